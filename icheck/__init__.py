@@ -1,0 +1,1 @@
+"""Check the accuracy of time-dependent particle simulations from their output."""

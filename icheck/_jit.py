@@ -1,0 +1,43 @@
+"""Compiled kernels, and the threads that run them.
+
+Kernels release the interpreter lock and run on plain threads. Numba's own thread pool is not safe
+to enter from several threads on every platform, and dask workers would do that.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def kernel(**options: Any) -> Callable[[Function], Function]:
+    """`numba.njit`, with the compiled code cached on disk wherever a folder can be written."""
+    options = {"nogil": True, "error_model": "numpy", **options}
+
+    def compiled(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # neither the install nor the user's cache folder is writable
+            return cast(Function, numba.njit(**options)(function))
+
+    return compiled
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`map` on threads, the results in the order of the items."""
+    work = list(items)
+    threads = min(thread_count(), len(work))
+    if threads <= 1:
+        return [function(item) for item in work]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, work))
