@@ -1,1 +1,65 @@
-"""Check the accuracy of time-dependent particle simulations from their output."""
+"""Check the accuracy of time-dependent particle simulations from their output.
+
+The public names are those in `__all__`, here and in the modules `icheck.paper`, `icheck.readers`
+and `icheck.testing`. Everything under an underscore may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from icheck._errors import InputError
+from icheck._version import VERSION
+
+if TYPE_CHECKING:
+    from icheck import paper, readers, testing
+    from icheck._api.compare import compare
+    from icheck._api.monitor import Monitor
+    from icheck._api.validate import validate
+    from icheck._engine.simulate import simulate
+    from icheck._model.schema import Model
+    from icheck._pairs import pair_energy
+    from icheck._results.comparison import Comparison
+    from icheck._results.finding import Finding
+    from icheck._results.report import Report
+
+__version__ = VERSION
+__all__ = [
+    "Comparison",
+    "Finding",
+    "InputError",
+    "Model",
+    "Monitor",
+    "Report",
+    "compare",
+    "pair_energy",
+    "paper",
+    "readers",
+    "simulate",
+    "testing",
+    "validate",
+]
+
+# Loaded on first use, so that `icheck --help` starts at once.
+_HOMES = {
+    "Comparison": "_results.comparison",
+    "Finding": "_results.finding",
+    "Model": "_model.schema",
+    "Monitor": "_api.monitor",
+    "Report": "_results.report",
+    "compare": "_api.compare",
+    "pair_energy": "_pairs",
+    "simulate": "_engine.simulate",
+    "validate": "_api.validate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"icheck.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"icheck.{name}")
+    raise AttributeError(f"module 'icheck' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What readers hand to the checker."""

@@ -1,0 +1,1 @@
+"""The physics that a run was meant to follow."""

@@ -1,0 +1,133 @@
+"""`Model`: a checked model file."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from icheck._errors import InputError
+from icheck._expressions.parser import parse
+from icheck._model import tables
+from icheck._model.constants import VARIABLES, number, resolve
+from icheck._model.files import parse_toml, read_focusing_table
+from icheck._model.messages import explain
+from icheck._text.decoding import read_text
+
+FORMAT_VERSION = 1
+
+# Numbers that may be written as expressions in the constants.
+_NUMBERS = {
+    "lattice": ("length",),
+    "interaction": ("constant", "softening"),
+    "particles": ("mass", "charge", "total_charge"),
+    "time": ("step", "velocity_lag"),
+    "beam": ("beta_gamma",),
+    "check": ("tolerance", "start", "end"),
+}
+
+
+class Model(tables.Table):
+    """The physics that a run was meant to follow.
+
+    Each table of model.toml is a keyword argument, given as a dict:
+
+    >>> Model(focusing={"x": "1 + 0.5*cos(t)"}, interaction={"kind": "none"})
+
+    A mistake raises `InputError`.
+    """
+
+    version: int = FORMAT_VERSION
+    constants: dict[str, tables.Expression] = Field(default_factory=dict)
+    focusing: tables.Focusing | None = None
+    lattice: list[tables.Element] = Field(default_factory=list)
+    potential: tables.Potential | None = None
+    friction: tables.Friction | None = None
+    magnetic: tables.Magnetic | None = None
+    interaction: tables.Interaction
+    particles: tables.Particles = Field(default_factory=tables.Particles)
+    time: tables.Time = Field(default_factory=tables.Time)
+    beam: tables.Beam = Field(default_factory=tables.Beam)
+    columns: dict[str, str] = Field(default_factory=dict)
+    moments: tables.MomentsKind = Field(default_factory=tables.MomentsKind)
+    check: tables.Check = Field(default_factory=tables.Check)
+
+    def __init__(self, /, **content: Any) -> None:
+        try:
+            super().__init__(**_prepare(content, Path()))
+        except ValidationError as error:
+            raise InputError(explain(error, Model)) from None
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a model.toml. A focusing table is looked for beside it."""
+        source = read_text(Path(path))
+        try:
+            return cls(**_prepare(parse_toml(source), Path(path).parent))
+        except InputError as error:
+            raise InputError(f"{os.fspath(path)}: {error}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The stated keys, with any focusing table inline: `Model(**model.to_dict())` is the same model."""
+        return {"version": FORMAT_VERSION} | self.model_dump(exclude_defaults=True)
+
+    @model_validator(mode="after")
+    def _check_physics(self) -> Self:
+        stated = [name for name in ("focusing", "lattice", "potential") if getattr(self, name)]
+        if len(stated) > 1:
+            raise InputError(f"[{stated[0]}] and [{stated[1]}] both give the external field. Keep one.")
+        for place, source, variables in self._expressions():
+            if clash := set(variables) & set(self.constants):
+                raise InputError(
+                    f"[constants] {min(clash)} hides a variable of {place}. Rename the constant."
+                )
+            try:
+                parse(source, [*variables, *self.constants])
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+        return self
+
+    def _expressions(self) -> Iterator[tuple[str, str | float, tuple[str, ...]]]:
+        for axis in "xyz":
+            if self.focusing:
+                yield f"[focusing] {axis}", getattr(self.focusing, axis), ("t",)
+            for place, element in enumerate(self.lattice, start=1):
+                yield f"[lattice] number {place} {axis}", getattr(element, axis), ()
+        if self.potential:
+            yield "[potential] energy", self.potential.energy, VARIABLES
+        if self.friction:
+            yield "[friction] rate", self.friction.rate, ("t",)
+        if self.magnetic:
+            yield "[magnetic] z", self.magnetic.z, ("t",)
+
+
+def _prepare(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The content with its focusing table read and its constant expressions worked out."""
+    version = content.get("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"version is {version!r:.20}, but this icheck reads {FORMAT_VERSION}. Upgrade icheck."
+        )
+    stated = content.get("constants", {})
+    if not isinstance(stated, Mapping) or not all(isinstance(v, str | int | float) for v in stated.values()):
+        raise InputError("[constants] must be a table of names, each with a number or an expression.")
+    constants = resolve(stated)
+
+    def with_numbers(name: str, table: Any) -> Any:
+        if isinstance(table, list):
+            return [with_numbers(name, element) for element in table]
+        if not isinstance(table, Mapping):
+            return table
+        return {
+            key: number(value, constants, f"[{name}] {key}")
+            if key in _NUMBERS.get(name, ()) and isinstance(value, str)
+            else value
+            for key, value in table.items()
+        }
+
+    prepared = {name: with_numbers(name, table) for name, table in content.items()}
+    focusing = prepared.get("focusing")
+    if isinstance(focusing, dict) and isinstance(focusing.get("table"), str | os.PathLike):
+        focusing["table"] = read_focusing_table(folder / focusing["table"])
+    return prepared

@@ -1,0 +1,129 @@
+"""The tables of model.toml. docs/model.md describes each key."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _no_booleans(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number, not true or false")
+    return value
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(_no_booleans)]
+Positive = Annotated[Number, Field(gt=0)]
+Expression = Annotated[str | float, BeforeValidator(_no_booleans)]
+Word = BeforeValidator(_lower_case)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class FocusingTable(Table):
+    """k(t) as rows. A repeated time is a jump."""
+
+    t: list[Number] = Field(min_length=2)
+    x: list[Number] | None = None
+    y: list[Number] | None = None
+    z: list[Number] | None = None
+
+    @model_validator(mode="after")
+    def _check_rows(self) -> Self:
+        columns = [column for column in (self.x, self.y, self.z) if column is not None]
+        if not columns or any(len(column) != len(self.t) for column in columns):
+            raise ValueError("it needs a column t and at least one of x, y, z, all of one length")
+        for row, (earlier, later) in enumerate(pairwise(self.t), start=2):
+            if later < earlier:
+                raise ValueError(f"its times must not fall, but row {row} has {later:g} after {earlier:g}")
+        if self.t[0] == self.t[-1]:
+            raise ValueError("its times must differ")
+        return self
+
+
+class Focusing(Table):
+    x: Expression = 0.0
+    y: Expression = 0.0
+    z: Expression = 0.0
+    table: FocusingTable | None = None
+    interpolation: Annotated[Literal["cubic", "linear", "previous"] | None, Word] = None
+
+    @model_validator(mode="after")
+    def _check_one_source(self) -> Self:
+        for axis in "xyz":
+            if self.table and getattr(self.table, axis) is not None and getattr(self, axis) != 0.0:
+                raise ValueError(f"{axis} is given both as an expression and in the table; keep one")
+        return self
+
+
+class Element(Table):
+    length: Positive
+    x: Expression = 0.0
+    y: Expression = 0.0
+    z: Expression = 0.0
+    name: str | None = None
+
+
+class Potential(Table):
+    energy: Expression
+
+
+class Friction(Table):
+    rate: Expression
+
+
+class Magnetic(Table):
+    z: Expression
+
+
+class Interaction(Table):
+    kind: Annotated[Literal["coulomb", "gravity", "coulomb-2d", "none"], Word]
+    constant: Positive | None = None
+    softening: Annotated[Number, Field(ge=0)] = 0.0
+
+
+class Species(Table):
+    mass: Positive | None = None
+    charge: Number | None = None
+
+
+class Particles(Table):
+    mass: Positive | None = None
+    charge: Number | None = None
+    total_charge: Number | None = None
+    count: Annotated[int, BeforeValidator(_no_booleans), Field(gt=0)] | None = None
+    species: str | list[str] | dict[str, Species] | None = None
+
+
+class Time(Table):
+    step: Positive | None = None
+    velocity_lag: Number = 0.0
+
+
+class Beam(Table):
+    variable: Annotated[Literal["s", "t"] | None, Word] = None
+    beta_gamma: Positive | None = None
+
+
+class MomentsKind(Table):
+    kind: Annotated[Literal["sum", "mean"], Word] = "sum"
+
+
+class Check(Table):
+    tolerance: Positive | None = None
+    start: Number | None = None
+    end: Number | None = None
+    axes: Annotated[Literal["x", "y", "z", "xy", "xz", "yz", "xyz"] | None, Word] = None
+    losses: Annotated[Literal["allow", "refuse"], Word] = "refuse"
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.start is not None and self.end is not None and self.end <= self.start:
+            raise ValueError(f"end ({self.end:g}) must come after start ({self.start:g})")
+        return self
