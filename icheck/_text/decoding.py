@@ -1,13 +1,133 @@
-"""Bytes to text."""
+"""Bytes to text, whatever the compression, the encoding and the line ends."""
 
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from icheck._errors import InputError
 
+BLOCK = 1 << 20
+HEAD = 1 << 17
+MAX_LINE = 1 << 24
+MAX_SMALL_FILE = 1 << 20
+
+_MARKS = {  # UTF-32 first: its mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[io.BufferedIOBase]:
+    """The file's content, unpacked if it is gzip, bzip2 or xz. Faults in reading become `InputError`."""
+    try:
+        with path.open("rb") as file:
+            start = file.peek(6)
+            if start.startswith(b"\x1f\x8b"):
+                yield gzip.GzipFile(fileobj=file)
+            elif start.startswith(b"BZh") and start[4:6] == b"1A":
+                yield bz2.BZ2File(file)
+            else:
+                yield lzma.LZMAFile(file) if start.startswith(b"\xfd7zXZ") else file
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if reason := getattr(error, "strerror", None):
+            raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+        raise InputError(f"{path}: the compressed data is damaged ({error}). Copy the file again.") from None
+
+
+def raw_blocks(path: Path, size: int = BLOCK) -> Generator[bytes, None, None]:
+    """The unpacked bytes, about `size` at a time. A compressed file that was cut off just ends."""
+    with open_bytes(path) as file:
+        block = bytearray()
+        try:
+            while piece := file.read1(size):
+                block += piece
+                if len(block) >= size:
+                    yield bytes(block)
+                    block.clear()
+        except EOFError:
+            pass
+        if block:
+            yield bytes(block)
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:200:2], start[1:200:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros) and 0 not in others:
+            return encoding
+    return None
+
+
+def _narrow_blocks(path: Path, size: int) -> Generator[bytes, None, None]:
+    with closing(raw_blocks(path, size)) as blocks:
+        block = next(blocks, b"")
+        encoding = _wide_encoding(block)
+        decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+        block = block.removeprefix(codecs.BOM_UTF8)
+        while block:
+            yield decoder.decode(block).encode() if decoder else block
+            block = next(blocks, b"")
+
+
+def line_blocks(path: Path, size: int = BLOCK) -> Generator[bytes, None, None]:
+    """Runs of whole lines in an 8-bit encoding, each line ended by LF. A last line without one comes alone."""
+    rest = b""
+    with closing(_narrow_blocks(path, size)) as blocks:
+        for block in blocks:
+            text = rest + block
+            whole = text.rstrip(b"\r")  # its LF may be in the next block
+            held = b"\r" * (len(whole) < len(text))
+            if b"\r" in whole:
+                whole = whole.replace(b"\r\n", b"\n")
+            if b"\r" in whole:
+                whole = whole.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            end = whole.rfind(b"\n") + 1
+            rest = whole[end:] + held
+            if len(rest) > MAX_LINE:
+                raise InputError(f"{path}: a line has over {MAX_LINE} characters. Is this the right file?")
+            if end:
+                yield whole[:end]
+    if rest := rest.rstrip(b"\x1a\0"):  # DOS's end mark; the padding that a crash leaves
+        yield rest.replace(b"\r", b"\n")
+
+
+def decode(text: bytes) -> str:
+    """UTF-8, or else the Western code page. Only comments and names can hold the letters in doubt."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+def head(path: Path, size: int = HEAD) -> str:
+    """About the first `size` bytes as text, for recognising a format. Empty for a binary file."""
+    with closing(_narrow_blocks(path, size)) as blocks:
+        if b"\0" in next(blocks, b"").rstrip(b"\0")[:512]:
+            return ""
+    with closing(line_blocks(path, size)) as blocks:
+        text = next(blocks, b"")
+        return decode(text + next(blocks, b"") if len(text) < size // 2 else text)
+
 
 def read_text(path: Path) -> str:
     """The whole of a small text file."""
-    try:
-        return path.read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{path}: cannot be read ({error}). Check the path.") from None
+    text = b""
+    for block in line_blocks(path):
+        text += block
+        if len(text) > MAX_SMALL_FILE:
+            raise InputError(
+                f"{path}: it has over {MAX_SMALL_FILE} bytes, the limit. Is this the right file?"
+            )
+    return decode(text)

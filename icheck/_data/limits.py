@@ -1,0 +1,19 @@
+"""Limits on the sizes that a file may claim, checked before any memory is set aside."""
+
+from icheck._errors import InputError
+
+MAX_PARTICLES = 2_000_000_000
+MAX_FRAMES = 100_000_000
+MAX_EXPANSION = 2000  # of stored bytes to values: twice what deflate can reach
+_ALWAYS_ALLOWED = 10_000_000
+
+
+def check_claim(place: str, what: str, claimed: int, limit: int, file_size: int | None = None) -> None:
+    """Refuse a number of things that is past the limit, or that a file of this size cannot hold."""
+    if claimed > limit:
+        raise InputError(f"{place}: it claims {claimed} {what}; the limit is {limit}. Is the file damaged?")
+    if file_size is not None and claimed > max(_ALWAYS_ALLOWED, MAX_EXPANSION * file_size / 8):
+        raise InputError(
+            f"{place}: it claims {claimed} {what}, more than its {file_size} bytes can hold. "
+            "The file is damaged or was never filled: write it again."
+        )

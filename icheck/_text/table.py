@@ -1,0 +1,103 @@
+"""A text table, read a block of rows at a time."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+from statistics import median_low
+
+import numpy as np
+
+from icheck._errors import InputError
+from icheck._text.cells import tidy
+from icheck._text.decoding import decode, head, line_blocks
+from icheck._text.layout import Layout, find_layout
+from icheck._text.rows import Block, RowParser
+
+_layout = lru_cache(maxsize=4)(find_layout)  # several readers look at the same file
+_PARTS = re.compile(r"[-+0.,]*([\d.,]*)(.*)")
+
+
+def layout_of(path: Path) -> Layout | None:
+    return _layout(head(path))
+
+
+class TextTable:
+    """A table in a file. `note` is told of lines that were left out."""
+
+    def __init__(self, path: Path, note: Callable[[str], None], layout: Layout | None = None) -> None:
+        layout = layout or layout_of(path)
+        if layout is None:
+            raise InputError(f"{path}: it has no rows of numbers. Check that the run wrote its output.")
+        self.path, self.note, self.layout = path, note, layout
+        self.label = str(path)
+        self.names, self.units = layout.names, layout.units
+
+    def is_text(self, name: str) -> bool:
+        """Whether a column holds words, or whole numbers too long for a float."""
+        cell = "".join(self.layout.first_row[self.names.index(name) :][:1])
+        return self.layout.dialect.number(cell) is None or (cell.isdigit() and len(cell) > 15)
+
+    def blocks(self, numbers: Sequence[str], labels: Sequence[str] = ()) -> Iterator[Block]:
+        """The columns `numbers` as floats and `labels` as text."""
+        parser = RowParser(self.names, numbers, labels, self.layout.dialect)
+        to_skip = len(self.layout.preamble)
+        line, previous = to_skip + 1, b""
+        for text in line_blocks(self.path):
+            if to_skip:
+                *skipped, text = text.split(b"\n", to_skip)
+                to_skip -= len(skipped)
+
+            def place(index: int, first: int = line) -> str:
+                return f"{self.path}, line {first + index}"
+
+            if text.endswith(b"\n"):
+                count = np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+                yield parser.parse(text, int(count), place, self._is_aside)
+                line, previous = line + int(count), text
+            elif text.strip():
+                try:
+                    last = parser.parse(text + b"\n", 1, place, self._is_aside)
+                except InputError:
+                    last = None
+                if last is None or (self.names[-1] in last and self._ends_early(text, previous)):
+                    self.note(f"Line {line} of {self.path.name} seems cut off, and was left out.")
+                else:
+                    yield last
+
+    def _is_aside(self, line: str) -> bool:
+        """Whether a line repeats the header or a title, as where a restarted run appended its rows."""
+        if any(line.strip() == earlier.strip() for earlier in self.layout.preamble[-200:]):
+            return True
+        return set(line.strip()) <= set("-=+| ")
+
+    def _ends_early(self, line: bytes, previous: bytes) -> bool:
+        """Whether the last number of a file without a final newline is shorter than those above it."""
+        dialect = self.layout.dialect
+        rows = [dialect.split(tidy(decode(text))) for text in [*previous[-20_000:].split(b"\n")[-21:], line]]
+        *above, last = [cells[-1] for cells in rows if cells and dialect.number(cells[-1]) is not None] or [
+            ""
+        ]
+        if not above:
+            return False
+        digits, exponents = zip(*[_lengths(cell) for cell in [*above, last]], strict=True)
+        largest = max(abs(dialect.number(cell) or 0) for cell in above)
+        return bool(
+            digits[-1] < min(median_low(digits[:-1]), 12)
+            or (exponents[-1] < exponents[-2] and (exponents[-1] or all(exponents[:-1])))
+            or (not exponents[-1] and abs(dialect.number(last) or 0) > 100 * largest > 0)
+        )
+
+
+def _lengths(cell: str) -> tuple[int, int]:
+    """The number of significant digits, and the length of the exponent."""
+    parts = _PARTS.match(cell)
+    return (sum(map(str.isdigit, parts[1])), len(parts[2])) if parts else (0, 0)
+
+
+def joined(blocks: Iterator[Block], label: str) -> Block:
+    """All blocks as one."""
+    parts = list(blocks)
+    if not any(len(column) for part in parts for column in part.values()):
+        raise InputError(f"{label}: it has no whole row of numbers. Check that the run wrote its output.")
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}

@@ -1,0 +1,68 @@
+"""An HDF5 file, as the helper process sees it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icheck._data.limits import MAX_PARTICLES, check_claim
+
+_MAX_ENTRIES = 10_000
+
+
+def _plain(value: Any) -> Any:
+    """An attribute as text, a number or a list."""
+    values = np.asarray(value).reshape(-1).tolist()
+    values = [item.decode(errors="replace") if isinstance(item, bytes) else item for item in values]
+    values = [item for item in values if isinstance(item, str | int | float)]
+    return values[0] if len(values) == 1 else values
+
+
+class Hdf5File:
+    def __init__(self, path: Path) -> None:
+        import h5py
+
+        self.path = path
+        self.file = h5py.File(path, "r", rdcc_nbytes=1 << 25)
+        self.datasets: dict[str, Any] = {}  # kept open, or each read would empty their chunk cache
+
+    def close(self) -> None:
+        self.file.close()
+
+    def attributes(self, group: str = "/") -> dict[str, Any]:
+        return {name: _plain(value) for name, value in self.file[group].attrs.items()}
+
+    def members(self, group: str = "/") -> list[str]:
+        return [name for name in self.file[group] if isinstance(name, str)]
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each dataset, by its path."""
+        shapes, groups = {}, [""]
+        for _ in range(_MAX_ENTRIES):  # links can form a loop
+            if not groups:
+                break
+            group = groups.pop(0)
+            for name in self.members(group or "/")[:_MAX_ENTRIES]:
+                member = self.file.get(group + name)
+                if hasattr(member, "keys"):
+                    groups.append(f"{group}{name}/")
+                elif getattr(member, "shape", None) is not None:
+                    shapes[group + name] = member.shape
+        return shapes
+
+    def read(self, name: str, rows: slice | None = None) -> NDArray[Any]:
+        dataset = self.datasets[name] if name in self.datasets else self.file[name]
+        if rows is not None:
+            self.datasets[name] = dataset
+        elif not dataset.is_virtual:
+            size = Path(dataset.file.filename).stat().st_size
+            check_claim(f"{self.path}, {name}", "values", dataset.size, MAX_PARTICLES, size)
+        source = dataset.asstr(errors="replace") if dataset.dtype.kind in "OS" else dataset
+        values = np.asarray(source[rows or ()])
+        return values.astype(str) if values.dtype.kind == "O" else values
+
+    def group(self, name: str, members: list[str]) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        """A group's attributes, and those of these datasets that it has."""
+        present = self.members(name)
+        return self.attributes(name), {key: self.read(f"{name}/{key}") for key in members if key in present}

@@ -1,0 +1,84 @@
+"""The arrays of an .npz file, read in slices: `numpy.load` would read each one whole."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from icheck._data.limits import MAX_PARTICLES, check_claim
+from icheck._errors import InputError
+
+
+@dataclass
+class _Member:
+    stream: IO[bytes]
+    start: int
+    shape: tuple[int, ...]
+    fortran: bool
+    dtype: np.dtype[Any]
+    whole: NDArray[Any] | None = None
+
+
+class NpzFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._reading():
+            self.archive = zipfile.ZipFile(path)
+            names = [name for name in self.archive.namelist() if name.endswith(".npy")]
+            self.members = {name.removesuffix(".npy"): self._open(name) for name in names}
+        self.shapes = {name: member.shape for name, member in self.members.items()}
+
+    def close(self) -> None:
+        for member in self.members.values():
+            member.stream.close()
+        self.archive.close()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:  # zipfile, zlib and numpy's header parser have many kinds
+            raise InputError(
+                f"{self.path}: it is damaged or cut off ({error!s:.200}). Save it again."
+            ) from None
+
+    def _open(self, name: str) -> _Member:
+        stream = self.archive.open(name)
+        header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        with warnings.catch_warnings(action="ignore"):
+            shape, fortran, dtype = header(stream)
+        size = self.archive.getinfo(name).file_size - stream.tell()
+        if not dtype.hasobject and (prod(shape) * dtype.itemsize != size or min(shape, default=0) < 0):
+            raise ValueError(f"{name} claims the shape {shape}, but has {size} bytes")
+        return _Member(stream, stream.tell(), shape, fortran, dtype)
+
+    def read(self, name: str, rows: slice | None) -> NDArray[Any]:
+        member = self.members[name]
+        if member.dtype.hasobject:
+            raise InputError(
+                f"{self.path}: {name} holds Python objects, which are never loaded. Save numbers."
+            )
+        if rows is not None and not member.fortran:
+            shape = (rows.stop - rows.start, *member.shape[1:])
+            return self._values(member, rows.start * prod(shape[1:]), prod(shape)).reshape(shape)
+        if member.whole is None:  # in Fortran order no frame is in one piece
+            values = self._values(member, 0, prod(member.shape))
+            member.whole = values.reshape(member.shape, order="F" if member.fortran else "C")
+        return member.whole[rows or ...]
+
+    def _values(self, member: _Member, first: int, count: int) -> NDArray[Any]:
+        check_claim(str(self.path), "values", count, 3 * MAX_PARTICLES, self.path.stat().st_size)
+        size = member.dtype.itemsize
+        with self._reading():
+            member.stream.seek(member.start + first * size)
+            return np.frombuffer(member.stream.read(count * size), member.dtype, count)

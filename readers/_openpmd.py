@@ -1,0 +1,131 @@
+"""openPMD particle series: HDF5, ADIOS2 or JSON, in any iteration encoding."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icheck._data.builtin import Builtin
+from icheck._data.columns import Unstated
+from icheck._data.contract import ParticleReader
+from icheck._data.folders import is_adios
+from icheck._data.isolation import Remote, isolated
+from icheck._data.records import Frame
+from icheck._errors import InputError
+from icheck._text.decoding import head
+
+from ._hdf5 import root_of
+from ._openpmd_file import OpenPmdFile, Snapshot, Species
+from ._openpmd_frames import impactx_frame, is_impactx, merged, standard_frame
+from ._stored import check_format
+
+
+def _attributes(path: Path) -> dict[str, Any]:
+    if root := root_of(path):
+        attributes = root.attributes
+    else:
+        with isolated(OpenPmdFile, path) as file:
+            attributes = file.call(OpenPmdFile.attributes)
+    check_format(path, attributes.get("icheckFormat"))
+    if "BeamPhysics" in str(attributes.get("openPMDextension")):
+        raise InputError(
+            f"{path}: this is an openPMD-beamphysics file, which holds a bunch at a screen and not a series "
+            "of frames. Name the code's own statistics file or dumps."
+        )
+    if attributes.get("icheckAxes", "x") not in ("x", "y", "z", "xy", "xz", "yz", "xyz"):
+        raise InputError(f"{path}: its attribute icheckAxes is damaged. Write the file again.")
+    return attributes
+
+
+class OpenPmd(Builtin, ParticleReader):
+    name = "openpmd"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        if path.is_dir():
+            return is_adios(path)
+        if root := root_of(path):
+            return "openPMD" in root.attributes
+        text = head(path)
+        return text.startswith("{") and '"openPMD"' in text and '"basePath"' in text
+
+    @classmethod
+    def stored_model(cls, path: Path) -> str | None:
+        model = _attributes(path).get("icheckModel")
+        return None if model is None else str(model)
+
+    @classmethod
+    def is_snapshot(cls, path: Path) -> bool:
+        return _attributes(path).get("iterationEncoding") == "fileBased"
+
+    def frame_count(self) -> int | None:
+        if self.is_snapshot(self.paths[0]):
+            return len(self.paths)
+        if len(self.paths) > 1:
+            return None
+        with isolated(OpenPmdFile, self.paths[0]) as file:
+            return len(file.call(OpenPmdFile.iterations))
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        self.note_unused_columns()
+        series = _attributes(self.paths[0])
+        for path in self.paths:
+            if path == self.paths[-1] and len(self.paths) > 1 and not self._is_whole(path):
+                self.note(f"The last file, {path.name}, is damaged or cut off, and was left out.")
+                return
+            with isolated(OpenPmdFile, path) as file:
+                for index in file.call(OpenPmdFile.iterations):
+                    yield partial(self._frame, file, index, series)
+
+    @staticmethod
+    def _is_whole(path: Path) -> bool:
+        try:
+            with isolated(OpenPmdFile, path) as file:
+                return bool(file.call(OpenPmdFile.iterations))
+        except InputError:
+            return False
+
+    def _frame(self, file: Remote[OpenPmdFile], index: int, series: dict[str, Any]) -> Frame:
+        stated = self.model.particles.species
+        chosen = [stated] if isinstance(stated, str) else stated if isinstance(stated, list) else None
+        snapshot = file.call(OpenPmdFile.snapshot, index, chosen)
+        place = f"{file.path}, iteration {index}"
+        if not snapshot.species:
+            raise InputError(f"{place}: it holds no particles. Have the code write them at every output.")
+        if len(snapshot.species) > 1 and not stated:
+            self.note(
+                f"All species were taken together ({', '.join(snapshot.species)}). "
+                "[particles] species can choose among them."
+            )
+        filled = {name: species for name, species in snapshot.species.items() if species.count}
+        with np.errstate(all="ignore"):  # NaN and infinity are passed on
+            parts = {
+                name: self._species(species, snapshot, f"{place}, species {name}", series)
+                for name, species in (filled or snapshot.species).items()
+            }
+        frame = merged(parts, place, with_types=isinstance(stated, dict))
+        # The library writes dt = 1 where a code gives none, so believe it only if it fits the times.
+        counts_steps = frame.reference_momentum is None and snapshot.step > 0
+        if (counts_steps and index and math.isclose(snapshot.time, index * snapshot.step, rel_tol=1e-6)) or (counts_steps and "icheckFormat" in series):
+            self.time_step = snapshot.step * snapshot.time_unit
+        return frame
+
+    def _species(self, species: Species, snapshot: Snapshot, place: str, series: dict[str, Any]) -> Frame:
+        if is_impactx(species):
+            return impactx_frame(species, place, self.model)
+        offsets = {name: record.time_offset for name, record in species.records.items()}
+        offset = offsets.get("position", 0.0)
+        lag = (offset - offsets.get("momentum", offsets.get("velocity", offset))) * snapshot.time_unit
+        if lag and not self.model.time.velocity_lag:
+            raise Unstated(
+                f"{place}: its timeOffset says that the momenta lag the positions by {lag:.9g} s. "
+                f"Confirm it in the model: [time] velocity_lag = {lag:.9g}.",
+                {"time.velocity_lag": f"the momenta lag the positions by {lag:.9g}"},
+            )
+        frame = standard_frame(
+            species, (snapshot.time + offset) * snapshot.time_unit, place, self.model, series
+        )
+        return frame

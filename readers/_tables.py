@@ -1,0 +1,97 @@
+"""Plain text tables of moments, or of particles."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from icheck._data.builtin import Builtin, Rank
+from icheck._data.columns import plain
+from icheck._data.contract import MomentReader, ParticleReader, Reader
+from icheck._data.moment_rows import read_moments
+from icheck._data.particle_rows import ParticleRows
+from icheck._data.records import Frame, Moments
+from icheck._data.tabular import holds_moments
+from icheck._text.cells import Dialect
+from icheck._text.table import TextTable, layout_of
+
+from ._stored import check_format
+
+if TYPE_CHECKING:
+    from icheck._model.schema import Model
+
+
+def table_names(path: Path) -> list[str]:
+    """The columns of a text table; none if the file is something else."""
+    layout = layout_of(path) if path.is_file() else None
+    return layout.names if layout else []
+
+
+def _stored(path: Path) -> dict[str, str]:
+    """The leading comments `# icheck-key: value`."""
+    layout = layout_of(path)
+    stored = dict(re.findall(r"^# icheck-(\w+): *(.*)$", "\n".join(layout.preamble if layout else []), re.M))
+    check_format(path, stored.get("format"))
+    return stored
+
+
+class _TableReader(Builtin):
+    generic = True
+
+    @classmethod
+    def stored_model(cls, path: Path) -> str | None:
+        return _stored(path).get("model")
+
+    @classmethod
+    def suited_to(cls, path: Path, model: "Model") -> type[Reader]:
+        return MomentTable if holds_moments(table_names(path), model.columns) else ParticleTable
+
+    def offered(self) -> list[str]:
+        return table_names(self.paths[0])
+
+    def tables(self) -> Iterator[TextTable]:
+        self.time_step = Dialect().number(_stored(self.paths[0]).get("step", "").strip()) or None
+        return (TextTable(path, self.note) for path in self.paths)
+
+
+class MomentTable(_TableReader, MomentReader):
+    name = "moment-table"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return holds_moments(table_names(path))
+
+    def moments(self) -> Moments:
+        return read_moments(list(self.tables()), self.model, self.note)
+
+
+class ParticleTable(_TableReader, ParticleReader):
+    """It also takes tables whose names mean nothing without `[columns]`."""
+
+    name = "particle-table"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        names = table_names(path)
+        return bool(names) and not holds_moments(names)
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        layout = layout_of(path)
+        words = {plain(name) for name in layout.names if name} if layout and layout.has_header else set()
+        if words & {"vx", "vy", "vz"} and words & {"x", "y", "z"} and words & {"t", "time", "step"}:
+            return Rank.PARTICLES
+        is_focusing = words <= {"t", "time", "s", "k", "x", "y", "z", "kx", "ky", "kz"}
+        is_report = {"f2", "invariant"} <= words
+        return Rank.NEVER if is_focusing or is_report or "betagamma" in words else Rank.LAST_RESORT
+
+    @classmethod
+    def is_snapshot(cls, path: Path) -> bool:
+        table = TextTable(path, lambda note: None)
+        clock = [name for name in table.names if plain(name) in ("t", "time", "step")][:1]
+        blocks = table.blocks(clock) if clock else []
+        return bool(clock) and all(len(set(block[clock[0]].tolist())) <= 1 for block in blocks)
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        for table in self.tables():
+            yield from ParticleRows(table, self.model, self.note).frames()
