@@ -95,15 +95,16 @@ class Tabulated:
 
 @dataclass(frozen=True)
 class Altered:
-    """scale × drive(t − lag) + offset."""
+    """scale × drive(rate × t − lag) + offset."""
 
     drive: Drive
     scale: float = 1.0
+    rate: float = 1.0
     lag: float = 0.0
     offset: float = 0.0
 
     def __call__(self, t: Floats) -> Floats:
-        return self.scale * self.drive(t - self.lag) + self.offset
+        return self.scale * self.drive(self.rate * t - self.lag) + self.offset
 
     def edges(self, times: Floats) -> Floats:
-        return self.drive.edges(times - self.lag) + self.lag
+        return (self.drive.edges(self.rate * times - self.lag) + self.lag) / self.rate

@@ -31,6 +31,7 @@ class Deviation:
     constants: Mapping[str, float] = field(default_factory=dict)  # true values
     friction: float = 0.0  # beyond the stated rate
     drive_lag: float = 0.0
+    drive_rate: float = 1.0  # of the drives' clock
     table_degree: int | None = None  # of the spline through a focusing table
 
 
@@ -85,7 +86,12 @@ class Physics:
     def variables(self, t: Any, positions: Floats, masses: Any, charges: Any) -> dict[str, Any]:
         """What the shapes are evaluated with. `positions` is (..., D); the rest broadcast against (...)."""
         coordinates = {axis: positions[..., index] for index, axis in enumerate(self.axes)}
-        return {"t": t - self.deviation.drive_lag, "m": masses, "q": charges, **coordinates}
+        return {
+            "t": self.deviation.drive_rate * t - self.deviation.drive_lag,
+            "m": masses,
+            "q": charges,
+            **coordinates,
+        }
 
 
 def build_physics(model: Model, axes: str, deviation: Deviation | None = None) -> Physics:
@@ -97,7 +103,8 @@ def build_physics(model: Model, axes: str, deviation: Deviation | None = None) -
         return Formula(parse(source, ["t", *constants]), constants, place)
 
     def lagged(drive: Drive, scale: float = 1.0) -> Drive:
-        return Altered(drive, scale, deviation.drive_lag) if deviation.drive_lag or scale != 1 else drive
+        changes = (scale, deviation.drive_rate, deviation.drive_lag)
+        return drive if changes == (1, 1, 0) else Altered(drive, *changes)
 
     def focusing(axis: str) -> Drive:
         if model.lattice:

@@ -1,0 +1,71 @@
+"""`validate`: from a run's output to a report."""
+
+from typing import Any
+
+from icheck._api.inputs import (
+    DEFAULT_ODE_TOLERANCE,
+    Inputs,
+    ModelLike,
+    check_ode_tolerance,
+    choose_tolerance,
+    find_inputs,
+    naming,
+)
+from icheck._api.reporting import build_report
+from icheck._errors import InputError
+from icheck._results.report import Report
+from icheck._score.judgement import judge
+
+
+def validate(
+    data: Any,
+    model: ModelLike | None = None,
+    tolerance: float | None = None,
+    *,
+    ode_tolerance: float = DEFAULT_ODE_TOLERANCE,
+    format: str | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> Report:
+    """Check a run against the physics that it was meant to follow.
+
+    Args:
+        data: A file, a run's folder or a pattern; a DataFrame of moments or particles; or arrays, as a
+            dict or a tuple of time (F,), positions and velocities (F, N, D), and optionally masses and
+            charges (N,).
+        model: A `Model`, a dict of its tables, or the path of a model.toml. If None, the model.toml
+            beside the data, else the model stored in it.
+        tolerance: The highest score that passes. If None, the model's `[check] tolerance`, else 1e-4.
+        ode_tolerance: The relative error allowed in each step of the auxiliary equation.
+        format: A reader's name, for data that is not recognised by its content.
+        workers: Local processes that share the frames.
+        scheduler: The address of a dask scheduler whose workers share them.
+
+    Raises:
+        InputError: For bad data or a bad model. A run that fails is no error: see `Report.verdict`.
+    """
+    return validate_inputs(find_inputs(data, model, format), tolerance, ode_tolerance, workers, scheduler)
+
+
+def validate_inputs(
+    inputs: Inputs,
+    tolerance: float | None,
+    ode_tolerance: float,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> Report:
+    tolerance = choose_tolerance(tolerance, inputs.stated.model)
+    check_ode_tolerance(ode_tolerance)
+    if workers < 1:
+        raise InputError(f"workers is {workers}. It must be 1 or more.")
+    with naming(inputs.label, inputs.data_paths):
+        reduction = inputs.reduce(tolerance, workers, scheduler)
+        judgement = judge(reduction.series, inputs.stated.model, tolerance, ode_tolerance)
+    origin = {
+        "data": inputs.label,
+        "format": inputs.format,
+        "files": len(inputs.data_paths),
+        "model_source": inputs.stated.source,
+        "ode_tolerance": ode_tolerance,
+    }
+    return build_report(judgement, reduction, origin)

@@ -1,0 +1,73 @@
+"""The error from drives that act between the dumps, unseen by them.
+
+One dump a drive period looks perfectly smooth, so no estimate from the samples alone can find this.
+The drives are known at all times, though. What interpolation misses of them, and of the cloud's
+sizes that they shake, it misses of the pair force and the anharmonic forces too.
+"""
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._auxiliary.laws import Laws
+from icheck._expressions.tree import evaluate, names
+from icheck._interpolation.fields import Fields
+from icheck._interpolation.picture import Picture
+from icheck._interpolation.state import State
+from icheck._sums.series import Series
+
+# What the dumps miss has a period of one interval or less, so each integral over time scales it by this.
+_PER_INTERVAL = 1 / (2 * np.pi)
+
+
+def axis_spreads(series: Series) -> Floats:
+    """(F, D): the extras that `Aliasing` needs first in a state."""
+    return np.asarray(series.moments[..., 0].sum(axis=1))
+
+
+class Aliasing:
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        self._terms = picture.run.series.layout.summed_terms(picture.run.physics)
+        self._entangled = np.array(["t" in names(term.shape) for term in self._terms], dtype=bool)
+        self._unseen = picture.unseen_part(self._signals) if self._terms else None
+        self._spreads = axis_spreads(picture.run.series[picture.rows]).T
+
+    def _signals(self, t: Floats) -> Floats:
+        """(2 J, ...): each term's drive; then, where time is entangled with position, the probe's force."""
+        physics, probe = self._picture.run.physics, self._picture.run.series.layout.probe
+        signals = np.zeros((2, len(self._terms), *t.shape))
+        for place, term in enumerate(self._terms):
+            signals[0, place] = term.drive(t)
+            for row, particle in enumerate(probe if self._entangled[place] else []):
+                variables = physics.variables(t, particle[:-2], particle[-2], particle[-1])
+                for axis, slope in enumerate(term.gradient):
+                    # Uneven weights, so that symmetry cannot cancel the sum.
+                    signals[1, place] += np.sin(1 + row + np.sqrt(2) * axis) * evaluate(slope, variables)
+        return np.nan_to_num(signals.reshape(-1, *t.shape))
+
+    def errors(
+        self, left: Floats, t: Floats, state: State, fields: Fields, laws: Laws
+    ) -> tuple[Floats, Floats]:
+        """Sizes (P, s) of the error in the rates of the energy law and of the virial law."""
+        interval = self._picture.interval_of(left)
+        lapse = _PER_INTERVAL * np.diff(self._picture.time)[interval, None]
+        spreads = state.moments[:, :, 0].sum(axis=0)
+        at_ends = np.maximum(self._spreads[:, interval], self._spreads[:, interval + 1])[..., None]
+        widths = np.sqrt(np.maximum(spreads, at_ends)) + 1e-150
+        shaking = (np.abs(spreads - state.extras[: len(spreads)]) / widths).sum(axis=0) / widths.sum(axis=0)
+        nonlinear = np.abs(state.virial) + 2 * np.abs(laws.term_virial).sum(axis=0)
+        stiffness = np.abs(fields.stiffness).max(axis=(0, 1)) + nonlinear / (widths**2).sum(axis=0)
+        virial = shaking * nonlinear
+        forcing, energy = virial, np.zeros(t.shape)
+        if self._unseen is not None:
+            drive, entangled = np.abs(self._unseen(left, t)).reshape(2, len(self._terms), *t.shape)
+            unit_virial = np.abs(state.terms[:, 1 + len(spreads) :]).sum(axis=1)
+            forcing = virial + (drive * unit_virial).sum(axis=0)
+            if self._entangled.any():
+                amplitude = np.abs(self._signals(t)[len(self._terms) :]).max(axis=(1, 2), keepdims=True)
+                share = entangled / (amplitude + np.finfo(float).tiny)
+                missed = (share * np.abs(fields.strengths) * unit_virial).sum(axis=0)
+                virial = virial + missed
+                energy = (share * np.abs(laws.term_power)).sum(axis=0) + missed * np.sqrt(stiffness)
+        moment = lapse * forcing
+        return energy + stiffness * moment, virial + stiffness * lapse * moment

@@ -1,0 +1,90 @@
+"""Complete a series from its own rates of change: a missing pair energy or virial, and late velocities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._auxiliary.laws import residuals
+from icheck._expressions.tree import names
+from icheck._interpolation.picture import Picture, Run, join_dumps, over_pictures
+from icheck._interpolation.fields import fields_at
+from icheck._interpolation.mapping import from_anchors
+from icheck._interpolation.state import Packing
+from icheck._interpolation.transfer import generators
+from icheck._sums.series import Series
+
+_SLOPE_SAFETY = 2.0  # on the last terms of the polynomial that is differentiated
+
+
+def prepare(run: Run, velocity_lag: float) -> Run:
+    """The run with its velocities on time and all its pair sums; W of a 2-D beam counts from its first value."""
+    if run.series.layout.lag_pending:
+        run = replace(run, series=advance_velocities(run, velocity_lag))
+    law, layout = run.physics.pair, run.series.layout
+    if law is None:
+        return run
+    pair = run.series.pair.copy()
+    if not layout.has_virial:
+        pair[:, 1], pair[:, 2] = join_dumps(over_pictures(run, _virial_from_its_law)).T
+        if law.logarithmic and not law.softening:
+            # This virial is a constant, so its law remains a test.
+            pair[:, 1] = 0.0
+            missing = residuals(replace(run, series=replace(run.series, pair=pair)))[:, 1]
+            pair[:, 1], pair[:, 2] = missing.sum() / np.ptp(run.series.time), 0.0
+    if not layout.has_energy and law.logarithmic:
+        pair[1:, 0] = -np.cumsum(residuals(run)[:, 0])
+    elif not layout.has_energy:
+        pair[:, 0] = pair[:, 1]
+    if law.logarithmic:
+        pair[:, 0] -= pair[0, 0]
+    return replace(run, series=replace(run.series, pair=pair))
+
+
+def _virial_from_its_law(picture: Picture) -> Floats:
+    """(F, 2): the pair virial and its error. In a table, only the pair force moves the carried x·v."""
+    slope, error = (state.moments[:, :, 1, :, 0].sum(axis=(0, 1)) for state in picture.slopes())
+    return np.stack([slope, _SLOPE_SAFETY * np.abs(error)], axis=1)
+
+
+def advance_velocities(run: Run, lag: float, linear_forces: bool = True) -> Series:
+    """The sums with velocities that lagged by `lag` brought to the time of the positions, to first order.
+
+    Without `linear_forces`, only the kick of the other forces was late, as in first-order splitting.
+    """
+    kicked = replace(run, series=_linear_kick(run, lag)) if linear_forces else run
+    series, terms = kicked.series, run.series.layout.summed_terms(run.physics)
+    separable = np.array(["t" not in names(term.shape) for term in terms], dtype=bool)
+
+    def slopes(picture: Picture) -> Floats:
+        slope, _ = picture.slopes()
+        return np.concatenate([slope.moments.reshape(-1, len(picture.time)), slope.terms[:, 0, :, 0]]).T
+
+    rates = join_dumps(over_pictures(kicked, slopes))
+    count = series.moments[0].size
+    moments = series.moments.copy()
+    moments[..., 1:] += lag * rates[:, :count].reshape(moments.shape)[..., 1:]
+    # The positions are on time, so the true Σ v·∇φ is the rate of change of Σ φ.
+    sums, axes = series.terms.copy(), len(run.physics.axes)
+    sums[:, :, 1] += separable * (rates[:, count:] - sums[:, :, 1 : 1 + axes].sum(axis=2))
+    change = np.abs(moments[..., 2] - run.series.moments[..., 2]).sum(axis=(1, 2)) / 2
+    second_order = np.abs(lag) * np.abs(np.gradient(change, series.time)) + lag**2 * _acceleration_scale(run)
+    return replace(series, moments=moments, terms=sums, lag_error=second_order)
+
+
+def _acceleration_scale(run: Run) -> Floats:
+    """(F,): a lower estimate of Σ m a²/2, from the part of the acceleration along x."""
+    spread, moment, speed = np.moveaxis(run.series.moments, -1, 0)
+    pull = np.gradient(moment, run.series.time, axis=0) - speed
+    return np.asarray((pull**2 / (spread.max(axis=0) + np.finfo(float).tiny)).sum(axis=(1, 2)) / 2)
+
+
+def _linear_kick(run: Run, lag: float) -> Series:
+    """v → v + lag × the linear forces. These need no derivative, which a hard edge would spoil."""
+    series, packing = run.series, Packing(run.series)
+    fields = fields_at(run.physics, series.layout, series.time[:, None] - lag / 2)
+    forces = generators(fields, coupled=series.cross.size > 0).transpose(2, 4, 3, 0, 1).copy()
+    forces[..., ::2, :] = 0.0  # the positions stay
+    rows = packing.pack(series, np.empty((len(series), 0)))[:, None]
+    state = packing.unpack(from_anchors(rows, np.eye(forces.shape[-1]) + lag * forces)[..., 0])
+    return replace(series, moments=np.moveaxis(state.moments, -1, 0), cross=np.moveaxis(state.cross, -1, 0))

@@ -1,0 +1,159 @@
+"""Solve the auxiliary equation across each interval, and weigh with it what could be wrong there."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._auxiliary.aliasing import Aliasing, axis_spreads
+from icheck._auxiliary.coefficients import Ratios
+from icheck._auxiliary.laws import STAGES, Laws, laws_of
+from icheck._interpolation.fields import Fields
+from icheck._interpolation.picture import Picture, Run, join_dumps, over_pictures
+from icheck._interpolation.polynomials import Part
+from icheck._interpolation.state import State
+from icheck._jit import kernel
+from icheck._ode.gauss import Rule, chain, collocate, gauss_rule
+from icheck._ode.refinement import refine, relative_error
+
+
+class Source(IntEnum):
+    """What adds to the invariants and the energy balance over an interval."""
+
+    DEFECT = 0  # the run's own violation of the laws
+    DEGREE = 1  # the last terms of the interpolating polynomials
+    ROUGHNESS = 2  # noise, of the size that the dumps' highest differences show
+    ALIASED_ENERGY = 3
+    ALIASED_VIRIAL = 4
+    PAIR_SCALE = 5  # per unit relative error of the pair sums
+    EXTERNAL_SCALE = 6  # per unit relative error of the external force
+    ODE = 7  # a solution of lower order in place of ours
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The I intervals between F dumps.
+
+    Attributes:
+        propagators: (I, 3, 3): λ at an interval's end is this times λ at its start.
+        increments: (I, Source, 4): dotted with λ at the start, the first three entries give the
+            change in that invariant. The last is the change in the energy balance.
+        residuals: (I, 3): by how much the change of y exceeds what the laws give.
+        damping: (I,): ∫γ dt.
+        mean_potential, friction: (F,): a = V/R, and γ.
+        rates: (F, 3): y'.
+    """
+
+    propagators: Floats
+    increments: Floats
+    residuals: Floats
+    damping: Floats
+    mean_potential: Floats
+    friction: Floats
+    rates: Floats
+
+
+def solve_intervals(run: Run) -> Intervals:
+    ratios = Ratios.of(run)
+    parts = over_pictures(
+        run,
+        lambda picture: _Solver(picture, ratios).solve(),
+        lambda series: np.hstack([axis_spreads(series), ratios.table(series)]),
+    )
+    by_interval = (np.concatenate([part[place] for part in parts]) for place in range(4))
+    by_dump = (join_dumps([part[place] for part in parts]) for place in range(4, 7))
+    return Intervals(*by_interval, *by_dump)
+
+
+class _Solver:
+    def __init__(self, picture: Picture, ratios: Ratios) -> None:
+        self.picture, self.ratios, self.physics = picture, ratios, picture.run.physics
+        self.aliasing = Aliasing(picture)
+        scales = picture.time_scale ** np.arange(3.0)
+        self.units = scales[:, None] / scales
+        self.y = picture.run.series[picture.rows].balances()
+        spread = self.y[:, 2]
+        self.nearby = np.maximum(spread[:-1], spread[1:])
+
+    def solve(self) -> tuple[Floats, ...]:
+        """The fields of `Intervals`."""
+        picture, y = self.picture, self.y
+        # A panel is judged by the rule of one stage less, whose error per step has this order.
+        panels = refine(picture.mesh, self._attempt, picture.run.ode_tolerance, 2 * STAGES - 1)
+        ends, increments, integrals, damping = panels.results
+        starts, propagators = (part[:, 0] for part in chain(ends[:, None], picture.interval_of(panels.left)))
+        first_panels = np.searchsorted(panels.left, picture.time[:-1])
+        increments[..., :3] = increments[..., :3] @ starts
+        increments = np.add.reduceat(increments, first_panels)
+        defect = increments[:, Source.DEFECT]
+        defect[:, :3] = np.einsum("ik,ikj->ij", y[1:], propagators) - y[:-1] - defect[:, :3]
+        defect[:, 3] = np.diff(y[:, 0]) - defect[:, 3]
+
+        state, fields = picture.at_dumps()
+        laws = laws_of(state, fields, self.physics)
+        matrix = self.ratios.matrix(state, fields, laws, np.append(self.nearby, self.nearby[-1]))
+        damping = np.add.reduceat(damping, first_panels)
+        residuals = np.diff(y, axis=0) - np.add.reduceat(integrals, first_panels)
+        return propagators, increments, residuals, damping, -matrix[0, 1] / 2, fields.friction, laws.rates.T
+
+    def _system(self, left: Floats, t: Floats, state: State) -> tuple[Fields, Laws, Floats]:
+        fields = self.picture.fields(t)
+        laws = laws_of(state, fields, self.physics)
+        nearby = self.nearby[self.picture.interval_of(left), None]
+        return fields, laws, self.ratios.matrix(state, fields, laws, nearby)
+
+    def _adjoint(self, rule: Rule, matrix: Floats, widths: Floats) -> tuple[Floats, Floats]:
+        ends, values, _ = collocate(rule, np.negative(matrix.swapaxes(0, 1), order="C"), widths, self.units)
+        return ends, values
+
+    def _attempt(self, left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
+        widths = right - left
+        lower_rule, rule = gauss_rule(STAGES - 1), gauss_rule(STAGES)
+        t = lower_rule.times(left, right)
+        _, lower_laws, matrix = self._system(left, t, *self.picture.states(left, t, Part.VALUE))
+        lower_ends, _ = self._adjoint(lower_rule, matrix, widths)
+
+        t = rule.times(left, right)
+        state, *errors = self.picture.states(left, t, Part.VALUE, Part.LAST_TERMS, Part.ROUGHNESS)
+        fields, laws, matrix = self._system(left, t, state)
+        ends, values = self._adjoint(rule, matrix, widths)
+
+        # For each source, its change to y and to the rates.
+        changes = np.zeros((Source.ODE, 2, 3, *t.shape))
+        changes[Source.DEFECT] = laws.y, laws.rates
+        for source, error in zip((Source.DEGREE, Source.ROUGHNESS), errors, strict=True):
+            error_laws = laws_of(error, fields, self.physics)
+            changes[source] = error_laws.y, error_laws.rates
+        if self.physics.pair or len(state.terms):
+            aliased = self.aliasing.errors(left, t, state, fields, laws)
+            changes[Source.ALIASED_ENERGY, 1, 0], changes[Source.ALIASED_VIRIAL, 1, 1] = aliased
+        changes[Source.PAIR_SCALE, 0, 0], changes[Source.PAIR_SCALE, 1, 1] = state.energy, state.virial
+        changes[Source.EXTERNAL_SCALE, 1, :2] = laws.power, laws.virial
+        increments = _weigh(changes, matrix, values, rule.weights, widths)
+
+        work = increments[:, Source.DEFECT, 3] - lower_laws.rates[0] @ lower_rule.weights * widths
+        increments[:, Source.ODE, :3] = np.einsum("kp,pkj->pj", laws.y[..., -1], ends - lower_ends)
+        increments[:, Source.ODE, 3] = work
+        error = relative_error(ends - lower_ends, ends, self.units, left, right)
+        integrals = (laws.rates @ rule.weights * widths).T
+        return error, [ends, increments, integrals, fields.friction @ rule.weights * widths]
+
+
+@kernel(fastmath={"contract"})
+def _weigh(changes: Floats, matrix: Floats, values: Floats, weights: Floats, widths: Floats) -> Floats:
+    """(P, Source, 4): ∫ Λᵀ (rates − A y) dt and ∫ K' dt over each panel, for each pair (y, rates)."""
+    result = np.zeros((len(widths), len(changes) + 1, 4))
+    for source in range(len(changes)):
+        y, rates = changes[source, 0], changes[source, 1]
+        for panel in range(len(widths)):
+            for stage in range(len(weights)):
+                weight = weights[stage] * widths[panel]
+                result[panel, source, 3] += weight * rates[0, panel, stage]
+                for i in range(3):
+                    remainder = rates[i, panel, stage]
+                    for k in range(3):
+                        remainder -= matrix[i, k, panel, stage] * y[k, panel, stage]
+                    for j in range(3):
+                        result[panel, source, j] += weight * remainder * values[panel, stage, i, j]
+    return result

@@ -1,0 +1,1 @@
+"""The sums between the dumps, interpolated in the interaction picture."""

@@ -1,0 +1,1 @@
+"""What icheck hands back: plain values, with no computing and no printing."""

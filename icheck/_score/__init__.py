@@ -1,0 +1,1 @@
+"""Score, floor and verdict."""

@@ -1,0 +1,249 @@
+"""Frames of particles to sums."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from icheck._arrays import Floats, Ints
+from icheck._data.digits import rounding
+from icheck._data.records import Frame
+from icheck._errors import InputError
+from icheck._expressions.tree import evaluate
+from icheck._model.physics import Physics, build_physics, potential_force
+from icheck._model.schema import Model
+from icheck._pairs import pair_forces, pair_sums
+from icheck._sums.axes import choose_axes
+from icheck._sums.groups import add_moments, assign_groups, couplings, find_groups
+from icheck._sums.properties import Properties, settle_properties
+from icheck._sums.series import Layout, Series
+
+_BATCH_PARTICLES = 50_000  # small frames are reduced together, up to this many particles
+_BATCH_FRAMES = 256
+_PROBE_PARTICLES = 16
+_ROUNDING_EVERY = 4  # counting digits costs more than summing a small frame
+_PAIR_SHARE = 0.01  # of the tolerance, for the error of the pair sums
+
+
+@dataclass(frozen=True)
+class Reducer:
+    """Sums the frames of one run. A frame's sums do not depend on which others come with it."""
+
+    physics: Physics
+    properties: Properties
+    layout: Layout
+    velocity_lag: float
+    pair_tolerance: float
+
+    @classmethod
+    def starting_at(cls, first: Frame, model: Model, tolerance: float) -> tuple["Reducer", list[str]]:
+        """The reducer for a run with this first frame, and notes."""
+        if not len(first.positions):
+            raise InputError(
+                f"the first frame, at t = {first.time:g}, holds no particles. Set [check] start."
+            )
+        stored = _stored_axes(first)
+        axes, notes = choose_axes(
+            model, stored, lambda axis: not first.positions[:, stored.index(axis)].any()
+        )
+        physics = build_physics(model, axes)
+        properties, more_notes = settle_properties(model, physics, first, _rounding(first))
+        masses, charges, _ = properties.of(first)
+        values = couplings(physics, masses, charges)
+        groups = find_groups(values)
+        positions = _select(first, axes)[0]
+        # The outermost particles, so that the choice does not depend on their order in the file.
+        probe = np.argsort(-np.abs(positions).sum(axis=1))[:_PROBE_PARTICLES]
+        layout = Layout(
+            axes,
+            np.zeros((1, len(values))) if groups is None else groups,
+            grouped=groups is not None,
+            probe=np.column_stack([positions[probe], masses[probe], charges[probe]]),
+            constants_from_file=any(
+                stored is not None and properties.stated(first, key) is None
+                for key, stored in (("mass", first.masses), ("charge", first.charges))
+            ),
+        )
+        reducer = cls(physics, properties, layout, model.time.velocity_lag, _PAIR_SHARE * tolerance)
+        return reducer, notes + more_notes
+
+    def reduce(self, frames: Iterable[tuple[int, Frame]]) -> Iterator[tuple[Ints, Series]]:
+        """For numbered frames, batches of their numbers and their sums."""
+        batch: list[tuple[int, Frame]] = []
+        for numbered in frames:
+            count = len(numbered[1].positions)
+            if batch and count != len(batch[0][1].positions):
+                yield self._flush(batch)
+            batch.append(numbered)
+            del numbered  # a large frame must be gone before the next is loaded
+            if len(batch) >= _BATCH_FRAMES or len(batch) * count >= _BATCH_PARTICLES:
+                yield self._flush(batch)
+        if batch:
+            yield self._flush(batch)
+
+    def _flush(self, batch: list[tuple[int, Frame]]) -> tuple[Ints, Series]:
+        numbers, frames = np.array([number for number, _ in batch]), [frame for _, frame in batch]
+        batch.clear()
+        with np.errstate(all="ignore"):  # a run that blows up is judged, not warned about
+            return numbers, self._sums(numbers, frames)
+
+    def _sums(self, numbers: Ints, frames: list[Frame]) -> Series:
+        physics, layout, size = self.physics, self.layout, len(frames)
+        time = _column(frames, "time")
+        x, v = _stack([_select(frame, layout.axes) for frame in frames])
+        masses, charges, weights = _stack([self.properties.of(frame) for frame in frames])
+        inertia = masses * weights
+        strengths = inertia if physics.pair and physics.pair.between_masses else charges * weights
+        lag_error = np.zeros(size)
+        if self.velocity_lag:
+            parts = zip(frames, x, v, masses, charges, strengths, inertia, strict=True)
+            kicks = self.velocity_lag * np.array([self._acceleration(*part) for part in parts])
+            v = v + kicks
+            # The kick is exact for leapfrog codes. For others it misses a term of this size.
+            lag_error = (inertia * (kicks**2).sum(axis=2)).sum(axis=1) / 2
+
+        groups = np.zeros(masses.shape, dtype=np.int64)
+        if layout.grouped:
+            groups = assign_groups(couplings(physics, masses, charges), layout.couplings)
+        magnetic = physics.magnetic is not None
+        moments = np.zeros((size, len(layout.couplings), len(layout.axes), 3))
+        cross = np.zeros((size, len(layout.couplings), 4 if magnetic and layout.grouped else 0))
+        add_moments(x, v, inertia, groups, moments, cross)
+        gyration = np.zeros(size)
+        if magnetic and not layout.grouped:
+            gyration = (charges * weights * (x[..., 0] * v[..., 1] - x[..., 1] * v[..., 0])).sum(axis=1)
+        strangers = "particles of a new charge-to-mass ratio appear"
+        measured = [
+            _rounding(f) if n % _ROUNDING_EVERY == 0 else np.nan for n, f in zip(numbers, frames, strict=True)
+        ]
+        return Series(
+            layout,
+            time=time,
+            moments=moments,
+            cross=cross,
+            terms=self._term_sums(physics.variables(time[:, None], x, masses, charges), x, v, weights),
+            gyration=gyration,
+            pair=np.array([self._pair(*part) for part in zip(frames, x, strengths, strict=True)]),
+            count=np.full(size, x.shape[1]),
+            identity=np.array([_checksum(frame.ids) for frame in frames], dtype=np.int64),
+            content=np.stack([inertia.sum(axis=1), np.abs(charges * weights).sum(axis=1)], axis=1),
+            step=_column(frames, "step"),
+            rounding=np.stack([measured, np.full(size, np.nan)], axis=1),
+            lag_error=lag_error,
+            neglected=_column(frames, "neglected"),
+            reference_momentum=_column(frames, "reference_momentum"),
+            outside=np.array(
+                [
+                    f.outside or strangers * bool(s)
+                    for f, s in zip(frames, (groups < 0).any(axis=1), strict=True)
+                ],
+                dtype=object,
+            ),
+        )
+
+    def _term_sums(self, variables: dict[str, Any], x: Floats, v: Floats, weights: Floats) -> Floats:
+        terms, dimensions = self.layout.summed_terms(self.physics), x.shape[2]
+        sums = np.zeros((len(x), len(terms), 1 + 2 * dimensions))
+        for place, term in enumerate(terms):
+            sums[:, place, 0] = (weights * evaluate(term.shape, variables)).sum(axis=1)
+            for axis, slope in enumerate(term.gradient):
+                weighted = weights * evaluate(slope, variables)
+                sums[:, place, 1 + axis] = (weighted * v[..., axis]).sum(axis=1)
+                sums[:, place, 1 + dimensions + axis] = (weighted * x[..., axis]).sum(axis=1)
+        # Otherwise the model's fault would be blamed on the run, as a blow-up.
+        broken = ~np.isfinite(sums).all(axis=(1, 2)) & (np.abs(np.append(x, v, axis=1)) < 1e30).all(
+            axis=(1, 2)
+        )
+        if terms and broken.any():
+            raise InputError(
+                f"[potential] energy or its gradient is not finite for a particle at "
+                f"t = {variables['t'][broken][0, 0]:g}. Check the expression and its units."
+            )
+        return sums
+
+    def _pair(self, frame: Frame, x: Floats, strengths: Floats) -> tuple[float, float, float]:
+        law = self.physics.pair
+        if law is None:
+            return 0.0, 0.0, 0.0
+        try:
+            sums = pair_sums(
+                x,
+                strengths,
+                softening=law.softening,
+                logarithmic=law.logarithmic,
+                tolerance=self.pair_tolerance,
+            )
+        except InputError as error:
+            raise InputError(f"at t = {frame.time:g}: {error}") from None
+        scale = law.constant * frame.pair_scale
+        return scale * sums.energy, scale * sums.virial, abs(scale) * sums.error
+
+    def _acceleration(
+        self,
+        frame: Frame,
+        x: Floats,
+        v: Floats,
+        masses: Floats,
+        charges: Floats,
+        strengths: Floats,
+        inertia: Floats,
+    ) -> Floats:
+        """(N, D), over the lag that ends at the frame's time."""
+        physics = self.physics
+        # Just before the frame, so that on a hard edge it is the field which the lag has seen.
+        before = np.asarray(frame.time - 1e-6 * self.velocity_lag)
+        total = -np.array([drive(before) for drive in physics.focusing]) * x
+        if physics.terms:
+            total += potential_force(physics, float(before), x, masses, charges) / masses[:, None]
+        if law := physics.pair:
+            forces = pair_forces(x, strengths, softening=law.softening, logarithmic=law.logarithmic)
+            total += law.constant * frame.pair_scale * forces / np.where(inertia, inertia, 1.0)[:, None]
+
+        def with_drag(velocities: Floats) -> Floats:
+            result = total - physics.friction(before) * velocities
+            if physics.magnetic:
+                turn = physics.magnetic(before) * charges / masses
+                result[:, 0] += turn * velocities[:, 1]
+                result[:, 1] -= turn * velocities[:, 0]
+            return np.asarray(result)
+
+        return with_drag(v + self.velocity_lag / 2 * with_drag(v))
+
+
+def _stored_axes(frame: Frame) -> str:
+    return frame.axes or "xyz"[: frame.positions.shape[1]]
+
+
+def _select(frame: Frame, axes: str) -> tuple[Floats, Floats]:
+    stored = _stored_axes(frame)
+    if stored == axes:
+        return frame.positions, frame.velocities
+    if not set(axes) <= set(stored):
+        raise InputError(f"the frame at t = {frame.time:g} has the axes {stored}, but the first has {axes}.")
+    places = [stored.index(axis) for axis in axes]
+    return frame.positions[:, places], frame.velocities[:, places]
+
+
+def _stack(rows: list[tuple[Floats, ...]]) -> list[Floats]:
+    """For each place in the rows, one contiguous array over the frames. A lone frame is not copied."""
+    stacked = (parts[0][None] if len(parts) == 1 else np.array(parts) for parts in zip(*rows, strict=True))
+    return [np.require(part, np.float64, ["C", "W"]) for part in stacked]
+
+
+def _column(frames: list[Frame], name: str) -> Floats:
+    return np.array([getattr(frame, name) for frame in frames], dtype=float)  # None becomes NaN
+
+
+def _rounding(frame: Frame) -> float:
+    if frame.rounding is not None:
+        return frame.rounding
+    return max(rounding(frame.positions), rounding(frame.velocities))
+
+
+def _checksum(ids: Any) -> int:
+    """The same for any order of the same ids."""
+    if ids is None:
+        return 0
+    mixed = np.asarray(ids).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return int(((mixed ^ (mixed >> np.uint64(29))) * mixed).sum().view(np.int64))

@@ -1,0 +1,108 @@
+"""Put a run's rows in order: restarts, the window to judge, rounded times and changes of population."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from icheck._arrays import EPSILON, Bools, Floats, Ints
+from icheck._data.digits import rounding_step
+from icheck._errors import InputError
+from icheck._model.tables import Check
+from icheck._sums.series import Series
+
+_ROUND_OFF = 1e-12  # relative; codes reach the same time by different sums
+_CONTENT_SLACK = 1e-10
+
+
+def in_window(time: Floats, check: Check) -> Bools:
+    start = -np.inf if check.start is None else check.start - _ROUND_OFF * abs(check.start)
+    end = np.inf if check.end is None else check.end + _ROUND_OFF * abs(check.end)
+    return ~((time < start) | (time > end))
+
+
+def put_in_order(series: Series, check: Check) -> tuple[Series, list[str]]:
+    """The rows within the window, in strictly rising time; and notes. Of two at one time the later counts."""
+    time, notes = series.time, []
+    if not np.isfinite(time).all():
+        raise InputError(f"dump {np.argmin(np.isfinite(time)) + 1} has no finite time. Mend or remove it.")
+    if len(time) > 1:
+        steps = np.diff(time)
+        slack = max(1e-9 * float(np.median(np.abs(steps))), 4 * EPSILON * float(np.abs(time).max()))
+        earliest_later = np.minimum.accumulate(time[::-1])[::-1][1:]
+        kept = np.append(time[:-1] < earliest_later - slack, True)
+        if len(rewinds := np.flatnonzero(steps < -slack)):
+            notes.append(
+                f"Time goes back from {time[rewinds[0]]:.9g} to {time[rewinds[0] + 1]:.9g}, as at a restart "
+                f"({len(rewinds)} in all). The later data counts; {np.sum(~kept)} earlier dumps are left out."
+            )
+        elif not kept.all():
+            notes.append(
+                f"{np.sum(~kept)} dumps are followed by another at the same time. The later one counts."
+            )
+        if not kept.all():
+            series = series[kept]
+    inside = in_window(series.time, check)
+    if check.start is not None or check.end is not None:
+        notes.append("Only the dumps within [check] start and end are judged.")
+    return series if inside.all() else series[inside], notes
+
+
+def restore_times(series: Series) -> tuple[Series, list[str]]:
+    """Fill in the error of the times. Rounded times that fit an even grid are put back on it."""
+    time, stated = series.time, series.rounding[:, 1]
+    relative, absolute = rounding_step(time)
+    decades = 10.0 ** np.floor(np.log10(np.abs(time) + 1e-300)) if relative > 1e-7 else np.abs(time)
+    error = np.where(np.isnan(stated), relative * decades + absolute, stated) + EPSILON * np.abs(time)
+    intervals = np.diff(time)
+    round_off = 16 * EPSILON * np.abs(time).max()
+    notes = []
+    if _piecewise_even(intervals, error[1:], round_off):
+        error = EPSILON * np.abs(time)
+    elif (grid := _even_grid(time, error)) is not None:
+        if np.abs(grid - time).max() > max(round_off, 1e-9 * intervals.min()):
+            notes.append("The times are rounded but fit an even grid; the grid's times are used.")
+            # A fit through F errors spread evenly is good to about this, at its far end.
+            time, error = grid, error * min(1.0, 4 / np.sqrt(len(time)))
+        else:
+            error = np.abs(grid - time) + EPSILON * np.abs(time)
+    return replace(series, time=time, rounding=np.stack([series.rounding[:, 0], error], axis=1)), notes
+
+
+def _piecewise_even(intervals: Floats, error: Floats, round_off: float) -> bool:
+    """Whether short times like 0.05, 0.1, 0.15 were chosen: rounding would make the spacing jitter."""
+    changes = np.abs(np.diff(intervals))
+    even = changes <= round_off
+    return bool(even.mean() >= 0.5 and (even | (changes > 4.01 * error[1:])).all())
+
+
+def _even_grid(time: Floats, error: Floats) -> Floats | None:
+    """The times on an even grid, which may have gaps, if all are within their error of one."""
+    intervals = np.diff(time)
+    unit = np.mean(intervals[intervals < 1.5 * intervals.min()])
+    weights = error.max() / np.maximum(error, 1e-3 * error.max())
+    for places, needed in (
+        (np.arange(len(time)), np.inf),
+        (np.append(0, np.cumsum(np.rint(intervals / unit))), 20),
+    ):
+        slope, offset = np.polyfit(places, time - time[0], 1, w=weights)
+        grid = time[0] + offset + slope * places
+        misses = np.abs(grid - time)
+        exact = misses.max() <= 1e-9 * unit
+        # With gaps allowed, coarse digits would fit some grid by chance.
+        fine = np.isinf(needed) or needed * error.max() < unit
+        if exact or (fine and (misses <= 1.2 * error + 0.3 * error.max()).all()):
+            return np.asarray(grid)
+    return None
+
+
+def population_changes(series: Series, rounding: float) -> Ints:
+    """The rows whose particles are not those of the row before."""
+    drift = np.abs(np.diff(series.content, axis=0)) > (4 * rounding + _CONTENT_SLACK) * series.content[1:]
+    return (
+        np.flatnonzero((np.diff(series.count) != 0) | (np.diff(series.identity) != 0) | drift.any(axis=1)) + 1
+    )
+
+
+def split(series: Series, changes: Ints) -> list[Series]:
+    return [series[first:last] for first, last in pairwise([0, *changes, len(series)])]
