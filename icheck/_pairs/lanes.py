@@ -19,8 +19,6 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from icheck._arrays import Floats
-
 WIDTH = 8
 BLOCK = 64  # the width of `load_block`
 
@@ -41,13 +39,6 @@ register_model(_LanesType)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
 )
 _LANES = _LanesType(WIDTH)
-
-
-def aligned_zeros(rows: int, columns: int = WIDTH) -> Floats:
-    """Zeros that start on a cache line, since a vector that straddles two loads at half speed."""
-    memory = np.zeros(rows * columns + WIDTH)
-    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
-    return memory[start : start + rows * columns].reshape(rows, columns)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:

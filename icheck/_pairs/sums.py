@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._pairs.direct import direct_sums
+from icheck._pairs.direct import Sums, direct_sums
 from icheck._pairs.forces import fill_forces
+
+_ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,13 @@ def pair_sums(
     """The sums over the pairs of `positions` (N, D) with `strengths` (N,); NaN if any is not finite.
 
     A pair has the energy s_i s_j / ρ with ρ² = r² + softening², or -s_i s_j ln ρ if `logarithmic`
-    (D = 2). `tolerance` is relative to the energy, or to the virial if `logarithmic`.
+    (D = 2). `tolerance` is relative to the energy, or to the virial if `logarithmic`; zero asks for the direct sum.
     """
     positions, strengths = _contiguous(positions, strengths)
     eps2, log = float(softening * softening), bool(logarithmic)
-    method = "direct"
-    energy, virial, error = direct_sums(positions, strengths, eps2, log)
+    sums = _by_tree(positions, strengths, eps2, log, tolerance)
+    method = "tree" if sums else "direct"
+    energy, virial, error = sums or direct_sums(positions, strengths, eps2, log)
     if math.isfinite(energy) and math.isfinite(virial):
         return PairSums(energy, virial, error, method)
     _refuse_coincident(positions, strengths, eps2)
@@ -80,6 +83,19 @@ def pair_energy(
             "Give positions and charges in units that bring them nearer to 1."
         )
     return energy
+
+
+def _by_tree(positions: Floats, strengths: Floats, eps2: float, log: bool, tolerance: float) -> Sums | None:
+    """The multipole sum, if that is the faster way."""
+    if len(strengths) <= _ALWAYS_DIRECT:
+        return None
+    # By timing, the size from which the tree wins grows as the tenth root of 1/tolerance.
+    break_even = ((1000 if log else 6000 if eps2 > 0 else 4000) / len(strengths)) ** 10
+    if not tolerance > break_even:
+        return None
+    from icheck._pairs.tree import tree_sums
+
+    return tree_sums(positions, strengths, eps2, log, tolerance, break_even)
 
 
 def _contiguous(positions: Floats, strengths: Floats) -> tuple[Floats, Floats]:
