@@ -5,10 +5,11 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._jit import kernel
 
-POINTS = 10
+POINTS = 16
 REACH = 24  # dumps looked at on either side
 _POINTS_ACROSS_EDGES = 6  # a corner gains nothing from a higher degree
 _FEWEST_IN_PIECE = 5
+_MOST_LOPSIDED = 8  # more dumps on one side than the other; a high degree oscillates near its ends
 _ON_EDGE = 1e-3  # of the interval
 _CLOSEST = 0.3  # of the interval; dumps closer together would amplify noise
 
@@ -40,9 +41,9 @@ def _nearest(time: Floats, first: Ints, last: Ints, wanted: Ints) -> tuple[Ints,
         lowest, highest = max(first[interval], interval - REACH), min(last[interval], interval + 1 + REACH)
         width = time[interval + 1] - time[interval]
         for closest in (_CLOSEST * width, 0.0):  # the second try is for a gap among dense dumps
-            low, high, size = interval, interval + 1, 2
+            low, high, size, lean = interval, interval + 1, 2, 0
             dumps[interval, 0], dumps[interval, 1] = low, high
-            while size < wanted[interval]:
+            while size < wanted[interval] and abs(lean) < _MOST_LOPSIDED:
                 below, above = low - 1, high + 1
                 while below >= lowest and time[low] - time[below] < closest:
                     below -= 1
@@ -56,8 +57,10 @@ def _nearest(time: Floats, first: Ints, last: Ints, wanted: Ints) -> tuple[Ints,
                     and time[interval] - time[below] <= time[above] - time[interval + 1] + 0.0137 * width
                 ):
                     low = dumps[interval, size] = below
+                    lean -= 1
                 else:
                     high = dumps[interval, size] = above
+                    lean += 1
                 size += 1
             sizes[interval] = size
             if size >= 4:

@@ -84,9 +84,9 @@ class Report:
         return report_text(self)
 
     def _repr_html_(self) -> str:
-        from icheck._output.html import report_fragment
+        from icheck._output.html import report_html
 
-        return report_fragment(self)
+        return report_html(self, whole_page=False)
 
 
 def _keys() -> list[str]:

@@ -1,0 +1,72 @@
+"""The reason for a verdict, in a sentence, and its findings."""
+
+import numpy as np
+
+from icheck._diagnosis.faults import find_faults
+from icheck._diagnosis.remedies import floor_remedy, sampling_finding
+from icheck._results.finding import Finding
+from icheck._score.judgement import FEWEST_DUMPS, Judgement, Obstacle
+
+_CLEAR_OF_FLOOR = 4.0  # a score must be this many floors before its cause is looked for
+
+
+def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
+    """`step` is the run's time step, if it is known."""
+    score, floor = judgement.score, judgement.floor
+    if score is None or floor is None:
+        return _obstacle(judgement)
+    if judgement.verdict == "pass":
+        return "The run follows the model to within the tolerance.", []
+    faults = find_faults(judgement, step) if score > _CLEAR_OF_FLOOR * floor else []
+    if judgement.verdict == "fail":
+        reason = "The run departs from the model by more than the tolerance."
+        advice, findings = floor_remedy(judgement, score / (2 * _CLEAR_OF_FLOOR))
+        return (reason, faults) if faults else (f"{reason} To learn why, lower the floor. {advice}", findings)
+    advice, findings = floor_remedy(judgement, _floor_needed(score, floor, judgement.tolerance))
+    return f"The data cannot tell: the tolerance lies within score ± floor. {advice}", findings + faults
+
+
+def _floor_needed(score: float, floor: float, tolerance: float) -> float:
+    """A score that is mostly floor will move once the floor falls, so then the tolerance sets the aim."""
+    margin = abs(score - tolerance) if score > _CLEAR_OF_FLOOR * floor else tolerance
+    return max(margin, 1e-3 * tolerance) / 4
+
+
+def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
+    series = judgement.series
+    match judgement.obstacle:
+        case Obstacle.BLOW_UP:
+            when = float(series.time[np.argmin(series.finite_rows())])
+            message = (
+                f"The data holds NaN or infinity from t = {when:.6g} on. Look at the steps just before: "
+                "a time step beyond the stability limit, or an unsoftened close encounter, is the usual cause."
+            )
+            return f"The run blew up at t = {when:.6g}.", [Finding(cause="jump", value=when, message=message)]
+        case Obstacle.LOSSES:
+            return "The laws hold for a fixed set of particles, and this run's changes.", [_loss(judgement)]
+        case Obstacle.BEYOND_MODEL:
+            reason = (
+                f"The run has physics outside the model: {judgement.detail}. "
+                "Select a part without it through [check] start, end and axes."
+            )
+            return reason, [_loss(judgement)] if len(judgement.changes) else []
+        case Obstacle.UNRESOLVED:
+            reason = "The model's forces change too fast to be followed from one dump to the next."
+            return f"{reason} Check its units, or dump more often.", [sampling_finding(judgement, None)]
+    return "Nothing moves and no force acts, so there is nothing to check. Check the data's columns.", []
+
+
+def _loss(judgement: Judgement) -> Finding:
+    series, row = judgement.series, int(judgement.changes[0])
+    before, after = series.count[row - 1 : row + 1]
+    when, interval = float(series.time[row]), float(series.time[row] - series.time[row - 1])
+    event = f"The count goes from {before} to {after}"
+    if before == after:
+        event = "The particles' ids, total mass or total charge change"
+    remedy = (
+        'Set [check] losses = "allow" to judge the stretches between the changes, or end the check before.'
+    )
+    if judgement.model.check.losses == "allow":
+        remedy = f"No stretch between two changes has {FEWEST_DUMPS} dumps. Dump more often."
+    message = f"{event} by t = {when:.6g} ({len(judgement.changes)} such changes in all). {remedy}"
+    return Finding(cause="particle_loss", value=when, uncertainty=interval, message=message)

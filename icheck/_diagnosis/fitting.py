@@ -1,0 +1,112 @@
+"""Least-squares fits of a candidate fault to the residuals of the three laws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._auxiliary.completion import prepare
+from icheck._auxiliary.invariants import Invariants
+from icheck._auxiliary.laws import residuals
+from icheck._diagnosis.candidates import Candidate
+from icheck._errors import InputError
+from icheck._interpolation.picture import Run
+from icheck._ode.refinement import UnresolvedError
+
+_ROUND_OFF = 1e-14
+_NO_EFFECT = 1e-13
+_REFINEMENTS = 6
+_SETTLED = 1e-4  # relative change of the fitted excess
+_PROMISING = 0.7  # of the worst law's residual that a first, linear fit may leave
+_FIRST_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`misfit` is the logarithm of the product of the three laws' rms residuals: lower is likelier."""
+
+    candidate: Candidate
+    excess: float
+    standard_error: float
+    misfit: float
+    residuals: Floats
+
+
+def natural_sizes(run: Run) -> Floats:
+    """(I, 3): sizes of K, M and R that make their residuals comparable, also for a cold cloud."""
+    energy, _, spread = np.maximum.accumulate(run.sizes())[1:].T + np.finfo(float).tiny
+    return np.stack([energy, np.sqrt(2 * energy) * np.sqrt(spread), spread], axis=1)
+
+
+def spreads(scaled: Floats) -> Floats:
+    """(3,): each law's rms residual."""
+    return np.asarray(np.sqrt(np.mean(scaled**2, axis=0) + _ROUND_OFF**2))
+
+
+class Fitter:
+    def __init__(self, run: Run, velocity_lag: float) -> None:
+        self.run, self._velocity_lag = run, velocity_lag
+        prepared = prepare(run, velocity_lag)
+        self._sizes = natural_sizes(prepared)
+        self.residuals = residuals(prepared) / self._sizes
+
+    def score(self, run: Run) -> float:
+        return float(np.abs(Invariants.of(prepare(run, self._velocity_lag)).curves()).max())
+
+    def fit(self, candidate: Candidate, from_the_start: bool = False) -> Fit | None:
+        """None if the candidate has no effect, explains little, or leads where nothing can be computed."""
+        try:
+            with np.errstate(all="ignore"):
+                return self._fit(candidate, self._track(candidate) if from_the_start else 0.0)
+        except (UnresolvedError, InputError, ValueError):
+            return None
+
+    def _at(self, candidate: Candidate, excess: float) -> Floats:
+        if excess == 0:
+            return self.residuals
+        scaled = residuals(prepare(candidate.correct(self.run, excess), self._velocity_lag)) / self._sizes
+        if not np.isfinite(scaled).all():
+            raise UnresolvedError
+        return scaled
+
+    def _slope(self, candidate: Candidate, excess: float, here: Floats) -> Floats:
+        change = self._at(candidate, excess + candidate.step) - here
+        if np.abs(change).max() < _NO_EFFECT:
+            raise ValueError("no effect")
+        return change / candidate.step
+
+    def _track(self, candidate: Candidate) -> float:
+        """Fit ever longer starts of the run, so that a phase error stays small in each."""
+        excess, rows = 0.0, _FIRST_ROWS
+        while rows < len(self.residuals):
+            here = self._at(candidate, excess)
+            excess += _best_shift(here[:rows], self._slope(candidate, excess, here)[:rows])[0]
+            rows *= 2
+        return excess
+
+    def _fit(self, candidate: Candidate, excess: float) -> Fit | None:
+        here = self._at(candidate, excess)
+        slope = self._slope(candidate, excess, here)
+        shift, error = _best_shift(here, slope)
+        if spreads(here + shift * slope).max() > _PROMISING * spreads(self.residuals).max():
+            return None
+        for _ in range(_REFINEMENTS):
+            if abs(shift) <= _SETTLED * abs(excess):
+                break
+            there = self._at(candidate, excess + shift)
+            excess, here, slope = excess + shift, there, (there - here) / shift
+            shift, error = _best_shift(here, slope)
+        left = here + shift * slope
+        return Fit(candidate, excess + shift, error, float(np.log(spreads(left)).sum()), left)
+
+
+def _best_shift(here: Floats, slope: Floats) -> tuple[float, float]:
+    """The shift that best cancels `here`, and its standard error. A law counts by how well it is fitted."""
+    weights = np.ones(3)
+    for _ in range(8):
+        information = float((slope**2).sum(axis=0) @ weights)
+        if not information > 0:
+            raise ValueError("no effect")
+        shift = -float((here * slope).sum(axis=0) @ weights) / information
+        weights = spreads(here + shift * slope) ** -2
+    return shift, information**-0.5

@@ -1,0 +1,44 @@
+"""Faults that are known by their pattern, not by a fit: jumps, and an integrator's truncation error."""
+
+import numpy as np
+
+from icheck._auxiliary.intervals import Source
+from icheck._diagnosis.fitting import natural_sizes, spreads
+from icheck._score.assessment import Assessment
+
+_JUMP_OVER_TYPICAL = 20.0
+_JUMP_OVER_NEIGHBOURS = 4.0
+_RINGING = 4  # intervals on either side of a jump, into which the interpolation carries it
+_KINEMATIC_SHARE = 3e-3
+_KINEMATIC_OVER_NOISE = 3.0
+_LARGEST_TRUNCATION = 0.3
+
+
+def find_jumps(stretch: Assessment, explains: float) -> list[tuple[float, float]]:
+    """The intervals (start, end) with a jump, if at most the share `explains` of the score is left without."""
+    invariants, count = stretch.invariants, len(stretch.curves) - 1
+    misses = np.abs(invariants.intervals.residuals / natural_sizes(invariants.run))[:count].max(axis=1)
+    padded = np.pad(misses, 1)
+    alone = misses > _JUMP_OVER_NEIGHBOURS * np.maximum(padded[:-2], padded[2:])
+    jumps = np.flatnonzero(
+        alone & (misses > max(_JUMP_OVER_TYPICAL * np.median(misses), 0.01 * misses.max()))
+    )
+    if not 0 < len(jumps) <= max(1, count // 8):
+        return []
+    defects = invariants.intervals.increments[:, Source.DEFECT].copy()
+    defects[np.clip(jumps[:, None] + np.arange(-_RINGING, _RINGING + 1), 0, len(defects) - 1)] = 0.0
+    if np.abs(invariants.accumulate(defects)[: count + 1]).max() > explains * stretch.score:
+        return []
+    time = invariants.run.series.time
+    return [(float(time[jump]), float(time[jump + 1])) for jump in jumps]
+
+
+def looks_truncated(stretch: Assessment, any_size: bool = False) -> bool:
+    """Whether the kinematic law fails along with the others.
+
+    It holds whatever the forces are, so a wrong force cannot break it, while a finite step always does.
+    """
+    invariants, count = stretch.invariants, len(stretch.curves) - 1
+    misses = spreads((invariants.intervals.residuals / natural_sizes(invariants.run))[:count])
+    broken = misses[2] >= _KINEMATIC_SHARE * misses.max()
+    return bool(broken and (any_size or stretch.score < _LARGEST_TRUNCATION))

@@ -1,0 +1,35 @@
+"""Numbers and users' text, made fit to show."""
+
+import unicodedata
+
+from icheck._results.report import Report
+
+
+def printable(text: str) -> str:
+    """Control characters as escapes, so that text from a file can neither steer a terminal nor break XML."""
+    return "".join(
+        character.encode("unicode_escape").decode()
+        if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Cn", "Zl", "Zp")
+        else character
+        for character in text
+    )
+
+
+def number(value: float | None, form: str = ".2e") -> str:
+    return "n/a" if value is None else format(value, form)
+
+
+def score_with_floor(report: Report) -> str:
+    if report.score is None:
+        return "n/a"
+    return f"{report.score:.2e} ± " + ("unknown" if report.floor is None else f"{report.floor:.1e}")
+
+
+def what_was_read(report: Report) -> str:
+    about = report.provenance
+    parts = [about.get("format"), f"{report.frames:,} dumps"]
+    if report.particles:
+        parts.append(f"{report.particles:,} particle{'s' * (report.particles > 1)}")
+    if "start" in about:
+        parts += [f"axes {about['axes']}", f"t = {about['start']:.6g} to {about['end']:.6g}"]
+    return ", ".join(filter(None, parts))

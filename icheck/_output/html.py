@@ -1,0 +1,68 @@
+"""Reports as HTML that needs no other file."""
+
+import base64
+import json
+from typing import Any
+
+import jinja2
+
+from icheck._output.formatting import number, printable, score_with_floor, what_was_read
+from icheck._output.plots import picture
+from icheck._output.summary import comparison_headline, comparison_rows
+from icheck._results.comparison import Comparison
+from icheck._results.report import Report
+
+_MOST_MODEL_LINES = 400
+
+
+def _render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("icheck._output", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "printable": printable}
+    return environment.get_template(template).render(**values)
+
+
+def _image(result: Report | Comparison) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(picture(result, "svg")).decode()
+
+
+def _model_lines(model: dict[str, Any]) -> list[str]:
+    lines = []
+    for name, content in model.items():
+        for table in content if isinstance(content, list) else [content] if isinstance(content, dict) else []:
+            lines.append(f"[[{name}]]" if isinstance(content, list) else f"[{name}]")
+            lines += [
+                f"{key} = {json.dumps(value, ensure_ascii=False):.2000}" for key, value in table.items()
+            ]
+    return lines if len(lines) <= _MOST_MODEL_LINES else [*lines[:_MOST_MODEL_LINES], "…"]
+
+
+def report_html(report: Report, whole_page: bool = True) -> str:
+    return _render(
+        "report.html",
+        whole_page=whole_page,
+        verdict=report.verdict,
+        report=report,
+        about=report.provenance,
+        score=score_with_floor(report),
+        read=what_was_read(report),
+        image=_image(report) if report._series else None,
+        model=_model_lines(report.provenance.get("model", {})),
+    )
+
+
+def comparison_html(comparison: Comparison, whole_page: bool = True) -> str:
+    return _render(
+        "comparison.html",
+        whole_page=whole_page,
+        verdict=comparison.verdict,
+        comparison=comparison,
+        headline=comparison_headline(comparison),
+        rows=comparison_rows(comparison),
+        image=_image(comparison),
+    )
