@@ -50,8 +50,6 @@ def _stored_model(setup: Setup) -> Model:
     """The intended model, with what the table itself cannot say."""
     content = setup.model.to_dict()
     particles = {"mass": float(setup.population.masses[0]), "charge": float(setup.population.charges[0])}
-    if setup.population.weight != 1:
-        particles |= {"total_charge": content["particles"]["total_charge"], "count": len(setup.population)}
     kept = {name: table for name, table in content.items() if name not in ("columns", "moments")}
     return Model(**kept | {"particles": particles})
 
@@ -64,6 +62,8 @@ def _sums(frame: Frame, setup: Setup, physics: Physics) -> dict[str, float]:
         sums |= {pattern.format(axis): left[i] @ right[i] for i, axis in enumerate(setup.axes)}
     if physics.magnetic:
         sums |= {"xy": x[0] @ x[1], "xvy": x[0] @ v[1], "yvx": x[1] @ v[0], "vxvy": v[0] @ v[1]}
+    # A macroparticle counts for all the real particles that it stands for, as it does in W.
+    sums = {name: setup.population.weight * value for name, value in sums.items()}
     if (law := physics.pair) is None:
         return sums | {"W": 0.0, "S_pair": 0.0}
     strengths = setup.population.strengths(law)[: len(frame.positions)]

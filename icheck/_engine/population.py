@@ -12,6 +12,7 @@ from icheck._expressions.tree import names
 from icheck._model.physics import PairLaw, potential_products
 from icheck._model.schema import Model
 from icheck._model.tables import Species
+from icheck._sums.properties import stated_or_known
 
 DEFAULT_COUNT = 300
 _AXES = ("x", "y", "z", "xy", "xz", "yz", "xyz")
@@ -56,11 +57,12 @@ def populate(model: Model, count: int) -> Population:
     species = [table.get(label, Species()) for label in labels]
     turn = np.arange(count) % len(labels)
     share = 1.0 if stated.total_charge is None else stated.total_charge / count
-    common = share if stated.charge is None else stated.charge
-    masses = np.array([kind.mass or stated.mass or 1.0 for kind in species])[turn]
+    mass, charge = stated_or_known(model, "mass"), stated_or_known(model, "charge")
+    common = share if charge is None else charge
+    masses = np.array([kind.mass or mass or 1.0 for kind in species])[turn]
     charges = np.array([common if kind.charge is None else kind.charge for kind in species])[turn]
     weight = 1.0
-    if stated.total_charge is not None and (stated.charge is not None or table):
+    if stated.total_charge is not None and (charge is not None or table):
         if stated.total_charge * charges.sum() <= 0:
             raise InputError("[particles] total_charge must have the sign of the particles' charge.")
         weight = float(stated.total_charge / charges.sum())
@@ -69,7 +71,7 @@ def populate(model: Model, count: int) -> Population:
 
 def choose_axes(model: Model, asked: str | None, dimensions: int | None) -> str:
     """`dimensions` is the number of columns of explicit positions, if there are any."""
-    axes = asked or model.check.axes or _natural_axes(model)
+    axes = asked or model.check.axes or natural_axes(model)
     if dimensions is not None and len(axes) != dimensions:
         if asked:
             raise InputError(f"axes is {asked!r}, but the positions have {dimensions} columns.")
@@ -81,7 +83,8 @@ def choose_axes(model: Model, asked: str | None, dimensions: int | None) -> str:
     return axes
 
 
-def _natural_axes(model: Model) -> str:
+def natural_axes(model: Model) -> str:
+    """Those in which the pair force acts; without one, those that the external field names."""
     if model.interaction.kind != "none":
         return "xy" if model.interaction.kind == "coulomb-2d" else "xyz"
     used = set("xy" if model.magnetic else "")

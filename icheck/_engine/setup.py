@@ -15,7 +15,7 @@ from icheck._engine.methods import METHODS
 from icheck._engine.options import Faults, Options
 from icheck._engine.paper_case import paper_model
 from icheck._engine.period import drive_period
-from icheck._engine.population import Population, choose_axes, choose_count, populate
+from icheck._engine.population import Population, choose_axes, choose_count, natural_axes, populate
 from icheck._errors import InputError, suggest
 from icheck._model.physics import Physics, build_physics
 from icheck._model.schema import Model
@@ -68,8 +68,12 @@ def make_setup(
     state = _explicit_state(positions, velocities, options.particles)
     stated = model if model is None or isinstance(model, Model) else Model.from_file(model)
     count = choose_count(stated, len(state[0]) if state else options.particles)
-    intended = _softened(stated or paper_model(options.sigma0, options.sigma, count), options.softening)
+    intended = stated or paper_model(options.sigma0, options.sigma, count)
     axes = choose_axes(intended, options.axes, state[0].shape[1] if state else None)
+    if options.softening is not None:
+        intended = _with_key(intended, "interaction", softening=options.softening)
+    if axes != (intended.check.axes or natural_axes(intended)):
+        intended = _with_key(intended, "check", axes=axes)
     physics, population = build_physics(intended, axes), populate(intended, count)
 
     start, fixed_period = _span(intended, options)
@@ -116,11 +120,9 @@ def _explicit_state(
     return x, v
 
 
-def _softened(model: Model, softening: float | None) -> Model:
-    if softening is None:
-        return model
+def _with_key(model: Model, table: str, **entry: Any) -> Model:
     content = model.to_dict()
-    return Model(**content | {"interaction": content["interaction"] | {"softening": softening}})
+    return Model(**content | {table: content.get(table, {}) | entry})
 
 
 def _span(model: Model, options: Options) -> tuple[float, float | None]:
