@@ -11,10 +11,11 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._jit import thread_map
 from icheck._pairs.cells import CHILD, RADIUS, START, STOP, outline, split
-from icheck._pairs.compiling import borrowing_kernel, inner_kernel
+from icheck._pairs.compiling import borrowing_kernel, inline_kernel, inner_kernel
 from icheck._pairs.lanes import (
     BLOCK,
     WIDTH,
+    Lanes,
     count_from,
     if_less,
     load,
@@ -45,32 +46,40 @@ class Forest(NamedTuple):
 
 
 class _Scratch(NamedTuple):
+    sums: Floats  # (cells of the tree, monomials): Σ s x^a y^b z^c
     powers: Floats  # (3 (order + 1), BLOCK): s x^k, y^k and z^k of a block of particles
     radial: Floats  # (K, WIDTH): Σ |s| r^k
-    sums: Floats  # (monomials,)
+    ratios: Floats  # (order + 1,): powers of a child's radius over its parent's
     projected: Floats  # the moments, then the harmonics
 
 
+@inline_kernel
+def _scale(shape: Floats) -> float:
+    return 1 / shape[RADIUS] if shape[RADIUS] > 0 else 0.0
+
+
+@inline_kernel
+def _local(points: Floats, i: int, stop: int, shape: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """x, y and z in the cell's frame, and the strength, of the particles from i on; zero from `stop` on."""
+    stride, scale, index, end = points.shape[1], _scale(shape), count_from(i), float(stop)
+    return (
+        if_less(index, end, (load(points, i) - shape[0]) * scale, 0.0),
+        if_less(index, end, (load(points, stride + i) - shape[1]) * scale, 0.0),
+        if_less(index, end, (load(points, 2 * stride + i) - shape[2]) * scale, 0.0),
+        if_less(index, end, load(points, 3 * stride + i), 0.0),
+    )
+
+
 @inner_kernel
-def _add_block(points: Floats, span: Span, shape: Floats, tables: Projection, scratch: _Scratch) -> None:
-    """Add the monomials and the radial powers of at most BLOCK particles."""
-    stride, order = points.shape[1], tables.order
-    powers, radial, sums = scratch.powers, scratch.radial, scratch.sums
-    scale = 1 / shape[RADIUS] if shape[RADIUS] > 0 else 0.0
+def _add_block(
+    points: Floats, span: Span, shape: Floats, tables: Projection, powers: Floats, sums: Floats
+) -> None:
+    """Add the monomials of the first BLOCK particles of `span`."""
+    order = tables.order
     y_row, z_row = (order + 1) * BLOCK, 2 * (order + 1) * BLOCK
     for column in range(0, BLOCK, WIDTH):
-        i = span[0] + column
-        index, end = count_from(i), float(span[1])
-        x = if_less(index, end, (load(points, i) - shape[0]) * scale, 0.0)
-        y = if_less(index, end, (load(points, stride + i) - shape[1]) * scale, 0.0)
-        z = if_less(index, end, (load(points, 2 * stride + i) - shape[2]) * scale, 0.0)
-        x_power = if_less(index, end, load(points, 3 * stride + i), 0.0)
+        x, y, z, x_power = _local(points, span[0] + column, span[1], shape)
         y_power = z_power = spread(1.0)
-        if i < span[1]:
-            r, r_power = root(x * x + y * y + z * z), magnitude(x_power)
-            for place in range(0, radial.size, WIDTH):
-                store(radial, place, load(radial, place) + r_power)
-                r_power *= r
         for place in range(column, y_row, BLOCK):
             store(powers, place, x_power)
             store(powers, y_row + place, y_power)
@@ -86,9 +95,44 @@ def _add_block(points: Floats, span: Span, shape: Floats, tables: Projection, sc
 
 
 @inner_kernel
-def _finish(tables: Projection, scratch: _Scratch, shape: Floats, moments: Floats) -> None:
-    """Turn a cell's sums into its moments and norms, and clear them for the next cell."""
-    sums, projected, degrees = scratch.sums, scratch.projected, len(scratch.radial)
+def _add_child(
+    child_shape: Floats, shape: Floats, tables: Projection, ratios: Floats, child_sums: Floats, sums: Floats
+) -> None:
+    """Move a child's sums, in place, to its parent's centre and radius, and add them to the parent's."""
+    scale, shifts = _scale(shape), tables.shifts
+    ratios[0] = 1.0
+    for degree in range(tables.order):
+        ratios[degree + 1] = ratios[degree] * child_shape[RADIUS] * scale
+    for monomial in range(len(sums)):
+        child_sums[monomial] *= ratios[tables.degrees[monomial]]
+    for axis in range(len(shifts)):
+        distance = (child_shape[axis] - shape[axis]) * scale
+        for step in range(shifts.shape[1]):
+            child_sums[shifts[axis, step, 1]] += distance * child_sums[shifts[axis, step, 0]]
+    for monomial in range(len(sums)):
+        sums[monomial] += child_sums[monomial]
+
+
+@inner_kernel
+def _sum_radial_powers(points: Floats, span: Span, shape: Floats, radial: Floats) -> None:
+    for place in range(0, radial.size, WIDTH):
+        store(radial, place, spread(0.0))
+    for i in range(span[0], span[1], WIDTH):
+        x, y, z, strength = _local(points, i, span[1], shape)
+        r2 = x * x + y * y + z * z
+        r, power = root(r2), magnitude(strength)
+        for place in range(0, radial.size, 2 * WIDTH):
+            store(radial, place, load(radial, place) + power)
+            store(radial, place + WIDTH, load(radial, place + WIDTH) + power * r)
+            power *= r2
+
+
+@inner_kernel
+def _finish(tables: Projection, sums: Floats, scratch: _Scratch, shape: Floats, moments: Floats) -> None:
+    """Turn a cell's sums into its moments and norms."""
+    projected, degrees = scratch.projected, len(scratch.radial)
+    for place in range(len(projected)):
+        projected[place] = 0.0
     for link in range(len(tables.links)):
         projected[tables.links[link, 1]] += tables.weights[link] * sums[tables.links[link, 0]]
     for place in range(tables.moment_width):
@@ -96,28 +140,35 @@ def _finish(tables: Projection, scratch: _Scratch, shape: Floats, moments: Float
     factorial = 1.0
     for k in range(degrees):
         norm = bound = total(load(scratch.radial, k * WIDTH))
-        store(scratch.radial, k * WIDTH, spread(0.0))
         if k <= tables.order:
             square = 0.0
-            for place in range(k * k, (k + 1) * (k + 1)):
-                square += projected[tables.moment_width + place] * projected[tables.moment_width + place]
+            for place in range(tables.moment_width + k * k, tables.moment_width + (k + 1) * (k + 1)):
+                square += projected[place] * projected[place]
             norm = math.sqrt(square)
         shape[WIDTH + k], shape[WIDTH + degrees + k] = norm / factorial, bound / factorial
         factorial *= k + 1
-    for place in range(len(sums)):
-        sums[place] = 0.0
-    for place in range(len(projected)):
-        projected[place] = 0.0
 
 
 @borrowing_kernel
-def _measure(forest: Forest, first: int, last: int, tables: Projection, scratch: _Scratch) -> None:
-    for cell in range(first, last):
-        start, stop, shape = forest.cells[cell, START], forest.cells[cell, STOP], forest.shapes[cell]
+def _measure(forest: Forest, root_cell: int, tables: Projection, scratch: _Scratch) -> None:
+    """Measure the cells of one tree, children before their parents."""
+    for cell in range(root_cell + len(scratch.sums) - 1, root_cell - 1, -1):
+        start, stop, first_child = (
+            forest.cells[cell, START],
+            forest.cells[cell, STOP],
+            forest.cells[cell, CHILD],
+        )
+        shape, sums = forest.shapes[cell], scratch.sums[cell - root_cell]
         outline(forest.points, start, stop, shape)
-        for i in range(start, stop, BLOCK):
-            _add_block(forest.points, (i, min(i + BLOCK, stop)), shape, tables, scratch)
-        _finish(tables, scratch, shape, forest.moments[cell])
+        if first_child:
+            for child in range(first_child, first_child + 2):
+                child_sums = scratch.sums[child - root_cell]
+                _add_child(forest.shapes[child], shape, tables, scratch.ratios, child_sums, sums)
+        else:
+            for i in range(start, stop, BLOCK):
+                _add_block(forest.points, (i, stop), shape, tables, scratch.powers, sums)
+        _sum_radial_powers(forest.points, (start, stop), shape, scratch.radial)
+        _finish(tables, sums, scratch, shape, forest.moments[cell])
 
 
 def grow_forest(points: Floats, spans: list[Span], leaf_size: int, tables: Projection) -> Forest:
@@ -139,10 +190,11 @@ def grow_forest(points: Floats, spans: list[Span], leaf_size: int, tables: Proje
         scratch = _Scratch(
             powers=aligned_zeros(3 * (tables.order + 1), BLOCK),
             radial=aligned_zeros(degrees, WIDTH),
-            sums=np.zeros(tables.monomial_count),
+            sums=np.zeros((len(trees[tree]), len(tables.degrees))),
+            ratios=np.zeros(tables.order + 1),
             projected=np.zeros(tables.moment_width + (tables.order + 1) ** 2),
         )
-        _measure(forest, borders[tree], borders[tree + 1], tables, scratch)
+        _measure(forest, borders[tree], tables, scratch)
 
     thread_map(measure, range(len(trees)))
     return forest

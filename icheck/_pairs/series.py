@@ -27,9 +27,10 @@ from icheck._pairs.lanes import (
 )
 from icheck._pairs.moments import Forest
 from icheck._pairs.points import aligned_zeros
-from icheck._pairs.tables import GROUP, Series
+from icheck._pairs.tables import GROUP, OFFSET_BITS, Series
 
 _OUTLINE_COLUMNS = constant(WIDTH)
+_OFFSET_MASK = 2**OFFSET_BITS - 1
 
 
 class Workspace(NamedTuple):
@@ -77,12 +78,14 @@ def _contract(tables: Series, order: int, space: Workspace, soft: bool) -> tuple
     law, companion = space.derivatives[0], space.derivatives[1]
     law_sum = companion_sum = spread(0.0)
     for row in range(max(tables.product_starts[order], 0), len(products)):
-        product = load(left, products[row, 0]) * load(right, products[row, 1])
-        for k in range(2, 2 * GROUP, 2):
-            product += load(left, products[row, k]) * load(right, products[row, k + 1])
-        law_sum += product * load(law, products[row, 2 * GROUP])
+        own, other = products[row, 0], products[row, 1]
+        product = load(left, own & _OFFSET_MASK) * load(right, other & _OFFSET_MASK)
+        for _ in range(GROUP - 1):
+            own, other = own >> OFFSET_BITS, other >> OFFSET_BITS
+            product += load(left, own & _OFFSET_MASK) * load(right, other & _OFFSET_MASK)
+        law_sum += product * load(law, products[row, 2])
         if soft:
-            companion_sum += product * load(companion, products[row, 2 * GROUP])
+            companion_sum += product * load(companion, products[row, 2])
     return law_sum, companion_sum
 
 

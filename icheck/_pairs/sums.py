@@ -35,7 +35,8 @@ def pair_sums(
     """The sums over the pairs of `positions` (N, D) with `strengths` (N,); NaN if any is not finite.
 
     A pair has the energy s_i s_j / ρ with ρ² = r² + softening², or -s_i s_j ln ρ if `logarithmic`
-    (D = 2). `tolerance` is relative to the energy, or to the virial if `logarithmic`; zero asks for the direct sum.
+    (D = 2). `tolerance` is relative to the energy, or to the virial if `logarithmic`. A tolerance of
+    zero asks for the direct sum.
     """
     positions, strengths = _contiguous(positions, strengths)
     eps2, log = float(softening * softening), bool(logarithmic)
@@ -71,10 +72,6 @@ def pair_energy(
     whose time grows as N and falls with a wider tolerance.
     """
     points, strengths = _finite_array("positions", positions), _finite_array("charges", charges)
-    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
-        raise InputError(
-            f"positions has shape {points.shape}. Give one row a particle: (N, 3), (N, 2) or (N, 1)."
-        )
     length, allowed = _non_negative("softening", softening), _non_negative("tolerance", tolerance)
     energy = pair_sums(points, strengths, softening=length, tolerance=allowed).energy
     if math.isnan(energy):
@@ -87,7 +84,7 @@ def pair_energy(
 
 def _by_tree(positions: Floats, strengths: Floats, eps2: float, log: bool, tolerance: float) -> Sums | None:
     """The multipole sum, if that is the faster way."""
-    if len(strengths) <= _ALWAYS_DIRECT:
+    if len(strengths) <= _ALWAYS_DIRECT or (log and positions.shape[1] > 2):
         return None
     # By timing, the size from which the tree wins grows as the tenth root of 1/tolerance.
     break_even = ((1000 if log else 6000 if eps2 > 0 else 4000) / len(strengths)) ** 10
@@ -99,7 +96,11 @@ def _by_tree(positions: Floats, strengths: Floats, eps2: float, log: bool, toler
 
 
 def _contiguous(positions: Floats, strengths: Floats) -> tuple[Floats, Floats]:
-    """One layout means one compilation. The kernels check no index, so the lengths must agree."""
+    """One layout means one compilation. The kernels check no index, so the shapes must be right."""
+    if positions.ndim != 2 or not 1 <= positions.shape[1] <= 3:
+        raise InputError(
+            f"positions has shape {positions.shape}. Give one row a particle: (N, 3), (N, 2) or (N, 1)."
+        )
     if strengths.shape != positions.shape[:1]:
         raise InputError(
             f"There are {len(positions)} positions, but the charges have shape {strengths.shape}. "

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from icheck._arrays import Floats, Ints
 from icheck._pairs.lanes import WIDTH
 
-GROUP = 4  # products in a row of `Series.products`
+# Four offsets share a 64-bit word, since the series is limited by the number of loads.
+GROUP, OFFSET_BITS = 4, 16
 
 Offsets: TypeAlias = NDArray[np.uint16]  # WIDTH times the place of a term
 
@@ -26,7 +27,8 @@ class Projection(NamedTuple):
 
     order: int
     height: int  # the highest power of z: zero in the plane
-    monomial_count: int
+    degrees: Ints  # (monomials,)
+    shifts: Offsets  # (axes, S, 2): to move the origin along an axis, add these sources to these targets
     moment_width: int  # the moments, padded to whole vectors; harmonics follow, by degree
     links: Offsets  # (L, 2): the source and the target, as plain places
     weights: Floats  # (L,)
@@ -40,7 +42,7 @@ class Series(NamedTuple):
     parents: Offsets  # (derivatives, 6): the derivatives one, then two, steps lower along each axis
     recurrence: Floats  # (2, derivatives, 6): the parents' weights, for the law and for its companion
     product_starts: Ints  # (order + 1,): products run from the highest degree down
-    products: Offsets  # (G, 2 GROUP + 1): pairs of moments, then the derivative that they multiply
+    products: Ints  # (G, 3): GROUP offsets of one cell's moments, of the other's, and their derivative's
 
 
 def _monomials(order: int, axes: int) -> Ints:
@@ -112,6 +114,14 @@ def _harmonics(monomials: Ints, order: int, axes: int) -> Floats:
     return matrix
 
 
+def _shift(monomials: Ints, order: int, axis: int) -> Ints:
+    """The steps (S, 2), `target += t source`, that turn x into x + t by Pascal's rule."""
+    downwards = np.argsort(-monomials[:, axis], kind="stable")
+    targets = np.concatenate([downwards[monomials[downwards, axis] > done] for done in range(order)])
+    sources = _places(monomials, monomials[targets] - np.eye(3, dtype=np.int64)[axis])
+    return np.column_stack([sources, targets])
+
+
 @cache
 def projection(order: int, log: bool, harmonic: bool) -> Projection:
     """The tables that measure a cell."""
@@ -125,7 +135,15 @@ def projection(order: int, log: bool, harmonic: bool) -> Projection:
     )
     sources, targets = np.nonzero(matrix.T)
     links = np.column_stack([sources, targets]).astype(np.uint16)
-    return Projection(order, 0 if log else order, len(monomials), width, links, matrix[targets, sources])
+    return Projection(
+        order=order,
+        height=0 if log else order,
+        degrees=monomials.sum(axis=1),
+        shifts=np.array([_shift(monomials, order, axis) for axis in range(axes)], np.uint16, order="C"),
+        moment_width=width,
+        links=links,
+        weights=matrix[targets, sources],
+    )
 
 
 def _recurrence(derivatives: Ints, power: int) -> Floats:
@@ -146,8 +164,9 @@ def _products(moments: Ints, derivatives: Ints) -> Ints:
     for target in reversed(range(len(derivatives))):
         own = pairs[targets == target]
         padding = np.full((-len(own) % GROUP, 2), _padded(len(moments)))
-        groups = np.vstack([own, padding]).reshape(-1, 2 * GROUP)
-        rows.append(np.column_stack([groups, np.full(len(groups), target)]))
+        groups = np.vstack([own, padding]).reshape(-1, GROUP, 2)
+        words = (groups << OFFSET_BITS * np.arange(GROUP)[:, None]).sum(axis=1)
+        rows.append(np.column_stack([words, np.full(len(groups), target)]))
     return np.vstack(rows)
 
 
@@ -168,5 +187,5 @@ def series(order: int, log: bool, harmonic: bool) -> Series:
         parents=np.ascontiguousarray(WIDTH * parents, np.uint16),
         recurrence=np.array([_recurrence(derivatives, power), _recurrence(derivatives, power + 2)]),
         product_starts=len(products) - _ends(derivatives[products[:, -1]]),
-        products=np.ascontiguousarray(WIDTH * products, np.uint16),
+        products=np.ascontiguousarray(WIDTH * products, np.int64),
     )

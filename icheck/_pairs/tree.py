@@ -94,5 +94,5 @@ def _order(digits: float, log: bool, soft: bool) -> int:
 def _series_costs(tables: Series, log: bool, soft: bool) -> Floats:
     """The time of a series up to each degree, in units of the time of one pair of particles."""
     products = len(tables.products) - tables.product_starts
-    steps = 100 + tables.moment_ends + (3.0 if soft else 1.5) * tables.derivative_ends + 1.3 * products
+    steps = 100 + tables.moment_ends + (3.0 if soft else 1.5) * tables.derivative_ends + 1.1 * products
     return np.asarray(steps / (3.5 if log else 1.4 if soft else 1.0))

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+# The pair laws: dimensions, softening, and whether the law is the logarithm.
+LAWS = [(3, 0.0, False), (3, 0.03, False), (2, 0.0, True), (2, 0.03, True)]
+
 
 def _gaussian(rng, count, dimensions):
     return rng.normal(size=(count, dimensions))

@@ -1,0 +1,86 @@
+"""The multipole sum against the direct sum: the true error within the bound, the bound within tolerance."""
+
+import numpy as np
+import pytest
+
+from icheck._pairs import pair_sums, tree
+from icheck._pairs.tree import tree_sums
+from support.clouds import LAWS, SHAPES, cloud
+
+
+def check(positions, strengths, tolerance, softening=0.0, logarithmic=False):
+    """Returns the true error and the bound. The tree is called itself, as small clouds never go to it."""
+    exact = pair_sums(positions, strengths, softening=softening, logarithmic=logarithmic, tolerance=0)
+    energy, virial, bound = tree_sums(positions, strengths, softening**2, logarithmic, tolerance)
+    error = max(abs(energy - exact.energy), abs(virial - exact.virial))
+    wanted = tolerance * abs(exact.virial if logarithmic else exact.energy)
+    assert error <= bound + exact.error
+    # Where the terms cancel, the round-off of the direct sum is the limit.
+    assert bound <= max(wanted, 2 * exact.error)
+    assert error <= max(wanted, exact.error)
+    return error, bound
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("dimensions", "softening", "logarithmic"), LAWS)
+def test_tolerance_is_met(shape, dimensions, softening, logarithmic):
+    positions, strengths = cloud(shape, 6000, dimensions)
+    for tolerance in (1e-3, 1e-6, 1e-9):
+        check(positions, strengths, tolerance, softening, logarithmic)
+
+
+@pytest.mark.parametrize("softening", [0.0, 0.3, 3.0, 100.0])
+def test_bound_is_nearly_reached_on_a_line(softening):
+    """Along a line every omitted term has the same sign, so a bound that is too small would show."""
+    positions, strengths = cloud("lattice", 6000, 1)
+    error, bound = check(positions, strengths, 1e-5, softening)
+    assert error > bound / (3 if softening < 1 else 300)
+
+
+@pytest.mark.parametrize("softening", [0.3, 3.0, 300.0])
+def test_softening_wider_than_the_cells(softening):
+    check(*cloud("gaussian", 6000), 1e-7, softening)
+    check(*cloud("gaussian", 6000, 2), 1e-7, softening, logarithmic=True)
+
+
+def test_highest_order_reaches_round_off():
+    check(*cloud("clumped", 12_000), 1e-15)
+    check(*cloud("flat", 12_000), 1e-15, softening=1e-3)
+    check(*cloud("haloed", 12_000, 2), 1e-15, logarithmic=True)
+
+
+def test_tolerance_is_met_when_the_energy_nearly_cancels():
+    positions, strengths = cloud("long", 6000)
+    rest = pair_sums(positions[1:], strengths[1:]).energy
+    potential = pair_sums(positions, strengths).energy - rest
+    strengths[0] = -(1 - 1e-5) * rest / potential
+    check(positions, strengths, 1e-4)
+
+
+def test_tolerance_is_met_after_a_wild_first_guess(monkeypatch):
+    monkeypatch.setattr(tree, "_rough_sums", lambda *_: (1e12, 1e12))
+    check(*cloud("gaussian", 6000), 1e-6)
+
+
+@pytest.mark.parametrize(("length", "strength"), [(1e-30, 1e-19), (1e25, 1e40)])
+def test_si_magnitudes(length, strength):
+    positions, strengths = cloud("clumped", 6000)
+    check(length * positions, strength * strengths, 1e-9)
+    check(length * positions[:, :2], strength * strengths, 1e-9, logarithmic=True)
+
+
+def test_far_offset_lost_particle_and_deep_nesting():
+    positions, strengths = cloud("gaussian", 6000)
+    check(positions + 1e9, strengths, 1e-9)
+    check(positions * np.geomspace(1, 1e-60, 6000)[:, None], strengths, 1e-9)
+    positions[17] = 1e60
+    check(positions, strengths, 1e-9)
+
+
+def test_softened_heaps_and_particles_without_strength():
+    positions, strengths = cloud("gaussian", 6000)
+    positions[:3000] = positions[0]
+    check(positions, strengths, 1e-9, softening=0.01)
+    strengths[1:3000] = 0
+    check(positions, strengths, 1e-9)
+    assert tree_sums(positions, 0 * strengths, 0.0, False, 1e-6) == (0, 0, 0)
