@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
-from functools import partial
 from pathlib import Path
 
 from icheck._data.array_frames import ArrayFrames, Read, Shapes
@@ -62,7 +61,7 @@ class Hdf5Arrays(_ArrayReader):
     @contextmanager
     def opened(cls, path: Path) -> Iterator[tuple[Shapes, Read]]:
         with isolated(Hdf5File, path) as file:
-            yield file.call(Hdf5File.shapes), partial(file.call, Hdf5File.read)
+            yield file.call(Hdf5File.shapes), lambda name, rows: file.call(Hdf5File.read, name, rows)
 
 
 class NpzArrays(_ArrayReader):

@@ -1,15 +1,20 @@
 """Relativistic particles and beams in the coordinates of a Newtonian model."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._data.columns import Unstated
+from icheck._errors import InputError
+from icheck._model.constants import number, resolve
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
 
 C = 299_792_458.0
+ELEMENTARY_CHARGE = 1.602176634e-19
 
 
 def slow_down(proper: Floats, inertia: Floats | float) -> float:
@@ -21,6 +26,11 @@ def slow_down(proper: Floats, inertia: Floats | float) -> float:
     return float(energies @ (squares / (1 + squares))) / total if total > 0 else 0.0
 
 
+def momentum_of(kinetic: Floats) -> Floats:
+    """βγ, from the kinetic energy over the rest energy."""
+    return np.sqrt(kinetic * (kinetic + 2))
+
+
 def is_coasting(model: "Model") -> bool:
     """Whether the beam has no ends, so that only its transverse planes count."""
     return model.interaction.kind == "coulomb-2d"
@@ -29,3 +39,64 @@ def is_coasting(model: "Model") -> bool:
 def pair_scale_along_path(beta_gamma: float, model: "Model") -> float:
     """The factor on pair forces when path length stands for time, and z is taken in the rest frame."""
     return float(np.float64(C * beta_gamma) ** (-3 if is_coasting(model) else -2))
+
+
+def require_path(label: str, model: "Model") -> None:
+    if model.beam.variable == "t":
+        raise InputError(f'{label}: it runs along the path, not in time. Set [beam] variable = "s".')
+
+
+def runs_along_path(label: str, model: "Model") -> bool:
+    """For a file with both time and path length: which the model means. It must say, if that matters."""
+    window = (model.check.start, model.check.end) != (None, None)
+    fields = model.focusing or model.lattice or model.potential or model.friction or model.magnetic
+    if model.beam.variable is None and (fields or window):
+        raise Unstated(
+            f"{label}: it has both time and path length. Say which the model means: "
+            '[beam] variable = "s" (metres) or "t" (seconds).',
+            {"beam.variable": 'the data has both time ("t") and path length ("s")'},
+        )
+    return model.beam.variable == "s"
+
+
+@dataclass(frozen=True)
+class Bunch:
+    """A bunch that is tracked in time, seen from its reference particle. βγ is one number, or (F,)."""
+
+    beta_gamma: Any
+    along_path: bool
+    model: "Model"
+
+    @property
+    def gamma(self) -> Any:
+        return np.hypot(1.0, self.beta_gamma)
+
+    @property
+    def stretch(self) -> Any:
+        """The factor on z. Space charge is a 1/r force only in the rest frame, where the bunch is longer."""
+        return self.gamma if self.model.interaction.kind == "coulomb" else np.ones_like(self.gamma)
+
+    @property
+    def light(self) -> Any:
+        """The speed of light per unit of the independent variable."""
+        return self.gamma / self.beta_gamma if self.along_path else C
+
+    def neglected(self, across: Any, along: Any, length: Any, count: Any) -> Any:
+        """The relative error of giving each particle the reference particle's γ.
+
+        Args:
+            across, along: The rms spreads of βγ across the beam (both planes together) and along it.
+            length: The rms length in metres. count: The number of particles, or infinity.
+        """
+        spread = along * self.beta_gamma / self.gamma**2
+        # To first order the spread acts only through third moments: noise, or a weak correlation.
+        first_order = spread * np.maximum(0.1, 3 / np.sqrt(np.maximum(count, 9)))
+        second_order = 3 * (along / self.gamma) ** 2 + (across * self.stretch / self.gamma) ** 2
+        # The head meets a hard edge before the tail does.
+        blur = 0.4 * length * self._wavenumber() if self.along_path else 0.0
+        return first_order + second_order + blur
+
+    def _wavenumber(self) -> float:
+        constants = resolve(self.model.constants)
+        strengths = [getattr(element, axis) for element in self.model.lattice for axis in "xyz"]
+        return float(np.sqrt(max((abs(number(k, constants, "[lattice]")) for k in strengths), default=0.0)))

@@ -21,7 +21,7 @@ from icheck._text.rows import Block
 from ._lammps_atoms import Atoms
 from ._lammps_box import Box, parse_box
 from ._lammps_text import DumpFrame, dump_frames
-from ._lammps_units import constant_note
+from ._lammps_units import COULOMB_CONSTANTS, constant_note
 
 
 def _names(path: Path) -> list[str]:
@@ -60,8 +60,9 @@ class LammpsDump(Builtin, ParticleReader):
         for path in self.paths:
             for index, frame in enumerate(dump_frames(path, self.note)):
                 if frame.units:
-                    self.units = decode(frame.units)
-                    if remark := constant_note(self.units, self.model):
+                    style = decode(frame.units)
+                    self.units = style, COULOMB_CONSTANTS.get(style)
+                    if remark := constant_note(style, self.model):
                         self.note(remark)
                 if atoms is None or frame.names != atoms.heading:
                     atoms, previous = Atoms(frame, self.model), None
@@ -74,9 +75,7 @@ class LammpsDump(Builtin, ParticleReader):
                 yield partial(self._frame, atoms, frame, previous)
                 previous = frame
         if atoms is None:
-            raise InputError(
-                f"{self.paths[0]}: it has no whole frame of `dump custom`. Check that the run wrote its output."
-            )
+            raise InputError(f"{self.paths[0]}: it has no whole frame. Check that the run wrote its output.")
 
     def _check_one_file_per_step(self, atoms: Atoms, frame: DumpFrame, other: DumpFrame | None) -> None:
         if other is None or other.names != frame.names:

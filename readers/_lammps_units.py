@@ -19,12 +19,32 @@ COULOMB_CONSTANTS = {
 }
 
 
-def constant_note(units: str | None, model: "Model") -> str | None:
+def constant_note(units: str, model: "Model") -> str | None:
     """A remark if the model's Coulomb constant is not the one that LAMMPS used."""
-    used, stated = COULOMB_CONSTANTS.get(units or ""), model.interaction.constant
+    used, stated = COULOMB_CONSTANTS.get(units), model.interaction.constant
     if used is None or model.interaction.kind != "coulomb" or abs((stated or 0) / used - 1) < 1e-6:
         return None
     return (
         f"With `units {units}` LAMMPS's Coulomb constant is {used:.12g} in its units of mass, length and "
         f"time, but [interaction] constant is {f'{stated:.12g}' if stated else 'not stated'}."
+    )
+
+
+def style_of(model: "Model") -> str | None:
+    """The style with an energy unit of its own whose Coulomb constant, in either form, the model states."""
+    stated = model.interaction.constant or 0.0
+    for style, factor in ENERGY_FACTORS.items():
+        if any(abs(stated / (COULOMB_CONSTANTS[style] * scale) - 1) < 1e-5 for scale in (1, factor)):
+            return style if stated != 1 else None  # 1 is far more often the constant of `units lj`
+    return None
+
+
+def energy_note(model: "Model") -> str | None:
+    """A warning if a table's W may be in LAMMPS's unit of energy."""
+    style = style_of(model)
+    if style is None or any(key.strip().lower() == "w" for key in model.columns):
+        return None
+    return (
+        f"W was taken to be in units of mass × velocity². If it is an energy of LAMMPS's `units {style}`, "
+        f'convert it: [columns] W = "W / {ENERGY_FACTORS[style]:.10g}".'
     )

@@ -18,8 +18,9 @@ from icheck._errors import InputError
 from icheck._text.decoding import head
 
 from ._hdf5 import root_of
-from ._openpmd_file import OpenPmdFile, Snapshot, Species
+from ._openpmd_file import OpenPmdFile
 from ._openpmd_frames import impactx_frame, is_impactx, merged, standard_frame
+from ._openpmd_records import Snapshot, Species
 from ._stored import check_format
 
 
@@ -38,6 +39,23 @@ def _attributes(path: Path) -> dict[str, Any]:
     if attributes.get("icheckAxes", "x") not in ("x", "y", "z", "xy", "xz", "yz", "xyz"):
         raise InputError(f"{path}: its attribute icheckAxes is damaged. Write the file again.")
     return attributes
+
+
+class _Iterations:
+    """A file's iterations, fetched in batches and let go once used."""
+
+    def __init__(self, file: Remote[OpenPmdFile], chosen: list[str] | None) -> None:
+        self.file, self.chosen = file, chosen
+        self.indices = file.call(OpenPmdFile.iterations)
+        self.fetched: dict[int, Snapshot] = {}
+
+    def take(self, position: int) -> Snapshot:
+        if position not in self.fetched:
+            batch = self.file.call(
+                OpenPmdFile.snapshots, self.indices[position : position + 100], self.chosen
+            )
+            self.fetched = dict(enumerate(batch, position))
+        return self.fetched.pop(position)
 
 
 class OpenPmd(Builtin, ParticleReader):
@@ -71,14 +89,16 @@ class OpenPmd(Builtin, ParticleReader):
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
         self.note_unused_columns()
-        series = _attributes(self.paths[0])
+        series, stated = _attributes(self.paths[0]), self.model.particles.species
+        chosen = [stated] if isinstance(stated, str) else stated if isinstance(stated, list) else None
         for path in self.paths:
             if path == self.paths[-1] and len(self.paths) > 1 and not self._is_whole(path):
                 self.note(f"The last file, {path.name}, is damaged or cut off, and was left out.")
                 return
             with isolated(OpenPmdFile, path) as file:
-                for index in file.call(OpenPmdFile.iterations):
-                    yield partial(self._frame, file, index, series)
+                iterations = _Iterations(file, chosen)
+                for position in range(len(iterations.indices)):
+                    yield partial(self._frame, iterations, position, series)
 
     @staticmethod
     def _is_whole(path: Path) -> bool:
@@ -88,17 +108,16 @@ class OpenPmd(Builtin, ParticleReader):
         except InputError:
             return False
 
-    def _frame(self, file: Remote[OpenPmdFile], index: int, series: dict[str, Any]) -> Frame:
+    def _frame(self, iterations: _Iterations, position: int, series: dict[str, Any]) -> Frame:
         stated = self.model.particles.species
-        chosen = [stated] if isinstance(stated, str) else stated if isinstance(stated, list) else None
-        snapshot = file.call(OpenPmdFile.snapshot, index, chosen)
-        place = f"{file.path}, iteration {index}"
+        index, snapshot = iterations.indices[position], iterations.take(position)
+        place = f"{iterations.file.path}, iteration {index}"
         if not snapshot.species:
             raise InputError(f"{place}: it holds no particles. Have the code write them at every output.")
         if len(snapshot.species) > 1 and not stated:
+            names = ", ".join(snapshot.species)
             self.note(
-                f"All species were taken together ({', '.join(snapshot.species)}). "
-                "[particles] species can choose among them."
+                f"All species were taken together ({names}). [particles] species can choose among them."
             )
         filled = {name: species for name, species in snapshot.species.items() if species.count}
         with np.errstate(all="ignore"):  # NaN and infinity are passed on
@@ -108,8 +127,8 @@ class OpenPmd(Builtin, ParticleReader):
             }
         frame = merged(parts, place, with_types=isinstance(stated, dict))
         # The library writes dt = 1 where a code gives none, so believe it only if it fits the times.
-        counts_steps = frame.reference_momentum is None and snapshot.step > 0
-        if (counts_steps and index and math.isclose(snapshot.time, index * snapshot.step, rel_tol=1e-6)) or (counts_steps and "icheckFormat" in series):
+        fits = index > 0 and math.isclose(snapshot.time, index * snapshot.step, rel_tol=1e-6)
+        if snapshot.step > 0 and frame.reference_momentum is None and (fits or "icheckFormat" in series):
             self.time_step = snapshot.step * snapshot.time_unit
         return frame
 
@@ -125,7 +144,5 @@ class OpenPmd(Builtin, ParticleReader):
                 f"Confirm it in the model: [time] velocity_lag = {lag:.9g}.",
                 {"time.velocity_lag": f"the momenta lag the positions by {lag:.9g}"},
             )
-        frame = standard_frame(
-            species, (snapshot.time + offset) * snapshot.time_unit, place, self.model, series
-        )
-        return frame
+        time = (snapshot.time + offset) * snapshot.time_unit
+        return standard_frame(species, time, place, self.model, series)

@@ -1,8 +1,11 @@
 """An openPMD file, as the helper process sees it through openpmd-api."""
 
 import json
+import math
+import re
+import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,61 +16,56 @@ from icheck._data.isolation import size_of
 from icheck._data.limits import MAX_PARTICLES, check_claim
 from icheck._errors import InputError, suggest
 
-_RECORDS = ("position", "positionOffset", "momentum", "velocity", "mass", "charge", "weighting", "id")
-_REFERENCE = ("s_ref", "beta_gamma_ref", "mass_ref", "charge_ref")
+from ._openpmd_records import RECORDS, REFERENCE, Record, Snapshot, Species, common_length
+
+_OPTIONS = {
+    "defer_iteration_parsing": True,
+    "verify_homogeneous_extents": False,  # real files give constant records the shape 0 or 1
+}
+_BATCH_PARTICLES = 20_000  # small frames travel together, up to this many particles
+_SHORTCUT_FROM = 8  # iterations
 _ITERATIONS_PER_OPENING = 200  # the library keeps what it has parsed of each, even once it is closed
 
 
-@dataclass
-class Record:
-    """Components by axis, or by "" for a scalar: (N,) as stored, or () if constant; each with its unitSI."""
-
-    components: dict[str, tuple[NDArray[Any], float]]
-    time_offset: float
-    weighting_power: float  # 0 unless the values are those of a whole macroparticle
-
-
-@dataclass
-class Species:
-    count: int
-    records: dict[str, Record]
-    reference: dict[str, float]  # ImpactX's reference particle
-
-
-@dataclass
-class Snapshot:
-    time: float
-    step: float
-    time_unit: float
-    species: dict[str, Species]
-
-
-def backend_of(path: Path) -> str:
-    if path.is_dir() or path.suffix.startswith(".bp"):
-        return "adios2"
+def _suffix_for(path: Path) -> str:
+    """The ending by which the library chooses its backend for this content."""
+    if path.is_dir():
+        return ".bp"
     with path.open("rb") as file:
-        return "json" if file.read(1) == b"{" else "hdf5"
+        return ".json" if file.read(1) == b"{" else ".h5"
 
 
 class OpenPmdFile:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = self.name = path
         self.size = size_of(path)
+        self.scratch = None
+        suffix = _suffix_for(path)
+        # The library also takes % anywhere in a path for a pattern.
+        if not path.suffix.startswith(suffix) or re.search(r"%\d*[TE]", str(path)):
+            self.scratch = tempfile.TemporaryDirectory(prefix="icheck-")
+            self.name = Path(self.scratch.name) / f"series{suffix}"
+            self.name.symlink_to(path)
         self._open()
+        self.shortcut = None
+        if suffix == ".h5" and len(self.series.iterations) >= _SHORTCUT_FROM:
+            from ._openpmd_shortcut import Shortcut
+
+            with suppress(Exception):
+                self.shortcut = Shortcut(path, self.series.base_path, self.series.particles_path)
 
     def _open(self) -> None:
         import openpmd_api
 
-        options = {
-            "backend": backend_of(self.path),
-            "defer_iteration_parsing": True,
-            "verify_homogeneous_extents": False,  # real files give constant records the shape 0 or 1
-        }
-        self.series = openpmd_api.Series(str(self.path), openpmd_api.Access.read_only, json.dumps(options))
+        self.series = openpmd_api.Series(str(self.name), openpmd_api.Access.read_only, json.dumps(_OPTIONS))
         self.iterations_read = 0
 
     def close(self) -> None:
         self.series.close()
+        if self.shortcut:
+            self.shortcut.close()
+        if self.scratch:
+            self.scratch.cleanup()
 
     def attributes(self) -> dict[str, Any]:
         return {name: self.series.get_attribute(name) for name in self.series.attributes}
@@ -75,10 +73,23 @@ class OpenPmdFile:
     def iterations(self) -> list[int]:
         return sorted(self.series.iterations)
 
-    def snapshot(self, index: int, chosen: Sequence[str] | None) -> Snapshot:
-        """The chosen species, or all, at one iteration."""
+    def snapshots(self, indices: Sequence[int], chosen: Sequence[str] | None) -> list[Snapshot]:
+        """The chosen species, or all, at the first of these iterations and as many more as are small."""
+        batch: list[Snapshot] = []
+        particles = 0
+        for index in indices:
+            batch.append(self._snapshot(index, chosen))
+            particles += batch[-1].count
+            if particles > _BATCH_PARTICLES:
+                break
+        return batch
+
+    def _snapshot(self, index: int, chosen: Sequence[str] | None) -> Snapshot:
+        if self.shortcut:
+            with suppress(Exception):
+                return self.shortcut.snapshot(index, chosen)
         if self.iterations_read == _ITERATIONS_PER_OPENING:
-            self.close()
+            self.series.close()
             self._open()
         self.iterations_read += 1
         iteration = self.series.iterations[index]
@@ -99,39 +110,33 @@ class OpenPmdFile:
 
     def _species(self, species: Any, place: str) -> Species:
         present, attributes = list(species), species.attributes
-        records, lengths, claimed = {}, set(), 0
-        for name in _RECORDS:
+        claimed = [0]
+        records = {}
+        for name in RECORDS:
             if name not in present:
                 continue
             record, components = species[name], {}
             for axis, component in record.items():
-                if component.empty:
-                    values = np.empty(0)
-                elif component.constant:
+                if component.constant:
                     values = np.asarray(component.get_attribute("value")).reshape(())
-                    claimed = max(claimed, *component.shape)
+                    claimed += component.shape
                 else:
-                    count = int(np.prod(component.shape, dtype=object))
-                    check_claim(place, "particles", count, MAX_PARTICLES, self.size)
+                    check_claim(place, "particles", math.prod(component.shape), MAX_PARTICLES, self.size)
                     values = component.load_chunk()
-                if values.dtype.kind not in "fiu" or values.ndim > 1:
-                    raise InputError(f"{place}: {name} is not a list of real numbers. Write it again.")
-                lengths |= {*values.shape}
                 components[axis if axis.isalnum() else ""] = values, component.unit_SI
-            stated = record.attributes
-            weighted = "macroWeighted" in stated and record.get_attribute("macroWeighted")
-            power = record.get_attribute("weightingPower") if "weightingPower" in stated else 1
-            offset = float(record.get_attribute("timeOffset")) if "timeOffset" in stated else 0.0
-            records[name] = Record(components, offset, float(power) if weighted else 0.0)
-        for name, record in records.items():  # the library takes a constant of shape 0 for an empty record
-            for axis, component in species[name].items():
-                key = axis if axis.isalnum() else ""
-                if component.empty and max(lengths) and "value" in component.attributes:
-                    record.components[key] = np.asarray(component.get_attribute("value")), component.unit_SI
-        lengths = {n for record in records.values() for v, _ in record.components.values() for n in v.shape}
-        if len(lengths) > 1:
-            raise InputError(f"{place}: its records differ in length ({sorted(lengths)}). Write it again.")
-        count = lengths.pop() if lengths else claimed
+            records[name] = _record(record, components)
+        count = common_length(records, place)
+        count = max(claimed) if count is None else count
         check_claim(place, "particles", count, MAX_PARTICLES, self.size)
-        reference = {name: float(species.get_attribute(name)) for name in _REFERENCE if name in attributes}
+        reference = {name: float(species.get_attribute(name)) for name in REFERENCE if name in attributes}
         return Species(count, records, reference)
+
+
+def _record(record: Any, components: dict[str, tuple[NDArray[Any], float]]) -> Record:
+    stated = record.attributes
+
+    def attribute(name: str, default: float) -> float:
+        return float(record.get_attribute(name)) if name in stated else default
+
+    power = attribute("weightingPower", 1.0) if attribute("macroWeighted", 0.0) else 0.0
+    return Record(components, attribute("timeOffset", 0.0), power)

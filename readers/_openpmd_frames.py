@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.columns import Unstated, rounding_of
+from icheck._data.columns import Unstated
+from icheck._data.digits import rounding
 from icheck._data.records import Frame
 from icheck._errors import InputError
 
-from ._kinematics import is_coasting, pair_scale_along_path, slow_down
-from ._openpmd_file import Species
+from ._kinematics import is_coasting, pair_scale_along_path, require_path, slow_down
+from ._openpmd_records import Species
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
@@ -43,7 +44,7 @@ def _rounding(species: Species, *names: str) -> float:
     stored = [values for name in names for values, _ in species.records[name].components.values()]
     if any(values.dtype == np.float32 for values in stored if values.ndim):
         return 2.0**-24
-    return rounding_of([np.concatenate([values[:16] if values.ndim else [] for values in stored])])
+    return rounding(np.concatenate([values[:16] if values.ndim else [] for values in stored]))
 
 
 def _ids(species: Species) -> Any:
@@ -110,8 +111,7 @@ def impactx_frame(species: Species, place: str, model: "Model") -> Frame:
             f"{place}: it has beam coordinates but no reference particle, as in a file of lost particles. "
             "Name a beam monitor's file."
         )
-    if model.beam.variable == "t":
-        raise InputError(f'{place}: ImpactX runs along the path. Set [beam] variable = "s", or leave it out.')
+    require_path(place, model)
     beta_gamma = reference["beta_gamma_ref"]
     stored = "xy" if is_coasting(model) else "xyt"
     positions, velocities = (_vectors(species, name, stored, place) for name in ("position", "momentum"))
@@ -143,7 +143,9 @@ def merged(parts: dict[str, Frame], place: str, with_types: bool) -> Frame:
         raise InputError(f"{place}: its species differ in axes or time. Choose one with [particles] species.")
 
     def each(name: str, default: float | None = None) -> Any:
-        values = [default if getattr(frame, name) is None else getattr(frame, name) for frame in frames]
+        values: list[Any] = [
+            default if getattr(frame, name) is None else getattr(frame, name) for frame in frames
+        ]
         lacking = [species for species, value in zip(parts, values, strict=True) if value is None]
         if lacking and len(lacking) < len(frames) and name != "ids" and not with_types:
             raise InputError(

@@ -15,6 +15,7 @@ from icheck._data.tabular import holds_moments
 from icheck._text.cells import Dialect
 from icheck._text.table import TextTable, layout_of
 
+from ._lammps_units import energy_note
 from ._stored import check_format
 
 if TYPE_CHECKING:
@@ -62,7 +63,10 @@ class MomentTable(_TableReader, MomentReader):
         return holds_moments(table_names(path))
 
     def moments(self) -> Moments:
-        return read_moments(list(self.tables()), self.model, self.note)
+        table = read_moments(list(self.tables()), self.model, self.note)
+        if table.pair_energy is not None and (remark := energy_note(self.model)):
+            self.note(remark)
+        return table
 
 
 class ParticleTable(_TableReader, ParticleReader):

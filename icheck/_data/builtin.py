@@ -24,8 +24,8 @@ class Builtin(Reader):
     generic: ClassVar[bool] = False
     """Whether it takes any table or any HDF5 file, and so is asked after the others."""
 
-    units: str | None = None
-    """LAMMPS's units style, if the file states it; set while reading."""
+    units: tuple[str, float | None] | None = None
+    """LAMMPS's units style and its Coulomb constant, if the file states the style; set while reading."""
 
     @classmethod
     def rank(cls, path: Path) -> Rank:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from icheck._data.digits import rounding
 from icheck._errors import InputError, suggest
 from icheck._expressions.parser import parse
@@ -124,6 +126,10 @@ class Columns:
 
 
 def rounding_of(columns: Iterable[Any]) -> float:
-    """The largest `rounding` among the columns. Constant ones only count if all are: they show no digits."""
-    found = [(rounding(column), len(column) and (column != column[0]).any()) for column in columns]
-    return max([error for error, varies in found if varies] or [error for error, _ in found] or [0.0])
+    """The largest `rounding` among the columns that vary most: a few values look rounder than they are."""
+    found = []
+    for column in columns:
+        with np.errstate(all="ignore"):  # differences in the last bits are no variety
+            variety = len(np.unique(np.log(np.abs(column[:: len(column) // 64 + 1], dtype=float)).round(9)))
+        found.append((min(variety, 8), rounding(column)))
+    return max(found, default=(0, 0.0))[1]

@@ -1,29 +1,38 @@
 """How much was lost when numbers were written, judged from the numbers themselves."""
 
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import Any
 
-from icheck._arrays import EPSILON, Floats
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from icheck._arrays import EPSILON, Bools, Floats
 
 _SAMPLE = 96
-_DIGITS = np.arange(1, 14)  # with more, every double would pass for a rounded one
+_STRIDES = np.arange(_SAMPLE) * 0.6180339887498949 % 1
+_SCALES = 10.0 ** np.arange(13)[:, None]  # with more digits, every double would pass for a rounded one
 _FLOAT32 = 2.0**-24
-FEWEST_DIGITS = 3  # shorter numbers, like 1 or 0.5, were chosen and not rounded
+FEWEST_DIGITS = 3  # shorter numbers, like 1 or 0.5, count as this long if they seem chosen and not rounded
 
 
-def _sample(values: ArrayLike) -> Floats:
-    flat = np.asarray(values).reshape(-1)
+def _sample(flat: NDArray[Any]) -> Floats:
+    """The sizes of some of the values, without zeros, NaN and infinities."""
     if len(flat) > _SAMPLE:
         # Irrational strides visit every column of a flattened table.
-        flat = flat[(np.arange(_SAMPLE) * 0.6180339887498949 % 1 * len(flat)).astype(int)]
-    sizes = np.abs(flat.astype(float))
+        flat = flat[(_STRIDES * len(flat)).astype(int)]
+    sizes: Floats = np.abs(flat, dtype=float)
     return sizes[(sizes > 1e-280) & (sizes < 1e280)]
 
 
-def _fewest_digits(mantissas: Floats) -> int | None:
-    scaled = mantissas * 10.0 ** (_DIGITS[:, None] - 1)
-    whole = (np.abs(scaled - np.rint(scaled)) <= 8 * EPSILON * scaled).all(axis=1)
-    return max(int(_DIGITS[whole.argmax()]), FEWEST_DIGITS) if whole.any() else None
+def _whole(mantissas: Floats) -> Bools:
+    """(digits, values): whether so many digits are enough to write each value."""
+    scaled = mantissas * _SCALES
+    return np.asarray(np.abs(scaled - np.rint(scaled)) <= 8 * EPSILON * scaled)
+
+
+def _were_chosen(flat: NDArray[Any], sizes: Floats) -> bool:
+    """Whether very short numbers are round by choice, as a few values or rising times are."""
+    steps = np.diff(flat[:_SAMPLE].astype(float))
+    return len(np.unique(sizes.astype(np.float32))) < 8 or bool((steps >= 0).all())
 
 
 def rounding_step(values: ArrayLike) -> tuple[float, float]:
@@ -31,22 +40,29 @@ def rounding_step(values: ArrayLike) -> tuple[float, float]:
 
     It tells significant digits (%g), fixed decimals (%f) and single precision apart.
     """
-    sizes = _sample(values)
-    if not len(sizes):
-        return EPSILON, 0.0
-    decades = 10.0 ** np.floor(np.log10(sizes) + 4 * EPSILON)
-    digits = _fewest_digits(sizes / decades)
-    single = sizes.max() < 1e38 and (sizes.astype(np.float32) == sizes).all()
-    if digits is None:
-        return _FLOAT32 if single else EPSILON, 0.0
+    flat = np.asarray(values).reshape(-1)
+    with np.errstate(all="ignore"):
+        sizes = _sample(flat)
+        if not len(sizes):
+            return EPSILON, 0.0
+        decades = 10.0 ** np.floor(np.log10(sizes) + 4 * EPSILON)
+        enough = _whole(sizes / decades)
+        from_single = np.abs(sizes.astype(np.float32) - sizes)
+        if not enough[-1].all():
+            return EPSILON if from_single.any() else _FLOAT32, 0.0
+        needed = int(enough.all(axis=1).argmax()) + 1
+        digits = FEWEST_DIGITS if needed < FEWEST_DIGITS and _were_chosen(flat, sizes) else needed
     relative = 5 * 10.0**-digits
+    # Single precision is printed with all its digits, or with the fewest that give it back: mostly eight.
+    single = (from_single <= 1.001 * relative * decades).all() or (digits == 9 and enough[7].mean() > 0.5)
+    least = _FLOAT32 if single and digits >= 8 else EPSILON
     top = decades.max()
-    if (decades < top).sum() >= 4 and _fewest_digits(sizes / top) == digits:
-        return EPSILON, float(relative * top)  # smaller values have fewer digits: fixed decimals
-    return max(relative, _FLOAT32 if single or digits in (8, 9) else 0.0), 0.0
+    if (decades < top).sum() >= 4 and _whole(sizes / top)[digits - 1].all():
+        return least, float(relative * top)  # smaller values have fewer digits: fixed decimals
+    return relative + (least if least > EPSILON else 0.0), 0.0
 
 
 def rounding(values: ArrayLike) -> float:
     """The error of stored numbers relative to their typical size: 5e-6 for six digits, 6e-8 for float32."""
     relative, absolute = rounding_step(values)
-    return relative + absolute / float(np.mean(_sample(values))) if absolute else relative
+    return relative + absolute / float(np.mean(_sample(np.ravel(values)))) if absolute else relative

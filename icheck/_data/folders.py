@@ -16,6 +16,7 @@ from icheck._errors import InputError
 DEPTH = 4
 MAX_FOLDERS = 2000
 _ITERATION = re.compile(r"%0?\d*T")
+_NUMBER = re.compile(r"(?<![0-9])[0-9]+(?=\D*(\.(h5|hdf5|bp\d|bz2))?$)")  # the last, but for an extension's
 _NEVER_DATA = re.compile(
     r"^(\.|log\.|in\.|particles_lost)|\.(log|toml|py|md|html|xml|png|pdf|svg|sh|in|pmd|ipynb|bak)$|~$", re.I
 )
@@ -23,7 +24,7 @@ _NEVER_DATA = re.compile(
 
 @dataclass(frozen=True)
 class Run:
-    reader: type[Reader]
+    reader: type[Reader] | None  # None if the file is too damaged to tell
     paths: list[Path]
     rank: Rank
 
@@ -31,10 +32,8 @@ class Run:
     def label(self) -> str:
         if len(self.paths) == 1:
             return str(self.paths[0])
-        names = [path.name for path in self.paths]
-        start = os.path.commonprefix(names).rstrip("0123456789")
-        end = os.path.commonprefix([name[::-1] for name in names]).rstrip("0123456789")[::-1]
-        return str(self.paths[0].parent / f"{start}*{end}")
+        first = self.paths[0]
+        return str(first.with_name(_NUMBER.sub("*", first.name, count=1)))
 
 
 def is_adios(path: Path) -> bool:
@@ -92,16 +91,17 @@ def runs_among(files: list[Path], only: type[Reader] | None) -> list[Run]:
     """The runs that these files hold. Numbered files of one frame each are one run."""
     families = defaultdict(list)
     for path in files:
-        families[path.parent, re.sub(r"[0-9]+(?=\D*(\.(h5|hdf5|bp\d|bz2))?$)", "#", path.name)].append(path)
+        families[path.parent, _NUMBER.sub("#", path.name, count=1)].append(path)
     runs: list[Run] = []
     for family in families.values():
         for index, path in enumerate(family):
             try:
                 run = _run(path, only)
-                series = run and issubclass(run.reader, Builtin) and run.reader.is_snapshot(path)
+                reader = run.reader if run and index < len(family) - 1 else None
+                series = reader is not None and issubclass(reader, Builtin) and reader.is_snapshot(path)
             except InputError:  # damaged: if nothing else is found, reading it gives the message
-                run, series = Run(Builtin, [path], Rank.LAST_RESORT), False
-            if run and series and index < len(family) - 1:
+                run, series = Run(None, [path], Rank.LAST_RESORT), False
+            if run and series:
                 runs.append(Run(run.reader, family[index:], run.rank))
                 break
             if run and run not in runs:

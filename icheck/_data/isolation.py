@@ -21,7 +21,8 @@ Source = TypeVar("Source")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 
-# The processor time that one call may take. Waiting for a slow disk does not count.
+# The processor time that one call may take. Waiting for a slow disk counts only with ADIOS2, which
+# also waits for the missing part of a cut file.
 BASE_SECONDS = 10.0
 SECONDS_PER_BYTE = 1e-6
 
@@ -39,7 +40,7 @@ class Remote(Generic[Source]):
 
     def __init__(self, path: Path, helper: "subprocess.Popen[bytes]") -> None:
         self.path, self.helper = path, helper
-        self.seconds = BASE_SECONDS + SECONDS_PER_BYTE * size_of(path)
+        self.limit = BASE_SECONDS + SECONDS_PER_BYTE * size_of(path), path.is_dir()
 
     def call(
         self,
@@ -53,7 +54,7 @@ class Remote(Generic[Source]):
     def request(self, action: str, *details: Any) -> Any:
         requests, replies = cast(IO[bytes], self.helper.stdin), cast(IO[bytes], self.helper.stdout)
         try:
-            pickle.dump((action, self.seconds, details), requests)
+            pickle.dump((action, self.limit, details), requests)
             requests.flush()
             outcome, reply = pickle.load(replies)
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -121,7 +122,7 @@ def _stop_idle() -> None:
 
 def serve() -> None:
     """The helper's loop."""
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     if sys.platform != "win32":
         import resource
@@ -129,9 +130,10 @@ def serve() -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     source: Any = None
     while requests.peek(1):
-        action, seconds, details = pickle.load(requests)
+        action, (seconds, waiting_counts), details = pickle.load(requests)
         if sys.platform != "win32":
-            signal.setitimer(signal.ITIMER_PROF, seconds)  # its signal ends the process
+            timer = signal.ITIMER_REAL if waiting_counts else signal.ITIMER_PROF
+            signal.setitimer(timer, seconds)  # its signal ends the process
         reply: tuple[str, Any] = ("done", None)
         try:
             if action == "open":
@@ -146,5 +148,7 @@ def serve() -> None:
             with suppress(Exception):
                 source.close()
             source = None
+        if sys.platform != "win32":
+            signal.setitimer(timer, 0)
         pickle.dump(reply, replies, protocol=5)
         replies.flush()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.columns import Columns
+from icheck._data.columns import Columns, Vocabulary
 from icheck._data.records import Moments
 from icheck._data.tabular import (
     CLOCK,
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from icheck._model.schema import Model
 
 _CROSS = ("xy", "xvy", "yvx", "vxvy")
-VOCABULARY = (
+VOCABULARY: Vocabulary = (
     CLOCK
     | SECOND_MOMENTS
     | {name: [] for name in _CROSS}

@@ -74,12 +74,7 @@ def _locate(given: str, only: type[Reader] | None) -> tuple[str, list[Path], Pat
     path = Path(os.path.expanduser(given))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     if path.is_dir() and not folders.is_adios(path):
         run = folders.find_run(path, only)
-        return (
-            run.label,
-            run.paths,
-            path,
-            _reader_of(run.paths[0], None) if run.reader is Builtin else run.reader,
-        )
+        return run.label, run.paths, path, run.reader or _reader_of(run.paths[0], None)
     if path.exists():
         return given, [path], path.parent, _reader_of(path, only)
     files = [file for file in folders.matches(str(path)) if file.is_file() or folders.is_adios(file)]
@@ -88,19 +83,23 @@ def _locate(given: str, only: type[Reader] | None) -> tuple[str, list[Path], Pat
         hint = suggest(path.name, nearby)
         hint = hint if hint.startswith("Did") else "Check the path."
         raise InputError(f"{given}: no such file or folder. {hint}")
-    runs = [run for run in folders.runs_among(files, only) if run.reader is not Builtin]
-    best = [run for run in runs if run.rank == max(run.rank for run in runs)]
-    if len({run.reader for run in best}) > 1:
-        kinds = ", ".join({run.reader: f"{run.label} ({run.reader.name})" for run in best}.values())
-        raise InputError(f"{given}: it matches files of several formats: {kinds}. Narrow the pattern.")
-    if (
-        len(best) > 1
-        and any(len(run.paths) > 1 for run in best)
-        and len({r.paths[0].parent for r in best}) == 1
-    ):
-        raise InputError(f"{given}: it matches both {best[0].label} and {best[1].label}. Narrow the pattern.")
-    files = [file for run in best for file in run.paths] or files
-    return given, files, files[0].parent, best[0].reader if best else _reader_of(files[0], only)
+    files, reader = _one_run(given, files, only)
+    return given, files, files[0].parent, reader
+
+
+def _one_run(pattern: str, files: list[Path], only: type[Reader] | None) -> tuple[list[Path], type[Reader]]:
+    """Of the files that a pattern matches, those with data, and their reader."""
+    runs = folders.runs_among(files, only)
+    top = max((run.rank for run in runs), default=None)
+    best = [run for run in runs if run.rank == top and run.reader]
+    reader = (best[0].reader if best else None) or _reader_of(files[0], only)
+    for run in best[1:]:
+        beside = run.paths[0].parent == best[0].paths[0].parent
+        if run.reader is not reader or (beside and len(run.paths) > 1 and len(best[0].paths) > 1):
+            raise InputError(f"{pattern}: it matches both {best[0].label} and {run.label}. Narrow it.")
+    # Damaged files stay, so that reading them gives their message.
+    kept = {file for run in runs if run in best or not run.reader for file in run.paths}
+    return sorted(kept, key=folders.natural) or files, reader
 
 
 def _reader_of(path: Path, only: type[Reader] | None) -> type[Reader]:

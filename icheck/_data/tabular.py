@@ -78,6 +78,7 @@ def check_units(table: Table, columns: Columns, note: Note) -> None:
         if len(found) > 1 and not columns.is_converted(columns.trees):
             first, second = found[:2]
             raise InputError(
-                f"{table.label}: {first} is in {units[first]} but {second} is in {units[second]}. Convert "
-                f'to one set of units in the model, such as [columns] {first} = "{columns.trees[first]} * 1e-3".'
+                f"{table.label}: {first} is in {units[first]} but {second} is in {units[second]}. "
+                "Convert to one set of units in the model, such as "
+                f'[columns] {first} = "{columns.trees[first]} * 1e-3".'
             )

@@ -6,9 +6,10 @@ import gzip
 import io
 import lzma
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from icheck._errors import InputError
 
@@ -17,6 +18,11 @@ HEAD = 1 << 17
 MAX_LINE = 1 << 24
 MAX_SMALL_FILE = 1 << 20
 
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91A": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _MARKS = {  # UTF-32 first: its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,12 +37,8 @@ def open_bytes(path: Path) -> Iterator[io.BufferedIOBase]:
     try:
         with path.open("rb") as file:
             start = file.peek(6)
-            if start.startswith(b"\x1f\x8b"):
-                yield gzip.GzipFile(fileobj=file)
-            elif start.startswith(b"BZh") and start[4:6] == b"1A":
-                yield bz2.BZ2File(file)
-            else:
-                yield lzma.LZMAFile(file) if start.startswith(b"\xfd7zXZ") else file
+            unpack = next((opener for magic, opener in _PACKED.items() if start.startswith(magic)), None)
+            yield unpack(file) if unpack else file
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         if reason := getattr(error, "strerror", None):
             raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
@@ -82,7 +84,7 @@ def _narrow_blocks(path: Path, size: int) -> Generator[bytes, None, None]:
 
 
 def line_blocks(path: Path, size: int = BLOCK) -> Generator[bytes, None, None]:
-    """Runs of whole lines in an 8-bit encoding, each line ended by LF. A last line without one comes alone."""
+    """Runs of whole lines in an 8-bit encoding, each ended by LF. A last line without one comes alone."""
     rest = b""
     with closing(_narrow_blocks(path, size)) as blocks:
         for block in blocks:

@@ -23,10 +23,10 @@ def layout_of(path: Path) -> Layout | None:
 
 
 class TextTable:
-    """A table in a file. `note` is told of lines that were left out."""
+    """A table in a file. `note` is told of a last line that seems cut off; without it that line counts."""
 
-    def __init__(self, path: Path, note: Callable[[str], None], layout: Layout | None = None) -> None:
-        layout = layout or layout_of(path)
+    def __init__(self, path: Path, note: Callable[[str], None] | None) -> None:
+        layout = layout_of(path)
         if layout is None:
             raise InputError(f"{path}: it has no rows of numbers. Check that the run wrote its output.")
         self.path, self.note, self.layout = path, note, layout
@@ -51,11 +51,13 @@ class TextTable:
             def place(index: int, first: int = line) -> str:
                 return f"{self.path}, line {first + index}"
 
+            if self.note is None:
+                text += b"\n" * (not text.endswith(b"\n"))
             if text.endswith(b"\n"):
                 count = np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))
                 yield parser.parse(text, int(count), place, self._is_aside)
                 line, previous = line + int(count), text
-            elif text.strip():
+            elif self.note and text.strip():
                 try:
                     last = parser.parse(text + b"\n", 1, place, self._is_aside)
                 except InputError:

@@ -1,0 +1,73 @@
+"""elegant's sigma file, .sig."""
+
+from pathlib import Path
+
+import numpy as np
+
+from icheck._data.builtin import Rank
+from icheck._data.records import Moments
+from icheck._errors import InputError
+from icheck._text.rows import Block
+
+from ._beam_moments import BeamStatistics, Plane, beam_moments
+from ._kinematics import require_path
+from ._sdds import column_names, read_sdds
+
+# For each axis: rms size, covariance with the slope, and rms slope.
+_PLANES = {"x": ("s1", "s12", "s2"), "y": ("s3", "s34", "s4")}
+
+
+class ElegantSigma(BeamStatistics):
+    """It takes any SDDS file but OPAL's, so as to say which one is needed."""
+
+    name = "elegant"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        names = column_names(path)
+        return bool(names) and not {"rms_x", "xpx"} <= {*names}
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        return Rank.MOMENTS if "s12" in column_names(path) else Rank.NEVER
+
+    def read(self, path: Path) -> Moments:
+        if not self.rank(path):
+            raise InputError(
+                f"{path}: this SDDS file has no column s12, so it is not elegant's sigma file. "
+                "Name the .sig file; `sigma = %s.sig` in &run_setup writes it."
+            )
+        require_path(str(path), self.model)
+        moments = [name for names in _PLANES.values() for name in names]
+        rows = read_sdds(path, ["s", *moments], ["s6", "ex", "enx", "ElementType"], self.note)
+        numbers = {name: values for name, values in rows.items() if values.dtype.kind == "f"}
+        spread = numbers.get("s6", np.zeros_like(rows["s"]))
+        self._refuse_bends(path, rows, spread > 0)
+        if spread.any():
+            self.note(
+                f"The momentum spread (up to {spread.max():.1e}) is taken to leave the focusing alone, as it "
+                "does in first-order tracking. At higher orders chromatic effects count as errors."
+            )
+        beta_gamma = numbers.get("enx", spread * np.nan) / numbers.get("ex", np.nan)
+        return beam_moments(
+            rows["s"],
+            {axis: Plane(*(rows[name] for name in names)) for axis, names in _PLANES.items()},
+            [rows[name] for name in moments],
+            reference_momentum=beta_gamma if (np.isfinite(beta_gamma) & (beta_gamma > 0)).all() else None,
+        )
+
+    def _refuse_bends(self, path: Path, rows: Block, has_spread: np.ndarray) -> None:
+        """In a bend the momentum spread moves x, which no focusing force can describe."""
+        if "ElementType" not in rows:
+            return
+        check, place = self.model.check, rows["s"]
+        start = -np.inf if check.start is None else check.start
+        end = np.inf if check.end is None else check.end
+        judged = (place >= start) & (place <= end)
+        bends = np.char.find(rows["ElementType"].astype(str), "BEN") >= 0
+        inside = np.flatnonzero((bends & has_spread & judged)[1:] & judged[:-1] & (place[1:] > place[:-1]))
+        if len(inside) and "x" in (check.axes or "x"):
+            raise InputError(
+                f"{path}: a bend begins at s = {place[inside[0]]:.9g}, and its dispersion is outside "
+                f"the model. Judge a straight section, such as with [check] end = {place[inside[0]]:.9g}."
+            )

@@ -1,0 +1,121 @@
+"""OPAL's particle dumps, H5Part."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icheck._data.builtin import Builtin, Rank
+from icheck._data.columns import Unstated, rounding_of
+from icheck._data.contract import ParticleReader
+from icheck._data.isolation import Remote, isolated
+from icheck._data.records import Frame
+from icheck._errors import InputError
+
+from ._hdf5 import root_of
+from ._hdf5_file import Hdf5File
+from ._kinematics import ELEMENTARY_CHARGE, Bunch, C, is_coasting, runs_along_path
+
+_COORDINATES = ["x", "y", "z", "px", "py", "pz"]
+_KG_PER_GEV = 1e9 * ELEMENTARY_CHARGE / C**2
+
+
+def _steps(path: Path) -> list[str]:
+    root = root_of(path)
+    names = [name for name in (root.members if root else []) if re.fullmatch(r"Step#[0-9]{1,18}", name)]
+    return sorted(names, key=lambda name: int(name[5:]))
+
+
+def _size(attributes: dict[str, Any], name: str, place: str, signed: bool = False) -> float:
+    """An attribute's number, or the length of its vector."""
+    values = np.ravel(attributes.get(name, []))
+    if values.dtype.kind not in "fi" or not values.size:
+        raise InputError(f"{place}: it has no attribute {name}, which OPAL writes. Name one of OPAL's dumps.")
+    return float(values[0] if signed else np.linalg.norm(values))
+
+
+class H5Part(Builtin, ParticleReader):
+    name = "h5part"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return bool(_steps(path))
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        steps = _steps(path)
+        with isolated(Hdf5File, path) as file:
+            if "time" in file.call(Hdf5File.members, steps[0]):
+                return Rank.NEVER  # a monitor
+        # OPAL often dumps only a few times; its .stat file is then the better data.
+        return Rank.PARTICLES if len(steps) >= 8 else Rank.LAST_RESORT
+
+    def frame_count(self) -> int | None:
+        return sum(len(_steps(path)) for path in self.paths)
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        self.note_unused_columns()
+        if is_coasting(self.model):
+            raise InputError(
+                f'{self.paths[0]}: OPAL tracks bunches. Set [interaction] kind = "coulomb" or "none".'
+            )
+        for path in self.paths:
+            if not (steps := _steps(path)):
+                raise InputError(f"{path}: it has no group Step#0, so it is not H5Part. Check its format.")
+            with isolated(Hdf5File, path) as file:
+                for step in steps:
+                    yield partial(self._frame, file, step)
+
+    def _frame(self, file: Remote[Hdf5File], step: str) -> Frame:
+        place = f"{file.path}, {step}"
+        attributes, data = file.call(Hdf5File.group, step, [*_COORDINATES, "q", "id", "time"])
+        if "time" in data:
+            raise InputError(
+                f"{place}: this is a monitor's file, with each particle at its own time. "
+                "Name the run's own .h5 file, or its .stat file."
+            )
+        if absent := [name for name in _COORDINATES if name not in data]:
+            raise InputError(f"{place}: it has no dataset {', '.join(absent)}. Name one of OPAL's dumps.")
+        if any(v.ndim != 1 or v.shape != data["x"].shape or v.dtype.kind not in "fiu" for v in data.values()):
+            raise InputError(f"{place}: its datasets are not lists of numbers of one length. Write it again.")
+        with np.errstate(all="ignore"):  # NaN and infinity are passed on
+            return self._convert(attributes, data, place)
+
+    def _convert(self, attributes: dict[str, Any], data: dict[str, Any], place: str) -> Frame:
+        """The file's z is measured from the reference particle, and its momenta are βγ."""
+        along_path = runs_along_path(place, self.model)
+        bunch = Bunch(np.float64(_size(attributes, "RefPartP", place)), along_path, self.model)
+        positions = np.stack([data[name] for name in "xyz"], axis=1, dtype=float)
+        momenta = np.stack([data[f"p{name}"] for name in "xyz"], axis=1, dtype=float)
+        count = len(positions)
+        spreads, length = (momenta.std(axis=0), positions[:, 2].std()) if count else (np.zeros(3), 0.0)
+        velocities = momenta / np.sqrt(1 + (momenta**2).sum(axis=1))[:, None]
+        velocities[:, 2] -= bunch.beta_gamma / bunch.gamma
+        velocities *= bunch.light * np.array([1, 1, bunch.stretch])
+        positions[:, 2] *= bunch.stretch
+        charge, weights = self.model.particles.charge, None
+        if "q" in data and data["q"].any():
+            if not charge:
+                charge = float(np.copysign(ELEMENTARY_CHARGE, data["q"].sum()))
+                self.note("Real particles were taken to be singly charged; else state [particles] charge.")
+            weights = np.abs(data["q"] / charge)
+        elif self.model.interaction.kind == "coulomb" and not self.model.particles.total_charge:
+            raise Unstated(
+                f"{place}: it has no charges. State [particles] charge and total_charge in the model."
+            )
+        return Frame(
+            time=_size(attributes, "SPOS" if along_path else "TIME", place, signed=True),
+            positions=positions,
+            velocities=velocities,
+            masses=_size(attributes, "MASS", place) * _KG_PER_GEV if "MASS" in attributes else None,
+            charges=charge,
+            weights=weights,
+            ids=data["id"] if "id" in data and data["id"].dtype.kind != "f" else None,
+            rounding=rounding_of(data[name] for name in _COORDINATES),
+            pair_scale=float((bunch.light / C / bunch.gamma) ** 2),
+            neglected=float(bunch.neglected(np.hypot(*spreads[:2]), spreads[2], length, count)),
+            reference_momentum=float(bunch.beta_gamma) or None,
+        )

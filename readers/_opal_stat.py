@@ -1,0 +1,75 @@
+"""OPAL's .stat file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._data.columns import Unstated
+from icheck._data.records import Moments
+from icheck._text.rows import Block
+
+from ._beam_moments import BeamStatistics, Plane, bunch_moments, from_nanoseconds, stated_momentum
+from ._kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, require_path, runs_along_path
+from ._sdds import column_names, read_sdds
+
+# For each axis: rms size, rms βγ, and their correlation coefficient.
+_PLANES = {"x": ("rms_x", "rms_px", "xpx"), "y": ("rms_y", "rms_py", "ypy"), "z": ("rms_s", "rms_ps", "zpz")}
+_REFERENCE = ("ref_px", "ref_py", "ref_pz")
+
+
+class OpalStat(BeamStatistics):
+    name = "opal-stat"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return {"rms_x", "xpx"} <= {*column_names(path)}
+
+    def read(self, path: Path) -> Moments:
+        moments = [name for names in _PLANES.values() for name in names]
+        optional = ["numParticles", "charge", "energy", *_REFERENCE]
+        rows = read_sdds(path, ["t", "s", *moments], optional, self.note)
+        # The map tracker has no clock, and moves the particles by linear maps along the path.
+        by_maps = not rows["t"].any() and rows["s"].any()
+        if by_maps:
+            require_path(str(path), self.model)
+        along_path = bool(by_maps) or runs_along_path(str(path), self.model)
+        time, time_rounding = (rows["s"], None) if along_path else from_nanoseconds(rows["t"])
+        table = bunch_moments(
+            Bunch(self._beta_gamma(path, rows, along_path), along_path, self.model),
+            time,
+            {
+                axis: Plane(rows[size], rows[ratio] * rows[size] * rows[spread], rows[spread])
+                for axis, (size, spread, ratio) in _PLANES.items()
+            },
+            [rows[name] for name in moments],
+            counts=rows.get("numParticles"),
+            total_charge=rows.get("charge"),
+            time_rounding=time_rounding,
+        )
+        return replace(table, neglected=None) if by_maps else table
+
+    def _beta_gamma(self, path: Path, rows: Block, along_path: bool) -> Floats:
+        found: Floats = np.sqrt(
+            sum((rows[name] ** 2 for name in _REFERENCE if name in rows), np.zeros_like(rows["s"]))
+        )
+        if found.any():
+            return stated_momentum(found, self.model, self.note)
+        kinetic = rows.get("energy", found) * 1e6 * ELEMENTARY_CHARGE
+        if stated := self.model.beam.beta_gamma:
+            if not kinetic[0] > 0:
+                return found + stated
+            ratio = (
+                kinetic / kinetic[0] * stated**2 / (np.hypot(1, stated) + 1)
+            )  # it follows any acceleration
+        elif not along_path and (rows["s"] == rows["s"][0]).all():
+            return found  # a bunch at rest
+        elif self.model.particles.mass and kinetic.any():
+            ratio = kinetic / (self.model.particles.mass * C**2)
+        else:
+            raise Unstated(
+                f"{path}: its reference momentum (ref_pz) is zero. State it in the model: [beam] beta_gamma.",
+                {"beam.beta_gamma": "the data has no reference momentum"},
+            )
+        return momentum_of(ratio)

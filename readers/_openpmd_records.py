@@ -1,0 +1,52 @@
+"""What one iteration of an openPMD file holds, as it is stored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from icheck._errors import InputError
+
+RECORDS = ("position", "positionOffset", "momentum", "velocity", "mass", "charge", "weighting", "id")
+REFERENCE = ("s_ref", "beta_gamma_ref", "mass_ref", "charge_ref")  # ImpactX's reference particle
+
+
+@dataclass
+class Record:
+    """Components by axis, or by "" for a scalar: (N,) as stored, or () if constant; each with its unitSI."""
+
+    components: dict[str, tuple[NDArray[Any], float]]
+    time_offset: float
+    weighting_power: float  # 0 unless the values are those of a whole macroparticle
+
+
+@dataclass
+class Species:
+    count: int
+    records: dict[str, Record]
+    reference: dict[str, float]
+
+
+@dataclass
+class Snapshot:
+    time: float
+    step: float
+    time_unit: float
+    species: dict[str, Species]
+
+    @property
+    def count(self) -> int:
+        return sum(species.count for species in self.species.values())
+
+
+def common_length(records: dict[str, Record], place: str) -> int | None:
+    """The number of particles; None if all records are constant."""
+    lengths: set[int] = set()
+    for name, record in records.items():
+        for values, _ in record.components.values():
+            if values.dtype.kind not in "fiu" or values.ndim > 1:
+                raise InputError(f"{place}: {name} is not a list of real numbers. Write it again.")
+            lengths.update(values.shape)
+    if len(lengths) > 1:
+        raise InputError(f"{place}: its records differ in length ({sorted(lengths)}). Write it again.")
+    return lengths.pop() if lengths else None
