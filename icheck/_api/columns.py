@@ -18,12 +18,12 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
     with np.errstate(all="ignore"):
         sums = np.column_stack([series.balances(), series.pair[:, 0]])
         for stretch in judgement.assessments:
-            completed = stretch.invariants.run.series[: len(stretch.curves)]
+            completed = stretch.invariants.run.series
             first = int(np.searchsorted(series.time, completed.time[0]))
             rows = slice(first, first + len(completed))
             sums[rows] = np.column_stack([completed.balances(), completed.pair[:, 0]])
             for name, values in zip(_JUDGED, _judged(stretch), strict=True):
-                columns[name][rows] = values[: len(completed)]
+                columns[name][rows] = values
         columns |= dict(zip("KMRW", sums.T, strict=True))
         widths = np.sqrt(series.moments[..., 0].sum(axis=1) / series.content[:, :1])
     return columns | {f"rms_{axis}": width for axis, width in zip(series.layout.axes, widths.T, strict=True)}
@@ -41,7 +41,8 @@ def _judged(stretch: Assessment) -> list[Floats]:
         paper.f2,
         invariant,
         relative,
-        *stretch.running(),
+        stretch.scores,
+        stretch.floors,
         paper.f2_dot,
         paper.f2_ddot,
         *stretch.curves.T,

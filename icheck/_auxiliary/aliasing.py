@@ -13,6 +13,7 @@ from icheck._expressions.tree import evaluate, names
 from icheck._interpolation.fields import Fields
 from icheck._interpolation.picture import Picture
 from icheck._interpolation.state import State
+from icheck._ode.gauss import gauss_rule
 from icheck._sums.series import Series
 
 # What the dumps miss has a period of one interval or less, so each integral over time scales it by this.
@@ -71,3 +72,20 @@ class Aliasing:
                 energy = (share * np.abs(laws.term_power)).sum(axis=0) + missed * np.sqrt(stiffness)
         moment = lapse * forcing
         return energy + stiffness * moment, virial + stiffness * lapse * moment
+
+
+def unseen_drive(picture: Picture) -> Floats:
+    """(I,): the share of the drives, from 0 to about 1, that interpolation from the dumps would miss."""
+    rule, left, right = gauss_rule(2), picture.mesh[:-1], picture.mesh[1:]
+    t = rule.times(left, right)
+
+    def drives(t: Floats) -> Floats:
+        fields = picture.fields(t)
+        return np.concatenate([fields.stiffness[0], fields.strengths])
+
+    amplitudes = np.abs(drives(t)).max(axis=(1, 2), keepdims=True) + np.finfo(float).tiny
+    shares = np.minimum(np.abs(picture.unseen_part(drives)(left, t)) / amplitudes, 1).max(axis=0)
+    by_panel = shares @ rule.weights * (right - left)
+    return np.asarray(
+        np.add.reduceat(by_panel, np.searchsorted(left, picture.time[:-1])) / np.diff(picture.time)
+    )

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._auxiliary.aliasing import Aliasing, axis_spreads
+from icheck._auxiliary.aliasing import Aliasing, axis_spreads, unseen_drive
 from icheck._auxiliary.coefficients import Ratios
 from icheck._auxiliary.laws import STAGES, Laws, laws_of
 from icheck._interpolation.fields import Fields
@@ -41,6 +41,8 @@ class Intervals:
             change in that invariant. The last is the change in the energy balance.
         residuals: (I, 3): by how much the change of y exceeds what the laws give.
         damping: (I,): ∫γ dt.
+        unseen_drive: (I,): the share of the drives that the dumps do not show.
+        unseen_energy: (I,): by how much T rises above its value at both ends.
         mean_potential, friction: (F,): a = V/R, and γ.
         rates: (F, 3): y'.
     """
@@ -49,6 +51,8 @@ class Intervals:
     increments: Floats
     residuals: Floats
     damping: Floats
+    unseen_drive: Floats
+    unseen_energy: Floats
     mean_potential: Floats
     friction: Floats
     rates: Floats
@@ -61,8 +65,8 @@ def solve_intervals(run: Run) -> Intervals:
         lambda picture: _Solver(picture, ratios).solve(),
         lambda series: np.hstack([axis_spreads(series), ratios.table(series)]),
     )
-    by_interval = (np.concatenate([part[place] for part in parts]) for place in range(4))
-    by_dump = (join_dumps([part[place] for part in parts]) for place in range(4, 7))
+    by_interval = (np.concatenate([part[place] for part in parts]) for place in range(6))
+    by_dump = (join_dumps([part[place] for part in parts]) for place in range(6, 9))
     return Intervals(*by_interval, *by_dump)
 
 
@@ -81,7 +85,7 @@ class _Solver:
         picture, y = self.picture, self.y
         # A panel is judged by the rule of one stage less, whose error per step has this order.
         panels = refine(picture.mesh, self._attempt, picture.run.ode_tolerance, 2 * STAGES - 1)
-        ends, increments, integrals, damping = panels.results
+        ends, increments, integrals, damping, kinetic_peaks = panels.results
         starts, propagators = (part[:, 0] for part in chain(ends[:, None], picture.interval_of(panels.left)))
         first_panels = np.searchsorted(panels.left, picture.time[:-1])
         increments[..., :3] = increments[..., :3] @ starts
@@ -95,7 +99,11 @@ class _Solver:
         matrix = self.ratios.matrix(state, fields, laws, np.append(self.nearby, self.nearby[-1]))
         damping = np.add.reduceat(damping, first_panels)
         residuals = np.diff(y, axis=0) - np.add.reduceat(integrals, first_panels)
-        return propagators, increments, residuals, damping, -matrix[0, 1] / 2, fields.friction, laws.rates.T
+        kinetic = y[:, 0] - state.energy
+        rise = np.maximum.reduceat(kinetic_peaks, first_panels) - np.maximum(kinetic[:-1], kinetic[1:])
+        unseen = unseen_drive(picture), np.maximum(rise, 0)
+        at_dumps = -matrix[0, 1] / 2, fields.friction, laws.rates.T
+        return propagators, increments, residuals, damping, *unseen, *at_dumps
 
     def _system(self, left: Floats, t: Floats, state: State) -> tuple[Fields, Laws, Floats]:
         fields = self.picture.fields(t)
@@ -137,7 +145,8 @@ class _Solver:
         increments[:, Source.ODE, 3] = work
         error = relative_error(ends - lower_ends, ends, self.units, left, right)
         integrals = (laws.rates @ rule.weights * widths).T
-        return error, [ends, increments, integrals, fields.friction @ rule.weights * widths]
+        kinetic_peaks = np.max(list((laws.y[0] - state.energy).T), axis=0)
+        return error, [ends, increments, integrals, fields.friction @ rule.weights * widths, kinetic_peaks]
 
 
 @kernel(fastmath={"contract"})

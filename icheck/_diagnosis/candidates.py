@@ -9,6 +9,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._auxiliary.completion import advance_velocities
+from icheck._errors import InputError
 from icheck._expressions.separation import AXES
 from icheck._interpolation.picture import Run
 from icheck._model.constants import resolve
@@ -27,6 +28,7 @@ class Candidate:
 
     Attributes:
         step: A small excess, to take a derivative with.
+        start: The excess that a fit starts from.
         shifts_phase: Whether the drive can get out of phase, which needs a fit that starts early in the run.
         variant: Tells apart the ways in which one cause can act.
     """
@@ -36,6 +38,7 @@ class Candidate:
     stated: float
     step: float
     correct: Callable[[Run, float], Run]
+    start: float = 0.0
     shifts_phase: bool = False
     variant: str = ""
 
@@ -74,11 +77,15 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
     )
     yield Candidate("clock", None, 1.0, _CONSTANT_STEP, _stretch_time, shifts_phase=True)
     yield Candidate("clock", None, 1.0, _SCALE_STEP, own_clock, variant="drive on time")
-    yield Candidate("drive_lag", None, 0.0, 1e-2 * interval, lambda r, lag: deviating(r, drive_lag=lag))
-    yield Candidate("velocity_lag", None, 0.0, 1e-2 * interval, partial(_advance, True))
+    lag = 1e-2 * interval
+    # An edge on a dump moves into one interval if late, and into another if early.
+    for step in (lag, -lag) if len(run.physics.edges(run.series.time)) else (lag,):
+        yield Candidate("drive_lag", None, 0.0, step, lambda r, lag: deviating(r, drive_lag=lag))
+    # Not from zero, where the stored sums would be used: any other lag takes the power from the positions.
+    yield Candidate("velocity_lag", None, 0.0, lag, partial(_advance, True), start=-lag / 2)
     if run.physics.pair:
         yield Candidate(
-            "velocity_lag", None, 0.0, 1e-2 * interval, partial(_advance, False), variant="pair kick"
+            "velocity_lag", None, 0.0, lag, partial(_advance, False), start=-lag / 2, variant="pair kick"
         )
     for name, value in list(resolve(model.constants).items())[:_MOST_CONSTANTS]:
         step = _CONSTANT_STEP * (abs(value) or 1.0)
@@ -91,7 +98,7 @@ def _scale_pair(run: Run, excess: float) -> Run:
 
 def _stretch_time(run: Run, excess: float) -> Run:
     if excess <= -1:
-        raise ValueError("time cannot run backwards")
+        raise InputError("time cannot run backwards")
     return replace(run, series=replace(run.series, time=run.series.time * (1 + excess)))
 
 

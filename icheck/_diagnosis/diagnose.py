@@ -7,7 +7,7 @@ from icheck._diagnosis.remedies import floor_remedy, sampling_finding
 from icheck._results.finding import Finding
 from icheck._score.judgement import FEWEST_DUMPS, Judgement, Obstacle
 
-_CLEAR_OF_FLOOR = 4.0  # a score must be this many floors before its cause is looked for
+_CLEAR_OF_FLOOR = 4.0  # floors; a lower score may be mostly the checker's
 
 
 def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
@@ -17,7 +17,7 @@ def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
         return _obstacle(judgement)
     if judgement.verdict == "pass":
         return "The run follows the model to within the tolerance.", []
-    faults = find_faults(judgement, step) if score > _CLEAR_OF_FLOOR * floor else []
+    faults = find_faults(judgement, step)
     if judgement.verdict == "fail":
         reason = "The run departs from the model by more than the tolerance."
         advice, findings = floor_remedy(judgement, score / (2 * _CLEAR_OF_FLOOR))

@@ -6,18 +6,22 @@ import numpy as np
 
 from icheck._diagnosis import wording
 from icheck._diagnosis.candidates import candidates
-from icheck._diagnosis.fitting import Fit, Fitter, natural_sizes
-from icheck._diagnosis.signatures import find_jumps, looks_truncated
+from icheck._diagnosis.fitting import Fit, Fitter, natural_sizes, spreads
+from icheck._diagnosis.signatures import breaks_kinematics, find_jumps
 from icheck._errors import InputError
 from icheck._ode.refinement import UnresolvedError
 from icheck._results.finding import Finding
 from icheck._score.assessment import Assessment
-from icheck._score.judgement import Judgement
+from icheck._score.judgement import FEWEST_DUMPS, Judgement
 
 _WINDOW = 2048  # intervals that the fits use
 _EXPLAINS = 0.4  # of the score, at most, may remain once a fault is corrected
+_EXACT = 0.12  # if more remains, the candidate only resembles the fault
 _SAME_FAULT = np.log(1.03)  # in misfit: a difference that convergence alone can make
 _INDISTINCT = np.log(1.3)
+_ALIKE = 1.5  # in remaining score, among candidates that only resemble the fault
+_OUT_OF_THE_RACE = 10.0  # times the first's remaining score
+_LARGEST_TRUNCATION = 0.3
 _MOST_FINDINGS = 4
 
 
@@ -25,38 +29,37 @@ _MOST_FINDINGS = 4
 class _Explanation:
     fit: Fit
     remaining: float  # the share of the score that is left with the fault corrected
+    precedence: int
 
 
 def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
-    """At least one finding, the likeliest first."""
-    stretch, model = judgement.worst, judgement.model
+    """The likeliest first. None at all if the score could be the checker's own error."""
+    stretch = judgement.worst
+    jumps = find_jumps(stretch, _EXPLAINS)
     window = _window(stretch)
-    fitter = Fitter(replace(stretch.run, series=stretch.run.series[window]), model.time.velocity_lag)
-    options = list(candidates(fitter.run, model, np.abs(fitter.residuals).max(axis=1)))
-    score = fitter.score(fitter.run)
-    fits = [fitter.fit(candidate) for candidate in options]
-    found = _explanations(fitter, fits, score)
-    if not found or found[0].remaining > 0.1:
-        retries = (
-            fitter.fit(option, from_the_start=True) if option.shifts_phase else None for option in options
-        )
-        fits = [
-            min(filter(None, pair), key=lambda f: f.misfit, default=None)
-            for pair in zip(fits, retries, strict=True)
-        ]
-        found = _explanations(fitter, fits, score)
-    if found:
+    if window is None:
+        return [wording.jump(jumps)] if jumps and judgement.verdict == "fail" else []
+    fitter = Fitter(
+        replace(stretch.run, series=stretch.run.series[window]), judgement.model.time.velocity_lag
+    )
+    found = _fit_all(fitter, judgement)
+    # A jump outside the window is no business of the fits.
+    if found and (not jumps or found[0].remaining <= _EXACT and window.stop >= len(stretch.curves)):
         return _findings(found, stretch.score, judgement, step)
-    if jumps := find_jumps(stretch, _EXPLAINS):
+    if jumps:
         return [wording.jump(jumps)]
-    if looks_truncated(stretch):
+    kinematic = breaks_kinematics(fitter.residuals)
+    if (kinematic or fitter.is_second_order()) and stretch.scores[window.stop - 1] < _LARGEST_TRUNCATION:
         return [wording.time_step(stretch.score, judgement.tolerance, step)]
-    return [wording.unexplained(kinematic=stretch.score > 0.1 and looks_truncated(stretch, any_size=True))]
+    return [wording.unexplained(kinematic)]
 
 
-def _window(stretch: Assessment) -> slice:
+def _window(stretch: Assessment) -> slice | None:
     """The dumps to fit: the run's start, where a phase error is still small, unless it shows too little."""
-    intervals = len(stretch.curves) - 1
+    clear = np.flatnonzero((stretch.scores > 3 * stretch.floors) | (stretch.proofs > stretch.scores / 2))
+    if not len(clear) or clear[-1] < FEWEST_DUMPS - 1 or stretch.scores[clear[-1]] < stretch.proofs[-1] / 2:
+        return None
+    intervals = int(clear[-1])
     if intervals <= _WINDOW:
         return slice(0, intervals + 1)
     scaled = (stretch.invariants.intervals.residuals / natural_sizes(stretch.invariants.run))[:intervals]
@@ -67,35 +70,55 @@ def _window(stretch: Assessment) -> slice:
     return slice(first, first + _WINDOW + 1)
 
 
+def _fit_all(fitter: Fitter, judgement: Judgement) -> list[_Explanation]:
+    """The candidates that remove most of the score, the likeliest first."""
+    options = list(candidates(fitter.run, judgement.model, np.abs(fitter.residuals).max(axis=1)))
+    score = fitter.score(fitter.run)
+    fits = [fitter.fit(option) for option in options]
+    found = _explanations(fitter, fits, score)
+    if (not found or found[0].remaining > _EXACT) and not fitter.is_second_order():
+        for place, option in enumerate(options):
+            retry = fitter.fit(option, from_the_start=True) if option.shifts_phase else None
+            fits[place] = min(filter(None, (fits[place], retry)), key=lambda fit: fit.misfit, default=None)
+        found = _explanations(fitter, fits, score)
+    tied = [entry for entry in found if _ties(entry, found[0], _SAME_FAULT)]
+    return sorted(tied, key=lambda entry: entry.precedence) + [
+        e for e in found if not any(e is t for t in tied)
+    ]
+
+
+def _ties(entry: _Explanation, best: _Explanation, margin: float) -> bool:
+    resembles = best.remaining > _EXACT and entry.remaining <= _ALIKE * best.remaining
+    return resembles or entry.fit.misfit <= best.fit.misfit + margin
+
+
 def _explanations(fitter: Fitter, fits: list[Fit | None], score: float) -> list[_Explanation]:
-    """The best fits that remove most of the score. `fits` is in order of precedence."""
-    made = [fit for fit in fits if fit]
+    made = sorted(((fit.misfit, place, fit) for place, fit in enumerate(fits) if fit))
     found = []
-    for fit in sorted(made, key=lambda fit: fit.misfit)[: 2 * _MOST_FINDINGS]:
+    for _, place, fit in made[: 2 * _MOST_FINDINGS]:
+        # A wrong step in the integrator alone shows above all in the kinematic law.
+        if fit.candidate.variant and spreads(fit.residuals)[2] > 0.3 * spreads(fitter.residuals)[2]:
+            continue
         try:
             with np.errstate(all="ignore"):
                 remaining = fitter.score(fit.candidate.correct(fitter.run, fit.excess)) / score
-        except (UnresolvedError, InputError, ValueError):
+        except (UnresolvedError, InputError):
             continue
         if remaining <= _EXPLAINS:
-            found.append(_Explanation(fit, remaining))
-    if not found:
-        return []
-    best = found[0].fit.misfit
-    precedence = {id(fit): place for place, fit in enumerate(made)}
-    tied = [entry for entry in found if entry.fit.misfit <= best + _SAME_FAULT]
-    return sorted(tied, key=lambda entry: precedence[id(entry.fit)]) + found[len(tied) :]
+            found.append(_Explanation(fit, remaining, place))
+    return found
 
 
 def _findings(
     found: list[_Explanation], score: float, judgement: Judgement, step: float | None
 ) -> list[Finding]:
+    first = found[0]
     distinct: dict[tuple[str, str | None], _Explanation] = {}
     for entry in found:
-        distinct.setdefault((entry.fit.candidate.cause, entry.fit.candidate.name), entry)
+        if entry.remaining <= _OUT_OF_THE_RACE * first.remaining or _ties(entry, first, _INDISTINCT):
+            distinct.setdefault((entry.fit.candidate.cause, entry.fit.candidate.name), entry)
     entries = list(distinct.values())[:_MOST_FINDINGS]
-    best = min(entry.fit.misfit for entry in entries)
-    rivals = [entry.fit.candidate for entry in entries if entry.fit.misfit <= best + _INDISTINCT]
+    rivals = [entry.fit.candidate for entry in entries if _ties(entry, first, _INDISTINCT)]
     findings = []
     for entry in entries:
         fit = entry.fit
@@ -105,7 +128,6 @@ def _findings(
         findings.append(
             wording.fitted(fit, uncertainty, entry.remaining * score, twins, judgement.model, step)
         )
-    first = entries[0].fit
-    if first.candidate.cause == "velocity_lag" and wording.is_half_step(first.excess, step):
+    if first.fit.candidate.cause == "velocity_lag" and wording.is_half_step(first.fit.excess, step):
         findings.insert(1, wording.first_order_scheme())
     return findings

@@ -9,6 +9,7 @@ from icheck._auxiliary.completion import prepare
 from icheck._auxiliary.invariants import Invariants
 from icheck._auxiliary.laws import residuals
 from icheck._diagnosis.candidates import Candidate
+from icheck._diagnosis.truncation import truncation_pattern
 from icheck._errors import InputError
 from icheck._interpolation.picture import Run
 from icheck._ode.refinement import UnresolvedError
@@ -18,6 +19,7 @@ _NO_EFFECT = 1e-13
 _REFINEMENTS = 6
 _SETTLED = 1e-4  # relative change of the fitted excess
 _PROMISING = 0.7  # of the worst law's residual that a first, linear fit may leave
+_PATTERN_FITS = 0.25  # of the residual, at most, may remain
 _FIRST_ROWS = 12
 
 
@@ -43,12 +45,39 @@ def spreads(scaled: Floats) -> Floats:
     return np.asarray(np.sqrt(np.mean(scaled**2, axis=0) + _ROUND_OFF**2))
 
 
+class _NoFitError(Exception):
+    pass
+
+
 class Fitter:
+    """`residuals` (I, 3) are the run's, over their natural sizes."""
+
     def __init__(self, run: Run, velocity_lag: float) -> None:
         self.run, self._velocity_lag = run, velocity_lag
         prepared = prepare(run, velocity_lag)
         self._sizes = natural_sizes(prepared)
         self.residuals = residuals(prepared) / self._sizes
+        pattern = truncation_pattern(prepared)
+        self._pattern = None if pattern is None or not pattern[:, 2].any() else pattern / self._sizes
+
+    def is_second_order(self) -> bool:
+        """Whether a second-order integrator's error accounts for the residuals."""
+        left = spreads(self._without_truncation(self.residuals))
+        return bool(left.max() <= _PATTERN_FITS * spreads(self.residuals).max())
+
+    def _without_truncation(self, scaled: Floats) -> Floats:
+        if self._pattern is None:
+            return scaled
+        kinematic = self._pattern[:, 2]
+        return np.asarray(scaled - self._pattern * (kinematic @ scaled[:, 2]) / (kinematic @ kinematic))
+
+    def _shift(self, here: Floats, slope: Floats) -> tuple[float, float, Floats]:
+        """As `_best_shift`, but beside the truncation error where the kinematic law shows its pattern."""
+        plain = _best_shift(here, slope)
+        if self._pattern is None:
+            return plain
+        beside = _best_shift(self._without_truncation(here), self._without_truncation(slope))
+        return beside if spreads(beside[2])[2] <= _PATTERN_FITS * spreads(plain[2])[2] else plain
 
     def score(self, run: Run) -> float:
         return float(np.abs(Invariants.of(prepare(run, self._velocity_lag)).curves()).max())
@@ -57,8 +86,8 @@ class Fitter:
         """None if the candidate has no effect, explains little, or leads where nothing can be computed."""
         try:
             with np.errstate(all="ignore"):
-                return self._fit(candidate, self._track(candidate) if from_the_start else 0.0)
-        except (UnresolvedError, InputError, ValueError):
+                return self._fit(candidate, self._track(candidate) if from_the_start else candidate.start)
+        except (UnresolvedError, InputError, _NoFitError):
             return None
 
     def _at(self, candidate: Candidate, excess: float) -> Floats:
@@ -66,13 +95,13 @@ class Fitter:
             return self.residuals
         scaled = residuals(prepare(candidate.correct(self.run, excess), self._velocity_lag)) / self._sizes
         if not np.isfinite(scaled).all():
-            raise UnresolvedError
+            raise _NoFitError
         return scaled
 
     def _slope(self, candidate: Candidate, excess: float, here: Floats) -> Floats:
         change = self._at(candidate, excess + candidate.step) - here
         if np.abs(change).max() < _NO_EFFECT:
-            raise ValueError("no effect")
+            raise _NoFitError
         return change / candidate.step
 
     def _track(self, candidate: Candidate) -> float:
@@ -87,26 +116,25 @@ class Fitter:
     def _fit(self, candidate: Candidate, excess: float) -> Fit | None:
         here = self._at(candidate, excess)
         slope = self._slope(candidate, excess, here)
-        shift, error = _best_shift(here, slope)
-        if spreads(here + shift * slope).max() > _PROMISING * spreads(self.residuals).max():
+        shift, error, left = self._shift(here, slope)
+        if spreads(left).max() > _PROMISING * spreads(self.residuals).max():
             return None
         for _ in range(_REFINEMENTS):
             if abs(shift) <= _SETTLED * abs(excess):
                 break
             there = self._at(candidate, excess + shift)
             excess, here, slope = excess + shift, there, (there - here) / shift
-            shift, error = _best_shift(here, slope)
-        left = here + shift * slope
+            shift, error, left = self._shift(here, slope)
         return Fit(candidate, excess + shift, error, float(np.log(spreads(left)).sum()), left)
 
 
-def _best_shift(here: Floats, slope: Floats) -> tuple[float, float]:
-    """The shift that best cancels `here`, and its standard error. A law counts by how well it is fitted."""
+def _best_shift(here: Floats, slope: Floats) -> tuple[float, float, Floats]:
+    """The shift that best cancels `here`, its standard error, and what is left. A law counts by how well it is fitted."""
     weights = np.ones(3)
     for _ in range(8):
         information = float((slope**2).sum(axis=0) @ weights)
         if not information > 0:
-            raise ValueError("no effect")
+            raise _NoFitError
         shift = -float((here * slope).sum(axis=0) @ weights) / information
         weights = spreads(here + shift * slope) ** -2
-    return shift, information**-0.5
+    return shift, information**-0.5, here + shift * slope

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from icheck._arrays import Floats
 from icheck._auxiliary.intervals import Source
 from icheck._diagnosis.fitting import natural_sizes, spreads
 from icheck._score.assessment import Assessment
@@ -9,9 +10,7 @@ from icheck._score.assessment import Assessment
 _JUMP_OVER_TYPICAL = 20.0
 _JUMP_OVER_NEIGHBOURS = 4.0
 _RINGING = 4  # intervals on either side of a jump, into which the interpolation carries it
-_KINEMATIC_SHARE = 3e-3
-_KINEMATIC_OVER_NOISE = 3.0
-_LARGEST_TRUNCATION = 0.3
+_KINEMATIC_SHARE = 0.03  # half the least that the engine's integrators show in any system of the tests
 
 
 def find_jumps(stretch: Assessment, explains: float) -> list[tuple[float, float]]:
@@ -33,12 +32,10 @@ def find_jumps(stretch: Assessment, explains: float) -> list[tuple[float, float]
     return [(float(time[jump]), float(time[jump + 1])) for jump in jumps]
 
 
-def looks_truncated(stretch: Assessment, any_size: bool = False) -> bool:
-    """Whether the kinematic law fails along with the others.
+def breaks_kinematics(residuals: Floats) -> bool:
+    """Whether the kinematic law fails along with the others, by `residuals` (I, 3) over their natural sizes.
 
     It holds whatever the forces are, so a wrong force cannot break it, while a finite step always does.
     """
-    invariants, count = stretch.invariants, len(stretch.curves) - 1
-    misses = spreads((invariants.intervals.residuals / natural_sizes(invariants.run))[:count])
-    broken = misses[2] >= _KINEMATIC_SHARE * misses.max()
-    return bool(broken and (any_size or stretch.score < _LARGEST_TRUNCATION))
+    misses = spreads(residuals)
+    return bool(misses[2] >= _KINEMATIC_SHARE * misses.max())

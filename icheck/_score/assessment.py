@@ -11,52 +11,39 @@ from icheck._interpolation.picture import Run
 from icheck._model.physics import Deviation, build_physics
 from icheck._model.schema import Model
 from icheck._ode.refinement import UnresolvedError
-from icheck._score.floor import error_bands
+from icheck._score.floor import between_dumps, error_bands
 
-_CLEAR_MARGIN = 4.0  # floors; picking the best of many stopping points must not pick a fluke
+_BEYOND_DOUBT = 3.0  # bands; the best of many dumps must not be a fluke
 _TABLE_SAFETY = 2.0
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """Attributes:
-    run: The stretch as it was stored.
-    curves: (F, 4): the signed, normalised deviations of the three invariants and the energy balance.
-    band: (F, 4): their uncertainty.
-    floor_parts: What each cause alone would make the floor.
+    """A stretch, judged.
+
+    Attributes:
+        run: The stretch as it was stored.
+        curves: (F, 4): the signed, normalised deviations of the three invariants and the energy balance.
+        scores, floors: (F,): those of the run up to each dump.
+        proofs: (F,): a score that the run has exceeded beyond doubt by each dump.
+        floor_parts: What each cause alone would make the floor.
     """
 
     run: Run
     invariants: Invariants
     curves: Floats
-    band: Floats
+    scores: Floats
+    floors: Floats
+    proofs: Floats
     floor_parts: dict[str, float]
 
     @property
     def score(self) -> float:
-        return float(np.abs(self.curves).max())
+        return float(self.scores[-1])
 
     @property
     def floor(self) -> float:
-        return _floor(self.curves, self.band)
-
-    def running(self) -> tuple[Floats, Floats]:
-        """(F,) each: the score and the floor of the run up to each dump."""
-        size = np.abs(self.curves)
-        score, highest, lowest = (
-            np.maximum.accumulate(part.max(axis=1)) for part in (size, size + self.band, size - self.band)
-        )
-        return score, np.maximum(highest - score, score - np.maximum(lowest, 0))
-
-    def failing_start(self, tolerance: float) -> "Assessment | None":
-        """The longest start of the stretch that fails beyond doubt, if there is one."""
-        score, floor = self.running()
-        failing = np.flatnonzero(score - _CLEAR_MARGIN * floor > tolerance)
-        if not len(failing):
-            return None
-        rows = failing[-1] + 1
-        parts = {cause: min(part, float(floor[rows - 1])) for cause, part in self.floor_parts.items()}
-        return replace(self, curves=self.curves[:rows], band=self.band[:rows], floor_parts=parts)
+        return float(self.floors[-1])
 
 
 def assess(run: Run, model: Model, rounding: float) -> Assessment:
@@ -64,24 +51,31 @@ def assess(run: Run, model: Model, rounding: float) -> Assessment:
     with np.errstate(all="ignore"):
         invariants = Invariants.of(prepare(run, model.time.velocity_lag))
         curves = invariants.curves()
-        band, parts = np.zeros_like(curves), {}
-        for cause, part in error_bands(invariants, curves, rounding):
-            band += part
-            parts[cause] = _floor(curves, part)
+        bands = dict(error_bands(invariants, rounding))
         if model.focusing and model.focusing.table and model.focusing.interpolation is None:
             # The rows sample a smooth k(t). Another spline shows how well they pin it down.
             physics = build_physics(model, run.physics.axes, Deviation(table_degree=5))
             other = Invariants.of(replace(invariants.run, physics=physics)).curves()
-            part = _TABLE_SAFETY * np.abs(other - curves)
-            band += part
-            parts["focusing_table"] = _floor(curves, part)
-    if not (np.isfinite(curves).all() and np.isfinite(band).all()):
-        raise UnresolvedError
-    return Assessment(run, invariants, curves, band, parts)
+            bands["focusing_table"] = _TABLE_SAFETY * np.abs(other - curves)
+        higher, lower = between_dumps(invariants, curves)
+        band, size = np.asarray(sum(bands.values())), np.abs(curves)
+        scores = _running_largest(size)
+
+        def floors(above: Floats, below: Floats) -> Floats:
+            """How far the largest deviation can move if each point moves within its band."""
+            least = np.maximum(_running_largest(size - below), 0)
+            return np.asarray(np.maximum(_running_largest(size + above) - scores, scores - least))
+
+        total = floors(band + higher, band + lower)
+        if not np.isfinite(total[-1]):
+            raise UnresolvedError
+        parts = {cause: floors(part, part)[-1] for cause, part in bands.items() if cause != "sampling"}
+        parts = {"sampling": floors(bands["sampling"] + higher, bands["sampling"] + lower)[-1], **parts}
+    proofs = _running_largest(size - lower - _BEYOND_DOUBT * band)
+    return Assessment(run, invariants, curves, scores, total, proofs, {k: float(v) for k, v in parts.items()})
 
 
-def _floor(curves: Floats, band: Floats) -> float:
-    """How far the largest deviation can move, up or down, if each point moves within its band."""
-    size = np.abs(curves)
-    score = size.max()
-    return float(max((size + band).max() - score, score - max((size - band).max(), 0.0)))
+def _running_largest(curves: Floats) -> Floats:
+    """(F,): over the four curves, up to each dump. NumPy's own reduction is slow along so short an axis."""
+    largest = np.maximum(np.maximum(curves[:, 0], curves[:, 1]), np.maximum(curves[:, 2], curves[:, 3]))
+    return np.asarray(np.maximum.accumulate(largest))

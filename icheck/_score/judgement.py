@@ -64,7 +64,13 @@ class Judgement:
         """None if nothing bounds the score's error."""
         if self.obstacle:
             return None
-        return max(stretch.score + stretch.floor for stretch in self.assessments) - self.worst.score
+        score = self.worst.score
+        floor = max(stretch.score + stretch.floor for stretch in self.assessments) - score
+        proven = max(float(stretch.proofs[-1]) for stretch in self.assessments)
+        if proven > self.tolerance >= score - floor:
+            # It has failed beyond doubt. That the score could be higher still must not undo that.
+            return score - min(proven, 2 * self.tolerance)
+        return floor
 
     @property
     def verdict(self) -> Verdict:
@@ -110,17 +116,4 @@ def judge(series: Series, model: Model, tolerance: float, ode_tolerance: float) 
         return replace(start, obstacle=obstacle or Obstacle.UNRESOLVED)
     if not obstacle and not any(part.score or part.run.sizes()[:, 0].any() for part in assessments):
         obstacle = Obstacle.AT_REST
-    judgement = replace(start, assessments=assessments, obstacle=obstacle)
-    return (
-        _with_early_failure(judgement) if judgement.verdict == "inconclusive" and not obstacle else judgement
-    )
-
-
-def _with_early_failure(judgement: Judgement) -> Judgement:
-    """A run that has clearly failed by some time fails, however little its later dumps can tell."""
-    for stretch in judgement.assessments:
-        if (early := stretch.failing_start(judgement.tolerance)) is not None:
-            end = early.run.series.time[len(early.curves) - 1]
-            note = f"The run has failed by t = {end:.6g}. Later dumps are too uncertain, and are not in the score."
-            return replace(judgement, assessments=[early], notes=[*judgement.notes, note])
-    return judgement
+    return replace(start, assessments=assessments, obstacle=obstacle)
