@@ -89,8 +89,9 @@ class Bunch:
             length: The rms length in metres. count: The number of particles, or infinity.
         """
         spread = along * self.beta_gamma / self.gamma**2
-        # To first order the spread acts only through third moments: noise, or a weak correlation.
-        first_order = spread * np.maximum(0.1, 3 / np.sqrt(np.maximum(count, 9)))
+        # To first order the spread acts only through third moments: noise, or what space charge builds up.
+        known = np.isfinite(count) & (self.model.interaction.kind == "none")
+        first_order = spread * np.maximum(np.where(known, 0.0, 0.1), 3 / np.sqrt(np.maximum(count, 9)))
         second_order = 3 * (along / self.gamma) ** 2 + (across * self.stretch / self.gamma) ** 2
         # The head meets a hard edge before the tail does.
         blur = 0.4 * length * self._wavenumber() if self.along_path else 0.0

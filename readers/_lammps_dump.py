@@ -169,5 +169,5 @@ class LammpsDump(Builtin, ParticleReader):
         elif crossed:
             self.note("Particles crossed the periodic box; their unwrapped positions were used.")
         else:
-            self.note("The box is periodic, but that has no effect while no particle crosses it.")
+            self.note("The box is periodic; without a pair force that matters only if particles cross it.")
         return None

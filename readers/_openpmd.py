@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from icheck._data.builtin import Builtin
-from icheck._data.columns import Unstated
 from icheck._data.contract import ParticleReader
 from icheck._data.folders import is_adios
 from icheck._data.isolation import Remote, isolated
@@ -60,6 +59,8 @@ class _Iterations:
 
 class OpenPmd(Builtin, ParticleReader):
     name = "openpmd"
+    lag: float | None = None
+    lag_is_stated = False
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -138,11 +139,23 @@ class OpenPmd(Builtin, ParticleReader):
         offsets = {name: record.time_offset for name, record in species.records.items()}
         offset = offsets.get("position", 0.0)
         lag = (offset - offsets.get("momentum", offsets.get("velocity", offset))) * snapshot.time_unit
-        if lag and not self.model.time.velocity_lag:
-            raise Unstated(
-                f"{place}: its timeOffset says that the momenta lag the positions by {lag:.9g} s. "
-                f"Confirm it in the model: [time] velocity_lag = {lag:.9g}.",
-                {"time.velocity_lag": f"the momenta lag the positions by {lag:.9g}"},
-            )
+        self._take_lag(lag, place)
         time = (snapshot.time + offset) * snapshot.time_unit
         return standard_frame(species, time, place, self.model, series)
+
+    def _take_lag(self, lag: float, place: str) -> None:
+        """Put the lag that the first frame states into the model, unless that has its own."""
+        stated = self.model.time.velocity_lag
+        if self.lag is None:
+            self.lag, self.lag_is_stated = lag, bool(stated)
+            if lag and not stated:
+                time = self.model.time.model_copy(update={"velocity_lag": lag})
+                self.model = self.model.model_copy(update={"time": time})
+                self.note(
+                    f"By their timeOffset the momenta lag the positions by {lag:.6g}. That was taken out."
+                )
+        elif not self.lag_is_stated and not math.isclose(lag, self.lag, rel_tol=1e-6):
+            raise InputError(
+                f"{place}: by their timeOffset the momenta lag the positions by {lag:.9g}, but earlier by "
+                f"{self.lag:.9g}. Write both at one time, or state one [time] velocity_lag in the model."
+            )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from icheck._data.builtin import Builtin, Rank
+from icheck._data.builtin import Builtin, Rank, is_other_lammps_output
 from icheck._data.columns import plain
 from icheck._data.contract import MomentReader, ParticleReader, Reader
 from icheck._data.moment_rows import read_moments
@@ -13,6 +13,7 @@ from icheck._data.particle_rows import ParticleRows
 from icheck._data.records import Frame, Moments
 from icheck._data.tabular import holds_moments
 from icheck._text.cells import Dialect
+from icheck._text.decoding import head
 from icheck._text.table import TextTable, layout_of
 
 from ._lammps_units import energy_note
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 def table_names(path: Path) -> list[str]:
     """The columns of a text table; none if the file is something else."""
-    layout = layout_of(path) if path.is_file() else None
+    layout = layout_of(path) if path.is_file() and not is_other_lammps_output(head(path, 4096)) else None
     return layout.names if layout else []
 
 

@@ -55,5 +55,10 @@ class Builtin(Reader):
             self.note(f"[columns] was not used: the {self.name} format fixes the meaning of its data.")
 
 
+def is_other_lammps_output(text: str) -> bool:
+    """Whether a file that begins so is a log, or a YAML or XYZ dump. Each can look like a table."""
+    return text.startswith("LAMMPS (") or "creator: LAMMPS" in text[:100] or "Atoms. Timestep:" in text[:100]
+
+
 def default_rank(reader: type[Reader]) -> Rank:
     return Rank.PARTICLES if issubclass(reader, ParticleReader) else Rank.MOMENTS

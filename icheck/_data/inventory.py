@@ -14,7 +14,6 @@ from icheck._model.schema import Model
 # Values that let the reading go on, where the data leaves a key open.
 _STAND_INS: dict[str, Any] = {
     "time.step": 1.0,
-    "time.velocity_lag": 1.0,
     "particles.mass": 1.0,
     "beam.beta_gamma": 1.0,
     "beam.variable": "s",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from icheck._data import folders, memory, registry
-from icheck._data.builtin import Builtin
+from icheck._data.builtin import Builtin, is_other_lammps_output
 from icheck._data.contract import Reader
 from icheck._errors import InputError, suggest
 from icheck._text.decoding import head
@@ -115,7 +115,7 @@ def _reader_of(path: Path, only: type[Reader] | None) -> type[Reader]:
 
 def _what_else(text: str) -> str:
     """What to say of a file that no reader knows."""
-    if text.startswith("LAMMPS (") or "creator: LAMMPS" in text[:100] or "Atoms. Timestep:" in text[:100]:
+    if is_other_lammps_output(text):
         return (
             "this is a LAMMPS log, YAML or XYZ file, which icheck does not read. Write a dump with "
             "`dump 1 all custom 10 dump.lammpstrj id type q mass x y z vx vy vz`."

@@ -26,7 +26,7 @@ def parse_toml(source: str) -> dict[str, Any]:
         content = _load(source)
     except tomllib.TOMLDecodeError:
         mended = _SPACED_KEY.sub(r'\1"\2"', tidy(source).translate(_QUOTES))
-        mended = _BARE_NUMBER.sub(_mended_number, mended)
+        mended = _BARE_NUMBER.sub(_mended_number, re.sub(r"^```.*", "", mended, flags=re.M))
         try:
             content = _load(mended)
         except tomllib.TOMLDecodeError as error:

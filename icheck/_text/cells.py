@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 _TYPOGRAPHY = str.maketrans(
@@ -16,7 +17,9 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:[. '’]\d{3})+,\d*|(?:[ '’]\d{3})+|(?:\.\d{3}){2,})"),
 }
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-COMMENT_MARKS = ("#", "%", "!", "//")
+# A spreadsheet's #DIV/0! or #N/A is a bad cell, and no comment.
+_COMMENT = re.compile(r'[ \t"]*(?:#(?![A-Z][A-Z/0]*[!?]|N/A|#+[,;\t])|[%!]|//|```)')
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 
 
 def tidy(line: str) -> str:
@@ -25,7 +28,7 @@ def tidy(line: str) -> str:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+    return bool(_COMMENT.match(line))
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,9 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """The cell's value, or None if it is no number. Fortran's 1.0D-3 and 1.0-103 are numbers."""
-        cell = cell.strip("'")
+        cell = unicodedata.normalize("NFKC", cell).strip("'")
+        if negative := _ACCOUNTING.fullmatch(cell):
+            cell = f"-{negative[1] or negative[2]}"
         if special := _NOT_FINITE.fullmatch(cell):
             return float(special[1] + ("inf" if special[2] else "nan"))
         if _GROUPED[self.decimal].fullmatch(cell):

@@ -72,7 +72,7 @@ class RowParser:
             advice = "Mend or delete that line."
             if self.dialect.separator == "," and len(cells) > width:
                 advice = "If it has decimal commas, save the table with semicolons; else mend the line."
-            return f"it has {len(cells)} cells where the table has {width} columns. {advice}"
+            return f"it has {len(cells)} cell(s) where the table has {width} columns. {advice}"
         for name, slot, cell in zip(self.names, self.slots.tolist(), cells, strict=False):
             if slot and not cell:
                 return f"the cell of column {name!r} is empty. Fill it in, or delete the line."

@@ -85,7 +85,7 @@ class TextTable:
         digits, exponents = zip(*[_lengths(cell) for cell in [*above, last]], strict=True)
         largest = max(abs(dialect.number(cell) or 0) for cell in above)
         return bool(
-            digits[-1] < min(median_low(digits[:-1]), 12)
+            digits[-1] < min(median_low(digits[:-1]) - 1, 12)  # %g drops a trailing zero
             or (exponents[-1] < exponents[-2] and (exponents[-1] or all(exponents[:-1])))
             or (not exponents[-1] and abs(dialect.number(last) or 0) > 100 * largest > 0)
         )

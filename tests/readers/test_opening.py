@@ -66,7 +66,7 @@ def test_a_name_that_looks_like_a_pattern_is_a_name_first(tmp_path):
         ("dump.txt", DUMP, "no such file or folder. Did you mean 'dump.txt'"),
         ("dump.text", "", "the file is empty"),
         ("dump.text", "t,x,vx\n", "no rows of numbers"),
-        ("dump.text", "LAMMPS (22 Jul 2025)\nrun 10\n", "LAMMPS log"),
+        ("dump.text", "LAMMPS (22 Jul 2025)\n" + MOMENTS, "LAMMPS log"),
         ("dump.text", b"\x1f\x8b" + bytes(50), "compressed data is damaged"),
         ("dump.text", b"\x89HDF\r\n\x1a\n" + bytes(50), "damaged or cut off"),
     ],

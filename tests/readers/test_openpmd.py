@@ -4,9 +4,9 @@ import h5py
 import numpy as np
 import pytest
 from support.beam_formats import C, impactx_monitor
-from support.formats import MASS, STEP, TIMES, V, X, openpmd, plain_species, read, store, trap
+from support.formats import MASS, STEP, TIMES, V, X, cloud, openpmd, plain_species, read, store, trap
 
-from icheck import InputError
+from icheck import InputError, validate
 from icheck._data.opening import open_data
 from icheck.readers import _openpmd_file
 
@@ -122,14 +122,13 @@ def test_species_are_joined_or_chosen(tmp_path):
         read(path, trap(particles={"species": ["ligt"]}))
 
 
-def test_lagging_momenta_are_never_taken_as_on_time(tmp_path):
+@pytest.mark.parametrize(("offset", "verdict"), [(-STEP / 2, "pass"), (0.0, "fail")])
+def test_momenta_that_lag_by_their_time_offset_are_brought_on_time(tmp_path, offset, verdict):
     def fill(iteration, x, v):
-        plain_species(iteration.particles["e"], x, v)
-        iteration.particles["e"]["momentum"].time_offset = -STEP / 2
+        plain_species(iteration.particles["e"], x, cloud([iteration.time - STEP / 2])[1][0])
+        iteration.particles["e"]["momentum"].time_offset = offset
 
-    with pytest.raises(InputError, match=r"velocity_lag = 0\.005"):
-        read(path := openpmd(tmp_path / "run.h5", fill))
-    assert_is_the_run(read(path, trap(time={"velocity_lag": 0.005}))[0])
+    assert validate(openpmd(tmp_path / "run.h5", fill), trap()).verdict == verdict
 
 
 def test_only_the_last_file_of_a_series_may_be_cut(tmp_path):

@@ -72,7 +72,8 @@ def test_each_form_gives_the_clean_files_numbers(tmp_path, form):
     [
         (re.sub(r"\n1\.0,[^,]*", "\n1.0,", CLEAN), "line 6: the cell of column 'xx' is empty"),
         (re.sub(r"\n1\.0,[^,]*", "\n1.0,n/a", CLEAN), "line 6: column 'xx' has 'n/a'"),
-        (re.sub(r"\n1\.0,[^,]*", "\n1.0", CLEAN), "line 6: it has 9 cells where the table has 10"),
+        (re.sub(r"\n1\.0,[^,]*", "\n1.0", CLEAN), "line 6: it has 9 cell.* the table has 10"),
+        (CLEAN.replace("\n1.0,", "\n#DIV/0!,"), "line 6: column 't' has '#DIV/0!'"),
         (GERMAN.replace("\n1,0;", "\n1.000;"), "line 6: column 't' has '1.000'.* decimal comma"),
         (CLEAN.replace(".", ","), "line 2: .*decimal commas"),
     ],
