@@ -32,7 +32,7 @@ def allowance(wanted: float, rounding: float) -> float:
 
 
 class Budget:
-    """The sums of a forest tree by tree, with the truncation error that each has spent."""
+    """The sums of a forest tree by tree, with the truncation error that each has spent, and its price."""
 
     def __init__(self, forest: Forest, tables: Series, costs: Floats, eps2: float, log: bool) -> None:
         self._sum_tree = partial(sum_tree, forest, tables, eps2, log)
@@ -41,13 +41,15 @@ class Budget:
         self._sizes = np.diff(forest.roots, append=len(forest.cells))
         self._tallies = np.zeros((len(forest.roots), TALLY_LENGTH))
         self._errors = np.zeros(len(forest.roots))
+        self._prices = np.zeros(len(forest.roots))
 
     def sum_within(self, tolerance: float, allowed: float) -> Sums:
         """The sums to a relative `tolerance`, starting from a guess at the `allowed` truncation error."""
         trees = np.arange(len(self._sizes))
         price = _SERIES_PER_CELL * float(self._sizes.sum() * self._costs[-1]) / allowed
+        least_price = 0.0
         while True:
-            price = self._spend(trees, _AIM * allowed, price)
+            self._spend(trees, _AIM * allowed, price, least_price)
             energy, virial, rounding = combine(self._tallies)
             spent = math.fsum(self._errors)
             if not math.isfinite(rounding + spent):
@@ -58,15 +60,17 @@ class Budget:
             # The bound is wide, so the sum is a better guess than it can vouch for.
             allowed = min(allowance(tolerance * reference / (1 + tolerance), rounding), _AIM * spent)
             trees = self._worst_trees(2 * (spent - _AIM * allowed))
-            price *= 2 * min(spent / allowed, 1e16) ** _ELASTICITY
+            # A tree is redone only at twice its former price or more, so this loop ends.
+            least_price = 2 * float(self._prices[trees].max())
+            price = least_price * min(spent / allowed, 1e16) ** _ELASTICITY
 
     def _worst_trees(self, error: float) -> Ints:
         """The fewest trees that have spent `error` between them, or all."""
         ranked = np.argsort(-self._errors, kind="stable")
         return ranked[: np.searchsorted(np.cumsum(self._errors[ranked]), error) + 1]
 
-    def _spend(self, trees: Ints, target: float, price: float) -> float:
-        """Sum `trees` afresh, steering the error of the whole forest to `target`. Returns the last price."""
+    def _spend(self, trees: Ints, target: float, price: float, least_price: float) -> None:
+        """Sum `trees` afresh, steering the error of the whole forest to `target`."""
         self._errors[trees] = 0
         cells_left = int(self._sizes[trees].sum())
         shuffled = np.random.default_rng(0).permutation(trees)
@@ -75,10 +79,11 @@ class Budget:
             results = thread_map(partial(self._sum_tree, Prices(self._costs, price)), largest_first)
             for tree, (tally, error) in zip(largest_first, results, strict=True):
                 self._tallies[tree], self._errors[tree] = tally, error
+            self._prices[batch] = price
             cells = int(self._sizes[batch].sum())
             cells_left -= cells
             if cells_left:
                 forecast = math.fsum(self._errors[batch]) * cells_left / cells
                 room = max(target - math.fsum(self._errors), target / 20)
                 price *= min(max(forecast / room, 0.2), 100) ** _ELASTICITY
-        return price
+                price = max(price, least_price)

@@ -46,6 +46,7 @@ def tree_sums(
     if not math.isfinite(size):
         return NOT_FINITE
 
+    tolerance = min(tolerance, 0.1)  # a wider one would save no time, and could make error free
     allowed = allowance(tolerance * abs(guess), ROUNDING * size)
     if allowed < break_even * size:
         return None

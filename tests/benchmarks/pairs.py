@@ -8,20 +8,20 @@ import fmm3dpy
 import numpy as np
 import pytreegrav
 import rebound
-
 from benchmarks.timing import Row, at_most, best_of, faster, timed
+from support.clouds import LAWS, SHAPES, cloud
+
 from icheck._engine.run import frames
 from icheck._engine.setup import make_setup
 from icheck._pairs import pair_energy, pair_sums
 from icheck._pairs.tree import tree_sums
-from support.clouds import LAWS, SHAPES, cloud
 
 
 def rows() -> Iterator[Row]:
     yield from _direct(30_000)
     yield from _tree(1_000_000)
     yield from _growth([100_000, 1_000_000, 10_000_000])
-    yield from _accuracy(60_000)
+    yield from _accuracy(40_000)
     yield _engine_step(10_000)
 
 

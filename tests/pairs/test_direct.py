@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from support.clouds import LAWS, cloud
 
 from icheck._pairs import pair_forces, pair_sums
-from support.clouds import LAWS, cloud
 
 EPSILON = np.finfo(float).eps
 

@@ -9,10 +9,10 @@ from dataclasses import astuple
 import numba
 import numpy as np
 import pytest
+from support.clouds import cloud
 
 from icheck._errors import InputError
 from icheck._pairs import pair_energy, pair_forces, pair_sums
-from support.clouds import cloud
 
 # One size for each of: the direct sum, the direct sum on threads, and the tree.
 COUNTS = [20, 4000, 12_000]

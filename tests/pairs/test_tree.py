@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from support.clouds import LAWS, SHAPES, cloud
 
 from icheck._pairs import pair_sums, tree
 from icheck._pairs.tree import tree_sums
-from support.clouds import LAWS, SHAPES, cloud
 
 
 def check(positions, strengths, tolerance, softening=0.0, logarithmic=False):
@@ -84,3 +84,11 @@ def test_softened_heaps_and_particles_without_strength():
     strengths[1:3000] = 0
     check(positions, strengths, 1e-9)
     assert tree_sums(positions, 0 * strengths, 0.0, False, 1e-6) == (0, 0, 0)
+
+
+def test_redoing_ends_when_a_few_trees_hold_all_the_error():
+    """The trees without error bring the price down, and must not undo its rise for those with."""
+    for seed in range(40):
+        positions, strengths = cloud("gaussian", 1000, 2, seed)
+        reach = np.random.default_rng(seed).pareto(0.5, (1000, 1))
+        check(reach * positions, strengths, 1e-2, softening=4.0)
