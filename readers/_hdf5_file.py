@@ -19,12 +19,22 @@ def _plain(value: Any) -> Any:
     return values[0] if len(values) == 1 else values
 
 
+def open_hdf5(path: Path) -> Any:
+    """The file, with a small cache for metadata: by default it grows by hundreds of MB over many groups."""
+    import h5py
+
+    file = h5py.File(path, "r", rdcc_nbytes=1 << 25)
+    cache = file.id.get_mdc_config()
+    cache.set_initial_size = True
+    cache.initial_size = cache.min_size = cache.max_size = 1 << 19
+    file.id.set_mdc_config(cache)
+    return file
+
+
 class Hdf5File:
     def __init__(self, path: Path) -> None:
-        import h5py
-
         self.path = path
-        self.file = h5py.File(path, "r", rdcc_nbytes=1 << 25)
+        self.file = open_hdf5(path)
         self.datasets: dict[str, Any] = {}  # kept open, or each read would empty their chunk cache
 
     def close(self) -> None:

@@ -24,7 +24,7 @@ _OPTIONS = {
 }
 _BATCH_PARTICLES = 20_000  # small frames travel together, up to this many particles
 _SHORTCUT_FROM = 8  # iterations
-_ITERATIONS_PER_OPENING = 200  # the library keeps what it has parsed of each, even once it is closed
+_ITERATIONS_PER_OPENING = 100  # the library keeps what it has parsed of each, even once it is closed
 
 
 def _suffix_for(path: Path) -> str:

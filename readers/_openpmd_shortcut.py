@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from h5py import File, h5a, h5d, h5o, h5s, h5t
+from h5py import h5a, h5d, h5o, h5s, h5t
 from numpy.typing import NDArray
 
+from ._hdf5_file import open_hdf5
 from ._openpmd_records import RECORDS, REFERENCE, Record, Snapshot, Species, common_length
 
 _LARGEST = 100_000  # particles
@@ -25,7 +26,7 @@ def _members(group: Any) -> list[bytes]:
 
 class Shortcut:
     def __init__(self, path: Path, base_path: str, particles_path: str) -> None:
-        self.file = File(path, "r")
+        self.file = open_hdf5(path)
         self.root = self.file.id
         self.base_path, self.particles_path = base_path, particles_path.encode()
         self.numbers = np.zeros(16)

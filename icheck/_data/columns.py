@@ -64,12 +64,18 @@ class Columns:
                 self.trees[name] = found
 
     def _find(self, spellings: list[str], offered: list[str]) -> str | None:
-        exact = [name for name in offered if name == spellings[0]]
-        for found in (exact, *([x for x in offered if plain(x) == plain(word)] for word in spellings)):
+        # T may be an energy, and M a moment: an exact spelling goes first, and then the longest.
+        exact = [[name for name in offered if name == word] for word in spellings]
+        longest = sorted(spellings, key=len, reverse=True)
+        for found in (
+            *exact,
+            *([name for name in offered if plain(name) == plain(word)] for word in longest),
+        ):
             if len(found) > 1:
+                remedy = "Rename one." if found[0] == found[1] else "Choose one under [columns]."
                 raise InputError(
                     f"{self.label}: the {self.noun}s {found[0]!r} and {found[1]!r} could both be "
-                    f"{spellings[0]}. Rename one" + ("." if exact else ", or choose under [columns].")
+                    f"{spellings[0]}. {remedy}"
                 )
             if found:
                 return found[0]

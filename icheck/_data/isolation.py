@@ -152,3 +152,4 @@ def serve() -> None:
             signal.setitimer(timer, 0)
         pickle.dump(reply, replies, protocol=5)
         replies.flush()
+        del reply  # a large frame

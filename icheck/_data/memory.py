@@ -34,7 +34,7 @@ def content_of(data: Any) -> Content:
         return data
     if isinstance(data, list | tuple) and data and all(isinstance(item, Frame) for item in data):
         return list(data)
-    if isinstance(data, tuple) and 3 <= len(data) <= len(_TUPLE):
+    if isinstance(data, list | tuple) and 3 <= len(data) <= len(_TUPLE):
         data = dict(zip(_TUPLE, data, strict=False))
     elif hasattr(data, "reset_index") and hasattr(data, "columns"):
         levels = [name for name in data.index.names if name is not None and name not in data.columns]
@@ -88,6 +88,10 @@ class _Table:
     def blocks(self, numbers: Sequence[str], labels: Sequence[str] = ()) -> Iterator[Block]:
         block = {name: self.arrays[name].astype(str) for name in labels}
         for name in numbers:
+            if self.arrays[name].dtype.kind in "mMc":
+                raise InputError(
+                    f"{LABEL}: column {name!r} holds {self.arrays[name].dtype}. Give real numbers."
+                )
             try:
                 block[name] = self.arrays[name].astype(float, casting="unsafe", copy=False)
             except (TypeError, ValueError) as error:

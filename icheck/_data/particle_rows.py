@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from icheck._arrays import Floats
 from icheck._data.columns import Columns
 from icheck._data.records import Frame
-from icheck._data.tabular import CLOCK, Note, Table, check_units, column_of, times_of
+from icheck._data.tabular import CLOCK, Note, Table, check_units, column_of, times_of, whole_numbers
 from icheck._errors import InputError
 from icheck._text.rows import Block
 from icheck._text.table import joined
@@ -107,9 +107,9 @@ class ParticleRows:
         if ids.dtype.kind == "U":
             words = [word.encode() for word in ids.tolist()]
             return np.array([crc32(word) << 31 ^ crc32(word[::-1]) for word in words], np.int64)
-        if not (np.abs(ids) < 2.0**63).all():
+        if (whole := whole_numbers(ids)) is None:
             raise InputError(f"{self.table.label}: an id is not a whole number. Mend that row.")
-        return ids.astype(np.int64)
+        return whole
 
     def _is_in_time_order(self) -> bool:
         """Whether each run of rows of one time is a whole frame. A restart repeats times, and still is."""
@@ -173,8 +173,21 @@ class ParticleRows:
             kept = np.sort(len(ids) - 1 - np.unique(ids[::-1], return_index=True)[1])
             if len(kept) == len(ids):
                 return rows
+            self._check_same_places(rows, ids)
         self.note("Some particles have more than one row at one time; the last of each counts.")
         return _part(rows, kept)
+
+    def _check_same_places(self, rows: Block, ids: NDArray[Any]) -> None:
+        """Rows with one id and one time are repeats only if the particle is in one place."""
+        order = np.argsort(ids, kind="stable")
+        positions = stacked(self.columns, self.coordinates[: len(self.axes)], rows)[order]
+        with np.errstate(all="ignore"):
+            moves = np.abs(np.diff(positions, axis=0))[ids[order][1:] == ids[order][:-1]]
+        if (moves > 1e-2 * np.abs(positions).max()).any():
+            raise InputError(
+                f"{self.table.label}: at t = {self._times(rows)[0]:g} one id is in several places. Give each "
+                "particle its own id, and write the times with enough digits to tell the frames apart."
+            )
 
     def _is_cut(self, last: Block, before: Block) -> bool:
         """Whether the last frame is only the beginning of one."""

@@ -17,9 +17,9 @@ Note = Callable[[str], None]
 
 CLOCK = {"t": ["time", "times"], "step": ["timestep", "steps"]}
 SECOND_MOMENTS = {
-    name: others
+    left + right: [f"{left}^2", f"{left}²"] if left == right else [right + left]
     for u in "xyz"
-    for name, others in {f"{u}{u}": [], f"{u}v{u}": [f"v{u}{u}"], f"v{u}v{u}": []}.items()
+    for left, right in ((u, u), (u, f"v{u}"), (f"v{u}", f"v{u}"))
 }
 
 

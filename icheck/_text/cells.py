@@ -37,6 +37,7 @@ class Dialect:
 
     separator: str = " "
     decimal: str = "."
+    thousands: bool = True  # whether digits may be grouped
 
     def split(self, line: str) -> list[str]:
         if '"' not in line:
@@ -57,7 +58,7 @@ class Dialect:
             cell = f"-{negative[1] or negative[2]}"
         if special := _NOT_FINITE.fullmatch(cell):
             return float(special[1] + ("inf" if special[2] else "nan"))
-        if _GROUPED[self.decimal].fullmatch(cell):
+        if self.thousands and _GROUPED[self.decimal].fullmatch(cell):
             cell = re.sub(rf"[^-+\d{self.decimal}]", "", cell)
         if self.decimal == ",":
             if "." in cell:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from icheck._text.cells import Dialect, is_comment, tidy
 
@@ -10,6 +10,7 @@ MAX_COLUMNS = 10_000
 
 _UNIT = re.compile(r"(?<=\S)\s*(?:\((?!\d+\)$)([^()]*)\)|\[(?!\d+\])([^\[\]]*)\]|\s(?:/|in)\s(.+))$")
 _HEADING = re.compile(r'"([^"]*)"|(\S+(?:\s+(?:\([^()]*\)|\[[^\[\]\d][^\[\]]*\]))?)')
+_COLUMN_NUMBER = re.compile(r"^(?:\[\d+\]|\d+[:)]) *(?=\w)")
 _TIME_NAMES = {"t", "time", "s", "step", "timestep"}
 
 
@@ -31,41 +32,50 @@ def find_layout(text: str) -> Layout | None:
     filled = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
     sample = filled[:: len(filled) // 40 + 1]
     dialect = _dialect(sample)
-    rows = [cells for cells in map(dialect.split, sample) if _is_row(cells, dialect)]
-    if not rows or len(rows) < len(sample) / 2 - 2:
-        return None
-    width = Counter(map(len, rows)).most_common(1)[0][0]
+    split = [dialect.split(line) for line in sample]
+    widths = Counter(len(cells) for cells in split if _is_row(cells, dialect, None))
+    if widths.total() < max(1, len(sample) / 2 - 2):  # perhaps most columns are text
+        widths = Counter(len(cells) for cells in split if _is_row(cells, dialect, len(cells)))
+        if max(widths.values(), default=0) < max(3, len(sample) - 2):
+            return None
+    width = widths.most_common(1)[0][0]
     if width > MAX_COLUMNS:
         return None
     start = next(
         index
         for index, line in enumerate(lines)
-        if not is_comment(line) and _is_row(cells := dialect.split(line), dialect) and 2 * len(cells) > width
+        if not is_comment(line) and _is_row(dialect.split(line), dialect, width)
     )
     first_row = dialect.split(lines[start])
     headings = _headings(lines[:start], dialect, first_row, width)
     names, units = [], {}
     for heading in headings or [f"column{index + 1}" for index in range(width)]:
+        heading = _COLUMN_NUMBER.sub("", heading)
         unit = _UNIT.search(heading[:200])
         names.append(heading[: unit.start()] if unit else heading)
         if unit:
             units[names[-1]] = (unit[1] or unit[2] or unit[3] or "").strip()
+    if dialect.decimal == "." and not any("." in line for line in sample):
+        dialect = replace(dialect, thousands=False)  # nothing tells whether 1,234 has a decimal comma
     return Layout(dialect, names, units, lines[:start], first_row, headings is not None)
 
 
-def _is_row(cells: list[str], dialect: Dialect) -> bool:
+def _is_row(cells: list[str], dialect: Dialect, width: int | None) -> bool:
+    """Whether a line is mostly numbers, or has some and the table's full width."""
     filled = [cell for cell in cells[:100] if cell]
     numbers = sum(dialect.number(cell) is not None for cell in filled)
-    return numbers >= 2 and 2 * numbers > len(filled)
+    if len(cells) == width and numbers >= 3:
+        return True
+    return numbers >= 2 and 2 * numbers > len(filled) and 2 * len(cells) > (width or 0)
 
 
 def _dialect(lines: list[str]) -> Dialect:
-    """The dialect under which the most cells are numbers and the fewest are not; the earlier at a tie."""
+    """The dialect under which the most cells are numbers, and then the fewest are not; the earlier at a tie."""
 
-    def merit(dialect: Dialect) -> int:
+    def merit(dialect: Dialect) -> tuple[int, int]:
         cells = [cell for line in lines for cell in dialect.split(line[:2000]) if cell]
         numbers = sum(dialect.number(cell) is not None for cell in cells)
-        return 2 * numbers - len(cells)
+        return numbers, -len(cells)
 
     def is_common(mark: str) -> bool:
         return 2 * sum(mark in line for line in lines) >= len(lines)
@@ -85,6 +95,8 @@ def _headings(preamble: list[str], dialect: Dialect, first_row: list[str], width
     filled = max(index for index, cell in enumerate(first_row) if cell) + 1
     fitting, misfits = [], []
     for line in preamble[-200:]:
+        if len(line) > 100 * width + 1000:
+            continue
         bare = re.sub(r"^\s*(?:[#%!]+|//) *(?:(?:columns|fields)\s*:)?", "", line, flags=re.I)
         words = [quoted or word for quoted, word in _HEADING.findall(bare)]
         ways = [words] if dialect.separator == " " else [dialect.split(bare), words]

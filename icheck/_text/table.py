@@ -68,10 +68,16 @@ class TextTable:
                     yield last
 
     def _is_aside(self, line: str) -> bool:
-        """Whether a line repeats the header or a title, as where a restarted run appended its rows."""
+        """Whether a line is a rule, a message, or the header again, as where a restarted run appended."""
         if any(line.strip() == earlier.strip() for earlier in self.layout.preamble[-200:]):
             return True
-        return set(line.strip()) <= set("-=+| ")
+        if set(line.strip()) <= set("-=+| "):
+            return True
+        cells = self.layout.dialect.split(line)
+        is_prose = len(cells) != len(self.names) and all(self.layout.dialect.number(c) is None for c in cells)
+        if is_prose and self.note:
+            self.note(f"Lines of {self.path.name} that hold only text were left out.")
+        return is_prose
 
     def _ends_early(self, line: bytes, previous: bytes) -> bool:
         """Whether the last number of a file without a final newline is shorter than those above it."""

@@ -69,6 +69,11 @@ def test_a_cut_last_frame_is_left_out_but_a_loss_is_not(tmp_path):
     assert len(frames[-1].positions) == 5
 
 
+def test_one_id_for_several_particles_is_refused(tmp_path):
+    with pytest.raises(InputError, match="one id is in several places"):
+        particles(tmp_path, PARTICLES * [1, 0, 1, 1, 1, 1, 1, 1])
+
+
 def test_names_serve_as_ids_and_types(tmp_path):
     text = "t,id,type,x,vx\n" + "".join(f"{t},{n},{k},{t}.5,2\n" for t in "01" for n, k in ["ab", "cd"])
     frames, _ = read(saved(tmp_path / "p.csv", text), trap(particles={"species": {"b": {}, "d": {}}}))

@@ -55,6 +55,11 @@ FORMS = {
     "comments and empty rows": CLEAN.replace("\n1.0,", "\n\n# half way\n,,,\n1.0,") + "\n\n",
     "repeated header": CLEAN.replace("\n1.0,", f"\n{HEADER}\n1.0,"),
     "index and remarks": f",{HEADER},remark\n" + re.sub(r"(.+)", r'7,\1,"fine, so far"', BODY),
+    "footer": f"{CLEAN}Run finished.\n",
+    "numbered names": ",".join(f"[{i}]{name}" for i, name in enumerate(MOMENT_NAMES)) + f"\n{BODY}",
+    "squares in names": CLEAN.replace("vxvx", "<vx^2>"),
+    "T beside Time": f"T,Time{HEADER[1:]}\n" + re.sub(r"(.+)", r"300,\1", BODY),
+    "mostly text": HEADER + ",note" * 12 + "\n" + BODY.replace("\n", ",ok" * 12 + "\n"),
     "rows reversed": "\n".join([HEADER, *BODY.split()[::-1], ""]),
 }
 
@@ -75,6 +80,7 @@ def test_each_form_gives_the_clean_files_numbers(tmp_path, form):
         (re.sub(r"\n1\.0,[^,]*", "\n1.0", CLEAN), "line 6: it has 9 cell.* the table has 10"),
         (CLEAN.replace("\n1.0,", "\n#DIV/0!,"), "line 6: column 't' has '#DIV/0!'"),
         (GERMAN.replace("\n1,0;", "\n1.000;"), "line 6: column 't' has '1.000'.* decimal comma"),
+        ("t;x;vx\n0;1,234;5\n1;2,345;6\n", "line 2: column 'x' has '1,234'"),
         (CLEAN.replace(".", ","), "line 2: .*decimal commas"),
     ],
 )
