@@ -11,7 +11,7 @@ from icheck._errors import InputError
 from icheck._version import VERSION
 
 if TYPE_CHECKING:
-    from icheck import paper, readers, testing
+    from icheck import paper, testing
     from icheck._api.compare import compare
     from icheck._api.monitor import Monitor
     from icheck._api.validate import validate
@@ -33,7 +33,6 @@ __all__ = [
     "compare",
     "pair_energy",
     "paper",
-    "readers",
     "simulate",
     "testing",
     "validate",
@@ -56,7 +55,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"icheck.{_HOMES[name]}"), name)
-    if name in __all__:
+    if name in ("paper", "readers", "testing"):
         return import_module(f"icheck.{name}")
     raise AttributeError(f"module 'icheck' has no attribute {name!r}")
 

@@ -41,6 +41,12 @@ def atomic_output(path: Path) -> Iterator[Path]:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Name another place.") from None
 
 
-def write_text(path: Path, content: str) -> None:
-    with atomic_output(path) as scratch:
-        scratch.write_text(content, encoding="utf-8", errors="backslashreplace", newline="")
+def write_new(path: Path, content: str) -> None:
+    """Write a small file that must not exist yet."""
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(content)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Name another place with --output."
+        ) from None

@@ -10,7 +10,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from icheck._data.opening import open_data
+from icheck._data.opening import Dataset, open_data
 from icheck._errors import InputError
 from icheck._model.files import parse_toml
 from icheck._model.schema import Model
@@ -52,23 +52,21 @@ def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -
     if isinstance(data, str | os.PathLike) and format is None and is_reduced(Path(data)):
         return _reduced_inputs(Path(data), model)
     dataset = open_data(data, format)
-
-    def stored() -> Model | None:
-        if (source := dataset.stored_model()) is None:
-            return None
-        try:
-            return Model(**json.loads(source))
-        except (ValueError, TypeError) as error:
-            raise InputError(
-                f"{dataset.label}: its stored model is damaged ({error}). Give --model."
-            ) from None
-
-    stated = _choose_model(model, dataset.label, dataset.folder, stored)
+    stated = _choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset))
 
     def reduce(tolerance: float, workers: int, scheduler: str | None) -> Reduction:
         return reduce_data(dataset.reader(stated.model), tolerance, workers, scheduler)
 
     return Inputs(dataset.label, dataset.format, dataset.paths, stated, reduce)
+
+
+def stored_model(dataset: Dataset) -> Model | None:
+    if (source := dataset.stored_model()) is None:
+        return None
+    try:
+        return Model(**json.loads(source))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{dataset.label}: its stored model is damaged ({error}). Give --model.") from None
 
 
 def _reduced_inputs(path: Path, model: ModelLike | None) -> Inputs:

@@ -15,6 +15,8 @@ from icheck._sums.streaming import Reduction
 from icheck._version import VERSION
 
 _GROWTH_WORTH_A_NOTE = 10.0
+_DILUTION_WORTH_A_NOTE = 100.0
+_EXPLOSION = 1e12  # in R
 
 
 def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str, Any]) -> Report:
@@ -36,7 +38,13 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
         step=step,
         reason=reason,
         diagnosis=findings,
-        notes=[*reduction.notes, *judgement.notes, *_method_notes(judgement), *_f2_notes(columns)],
+        notes=[
+            *reduction.notes,
+            *judgement.notes,
+            *_method_notes(judgement),
+            *_dilution_notes(judgement),
+            *_f2_notes(columns),
+        ],
         floor_parts=dict(judgement.worst.floor_parts) if scored else {},
         provenance={
             "version": VERSION,
@@ -76,6 +84,12 @@ def _pair_source(judgement: Judgement, reduction: Reduction) -> str:
 
 def _method_notes(judgement: Judgement) -> Iterator[str]:
     layout, model = judgement.series.layout, judgement.model
+    with np.errstate(all="ignore"):
+        spread = judgement.series.balances()[:, 2]
+        exploded = np.flatnonzero(spread > _EXPLOSION * spread[:FEWEST_DUMPS].max())
+    if len(exploded) and judgement.verdict == "inconclusive":
+        when = judgement.series.time[exploded[0]]
+        yield f"The cloud has grown a millionfold by t = {when:.6g}. Unless that is meant, the run has blown up."
     if judgement.detail:
         yield f"Physics outside the model: {judgement.detail}."
     if model.interaction.kind == "coulomb-2d" and not (layout.has_energy and layout.has_virial):
@@ -105,6 +119,23 @@ def _method_notes(judgement: Judgement) -> Iterator[str]:
             "The particles pass near the origin, where V/R has a pole and the paper's f₂ has no finite value. "
             "The invariants shown are exact, but use a rounded-off V/R."
         )
+
+
+def _dilution_notes(judgement: Judgement) -> Iterator[str]:
+    """The score is relative to the whole energy, so a fast beam's forward motion can drown the rest."""
+    axes = judgement.series.layout.axes
+    for stretch in judgement.assessments[:1]:
+        series = stretch.invariants.run.series
+        kinetic = series.moments[..., 2].sum(axis=1).max(axis=0) / 2
+        main = int(kinetic.argmax())
+        rest = np.delete(kinetic, main).sum() + np.abs(series.pair[:, 1]).max()
+        if len(axes) > 1 and 0 < _DILUTION_WORTH_A_NOTE * rest < kinetic[main]:
+            others = axes.replace(axes[main], "")
+            yield (
+                f"Motion along {axes[main]} holds {kinetic[main] / rest:.2g} times the rest of the energy, so other "
+                "errors count that much less in the score. Tighten the tolerance, write the data in the cloud's rest "
+                f'frame, or, without a pair force, set [check] axes = "{others}".'
+            )
 
 
 def _f2_notes(columns: Mapping[str, Floats]) -> Iterator[str]:

@@ -83,7 +83,9 @@ def unseen_drive(picture: Picture) -> Floats:
         fields = picture.fields(t)
         return np.concatenate([fields.stiffness[0], fields.strengths])
 
-    amplitudes = np.abs(drives(t)).max(axis=(1, 2), keepdims=True) + np.finfo(float).tiny
+    amplitudes = (
+        np.abs(drives(t[:: 1 + len(t) // 256])).max(axis=(1, 2), keepdims=True) + np.finfo(float).tiny
+    )
     shares = np.minimum(np.abs(picture.unseen_part(drives)(left, t)) / amplitudes, 1).max(axis=0)
     by_panel = shares @ rule.weights * (right - left)
     return np.asarray(

@@ -7,20 +7,31 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._auxiliary.laws import residuals
 from icheck._expressions.tree import names
-from icheck._interpolation.picture import Picture, Run, join_dumps, over_pictures
 from icheck._interpolation.fields import fields_at
 from icheck._interpolation.mapping import from_anchors
+from icheck._interpolation.picture import Picture, Run, join_dumps, over_pictures
 from icheck._interpolation.state import Packing
 from icheck._interpolation.transfer import generators
 from icheck._sums.series import Series
 
 _SLOPE_SAFETY = 2.0  # on the last terms of the polynomial that is differentiated
+_TABLE_LAG_SAFETY = (
+    4.0  # a table's kick comes from slopes that lag too, which adds several terms of that order
+)
 
 
 def prepare(run: Run, velocity_lag: float) -> Run:
     """The run with its velocities on time and all its pair sums; W of a 2-D beam counts from its first value."""
     if run.series.layout.lag_pending:
         run = replace(run, series=advance_velocities(run, velocity_lag))
+    if velocity_lag:
+        # The kick misses lag²/2 Σ m v·a' of T, which is at most this and the lag²/2 Σ m a² already counted.
+        kinetic, time = run.series.moments[..., 2].sum(axis=(1, 2)) / 2, run.series.time
+        missed = velocity_lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, time), time))
+        error = (run.series.lag_error + missed) * (
+            _TABLE_LAG_SAFETY if run.series.layout.lag_pending else 1.0
+        )
+        run = replace(run, series=replace(run.series, lag_error=error))
     law, layout = run.physics.pair, run.series.layout
     if law is None:
         return run
@@ -57,8 +68,11 @@ def advance_velocities(run: Run, lag: float, linear_forces: bool = True) -> Seri
     separable = np.array(["t" not in names(term.shape) for term in terms], dtype=bool)
 
     def slopes(picture: Picture) -> Floats:
-        slope, _ = picture.slopes()
-        return np.concatenate([slope.moments.reshape(-1, len(picture.time)), slope.terms[:, 0, :, 0]]).T
+        slope, error = picture.slopes()
+        of_kinetic = _SLOPE_SAFETY * np.abs(error.moments[:, :, 2].sum(axis=(0, 1)).T) / 2
+        return np.concatenate(
+            [slope.moments.reshape(-1, len(picture.time)), slope.terms[:, 0, :, 0], of_kinetic]
+        ).T
 
     rates = join_dumps(over_pictures(kicked, slopes))
     count = series.moments[0].size
@@ -66,10 +80,9 @@ def advance_velocities(run: Run, lag: float, linear_forces: bool = True) -> Seri
     moments[..., 1:] += lag * rates[:, :count].reshape(moments.shape)[..., 1:]
     # The positions are on time, so the true Σ v·∇φ is the rate of change of Σ φ.
     sums, axes = series.terms.copy(), len(run.physics.axes)
-    sums[:, :, 1] += separable * (rates[:, count:] - sums[:, :, 1 : 1 + axes].sum(axis=2))
-    change = np.abs(moments[..., 2] - run.series.moments[..., 2]).sum(axis=(1, 2)) / 2
-    second_order = np.abs(lag) * np.abs(np.gradient(change, series.time)) + lag**2 * _acceleration_scale(run)
-    return replace(series, moments=moments, terms=sums, lag_error=second_order)
+    sums[:, :, 1] += separable * (rates[:, count:-1] - sums[:, :, 1 : 1 + axes].sum(axis=2))
+    error = abs(lag) * rates[:, -1] + lag**2 * _acceleration_scale(run)
+    return replace(series, moments=moments, terms=sums, lag_error=error)
 
 
 def _acceleration_scale(run: Run) -> Floats:

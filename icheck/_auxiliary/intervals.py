@@ -130,8 +130,8 @@ class _Solver:
         # For each source, its change to y and to the rates.
         changes = np.zeros((Source.ODE, 2, 3, *t.shape))
         changes[Source.DEFECT] = laws.y, laws.rates
-        for source, error in zip((Source.DEGREE, Source.ROUGHNESS), errors, strict=True):
-            error_laws = laws_of(error, fields, self.physics)
+        for source, part in zip((Source.DEGREE, Source.ROUGHNESS), errors, strict=True):
+            error_laws = laws_of(part, fields, self.physics)
             changes[source] = error_laws.y, error_laws.rates
         if self.physics.pair or len(state.terms):
             aliased = self.aliasing.errors(left, t, state, fields, laws)

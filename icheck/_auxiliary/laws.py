@@ -60,8 +60,9 @@ def residuals(run: Run) -> Floats:
     def integrals(picture: Picture) -> Floats:
         rule, left, right = gauss_rule(STAGES), picture.mesh[:-1], picture.mesh[1:]
         t = rule.times(left, right)
-        rates = laws_of(*picture.states(left, t, Part.VALUE), picture.fields(t), run.physics).rates
+        rates = laws_of(picture.states(left, t, Part.VALUE)[0], picture.fields(t), run.physics).rates
         by_panel = (rates @ rule.weights * (right - left)).T
         return np.asarray(np.add.reduceat(by_panel, np.searchsorted(left, picture.time[:-1])))
 
-    return np.diff(run.series.balances(), axis=0) - np.concatenate(over_pictures(run, integrals))
+    given: Floats = np.concatenate(over_pictures(run, integrals))
+    return np.diff(run.series.balances(), axis=0) - given

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from icheck._cli import checks
+from icheck._cli.init import init
 from icheck._cli.simulate import simulate
 from icheck._errors import InputError
 from icheck._version import VERSION
@@ -18,7 +19,7 @@ _BAD_INPUT, _OUR_BUG = 2, 4
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (checks.validate, checks.compare, simulate, checks.reduce):
+for command in (checks.validate, checks.compare, simulate, checks.reduce, init):
     app.command()(command)
 
 

@@ -22,7 +22,7 @@ _INDISTINCT = np.log(1.3)
 _ALIKE = 1.5  # in remaining score, among candidates that only resemble the fault
 _OUT_OF_THE_RACE = 10.0  # times the first's remaining score
 _LARGEST_TRUNCATION = 0.3
-_MOST_FINDINGS = 4
+_MOST_FINDINGS = 5
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
     )
     found = _fit_all(fitter, judgement)
     # A jump outside the window is no business of the fits.
-    if found and (not jumps or found[0].remaining <= _EXACT and window.stop >= len(stretch.curves)):
+    if found and (not jumps or (found[0].remaining <= _EXACT and window.stop >= len(stretch.curves))):
         return _findings(found, stretch.score, judgement, step)
     if jumps:
         return [wording.jump(jumps)]

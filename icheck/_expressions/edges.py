@@ -67,4 +67,4 @@ def _bisect(switch: Call, constants: Mapping[str, float], samples: Floats) -> Fl
         left, right = np.append(left[below], middle[above]), np.append(middle[below], right[above])
         if len(left) > MAX_EDGES:
             raise InputError(f"{switch.name}() switches too often to follow. Check its units.")
-    return right
+    return np.asarray(right)

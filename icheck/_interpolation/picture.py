@@ -25,6 +25,7 @@ from icheck._sums.series import Series
 
 _CHUNK = 2048  # intervals at a time, to bound memory
 _SMALLEST_CHUNK = 64
+_PROBE_POINTS = 8
 _INWARD = 2e-3  # of the way to the interval: enough to get off an edge that lies on a dump
 Result = TypeVar("Result")
 Extras = Callable[[Series], Floats]  # further quantities (F, E), to interpolate plainly
@@ -70,8 +71,8 @@ class Picture:
         )
         dumps, sizes = choose_stencils(time, edges)
         anchored = to_anchors(self._packed, self._transfer.steps, dumps, sizes)
-        self._stencil_times = time[dumps]
-        self._polynomials = Polynomials.through(time, self._stencil_times, sizes, anchored)
+        self._dumps, self._has_edges = dumps, len(edges) > 0
+        self._polynomials = Polynomials.through(time, time[dumps], sizes, anchored)
         self._own = slice(first - near.start, last + 1 - near.start)
         self.time: Floats = time[self._own]
         mesh = self._transfer.mesh
@@ -92,10 +93,13 @@ class Picture:
 
     def unseen_part(self, signals: Callable[[Floats], Floats]) -> Callable[[Floats, Floats], Floats]:
         """For J known functions of time, a function like `states`: how far off they are if interpolated."""
-        time, sizes = self._polynomials.time, self._polynomials.sizes
-        middle = (time[:-1, None] + time[1:, None]) / 2
-        samples = self._stencil_times + _INWARD * (middle - self._stencil_times)
-        seen = Polynomials.through(time, samples, sizes, np.moveaxis(signals(samples), 0, -1).copy())
+        time, dumps = self._polynomials.time, self._dumps[:, :_PROBE_POINTS]
+        samples = time[dumps]
+        if self._has_edges:
+            samples += _INWARD * ((time[:-1, None] + time[1:, None]) / 2 - samples)
+        values = signals(samples) if self._has_edges else signals(time)[:, dumps]
+        sizes = np.minimum(self._polynomials.sizes, _PROBE_POINTS)
+        seen = Polynomials.through(time, samples, sizes, np.moveaxis(values, 0, -1).copy())
 
         def unseen(left: Floats, t: Floats) -> Floats:
             interval = self.interval_of(left) + self._own.start

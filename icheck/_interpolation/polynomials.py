@@ -8,6 +8,8 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._jit import kernel
 
+_LANES = 32
+
 
 class Part(IntEnum):
     VALUE = 0
@@ -40,13 +42,29 @@ class Polynomials:
 
 @kernel()
 def _divide_differences(nodes: Floats, sizes: Ints, values: Floats) -> None:
-    for interval in range(len(sizes)):
-        for level in range(1, sizes[interval]):
-            for point in range(sizes[interval] - 1, level - 1, -1):
-                factor = 1 / (nodes[interval, point] - nodes[interval, point - level])
-                for column in range(values.shape[2]):
-                    values[interval, point, column] -= values[interval, point - 1, column]
-                    values[interval, point, column] *= factor
+    """Intervals lie side by side in the work arrays, so that the compiler can use vector instructions."""
+    intervals, points, columns = values.shape
+    table, places, factors = np.zeros((points, columns, _LANES)), np.zeros((points, _LANES)), np.zeros(_LANES)
+    for first in range(0, intervals, _LANES):
+        lanes, used = min(_LANES, intervals - first), 0
+        for lane in range(lanes):
+            used = max(used, sizes[first + lane])
+            for point in range(points):
+                places[point, lane] = nodes[first + lane, point]
+                for column in range(columns):
+                    table[point, column, lane] = values[first + lane, point, column]
+        for level in range(1, used):
+            for point in range(used - 1, level - 1, -1):
+                for lane in range(lanes):
+                    factors[lane] = 1 / (places[point, lane] - places[point - level, lane])
+                for column in range(columns):
+                    upper, lower = table[point, column], table[point - 1, column]
+                    for lane in range(lanes):
+                        upper[lane] = (upper[lane] - lower[lane]) * factors[lane]
+        for lane in range(lanes):
+            for point in range(sizes[first + lane]):
+                for column in range(columns):
+                    values[first + lane, point, column] = table[point, column, lane]
 
 
 @kernel()

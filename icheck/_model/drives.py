@@ -49,7 +49,8 @@ class Elements:
     strengths: Floats
 
     def __call__(self, t: Floats) -> Floats:
-        return self.strengths[np.searchsorted(self.ends[:-1], np.mod(t, self.ends[-1]), side="right")]
+        places = np.searchsorted(self.ends[:-1], np.mod(t, self.ends[-1]), side="right")
+        return np.asarray(self.strengths[places])
 
     def edges(self, times: Floats) -> Floats:
         period = self.ends[-1]
@@ -59,7 +60,7 @@ class Elements:
                 f"The run crosses over {MAX_EDGES:,} lattice elements. Check the units of length."
             )
         changes = self.ends[self.strengths != np.roll(self.strengths, -1)]
-        return (np.arange(first, last + 1)[:, None] * period + changes).ravel()
+        return np.ravel(np.arange(first, last + 1)[:, None] * period + changes)
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Tabulated:
 
     @cached_property
     def _jumps(self) -> Floats:
-        return self.times[1:][np.diff(self.times) == 0]
+        return np.extract(np.diff(self.times) == 0, self.times[1:])
 
     @cached_property
     def _splines(self) -> list[Callable[[Floats], Floats]]:

@@ -81,7 +81,7 @@ class Physics:
         """The hard edges of all drives from the first to the last of the rising `times`, sorted."""
         drives = [*self.focusing, *(term.drive for term in self.terms), self.friction, self.magnetic]
         found = np.unique(np.concatenate([drive.edges(times) for drive in drives if drive is not None]))
-        return found[(found >= times[0]) & (found <= times[-1])]
+        return np.extract((found >= times[0]) & (found <= times[-1]), found)
 
     def variables(self, t: Any, positions: Floats, masses: Any, charges: Any) -> dict[str, Any]:
         """What the shapes are evaluated with. `positions` is (..., D); the rest broadcast against (...)."""

@@ -14,7 +14,8 @@ from icheck._arrays import Floats, Ints
 from icheck._jit import kernel
 
 _MAX_SWEEPS = 30
-_CONVERGED = 1e-15
+_CONVERGED = 1e-14  # the change in a sweep; the error that is left is a tenth of it or less
+_LANES = 64
 
 
 @dataclass(frozen=True)
@@ -62,69 +63,85 @@ def collocate(rule: Rule, matrices: Floats, widths: Floats, units: Floats) -> tu
     size, _, panels, stages = matrices.shape
     ends = np.empty((panels, size, size))
     values, slopes = np.empty((2, panels, stages, size, size))
-    # The length of a tuple is known to the compiler, which then unrolls the small loops.
-    shape = ((0,) * size, (0,) * stages)
-    _sweep(matrices, widths, rule.butcher, rule.weights, units, *shape, ends, values, slopes)
+    _collocate(matrices, widths, rule.butcher, rule.weights, units, ends, values, slopes)
     return ends, values, slopes
 
 
-@kernel(fastmath={"contract"})
-def _sweep(
+@kernel()
+def _collocate(
     matrices: Floats,
     widths: Floats,
     butcher: Floats,
     weights: Floats,
     units: Floats,
-    size_tag: tuple[int, ...],
-    stage_tag: tuple[int, ...],
     ends: Floats,
     values: Floats,
     slopes: Floats,
 ) -> None:
-    n, stages = len(size_tag), len(stage_tag)
-    a, u, k = np.empty(stages * n * n), np.empty(stages * n * n), np.empty(stages * n * n)
-    new = np.empty(n * n)
-    for panel in range(len(widths)):
-        width = widths[panel]
+    n, _, panels, stages = matrices.shape
+    # Panels lie side by side in the last axis, so that the compiler can use vector instructions.
+    a, u, k = (
+        np.zeros((stages, n, n, _LANES)),
+        np.zeros((stages, n, n, _LANES)),
+        np.zeros((stages, n, n, _LANES)),
+    )
+    for first in range(0, panels, _LANES):
+        lanes = min(_LANES, panels - first)
+        for i in range(n):
+            for j in range(n):
+                for lane in range(lanes):
+                    for stage in range(stages):
+                        entry = widths[first + lane] * matrices[i, j, first + lane, stage]
+                        a[stage, i, j, lane] = k[stage, i, j, lane] = entry
+                        u[stage, i, j, lane] = 0.0
+        excess = _sweep(a, u, k, butcher, units, lanes)
+        for lane in range(lanes):
+            panel, per_width = first + lane, 1 / widths[first + lane]
+            for i in range(n):
+                for j in range(n):
+                    total = 0.0
+                    for stage in range(stages):
+                        total += weights[stage] * k[stage, i, j, lane]
+                        values[panel, stage, i, j] = u[stage, i, j, lane]
+                        slopes[panel, stage, i, j] = k[stage, i, j, lane] * per_width
+                    ends[panel, i, j] = (i == j) + total if excess[lane] <= 0 else np.nan
+
+
+@kernel(fastmath={"contract"})
+def _sweep(a: Floats, u: Floats, k: Floats, butcher: Floats, units: Floats, lanes: int) -> Floats:
+    """Iterate u = 1 + butcher·k and k = a u, stage by stage. The result is positive where that fails to settle."""
+    stages, n = a.shape[0], a.shape[1]
+    total, excess = np.empty(lanes), np.empty(lanes)
+    for _ in range(_MAX_SWEEPS):
+        for lane in range(lanes):
+            excess[lane] = 0.0
         for stage in range(stages):
-            for entry in range(n * n):
-                place = stage * n * n + entry
-                a[place] = k[place] = matrices[entry // n, entry % n, panel, stage]
-                u[place] = 0.0
-        converged = False
-        for _ in range(_MAX_SWEEPS):
-            change = norm = 0.0
-            for stage in range(stages):
-                first = stage * n * n
-                for entry in range(n * n):
-                    new[entry] = 0.0
-                for other in range(stages):
-                    factor = width * butcher[stage, other]
-                    for entry in range(n * n):
-                        new[entry] += factor * k[other * n * n + entry]
-                for entry in range(n * n):
-                    value = new[entry] + (entry // n == entry % n)
-                    if stage == stages - 1:
-                        change += abs(value - u[first + entry]) * units[entry // n, entry % n]
-                        norm += abs(value) * units[entry // n, entry % n]
-                    u[first + entry] = value
-                for row in range(n):
-                    for column in range(n):
-                        total = 0.0
-                        for inner in range(n):
-                            total += a[first + row * n + inner] * u[first + inner * n + column]
-                        k[first + row * n + column] = total
-            if change <= _CONVERGED * norm:
-                converged = True
-                break
-        for entry in range(n * n):
-            row, column = entry // n, entry % n
-            total = 0.0
-            for stage in range(stages):
-                total += weights[stage] * k[stage * n * n + entry]
-                values[panel, stage, row, column] = u[stage * n * n + entry]
-                slopes[panel, stage, row, column] = k[stage * n * n + entry]
-            ends[panel, row, column] = (row == column) + width * total if converged else np.nan
+            for i in range(n):
+                for j in range(n):
+                    for lane in range(lanes):
+                        total[lane] = 0.0
+                    for other in range(stages):
+                        factor = butcher[stage, other]
+                        for lane in range(lanes):
+                            total[lane] += factor * k[other, i, j, lane]
+                    one, unit = 1.0 * (i == j), units[i, j]
+                    for lane in range(lanes):
+                        value = total[lane] + one
+                        excess[lane] += unit * (abs(value - u[stage, i, j, lane]) - _CONVERGED * abs(value))
+                        u[stage, i, j, lane] = value
+            for i in range(n):
+                for j in range(n):
+                    for lane in range(lanes):
+                        k[stage, i, j, lane] = a[stage, i, 0, lane] * u[stage, 0, j, lane]
+                    for inner in range(1, n):
+                        for lane in range(lanes):
+                            k[stage, i, j, lane] += a[stage, i, inner, lane] * u[stage, inner, j, lane]
+        unsettled = 0
+        for lane in range(lanes):
+            unsettled += excess[lane] > 0
+        if not unsettled:
+            break
+    return excess
 
 
 @kernel()

@@ -1,6 +1,10 @@
 """Numbers and users' text, made fit to show."""
 
+import json
+import re
 import unicodedata
+from collections.abc import Mapping
+from typing import Any
 
 from icheck._results.report import Report
 
@@ -33,3 +37,26 @@ def what_was_read(report: Report) -> str:
     if "start" in about:
         parts += [f"axes {about['axes']}", f"t = {about['start']:.6g} to {about['end']:.6g}"]
     return ", ".join(filter(None, parts))
+
+
+def toml_lines(model: Mapping[str, Any]) -> list[str]:
+    """The lines of a model.toml, from what `Model.to_dict` gives."""
+    lines = [f"{key} = {value}" for key, value in model.items() if key == "version"]
+    for name, content in model.items():
+        for table in content if isinstance(content, list) else [content] if isinstance(content, dict) else []:
+            lines += ["", f"[[{name}]]" if isinstance(content, list) else f"[{name}]", *_toml_pairs(table)]
+    return lines
+
+
+def _toml_pairs(table: Mapping[str, Any]) -> list[str]:
+    def written(value: Any) -> str:
+        return (
+            f"{{ {', '.join(_toml_pairs(value))} }}"
+            if isinstance(value, dict)
+            else json.dumps(value, ensure_ascii=False)
+        )
+
+    return [
+        f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else written(key)} = {written(value)}"
+        for key, value in table.items()
+    ]

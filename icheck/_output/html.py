@@ -1,18 +1,15 @@
 """Reports as HTML that needs no other file."""
 
 import base64
-import json
 from typing import Any
 
 import jinja2
 
-from icheck._output.formatting import number, printable, score_with_floor, what_was_read
+from icheck._output.formatting import number, printable, score_with_floor, toml_lines, what_was_read
 from icheck._output.plots import picture
 from icheck._output.summary import comparison_headline, comparison_rows
 from icheck._results.comparison import Comparison
 from icheck._results.report import Report
-
-_MOST_MODEL_LINES = 400
 
 
 def _render(template: str, **values: Any) -> str:
@@ -31,17 +28,6 @@ def _image(result: Report | Comparison) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(picture(result, "svg")).decode()
 
 
-def _model_lines(model: dict[str, Any]) -> list[str]:
-    lines = []
-    for name, content in model.items():
-        for table in content if isinstance(content, list) else [content] if isinstance(content, dict) else []:
-            lines.append(f"[[{name}]]" if isinstance(content, list) else f"[{name}]")
-            lines += [
-                f"{key} = {json.dumps(value, ensure_ascii=False):.2000}" for key, value in table.items()
-            ]
-    return lines if len(lines) <= _MOST_MODEL_LINES else [*lines[:_MOST_MODEL_LINES], "…"]
-
-
 def report_html(report: Report, whole_page: bool = True) -> str:
     return _render(
         "report.html",
@@ -52,7 +38,7 @@ def report_html(report: Report, whole_page: bool = True) -> str:
         score=score_with_floor(report),
         read=what_was_read(report),
         image=_image(report) if report._series else None,
-        model=_model_lines(report.provenance.get("model", {})),
+        model=toml_lines(report.provenance.get("model", {})),
     )
 
 

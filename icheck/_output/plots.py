@@ -20,7 +20,7 @@ _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=_COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(_COLOURS)})",
     "axes.formatter.limits": (-2, 4),
     "axes.formatter.use_mathtext": True,
     "axes.formatter.useoffset": False,
@@ -90,11 +90,12 @@ def _score_panel(axes: Axes, report: Report) -> None:
     axes.axhline(report.tolerance, color="0.2", linestyle="--", label="tolerance")
     shown = [report.tolerance]
     for name, colour in (("score", _COLOURS[0]), ("floor", "0.55")):
-        t, values = _thin(series["t"], np.where(series[name] > 0, series[name], np.nan))
+        largest = np.fmax.accumulate(series[name])
+        t, values = _thin(series["t"], np.where(largest > 0, largest, np.nan))
         axes.plot(t, values, color=colour, label=name, linewidth=1.4)
         shown += list(values[np.isfinite(values)][-1:])
     axes.set_ylim(min(shown) / 30, max(shown) * 3)
-    axes.set_title("(b) Score so far")
+    axes.set_title("(b) Largest score and floor so far")
     _legend(axes, 3)
 
 
@@ -155,13 +156,17 @@ def _comparison_figure(comparison: Comparison) -> Figure:
         steps.plot(place, run.score or np.nan, "o", color=colour, zorder=3)
     if by_step:
         steps.set_xscale("log")
+        ticks = sorted({run.step for run in comparison.runs if run.step})
+        ticks = ticks[:: 1 + len(ticks) // 5]
+        steps.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+        steps.set_xticks([], minor=True)
         _order_line(steps, comparison)
     else:
         steps.set_xticks(range(1, len(lines) + 1))
     steps.margins(x=0.15, y=0.15)
     running.axhline(comparison.tolerance, color="0.2", linestyle="--")
     steps.axhline(comparison.tolerance, color="0.2", linestyle="--", label="tolerance")
-    steps.legend(loc="upper left")
+    steps.legend(loc="upper left", frameon=True, framealpha=1, edgecolor="none")
     drift.set(title="(a) Largest drift so far", xlabel="$t$", ylabel=r"$|\Delta I/I_0|$")
     running.set(title="(b) Score so far", xlabel="$t$", ylabel="score")
     steps.set(title="(c) Final score", xlabel="time step" if by_step else "rank", ylabel="score")

@@ -67,9 +67,8 @@ class Report:
                 remedy = f"It has schema {content['schema']!r:.20}, and this icheck reads {SCHEMA}. Upgrade icheck."
                 raise ValueError("another schema")
             known = {key: content[key] for key in _keys() if key in content}
-            report = cls(
-                **known | {"diagnosis": [Finding(**entry) for entry in content.get("diagnosis", [])]}
-            )
+            known["diagnosis"] = [Finding(**entry) for entry in content.get("diagnosis", [])]
+            report = cls(**known)
             if not all(0 <= number < float("inf") for number in (report.score or 0, report.floor or 0)):
                 raise ValueError("a score or floor out of range")
         except (ValueError, TypeError, KeyError, RecursionError) as error:

@@ -56,7 +56,7 @@ def assess(run: Run, model: Model, rounding: float) -> Assessment:
             # The rows sample a smooth k(t). Another spline shows how well they pin it down.
             physics = build_physics(model, run.physics.axes, Deviation(table_degree=5))
             other = Invariants.of(replace(invariants.run, physics=physics)).curves()
-            bands["focusing_table"] = _TABLE_SAFETY * np.abs(other - curves)
+            bands["focusing_table"] = _TABLE_SAFETY * np.maximum.accumulate(np.abs(other - curves))
         higher, lower = between_dumps(invariants, curves)
         band, size = np.asarray(sum(bands.values())), np.abs(curves)
         scores = _running_largest(size)

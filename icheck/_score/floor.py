@@ -13,6 +13,7 @@ from icheck._auxiliary.invariants import Invariants
 
 _DEGREE_SAFETY = 2.0
 _ROUGHNESS_SAFETY = 3.0  # standard deviations of a random walk
+_NEIGHBOURS = 2
 _PARABOLA = 2.0
 _CORNER = 3.0
 _ONE_SIDED_PEAK = 0.1  # of the curve's value
@@ -39,7 +40,12 @@ def error_bands(invariants: Invariants, rounding: float) -> Iterator[tuple[str, 
         )
 
     def in_energy(errors: Floats) -> Floats:
-        return at_dumps(np.outer(errors, [1.0, 0.0, 0.0]))
+        """An estimate can pass through zero where the error does not, so its neighbours count too."""
+        padded = np.pad(errors, _NEIGHBOURS, mode="edge")
+        widened = np.max(
+            [padded[shift : shift + len(errors)] for shift in range(2 * _NEIGHBOURS + 1)], axis=0
+        )
+        return at_dumps(np.outer(widened, [1.0, 0.0, 0.0]))
 
     aliased = sum(drift(source) + walk(source) for source in (Source.ALIASED_ENERGY, Source.ALIASED_VIRIAL))
     interpolation = _DEGREE_SAFETY * drift(Source.DEGREE) + _ROUGHNESS_SAFETY * walk(Source.ROUGHNESS)
@@ -110,4 +116,4 @@ def _peaks(time: Floats, values: Floats) -> Floats:
     # Each peak is counted from the higher end of its interval.
     from_start = np.abs(values[:-1]) >= np.abs(values[1:])
     none = np.zeros((1, values.shape[1]))
-    return np.maximum(np.vstack([peak * from_start, none]), np.vstack([none, peak * ~from_start]))
+    return np.asarray(np.maximum(np.vstack([peak * from_start, none]), np.vstack([none, peak * ~from_start])))

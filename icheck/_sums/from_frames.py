@@ -113,7 +113,8 @@ class Reducer:
         gyration = np.zeros(size)
         if magnetic and not layout.grouped:
             gyration = (charges * weights * (x[..., 0] * v[..., 1] - x[..., 1] * v[..., 0])).sum(axis=1)
-        strangers = "particles of a new charge-to-mass ratio appear"
+        outside = np.array([frame.outside or "" for frame in frames], dtype=np.object_)
+        outside[(groups < 0).any(axis=1)] = "particles of a new charge-to-mass ratio appear"
         measured = [
             _rounding(f) if n % _ROUNDING_EVERY == 0 else np.nan for n, f in zip(numbers, frames, strict=True)
         ]
@@ -133,13 +134,7 @@ class Reducer:
             lag_error=lag_error,
             neglected=_column(frames, "neglected"),
             reference_momentum=_column(frames, "reference_momentum"),
-            outside=np.array(
-                [
-                    f.outside or strangers * bool(s)
-                    for f, s in zip(frames, (groups < 0).any(axis=1), strict=True)
-                ],
-                dtype=object,
-            ),
+            outside=outside,
         )
 
     def _term_sums(self, variables: dict[str, Any], x: Floats, v: Floats, weights: Floats) -> Floats:

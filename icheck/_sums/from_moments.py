@@ -55,6 +55,8 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         return np.broadcast_to(np.asarray(otherwise if values is None else values, dtype=float), size)
 
     stored = table.rounding if table.rounding is not None else _rounding(table, places)
+    # The zero of a 2-D W is arbitrary, so its rounding can far exceed that of the other energies.
+    pair_error = stored * np.abs(column(energy, 0.0)) if law and law.logarithmic else None
     layout = Layout(
         axes,
         coupling.T,
@@ -71,7 +73,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         cross=cross[:, None],
         terms=np.empty((size, 0, 1 + 2 * len(axes))),
         gyration=column(None, 0.0),
-        pair=np.stack([column(energy, 0.0), column(virial, 0.0), column(None, 0.0)], axis=1),
+        pair=np.stack([column(energy, 0.0), column(virial, 0.0), column(pair_error, 0.0)], axis=1),
         count=counts.astype(np.int64),
         identity=np.zeros(size, dtype=np.int64),
         content=np.stack([(mass or 1.0) * particles, np.abs(column(table.total_charge, 0.0))], axis=1),

@@ -1,0 +1,91 @@
+"""The auxiliary equation against SciPy's DOP853 on the paper's third-order form."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import icheck
+from icheck._ode.gauss import collocate, gauss_rule
+
+SPRING = {
+    "potential": {"energy": "0.5*cos(t/2)**2*x**2 + 5e-3*sin(t/3)*x**3"},
+    "friction": {"rate": "1.76e-3*cos(t/pi)**2"},
+    "interaction": {"kind": "none"},
+    "particles": {"mass": 1.0},
+}
+
+
+def solve(rates, start, times):
+    return solve_ivp(rates, times[[0, -1]], start, "DOP853", times, rtol=3e-14, atol=1e-15).y
+
+
+def arrays(times, x, v):
+    return {"time": times, "positions": x[:, None, None], "velocities": v[:, None, None]}
+
+
+def test_damped_asymmetric_spring():
+    def rates(t, state):
+        x, v, f2, slope, curvature = state
+        w2, w2_dot = np.cos(t / 2) ** 2, -np.sin(t) / 2
+        a, a_dot = 5e-3 * np.sin(t / 3), 5e-3 / 3 * np.cos(t / 3)
+        f, f_dot = 1.76e-3 * np.cos(t / np.pi) ** 2, -1.76e-3 / np.pi * np.sin(2 * t / np.pi)
+        linear = 3 * curvature * f + slope * (f_dot + 2 * f**2 + 4 * w2) + f2 * (4 * f * w2 + 2 * w2_dot)
+        cubic = 2 * x * (2 * f2 * a_dot + 4 * f2 * a * f + 5 * slope * a)
+        return [v, -f * v - w2 * x - 3 * a * x**2, slope, curvature, -linear - cubic]
+
+    times = np.arange(601) * 0.05
+    x, v, *expected = solve(rates, [1, 0, 1, 0, 0], times)
+    report = icheck.validate(arrays(times, x, v), SPRING)
+    table = report.to_frame()
+    # Ten times the default ODE tolerance, on values of up to 16.
+    assert pytest.approx(np.array(expected), abs=2e-8) == table[["f2", "f2_dot", "f2_ddot"]].to_numpy().T
+    assert table["invariant"].to_numpy() == pytest.approx(0.5, abs=1e-9)
+    assert table["f2"][104] == pytest.approx(5.873670, abs=1e-6)
+
+
+def test_true_error_falls_in_proportion_to_the_tolerance():
+    def rates(t, state):
+        x, v, f2, slope, curvature = state
+        k, k_dot = 3 + 2 * np.cos(7 * t), -14 * np.sin(7 * t)
+        return [v, -k * x, slope, curvature, -4 * slope * k - 2 * f2 * k_dot]
+
+    # Dumps several drive periods apart, so that the tolerance alone sets the steps.
+    times = np.linspace(0, 60, 12)
+    x, v, f2, _, _ = solve(rates, [1, 0.5, 1, 0, 0], times)
+    model = {"focusing": {"x": "3 + 2*cos(7*t)"}, "interaction": {"kind": "none"}}
+    # Above this range the need to resolve the drive bounds the steps; below it, DOP853's own error shows.
+    tolerances = 10.0 ** -np.arange(5, 10)
+    errors = [
+        np.abs(
+            icheck.validate(arrays(times, x, v), model, 1.0, ode_tolerance=tol).to_frame()["f2"] - f2
+        ).max()
+        for tol in tolerances
+    ]
+    assert (errors <= tolerances).all()
+    # The error of a step of order 9 is controlled and a solution of order 10 is kept: a slope of 10/9.
+    assert np.polyfit(np.log(tolerances), np.log(errors), 1)[0] == pytest.approx(10 / 9, abs=0.25)
+
+
+@pytest.mark.parametrize("stages", [2, 3, 4])
+def test_collocation_has_twice_the_order_of_its_stages(stages):
+    rule, widths = gauss_rule(stages), np.array([0.5, 0.25])
+    matrices = np.zeros((2, 2, 2, stages))
+    matrices[0, 1], matrices[1, 0] = 1.0, -1.0
+    ends, _, _ = collocate(rule, matrices, widths, np.ones((2, 2)))
+    errors = np.abs(ends[:, 0, 1] - np.sin(widths))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(2 * stages + 1, abs=0.2)
+
+
+def test_a_panel_that_is_too_wide_gives_no_answer():
+    ends, _, _ = collocate(gauss_rule(4), np.full((1, 1, 2, 4), 1.0), np.array([0.1, 100.0]), np.ones((1, 1)))
+    assert ends[0] == pytest.approx(np.exp(0.1))
+    assert np.isnan(ends[1])
+
+
+def test_growth_beyond_the_range_of_doubles_leaves_a_score():
+    # Strong friction makes λ grow as exp(2γt): past 1e308 here, while a shaking well keeps the particle going.
+    times = np.linspace(0, 100, 5001)
+    x, v = np.cos(times) + 3, -np.sin(times)
+    model = SPRING | {"potential": {"energy": "(x - 3 + 4*sin(t))**2/2"}, "friction": {"rate": 4.0}}
+    assert icheck.validate(arrays(times, x, v), model, 1e-6).verdict == "pass"
+    assert icheck.validate(arrays(times, x, v), model | {"friction": {"rate": 4.01}}, 1e-6).verdict == "fail"
