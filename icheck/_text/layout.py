@@ -70,7 +70,7 @@ def _is_row(cells: list[str], dialect: Dialect, width: int | None) -> bool:
 
 
 def _dialect(lines: list[str]) -> Dialect:
-    """The dialect under which the most cells are numbers, and then the fewest are not; the earlier at a tie."""
+    """The dialect that gives the most numbers, and then the fewest other cells; the earlier at a tie."""
 
     def merit(dialect: Dialect) -> tuple[int, int]:
         cells = [cell for line in lines for cell in dialect.split(line[:2000]) if cell]

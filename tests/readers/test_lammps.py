@@ -111,6 +111,14 @@ def test_a_cut_anywhere_in_the_last_frame_leaves_the_others(tmp_path):
     assert len(dump(tmp_path, [first, second[:-1]])[0]) == 1
 
 
+def test_a_cut_compressed_dump_keeps_its_whole_frames(tmp_path):
+    path = saved(tmp_path / "dump.gz", "".join(dump_frames()))
+    path.write_bytes(path.read_bytes()[:-150])
+    frames, reader = read(path)
+    np.testing.assert_array_equal([frame.positions for frame in frames], X[:-1])
+    assert "cut off" in reader.notes[0]
+
+
 @pytest.mark.parametrize("length", [3, 30, 300])
 def test_a_cut_frame_needs_a_restart_that_repeats_it(tmp_path, length):
     text = dump_frames()
