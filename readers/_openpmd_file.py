@@ -35,12 +35,26 @@ def _suffix_for(path: Path) -> str:
         return ".json" if file.read(1) == b"{" else ".h5"
 
 
+def _check_index(folder: Path) -> None:
+    """If a BP5 index ends inside a record, ADIOS2 silently gives the first step's data for the last."""
+    index = (folder / "md.idx").read_bytes()
+    if index[37:38] != b"\x05":  # the version, in a header of 64 bytes
+        return
+    end = 64
+    while end < len(index):  # each record has a type, a length and a body
+        end += 9 + int.from_bytes(index[end + 1 : end + 9], "big" if index[36] else "little")
+    if end != len(index):
+        raise ValueError("its index, md.idx, ends inside a record")
+
+
 class OpenPmdFile:
     def __init__(self, path: Path) -> None:
         self.path = self.name = path
         self.size = size_of(path)
         self.scratch = None
         suffix = _suffix_for(path)
+        if path.is_dir():
+            _check_index(path)
         # The library also takes % anywhere in a path for a pattern.
         if not path.suffix.startswith(suffix) or re.search(r"%\d*[TE]", str(path)):
             self.scratch = tempfile.TemporaryDirectory(prefix="icheck-")

@@ -85,24 +85,23 @@ def _narrow_blocks(path: Path, size: int) -> Generator[bytes, None, None]:
 
 def line_blocks(path: Path, size: int = BLOCK) -> Generator[bytes, None, None]:
     """Runs of whole lines in an 8-bit encoding, each ended by LF. A last line without one comes alone."""
-    rest = b""
+    rest = bytearray()
     with closing(_narrow_blocks(path, size)) as blocks:
         for block in blocks:
-            text = rest + block
-            whole = text.rstrip(b"\r")  # its LF may be in the next block
-            held = b"\r" * (len(whole) < len(text))
-            if b"\r" in whole:
-                whole = whole.replace(b"\r\n", b"\n")
-            if b"\r" in whole:
-                whole = whole.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            end = whole.rfind(b"\n") + 1
-            rest = whole[end:] + held
+            # A CR at the very end may have its LF in the next block.
+            end = max(block.rfind(b"\n"), block.rstrip(b"\r").rfind(b"\r")) + 1
+            if end:
+                whole = b"".join([rest, memoryview(block)[:end]])
+                if b"\r" in whole:
+                    whole = whole.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                rest.clear()
+                yield whole
+            rest += block[end:]
             if len(rest) > MAX_LINE:
                 raise InputError(f"{path}: a line has over {MAX_LINE} characters. Is this the right file?")
-            if end:
-                yield whole[:end]
-    if rest := rest.rstrip(b"\x1a\0"):  # DOS's end mark; the padding that a crash leaves
-        yield rest.replace(b"\r", b"\n")
+    if last := bytes(rest).rstrip(b"\x1a\0"):  # DOS's end mark; the padding that a crash leaves
+        lines, _, unfinished = last.rpartition(b"\r")
+        yield from filter(None, [lines and lines.replace(b"\r", b"\n") + b"\n", unfinished])
 
 
 def decode(text: bytes) -> str:

@@ -131,6 +131,13 @@ def test_momenta_that_lag_by_their_time_offset_are_brought_on_time(tmp_path, off
     assert validate(openpmd(tmp_path / "run.h5", fill), trap()).verdict == verdict
 
 
+def test_a_cut_adios_index_is_refused(tmp_path):
+    index = openpmd(tmp_path / "run.bp") / "md.idx"
+    index.write_bytes(index.read_bytes()[:-12])
+    with pytest.raises(InputError, match="ends inside a record"):
+        read(index.parent)
+
+
 def test_only_the_last_file_of_a_series_may_be_cut(tmp_path):
     pattern = openpmd(tmp_path / "run_%T.h5")
     last = tmp_path / "run_275.h5"

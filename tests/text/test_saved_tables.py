@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import re
+from itertools import product
 
 import numpy as np
 import pytest
@@ -97,8 +98,8 @@ def test_a_last_row_counts_only_if_its_last_number_is_whole(tmp_path):
 
 
 def test_line_ends_survive_the_edges_of_blocks(tmp_path):
-    path = saved(tmp_path / "table", CLEAN.replace("\n", "\r\n"))
-    for size in (7, 64, 190):
+    for ending, size in product(["\r\n", "\r", "\r\r\n"], [7, 64, 190]):
+        path = saved(tmp_path / "table", CLEAN.replace("\n", ending))
         assert b"".join(line_blocks(path, size)).decode() == CLEAN
 
 
