@@ -62,9 +62,11 @@ def calibrate(pool):
     ]
     truths = np.array(list({outcome.seed: outcome.truth for outcome in found}.values()))
     near = np.sum(np.abs(np.log10(truths / calibration.TOLERANCE)) < np.log10(3))
+    absent = [outcome for outcome in found if outcome.fault_absent]
     summary = (
         f"Of the {len(truths)} runs, {np.sum(truths > calibration.TOLERANCE)} truly exceed the tolerance, "
-        f"and {near} lie within a factor of 3 of it."
+        f"and {near} lie within a factor of 3 of it. The exception above applies to {len(absent)} judgements "
+        f"of {len({o.seed for o in absent})} runs; {sum(o.verdict == 'pass' for o in absent)} of them are passes."
     )
     publish("calibration.md", "verdicts", f"{summary}\n\n{table(header, rows)}")
     return (
@@ -94,7 +96,10 @@ def relate_to_sizes(pool):
     ]
     publish("calibration.md", "sizes", table(header, rows))
     report, error = errors.unseen_fault()
-    sentence = f"The rms sizes are off by up to {100 * error:.0f} %. The verdict is **{report.verdict}**, with a score of {report.score:.0e}."
+    sentence = (
+        f"The rms sizes are off by up to {100 * error:.0f} %. "
+        f"The verdict is **{report.verdict}**, with a score of {report.score:.0e}."
+    )
     publish("calibration.md", "unseen", sentence)
     return True
 

@@ -74,7 +74,7 @@ def _reduced_inputs(path: Path, model: ModelLike | None) -> Inputs:
     stated = _choose_model(model, str(path), path.parent, lambda: stored)
 
     def reduce(*_: Any) -> Reduction:
-        check_fit(stated.model, stored, basis, reduction.series.layout.axes)
+        check_fit(stated.model, stored, basis, reduction.series.layout)
         return reduction
 
     return Inputs(str(path), "reduced", [path], stated, reduce)

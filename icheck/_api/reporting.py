@@ -16,6 +16,7 @@ from icheck._version import VERSION
 
 _GROWTH_WORTH_A_NOTE = 10.0
 _DILUTION_WORTH_A_NOTE = 100.0
+_UNSEEN_WORTH_A_NOTE = 0.2
 _EXPLOSION = 1e12  # in R
 
 
@@ -113,6 +114,12 @@ def _method_notes(judgement: Judgement) -> Iterator[str]:
             f"{judgement.series.time[judgement.changes[0]]:.6g}. The {len(judgement.assessments)} stretches between "
             f"are judged one by one; the intervals with a change, and {skipped} dumps in stretches of fewer than "
             f"{FEWEST_DUMPS}, are not checked."
+        )
+    unseen = max((part.invariants.intervals.unseen_drive.mean() for part in judgement.assessments), default=0)
+    if judgement.verdict == "pass" and unseen > _UNSEEN_WORTH_A_NOTE:
+        yield (
+            "The dumps are too sparse to show the drive. Each follows from the one before, but an error that "
+            "comes and goes between two of them, such as late velocities within a magnet, would not show."
         )
     if any(Ratios.of(part.invariants.run).guard for part in judgement.assessments):
         yield (

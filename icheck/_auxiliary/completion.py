@@ -20,19 +20,16 @@ _TABLE_LAG_SAFETY = (
 )
 
 
-def prepare(run: Run, velocity_lag: float) -> Run:
-    """The run with its velocities on time and all its pair sums; W of a 2-D beam counts from its first value."""
-    if run.series.layout.lag_pending:
-        run = replace(run, series=advance_velocities(run, velocity_lag))
-    if velocity_lag:
-        # The kick misses lag²/2 Σ m v·a' of T, which is at most this and the lag²/2 Σ m a² already counted.
-        kinetic, time = run.series.moments[..., 2].sum(axis=(1, 2)) / 2, run.series.time
-        missed = velocity_lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, time), time))
-        error = (run.series.lag_error + missed) * (
-            _TABLE_LAG_SAFETY if run.series.layout.lag_pending else 1.0
-        )
-        run = replace(run, series=replace(run.series, lag_error=error))
+def prepare(run: Run) -> Run:
+    """The run with its velocities on time and all its pair sums. W of a 2-D beam counts from its first value."""
     law, layout = run.physics.pair, run.series.layout
+    if lag := layout.velocity_lag:
+        series = advance_velocities(run, lag) if layout.from_table else run.series
+        # The kick misses lag²/2 Σ m v·a' of T, which is at most this and the lag²/2 Σ m a² already counted.
+        kinetic = series.moments[..., 2].sum(axis=(1, 2)) / 2
+        missed = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, series.time), series.time))
+        error = (series.lag_error + missed) * (_TABLE_LAG_SAFETY if layout.from_table else 1.0)
+        run = replace(run, series=replace(series, lag_error=error))
     if law is None:
         return run
     pair = run.series.pair.copy()

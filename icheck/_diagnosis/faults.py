@@ -39,9 +39,7 @@ def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
     window = _window(stretch)
     if window is None:
         return [wording.jump(jumps)] if jumps and judgement.verdict == "fail" else []
-    fitter = Fitter(
-        replace(stretch.run, series=stretch.run.series[window]), judgement.model.time.velocity_lag
-    )
+    fitter = Fitter(replace(stretch.run, series=stretch.run.series[window]))
     found = _fit_all(fitter, judgement)
     # A jump outside the window is no business of the fits.
     if found and (not jumps or (found[0].remaining <= _EXACT and window.stop >= len(stretch.curves))):

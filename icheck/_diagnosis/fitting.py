@@ -52,9 +52,9 @@ class _NoFitError(Exception):
 class Fitter:
     """`residuals` (I, 3) are the run's, over their natural sizes."""
 
-    def __init__(self, run: Run, velocity_lag: float) -> None:
-        self.run, self._velocity_lag = run, velocity_lag
-        prepared = prepare(run, velocity_lag)
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        prepared = prepare(run)
         self._sizes = natural_sizes(prepared)
         self.residuals = residuals(prepared) / self._sizes
         pattern = truncation_pattern(prepared)
@@ -80,7 +80,7 @@ class Fitter:
         return beside if spreads(beside[2])[2] <= _PATTERN_FITS * spreads(plain[2])[2] else plain
 
     def score(self, run: Run) -> float:
-        return float(np.abs(Invariants.of(prepare(run, self._velocity_lag)).curves()).max())
+        return float(np.abs(Invariants.of(prepare(run)).curves()).max())
 
     def fit(self, candidate: Candidate, from_the_start: bool = False) -> Fit | None:
         """None if the candidate has no effect, explains little, or leads where nothing can be computed."""
@@ -93,7 +93,7 @@ class Fitter:
     def _at(self, candidate: Candidate, excess: float) -> Floats:
         if excess == 0:
             return self.residuals
-        scaled = residuals(prepare(candidate.correct(self.run, excess), self._velocity_lag)) / self._sizes
+        scaled = residuals(prepare(candidate.correct(self.run, excess))) / self._sizes
         if not np.isfinite(scaled).all():
             raise _NoFitError
         return scaled
@@ -129,7 +129,10 @@ class Fitter:
 
 
 def _best_shift(here: Floats, slope: Floats) -> tuple[float, float, Floats]:
-    """The shift that best cancels `here`, its standard error, and what is left. A law counts by how well it is fitted."""
+    """The shift that best cancels `here`, its standard error, and what is left.
+
+    Each law counts by how well it is fitted.
+    """
     weights = np.ones(3)
     for _ in range(8):
         information = float((slope**2).sum(axis=0) @ weights)

@@ -25,7 +25,8 @@ def report_junit(report: Report) -> str:
         suite, "testcase", classname="icheck", name=printable(report.provenance["data"])
     )
     if outcome:
-        message = f"{report.verdict}: score {score_with_floor(report)}, tolerance {report.tolerance:.3g}. {report.reason}"
+        figures = f"score {score_with_floor(report)}, tolerance {report.tolerance:.3g}"
+        message = f"{report.verdict}: {figures}. {report.reason}"
         details = ElementTree.SubElement(case, outcome, type=report.verdict, message=printable(message))
     else:
         details = ElementTree.SubElement(case, "system-out")

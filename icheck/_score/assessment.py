@@ -49,7 +49,7 @@ class Assessment:
 def assess(run: Run, model: Model, rounding: float) -> Assessment:
     """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out."""
     with np.errstate(all="ignore"):
-        invariants = Invariants.of(prepare(run, model.time.velocity_lag))
+        invariants = Invariants.of(prepare(run))
         curves = invariants.curves()
         bands = dict(error_bands(invariants, rounding))
         if model.focusing and model.focusing.table and model.focusing.interpolation is None:

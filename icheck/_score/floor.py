@@ -17,7 +17,8 @@ _NEIGHBOURS = 2
 _PARABOLA = 2.0
 _CORNER = 3.0
 _ONE_SIDED_PEAK = 0.1  # of the curve's value
-_STROBOSCOPE = 40.0
+# With one dump a period, about half the drive is unseen, and the true score can be 60 times that of the dumps.
+_STROBOSCOPE, _EXACT_STROBOSCOPE = 40.0, 1000.0
 _ROUND_OFF = 20 * EPSILON
 
 
@@ -56,8 +57,7 @@ def error_bands(invariants: Invariants, rounding: float) -> Iterator[tuple[str, 
 
     pair_scale, external_scale = drift(Source.PAIR_SCALE), drift(Source.EXTERNAL_SCALE)
     # Errors of single particles average out; those of a table's sums do not.
-    from_table = not len(series.layout.probe)
-    noise = rounding if from_table else 2 * rounding / np.sqrt(series.count[0])
+    noise = rounding if series.layout.from_table else 2 * rounding / np.sqrt(series.count[0])
     precision = at_dumps(noise * sizes + series.rounding[:, 1:] * np.abs(invariants.intervals.rates))
     if series.layout.constants_from_file:
         precision += (
@@ -89,7 +89,11 @@ def between_dumps(invariants: Invariants, curves: Floats) -> tuple[Floats, Float
     overshoot = np.maximum(np.maximum.accumulate(np.log(size) + log_size) - log_size, 0)
     # An integrator's error swings with the drive. Dumps in step with the drive see only its slow part.
     changes = np.abs(np.diff(curves, axis=0)).max(axis=1)
-    hidden = _STROBOSCOPE * invariants.intervals.unseen_drive.mean() ** 2 * np.append(changes, changes[-1])
+    unseen = invariants.intervals.unseen_drive.mean()
+    hidden = _STROBOSCOPE * unseen**2 * np.append(changes, changes[-1])
+    if invariants.run.physics.pair is None:
+        # Interpolation is then exact, so nothing else in the floor grows as the dumps thin out.
+        hidden += _EXACT_STROBOSCOPE * unseen**4 * np.abs(curves).max(axis=1)
     return _peaks(time, curves) + hidden[:, None], -np.abs(curves) * np.expm1(-overshoot)
 
 

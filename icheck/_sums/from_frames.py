@@ -11,11 +11,12 @@ from icheck._data.digits import rounding
 from icheck._data.records import Frame
 from icheck._errors import InputError
 from icheck._expressions.tree import evaluate
-from icheck._model.physics import Physics, build_physics, potential_force
+from icheck._model.physics import Physics, build_physics
 from icheck._model.schema import Model
-from icheck._pairs import pair_forces, pair_sums
+from icheck._pairs import pair_sums
 from icheck._sums.axes import choose_axes
 from icheck._sums.groups import add_moments, assign_groups, couplings, find_groups
+from icheck._sums.late_velocities import missing_kick
 from icheck._sums.properties import Properties, settle_properties
 from icheck._sums.series import Layout, Series
 
@@ -33,7 +34,6 @@ class Reducer:
     physics: Physics
     properties: Properties
     layout: Layout
-    velocity_lag: float
     pair_tolerance: float
 
     @classmethod
@@ -60,12 +60,13 @@ class Reducer:
             np.zeros((1, len(values))) if groups is None else groups,
             grouped=groups is not None,
             probe=np.column_stack([positions[probe], masses[probe], charges[probe]]),
+            velocity_lag=model.time.velocity_lag,
             constants_from_file=any(
                 stored is not None and properties.stated(first, key) is None
                 for key, stored in (("mass", first.masses), ("charge", first.charges))
             ),
         )
-        reducer = cls(physics, properties, layout, model.time.velocity_lag, _PAIR_SHARE * tolerance)
+        reducer = cls(physics, properties, layout, _PAIR_SHARE * tolerance)
         return reducer, notes + more_notes
 
     def reduce(self, frames: Iterable[tuple[int, Frame]]) -> Iterator[tuple[Ints, Series]]:
@@ -96,9 +97,9 @@ class Reducer:
         inertia = masses * weights
         strengths = inertia if physics.pair and physics.pair.between_masses else charges * weights
         lag_error = np.zeros(size)
-        if self.velocity_lag:
-            parts = zip(frames, x, v, masses, charges, strengths, inertia, strict=True)
-            kicks = self.velocity_lag * np.array([self._acceleration(*part) for part in parts])
+        if lag := layout.velocity_lag:
+            parts = zip(frames, x, v, zip(masses, charges, weights, strict=True), strict=True)
+            kicks = np.array([missing_kick(physics, lag, *part) for part in parts])
             v = v + kicks
             # The kick is exact for leapfrog codes. For others it misses a term of this size.
             lag_error = (inertia * (kicks**2).sum(axis=2)).sum(axis=1) / 2
@@ -173,37 +174,6 @@ class Reducer:
             raise InputError(f"at t = {frame.time:g}: {error}") from None
         scale = law.constant * frame.pair_scale
         return scale * sums.energy, scale * sums.virial, abs(scale) * sums.error
-
-    def _acceleration(
-        self,
-        frame: Frame,
-        x: Floats,
-        v: Floats,
-        masses: Floats,
-        charges: Floats,
-        strengths: Floats,
-        inertia: Floats,
-    ) -> Floats:
-        """(N, D), over the lag that ends at the frame's time."""
-        physics = self.physics
-        # Just before the frame, so that on a hard edge it is the field which the lag has seen.
-        before = np.asarray(frame.time - 1e-6 * self.velocity_lag)
-        total = -np.array([drive(before) for drive in physics.focusing]) * x
-        if physics.terms:
-            total += potential_force(physics, float(before), x, masses, charges) / masses[:, None]
-        if law := physics.pair:
-            forces = pair_forces(x, strengths, softening=law.softening, logarithmic=law.logarithmic)
-            total += law.constant * frame.pair_scale * forces / np.where(inertia, inertia, 1.0)[:, None]
-
-        def with_drag(velocities: Floats) -> Floats:
-            result = total - physics.friction(before) * velocities
-            if physics.magnetic:
-                turn = physics.magnetic(before) * charges / masses
-                result[:, 0] += turn * velocities[:, 1]
-                result[:, 1] -= turn * velocities[:, 0]
-            return np.asarray(result)
-
-        return with_drag(v + self.velocity_lag / 2 * with_drag(v))
 
 
 def _stored_axes(frame: Frame) -> str:

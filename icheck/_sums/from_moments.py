@@ -64,7 +64,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         probe=np.empty((0, len(axes) + 2)),
         has_energy=energy is not None,
         has_virial=virial is not None,
-        lag_pending=model.time.velocity_lag != 0,
+        velocity_lag=model.time.velocity_lag,
     )
     series = Series(
         layout,

@@ -25,7 +25,7 @@ class Layout:
         probe: (n, D + 2): position, mass and charge of a few particles, on which a potential that
             does not separate can be watched between the dumps.
         has_energy, has_virial: Whether the pair energy and the pair virial are known. If not, they are zero.
-        lag_pending: Whether the model's `velocity_lag` is still to be taken out.
+        velocity_lag: That of the stored velocities. It is already out of the sums of particles.
         constants_from_file: Whether masses or charges carry the file's rounding.
     """
 
@@ -35,8 +35,12 @@ class Layout:
     probe: Floats
     has_energy: bool = True
     has_virial: bool = True
-    lag_pending: bool = False
+    velocity_lag: float = 0.0
     constants_from_file: bool = False
+
+    @property
+    def from_table(self) -> bool:
+        return not len(self.probe)
 
     def summed_terms(self, physics: Physics) -> list[Term]:
         """The terms of the potential that have a row in `Series.terms`."""

@@ -43,7 +43,7 @@ def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
             "model": model.to_dict(),
             "layout": layout,
             "about": about,
-            "basis": _basis(model, series.layout.axes),
+            "basis": _basis(model, series.layout),
         }
         for name, content in (texts | {"outside": series.outside.tolist()}).items():
             file.create_dataset(
@@ -88,25 +88,25 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
         ) from None
 
 
-def _basis(model: Model, axes: str) -> dict[str, Any]:
+def _basis(model: Model, layout: Layout) -> dict[str, Any]:
     """All that the sums depend on, under the names that the user knows. Drives are not among it."""
-    physics, content = build_physics(model, axes), model.to_dict()
+    physics, content = build_physics(model, layout.axes), model.to_dict()
     basis = {
         "[interaction]": physics.pair and asdict(physics.pair),
         "the shape of [potential]": [text(term.shape) for term in physics.terms],
         "whether there is a [magnetic] field": physics.magnetic is not None,
-        "[check] axes": model.check.axes or axes,
+        "[check] axes": model.check.axes or layout.axes,
         **{f"[{name}]": content.get(name) for name in ("particles", "time", "beam", "columns", "moments")},
     }
-    if model.time.velocity_lag:
+    if layout.velocity_lag:
         forces = ("constants", "focusing", "lattice", "potential", "friction", "magnetic")
         basis["the forces that took out the velocity_lag"] = [content.get(name) for name in forces]
     return basis
 
 
-def check_fit(model: Model, stored: Model, basis: dict[str, Any], axes: str) -> None:
+def check_fit(model: Model, stored: Model, basis: dict[str, Any], layout: Layout) -> None:
     """Refuse a model for which the sums would have come out differently."""
-    wanted = _basis(model, axes)
+    wanted = _basis(model, layout)
     misfits = [key for key in basis if basis[key] != wanted.get(key)]
     start, end = stored.check.start, stored.check.end
     if (start is not None and (model.check.start is None or model.check.start < start)) or (

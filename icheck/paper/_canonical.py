@@ -59,7 +59,7 @@ def autonomous_system(
     start = finite(f2=f2, f2_dot=f2_dot, f2_ddot=f2_ddot)
     with solved(data, model, end) as (basis, stated):
         run, auxiliary = basis.run, Auxiliary(basis)
-        if run.physics.magnetic or stated.time.velocity_lag:
+        if run.physics.magnetic or run.series.layout.velocity_lag:
             raise InputError(
                 "the transformation allows no [magnetic] field and no velocity_lag. Use `invariant`."
             )

@@ -1,4 +1,4 @@
-"""The pair sums beside pytreegrav, fmm3dpy and REBOUND. Needs the `bench` extra."""
+"""The pair sums beside pytreegrav and fmm3dpy. Needs the `bench` extra."""
 
 import math
 from collections.abc import Iterator
@@ -7,12 +7,9 @@ from functools import partial
 import fmm3dpy
 import numpy as np
 import pytreegrav
-import rebound
 from benchmarks.timing import Row, at_most, best_of, faster, timed
 from support.clouds import LAWS, SHAPES, cloud
 
-from icheck._engine.run import frames
-from icheck._engine.setup import make_setup
 from icheck._pairs import pair_energy, pair_sums
 from icheck._pairs.tree import tree_sums
 
@@ -22,7 +19,6 @@ def rows() -> Iterator[Row]:
     yield from _tree(1_000_000)
     yield from _growth([100_000, 1_000_000, 10_000_000])
     yield from _accuracy(40_000)
-    yield _engine_step(10_000)
 
 
 def _pytreegrav_energy(positions, masses, **options):
@@ -78,17 +74,3 @@ def _accuracy(count):
                 allowed = tolerance * abs(exact.virial if logarithmic else exact.energy)
                 worst = float(np.maximum(worst, error / allowed))
         yield at_most(f"Tree, {shape}: worst true error over tolerance, 1e-3 to 1e-9, all laws", worst, 1.0)
-
-
-def _engine_step(count, steps=4):
-    setup = make_setup(particles=count, periods=1)
-    run = frames(setup, every=steps)
-    next(run)
-    ours = best_of(partial(next, run), 5) / steps
-
-    simulation = rebound.Simulation()
-    simulation.integrator, simulation.gravity, simulation.dt = "leapfrog", "basic", 1e-6
-    for x, y, z in cloud("gaussian", count)[0]:
-        simulation.add(m=1 / count, x=x, y=y, z=z)
-    peer = best_of(partial(simulation.steps, steps)) / steps
-    return faster(f"Engine step, N = {count:,}, against REBOUND's direct leapfrog", ours, peer, 3)

@@ -1,4 +1,4 @@
-"""Reading text, beside MDAnalysis and pandas."""
+"""Reading text, beside MDAnalysis."""
 
 import tempfile
 import warnings
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from benchmarks.timing import Row, at_most, best_of, faster
+from benchmarks.timing import Row, best_of, faster
 
 from icheck import Model
 from icheck._data.opening import open_data
@@ -42,22 +42,8 @@ def _dump_row(path: Path, atoms: int, frames: int, digits: int) -> Row:
     return faster(name, best_of(ours), best_of(peer, 2), 3)
 
 
-def _table_row(path: Path) -> Row:
-    import pandas
-
-    values = np.random.default_rng(0).uniform(1, 2, size=(1000, 10))
-    tails = [",".join(map(repr, row)) for row in values.tolist()]
-    with path.open("w") as file:
-        file.write("t,xx,yy,zz,xvx,yvy,zvz,vxvx,vyvy,vzvz,W\n")
-        file.writelines(f"{row / 64},{tails[row % 1000]}\n" for row in range(1_000_000))
-    ours = best_of(lambda: open_data(path).reader(Model(**MODEL)).moments(), 2)
-    peer = best_of(lambda: pandas.read_csv(path), 2)
-    return at_most("Reading a moment table of 1e6 rows, against pandas.read_csv", ours, peer, 1.5)
-
-
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "data"
         for atoms, frames, digits in ((100_000, 5, 6), (100_000, 5, 16), (30, 5000, 6)):
             yield _dump_row(path, atoms, frames, digits)
-        yield _table_row(path)

@@ -27,7 +27,10 @@ INTEGRATORS = ("verlet", "verlet", "verlet", "verlet", "symplectic4", "symplecti
 
 @dataclass(frozen=True)
 class Outcome:
-    """One judgement of a run. `truth` is its score from every step in full precision."""
+    """One judgement of a run. `truth` is its score from every step in full precision.
+
+    `fault_absent` marks dumps that are those of the same run without its fault. The truth is then that run's.
+    """
 
     seed: int
     system: str
@@ -36,7 +39,7 @@ class Outcome:
     dumps_per_period: int
     precision: str
     truth: float
-    truth_floor: float
+    fault_absent: bool
     verdict: str
     score: float | None
     floor: float | None
@@ -98,13 +101,27 @@ def views(every_step, steps_per_period, rates=DUMP_RATES):
             yield rate, precision, stored[:: max(rates) // rate]
 
 
+def same_dumps(frames, others):
+    """To round-off, which is all that taking a velocity back through a drift changes."""
+    return all(
+        np.allclose([a.positions, a.velocities], [b.positions, b.velocities], rtol=1e-13, atol=0)
+        for a, b in zip(frames, others, strict=True)
+    )
+
+
 def outcomes(seed, rates=DUMP_RATES):
     system, fault, setup = draw(seed)
     every_step = list(frames(setup, 1))
-    truth = judged(every_step, setup.model, ode_tolerance=1e-12)
+    truths = dict.fromkeys(rates, (judged(every_step, setup.model, ode_tolerance=1e-12).score, False))
+    if fault == "velocity_lag":  # the one fault that is in the output alone, and not in the motion
+        sound = list(frames(replace(setup, faults=Faults()), 1))
+        for rate in rates:
+            stride = setup.steps_per_period // rate
+            if same_dumps(every_step[::stride], sound[::stride]):
+                truths[rate] = judged(sound, setup.model, ode_tolerance=1e-12).score, True
     results = []
     for rate, precision, dumps in views(every_step, setup.steps_per_period, rates):
         seen = judged(dumps, setup.model)
-        facts = (seed, system, setup.integrator, fault, rate, precision, truth.score, truth.floor)
+        facts = (seed, system, setup.integrator, fault, rate, precision, *truths[rate])
         results.append(Outcome(*facts, seen.verdict, seen.score, seen.floor))
     return results
