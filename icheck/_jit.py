@@ -4,6 +4,7 @@ Kernels release the interpreter lock and run on plain threads. Numba's own threa
 to enter from several threads on every platform, and dask workers would do that.
 """
 
+import contextvars
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
@@ -41,3 +42,12 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         return [function(item) for item in work]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, work))
+
+
+def both(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """Two calls side by side, under the caller's `numpy.errstate`."""
+    if thread_count() == 1:
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        pending = pool.submit(contextvars.copy_context().run, second)
+        return first(), pending.result()

@@ -34,7 +34,7 @@ def _judged(stretch: Assessment) -> list[Floats]:
     paper = invariants.paper()
     relative = paper.change / paper.initial if paper.initial else np.full(len(paper.f2), np.nan)
     accumulated = np.cumsum(np.vstack([np.zeros(3), invariants.intervals.residuals]), axis=0)
-    sizes = np.maximum.accumulate(invariants.run.sizes())
+    sizes = np.maximum.accumulate(invariants.run.sizes)
     laws = np.divide(accumulated, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     invariant = paper.initial + paper.change
     return [

@@ -25,10 +25,12 @@ def prepare(run: Run) -> Run:
     law, layout = run.physics.pair, run.series.layout
     if lag := layout.velocity_lag:
         series = advance_velocities(run, lag) if layout.from_table else run.series
-        # The kick misses lag²/2 Σ m v·a' of T, which is at most this and the lag²/2 Σ m a² already counted.
+        # The kick misses lag²/2 Σ m v·a' of T, and Σ m v·a' = T'' − Σ m a². `lag_error` holds the last part.
         kinetic = series.moments[..., 2].sum(axis=(1, 2)) / 2
-        missed = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, series.time), series.time))
-        error = (series.lag_error + missed) * (_TABLE_LAG_SAFETY if layout.from_table else 1.0)
+        bend = lag**2 / 2 * np.gradient(np.gradient(kinetic, series.time), series.time)
+        error = np.maximum(np.abs(bend - series.lag_error), series.lag_error)
+        if layout.from_table:
+            error = _TABLE_LAG_SAFETY * (np.abs(bend) + series.lag_error)
         run = replace(run, series=replace(series, lag_error=error))
     if law is None:
         return run
@@ -96,5 +98,5 @@ def _linear_kick(run: Run, lag: float) -> Series:
     forces = generators(fields, coupled=series.cross.size > 0).transpose(2, 4, 3, 0, 1).copy()
     forces[..., ::2, :] = 0.0  # the positions stay
     rows = packing.pack(series, np.empty((len(series), 0)))[:, None]
-    state = packing.unpack(from_anchors(rows, np.eye(forces.shape[-1]) + lag * forces)[..., 0])
+    state = packing.unpack(from_anchors(rows, np.eye(forces.shape[-1]) + lag * forces, rows.shape[2])[..., 0])
     return replace(series, moments=np.moveaxis(state.moments, -1, 0), cross=np.moveaxis(state.cross, -1, 0))

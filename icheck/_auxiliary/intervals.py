@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from icheck._interpolation.fields import Fields
 from icheck._interpolation.picture import Picture, Run, join_dumps, over_pictures
 from icheck._interpolation.polynomials import Part
 from icheck._interpolation.state import State
-from icheck._jit import kernel
+from icheck._jit import kernel, thread_map
 from icheck._ode.gauss import Rule, chain, collocate, gauss_rule
 from icheck._ode.refinement import refine, relative_error
 
@@ -37,7 +38,7 @@ class Intervals:
 
     Attributes:
         propagators: (I, 3, 3): λ at an interval's end is this times λ at its start.
-        increments: (I, Source, 4): dotted with λ at the start, the first three entries give the
+        increments: For each `Source`, (I, 4): dotted with λ at the start, the first three entries give the
             change in that invariant. The last is the change in the energy balance.
         residuals: (I, 3): by how much the change of y exceeds what the laws give.
         damping: (I,): ∫γ dt.
@@ -48,7 +49,6 @@ class Intervals:
     """
 
     propagators: Floats
-    increments: Floats
     residuals: Floats
     damping: Floats
     unseen_drive: Floats
@@ -56,6 +56,7 @@ class Intervals:
     mean_potential: Floats
     friction: Floats
     rates: Floats
+    increments: list[Floats]
 
 
 def solve_intervals(run: Run) -> Intervals:
@@ -65,9 +66,14 @@ def solve_intervals(run: Run) -> Intervals:
         lambda picture: _Solver(picture, ratios).solve(),
         lambda series: np.hstack([axis_spreads(series), ratios.table(series)]),
     )
-    by_interval = (np.concatenate([part[place] for part in parts]) for place in range(6))
-    by_dump = (join_dumps([part[place] for part in parts]) for place in range(6, 9))
-    return Intervals(*by_interval, *by_dump)
+    intervals = len(run.series) - 1
+
+    def joined(pieces: tuple[Floats, ...]) -> Floats:
+        return np.concatenate(pieces) if sum(map(len, pieces)) == intervals else join_dumps(list(pieces))
+
+    columns = thread_map(joined, zip(*parts, strict=True))
+    fields: list[Any] = [*columns[: -len(Source)], columns[-len(Source) :]]
+    return Intervals(*fields)
 
 
 class _Solver:
@@ -81,7 +87,7 @@ class _Solver:
         self.nearby = np.maximum(spread[:-1], spread[1:])
 
     def solve(self) -> tuple[Floats, ...]:
-        """The fields of `Intervals`."""
+        """The fields of `Intervals`, with the increments of each source spread out at the end."""
         picture, y = self.picture, self.y
         # A panel is judged by the rule of one stage less, whose error per step has this order.
         panels = refine(picture.mesh, self._attempt, picture.run.ode_tolerance, 2 * STAGES - 1)
@@ -103,7 +109,7 @@ class _Solver:
         rise = np.maximum.reduceat(kinetic_peaks, first_panels) - np.maximum(kinetic[:-1], kinetic[1:])
         unseen = unseen_drive(picture), np.maximum(rise, 0)
         at_dumps = -matrix[0, 1] / 2, fields.friction, laws.rates.T
-        return propagators, increments, residuals, damping, *unseen, *at_dumps
+        return propagators, residuals, damping, *unseen, *at_dumps, *increments.swapaxes(0, 1)
 
     def _system(self, left: Floats, t: Floats, state: State) -> tuple[Fields, Laws, Floats]:
         fields = self.picture.fields(t)

@@ -42,18 +42,18 @@ class Invariants:
         intervals = solve_intervals(run)
         start = np.vstack([np.eye(3), [1.0, 0.0, 0.0]])
         start[0, 2] = intervals.mean_potential[0]
-        return cls(run, intervals, *_follow(start, intervals.propagators, run.sizes()))
+        return cls(run, intervals, *_follow(start, intervals.propagators, run.sizes))
 
     def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
         """(F, 4): the curves that `increments` (I, 4) add up to, or the root of their summed squares."""
-        return _accumulate(self.multipliers, self.shrink, increments, in_quadrature)
+        return _accumulate(self.multipliers, self.shrink, np.ascontiguousarray(increments), in_quadrature)
 
     def curves(self, source: Source = Source.DEFECT, in_quadrature: bool = False) -> Floats:
-        return self.accumulate(self.intervals.increments[:, source], in_quadrature)
+        return self.accumulate(self.intervals.increments[source], in_quadrature)
 
     def weigh(self, sizes: Floats) -> Floats:
         """(F, 4): what errors of these `sizes` (F, 3) in K, M and R can do to the curves at the same dump."""
-        return np.asarray(np.einsum("fjk,fk->fj", np.abs(self.multipliers), sizes))
+        return _weigh(self.multipliers, np.ascontiguousarray(sizes))
 
     def paper(self) -> PaperInvariant:
         intervals = self.intervals
@@ -109,3 +109,13 @@ def _accumulate(multipliers: Floats, shrink: Floats, increments: Floats, in_quad
             step *= factor
             curves[interval + 1, curve] = np.sqrt(before**2 + step**2) if in_quadrature else before + step
     return curves
+
+
+@kernel()
+def _weigh(multipliers: Floats, sizes: Floats) -> Floats:
+    weighed = np.zeros((len(sizes), 4))
+    for dump in range(len(sizes)):
+        for curve in range(4):
+            for k in range(3):
+                weighed[dump, curve] += abs(multipliers[dump, curve, k]) * sizes[dump, k]
+    return weighed

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from icheck._cli import options
+from icheck._data.isolation import expect
 from icheck._errors import InputError
 
 
@@ -28,6 +29,7 @@ def validate(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Check a run against the physics that it was meant to follow."""
+    expect(data)
     from icheck._api.baseline import against_baseline, load_baseline
     from icheck._api.inputs import find_inputs
     from icheck._api.validate import validate_inputs

@@ -1,5 +1,7 @@
 """The `icheck` command, and its exit statuses for errors."""
 
+import atexit
+import gc
 import io
 import sys
 import traceback
@@ -43,6 +45,9 @@ def _icheck(
 
 
 def main() -> None:
+    # The libraries make many lasting objects. Sweeping them, on the way and at exit, slows a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page has no Δ

@@ -12,6 +12,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
@@ -26,7 +27,8 @@ Arguments = ParamSpec("Arguments")
 BASE_SECONDS = 10.0
 SECONDS_PER_BYTE = 1e-6
 
-_START = "import sys; sys.path[:] = sys.argv[1:]; from icheck._data.isolation import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; from icheck._data.isolation import serve; serve({!r})"
+_PRELOAD = "h5py openpmd_api"
 _idle: dict[int, list["subprocess.Popen[bytes]"]] = {}  # by parent: a fork must not share its parent's
 
 
@@ -93,13 +95,23 @@ def isolated(opener: Callable[[Path], Source], path: Path) -> Iterator[Remote[So
                 idle.append(helper)
 
 
-def _take(idle: list["subprocess.Popen[bytes]"]) -> "subprocess.Popen[bytes]":
+def expect(data: str) -> None:
+    """If `data` is an HDF5 file, start a helper now, to load its libraries while the caller loads its own."""
+    with suppress(OSError, ValueError):
+        if Path(data).is_file():
+            with Path(data).open("rb") as file:
+                if file.read(4) == b"\x89HDF":
+                    idle = _idle.setdefault(os.getpid(), [])
+                    idle.append(_take(idle, _PRELOAD))
+
+
+def _take(idle: list["subprocess.Popen[bytes]"], preload: str = "") -> "subprocess.Popen[bytes]":
     with suppress(IndexError):
         while (helper := idle.pop()).poll() is not None:
             _stop(helper)
         return helper
     return subprocess.Popen(
-        [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)],
+        [sys.executable, "-c", _START.format(preload), *map(os.path.abspath, sys.path)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -120,14 +132,16 @@ def _stop_idle() -> None:
         _stop(helper)
 
 
-def serve() -> None:
-    """The helper's loop."""
+def serve(preload: str) -> None:
+    """The helper's loop, which first imports the modules that `preload` names."""
     requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     if sys.platform != "win32":
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    for name in preload.split():
+        import_module(name)
     source: Any = None
     while requests.peek(1):
         action, (seconds, waiting_counts), details = pickle.load(requests)

@@ -36,7 +36,7 @@ class Fit:
 
 def natural_sizes(run: Run) -> Floats:
     """(I, 3): sizes of K, M and R that make their residuals comparable, also for a cold cloud."""
-    energy, _, spread = np.maximum.accumulate(run.sizes())[1:].T + np.finfo(float).tiny
+    energy, _, spread = np.maximum.accumulate(run.sizes)[1:].T + np.finfo(float).tiny
     return np.stack([energy, np.sqrt(2 * energy) * np.sqrt(spread), spread], axis=1)
 
 

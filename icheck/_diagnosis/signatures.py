@@ -24,7 +24,7 @@ def find_jumps(stretch: Assessment, explains: float) -> list[tuple[float, float]
     )
     if not 0 < len(jumps) <= max(1, count // 8):
         return []
-    defects = invariants.intervals.increments[:, Source.DEFECT].copy()
+    defects = invariants.intervals.increments[Source.DEFECT].copy()
     defects[np.clip(jumps[:, None] + np.arange(-_RINGING, _RINGING + 1), 0, len(defects) - 1)] = 0.0
     if np.abs(invariants.accumulate(defects)[: count + 1]).max() > explains * stretch.score:
         return []

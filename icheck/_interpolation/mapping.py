@@ -20,10 +20,10 @@ def to_anchors(rows: Floats, steps: Floats, dumps: Ints, sizes: Ints) -> Floats:
     return _to_anchors(rows, steps, inverses, dumps, sizes, (0,) * steps.shape[-1])
 
 
-def from_anchors(rows: Floats, maps: Floats) -> Floats:
-    """(Q, P, s): `rows` (P, s, Q) carried on through `maps` (P, s, B, n, n)."""
+def from_anchors(rows: Floats, maps: Floats, columns: int) -> Floats:
+    """(columns, P, s): the first `columns` of `rows` (P, s, Q), carried on through `maps` (P, s, B, n, n)."""
     count, (blocks, n, _) = rows.shape[0] * rows.shape[1], maps.shape[2:]
-    carried = _from_anchors(rows.reshape(count, -1), maps.reshape(count, blocks, n, n), (0,) * n)
+    carried = _from_anchors(rows.reshape(count, -1), maps.reshape(count, blocks, n, n), columns, (0,) * n)
     return carried.reshape(-1, *rows.shape[:2])
 
 
@@ -88,10 +88,10 @@ def _to_anchors(
 
 
 @kernel(fastmath={"contract"})
-def _from_anchors(rows: Floats, maps: Floats, tag: tuple[int, ...]) -> Floats:
+def _from_anchors(rows: Floats, maps: Floats, columns: int, tag: tuple[int, ...]) -> Floats:
     n, blocks = len(tag), maps.shape[1]
     width = n * (n + 1) // 2
-    result = np.empty((rows.shape[1], rows.shape[0]))
+    result = np.empty((columns, rows.shape[0]))
     for node in range(rows.shape[0]):
         for block in range(blocks):
             for i in range(n):
@@ -102,6 +102,6 @@ def _from_anchors(rows: Floats, maps: Floats, tag: tuple[int, ...]) -> Floats:
                             moment = rows[node, block * width + _packed(k, m, n)]
                             total += maps[node, block, i, k] * maps[node, block, j, m] * moment
                     result[block * width + _packed(i, j, n), node] = total
-        for column in range(blocks * width, rows.shape[1]):
+        for column in range(blocks * width, columns):
             result[column, node] = rows[node, column]
     return result

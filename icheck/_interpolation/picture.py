@@ -7,6 +7,7 @@ interpolated there, and carried forward again. Without other forces this is exac
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._interpolation.fields import Fields, fields_at
 from icheck._interpolation.mapping import from_anchors, to_anchors
-from icheck._interpolation.polynomials import Part, Polynomials
+from icheck._interpolation.polynomials import Part, Polynomials, padded
 from icheck._interpolation.state import Packing, State
 from icheck._interpolation.stencils import REACH, choose_stencils
 from icheck._interpolation.transfer import Transfer
@@ -23,7 +24,7 @@ from icheck._model.physics import Physics
 from icheck._ode.refinement import UnresolvedError
 from icheck._sums.series import Series
 
-_CHUNK = 2048  # intervals at a time, to bound memory
+_CHUNK = 5000  # intervals at a time, to bound memory; a power of two would make rows collide in the cache
 _SMALLEST_CHUNK = 64
 _PROBE_POINTS = 8
 _INWARD = 2e-3  # of the way to the interval: enough to get off an edge that lies on a dump
@@ -39,12 +40,13 @@ class Run:
     physics: Physics
     ode_tolerance: float
 
+    @cached_property
     def sizes(self) -> Floats:
         return self.series.sizes(self.physics.pair is not None and self.physics.pair.logarithmic)
 
     def time_scale(self) -> float:
         """The time in which the particles cross the cloud."""
-        energy, _, spread = self.sizes().max(axis=0)
+        energy, _, spread = self.sizes.max(axis=0)
         time = self.series.time
         return float(np.sqrt(spread / (2 * energy)) if energy and spread else time[-1] - time[0])
 
@@ -70,7 +72,7 @@ class Picture:
             series, np.empty((len(time), 0)) if extras is None else extras(series)
         )
         dumps, sizes = choose_stencils(time, edges)
-        anchored = to_anchors(self._packed, self._transfer.steps, dumps, sizes)
+        anchored = to_anchors(padded(self._packed), self._transfer.steps, dumps, sizes)
         self._dumps, self._has_edges = dumps, len(edges) > 0
         self._polynomials = Polynomials.through(time, time[dumps], sizes, anchored)
         self._own = slice(first - near.start, last + 1 - near.start)
@@ -89,7 +91,12 @@ class Picture:
         """Each of `parts` at `t` (P, s); a row lies in the panel of `mesh` that holds its `left`."""
         interval = self.interval_of(left) + self._own.start
         maps = self._transfer.at(left, t)
-        return [self._packing.unpack(from_anchors(self._polynomials.at(interval, t, p), maps)) for p in parts]
+        return [
+            self._packing.unpack(
+                from_anchors(self._polynomials.at(interval, t, p), maps, self._packed.shape[1])
+            )
+            for p in parts
+        ]
 
     def unseen_part(self, signals: Callable[[Floats], Floats]) -> Callable[[Floats, Floats], Floats]:
         """For J known functions of time, a function like `states`: how far off they are if interpolated."""
@@ -99,11 +106,11 @@ class Picture:
             samples += _INWARD * ((time[:-1, None] + time[1:, None]) / 2 - samples)
         values = signals(samples) if self._has_edges else signals(time)[:, dumps]
         sizes = np.minimum(self._polynomials.sizes, _PROBE_POINTS)
-        seen = Polynomials.through(time, samples, sizes, np.moveaxis(values, 0, -1).copy())
+        seen = Polynomials.through(time, samples, sizes, padded(np.moveaxis(values, 0, -1)))
 
         def unseen(left: Floats, t: Floats) -> Floats:
             interval = self.interval_of(left) + self._own.start
-            return signals(t) - np.moveaxis(seen.at(interval, t, Part.VALUE), -1, 0)
+            return signals(t) - np.moveaxis(seen.at(interval, t, Part.VALUE)[..., : len(values)], -1, 0)
 
         return unseen
 
@@ -131,7 +138,7 @@ def over_pictures(run: Run, work: Callable[[Picture], Result], extras: Extras | 
             with np.errstate(all="ignore"):  # overflow ends as UnresolvedError
                 return [work(Picture(run, first, last, time_scale, extras))]
         except UnresolvedError:
-            if last - first <= (_SMALLEST_CHUNK if exact else _CHUNK // 4):
+            if last - first <= (_SMALLEST_CHUNK if exact else _CHUNK // 8):
                 raise
             middle = (first + last) // 2
             return cover((first, middle)) + cover((middle, last))

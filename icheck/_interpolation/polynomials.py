@@ -7,8 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._jit import kernel
-
-_LANES = 32
+from icheck._lanes import WIDTH, load, repeat, spread, store
 
 
 class Part(IntEnum):
@@ -17,6 +16,13 @@ class Part(IntEnum):
     LAST_TERMS = 2  # the value less that of a polynomial of lower degree
     LAST_TERMS_SLOPE = 3
     ROUGHNESS = 4  # the highest difference, scaled so that for noise it has the size of the noise
+
+
+def padded(values: Floats) -> Floats:
+    """(..., Q) with columns of zeros added, up to a whole number of vectors."""
+    result = np.zeros((*values.shape[:-1], -(-values.shape[-1] // WIDTH) * WIDTH))
+    result[..., : values.shape[-1]] = values
+    return result
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,11 @@ class Polynomials:
 
     @classmethod
     def through(cls, time: Floats, samples: Floats, sizes: Ints, values: Floats) -> "Polynomials":
-        """`values` (I, S, Q), which is overwritten, holds the quantities at the times `samples` (I, S)."""
+        """`values` (I, S, Q), which is overwritten, holds the quantities at the times `samples` (I, S).
+
+        Q must be a whole number of vectors, as `padded` makes it.
+        """
+        assert values.shape[2] % WIDTH == 0 and values.flags.c_contiguous  # the kernels do not check
         nodes = (samples - time[:-1, None]) / np.diff(time)[:, None]
         _divide_differences(nodes, sizes, values)
         return cls(time, nodes, sizes, values)
@@ -42,29 +52,16 @@ class Polynomials:
 
 @kernel()
 def _divide_differences(nodes: Floats, sizes: Ints, values: Floats) -> None:
-    """Intervals lie side by side in the work arrays, so that the compiler can use vector instructions."""
-    intervals, points, columns = values.shape
-    table, places, factors = np.zeros((points, columns, _LANES)), np.zeros((points, _LANES)), np.zeros(_LANES)
-    for first in range(0, intervals, _LANES):
-        lanes, used = min(_LANES, intervals - first), 0
-        for lane in range(lanes):
-            used = max(used, sizes[first + lane])
-            for point in range(points):
-                places[point, lane] = nodes[first + lane, point]
-                for column in range(columns):
-                    table[point, column, lane] = values[first + lane, point, column]
-        for level in range(1, used):
-            for point in range(used - 1, level - 1, -1):
-                for lane in range(lanes):
-                    factors[lane] = 1 / (places[point, lane] - places[point - level, lane])
-                for column in range(columns):
-                    upper, lower = table[point, column], table[point - 1, column]
-                    for lane in range(lanes):
-                        upper[lane] = (upper[lane] - lower[lane]) * factors[lane]
-        for lane in range(lanes):
-            for point in range(sizes[first + lane]):
-                for column in range(columns):
-                    values[first + lane, point, column] = table[point, column, lane]
+    _, points, columns = values.shape
+    for interval in range(len(sizes)):
+        for level in range(1, sizes[interval]):
+            for point in range(sizes[interval] - 1, level - 1, -1):
+                node = interval * points + point
+                factor = spread(
+                    1 / (nodes[interval, np.uint64(point)] - nodes[interval, np.uint64(point - level)])
+                )
+                for offset in range(node * columns, (node + 1) * columns, WIDTH):
+                    store(values, offset, (load(values, offset) - load(values, offset - columns)) * factor)
 
 
 @kernel()
@@ -84,7 +81,8 @@ def _noise_gain(nodes: Floats) -> float:
 def _evaluate(
     time: Floats, nodes: Floats, sizes: Ints, coefficients: Floats, intervals: Ints, t: Floats, part: int
 ) -> Floats:
-    result = np.zeros((t.shape[0], t.shape[1], coefficients.shape[2]))
+    _, points, columns = coefficients.shape
+    result, factors = np.empty((t.shape[0], t.shape[1], columns)), np.empty(points)
     slope = part in (1, 3)
     for panel in range(len(intervals)):
         interval = intervals[panel]
@@ -95,10 +93,14 @@ def _evaluate(
             place = (t[panel, node] - time[interval]) / width
             basis, basis_slope = 1.0, 0.0
             for term in range(size):
-                if term >= first:
-                    factor = rough if part == 4 else basis_slope / width if slope else basis
-                    for column in range(coefficients.shape[2]):
-                        result[panel, node, column] += factor * coefficients[interval, term, column]
+                factors[term] = rough if part == 4 else basis_slope / width if slope else basis
                 basis_slope = basis_slope * (place - nodes[interval, term]) + basis
                 basis *= place - nodes[interval, term]
+            for column in range(0, columns, WIDTH):
+                total = spread(0.0)
+                for term in range(first, size):
+                    total = total + repeat(factors, term) * load(
+                        coefficients, (interval * points + term) * columns + column
+                    )
+                store(result, (panel * t.shape[1] + node) * columns + column, total)
     return result

@@ -12,10 +12,10 @@ from numpy.polynomial import legendre, polynomial
 
 from icheck._arrays import Floats, Ints
 from icheck._jit import kernel
+from icheck._lanes import WIDTH, load, magnitude, repeat, spread, store
 
 _MAX_SWEEPS = 30
 _CONVERGED = 1e-14  # the change in a sweep; the error that is left is a tenth of it or less
-_LANES = 64
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,9 @@ def collocate(rule: Rule, matrices: Floats, widths: Floats, units: Floats) -> tu
     size, _, panels, stages = matrices.shape
     ends = np.empty((panels, size, size))
     values, slopes = np.empty((2, panels, stages, size, size))
-    _collocate(matrices, widths, rule.butcher, rule.weights, units, ends, values, slopes)
+    # The length of a tuple is known to the compiler, which then unrolls the small loops.
+    tags = (0,) * size, (0,) * stages
+    _collocate(matrices, widths, rule.butcher, rule.weights, units.ravel(), *tags, ends, values, slopes)
     return ends, values, slopes
 
 
@@ -74,74 +76,83 @@ def _collocate(
     butcher: Floats,
     weights: Floats,
     units: Floats,
+    size_tag: tuple[int, ...],
+    stage_tag: tuple[int, ...],
     ends: Floats,
     values: Floats,
     slopes: Floats,
 ) -> None:
-    n, _, panels, stages = matrices.shape
-    # Panels lie side by side in the last axis, so that the compiler can use vector instructions.
+    """Each lane of a vector holds one panel."""
+    n, stages = len(size_tag), len(stage_tag)
     a, u, k = (
-        np.zeros((stages, n, n, _LANES)),
-        np.zeros((stages, n, n, _LANES)),
-        np.zeros((stages, n, n, _LANES)),
+        np.zeros((stages, n * n, WIDTH)),
+        np.zeros((stages, n * n, WIDTH)),
+        np.zeros((stages, n * n, WIDTH)),
     )
-    for first in range(0, panels, _LANES):
-        lanes = min(_LANES, panels - first)
-        for i in range(n):
-            for j in range(n):
-                for lane in range(lanes):
-                    for stage in range(stages):
-                        entry = widths[first + lane] * matrices[i, j, first + lane, stage]
-                        a[stage, i, j, lane] = k[stage, i, j, lane] = entry
-                        u[stage, i, j, lane] = 0.0
-        excess = _sweep(a, u, k, butcher, units, lanes)
-        for lane in range(lanes):
-            panel, per_width = first + lane, 1 / widths[first + lane]
+    excess = np.zeros(WIDTH)
+    for first in range(0, len(widths), WIDTH):
+        used = min(WIDTH, len(widths) - first)
+        for entry in range(n * n):
+            for lane in range(WIDTH):
+                panel = np.uint64(first + min(lane, used - 1))
+                for stage in range(stages):
+                    a[stage, entry, lane] = widths[panel] * matrices[entry // n, entry % n, panel, stage]
+        for offset in range(0, a.size, WIDTH):
+            store(k, offset, load(a, offset))
+            store(u, offset, spread(0.0))
+        for _ in range(_MAX_SWEEPS):
+            if _sweep(a, u, k, butcher, units, size_tag, stage_tag, excess):
+                break
+        for lane in range(used):
+            panel, per_width = np.uint64(first + lane), 1 / widths[first + lane]
             for i in range(n):
                 for j in range(n):
                     total = 0.0
                     for stage in range(stages):
-                        total += weights[stage] * k[stage, i, j, lane]
-                        values[panel, stage, i, j] = u[stage, i, j, lane]
-                        slopes[panel, stage, i, j] = k[stage, i, j, lane] * per_width
+                        total += weights[stage] * k[stage, i * n + j, lane]
+                        values[panel, stage, i, j] = u[stage, i * n + j, lane]
+                        slopes[panel, stage, i, j] = k[stage, i * n + j, lane] * per_width
                     ends[panel, i, j] = (i == j) + total if excess[lane] <= 0 else np.nan
 
 
-@kernel(fastmath={"contract"})
-def _sweep(a: Floats, u: Floats, k: Floats, butcher: Floats, units: Floats, lanes: int) -> Floats:
-    """Iterate u = 1 + butcher·k and k = a u, stage by stage. The result is positive where that fails to settle."""
-    stages, n = a.shape[0], a.shape[1]
-    total, excess = np.empty(lanes), np.empty(lanes)
-    for _ in range(_MAX_SWEEPS):
-        for lane in range(lanes):
-            excess[lane] = 0.0
-        for stage in range(stages):
-            for i in range(n):
-                for j in range(n):
-                    for lane in range(lanes):
-                        total[lane] = 0.0
-                    for other in range(stages):
-                        factor = butcher[stage, other]
-                        for lane in range(lanes):
-                            total[lane] += factor * k[other, i, j, lane]
-                    one, unit = 1.0 * (i == j), units[i, j]
-                    for lane in range(lanes):
-                        value = total[lane] + one
-                        excess[lane] += unit * (abs(value - u[stage, i, j, lane]) - _CONVERGED * abs(value))
-                        u[stage, i, j, lane] = value
-            for i in range(n):
-                for j in range(n):
-                    for lane in range(lanes):
-                        k[stage, i, j, lane] = a[stage, i, 0, lane] * u[stage, 0, j, lane]
-                    for inner in range(1, n):
-                        for lane in range(lanes):
-                            k[stage, i, j, lane] += a[stage, i, inner, lane] * u[stage, inner, j, lane]
-        unsettled = 0
-        for lane in range(lanes):
-            unsettled += excess[lane] > 0
-        if not unsettled:
-            break
-    return excess
+@kernel(inline="always")
+def _sweep(
+    a: Floats,
+    u: Floats,
+    k: Floats,
+    butcher: Floats,
+    units: Floats,
+    size_tag: tuple[int, ...],
+    stage_tag: tuple[int, ...],
+    excess: Floats,
+) -> bool:
+    """Once u = 1 + butcher·k and k = a u, stage by stage. `excess` is positive in lanes that have not settled."""
+    n, stages = len(size_tag), len(stage_tag)
+    change = spread(0.0)
+    for stage in range(stages):
+        first = stage * n * n
+        for entry in range(n * n):
+            value = spread(1.0 * (entry // n == entry % n))
+            for other in range(stages):
+                value = value + repeat(butcher, stage * stages + other) * load(
+                    k, (other * n * n + entry) * WIDTH
+                )
+            step = magnitude(value - load(u, (first + entry) * WIDTH))
+            change = change + repeat(units, entry) * (step - spread(_CONVERGED) * magnitude(value))
+            store(u, (first + entry) * WIDTH, value)
+        for i in range(n):
+            for j in range(n):
+                value = spread(0.0)
+                for inner in range(n):
+                    value = value + load(a, (first + i * n + inner) * WIDTH) * load(
+                        u, (first + inner * n + j) * WIDTH
+                    )
+                store(k, (first + i * n + j) * WIDTH, value)
+    store(excess, 0, change)
+    settled = True
+    for lane in range(WIDTH):
+        settled &= not excess[lane] > 0
+    return settled
 
 
 @kernel()

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._lanes import WIDTH, Lanes, inverse_root, load, transpose
 from icheck._pairs.compiling import inner_kernel
-from icheck._pairs.lanes import WIDTH, Lanes, inverse_root, load, transpose
 from icheck._pairs.points import aligned_zeros
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._lanes import WIDTH, Lanes, if_less, load, repeat, root, spread, store
 from icheck._pairs.batch import Batch, separation
 from icheck._pairs.cells import RADIUS
 from icheck._pairs.compiling import inline_kernel, inner_kernel
-from icheck._pairs.lanes import WIDTH, Lanes, if_less, load, repeat, root, spread, store
 
 # Rows of an offer.
 COST, ORDER, ERROR = range(3)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._lanes import WIDTH, count_from, if_less, load, magnitude, repeat, spread, store, total
 from icheck._pairs.compiling import borrowing_kernel, inner_kernel
-from icheck._pairs.lanes import WIDTH, count_from, if_less, load, magnitude, repeat, spread, store, total
 from icheck._pairs.points import ROWS, Span
 
 # Columns of a table of cells. The second child follows the first, and a leaf has CHILD = 0.

@@ -7,8 +7,7 @@ import numpy as np
 
 from icheck._arrays import EPSILON, Floats
 from icheck._jit import kernel, thread_map
-from icheck._pairs.compiling import FIRST, OFF, ON, borrowing_kernel, inline_kernel, inner_kernel
-from icheck._pairs.lanes import (
+from icheck._lanes import (
     WIDTH,
     Lanes,
     count_from,
@@ -21,6 +20,7 @@ from icheck._pairs.lanes import (
     spread,
     total,
 )
+from icheck._pairs.compiling import FIRST, OFF, ON, borrowing_kernel, inline_kernel, inner_kernel
 from icheck._pairs.points import Span, pack
 
 Sums: TypeAlias = tuple[float, float, float]  # the energy, the virial, and the error of either

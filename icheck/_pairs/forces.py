@@ -6,9 +6,9 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._jit import kernel, thread_map
+from icheck._lanes import WIDTH, count_from, if_less, inverse_root, load, repeat, spread, store, total
 from icheck._pairs.compiling import FIRST, OFF, ON, inline_kernel
 from icheck._pairs.direct import balanced_rows
-from icheck._pairs.lanes import WIDTH, count_from, if_less, inverse_root, load, repeat, spread, store, total
 from icheck._pairs.points import Span, aligned_zeros, pack
 
 _TILE = 512  # the positions, strengths and fields of a tile fit a 32 kB cache

@@ -10,9 +10,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._jit import thread_map
-from icheck._pairs.cells import CHILD, RADIUS, START, STOP, outline, split
-from icheck._pairs.compiling import borrowing_kernel, inline_kernel, inner_kernel
-from icheck._pairs.lanes import (
+from icheck._lanes import (
     BLOCK,
     WIDTH,
     Lanes,
@@ -26,6 +24,8 @@ from icheck._pairs.lanes import (
     store,
     total,
 )
+from icheck._pairs.cells import CHILD, RADIUS, START, STOP, outline, split
+from icheck._pairs.compiling import borrowing_kernel, inline_kernel, inner_kernel
 from icheck._pairs.points import Span, aligned_zeros
 from icheck._pairs.tables import Projection
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._jit import kernel
+from icheck._lanes import BLOCK, WIDTH
 from icheck._pairs.compiling import constant
-from icheck._pairs.lanes import BLOCK, WIDTH
 
 STRENGTH = 3  # the row after x, y and z
 ROWS = constant(4)

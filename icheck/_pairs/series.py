@@ -8,11 +8,7 @@ times a companion law, ρ^-3 (or ρ^-2), whose series has the same C.
 from typing import NamedTuple
 
 from icheck._arrays import Floats, Ints
-from icheck._pairs.batch import Batch, empty_batch, gather, separation
-from icheck._pairs.cells import RADIUS, UNSIGNED_CHARGE
-from icheck._pairs.compiling import constant, inline_kernel, inner_kernel
-from icheck._pairs.direct import add_to_tally
-from icheck._pairs.lanes import (
+from icheck._lanes import (
     WIDTH,
     Lanes,
     count_from,
@@ -25,6 +21,10 @@ from icheck._pairs.lanes import (
     store,
     total,
 )
+from icheck._pairs.batch import Batch, empty_batch, gather, separation
+from icheck._pairs.cells import RADIUS, UNSIGNED_CHARGE
+from icheck._pairs.compiling import constant, inline_kernel, inner_kernel
+from icheck._pairs.direct import add_to_tally
 from icheck._pairs.moments import Forest
 from icheck._pairs.points import aligned_zeros
 from icheck._pairs.tables import GROUP, OFFSET_BITS, Series

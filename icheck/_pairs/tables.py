@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
-from icheck._pairs.lanes import WIDTH
+from icheck._lanes import WIDTH
 
 # Four offsets share a 64-bit word, since the series is limited by the number of loads.
 GROUP, OFFSET_BITS = 4, 16

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._lanes import WIDTH
 from icheck._pairs.budget import Budget, allowance
 from icheck._pairs.cells import (
     CHARGE,
@@ -18,7 +19,6 @@ from icheck._pairs.cells import (
     split,
 )
 from icheck._pairs.direct import NOT_FINITE, ROUNDING, Sums
-from icheck._pairs.lanes import WIDTH
 from icheck._pairs.moments import grow_forest
 from icheck._pairs.points import Span, pack
 from icheck._pairs.tables import Series, projection, series

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._lanes import WIDTH
 from icheck._pairs.batch import Batch, empty_batch, gather
 from icheck._pairs.bounds import COST, ERROR, ORDER, Prices, make_offer
 from icheck._pairs.cells import CHILD, RADIUS, START, STOP
 from icheck._pairs.compiling import borrowing_kernel, inline_kernel
 from icheck._pairs.direct import TALLY_LENGTH, add_pairs
-from icheck._pairs.lanes import WIDTH
 from icheck._pairs.moments import Forest
 from icheck._pairs.points import aligned_zeros
 from icheck._pairs.series import Workspace, add_series, empty_workspace

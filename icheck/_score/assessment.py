@@ -8,10 +8,12 @@ from icheck._arrays import Floats
 from icheck._auxiliary.completion import prepare
 from icheck._auxiliary.invariants import Invariants
 from icheck._interpolation.picture import Run
+from icheck._jit import both
 from icheck._model.physics import Deviation, build_physics
 from icheck._model.schema import Model
 from icheck._ode.refinement import UnresolvedError
-from icheck._score.floor import between_dumps, error_bands
+from icheck._score.floor import ErrorBands
+from icheck._score.peaks import between_dumps, largest_curve
 
 _BEYOND_DOUBT = 3.0  # bands; the best of many dumps must not be a fluke
 _TABLE_SAFETY = 2.0
@@ -51,13 +53,15 @@ def assess(run: Run, model: Model, rounding: float) -> Assessment:
     with np.errstate(all="ignore"):
         invariants = Invariants.of(prepare(run))
         curves = invariants.curves()
-        bands = dict(error_bands(invariants, rounding))
+        bands, between = both(
+            ErrorBands(invariants, rounding).by_cause, lambda: between_dumps(invariants, curves)
+        )
+        higher, lower = between
         if model.focusing and model.focusing.table and model.focusing.interpolation is None:
             # The rows sample a smooth k(t). Another spline shows how well they pin it down.
             physics = build_physics(model, run.physics.axes, Deviation(table_degree=5))
             other = Invariants.of(replace(invariants.run, physics=physics)).curves()
             bands["focusing_table"] = _TABLE_SAFETY * np.maximum.accumulate(np.abs(other - curves))
-        higher, lower = between_dumps(invariants, curves)
         band, size = np.asarray(sum(bands.values())), np.abs(curves)
         scores = _running_largest(size)
 
@@ -76,6 +80,4 @@ def assess(run: Run, model: Model, rounding: float) -> Assessment:
 
 
 def _running_largest(curves: Floats) -> Floats:
-    """(F,): over the four curves, up to each dump. NumPy's own reduction is slow along so short an axis."""
-    largest = np.maximum(np.maximum(curves[:, 0], curves[:, 1]), np.maximum(curves[:, 2], curves[:, 3]))
-    return np.asarray(np.maximum.accumulate(largest))
+    return np.asarray(np.maximum.accumulate(largest_curve(curves)))

@@ -3,7 +3,7 @@
 The factors were set on seeded runs whose true score is known; docs/calibration.md tests them on others.
 """
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -14,110 +14,78 @@ from icheck._auxiliary.invariants import Invariants
 _DEGREE_SAFETY = 2.0
 _ROUGHNESS_SAFETY = 3.0  # standard deviations of a random walk
 _NEIGHBOURS = 2
-_PARABOLA = 2.0
-_CORNER = 3.0
-_ONE_SIDED_PEAK = 0.1  # of the curve's value
-# With one dump a period, about half the drive is unseen, and the true score can be 60 times that of the dumps.
-_STROBOSCOPE, _EXACT_STROBOSCOPE = 40.0, 1000.0
 _ROUND_OFF = 20 * EPSILON
 
 
-def error_bands(invariants: Invariants, rounding: float) -> Iterator[tuple[str, Floats]]:
-    """Each cause, with its band (F, 4). `rounding` is the relative error of the stored numbers."""
-    run, series = invariants.run, invariants.run.series
-    sizes = run.sizes()
+class ErrorBands:
+    """Each band is (F, 4). `rounding` is the relative error of the stored numbers."""
 
-    def drift(source: Source) -> Floats:
-        return np.abs(invariants.curves(source))
+    def __init__(self, invariants: Invariants, rounding: float) -> None:
+        self._invariants, self._rounding = invariants, rounding
+        self._run, self._series = invariants.run, invariants.run.series
 
-    def walk(source: Source) -> Floats:
-        return invariants.curves(source, in_quadrature=True)
+    def by_cause(self) -> dict[str, Floats]:
+        series = self._series
+        steps = np.sqrt(np.arange(1.0, len(series) + 1))[:, None]
+        bands = {
+            "sampling": self._sampling(),
+            "ode": self._drift(Source.ODE) + (self._run.ode_tolerance + _ROUND_OFF * steps),
+            "precision": self._precision(),
+        }
+        if (errors := series.pair[:, 2]).any():
+            typical = errors.mean() / (np.abs(series.pair[:, 1]).mean() + np.finfo(float).tiny)
+            bands["pair_sums"] = self._in_energy(errors) + typical * self._pair_scale
+        if (errors := series.lag_error).any():
+            typical = errors.mean() / self._run.sizes[:, 0].mean()
+            bands["velocity_lag"] = self._in_energy(errors) + typical * self._force_scale
+        if neglected := series.neglected.max():
+            bands["neglected"] = neglected * np.maximum(self._force_scale, 1.0)
+        return bands
 
-    def at_dumps(errors: Floats) -> Floats:
-        """From errors (F, 3) of y: those of the dump itself, and of the first, to which it is compared."""
-        direct = invariants.weigh(errors)
-        return np.asarray(
-            direct + direct[0] * np.exp(np.minimum(invariants.log_size[0] - invariants.log_size, 0))
+    def _sampling(self) -> Floats:
+        band = _DEGREE_SAFETY * self._drift(Source.DEGREE) + _ROUGHNESS_SAFETY * self._walk(Source.ROUGHNESS)
+        for source in (Source.ALIASED_ENERGY, Source.ALIASED_VIRIAL):
+            band += self._drift(source)
+            band += self._walk(source)
+        return band
+
+    def _precision(self) -> Floats:
+        series, physics = self._series, self._run.physics
+        # Errors of single particles average out; those of a table's sums do not.
+        noise = self._rounding * (1.0 if series.layout.from_table else 2 / np.sqrt(series.count[0]))
+        band = self._at_dumps(
+            noise * self._run.sizes + series.rounding[:, 1:] * np.abs(self._invariants.intervals.rates)
         )
+        if series.layout.constants_from_file:
+            external = self._drift(Source.EXTERNAL_SCALE) if physics.terms or physics.magnetic else 0.0
+            band += 2 * self._rounding * (self._pair_scale + external)
+        return band
 
-    def in_energy(errors: Floats) -> Floats:
-        """An estimate can pass through zero where the error does not, so its neighbours count too."""
+    @cached_property
+    def _pair_scale(self) -> Floats:
+        return self._drift(Source.PAIR_SCALE)
+
+    @cached_property
+    def _force_scale(self) -> Floats:
+        return np.asarray(np.maximum(self._pair_scale, self._drift(Source.EXTERNAL_SCALE)))
+
+    def _drift(self, source: Source) -> Floats:
+        return np.abs(self._invariants.curves(source))
+
+    def _walk(self, source: Source) -> Floats:
+        return self._invariants.curves(source, in_quadrature=True)
+
+    def _at_dumps(self, errors: Floats) -> Floats:
+        """From errors (F, 3) of y: those of the dump itself, and of the first, to which it is compared."""
+        band, log_size = self._invariants.weigh(errors), self._invariants.log_size
+        band += band[0] * np.exp(log_size[0] - log_size)
+        band[0] = 0.0
+        return band
+
+    def _in_energy(self, errors: Floats) -> Floats:
+        """An estimate (F,) can pass through zero where the error does not, so its neighbours count too."""
         padded = np.pad(errors, _NEIGHBOURS, mode="edge")
         widened = np.max(
             [padded[shift : shift + len(errors)] for shift in range(2 * _NEIGHBOURS + 1)], axis=0
         )
-        return at_dumps(np.outer(widened, [1.0, 0.0, 0.0]))
-
-    aliased = sum(drift(source) + walk(source) for source in (Source.ALIASED_ENERGY, Source.ALIASED_VIRIAL))
-    interpolation = _DEGREE_SAFETY * drift(Source.DEGREE) + _ROUGHNESS_SAFETY * walk(Source.ROUGHNESS)
-    yield "sampling", interpolation + aliased
-
-    ode = drift(Source.ODE) + run.ode_tolerance
-    yield "ode", ode + _ROUND_OFF * np.sqrt(np.arange(1.0, len(series) + 1))[:, None]
-
-    pair_scale, external_scale = drift(Source.PAIR_SCALE), drift(Source.EXTERNAL_SCALE)
-    # Errors of single particles average out; those of a table's sums do not.
-    noise = rounding if series.layout.from_table else 2 * rounding / np.sqrt(series.count[0])
-    precision = at_dumps(noise * sizes + series.rounding[:, 1:] * np.abs(invariants.intervals.rates))
-    if series.layout.constants_from_file:
-        precision += (
-            2 * rounding * (pair_scale + external_scale * bool(run.physics.terms or run.physics.magnetic))
-        )
-    yield "precision", precision
-
-    if series.pair[:, 2].any():
-        typical = series.pair[:, 2].mean() / (np.abs(series.pair[:, 1]).mean() + np.finfo(float).tiny)
-        yield "pair_sums", in_energy(series.pair[:, 2]) + typical * pair_scale
-    if series.lag_error.any():
-        typical = series.lag_error.mean() / sizes[:, 0].mean()
-        yield "velocity_lag", in_energy(series.lag_error) + typical * np.maximum(pair_scale, external_scale)
-    if neglected := series.neglected.max():
-        yield "neglected", neglected * np.maximum(np.maximum(pair_scale, external_scale), 1.0)
-
-
-def between_dumps(invariants: Invariants, curves: Floats) -> tuple[Floats, Floats]:
-    """(F, 4) each: how much higher, and how much lower, the curves would be if every step had been dumped.
-
-    Higher, because their peaks fall between the dumps. Lower, because so do those of the sizes that
-    they are divided by.
-    """
-    time = invariants.run.series.time
-    size = invariants.weigh(invariants.run.sizes())
-    unseen_energy = np.outer(np.append(0, invariants.intervals.unseen_energy), [1.0, 0.0, 0.0])
-    size += np.maximum(_peaks(time, size), invariants.weigh(unseen_energy))
-    log_size = invariants.log_size
-    overshoot = np.maximum(np.maximum.accumulate(np.log(size) + log_size) - log_size, 0)
-    # An integrator's error swings with the drive. Dumps in step with the drive see only its slow part.
-    changes = np.abs(np.diff(curves, axis=0)).max(axis=1)
-    unseen = invariants.intervals.unseen_drive.mean()
-    hidden = _STROBOSCOPE * unseen**2 * np.append(changes, changes[-1])
-    if invariants.run.physics.pair is None:
-        # Interpolation is then exact, so nothing else in the floor grows as the dumps thin out.
-        hidden += _EXACT_STROBOSCOPE * unseen**4 * np.abs(curves).max(axis=1)
-    return _peaks(time, curves) + hidden[:, None], -np.abs(curves) * np.expm1(-overshoot)
-
-
-def _peaks(time: Floats, values: Floats) -> Floats:
-    """(F, 4): how far above each dump's value a curve can rise before the next, judged by how it bends."""
-    widths, rises = np.diff(time)[:, None], np.diff(values, axis=0)
-    turns = np.diff(rises / widths, axis=0)
-    turns = np.vstack([turns[:1], turns[:1], turns, turns[-1:], turns[-1:]])
-    before, after = turns[1:-2], turns[2:-1]
-    # A corner rises up to four times as far as a parabola with the same turn. It shows as an abrupt change of turn.
-    abrupt = np.abs(np.diff(turns, axis=0))
-    turn = _PARABOLA * np.maximum(np.abs(before), np.abs(after)) + _CORNER * np.maximum(
-        abrupt[:-2], abrupt[2:]
-    )
-    # Beside a step the curve turns at one end only. That is no sign of a peak of the step's own size.
-    at_both_ends = 2 * np.maximum(before * after, 0) / (np.abs(before + after) + np.finfo(float).tiny)
-
-    def rise(turn: Floats) -> Floats:
-        bend = widths * turn
-        return np.asarray(np.maximum(bend / 2 - np.abs(rises), 0) ** 2 / (2 * bend + np.finfo(float).tiny))
-
-    limit = np.maximum(rise((_PARABOLA + _CORNER) * at_both_ends), _ONE_SIDED_PEAK * np.abs(values[1:]))
-    peak = np.minimum(rise(turn), limit)
-    # Each peak is counted from the higher end of its interval.
-    from_start = np.abs(values[:-1]) >= np.abs(values[1:])
-    none = np.zeros((1, values.shape[1]))
-    return np.asarray(np.maximum(np.vstack([peak * from_start, none]), np.vstack([none, peak * ~from_start])))
+        return self._at_dumps(np.outer(widened, [1.0, 0.0, 0.0]))

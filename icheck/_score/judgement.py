@@ -114,6 +114,6 @@ def judge(series: Series, model: Model, tolerance: float, ode_tolerance: float) 
         assessments = [assess(Run(part, physics, ode_tolerance), model, rounding) for part in stretches]
     except UnresolvedError:
         return replace(start, obstacle=obstacle or Obstacle.UNRESOLVED)
-    if not obstacle and not any(part.score or part.run.sizes()[:, 0].any() for part in assessments):
+    if not obstacle and not any(part.score or part.run.sizes[:, 0].any() for part in assessments):
         obstacle = Obstacle.AT_REST
     return replace(start, assessments=assessments, obstacle=obstacle)

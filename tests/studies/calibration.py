@@ -87,9 +87,9 @@ def draw(seed):
     return system, fault, setup
 
 
-def views(every_step, steps_per_period, rates=DUMP_RATES):
+def views(every_step, steps_per_period):
     """The run as it would have been dumped at each rate and precision."""
-    densest = every_step[:: steps_per_period // max(rates)]
+    densest = every_step[:: steps_per_period // max(DUMP_RATES)]
     for precision, loss in PRECISIONS.items():
         stored = [
             replace(
@@ -97,8 +97,8 @@ def views(every_step, steps_per_period, rates=DUMP_RATES):
             )
             for frame in densest
         ]
-        for rate in rates:
-            yield rate, precision, stored[:: max(rates) // rate]
+        for rate in DUMP_RATES:
+            yield rate, precision, stored[:: max(DUMP_RATES) // rate]
 
 
 def same_dumps(frames, others):
@@ -109,18 +109,18 @@ def same_dumps(frames, others):
     )
 
 
-def outcomes(seed, rates=DUMP_RATES):
+def outcomes(seed):
     system, fault, setup = draw(seed)
     every_step = list(frames(setup, 1))
-    truths = dict.fromkeys(rates, (judged(every_step, setup.model, ode_tolerance=1e-12).score, False))
+    truths = dict.fromkeys(DUMP_RATES, (judged(every_step, setup.model, ode_tolerance=1e-12).score, False))
     if fault == "velocity_lag":  # the one fault that is in the output alone, and not in the motion
         sound = list(frames(replace(setup, faults=Faults()), 1))
-        for rate in rates:
+        for rate in DUMP_RATES:
             stride = setup.steps_per_period // rate
             if same_dumps(every_step[::stride], sound[::stride]):
                 truths[rate] = judged(sound, setup.model, ode_tolerance=1e-12).score, True
     results = []
-    for rate, precision, dumps in views(every_step, setup.steps_per_period, rates):
+    for rate, precision, dumps in views(every_step, setup.steps_per_period):
         seen = judged(dumps, setup.model)
         facts = (seed, system, setup.integrator, fault, rate, precision, *truths[rate])
         results.append(Outcome(*facts, seen.verdict, seen.score, seen.floor))

@@ -7,11 +7,7 @@ from support.systems import SYSTEMS
 
 @pytest.fixture(scope="module")
 def outcomes():
-    return [
-        outcome
-        for seed in range(len(SYSTEMS))
-        for outcome in calibration.outcomes(seed, rates=(1, 4, 16, 32))
-    ]
+    return [outcome for seed in range(len(SYSTEMS)) for outcome in calibration.outcomes(seed)]
 
 
 def test_verdicts_can_be_trusted(outcomes):
