@@ -86,7 +86,7 @@ def _pair_source(judgement: Judgement, reduction: Reduction) -> str:
 def _method_notes(judgement: Judgement) -> Iterator[str]:
     layout, model = judgement.series.layout, judgement.model
     with np.errstate(all="ignore"):
-        spread = judgement.series.balances()[:, 2]
+        spread = judgement.series.totals[0]
         exploded = np.flatnonzero(spread > _EXPLOSION * spread[:FEWEST_DUMPS].max())
     if len(exploded) and judgement.verdict == "inconclusive":
         when = judgement.series.time[exploded[0]]

@@ -38,7 +38,7 @@ class Ratios:
     @classmethod
     def of(cls, run: Run) -> "Ratios":
         series, physics = run.series, run.physics
-        spread, moment, speed = np.einsum("fgdc->cf", series.moments)
+        spread, moment, speed = series.totals
         # R at the closest approach in free flight, if that falls within the next interval.
         flight = np.clip(-moment / np.where(speed > 0, speed, 1.0), 0, np.append(np.diff(series.time), 0))
         closest = spread + flight * (2 * moment + flight * speed)

@@ -26,11 +26,9 @@ def prepare(run: Run) -> Run:
     if lag := layout.velocity_lag:
         series = advance_velocities(run, lag) if layout.from_table else run.series
         # The kick misses lag²/2 Σ m v·a' of T, and Σ m v·a' = T'' − Σ m a². `lag_error` holds the last part.
-        kinetic = series.moments[..., 2].sum(axis=(1, 2)) / 2
-        bend = lag**2 / 2 * np.gradient(np.gradient(kinetic, series.time), series.time)
-        error = np.maximum(np.abs(bend - series.lag_error), series.lag_error)
-        if layout.from_table:
-            error = _TABLE_LAG_SAFETY * (np.abs(bend) + series.lag_error)
+        kinetic = series.totals[2] / 2
+        bend = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, series.time), series.time))
+        error = (bend + series.lag_error) * (_TABLE_LAG_SAFETY if layout.from_table else 1.0)
         run = replace(run, series=replace(series, lag_error=error))
     if law is None:
         return run

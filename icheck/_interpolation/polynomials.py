@@ -7,10 +7,12 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._jit import kernel
-from icheck._lanes import WIDTH, load, repeat, spread, store
+from icheck._lanes import WIDTH, count_from, if_less, load, magnitude, repeat, spread, store, total
 
 
 class Part(IntEnum):
+    """The odd ones are derivatives."""
+
     VALUE = 0
     SLOPE = 1
     LAST_TERMS = 2  # the value less that of a polynomial of lower degree
@@ -38,15 +40,17 @@ class Polynomials:
     def through(cls, time: Floats, samples: Floats, sizes: Ints, values: Floats) -> "Polynomials":
         """`values` (I, S, Q), which is overwritten, holds the quantities at the times `samples` (I, S).
 
-        Q must be a whole number of vectors, as `padded` makes it.
+        S and Q must be whole numbers of vectors, as `padded` makes Q.
         """
-        assert values.shape[2] % WIDTH == 0 and values.flags.c_contiguous  # the kernels do not check
-        nodes = (samples - time[:-1, None]) / np.diff(time)[:, None]
+        # The kernels do not check.
+        assert values.shape[1] % WIDTH == values.shape[2] % WIDTH == 0 and values.flags.c_contiguous
+        nodes = np.ascontiguousarray((samples - time[:-1, None]) / np.diff(time)[:, None])
         _divide_differences(nodes, sizes, values)
         return cls(time, nodes, sizes, values)
 
     def at(self, interval: Ints, t: Floats, part: Part) -> Floats:
         """(P, s, Q), at the times `t` (P, s) within the intervals `interval` (P,)."""
+        assert t.shape[1] <= WIDTH
         return _evaluate(self.time, self.nodes, self.sizes, self.coefficients, interval, t, int(part))
 
 
@@ -64,43 +68,48 @@ def _divide_differences(nodes: Floats, sizes: Ints, values: Floats) -> None:
                     store(values, offset, (load(values, offset) - load(values, offset - columns)) * factor)
 
 
+@kernel(inline="always")
+def _noise_gain(nodes: Floats, interval: int, size: int) -> float:
+    """The spread of the highest divided difference of unit noise. Each lane takes one node."""
+    squares = spread(0.0)
+    for first in range(0, size, WIDTH):
+        own, number = load(nodes, interval * nodes.shape[1] + first), count_from(first)
+        product = spread(1.0)
+        for other in range(size):
+            apart = own - nodes[interval, other]
+            product = product * if_less(magnitude(number - float(other)), spread(0.5), spread(1.0), apart)
+        squares = squares + if_less(number, spread(float(size)), 1.0 / (product * product), spread(0.0))
+    return float(np.sqrt(total(squares)))
+
+
 @kernel()
-def _noise_gain(nodes: Floats) -> float:
-    """The spread of the highest divided difference of unit noise."""
-    total = 0.0
-    for point in range(len(nodes)):
-        product = 1.0
-        for other in range(len(nodes)):
-            if other != point:
-                product *= nodes[point] - nodes[other]
-        total += 1 / product**2
-    return float(np.sqrt(total))
-
-
-@kernel(fastmath={"contract"})
 def _evaluate(
     time: Floats, nodes: Floats, sizes: Ints, coefficients: Floats, intervals: Ints, t: Floats, part: int
 ) -> Floats:
     _, points, columns = coefficients.shape
-    result, factors = np.empty((t.shape[0], t.shape[1], columns)), np.empty(points)
-    slope = part in (1, 3)
+    result = np.empty((t.shape[0], t.shape[1], columns))
+    places, factors = np.zeros(WIDTH), np.empty(points * WIDTH)  # a lane for each time in a panel
     for panel in range(len(intervals)):
         interval = intervals[panel]
-        size, width = sizes[interval], time[interval + 1] - time[interval]
-        first = 0 if part < 2 else size - 2 if part < 4 and size >= 6 else size - 1
-        rough = 1 / _noise_gain(nodes[interval, :size]) if part == 4 else 0.0
-        for node in range(t.shape[1]):
-            place = (t[panel, node] - time[interval]) / width
-            basis, basis_slope = 1.0, 0.0
+        size, per_width = sizes[interval], 1 / (time[interval + 1] - time[interval])
+        first = size - 2 if size >= 6 and part != Part.ROUGHNESS else size - 1
+        if part == Part.VALUE or part == Part.SLOPE:  # noqa: SIM109 (numba has no `in` for these)
+            first = 0
+        if part == Part.ROUGHNESS:
+            store(factors, first * WIDTH, spread(1 / _noise_gain(nodes, interval, size)))
+        else:
+            for node in range(t.shape[1]):
+                places[node] = (t[panel, node] - time[interval]) * per_width
+            basis, slope = spread(1.0), spread(0.0)
             for term in range(size):
-                factors[term] = rough if part == 4 else basis_slope / width if slope else basis
-                basis_slope = basis_slope * (place - nodes[interval, term]) + basis
-                basis *= place - nodes[interval, term]
+                store(factors, term * WIDTH, slope * per_width if part % 2 else basis)
+                apart = load(places, 0) - repeat(nodes, interval * points + term)
+                basis, slope = basis * apart, slope * apart + basis
+        for node in range(t.shape[1]):
             for column in range(0, columns, WIDTH):
-                total = spread(0.0)
+                value = spread(0.0)
                 for term in range(first, size):
-                    total = total + repeat(factors, term) * load(
-                        coefficients, (interval * points + term) * columns + column
-                    )
-                store(result, (panel * t.shape[1] + node) * columns + column, total)
+                    coefficient = load(coefficients, (interval * points + term) * columns + column)
+                    value = value + repeat(factors, term * WIDTH + node) * coefficient
+                store(result, (panel * t.shape[1] + node) * columns + column, value)
     return result

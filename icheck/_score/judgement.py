@@ -105,9 +105,7 @@ def judge(series: Series, model: Model, tolerance: float, ode_tolerance: float) 
     start = replace(start, series=series, changes=changes, detail=beyond_the_model(series, tolerance))
 
     physics = build_physics(model, series.layout.axes)
-    stretches = [
-        part for part in split(series, changes) if len(part) >= FEWEST_DUMPS and part.sizes(False).any()
-    ]
+    stretches = [part for part in split(series, changes) if len(part) >= FEWEST_DUMPS and part.totals.any()]
     barred = len(changes) and (model.check.losses != "allow" or not stretches)
     obstacle = Obstacle.BEYOND_MODEL if start.detail else Obstacle.LOSSES if barred else None
     try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -99,14 +100,19 @@ class Series:
         rows = [np.isfinite(part).all(axis=tuple(range(1, part.ndim))) for part in parts]
         return np.asarray(np.all(rows, axis=0))
 
+    @cached_property
+    def totals(self) -> Floats:
+        """(3, F): R, M and 2T."""
+        return np.ascontiguousarray(np.einsum("fgdc->cf", self.moments))
+
     def balances(self) -> Floats:
         """(F, 3): y = (K, M, R)."""
-        totals = np.einsum("fgdc->cf", self.moments)
-        return np.stack([totals[2] / 2 + self.pair[:, 0], totals[1], totals[0]], axis=1)
+        spread, moment, speed = self.totals
+        return np.stack([speed / 2 + self.pair[:, 0], moment, spread], axis=1)
 
     def sizes(self, logarithmic: bool) -> Floats:
         """(F, 3): z = (T + |W|, √(2 T R), R). In 2-D, where W has no natural zero, the virial stands for it."""
-        spread, _, speed = np.abs(np.einsum("fgdc->cf", self.moments))
+        spread, _, speed = np.abs(self.totals)
         pair = np.abs(self.pair[:, 1 if logarithmic else 0])
         return np.stack([speed / 2 + pair, np.sqrt(speed) * np.sqrt(spread), spread], axis=1)
 

@@ -105,4 +105,6 @@ def population_changes(series: Series, rounding: float) -> Ints:
 
 
 def split(series: Series, changes: Ints) -> list[Series]:
+    if not len(changes):
+        return [series]
     return [series[first:last] for first, last in pairwise([0, *changes, len(series)])]

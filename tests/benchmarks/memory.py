@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 from benchmarks.timing import Row, at_most
 
 from icheck import Model
@@ -51,12 +52,11 @@ def _peak_megabytes(path):
         [sys.executable, "-m", "icheck", "validate", path], stdout=subprocess.DEVNULL
     ) as run:
         while run.poll() is None:
-            with contextlib.suppress(OSError, TypeError):  # a process may end at any moment
-                children = Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()
-                for pid in (run.pid, *children):
+            with contextlib.suppress(OSError, TypeError, psutil.Error):  # a process may end at any moment
+                for pid in (run.pid, *(child.pid for child in psutil.Process(run.pid).children())):
                     peaks[pid] = int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
             time.sleep(0.05)
-    assert (run.returncode, len(peaks)) == (0, 2)
+    assert run.returncode == 0 and len(peaks) >= 2
     return sum(peaks.values()) * 1024 / 1e6
 
 

@@ -128,7 +128,8 @@ def test_momenta_that_lag_by_their_time_offset_are_brought_on_time(tmp_path, off
         plain_species(iteration.particles["e"], x, cloud([iteration.time - STEP / 2])[1][0])
         iteration.particles["e"]["momentum"].time_offset = offset
 
-    assert validate(openpmd(tmp_path / "run.h5", fill), trap()).verdict == verdict
+    # Between the lag's own effect, lag × ω = 1e-2, and the floor that taking it out leaves, (lag × ω)² = 1e-4.
+    assert validate(openpmd(tmp_path / "run.h5", fill), trap(), 1e-3).verdict == verdict
 
 
 def test_a_cut_adios_index_is_refused(tmp_path):
