@@ -5,6 +5,7 @@ and `icheck.testing`. Everything under an underscore may change.
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from icheck._errors import InputError
@@ -21,6 +22,10 @@ if TYPE_CHECKING:
     from icheck._results.comparison import Comparison
     from icheck._results.finding import Finding
     from icheck._results.report import Report
+
+# Python started in the root of a clone imports this copy, whose readers lie beside it and not within.
+if (Path(__file__).parents[1] / "readers" / "_openpmd.py").is_file():
+    __path__.append(str(Path(__file__).parents[1]))
 
 __version__ = VERSION
 __all__ = [

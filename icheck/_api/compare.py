@@ -66,7 +66,8 @@ def compare_inputs(
 
     found, deciding = convergence(reports, tolerance), finest(reports)
     verdict = deciding.verdict
-    notes = [*found.notes, f"The finest run is {deciding.provenance['data']}. {deciding.reason}"]
+    title = "The finest run is" if deciding.step else "No step is known, so the verdict is that of"
+    notes = [*found.notes, f"{title} {deciding.provenance['data']}. {deciding.reason}"]
     notes += [finding.message for finding in deciding.diagnosis[:1]]
     if expect_order is not None and found.order is None:
         verdict = "fail" if verdict == "fail" else "inconclusive"

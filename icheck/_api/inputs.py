@@ -105,10 +105,14 @@ def _choose_model(
         raise InputError(
             "no model was given, and physics is never guessed. Pass model=icheck.Model(...) or a path."
         )
-    raise InputError(
-        f"{label}: there is no model, and physics is never guessed. Give --model FILE, or put one at "
-        f"{folder / 'model.toml'}: `icheck init` writes one to complete."
-    )
+    above = (folder / Path(*[".."] * levels) / "model.toml" for levels in (1, 2))
+    if nearby := next((path for path in above if path.is_file()), None):
+        remedy = f"If {os.path.normpath(nearby)} is this run's, give it with --model."
+    else:
+        remedy = (
+            f"Give --model FILE, or put one at {folder / 'model.toml'}: `icheck init` writes one to complete."
+        )
+    raise InputError(f"{label}: there is no model, and physics is never guessed. {remedy}")
 
 
 def choose_tolerance(tolerance: float | None, model: Model) -> float:

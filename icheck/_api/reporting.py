@@ -17,7 +17,6 @@ from icheck._version import VERSION
 _GROWTH_WORTH_A_NOTE = 10.0
 _DILUTION_WORTH_A_NOTE = 100.0
 _UNSEEN_WORTH_A_NOTE = 0.2
-_EXPLOSION = 1e12  # in R
 
 
 def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str, Any]) -> Report:
@@ -85,12 +84,6 @@ def _pair_source(judgement: Judgement, reduction: Reduction) -> str:
 
 def _method_notes(judgement: Judgement) -> Iterator[str]:
     layout, model = judgement.series.layout, judgement.model
-    with np.errstate(all="ignore"):
-        spread = judgement.series.totals[0]
-        exploded = np.flatnonzero(spread > _EXPLOSION * spread[:FEWEST_DUMPS].max())
-    if len(exploded) and judgement.verdict == "inconclusive":
-        when = judgement.series.time[exploded[0]]
-        yield f"The cloud has grown a millionfold by t = {when:.6g}. Unless that is meant, the run has blown up."
     if judgement.detail:
         yield f"Physics outside the model: {judgement.detail}."
     if model.interaction.kind == "coulomb-2d" and not (layout.has_energy and layout.has_virial):
@@ -105,12 +98,14 @@ def _method_notes(judgement: Judgement) -> Iterator[str]:
         )
     elif not layout.has_virial:
         yield "With softening the pair virial is not W. The table has no S_pair, so the virial law is not checked."
+    if layout.from_table and layout.has_energy and model.interaction.kind != "none":
+        yield "W is the table's own, so a pair force and a W that are wrong by the same factor would pass."
     if model.focusing and model.focusing.table and model.focusing.interpolation is None:
         yield "The focusing table is read as samples of a smooth k(t). If it is not, set [focusing] interpolation."
     if len(judgement.changes) and judgement.obstacle is None:
         skipped = len(judgement.series) - sum(len(part.curves) for part in judgement.assessments)
         yield (
-            f"The population changes {len(judgement.changes)} times, first by t = "
+            f"The population changes {len(judgement.changes)} time(s), first by t = "
             f"{judgement.series.time[judgement.changes[0]]:.6g}. The {len(judgement.assessments)} stretches between "
             f"are judged one by one; the intervals with a change, and {skipped} dumps in stretches of fewer than "
             f"{FEWEST_DUMPS}, are not checked."

@@ -20,9 +20,14 @@ from icheck._sums.series import Series
 _PER_INTERVAL = 1 / (2 * np.pi)
 
 
-def axis_spreads(series: Series) -> Floats:
-    """(F, D): the extras that `Aliasing` needs first in a state."""
-    return np.asarray(series.moments[..., 0].sum(axis=1))
+def cloud_sizes(series: Series) -> Floats:
+    """(F, D + 1): Σ m x² of each axis, then 1/√R. They are the extras that `Aliasing` needs first in a state."""
+    spreads = series.moments[..., 0].sum(axis=1)
+    return np.column_stack([spreads, _closeness(series.totals[0])])
+
+
+def _closeness(spread: Floats) -> Floats:
+    return np.asarray(1 / np.sqrt(np.abs(spread) + 1e-280))
 
 
 class Aliasing:
@@ -31,7 +36,7 @@ class Aliasing:
         self._terms = picture.run.series.layout.summed_terms(picture.run.physics)
         self._entangled = np.array(["t" in names(term.shape) for term in self._terms], dtype=bool)
         self._unseen = picture.unseen_part(self._signals) if self._terms else None
-        self._spreads = axis_spreads(picture.run.series[picture.rows]).T
+        self._spreads = cloud_sizes(picture.run.series[picture.rows]).T[:-1]
 
     def _signals(self, t: Floats) -> Floats:
         """(2 J, ...): each term's drive; then, where time is entangled with position, the probe's force."""
@@ -60,6 +65,10 @@ class Aliasing:
         stiffness = np.abs(fields.stiffness).max(axis=(0, 1)) + nonlinear / (widths**2).sum(axis=0)
         virial = shaking * nonlinear
         forcing, energy = virial, np.zeros(t.shape)
+        if (law := self._picture.run.physics.pair) and not law.logarithmic and not law.softening:
+            # W goes as 1/√R, so it has a spike wherever the whole cloud passes through a waist.
+            seen = state.extras[len(spreads)]
+            virial = virial + np.abs(state.virial * (_closeness(laws.y[2]) / seen - 1))
         if self._unseen is not None:
             drive, entangled = np.abs(self._unseen(left, t)).reshape(2, len(self._terms), *t.shape)
             unit_virial = np.abs(state.terms[:, 1 + len(spreads) :]).sum(axis=1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._auxiliary.aliasing import Aliasing, axis_spreads, unseen_drive
+from icheck._auxiliary.aliasing import Aliasing, cloud_sizes, unseen_drive
 from icheck._auxiliary.coefficients import Ratios
 from icheck._auxiliary.laws import STAGES, Laws, laws_of
 from icheck._interpolation.fields import Fields
@@ -29,7 +29,8 @@ class Source(IntEnum):
     ALIASED_VIRIAL = 4
     PAIR_SCALE = 5  # per unit relative error of the pair sums
     EXTERNAL_SCALE = 6  # per unit relative error of the external force
-    ODE = 7  # a solution of lower order in place of ours
+    ENCOUNTERS = 7  # the roughness of the pair sums and the summed terms alone
+    ODE = 8  # a solution of lower order in place of ours
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def solve_intervals(run: Run) -> Intervals:
     parts = over_pictures(
         run,
         lambda picture: _Solver(picture, ratios).solve(),
-        lambda series: np.hstack([axis_spreads(series), ratios.table(series)]),
+        lambda series: np.hstack([cloud_sizes(series), ratios.table(series)]),
     )
     intervals = len(run.series) - 1
 
@@ -139,7 +140,10 @@ class _Solver:
         for source, part in zip((Source.DEGREE, Source.ROUGHNESS), errors, strict=True):
             error_laws = laws_of(part, fields, self.physics)
             changes[source] = error_laws.y, error_laws.rates
-        if self.physics.pair or len(state.terms):
+        if not self.picture.run.is_linear:
+            changes[Source.ENCOUNTERS, 0, 0] = errors[1].energy
+            changes[Source.ENCOUNTERS, 1, 0] = error_laws.term_power.sum(axis=0)
+            changes[Source.ENCOUNTERS, 1, 1] = error_laws.term_virial.sum(axis=0) + errors[1].virial
             aliased = self.aliasing.errors(left, t, state, fields, laws)
             changes[Source.ALIASED_ENERGY, 1, 0], changes[Source.ALIASED_VIRIAL, 1, 1] = aliased
         changes[Source.PAIR_SCALE, 0, 0], changes[Source.PAIR_SCALE, 1, 1] = state.energy, state.virial

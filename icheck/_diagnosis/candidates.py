@@ -18,6 +18,7 @@ from icheck._model.schema import Model
 
 _MOST_ELEMENTS = 24
 _MOST_CONSTANTS = 32
+_GROSS_CLOCK_ERROR = 0.1
 _SCALE_STEP = 1e-4
 _CONSTANT_STEP = 1e-6  # small, since a frequency's error is multiplied by the length of the run
 
@@ -75,7 +76,7 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
     yield Candidate(
         "friction", None, 0.0, _SCALE_STEP / run.time_scale(), lambda r, rate: deviating(r, friction=rate)
     )
-    yield Candidate("clock", None, 1.0, _CONSTANT_STEP, _stretch_time, shifts_phase=True)
+    yield Candidate("clock", None, 1.0, _CONSTANT_STEP, _stretch_time, _clock_guess(run), shifts_phase=True)
     yield Candidate("clock", None, 1.0, _SCALE_STEP, own_clock, variant="drive on time")
     lag = 1e-2 * interval
     # An edge on a dump moves into one interval if late, and into another if early.
@@ -94,6 +95,14 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
 
 def _scale_pair(run: Run, excess: float) -> Run:
     return replace(run, series=replace(run.series, pair=run.series.pair * (1 + excess)))
+
+
+def _clock_guess(run: Run) -> float:
+    """From R' = 2M by the trapezoid rule, which needs no model; zero unless that shows a gross error."""
+    spread, moment, _ = run.series.totals / run.series.totals[0].max()
+    given = (moment[:-1] + moment[1:]) * np.diff(run.series.time)
+    ratio = float(np.diff(spread) @ given / (given @ given)) if given.any() else 1.0
+    return ratio - 1 if ratio > 0 and abs(ratio - 1) > _GROSS_CLOCK_ERROR else 0.0
 
 
 def _stretch_time(run: Run, excess: float) -> Run:

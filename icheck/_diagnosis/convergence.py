@@ -25,9 +25,8 @@ def finest(runs: list[Report]) -> Report:
     """The run of the smallest step, then of the most particles. Among equals the worst stands for all."""
     smallest = min((run.step for run in runs if run.step), default=None)
     tied = [run for run in runs if smallest is None or (run.step and run.step <= smallest * (1 + _SAME_STEP))]
-    return max(
-        tied, key=lambda run: (run.particles or 0, ("pass", "inconclusive", "fail").index(run.verdict))
-    )
+    verdicts = ("pass", "inconclusive", "fail")
+    return max(tied, key=lambda run: (run.particles or 0, verdicts.index(run.verdict), run.score or 0.0))
 
 
 def convergence(runs: list[Report], tolerance: float) -> Convergence:

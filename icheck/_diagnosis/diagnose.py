@@ -8,10 +8,29 @@ from icheck._results.finding import Finding
 from icheck._score.judgement import FEWEST_DUMPS, Judgement, Obstacle
 
 _CLEAR_OF_FLOOR = 4.0  # floors; a lower score may be mostly the checker's
+_EXPLOSION = 1e12  # in R
+_BLOW_UP = "The usual cause is a time step beyond the stability limit, or an unsoftened close encounter."
 
 
 def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
     """`step` is the run's time step, if it is known."""
+    reason, findings = _explain(judgement, step)
+    if judgement.verdict != "inconclusive":
+        return reason, findings
+    series = judgement.series
+    if step and np.diff(series.time).max() < 1.5 * step and findings and findings[0].cause == "sampling":
+        reason += " Every step is dumped already, so the step itself is too long."
+    spread = series.totals[0]
+    if len(exploded := np.flatnonzero(spread > _EXPLOSION * spread[:FEWEST_DUMPS].max())):
+        when = float(series.time[exploded[0]])
+        message = (
+            f"The cloud has grown a millionfold by t = {when:.6g}. Unless meant, it has blown up. {_BLOW_UP}"
+        )
+        findings.insert(0, Finding(cause="jump", value=when, message=message))
+    return reason, findings
+
+
+def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
     score, floor = judgement.score, judgement.floor
     if score is None or floor is None:
         return _obstacle(judgement)
@@ -37,10 +56,7 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
     match judgement.obstacle:
         case Obstacle.BLOW_UP:
             when = float(series.time[np.argmin(series.finite_rows())])
-            message = (
-                f"The data holds NaN or infinity from t = {when:.6g} on. Look at the steps just before: "
-                "a time step beyond the stability limit, or an unsoftened close encounter, is the usual cause."
-            )
+            message = f"The data holds NaN or infinity from t = {when:.6g} on. {_BLOW_UP}"
             return f"The run blew up at t = {when:.6g}.", [Finding(cause="jump", value=when, message=message)]
         case Obstacle.LOSSES:
             return "The laws hold for a fixed set of particles, and this run's changes.", [_loss(judgement)]
@@ -52,8 +68,10 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
             return reason, [_loss(judgement)] if len(judgement.changes) else []
         case Obstacle.UNRESOLVED:
             reason = "The model's forces change too fast to be followed from one dump to the next."
-            return f"{reason} Check its units, or dump more often.", [sampling_finding(judgement, None)]
-    return "Nothing moves and no force acts, so there is nothing to check. Check the data's columns.", []
+            return f"{reason} Check its units and constants, or dump more often.", [
+                sampling_finding(judgement, None)
+            ]
+    return "Nothing that has mass moves, so there is nothing to check. Check the data's columns.", []
 
 
 def _loss(judgement: Judgement) -> Finding:
@@ -68,5 +86,5 @@ def _loss(judgement: Judgement) -> Finding:
     )
     if judgement.model.check.losses == "allow":
         remedy = f"No stretch between two changes has {FEWEST_DUMPS} dumps. Dump more often."
-    message = f"{event} by t = {when:.6g} ({len(judgement.changes)} such changes in all). {remedy}"
+    message = f"{event} by t = {when:.6g} (changes in all: {len(judgement.changes)}). {remedy}"
     return Finding(cause="particle_loss", value=when, uncertainty=interval, message=message)

@@ -7,7 +7,7 @@ import numpy as np
 from icheck._diagnosis import wording
 from icheck._diagnosis.candidates import candidates
 from icheck._diagnosis.fitting import Fit, Fitter, natural_sizes, spreads
-from icheck._diagnosis.signatures import breaks_kinematics, find_jumps
+from icheck._diagnosis.signatures import breaks_kinematics, find_jumps, is_noise
 from icheck._errors import InputError
 from icheck._ode.refinement import UnresolvedError
 from icheck._results.finding import Finding
@@ -16,12 +16,13 @@ from icheck._score.judgement import FEWEST_DUMPS, Judgement
 
 _WINDOW = 2048  # intervals that the fits use
 _EXPLAINS = 0.4  # of the score, at most, may remain once a fault is corrected
+_EXPLAINS_MESH = 0.8
 _EXACT = 0.12  # if more remains, the candidate only resembles the fault
 _SAME_FAULT = np.log(1.03)  # in misfit: a difference that convergence alone can make
 _INDISTINCT = np.log(1.3)
 _ALIKE = 1.5  # in remaining score, among candidates that only resemble the fault
 _OUT_OF_THE_RACE = 10.0  # times the first's remaining score
-_LARGEST_TRUNCATION = 0.3
+_GROSS = 0.3  # a score that no usable step gives, and that no corrected run may keep
 _MOST_FINDINGS = 5
 
 
@@ -36,9 +37,11 @@ def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
     """The likeliest first. None at all if the score could be the checker's own error."""
     stretch = judgement.worst
     jumps = find_jumps(stretch, _EXPLAINS)
-    window = _window(stretch)
-    if window is None:
-        return [wording.jump(jumps)] if jumps and judgement.verdict == "fail" else []
+    clear = _clear_intervals(stretch)
+    suspect = judgement.verdict == "fail" or (stretch.run.is_linear and stretch.score > judgement.tolerance)
+    if not (clear or suspect):
+        return []
+    window = _window(stretch, clear or len(stretch.curves) - 1)
     fitter = Fitter(replace(stretch.run, series=stretch.run.series[window]))
     found = _fit_all(fitter, judgement)
     # A jump outside the window is no business of the fits.
@@ -46,18 +49,30 @@ def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
         return _findings(found, stretch.score, judgement, step)
     if jumps:
         return [wording.jump(jumps)]
-    kinematic = breaks_kinematics(fitter.residuals)
-    if (kinematic or fitter.is_second_order()) and stretch.scores[window.stop - 1] < _LARGEST_TRUNCATION:
-        return [wording.time_step(stretch.score, judgement.tolerance, step)]
-    return [wording.unexplained(kinematic)]
+    if (
+        not clear
+    ):  # a fit proves itself by lowering the score, but the residuals' pattern may be the checker's
+        return []
+    kinematic, gross = breaks_kinematics(fitter.residuals), stretch.scores[window.stop - 1] >= _GROSS
+    if not gross and fitter.is_second_order():
+        return [wording.time_step(stretch.score, judgement.tolerance, step, confirmed=True)]
+    if not gross and is_noise(fitter.residuals):
+        return [wording.unexplained("noise")]
+    if not gross and kinematic:
+        return [wording.time_step(stretch.score, judgement.tolerance, step, confirmed=False)]
+    return [wording.unexplained("kinematics" if kinematic else "forces")]
 
 
-def _window(stretch: Assessment) -> slice | None:
-    """The dumps to fit: the run's start, where a phase error is still small, unless it shows too little."""
+def _clear_intervals(stretch: Assessment) -> int:
+    """The length of the longest start of the run whose score stands clear of the floor; 0 if there is none."""
     clear = np.flatnonzero((stretch.scores > 3 * stretch.floors) | (stretch.proofs > stretch.scores / 2))
     if not len(clear) or clear[-1] < FEWEST_DUMPS - 1 or stretch.scores[clear[-1]] < stretch.proofs[-1] / 2:
-        return None
-    intervals = int(clear[-1])
+        return 0
+    return int(clear[-1])
+
+
+def _window(stretch: Assessment, intervals: int) -> slice:
+    """The dumps to fit: the run's start, where a phase error is still small, unless it shows too little."""
     if intervals <= _WINDOW:
         return slice(0, intervals + 1)
     scaled = (stretch.invariants.intervals.residuals / natural_sizes(stretch.invariants.run))[:intervals]
@@ -94,15 +109,20 @@ def _explanations(fitter: Fitter, fits: list[Fit | None], score: float) -> list[
     made = sorted(((fit.misfit, place, fit) for place, fit in enumerate(fits) if fit))
     found = []
     for _, place, fit in made[: 2 * _MOST_FINDINGS]:
+        left = spreads(fit.residuals) / spreads(fitter.residuals)
         # A wrong step in the integrator alone shows above all in the kinematic law.
-        if fit.candidate.variant and spreads(fit.residuals)[2] > 0.3 * spreads(fitter.residuals)[2]:
+        if fit.candidate.variant and left[2] > 0.3:
             continue
+        if spreads(fit.residuals)[2] > 0.5 * spreads(fitter.residuals).max():
+            continue  # the worst is left, and no force can mend it
         try:
             with np.errstate(all="ignore"):
                 remaining = fitter.score(fit.candidate.correct(fitter.run, fit.excess)) / score
         except (UnresolvedError, InputError):
             continue
-        if remaining <= _EXPLAINS:
+        # A mesh weakens the force between close particles alone, so a factor removes less of the score.
+        softened = fit.candidate.cause == "pair_force" and fit.excess < 0 and left[1] <= _EXACT
+        if remaining <= (_EXPLAINS_MESH if softened else _EXPLAINS) and remaining * score < _GROSS:
             found.append(_Explanation(fit, remaining, place))
     return found
 
@@ -123,9 +143,7 @@ def _findings(
         # What stays unexplained is no random noise, and may have pulled the fit by its share.
         uncertainty = float(np.hypot(fit.standard_error, abs(fit.excess) * entry.remaining))
         twins = [rival for rival in rivals if rival is not fit.candidate] if fit.candidate in rivals else None
-        findings.append(
-            wording.fitted(fit, uncertainty, entry.remaining * score, twins, judgement.model, step)
-        )
+        findings.append(wording.fitted(fit, uncertainty, entry.remaining * score, twins, judgement, step))
     if first.fit.candidate.cause == "velocity_lag" and wording.is_half_step(first.fit.excess, step):
         findings.insert(1, wording.first_order_scheme())
     return findings

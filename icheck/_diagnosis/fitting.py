@@ -18,7 +18,7 @@ _ROUND_OFF = 1e-14
 _NO_EFFECT = 1e-13
 _REFINEMENTS = 6
 _SETTLED = 1e-4  # relative change of the fitted excess
-_PROMISING = 0.7  # of the worst law's residual that a first, linear fit may leave
+_PROMISING = 0.7  # of one of the largest residuals, at most, may remain after a first, linear fit
 _PATTERN_FITS = 0.25  # of the residual, at most, may remain
 _FIRST_ROWS = 12
 
@@ -106,7 +106,7 @@ class Fitter:
 
     def _track(self, candidate: Candidate) -> float:
         """Fit ever longer starts of the run, so that a phase error stays small in each."""
-        excess, rows = 0.0, _FIRST_ROWS
+        excess, rows = candidate.start, _FIRST_ROWS
         while rows < len(self.residuals):
             here = self._at(candidate, excess)
             excess += _best_shift(here[:rows], self._slope(candidate, excess, here)[:rows])[0]
@@ -117,7 +117,8 @@ class Fitter:
         here = self._at(candidate, excess)
         slope = self._slope(candidate, excess, here)
         shift, error, left = self._shift(here, slope)
-        if spreads(left).max() > _PROMISING * spreads(self.residuals).max():
+        before = spreads(self.residuals)
+        if not (spreads(left) <= _PROMISING * before)[before >= before.max() / 2].any():
             return None
         for _ in range(_REFINEMENTS):
             if abs(shift) <= _SETTLED * abs(excess):

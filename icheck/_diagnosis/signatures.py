@@ -10,15 +10,16 @@ from icheck._score.assessment import Assessment
 _JUMP_OVER_TYPICAL = 20.0
 _JUMP_OVER_NEIGHBOURS = 4.0
 _RINGING = 4  # intervals on either side of a jump, into which the interpolation carries it
-_KINEMATIC_SHARE = 0.03  # half the least that the engine's integrators show in any system of the tests
+_KINEMATIC_SHARE = 0.06  # just under the least that the engine's integrators show in any system of the tests
+_FEWEST_FOR_NOISE = 50
 
 
 def find_jumps(stretch: Assessment, explains: float) -> list[tuple[float, float]]:
     """The intervals (start, end) with a jump, if at most the share `explains` of the score is left without."""
     invariants, count = stretch.invariants, len(stretch.curves) - 1
     misses = np.abs(invariants.intervals.residuals / natural_sizes(invariants.run))[:count].max(axis=1)
-    padded = np.pad(misses, 1)
-    alone = misses > _JUMP_OVER_NEIGHBOURS * np.maximum(padded[:-2], padded[2:])
+    padded = np.pad(misses, 2)  # two away, since one bad dump spoils the intervals on both its sides
+    alone = misses > _JUMP_OVER_NEIGHBOURS * np.maximum(padded[:-4], padded[4:])
     jumps = np.flatnonzero(
         alone & (misses > max(_JUMP_OVER_TYPICAL * np.median(misses), 0.01 * misses.max()))
     )
@@ -39,3 +40,11 @@ def breaks_kinematics(residuals: Floats) -> bool:
     """
     misses = spreads(residuals)
     return bool(misses[2] >= _KINEMATIC_SHARE * misses.max())
+
+
+def is_noise(residuals: Floats) -> bool:
+    """Whether the energy residuals (I, 3) are random, as under a thermostat: an integrator's error is smooth."""
+    energy = residuals[:, 0] - np.median(residuals[:, 0])
+    turns = np.mean(energy[:-1] * energy[1:] < 0)  # a half, for noise
+    widespread = np.median(np.abs(energy)) > 0.3 * energy.std()  # 0.67 for noise, far less for a few spikes
+    return bool(len(energy) >= _FEWEST_FOR_NOISE and 0.4 < turns < 0.6 and widespread)

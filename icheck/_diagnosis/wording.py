@@ -6,6 +6,7 @@ from icheck._diagnosis.candidates import Candidate
 from icheck._diagnosis.fitting import Fit
 from icheck._model.schema import Model
 from icheck._results.finding import Finding
+from icheck._score.judgement import Judgement
 
 _SUBJECTS = {
     "pair_force": "the pair force's strength",
@@ -17,6 +18,14 @@ _SUBJECTS = {
     "drive_lag": "a late drive",
     "velocity_lag": "late velocities",
 }
+_UNEXPLAINED = {
+    "forces": "No single fault that icheck knows explains the score. Look for a force that the model lacks or has in "
+    "another form, or for several faults at once. If a smaller step lowers the score, it is the step after all.",
+    "kinematics": "Positions, velocities and times disagree grossly, whatever the forces. Check their units and "
+    "columns, and whether the step is beyond the integrator's stability limit.",
+    "noise": "The energy changes at random from dump to dump. Look for a thermostat or another random force, which "
+    "the model cannot describe, and check a run without it.",
+}
 
 
 def fitted(
@@ -24,13 +33,14 @@ def fitted(
     uncertainty: float,
     remaining: float,
     twins: list[Candidate] | None,
-    model: Model,
+    judgement: Judgement,
     step: float | None,
 ) -> Finding:
-    """`twins` fit as well as this one does; None if it is itself a less likely one."""
+    """`remaining` is the corrected score. `twins` fit as well as this one; None if it is a less likely one."""
     candidate = fit.candidate
-    statement, next_step = _describe(fit, model, step)
-    message = f"{statement}; with that corrected the score would be {remaining:.1e}. {next_step}"
+    statement, next_step = _describe(fit, judgement.model, step)
+    partly = ", which is still too high: it is not the whole story" * (remaining > judgement.tolerance)
+    message = f"{statement}; with that corrected the score would be {remaining:.1e}{partly}. {next_step}"
     if twins is None:
         message = f"Less likely: {message[0].lower()}{message[1:]}"
     elif twins:
@@ -87,6 +97,8 @@ def _describe(fit: Fit, model: Model, step: float | None) -> tuple[str, str]:
             statement = (
                 f"The particles move through {_percent(excess, 'more', 'less')} time than the data says"
             )
+            if excess > 0.5:
+                statement = f"The particles move through {1 + excess:.4g} times the time that the data says"
             if candidate.variant:
                 return (
                     statement,
@@ -116,19 +128,23 @@ def first_order_scheme() -> Finding:
     return Finding(cause="time_step", message=message)
 
 
-def time_step(score: float, tolerance: float, step: float | None) -> Finding:
+def time_step(score: float, tolerance: float, step: float | None, confirmed: bool) -> Finding:
+    """`confirmed`: the residuals have the very pattern of a second-order method."""
     factor = math.sqrt(min(tolerance / score, 1.0) / 2)
     aim = f"a step of {factor * step:.2g}" if step else f"a step {1 / factor:.2g} times smaller"
-    message = (
-        "This looks like the integrator's truncation error: positions and velocities disagree too, which no wrong "
-        f"force can cause. A second-order method would need {aim}. Confirm it with `icheck compare` on two steps."
-    )
+    message = f"This is the truncation error of a second-order integrator. To pass, it needs {aim}."
+    if not confirmed:
+        message = (
+            "This looks like the integrator's truncation error, since positions and velocities disagree too. "
+            f"A second-order method would need {aim}. Test that with `icheck compare`: if the score does not "
+            "fall, look for physics outside the model, such as a bend."
+        )
     return Finding(cause="time_step", message=message)
 
 
 def jump(intervals: list[tuple[float, float]]) -> Finding:
     start, end = intervals[0]
-    others = f", and {len(intervals) - 1} more times" if len(intervals) > 1 else ""
+    others = f" (jumps in all: {len(intervals)})" if len(intervals) > 1 else ""
     message = (
         f"The state jumps between t = {start:.6g} and {end:.6g}{others}. Look there for a restart, a thin kick, "
         "rescaled velocities, a wrap at a periodic wall, or a close encounter."
@@ -136,14 +152,6 @@ def jump(intervals: list[tuple[float, float]]) -> Finding:
     return Finding(cause="jump", value=(start + end) / 2, uncertainty=(end - start) / 2, message=message)
 
 
-def unexplained(kinematic: bool) -> Finding:
-    message = (
-        "No single fault that icheck knows explains the score. Look for a force that the model lacks or has in "
-        "another form, or for several faults at once. If a smaller step lowers the score, it is the step after all."
-    )
-    if kinematic:
-        message = (
-            "Positions, velocities and times disagree grossly, whatever the forces. Check their units and columns, "
-            "and whether the step is beyond the integrator's stability limit."
-        )
-    return Finding(cause="unexplained", message=message)
+def unexplained(hint: str) -> Finding:
+    """`hint` is a key of `_UNEXPLAINED`."""
+    return Finding(cause="unexplained", message=_UNEXPLAINED[hint])

@@ -9,7 +9,7 @@ from icheck._expressions.tree import FUNCTIONS, Call, Node, evaluate, names
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 50
-MAX_DEPTH = 200  # operations that feed one another, as in a sum of this many terms
+MAX_DEPTH = 100  # operations that feed one another, as in a product of this many factors
 MAX_POWER = 1000
 
 _TOKEN = re.compile(
@@ -39,7 +39,7 @@ def parse(source: str | float, known: Collection[str]) -> Node:
 
 def _check_limits(node: Node, depth: int) -> None:
     if depth > MAX_DEPTH:
-        raise InputError(f"the expression chains over {MAX_DEPTH} operations. Group terms in parentheses.")
+        raise InputError(f"the expression chains over {MAX_DEPTH} operations. Group factors in parentheses.")
     if not isinstance(node, Call):
         return
     for argument in node.arguments:
@@ -78,10 +78,15 @@ class _Parser:
         return token["symbol"]
 
     def sum(self) -> Node:
-        tree = self.product()
+        terms = [("+", self.product())]
         while symbol := self.take("+", "-"):
-            tree = Call(symbol, (tree, self.product()))
-        return tree
+            terms.append((symbol, self.product()))
+        # Joined in pairs, so that a long series makes a shallow tree.
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            joined = [(a, Call("+" if a == b else "-", (left, right))) for (a, left), (b, right) in pairs]
+            terms = [*joined, *terms[2 * len(joined) :]]
+        return terms[0][1]
 
     def product(self) -> Node:
         tree = self.signed()

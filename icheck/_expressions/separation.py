@@ -7,10 +7,11 @@ evaluated exactly between them.
 from dataclasses import dataclass, replace
 
 from icheck._expressions.calculus import add, multiply, power
-from icheck._expressions.tree import Call, Node, names
+from icheck._expressions.tree import Call, Node, is_larger, names
 
 AXES = "xyz"
-_MAX_PRODUCTS = 64  # a product that would expand into more terms is kept whole
+# A product that would expand into more terms, or from larger ones, is kept whole.
+_MAX_PRODUCTS, _MAX_NODES = 64, 2000
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ class Product:
             multiply(self.rest, other.rest),
         )
 
-    def inverse(self) -> "Product":
-        powers = tuple(-exponent for exponent in self.powers)
-        return Product(power(self.drive, -1), power(self.species, -1), powers, power(self.rest, -1))
+    def raised(self, exponent: int) -> "Product":
+        drive, species, rest = (power(factor, exponent) for factor in (self.drive, self.species, self.rest))
+        return Product(drive, species, tuple(exponent * each for each in self.powers), rest)
 
     @property
     def shape(self) -> Node:
@@ -81,19 +82,23 @@ def _expand(node: Call) -> list[Product] | None:
     if node.name == "*":
         return _product(left, right)
     if node.name == "/":
-        return _product(left, [right[0].inverse()]) if len(right) == 1 else None
+        return _product(left, [right[0].raised(-1)]) if len(right) == 1 else None
     exponent = node.arguments[1]
     linear = all(term.rest == 1.0 and sum(term.powers) <= 1 for term in left)
     # Expanding pays where it frees the time or lays bare a harmonic term.
     if exponent not in (1, 2, 3, 4) or not ("t" in names(node) or (linear and exponent == 2)):
         return None
+    count = int(exponent)
+    if len(left) == 1:
+        return [left[0].raised(count)]
     result: list[Product] | None = left
-    for _ in range(1, (1, 2, 3, 4).index(exponent) + 1):
+    for _ in range(count - 1):
         result = result and _product(result, left)
     return result
 
 
 def _product(left: list[Product], right: list[Product]) -> list[Product] | None:
-    if len(left) * len(right) > _MAX_PRODUCTS:
+    parts = (part for term in (*left, *right) for part in (term.drive, term.shape))
+    if len(left) * len(right) > _MAX_PRODUCTS or is_larger(parts, _MAX_NODES):
         return None
     return [a.times(b) for a in left for b in right]

@@ -1,7 +1,8 @@
 """Expression trees, and their values."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -88,6 +89,11 @@ def walk(node: Node) -> Iterator[Node]:
         yield current
         if isinstance(current, Call):
             pending.extend(current.arguments)
+
+
+def is_larger(nodes: Iterable[Node], limit: int) -> bool:
+    """Whether the trees together have more nodes than `limit`, found without visiting them all."""
+    return next(islice(chain.from_iterable(map(walk, nodes)), limit, None), None) is not None
 
 
 def names(node: Node) -> set[str]:

@@ -44,6 +44,11 @@ class Run:
     def sizes(self) -> Floats:
         return self.series.sizes(self.physics.pair is not None and self.physics.pair.logarithmic)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the transfer matrices describe all forces, which makes the interpolation exact."""
+        return self.physics.pair is None and not self.series.terms.size
+
     def time_scale(self) -> float:
         """The time in which the particles cross the cloud."""
         energy, _, spread = self.sizes.max(axis=0)
@@ -129,8 +134,6 @@ class Picture:
 def over_pictures(run: Run, work: Callable[[Picture], Result], extras: Extras | None = None) -> list[Result]:
     """`work` on pictures that cover the run in order. Neighbours share a dump."""
     time_scale, intervals = run.time_scale(), len(run.series) - 1
-    # Other forces cannot be followed at such a spacing, so it would be in vain to go on.
-    exact = run.physics.pair is None and not run.series.terms.size
 
     def cover(span: tuple[int, int]) -> list[Result]:
         first, last = span
@@ -138,7 +141,8 @@ def over_pictures(run: Run, work: Callable[[Picture], Result], extras: Extras | 
             with np.errstate(all="ignore"):  # overflow ends as UnresolvedError
                 return [work(Picture(run, first, last, time_scale, extras))]
         except UnresolvedError:
-            if last - first <= (_SMALLEST_CHUNK if exact else _CHUNK // 8):
+            # Other forces could not be followed at such a spacing, so it would be in vain to go on.
+            if last - first <= (_SMALLEST_CHUNK if run.is_linear else _CHUNK // 8):
                 raise
             middle = (first + last) // 2
             return cover((first, middle)) + cover((middle, last))

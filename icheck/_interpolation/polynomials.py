@@ -93,7 +93,7 @@ def _evaluate(
         interval = intervals[panel]
         size, per_width = sizes[interval], 1 / (time[interval + 1] - time[interval])
         first = size - 2 if size >= 6 and part != Part.ROUGHNESS else size - 1
-        if part == Part.VALUE or part == Part.SLOPE:  # noqa: SIM109 (numba has no `in` for these)
+        if part == Part.VALUE or part == Part.SLOPE:
             first = 0
         if part == Part.ROUGHNESS:
             store(factors, first * WIDTH, spread(1 / _noise_gain(nodes, interval, size)))

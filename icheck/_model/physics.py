@@ -11,13 +11,14 @@ from icheck._errors import InputError
 from icheck._expressions.calculus import derivative, multiply
 from icheck._expressions.parser import parse
 from icheck._expressions.separation import AXES, Product, separate
-from icheck._expressions.tree import Call, Node, evaluate, names, substitute
+from icheck._expressions.tree import Call, Node, evaluate, is_larger, names, substitute
 from icheck._model.constants import VARIABLES, number, resolve
 from icheck._model.drives import Altered, Drive, Elements, Formula, Tabulated
 from icheck._model.schema import Model
 
 COULOMB_CONSTANT = 8.9875517862e9  # CODATA 2022
 GRAVITATIONAL_CONSTANT = 6.67430e-11
+MAX_DERIVATIVE_NODES = 10_000
 _TABLE_DEGREES = {"previous": 0, "linear": 1, "cubic": 3, None: 3}
 
 
@@ -120,7 +121,7 @@ def build_physics(model: Model, axes: str, deviation: Deviation | None = None) -
         Term(
             lagged(Formula(drive, constants, "[potential] energy")),
             shape,
-            tuple(derivative(shape, axis) for axis in axes),
+            tuple(_bounded_derivative(shape, axis) for axis in axes),
             species,
             axes.index(harmonic) if harmonic else None,
         )
@@ -160,7 +161,16 @@ def _potential_terms(model: Model, axes: str) -> Iterator[tuple[Node, Node, Node
         # constant deviates, let the diagnosis vary it all the same.
         for name in sorted(used & set(stated)):
             change = multiply(product.drive, Call("-", (name, stated[name])))
-            yield change, substitute(derivative(product.shape, name), fixed), 1.0, None
+            yield change, substitute(_bounded_derivative(product.shape, name), fixed), 1.0, None
+
+
+def _bounded_derivative(shape: Node, variable: str) -> Node:
+    result = derivative(shape, variable)
+    if is_larger([result], MAX_DERIVATIVE_NODES):
+        raise InputError(
+            f"a term of [potential] energy has a derivative of over {MAX_DERIVATIVE_NODES:,} parts. Simplify it."
+        )
+    return result
 
 
 def _elements(model: Model, axis: str, constants: Mapping[str, float], deviation: Deviation) -> Elements:

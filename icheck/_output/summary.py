@@ -52,7 +52,7 @@ def report_text(report: Report) -> str:
 def comparison_headline(comparison: Comparison) -> str:
     if comparison.order is None:
         return "No order of convergence was measured."
-    sentence = f"The score falls with the step at order {comparison.order:.2f}."
+    sentence = f"The observed order of convergence is {comparison.order:.2f}."
     if comparison.recommended_step is not None:
         sentence += f" A step of {comparison.recommended_step:.3g} would meet the tolerance {comparison.tolerance:.3g}."
     return sentence

@@ -10,18 +10,21 @@ import numpy as np
 from icheck._arrays import EPSILON, Floats
 from icheck._auxiliary.intervals import Source
 from icheck._auxiliary.invariants import Invariants
+from icheck._score.ends import end_spikes
 
 _DEGREE_SAFETY = 2.0
 _ROUGHNESS_SAFETY = 3.0  # standard deviations of a random walk
+_ENCOUNTER_SAFETY, _END_SAFETY = 30.0, 10.0
 _NEIGHBOURS = 2
+_NOISE_OVER_SCORE = 10.0
 _ROUND_OFF = 20 * EPSILON
 
 
 class ErrorBands:
     """Each band is (F, 4). `rounding` is the relative error of the stored numbers."""
 
-    def __init__(self, invariants: Invariants, rounding: float) -> None:
-        self._invariants, self._rounding = invariants, rounding
+    def __init__(self, invariants: Invariants, curves: Floats, rounding: float) -> None:
+        self._invariants, self._curves, self._rounding = invariants, curves, rounding
         self._run, self._series = invariants.run, invariants.run.series
 
     def by_cause(self) -> dict[str, Floats]:
@@ -42,6 +45,19 @@ class ErrorBands:
             bands["neglected"] = neglected * np.maximum(self._force_scale, 1.0)
         return bands
 
+    def encounters(self) -> Floats | float:
+        """How much more of the curves a close encounter between two dumps can account for.
+
+        The dumps see only the tails of its 1/r spike, whose area grows with the logarithm of its height.
+        That can fake a deviation, but would cancel a true one only by a fluke, so it only ever stops a fail.
+        """
+        law = self._run.physics.pair
+        if not (self._series.terms.size or (law and not law.logarithmic)):
+            return 0.0
+        increments = self._invariants.intervals.increments[Source.ENCOUNTERS] * _ENCOUNTER_SAFETY
+        at_ends = self._invariants.accumulate(end_spikes(self._run) * _END_SAFETY, in_quadrature=True)
+        return self._invariants.accumulate(increments, in_quadrature=True) + at_ends
+
     def _sampling(self) -> Floats:
         band = _DEGREE_SAFETY * self._drift(Source.DEGREE) + _ROUGHNESS_SAFETY * self._walk(Source.ROUGHNESS)
         for source in (Source.ALIASED_ENERGY, Source.ALIASED_VIRIAL):
@@ -53,13 +69,13 @@ class ErrorBands:
         series, physics = self._series, self._run.physics
         # Errors of single particles average out; those of a table's sums do not.
         noise = self._rounding * (1.0 if series.layout.from_table else 2 / np.sqrt(series.count[0]))
-        band = self._at_dumps(
-            noise * self._run.sizes + series.rounding[:, 1:] * np.abs(self._invariants.intervals.rates)
-        )
+        timing = series.rounding[:, 1:] * np.abs(self._invariants.intervals.rates)
+        band = self._at_dumps(noise * self._run.sizes + timing)
         if series.layout.constants_from_file:
             external = self._drift(Source.EXTERNAL_SCALE) if physics.terms or physics.magnetic else 0.0
             band += 2 * self._rounding * (self._pair_scale + external)
-        return band
+        # Short numbers may be exact and not rounded. Rounding errors would show in the curves as noise.
+        return np.asarray(np.minimum(band, _NOISE_OVER_SCORE * np.abs(self._curves).max()))
 
     @cached_property
     def _pair_scale(self) -> Floats:

@@ -67,9 +67,13 @@ class Judgement:
         score = self.worst.score
         floor = max(stretch.score + stretch.floor for stretch in self.assessments) - score
         proven = max(float(stretch.proofs[-1]) for stretch in self.assessments)
+        least = max(proven, *(stretch.least for stretch in self.assessments), 0.0)
         if proven > self.tolerance >= score - floor:
             # It has failed beyond doubt. That the score could be higher still must not undo that.
             return score - min(proven, 2 * self.tolerance)
+        if score - floor > self.tolerance >= least:
+            # It would fail, but close encounters between the dumps can account for that.
+            return score - least
         return floor
 
     @property
@@ -93,10 +97,9 @@ def judge(series: Series, model: Model, tolerance: float, ode_tolerance: float) 
     if not series.finite_rows().all():
         return replace(start, obstacle=Obstacle.BLOW_UP)
     if len(series) < FEWEST_DUMPS:
-        raise InputError(
-            f"too few dumps: {len(series)} at distinct times can be judged, and at least {FEWEST_DUMPS} are "
-            "needed. Dump more often (about 32 times a drive period), or widen [check] start and end."
-        )
+        remedy = "Dump more often (about 32 times a drive period), or widen [check] start and end."
+        count = f"{len(series)} at distinct times can be judged, and at least {FEWEST_DUMPS} are needed."
+        raise InputError(" ".join([f"too few dumps: {count}", *notes, remedy]))
     series, time_notes = restore_times(series)
     series = with_reference_drift(series)
     check_table_covers(model, series.time)

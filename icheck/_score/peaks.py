@@ -54,6 +54,11 @@ def _peaks(time: Floats, values: Floats) -> Floats:
             turns[entry] = after - (values[dump, curve] - values[dump - 1, curve]) / (
                 time[dump] - time[dump - 1]
             )
+        # An end has no turn of its own. It takes its neighbour's only if that is part of a steady bend.
+        if turns[2] * turns[3] < 0:
+            turns[:2] = 0.0
+        if turns[-3] * turns[-4] < 0:
+            turns[-2:] = 0.0
         for interval in range(last):
             start, end = values[interval, curve], values[interval + 1, curve]
             before, after = turns[interval + 1], turns[interval + 2]

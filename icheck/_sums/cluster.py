@@ -1,5 +1,6 @@
 """Share the frames among workers, each of which reads its own."""
 
+import copy
 import multiprocessing
 import os
 from collections.abc import Iterator
@@ -24,6 +25,9 @@ _CONNECT_SECONDS = 10
 def run_shares(
     reader: ParticleReader, reducer: Reducer, workers: int, scheduler: str | None
 ) -> list[Outcome]:
+    reader = copy.copy(reader)
+    reader.paths = [path.absolute() for path in reader.paths]  # a worker has its own working folder
+
     def shares(count: int) -> list[Share]:
         count = min(count, reader.frame_count() or count)
         return [Share(reader, reducer, offset, count) for offset in range(count)]

@@ -49,7 +49,12 @@ class Reducer:
         )
         physics = build_physics(model, axes)
         properties, more_notes = settle_properties(model, physics, first, _rounding(first))
-        masses, charges, _ = properties.of(first)
+        masses, charges, weights = properties.of(first)
+        if weightless := np.count_nonzero(masses * weights == 0):
+            notes.append(
+                f"{weightless} of the {len(masses)} particles have no mass or weight. They add nothing to the sums, "
+                "so their motion is not checked."
+            )
         values = couplings(physics, masses, charges)
         groups = find_groups(values)
         positions = _select(first, axes)[0]

@@ -36,10 +36,8 @@ def put_in_order(series: Series, check: Check) -> tuple[Series, list[str]]:
                 f"Time goes back from {time[rewinds[0]]:.9g} to {time[rewinds[0] + 1]:.9g}, as at a restart "
                 f"({len(rewinds)} in all). The later data counts; {np.sum(~kept)} earlier dumps are left out."
             )
-        elif not kept.all():
-            notes.append(
-                f"{np.sum(~kept)} dumps are followed by another at the same time. The later one counts."
-            )
+        elif not np.array_equal(series.moments[~kept], series.moments[1:][~kept[:-1]]):
+            notes.append(f"{np.sum(~kept)} dump(s) differ from a later one at the same time, which counts.")
         if not kept.all():
             series = series[kept]
     inside = in_window(series.time, check)
@@ -66,6 +64,8 @@ def restore_times(series: Series) -> tuple[Series, list[str]]:
             time, error = grid, error * min(1.0, 4 / np.sqrt(len(time)))
         else:
             error = np.abs(grid - time) + EPSILON * np.abs(time)
+    elif np.isnan(stated).all() and relative + absolute > 1e-7 and _were_summed(time):
+        error = EPSILON * np.abs(time)
     return replace(series, time=time, rounding=np.stack([series.rounding[:, 0], error], axis=1)), notes
 
 
@@ -74,6 +74,11 @@ def _piecewise_even(intervals: Floats, error: Floats, round_off: float) -> bool:
     changes = np.abs(np.diff(intervals))
     even = changes <= round_off
     return bool(even.mean() >= 0.5 and (even | (changes > 4.01 * error[1:])).all())
+
+
+def _were_summed(time: Floats) -> bool:
+    """Whether short times carry round-off, like 0.19999999999999998: then they never went through rounded text."""
+    return any(0 < abs(float(f"{t:.12g}") - t) < 16 * EPSILON * abs(t) for t in time[:1000].tolist())
 
 
 def _even_grid(time: Floats, error: Floats) -> Floats | None:

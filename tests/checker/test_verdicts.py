@@ -49,7 +49,7 @@ def test_an_explosion_that_stays_finite_never_passes(beam, growth, verdict):
     report = icheck.validate(exploding, model)
     assert report.verdict == verdict
     # Too fast for the dumps to follow, it cannot be proven, but it is pointed out.
-    assert verdict == "fail" or any("blown up" in note for note in report.notes)
+    assert verdict == "fail" or "blown up" in report.diagnosis[0].message
 
 
 def test_losses_are_inconclusive_unless_allowed():
@@ -233,3 +233,48 @@ def test_what_cannot_be_judged_is_refused_with_the_remedy(beam, data, tables, me
     frames, model = beam
     with pytest.raises(icheck.InputError, match=message):
         icheck.validate(data(frames), stating(model, **tables))
+
+
+@pytest.mark.parametrize("start", [0.0, 0.013, 0.4])
+@pytest.mark.parametrize("eccentricity", [0.7, 0.95, 0.995])
+def test_an_unresolved_pericentre_does_not_fail_an_exact_orbit(eccentricity, start):
+    anomalies = 2 * np.pi * (start + np.arange(301) / 100)
+    eccentric = np.full_like(anomalies, np.pi) + anomalies // (2 * np.pi) * 2 * np.pi
+    for _ in range(50):  # Newton's method on Kepler's equation
+        eccentric -= (eccentric - eccentricity * np.sin(eccentric) - anomalies) / (
+            1 - eccentricity * np.cos(eccentric)
+        )
+    minor, cos, sin = np.sqrt(1 - eccentricity**2), np.cos(eccentric), np.sin(eccentric)
+    x = np.stack([cos - eccentricity, minor * sin], axis=1)[:, None]
+    v = (np.stack([-sin, minor * cos], axis=1) / (1 - eccentricity * cos)[:, None])[:, None]
+    shares = np.array([[0.9], [-0.1]])
+    binary = (
+        (anomalies, x * shares, v * shares, np.array([0.1, 0.9])),
+        {"interaction": {"kind": "gravity", "constant": 1}},
+    )
+    planet = (anomalies, x, v, np.ones(1)), FREE | {"potential": {"energy": "-1/hypot(x, y)"}}
+    for (time, positions, velocities, masses), model in (binary, planet):
+        for rows in (slice(None), slice(None, None, 3), slice(50), slice(50, 101)):
+            data = time[rows], positions[rows], velocities[rows], masses
+            assert icheck.validate(data, model, 1e-6).verdict != "fail"
+
+
+def test_round_numbers_are_not_taken_for_rounded_ones():
+    time = np.array([0, 0.2, 0.5, 0.6, 1.1, 1.5, 2.2])
+    v = np.ones((7, 1, 1)) * [[0.5], [-2.0]]
+    assert icheck.validate((time, 1 + time[:, None, None] * v, v), FREE, 1e-8).verdict == "pass"
+
+
+def test_sparse_dumps_show_a_wrong_magnet_if_all_forces_are_linear():
+    report = icheck.validate(
+        *run("no pair force", 2, integrator="symplectic6", element="qd", element_scale=1.02)
+    )
+    assert (report.verdict, report.diagnosis[0].name) == ("fail", "qd")
+    assert icheck.validate(*run("no pair force", 2, integrator="symplectic6"), 1e-8).verdict == "pass"
+
+
+def test_massless_particles_are_said_to_go_unchecked():
+    arrays = trajectory(lambda t, x, v: 0 * x, *cloud(3), np.arange(6.0))
+    assert (
+        "1 of the 3 particles have no mass" in icheck.validate(arrays | {"masses": [1, 0, 1]}, FREE).notes[0]
+    )

@@ -75,7 +75,7 @@ def test_command(tmp_path):
     )
     assert outcome.status == 0
     assert [report["step"] for report in outcome.json["runs"]] == [1 / 256, 1 / 64]
-    assert "order 2.0" in (tmp_path / "c.html").read_text(encoding="utf-8")
+    assert "convergence is 2.0" in (tmp_path / "c.html").read_text(encoding="utf-8")
     assert command("compare", *files, "--expect-order", 2).status == 0
     assert command("compare", *files, "--expect-order", 4).status == 1
     assert command("compare", *files, "--tolerance", 1e-6).status == 1

@@ -73,3 +73,22 @@ def test_a_fault_that_starts_late_in_a_long_run():
     frames, model = run("beam", particles=6, periods=100, jump_time=91.0)
     first = icheck.validate(frames, model).diagnosis[0]
     assert (first.cause, first.value) == ("jump", pytest.approx(91.0, abs=1 / 32))
+
+
+@pytest.mark.parametrize("factor", [0.25, 1000.0])
+def test_a_clock_in_the_wrong_unit(factor):
+    first = icheck.validate(*run("Paul trap", clock=factor)).diagnosis[0]
+    assert (first.cause, first.value) == ("clock", pytest.approx(factor, rel=1e-3))
+
+
+def test_a_thermostat_is_not_taken_for_a_coarse_step():
+    rng, (x, v), states = np.random.default_rng(0), cloud(20), []
+    for _ in range(2000):
+        v = v + 0.002 * rng.normal(size=v.shape)
+        x, v = x * np.cos(0.01) + v * np.sin(0.01), v * np.cos(0.01) - x * np.sin(0.01)
+        states.append((x, v))
+    positions, velocities = np.array(states[::10]).swapaxes(0, 1)
+    model = {"focusing": dict.fromkeys("xyz", 1.0), "interaction": {"kind": "none"}}
+    (finding,) = icheck.validate((0.1 * np.arange(200), positions, velocities), model).diagnosis
+    assert finding.cause == "unexplained"
+    assert "thermostat" in finding.message
