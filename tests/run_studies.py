@@ -1,7 +1,4 @@
-"""Rerun the calibration and diagnosis studies, and rewrite their tables in docs/.
-
-The seeds start at 0. The floor's factors and the diagnosis's thresholds were set on seeds from 10000 up.
-"""
+"""Rerun the calibration and diagnosis studies, and rewrite their tables in docs/."""
 
 import multiprocessing
 import os

@@ -20,6 +20,7 @@ def find_jumps(stretch: Assessment, explains: float) -> list[tuple[float, float]
     misses = np.abs(invariants.intervals.residuals / natural_sizes(invariants.run))[:count].max(axis=1)
     padded = np.pad(misses, 2)  # two away, since one bad dump spoils the intervals on both its sides
     alone = misses > _JUMP_OVER_NEIGHBOURS * np.maximum(padded[:-4], padded[4:])
+    alone &= misses * 2 > np.maximum(padded[1:-3], padded[3:-1])  # not the ringing beside a jump
     jumps = np.flatnonzero(
         alone & (misses > max(_JUMP_OVER_TYPICAL * np.median(misses), 0.01 * misses.max()))
     )

@@ -1,6 +1,6 @@
 """The checker's own uncertainty in each curve at each dump, by cause.
 
-The factors were set on seeded runs whose true score is known; docs/calibration.md tests them on others.
+The factors were set on seeded runs whose true score is known; docs/calibration.md shows how they hold.
 """
 
 from functools import cached_property
