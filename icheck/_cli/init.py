@@ -24,7 +24,10 @@ def init(
     from icheck._files import write_new
     from icheck._output.formatting import printable
     from icheck._output.template import inventory_text, model_template, stored_model_text
+    from icheck._sums.storage import is_reduced
 
+    if is_reduced(Path(data)):
+        raise InputError(f"{data}: this is a reduced series, which holds its model. Run init on the dumps.")
     dataset = open_data(data, format)
     found = inventory(dataset)
     typer.echo(inventory_text(dataset.label, found) + "\n")
