@@ -36,7 +36,8 @@ def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
         return _obstacle(judgement)
     if judgement.verdict == "pass":
         return "The run follows the model to within the tolerance.", []
-    faults = find_faults(judgement, step)
+    with np.errstate(all="ignore"):  # a fit that overflows is dropped
+        faults = find_faults(judgement, step)
     if judgement.verdict == "fail":
         reason = "The run departs from the model by more than the tolerance."
         advice, findings = floor_remedy(judgement, score / (2 * _CLEAR_OF_FLOOR))

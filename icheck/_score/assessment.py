@@ -84,17 +84,11 @@ def assess(run: Run, model: Model, rounding: float) -> Assessment:
         if run.is_linear and invariants.intervals.unseen_drive.mean() < _STROBOSCOPIC:
             # A sound run would then give no error at all from sampling, so that band is itself a sign of the fault.
             others = _widest_so_far(band - bands["sampling"])
-            proofs = np.maximum(proofs, (size - lower) / _LINEAR_MARGIN - _BEYOND_DOUBT * others)
-    return Assessment(
-        run,
-        invariants,
-        curves,
-        scores,
-        total,
-        _running_largest(proofs),
-        least,
-        {k: float(v) for k, v in parts.items()},
-    )
+            linear = (size - lower) / _LINEAR_MARGIN - _BEYOND_DOUBT * others
+            if linear.max() > max(proofs.max(), 0.0):
+                proofs = np.fmax(proofs, linear - _BEYOND_DOUBT * errors.noise_response.max())
+    floor_parts = {cause: float(part) for cause, part in parts.items()}
+    return Assessment(run, invariants, curves, scores, total, _running_largest(proofs), least, floor_parts)
 
 
 def _widest_so_far(band: Floats) -> Floats:

@@ -3,6 +3,7 @@
 The factors were set on seeded runs whose true score is known; docs/calibration.md shows how they hold.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,8 @@ from icheck._score.ends import end_spikes
 _DEGREE_SAFETY = 2.0
 _ROUGHNESS_SAFETY = 3.0  # standard deviations of a random walk
 _ENCOUNTER_SAFETY, _END_SAFETY = 30.0, 10.0
+_GAP = 4.0  # times the usual interval
+_LEAST_NOISE = 1e-13  # the transfer matrices' own
 _NEIGHBOURS = 2
 _NOISE_OVER_SCORE = 10.0
 _ROUND_OFF = 20 * EPSILON
@@ -65,12 +68,30 @@ class ErrorBands:
             band += self._walk(source)
         return band
 
+    @property
+    def _noise(self) -> float:
+        """The relative error of the sums. Errors of single particles average out; those of a table do not."""
+        series = self._series
+        return float(self._rounding * (1.0 if series.layout.from_table else 2 / np.sqrt(series.count[0])))
+
+    @cached_property
+    def noise_response(self) -> Floats:
+        """What fresh noise of the rounding's size does to the curves: a gap or an unstable map amplifies it.
+
+        It costs a second solution, so it is worked out only where it can matter.
+        """
+        series, normal = self._series, np.random.default_rng(0).standard_normal
+        moments = series.moments * (1 + max(self._noise, _LEAST_NOISE) * normal(series.moments.shape))
+        shaken = Invariants.of(replace(self._run, series=replace(series, moments=moments))).curves()
+        return np.asarray(np.maximum.accumulate(np.abs(shaken - self._curves)))
+
     def _precision(self) -> Floats:
         series, physics = self._series, self._run.physics
-        # Errors of single particles average out; those of a table's sums do not.
-        noise = self._rounding * (1.0 if series.layout.from_table else 2 / np.sqrt(series.count[0]))
         timing = series.rounding[:, 1:] * np.abs(self._invariants.intervals.rates)
-        band = self._at_dumps(noise * self._run.sizes + timing)
+        band = self._at_dumps(self._noise * self._run.sizes + timing)
+        widths = np.diff(series.time)
+        if widths.max() > _GAP * np.median(widths) and self._noise > _LEAST_NOISE:
+            band += _DEGREE_SAFETY * self.noise_response
         if series.layout.constants_from_file:
             external = self._drift(Source.EXTERNAL_SCALE) if physics.terms or physics.magnetic else 0.0
             band += 2 * self._rounding * (self._pair_scale + external)

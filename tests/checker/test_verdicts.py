@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rebound
+from scipy.linalg import expm
 from support.exact import arrays_of, cloud, moment_table, trajectory
 from support.systems import run
 
@@ -278,3 +279,19 @@ def test_massless_particles_are_said_to_go_unchecked():
     assert (
         "1 of the 3 particles have no mass" in icheck.validate(arrays | {"masses": [1, 0, 1]}, FREE).notes[0]
     )
+
+
+@pytest.mark.parametrize("digits", [6, 17])
+@pytest.mark.parametrize(("stiffness", "friction"), [(-1.0, 0.0), (1.0, 1.5), (1.0, 3.0), (1.0, 0.0)])
+@pytest.mark.parametrize("spacing", [0.5, 2.0, 4.0])
+def test_rounding_that_an_unstable_map_amplifies_does_not_fail_an_exact_run(
+    spacing, stiffness, friction, digits
+):
+    time = spacing * np.cumsum(np.where(np.arange(24) % 7 == 3, 3, 1))
+    start = np.array(cloud(5, 2))
+    states = np.array(
+        [np.tensordot(expm(t * np.array([[0, 1], [-stiffness, -friction]])), start, 1) for t in time]
+    )
+    x, v = np.vectorize(lambda value: float(f"{value:.{digits}g}"))(states).swapaxes(0, 1)
+    model = FREE | {"focusing": {"x": stiffness, "y": stiffness}, "friction": {"rate": friction}}
+    assert icheck.validate((time, x, v), model).verdict != "fail"
