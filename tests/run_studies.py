@@ -59,11 +59,9 @@ def calibrate(pool):
     ]
     truths = np.array(list({outcome.seed: outcome.truth for outcome in found}.values()))
     near = np.sum(np.abs(np.log10(truths / calibration.TOLERANCE)) < np.log10(3))
-    absent = [outcome for outcome in found if outcome.fault_absent]
     summary = (
         f"Of the {len(truths)} runs, {np.sum(truths > calibration.TOLERANCE)} truly exceed the tolerance, "
-        f"and {near} lie within a factor of 3 of it. The exception above applies to {len(absent)} judgements "
-        f"of {len({o.seed for o in absent})} runs; {sum(o.verdict == 'pass' for o in absent)} of them are passes."
+        f"and {near} lie within a factor of 3 of it."
     )
     publish("calibration.md", "verdicts", f"{summary}\n\n{table(header, rows)}")
     return (

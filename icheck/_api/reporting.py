@@ -114,7 +114,7 @@ def _method_notes(judgement: Judgement) -> Iterator[str]:
     if judgement.verdict == "pass" and unseen > _UNSEEN_WORTH_A_NOTE:
         yield (
             "The dumps are too sparse to show the drive. Each follows from the one before, but an error that "
-            "comes and goes between two of them, such as late velocities within a magnet, would not show."
+            "comes and goes between two of them would not show."
         )
     if any(Ratios.of(part.invariants.run).guard for part in judgement.assessments):
         yield (

@@ -67,6 +67,12 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
                 "Select a part without it through [check] start, end and axes."
             )
             return reason, [_loss(judgement)] if len(judgement.changes) else []
+        case Obstacle.ONLY_DRIFTS:
+            reason = (
+                "Each dump follows from the one before, but all lie in or at the end of a drift, where velocities "
+                "that are stored late would not show. Dump inside an element too."
+            )
+            return reason, [sampling_finding(judgement, None)]
         case Obstacle.UNRESOLVED:
             reason = "The model's forces change too fast to be followed from one dump to the next."
             return f"{reason} Check its units and constants, or dump more often.", [

@@ -13,7 +13,13 @@ from icheck._model.physics import build_physics
 from icheck._model.schema import Model
 from icheck._ode.refinement import UnresolvedError
 from icheck._score.assessment import Assessment, assess
-from icheck._score.scope import beyond_the_model, check_table_covers, neglect_notes, with_reference_drift
+from icheck._score.scope import (
+    beyond_the_model,
+    check_table_covers,
+    dumped_only_in_drifts,
+    neglect_notes,
+    with_reference_drift,
+)
 from icheck._sums.series import Series
 from icheck._sums.timeline import population_changes, put_in_order, restore_times, split
 
@@ -29,6 +35,7 @@ class Obstacle(Enum):
     BEYOND_MODEL = auto()
     UNRESOLVED = auto()
     AT_REST = auto()
+    ONLY_DRIFTS = auto()
 
 
 @dataclass(frozen=True)
@@ -117,4 +124,7 @@ def judge(series: Series, model: Model, tolerance: float, ode_tolerance: float) 
         return replace(start, obstacle=obstacle or Obstacle.UNRESOLVED)
     if not obstacle and not any(part.score or part.run.sizes[:, 0].any() for part in assessments):
         obstacle = Obstacle.AT_REST
-    return replace(start, assessments=assessments, obstacle=obstacle)
+    judgement = replace(start, assessments=assessments, obstacle=obstacle)
+    if judgement.verdict == "pass" and all(dumped_only_in_drifts(part.run) for part in assessments):
+        return replace(judgement, obstacle=Obstacle.ONLY_DRIFTS)
+    return judgement

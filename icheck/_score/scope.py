@@ -6,6 +6,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
+from icheck._interpolation.fields import fields_at
+from icheck._interpolation.picture import Run
 from icheck._model.schema import Model
 from icheck._sums.series import Series
 
@@ -55,3 +57,25 @@ def check_table_covers(model: Model, time: Floats) -> None:
                 f"the run lasts from t = {time[0]:.9g} to {time[-1]:.9g}, but the [focusing] table covers only "
                 f"{table.t[0]:.9g} to {table.t[-1]:.9g}. Extend the table, or set [check] start and end."
             )
+
+
+def dumped_only_in_drifts(run: Run) -> bool:
+    """Whether forces act, but never just before a dump, or never just after one.
+
+    Velocities that are stored late, or early, then give the very dumps of a sound run. Beam codes are
+    exempt: they give all coordinates at one place along the line.
+    """
+    series, physics = run.series, run.physics
+    if (
+        not run.is_linear
+        or np.isfinite(series.reference_momentum).any()
+        or not len(physics.edges(series.time))
+    ):
+        return False
+    nudge = 1e-6 * np.diff(series.time)
+    for t in (series.time[1:] - nudge, series.time[:-1] + nudge):
+        fields = fields_at(physics, series.layout, t)
+        if not (fields.stiffness.any() or fields.friction.any() or fields.magnetic.any()):
+            between = np.union1d(series.time, physics.edges(series.time))
+            return bool(fields_at(physics, series.layout, (between[:-1] + between[1:]) / 2).stiffness.any())
+    return False

@@ -271,7 +271,16 @@ def test_sparse_dumps_show_a_wrong_magnet_if_all_forces_are_linear():
         *run("no pair force", 2, integrator="symplectic6", element="qd", element_scale=1.02)
     )
     assert (report.verdict, report.diagnosis[0].name) == ("fail", "qd")
-    assert icheck.validate(*run("no pair force", 2, integrator="symplectic6"), 1e-8).verdict == "pass"
+    assert icheck.validate(*run("no pair force", 4, integrator="symplectic6"), 1e-8).verdict == "pass"
+
+
+def test_dumps_that_all_lie_in_drifts_cannot_show_late_velocities():
+    frames, model = run("no pair force", 4, integrator="symplectic6", velocity_lag=0.01)
+    assert icheck.validate(frames, model).verdict == "fail"
+    report = icheck.validate(frames[::2], model)
+    assert (report.verdict, report.diagnosis[0].cause) == ("inconclusive", "sampling")
+    from_a_beam_code = [replace(frame, reference_momentum=2.0) for frame in frames[::2]]
+    assert icheck.validate(from_a_beam_code, model).verdict == "pass"
 
 
 def test_massless_particles_are_said_to_go_unchecked():

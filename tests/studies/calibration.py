@@ -27,10 +27,7 @@ INTEGRATORS = ("verlet", "verlet", "verlet", "verlet", "symplectic4", "symplecti
 
 @dataclass(frozen=True)
 class Outcome:
-    """One judgement of a run. `truth` is its score from every step in full precision.
-
-    `fault_absent` marks dumps that are those of the same run without its fault. The truth is then that run's.
-    """
+    """One judgement of a run. `truth` is its score from every step in full precision."""
 
     seed: int
     system: str
@@ -39,7 +36,6 @@ class Outcome:
     dumps_per_period: int
     precision: str
     truth: float
-    fault_absent: bool
     verdict: str
     score: float | None
     floor: float | None
@@ -101,27 +97,13 @@ def views(every_step, steps_per_period):
             yield rate, precision, stored[:: max(DUMP_RATES) // rate]
 
 
-def same_dumps(frames, others):
-    """To round-off, which is all that taking a velocity back through a drift changes."""
-    return all(
-        np.allclose([a.positions, a.velocities], [b.positions, b.velocities], rtol=1e-13, atol=0)
-        for a, b in zip(frames, others, strict=True)
-    )
-
-
 def outcomes(seed):
     system, fault, setup = draw(seed)
     every_step = list(frames(setup, 1))
-    truths = dict.fromkeys(DUMP_RATES, (judged(every_step, setup.model, ode_tolerance=1e-12).score, False))
-    if fault == "velocity_lag":  # the one fault that is in the output alone, and not in the motion
-        sound = list(frames(replace(setup, faults=Faults()), 1))
-        for rate in DUMP_RATES:
-            stride = setup.steps_per_period // rate
-            if same_dumps(every_step[::stride], sound[::stride]):
-                truths[rate] = judged(sound, setup.model, ode_tolerance=1e-12).score, True
+    truth = judged(every_step, setup.model, ode_tolerance=1e-12).score
     results = []
     for rate, precision, dumps in views(every_step, setup.steps_per_period):
         seen = judged(dumps, setup.model)
-        facts = (seed, system, setup.integrator, fault, rate, precision, *truths[rate])
+        facts = (seed, system, setup.integrator, fault, rate, precision, truth)
         results.append(Outcome(*facts, seen.verdict, seen.score, seen.floor))
     return results
