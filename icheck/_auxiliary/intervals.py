@@ -130,20 +130,20 @@ class _Solver:
         lower_ends, _ = self._adjoint(lower_rule, matrix, widths)
 
         t = rule.times(left, right)
-        state, *errors = self.picture.states(left, t, Part.VALUE, Part.LAST_TERMS, Part.ROUGHNESS)
+        state, last_terms, rough = self.picture.states(left, t, Part.VALUE, Part.LAST_TERMS, Part.ROUGHNESS)
         fields, laws, matrix = self._system(left, t, state)
         ends, values = self._adjoint(rule, matrix, widths)
 
         # For each source, its change to y and to the rates.
         changes = np.zeros((Source.ODE, 2, 3, *t.shape))
         changes[Source.DEFECT] = laws.y, laws.rates
-        for source, part in zip((Source.DEGREE, Source.ROUGHNESS), errors, strict=True):
-            error_laws = laws_of(part, fields, self.physics)
-            changes[source] = error_laws.y, error_laws.rates
+        last_laws, rough_laws = (laws_of(part, fields, self.physics) for part in (last_terms, rough))
+        changes[Source.DEGREE] = last_laws.y, last_laws.rates
+        changes[Source.ROUGHNESS] = rough_laws.y, rough_laws.rates
         if not self.picture.run.is_linear:
-            changes[Source.ENCOUNTERS, 0, 0] = errors[1].energy
-            changes[Source.ENCOUNTERS, 1, 0] = error_laws.term_power.sum(axis=0)
-            changes[Source.ENCOUNTERS, 1, 1] = error_laws.term_virial.sum(axis=0) + errors[1].virial
+            changes[Source.ENCOUNTERS, 0, 0] = rough.energy
+            changes[Source.ENCOUNTERS, 1, 0] = rough_laws.term_power.sum(axis=0)
+            changes[Source.ENCOUNTERS, 1, 1] = rough_laws.term_virial.sum(axis=0) + rough.virial
             aliased = self.aliasing.errors(left, t, state, fields, laws)
             changes[Source.ALIASED_ENERGY, 1, 0], changes[Source.ALIASED_VIRIAL, 1, 1] = aliased
         changes[Source.PAIR_SCALE, 0, 0], changes[Source.PAIR_SCALE, 1, 1] = state.energy, state.virial

@@ -49,9 +49,8 @@ def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
         return _findings(found, stretch.score, judgement, step)
     if jumps:
         return [wording.jump(jumps)]
-    if (
-        not clear
-    ):  # a fit proves itself by lowering the score, but the residuals' pattern may be the checker's
+    # A fit proves itself by lowering the score, but the residuals' pattern may be the checker's.
+    if not clear:
         return []
     kinematic, gross = breaks_kinematics(fitter.residuals), stretch.scores[window.stop - 1] >= _GROSS
     if not gross and fitter.is_second_order():
@@ -95,9 +94,8 @@ def _fit_all(fitter: Fitter, judgement: Judgement) -> list[_Explanation]:
             fits[place] = min(filter(None, (fits[place], retry)), key=lambda fit: fit.misfit, default=None)
         found = _explanations(fitter, fits, score)
     tied = [entry for entry in found if _ties(entry, found[0], _SAME_FAULT)]
-    return sorted(tied, key=lambda entry: entry.precedence) + [
-        e for e in found if not any(e is t for t in tied)
-    ]
+    rest = [entry for entry in found if not _ties(entry, found[0], _SAME_FAULT)]
+    return sorted(tied, key=lambda entry: entry.precedence) + rest
 
 
 def _ties(entry: _Explanation, best: _Explanation, margin: float) -> bool:

@@ -16,19 +16,19 @@ _FEWEST_FOR_NOISE = 50
 
 def find_jumps(stretch: Assessment, explains: float) -> list[tuple[float, float]]:
     """The intervals (start, end) with a jump, if at most the share `explains` of the score is left without."""
-    invariants, count = stretch.invariants, len(stretch.curves) - 1
-    misses = np.abs(invariants.intervals.residuals / natural_sizes(invariants.run))[:count].max(axis=1)
+    invariants = stretch.invariants
+    misses = np.abs(invariants.intervals.residuals / natural_sizes(invariants.run)).max(axis=1)
     padded = np.pad(misses, 2)  # two away, since one bad dump spoils the intervals on both its sides
     alone = misses > _JUMP_OVER_NEIGHBOURS * np.maximum(padded[:-4], padded[4:])
     alone &= misses * 2 > np.maximum(padded[1:-3], padded[3:-1])  # not the ringing beside a jump
     jumps = np.flatnonzero(
         alone & (misses > max(_JUMP_OVER_TYPICAL * np.median(misses), 0.01 * misses.max()))
     )
-    if not 0 < len(jumps) <= max(1, count // 8):
+    if not 0 < len(jumps) <= max(1, len(misses) // 8):
         return []
     defects = invariants.intervals.increments[Source.DEFECT].copy()
     defects[np.clip(jumps[:, None] + np.arange(-_RINGING, _RINGING + 1), 0, len(defects) - 1)] = 0.0
-    if np.abs(invariants.accumulate(defects)[: count + 1]).max() > explains * stretch.score:
+    if np.abs(invariants.accumulate(defects)).max() > explains * stretch.score:
         return []
     time = invariants.run.series.time
     return [(float(time[jump]), float(time[jump + 1])) for jump in jumps]

@@ -66,16 +66,14 @@ def dumped_only_in_drifts(run: Run) -> bool:
     exempt: they give all coordinates at one place along the line.
     """
     series, physics = run.series, run.physics
-    if (
-        not run.is_linear
-        or np.isfinite(series.reference_momentum).any()
-        or not len(physics.edges(series.time))
-    ):
+    if not run.is_linear or np.isfinite(series.reference_momentum).any():
+        return False
+    if not len(edges := physics.edges(series.time)):
         return False
     nudge = 1e-6 * np.diff(series.time)
     for t in (series.time[1:] - nudge, series.time[:-1] + nudge):
         fields = fields_at(physics, series.layout, t)
         if not (fields.stiffness.any() or fields.friction.any() or fields.magnetic.any()):
-            between = np.union1d(series.time, physics.edges(series.time))
+            between = np.union1d(series.time, edges)
             return bool(fields_at(physics, series.layout, (between[:-1] + between[1:]) / 2).stiffness.any())
     return False
