@@ -50,6 +50,7 @@ class _Run:
         self._physics = true_physics(setup.model, setup.axes, setup.faults)
         self._method = METHODS[setup.integrator]
         self._step = setup.period / setup.steps_per_period
+        self._reach = abs(setup.start) + (setup.periods + 2) * setup.period
         self._lag = (
             setup.model.time.velocity_lag * setup.faults.clock + setup.faults.velocity_lag
         ) / self._step
@@ -75,7 +76,7 @@ class _Run:
     def plan(self, steps: Ints, begin: Floats | float, end: Floats | float) -> Schedule:
         """From `steps + begin` to `steps + end`, counted in steps."""
         starts, ends = (self._setup.start + np.ravel(steps + offset) * self._step for offset in (begin, end))
-        return plan(self._physics, self._method, starts, ends, self._setup.period)
+        return plan(self._physics, self._method, starts, ends, self._reach)
 
     def plan_detours(self, dumps: Ints) -> Schedule | None:
         """From each dump back to the time of its velocities."""

@@ -35,11 +35,12 @@ def ordered_terms(physics: Physics) -> tuple[list[Term], list[Term]]:
     )
 
 
-def plan(physics: Physics, method: Method, starts: Floats, ends: Floats, period: float) -> Schedule:
-    """The steps from `starts` to `ends`, each (steps,). A step may run backward."""
-    margin = _MARGIN * (
-        max(np.abs(starts).max(), np.abs(ends).max()) + period + abs(physics.deviation.drive_lag)
-    )
+def plan(physics: Physics, method: Method, starts: Floats, ends: Floats, reach: float) -> Schedule:
+    """The steps from `starts` to `ends`, each (steps,). A step may run backward.
+
+    `reach` is the largest |t| of the whole run, so that a step does not depend on those planned with it.
+    """
+    margin = _MARGIN * (reach + abs(physics.deviation.drive_lag))
     times = np.union1d(starts, ends)
     edges = _edges(physics, np.concatenate([[times[0] - 4 * margin], times, [times[-1] + 4 * margin]]))
     edges = edges[np.diff(edges, prepend=-np.inf) > 4 * margin]

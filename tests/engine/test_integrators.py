@@ -10,7 +10,9 @@ from scipy.integrate import solve_ivp
 from icheck import Model
 from icheck._engine.methods import METHODS
 from icheck._engine.run import frames
+from icheck._engine.schedule import plan
 from icheck._engine.setup import make_setup
+from icheck._model.physics import build_physics
 
 END = 2.0
 SOFTENING = 0.7
@@ -169,4 +171,16 @@ def test_dumps_do_not_disturb_the_run(integrator):
     assert [frame.step for frame in sparse] == list(range(0, 2101, 300))
     for frame in sparse:
         assert np.array_equal(frame.positions, dense[frame.step].positions)
-        assert np.array_equal(frame.velocities, dense[frame.step].velocities)
+        # The detour to the late velocities is planned for all dumps at once, and NumPy's sine may round
+        # an element by its place in the array. Nothing of it flows back, as the positions show.
+        np.testing.assert_allclose(frame.velocities, dense[frame.step].velocities, rtol=0, atol=1e-14)
+
+
+def test_a_step_on_an_edge_does_not_depend_on_those_planned_with_it():
+    physics = build_physics(Model(interaction=PAIR, **SETTINGS["edges on the grid"][0]), "xyz")
+    alone, first = (
+        plan(physics, METHODS["euler"], starts, starts + 0.1, 100.0).stages[0]
+        for starts in (np.array([0.25]), np.array([0.25, 90.0]))
+    )
+    assert alone[0] > 0.25
+    assert np.array_equal(alone, first)
