@@ -12,12 +12,17 @@ from icheck._expressions.tree import text
 from icheck._files import atomic_output
 from icheck._model.physics import build_physics
 from icheck._model.schema import Model
-from icheck._sums.series import COLUMNS, Layout, Series
+from icheck._sums.series import Layout, Series
 from icheck._sums.streaming import Reduction
 
 FORMAT_VERSION = 1
 _MARK = "icheck_series"
 _ARRAYS = ("couplings", "probe")
+# Named here, and not taken from the dataclass, so that stored files still open when that changes.
+_VERSION_1_COLUMNS = (
+    "time", "moments", "cross", "terms", "gyration", "pair", "count", "identity", "content", "step",
+    "rounding", "lag_error", "neglected", "reference_momentum",
+)  # fmt: skip
 
 
 def is_reduced(path: Path) -> bool:
@@ -74,7 +79,7 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
             model, layout, about, basis, outside = (
                 json.loads(array(name).tobytes()) for name in ("model", "layout", "about", "basis", "outside")
             )
-            columns = {name: array(name) for name in COLUMNS if name != "outside"}
+            columns = {name: array(name) for name in _VERSION_1_COLUMNS}
             columns["outside"] = np.array(outside, dtype=object)
             if len({len(column) for column in columns.values()}) != 1:
                 raise ValueError("its columns differ in length")

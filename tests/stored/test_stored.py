@@ -25,3 +25,11 @@ def test_data_and_models_give_the_stored_result(name, model):
     assert report.diagnosis[0].value == pytest.approx(
         1.1, abs=0.005
     )  # the planted pair force, to 5 % of the fault
+
+
+@pytest.mark.parametrize(("name", "stored"), json.loads((FOLDER / "scores.json").read_text()).items())
+def test_a_reduced_series_gives_the_score_of_its_release(name, stored):
+    report = icheck.validate(FOLDER / name)
+    assert report.verdict == stored["verdict"]
+    # The ODE tolerance of 1e-10 is 3e-4 of the smallest of these scores.
+    assert (report.score, report.delta_i) == pytest.approx((stored["score"], stored["delta_i"]), rel=1e-3)
