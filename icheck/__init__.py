@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from icheck._api.compare import compare
     from icheck._api.monitor import Monitor
     from icheck._api.validate import validate
-    from icheck._engine.simulate import simulate
+    from icheck._diagnosis.finding import Finding
     from icheck._model.schema import Model
-    from icheck._pairs import pair_energy
-    from icheck._results.comparison import Comparison
-    from icheck._results.finding import Finding
-    from icheck._results.report import Report
+    from icheck._numerics.pairs import pair_energy
+    from icheck._report.comparison import Comparison
+    from icheck._report.report import Report
+    from icheck._simulate.simulate import simulate
 
 # Python started in the root of a clone imports this copy, whose readers lie beside it and not within.
 if (Path(__file__).parents[1] / "readers" / "_openpmd.py").is_file():
@@ -45,14 +45,14 @@ __all__ = [
 
 # Loaded on first use, so that `icheck --help` starts at once.
 _HOMES = {
-    "Comparison": "_results.comparison",
-    "Finding": "_results.finding",
+    "Comparison": "_report.comparison",
+    "Finding": "_diagnosis.finding",
     "Model": "_model.schema",
     "Monitor": "_api.monitor",
-    "Report": "_results.report",
+    "Report": "_report.report",
     "compare": "_api.compare",
-    "pair_energy": "_pairs",
-    "simulate": "_engine.simulate",
+    "pair_energy": "_numerics.pairs",
+    "simulate": "_simulate.simulate",
     "validate": "_api.validate",
 }
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from icheck._api.inputs import ModelLike
 from icheck._api.validate import validate
-from icheck._results.report import Report
+from icheck._report.report import Report
 
 __all__ = ["assert_accurate"]
 

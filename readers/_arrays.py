@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 
-from icheck._data.array_frames import ArrayFrames, Read, Shapes
-from icheck._data.builtin import Builtin, Rank
-from icheck._data.columns import plain
-from icheck._data.contract import ParticleReader
-from icheck._data.isolation import isolated
-from icheck._data.records import Frame
+from icheck._input.array_frames import ArrayFrames, Read, Shapes
+from icheck._input.builtin import Builtin, Rank
+from icheck._input.columns import plain
+from icheck._input.contract import ParticleReader
+from icheck._input.isolation import isolated
+from icheck._input.records import Frame
 from icheck._text.decoding import open_bytes
 
 from ._hdf5 import root_of

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.builtin import Builtin
-from icheck._data.columns import rounding_of
-from icheck._data.contract import MomentReader
-from icheck._data.digits import rounding_step
-from icheck._data.records import Moments
-from icheck._data.tabular import whole_numbers
 from icheck._errors import InputError
+from icheck._input.builtin import Builtin
+from icheck._input.columns import rounding_of
+from icheck._input.contract import MomentReader
+from icheck._input.digits import rounding_step
+from icheck._input.records import Moments
+from icheck._input.tabular import whole_numbers
 from icheck._text.table import TextTable, joined, layout_of
 
 from ._kinematics import Bunch

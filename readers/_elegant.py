@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._data.builtin import Rank
-from icheck._data.records import Moments
 from icheck._errors import InputError
+from icheck._input.builtin import Rank
+from icheck._input.records import Moments
 from icheck._text.rows import Block
 
 from ._beam_moments import BeamStatistics, Plane, beam_moments

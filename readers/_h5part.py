@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from icheck._data.builtin import Builtin, Rank
-from icheck._data.columns import Unstated, rounding_of
-from icheck._data.contract import ParticleReader
-from icheck._data.isolation import Remote, isolated
-from icheck._data.records import Frame
 from icheck._errors import InputError
+from icheck._input.builtin import Builtin, Rank
+from icheck._input.columns import Unstated, rounding_of
+from icheck._input.contract import ParticleReader
+from icheck._input.isolation import Remote, isolated
+from icheck._input.records import Frame
 
 from ._hdf5 import root_of
 from ._hdf5_file import Hdf5File

@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from icheck._data.isolation import isolated
+from icheck._input.isolation import isolated
 from icheck._text.decoding import open_bytes
 
 from ._hdf5_file import Hdf5File

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._data.columns import Unstated
-from icheck._data.records import Moments
 from icheck._errors import InputError
+from icheck._input.columns import Unstated
+from icheck._input.records import Moments
 
 from ._beam_moments import BeamStatistics, Plane, bare_tables, bare_width, bunch_moments, stated_momentum
 from ._kinematics import Bunch, runs_along_path

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.builtin import Rank
-from icheck._data.columns import Unstated
-from icheck._data.records import Moments
 from icheck._errors import InputError
+from icheck._input.builtin import Rank
+from icheck._input.columns import Unstated
+from icheck._input.records import Moments
 from icheck._text.rows import Block
 from icheck._text.table import TextTable, joined
 

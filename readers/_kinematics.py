@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.columns import Unstated
 from icheck._errors import InputError
+from icheck._input.columns import Unstated
 from icheck._model.constants import number, resolve
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.columns import Columns
-from icheck._data.digits import rounding
-from icheck._data.particle_rows import stacked
 from icheck._errors import InputError
+from icheck._input.columns import Columns
+from icheck._input.digits import rounding
+from icheck._input.particle_rows import stacked
 from icheck._text.cells import Dialect
 from icheck._text.decoding import decode
 from icheck._text.rows import Block, RowParser

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.builtin import Builtin, Rank
-from icheck._data.columns import time_step
-from icheck._data.contract import ParticleReader
-from icheck._data.particle_rows import stacked, type_labels
-from icheck._data.records import Frame
 from icheck._errors import InputError
+from icheck._input.builtin import Builtin, Rank
+from icheck._input.columns import time_step
+from icheck._input.contract import ParticleReader
+from icheck._input.particle_rows import stacked, type_labels
+from icheck._input.records import Frame
 from icheck._text.decoding import decode, head
 from icheck._text.rows import Block
 

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from icheck._data.builtin import Builtin, Rank
-from icheck._data.columns import plain
-from icheck._data.contract import MomentReader
-from icheck._data.moment_rows import read_moments
-from icheck._data.records import Moments
-from icheck._data.tabular import holds_moments
 from icheck._errors import InputError
+from icheck._input.builtin import Builtin, Rank
+from icheck._input.columns import plain
+from icheck._input.contract import MomentReader
+from icheck._input.moment_rows import read_moments
+from icheck._input.records import Moments
+from icheck._input.tabular import holds_moments
 from icheck._text.decoding import head
 from icheck._text.table import TextTable
 

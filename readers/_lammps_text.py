@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from icheck._data.limits import MAX_PARTICLES, check_claim
 from icheck._errors import InputError
+from icheck._input.limits import MAX_PARTICLES, check_claim
 from icheck._text.decoding import line_blocks
 
 _HEADER = re.compile(

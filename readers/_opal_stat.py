@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.columns import Unstated
-from icheck._data.records import Moments
+from icheck._input.columns import Unstated
+from icheck._input.records import Moments
 from icheck._text.rows import Block
 
 from ._beam_moments import BeamStatistics, Plane, bunch_moments, from_nanoseconds, stated_momentum

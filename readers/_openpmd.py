@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from icheck._data.builtin import Builtin
-from icheck._data.contract import ParticleReader
-from icheck._data.folders import is_adios
-from icheck._data.isolation import Remote, isolated
-from icheck._data.records import Frame
 from icheck._errors import InputError
+from icheck._input.builtin import Builtin
+from icheck._input.contract import ParticleReader
+from icheck._input.folders import is_adios
+from icheck._input.isolation import Remote, isolated
+from icheck._input.records import Frame
 from icheck._text.decoding import head
 
 from ._hdf5 import root_of
 from ._openpmd_file import OpenPmdFile
 from ._openpmd_frames import impactx_frame, is_impactx, merged, standard_frame
-from ._openpmd_records import Snapshot, Species
+from ._openpmd_records import Snapshot, SpeciesRecords
 from ._stored import check_format
 
 
@@ -133,7 +133,9 @@ class OpenPmd(Builtin, ParticleReader):
             self.time_step = snapshot.step * snapshot.time_unit
         return frame
 
-    def _species(self, species: Species, snapshot: Snapshot, place: str, series: dict[str, Any]) -> Frame:
+    def _species(
+        self, species: SpeciesRecords, snapshot: Snapshot, place: str, series: dict[str, Any]
+    ) -> Frame:
         if is_impactx(species):
             return impactx_frame(species, place, self.model)
         offsets = {name: record.time_offset for name, record in species.records.items()}

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icheck._data.isolation import size_of
-from icheck._data.limits import MAX_PARTICLES, check_claim
 from icheck._errors import InputError, suggest
+from icheck._input.isolation import size_of
+from icheck._input.limits import MAX_PARTICLES, check_claim
 
-from ._openpmd_records import RECORDS, REFERENCE, Record, Snapshot, Species, common_length
+from ._openpmd_records import RECORDS, REFERENCE, Record, Snapshot, SpeciesRecords, common_length
 
 _OPTIONS = {
     "defer_iteration_parsing": True,
@@ -122,7 +122,7 @@ class OpenPmdFile:
         iteration.close()  # this also fills the arrays
         return snapshot
 
-    def _species(self, species: Any, place: str) -> Species:
+    def _species(self, species: Any, place: str) -> SpeciesRecords:
         present, attributes = list(species), species.attributes
         claimed = [0]
         records = {}
@@ -143,7 +143,7 @@ class OpenPmdFile:
         count = max(claimed) if count is None else count
         check_claim(place, "particles", count, MAX_PARTICLES, self.size)
         reference = {name: float(species.get_attribute(name)) for name in REFERENCE if name in attributes}
-        return Species(count, records, reference)
+        return SpeciesRecords(count, records, reference)
 
 
 def _record(record: Any, components: dict[str, tuple[NDArray[Any], float]]) -> Record:

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.columns import Unstated
-from icheck._data.digits import rounding
-from icheck._data.records import Frame
 from icheck._errors import InputError
+from icheck._input.columns import Unstated
+from icheck._input.digits import rounding
+from icheck._input.records import Frame
 
 from ._kinematics import is_coasting, pair_scale_along_path, require_path, slow_down
-from ._openpmd_records import Species
+from ._openpmd_records import SpeciesRecords
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
 
 
-def _si(species: Species, name: str, axis: str = "") -> Any:
+def _si(species: SpeciesRecords, name: str, axis: str = "") -> Any:
     """A component in SI units, for one real particle: (N,), one number, or None if it is absent."""
     record = species.records.get(name)
     if record is None or axis not in record.components:
@@ -30,7 +30,7 @@ def _si(species: Species, name: str, axis: str = "") -> Any:
     return values if values.ndim else float(values)
 
 
-def _vectors(species: Species, name: str, axes: str, place: str) -> Floats:
+def _vectors(species: SpeciesRecords, name: str, axes: str, place: str) -> Floats:
     values = np.empty((species.count, len(axes)))
     for index, axis in enumerate(axes):
         component = _si(species, name, axis)
@@ -40,20 +40,20 @@ def _vectors(species: Species, name: str, axes: str, place: str) -> Floats:
     return values
 
 
-def _rounding(species: Species, *names: str) -> float:
+def _rounding(species: SpeciesRecords, *names: str) -> float:
     stored = [values for name in names for values, _ in species.records[name].components.values()]
     if any(values.dtype == np.float32 for values in stored if values.ndim):
         return 2.0**-24
     return rounding(np.concatenate([values[:16] if values.ndim else [] for values in stored]))
 
 
-def _ids(species: Species) -> Any:
+def _ids(species: SpeciesRecords) -> Any:
     ids = species.records["id"].components.get("", (None,))[0] if "id" in species.records else None
     return ids if ids is not None and ids.ndim and ids.dtype.kind in "iu" else None
 
 
 def standard_frame(
-    species: Species, time: float, place: str, model: "Model", series: dict[str, Any]
+    species: SpeciesRecords, time: float, place: str, model: "Model", series: dict[str, Any]
 ) -> Frame:
     """One species. `series` has the file's own attributes."""
     stored = species.records["position"].components if "position" in species.records else {}
@@ -99,11 +99,11 @@ def standard_frame(
     )
 
 
-def is_impactx(species: Species) -> bool:
+def is_impactx(species: SpeciesRecords) -> bool:
     return "position" in species.records and "t" in species.records["position"].components
 
 
-def impactx_frame(species: Species, place: str, model: "Model") -> Frame:
+def impactx_frame(species: SpeciesRecords, place: str, model: "Model") -> Frame:
     """Path length is the time, z = -βγ·t, and the velocities are px, py and -pt/βγ."""
     reference = species.reference
     if len(reference) < 4 or not 0 < reference["beta_gamma_ref"] < np.inf:

@@ -21,7 +21,7 @@ class Record:
 
 
 @dataclass
-class Species:
+class SpeciesRecords:
     count: int
     records: dict[str, Record]
     reference: dict[str, float]
@@ -32,7 +32,7 @@ class Snapshot:
     time: float
     step: float
     time_unit: float
-    species: dict[str, Species]
+    species: dict[str, SpeciesRecords]
 
     @property
     def count(self) -> int:

@@ -13,7 +13,7 @@ from h5py import h5a, h5d, h5o, h5s, h5t
 from numpy.typing import NDArray
 
 from ._hdf5_file import open_hdf5
-from ._openpmd_records import RECORDS, REFERENCE, Record, Snapshot, Species, common_length
+from ._openpmd_records import RECORDS, REFERENCE, Record, Snapshot, SpeciesRecords, common_length
 
 _LARGEST = 100_000  # particles
 
@@ -51,7 +51,7 @@ class Shortcut:
         attribute.read(self.numbers, h5t.NATIVE_DOUBLE)
         return float(self.numbers[0])
 
-    def _species(self, group: Any) -> Species:
+    def _species(self, group: Any) -> SpeciesRecords:
         present = _members(group)
         records = {}
         for name in RECORDS:
@@ -71,7 +71,9 @@ class Shortcut:
         if count is None:
             raise ValueError("all records are constant")
         stated = REFERENCE if h5a.exists(group, REFERENCE[0].encode()) else ()
-        return Species(count, records, {name: self._attribute(group, name.encode()) for name in stated})
+        return SpeciesRecords(
+            count, records, {name: self._attribute(group, name.encode()) for name in stated}
+        )
 
     def _component(self, part: Any) -> tuple[NDArray[Any], float]:
         unit = self._attribute(part, b"unitSI")

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._data.limits import MAX_FRAMES, check_claim
 from icheck._errors import InputError
+from icheck._input.limits import MAX_FRAMES, check_claim
 from icheck._text.cells import Dialect
 from icheck._text.decoding import decode, line_blocks, raw_blocks
 from icheck._text.rows import Block, RowParser

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from icheck._data.builtin import Builtin, Rank, is_other_lammps_output
-from icheck._data.columns import plain
-from icheck._data.contract import MomentReader, ParticleReader, Reader
-from icheck._data.moment_rows import read_moments
-from icheck._data.particle_rows import ParticleRows
-from icheck._data.records import Frame, Moments
-from icheck._data.tabular import holds_moments
+from icheck._input.builtin import Builtin, Rank, is_other_lammps_output
+from icheck._input.columns import plain
+from icheck._input.contract import MomentReader, ParticleReader, Reader
+from icheck._input.moment_rows import read_moments
+from icheck._input.particle_rows import ParticleRows
+from icheck._input.records import Frame, Moments
+from icheck._input.tabular import holds_moments
 from icheck._text.cells import Dialect
 from icheck._text.decoding import head
 from icheck._text.table import TextTable, layout_of

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from icheck._errors import InputError
-from icheck._results.report import Report
+from icheck._report.report import Report
 
 CLEARLY_WORSE = 1.5  # round-off alone sends a rerun along another path, with a somewhat different score
 

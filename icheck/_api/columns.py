@@ -3,8 +3,8 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._score.assessment import Assessment
-from icheck._score.judgement import Judgement
+from icheck._verdict.assessment import Assessment
+from icheck._verdict.judgement import Judgement
 
 _CURVES = ("invariant_1", "invariant_2", "invariant_3", "energy_balance")
 _LAWS = ("energy_residual", "virial_residual", "kinematic_residual")

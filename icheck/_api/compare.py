@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from icheck._api.convergence import convergence, finest
 from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, Inputs, ModelLike, choose_tolerance, find_inputs
 from icheck._api.validate import validate_inputs
-from icheck._diagnosis.convergence import convergence, finest
 from icheck._errors import InputError
-from icheck._results.comparison import Comparison
+from icheck._report.comparison import Comparison
 
 ORDER_SLACK = 0.3  # well short of the gap between whole orders, and above what a fit over few steps scatters
 

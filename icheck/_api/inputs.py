@@ -10,8 +10,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from icheck._data.opening import Dataset, open_data
 from icheck._errors import InputError
+from icheck._input.opening import Dataset, open_data
 from icheck._model.files import parse_toml
 from icheck._model.schema import Model
 from icheck._sums.storage import check_fit, is_reduced, load_reduction

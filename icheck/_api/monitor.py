@@ -14,14 +14,14 @@ from icheck._api.inputs import (
 )
 from icheck._api.reporting import build_report
 from icheck._arrays import Floats
-from icheck._data.records import Frame
 from icheck._errors import InputError
-from icheck._results.report import Report
-from icheck._score.judgement import judge
+from icheck._input.records import Frame
+from icheck._report.report import Report
 from icheck._sums.from_frames import Reducer
 from icheck._sums.series import Series, concatenate
 from icheck._sums.streaming import Reduction
 from icheck._sums.timeline import in_window
+from icheck._verdict.judgement import judge
 
 _ROWS_PER_BLOCK = 256  # single rows are joined, since each has the overhead of a dozen arrays
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from icheck._api.columns import dump_columns
 from icheck._arrays import Floats
-from icheck._auxiliary.coefficients import Ratios
 from icheck._diagnosis.diagnose import diagnose
-from icheck._results.report import Report
-from icheck._score.judgement import FEWEST_DUMPS, Judgement
+from icheck._laws.coefficients import Ratios
+from icheck._report.report import Report
 from icheck._sums.streaming import Reduction
+from icheck._verdict.judgement import FEWEST_DUMPS, Judgement
 from icheck._version import VERSION
 
 _GROWTH_WORTH_A_NOTE = 10.0

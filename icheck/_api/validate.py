@@ -13,8 +13,8 @@ from icheck._api.inputs import (
 )
 from icheck._api.reporting import build_report
 from icheck._errors import InputError
-from icheck._results.report import Report
-from icheck._score.judgement import judge
+from icheck._report.report import Report
+from icheck._verdict.judgement import judge
 
 
 def validate(

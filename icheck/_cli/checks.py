@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from icheck._cli import options
-from icheck._data.isolation import expect
 from icheck._errors import InputError
+from icheck._input.isolation import expect
 
 
 def validate(
@@ -95,7 +95,7 @@ def reduce(
     """Sum particle dumps once, into a small series that validates to the same score."""
     from icheck._api.inputs import find_inputs
     from icheck._api.reduce import reduce_to_file
-    from icheck._output.formatting import printable
+    from icheck._report.formatting import printable
 
     frames = reduce_to_file(find_inputs(data, model, format), output, tolerance, workers, scheduler)
     typer.echo(printable(f"Wrote the sums of {frames:,} frames, with the model, to {output}."))

@@ -9,8 +9,8 @@ import typer
 
 from icheck._errors import InputError
 from icheck._files import atomic_output, check_output
-from icheck._results.comparison import Comparison
-from icheck._results.report import Report
+from icheck._report.comparison import Comparison
+from icheck._report.report import Report
 
 _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
@@ -63,15 +63,15 @@ def _show(content: str | bytes) -> None:
 
 def _content(kind: str, result: Report | Comparison, path: Path) -> bytes:
     if kind == "plot":
-        from icheck._output.plots import picture
+        from icheck._report.plots import picture
 
         return picture(result, path.suffix[1:].lower())
     if kind == "html":
-        from icheck._output.html import comparison_html, report_html
+        from icheck._report.html import comparison_html, report_html
 
         text = report_html(result) if isinstance(result, Report) else comparison_html(result)
     elif kind == "junit" and isinstance(result, Report):
-        from icheck._output.junit import report_junit
+        from icheck._report.junit import report_junit
 
         text = report_junit(result)
     elif kind == "csv":

@@ -19,11 +19,11 @@ def init(
 ) -> None:
     """Say what the data holds and lacks, and write a model.toml to complete. It never overwrites one."""
     from icheck._api.inputs import stored_model
-    from icheck._data.inventory import inventory
-    from icheck._data.opening import open_data
     from icheck._files import write_new
-    from icheck._output.formatting import printable
-    from icheck._output.template import inventory_text, model_template, stored_model_text
+    from icheck._input.inventory import inventory
+    from icheck._input.opening import open_data
+    from icheck._report.formatting import printable
+    from icheck._report.template import inventory_text, model_template, stored_model_text
     from icheck._sums.storage import is_reduced
 
     if is_reduced(Path(data)):

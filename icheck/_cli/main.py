@@ -54,7 +54,7 @@ def main() -> None:
     try:
         app(prog_name="icheck")
     except (InputError, MemoryError) as error:
-        from icheck._output.formatting import printable
+        from icheck._report.formatting import printable
 
         message = str(error) if isinstance(error, InputError) else "out of memory. Use fewer --workers."
         typer.echo(f"icheck: error: {printable(message)}", err=True)

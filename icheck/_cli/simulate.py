@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from icheck._engine.options import Faults, Options
+from icheck._simulate.options import Faults, Options
 
 
 def _start(text: str) -> Any:
@@ -59,6 +59,6 @@ def simulate(
 ) -> None:
     """Write a run whose truth is known: the paper's bunch or any model, with or without planted faults."""
     keywords = dict(locals())
-    from icheck._engine.simulate import simulate as run
+    from icheck._simulate.simulate import simulate as run
 
     typer.echo(f"Wrote {run(**keywords)}")

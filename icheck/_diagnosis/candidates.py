@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._auxiliary.completion import advance_velocities
+from icheck._between.interpolant import Run
 from icheck._errors import InputError
-from icheck._expressions.separation import AXES
-from icheck._interpolation.picture import Run
+from icheck._laws.completion import advance_velocities
 from icheck._model.constants import resolve
+from icheck._model.expressions.separation import AXES
 from icheck._model.physics import Deviation, build_physics
 from icheck._model.schema import Model
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from icheck._diagnosis.faults import find_faults
+from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.remedies import floor_remedy, sampling_finding
-from icheck._results.finding import Finding
-from icheck._score.judgement import FEWEST_DUMPS, Judgement, Obstacle
+from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, Obstacle
 
 _CLEAR_OF_FLOOR = 4.0  # floors; a lower score may be mostly the checker's
 _EXPLOSION = 1e12  # in R

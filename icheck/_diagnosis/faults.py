@@ -6,13 +6,13 @@ import numpy as np
 
 from icheck._diagnosis import wording
 from icheck._diagnosis.candidates import candidates
+from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.fitting import Fit, Fitter, natural_sizes, spreads
 from icheck._diagnosis.signatures import breaks_kinematics, find_jumps, is_noise
 from icheck._errors import InputError
-from icheck._ode.refinement import UnresolvedError
-from icheck._results.finding import Finding
-from icheck._score.assessment import Assessment
-from icheck._score.judgement import FEWEST_DUMPS, Judgement
+from icheck._numerics.ode.refinement import UnresolvedError
+from icheck._verdict.assessment import Assessment
+from icheck._verdict.judgement import FEWEST_DUMPS, Judgement
 
 _WINDOW = 2048  # intervals that the fits use
 _EXPLAINS = 0.4  # of the score, at most, may remain once a fault is corrected

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._auxiliary.completion import prepare
-from icheck._auxiliary.invariants import Invariants
-from icheck._auxiliary.laws import residuals
+from icheck._between.interpolant import Run
 from icheck._diagnosis.candidates import Candidate
 from icheck._diagnosis.truncation import truncation_pattern
 from icheck._errors import InputError
-from icheck._interpolation.picture import Run
-from icheck._ode.refinement import UnresolvedError
+from icheck._laws.completion import prepare
+from icheck._laws.invariants import Invariants
+from icheck._laws.laws import residuals
+from icheck._numerics.ode.refinement import UnresolvedError
 
 _ROUND_OFF = 1e-14
 _NO_EFFECT = 1e-13

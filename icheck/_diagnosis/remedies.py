@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._interpolation.fields import fields_at
+from icheck._between.fields import fields_at
+from icheck._diagnosis.finding import Finding
 from icheck._model.physics import Physics, build_physics
-from icheck._results.finding import Finding
-from icheck._score.judgement import Judgement
 from icheck._sums.series import Layout
+from icheck._verdict.judgement import Judgement
 
 _SAMPLING_ORDER = 4  # a cautious power for how the floor falls with the dump interval
 _DUMPS_PER_OSCILLATION = 32

@@ -3,9 +3,9 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._auxiliary.intervals import Source
 from icheck._diagnosis.fitting import natural_sizes, spreads
-from icheck._score.assessment import Assessment
+from icheck._laws.intervals import Source
+from icheck._verdict.assessment import Assessment
 
 _JUMP_OVER_TYPICAL = 20.0
 _JUMP_OVER_NEIGHBOURS = 4.0

@@ -9,8 +9,8 @@ pattern can be taken out before any fault is fitted.
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._interpolation.fields import fields_at
-from icheck._interpolation.picture import Run
+from icheck._between.fields import fields_at
+from icheck._between.interpolant import Run
 
 _DEGREE = 7
 

@@ -3,10 +3,10 @@
 import math
 
 from icheck._diagnosis.candidates import Candidate
+from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.fitting import Fit
 from icheck._model.schema import Model
-from icheck._results.finding import Finding
-from icheck._score.judgement import Judgement
+from icheck._verdict.judgement import Judgement
 
 _SUBJECTS = {
     "pair_force": "the pair force's strength",

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 from icheck._errors import InputError
-from icheck._expressions.parser import parse
-from icheck._expressions.tree import evaluate
+from icheck._model.expressions.parser import parse
+from icheck._model.expressions.tree import evaluate
 
 VARIABLES = ("t", "x", "y", "z", "m", "q")
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._expressions.edges import MAX_EDGES, find_edges
-from icheck._expressions.tree import Node, evaluate, names
+from icheck._model.expressions.edges import MAX_EDGES, find_edges
+from icheck._model.expressions.tree import Node, evaluate, names
 
 
 class Drive(Protocol):

@@ -8,12 +8,12 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._expressions.calculus import derivative, multiply
-from icheck._expressions.parser import parse
-from icheck._expressions.separation import AXES, Product, separate
-from icheck._expressions.tree import Call, Node, evaluate, is_larger, names, substitute
 from icheck._model.constants import VARIABLES, number, resolve
 from icheck._model.drives import Altered, Drive, Elements, Formula, Tabulated
+from icheck._model.expressions.calculus import derivative, multiply
+from icheck._model.expressions.parser import parse
+from icheck._model.expressions.separation import AXES, Product, separate
+from icheck._model.expressions.tree import Call, Node, evaluate, is_larger, names, substitute
 from icheck._model.schema import Model
 
 COULOMB_CONSTANT = 8.9875517862e9  # CODATA 2022

@@ -8,9 +8,9 @@ from typing import Any, Self
 from pydantic import Field, ValidationError, model_validator
 
 from icheck._errors import InputError
-from icheck._expressions.parser import parse
 from icheck._model import tables
 from icheck._model.constants import VARIABLES, number, resolve
+from icheck._model.expressions.parser import parse
 from icheck._model.files import parse_toml, read_focusing_table
 from icheck._model.messages import explain
 from icheck._text.decoding import read_text
@@ -28,7 +28,7 @@ _NUMBERS = {
 }
 
 
-class Model(tables.Table):
+class Model(tables.Section):
     """The physics that a run was meant to follow.
 
     Each table of model.toml is a keyword argument, given as a dict:

@@ -22,11 +22,11 @@ Expression = Annotated[str | float, BeforeValidator(_no_booleans)]
 Word = BeforeValidator(_lower_case)
 
 
-class Table(BaseModel):
+class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class FocusingTable(Table):
+class FocusingTable(Section):
     """k(t) as rows. A repeated time is a jump."""
 
     t: list[Number] = Field(min_length=2)
@@ -47,7 +47,7 @@ class FocusingTable(Table):
         return self
 
 
-class Focusing(Table):
+class Focusing(Section):
     x: Expression = 0.0
     y: Expression = 0.0
     z: Expression = 0.0
@@ -62,7 +62,7 @@ class Focusing(Table):
         return self
 
 
-class Element(Table):
+class Element(Section):
     length: Positive
     x: Expression = 0.0
     y: Expression = 0.0
@@ -70,30 +70,30 @@ class Element(Table):
     name: str | None = None
 
 
-class Potential(Table):
+class Potential(Section):
     energy: Expression
 
 
-class Friction(Table):
+class Friction(Section):
     rate: Expression
 
 
-class Magnetic(Table):
+class Magnetic(Section):
     z: Expression
 
 
-class Interaction(Table):
+class Interaction(Section):
     kind: Annotated[Literal["coulomb", "gravity", "coulomb-2d", "none"], Word]
     constant: Positive | None = None
     softening: Annotated[Number, Field(ge=0)] = 0.0
 
 
-class Species(Table):
+class Species(Section):
     mass: Positive | None = None
     charge: Number | None = None
 
 
-class Particles(Table):
+class Particles(Section):
     mass: Positive | None = None
     charge: Number | None = None
     total_charge: Number | None = None
@@ -101,21 +101,21 @@ class Particles(Table):
     species: str | list[str] | dict[str, Species] | None = None
 
 
-class Time(Table):
+class Time(Section):
     step: Positive | None = None
     velocity_lag: Number = 0.0
 
 
-class Beam(Table):
+class Beam(Section):
     variable: Annotated[Literal["s", "t"] | None, Word] = None
     beta_gamma: Positive | None = None
 
 
-class MomentsKind(Table):
+class MomentsKind(Section):
     kind: Annotated[Literal["sum", "mean"], Word] = "sum"
 
 
-class Check(Table):
+class Check(Section):
     tolerance: Positive | None = None
     start: Number | None = None
     end: Number | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from icheck._errors import InputError
-from icheck._expressions.tree import names
+from icheck._model.expressions.tree import names
 from icheck._model.physics import potential_products
 from icheck._model.schema import Model
 

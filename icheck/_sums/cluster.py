@@ -8,9 +8,9 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 
-from icheck._data.contract import ParticleReader
 from icheck._errors import InputError
-from icheck._jit import thread_count
+from icheck._input.contract import ParticleReader
+from icheck._numerics.jit import thread_count
 from icheck._progress import progress
 from icheck._sums.from_frames import Reducer
 from icheck._sums.streaming import Batch, Share

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._data.digits import rounding
-from icheck._data.records import Frame
 from icheck._errors import InputError
-from icheck._expressions.tree import evaluate
+from icheck._input.digits import rounding
+from icheck._input.records import Frame
+from icheck._model.expressions.tree import evaluate
 from icheck._model.physics import Physics, build_physics
 from icheck._model.schema import Model
-from icheck._pairs import pair_sums
+from icheck._numerics.pairs import pair_sums
 from icheck._sums.axes import choose_axes
 from icheck._sums.groups import add_moments, assign_groups, couplings, find_groups
 from icheck._sums.late_velocities import missing_kick

@@ -3,9 +3,9 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.digits import rounding
-from icheck._data.records import Moments
 from icheck._errors import InputError
+from icheck._input.digits import rounding
+from icheck._input.records import Moments
 from icheck._model.physics import Physics, build_physics
 from icheck._model.schema import Model
 from icheck._sums.axes import choose_axes

@@ -4,9 +4,9 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
-from icheck._expressions.tree import evaluate
-from icheck._jit import kernel
+from icheck._model.expressions.tree import evaluate
 from icheck._model.physics import Physics
+from icheck._numerics.jit import kernel
 
 MAX_GROUPS = 8
 _ALIKE = 1e-13  # round-off in a ratio such as (m k)/m

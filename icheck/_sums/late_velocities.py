@@ -3,9 +3,9 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.records import Frame
+from icheck._input.records import Frame
 from icheck._model.physics import Physics, potential_force
-from icheck._pairs import pair_forces
+from icheck._numerics.pairs import pair_forces
 
 
 def missing_kick(

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._data.records import Frame
 from icheck._errors import InputError
-from icheck._expressions.tree import names
+from icheck._input.records import Frame
+from icheck._model.expressions.tree import names
 from icheck._model.physics import Physics
 from icheck._model.schema import Model
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from icheck._errors import InputError
-from icheck._expressions.tree import text
 from icheck._files import atomic_output
+from icheck._model.expressions.tree import text
 from icheck._model.physics import build_physics
 from icheck._model.schema import Model
 from icheck._sums.series import Layout, Series

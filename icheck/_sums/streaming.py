@@ -7,9 +7,9 @@ from itertools import chain
 import numpy as np
 
 from icheck._arrays import Ints
-from icheck._data.contract import MomentReader, ParticleReader, Reader
-from icheck._data.records import Frame
 from icheck._errors import InputError
+from icheck._input.contract import MomentReader, ParticleReader, Reader
+from icheck._input.records import Frame
 from icheck._progress import progress
 from icheck._sums.from_frames import Reducer
 from icheck._sums.from_moments import series_from_moments

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from icheck._arrays import EPSILON, Bools, Floats, Ints
-from icheck._data.digits import rounding_step
 from icheck._errors import InputError
+from icheck._input.digits import rounding_step
 from icheck._model.tables import Check
 from icheck._sums.series import Series
 

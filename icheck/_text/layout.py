@@ -15,7 +15,7 @@ _TIME_NAMES = {"t", "time", "s", "step", "timestep"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """`names` are column1, column2... if there is no header. `preamble` is the lines before the first row."""
 
     dialect: Dialect
@@ -26,7 +26,7 @@ class Layout:
     has_header: bool
 
 
-def find_layout(text: str) -> Layout | None:
+def find_layout(text: str) -> TextLayout | None:
     """The layout of the table that begins with `text`, or None if that is no table of numbers."""
     lines = [tidy(line) for line in text.split("\n")]
     filled = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
@@ -57,7 +57,7 @@ def find_layout(text: str) -> Layout | None:
             units[names[-1]] = (unit[1] or unit[2] or unit[3] or "").strip()
     if dialect.decimal == "." and not any("." in line for line in sample):
         dialect = replace(dialect, thousands=False)  # nothing tells whether 1,234 has a decimal comma
-    return Layout(dialect, names, units, lines[:start], first_row, headings is not None)
+    return TextLayout(dialect, names, units, lines[:start], first_row, headings is not None)
 
 
 def _is_row(cells: list[str], dialect: Dialect, width: int | None) -> bool:

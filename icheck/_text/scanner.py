@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
-from icheck._jit import kernel
+from icheck._numerics.jit import kernel
 
 Bytes = NDArray[np.uint8]
 

@@ -11,14 +11,14 @@ import numpy as np
 from icheck._errors import InputError
 from icheck._text.cells import tidy
 from icheck._text.decoding import decode, head, line_blocks
-from icheck._text.layout import Layout, find_layout
+from icheck._text.layout import TextLayout, find_layout
 from icheck._text.rows import Block, RowParser
 
 _layout = lru_cache(maxsize=4)(find_layout)  # several readers look at the same file
 _PARTS = re.compile(r"[-+0.,]*([\d.,]*)(.*)")
 
 
-def layout_of(path: Path) -> Layout | None:
+def layout_of(path: Path) -> TextLayout | None:
     return _layout(head(path))
 
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from icheck._api.inputs import DEFAULT_TOLERANCE, ModelLike
 from icheck._arrays import Floats
-from icheck._auxiliary.coefficients import Ratios
-from icheck._auxiliary.laws import laws_of
-from icheck._data.contract import ParticleReader
-from icheck._data.opening import open_data
-from icheck._data.records import Frame
+from icheck._between.interpolant import Interpolant, Run
+from icheck._between.state import State
 from icheck._errors import InputError
-from icheck._interpolation.picture import Picture, Run
-from icheck._interpolation.state import State
+from icheck._input.contract import ParticleReader
+from icheck._input.opening import open_data
+from icheck._input.records import Frame
+from icheck._laws.coefficients import Ratios
+from icheck._laws.laws import laws_of
 from icheck._model.schema import Model
 from icheck._sums.from_frames import Reducer
 from icheck._sums.storage import is_reduced
@@ -105,8 +105,8 @@ def _new_time(run: Run, multipliers: Floats) -> Floats:
     """(F,): τ. It needs f₂ between the dumps, where that may also dip below zero unseen."""
     ratios = Ratios.of(run)
 
-    def coefficients(picture: Picture, t: Floats, state: State) -> Floats:
-        fields = picture.fields(t)
+    def coefficients(interpolant: Interpolant, t: Floats, state: State) -> Floats:
+        fields = interpolant.fields(t)
         matrix = ratios.matrix(state, fields, laws_of(state, fields, run.physics), np.zeros(1))
         return np.array([fields.friction, matrix[0, 1], matrix[0, 2], matrix[1, 2]])
 

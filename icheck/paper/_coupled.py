@@ -16,14 +16,14 @@ import numpy as np
 
 from icheck._api.inputs import ModelLike
 from icheck._arrays import Floats
-from icheck._auxiliary.coefficients import Ratios
+from icheck._between.fields import Fields
+from icheck._between.interpolant import Interpolant, Run, join_dumps, over_interpolants
+from icheck._between.state import State
 from icheck._errors import InputError
-from icheck._expressions.calculus import derivative
-from icheck._expressions.tree import names
-from icheck._interpolation.fields import Fields
-from icheck._interpolation.picture import Picture, Run, join_dumps, over_pictures
-from icheck._interpolation.state import State
+from icheck._laws.coefficients import Ratios
 from icheck._model.drives import Formula
+from icheck._model.expressions.calculus import derivative
+from icheck._model.expressions.tree import names
 from icheck.paper._following import follow
 from icheck.paper._invariant import Invariant
 from icheck.paper._runs import finite, solved
@@ -69,7 +69,9 @@ class CoupledEquations:
             raise InputError("the coupled form has no place for a [magnetic] field. Use `invariant`.")
         self._run, self._ratios = run, Ratios.of(run)
         self._drive_slopes = _drive_slopes(run)
-        parts = over_pictures(run, lambda p: self._coefficients(p.time, *p.at_dumps()).T, self._ratios.table)
+        parts = over_interpolants(
+            run, lambda p: self._coefficients(p.time, *p.at_dumps()).T, self._ratios.table
+        )
         self.at_dumps: Floats = join_dumps(parts).T  # (6, F), as `_coefficients` gives them
 
     def _coefficients(self, t: Floats, state: State, fields: Fields) -> Floats:
@@ -91,8 +93,8 @@ class CoupledEquations:
         )
 
     def solve(self, first: float, slope: float, first_g: float) -> CoupledForm:
-        def between(picture: Picture, t: Floats, state: State) -> Floats:
-            return self._coefficients(t, state, picture.fields(t))
+        def between(interpolant: Interpolant, t: Floats, state: State) -> Floats:
+            return self._coefficients(t, state, interpolant.fields(t))
 
         run, rate = self._run, 1 / self._run.time_scale()
         f2, f2_dot, g, damping = follow(

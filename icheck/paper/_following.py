@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._between.interpolant import Extras, Interpolant, Run, over_interpolants
+from icheck._between.polynomials import Part
+from icheck._between.state import State
 from icheck._errors import InputError
-from icheck._interpolation.picture import Extras, Picture, Run, over_pictures
-from icheck._interpolation.polynomials import Part
-from icheck._interpolation.state import State
-from icheck._ode.gauss import gauss_rule
+from icheck._numerics.ode.gauss import gauss_rule
 
 _NODES = 8
 _NEAR_ZERO = 1e-6  # of the first f₂; closer to the pole, the solver would only creep
 
-Coefficients = Callable[[Picture, Floats, State], Floats]  # at the times t, to (C, *t.shape)
+Coefficients = Callable[[Interpolant, Floats, State], Floats]  # at the times t, to (C, *t.shape)
 Slope = Callable[[list[float], list[float]], Sequence[float]]  # of (coefficients, unknowns)
 
 
@@ -43,14 +43,14 @@ def follow(
     rule = gauss_rule(_NODES)
     to_powers = np.linalg.inv(np.vander(2 * rule.nodes - 1, increasing=True))
 
-    def tabulate(picture: Picture) -> tuple[Floats, Floats]:
-        left, right = picture.mesh[:-1], picture.mesh[1:]
+    def tabulate(interpolant: Interpolant) -> tuple[Floats, Floats]:
+        left, right = interpolant.mesh[:-1], interpolant.mesh[1:]
         t = rule.times(left, right)
-        values = coefficients(picture, t, *picture.states(left, t, Part.VALUE))
+        values = coefficients(interpolant, t, *interpolant.states(left, t, Part.VALUE))
         return right, np.einsum("ks,cps->pck", to_powers, values)
 
     ends, polynomials = (
-        np.concatenate(part) for part in zip(*over_pictures(run, tabulate, extras), strict=True)
+        np.concatenate(part) for part in zip(*over_interpolants(run, tabulate, extras), strict=True)
     )
     mesh, powers = np.append(run.series.time[0], ends), np.arange(_NODES)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from icheck._api.inputs import ModelLike
 from icheck._arrays import Floats
-from icheck._auxiliary.invariants import Invariants
+from icheck._laws.invariants import Invariants
 from icheck.paper._runs import finite, solved
 
 

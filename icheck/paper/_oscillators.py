@@ -6,10 +6,10 @@ import numpy as np
 
 from icheck._api.inputs import ModelLike
 from icheck._arrays import Floats
+from icheck._between.fields import fields_at
+from icheck._between.interpolant import Run
 from icheck._errors import InputError
-from icheck._interpolation.fields import fields_at
-from icheck._interpolation.picture import Run
-from icheck._ode.gauss import gauss_rule
+from icheck._numerics.ode.gauss import gauss_rule
 from icheck.paper._coupled import CoupledEquations, CoupledForm
 from icheck.paper._invariant import Invariant
 from icheck.paper._runs import finite, solved

@@ -10,13 +10,13 @@ import numpy as np
 
 from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, ModelLike, find_inputs, naming
 from icheck._arrays import Floats
-from icheck._auxiliary.coefficients import Ratios
-from icheck._auxiliary.invariants import Invariants
 from icheck._errors import InputError
+from icheck._laws.coefficients import Ratios
+from icheck._laws.invariants import Invariants
 from icheck._model.schema import Model
 from icheck._model.tables import Check
-from icheck._score.judgement import judge
 from icheck._sums.timeline import in_window
+from icheck._verdict.judgement import judge
 
 
 def finite(**values: float) -> Floats:

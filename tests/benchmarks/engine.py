@@ -7,8 +7,8 @@ import rebound
 from benchmarks.timing import Row, at_most, best_of, faster
 
 from icheck import Model
-from icheck._engine.run import frames
-from icheck._engine.setup import make_setup
+from icheck._simulate.run import frames
+from icheck._simulate.setup import make_setup
 
 COUNT = 10_000
 STEPS = 10

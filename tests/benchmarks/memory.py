@@ -15,9 +15,9 @@ import psutil
 from benchmarks.timing import Row, at_most
 
 from icheck import Model
-from icheck._data.records import Frame
-from icheck._engine.openpmd import write_openpmd
-from icheck._engine.setup import make_setup
+from icheck._input.records import Frame
+from icheck._simulate.openpmd import write_openpmd
+from icheck._simulate.setup import make_setup
 
 COUNT, FRAMES = 1_000_000, 33
 

@@ -10,8 +10,8 @@ import pytreegrav
 from benchmarks.timing import Row, at_most, best_of, faster, timed
 from support.clouds import LAWS, SHAPES, cloud
 
-from icheck._pairs import pair_energy, pair_sums
-from icheck._pairs.tree import tree_sums
+from icheck._numerics.pairs import pair_energy, pair_sums
+from icheck._numerics.pairs.tree import tree_sums
 
 
 def rows() -> Iterator[Row]:

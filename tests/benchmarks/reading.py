@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.timing import Row, best_of, faster
 
 from icheck import Model
-from icheck._data.opening import open_data
+from icheck._input.opening import open_data
 
 MODEL = {"interaction": {"kind": "none"}, "time": {"step": 1.0}}
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import icheck
-from icheck._ode.gauss import collocate, gauss_rule
+from icheck._numerics.ode.gauss import collocate, gauss_rule
 
 SPRING = {
     "potential": {"energy": "0.5*cos(t/2)**2*x**2 + 5e-3*sin(t/3)*x**3"},

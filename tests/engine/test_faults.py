@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from icheck import InputError, Model, simulate
-from icheck._engine.run import frames
-from icheck._engine.setup import make_setup
+from icheck._simulate.run import frames
+from icheck._simulate.setup import make_setup
 
 POSITIONS, VELOCITIES = np.random.default_rng(2).normal(size=(2, 5, 3))
 RUN = {"period": 1, "periods": 2, "steps_per_period": 64, "integrator": "symplectic6"}

@@ -8,11 +8,11 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from icheck import Model
-from icheck._engine.methods import METHODS
-from icheck._engine.run import frames
-from icheck._engine.schedule import plan
-from icheck._engine.setup import make_setup
 from icheck._model.physics import build_physics
+from icheck._simulate.methods import METHODS
+from icheck._simulate.run import frames
+from icheck._simulate.schedule import plan
+from icheck._simulate.setup import make_setup
 
 END = 2.0
 SOFTENING = 0.7

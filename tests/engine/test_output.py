@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 
 from icheck import InputError, Model, pair_energy, simulate
 from icheck._cli.simulate import simulate as command
-from icheck._engine.options import Faults, Options
-from icheck._engine.run import frames
-from icheck._engine.setup import make_setup
+from icheck._simulate.options import Faults, Options
+from icheck._simulate.run import frames
+from icheck._simulate.setup import make_setup
 
 SMALL = {"particles": 6, "periods": 1, "steps_per_period": 16, "dumps_per_period": 4}
 PAIR = {"kind": "coulomb", "constant": 0.5, "softening": 0.2}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from icheck import InputError, Model
-from icheck._engine.run import frames
-from icheck._engine.setup import make_setup
+from icheck._simulate.run import frames
+from icheck._simulate.setup import make_setup
 
 NONE = {"kind": "none"}
 COULOMB = {"kind": "coulomb", "constant": 0.01, "softening": 0.05}

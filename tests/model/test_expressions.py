@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from icheck import InputError
-from icheck._expressions.calculus import derivative
-from icheck._expressions.edges import find_edges
-from icheck._expressions.parser import parse
-from icheck._expressions.separation import separate
-from icheck._expressions.tree import FUNCTIONS, evaluate, text
+from icheck._model.expressions.calculus import derivative
+from icheck._model.expressions.edges import find_edges
+from icheck._model.expressions.parser import parse
+from icheck._model.expressions.separation import separate
+from icheck._model.expressions.tree import FUNCTIONS, evaluate, text
 
 POINT = {"t": 0.3, "x": 0.7, "y": -0.4, "z": 1.1, "m": 2.0, "q": 3.0, "lambda": 5.0}
 

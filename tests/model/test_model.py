@@ -1,7 +1,7 @@
 import pytest
 
 from icheck import InputError, Model
-from icheck._output.formatting import toml_lines
+from icheck._report.formatting import toml_lines
 
 NONE = '[interaction]\nkind = "none"\n'
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.clouds import LAWS, cloud
 
-from icheck._pairs import pair_forces, pair_sums
+from icheck._numerics.pairs import pair_forces, pair_sums
 
 EPSILON = np.finfo(float).eps
 

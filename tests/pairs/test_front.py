@@ -12,7 +12,7 @@ import pytest
 from support.clouds import cloud
 
 from icheck._errors import InputError
-from icheck._pairs import pair_energy, pair_forces, pair_sums
+from icheck._numerics.pairs import pair_energy, pair_forces, pair_sums
 
 # One size for each of: the direct sum, the direct sum on threads, and the tree.
 COUNTS = [20, 4000, 12_000]
@@ -105,10 +105,10 @@ def test_thread_count_changes_no_bit(monkeypatch):
 FRESH_PROCESS = """
 import json, sys
 import numpy as np
-from icheck._pairs import direct, pair_sums
+from icheck._numerics.pairs import direct, pair_sums
 sums = pair_sums(np.arange(90.0).reshape(30, 3) ** 2, np.ones(30))
 compiled = sum(direct._sum_few.stats.cache_misses.values())
-print(json.dumps([sums.energy, compiled, "icheck._pairs.tree" in sys.modules]))
+print(json.dumps([sums.energy, compiled, "icheck._numerics.pairs.tree" in sys.modules]))
 """
 
 

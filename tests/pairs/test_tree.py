@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.clouds import LAWS, SHAPES, cloud
 
-from icheck._pairs import pair_sums, tree
-from icheck._pairs.tree import tree_sums
+from icheck._numerics.pairs import pair_sums, tree
+from icheck._numerics.pairs.tree import tree_sums
 
 
 def check(positions, strengths, tolerance, softening=0.0, logarithmic=False):

@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from icheck import Model
-from icheck._engine.run import frames
-from icheck._engine.setup import make_setup
+from icheck._simulate.run import frames
+from icheck._simulate.setup import make_setup
 
 
 class Spring:

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 MODULE = """
-from icheck._jit import kernel
+from icheck._numerics.jit import kernel
 
 @kernel()
 def double(value):

@@ -9,9 +9,9 @@ import pytest
 from support import beam_formats, formats
 
 import icheck
-from icheck._data import registry
-from icheck._data.inventory import inventory
-from icheck._data.opening import open_data
+from icheck._input import registry
+from icheck._input.inventory import inventory
+from icheck._input.opening import open_data
 from icheck.readers import MomentReader
 
 OURS = sorted({name for name, _ in (formats.WRITERS | beam_formats.WRITERS).values()})
@@ -25,7 +25,7 @@ def test_every_reader_has_a_sample():
 
 def test_readers_are_light_to_import():
     script = (
-        "import sys; from icheck._data.registry import installed; installed();"
+        "import sys; from icheck._input.registry import installed; installed();"
         "print(*{'pandas', 'scipy', 'h5py', 'openpmd_api', 'numba', 'pydantic'} & sys.modules.keys())"
     )
     assert not subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.strip()

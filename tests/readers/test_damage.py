@@ -14,7 +14,7 @@ import pytest
 from support import beam_formats, formats
 
 import icheck
-from icheck._data import isolation
+from icheck._input import isolation
 
 TRIALS = int(os.environ.get("ICHECK_DAMAGE_TRIALS", "12"))
 

@@ -16,8 +16,8 @@ from support.formats import (
 )
 
 import icheck
-from icheck._data.inventory import inventory
-from icheck._data.opening import open_data
+from icheck._input.inventory import inventory
+from icheck._input.opening import open_data
 
 COULOMB = {"kind": "coulomb", "constant": 1.0}
 SMALL_BOX = "pp pp pp\n" + "-1.5 1.5\n" * 3

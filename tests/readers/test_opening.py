@@ -10,8 +10,8 @@ from support import beam_formats, formats
 from support.formats import saved
 
 import icheck
-from icheck._data import registry
-from icheck._data.opening import open_data
+from icheck._input import registry
+from icheck._input.opening import open_data
 
 DUMP = "".join(formats.dump_frames())
 MOMENTS = formats.table(formats.MOMENT_NAMES, formats.MOMENTS)

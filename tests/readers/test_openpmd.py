@@ -7,7 +7,7 @@ from support.beam_formats import C, impactx_monitor
 from support.formats import MASS, STEP, TIMES, V, X, cloud, openpmd, plain_species, read, store, trap
 
 from icheck import InputError, validate
-from icheck._data.opening import open_data
+from icheck._input.opening import open_data
 from icheck.readers import _openpmd_file
 
 WEIGHTS = np.arange(1.0, 7.0)

@@ -21,7 +21,7 @@ from support.formats import (
 )
 
 from icheck import InputError
-from icheck._data.opening import open_data
+from icheck._input.opening import open_data
 
 
 def particles(tmp_path, rows, names=PARTICLE_NAMES, model=None):

@@ -7,10 +7,10 @@ from studies.planting import causes_for, plant
 from support.systems import SYSTEMS, setup_of
 
 from icheck._api.inputs import find_inputs
-from icheck._engine.faults import rounded
-from icheck._engine.options import Faults
-from icheck._engine.run import frames
-from icheck._score.judgement import judge
+from icheck._simulate.faults import rounded
+from icheck._simulate.options import Faults
+from icheck._simulate.run import frames
+from icheck._verdict.judgement import judge
 
 TOLERANCE = 1e-4
 DUMP_RATES = (1, 2, 4, 8, 16, 32, 64)

@@ -8,8 +8,8 @@ from studies.planting import Fault, causes_for, plant
 from support.systems import SYSTEMS, setup_of
 
 import icheck
-from icheck._engine.options import Faults
-from icheck._engine.run import frames
+from icheck._simulate.options import Faults
+from icheck._simulate.run import frames
 
 DUMPS_PER_PERIOD = 32
 LEAST_RATIO = 10.0  # of the faulty run's score to the clean run's

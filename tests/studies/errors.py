@@ -10,7 +10,7 @@ from support.exact import cloud, pair_acceleration, trajectory
 from support.systems import SYSTEMS, setup_of
 
 import icheck
-from icheck._engine.options import Faults
+from icheck._simulate.options import Faults
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import openpmd_api as io
 
 from icheck import Model
-from icheck._data.opening import open_data
+from icheck._input.opening import open_data
 from icheck.readers import MomentReader
 
 K = np.array([1.0, 1.7, 0.6])

@@ -2,7 +2,7 @@
 
 import os
 
-from icheck._data.opening import open_data
+from icheck._input.opening import open_data
 from icheck.readers import ParticleReader
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 import icheck
-from icheck._engine.run import frames
-from icheck._engine.setup import make_setup
+from icheck._simulate.run import frames
+from icheck._simulate.setup import make_setup
 
 ION = {"mass": 6.6359e-26, "charge": 1.602176634e-19}
 UNIT = {"mass": 1.0, "charge": 1.0}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from icheck._data.digits import rounding, rounding_step
+from icheck._input.digits import rounding, rounding_step
 
 WAYS = {
     form: lambda x, form=form: float(f"{x:{form}}") for form in (".2g", ".3g", ".6g", ".8e", ".12g", ".7f")

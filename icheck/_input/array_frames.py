@@ -1,0 +1,162 @@
+"""Arrays whose first axis is time, to frames."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icheck._errors import InputError
+from icheck._input.columns import Columns, rounding_of
+from icheck._input.limits import MAX_FRAMES, MAX_PARTICLES, check_claim
+from icheck._input.particle_rows import COORDINATES, axes_of, type_labels
+from icheck._input.records import Frame
+from icheck._input.tabular import CLOCK, times_of, whole_numbers
+
+if TYPE_CHECKING:
+    from icheck._model.schema import Model
+
+Shapes = Mapping[str, tuple[int, ...]]
+Read = Callable[[str, slice | None], NDArray[Any]]  # an array by name: some frames of it, or all
+
+_VECTORS = {"positions": ["position", "pos"], "velocities": ["velocity", "vel"]}
+_PROPERTIES = {
+    "masses": ["mass", "m"],
+    "charges": ["charge", "q"],
+    "weights": ["weight", "weighting"],
+    "ids": ["id"],
+    "types": ["type", "species"],
+}
+VOCABULARY = CLOCK | _VECTORS | COORDINATES | _PROPERTIES
+_BATCH = 1 << 17  # values read at once, so that small frames share the cost of a read
+
+
+class ArrayFrames:
+    """`positions` and `velocities` of shape (F, N, D), or `x`, `vx`... of shape (F, N)."""
+
+    def __init__(
+        self, label: str, shapes: Shapes, read: Read, model: "Model", size: int | None = None
+    ) -> None:
+        """`size`: the bytes of the file that claims these shapes."""
+        self.label, self.shapes, self.read = label, shapes, read
+        self.columns = columns = Columns(label, list(shapes), VOCABULARY, model, noun="array")
+        self.axes = None
+        if "positions" in columns or "velocities" in columns or not any(u in columns for u in "xyz"):
+            self.coordinates = list(_VECTORS)
+        else:
+            self.axes = axes_of(columns)
+            self.coordinates = [*self.axes, *(f"v{u}" for u in self.axes)]
+        if "step" not in columns and "t" not in columns:
+            raise columns.missing(["time", *(name for name in self.coordinates if name not in columns)])
+        columns.require(self.coordinates)
+        self.count, self.particles = self._check_coordinates()
+        check_claim(label, "frames", self.count, MAX_FRAMES, size)
+        check_claim(label, "particles", self.particles, MAX_PARTICLES, size)
+        check_claim(label, "positions", self.count * self.particles, MAX_FRAMES * MAX_PARTICLES, size)
+        for name in columns.sources(CLOCK):
+            self._check_shape(name, (self.count,), (self.count, 1))
+        clock = {name: self._numbers(name, None).reshape(-1) for name in columns.sources(CLOCK)}
+        if not clock:
+            raise InputError(f"{label}: [columns] gives a constant time. Name an array there.")
+        self.times = times_of(columns, clock, model)
+        self.steps = whole_numbers(columns.value("step", clock)) if columns.sources(["step"]) else None
+        if not isinstance(model.particles.species, dict):
+            columns.trees.pop("types", None)
+        self.varying = columns.sources(self.coordinates)
+        self.fixed = {}
+        for name in set(columns.sources(_PROPERTIES)) - {*self.varying}:
+            self._check_shape(name, (self.particles,), (self.count, self.particles), (), (1,))
+            if len(shapes[name]) == 2:
+                self.varying.append(name)
+            else:
+                values = self._numbers(name, None)
+                self.fixed[name] = np.broadcast_to(values, self.particles)
+        self.batch: tuple[int, dict[str, NDArray[Any]]] = (-1, {})
+
+    def _check_coordinates(self) -> tuple[int, int]:
+        """The numbers of frames and of particles."""
+        sources = self.columns.sources(self.coordinates[:1])
+        if not sources:
+            raise InputError(f"{self.label}: [columns] gives constant positions. Name an array there.")
+        first = max(sources, key=lambda name: len(self.shapes[name]))
+        shape = self.shapes[first]
+        if self.axes:
+            fits, wanted = len(shape) in (1, 2), "(frames, particles)"
+        else:
+            # (frames, 3) could be one particle in three dimensions, or three in one.
+            fits = len(shape) == 1 or (len(shape) == 2 and shape[1] not in (2, 3))
+            fits, wanted = (
+                fits or (len(shape) == 3 and 1 <= shape[2] <= 3),
+                "(frames, particles, 1 to 3 axes)",
+            )
+        if not fits or 0 in shape:
+            raise InputError(f"{self.label}: {first} has the shape {shape}. Store it as {wanted}.")
+        for name in self.columns.sources(self.coordinates):
+            if self.shapes[name] != shape and not self.columns.is_converted(self.coordinates):
+                self._check_shape(name, shape)
+            self._check_shape(name, shape, shape[1:2], ())
+        return shape[0], prod(shape[1:2])
+
+    def _check_shape(self, name: str, *allowed: tuple[int, ...]) -> None:
+        if self.shapes[name] not in allowed:
+            raise InputError(
+                f"{self.label}: {name} has the shape {self.shapes[name]}, but the positions call for "
+                f"{allowed[0]}. Store the arrays with frames first, then particles, then axes."
+            )
+
+    def _numbers(self, name: str, frames: slice | None) -> NDArray[Any]:
+        values = self.read(name, frames)
+        if name in (self.columns.trees.get("ids"), self.columns.trees.get("types")):
+            return values
+        if values.dtype.kind not in "fiu":
+            raise InputError(f"{self.label}: {name} holds {values.dtype}, not real numbers. Store floats.")
+        with np.errstate(all="ignore"):  # a signalling NaN, or a long double out of range
+            return values.astype(float, copy=False)
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        return (partial(self._frame, index) for index in range(self.count))
+
+    def _arrays(self, index: int) -> dict[str, NDArray[Any]]:
+        """All arrays at one frame."""
+        length = max(1, _BATCH // (3 * self.particles))
+        start = index - index % length
+        if self.batch[0] != start:
+            self.batch = (-1, {})
+            frames = slice(start, min(start + length, self.count))
+            self.batch = start, {name: self._framed(name, frames) for name in self.varying}
+        return {name: values[index - start] for name, values in self.batch[1].items()}
+
+    def _framed(self, name: str, frames: slice) -> NDArray[Any]:
+        """(frames, particles, 1 or D) values, also of a mass that an expression for a coordinate uses."""
+        shape = self.shapes[name]
+        if len(shape) > 1 or (shape == (self.count,) and self.particles == 1):
+            return self._numbers(name, frames).reshape(frames.stop - frames.start, self.particles, -1)
+        values = self._numbers(name, None).reshape(-1, 1)
+        return np.broadcast_to(values, (frames.stop - frames.start, self.particles, 1))
+
+    def _frame(self, index: int) -> Frame:
+        columns, arrays = self.columns, self._arrays(index)
+        shape = np.broadcast_shapes(*(values.shape for values in arrays.values())) if not self.axes else None
+        parts = [columns.value(name, arrays) for name in self.coordinates]
+        parts = [np.broadcast_to(part, shape or (self.particles, 1)) for part in parts]
+        half = len(parts) // 2
+        flat = self.fixed | {name: values[:, 0] for name, values in arrays.items()}
+        ids, types = columns.value("ids", flat), columns.value("types", flat)
+        converted = columns.is_converted(self.coordinates)
+        return Frame(
+            time=float(self.times[index]),
+            positions=np.concatenate(parts[:half], axis=1),
+            velocities=np.concatenate(parts[half:], axis=1),
+            axes=self.axes,
+            masses=columns.value("masses", flat),
+            charges=columns.value("charges", flat),
+            weights=columns.value("weights", flat),
+            ids=type_labels(ids) if np.ndim(ids) and ids.dtype.kind in "fiu" else None,
+            types=type_labels(types) if np.ndim(types) else None,
+            step=None if self.steps is None else int(self.steps[index]),
+            rounding=rounding_of(arrays[name] for name in columns.sources(self.coordinates))
+            if converted
+            else None,
+        )

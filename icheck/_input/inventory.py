@@ -1,0 +1,135 @@
+"""What data holds, and what its model must state: the facts behind `icheck init`."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from icheck._input.builtin import Builtin
+from icheck._input.columns import Unstated
+from icheck._input.contract import MomentReader, ParticleReader, Reader
+from icheck._input.opening import Dataset
+from icheck._model.schema import Model
+
+# Values that let the reading go on, where the data leaves a key open.
+_STAND_INS: dict[str, Any] = {
+    "time.step": 1.0,
+    "particles.mass": 1.0,
+    "beam.beta_gamma": 1.0,
+    "beam.variable": "s",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inventory:
+    """What could not be found out is None, or empty.
+
+    Attributes:
+        kind: "particles" or "moments".
+        columns: The data's own names, where `[columns]` can use them.
+        particles: At the first frame.
+        span: The earliest and the latest value of `variable`, which is "t", "s" (a beam's path
+            length) or "step" (if there are only step numbers).
+        mass, charge: Of a real particle, if all have the same.
+        types: The labels that `[particles] species` can use.
+        units, coulomb_constant: LAMMPS's units style, if the file states it, and its 1/4πε₀.
+        needs: The keys that the model must state, dotted, each with the reason.
+        may_need: Those that it must state if its forces depend on them.
+    """
+
+    format: str
+    kind: str
+    columns: list[str] = field(default_factory=list)
+    axes: str | None = None
+    frames: int | None = None
+    particles: int | None = None
+    variable: str = "t"
+    span: tuple[float, float] | None = None
+    has_masses: bool = False
+    has_charges: bool = False
+    has_pair_energy: bool = False
+    mass: float | None = None
+    charge: float | None = None
+    types: list[str] = field(default_factory=list)
+    units: str | None = None
+    coulomb_constant: float | None = None
+    needs: dict[str, str] = field(default_factory=dict)
+    may_need: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def inventory(dataset: Dataset) -> Inventory:
+    """Read the data without a model. Only a damaged file raises `InputError`."""
+    # A friction stands for the fields to come, so that readers ask for what those would need.
+    content: dict[str, Any] = {"interaction": {"kind": "none"}, "friction": {"rate": 0.0}}
+    needs: dict[str, str] = {}
+    reader = dataset.reader(Model(**content))
+    found = Inventory(
+        format=dataset.format, kind="moments" if isinstance(reader, MomentReader) else "particles"
+    )
+    while True:
+        try:
+            found = _read(reader, found)
+            break
+        except Unstated as lack:
+            fresh = [key for key in lack.needs if key in _STAND_INS and key not in needs]
+            needs |= lack.needs
+        if not fresh:
+            break
+        for key in fresh:
+            table, name = key.split(".")
+            content.setdefault(table, {})[name] = _STAND_INS[key]
+        reader = dataset.reader(Model(**content))
+    variable = "step" if "time.step" in needs else "s" if "beam.variable" in needs else found.variable
+    may_need = {key: reason for key, reason in found.may_need.items() if key not in needs}
+    # Notes that mention a stand-in would only confuse.
+    notes = [note for note in reader.notes if not any(f"] {key.split('.')[1]}" in note for key in needs)]
+    found = replace(found, variable=variable, needs=needs, may_need=may_need, notes=notes)
+    if isinstance(reader, Builtin):
+        units, constant = reader.units or (None, None)
+        found = replace(found, columns=reader.offered(), units=units, coulomb_constant=constant)
+    return found
+
+
+def _read(reader: Reader, found: Inventory) -> Inventory:
+    may_need = {}
+    if isinstance(reader, MomentReader):
+        table = reader.moments()
+        times, is_beam = table.time.tolist(), table.mean and table.pair_energy is None
+        found = replace(
+            found,
+            axes=table.axes,
+            particles=None if table.counts is None else int(table.counts[0]),
+            has_pair_energy=table.pair_energy is not None,
+        )
+        if table.mean is None:
+            may_need["moments.kind"] = 'the columns are taken as sums over the particles, unless it is "mean"'
+    else:
+        assert isinstance(reader, ParticleReader)
+        times, is_beam = [], False
+        for load in reader.frames():
+            frame = load()
+            if not times:
+                is_beam = frame.reference_momentum is not None
+                found = replace(
+                    found,
+                    axes=frame.axes or "xyz"[: frame.positions.shape[1]],
+                    particles=len(frame.positions),
+                    has_masses=frame.masses is not None,
+                    has_charges=frame.charges is not None,
+                    mass=_common(frame.masses),
+                    charge=_common(frame.charges),
+                    types=[] if frame.types is None else np.unique(frame.types)[:100].astype(str).tolist(),
+                )
+            times.append(frame.time)
+    if not found.has_masses and not is_beam:
+        may_need["particles.mass"] = "the data has no masses"
+    if not found.has_charges and not is_beam:
+        may_need["particles.charge"] = "the data has no charges"
+    span = (min(times), max(times)) if times else None
+    return replace(found, frames=len(times), span=span, variable="s" if is_beam else "t", may_need=may_need)
+
+
+def _common(values: Any) -> float | None:
+    distinct = np.unique([] if values is None else values)
+    return float(distinct[0]) if len(distinct) == 1 else None

@@ -1,0 +1,70 @@
+"""Find the times at which an expression jumps or has a corner."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._errors import InputError
+from icheck._model.expressions.tree import Call, Node, evaluate, names, walk
+
+MAX_EDGES = 20_000_000
+_MIN_SAMPLES = 8192
+_SAMPLES_PER_INTERVAL = 8
+_HALVINGS = 60
+
+
+def _square_branch(phase: Any, duty: Any = 0.5) -> Any:
+    turns = phase / (2 * np.pi)
+    return np.floor(turns) + np.floor(turns - duty)
+
+
+# For each function with edges, a number that changes exactly at them.
+_BRANCHES: dict[str, Callable[..., Any]] = {
+    "step": lambda u: u >= 0,
+    "sign": lambda u: u >= 0,
+    "abs": lambda u: u >= 0,
+    "floor": np.floor,
+    "ceil": np.floor,
+    "mod": lambda u, v: np.floor(u / v),
+    "min": lambda u, v: u >= v,
+    "max": lambda u, v: u >= v,
+    "square": _square_branch,
+}
+
+
+def find_edges(node: Node, constants: Mapping[str, float], times: Floats) -> Floats:
+    """The edges between the first and last of the rising `times`, in no order."""
+    switches = {
+        part
+        for part in walk(node)
+        if isinstance(part, Call) and part.name in _BRANCHES and "t" in names(part)
+    }
+    if not switches:
+        return np.empty(0)
+    # An irrational stride, so that a drive in step with the dumps cannot hide between the samples.
+    stride = 1 / (np.sqrt(2) * max(_SAMPLES_PER_INTERVAL, _MIN_SAMPLES / len(times)))
+    places = np.append(np.arange(0, len(times) - 1, stride), len(times) - 1)
+    samples = np.interp(places, np.arange(len(times)), times)
+    return np.concatenate([_bisect(switch, constants, samples) for switch in switches])
+
+
+def _bisect(switch: Call, constants: Mapping[str, float], samples: Floats) -> Floats:
+    def branch(t: Floats) -> Any:
+        arguments = [evaluate(argument, {**constants, "t": t}) for argument in switch.arguments]
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(_BRANCHES[switch.name](*arguments))
+
+    changes = np.diff(branch(samples).astype(float))
+    if np.abs(changes).sum() > MAX_EDGES:
+        raise InputError(f"{switch.name}() switches over {MAX_EDGES:,} times in this run. Check its units.")
+    left, right = samples[:-1][changes != 0], samples[1:][changes != 0]
+    for _ in range(_HALVINGS):
+        middle = (left + right) / 2
+        inner = branch(middle)
+        below, above = branch(left) != inner, branch(right) != inner
+        left, right = np.append(left[below], middle[above]), np.append(middle[below], right[above])
+        if len(left) > MAX_EDGES:
+            raise InputError(f"{switch.name}() switches too often to follow. Check its units.")
+    return np.asarray(right)

@@ -1,0 +1,89 @@
+"""Sharing the allowed error out among the pairs of cells.
+
+Every pair weighs work against error at one price, which is the cheapest way to a given total. The
+price is corrected between rounds of trees, and never by the order in which threads finish.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from icheck._arrays import Floats, Ints
+from icheck._numerics.jit import thread_map
+from icheck._numerics.pairs.bounds import Prices
+from icheck._numerics.pairs.direct import NOT_FINITE, TALLY_LENGTH, Sums, combine
+from icheck._numerics.pairs.moments import Forest
+from icheck._numerics.pairs.tables import SeriesTables
+from icheck._numerics.pairs.walk import sum_tree
+
+# These were found by timing. They bear on the speed, never on whether the tolerance is met.
+_ROUND_ENDS = (1 / 16, 1 / 4, 1 / 2, 4 / 5)  # as shares of the trees
+_AIM = 0.9  # of the allowance, so that the last round seldom overspends
+_SERIES_PER_CELL = 20  # what the error of a cell's pairs is worth at first
+_ELASTICITY = 1.2  # the price goes as this power of 1/error
+
+_LEAST_ALLOWANCE = 1e-280  # keeps the price finite
+
+
+def allowance(wanted: float, rounding: float) -> float:
+    """The truncation error that leaves room for round-off; far below round-off, less would gain nothing."""
+    return max(wanted - rounding, rounding / 32, _LEAST_ALLOWANCE)
+
+
+class Budget:
+    """The sums of a forest tree by tree, with the truncation error that each has spent, and its price."""
+
+    def __init__(self, forest: Forest, tables: SeriesTables, costs: Floats, eps2: float, log: bool) -> None:
+        self._sum_tree = partial(sum_tree, forest, tables, eps2, log)
+        self._costs = costs
+        self._log = log
+        self._sizes = np.diff(forest.roots, append=len(forest.cells))
+        self._tallies = np.zeros((len(forest.roots), TALLY_LENGTH))
+        self._errors = np.zeros(len(forest.roots))
+        self._prices = np.zeros(len(forest.roots))
+
+    def sum_within(self, tolerance: float, allowed: float) -> Sums:
+        """The sums to a relative `tolerance`, starting from a guess at the `allowed` truncation error."""
+        trees = np.arange(len(self._sizes))
+        price = _SERIES_PER_CELL * float(self._sizes.sum() * self._costs[-1]) / allowed
+        least_price = 0.0
+        while True:
+            self._spend(trees, _AIM * allowed, price, least_price)
+            energy, virial, rounding = combine(self._tallies)
+            spent = math.fsum(self._errors)
+            if not math.isfinite(rounding + spent):
+                return NOT_FINITE
+            reference = abs(virial if self._log else energy)
+            if spent <= allowance(tolerance * (reference - spent - rounding), rounding):
+                return energy, virial, spent + rounding
+            # The bound is wide, so the sum is a better guess than it can vouch for.
+            allowed = min(allowance(tolerance * reference / (1 + tolerance), rounding), _AIM * spent)
+            trees = self._worst_trees(2 * (spent - _AIM * allowed))
+            # A tree is redone only at twice its former price or more, so this loop ends.
+            least_price = 2 * float(self._prices[trees].max())
+            price = least_price * min(spent / allowed, 1e16) ** _ELASTICITY
+
+    def _worst_trees(self, error: float) -> Ints:
+        """The fewest trees that have spent `error` between them, or all."""
+        ranked = np.argsort(-self._errors, kind="stable")
+        return ranked[: np.searchsorted(np.cumsum(self._errors[ranked]), error) + 1]
+
+    def _spend(self, trees: Ints, target: float, price: float, least_price: float) -> None:
+        """Sum `trees` afresh, steering the error of the whole forest to `target`."""
+        self._errors[trees] = 0
+        cells_left = int(self._sizes[trees].sum())
+        shuffled = np.random.default_rng(0).permutation(trees)
+        for batch in filter(len, np.split(shuffled, [int(end * len(trees)) for end in _ROUND_ENDS])):
+            largest_first = batch[np.argsort(-self._sizes[batch], kind="stable")]
+            results = thread_map(partial(self._sum_tree, Prices(self._costs, price)), largest_first)
+            for tree, (tally, error) in zip(largest_first, results, strict=True):
+                self._tallies[tree], self._errors[tree] = tally, error
+            self._prices[batch] = price
+            cells = int(self._sizes[batch].sum())
+            cells_left -= cells
+            if cells_left:
+                forecast = math.fsum(self._errors[batch]) * cells_left / cells
+                room = max(target - math.fsum(self._errors), target / 20)
+                price *= min(max(forecast / room, 0.2), 100) ** _ELASTICITY
+                price = max(price, least_price)

@@ -1,0 +1,143 @@
+"""The front of the pair sums: checks, and the choice of method."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from icheck._arrays import Floats
+from icheck._errors import InputError
+from icheck._numerics.pairs.direct import Sums, direct_sums
+from icheck._numerics.pairs.forces import fill_forces
+
+_ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
+
+
+@dataclass(frozen=True)
+class PairSums:
+    """The pair energy and its virial Σ x·F. `error` is absolute, and covers each of them."""
+
+    energy: float
+    virial: float
+    error: float
+    method: str  # "direct" or "tree"
+
+
+def pair_sums(
+    positions: Floats,
+    strengths: Floats,
+    *,
+    softening: float = 0.0,
+    logarithmic: bool = False,
+    tolerance: float = 1e-12,
+) -> PairSums:
+    """The sums over the pairs of `positions` (N, D) with `strengths` (N,); NaN if any is not finite.
+
+    A pair has the energy s_i s_j / ρ with ρ² = r² + softening², or -s_i s_j ln ρ if `logarithmic`
+    (D = 2). `tolerance` is relative to the energy, or to the virial if `logarithmic`. A tolerance of
+    zero asks for the direct sum.
+    """
+    positions, strengths = _contiguous(positions, strengths)
+    eps2, log = float(softening * softening), bool(logarithmic)
+    sums = _by_tree(positions, strengths, eps2, log, tolerance)
+    method = "tree" if sums else "direct"
+    energy, virial, error = sums or direct_sums(positions, strengths, eps2, log)
+    if math.isfinite(energy) and math.isfinite(virial):
+        return PairSums(energy, virial, error, method)
+    _refuse_coincident(positions, strengths, eps2)
+    return PairSums(math.nan, math.nan, math.nan, method)
+
+
+def pair_forces(
+    positions: Floats, strengths: Floats, *, softening: float = 0.0, logarithmic: bool = False
+) -> Floats:
+    """Minus the gradient of the energy of `pair_sums`, (N, D), always by the direct sum."""
+    positions, strengths = _contiguous(positions, strengths)
+    eps2 = float(softening * softening)
+    forces = np.empty(positions.shape)
+    if not fill_forces(positions, strengths, eps2, bool(logarithmic), forces):
+        _refuse_coincident(positions, strengths, eps2)
+        forces.fill(math.nan)
+    return forces
+
+
+def pair_energy(
+    positions: ArrayLike, charges: ArrayLike, softening: float = 0.0, tolerance: float = 1e-12
+) -> float:
+    """The sum over pairs i < j of q_i q_j / sqrt(r² + softening²), without a coupling constant.
+
+    `positions` is (N, D) with D = 1, 2 or 3, and `charges` is (N,). `tolerance` is the error allowed,
+    relative to the result; it is met as far as round-off permits. Large N goes to a multipole sum,
+    whose time grows as N and falls with a wider tolerance.
+    """
+    points, strengths = _finite_array("positions", positions), _finite_array("charges", charges)
+    length, allowed = _non_negative("softening", softening), _non_negative("tolerance", tolerance)
+    energy = pair_sums(points, strengths, softening=length, tolerance=allowed).energy
+    if math.isnan(energy):
+        raise InputError(
+            "The pair energy or a squared distance is beyond the range of double precision. "
+            "Give positions and charges in units that bring them nearer to 1."
+        )
+    return energy
+
+
+def _by_tree(positions: Floats, strengths: Floats, eps2: float, log: bool, tolerance: float) -> Sums | None:
+    """The multipole sum, if that is the faster way."""
+    if len(strengths) <= _ALWAYS_DIRECT or (log and positions.shape[1] > 2):
+        return None
+    # By timing, the size from which the tree wins grows as the tenth root of 1/tolerance.
+    break_even = ((1000 if log else 6000 if eps2 > 0 else 4000) / len(strengths)) ** 10
+    if not tolerance > break_even:
+        return None
+    from icheck._numerics.pairs.tree import tree_sums
+
+    return tree_sums(positions, strengths, eps2, log, tolerance, break_even)
+
+
+def _contiguous(positions: Floats, strengths: Floats) -> tuple[Floats, Floats]:
+    """One layout means one compilation. The kernels check no index, so the shapes must be right."""
+    if positions.ndim != 2 or not 1 <= positions.shape[1] <= 3:
+        raise InputError(
+            f"positions has shape {positions.shape}. Give one row a particle: (N, 3), (N, 2) or (N, 1)."
+        )
+    if strengths.shape != positions.shape[:1]:
+        raise InputError(
+            f"There are {len(positions)} positions, but the charges have shape {strengths.shape}. "
+            f"Give one charge a particle: shape ({len(positions)},)."
+        )
+    return np.ascontiguousarray(positions, np.float64), np.ascontiguousarray(strengths, np.float64)
+
+
+def _finite_array(name: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(values).astype(np.float64, casting="same_kind", copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers only, in rows of equal length.") from None
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name}{place or ''} is {array[tuple(place)]}. Give finite numbers only.")
+    return array
+
+
+def _non_negative(name: str, value: float) -> float:
+    number = _finite_array(name, value)
+    if number.ndim or number < 0:
+        raise InputError(f"{name} is {value}. Give one number, zero or greater.")
+    return float(number)
+
+
+def _refuse_coincident(positions: Floats, strengths: Floats, eps2: float) -> None:
+    """Raise if a sum is not finite because two particles are at one place."""
+    if eps2 > 0 or not (np.isfinite(positions).all() and np.isfinite(strengths).all()):
+        return
+    active = np.flatnonzero(strengths)
+    ranked = active[np.lexsort(positions[active].T)]
+    repeats = np.flatnonzero((positions[ranked[1:]] == positions[ranked[:-1]]).all(axis=1))
+    if len(repeats):
+        first, second = ranked[repeats[0]], ranked[repeats[0] + 1]
+        place = ", ".join(f"{value:g}" for value in positions[first])
+        raise InputError(
+            f"Particles {first} and {second} (counted from 0) are both at ({place}), so their pair "
+            "energy is infinite. Remove the duplicate, or give the softening that the simulation used."
+        )

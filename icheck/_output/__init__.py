@@ -1,1 +1,0 @@
-"""Reports as text, tables, pictures and pages. Nothing here computes a result."""

@@ -1,0 +1,53 @@
+"""The outcome of comparing runs."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from icheck._report.report import Report
+from icheck._report.strict_json import SCHEMA, dumps, plain
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """The fields are the keys of `icheck compare --json`; docs/compare.md describes them."""
+
+    schema: ClassVar[int] = SCHEMA
+
+    verdict: Literal["pass", "fail", "inconclusive"]
+    runs: list[Report]
+    order: float | None
+    recommended_step: float | None
+    tolerance: float
+    notes: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        result: dict[str, Any] = plain(
+            {"schema": SCHEMA, **vars(self), "runs": [run.to_dict() for run in self.runs]}
+        )
+        return result
+
+    def to_json(self) -> str:
+        return dumps(self.to_dict())
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each run, the best first."""
+        import pandas
+
+        keys = ("step", "particles", "score", "floor", "delta_i", "verdict")
+        rows = [
+            {"data": run.provenance["data"]} | {key: getattr(run, key) for key in keys} for run in self.runs
+        ]
+        return pandas.DataFrame(rows)
+
+    def __str__(self) -> str:
+        from icheck._report.summary import comparison_text
+
+        return comparison_text(self)
+
+    def _repr_html_(self) -> str:
+        from icheck._report.html import comparison_html
+
+        return comparison_html(self, whole_page=False)

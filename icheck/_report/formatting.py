@@ -1,0 +1,65 @@
+"""Numbers and users' text, made fit to show."""
+
+from __future__ import annotations
+
+import json
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from icheck._report.report import Report
+
+
+def printable(text: str) -> str:
+    """Control characters as escapes, so that text from a file can neither steer a terminal nor break XML."""
+    return "".join(
+        character.encode("unicode_escape").decode()
+        if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Cn", "Zl", "Zp")
+        else character
+        for character in text
+    )
+
+
+def number(value: float | None, form: str = ".2e") -> str:
+    return "n/a" if value is None else format(value, form)
+
+
+def score_with_floor(report: Report) -> str:
+    if report.score is None:
+        return "n/a"
+    return f"{report.score:.2e} ± " + ("unknown" if report.floor is None else f"{report.floor:.1e}")
+
+
+def what_was_read(report: Report) -> str:
+    about = report.provenance
+    parts = [about.get("format"), f"{report.frames:,} dumps"]
+    if report.particles:
+        parts.append(f"{report.particles:,} particle{'s' * (report.particles > 1)}")
+    if "start" in about:
+        parts += [f"axes {about['axes']}", f"t = {about['start']:.6g} to {about['end']:.6g}"]
+    return ", ".join(filter(None, parts))
+
+
+def toml_lines(model: Mapping[str, Any]) -> list[str]:
+    """The lines of a model.toml, from what `Model.to_dict` gives."""
+    lines = [f"{key} = {value}" for key, value in model.items() if key == "version"]
+    for name, content in model.items():
+        for table in content if isinstance(content, list) else [content] if isinstance(content, dict) else []:
+            lines += ["", f"[[{name}]]" if isinstance(content, list) else f"[{name}]", *_toml_pairs(table)]
+    return lines
+
+
+def _toml_pairs(table: Mapping[str, Any]) -> list[str]:
+    def written(value: Any) -> str:
+        return (
+            f"{{ {', '.join(_toml_pairs(value))} }}"
+            if isinstance(value, dict)
+            else json.dumps(value, ensure_ascii=False)
+        )
+
+    return [
+        f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else written(key)} = {written(value)}"
+        for key, value in table.items()
+    ]

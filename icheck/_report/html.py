@@ -1,0 +1,58 @@
+"""Reports as HTML that needs no other file."""
+
+from __future__ import annotations
+
+import base64
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from icheck._report.formatting import number, printable, score_with_floor, toml_lines, what_was_read
+from icheck._report.plots import picture
+from icheck._report.summary import comparison_headline, comparison_rows
+
+if TYPE_CHECKING:
+    from icheck._report.comparison import Comparison
+    from icheck._report.report import Report
+
+
+def _render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("icheck._report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "printable": printable}
+    return environment.get_template(template).render(**values)
+
+
+def _image(result: Report | Comparison) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(picture(result, "svg")).decode()
+
+
+def report_html(report: Report, whole_page: bool = True) -> str:
+    return _render(
+        "report.html",
+        whole_page=whole_page,
+        verdict=report.verdict,
+        report=report,
+        about=report.provenance,
+        score=score_with_floor(report),
+        read=what_was_read(report),
+        image=_image(report) if report._series else None,
+        model=toml_lines(report.provenance.get("model", {})),
+    )
+
+
+def comparison_html(comparison: Comparison, whole_page: bool = True) -> str:
+    return _render(
+        "comparison.html",
+        whole_page=whole_page,
+        verdict=comparison.verdict,
+        comparison=comparison,
+        headline=comparison_headline(comparison),
+        rows=comparison_rows(comparison),
+        image=_image(comparison),
+    )

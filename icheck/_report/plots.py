@@ -1,0 +1,200 @@
+"""Reports as figures."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from icheck._arrays import Floats
+from icheck._report.formatting import printable, score_with_floor
+
+if TYPE_CHECKING:
+    from icheck._report.comparison import Comparison
+    from icheck._report.report import Report
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.prop_cycle": f"cycler(color={list(_COLOURS)})",
+    "axes.formatter.limits": (-2, 4),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.xmargin": 0,
+    "grid.color": "0.92",
+    "lines.linewidth": 1.0,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 1.4,
+    "legend.columnspacing": 1.0,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+_MOST_POINTS = 4000
+_SIGNED_LOG_FROM = 1e3  # a curve that grows this much is drawn on a signed logarithmic scale
+
+
+def picture(result: Report | Comparison, format: str) -> bytes:
+    """The figure as "png", "pdf" or "svg"."""
+    draw: Callable[[Any], Figure] = _comparison_figure if hasattr(result, "runs") else _report_figure
+    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+        figure = draw(result)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=format, dpi=170)
+    return buffer.getvalue()
+
+
+def _thin(t: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """At most about _MOST_POINTS points that keep every peak, with gaps for what cannot be drawn."""
+    values = np.where(np.abs(values) < 1e300, values, np.nan)
+    if len(t) <= _MOST_POINTS:
+        return t, values
+    width = 2 * len(t) // _MOST_POINTS + 1
+    blocks = np.nan_to_num(np.pad(values, (0, -len(t) % width), mode="edge")).reshape(-1, width)
+    starts = width * np.arange(len(blocks))
+    kept = np.unique(np.minimum([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)], len(t) - 1))
+    return t[kept], values[kept]
+
+
+def _draw(axes: Axes, series: Mapping[str, Floats], labels: Mapping[str, str], title: str) -> None:
+    for name, label in labels.items():
+        axes.plot(*_thin(series["t"], series[name]), label=label)
+    axes.set_title(title)
+    if len(labels) > 1:
+        _legend(axes, len(labels))
+
+
+def _legend(axes: Axes, columns: int) -> None:
+    """Inside the frame, in room made above the curves."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(
+        low, high * (high / low) ** 0.16 if axes.get_yscale() == "log" else high + 0.16 * (high - low)
+    )
+    axes.legend(loc="upper center", ncols=columns, borderaxespad=0.1)
+
+
+def _follow_growth(axes: Axes, values: Floats, f2: Floats) -> None:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if len(sizes) and (np.abs(f2) > _SIGNED_LOG_FROM).any():
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(sizes[: len(sizes) // 10 + 1].max())))
+        axes.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+
+
+def _score_panel(axes: Axes, report: Report) -> None:
+    series = report._series
+    axes.set_yscale("log")
+    axes.axhline(report.tolerance, color="0.2", linestyle="--", label="tolerance")
+    shown = [report.tolerance]
+    for name, colour in (("score", _COLOURS[0]), ("floor", "0.55")):
+        largest = np.fmax.accumulate(series[name])
+        t, values = _thin(series["t"], np.where(largest > 0, largest, np.nan))
+        axes.plot(t, values, color=colour, label=name, linewidth=1.4)
+        shown += list(values[np.isfinite(values)][-1:])
+    axes.set_ylim(min(shown) / 30, max(shown) * 3)
+    axes.set_title("(b) Largest score and floor so far")
+    _legend(axes, 3)
+
+
+def _report_figure(report: Report) -> Figure:
+    series = report._series
+    figure = Figure(figsize=(8.4, 7.6), layout="constrained")
+    panels = figure.subplots(3, 2, sharex=True)
+    drift, score, f2, scored, laws, sizes = panels.flat
+    _draw(drift, series, {"delta_i": ""}, "(a) Drift of the invariant")
+    _follow_growth(drift, series["delta_i"], series["f2"])
+    _score_panel(score, report)
+    _draw(f2, series, {"f2": ""}, "(c) Auxiliary function")
+    _follow_growth(f2, series["f2"], series["f2"])
+    curves = {f"invariant_{n}": f"$I_{n}$" for n in (1, 2, 3)} | {"energy_balance": "energy"}
+    _draw(scored, series, curves, "(d) What the score is the largest of")
+    _draw(
+        laws,
+        series,
+        {f"{law}_residual": law for law in ("energy", "virial", "kinematic")},
+        "(e) Balance laws",
+    )
+    _draw(sizes, series, {f"rms_{axis}": f"${axis}$" for axis in report.provenance["axes"]}, "(f) Cloud size")
+    labels = (
+        r"$\Delta I/I_0$",
+        "relative error",
+        "$f_2$",
+        "deviation / size",
+        "summed residual / size",
+        "rms",
+    )
+    for axes, label in zip(panels.flat, labels, strict=True):
+        axes.set_ylabel(label)
+    for axes in panels[-1]:
+        axes.set_xlabel("$t$")
+    heading = f"{report.verdict.upper()}: score {score_with_floor(report)}, tolerance {report.tolerance:.3g}"
+    figure.suptitle(f"{heading}\n{_shortened(report.provenance['data'], 90)}", parse_math=False, fontsize=10)
+    return figure
+
+
+def _shortened(label: str, length: int) -> str:
+    label = printable(label)
+    return label if len(label) <= length else "…" + label[1 - length :]
+
+
+def _comparison_figure(comparison: Comparison) -> Figure:
+    figure = Figure(figsize=(9.6, 3.3 + 0.18 * len(comparison.runs)), layout="constrained")
+    drift, running, steps = figure.subplots(1, 3)
+    by_step = all(run.step for run in comparison.runs)
+    for axes in (drift, running, steps):
+        axes.set_yscale("log")
+    lines = []
+    for rank, run in enumerate(comparison.runs, start=1):
+        series = run._series
+        largest = np.fmax.accumulate(np.abs(series["delta_i"]))
+        lines += drift.plot(*_thin(series["t"], np.where(largest > 0, largest, np.nan)))
+        running.plot(*_thin(series["t"], np.where(series["score"] > 0, series["score"], np.nan)))
+        place, colour = run.step if by_step and run.step else rank, lines[-1].get_color()
+        steps.plot(place, run.score or np.nan, "o", color=colour, zorder=3)
+    if by_step:
+        steps.set_xscale("log")
+        ticks = sorted({run.step for run in comparison.runs if run.step})
+        ticks = ticks[:: 1 + len(ticks) // 5]
+        steps.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+        steps.set_xticks([], minor=True)
+        _order_line(steps, comparison)
+    else:
+        steps.set_xticks(range(1, len(lines) + 1))
+    steps.margins(x=0.15, y=0.15)
+    running.axhline(comparison.tolerance, color="0.2", linestyle="--")
+    steps.axhline(comparison.tolerance, color="0.2", linestyle="--", label="tolerance")
+    steps.legend(loc="upper left", frameon=True, framealpha=1, edgecolor="none")
+    drift.set(title="(a) Largest drift so far", xlabel="$t$", ylabel=r"$|\Delta I/I_0|$")
+    running.set(title="(b) Score so far", xlabel="$t$", ylabel="score")
+    steps.set(title="(c) Final score", xlabel="time step" if by_step else "rank", ylabel="score")
+    labels = [
+        f"{n}. {_shortened(run.provenance['data'], 110)}" for n, run in enumerate(comparison.runs, start=1)
+    ]
+    for text in figure.legend(lines, labels, loc="outside lower center").get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def _order_line(axes: Axes, comparison: Comparison) -> None:
+    points = np.array([(run.step, run.score) for run in comparison.runs if run.score], dtype=float).reshape(
+        -1, 2
+    )
+    if comparison.order is None or comparison.recommended_step is None:
+        return
+    span = np.array(
+        [min(*points[:, 0], comparison.recommended_step), max(*points[:, 0], comparison.recommended_step)]
+    )
+    # Through the coarsest run, since the finest may lie at their floors.
+    step, score = points[points[:, 0].argmax()]
+    axes.plot(
+        span, score * (span / step) ** comparison.order, color="0.55", label=f"order {comparison.order:.2f}"
+    )
+    axes.axvline(comparison.recommended_step, color="0.2", linestyle=":", label="recommended step")

@@ -1,0 +1,92 @@
+"""The outcome of checking one run."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+from icheck._arrays import Floats
+from icheck._diagnosis.finding import Finding
+from icheck._errors import InputError
+from icheck._report.strict_json import SCHEMA, dumps, plain
+from icheck._text.decoding import read_text
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The fields are the keys of the JSON report; docs/report.md describes them. None is JSON's null."""
+
+    schema: ClassVar[int] = SCHEMA
+
+    verdict: Literal["pass", "fail", "inconclusive"]
+    score: float | None
+    floor: float | None
+    tolerance: float
+    delta_i: float | None = None
+    i0: float | None = None
+    f2_max: float | None = None
+    frames: int = 0
+    particles: int | None = None
+    step: float | None = None
+    reason: str = ""
+    diagnosis: list[Finding] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    floor_parts: dict[str, float] = field(default_factory=dict)
+    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    _series: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        content = {name: getattr(self, name) for name in _keys()}
+        result: dict[str, Any] = plain(
+            {"schema": SCHEMA, **content, "diagnosis": [asdict(finding) for finding in self.diagnosis]}
+        )
+        return result
+
+    def to_json(self) -> str:
+        return dumps(self.to_dict())
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each dump, with the columns of `--csv`. A report read from JSON has none."""
+        import pandas
+
+        return pandas.DataFrame(dict(self._series))
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read what `--json` or `to_json` wrote."""
+        remedy = "Name a file that `icheck validate --json` wrote."
+        source = read_text(Path(path))
+        try:
+            content = json.loads(source)
+            if content["schema"] != SCHEMA:
+                remedy = f"It has schema {content['schema']!r:.20}, and this icheck reads {SCHEMA}. Upgrade icheck."
+                raise ValueError("another schema")
+            known = {key: content[key] for key in _keys() if key in content}
+            known["diagnosis"] = [Finding(**entry) for entry in content.get("diagnosis", [])]
+            report = cls(**known)
+            if not all(0 <= number < float("inf") for number in (report.score or 0, report.floor or 0)):
+                raise ValueError("a score or floor out of range")
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
+            raise InputError(
+                f"{os.fspath(path)}: this is not a report that can be read ({error}). {remedy}"
+            ) from None
+        return report
+
+    def __str__(self) -> str:
+        from icheck._report.summary import report_text
+
+        return report_text(self)
+
+    def _repr_html_(self) -> str:
+        from icheck._report.html import report_html
+
+        return report_html(self, whole_page=False)
+
+
+def _keys() -> list[str]:
+    return [entry.name for entry in fields(Report) if not entry.name.startswith("_")]

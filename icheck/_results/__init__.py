@@ -1,1 +1,0 @@
-"""What icheck hands back: plain values, with no computing and no printing."""

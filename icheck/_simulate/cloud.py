@@ -1,0 +1,118 @@
+"""A seeded cloud of unit size, and the mean focusing that it feels at any other."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._model.expressions.tree import evaluate
+from icheck._model.physics import Physics
+from icheck._numerics.pairs import pair_sums
+from icheck._simulate.population import Population
+
+SLICES = 64
+_SAMPLES_PER_SLICE = 16  # so that hard edges inside a slice are weighed about right
+_JITTER = 0.3  # of the grid's spacing, either way
+_MOST_PROBES = 512
+_FLAT = 0.1  # the thickness given to an axis that is not simulated, against the smallest that is
+
+
+def unit_cloud(count: int, dimensions: int, seed: int) -> tuple[Floats, Floats]:
+    """Positions that fill a ball, and Gaussian velocities: (N, D) each, with rms 1 on every axis.
+
+    The positions are a shaken grid. Independent ones would hold close pairs, which heat a cold beam.
+    """
+    random = np.random.default_rng(seed)
+    reach = int(np.ceil(0.65 * count ** (1 / dimensions))) + 1
+    grid = np.indices((2 * reach + 1,) * dimensions).reshape(dimensions, -1).T - reach
+    points = grid + random.uniform(-0.5, 0.5, dimensions) + random.uniform(-_JITTER, _JITTER, grid.shape)
+    inner = np.argsort((points**2).sum(axis=1))[:count]
+    turn = np.linalg.qr(random.normal(size=(dimensions, dimensions)))[0]
+    phase_space = np.hstack(
+        [points[random.permutation(inner)] @ turn, random.normal(size=(count, dimensions))]
+    )
+    if count > 2 * dimensions:  # enough particles to clear the means and all correlations
+        basis, triangle = np.linalg.qr(phase_space - phase_space.mean(axis=0))
+        phase_space = basis * np.sign(np.diag(triangle))
+    phase_space = phase_space / np.sqrt((phase_space**2).mean(axis=0))
+    return phase_space[:, :dimensions], phase_space[:, dimensions:]
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Stiffness here is −⟨x F⟩/⟨m x²⟩ of each axis: the k of the linear force with the same virial."""
+
+    physics: Physics
+    population: Population
+    shape: Floats  # (N, D), of rms 1
+    start: float
+    period: float | None
+
+    @cached_property
+    def _drives(self) -> tuple[Floats, list[Floats]]:
+        """Means over the slices of one period: (S, D) of the linear focusing, and (S,) of each term."""
+        places = (np.arange(SLICES * _SAMPLES_PER_SLICE) + 0.5) / (SLICES * _SAMPLES_PER_SLICE)
+        times = self.start + (self.period or 0.0) * places.reshape(SLICES, -1)
+        linear = np.stack([drive(times).mean(axis=1) for drive in self.physics.focusing], axis=1)
+        if self.physics.magnetic:  # in the frame that turns at the Larmor rate, the field focuses
+            larmor = self.physics.magnetic(times) * self.population.charges.mean() / self._mass / 2
+            linear[:, :2] += (larmor**2).mean(axis=1, keepdims=True)
+        return linear, [term.drive(times).mean(axis=1) for term in self.physics.terms]
+
+    @cached_property
+    def _probes(self) -> Population:
+        return self.population.first(_MOST_PROBES)
+
+    @cached_property
+    def _mass(self) -> float:
+        return float(self.population.masses.mean())
+
+    @cached_property
+    def coupling(self) -> float:
+        """The pair acceleration at unit distance from all other particles; negative if they attract."""
+        if (law := self.physics.pair) is None:
+            return 0.0
+        square = float(np.abs(self.population.strengths(law)).mean()) ** 2
+        return law.constant * (len(self.population) - 1) * square / (self.population.weight * self._mass)
+
+    def external(self, sizes: Floats) -> Floats:
+        """(S, D): the stiffness of the external field at the rms `sizes` (D,)."""
+        linear, strengths = self._drives
+        points = self.shape[:_MOST_PROBES] * sizes
+        values = self.physics.variables(self.start, points, self._probes.masses, self._probes.charges)
+        stiffness = linear.copy()
+        with np.errstate(all="ignore"):
+            for term, strength in zip(self.physics.terms, strengths, strict=True):
+                virials = [
+                    x @ (evaluate(g, values) + 0 * x) for x, g in zip(points.T, term.gradient, strict=True)
+                ]
+                stiffness += strength[:, None] * (np.array(virials) / (self._probes.masses @ points**2))
+        return np.nan_to_num(stiffness, posinf=0.0, neginf=0.0)
+
+    def repulsion(self, sizes: Floats) -> Floats:
+        """(S, D): minus the stiffness of the pair force, at the rms `sizes` (S, D)."""
+        if not self.coupling:
+            return np.zeros_like(sizes)
+        return self.coupling * self._graininess(sizes.mean(axis=0)) * self._uniform_field(sizes)
+
+    def _uniform_field(self, sizes: Floats) -> Floats:
+        """The gradients of the field inside a uniform ellipse or ellipsoid of unit charge."""
+        from scipy.special import elliprd
+
+        if self.physics.pair and self.physics.pair.logarithmic:
+            return np.asarray(1 / (2 * sizes * sizes.sum(axis=-1, keepdims=True)))
+        dimensions = sizes.shape[-1]
+        thin = np.repeat(_FLAT * sizes.min(axis=-1, keepdims=True), 3 - dimensions, axis=-1)
+        squares = 5 * np.concatenate([sizes, thin], axis=-1) ** 2
+        gradients: Floats = elliprd(squares[..., [1, 2, 0]], squares[..., [2, 0, 1]], squares)
+        return gradients[..., :dimensions]
+
+    def _graininess(self, sizes: Floats) -> float:
+        """The pair virial of these softened particles, over that of the uniform body."""
+        law, count = self.physics.pair, len(self._probes)
+        assert law is not None
+        points = self.shape[:_MOST_PROBES] * sizes
+        sums = pair_sums(points, np.ones(count), softening=law.softening, logarithmic=law.logarithmic)
+        ratio = sums.virial / (count * (count - 1) * float(self._uniform_field(sizes) @ sizes**2))
+        return max(ratio, 0.1)  # or a cloud that is too soft to resist its trap would shrink to a point

@@ -1,0 +1,86 @@
+"""A warm start that is rms-matched to the field, in whatever units the model has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._simulate.cloud import SLICES, Cloud
+from icheck._simulate.optics import Optics, matched_optics
+
+_ITERATIONS = 60
+_SETTLED = 1e-5
+_GAIN = 0.25  # stable for potentials up to x⁶
+_TRIAL_SIZES = 4.0 ** np.arange(-30, 40)  # from a nucleus to a galaxy, in metres
+_TIDAL_MARGIN = 4.0  # self-gravity over the strongest external gradient
+
+
+@dataclass(frozen=True)
+class Match:
+    """x = size × u and v = slope × x + spread × w, for u and w of rms 1. Each is (D,)."""
+
+    sizes: Floats
+    slopes: Floats
+    spreads: Floats
+
+
+def match(cloud: Cloud, depression: float, size: float | None) -> Match:
+    """Repelling particles fill their trap until its tunes fall to `depression` of their bare values.
+
+    A given rms `size` takes precedence. Otherwise a self-gravitating cloud lies well inside its tidal
+    radius, and any other has size 1.
+    """
+    means = np.full(cloud.shape.shape[1], size or _balanced_size(cloud))
+    resize = size is None and cloud.coupling > 0
+    breathing = np.ones((SLICES, len(means)))
+    wanted = np.zeros_like(means)  # the mean repulsion that gives the depressed tunes
+    for _ in range(_ITERATIONS):
+        external, repulsion = cloud.external(means), cloud.repulsion(means * breathing)
+        before = means * breathing
+        bare = matched_optics(external, cloud.period)
+        if resize and bare.stable.any():
+            profile = repulsion / repulsion.mean(axis=0)
+            optics = matched_optics(external - wanted * profile, cloud.period)
+            excess = optics.rate_squared - depression**2 * bare.rate_squared
+            wanted = np.clip(wanted + excess, 0.1 * (1 - depression**2) * bare.rate_squared, None)
+            growth = (repulsion.mean(axis=0) / np.where(bare.stable, wanted, 1.0)) ** _GAIN
+            means = means * np.clip(growth, 0.5, 2.0)
+            means[~bare.stable] = means[bare.stable].mean()
+        else:
+            optics = matched_optics(external - repulsion, cloud.period)
+        envelope = np.sqrt(optics.beta)
+        breathing = np.where(optics.stable, envelope / envelope.mean(axis=0), breathing)
+        if np.abs(means * breathing / before - 1).max() < _SETTLED:
+            break
+    return _at_start(optics, means, depression * (fastest_rate(cloud, means) or 1 / (cloud.period or 1.0)))
+
+
+def _at_start(optics: Optics, means: Floats, loose_rate: float) -> Match:
+    """An axis that nothing confines gets the velocity spread `loose_rate` × its size."""
+    sizes = np.where(
+        optics.stable, means * np.sqrt(optics.first_beta) / np.sqrt(optics.beta).mean(axis=0), means
+    )
+    rates = np.where(optics.stable, 1 / optics.first_beta, loose_rate)
+    return Match(sizes, np.where(optics.stable, -optics.first_alpha * rates, 0.0), sizes * rates)
+
+
+def fastest_rate(cloud: Cloud, sizes: Floats) -> float:
+    """The highest angular frequency that the mean forces give a cloud of these rms `sizes` (D,)."""
+    stiffest = np.abs(cloud.external(sizes)).max()
+    repulsion = cloud.repulsion(sizes[None])
+    return float(np.sqrt(stiffest - repulsion.min() if cloud.coupling < 0 else stiffest or repulsion.max()))
+
+
+def _balanced_size(cloud: Cloud) -> float:
+    """The smallest size at which the external field rivals the pair force, or 1 if there is none."""
+    law = cloud.physics.pair
+    if law is None or not cloud.coupling:
+        return 1.0
+    power, dimensions = 2 if law.logarithmic else 3, cloud.shape.shape[1]
+    pair = abs(cloud.coupling) / (power + 2) ** (power / 2)  # the stiffness of a round cloud of rms size 1
+    for size in _TRIAL_SIZES:
+        external = cloud.external(np.full(dimensions, size))
+        stiffness = _TIDAL_MARGIN * np.abs(external).max() if cloud.coupling < 0 else external.max()
+        if stiffness * size**power > pair:
+            return float(max((pair / stiffness) ** (1 / power), size / 4))
+    return 1.0

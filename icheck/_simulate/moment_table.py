@@ -1,0 +1,71 @@
+"""Write frames as a table of second moments."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from icheck._errors import InputError
+from icheck._input.records import Frame
+from icheck._model.physics import Physics, build_physics
+from icheck._model.schema import Model
+from icheck._numerics.pairs import pair_sums
+from icheck._simulate.faults import rounded
+from icheck._simulate.setup import Setup
+
+FORMAT = 1
+
+
+def write_moment_table(path: Path, setup: Setup, frames: Iterable[Frame]) -> None:
+    """The frames come in full precision; the digits are dropped here."""
+    physics = build_physics(setup.model, setup.axes)
+    _check_closure(path.name, setup, physics)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(f"# icheck-format: {FORMAT}\n")
+        file.write(f"# icheck-model: {json.dumps(_stored_model(setup).to_dict())}\n")
+        file.write(f"# icheck-step: {setup.stated_step!r}\n")
+        for frame in frames:
+            sums = _sums(frame, setup, physics)
+            if frame.step == 0:
+                file.write(",".join(["t", *sums, "N"]) + "\n")
+            values = rounded(np.array(list(sums.values())), setup.faults).tolist()
+            file.write(",".join(map(repr, [float(frame.time), *values, len(frame.positions)])) + "\n")
+
+
+def _check_closure(name: str, setup: Setup, physics: Physics) -> None:
+    population = setup.population
+    if np.ptp(population.masses) or np.ptp(population.charges):
+        reason = "particles of different mass or charge"
+    elif any(term.harmonic is None for term in physics.terms):
+        reason = "a potential that is not a sum of terms in x², y² and z²"
+    else:
+        return
+    raise InputError(
+        f"{name}: second moments cannot describe {reason}. Write particles: name a .h5 or .bp file."
+    )
+
+
+def _stored_model(setup: Setup) -> Model:
+    """The intended model, with what the table itself cannot say."""
+    content = setup.model.to_dict()
+    particles = {"mass": float(setup.population.masses[0]), "charge": float(setup.population.charges[0])}
+    kept = {name: table for name, table in content.items() if name not in ("columns", "moments")}
+    return Model(**kept | {"particles": particles})
+
+
+def _sums(frame: Frame, setup: Setup, physics: Physics) -> dict[str, float]:
+    """W and S_pair follow the stated law: a fault in the force leaves the diagnostics alone."""
+    x, v = frame.positions.T, frame.velocities.T
+    sums: dict[str, float] = {}
+    for pattern, left, right in (("{0}{0}", x, x), ("{0}v{0}", x, v), ("v{0}v{0}", v, v)):
+        sums |= {pattern.format(axis): left[i] @ right[i] for i, axis in enumerate(setup.axes)}
+    if physics.magnetic:
+        sums |= {"xy": x[0] @ x[1], "xvy": x[0] @ v[1], "yvx": x[1] @ v[0], "vxvy": v[0] @ v[1]}
+    # A macroparticle counts for all the real particles that it stands for, as it does in W.
+    sums = {name: setup.population.weight * value for name, value in sums.items()}
+    if (law := physics.pair) is None:
+        return sums | {"W": 0.0, "S_pair": 0.0}
+    strengths = setup.population.strengths(law)[: len(frame.positions)]
+    pairs = pair_sums(frame.positions, strengths, softening=law.softening, logarithmic=law.logarithmic)
+    return sums | {"W": law.constant * pairs.energy, "S_pair": law.constant * pairs.virial}

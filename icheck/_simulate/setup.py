@@ -1,0 +1,162 @@
+"""From the keywords of `simulate` to everything that a run needs."""
+
+import math
+import os
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from icheck._arrays import Floats
+from icheck._errors import InputError, suggest
+from icheck._model.physics import Physics, build_physics
+from icheck._model.schema import Model
+from icheck._simulate.cloud import Cloud, unit_cloud
+from icheck._simulate.matching import fastest_rate, match
+from icheck._simulate.methods import METHODS
+from icheck._simulate.options import Faults, Options
+from icheck._simulate.paper_case import paper_model
+from icheck._simulate.period import drive_period
+from icheck._simulate.population import Population, choose_axes, choose_count, natural_axes, populate
+
+_SLOW_DRIVE = 2.0  # a drive this many oscillations long no longer sets the pace
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """A run. `model` is the intended physics, and `positions` and `velocities` (N, D) are at `start`."""
+
+    model: Model
+    axes: str
+    population: Population
+    positions: Floats
+    velocities: Floats
+    start: float
+    period: float
+    periods: int
+    steps_per_period: int
+    integrator: str
+    faults: Faults
+
+    @property
+    def steps(self) -> int:
+        return self.periods * self.steps_per_period
+
+    @property
+    def stated_step(self) -> float:
+        """The time step by the run's own clock."""
+        return self.period / self.steps_per_period / self.faults.clock
+
+
+def make_setup(
+    *,
+    model: Model | str | os.PathLike[str] | None = None,
+    positions: ArrayLike | None = None,
+    velocities: ArrayLike | None = None,
+    **keywords: Any,
+) -> Setup:
+    """Takes the keywords of `simulate`. The start depends on neither the faults nor the stepping."""
+    faults = Faults(
+        **{field.name: keywords.pop(field.name) for field in fields(Faults) if field.name in keywords}
+    )
+    options = Options(**keywords)
+    if options.integrator not in METHODS:
+        raise InputError(
+            f"--integrator is {options.integrator!r}. {suggest(str(options.integrator), METHODS)}"
+        )
+    state = _explicit_state(positions, velocities, options.particles)
+    stated = model if model is None or isinstance(model, Model) else Model.from_file(model)
+    count = choose_count(stated, len(state[0]) if state else options.particles)
+    intended = stated or paper_model(options.sigma0, options.sigma, count)
+    axes = choose_axes(intended, options.axes, state[0].shape[1] if state else None)
+    if options.softening is not None:
+        intended = _with_key(intended, "interaction", softening=options.softening)
+    if axes != (intended.check.axes or natural_axes(intended)):
+        intended = _with_key(intended, "check", axes=axes)
+    physics, population = build_physics(intended, axes), populate(intended, count)
+
+    start, fixed_period = _span(intended, options)
+    period = fixed_period or drive_period(intended)
+    if state:
+        sizes = np.sqrt((state[0] ** 2).mean(axis=0))
+        sizes[sizes == 0] = sizes.max() or 1.0
+        cloud = Cloud(physics, population, unit_cloud(count, len(axes), 0)[0], start, period)
+    else:
+        shape, motion = unit_cloud(count, len(axes), options.seed)
+        cloud = Cloud(physics, population, shape, start, period)
+        matched = match(cloud, options.sigma / options.sigma0, options.size)
+        sizes, points = matched.sizes, shape * matched.sizes
+        state = points, matched.slopes * points + matched.spreads * motion + _rotation(cloud, points)
+    return Setup(
+        model=intended,
+        axes=axes,
+        population=population,
+        positions=state[0],
+        velocities=state[1],
+        start=start,
+        period=fixed_period or _pace(cloud, sizes),
+        periods=options.periods,
+        steps_per_period=options.steps_per_period,
+        integrator=options.integrator,
+        faults=faults,
+    )
+
+
+def _explicit_state(
+    positions: ArrayLike | None, velocities: ArrayLike | None, count: int | None
+) -> tuple[Floats, Floats] | None:
+    if positions is None and velocities is None:
+        return None
+    remedy = "Give positions and velocities together, as finite numbers of one shape (N, D), D from 1 to 3."
+    try:
+        x, v = (np.array(values, dtype=float, order="C") for values in (positions, velocities))
+    except (TypeError, ValueError):
+        raise InputError(f"The start is not an array of numbers. {remedy}") from None
+    if x.shape != v.shape or x.ndim != 2 or not x.size or x.shape[1] > 3 or not np.isfinite([x, v]).all():
+        raise InputError(f"positions has shape {x.shape} and velocities {v.shape}. {remedy}")
+    if count not in (None, len(x)):
+        raise InputError(f"particles is {count}, but there are {len(x)} positions. Drop particles.")
+    return x, v
+
+
+def _with_key(model: Model, table: str, **entry: Any) -> Model:
+    content = model.to_dict()
+    return Model(**content | {table: content.get(table, {}) | entry})
+
+
+def _span(model: Model, options: Options) -> tuple[float, float | None]:
+    """The first time, and the period if the user, a lattice or a table fixes it."""
+    table = model.focusing.table if model.focusing else None
+    if table is None:
+        return 0.0, options.period or (drive_period(model) if model.lattice else None)
+    longest = (table.t[-1] - table.t[0]) / options.periods
+    if options.period and options.period > longest * (1 + 1e-12):
+        raise InputError(
+            f"{options.periods} periods of {options.period:g} outlast the focusing table, which runs from "
+            f"{table.t[0]:g} to {table.t[-1]:g}. Lower --periods or --period."
+        )
+    return table.t[0], options.period or longest
+
+
+def _cyclotron_rates(physics: Physics, population: Population, time: float) -> Floats:
+    field = physics.magnetic(np.array(time)) if physics.magnetic else 0.0
+    return field * population.charges / population.masses
+
+
+def _rotation(cloud: Cloud, positions: Floats) -> Floats:
+    """(N, D): the velocities of the Larmor frame, in which the match was made."""
+    velocities = np.zeros_like(positions)
+    if cloud.physics.magnetic:
+        rates = _cyclotron_rates(cloud.physics, cloud.population, cloud.start)
+        velocities[:, :2] = rates[:, None] / 2 * positions[:, 1::-1] * [1, -1]
+    return velocities
+
+
+def _pace(cloud: Cloud, sizes: Floats) -> float:
+    """The drive's period, unless the particles oscillate much faster; 1 if nothing sets a time."""
+    cyclotron = np.abs(_cyclotron_rates(cloud.physics, cloud.population, cloud.start)).max()
+    rate = max(fastest_rate(cloud, sizes), float(cyclotron))
+    if cloud.period and cloud.period * rate <= 2 * math.pi * _SLOW_DRIVE:
+        return cloud.period
+    return 2 * math.pi / rate if rate else 1.0

@@ -1,0 +1,69 @@
+"""Data flows one way: a layer imports only from those before it, and no modules import in a circle."""
+
+import ast
+from graphlib import TopologicalSorter
+
+import pytest
+from support.command import ROOT
+
+LAYERS = [
+    {"_arrays", "_errors", "_version"},
+    {"_files", "_progress", "_numerics"},
+    {"_text"},
+    {"_model"},
+    {"_dynamics", "_input"},
+    {"_sums", "readers"},
+    {"_between", "_simulate"},
+    {"_laws"},
+    {"_verdict"},
+    {"_diagnosis"},
+    {"_report"},
+    {"_api"},
+    {"_cli", "paper", "testing"},
+    {"__main__"},
+]
+RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
+
+
+def statements(node):
+    """All imports that can run, also those inside functions."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        yield node
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from statements(child)
+
+
+@pytest.fixture(scope="module")
+def imports():
+    files = {}
+    for folder, prefix in (("icheck", ()), ("readers", ("icheck",))):
+        for path in (ROOT / folder).rglob("*.py"):
+            parts = (*prefix, *path.relative_to(ROOT).with_suffix("").parts)
+            files[".".join(parts).removesuffix(".__init__")] = path, parts[:-1]
+    graph = {}
+    for module, (path, package) in files.items():
+        graph[module] = set()
+        for node in statements(ast.parse(path.read_text(encoding="utf-8"))):
+            base = ""
+            if isinstance(node, ast.ImportFrom):
+                base = ".".join([*(package if node.level else ()), *filter(None, [node.module])])
+            for alias in node.names:
+                whole = f"{base}.{alias.name}".lstrip(".")
+                graph[module] |= {whole if whole in files else base} & files.keys()
+    return graph
+
+
+def test_each_layer_imports_only_from_earlier_ones(imports):
+    crossings = {
+        (module.split(".")[1], other.split(".")[1])
+        for module, others in imports.items()
+        for other in others
+        if module != "icheck"
+    }
+    assert ("_laws", "_between") in crossings
+    assert {(own, used) for own, used in crossings if own != used and RANK[used] >= RANK[own]} == set()
+
+
+def test_no_modules_import_in_a_circle(imports):
+    assert len(list(TopologicalSorter(imports).static_order())) == len(imports)
