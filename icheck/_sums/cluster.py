@@ -13,7 +13,7 @@ from icheck._input.contract import ParticleReader
 from icheck._numerics.jit import thread_count
 from icheck._progress import progress
 from icheck._sums.from_frames import Reducer
-from icheck._sums.streaming import Batch, Share
+from icheck._sums.shares import Batch, Share
 
 Outcome = tuple[list[Batch], list[str], float | None]
 _SHARES_PER_WORKER = 3  # so that a lost worker costs little, and a slow one holds nobody up

@@ -1,22 +1,17 @@
 """One pass over a reader's data, here or on workers."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
 
-from icheck._arrays import Ints
 from icheck._errors import InputError
 from icheck._input.contract import MomentReader, ParticleReader, Reader
-from icheck._input.records import Frame
 from icheck._progress import progress
 from icheck._sums.from_frames import Reducer
 from icheck._sums.from_moments import series_from_moments
 from icheck._sums.series import Series, concatenate
-from icheck._sums.timeline import in_window
-
-Batch = tuple[Ints, Series]
+from icheck._sums.shares import numbered_frames
 
 
 @dataclass(frozen=True)
@@ -29,21 +24,6 @@ class Reduction:
     pair_source: str = "summed over the particles"
 
 
-@dataclass(frozen=True)
-class Share:
-    """Every `stride`-th frame from number `offset` on: the work of one task."""
-
-    reader: ParticleReader
-    reducer: Reducer
-    offset: int
-    stride: int
-
-    def run(self) -> tuple[list[Batch], list[str], float | None]:
-        """The batches, and the reader's notes and time step."""
-        frames = _frames(self.reader, lambda number: number % self.stride == self.offset)
-        return list(self.reducer.reduce(frames)), self.reader.notes, self.reader.time_step
-
-
 def reduce_data(
     reader: Reader, tolerance: float, workers: int = 1, scheduler: str | None = None
 ) -> Reduction:
@@ -51,7 +31,7 @@ def reduce_data(
         series, notes = series_from_moments(reader.moments(), reader.model)
         return Reduction(series, reader.notes + notes, reader.time_step, "read from the table")
     assert isinstance(reader, ParticleReader)
-    frames = _frames(reader, lambda _: True)
+    frames = numbered_frames(reader, lambda _: True)
     head = [next(frames, None)]
     if head[0] is None:
         raise InputError("it has no frames to judge. Check the file, and [check] start and end.")
@@ -75,12 +55,3 @@ def reduce_data(
     order = np.argsort(np.concatenate([numbers for numbers, _ in batches]))
     series = concatenate([part for _, part in batches])[order]
     return Reduction(series, reader.notes + notes, reader.time_step)
-
-
-def _frames(reader: ParticleReader, wanted: Callable[[int], bool]) -> Iterator[tuple[int, Frame]]:
-    for number, load in enumerate(reader.frames()):
-        if wanted(number):
-            frame = load()
-            if in_window(np.asarray(frame.time), reader.model.check):
-                yield number, frame
-            del frame

@@ -69,7 +69,7 @@ def _accuracy(count):
             particles = cloud(shape, count, dimensions)
             exact = pair_sums(*particles, softening=softening, logarithmic=logarithmic, tolerance=0)
             for tolerance in np.geomspace(1e-3, 1e-9, 7).tolist():
-                energy, virial, _ = tree_sums(*particles, softening**2, logarithmic, tolerance)
+                energy, virial, *_ = tree_sums(*particles, softening**2, logarithmic, tolerance)
                 error = np.abs([energy - exact.energy, virial - exact.virial]).max()
                 allowed = tolerance * abs(exact.virial if logarithmic else exact.energy)
                 worst = float(np.maximum(worst, error / allowed))

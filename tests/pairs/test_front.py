@@ -107,7 +107,7 @@ import json, sys
 import numpy as np
 from icheck._numerics.pairs import direct, pair_sums
 sums = pair_sums(np.arange(90.0).reshape(30, 3) ** 2, np.ones(30))
-compiled = sum(direct._sum_few.stats.cache_misses.values())
+compiled = sum(direct._tally_few.stats.cache_misses.values())
 print(json.dumps([sums.energy, compiled, "icheck._numerics.pairs.tree" in sys.modules]))
 """
 

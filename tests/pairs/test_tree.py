@@ -11,7 +11,7 @@ from icheck._numerics.pairs.tree import tree_sums
 def check(positions, strengths, tolerance, softening=0.0, logarithmic=False):
     """Returns the true error and the bound. The tree is called itself, as small clouds never go to it."""
     exact = pair_sums(positions, strengths, softening=softening, logarithmic=logarithmic, tolerance=0)
-    energy, virial, bound = tree_sums(positions, strengths, softening**2, logarithmic, tolerance)
+    energy, virial, bound, *_ = tree_sums(positions, strengths, softening**2, logarithmic, tolerance)
     error = max(abs(energy - exact.energy), abs(virial - exact.virial))
     wanted = tolerance * abs(exact.virial if logarithmic else exact.energy)
     assert error <= bound + exact.error
@@ -27,6 +27,33 @@ def test_tolerance_is_met(shape, dimensions, softening, logarithmic):
     positions, strengths = cloud(shape, 6000, dimensions)
     for tolerance in (1e-3, 1e-6, 1e-9):
         check(positions, strengths, tolerance, softening, logarithmic)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("dimensions", "softening", "logarithmic"), LAWS)
+def test_the_tensor_is_within_its_error_in_every_plane(shape, dimensions, softening, logarithmic):
+    positions, strengths = cloud(shape, 6000, dimensions)
+    law = {"softening": softening, "logarithmic": logarithmic}
+    exact = pair_sums(np.pad(positions, ((0, 0), (0, 3 - dimensions))), strengths, **law, tensor=True)
+    sums = tree_sums(positions, strengths, softening**2, logarithmic, 1e-6, tensor=True)
+    assert (np.abs(sums.tensor - exact.tensor) <= sums.tensor_error + exact.error).all()
+    if (strengths > 0).all():
+        # Also across a flat cloud. This share of a plane's virial is the default tolerance, once weighted.
+        diagonal = [0, 3, 5][:dimensions]
+        assert (sums.tensor_error <= 2e-3 * np.array(exact.tensor))[diagonal].all()
+
+
+@pytest.mark.parametrize(("dimensions", "softening", "logarithmic"), [*LAWS, (1, 0.0, False)])
+@pytest.mark.parametrize("count", [2, 37, 3001])
+def test_the_direct_tensor_is_the_sum_over_the_pairs(count, dimensions, softening, logarithmic):
+    positions, strengths = cloud("unequal", count, dimensions)
+    first, second = np.triu_indices(count, 1)
+    apart = positions[first] - positions[second]
+    slopes = ((apart**2).sum(axis=1) + softening**2) ** (-1 if logarithmic else -1.5)
+    expected = (apart.T * (strengths[first] * strengths[second] * slopes)) @ apart
+    sums = pair_sums(positions, strengths, softening=softening, logarithmic=logarithmic, tensor=True)
+    assert sums.tensor == pytest.approx(expected[np.triu_indices(dimensions)], abs=1e-12 * sums.virial)
+    assert sums.virial == pytest.approx(np.trace(expected), rel=1e-12)
 
 
 @pytest.mark.parametrize("softening", [0.0, 0.3, 3.0, 100.0])
@@ -83,7 +110,7 @@ def test_softened_heaps_and_particles_without_strength():
     check(positions, strengths, 1e-9, softening=0.01)
     strengths[1:3000] = 0
     check(positions, strengths, 1e-9)
-    assert tree_sums(positions, 0 * strengths, 0.0, False, 1e-6) == (0, 0, 0)
+    assert tree_sums(positions, 0 * strengths, 0.0, False, 1e-6)[:3] == (0, 0, 0)
 
 
 def test_redoing_ends_when_a_few_trees_hold_all_the_error():

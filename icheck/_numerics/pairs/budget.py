@@ -14,7 +14,7 @@ from icheck._numerics.jit import thread_map
 from icheck._numerics.pairs.bounds import Prices
 from icheck._numerics.pairs.direct import NOT_FINITE, TALLY_LENGTH, Sums, combine
 from icheck._numerics.pairs.moments import Forest
-from icheck._numerics.pairs.tables import SeriesTables
+from icheck._numerics.pairs.tables import SeriesTables, TensorTables
 from icheck._numerics.pairs.walk import sum_tree
 
 # These were found by timing. They bear on the speed, never on whether the tolerance is met.
@@ -34,8 +34,16 @@ def allowance(wanted: float, rounding: float) -> float:
 class Budget:
     """The sums of a forest tree by tree, with the truncation error that each has spent, and its price."""
 
-    def __init__(self, forest: Forest, tables: SeriesTables, costs: Floats, eps2: float, log: bool) -> None:
-        self._sum_tree = partial(sum_tree, forest, tables, eps2, log)
+    def __init__(
+        self,
+        forest: Forest,
+        tables: SeriesTables,
+        tensor: TensorTables | None,
+        costs: Floats,
+        eps2: float,
+        log: bool,
+    ) -> None:
+        self._sum_tree = partial(sum_tree, forest, tables, tensor, eps2, log)
         self._costs = costs
         self._log = log
         self._sizes = np.diff(forest.roots, append=len(forest.cells))
@@ -50,13 +58,14 @@ class Budget:
         least_price = 0.0
         while True:
             self._spend(trees, _AIM * allowed, price, least_price)
-            energy, virial, rounding = combine(self._tallies)
+            sums = combine(self._tallies)
+            energy, virial, rounding = sums[:3]
             spent = math.fsum(self._errors)
             if not math.isfinite(rounding + spent):
                 return NOT_FINITE
             reference = abs(virial if self._log else energy)
             if spent <= allowance(tolerance * (reference - spent - rounding), rounding):
-                return energy, virial, spent + rounding
+                return sums._replace(error=spent + rounding)
             # The bound is wide, so the sum is a better guess than it can vouch for.
             allowed = min(allowance(tolerance * reference / (1 + tolerance), rounding), _AIM * spent)
             trees = self._worst_trees(2 * (spent - _AIM * allowed))

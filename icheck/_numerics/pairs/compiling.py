@@ -1,6 +1,6 @@
 """The kinds of kernel that the pair sums use besides the plain one."""
 
-from typing import TypeVar, cast
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -22,5 +22,10 @@ def constant(value: Constant) -> Constant:
     """A constant to pass to kernels. For each Python literal, numba would compile them once more."""
     return cast(Constant, np.asarray(value)[()])
 
+
+# Whether the tensor virial is summed. A tuple's length is known to the compiler, which drops the rest.
+Wanted: TypeAlias = tuple[int, ...]
+SCALARS: Wanted = ()
+TENSOR: Wanted = (0,)
 
 ON, OFF, FIRST = constant(True), constant(False), constant(0)

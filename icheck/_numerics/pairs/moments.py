@@ -43,6 +43,7 @@ class Forest(NamedTuple):
     # the order, its bound), and that bound Σ |s| r^k. Both are divided by k!.
     shapes: Floats
     moments: Floats  # (C, M)
+    plain_moments: Floats  # (C, M'): those for the tensor virial, if it is wanted
 
 
 class _Scratch(NamedTuple):
@@ -169,6 +170,8 @@ def _measure(forest: Forest, root_cell: int, tables: Projection, scratch: _Scrat
                 _add_block(forest.points, (i, stop), shape, tables, scratch.powers, sums)
         _sum_radial_powers(forest.points, (start, stop), shape, scratch.radial)
         _finish(tables, sums, scratch, shape, forest.moments[cell])
+        for place, source in enumerate(tables.plain_sources):
+            forest.plain_moments[cell, place] = tables.plain_weights[place] * sums[source]
 
 
 def grow_forest(points: Floats, spans: list[Span], leaf_size: int, tables: Projection) -> Forest:
@@ -184,6 +187,7 @@ def grow_forest(points: Floats, spans: list[Span], leaf_size: int, tables: Proje
         cells=np.concatenate(trees),
         shapes=aligned_zeros(borders[-1], WIDTH + 2 * degrees),
         moments=aligned_zeros(borders[-1], tables.moment_width),
+        plain_moments=aligned_zeros(borders[-1], -(-len(tables.plain_sources) // WIDTH) * WIDTH),
     )
 
     def measure(tree: int) -> None:

@@ -41,10 +41,10 @@ class Workspace(NamedTuple):
     derivatives: Floats  # (2, derivatives, WIDTH): of the law, and of its companion
 
 
-def empty_workspace(forest: Forest, tables: SeriesTables) -> Workspace:
-    """A workspace that fits the forest's moments and the zero that follows them."""
+def empty_workspace(moments: Floats, tables: SeriesTables) -> Workspace:
+    """A workspace that fits the cells' moments and the zero that follows them."""
     derivatives = aligned_zeros(2 * len(tables.parents), WIDTH).reshape(2, -1, WIDTH)
-    return Workspace(empty_batch(WIDTH), empty_batch(forest.moments.shape[1] + 1), derivatives)
+    return Workspace(empty_batch(WIDTH), empty_batch(moments.shape[1] + 1), derivatives)
 
 
 @inline_kernel
@@ -58,7 +58,7 @@ def _scale(moments: Floats, ends: Ints, order: int, ratio: Vector) -> None:
 
 
 @inline_kernel
-def _differentiate(
+def differentiate(
     tables: SeriesTables, law: int, order: int, direction: tuple[Vector, ...], out: Floats
 ) -> None:
     parents, weights = tables.parents, tables.recurrence[law]
@@ -74,17 +74,45 @@ def _differentiate(
 
 
 @inline_kernel
+def fetch(
+    forest: Forest,
+    moments: Floats,
+    pairs: Ints,
+    order: int,
+    tables: SeriesTables,
+    eps2: float,
+    space: Workspace,
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """Fill `space` with the pairs' outlines, and their moments in units of ρ. Returns their `separation`."""
+    outlines = space.outlines
+    gather(forest.shapes, pairs, _OUTLINE_COLUMNS, outlines)
+    gather(moments, pairs, tables.moment_ends[order], space.moments)
+    x, y, z, inverse = separation(outlines, eps2)
+    _scale(space.moments.left, tables.moment_ends, order, load(outlines.left, RADIUS * WIDTH) * inverse)
+    _scale(
+        space.moments.right, tables.moment_ends, order, -1.0 * load(outlines.right, RADIUS * WIDTH) * inverse
+    )
+    return x, y, z, inverse
+
+
+@inline_kernel
+def group_product(moments: Batch, products: Ints, row: int) -> Vector:
+    """The products of moments that one row of `products` names, added up."""
+    own, other = products[row, 0], products[row, 1]
+    product = load(moments.left, own & _OFFSET_MASK) * load(moments.right, other & _OFFSET_MASK)
+    for _ in range(GROUP - 1):
+        own, other = own >> OFFSET_BITS, other >> OFFSET_BITS
+        product += load(moments.left, own & _OFFSET_MASK) * load(moments.right, other & _OFFSET_MASK)
+    return product
+
+
+@inline_kernel
 def _contract(tables: SeriesTables, order: int, space: Workspace, soft: bool) -> tuple[Vector, Vector]:
     """The series of the law and of its companion, from the smallest terms up."""
-    left, right, products = space.moments.left, space.moments.right, tables.products
-    law, companion = space.derivatives[0], space.derivatives[1]
+    products, law, companion = tables.products, space.derivatives[0], space.derivatives[1]
     law_sum = companion_sum = broadcast(0.0)
     for row in range(max(tables.product_starts[order], 0), len(products)):
-        own, other = products[row, 0], products[row, 1]
-        product = load(left, own & _OFFSET_MASK) * load(right, other & _OFFSET_MASK)
-        for _ in range(GROUP - 1):
-            own, other = own >> OFFSET_BITS, other >> OFFSET_BITS
-            product += load(left, own & _OFFSET_MASK) * load(right, other & _OFFSET_MASK)
+        product = group_product(space.moments, products, row)
         law_sum += product * load(law, products[row, 2])
         if soft:
             companion_sum += product * load(companion, products[row, 2])
@@ -104,13 +132,9 @@ def add_series(
 ) -> None:
     """Add the series up to `order` of at most WIDTH `pairs` of cells."""
     outlines, moments = space.outlines, space.moments
-    gather(forest.shapes, pairs, _OUTLINE_COLUMNS, outlines)
-    gather(forest.moments, pairs, tables.moment_ends[order], moments)
-    x, y, z, inverse = separation(outlines, eps2)
-    _scale(moments.left, tables.moment_ends, order, load(outlines.left, RADIUS * WIDTH) * inverse)
-    _scale(moments.right, tables.moment_ends, order, -1.0 * load(outlines.right, RADIUS * WIDTH) * inverse)
+    x, y, z, inverse = fetch(forest, forest.moments, pairs, order, tables, eps2, space)
     for law in range(2 if eps2 > 0 else 1):
-        _differentiate(tables, law, order, (x, y, z), space.derivatives[law])
+        differentiate(tables, law, order, (x, y, z), space.derivatives[law])
     energy, companion = _contract(tables, order, space, eps2 > 0)
 
     softened = eps2 * inverse * inverse * companion

@@ -8,19 +8,27 @@ from numpy.typing import ArrayLike
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._numerics.pairs.direct import Sums, direct_sums
+from icheck._numerics.pairs.compiling import SCALARS, TENSOR
+from icheck._numerics.pairs.direct import NOT_FINITE, Sums, direct_sums
 from icheck._numerics.pairs.forces import fill_forces
 
 _ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
+_ENTRIES = [np.array(places, dtype=int) for places in ([], [0], [0, 1, 3], range(6))]  # by dimension
 
 
 @dataclass(frozen=True)
 class PairSums:
-    """The pair energy and its virial Σ x·F. `error` is absolute, and covers each of them."""
+    """The pair energy and its virial Σ x·F. `error` is absolute, and bounds that of each.
+
+    `tensor` is the upper triangle of Σ x_i F_j, row by row, and `tensor_error` an estimate for each entry.
+    Both are empty unless the tensor was asked for.
+    """
 
     energy: float
     virial: float
     error: float
+    tensor: tuple[float, ...]
+    tensor_error: tuple[float, ...]
     method: str  # "direct" or "tree"
 
 
@@ -31,6 +39,7 @@ def pair_sums(
     softening: float = 0.0,
     logarithmic: bool = False,
     tolerance: float = 1e-12,
+    tensor: bool = False,
 ) -> PairSums:
     """The sums over the pairs of `positions` (N, D) with `strengths` (N,); NaN if any is not finite.
 
@@ -40,13 +49,15 @@ def pair_sums(
     """
     positions, strengths = _contiguous(positions, strengths)
     eps2, log = float(softening * softening), bool(logarithmic)
-    sums = _by_tree(positions, strengths, eps2, log, tolerance)
+    sums = _by_tree(positions, strengths, eps2, log, tolerance, tensor)
     method = "tree" if sums else "direct"
-    energy, virial, error = sums or direct_sums(positions, strengths, eps2, log)
-    if math.isfinite(energy) and math.isfinite(virial):
-        return PairSums(energy, virial, error, method)
-    _refuse_coincident(positions, strengths, eps2)
-    return PairSums(math.nan, math.nan, math.nan, method)
+    sums = sums or direct_sums(positions, strengths, eps2, log, TENSOR if tensor else SCALARS)
+    if not (math.isfinite(sums.energy) and math.isfinite(sums.virial)):
+        _refuse_coincident(positions, strengths, eps2)
+        sums = NOT_FINITE
+    entries = _ENTRIES[positions.shape[1] if tensor else 0]
+    values, errors = (tuple(part[entries].tolist()) for part in (sums.tensor, sums.tensor_error))
+    return PairSums(*sums[:3], values, errors, method)
 
 
 def pair_forces(
@@ -82,7 +93,9 @@ def pair_energy(
     return energy
 
 
-def _by_tree(positions: Floats, strengths: Floats, eps2: float, log: bool, tolerance: float) -> Sums | None:
+def _by_tree(
+    positions: Floats, strengths: Floats, eps2: float, log: bool, tolerance: float, tensor: bool
+) -> Sums | None:
     """The multipole sum, if that is the faster way."""
     if len(strengths) <= _ALWAYS_DIRECT or (log and positions.shape[1] > 2):
         return None
@@ -92,7 +105,7 @@ def _by_tree(positions: Floats, strengths: Floats, eps2: float, log: bool, toler
         return None
     from icheck._numerics.pairs.tree import tree_sums
 
-    return tree_sums(positions, strengths, eps2, log, tolerance, break_even)
+    return tree_sums(positions, strengths, eps2, log, tolerance, break_even, tensor)
 
 
 def _contiguous(positions: Floats, strengths: Floats) -> tuple[Floats, Floats]:

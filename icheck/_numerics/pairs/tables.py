@@ -32,6 +32,8 @@ class Projection(NamedTuple):
     moment_width: int  # the moments, padded to whole vectors; harmonics follow, by degree
     links: Offsets  # (L, 2): the source and the target, as plain places
     weights: Floats  # (L,)
+    plain_sources: Ints  # the monomial of each moment that the tensor's series needs, with no squares traded
+    plain_weights: Floats
 
 
 class SeriesTables(NamedTuple):
@@ -43,6 +45,20 @@ class SeriesTables(NamedTuple):
     recurrence: Floats  # (2, derivatives, 6): the parents' weights, for the law and for its companion
     product_starts: Ints  # (order + 1,): products run from the highest degree down
     products: Ints  # (G, 3): GROUP offsets of one cell's moments, of the other's, and their derivative's
+
+
+class TensorTables(NamedTuple):
+    """How to sum the tensor virial of two cells. Its law is not harmonic, so it keeps all moments."""
+
+    series: SeriesTables
+    orders: Ints  # (order + 1,): the tensor's order, for each of the energy's
+    lowered: Offsets  # (derivatives, 9): one step lower along x, y, z; then along xx, xy, xz, yy, yz, zz
+    weights: Floats  # (derivatives, 9): the factors that those steps bring
+
+
+def _tensor_order(order: int, log: bool) -> int:
+    """Lower than the energy's: the plane figure needs fewer digits. A flat cloud's series starts at degree 2."""
+    return max(4, round((0.8 if log else 0.5) * order + 1))  # in the plane, a high order costs little
 
 
 def _monomials(order: int, axes: int) -> Ints:
@@ -123,7 +139,7 @@ def _shift(monomials: Ints, order: int, axis: int) -> Ints:
 
 
 @cache
-def projection(order: int, log: bool, harmonic: bool) -> Projection:
+def projection(order: int, log: bool, harmonic: bool, tensor: bool) -> Projection:
     """The tables that measure a cell."""
     axes = 2 if log else 3
     monomials = _monomials(order, axes)
@@ -135,6 +151,7 @@ def projection(order: int, log: bool, harmonic: bool) -> Projection:
     )
     sources, targets = np.nonzero(matrix.T)
     links = np.column_stack([sources, targets]).astype(np.uint16)
+    plain = _terms(_tensor_order(order, log), axes, order)[: None if tensor else 0]
     return Projection(
         order=order,
         height=0 if log else order,
@@ -143,6 +160,8 @@ def projection(order: int, log: bool, harmonic: bool) -> Projection:
         moment_width=width,
         links=links,
         weights=matrix[targets, sources],
+        plain_sources=_places(monomials, plain),
+        plain_weights=np.array([1 / math.prod(map(math.factorial, term)) for term in plain.tolist()]),
     )
 
 
@@ -188,4 +207,21 @@ def series(order: int, log: bool, harmonic: bool) -> SeriesTables:
         recurrence=np.array([_recurrence(derivatives, power), _recurrence(derivatives, power + 2)]),
         product_starts=len(products) - _ends(derivatives[products[:, -1]]),
         products=np.ascontiguousarray(WIDTH * products, np.int64),
+    )
+
+
+@cache
+def tensor_tables(order: int, log: bool) -> TensorTables:
+    """The tables that sum the tensor beside an energy of this `order`."""
+    highest = _tensor_order(order, log)
+    terms, steps = _terms(highest, 2 if log else 3, highest), np.eye(3, dtype=np.int64)
+    first, second = np.triu_indices(3)
+    lowered = terms[:, None] - np.vstack([steps, steps[first] + steps[second]])
+    weights = np.hstack([terms, terms[:, first] * (terms[:, second] - (first == second))])
+    places = _places(terms, np.where((lowered < 0).any(axis=2, keepdims=True), 0, lowered))
+    return TensorTables(
+        series=series(highest, log, False),
+        orders=np.array([_tensor_order(own, log) for own in range(order + 1)]),
+        lowered=np.ascontiguousarray(WIDTH * places, np.uint16),
+        weights=np.ascontiguousarray(weights, np.float64),
     )

@@ -20,7 +20,7 @@ from icheck._numerics.pairs.cells import (
 from icheck._numerics.pairs.direct import NOT_FINITE, ROUNDING, Sums
 from icheck._numerics.pairs.moments import grow_forest
 from icheck._numerics.pairs.points import Span, pack
-from icheck._numerics.pairs.tables import SeriesTables, projection, series
+from icheck._numerics.pairs.tables import SeriesTables, projection, series, tensor_tables
 from icheck._numerics.simd import WIDTH
 
 # The numbers in this file were found by timing. They bear on the speed, never on the error.
@@ -30,16 +30,22 @@ _SMALLEST_LEAF_LIMIT = 80
 
 
 def tree_sums(
-    positions: Floats, strengths: Floats, eps2: float, log: bool, tolerance: float, break_even: float = 0.0
+    positions: Floats,
+    strengths: Floats,
+    eps2: float,
+    log: bool,
+    tolerance: float,
+    break_even: float = 0.0,
+    tensor: bool = False,
 ) -> Sums | None:
-    """The energy, the virial and a bound on their error. Not finite if the input or any term is not.
+    """The sums and their errors. Not finite if the input or any term is not.
 
     None if the terms cancel so far that the error would have to be less than the share `break_even` of
     their magnitudes, where the direct sum is faster.
     """
     points, count = pack(positions, strengths)
     if count < 2:
-        return NOT_FINITE if count < 0 else (0.0, 0.0, 0.0)
+        return NOT_FINITE if count < 0 else Sums(0.0, 0.0, 0.0, np.zeros(6), np.zeros(6))
     tops = split(points, (0, count), max(count // _TREES, _SMALLEST_SPLIT))
     spans = sorted((start, stop) for start, stop, child in tops.tolist() if not child)
     guess, size = _rough_sums(points, spans, eps2, log)
@@ -55,12 +61,13 @@ def tree_sums(
     tables = series(order, log, not soft)
     costs = _series_costs(tables, log, soft)
     leaf_limit = max(_SMALLEST_LEAF_LIMIT, int(2.2 * math.sqrt(costs[-1])))
-    forest = grow_forest(points, spans, leaf_limit, projection(order, log, not soft))
+    forest = grow_forest(points, spans, leaf_limit, projection(order, log, not soft, tensor))
     # A heap of coincident particles would be summed directly, only to give infinity in the end.
     heaps = (forest.shapes[:, RADIUS] == 0) & (forest.cells[:, STOP] - forest.cells[:, START] > 1)
     if heaps.any() and not soft:
         return NOT_FINITE
-    return Budget(forest, tables, costs, eps2, log).sum_within(tolerance, allowed)
+    beside = tensor_tables(order, log) if tensor else None
+    return Budget(forest, tables, beside, costs, eps2, log).sum_within(tolerance, allowed)
 
 
 def _rough_sums(points: Floats, spans: list[Span], eps2: float, log: bool) -> tuple[float, float]:

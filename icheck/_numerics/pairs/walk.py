@@ -8,12 +8,13 @@ from icheck._arrays import Floats, Ints
 from icheck._numerics.pairs.batch import Batch, empty_batch, gather
 from icheck._numerics.pairs.bounds import COST, ERROR, ORDER, Prices, make_offer
 from icheck._numerics.pairs.cells import CHILD, RADIUS, START, STOP
-from icheck._numerics.pairs.compiling import borrowing_kernel, inline_kernel
+from icheck._numerics.pairs.compiling import SCALARS, TENSOR, Wanted, borrowing_kernel, inline_kernel
 from icheck._numerics.pairs.direct import TALLY_LENGTH, add_pairs
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.points import aligned_zeros
 from icheck._numerics.pairs.series import Workspace, add_series, empty_workspace
-from icheck._numerics.pairs.tables import SeriesTables
+from icheck._numerics.pairs.tables import SeriesTables, TensorTables
+from icheck._numerics.pairs.tensor import add_tensor_series
 from icheck._numerics.simd import WIDTH
 
 _SPLIT_COST = 2.0  # what the two halves of a pair cost, in series of the highest order
@@ -46,11 +47,30 @@ def _split(forest: Forest, first: int, second: int, stack: Ints, height: int) ->
     return _push(stack, _push(stack, height, first, other_child), first, other_child + 1)
 
 
+@inline_kernel
+def _add_batch(
+    forest: Forest,
+    pairs: Ints,
+    order: int,
+    tables: SeriesTables,
+    tensor: tuple[TensorTables, Workspace] | None,
+    eps2: float,
+    log: bool,
+    space: Workspace,
+    tally: Floats,
+) -> None:
+    add_series(forest, pairs, order, tables, eps2, log, space, tally)
+    if tensor is not None:
+        add_tensor_series(forest, pairs, order, tensor[0], eps2, log, tensor[1], tally)
+
+
 @borrowing_kernel
 def _walk(
     forest: Forest,
     height: int,
     tables: SeriesTables,
+    tensor: tuple[TensorTables, Workspace] | None,
+    wanted: Wanted,
     prices: Prices,
     eps2: float,
     log: bool,
@@ -79,22 +99,29 @@ def _walk(
             if not leaves and min(direct_cost, series_cost) > split_cost:
                 height = _split(forest, first, second, stack, height)
             elif direct_cost <= series_cost:
-                add_pairs(forest.points, rows, columns, eps2, log, tally)
+                add_pairs(forest.points, rows, columns, eps2, log, wanted, tally)
             else:
                 error += offer[ERROR, lane]
                 order = int(offer[ORDER, lane])
                 filled = _push(waiting[order], waiting_count[order], first, second)
                 waiting_count[order] = filled % WIDTH
                 if filled == WIDTH:
-                    add_series(forest, waiting[order], order, tables, eps2, log, space, tally)
+                    _add_batch(forest, waiting[order], order, tables, tensor, eps2, log, space, tally)
     for order in range(len(waiting)):
         if waiting_count[order]:
-            add_series(forest, waiting[order][: waiting_count[order]], order, tables, eps2, log, space, tally)
+            rest = waiting[order][: waiting_count[order]]
+            _add_batch(forest, rest, order, tables, tensor, eps2, log, space, tally)
     return error
 
 
 def sum_tree(
-    forest: Forest, tables: SeriesTables, eps2: float, log: bool, prices: Prices, tree: int
+    forest: Forest,
+    tables: SeriesTables,
+    tensor: TensorTables | None,
+    eps2: float,
+    log: bool,
+    prices: Prices,
+    tree: int,
 ) -> tuple[Floats, float]:
     """The tally, and the bound on its truncation error, of one tree's share of all the pairs.
 
@@ -115,5 +142,9 @@ def sum_tree(
         waiting=np.zeros((len(prices.orders), WIDTH, 2), dtype=np.int64),
         waiting_count=np.zeros(len(prices.orders), dtype=np.int64),
     )
-    tally, space = np.zeros(TALLY_LENGTH), empty_workspace(forest, tables)
-    return tally, _walk(forest, len(partners), tables, prices, eps2, log, agenda, space, tally)
+    tally, space = np.zeros(TALLY_LENGTH), empty_workspace(forest.moments, tables)
+    beside = (tensor, empty_workspace(forest.plain_moments, tensor.series)) if tensor else None
+    wanted = TENSOR if tensor else SCALARS
+    return tally, _walk(
+        forest, len(partners), tables, beside, wanted, prices, eps2, log, agenda, space, tally
+    )

@@ -1,0 +1,39 @@
+"""The frames that one worker reads and sums."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from icheck._arrays import Ints
+from icheck._input.contract import ParticleReader
+from icheck._input.records import Frame
+from icheck._sums.from_frames import Reducer
+from icheck._sums.series import Series
+from icheck._sums.timeline import in_window
+
+Batch = tuple[Ints, Series]
+
+
+@dataclass(frozen=True)
+class Share:
+    """Every `stride`-th frame from number `offset` on: the work of one task."""
+
+    reader: ParticleReader
+    reducer: Reducer
+    offset: int
+    stride: int
+
+    def run(self) -> tuple[list[Batch], list[str], float | None]:
+        """The batches, and the reader's notes and time step."""
+        frames = numbered_frames(self.reader, lambda number: number % self.stride == self.offset)
+        return list(self.reducer.reduce(frames)), self.reader.notes, self.reader.time_step
+
+
+def numbered_frames(reader: ParticleReader, wanted: Callable[[int], bool]) -> Iterator[tuple[int, Frame]]:
+    for number, load in enumerate(reader.frames()):
+        if wanted(number):
+            frame = load()
+            if in_window(np.asarray(frame.time), reader.model.check):
+                yield number, frame
+            del frame
