@@ -5,12 +5,17 @@ import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
-from studies import calibration, diagnosis, errors
+from studies import calibration, continuity, diagnosis, errors
+from studies.systems import HELD_OUT
+from support.first_release import COMMIT, first_release
 from support.pages import publish, table
 
-CALIBRATION_RUNS, SIZE_RUNS, DIAGNOSIS_RUNS = 480, 120, 360
+# No factor was set on these seeds, nor on the systems of HELD_OUT.
+HELD_OUT_SEEDS = range(10_000, 10_400)
+CONTINUITY_RUNS, SIZE_RUNS, DIAGNOSIS_RUNS = 240, 120, 360
 
 
 def share(flags):
@@ -20,9 +25,9 @@ def share(flags):
 
 def verdict_row(label, group):
     verdicts = Counter(outcome.verdict for outcome in group)
-    ratios = [outcome.floor / outcome.error for outcome in group if outcome.error]
     return [
         label,
+        len({outcome.truth.seed for outcome in group}),
         len(group),
         verdicts["pass"],
         verdicts["fail"],
@@ -30,43 +35,105 @@ def verdict_row(label, group):
         sum(outcome.false_pass for outcome in group),
         sum(outcome.false_fail for outcome in group),
         share(outcome.covered for outcome in group),
-        f"{np.median(ratios):.0f}",
     ]
+
+
+def errors_of_passes(found):
+    rows = []
+    for tolerance in calibration.TOLERANCES:
+        runs = {
+            o.truth.seed: o.truth for o in found if o.tolerance == tolerance and o.verdict == "pass"
+        }.values()
+        errors = np.array([[run.size_error, run.particle_error] for run in runs]) / tolerance
+        figures = np.percentile(errors, [50, 90, 100], axis=0).T.ravel()
+        rows.append(
+            [
+                f"{tolerance:.0e}",
+                len(runs),
+                *(f"{value:.0f}" if value > 10 else f"{value:.2g}" for value in figures),
+            ]
+        )
+    header = [
+        "tolerance",
+        "runs that pass",
+        "size: median",
+        "90 %",
+        "worst",
+        "particle: median",
+        "90 %",
+        "worst",
+    ]
+    return table(header, rows)
 
 
 def calibrate(pool):
-    found = [outcome for run in pool.map(calibration.outcomes, range(CALIBRATION_RUNS)) for outcome in run]
-    dense = [o for o in found if o.dumps_per_period >= 16 and o.precision == "full"]
-    rows = [verdict_row("**all**", found), verdict_row("**16 or more dumps, full precision**", dense)]
-    for field, suffix in (
-        ("dumps_per_period", " dumps a period"),
-        ("precision", ""),
-        ("system", ""),
-        ("integrator", ""),
-    ):
-        for value in dict.fromkeys(getattr(outcome, field) for outcome in found):
-            rows.append(verdict_row(f"{value}{suffix}", [o for o in found if getattr(o, field) == value]))
-    header = [
-        "",
-        "judgements",
-        "pass",
-        "fail",
-        "inconclusive",
-        "false pass",
-        "false fail",
-        "covered",
-        "floor / error",
+    found = [
+        outcome
+        for run in pool.map(partial(calibration.outcomes, HELD_OUT), HELD_OUT_SEEDS)
+        for outcome in run
     ]
-    truths = np.array(list({outcome.seed: outcome.truth for outcome in found}.values()))
-    near = np.sum(np.abs(np.log10(truths / calibration.TOLERANCE)) < np.log10(3))
+    usual = [o for o in found if o.tolerance == 1e-4 and o.form == "full"]
+    smooth = [o for o in usual if o.dumps_per_period == 8 and o.truth.trial.system.duty is None]
+    rows = [verdict_row("**all**", found)]
+    rows += [
+        verdict_row(
+            f"**{rate} dumps, full precision, 1e-4**", [o for o in usual if o.dumps_per_period == rate]
+        )
+        for rate in (32, 16)
+    ]
+    rows += [verdict_row("**8 dumps, full precision, 1e-4, smooth drives**", smooth)]
+    for label in (
+        lambda o: f"tolerance {o.tolerance:.0e}",
+        lambda o: f"dumps a period: {o.dumps_per_period}",
+        lambda o: o.form,
+        lambda o: "stated lag" if o.truth.trial.leapfrog else "",
+        lambda o: "1000 particles" if o.truth.trial.count == 1000 else "",
+        lambda o: o.truth.system,
+    ):
+        rows += [
+            verdict_row(name, [o for o in found if label(o) == name])
+            for name in dict.fromkeys(map(label, found))
+            if name
+        ]
+    header = ["", "runs", "judgements", "pass", "fail", "inconclusive", "false pass", "false fail", "covered"]
+    truths = np.array(list({outcome.truth.seed: outcome.dense for outcome in usual}.values()))
+    near = np.sum(np.abs(np.log10(truths / 1e-4)) < np.log10(3))
+    beyond = np.sum(truths > 1e-4)
     summary = (
-        f"Of the {len(truths)} runs, {np.sum(truths > calibration.TOLERANCE)} truly exceed the tolerance, "
-        f"and {near} lie within a factor of 3 of it."
+        f"Of the {len(truths)} runs, {beyond} truly exceed 1e-4, and {near} lie within a factor of 3 of it."
     )
     publish("calibration.md", "verdicts", f"{summary}\n\n{table(header, rows)}")
-    return (
-        not any(o.false_pass or o.false_fail for o in found) and np.mean([o.covered for o in found]) >= 0.99
-    )
+    publish("calibration.md", "passes", errors_of_passes(found))
+    wrong = [o for o in found if o.false_pass or o.false_fail or o.blind_pass]
+    for outcome in wrong:
+        print(outcome)
+    undecided = np.mean([o.verdict == "inconclusive" for o in smooth])
+    return not wrong and undecided <= 0.25 and np.mean([o.covered for o in found]) >= 0.99
+
+
+def compare_with_first_release(pool):
+    with first_release() as release:
+        earlier = continuity.changes(pool.map(continuity.engine_run, range(CONTINUITY_RUNS)), release)
+        held_out = continuity.changes(
+            filter(None, pool.map(continuity.held_out_run, HELD_OUT_SEEDS)), release
+        )
+    fast = {name for name, system in HELD_OUT.items() if system.drift}
+    groups = {
+        f"the runs that {COMMIT} was calibrated on": earlier,
+        "held-out runs, but for fast bunches": [each for each in held_out if each.system not in fast],
+        "held-out fast bunches": [each for each in held_out if each.system in fast],
+    }
+    rates = continuity.DUMP_RATES
+    rows = [
+        [
+            label,
+            len(group) // len(rates),
+            *(share(each.is_small for each in group if each.dumps_per_period == rate) for rate in rates),
+        ]
+        for label, group in groups.items()
+    ]
+    publish("calibration.md", "continuity", table(["", "runs", *(f"{rate} dumps" for rate in rates)], rows))
+    return np.mean([each.is_small for each in earlier if each.dumps_per_period >= 16]) >= 0.99
 
 
 def relate_to_sizes(pool):
@@ -90,12 +157,6 @@ def relate_to_sizes(pool):
         "largest error",
     ]
     publish("calibration.md", "sizes", table(header, rows))
-    report, error = errors.unseen_fault()
-    sentence = (
-        f"The rms sizes are off by up to {100 * error:.0f} %. "
-        f"The verdict is **{report.verdict}**, with a score of {report.score:.0e}."
-    )
-    publish("calibration.md", "unseen", sentence)
     return True
 
 
@@ -136,10 +197,15 @@ def diagnose(pool):
     return np.mean([case.right for case in cases]) >= 0.95
 
 
-STUDIES = {"verdicts": calibrate, "sizes": relate_to_sizes, "diagnosis": diagnose}
+STUDIES = {
+    "verdicts": calibrate,
+    "continuity": compare_with_first_release,
+    "sizes": relate_to_sizes,
+    "diagnosis": diagnose,
+}
 
 if __name__ == "__main__":
-    os.environ["NUMBA_NUM_THREADS"] = "1"
+    os.environ["NUMBA_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
         met = [STUDIES[name](workers) for name in sys.argv[1:] or STUDIES]
     sys.exit(0 if all(met) else "A study misses its target.")

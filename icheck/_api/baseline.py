@@ -1,5 +1,6 @@
 """Hold a run to the score of a stored report."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,17 +12,35 @@ CLEARLY_WORSE = 1.5  # round-off alone sends a rerun along another path, with a 
 
 def load_baseline(path: Path) -> Report:
     baseline = Report.from_file(path)
-    if baseline.score is None or baseline.floor is None:
-        raise InputError(f"{path}: this report has no score and floor to compare with. Store one that has.")
+    if _highest(baseline) is None:
+        raise InputError(
+            f"{path}: this report has no upper bound on its score to compare with. Store one that has."
+        )
     return baseline
+
+
+def _highest(baseline: Report) -> float | None:
+    score, low, high = baseline.score, baseline.score_low, baseline.score_high
+    if score is None or baseline.floor is None:
+        return None
+    if low is None or not low <= score <= (high or math.inf):
+        return score + baseline.floor  # stored before reports had bounds, or set by hand
+    return high
 
 
 def against_baseline(report: Report, baseline: Report) -> Report:
     """The report, failed if its lowest possible score is clearly above the baseline's highest."""
-    if report.score is None or report.floor is None:
+    highest, lowest = _highest(baseline), report.score_low
+    if highest is None or lowest is None:
         return report
-    stored = f"the baseline's {baseline.score:.2e} ± {baseline.floor:.0e}"
-    if report.score - report.floor <= CLEARLY_WORSE * ((baseline.score or 0.0) + (baseline.floor or 0.0)):
+    stored = f"the baseline's {baseline.score:.2e} (at most {highest:.2e})"
+    if baseline.score_parts.get("planes") is None and report.score_parts["planes"] is not None:
+        lowest = report._invariants_low or 0.0
+        note = (
+            "The baseline has no plane figure, so only the invariants are compared with it. Store a new one."
+        )
+        report = replace(report, notes=[*report.notes, note])
+    if lowest <= CLEARLY_WORSE * highest:
         return replace(report, notes=[*report.notes, f"The score is not clearly worse than {stored}."])
     worse = f"The score is clearly worse than {stored}."
     reason = f"{report.reason} {worse}"

@@ -3,6 +3,8 @@
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._laws.figures import PARTS
+from icheck._laws.laws import TRACE_LAWS
 from icheck._verdict.assessment import Assessment
 from icheck._verdict.judgement import Judgement
 
@@ -15,28 +17,44 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
     """NaN stands where a dump could not be judged."""
     series = judgement.series
     columns = {"t": series.time} | {name: np.full(len(series), np.nan) for name in _JUDGED}
+    added = {name: np.full(len(series), np.nan) for name in ("score_low", "score_high")}
+    added |= {f"plane_{name}": np.full(len(series), np.nan) for name in judgement.plane_figures}
     with np.errstate(all="ignore"):
-        sums = np.column_stack([series.balances(), series.pair[:, 0]])
+        sums = np.vstack([series.sums.balances(), series.sums.pair_energy])
         for stretch in judgement.assessments:
-            completed = stretch.invariants.run.series
+            completed = stretch.figures.run.series
             first = int(np.searchsorted(series.time, completed.time[0]))
             rows = slice(first, first + len(completed))
-            sums[rows] = np.column_stack([completed.balances(), completed.pair[:, 0]])
+            sums[:, rows] = np.vstack([completed.sums.balances(), completed.sums.pair_energy])
             for name, values in zip(_JUDGED, _judged(stretch), strict=True):
                 columns[name][rows] = values
-        columns |= dict(zip("KMRW", sums.T, strict=True))
-        widths = np.sqrt(series.moments[..., 0].sum(axis=1) / series.content[:, :1])
-    return columns | {f"rms_{axis}": width for axis, width in zip(series.layout.axes, widths.T, strict=True)}
+            added["score_low"][rows], added["score_high"][rows] = (
+                stretch.lows,
+                np.nan if stretch.blind else stretch.highs,
+            )
+            for name, values in stretch.figures.by_plane().items():
+                added[f"plane_{name}"][rows] = values
+        columns |= dict(zip("KMRW", sums, strict=True))
+        for table, prefix, traces in (
+            (columns, "rms", series.sums.uncentred),
+            (added, "sigma", series.sums.centred),
+        ):
+            widths = np.sqrt(traces.xx / series.total_mass)
+            table |= {
+                f"{prefix}_{axis}": width for axis, width in zip(series.layout.axes, widths, strict=True)
+            }
+    return columns | added
 
 
 def _judged(stretch: Assessment) -> list[Floats]:
-    invariants = stretch.invariants
-    paper = invariants.paper()
+    figures = stretch.figures
+    paper = figures.invariants.paper()
     relative = paper.change / paper.initial if paper.initial else np.full(len(paper.f2), np.nan)
-    accumulated = np.cumsum(np.vstack([np.zeros(3), invariants.intervals.residuals]), axis=0)
-    sizes = np.maximum.accumulate(invariants.run.sizes)
+    accumulated = np.cumsum(np.pad(figures.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0))), axis=1)
+    sizes = np.maximum.accumulate(figures.run.sizes, axis=1)
     laws = np.divide(accumulated, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     invariant = paper.initial + paper.change
+    curves = figures.deviations[PARTS["invariants"]]
     return [
         paper.f2,
         invariant,
@@ -45,6 +63,6 @@ def _judged(stretch: Assessment) -> list[Floats]:
         stretch.floors,
         paper.f2_dot,
         paper.f2_ddot,
-        *stretch.curves.T,
-        *laws.T,
+        *curves,
+        *laws,
     ]

@@ -1,87 +1,71 @@
-"""Interpolation in the interaction picture.
+"""The sums between the dumps, by interpolation in the interaction picture.
 
-The second moments near an interval are carried to its start by the linear external forces alone.
+The centroids and second moments near an interval are carried to its start by the linear forces alone.
 Only the other forces move those, so they are smooth even where the drive is not. They are
 interpolated there, and carried forward again. Without other forces this is exact at any spacing.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._between.fields import Fields, fields_at
-from icheck._between.mapping import from_anchors, to_anchors
+from icheck._between.mapping import from_anchors, recipe_for, to_anchors
 from icheck._between.polynomials import Part, Polynomials, padded
-from icheck._between.state import Packing, State
+from icheck._between.run import Run
 from icheck._between.stencils import REACH, choose_stencils
-from icheck._between.transfer import Transfer
-from icheck._model.physics import Physics
+from icheck._between.transfer import Blocks, Transfer
+from icheck._dynamics.dynamics import Fields
 from icheck._numerics.jit import thread_map
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._sums.series import Series
+from icheck._sums.sums import Sums
 
 _CHUNK = 5000  # intervals at a time, to bound memory; a power of two would make rows collide in the cache
 _SMALLEST_CHUNK = 64
-_PROBE_POINTS = 8
-_INWARD = 2e-3  # of the way to the interval: enough to get off an edge that lies on a dump
+PROBE_POINTS = 8
+INWARD = 2e-3  # of the way to the interval: enough to get off an edge that lies on a dump
 Result = TypeVar("Result")
-Extras = Callable[[Series], Floats]  # further quantities (F, E), to interpolate plainly
+Extras = Callable[
+    [Sums, Floats], Floats
+]  # from sums and their times, further quantities (X, F) to interpolate plainly
 
 
-@dataclass(frozen=True)
-class Run:
-    """Sums of a constant population in rising time, the forces meant to move them, and the ODEs' tolerance."""
+class Sample(NamedTuple):
+    """The sums and the extras (X, ...), at some times."""
 
-    series: Series
-    physics: Physics
-    ode_tolerance: float
-
-    @cached_property
-    def sizes(self) -> Floats:
-        return self.series.sizes(self.physics.pair is not None and self.physics.pair.logarithmic)
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether the transfer matrices describe all forces, which makes the interpolation exact."""
-        return self.physics.pair is None and not self.series.terms.size
-
-    def time_scale(self) -> float:
-        """The time in which the particles cross the cloud."""
-        energy, _, spread = self.sizes.max(axis=0)
-        time = self.series.time
-        return float(np.sqrt(spread / (2 * energy)) if energy and spread else time[-1] - time[0])
+    sums: Sums
+    extras: Floats
 
 
 class Interpolant:
     """The sums at any time between the dumps `first` and `last` of a run.
 
+    The laws see a run through this class alone, and know nothing of how it finds the sums.
+
     Attributes:
         time: Those dumps.
         mesh: Points from the first to the last, between which everything is smooth.
-        rows: Their place in the run.
+        steps: (I, B, b, b): the linear forces' maps from each dump to the next.
     """
 
-    def __init__(self, run: Run, first: int, last: int, time_scale: float, extras: Extras | None) -> None:
-        self.run, self.time_scale, self.rows = run, time_scale, slice(first, last + 1)
+    def __init__(self, run: Run, blocks: Blocks, first: int, last: int, extras: Extras | None) -> None:
+        self.run = run
         near = slice(max(first - REACH, 0), last + REACH + 1)
-        series = run.series[near]
-        time = np.ascontiguousarray(series.time)
-        edges = run.physics.edges(time)
-        self._transfer = Transfer(run.physics, series.layout, time, edges, run.ode_tolerance, time_scale)
-        self._packing = Packing(series)
-        self._packed = self._packing.pack(
-            series, np.empty((len(time), 0)) if extras is None else extras(series)
-        )
-        dumps, sizes = choose_stencils(time, edges)
-        anchored = to_anchors(padded(self._packed), self._transfer.steps, dumps, sizes)
+        time, self._sums = np.ascontiguousarray(run.series.time[near]), run.series[near].sums
+        edges = run.dynamics.edges(time)
+        self._transfer = Transfer(run, blocks, time, edges)
+        packed, more = self._sums.packed(), extras(self._sums, time) if extras else np.empty((0, len(time)))
+        self._extras = slice(len(packed), len(packed) + len(more))
+        self._packed = np.vstack([packed, more, np.ones((blocks.has_offset * 1, len(time)))])
+        self._recipe = recipe_for(run.series.layout, blocks, ones=self._extras.stop)
+        dumps, sizes = choose_stencils(time, edges, run.stencil)
+        anchored = to_anchors(padded(self._packed.T), self._transfer.steps, dumps, sizes, self._recipe)
         self._dumps, self._has_edges = dumps, len(edges) > 0
         self._polynomials = Polynomials.through(time, time[dumps], sizes, anchored)
         self._own = slice(first - near.start, last + 1 - near.start)
         self.time: Floats = time[self._own]
+        self.steps: Floats = self._transfer.steps[self._own][: last - first]
         mesh = self._transfer.mesh
         self.mesh: Floats = mesh[(mesh >= self.time[0]) & (mesh <= self.time[-1])]
 
@@ -89,28 +73,26 @@ class Interpolant:
         """The interval, counted from `first`, of panels that start at `left`."""
         return np.searchsorted(self.time[:-1], left, side="right") - 1
 
-    def fields(self, t: Floats) -> Fields:
-        return fields_at(self.run.physics, self.run.series.layout, t)
+    def _sample(self, packed: Floats) -> Sample:
+        return Sample(self._sums.like(packed), packed[self._extras])
 
-    def states(self, left: Floats, t: Floats, *parts: Part) -> list[State]:
+    def samples(self, left: Floats, t: Floats, *parts: Part) -> list[Sample]:
         """Each of `parts` at `t` (P, s); a row lies in the panel of `mesh` that holds its `left`."""
         interval = self.interval_of(left) + self._own.start
         maps = self._transfer.at(left, t)
         return [
-            self._packing.unpack(
-                from_anchors(self._polynomials.at(interval, t, p), maps, self._packed.shape[1])
-            )
+            self._sample(from_anchors(self._polynomials.at(interval, t, p), maps, self._recipe))
             for p in parts
         ]
 
     def unseen_part(self, signals: Callable[[Floats], Floats]) -> Callable[[Floats, Floats], Floats]:
-        """For J known functions of time, a function like `states`: how far off they are if interpolated."""
-        time, dumps = self._polynomials.time, self._dumps[:, :_PROBE_POINTS]
+        """For J known functions of time, a function like `samples`: how far off they are if interpolated."""
+        time, dumps = self._polynomials.time, self._dumps[:, :PROBE_POINTS]
         samples = time[dumps]
         if self._has_edges:
-            samples += _INWARD * ((time[:-1, None] + time[1:, None]) / 2 - samples)
+            samples += INWARD * ((time[:-1, None] + time[1:, None]) / 2 - samples)
         values = signals(samples) if self._has_edges else signals(time)[:, dumps]
-        sizes = np.minimum(self._polynomials.sizes, _PROBE_POINTS)
+        sizes = np.minimum(self._polynomials.sizes, PROBE_POINTS)
         seen = Polynomials.through(time, samples, sizes, padded(np.moveaxis(values, 0, -1)))
 
         def unseen(left: Floats, t: Floats) -> Floats:
@@ -119,29 +101,32 @@ class Interpolant:
 
         return unseen
 
-    def at_dumps(self) -> tuple[State, Fields]:
-        """The stored sums, and the fields just after each dump (before the last): the side that is judged."""
-        inward = 1e-12 * np.append(np.diff(self.time), self.time[-2] - self.time[-1])
-        nudged = np.nextafter(self.time + inward, np.copysign(np.inf, inward))
-        return self._packing.unpack(self._packed[self._own].T), self.fields(nudged)
+    def at_dumps(self) -> Sample:
+        return self._sample(self._packed[:, self._own])
 
-    def slopes(self) -> list[State]:
-        """At the dumps, with times (F, 1): the rates of change less the linear forces' part; and their error."""
+    def fields_at_dumps(self) -> Fields:
+        """Just after each dump, and just before the last: the side that is judged."""
+        inward = 1e-12 * np.append(np.diff(self.time), self.time[-2] - self.time[-1])
+        return self.run.fields(np.nextafter(self.time + inward, np.copysign(np.inf, inward)))
+
+    def slopes(self) -> list[Sums]:
+        """At the dumps: the rates of change less the linear forces' part; and their error."""
         left = np.append(self.time[:-1], self.mesh[-2])
-        return self.states(left, self.time[:, None].copy(), Part.SLOPE, Part.LAST_TERMS_SLOPE)
+        samples = self.samples(left, self.time[:, None].copy(), Part.SLOPE, Part.LAST_TERMS_SLOPE)
+        return [sample.sums.map(lambda array: array[..., 0]) for sample in samples]
 
 
 def over_interpolants(
     run: Run, work: Callable[[Interpolant], Result], extras: Extras | None = None
 ) -> list[Result]:
     """`work` on interpolants that cover the run in order. Neighbours share a dump."""
-    time_scale, intervals = run.time_scale(), len(run.series) - 1
+    blocks, intervals = Blocks(run), len(run.series) - 1
 
     def cover(span: tuple[int, int]) -> list[Result]:
         first, last = span
         try:
             with np.errstate(all="ignore"):  # overflow ends as UnresolvedError
-                return [work(Interpolant(run, first, last, time_scale, extras))]
+                return [work(Interpolant(run, blocks, first, last, extras))]
         except UnresolvedError:
             # Other forces could not be followed at such a spacing, so it would be in vain to go on.
             if last - first <= (_SMALLEST_CHUNK if run.is_linear else _CHUNK // 8):
@@ -155,5 +140,5 @@ def over_interpolants(
 
 
 def join_dumps(parts: list[Floats]) -> Floats:
-    """One array from those of neighbouring interpolants, with a row for each dump."""
-    return np.concatenate([*(part[:-1] for part in parts), parts[-1][-1:]])
+    """One array from those of neighbouring interpolants, whose last axis is the dumps."""
+    return np.concatenate([*(part[..., :-1] for part in parts), parts[-1][..., -1:]], axis=-1)

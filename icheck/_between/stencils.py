@@ -1,5 +1,7 @@
 """Which dumps the polynomial of each interval goes through."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from icheck._arrays import Floats, Ints
@@ -7,43 +9,57 @@ from icheck._numerics.jit import kernel
 
 POINTS = 16
 REACH = 24  # dumps looked at on either side
-_POINTS_ACROSS_EDGES = 6  # a corner gains nothing from a higher degree
-_FEWEST_IN_PIECE = 5
-_MOST_LOPSIDED = 8  # more dumps on one side than the other; a high degree oscillates near its ends
-_ON_EDGE = 1e-3  # of the interval
-_CLOSEST = 0.3  # of the interval; dumps closer together would amplify noise
+POINTS_ACROSS_EDGES = 6  # a corner gains nothing from a higher degree
+FEWEST_IN_PIECE = 5
+ON_EDGE = 1e-3  # of the interval
+CLOSEST = 0.3  # of the interval; dumps closer together would amplify noise
 
 
-def choose_stencils(time: Floats, edges: Floats) -> tuple[Ints, Ints]:
+class Stencil(NamedTuple):
+    """The most dumps that a polynomial goes through, and the most by which one side may outnumber the other."""
+
+    points: int = POINTS
+    lopsided: int = 8  # a high degree oscillates near its ends
+
+
+SHORT_AT_ENDS = Stencil(lopsided=6)
+NEIGHBOURS = Stencil(points=2)
+
+
+def choose_stencils(time: Floats, edges: Floats, most: Stencil) -> tuple[Ints, Ints]:
     """For the I intervals of `time`: dumps (I, POINTS), the nearest first, and how many of them count (I,).
 
     A stencil stays between two hard edges if they hold enough dumps.
     """
-    slack = _ON_EDGE * np.diff(time)
+    slack = ON_EDGE * np.diff(time)
     bounds = np.concatenate([[-np.inf], edges, [np.inf]])
     piece = np.searchsorted(edges, time[:-1] + slack, side="right")
     first = np.searchsorted(time, bounds[piece] - slack)
     last = np.searchsorted(time, bounds[piece + 1] + slack, side="right") - 1
-    smooth = (last > np.arange(len(slack))) & (last - first + 1 >= min(_FEWEST_IN_PIECE, len(time)))
+    smooth = (last > np.arange(len(slack))) & (last - first + 1 >= min(FEWEST_IN_PIECE, len(time)))
     return _nearest(
         time,
         np.where(smooth, first, 0),
         np.where(smooth, last, len(time) - 1),
-        np.where(smooth, POINTS, _POINTS_ACROSS_EDGES),
+        np.minimum(np.where(smooth, POINTS, POINTS_ACROSS_EDGES), most.points),
+        most.lopsided,
+        CLOSEST,
     )
 
 
 @kernel()
-def _nearest(time: Floats, first: Ints, last: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+def _nearest(
+    time: Floats, first: Ints, last: Ints, wanted: Ints, lopsided: int, apart: float
+) -> tuple[Ints, Ints]:
     dumps = np.zeros((len(first), POINTS), dtype=np.int64)
     sizes = np.zeros(len(first), dtype=np.int64)
     for interval in range(len(first)):
         lowest, highest = max(first[interval], interval - REACH), min(last[interval], interval + 1 + REACH)
         width = time[interval + 1] - time[interval]
-        for closest in (_CLOSEST * width, 0.0):  # the second try is for a gap among dense dumps
+        for closest in (apart * width, 0.0):  # the second try is for a gap among dense dumps
             low, high, size, lean = interval, interval + 1, 2, 0
             dumps[interval, 0], dumps[interval, 1] = low, high
-            while size < wanted[interval] and abs(lean) < _MOST_LOPSIDED:
+            while size < wanted[interval] and abs(lean) < lopsided:
                 below, above = low - 1, high + 1
                 while below >= lowest and time[low] - time[below] < closest:
                     below -= 1

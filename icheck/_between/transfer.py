@@ -1,22 +1,53 @@
-"""Transfer matrices of the linear external forces alone.
-
-A block is a set of coordinates (x, vx, y, vy, ...) that these forces keep among themselves: one
-axis of one group, or in a magnetic field all axes of a group. There are B blocks of size n.
-"""
+"""Transfer matrices of the linear forces alone."""
 
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._between.fields import Fields, fields_at
-from icheck._model.physics import Physics
+from icheck._between.run import Run
 from icheck._numerics.jit import kernel
 from icheck._numerics.ode.gauss import chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import refine, relative_error
-from icheck._sums.series import Layout
 
 _STAGES = 6
 # The estimate is the error of a polynomial one degree lower, and at least this much too high.
 _ESTIMATE_EXCESS = 30
+
+
+class Blocks:
+    """F and g, cut into `count` square blocks of one `size` that do not mix.
+
+    A block is one axis of one group, or all axes of a group if F couples any. With a g, each block ends in
+    a coordinate that is always 1.
+    """
+
+    def __init__(self, run: Run) -> None:
+        grouping, self._axes = run.series.layout.grouping, len(run.dynamics.axes)
+        self._mixed = run.dynamics.blocks(grouping)
+        self._per_group = self._axes if all(len(axes) == 1 for axes in self._mixed) else 1
+        self.has_offset = run.dynamics.has_offset(grouping)
+        self.count = len(grouping.couplings) * self._per_group
+        self.size = 2 * self._axes // self._per_group + self.has_offset
+        scales = np.repeat([1.0, run.time_scale()], self._axes // self._per_group)
+        scales = np.append(scales, run.length_scale())[: self.size]
+        self.units: Floats = scales[:, None] / scales  # they make the entries of a map comparable
+
+    def mixed_with(self, coordinate: int) -> list[int]:
+        return [axis + kind for axis in self._mixed[coordinate % self._axes] for kind in (0, self._axes)]
+
+    def place(self, group: int, row: int, column: int) -> int:
+        """Of an entry of [F | g], in an array (count, size, size) laid flat."""
+        block = group * self._per_group + row % self._per_group
+        within = self.size - 1 if column == 2 * self._axes else column // self._per_group
+        return (block * self.size + row // self._per_group) * self.size + within
+
+    def matrices(self, entries: dict[tuple[int, int], Floats]) -> Floats:
+        """(size, size, P, count, s), from `entries` of [F | g] with the shape (G, P, s)."""
+        _, panels, stages = next(iter(entries.values())).shape
+        result = np.zeros((self.size**2, panels, self.count, stages))
+        for (row, column), values in entries.items():
+            block, within = divmod(self.place(0, row, column), self.size**2)
+            result[within, :, block :: self._per_group] = values.swapaxes(0, 1)
+        return result.reshape(self.size, self.size, *result.shape[1:])
 
 
 class Transfer:
@@ -24,25 +55,14 @@ class Transfer:
 
     Attributes:
         mesh: The dumps, the hard edges, and as many more points as resolve the drives.
-        steps: (I, B, n, n): the maps across whole intervals.
+        steps: (I, B, b, b): the maps of the blocks across whole intervals.
     """
 
-    def __init__(
-        self,
-        physics: Physics,
-        layout: Layout,
-        time: Floats,
-        edges: Floats,
-        tolerance: float,
-        time_scale: float,
-    ) -> None:
-        rule = gauss_rule(_STAGES)
-        coupled = physics.magnetic is not None and layout.grouped
-        scales = np.tile([1.0, time_scale], len(layout.axes) if coupled else 1)
-        units = scales[:, None] / scales
+    def __init__(self, run: Run, cut: Blocks, time: Floats, edges: Floats) -> None:
+        rule, units = gauss_rule(_STAGES), cut.units
 
         def attempt(left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
-            matrices = generators(fields_at(physics, layout, rule.times(left, right)), coupled)
+            matrices = cut.matrices(run.fields(rule.times(left, right)).linear)
             size, _, panels, blocks, _ = matrices.shape
             widths = right - left
             flat = matrices.reshape(size, size, panels * blocks, _STAGES)
@@ -56,33 +76,16 @@ class Transfer:
             )
             return relative_error(tail, ends, units, left, right), [ends, slopes]
 
-        panels = refine(np.union1d(time, edges), attempt, _ESTIMATE_EXCESS * tolerance, _STAGES)
+        panels = refine(np.union1d(time, edges), attempt, _ESTIMATE_EXCESS * run.ode_tolerance, _STAGES)
         ends, self._slopes = panels.results
         self.mesh: Floats = np.append(panels.left, time[-1])
         self._starts, self.steps = chain(ends, np.searchsorted(time, panels.left, side="right") - 1)
 
     def at(self, left: Floats, t: Floats) -> Floats:
-        """(P, s, B, n, n): the maps to `t` (P, s), each row within the panel of `mesh` that holds `left`."""
+        """(P, s, B, b, b): the maps to `t` (P, s), each row within the panel of `mesh` that holds `left`."""
         panel = np.searchsorted(self.mesh[:-1], left, side="right") - 1
         tag = (0,) * self.steps.shape[-1]
         return _maps(self.mesh, self._starts, self._slopes, gauss_rule(_STAGES).dense, panel, t, tag)
-
-
-def generators(fields: Fields, coupled: bool) -> Floats:
-    """(n, n, P, B, s): the matrices of the equations of motion, for fields at times (P, s)."""
-    groups, axes, panels, stages = fields.stiffness.shape
-    stiffness = fields.stiffness if coupled else fields.stiffness.reshape(groups * axes, 1, panels, stages)
-    blocks, pairs = stiffness.shape[:2]
-    matrices = np.zeros((2 * pairs, 2 * pairs, panels, blocks, stages))
-    for pair in range(pairs):
-        x, v = 2 * pair, 2 * pair + 1
-        matrices[x, v] = 1.0
-        matrices[v, x] = -stiffness[:, pair].swapaxes(0, 1)
-        matrices[v, v] = -fields.friction[:, None]
-    if coupled:
-        matrices[1, 3] = fields.cyclotron.swapaxes(0, 1)
-        matrices[3, 1] = -matrices[1, 3]
-    return matrices
 
 
 @kernel(fastmath={"contract"})

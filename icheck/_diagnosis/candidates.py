@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.interpolant import Run
+from icheck._between.run import Run
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.dynamics import Deviation
 from icheck._errors import InputError
-from icheck._laws.completion import advance_velocities
+from icheck._laws.completion import advance_velocities, prepare
+from icheck._laws.laws import TRACE_LAWS, plane_laws, residuals
 from icheck._model.constants import resolve
 from icheck._model.expressions.separation import AXES
-from icheck._model.physics import Deviation, build_physics
 from icheck._model.schema import Model
 
 _MOST_ELEMENTS = 24
 _MOST_CONSTANTS = 32
 _GROSS_CLOCK_ERROR = 0.1
+_UNEVEN = 0.1  # of the largest weakening: by this much another plane may seem stronger
 _SCALE_STEP = 1e-4
 _CONSTANT_STEP = 1e-6  # small, since a frequency's error is multiplied by the length of the run
 
@@ -49,10 +52,10 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
 
     `misses` (I,) is the size of the residuals, to choose among many lattice elements.
     """
-    axes, interval = run.physics.axes, float(np.median(np.diff(run.series.time)))
+    axes, interval = run.dynamics.axes, float(np.median(np.diff(run.series.time)))
 
     def deviating(run: Run, **deviation: Any) -> Run:
-        return replace(run, physics=build_physics(model, axes, Deviation(**deviation)))
+        return replace(run, dynamics=build_dynamics(model, axes, Deviation(**deviation)))
 
     def external(chosen: str, run: Run, excess: float) -> Run:
         return deviating(run, external=tuple(1 + excess * (axis in chosen) for axis in AXES))
@@ -66,8 +69,12 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
     def own_clock(run: Run, excess: float) -> Run:
         return deviating(_stretch_time(run, excess), drive_rate=1 / (1 + excess))
 
-    if run.physics.pair:
+    if run.dynamics.pair:
         yield Candidate("pair_force", None, 1.0, _SCALE_STEP, _scale_pair)
+    if (factors := _weakening_by_plane(run)) is not None:
+        yield Candidate(
+            "pair_force", None, 1.0, _SCALE_STEP, partial(_scale_pair_unevenly, factors), -_SCALE_STEP
+        )
     yield Candidate("external_force", None, 1.0, _SCALE_STEP, partial(external, AXES))
     for name, places in _elements(run, model, misses):
         yield Candidate("element", name, 1.0, _SCALE_STEP, partial(element, places))
@@ -80,11 +87,11 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
     yield Candidate("clock", None, 1.0, _SCALE_STEP, own_clock, variant="drive on time")
     lag = 1e-2 * interval
     # An edge on a dump moves into one interval if late, and into another if early.
-    for step in (lag, -lag) if len(run.physics.edges(run.series.time)) else (lag,):
+    for step in (lag, -lag) if len(run.dynamics.edges(run.series.time)) else (lag,):
         yield Candidate("drive_lag", None, 0.0, step, lambda r, lag: deviating(r, drive_lag=lag))
     # Not from zero, where the stored sums would be used: any other lag takes the power from the positions.
     yield Candidate("velocity_lag", None, 0.0, lag, partial(_advance, True), start=-lag / 2)
-    if run.physics.pair:
+    if run.dynamics.pair:
         yield Candidate(
             "velocity_lag", None, 0.0, lag, partial(_advance, False), start=-lag / 2, variant="pair kick"
         )
@@ -94,25 +101,48 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
 
 
 def _scale_pair(run: Run, excess: float) -> Run:
-    return replace(run, series=replace(run.series, pair=run.series.pair * (1 + excess)))
+    names = ("pair_energy", "pair_virial", "pair_tensor")
+    return run.with_sums(**{name: getattr(run.series.sums, name) * (1 + excess) for name in names})
+
+
+def _weakening_by_plane(run: Run) -> Floats | None:
+    """(T,): the factor that each entry of the pair virial needs, if all planes call for a weaker force.
+
+    A cutoff takes most from a cloud's long axis, and a mesh from its short one. One factor then fits no plane.
+    """
+    size, entries = len(run.dynamics.axes), run.series.layout.tensor_entries
+    if size == 1 or not all((axis, axis) in entries for axis in range(size)):
+        return None
+    laws, prepared = [law.coordinates for law in plane_laws(run)], prepare(run)
+    rows = [TRACE_LAWS + laws.index((axis, size + axis)) for axis in range(size)]
+    here, without = (residuals(each)[rows] for each in (prepared, _scale_pair(prepared, -1.0)))
+    given = without - here
+    excess = np.nan_to_num((here * given).sum(axis=1) / (given**2).sum(axis=1))
+    if not excess.max() < -_UNEVEN * excess.min():
+        return None
+    return np.array([1 + (excess[first] + excess[second]) / 2 for first, second in entries])
+
+
+def _scale_pair_unevenly(factors: Floats, run: Run, excess: float) -> Run:
+    return _scale_pair(run, excess).with_sums(pair_tensor=run.series.sums.pair_tensor * factors[:, None])
 
 
 def _clock_guess(run: Run) -> float:
     """From R' = 2M by the trapezoid rule, which needs no model; zero unless that shows a gross error."""
-    spread, moment, _ = run.series.totals / run.series.totals[0].max()
-    given = (moment[:-1] + moment[1:]) * np.diff(run.series.time)
-    ratio = float(np.diff(spread) @ given / (given @ given)) if given.any() else 1.0
+    xx, xv, _ = run.series.sums.totals / run.series.sums.totals.xx.max()
+    given = (xv[:-1] + xv[1:]) * np.diff(run.series.time)
+    ratio = float(np.diff(xx) @ given / (given @ given)) if given.any() else 1.0
     return ratio - 1 if ratio > 0 and abs(ratio - 1) > _GROSS_CLOCK_ERROR else 0.0
 
 
 def _stretch_time(run: Run, excess: float) -> Run:
     if excess <= -1:
         raise InputError("time cannot run backwards")
-    return replace(run, series=replace(run.series, time=run.series.time * (1 + excess)))
+    return run.with_series(time=run.series.time * (1 + excess))
 
 
 def _advance(linear_forces: bool, run: Run, lag: float) -> Run:
-    return replace(run, series=advance_velocities(run, lag, linear_forces))
+    return advance_velocities(run, lag, linear_forces)
 
 
 def _elements(run: Run, model: Model, misses: Floats) -> list[tuple[str, list[int]]]:

@@ -5,9 +5,11 @@ import numpy as np
 from icheck._diagnosis.faults import find_faults
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.remedies import floor_remedy, sampling_finding
+from icheck._laws.planes import WEIGHT
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, Obstacle
 
 _CLEAR_OF_FLOOR = 4.0  # floors; a lower score may be mostly the checker's
+_STANDS_OUT = 10.0  # times the figure of a plane that is not named
 _EXPLOSION = 1e12  # in R
 _BLOW_UP = "The usual cause is a time step beyond the stability limit, or an unsoftened close encounter."
 
@@ -20,8 +22,8 @@ def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
     series = judgement.series
     if step and np.diff(series.time).max() < 1.5 * step and findings and findings[0].cause == "sampling":
         reason += " Every step is dumped already, so the step itself is too long."
-    spread = series.totals[0]
-    if len(exploded := np.flatnonzero(spread > _EXPLOSION * spread[:FEWEST_DUMPS].max())):
+    extent = series.sums.totals.xx
+    if len(exploded := np.flatnonzero(extent > _EXPLOSION * extent[:FEWEST_DUMPS].max())):
         when = float(series.time[exploded[0]])
         message = (
             f"The cloud has grown a millionfold by t = {when:.6g}. Unless meant, it has blown up. {_BLOW_UP}"
@@ -32,18 +34,38 @@ def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
 
 def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
     score, floor = judgement.score, judgement.floor
-    if score is None or floor is None:
+    if score is None or judgement.obstacle:
         return _obstacle(judgement)
+    if floor is None:
+        reason = (
+            "All dumps lie in or at the end of a drift, where velocities that are stored late would not show. "
+            "Dump inside an element too."
+        )
+        return reason, [sampling_finding(judgement, None)]
     if judgement.verdict == "pass":
         return "The run follows the model to within the tolerance.", []
     with np.errstate(all="ignore"):  # a fit that overflows is dropped
         faults = find_faults(judgement, step)
     if judgement.verdict == "fail":
-        reason = "The run departs from the model by more than the tolerance."
+        reason = f"The run departs from the model by more than the tolerance{_where(judgement)}."
         advice, findings = floor_remedy(judgement, score / (2 * _CLEAR_OF_FLOOR))
         return (reason, faults) if faults else (f"{reason} To learn why, lower the floor. {advice}", findings)
     advice, findings = floor_remedy(judgement, _floor_needed(score, floor, judgement.tolerance))
-    return f"The data cannot tell: the tolerance lies within score ± floor. {advice}", findings + faults
+    return f"The data cannot tell: the tolerance lies between the score's bounds. {advice}", findings + faults
+
+
+def _where(judgement: Judgement) -> str:
+    """A phrase that names the planes at fault, if some stand out from the rest."""
+    figures = judgement.plane_figures
+    own = {name: figure for name, figure in figures.items() if len(name) == 1}
+    largest = max(figures.values(), default=0.0)
+    # A fault in one plane also shows in its laws with the others, so those count only if it does not.
+    named = [name for name, figure in own.items() if _STANDS_OUT * figure >= largest]
+    if not largest or len(named) == len(own) or _STANDS_OUT * largest < (judgement.score or 0.0) * WEIGHT:
+        return ""
+    if not named:
+        return f", in the coupling of {' and '.join(max(figures, key=lambda name: figures[name]))}"
+    return f", in the {' and '.join(named)} plane{'s' * (len(named) > 1)}"
 
 
 def _floor_needed(score: float, floor: float, tolerance: float) -> float:
@@ -67,12 +89,6 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
                 "Select a part without it through [check] start, end and axes."
             )
             return reason, [_loss(judgement)] if len(judgement.changes) else []
-        case Obstacle.ONLY_DRIFTS:
-            reason = (
-                "Each dump follows from the one before, but all lie in or at the end of a drift, where velocities "
-                "that are stored late would not show. Dump inside an element too."
-            )
-            return reason, [sampling_finding(judgement, None)]
         case Obstacle.UNRESOLVED:
             reason = "The model's forces change too fast to be followed from one dump to the next."
             return f"{reason} Check its units and constants, or dump more often.", [

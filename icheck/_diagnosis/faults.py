@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from icheck._arrays import Floats
 from icheck._diagnosis import wording
 from icheck._diagnosis.candidates import candidates
 from icheck._diagnosis.finding import Finding
-from icheck._diagnosis.fitting import Fit, Fitter, natural_sizes, spreads
+from icheck._diagnosis.fitting import Fit, Fitter
+from icheck._diagnosis.residuals import Family, Scaling
 from icheck._diagnosis.signatures import breaks_kinematics, find_jumps, is_noise
 from icheck._errors import InputError
+from icheck._laws.figures import PARTS
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._verdict.assessment import Assessment
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement
@@ -36,26 +39,33 @@ class _Explanation:
 def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
     """The likeliest first. None at all if the score could be the checker's own error."""
     stretch = judgement.worst
-    jumps = find_jumps(stretch, _EXPLAINS)
+    # A plane that the file's digits blur would drown the others.
+    doubts, lows = (part[PARTS["planes"]] for part in (stretch.curve_doubts, stretch.curve_lows))
+    trusted = (lows > 0) | (doubts <= max(stretch.low, stretch.curve_doubts[PARTS["invariants"]].max()))
+    scaling = Scaling.of(stretch.figures, trusted)
+    jumps = find_jumps(stretch, scaling, _EXPLAINS)
     clear = _clear_intervals(stretch)
     suspect = judgement.verdict == "fail" or (stretch.run.is_linear and stretch.score > judgement.tolerance)
     if not (clear or suspect):
         return []
-    window = _window(stretch, clear or len(stretch.curves) - 1)
-    fitter = Fitter(replace(stretch.run, series=stretch.run.series[window]))
+    window = _window(stretch.figures.intervals.residuals * scaling.weights, clear or len(stretch.scores) - 1)
+    fitter = Fitter(replace(stretch.run, series=stretch.run.series[window]), judgement.rounding, trusted)
     found = _fit_all(fitter, judgement)
     # A jump outside the window is no business of the fits.
-    if found and (not jumps or (found[0].remaining <= _EXACT and window.stop >= len(stretch.curves))):
+    if found and (not jumps or (found[0].remaining <= _EXACT and window.stop >= len(stretch.scores))):
         return _findings(found, stretch.score, judgement, step)
     if jumps:
         return [wording.jump(jumps)]
     # A fit proves itself by lowering the score, but the residuals' pattern may be the checker's.
     if not clear:
         return []
-    kinematic, gross = breaks_kinematics(fitter.residuals), stretch.scores[window.stop - 1] >= _GROSS
+    kinematic, gross = (
+        breaks_kinematics(fitter.residuals, fitter.scaling),
+        stretch.scores[window.stop - 1] >= _GROSS,
+    )
     if not gross and fitter.is_second_order():
         return [wording.time_step(stretch.score, judgement.tolerance, step, confirmed=True)]
-    if not gross and is_noise(fitter.residuals):
+    if not gross and is_noise(fitter.residuals, fitter.scaling):
         return [wording.unexplained("noise")]
     if not gross and kinematic:
         return [wording.time_step(stretch.score, judgement.tolerance, step, confirmed=False)]
@@ -64,18 +74,17 @@ def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
 
 def _clear_intervals(stretch: Assessment) -> int:
     """The length of the longest start of the run whose score stands clear of the floor; 0 if there is none."""
-    clear = np.flatnonzero((stretch.scores > 3 * stretch.floors) | (stretch.proofs > stretch.scores / 2))
-    if not len(clear) or clear[-1] < FEWEST_DUMPS - 1 or stretch.scores[clear[-1]] < stretch.proofs[-1] / 2:
+    clear = np.flatnonzero(stretch.lows > stretch.scores / 2)
+    if not len(clear) or clear[-1] < FEWEST_DUMPS - 1 or stretch.scores[clear[-1]] < stretch.low / 2:
         return 0
     return int(clear[-1])
 
 
-def _window(stretch: Assessment, intervals: int) -> slice:
+def _window(scaled: Floats, intervals: int) -> slice:
     """The dumps to fit: the run's start, where a phase error is still small, unless it shows too little."""
     if intervals <= _WINDOW:
         return slice(0, intervals + 1)
-    scaled = (stretch.invariants.intervals.residuals / natural_sizes(stretch.invariants.run))[:intervals]
-    total = np.append(0, np.cumsum((scaled**2).sum(axis=1)))
+    total = np.append(0, np.cumsum((scaled[:, :intervals] ** 2).sum(axis=0)))
     within = total[_WINDOW:] - total[:-_WINDOW]
     first = int(np.argmax(within >= 1e-3 * within.max()))
     first = min(first + _WINDOW // 2, len(within) - 1) if first else 0
@@ -84,7 +93,7 @@ def _window(stretch: Assessment, intervals: int) -> slice:
 
 def _fit_all(fitter: Fitter, judgement: Judgement) -> list[_Explanation]:
     """The candidates that remove most of the score, the likeliest first."""
-    options = list(candidates(fitter.run, judgement.model, np.abs(fitter.residuals).max(axis=1)))
+    options = list(candidates(fitter.run, judgement.model, np.abs(fitter.residuals).max(axis=0)))
     score = fitter.score(fitter.run)
     fits = [fitter.fit(option) for option in options]
     found = _explanations(fitter, fits, score)
@@ -107,11 +116,12 @@ def _explanations(fitter: Fitter, fits: list[Fit | None], score: float) -> list[
     made = sorted(((fit.misfit, place, fit) for place, fit in enumerate(fits) if fit))
     found = []
     for _, place, fit in made[: 2 * _MOST_FINDINGS]:
-        left = spreads(fit.residuals) / spreads(fitter.residuals)
+        after, before = map(fitter.scaling.by_family, (fit.residuals, fitter.residuals))
+        left = after / before
         # A wrong step in the integrator alone shows above all in the kinematic law.
-        if fit.candidate.variant and left[2] > 0.3:
+        if fit.candidate.variant and left[Family.KINEMATIC] > 0.3:
             continue
-        if spreads(fit.residuals)[2] > 0.5 * spreads(fitter.residuals).max():
+        if after[Family.KINEMATIC] > 0.5 * before.max():
             continue  # the worst is left, and no force can mend it
         try:
             with np.errstate(all="ignore"):
@@ -119,7 +129,7 @@ def _explanations(fitter: Fitter, fits: list[Fit | None], score: float) -> list[
         except (UnresolvedError, InputError):
             continue
         # A mesh weakens the force between close particles alone, so a factor removes less of the score.
-        softened = fit.candidate.cause == "pair_force" and fit.excess < 0 and left[1] <= _EXACT
+        softened = fit.candidate.cause == "pair_force" and fit.excess < 0 and left[Family.VIRIAL] <= _EXACT
         if remaining <= (_EXPLAINS_MESH if softened else _EXPLAINS) and remaining * score < _GROSS:
             found.append(_Explanation(fit, remaining, place))
     return found

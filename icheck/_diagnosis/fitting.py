@@ -1,20 +1,20 @@
-"""Least-squares fits of a candidate fault to the residuals of the three laws."""
+"""Least-squares fits of a candidate fault to the residuals of all the laws."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from icheck._arrays import Floats
-from icheck._between.interpolant import Run
+from icheck._arrays import Bools, Floats
+from icheck._between.run import Run
 from icheck._diagnosis.candidates import Candidate
+from icheck._diagnosis.residuals import Family, Scaling, rms
 from icheck._diagnosis.truncation import truncation_pattern
 from icheck._errors import InputError
 from icheck._laws.completion import prepare
-from icheck._laws.invariants import Invariants
+from icheck._laws.figures import PARTS, Figures
 from icheck._laws.laws import residuals
 from icheck._numerics.ode.refinement import UnresolvedError
 
-_ROUND_OFF = 1e-14
 _NO_EFFECT = 1e-13
 _REFINEMENTS = 6
 _SETTLED = 1e-4  # relative change of the fitted excess
@@ -25,7 +25,7 @@ _FIRST_ROWS = 12
 
 @dataclass(frozen=True)
 class Fit:
-    """`misfit` is the logarithm of the product of the three laws' rms residuals: lower is likelier."""
+    """`misfit` is the logarithm of the product of the three families' rms residuals: lower is likelier."""
 
     candidate: Candidate
     excess: float
@@ -34,53 +34,48 @@ class Fit:
     residuals: Floats
 
 
-def natural_sizes(run: Run) -> Floats:
-    """(I, 3): sizes of K, M and R that make their residuals comparable, also for a cold cloud."""
-    energy, _, spread = np.maximum.accumulate(run.sizes)[1:].T + np.finfo(float).tiny
-    return np.stack([energy, np.sqrt(2 * energy) * np.sqrt(spread), spread], axis=1)
-
-
-def spreads(scaled: Floats) -> Floats:
-    """(3,): each law's rms residual."""
-    return np.asarray(np.sqrt(np.mean(scaled**2, axis=0) + _ROUND_OFF**2))
-
-
 class _NoFitError(Exception):
     pass
 
 
 class Fitter:
-    """`residuals` (I, 3) are the run's, over their natural sizes."""
+    """`residuals` (3 + L, I) are the run's, over their natural sizes. `trusted` is as for `Scaling`."""
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
+    def __init__(self, run: Run, rounding: float, trusted: Bools) -> None:
+        self.run, self._rounding, self._trusted = run, rounding, trusted
         prepared = prepare(run)
-        self._sizes = natural_sizes(prepared)
-        self.residuals = residuals(prepared) / self._sizes
+        self.scaling = Scaling.of(Figures.of(prepared, rounding), trusted)
+        self.residuals = residuals(prepared) * self.scaling.weights
+        self._kinematic = self.scaling.families == Family.KINEMATIC
         pattern = truncation_pattern(prepared)
-        self._pattern = None if pattern is None or not pattern[:, 2].any() else pattern / self._sizes
+        usable = pattern is not None and pattern[self._kinematic].any() and np.isfinite(pattern).all()
+        self._pattern = pattern * self.scaling.weights if pattern is not None and usable else None
 
     def is_second_order(self) -> bool:
         """Whether a second-order integrator's error accounts for the residuals."""
-        left = spreads(self._without_truncation(self.residuals))
-        return bool(left.max() <= _PATTERN_FITS * spreads(self.residuals).max())
+        left, before = map(self.scaling.by_family, (self._without_truncation(self.residuals), self.residuals))
+        return bool(left.max() <= _PATTERN_FITS * before.max())
 
     def _without_truncation(self, scaled: Floats) -> Floats:
         if self._pattern is None:
             return scaled
-        kinematic = self._pattern[:, 2]
-        return np.asarray(scaled - self._pattern * (kinematic @ scaled[:, 2]) / (kinematic @ kinematic))
+        kinematic = self._pattern[self._kinematic].ravel()
+        share = (kinematic @ scaled[self._kinematic].ravel()) / (kinematic @ kinematic)
+        return np.asarray(scaled - share * self._pattern)
 
     def _shift(self, here: Floats, slope: Floats) -> tuple[float, float, Floats]:
-        """As `_best_shift`, but beside the truncation error where the kinematic law shows its pattern."""
+        """As `_best_shift`, but beside the truncation error where the kinematic laws show its pattern."""
         plain = _best_shift(here, slope)
         if self._pattern is None:
             return plain
         beside = _best_shift(self._without_truncation(here), self._without_truncation(slope))
-        return beside if spreads(beside[2])[2] <= _PATTERN_FITS * spreads(plain[2])[2] else plain
+        with_it, without = (self.scaling.by_family(fit[2])[Family.KINEMATIC] for fit in (beside, plain))
+        return beside if with_it <= _PATTERN_FITS * without else plain
 
     def score(self, run: Run) -> float:
-        return float(np.abs(Invariants.of(prepare(run)).curves()).max())
+        largest = np.abs(Figures.of(prepare(run), self._rounding).deviations).max(axis=1)
+        largest[PARTS["planes"]] *= self._trusted
+        return float(largest.max())
 
     def fit(self, candidate: Candidate, from_the_start: bool = False) -> Fit | None:
         """None if the candidate has no effect, explains little, or leads where nothing can be computed."""
@@ -93,7 +88,7 @@ class Fitter:
     def _at(self, candidate: Candidate, excess: float) -> Floats:
         if excess == 0:
             return self.residuals
-        scaled = residuals(prepare(candidate.correct(self.run, excess))) / self._sizes
+        scaled = residuals(prepare(candidate.correct(self.run, excess))) * self.scaling.weights
         if not np.isfinite(scaled).all():
             raise _NoFitError
         return scaled
@@ -107,9 +102,9 @@ class Fitter:
     def _track(self, candidate: Candidate) -> float:
         """Fit ever longer starts of the run, so that a phase error stays small in each."""
         excess, rows = candidate.start, _FIRST_ROWS
-        while rows < len(self.residuals):
+        while rows < self.residuals.shape[1]:
             here = self._at(candidate, excess)
-            excess += _best_shift(here[:rows], self._slope(candidate, excess, here)[:rows])[0]
+            excess += _best_shift(here[:, :rows], self._slope(candidate, excess, here)[:, :rows])[0]
             rows *= 2
         return excess
 
@@ -117,8 +112,8 @@ class Fitter:
         here = self._at(candidate, excess)
         slope = self._slope(candidate, excess, here)
         shift, error, left = self._shift(here, slope)
-        before = spreads(self.residuals)
-        if not (spreads(left) <= _PROMISING * before)[before >= before.max() / 2].any():
+        before = self.scaling.by_family(self.residuals)
+        if not (self.scaling.by_family(left) <= _PROMISING * before)[before >= before.max() / 2].any():
             return None
         for _ in range(_REFINEMENTS):
             if abs(shift) <= _SETTLED * abs(excess):
@@ -126,7 +121,7 @@ class Fitter:
             there = self._at(candidate, excess + shift)
             excess, here, slope = excess + shift, there, (there - here) / shift
             shift, error, left = self._shift(here, slope)
-        return Fit(candidate, excess + shift, error, float(np.log(spreads(left)).sum()), left)
+        return Fit(candidate, excess + shift, error, float(np.log(self.scaling.by_family(left)).sum()), left)
 
 
 def _best_shift(here: Floats, slope: Floats) -> tuple[float, float, Floats]:
@@ -134,11 +129,11 @@ def _best_shift(here: Floats, slope: Floats) -> tuple[float, float, Floats]:
 
     Each law counts by how well it is fitted.
     """
-    weights = np.ones(3)
+    weights = np.ones(len(here))
     for _ in range(8):
-        information = float((slope**2).sum(axis=0) @ weights)
+        information = float((slope**2).sum(axis=1) @ weights)
         if not information > 0:
             raise _NoFitError
-        shift = -float((here * slope).sum(axis=0) @ weights) / information
-        weights = spreads(here + shift * slope) ** -2
+        shift = -float((here * slope).sum(axis=1) @ weights) / information
+        weights = rms(here + shift * slope) ** -2
     return shift, information**-0.5, here + shift * slope

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.fields import fields_at
 from icheck._diagnosis.finding import Finding
-from icheck._model.physics import Physics, build_physics
-from icheck._sums.series import Layout
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.dynamics import Dynamics
+from icheck._sums.sums import Layout
 from icheck._verdict.judgement import Judgement
+from icheck._verdict.scope import neglected_physics
 
 _SAMPLING_ORDER = 4  # a cautious power for how the floor falls with the dump interval
 _DUMPS_PER_OSCILLATION = 32
@@ -18,14 +19,15 @@ _ADVICE = {
     "ode": "The auxiliary equation's error sets the floor: lower --ode-tolerance, or raise --tolerance.",
     "pair_sums": "The error of the pair energy sets the floor: write W, or reduce again with this tolerance.",
     "velocity_lag": "Taking out the velocity lag sets the floor: write velocities at the time of the positions.",
-    "neglected": "Relativistic corrections that the model leaves out set the floor: raise --tolerance.",
+    "thin_plane": "One plane holds too little of the energy for this table to show its forces: add the pair virial "
+    "of each axis (the columns xfx, yfy and zfz), or dump particles.",
     "focusing_table": "The focusing table is too coarse: add rows, or set [focusing] interpolation.",
 }
 
 
 def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding]]:
     """Advice on the largest part of the floor, and a finding for each part that must come down to `needed`."""
-    parts = max(judgement.assessments, key=lambda stretch: stretch.score + stretch.floor).floor_parts
+    parts = max(judgement.assessments, key=lambda stretch: stretch.highs[-1]).floor_parts
     ranked = sorted(parts, key=lambda cause: -parts[cause])
     layout = judgement.series.layout
     if ranked[0] == "pair_sums" and not layout.has_virial:  # it came from a derivative, so from the sampling
@@ -42,6 +44,12 @@ def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding
             else:
                 findings.append(_precision_finding(judgement, (parts[cause] + parts["precision"]) / needed))
     findings = list({finding.cause: finding for finding in findings}.values())
+    if ranked[0] == "neglected":
+        clause = neglected_physics(judgement.series)
+        return (
+            f"The floor is set by what the model leaves out: {clause}. Raise --tolerance, or set [check] end.",
+            findings,
+        )
     if ranked[0] in _ADVICE:
         return _ADVICE[ranked[0]], findings
     return "Write more digits." if findings[0].cause == "precision" else "Dump more often.", findings
@@ -49,7 +57,7 @@ def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding
 
 def _precision_finding(judgement: Judgement, excess: float) -> Finding:
     series = judgement.series
-    timing = float(series.rounding[:, 1].max() / np.ptp(series.time))
+    timing = float(series.time_error.max() / np.ptp(series.time))
     stored = math.log10(5 / max(judgement.rounding, timing))
     digits = min(17, math.ceil(stored + math.log10(max(excess, 2.0)) + 0.5))
     what = "times" if timing > judgement.rounding else "numbers"
@@ -64,31 +72,31 @@ def sampling_finding(judgement: Judgement, excess: float | None) -> Finding:
     series = judgement.series
     widest = float(np.diff(series.time).max())
     thinning = min(max(excess or 1.0, 1.0) ** (1 / _SAMPLING_ORDER), _MOST_THINNING)
-    physics = build_physics(judgement.model, series.layout.axes)
-    needed = min(widest / max(thinning, 2.0), _drive_interval(physics, series.layout, series.time))
+    dynamics = build_dynamics(judgement.model, series.layout.axes)
+    needed = min(widest / max(thinning, 2.0), _drive_interval(dynamics, series.layout, series.time))
     message = (
         f"The dumps are up to {widest:.3g} apart, too far to follow the run between them. "
         f"Dump every {needed:.2g} or more often."
     )
-    if physics.pair and not physics.pair.softening:
+    if dynamics.pair and not dynamics.pair.softening:
         message += " Close encounters between unsoftened particles can need more."
     return Finding(cause="sampling", value=needed, message=message)
 
 
-def _drive_interval(physics: Physics, layout: Layout, time: Floats) -> float:
+def _drive_interval(dynamics: Dynamics, layout: Layout, time: Floats) -> float:
     """A dump interval that resolves the smooth drives, and the oscillations that they cause."""
     # Scattered by an irrational stride, so that no drive can be in step with the samples.
     t = time[0] + np.ptp(time) * (np.arange(1, 513) * 0.6180339887498949 % 1) * 0.999
     nudge = max(1e-7 * float(np.diff(time).min()), 64 * float(np.spacing(np.abs(time).max())))
 
     def drives(t: Floats) -> Floats:
-        fields = fields_at(physics, layout, t)
-        return np.vstack([fields.stiffness.reshape(-1, len(t)), fields.strengths])
+        fields = dynamics.at(t, layout.grouping)
+        return np.vstack([*fields.forces().values(), fields.strengths])
 
     values = drives(t)
     slopes = np.median(np.abs(drives(t + nudge) - values), axis=1) / nudge  # the median passes over edges
     swings = values.std(axis=1)
-    fields = fields_at(physics, layout, t)
-    rates = [*(slopes[swings > 0] / swings[swings > 0]), np.sqrt(np.abs(fields.stiffness).max())]
-    fastest = max(*rates, np.abs(fields.cyclotron).max())
+    fastest = max(
+        [*(slopes[swings > 0] / swings[swings > 0]), dynamics.at(t, layout.grouping).natural_rate().max()]
+    )
     return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * fastest)) if fastest else math.inf

@@ -9,37 +9,61 @@ pattern can be taken out before any fault is fitted.
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.fields import fields_at
-from icheck._between.interpolant import Run
+from icheck._between.run import Run
+from icheck._laws.laws import plane_laws
 
 _DEGREE = 7
+_FLAT = 1e-9  # of the largest variance; a direction below this holds no particles
 
 
 def truncation_pattern(run: Run) -> Floats | None:
-    """(I, 3): the residuals for c = 1. None where hard edges or too few dumps leave no derivatives."""
+    """(3 + L, I): the residuals for c = 1. None where hard edges or too few dumps leave no derivatives."""
     from scipy.interpolate import make_interp_spline
 
-    time = run.series.time
-    if len(time) <= 2 * _DEGREE or len(run.physics.edges(time)):
+    time, sums, size = run.series.time, run.series.sums, len(run.dynamics.axes)
+    if len(time) <= 2 * _DEGREE or len(run.dynamics.edges(time)):
         return None
     elapsed = time - time[0]
 
     def slope(values: Floats) -> Floats:
         return np.asarray(make_interp_spline(elapsed, values, _DEGREE)(elapsed, 1))
 
-    def integrals(values: Floats) -> Floats:
-        return np.diff(make_interp_spline(elapsed, values, _DEGREE).antiderivative()(elapsed))
+    # Matrices (F, D, D) of sums such as Σ m x_i a_j; `j` in a name is the jerk a'.
+    full = np.zeros((len(time), 2 * size, 2 * size))
+    for (first, second), place in sums.layout.places.items():
+        full[:, first, second] = sums.whole.moments[place]
+    xx, xv, vv = full[:, :size, :size], full[:, :size, size:], full[:, size:, size:]
+    xa = slope(xv) - vv
+    # What the sums leave open of the acceleration is taken from its part that is linear in x.
+    widths = np.sqrt(np.abs(np.einsum("fdd->fd", xx)).max(axis=0)) + 1e-150
+    unit = np.outer(widths, widths)
+    gradient = np.linalg.pinv(xx / unit, _FLAT, hermitian=True) / unit @ xa
+    aa, projected = xa.mT @ gradient, xv.mT @ gradient
+    va = (slope(vv) + projected - projected.mT) / 2
+    xj, vj = slope(xa) - va, slope(va) - aa
+    rates = np.block([[xj + xj.mT, vj.mT - (slope(xj) - vj) / 2], [0 * xx, -slope(vj + vj.mT - aa) / 2]])
 
-    # For each group and axis; the parts of the acceleration are projected on x, which the sums allow.
-    xx, xv, vv = np.moveaxis(run.series.moments, -1, 0)
-    xa, va = slope(xv) - vv, slope(vv) / 2
-    inverse = 1 / np.maximum(xx, 1e-9 * xx.max() + np.finfo(float).tiny)
-    stiffness = np.moveaxis(fields_at(run.physics, run.series.layout, time).stiffness, -1, 0)
-    pair_gradient = (xa + stiffness * xx) * inverse if run.physics.pair else 0.0
-    x_jerk = slope(xa) - va
-    aa, power, x_jerk_total, pair_jerk, lead = (
-        part.sum(axis=(1, 2)) for part in (xa**2 * inverse, va, x_jerk, pair_gradient * x_jerk, xa - vv / 2)
+    mass, centroid = sums.whole.mass[:, None], np.zeros((len(time), 2 * size))
+    centroid[:, : len(sums.whole.centroid)] = sums.whole.centroid.T
+    x, v = np.split(centroid, 2, axis=1)
+    jerk = slope(slope(v - v[0]))
+    dx, dv = mass * jerk, -mass * slope(jerk) / 2
+    own_xx, own_xv, own_vv = (
+        np.diagonal(part, 0, 1, 2)
+        for part in (rates[:, :size, :size], rates[:, :size, size:], rates[:, size:, size:])
     )
-    energy = -np.diff(slope(power) - 1.5 * aa) / 2 - integrals(pair_jerk)
-    virial = 1.5 * (np.diff(power) - integrals(aa)) - np.diff(x_jerk_total) / 2
-    return np.stack([energy, virial, 2 * np.diff(lead)], axis=1)
+    energy = own_vv / 2 + v * dv
+    if run.dynamics.pair:
+        stiffness = run.fields(time).stiffness.mean(axis=0).T
+        energy -= (np.diagonal(gradient, 0, 1, 2) + stiffness) * own_xx / 2
+    pattern = [part.sum(axis=1) for part in (energy, own_xv + dx * v + x * dv, own_xx + 2 * x * dx)]
+    for law in plane_laws(run):
+        match law.coordinates:
+            case (first, second):
+                mirror = rates[:, second - size, first + size] if law.angular else 0.0
+                pattern.append(rates[:, first, second] - mirror)
+            case _:
+                pattern.append(np.hstack([dx, dv])[:, law.coordinates[0]])
+    return np.diff(
+        make_interp_spline(elapsed, np.transpose(pattern), _DEGREE).antiderivative()(elapsed), axis=0
+    ).T

@@ -64,5 +64,10 @@ def rounding_step(values: ArrayLike) -> tuple[float, float]:
 
 def rounding(values: ArrayLike) -> float:
     """The error of stored numbers relative to their typical size: 5e-6 for six digits, 6e-8 for float32."""
+    return rounding_parts(values)[0]
+
+
+def rounding_parts(values: ArrayLike) -> tuple[float, float]:
+    """`rounding`, and the absolute error if the numbers were written to fixed decimals."""
     relative, absolute = rounding_step(values)
-    return relative + absolute / float(np.mean(_sample(np.ravel(values)))) if absolute else relative
+    return relative + (absolute / float(np.mean(_sample(np.ravel(values)))) if absolute else 0.0), absolute

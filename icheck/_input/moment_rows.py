@@ -8,7 +8,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._input.columns import Columns, Vocabulary
-from icheck._input.records import Moments
+from icheck._input.records import CROSS_NAMES, OTHER_NAMES, Moments
 from icheck._input.tabular import (
     CLOCK,
     SECOND_MOMENTS,
@@ -25,11 +25,10 @@ from icheck._text.table import joined
 if TYPE_CHECKING:
     from icheck._model.schema import Model
 
-_CROSS = ("xy", "xvy", "yvx", "vxvy")
 VOCABULARY: Vocabulary = (
     CLOCK
     | SECOND_MOMENTS
-    | {name: [] for name in _CROSS}
+    | {name: [] for name in (*CROSS_NAMES, *OTHER_NAMES)}
     | {"W": ["pairenergy"], "S_pair": ["pairvirial"], "N": ["count"]}
 )
 
@@ -67,7 +66,7 @@ def read_moments(tables: Sequence[Table], model: "Model", note: Note) -> Moments
         xx=stacked(second[0::3]),
         xv=stacked(second[1::3]),
         vv=stacked(second[2::3]),
-        cross=stacked(_CROSS) if all(name in columns for name in _CROSS) else None,
+        cross=stacked(CROSS_NAMES) if all(name in columns for name in CROSS_NAMES) else None,
         pair_energy=optional("W"),
         pair_virial=optional("S_pair"),
         counts=None if counts is None else whole_numbers(counts),
@@ -75,6 +74,7 @@ def read_moments(tables: Sequence[Table], model: "Model", note: Note) -> Moments
         # An expression most often squares an rms value, which doubles its error.
         rounding=2 * columns.rounding(second, block) if columns.is_converted(second) else None,
         time_rounding=time_rounding,
+        others={name: column_of(columns, name, block) for name in OTHER_NAMES if name in columns} or None,
     )
 
 

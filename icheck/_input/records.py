@@ -1,11 +1,30 @@
 """The two things that a reader can give: frames of particles, or a table of moments."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
+
+CROSS_NAMES = ("xy", "xvy", "yvx", "vxvy")
+OTHER_NAMES = (
+    "xz",
+    "xvz",
+    "zvx",
+    "vxvz",
+    "yz",
+    "yvz",
+    "zvy",
+    "vyvz",
+    "xfx",
+    "xfy",
+    "xfz",
+    "yfy",
+    "yfz",
+    "zfz",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +78,9 @@ class Moments:
         axes: The D coordinates, such as "xy".
         xx, xv, vv: (F, D): x², x·v and v² of each axis.
         mean: Whether these are means over the particles, not sums. None leaves it to `[moments] kind`.
-        cross: (F, 4): x·y, x·vy, y·vx and vx·vy, which only a magnetic field needs.
+        cross: (F, 4): x·y, x·vy, y·vx and vx·vy, which a force that couples x and y needs.
+        others: (F,) each, under a table's column names: other moments between two axes, such as "xvz", and
+            entries of the pair force's Σ x_i f_j, such as "yfy". The latter are totals.
         pair_energy, pair_virial: (F,): W and Σ x·F of the pair forces, totals in either case.
         counts: (F,) particles in the simulation.
         total_charge: (F,). Like `counts`, it shows losses.
@@ -85,3 +106,4 @@ class Moments:
     time_rounding: float | None = None
     neglected: Floats | None = None
     reference_momentum: Floats | None = None
+    others: Mapping[str, Floats] | None = None

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.fields import Fields
-from icheck._between.interpolant import Run
-from icheck._between.state import State
-from icheck._laws.laws import Laws
+from icheck._between.interpolant import Sample
+from icheck._between.run import Run
+from icheck._dynamics.dynamics import Fields
+from icheck._laws.rates import FieldRates, LinearRates, PairRates
 from icheck._model.expressions.tree import evaluate
-from icheck._sums.series import Series
+from icheck._sums.sums import Sums
 
-_GUARD = 1e-7  # of R nearby; below this the ratios are rounded off
-_NEAR_ORIGIN = 1e-3  # of the largest R
-_SINGULAR_GUARD = 0.1  # of the mean R
+GUARD = 1e-7  # of R nearby; below this the ratios are rounded off
+NEAR_ORIGIN = 1e-3  # of the largest R
+SINGULAR_GUARD = 0.1  # of the mean R
 
 
 @dataclass(frozen=True)
@@ -37,55 +37,80 @@ class Ratios:
 
     @classmethod
     def of(cls, run: Run) -> "Ratios":
-        series, physics = run.series, run.physics
-        spread, moment, speed = series.totals
+        series, dynamics = run.series, run.dynamics
+        xx, xv, vv = series.sums.totals
         # R at the closest approach in free flight, if that falls within the next interval.
-        flight = np.clip(-moment / np.where(speed > 0, speed, 1.0), 0, np.append(np.diff(series.time), 0))
-        closest = spread + flight * (2 * moment + flight * speed)
-        if closest.min() > _NEAR_ORIGIN * spread.max():
+        flight = np.clip(-xv / np.where(vv > 0, vv, 1.0), 0, np.append(np.diff(series.time), 0))
+        if (xx + flight * (2 * xv + flight * vv)).min() > NEAR_ORIGIN * xx.max():
             return cls(tabulated=False, guard=0.0)
-        probe, axes = series.layout.probe, len(physics.axes)
-        origin = physics.variables(series.time[:64, None], 0 * probe[:, :axes], *probe[:, axes:].T)
-        terms = series.layout.summed_terms(physics)
-        at_origin = (evaluate(part, origin) for term in terms for part in (term.shape, *term.gradient))
-        if any((np.isfinite(values) & (values != 0)).any() for values in at_origin):
-            return cls(tabulated=False, guard=_SINGULAR_GUARD * float(spread.mean()))
-        return cls(tabulated=bool(terms) and axes == 1 and series.count[0] == 1, guard=0.0)
+        probe, axes = series.layout.probe, len(dynamics.axes)
+        zeros = 0 * probe[:, :axes]
+        origin = dynamics.variables(series.time[:64, None], zeros, zeros, *probe[:, axes:].T)
+        parts = (part for term in dynamics.field_terms for part in (term.potential, *term.force))
+        if any(
+            (np.isfinite(values) & (values != 0)).any() for values in (evaluate(p, origin) for p in parts)
+        ):
+            return cls(tabulated=False, guard=SINGULAR_GUARD * float(xx.mean()))
+        return cls(tabulated=bool(run.summed_terms) and axes == 1 and series.count[0] == 1, guard=0.0)
 
-    def table(self, series: Series) -> Floats:
-        """(F, 3 J): what each term, for unit drive, adds to V/R, A₁₃ and A₂₃. No columns unless tabulated."""
-        if not self.tabulated:
-            return np.empty((len(series), 0))
-        _, moment, spread = series.balances().T
-        away = spread > 1e-14 * spread.max()
-        value, power, virial = series.terms[away].T / spread[away]
-        ratios = np.concatenate([value, 2 * value * moment[away] / spread[away] - power, -virial])
-        if not away.any():
-            return np.zeros((len(series), len(ratios)))
-        return np.array([np.interp(series.time, series.time[away], ratio) for ratio in ratios]).T
-
-    def matrix(self, state: State, fields: Fields, laws: Laws, nearby: Floats) -> Floats:
-        """(3, 3, ...): A. `nearby` is the size of R around each time; `table` ends `state.extras`."""
-        _, moment, spread = laws.y
-        guard = np.maximum(_GUARD * nearby, max(self.guard, np.finfo(float).tiny))
-        inverse = 1 / np.hypot(spread, guard)
-        shares = np.abs(state.moments[:, :, 0]) + np.finfo(float).tiny
-        mean_stiffness = (fields.stiffness * (shares / shares.sum(axis=(0, 1)))).sum(axis=(0, 1))
-        anisotropy = ((mean_stiffness - fields.stiffness) * state.moments[:, :, 1]).sum(axis=(0, 1))
-        if self.tabulated:
-            table = state.extras[-3 * len(fields.strengths) :].reshape(3, *fields.strengths.shape)
-            potential, power, virial = (table * fields.strengths).sum(axis=1)
-        else:
-            potential = (fields.strengths * state.terms[:, 0]).sum(axis=0) * inverse
-            power = (laws.term_power.sum(axis=0) + 2 * potential * moment) * inverse
-            virial = laws.term_virial.sum(axis=0) * inverse
-        matrix = np.zeros((3, 3, *spread.shape))
-        matrix[0, 0] = -2 * fields.friction
-        matrix[0, 1] = -mean_stiffness - 2 * potential
-        matrix[0, 2] = (anisotropy + 2 * fields.friction * state.energy) * inverse + power
-        matrix[1, 0] = matrix[2, 1] = 2.0
-        matrix[1, 1] = -fields.friction
-        matrix[1, 2] = (
-            (laws.magnetic_virial + state.virial - 2 * state.energy) * inverse + virial - mean_stiffness
+    def table(self, sums: Sums, time: Floats) -> Floats:
+        """(3 J, F): what each term, for unit drive, adds to V/R, A₁₃ and A₂₃. No rows unless tabulated."""
+        xx, xv, _ = sums.totals
+        away = xx > 1e-14 * xx.max()
+        if not (self.tabulated and away.any()):
+            return np.zeros((3 * len(sums.potential) * self.tabulated, len(time)))
+        moments = sums.force_moments[:, :, 0]
+        if sums.layout.has_centroid:
+            moments = moments + sums.whole.centroid * sums.force
+        value, virial, power = (
+            part[:, away] / xx[away] for part in (sums.potential, *moments.swapaxes(0, 1))
         )
+        ratios = np.concatenate([value, 2 * value * xv[away] / xx[away] + power, virial])
+        return np.array([np.interp(time, time[away], ratio) for ratio in ratios])
+
+    def matrix(
+        self, sample: Sample, rates: tuple[LinearRates, FieldRates, PairRates], nearby: Floats
+    ) -> Floats:
+        """(3, 3, ...): A. `nearby` is the size of R around each time; `table` ends the extras."""
+        sums, fields = sample.sums, rates[0].fields
+        (xx, xv, vv), friction = sums.totals, fields.friction
+        inverse = 1 / np.hypot(xx, np.maximum(GUARD * nearby, max(self.guard, np.finfo(float).tiny)))
+        causes = rates[::2] if self.tabulated else rates
+        power = sum(cause.trace(1, 1) for cause in causes) + friction * vv
+        virial = sum(cause.trace(0, 1) for cause in causes) + friction * xv
+        # The mean of the axes' own stiffness needs no division by R. All the rest of V does.
+        stiffness = mean_stiffness(sums, fields)
+        potential = _coupling_energy(sums, fields)
+        tabulated = np.zeros(3)
+        if self.tabulated:
+            table = sample.extras[-3 * len(fields.strengths) :].reshape(3, *fields.strengths.shape)
+            tabulated = (table * fields.strengths).sum(axis=1)
+        else:
+            potential = potential + (fields.strengths * sums.potential).sum(axis=0)
+        slope = stiffness + 2 * potential * inverse
+        matrix = np.zeros((3, 3, *xx.shape))
+        matrix[0, 0] = -2 * friction
+        matrix[0, 1] = -slope - 2 * tabulated[0]
+        matrix[0, 2] = (power + slope * xv + 2 * friction * sums.pair_energy) * inverse + tabulated[1]
+        matrix[1, 0] = matrix[2, 1] = 2.0
+        matrix[1, 1] = -friction
+        matrix[1, 2] = (virial + stiffness * xx - 2 * sums.pair_energy) * inverse - stiffness + tabulated[2]
         return matrix
+
+
+def mean_stiffness(sums: Sums, fields: Fields) -> Floats:
+    """(...): the k of all groups and axes, weighted with their Σ m x²."""
+    shares = np.stack([sums.about_origin(axis, axis) for axis in range(fields.dimensions)], axis=1)
+    shares = np.abs(shares) + np.finfo(float).tiny
+    return np.asarray((fields.stiffness * (shares / shares.sum(axis=(0, 1)))).sum(axis=(0, 1)))
+
+
+def _coupling_energy(sums: Sums, fields: Fields) -> Floats:
+    """(...): the part of V that comes from g, and from F's forces between two axes."""
+    size, energy = fields.dimensions, np.zeros(sums.pair_energy.shape)
+    for (row, column), values in fields.forces().items():
+        if column == 2 * size:
+            energy -= (values * sums.mass * sums.centroid[:, row - size]).sum(axis=0)
+        elif column < size and column != row - size:
+            energy -= (values * sums.about_origin(row - size, column)).sum(axis=0) / 2
+    return energy

@@ -1,166 +1,272 @@
-"""Solve the auxiliary equation across each interval, and weigh with it what could be wrong there."""
+"""Integrate the laws and the auxiliary equation across each interval, beside what could be wrong there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import IntEnum
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.fields import Fields
-from icheck._between.interpolant import Interpolant, Run, join_dumps, over_interpolants
+from icheck._between.interpolant import Interpolant, Sample, join_dumps, over_interpolants
 from icheck._between.polynomials import Part
-from icheck._between.state import State
-from icheck._laws.aliasing import Aliasing, cloud_sizes, unseen_drive
+from icheck._between.run import Run
+from icheck._laws.aliasing import Aliasing, cloud_sizes
 from icheck._laws.coefficients import Ratios
-from icheck._laws.laws import STAGES, Laws, laws_of
-from icheck._numerics.jit import kernel, thread_map
+from icheck._laws.laws import STAGES, TRACE_LAWS, Laws
+from icheck._laws.rates import FieldRates, LinearRates, PairRates, all_rates
+from icheck._numerics.jit import kernel
 from icheck._numerics.ode.gauss import Rule, chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import refine, relative_error
+from icheck._sums.sums import Sums
 
 
 class Source(IntEnum):
-    """What adds to the invariants and the energy balance over an interval."""
+    """What adds to a curve over an interval. Those up to ALIASED_VIRIAL act on the planes too."""
 
     DEFECT = 0  # the run's own violation of the laws
     DEGREE = 1  # the last terms of the interpolating polynomials
     ROUGHNESS = 2  # noise, of the size that the dumps' highest differences show
-    ALIASED_ENERGY = 3
+    ENCOUNTERS = 3  # the roughness of the pair sums and the summed terms alone
     ALIASED_VIRIAL = 4
-    PAIR_SCALE = 5  # per unit relative error of the pair sums
-    EXTERNAL_SCALE = 6  # per unit relative error of the external force
-    ENCOUNTERS = 7  # the roughness of the pair sums and the summed terms alone
+    ALIASED_ENERGY = 5
+    PAIR_SCALE = 6  # per unit relative error of the pair sums
+    EXTERNAL_SCALE = 7  # per unit relative error of the external force
     ODE = 8  # a solution of lower order in place of ours
+
+
+PLANE_SOURCES = Source.ALIASED_VIRIAL + 1
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """The I intervals between F dumps.
+    """The I intervals between the dumps, which are the last axis.
 
     Attributes:
-        propagators: (I, 3, 3): λ at an interval's end is this times λ at its start.
-        increments: For each `Source`, (I, 4): dotted with λ at the start, the first three entries give the
-            change in that invariant. The last is the change in the energy balance.
-        residuals: (I, 3): by how much the change of y exceeds what the laws give.
-        damping: (I,): ∫γ dt.
-        unseen_drive: (I,): the share of the drives that the dumps do not show.
-        unseen_energy: (I,): by how much T rises above its value at both ends.
-        mean_potential, friction: (F,): a = V/R, and γ.
-        rates: (F, 3): y'.
+        propagators: (3, 3, I): λ at an interval's end is this times λ at its start.
+        increments: (Source, 4, I): dotted with λ at the start, the first three entries give the change in
+            that invariant. The last is the change in the energy balance.
+        integrals: (PLANE_SOURCES, 3 + L, I): for DEFECT, by how much the change of each law's value exceeds
+            what the law gives. For the others, how much of that they could cause.
+        travel: (C, D, I): ∫ √(Σ m v² + |Σ x f|) dt of each axis, with the nonlinear f. C is 1, about the
+            centroid; or 2, if that is known, and then also about the origin.
+        peaks: (C, n, I): likewise the largest Σ m z² of each coordinate.
+        impulse: (D, I): ∫ |Σ F| dt, or no rows if the centroid is unknown.
+        kinetic_peak, damping: (I,): the largest T, and ∫γ dt.
+        unseen_drive, detuning: (I,), as in `Aliasing`.
     """
 
     propagators: Floats
-    residuals: Floats
+    increments: Floats
+    integrals: Floats
+    travel: Floats
+    peaks: Floats
+    impulse: Floats
+    kinetic_peak: Floats
     damping: Floats
     unseen_drive: Floats
-    unseen_energy: Floats
+    detuning: Floats
+
+    @property
+    def residuals(self) -> Floats:
+        """(3 + L, I)."""
+        return np.asarray(self.integrals[Source.DEFECT])
+
+
+@dataclass(frozen=True)
+class AtDumps:
+    """a = V/R and γ, each (F,); and the rates (3 + L, F) that the laws give."""
+
     mean_potential: Floats
     friction: Floats
     rates: Floats
-    increments: list[Floats]
 
 
-def solve_intervals(run: Run) -> Intervals:
-    ratios = Ratios.of(run)
+def solve_intervals(run: Run) -> tuple[Intervals, AtDumps]:
+    ratios, laws, scales = Ratios.of(run), Laws(run), run.time_scale() ** np.arange(3.0)
     parts = over_interpolants(
         run,
-        lambda interpolant: _Solver(interpolant, ratios).solve(),
-        lambda series: np.hstack([cloud_sizes(series), ratios.table(series)]),
+        lambda interpolant: _Solver(interpolant, laws, ratios, scales[:, None] / scales).solve(),
+        lambda sums, time: np.vstack([cloud_sizes(sums), ratios.table(sums, time)]),
     )
-    intervals = len(run.series) - 1
 
-    def joined(pieces: tuple[Floats, ...]) -> Floats:
-        return np.concatenate(pieces) if sum(map(len, pieces)) == intervals else join_dumps(list(pieces))
+    def gathered(place: int) -> list[list[Any]]:
+        return [[getattr(part[place], field.name) for part in parts] for field in fields(parts[0][place])]
 
-    columns = thread_map(joined, zip(*parts, strict=True))
-    fields: list[Any] = [*columns[: -len(Source)], columns[-len(Source) :]]
-    return Intervals(*fields)
+    return Intervals(*(np.concatenate(pieces, axis=-1) for pieces in gathered(0))), AtDumps(
+        *map(join_dumps, gathered(1))
+    )
+
+
+class _Panels(NamedTuple):
+    """As in `Intervals`, but with a row for each panel. `increments` are for λ at the panel's start."""
+
+    propagators: Floats
+    increments: Floats
+    integrals: Floats
+    travel: Floats
+    peaks: Floats
+    impulse: Floats
+    kinetic_peak: Floats
+    damping: Floats
 
 
 class _Solver:
-    def __init__(self, interpolant: Interpolant, ratios: Ratios) -> None:
-        self.interpolant, self.ratios, self.physics = interpolant, ratios, interpolant.run.physics
-        self.aliasing = Aliasing(interpolant)
-        scales = interpolant.time_scale ** np.arange(3.0)
-        self.units = scales[:, None] / scales
-        self.y = interpolant.run.series[interpolant.rows].balances()
-        spread = self.y[:, 2]
-        self.nearby = np.maximum(spread[:-1], spread[1:])
-
-    def solve(self) -> tuple[Floats, ...]:
-        """The fields of `Intervals`, with the increments of each source spread out at the end."""
-        interpolant, y = self.interpolant, self.y
-        # A panel is judged by the rule of one stage less, whose error per step has this order.
-        panels = refine(interpolant.mesh, self._attempt, interpolant.run.ode_tolerance, 2 * STAGES - 1)
-        ends, increments, integrals, damping, kinetic_peaks = panels.results
-        starts, propagators = (
-            part[:, 0] for part in chain(ends[:, None], interpolant.interval_of(panels.left))
+    def __init__(self, interpolant: Interpolant, laws: Laws, ratios: Ratios, units: Floats) -> None:
+        self.interpolant, self.run, self.laws, self.ratios, self.units = (
+            interpolant,
+            interpolant.run,
+            laws,
+            ratios,
+            units,
         )
-        first_panels = np.searchsorted(panels.left, interpolant.time[:-1])
-        increments[..., :3] = increments[..., :3] @ starts
-        increments = np.add.reduceat(increments, first_panels)
-        defect = increments[:, Source.DEFECT]
-        defect[:, :3] = np.einsum("ik,ikj->ij", y[1:], propagators) - y[:-1] - defect[:, :3]
-        defect[:, 3] = np.diff(y[:, 0]) - defect[:, 3]
+        self.aliasing = Aliasing(interpolant, laws)
+        self.dumped = interpolant.at_dumps()
+        extent = self.dumped.sums.totals.xx
+        self.nearby = np.maximum(extent[:-1], extent[1:])
 
-        state, fields = interpolant.at_dumps()
-        laws = laws_of(state, fields, self.physics)
-        matrix = self.ratios.matrix(state, fields, laws, np.append(self.nearby, self.nearby[-1]))
-        damping = np.add.reduceat(damping, first_panels)
-        residuals = np.diff(y, axis=0) - np.add.reduceat(integrals, first_panels)
-        kinetic = y[:, 0] - state.energy
-        rise = np.maximum.reduceat(kinetic_peaks, first_panels) - np.maximum(kinetic[:-1], kinetic[1:])
-        unseen = unseen_drive(interpolant), np.maximum(rise, 0)
-        at_dumps = -matrix[0, 1] / 2, fields.friction, laws.rates.T
-        return propagators, residuals, damping, *unseen, *at_dumps, *increments.swapaxes(0, 1)
+    def solve(self) -> tuple[Intervals, AtDumps]:
+        interpolant, values = self.interpolant, self.laws.values(self.dumped.sums)
+        # A panel is judged by the rule of one stage less, whose error per step has this order.
+        accepted = refine(interpolant.mesh, self._attempt, self.run.ode_tolerance, 2 * STAGES - 1)
+        panels, first_panels = (
+            _Panels(*accepted.results),
+            np.searchsorted(accepted.left, interpolant.time[:-1]),
+        )
 
-    def _system(self, left: Floats, t: Floats, state: State) -> tuple[Fields, Laws, Floats]:
-        fields = self.interpolant.fields(t)
-        laws = laws_of(state, fields, self.physics)
-        nearby = self.nearby[self.interpolant.interval_of(left), None]
-        return fields, laws, self.ratios.matrix(state, fields, laws, nearby)
+        def joined(by_panel: Floats, operation: np.ufunc = np.add) -> Floats:
+            whole = (
+                by_panel if len(by_panel) == len(first_panels) else operation.reduceat(by_panel, first_panels)
+            )
+            return np.moveaxis(whole, 0, -1)
 
-    def _adjoint(self, rule: Rule, matrix: Floats, widths: Floats) -> tuple[Floats, Floats]:
-        ends, values, _ = collocate(rule, np.negative(matrix.swapaxes(0, 1), order="C"), widths, self.units)
-        return ends, values
+        chained = chain(panels.propagators[:, None], interpolant.interval_of(accepted.left))
+        starts, propagators = (part[:, 0] for part in chained)
+        panels.increments[..., :3] = panels.increments[..., :3] @ starts
+        increments, integrals, y = joined(panels.increments), joined(panels.integrals), values[:TRACE_LAWS]
+        defect = increments[Source.DEFECT]
+        defect[:3] = np.einsum("ki,ikj->ji", y[:, 1:], propagators) - y[:, :-1] - defect[:3]
+        defect[3] = np.diff(y[0]) - defect[3]
+        integrals[Source.DEFECT] = np.diff(values) - integrals[Source.DEFECT]
+        intervals = Intervals(
+            np.moveaxis(propagators, 0, -1),
+            increments,
+            integrals,
+            travel=joined(panels.travel),
+            peaks=joined(panels.peaks, np.maximum),
+            impulse=joined(panels.impulse),
+            kinetic_peak=joined(panels.kinetic_peak, np.maximum),
+            damping=joined(panels.damping),
+            unseen_drive=self.aliasing.unseen_drive,
+            detuning=self.aliasing.detuning,
+        )
+        rates = all_rates(self.dumped.sums, interpolant.fields_at_dumps())
+        matrix = self.ratios.matrix(self.dumped, rates, np.append(self.nearby, self.nearby[-1]))
+        return intervals, AtDumps(-matrix[0, 1] / 2, rates[0].fields.friction, self.laws.rates(*rates))
+
+    def _system(
+        self, rule: Rule, left: Floats, right: Floats, sample: Sample
+    ) -> tuple[tuple[LinearRates, FieldRates, PairRates], Floats, Floats, Floats]:
+        """The rates and A at the nodes; the propagator of λ to the panels' ends, and to the nodes."""
+        rates = all_rates(sample.sums, self.run.fields(rule.times(left, right)))
+        matrix = self.ratios.matrix(sample, rates, self.nearby[self.interpolant.interval_of(left), None])
+        ends, within, _ = collocate(
+            rule, np.negative(matrix.swapaxes(0, 1), order="C"), right - left, self.units
+        )
+        return rates, matrix, ends, within
 
     def _attempt(self, left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
-        widths = right - left
-        lower_rule, rule = gauss_rule(STAGES - 1), gauss_rule(STAGES)
-        t = lower_rule.times(left, right)
-        _, lower_laws, matrix = self._system(left, t, *self.interpolant.states(left, t, Part.VALUE))
-        lower_ends, _ = self._adjoint(lower_rule, matrix, widths)
-
+        widths, lower_rule, rule = right - left, gauss_rule(STAGES - 1), gauss_rule(STAGES)
+        (sample,) = self.interpolant.samples(left, lower_rule.times(left, right), Part.VALUE)
+        lower_rates, _, lower_ends, _ = self._system(lower_rule, left, right, sample)
         t = rule.times(left, right)
-        state, last_terms, rough = self.interpolant.states(
+        sample, last_terms, rough = self.interpolant.samples(
             left, t, Part.VALUE, Part.LAST_TERMS, Part.ROUGHNESS
         )
-        fields, laws, matrix = self._system(left, t, state)
-        ends, values = self._adjoint(rule, matrix, widths)
+        rates, matrix, ends, within = self._system(rule, left, right, sample)
 
+        def integrals(values: Floats) -> Floats:
+            return np.moveaxis(values @ rule.weights * widths, -1, 0)
+
+        def peaks(values: Floats) -> Floats:
+            largest: Floats = reduce(np.maximum, np.moveaxis(values, -1, 0))
+            return np.moveaxis(largest, -1, 0)
+
+        sums, fields = sample.sums, rates[0].fields
+        y, given = sums.balances(), self.laws.rates(*rates)
         # For each source, its change to y and to the rates.
-        changes = np.zeros((Source.ODE, 2, 3, *t.shape))
-        changes[Source.DEFECT] = laws.y, laws.rates
-        last_laws, rough_laws = (laws_of(part, fields, self.physics) for part in (last_terms, rough))
-        changes[Source.DEGREE] = last_laws.y, last_laws.rates
-        changes[Source.ROUGHNESS] = rough_laws.y, rough_laws.rates
-        if not self.interpolant.run.is_linear:
-            changes[Source.ENCOUNTERS, 0, 0] = rough.energy
-            changes[Source.ENCOUNTERS, 1, 0] = rough_laws.term_power.sum(axis=0)
-            changes[Source.ENCOUNTERS, 1, 1] = rough_laws.term_virial.sum(axis=0) + rough.virial
-            aliased = self.aliasing.errors(left, t, state, fields, laws)
-            changes[Source.ALIASED_ENERGY, 1, 0], changes[Source.ALIASED_VIRIAL, 1, 1] = aliased
-        changes[Source.PAIR_SCALE, 0, 0], changes[Source.PAIR_SCALE, 1, 1] = state.energy, state.virial
-        changes[Source.EXTERNAL_SCALE, 1, :2] = laws.power, laws.virial
-        increments = _weigh(changes, matrix, values, rule.weights, widths)
+        changes = np.zeros((Source.ODE, 2, TRACE_LAWS, *t.shape))
+        by_source = np.zeros((len(left), PLANE_SOURCES, len(self.laws)))
 
-        work = increments[:, Source.DEFECT, 3] - lower_laws.rates[0] @ lower_rule.weights * widths
-        increments[:, Source.ODE, :3] = np.einsum("kp,pkj->pj", laws.y[..., -1], ends - lower_ends)
-        increments[:, Source.ODE, 3] = work
-        error = relative_error(ends - lower_ends, ends, self.units, left, right)
-        integrals = (laws.rates @ rule.weights * widths).T
-        kinetic_peaks = np.max(list((laws.y[0] - state.energy).T), axis=0)
-        return error, [ends, increments, integrals, fields.friction @ rule.weights * widths, kinetic_peaks]
+        def note(source: Source, change: Floats) -> None:
+            changes[source, 1], by_source[:, source] = change[:TRACE_LAWS], integrals(change)
+
+        changes[Source.DEFECT, 0] = y
+        note(Source.DEFECT, given)
+        for source, error in ((Source.DEGREE, last_terms), (Source.ROUGHNESS, rough)):
+            moved = sums.map(np.add, error.sums)
+            changes[source, 0] = moved.balances() - y
+            note(source, self.laws.rates(*all_rates(moved, fields)) - given)
+        if not self.run.is_linear:
+            changes[Source.ENCOUNTERS, 0, 0] = rough.sums.pair_energy
+            note(
+                Source.ENCOUNTERS,
+                self.laws.rates(FieldRates(sums, fields, rough.sums), PairRates(rough.sums, fields)),
+            )
+            note(Source.ALIASED_VIRIAL, self.aliasing.errors(left, t, [sample, last_terms, rough], rates))
+            changes[Source.ALIASED_ENERGY, 1, 0] = changes[Source.ALIASED_VIRIAL, 1, 0]
+            changes[Source.ALIASED_VIRIAL, 1, 0] = 0.0
+        changes[Source.PAIR_SCALE, 0, 0], changes[Source.PAIR_SCALE, 1, 1] = (
+            sums.pair_energy,
+            sums.pair_virial,
+        )
+        changes[Source.EXTERNAL_SCALE, 1, 0] = given[0] + fields.friction * sums.totals.vv
+        changes[Source.EXTERNAL_SCALE, 1, 1] = (
+            sum(cause.trace(0, 1) for cause in rates[:2]) + fields.friction * y[1]
+        )
+        increments = _weigh(changes, matrix, within, rule.weights, widths)
+
+        lower_power = sum(cause.trace(1, 1) for cause in lower_rates) + np.zeros(lower_rule.nodes.shape)
+        increments[:, Source.ODE, :3] = np.einsum("kp,pkj->pj", y[..., -1], ends - lower_ends)
+        increments[:, Source.ODE, 3] = (
+            increments[:, Source.DEFECT, 3] - lower_power @ lower_rule.weights * widths
+        )
+        extents, agitation, pushes = _motion(sums, rates)
+        panels = _Panels(
+            ends,
+            increments,
+            by_source,
+            travel=integrals(np.sqrt(np.abs(agitation))),
+            peaks=peaks(extents),
+            impulse=integrals(pushes),
+            kinetic_peak=peaks(sums.totals.vv / 2),
+            damping=integrals(fields.friction),
+        )
+        return relative_error(ends - lower_ends, ends, self.units, left, right), list(panels)
+
+
+def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tuple[Floats, Floats, Floats]:
+    """What `peaks`, `travel` and `impulse` are taken from.
+
+    Linear forces show in the speeds, unless others hold the particles in place, as in a crystal. So only
+    those others are added: a fast drive's force is large, and yet hardly moves the particles.
+    """
+    size, xx = len(sums.layout.axes), sums.centred.xx
+    virials = (
+        np.abs(sums.pair_virial) * xx / (xx.sum(axis=0) + np.finfo(float).tiny)
+    )  # for a table's unknown shares
+    for axis in range(size):
+        if (axis, axis) in sums.layout.tensor_entries:
+            virials[axis] = np.abs(rates[2].moment(axis, size + axis))
+        virials[axis] += np.abs(rates[1].moment(axis, size + axis))
+    extents, agitation = [np.vstack([sums.centred.xx, sums.centred.vv])], [sums.centred.vv + virials]
+    pushes = np.zeros((size * sums.layout.has_centroid, *sums.pair_energy.shape))
+    if sums.layout.has_centroid:
+        for axis in range(size):
+            pushes[axis] = sum(np.abs(cause.push(size + axis)) for cause in rates)
+        extents.append(np.vstack([sums.uncentred.xx, sums.uncentred.vv]))
+        agitation.append(sums.uncentred.vv + virials)
+    return np.array(extents), np.array(agitation), pushes
 
 
 @kernel(fastmath={"contract"})

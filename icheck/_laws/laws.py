@@ -1,68 +1,129 @@
-"""The three balance laws: K' = P − 2γT, M' = 2T + S − γM and R' = 2M."""
+"""The laws that the sums obey: the paper's three, then those of the planes.
+
+    K' = P − 2γT        M' = 2T + S − γM        R' = 2M
+    c' = F c + g + ⟨f⟩        S' = F S + S Fᵀ + ⟨z f⟩ + ⟨f z⟩
+
+The second line is for the centroid c and the second moments S about it, and f is all that is not linear.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.fields import Fields
-from icheck._between.interpolant import Interpolant, Run, over_interpolants
+from icheck._between.interpolant import Interpolant, over_interpolants
 from icheck._between.polynomials import Part
-from icheck._between.state import State
-from icheck._model.physics import Physics
+from icheck._between.run import Run
+from icheck._laws.rates import Rates, all_rates
 from icheck._numerics.ode.gauss import gauss_rule
+from icheck._sums.sums import Entry, Sums, entry_of
 
 STAGES = 5
+TRACE_LAWS = 3
 
 
 @dataclass(frozen=True)
-class Laws:
-    """Both sides of the laws, at times (...). All is linear in the state, so it serves for its errors too.
+class PlaneLaw:
+    """The law of one coordinate of the centroid, or of the second moment of two.
 
-    Attributes:
-        y, rates: (3, ...): (K, M, R), and what the laws give for their derivatives.
-        power, virial: (...): P, and S without the pair part.
-        term_power, term_virial: (J, ...): the parts of those from each summed term.
-        magnetic_virial: (...).
+    If `angular`, it is that of ⟨x_i v_j⟩ − ⟨x_j v_i⟩, in which a pair force has no part.
     """
 
-    y: Floats
-    rates: Floats
-    power: Floats
-    virial: Floats
-    term_power: Floats
-    term_virial: Floats
-    magnetic_virial: Floats
+    coordinates: tuple[int, ...]
+    angular: bool = False
 
 
-def laws_of(state: State, fields: Fields, physics: Physics) -> Laws:
-    spread, moment, speed = state.moments.sum(axis=(0, 1))
-    axes, scale = len(physics.axes), physics.potential_scale
-    term_power = -fields.strengths * np.einsum("d,jd...->j...", scale, state.terms[:, 1 : 1 + axes])
-    term_virial = -fields.strengths * np.einsum("d,jd...->j...", scale, state.terms[:, 1 + axes :])
-    magnetic = fields.magnetic * state.gyration
-    if state.cross.shape[1]:
-        magnetic += (fields.cyclotron * (state.cross[:, 1] - state.cross[:, 2])).sum(axis=0)
-    power = term_power.sum(axis=0) - (fields.stiffness * state.moments[:, :, 1]).sum(axis=(0, 1))
-    virial = term_virial.sum(axis=0) + magnetic - (fields.stiffness * state.moments[:, :, 0]).sum(axis=(0, 1))
-    rates = [
-        power - fields.friction * speed,
-        speed + virial + state.virial - fields.friction * moment,
-        2 * moment,
-    ]
-    y = np.array([speed / 2 + state.energy, moment, spread])
-    return Laws(y, np.array(rates), power, virial, term_power, term_virial, magnetic)
+def plane_laws(run: Run) -> list[PlaneLaw]:
+    """All whose terms the data gives. They follow the three trace laws in every array of laws."""
+    layout, size = run.series.layout, len(run.dynamics.axes)
+    laws = [PlaneLaw((coordinate,)) for coordinate in range(2 * size * layout.has_centroid)]
+    for first, second in layout.entries:
+        mixed = first < size <= second
+        if (
+            second < size
+            or not run.dynamics.pair
+            or (mixed and entry_of(first, second - size) in layout.tensor_entries)
+        ):
+            laws.append(PlaneLaw((first, second)))
+        elif mixed and first < second - size:
+            laws.append(PlaneLaw((first, second), angular=True))
+    return laws if layout.has_planes else []
+
+
+class Laws:
+    """Both sides of a run's 3 + L laws, for sums at any times (...)."""
+
+    def __init__(self, run: Run) -> None:
+        self.planes, self._size = plane_laws(run), len(run.dynamics.axes)
+
+    def __len__(self) -> int:
+        return TRACE_LAWS + len(self.planes)
+
+    def _mirror(self, entry: Entry) -> Entry:
+        return entry[1] - self._size, entry[0] + self._size
+
+    def feeding(self, law: PlaneLaw) -> list[int] | None:
+        """The places of the laws that a force acts on first, and then on this one; None if this is one of those."""
+        size, axes = self._size, [coordinate % self._size for coordinate in law.coordinates]
+        wanted = (
+            [(axes[0] + size,)] if len(axes) == 1 else [(axes[0], axes[1] + size), (axes[1], axes[0] + size)]
+        )
+        if law.coordinates in wanted:
+            return None
+        places = {
+            plane.coordinates: place
+            for place, plane in enumerate(self.planes, start=TRACE_LAWS)
+            if not plane.angular
+        }
+        return [places[own] for own in wanted if own in places]
+
+    def values(self, sums: Sums) -> Floats:
+        """(3 + L, ...)."""
+        whole, places = sums.whole, sums.layout.places
+        values = [*sums.balances()]
+        for law in self.planes:
+            match law.coordinates:
+                case (first, second):
+                    moment = whole.moments[places[first, second]]
+                    values.append(
+                        moment - whole.moments[places[self._mirror((first, second))]]
+                        if law.angular
+                        else moment
+                    )
+                case _:
+                    values.append(whole.mass * whole.centroid[law.coordinates[0]])
+        return np.array(values)
+
+    def rates(self, *causes: Rates) -> Floats:
+        """(3 + L, ...): what these forces together give for the derivatives of `values`."""
+        rates = np.zeros((len(self), *causes[0].sums.pair_energy.shape))
+        for cause in causes:
+            parts = [cause.trace(1, 1), cause.trace(0, 1) + cause.trace(1, 0), 2 * cause.trace(0, 0)]
+            for law in self.planes:
+                match law.coordinates:
+                    case (first, second):
+                        rate = cause.of_entry((first, second))
+                        parts.append(
+                            rate - cause.of_entry(self._mirror((first, second))) if law.angular else rate
+                        )
+                    case _:
+                        parts.append(cause.push(law.coordinates[0]))
+            for place, part in enumerate(parts):
+                if np.ndim(part):
+                    rates[place] += part
+        return rates
 
 
 def residuals(run: Run) -> Floats:
-    """(I, 3): by how much the change of K, M and R over each interval exceeds what the laws give."""
+    """(3 + L, I): by how much the change of each law's value over each interval exceeds what the law gives."""
+    laws = Laws(run)
 
     def integrals(interpolant: Interpolant) -> Floats:
         rule, left, right = gauss_rule(STAGES), interpolant.mesh[:-1], interpolant.mesh[1:]
         t = rule.times(left, right)
-        rates = laws_of(interpolant.states(left, t, Part.VALUE)[0], interpolant.fields(t), run.physics).rates
-        by_panel = (rates @ rule.weights * (right - left)).T
-        return np.asarray(np.add.reduceat(by_panel, np.searchsorted(left, interpolant.time[:-1])))
+        rates = laws.rates(*all_rates(interpolant.samples(left, t, Part.VALUE)[0].sums, run.fields(t)))
+        first_panels = np.searchsorted(left, interpolant.time[:-1])
+        return np.asarray(np.add.reduceat(rates @ rule.weights * (right - left), first_panels, axis=1))
 
-    given: Floats = np.concatenate(over_interpolants(run, integrals))
-    return np.diff(run.series.balances(), axis=0) - given
+    given: Floats = np.concatenate(over_interpolants(run, integrals), axis=1)
+    return np.diff(laws.values(run.series.sums)) - given

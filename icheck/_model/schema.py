@@ -10,7 +10,9 @@ from pydantic import Field, ValidationError, model_validator
 from icheck._errors import InputError
 from icheck._model import tables
 from icheck._model.constants import VARIABLES, number, resolve
+from icheck._model.expressions.edges import has_jumps
 from icheck._model.expressions.parser import parse
+from icheck._model.expressions.separation import Product, separate
 from icheck._model.files import parse_toml, read_focusing_table
 from icheck._model.messages import explain
 from icheck._text.decoding import read_text
@@ -45,6 +47,7 @@ class Model(tables.Section):
     potential: tables.Potential | None = None
     friction: tables.Friction | None = None
     magnetic: tables.Magnetic | None = None
+    frame: tables.ReferenceFrame | None = None
     interaction: tables.Interaction
     particles: tables.Particles = Field(default_factory=tables.Particles)
     time: tables.Time = Field(default_factory=tables.Time)
@@ -73,7 +76,7 @@ class Model(tables.Section):
         return {"version": FORMAT_VERSION} | self.model_dump(exclude_defaults=True)
 
     @model_validator(mode="after")
-    def _check_physics(self) -> Self:
+    def _check_dynamics(self) -> Self:
         stated = [name for name in ("focusing", "lattice", "potential") if getattr(self, name)]
         if len(stated) > 1:
             raise InputError(f"[{stated[0]}] and [{stated[1]}] both give the external field. Keep one.")
@@ -86,6 +89,11 @@ class Model(tables.Section):
                 parse(source, [*variables, *self.constants])
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
+        if self.frame and has_jumps(parse(self.frame.rotation, ["t", *self.constants])):
+            raise InputError(
+                "[frame] rotation must not jump, since the velocities in that frame would jump too. "
+                "Write it without step, square, sign, floor, ceil and mod."
+            )
         return self
 
     def _expressions(self) -> Iterator[tuple[str, str | float, tuple[str, ...]]]:
@@ -98,8 +106,15 @@ class Model(tables.Section):
             yield "[potential] energy", self.potential.energy, VARIABLES
         if self.friction:
             yield "[friction] rate", self.friction.rate, ("t",)
-        if self.magnetic:
-            yield "[magnetic] z", self.magnetic.z, ("t",)
+        for axis, source in self.magnetic.components().items() if self.magnetic else ():
+            yield f"[magnetic] {axis}", source, ("t",)
+        if self.frame:
+            yield "[frame] rotation", self.frame.rotation, ("t",)
+
+
+def potential_products(model: Model) -> list[Product]:
+    """The terms of `[potential]`, their constants still by name."""
+    return separate(parse(model.potential.energy, [*VARIABLES, *model.constants])) if model.potential else []
 
 
 def _prepare(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:

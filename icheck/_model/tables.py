@@ -79,7 +79,24 @@ class Friction(Section):
 
 
 class Magnetic(Section):
-    z: Expression
+    x: Expression | None = None
+    y: Expression | None = None
+    z: Expression | None = None
+
+    @model_validator(mode="after")
+    def _check_stated(self) -> Self:
+        if self.x is None and self.y is None and self.z is None:
+            raise ValueError("it needs at least one of x, y and z")
+        return self
+
+    def components(self) -> dict[str, str | float]:
+        """Those that act. A zero along x or y is left out, so that a run in that plane needs no z."""
+        stated = {"x": self.x or None, "y": self.y or None, "z": self.z}
+        return {axis: source for axis, source in stated.items() if source is not None}
+
+
+class ReferenceFrame(Section):
+    rotation: Expression
 
 
 class Interaction(Section):

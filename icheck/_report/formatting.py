@@ -32,6 +32,24 @@ def score_with_floor(report: Report) -> str:
     return f"{report.score:.2e} ± " + ("unknown" if report.floor is None else f"{report.floor:.1e}")
 
 
+def bounds(report: Report) -> str:
+    if report.score_low is None:
+        return "n/a"
+    return f"{report.score_low:.2e} " + (
+        "or more" if report.score_high is None else f"to {report.score_high:.2e}"
+    )
+
+
+def worst_plane(report: Report) -> str | None:
+    """An axis's own plane, unless a law between two is more than twice as far off: a fault shows in those too."""
+    return max(report.planes, key=lambda name: report.planes[name] / len(name), default=None)
+
+
+def plane_figure(report: Report) -> str:
+    worst = worst_plane(report)
+    return "not checked" if worst is None else f"{report.planes[worst]:.2e} in {printable(worst)}"
+
+
 def what_was_read(report: Report) -> str:
     about = report.provenance
     parts = [about.get("format"), f"{report.frames:,} dumps"]

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from icheck._report.formatting import number, printable, score_with_floor, toml_lines, what_was_read
+from icheck._report.formatting import (
+    bounds,
+    number,
+    plane_figure,
+    printable,
+    score_with_floor,
+    toml_lines,
+    what_was_read,
+)
 from icheck._report.plots import picture
 from icheck._report.summary import comparison_headline, comparison_rows
 
@@ -40,6 +48,8 @@ def report_html(report: Report, whole_page: bool = True) -> str:
         report=report,
         about=report.provenance,
         score=score_with_floor(report),
+        bounds=bounds(report),
+        plane=plane_figure(report),
         read=what_was_read(report),
         image=_image(report) if report._series else None,
         model=toml_lines(report.provenance.get("model", {})),

@@ -23,7 +23,7 @@ def report_junit(report: Report) -> str:
     root = ElementTree.Element("testsuites", counts)
     suite = ElementTree.SubElement(root, "testsuite", counts, name="icheck", skipped="0")
     properties = ElementTree.SubElement(suite, "properties")
-    for key in ("verdict", "score", "floor", "tolerance", "delta_i"):
+    for key in ("verdict", "score", "floor", "score_low", "score_high", "tolerance", "delta_i"):
         if (value := getattr(report, key)) is not None:
             ElementTree.SubElement(properties, "property", name=key, value=str(value))
     case = ElementTree.SubElement(

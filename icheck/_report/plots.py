@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from icheck._arrays import Floats
-from icheck._report.formatting import printable, score_with_floor
+from icheck._report.formatting import printable, score_with_floor, worst_plane
 
 if TYPE_CHECKING:
     from icheck._report.comparison import Comparison
@@ -40,6 +40,7 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 _MOST_POINTS = 4000
+_FLAT = 20.0  # widths this far apart are drawn on a logarithmic scale
 _SIGNED_LOG_FROM = 1e3  # a curve that grows this much is drawn on a signed logarithmic scale
 
 
@@ -89,46 +90,85 @@ def _follow_growth(axes: Axes, values: Floats, f2: Floats) -> None:
         axes.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
 
 
+def _around_tolerance(axes: Axes, report: Report, figures: list[float], label: str | None = None) -> None:
+    """A logarithmic scale that shows these figures and the tolerance's line."""
+    shown = [report.tolerance, *(figure for figure in figures if 0 < figure < 1e300)]
+    axes.set(yscale="log", ylim=(min(shown) / 30, max(shown) * 3))
+    axes.axhline(report.tolerance, color="0.2", linestyle="--", label=label)
+
+
 def _score_panel(axes: Axes, report: Report) -> None:
     series = report._series
-    axes.set_yscale("log")
-    axes.axhline(report.tolerance, color="0.2", linestyle="--", label="tolerance")
-    shown = [report.tolerance]
-    for name, colour in (("score", _COLOURS[0]), ("floor", "0.55")):
-        largest = np.fmax.accumulate(series[name])
-        t, values = _thin(series["t"], np.where(largest > 0, largest, np.nan))
-        axes.plot(t, values, color=colour, label=name, linewidth=1.4)
-        shown += list(values[np.isfinite(values)][-1:])
-    axes.set_ylim(min(shown) / 30, max(shown) * 3)
-    axes.set_title("(b) Largest score and floor so far")
+    score, low, high = (np.fmax.accumulate(series[name]) for name in ("score", "score_low", "score_high"))
+    kept = np.unique(np.linspace(0, len(score) - 1, _MOST_POINTS).astype(int))  # these curves only rise
+    t = series["t"][kept]
+    _around_tolerance(axes, report, [score[-1], high[-1]], "tolerance")
+    axes.plot(t, np.where(score > 0, score, np.nan)[kept], color=_COLOURS[0], label="score", linewidth=1.4)
+    axes.fill_between(t, low[kept], high[kept], color=_COLOURS[0], alpha=0.2, linewidth=0, label="its bounds")
+    axes.set_title("(b) Largest score so far")
     _legend(axes, 3)
+
+
+def _planes_panel(axes: Axes, report: Report) -> None:
+    series = report._series
+    _around_tolerance(axes, report, list(report.planes.values()))
+    for name in report.planes:
+        largest = np.fmax.accumulate(series[f"plane_{name}"])
+        style = "-" if len(name) == 1 else ":"
+        axes.plot(
+            *_thin(series["t"], np.where(largest > 0, largest, np.nan)),
+            style,
+            label=f"${name}$",
+            linewidth=1.4,
+        )
+    worst = worst_plane(report)
+    axes.set_title(f"(g) Planes: the worst is ${worst}$" if worst else "(g) Planes: not checked")
+    if worst:
+        _legend(axes, len(report.planes))
+
+
+def _widths_panel(axes: Axes, report: Report) -> None:
+    series, names = report._series, [f"sigma_{axis}" for axis in report.provenance["axes"]]
+    largest = [np.nan_to_num(series[name], posinf=0.0).max() for name in names]
+    if 0 < _FLAT * min(largest) < max(largest):
+        axes.set_yscale("log")
+    _draw(axes, series, {name: f"${name[-1]}$" for name in names}, "(h) Cloud size, about its centroid")
 
 
 def _report_figure(report: Report) -> Figure:
     series = report._series
-    figure = Figure(figsize=(8.4, 7.6), layout="constrained")
-    panels = figure.subplots(3, 2, sharex=True)
-    drift, score, f2, scored, laws, sizes = panels.flat
+    figure = Figure(figsize=(8.4, 9.8), layout="constrained")
+    panels = figure.subplots(4, 2, sharex=True)
+    drift, score, f2, scored, laws, sizes, planes, widths = panels.flat
     _draw(drift, series, {"delta_i": ""}, "(a) Drift of the invariant")
     _follow_growth(drift, series["delta_i"], series["f2"])
     _score_panel(score, report)
     _draw(f2, series, {"f2": ""}, "(c) Auxiliary function")
     _follow_growth(f2, series["f2"], series["f2"])
     curves = {f"invariant_{n}": f"$I_{n}$" for n in (1, 2, 3)} | {"energy_balance": "energy"}
-    _draw(scored, series, curves, "(d) What the score is the largest of")
+    _draw(scored, series, curves, "(d) Invariants and energy balance")
     _draw(
         laws,
         series,
         {f"{law}_residual": law for law in ("energy", "virial", "kinematic")},
         "(e) Balance laws",
     )
-    _draw(sizes, series, {f"rms_{axis}": f"${axis}$" for axis in report.provenance["axes"]}, "(f) Cloud size")
+    _draw(
+        sizes,
+        series,
+        {f"rms_{axis}": f"${axis}$" for axis in report.provenance["axes"]},
+        "(f) Distance from the origin",
+    )
+    _planes_panel(planes, report)
+    _widths_panel(widths, report)
     labels = (
         r"$\Delta I/I_0$",
         "relative error",
         "$f_2$",
         "deviation / size",
         "summed residual / size",
+        "rms",
+        "largest so far, weighted",
         "rms",
     )
     for axes, label in zip(panels.flat, labels, strict=True):

@@ -27,6 +27,11 @@ class Report:
     score: float | None
     floor: float | None
     tolerance: float
+    score_low: float | None = None
+    score_high: float | None = None
+    score_parts: dict[str, float | None] = field(default_factory=dict)
+    planes: dict[str, float] = field(default_factory=dict)
+    method: str = "interpolation"
     delta_i: float | None = None
     i0: float | None = None
     f2_max: float | None = None
@@ -39,6 +44,7 @@ class Report:
     floor_parts: dict[str, float] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     _series: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
+    _invariants_low: float | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         content = {name: getattr(self, name) for name in _keys()}
@@ -69,8 +75,11 @@ class Report:
             known = {key: content[key] for key in _keys() if key in content}
             known["diagnosis"] = [Finding(**entry) for entry in content.get("diagnosis", [])]
             report = cls(**known)
-            if not all(0 <= number < float("inf") for number in (report.score or 0, report.floor or 0)):
-                raise ValueError("a score or floor out of range")
+            numbers = (report.score, report.floor, report.score_low, report.score_high)
+            if not all(0 <= (number or 0) < float("inf") for number in numbers):
+                raise ValueError("a score, floor or bound out of range")
+            if not isinstance(report.score_parts, dict):
+                raise ValueError("score_parts is no table")
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise InputError(
                 f"{os.fspath(path)}: this is not a report that can be read ({error}). {remedy}"

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from icheck._report.formatting import number, printable, score_with_floor, what_was_read
+from icheck._report.formatting import bounds, number, plane_figure, printable, score_with_floor, what_was_read
 
 if TYPE_CHECKING:
     from icheck._report.comparison import Comparison
@@ -36,7 +36,9 @@ def report_text(report: Report) -> str:
     about = report.provenance
     rows = [
         ("score", score_with_floor(report), "the run's relative error ± the checker's own (the floor)"),
-        ("tolerance", f"{report.tolerance:.3g}", "the most that score + floor may be to pass"),
+        ("bounds", bounds(report), "where the true score lies"),
+        ("tolerance", f"{report.tolerance:.3g}", "the most that the upper bound may be to pass"),
+        ("planes", plane_figure(report), "the worst plane's error, as it enters the score"),
         ("ΔI/I₀", number(report.delta_i), "the largest drift of the paper's invariant"),
     ]
     lines = [_wrapped(report.reason, f"{report.verdict.upper()}  "), ""]

@@ -25,8 +25,11 @@ _FIELD = """\
 # [friction]                # acceleration = -rate v
 # rate = "0.1"
 
-# [magnetic]                # a uniform field
+# [magnetic]                # a uniform field: any of x, y and z
 # z = "1.0"
+
+# [frame]                   # if the data's frame turns about z
+# rotation = "1.0"
 """
 
 

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._dynamics.dynamics import Dynamics, Grouping
+from icheck._dynamics.grouping import group_particles
 from icheck._model.expressions.tree import evaluate
-from icheck._model.physics import Physics
 from icheck._numerics.pairs import pair_sums
 from icheck._simulate.population import Population
 
 SLICES = 64
+_NO_GROUPS = Grouping((), np.empty((1, 0)))
 _SAMPLES_PER_SLICE = 16  # so that hard edges inside a slice are weighed about right
 _JITTER = 0.3  # of the grid's spacing, either way
 _MOST_PROBES = 512
@@ -43,7 +45,7 @@ def unit_cloud(count: int, dimensions: int, seed: int) -> tuple[Floats, Floats]:
 class Cloud:
     """Stiffness here is −⟨x F⟩/⟨m x²⟩ of each axis: the k of the linear force with the same virial."""
 
-    physics: Physics
+    dynamics: Dynamics
     population: Population
     shape: Floats  # (N, D), of rms 1
     start: float
@@ -54,11 +56,21 @@ class Cloud:
         """Means over the slices of one period: (S, D) of the linear focusing, and (S,) of each term."""
         places = (np.arange(SLICES * _SAMPLES_PER_SLICE) + 0.5) / (SLICES * _SAMPLES_PER_SLICE)
         times = self.start + (self.period or 0.0) * places.reshape(SLICES, -1)
-        linear = np.stack([drive(times).mean(axis=1) for drive in self.physics.focusing], axis=1)
-        if self.physics.magnetic:  # in the frame that turns at the Larmor rate, the field focuses
-            larmor = self.physics.magnetic(times) * self.population.charges.mean() / self._mass / 2
-            linear[:, :2] += (larmor**2).mean(axis=1, keepdims=True)
-        return linear, [term.drive(times).mean(axis=1) for term in self.physics.terms]
+        fields, turning = self.dynamics.at(times, _NO_GROUPS), self.turning(times, *self._mean_particle)
+        # In the frame that turns at the Larmor rate, a magnetic or Coriolis force focuses.
+        linear = np.moveaxis(fields.stiffness[0], 0, -1) + (turning**2).sum(axis=-1) / 4
+        return linear.mean(axis=1), list(fields.strengths.mean(axis=2))
+
+    def turning(self, times: Floats, mass: float, charge: float) -> Floats:
+        """(..., D, D): the acceleration per velocity of such a particle, without friction."""
+        grouping = group_particles(self.dynamics, np.array([mass]), np.array([charge]))
+        size = len(self.dynamics.axes)
+        matrices = self.dynamics.at(times, grouping).matrices()[..., 0, size:, size:-1]
+        return np.asarray(matrices - matrices.mT) / 2
+
+    @property
+    def _mean_particle(self) -> tuple[float, float]:
+        return self._mass, float(self.population.charges.mean())
 
     @cached_property
     def _probes(self) -> Population:
@@ -71,7 +83,7 @@ class Cloud:
     @cached_property
     def coupling(self) -> float:
         """The pair acceleration at unit distance from all other particles; negative if they attract."""
-        if (law := self.physics.pair) is None:
+        if (law := self.dynamics.pair) is None:
             return 0.0
         square = float(np.abs(self.population.strengths(law)).mean()) ** 2
         return law.constant * (len(self.population) - 1) * square / (self.population.weight * self._mass)
@@ -80,12 +92,14 @@ class Cloud:
         """(S, D): the stiffness of the external field at the rms `sizes` (D,)."""
         linear, strengths = self._drives
         points = self.shape[:_MOST_PROBES] * sizes
-        values = self.physics.variables(self.start, points, self._probes.masses, self._probes.charges)
+        values = self.dynamics.variables(
+            self.start, points, 0 * points, self._probes.masses, self._probes.charges
+        )
         stiffness = linear.copy()
         with np.errstate(all="ignore"):
-            for term, strength in zip(self.physics.terms, strengths, strict=True):
+            for term, strength in zip(self.dynamics.field_terms, strengths, strict=True):
                 virials = [
-                    x @ (evaluate(g, values) + 0 * x) for x, g in zip(points.T, term.gradient, strict=True)
+                    -x @ (evaluate(f, values) + 0 * x) for x, f in zip(points.T, term.force, strict=True)
                 ]
                 stiffness += strength[:, None] * (np.array(virials) / (self._probes.masses @ points**2))
         return np.nan_to_num(stiffness, posinf=0.0, neginf=0.0)
@@ -100,7 +114,7 @@ class Cloud:
         """The gradients of the field inside a uniform ellipse or ellipsoid of unit charge."""
         from scipy.special import elliprd
 
-        if self.physics.pair and self.physics.pair.logarithmic:
+        if self.dynamics.pair and self.dynamics.pair.logarithmic:
             return np.asarray(1 / (2 * sizes * sizes.sum(axis=-1, keepdims=True)))
         dimensions = sizes.shape[-1]
         thin = np.repeat(_FLAT * sizes.min(axis=-1, keepdims=True), 3 - dimensions, axis=-1)
@@ -110,7 +124,7 @@ class Cloud:
 
     def _graininess(self, sizes: Floats) -> float:
         """The pair virial of these softened particles, over that of the uniform body."""
-        law, count = self.physics.pair, len(self._probes)
+        law, count = self.dynamics.pair, len(self._probes)
         assert law is not None
         points = self.shape[:_MOST_PROBES] * sizes
         sums = pair_sums(points, np.ones(count), softening=law.softening, logarithmic=law.logarithmic)

@@ -3,15 +3,16 @@
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.dynamics import Deviation, Dynamics
 from icheck._errors import InputError, suggest
-from icheck._model.physics import Deviation, Physics, build_physics
 from icheck._model.schema import Model
 from icheck._simulate.options import Faults
 
 _ALL_DIGITS = 16
 
 
-def true_physics(model: Model, axes: str, faults: Faults) -> Physics:
+def true_dynamics(model: Model, axes: str, faults: Faults) -> Dynamics:
     """The forces that act, as against those that `model` states."""
     if faults.force_scale != 1 and model.interaction.kind == "none":
         raise InputError('--force-scale scales the pair force, but [interaction] kind is "none". Drop it.')
@@ -25,7 +26,7 @@ def true_physics(model: Model, axes: str, faults: Faults) -> Physics:
         friction=faults.extra_friction,
         drive_lag=faults.drive_lag,
     )
-    return build_physics(_with_true_constant(model, faults), axes, deviation)
+    return build_dynamics(_with_true_constant(model, faults), axes, deviation)
 
 
 def _element_scales(model: Model, faults: Faults) -> dict[int, float]:

@@ -1,88 +1,99 @@
-"""The compiled stages: all of a step but the pair force and the anharmonic terms.
+"""The compiled stages: all of a step but the pair force and the nonlinear fields.
 
 They take few arguments, because for a small system a call costs more than the arithmetic:
 - `stages` (rows, STRENGTHS + terms): a row for each stage, with the columns named below;
+- `linear` (rows, G, D, 2 D + 1): at each stage, the rows of F and g that accelerate each group;
 - `state` (layers, N, D): the layers named below;
-- `ratios` (N, RESPONSES + terms × D): each particle's constants. The harmonic term h accelerates
-  axis d by −stages[STRENGTHS + h] × ratios[RESPONSES + h × D + d] × x.
+- `particles` (N, 2): each particle's group, and its acceleration per unit of `pair` force.
 """
 
-import math
+import numpy as np
 
 from icheck._arrays import Floats
 from icheck._numerics.jit import kernel
 
-TIME, WEIGHT, ADVANCE, FRICTION, FIELD, FOCUSING = range(6)
-STRENGTHS = FOCUSING + 3
-POSITION, VELOCITY, ANHARMONIC, ACCELERATION, ORIGIN = range(5)
+TIME, WEIGHT, ADVANCE, STRENGTHS = range(4)
+POSITION, VELOCITY, NONLINEAR, ACCELERATION, ORIGIN = range(5)
 GAINED = ORIGIN + 2
 LAYERS = GAINED + 2
-CHARGE_TO_MASS, PAIR_RESPONSE, RESPONSES = range(3)
+GROUP, PAIR_RESPONSE = range(2)
+_TERMS = 13  # of a Taylor series, which reach round-off for a matrix of norm 1/4
 
 
 @kernel()
-def _accelerate(stages: Floats, row: int, state: Floats, ratios: Floats, pair_forces: Floats) -> None:
-    """Fill the layer ACCELERATION with all that does not depend on the velocities."""
-    dimensions = state.shape[2]
-    terms = (ratios.shape[1] - RESPONSES) // dimensions
+def _accelerate(linear: Floats, state: Floats, particles: Floats, pair: Floats) -> None:
+    """Fill the layer ACCELERATION. `linear` is that of one stage."""
+    size = state.shape[2]
     for i in range(state.shape[1]):
-        for axis in range(dimensions):
-            k = stages[row, FOCUSING + axis]
-            for term in range(terms):
-                k += stages[row, STRENGTHS + term] * ratios[i, RESPONSES + term * dimensions + axis]
-            pair = ratios[i, PAIR_RESPONSE] * pair_forces[i, axis]
-            state[ACCELERATION, i, axis] = pair + state[ANHARMONIC, i, axis] - k * state[POSITION, i, axis]
+        group = int(particles[i, GROUP])
+        for axis in range(size):
+            total = particles[i, PAIR_RESPONSE] * pair[i, axis] + state[NONLINEAR, i, axis]
+            for other in range(size):
+                total += linear[group, axis, other] * state[POSITION, i, other]
+                total += linear[group, axis, size + other] * state[VELOCITY, i, other]
+            state[ACCELERATION, i, axis] = total + linear[group, axis, 2 * size]
 
 
-@kernel()
-def _relaxation(decay: float, turn: float) -> tuple[complex, complex]:
-    """exp(z) and (exp(z) − 1)/z for z = −decay − i turn, without cancellation."""
-    if decay == 0 and turn == 0:
-        return 1 + 0j, 1 + 0j
-    shrink = math.expm1(-decay)
-    change = complex(shrink - 2 * (1 + shrink) * math.sin(turn / 2) ** 2, -(1 + shrink) * math.sin(turn))
-    return 1 + change, change / complex(-decay, -turn)
+def kick_matrices(stages: Floats, linear: Floats) -> Floats:
+    """(rows, G, D, D): h φ(h B), with φ(z) = (exp z − 1)/z and B the forces per velocity.
+
+    Times the acceleration, that is the exact change of velocity while time and positions are held.
+    """
+    size, spans = linear.shape[2], stages[:, WEIGHT, None, None, None]
+    exponent, unit = spans * linear[..., size:-1], np.eye(size)
+    if not exponent.any():
+        return np.asarray(spans * (unit + exponent))
+    halvings = np.maximum(np.frexp(4 * np.abs(exponent).sum(axis=(2, 3), keepdims=True))[1], 0)
+    exponent, phi = np.ldexp(exponent, -halvings), unit
+    for term in range(_TERMS, 1, -1):
+        phi = unit + exponent @ phi / term
+    for done in range(halvings.max()):
+        phi, exponent = np.where(done < halvings, phi + phi @ exponent @ phi / 2, phi), 2 * exponent
+    return np.asarray(spans * phi)
 
 
 @kernel()
 def kick_and_drift(
-    stages: Floats, first: int, stop: int, state: Floats, ratios: Floats, pair: Floats
+    stages: Floats,
+    linear: Floats,
+    kicks: Floats,
+    first: int,
+    stop: int,
+    state: Floats,
+    particles: Floats,
+    pair: Floats,
 ) -> None:
-    """A kick solves v' = a − γv + (q/m) v×B exactly, with time and positions held."""
+    size = state.shape[2]
     for row in range(first, stop):
-        _accelerate(stages, row, state, ratios, pair)
-        span, field = stages[row, WEIGHT], stages[row, FIELD]
-        decay = span * stages[row, FRICTION]
-        kept, gained = _relaxation(decay, 0.0)
-        turned, pushed = kept, gained
+        _accelerate(linear[row], state, particles, pair)
         for i in range(state.shape[1]):
-            if field != 0:
-                if i == 0 or ratios[i, CHARGE_TO_MASS] != ratios[i - 1, CHARGE_TO_MASS]:
-                    turned, pushed = _relaxation(decay, span * field * ratios[i, CHARGE_TO_MASS])
-                across = turned * complex(state[VELOCITY, i, 0], state[VELOCITY, i, 1])
-                across += span * pushed * complex(state[ACCELERATION, i, 0], state[ACCELERATION, i, 1])
-                state[VELOCITY, i, 0], state[VELOCITY, i, 1] = across.real, across.imag
-            for axis in range(2 if field != 0 else 0, state.shape[2]):
-                push = span * gained.real * state[ACCELERATION, i, axis]
-                state[VELOCITY, i, axis] = kept.real * state[VELOCITY, i, axis] + push
-            for axis in range(state.shape[2]):
+            group = int(particles[i, GROUP])
+            for axis in range(size):
+                change = 0.0
+                for other in range(size):
+                    change += kicks[row, group, axis, other] * state[ACCELERATION, i, other]
+                state[VELOCITY, i, axis] += change
                 state[POSITION, i, axis] += stages[row, ADVANCE] * state[VELOCITY, i, axis]
 
 
 @kernel()
-def runge_kutta(stages: Floats, first: int, stop: int, state: Floats, ratios: Floats, pair: Floats) -> None:
+def runge_kutta(
+    stages: Floats,
+    linear: Floats,
+    _: Floats,
+    first: int,
+    stop: int,
+    state: Floats,
+    particles: Floats,
+    pair: Floats,
+) -> None:
     """The stage without an advance is its step's last. Steps have four stages, from row 0."""
     for row in range(first, stop):
-        _accelerate(stages, row, state, ratios, pair)
+        _accelerate(linear[row], state, particles, pair)
         weight, advance = stages[row, WEIGHT], stages[row, ADVANCE]
         for i in range(state.shape[1]):
-            if stages[row, FIELD] != 0:
-                rate = stages[row, FIELD] * ratios[i, CHARGE_TO_MASS]
-                state[ACCELERATION, i, 0] += rate * state[VELOCITY, i, 1]
-                state[ACCELERATION, i, 1] -= rate * state[VELOCITY, i, 0]
             for axis in range(state.shape[2]):
-                speed = state[VELOCITY, i, axis]
-                slopes = (speed, state[ACCELERATION, i, axis] - stages[row, FRICTION] * speed)
+                slopes = (state[VELOCITY, i, axis], state[ACCELERATION, i, axis])
                 for layer in range(2):  # POSITION, VELOCITY
                     if row % 4 == 0:
                         state[ORIGIN + layer, i, axis] = state[layer, i, axis]

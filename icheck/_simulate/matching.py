@@ -73,7 +73,7 @@ def fastest_rate(cloud: Cloud, sizes: Floats) -> float:
 
 def _balanced_size(cloud: Cloud) -> float:
     """The smallest size at which the external field rivals the pair force, or 1 if there is none."""
-    law = cloud.physics.pair
+    law = cloud.dynamics.pair
     if law is None or not cloud.coupling:
         return 1.0
     power, dimensions = 2 if law.logarithmic else 3, cloud.shape.shape[1]

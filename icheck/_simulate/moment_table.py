@@ -6,39 +6,49 @@ from pathlib import Path
 
 import numpy as np
 
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.dynamics import Dynamics
+from icheck._dynamics.grouping import group_particles
 from icheck._errors import InputError
 from icheck._input.records import Frame
-from icheck._model.physics import Physics, build_physics
 from icheck._model.schema import Model
 from icheck._numerics.pairs import pair_sums
 from icheck._simulate.faults import rounded
 from icheck._simulate.setup import Setup
+from icheck._sums.sums import Entry, all_entries
+from icheck._sums.table_entries import column_name, missing_entries
 
 FORMAT = 1
 
 
 def write_moment_table(path: Path, setup: Setup, frames: Iterable[Frame]) -> None:
     """The frames come in full precision; the digits are dropped here."""
-    physics = build_physics(setup.model, setup.axes)
-    _check_closure(path.name, setup, physics)
+    dynamics = build_dynamics(setup.model, setup.axes)
+    _check_closure(path.name, setup, dynamics)
+    size, grouping = (
+        len(setup.axes),
+        group_particles(dynamics, setup.population.masses, setup.population.charges),
+    )
+    own = [entry for entry in all_entries(2 * size) if entry[0] % size == entry[1] % size]
+    coupled = missing_entries(own, dynamics, grouping)
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(f"# icheck-format: {FORMAT}\n")
         file.write(f"# icheck-model: {json.dumps(_stored_model(setup).to_dict())}\n")
         file.write(f"# icheck-step: {setup.stated_step!r}\n")
         for frame in frames:
-            sums = _sums(frame, setup, physics)
+            sums = _sums(frame, setup, dynamics, coupled)
             if frame.step == 0:
                 file.write(",".join(["t", *sums, "N"]) + "\n")
             values = rounded(np.array(list(sums.values())), setup.faults).tolist()
             file.write(",".join(map(repr, [float(frame.time), *values, len(frame.positions)])) + "\n")
 
 
-def _check_closure(name: str, setup: Setup, physics: Physics) -> None:
+def _check_closure(name: str, setup: Setup, dynamics: Dynamics) -> None:
     population = setup.population
     if np.ptp(population.masses) or np.ptp(population.charges):
         reason = "particles of different mass or charge"
-    elif any(term.harmonic is None for term in physics.terms):
-        reason = "a potential that is not a sum of terms in x², y² and z²"
+    elif any(term.matrix is None or term.matrix[:, -1].any() for term in dynamics.field_terms):
+        reason = "a potential that is not made of squares and products of x, y and z"
     else:
         return
     raise InputError(
@@ -54,17 +64,17 @@ def _stored_model(setup: Setup) -> Model:
     return Model(**kept | {"particles": particles})
 
 
-def _sums(frame: Frame, setup: Setup, physics: Physics) -> dict[str, float]:
+def _sums(frame: Frame, setup: Setup, dynamics: Dynamics, coupled: list[Entry]) -> dict[str, float]:
     """W and S_pair follow the stated law: a fault in the force leaves the diagnostics alone."""
     x, v = frame.positions.T, frame.velocities.T
     sums: dict[str, float] = {}
     for pattern, left, right in (("{0}{0}", x, x), ("{0}v{0}", x, v), ("v{0}v{0}", v, v)):
         sums |= {pattern.format(axis): left[i] @ right[i] for i, axis in enumerate(setup.axes)}
-    if physics.magnetic:
-        sums |= {"xy": x[0] @ x[1], "xvy": x[0] @ v[1], "yvx": x[1] @ v[0], "vxvy": v[0] @ v[1]}
+    z = [*x, *v]
+    sums |= {column_name(entry, setup.axes): z[entry[0]] @ z[entry[1]] for entry in coupled}
     # A macroparticle counts for all the real particles that it stands for, as it does in W.
     sums = {name: setup.population.weight * value for name, value in sums.items()}
-    if (law := physics.pair) is None:
+    if (law := dynamics.pair) is None:
         return sums | {"W": 0.0, "S_pair": 0.0}
     strengths = setup.population.strengths(law)[: len(frame.positions)]
     pairs = pair_sums(frame.positions, strengths, softening=law.softening, logarithmic=law.logarithmic)

@@ -19,7 +19,8 @@ def drive_period(model: Model) -> float | None:
     constants = resolve(model.constants)
     sources = [getattr(model.focusing, axis, 0.0) for axis in "xyz"]
     sources += [getattr(model.potential, "energy", 0.0)]
-    sources += [getattr(model.magnetic, "z", 0.0), getattr(model.friction, "rate", 0.0)]
+    sources += model.magnetic.components().values() if model.magnetic else []
+    sources += [getattr(model.frame, "rotation", 0.0), getattr(model.friction, "rate", 0.0)]
     trees = (substitute(parse(source, [*VARIABLES, *constants]), constants) for source in sources)
     return min((period for tree in trees for period in _periods(tree)), default=None)
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
+from icheck._dynamics.dynamics import PairLaw
 from icheck._errors import InputError
 from icheck._model.expressions.tree import names
-from icheck._model.physics import PairLaw, potential_products
-from icheck._model.schema import Model
+from icheck._model.schema import Model, potential_products
 from icheck._model.tables import Species
 from icheck._sums.properties import stated_or_known
 
@@ -87,7 +87,8 @@ def natural_axes(model: Model) -> str:
     """Those in which the pair force acts; without one, those that the external field names."""
     if model.interaction.kind != "none":
         return "xy" if model.interaction.kind == "coulomb-2d" else "xyz"
-    used = set("xy" if model.magnetic else "")
+    normals = [*(model.magnetic.components() if model.magnetic else ()), *("z" if model.frame else ())]
+    used = {axis for axis in "xyz" for normal in normals if axis != normal}
     for product in potential_products(model):
         used |= names(product.shape)
     for source in (model.focusing, model.focusing and model.focusing.table, *model.lattice):

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._dynamics.grouping import group_particles
 from icheck._errors import InputError
 from icheck._input.records import Frame
-from icheck._simulate.faults import rounded, true_physics
+from icheck._simulate.faults import rounded, true_dynamics
 from icheck._simulate.methods import METHODS
 from icheck._simulate.options import flag
 from icheck._simulate.schedule import Schedule, plan
@@ -47,7 +48,9 @@ def frames(setup: Setup, every: int, advance: Callable[[int], None] | None = Non
 class _Run:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._physics = true_physics(setup.model, setup.axes, setup.faults)
+        self._dynamics = true_dynamics(setup.model, setup.axes, setup.faults)
+        masses, charges = setup.population.masses, setup.population.charges
+        self._grouping = group_particles(self._dynamics, masses, charges, most=len(masses))
         self._method = METHODS[setup.integrator]
         self._step = setup.period / setup.steps_per_period
         self._reach = abs(setup.start) + (setup.periods + 2) * setup.period
@@ -60,7 +63,9 @@ class _Run:
             raise InputError(f"The velocity lag exceeds the period of {setup.period:g}. Check its units.")
         if self.loss_step and setup.faults.loss_count >= len(setup.population):
             raise InputError(f"--loss-count must be below the {len(setup.population)} particles of the run.")
-        self.system = System(self._physics, self._method, setup.population, setup.positions, setup.velocities)
+        self.system = System(
+            self._dynamics, self._grouping, self._method, setup.population, setup.positions, setup.velocities
+        )
 
     def _event_step(self, name: str) -> int:
         """The first step that ends at or after the time; 0 for never."""
@@ -76,7 +81,7 @@ class _Run:
     def plan(self, steps: Ints, begin: Floats | float, end: Floats | float) -> Schedule:
         """From `steps + begin` to `steps + end`, counted in steps."""
         starts, ends = (self._setup.start + np.ravel(steps + offset) * self._step for offset in (begin, end))
-        return plan(self._physics, self._method, starts, ends, self._reach)
+        return plan(self._dynamics, self._grouping, self._method, starts, ends, self._reach)
 
     def plan_detours(self, dumps: Ints) -> Schedule | None:
         """From each dump back to the time of its velocities."""
@@ -92,7 +97,9 @@ class _Run:
         if step == self.loss_step:
             left = len(system.population) - faults.loss_count
             state = system.positions[:left], system.velocities[:left]
-            self.system = System(self._physics, self._method, system.population.first(left), *state)
+            self.system = System(
+                self._dynamics, self._grouping, self._method, system.population.first(left), *state
+            )
 
     def frame(self, step: int, detours: Schedule | None, place: int) -> Frame:
         setup, lagging, population = self._setup, self.system, self.system.population

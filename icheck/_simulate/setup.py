@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icheck._arrays import Floats
+from icheck._dynamics.building import build_dynamics
 from icheck._errors import InputError, suggest
-from icheck._model.physics import Physics, build_physics
 from icheck._model.schema import Model
 from icheck._simulate.cloud import Cloud, unit_cloud
 from icheck._simulate.matching import fastest_rate, match
@@ -74,17 +74,17 @@ def make_setup(
         intended = _with_key(intended, "interaction", softening=options.softening)
     if axes != (intended.check.axes or natural_axes(intended)):
         intended = _with_key(intended, "check", axes=axes)
-    physics, population = build_physics(intended, axes), populate(intended, count)
+    dynamics, population = build_dynamics(intended, axes), populate(intended, count)
 
     start, fixed_period = _span(intended, options)
     period = fixed_period or drive_period(intended)
     if state:
         sizes = np.sqrt((state[0] ** 2).mean(axis=0))
         sizes[sizes == 0] = sizes.max() or 1.0
-        cloud = Cloud(physics, population, unit_cloud(count, len(axes), 0)[0], start, period)
+        cloud = Cloud(dynamics, population, unit_cloud(count, len(axes), 0)[0], start, period)
     else:
         shape, motion = unit_cloud(count, len(axes), options.seed)
-        cloud = Cloud(physics, population, shape, start, period)
+        cloud = Cloud(dynamics, population, shape, start, period)
         matched = match(cloud, options.sigma / options.sigma0, options.size)
         sizes, points = matched.sizes, shape * matched.sizes
         state = points, matched.slopes * points + matched.spreads * motion + _rotation(cloud, points)
@@ -139,23 +139,21 @@ def _span(model: Model, options: Options) -> tuple[float, float | None]:
     return table.t[0], options.period or longest
 
 
-def _cyclotron_rates(physics: Physics, population: Population, time: float) -> Floats:
-    field = physics.magnetic(np.array(time)) if physics.magnetic else 0.0
-    return field * population.charges / population.masses
+def _turning(cloud: Cloud) -> Floats:
+    """(N, D, D): each particle's acceleration per velocity at the start, without friction."""
+    population = cloud.population
+    species, places = np.unique([population.masses, population.charges], axis=1, return_inverse=True)
+    return np.array([cloud.turning(np.array(cloud.start), *own) for own in species.T])[places.ravel()]
 
 
 def _rotation(cloud: Cloud, positions: Floats) -> Floats:
     """(N, D): the velocities of the Larmor frame, in which the match was made."""
-    velocities = np.zeros_like(positions)
-    if cloud.physics.magnetic:
-        rates = _cyclotron_rates(cloud.physics, cloud.population, cloud.start)
-        velocities[:, :2] = rates[:, None] / 2 * positions[:, 1::-1] * [1, -1]
-    return velocities
+    return np.asarray(np.einsum("nij,nj->ni", _turning(cloud), positions) / 2)
 
 
 def _pace(cloud: Cloud, sizes: Floats) -> float:
     """The drive's period, unless the particles oscillate much faster; 1 if nothing sets a time."""
-    cyclotron = np.abs(_cyclotron_rates(cloud.physics, cloud.population, cloud.start)).max()
+    cyclotron = np.sqrt((_turning(cloud) ** 2).sum(axis=(1, 2)).max() / 2)
     rate = max(fastest_rate(cloud, sizes), float(cyclotron))
     if cloud.period and cloud.period * rate <= 2 * math.pi * _SLOW_DRIVE:
         return cloud.period

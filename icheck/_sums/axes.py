@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from icheck._errors import InputError
 from icheck._model.expressions.tree import names
-from icheck._model.physics import potential_products
-from icheck._model.schema import Model
+from icheck._model.schema import Model, potential_products
 
 
 def choose_axes(model: Model, stored: str, is_flat: Callable[[str], bool]) -> tuple[str, list[str]]:

@@ -7,31 +7,34 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.dynamics import Dynamics
+from icheck._dynamics.grouping import group_particles, members
 from icheck._errors import InputError
-from icheck._input.digits import rounding
+from icheck._input.digits import rounding_parts
 from icheck._input.records import Frame
 from icheck._model.expressions.tree import evaluate
-from icheck._model.physics import Physics, build_physics
 from icheck._model.schema import Model
 from icheck._numerics.pairs import pair_sums
 from icheck._sums.axes import choose_axes
-from icheck._sums.groups import add_moments, assign_groups, couplings, find_groups
 from icheck._sums.late_velocities import missing_kick
+from icheck._sums.moments import group_moments
 from icheck._sums.properties import Properties, settle_properties
-from icheck._sums.series import Layout, Series
+from icheck._sums.series import Series
+from icheck._sums.sums import Layout, Sums, all_entries
 
 _BATCH_PARTICLES = 50_000  # small frames are reduced together, up to this many particles
 _BATCH_FRAMES = 256
 _PROBE_PARTICLES = 16
 _ROUNDING_EVERY = 4  # counting digits costs more than summing a small frame
-_PAIR_SHARE = 0.01  # of the tolerance, for the error of the pair sums
+_PAIR_SHARE = 0.02  # of the tolerance, for the error of the pair sums
 
 
 @dataclass(frozen=True)
 class Reducer:
     """Sums the frames of one run. A frame's sums do not depend on which others come with it."""
 
-    physics: Physics
+    dynamics: Dynamics
     properties: Properties
     layout: Layout
     pair_tolerance: float
@@ -47,23 +50,23 @@ class Reducer:
         axes, notes = choose_axes(
             model, stored, lambda axis: not first.positions[:, stored.index(axis)].any()
         )
-        physics = build_physics(model, axes)
-        properties, more_notes = settle_properties(model, physics, first, _rounding(first))
+        dynamics = build_dynamics(model, axes)
+        properties, more_notes = settle_properties(model, dynamics, first, _rounding(first)[0])
         masses, charges, weights = properties.of(first)
         if weightless := np.count_nonzero(masses * weights == 0):
             notes.append(
                 f"{weightless} of the {len(masses)} particles have no mass or weight. They add nothing to the sums, "
                 "so their motion is not checked."
             )
-        values = couplings(physics, masses, charges)
-        groups = find_groups(values)
         positions = _select(first, axes)[0]
         # The outermost particles, so that the choice does not depend on their order in the file.
         probe = np.argsort(-np.abs(positions).sum(axis=1))[:_PROBE_PARTICLES]
         layout = Layout(
             axes,
-            np.zeros((1, len(values))) if groups is None else groups,
-            grouped=groups is not None,
+            group_particles(dynamics, masses, charges),
+            entries=all_entries(2 * len(axes)),
+            tensor_entries=all_entries(len(axes) if dynamics.pair else 0),
+            has_centroid=True,
             probe=np.column_stack([positions[probe], masses[probe], charges[probe]]),
             velocity_lag=model.time.velocity_lag,
             constants_from_file=any(
@@ -71,7 +74,7 @@ class Reducer:
                 for key, stored in (("mass", first.masses), ("charge", first.charges))
             ),
         )
-        reducer = cls(physics, properties, layout, _PAIR_SHARE * tolerance)
+        reducer = cls(dynamics, properties, layout, _PAIR_SHARE * tolerance)
         return reducer, notes + more_notes
 
     def reduce(self, frames: Iterable[tuple[int, Frame]]) -> Iterator[tuple[Ints, Series]]:
@@ -95,78 +98,89 @@ class Reducer:
             return numbers, self._sums(numbers, frames)
 
     def _sums(self, numbers: Ints, frames: list[Frame]) -> Series:
-        physics, layout, size = self.physics, self.layout, len(frames)
+        dynamics, layout, size = self.dynamics, self.layout, len(frames)
         time = _column(frames, "time")
         x, v = _stack([_select(frame, layout.axes) for frame in frames])
         masses, charges, weights = _stack([self.properties.of(frame) for frame in frames])
         inertia = masses * weights
-        strengths = inertia if physics.pair and physics.pair.between_masses else charges * weights
+        strengths = inertia if dynamics.pair and dynamics.pair.between_masses else charges * weights
         lag_error = np.zeros(size)
         if lag := layout.velocity_lag:
             parts = zip(frames, x, v, zip(masses, charges, weights, strict=True), strict=True)
-            kicks = np.array([missing_kick(physics, lag, *part) for part in parts])
+            kicks = np.array([missing_kick(dynamics, lag, *part) for part in parts])
             v = v + kicks
             # The kick is exact for leapfrog codes. For others it misses a term of this size.
             lag_error = (inertia * (kicks**2).sum(axis=2)).sum(axis=1) / 2
 
-        groups = np.zeros(masses.shape, dtype=np.int64)
-        if layout.grouped:
-            groups = assign_groups(couplings(physics, masses, charges), layout.couplings)
-        magnetic = physics.magnetic is not None
-        moments = np.zeros((size, len(layout.couplings), len(layout.axes), 3))
-        cross = np.zeros((size, len(layout.couplings), 4 if magnetic and layout.grouped else 0))
-        add_moments(x, v, inertia, groups, moments, cross)
-        gyration = np.zeros(size)
-        if magnetic and not layout.grouped:
-            gyration = (charges * weights * (x[..., 0] * v[..., 1] - x[..., 1] * v[..., 0])).sum(axis=1)
+        groups = members(dynamics, layout.grouping, masses, charges)
         outside = np.array([frame.outside or "" for frame in frames], dtype=np.object_)
         outside[(groups < 0).any(axis=1)] = "particles of a new charge-to-mass ratio appear"
-        measured = [
-            _rounding(f) if n % _ROUNDING_EVERY == 0 else np.nan for n, f in zip(numbers, frames, strict=True)
-        ]
+        digits = np.transpose(
+            [
+                _rounding(frame) if number % _ROUNDING_EVERY == 0 else (np.nan, 0.0, 0.0)
+                for number, frame in zip(numbers, frames, strict=True)
+            ]
+        )
+        variables = dynamics.variables(time[:, None], x, v, masses, charges)
+        pairs = np.transpose([self._pair(*part) for part in zip(frames, x, strengths, strict=True)])
+        (energy, virial, error), (tensor, tensor_error) = pairs[:3], np.split(pairs[3:], 2)
+        moments = group_moments(x, v, inertia, groups, len(layout.grouping.couplings))
         return Series(
-            layout,
+            Sums(
+                layout, *moments, *self._field_sums(variables, x, v, inertia, weights), energy, virial, tensor
+            ),
             time=time,
-            moments=moments,
-            cross=cross,
-            terms=self._term_sums(physics.variables(time[:, None], x, masses, charges), x, v, weights),
-            gyration=gyration,
-            pair=np.array([self._pair(*part) for part in zip(frames, x, strengths, strict=True)]),
+            pair_error=error,
+            tensor_error=tensor_error,
             count=np.full(size, x.shape[1]),
             identity=np.array([_checksum(frame.ids) for frame in frames], dtype=np.int64),
-            content=np.stack([inertia.sum(axis=1), np.abs(charges * weights).sum(axis=1)], axis=1),
+            total_mass=inertia.sum(axis=1),
+            total_charge=np.abs(charges * weights).sum(axis=1),
             step=_column(frames, "step"),
-            rounding=np.stack([measured, np.full(size, np.nan)], axis=1),
+            rounding=digits[0],
+            decimals=digits[1:],
+            time_error=np.full(size, np.nan),
             lag_error=lag_error,
             neglected=_column(frames, "neglected"),
             reference_momentum=_column(frames, "reference_momentum"),
             outside=outside,
         )
 
-    def _term_sums(self, variables: dict[str, Any], x: Floats, v: Floats, weights: Floats) -> Floats:
-        terms, dimensions = self.layout.summed_terms(self.physics), x.shape[2]
-        sums = np.zeros((len(x), len(terms), 1 + 2 * dimensions))
+    def _field_sums(
+        self, variables: dict[str, Any], x: Floats, v: Floats, inertia: Floats, weights: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """`potential`, `force` and `force_moments` of `Sums`."""
+        terms, (frames, _, axes) = self.dynamics.summed(self.layout.grouping), x.shape
+        potential, force = np.zeros((len(terms), frames)), np.zeros((len(terms), axes, frames))
+        moments = np.zeros((len(terms), 2 * axes, axes, frames))
+        if not terms:
+            return potential, force, moments
+        shares = np.nan_to_num(inertia / inertia.sum(axis=1, keepdims=True))
+        apart = np.concatenate([x.transpose(2, 0, 1), v.transpose(2, 0, 1)], dtype=float).copy()
+        sound = (np.abs(apart) < 1e30).all(axis=(0, 2))
+        for _ in range(2):  # the second pass mends the first one's round-off
+            apart -= (shares * apart).sum(axis=2, keepdims=True)
         for place, term in enumerate(terms):
-            sums[:, place, 0] = (weights * evaluate(term.shape, variables)).sum(axis=1)
-            for axis, slope in enumerate(term.gradient):
-                weighted = weights * evaluate(slope, variables)
-                sums[:, place, 1 + axis] = (weighted * v[..., axis]).sum(axis=1)
-                sums[:, place, 1 + dimensions + axis] = (weighted * x[..., axis]).sum(axis=1)
+            potential[place] = (weights * evaluate(term.potential, variables)).sum(axis=1)
+            for axis, part in enumerate(term.force):
+                if part != 0.0:
+                    weighted = weights * evaluate(part, variables)
+                    force[place, axis] = weighted.sum(axis=1)
+                    moments[place, :, axis] = [(coordinate * weighted).sum(axis=1) for coordinate in apart]
         # Otherwise the model's fault would be blamed on the run, as a blow-up.
-        broken = ~np.isfinite(sums).all(axis=(1, 2)) & (np.abs(np.append(x, v, axis=1)) < 1e30).all(
-            axis=(1, 2)
-        )
-        if terms and broken.any():
+        broken = sound & ~(np.isfinite(potential).all(axis=0) & np.isfinite(moments).all(axis=(0, 1, 2)))
+        if broken.any():
             raise InputError(
                 f"[potential] energy or its gradient is not finite for a particle at "
                 f"t = {variables['t'][broken][0, 0]:g}. Check the expression and its units."
             )
-        return sums
+        return potential, force, moments
 
-    def _pair(self, frame: Frame, x: Floats, strengths: Floats) -> tuple[float, float, float]:
-        law = self.physics.pair
+    def _pair(self, frame: Frame, x: Floats, strengths: Floats) -> list[float]:
+        """Energy, virial and their error; then the tensor's entries, and theirs."""
+        law = self.dynamics.pair
         if law is None:
-            return 0.0, 0.0, 0.0
+            return [0.0, 0.0, 0.0]
         try:
             sums = pair_sums(
                 x,
@@ -174,11 +188,15 @@ class Reducer:
                 softening=law.softening,
                 logarithmic=law.logarithmic,
                 tolerance=self.pair_tolerance,
+                tensor=True,
             )
         except InputError as error:
             raise InputError(f"at t = {frame.time:g}: {error}") from None
         scale = law.constant * frame.pair_scale
-        return scale * sums.energy, scale * sums.virial, abs(scale) * sums.error
+        tensor = [scale * value for value in sums.tensor] + [
+            abs(scale) * error for error in sums.tensor_error
+        ]
+        return [scale * sums.energy, scale * sums.virial, abs(scale) * sums.error, *tensor]
 
 
 def _stored_axes(frame: Frame) -> str:
@@ -205,10 +223,12 @@ def _column(frames: list[Frame], name: str) -> Floats:
     return np.array([getattr(frame, name) for frame in frames], dtype=float)  # None becomes NaN
 
 
-def _rounding(frame: Frame) -> float:
+def _rounding(frame: Frame) -> tuple[float, float, float]:
+    """`rounding` and `decimals` of `Series`."""
     if frame.rounding is not None:
-        return frame.rounding
-    return max(rounding(frame.positions), rounding(frame.velocities))
+        return frame.rounding, 0.0, 0.0
+    (of_x, x_decimals), (of_v, v_decimals) = map(rounding_parts, (frame.positions, frame.velocities))
+    return max(of_x, of_v), x_decimals, v_decimals
 
 
 def _checksum(ids: Any) -> int:

@@ -3,23 +3,26 @@
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.dynamics import Dynamics, Grouping
+from icheck._dynamics.grouping import group_particles
 from icheck._errors import InputError
 from icheck._input.digits import rounding
-from icheck._input.records import Moments
-from icheck._model.physics import Physics, build_physics
+from icheck._input.records import CROSS_NAMES, Moments
 from icheck._model.schema import Model
 from icheck._sums.axes import choose_axes
-from icheck._sums.groups import couplings
 from icheck._sums.properties import needs_charge, stated_or_known
-from icheck._sums.series import Layout, Series
+from icheck._sums.series import Series
+from icheck._sums.sums import Entry, Layout, Sums, all_entries
+from icheck._sums.table_entries import closed_entries, column_name, missing_entries
 
 
 def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]]:
     """The table's sums, and notes."""
     axes, notes = choose_axes(model, table.axes, lambda axis: not table.xx[:, table.axes.index(axis)].any())
-    physics = build_physics(model, axes)
-    _check_describable(table, model, physics)
-    law, size = physics.pair, len(table.time)
+    dynamics = build_dynamics(model, axes)
+    _check_describable(table, model, dynamics)
+    law, size = dynamics.pair, len(table.time)
     if law is None and table.pair_energy is not None and table.pair_energy.any():
         notes.append('The table has a pair energy W, which is left out: the model says kind = "none".')
     energy = table.pair_energy if law else np.zeros(size)
@@ -29,7 +32,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
     absolute = law is not None and not (energy is None and virial is None)
 
     mass = stated_or_known(model, "mass")
-    if mass is None and (absolute or physics.terms or physics.magnetic):
+    if mass is None and (absolute or dynamics.field_terms):
         raise InputError(
             "moments come without the mass, and the model's forces need it. Set [particles] mass."
         )
@@ -39,17 +42,17 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         raise InputError("the moments are means but W is a total, so they need [particles] count. Set it.")
     particles = np.maximum(counts, 1)
     weight = (mass or 1.0) * (particles if mean else np.ones(size))
-    coupling = couplings(physics, np.array([mass or 1.0]), np.array([_charge(model, physics, counts)]))
-
-    places = [table.axes.index(axis) for axis in axes]
+    grouping = group_particles(
+        dynamics, np.array([mass or 1.0]), np.array([_charge(model, dynamics, counts)])
+    )
+    named = _named_columns(table)
+    entries = _entries(named, dynamics, grouping)
     with np.errstate(all="ignore"):
-        moments = np.stack([part[:, places] for part in (table.xx, table.xv, table.vv)], axis=2)
-        moments *= weight[:, None, None]
-        cross = (
-            table.cross * weight[:, None]
-            if physics.magnetic and table.cross is not None
-            else np.empty((size, 0))
-        )
+        moments = np.array([named[column_name(entry, axes)] * weight for entry in entries])
+    tensor = {(i, j): named.get(f"{axes[i]}f{axes[j]}") for i, j in all_entries(len(axes) if absolute else 0)}
+    tensor = {(0, 0): virial} if len(tensor) == 1 else tensor
+    tensor_entries = tuple(entry for entry, values in tensor.items() if values is not None)
+    places = [table.axes.index(axis) for axis in axes]
 
     def column(values: Floats | None, otherwise: float) -> Floats:
         return np.broadcast_to(np.asarray(otherwise if values is None else values, dtype=float), size)
@@ -59,26 +62,42 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
     pair_error = stored * np.abs(column(energy, 0.0)) if law and law.logarithmic else None
     layout = Layout(
         axes,
-        coupling.T,
-        grouped=True,
+        grouping,
+        entries,
+        tensor_entries,
+        has_centroid=False,
         probe=np.empty((0, len(axes) + 2)),
         has_energy=energy is not None,
         has_virial=virial is not None,
         velocity_lag=model.time.velocity_lag,
     )
-    series = Series(
+    sums = Sums(
         layout,
+        mass=(mass or 1.0) * particles[None],
+        centroid=np.empty((1, 0, size)),
+        moments=moments[None],
+        potential=np.empty((0, size)),
+        force=np.empty((0, len(axes), size)),
+        force_moments=np.empty((0, 2 * len(axes), len(axes), size)),
+        pair_energy=column(energy, 0.0),
+        pair_virial=column(virial, 0.0),
+        pair_tensor=np.array([tensor[entry] for entry in tensor_entries], dtype=float).reshape(
+            len(tensor_entries), size
+        ),
+    )
+    series = Series(
+        sums,
         time=np.asarray(table.time, dtype=float),
-        moments=moments[:, None],
-        cross=cross[:, None],
-        terms=np.empty((size, 0, 1 + 2 * len(axes))),
-        gyration=column(None, 0.0),
-        pair=np.stack([column(energy, 0.0), column(virial, 0.0), column(pair_error, 0.0)], axis=1),
+        pair_error=column(pair_error, 0.0),
+        tensor_error=np.broadcast_to(0.0, sums.pair_tensor.shape),
         count=counts.astype(np.int64),
         identity=np.zeros(size, dtype=np.int64),
-        content=np.stack([(mass or 1.0) * particles, np.abs(column(table.total_charge, 0.0))], axis=1),
+        total_mass=sums.mass[0],
+        total_charge=np.abs(column(table.total_charge, 0.0)),
         step=column(None if table.steps is None else table.steps.astype(float), np.nan),
-        rounding=np.broadcast_to(np.array([stored, table.time_rounding], dtype=float), (size, 2)),
+        rounding=column(None, stored),
+        decimals=np.broadcast_to(0.0, (2, size)),
+        time_error=column(None, np.nan if table.time_rounding is None else table.time_rounding),
         lag_error=column(None, 0.0),
         neglected=column(table.neglected, 0.0),
         reference_momentum=column(table.reference_momentum, np.nan),
@@ -87,19 +106,31 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
     return series, notes
 
 
-def _check_describable(table: Moments, model: Model, physics: Physics) -> None:
-    if any(term.harmonic is None for term in physics.terms):
+def _named_columns(table: Moments) -> dict[str, Floats]:
+    named = dict(table.others or {})
+    for place, u in enumerate(table.axes):
+        named |= {u + u: table.xx[:, place], f"{u}v{u}": table.xv[:, place], f"v{u}v{u}": table.vv[:, place]}
+    return named if table.cross is None else named | dict(zip(CROSS_NAMES, table.cross.T, strict=True))
+
+
+def _entries(named: dict[str, Floats], dynamics: Dynamics, grouping: Grouping) -> tuple[Entry, ...]:
+    axes = dynamics.axes
+    known = [entry for entry in all_entries(2 * len(axes)) if column_name(entry, axes) in named]
+    if missing := [column_name(entry, axes) for entry in missing_entries(known, dynamics, grouping)]:
+        listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
+        raise InputError(f"the model's forces couple the axes. Add the columns {listed} to the table.")
+    return closed_entries(known, dynamics, grouping)
+
+
+def _check_describable(table: Moments, model: Model, dynamics: Dynamics) -> None:
+    if any(term.matrix is None or term.matrix[:, -1].any() for term in dynamics.field_terms):
         raise InputError(
-            "[potential] energy has terms other than x², y² and z², which second moments cannot give. "
-            "Validate a particle dump."
+            "[potential] energy has terms other than squares and products of x, y and z, which second moments "
+            "cannot give. Validate a particle dump."
         )
     if isinstance(model.particles.species, dict):
         raise InputError(
             "[particles] species lists types, which moments cannot tell apart. Validate a particle dump."
-        )
-    if physics.magnetic and table.cross is None:
-        raise InputError(
-            "a magnetic field couples x and y. Add the columns xy, xvy, yvx and vxvy to the table."
         )
     is_beam = table.reference_momentum is not None
     if is_beam and len(table.axes) < 3 and model.interaction.kind == "coulomb":
@@ -127,12 +158,12 @@ def _counts(table: Moments, model: Model, notes: list[str]) -> Floats:
     return np.asarray(np.rint(counts * stated / counts[0]))
 
 
-def _charge(model: Model, physics: Physics, counts: Floats) -> float:
+def _charge(model: Model, dynamics: Dynamics, counts: Floats) -> float:
     charge, total = stated_or_known(model, "charge"), model.particles.total_charge
     if charge is None and total is not None and counts[:1].any():
         charge = total / counts[0]
     # The pair force's charges are already in W.
-    if charge is None and needs_charge(physics, pair_force=False):
+    if charge is None and needs_charge(dynamics, pair_force=False):
         raise InputError("the model's field acts on the charge, which moments lack. Set [particles] charge.")
     return charge or 0.0
 

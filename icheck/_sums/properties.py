@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._dynamics.dynamics import Dynamics
 from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._model.expressions.tree import names
-from icheck._model.physics import Physics
 from icheck._model.schema import Model
 
 _ELEMENTARY_CHARGE = 1.602176634e-19
@@ -23,9 +23,9 @@ _KNOWN_SPECIES = {
 _SAME = 1e-9  # physical constants differ by this much between editions and codes
 
 
-def needs_charge(physics: Physics, pair_force: bool = True) -> bool:
-    coulomb = pair_force and physics.pair is not None and not physics.pair.between_masses
-    return coulomb or physics.magnetic is not None or any("q" in names(t.shape) for t in physics.terms)
+def needs_charge(dynamics: Dynamics, pair_force: bool = True) -> bool:
+    coulomb = pair_force and dynamics.pair is not None and not dynamics.pair.between_masses
+    return coulomb or any("q" in names(t.potential) | names(t.species) for t in dynamics.field_terms)
 
 
 def stated_or_known(model: Model, key: str) -> float | None:
@@ -89,7 +89,7 @@ def _first(*values: Any) -> Any:
 
 
 def settle_properties(
-    model: Model, physics: Physics, first: Frame, rounding: float
+    model: Model, dynamics: Dynamics, first: Frame, rounding: float
 ) -> tuple[Properties, list[str]]:
     """The rule for a run that starts with `first`, written to `rounding`; and notes on what it overrules."""
     rule = Properties(model, stated_or_known(model, "mass"), stated_or_known(model, "charge"))
@@ -103,7 +103,7 @@ def settle_properties(
                 f"({np.mean(stored):.9g} on average); the model's counts."
             )
     if _first(rule.stated(first, "mass"), first.masses, rule.mass) is None:
-        if physics.pair or physics.terms or physics.magnetic:
+        if dynamics.pair or dynamics.field_terms:
             raise InputError(
                 "the data has no masses, and the model's forces need them. Set [particles] mass."
             )
@@ -116,7 +116,7 @@ def settle_properties(
             "Dump all particles, or correct the count."
         )
     if _first(rule.stated(first, "charge"), first.charges, rule.charge) is None:
-        if total is None and needs_charge(physics):
+        if total is None and needs_charge(dynamics):
             raise InputError(
                 "the data has no charges, and the model's forces need them. Set [particles] charge."
             )

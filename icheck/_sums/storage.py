@@ -1,27 +1,39 @@
 """Reduced series on disk, so that the expensive pass over the particles runs once."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.dynamics import Grouping
 from icheck._errors import InputError
 from icheck._files import atomic_output
 from icheck._model.expressions.tree import text
-from icheck._model.physics import build_physics
 from icheck._model.schema import Model
-from icheck._sums.series import Layout, Series
+from icheck._sums import version_1
+from icheck._sums.series import Series
 from icheck._sums.streaming import Reduction
+from icheck._sums.sums import Layout, Sums
+from icheck._sums.table_entries import missing_entries
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_DENSEST_PACKING = 1100  # that gzip can reach
 _MARK = "icheck_series"
-_ARRAYS = ("couplings", "probe")
-# Named here, and not taken from the dataclass, so that stored files still open when that changes.
-_VERSION_1_COLUMNS = (
-    "time", "moments", "cross", "terms", "gyration", "pair", "count", "identity", "content", "step",
-    "rounding", "lag_error", "neglected", "reference_momentum",
+# Named here, and not taken from the dataclasses, so that a change to those cannot pass for the same format.
+_SUMS = (
+    "mass", "centroid", "moments", "potential", "force", "force_moments",
+    "pair_energy", "pair_virial", "pair_tensor",
+)  # fmt: skip
+_COLUMNS = (
+    "time", "pair_error", "tensor_error", "count", "identity", "total_mass", "total_charge", "step",
+    "rounding", "decimals", "time_error", "lag_error", "neglected", "reference_momentum",
+)  # fmt: skip
+_FLAGS = (
+    "axes", "has_centroid", "has_energy", "has_virial", "has_planes", "velocity_lag", "constants_from_file",
 )  # fmt: skip
 
 
@@ -39,7 +51,8 @@ def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
     import h5py
 
     series = reduction.series
-    layout = {key: value for key, value in asdict(series.layout).items() if key not in _ARRAYS}
+    layout = {name: getattr(series.layout, name) for name in (*_FLAGS, "entries", "tensor_entries")}
+    layout["carried"] = series.layout.grouping.carried
     about = {"notes": reduction.notes, "time_step": reduction.time_step, "pair_source": reduction.pair_source}
     with atomic_output(path) as scratch, h5py.File(scratch, "w") as file:
         file.attrs[_MARK] = FORMAT_VERSION
@@ -54,10 +67,15 @@ def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
             file.create_dataset(
                 name, data=np.frombuffer(json.dumps(content).encode(), np.uint8), fletcher32=True
             )
-        arrays = series.columns() | {name: getattr(series.layout, name) for name in _ARRAYS}
-        for name, values in arrays.items():
-            if name != "outside":
-                file.create_dataset(name, data=values, fletcher32=values.size > 0)
+        arrays = series.columns() | {
+            "couplings": series.layout.grouping.couplings,
+            "probe": series.layout.probe,
+        }
+        for name in (*_SUMS, *_COLUMNS, "couplings", "probe"):
+            packing = (
+                {"fletcher32": True, "compression": "gzip", "shuffle": True} if arrays[name].size else {}
+            )
+            file.create_dataset(name, data=arrays[name], **packing)
 
 
 def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
@@ -66,46 +84,66 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
 
     try:
         with h5py.File(path, "r") as file:
-            if (version := file.attrs[_MARK]) != FORMAT_VERSION:
+            if (version := file.attrs[_MARK]) not in (1, FORMAT_VERSION):
                 raise InputError(
-                    f"{path}: it has format {version}, and this icheck reads {FORMAT_VERSION}. Upgrade."
+                    f"{path}: it has format {version}, and this icheck reads up to {FORMAT_VERSION}. Upgrade."
                 )
 
             def array(name: str) -> Any:
-                if file[name].nbytes > 2 * path.stat().st_size:
+                if file[name].nbytes > _DENSEST_PACKING * path.stat().st_size:
                     raise ValueError(f"{name} claims more than the file holds")
                 return file[name][()]
 
             model, layout, about, basis, outside = (
                 json.loads(array(name).tobytes()) for name in ("model", "layout", "about", "basis", "outside")
             )
-            columns = {name: array(name) for name in _VERSION_1_COLUMNS}
-            columns["outside"] = np.array(outside, dtype=object)
-            if len({len(column) for column in columns.values()}) != 1:
+            stated, outside = Model(**model), np.array(outside, dtype=object)
+            if version == 1:
+                series, basis = version_1.series(array, layout, outside, stated), version_1.basis(basis)
+            else:
+                series = _series(array, layout, outside)
+            if len({column.shape[-1] for column in series.columns().values()}) != 1:
                 raise ValueError("its columns differ in length")
-            series = Series(Layout(**layout, **{name: array(name) for name in _ARRAYS}), **columns)
-            return Reduction(series, **about), Model(**model), basis
+            return Reduction(series, **about), stated, basis
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"{path}: this reduced series is damaged ({error}). Run `icheck reduce` again."
         ) from None
 
 
+def _series(array: Callable[[str], Any], stored: dict[str, Any], outside: Any) -> Series:
+    layout = Layout(
+        grouping=Grouping(tuple(stored["carried"]), array("couplings")),
+        entries=tuple((row, column) for row, column in stored["entries"]),
+        tensor_entries=tuple((row, column) for row, column in stored["tensor_entries"]),
+        probe=array("probe"),
+        **{name: stored[name] for name in _FLAGS},
+    )
+    sums = Sums(layout, **{name: array(name) for name in _SUMS})
+    return Series(sums, outside=outside, **{name: array(name) for name in _COLUMNS})
+
+
 def _basis(model: Model, layout: Layout) -> dict[str, Any]:
     """All that the sums depend on, under the names that the user knows. Drives are not among it."""
-    physics, content = build_physics(model, layout.axes), model.to_dict()
+    dynamics, content = build_dynamics(model, layout.axes), model.to_dict()
+    magnetic = any(term.potential == 0 for term in dynamics.field_terms)
     basis = {
-        "[interaction]": physics.pair and asdict(physics.pair),
-        "the shape of [potential]": [text(term.shape) for term in physics.terms],
-        "whether there is a [magnetic] field": physics.magnetic is not None,
+        "[interaction]": dynamics.pair and asdict(dynamics.pair),
+        "the shape of [potential]": [
+            text(term.potential) for term in dynamics.field_terms if term.potential != 0
+        ],
+        "the components of [magnetic]": "".join(
+            model.magnetic.components() if magnetic and model.magnetic else ""
+        ),
         "[check] axes": model.check.axes or layout.axes,
         **{f"[{name}]": content.get(name) for name in ("particles", "time", "beam", "columns", "moments")},
     }
     if layout.velocity_lag:
         forces = ("constants", "focusing", "lattice", "potential", "friction", "magnetic")
         basis["the forces that took out the velocity_lag"] = [content.get(name) for name in forces]
+        basis["the [frame] that took out the velocity_lag"] = content.get("frame")
     return basis
 
 
@@ -118,6 +156,8 @@ def check_fit(model: Model, stored: Model, basis: dict[str, Any], layout: Layout
         end is not None and (model.check.end is None or model.check.end > end)
     ):
         misfits.append("[check] start and end")
+    if not misfits and missing_entries(layout.entries, build_dynamics(model, layout.axes), layout.grouping):
+        misfits.append("which axes its forces couple")
     if misfits:
         raise InputError(
             f"these sums were reduced with a model that differs in {misfits[0]}. "

@@ -11,13 +11,13 @@ from icheck._input.digits import rounding_step
 from icheck._model.tables import Check
 from icheck._sums.series import Series
 
-_ROUND_OFF = 1e-12  # relative; codes reach the same time by different sums
-_CONTENT_SLACK = 1e-10
+ROUND_OFF = 1e-12  # relative; codes reach the same time by different sums
+CONTENT_SLACK = 1e-10
 
 
 def in_window(time: Floats, check: Check) -> Bools:
-    start = -np.inf if check.start is None else check.start - _ROUND_OFF * abs(check.start)
-    end = np.inf if check.end is None else check.end + _ROUND_OFF * abs(check.end)
+    start = -np.inf if check.start is None else check.start - ROUND_OFF * abs(check.start)
+    end = np.inf if check.end is None else check.end + ROUND_OFF * abs(check.end)
     return ~((time < start) | (time > end))
 
 
@@ -36,7 +36,7 @@ def put_in_order(series: Series, check: Check) -> tuple[Series, list[str]]:
                 f"Time goes back from {time[rewinds[0]]:.9g} to {time[rewinds[0] + 1]:.9g}, as at a restart "
                 f"({len(rewinds)} in all). The later data counts; {np.sum(~kept)} earlier dumps are left out."
             )
-        elif not np.array_equal(series.moments[~kept], series.moments[1:][~kept[:-1]]):
+        elif not np.array_equal(series[~kept].sums.packed(), series[1:][~kept[:-1]].sums.packed()):
             notes.append(f"{np.sum(~kept)} dump(s) differ from a later one at the same time, which counts.")
         if not kept.all():
             series = series[kept]
@@ -48,7 +48,7 @@ def put_in_order(series: Series, check: Check) -> tuple[Series, list[str]]:
 
 def restore_times(series: Series) -> tuple[Series, list[str]]:
     """Fill in the error of the times. Rounded times that fit an even grid are put back on it."""
-    time, stated = series.time, series.rounding[:, 1]
+    time, stated = series.time, series.time_error
     relative, absolute = rounding_step(time)
     decades = 10.0 ** np.floor(np.log10(np.abs(time) + 1e-300)) if relative > 1e-7 else np.abs(time)
     error = np.where(np.isnan(stated), relative * decades + absolute, stated) + EPSILON * np.abs(time)
@@ -66,7 +66,7 @@ def restore_times(series: Series) -> tuple[Series, list[str]]:
             error = np.abs(grid - time) + EPSILON * np.abs(time)
     elif np.isnan(stated).all() and relative + absolute > 1e-7 and _were_summed(time):
         error = EPSILON * np.abs(time)
-    return replace(series, time=time, rounding=np.stack([series.rounding[:, 0], error], axis=1)), notes
+    return replace(series, time=time, time_error=error), notes
 
 
 def _piecewise_even(intervals: Floats, error: Floats, round_off: float) -> bool:
@@ -103,7 +103,8 @@ def _even_grid(time: Floats, error: Floats) -> Floats | None:
 
 def population_changes(series: Series, rounding: float) -> Ints:
     """The rows whose particles are not those of the row before."""
-    drift = np.abs(np.diff(series.content, axis=0)) > (4 * rounding + _CONTENT_SLACK) * series.content[1:]
+    content = np.stack([series.total_mass, series.total_charge], axis=1)
+    drift = np.abs(np.diff(content, axis=0)) > (4 * rounding + CONTENT_SLACK) * content[1:]
     return (
         np.flatnonzero((np.diff(series.count) != 0) | (np.diff(series.identity) != 0) | drift.any(axis=1)) + 1
     )

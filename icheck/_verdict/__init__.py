@@ -1,1 +1,1 @@
-"""Score, floor and verdict."""
+"""Bounds on the true score, and the verdict that follows from them."""

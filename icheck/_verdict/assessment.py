@@ -1,25 +1,28 @@
-"""The score and floor of one stretch of constant population."""
+"""The score of one stretch of constant population, and bounds on its true value. No tolerance enters."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.interpolant import Run
-from icheck._between.stencils import POINTS
+from icheck._between.run import Run
+from icheck._between.stencils import NEIGHBOURS, POINTS, SHORT_AT_ENDS
 from icheck._laws.completion import prepare
-from icheck._laws.invariants import Invariants
-from icheck._model.physics import Deviation, build_physics
+from icheck._laws.figures import PARTS, Figures
+from icheck._laws.invariants import CURVES
 from icheck._model.schema import Model
 from icheck._numerics.jit import both
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._verdict.floor import ErrorBands
-from icheck._verdict.peaks import between_dumps, largest_curve
+from icheck._verdict.errors.approximations import approximation_errors, lag_drift
+from icheck._verdict.errors.encounters import encounter_error, passing_error
+from icheck._verdict.errors.peaks import between_dumps
+from icheck._verdict.errors.precision import amplified_rounding, precision_error
+from icheck._verdict.errors.sampling import DOUBT, interpolation_error
+from icheck._verdict.errors.stroboscope import dumped_only_in_drifts, hidden_error
+from icheck._verdict.errors.thin_planes import dilution, leak_error
 
-_BEYOND_DOUBT = 3.0  # bands; the best of many dumps must not be a fluke
-_LINEAR_MARGIN = 10.0
-_STROBOSCOPIC = 0.35  # of the drive unseen; the true score can then be too far above for a fail to state
-_TABLE_SAFETY = 2.0
+LINEAR_MARGIN = 16.0
+COARSE = 1e-4  # a sampling error that stands in the way of a verdict at the usual tolerance
 
 
 @dataclass(frozen=True)
@@ -28,74 +31,129 @@ class Assessment:
 
     Attributes:
         run: The stretch as it was stored.
-        curves: (F, 4): the signed, normalised deviations of the three invariants and the energy balance.
-        scores, floors: (F,): those of the run up to each dump.
-        proofs: (F,): a score that the run has exceeded beyond doubt by each dump.
-        least: The lowest that the score can be, allowing also for close encounters between the dumps.
-        floor_parts: What each cause alone would make the floor.
+        scores, lows, highs: (F,): the score of the run up to each dump, and the bounds on it.
+        curve_lows, curve_doubts: (4 + L,): the lower bound on each curve's largest size, and its widest band.
+        floor_parts: How far each cause alone would move the score.
+        sampling_error: The most that interpolation can fake.
+        blind: Whether the dumps all lie in drifts, so that there is no upper bound.
     """
 
     run: Run
-    invariants: Invariants
-    curves: Floats
+    figures: Figures
     scores: Floats
-    floors: Floats
-    proofs: Floats
-    least: float
+    lows: Floats
+    highs: Floats
+    curve_lows: Floats
+    curve_doubts: Floats
     floor_parts: dict[str, float]
+    sampling_error: float
+    blind: bool
 
     @property
     def score(self) -> float:
         return float(self.scores[-1])
 
     @property
-    def floor(self) -> float:
-        return float(self.floors[-1])
+    def low(self) -> float:
+        return float(self.lows[-1])
+
+    @property
+    def high(self) -> float:
+        return np.inf if self.blind else float(self.highs[-1])
+
+    @property
+    def floors(self) -> Floats:
+        """(F,): the distance to the further bound."""
+        return np.asarray(np.maximum(self.highs - self.scores, self.scores - self.lows))
 
 
 def assess(run: Run, model: Model, rounding: float) -> Assessment:
     """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out."""
+    first = _assess(run, model, rounding)
+    if run.is_linear or first.sampling_error < COARSE:
+        return first
+    # At about 8 dumps a period the one-sided polynomials at the ends do better with a lower degree.
+    second = _assess(replace(run, stencil=SHORT_AT_ENDS), model, rounding)
+    return min(first, second, key=lambda stretch: stretch.highs[-1] - stretch.low)
+
+
+def _assess(run: Run, model: Model, rounding: float) -> Assessment:
     with np.errstate(all="ignore"):
-        invariants = Invariants.of(prepare(run))
-        curves = invariants.curves()
-        errors = ErrorBands(invariants, curves, rounding)
-        bands, between = both(errors.by_cause, lambda: between_dumps(invariants, curves))
-        (higher, lower), encounters = between, errors.encounters()
-        if model.focusing and model.focusing.table and model.focusing.interpolation is None:
-            # The rows sample a smooth k(t). Another spline shows how well they pin it down.
-            physics = build_physics(model, run.physics.axes, Deviation(table_degree=5))
-            other = Invariants.of(replace(invariants.run, physics=physics)).curves()
-            bands["focusing_table"] = _TABLE_SAFETY * np.maximum.accumulate(np.abs(other - curves))
-        band, size = np.asarray(sum(bands.values())), np.abs(curves)
-        scores = _running_largest(size)
-
-        def floors(above: Floats, below: Floats) -> Floats:
-            """How far the largest deviation can move if each point moves within its band."""
-            lowest = np.maximum(_running_largest(size - below), 0)
-            return np.asarray(np.maximum(_running_largest(size + above) - scores, scores - lowest))
-
-        total = floors(band + higher, band + lower)
-        if not np.isfinite(total[-1]):
+        figures = Figures.of(prepare(run), rounding)
+        size = np.abs(figures.deviations)
+        sampling, bands = both(
+            lambda: interpolation_error(figures),
+            lambda: approximation_errors(figures, model) | {"precision": precision_error(figures)},
+        )
+        derived = None if run.series.layout.has_virial else bands.get("pair_sums")
+        between, encounters = both(lambda: between_dumps(figures), lambda: encounter_error(figures, derived))
+        hidden, faked = sampling
+        higher, lower = np.add(between, hidden_error(figures))
+        higher += passing_error(figures, encounters)
+        others = np.asarray(sum(bands.values()))
+        upper = size + hidden + others + higher
+        upper *= 1 + np.minimum(upper, 1.0)  # the bands are of first order in the deviation
+        drift = lag_drift(figures)
+        others += leak_error(figures) + drift
+        if derived is not None:  # a derivative's error is one of sampling
+            faked = faked + DOUBT * derived
+        doubts = _widest_so_far(figures, faked + others) + encounters + lower
+        least = size - doubts
+        if run.is_linear and max(least.max(), run.ode_tolerance) < size.max() / LINEAR_MARGIN:
+            least = np.fmax(least, _from_neighbours(figures, others))
+        scores, highs = _running_largest(size), _running_largest(upper)
+        if not np.isfinite(highs[-1]):
             raise UnresolvedError
-        parts = {cause: floors(part, part)[-1] for cause, part in bands.items() if cause != "sampling"}
-        parts = {"sampling": floors(bands["sampling"] + higher, bands["sampling"] + lower)[-1], **parts}
-        least = float(largest_curve(size - lower - band - encounters).max())
-        proofs = size - lower - encounters - _BEYOND_DOUBT * _widest_so_far(band)
-        if run.is_linear and invariants.intervals.unseen_drive.mean() < _STROBOSCOPIC:
-            # A sound run would then give no error at all from sampling, so that band is itself a sign of the fault.
-            others = _widest_so_far(band - bands["sampling"])
-            linear = (size - lower) / _LINEAR_MARGIN - _BEYOND_DOUBT * others
-            if linear.max() > max(proofs.max(), 0.0):
-                proofs = np.fmax(proofs, linear - _BEYOND_DOUBT * errors.noise_response.max())
-    floor_parts = {cause: float(part) for cause, part in parts.items()}
-    return Assessment(run, invariants, curves, scores, total, _running_largest(proofs), least, floor_parts)
+
+        def moved(above: Floats, below: Floats) -> float:
+            return float(max((size + above).max() - scores[-1], scores[-1] - max((size - below).max(), 0.0)))
+
+        parts = {"sampling": moved(hidden + higher, faked + lower + encounters)}
+        parts |= {
+            cause: moved(band, band + drift * (cause == "velocity_lag")) for cause, band in bands.items()
+        }
+        if (diluted := dilution(figures) * _running_largest(upper[PARTS["invariants"]]))[-1] > highs[-1]:
+            highs, parts["thin_plane"] = np.maximum(highs, diluted), float(diluted[-1] - scores[-1])
+    lows = np.maximum(_running_largest(least), 0)
+    return Assessment(
+        run,
+        figures,
+        scores,
+        lows,
+        highs,
+        least.max(axis=1),
+        doubts.max(axis=1),
+        parts,
+        float(faked.max()),
+        dumped_only_in_drifts(run),
+    )
 
 
-def _widest_so_far(band: Floats) -> Floats:
-    """(F, 1): of any curve, up to the last dump that a stencil reaches. One band alone can be small by chance."""
-    widest = _running_largest(band)
-    return np.asarray(widest[np.minimum(np.arange(len(band)) + POINTS // 2, len(band) - 1), None])
+def _from_neighbours(figures: Figures, others: Floats) -> Floats:
+    """Another lower bound for a linear run, whose every dump must follow exactly from the one before.
+
+    A miss is then a fault at any spacing. Straight lines between the dumps give its size roughly, where
+    polynomials would amplify it.
+    """
+    plain = Figures.of(replace(figures.run, stencil=NEIGHBOURS), figures.rounding)
+    noise = _widest_so_far(figures, others) + amplified_rounding(figures)
+    # Over a long gap, errors add up that the planes' curves would let go after a crossing time.
+    margin = LINEAR_MARGIN * max(1.0, np.diff(figures.planes.scales.crossings).max())
+    return np.asarray(
+        np.minimum(np.abs(plain.deviations) / margin - DOUBT * noise, np.abs(figures.deviations))
+    )
+
+
+def _widest_so_far(figures: Figures, band: Floats) -> Floats:
+    """Up to the last dump that a stencil reaches, and of any of the invariants or of a plane's own laws.
+
+    The lower bound is the best of many curves and dumps, and at one of those a band can be small by chance.
+    """
+    widest, names = np.maximum.accumulate(band, axis=1), np.array(["sums"] * CURVES + figures.planes.names)
+    for name in set(names):
+        widest[names == name] = widest[names == name].max(axis=0)
+    return widest[:, np.minimum(np.arange(band.shape[1]) + POINTS // 2, band.shape[1] - 1)]
 
 
 def _running_largest(curves: Floats) -> Floats:
-    return np.asarray(np.maximum.accumulate(largest_curve(curves)))
+    return np.asarray(np.maximum.accumulate(curves.max(axis=0)))

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from icheck._arrays import EPSILON, Ints
-from icheck._between.interpolant import Run
+from icheck._between.run import Run
+from icheck._dynamics.building import build_dynamics
 from icheck._errors import InputError
-from icheck._model.physics import build_physics
 from icheck._model.schema import Model
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._sums.series import Series
@@ -18,7 +18,6 @@ from icheck._verdict.assessment import Assessment, assess
 from icheck._verdict.scope import (
     beyond_the_model,
     check_table_covers,
-    dumped_only_in_drifts,
     neglect_notes,
     with_reference_drift,
 )
@@ -28,14 +27,13 @@ FEWEST_DUMPS = 5  # with fewer, the interpolation's error cannot be estimated
 
 
 class Obstacle(Enum):
-    """What keeps score and floor from settling the verdict."""
+    """What leaves the score without bounds."""
 
     BLOW_UP = auto()
     LOSSES = auto()
     BEYOND_MODEL = auto()
     UNRESOLVED = auto()
     AT_REST = auto()
-    ONLY_DRIFTS = auto()
 
 
 @dataclass(frozen=True)
@@ -67,36 +65,46 @@ class Judgement:
         return self.worst.score if self.assessments else None
 
     @property
-    def floor(self) -> float | None:
-        """None if nothing bounds the score's error."""
-        if self.obstacle:
-            return None
-        score = self.worst.score
-        floor = max(stretch.score + stretch.floor for stretch in self.assessments) - score
-        proven = max(float(stretch.proofs[-1]) for stretch in self.assessments)
-        least = max(proven, *(stretch.least for stretch in self.assessments), 0.0)
-        if proven > self.tolerance >= score - floor:
-            # It has failed beyond doubt. That the score could be higher still must not undo that.
-            return score - min(proven, 2 * self.tolerance)
-        if score - floor > self.tolerance >= least:
-            # It would fail, but close encounters between the dumps can account for that.
-            return score - least
-        return floor
+    def plane_figures(self) -> dict[str, float]:
+        """The largest figure of each plane that was checked, as it enters the score."""
+        largest: dict[str, float] = {}
+        for stretch in self.assessments:
+            for name, curve in stretch.figures.by_plane().items():
+                largest[name] = max(largest.get(name, 0.0), float(curve.max()))
+        return largest
+
+    @property
+    def low(self) -> float | None:
+        """A lower bound on the true score. Like `high`, it does not depend on the tolerance."""
+        return None if self.obstacle else max(stretch.low for stretch in self.assessments)
+
+    @property
+    def high(self) -> float | None:
+        """An upper bound; None if there is none."""
+        high = np.inf if self.obstacle else max(stretch.high for stretch in self.assessments)
+        return high if high < np.inf else None
 
     @property
     def verdict(self) -> Verdict:
-        score, floor = self.score, self.floor
-        if score is None or floor is None:
-            return "fail" if self.obstacle is Obstacle.BLOW_UP else "inconclusive"
-        return verdict_of(score, floor, self.tolerance)
+        if self.obstacle is Obstacle.BLOW_UP or (self.low or 0.0) > self.tolerance:
+            return "fail"
+        return "pass" if self.high is not None and self.high <= self.tolerance else "inconclusive"
 
-
-def verdict_of(score: float, floor: float, tolerance: float) -> Verdict:
-    return "pass" if score + floor <= tolerance else "fail" if score - floor > tolerance else "inconclusive"
+    @property
+    def floor(self) -> float | None:
+        """The distance to the further bound, or to the deciding one if score ± floor would else undo the verdict."""
+        score, low, high, verdict = self.score, self.low, self.high, self.verdict
+        if score is None or low is None or (high is None and verdict != "fail"):
+            return None
+        above, below = np.inf if high is None else high - score, score - low
+        floor = max(above, below)
+        if verdict == "fail" and not score - floor > self.tolerance:
+            return below
+        return above if verdict == "pass" and not score + floor <= self.tolerance else floor
 
 
 def judge(series: Series, model: Model, tolerance: float, ode_tolerance: float) -> Judgement:
-    measured = series.rounding[np.isfinite(series.rounding[:, 0]), 0]
+    measured = series.rounding[np.isfinite(series.rounding)]
     # The median, since a first frame often holds round numbers that were never rounded.
     rounding = max(float(np.median(measured)), EPSILON) if len(measured) else EPSILON
     series, notes = put_in_order(series, model.check)
@@ -112,19 +120,18 @@ def judge(series: Series, model: Model, tolerance: float, ode_tolerance: float) 
     check_table_covers(model, series.time)
     notes += time_notes + neglect_notes(series, tolerance)
     changes = population_changes(series, rounding)
-    start = replace(start, series=series, changes=changes, detail=beyond_the_model(series, tolerance))
+    start = replace(start, series=series, changes=changes, detail=beyond_the_model(series))
 
-    physics = build_physics(model, series.layout.axes)
-    stretches = [part for part in split(series, changes) if len(part) >= FEWEST_DUMPS and part.totals.any()]
+    dynamics = build_dynamics(model, series.layout.axes)
+    stretches = [
+        part for part in split(series, changes) if len(part) >= FEWEST_DUMPS and np.any(part.sums.totals)
+    ]
     barred = len(changes) and (model.check.losses != "allow" or not stretches)
     obstacle = Obstacle.BEYOND_MODEL if start.detail else Obstacle.LOSSES if barred else None
     try:
-        assessments = [assess(Run(part, physics, ode_tolerance), model, rounding) for part in stretches]
+        assessments = [assess(Run(part, dynamics, ode_tolerance), model, rounding) for part in stretches]
     except UnresolvedError:
         return replace(start, obstacle=obstacle or Obstacle.UNRESOLVED)
-    if not obstacle and not any(part.score or part.run.sizes[:, 0].any() for part in assessments):
+    if not obstacle and not any(part.score or part.run.sizes[0].any() for part in assessments):
         obstacle = Obstacle.AT_REST
-    judgement = replace(start, assessments=assessments, obstacle=obstacle)
-    if judgement.verdict == "pass" and all(dumped_only_in_drifts(part.run) for part in assessments):
-        return replace(judgement, obstacle=Obstacle.ONLY_DRIFTS)
-    return judgement
+    return replace(start, assessments=assessments, obstacle=obstacle)

@@ -10,14 +10,14 @@ import numpy as np
 
 from icheck._api.inputs import DEFAULT_TOLERANCE, ModelLike
 from icheck._arrays import Floats
-from icheck._between.interpolant import Interpolant, Run
-from icheck._between.state import State
+from icheck._between.interpolant import Sample
+from icheck._between.run import Run
 from icheck._errors import InputError
 from icheck._input.contract import ParticleReader
 from icheck._input.opening import open_data
 from icheck._input.records import Frame
 from icheck._laws.coefficients import Ratios
-from icheck._laws.laws import laws_of
+from icheck._laws.rates import all_rates
 from icheck._model.schema import Model
 from icheck._sums.from_frames import Reducer
 from icheck._sums.storage import is_reduced
@@ -59,9 +59,9 @@ def autonomous_system(
     start = finite(f2=f2, f2_dot=f2_dot, f2_ddot=f2_ddot)
     with solved(data, model, end) as (basis, stated):
         run, auxiliary = basis.run, Auxiliary(basis)
-        if run.physics.magnetic or run.series.layout.velocity_lag:
+        if run.dynamics.turns_velocities or run.series.layout.velocity_lag:
             raise InputError(
-                "the transformation allows no [magnetic] field and no velocity_lag. Use `invariant`."
+                "the transformation allows no [magnetic] field, [frame] rotation or velocity_lag. Use `invariant`."
             )
         x, v, masses = _particles(data, stated, run)
         tau = _new_time(run, auxiliary.multipliers(start))
@@ -93,7 +93,7 @@ def _particles(data: Any, model: Model, run: Run) -> tuple[Floats, Floats, Float
 
     def arrays(frame: Frame) -> tuple[Floats, Floats, Floats]:
         order = np.arange(len(frame.positions)) if frame.ids is None else np.argsort(frame.ids, kind="stable")
-        kept = order[:, None], [(frame.axes or "xyz").index(axis) for axis in run.physics.axes]
+        kept = order[:, None], [(frame.axes or "xyz").index(axis) for axis in run.dynamics.axes]
         masses, _, weights = properties.of(frame)
         return frame.positions[kept], frame.velocities[kept], (masses * weights)[order, None]
 
@@ -105,9 +105,9 @@ def _new_time(run: Run, multipliers: Floats) -> Floats:
     """(F,): τ. It needs f₂ between the dumps, where that may also dip below zero unseen."""
     ratios = Ratios.of(run)
 
-    def coefficients(interpolant: Interpolant, t: Floats, state: State) -> Floats:
-        fields = interpolant.fields(t)
-        matrix = ratios.matrix(state, fields, laws_of(state, fields, run.physics), np.zeros(1))
+    def coefficients(t: Floats, sample: Sample) -> Floats:
+        fields = run.fields(t)
+        matrix = ratios.matrix(sample, all_rates(sample.sums, fields), np.zeros(1))
         return np.array([fields.friction, matrix[0, 1], matrix[0, 2], matrix[1, 2]])
 
     def slope(known: list[float], unknowns: list[float]) -> tuple[float, ...]:

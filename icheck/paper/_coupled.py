@@ -16,14 +16,14 @@ import numpy as np
 
 from icheck._api.inputs import ModelLike
 from icheck._arrays import Floats
-from icheck._between.fields import Fields
-from icheck._between.interpolant import Interpolant, Run, join_dumps, over_interpolants
-from icheck._between.state import State
+from icheck._between.interpolant import Sample, join_dumps, over_interpolants
+from icheck._between.run import Run
+from icheck._dynamics.drives import Formula
+from icheck._dynamics.dynamics import Fields, FieldTerm
 from icheck._errors import InputError
-from icheck._laws.coefficients import Ratios
-from icheck._model.drives import Formula
+from icheck._laws.coefficients import Ratios, mean_stiffness
 from icheck._model.expressions.calculus import derivative
-from icheck._model.expressions.tree import names
+from icheck._sums.sums import Sums
 from icheck.paper._following import follow
 from icheck.paper._invariant import Invariant
 from icheck.paper._runs import finite, solved
@@ -65,36 +65,47 @@ def coupled_form(
 
 class CoupledEquations:
     def __init__(self, run: Run) -> None:
-        if run.physics.magnetic:
-            raise InputError("the coupled form has no place for a [magnetic] field. Use `invariant`.")
+        if run.dynamics.turns_velocities:
+            raise InputError(
+                "the coupled form has no place for a [magnetic] field or a [frame] rotation. Use `invariant`."
+            )
         self._run, self._ratios = run, Ratios.of(run)
-        self._drive_slopes = _drive_slopes(run)
+        grouping, terms = run.series.layout.grouping, run.dynamics.field_terms
+        # Terms such as x and x y are linear forces to the checker, and part of U here.
+        carried = zip((terms[place] for place in grouping.carried), grouping.couplings.T, strict=True)
+        self._carried = [(term, couplings) for term, couplings in carried if not term.is_harmonic]
+        self._terms = [*run.summed_terms, *(term for term, _ in self._carried)]
+        self._drive_slopes = _drive_slopes(self._terms, run.series.time)
         parts = over_interpolants(
-            run, lambda p: self._coefficients(p.time, *p.at_dumps()).T, self._ratios.table
+            run,
+            lambda each: self._coefficients(each.time, each.at_dumps(), each.fields_at_dumps()),
+            self._ratios.table,
         )
-        self.at_dumps: Floats = join_dumps(parts).T  # (6, F), as `_coefficients` gives them
+        self.at_dumps: Floats = join_dumps(parts)  # (6, F), as `_coefficients` gives them
 
-    def _coefficients(self, t: Floats, state: State, fields: Fields) -> Floats:
+    def _coefficients(self, t: Floats, sample: Sample, fields: Fields) -> Floats:
         """(6, ...): γ, ω², and over R: Σ m (k − ω²) x v, U, ∂U/∂t and Σ x·∇U."""
-        tiny, axes = np.finfo(float).tiny, len(self._run.physics.axes)
-        spreads = np.abs(state.moments[:, :, 0]) + tiny
-        spread = spreads.sum(axis=(0, 1))
-        focusing = (fields.stiffness * (spreads / spread)).sum(axis=(0, 1))
-        anisotropy = ((fields.stiffness - focusing) * state.moments[:, :, 1]).sum(axis=(0, 1))
+        sums, size = sample.sums, fields.dimensions
+        extent, focusing = np.abs(sums.totals.xx) + np.finfo(float).tiny, mean_stiffness(sums, fields)
+        own = np.stack([sums.about_origin(axis, size + axis) for axis in range(size)], axis=1)
+        anisotropy = ((fields.stiffness - focusing) * own).sum(axis=(0, 1))
         if self._ratios.tabulated:
-            shapes, _, virials = state.extras.reshape(3, *fields.strengths.shape)
+            shapes, _, virials = sample.extras.reshape(3, *fields.strengths.shape)
         else:
-            shapes, virials = state.terms[:, 0] / spread, -state.terms[:, 1 + axes :].sum(axis=1) / spread
-        slopes = np.array([drive(t) for drive in self._drive_slopes]).reshape(shapes.shape)
-        energy = state.energy / spread + (fields.strengths * shapes).sum(axis=0)
-        virial = state.virial / spread + (fields.strengths * virials).sum(axis=0)
+            shapes, virials = _term_sums(sums, self._carried) / extent
+        strengths, slopes = (
+            np.array([drive(t) for drive in drives]).reshape(shapes.shape)
+            for drives in ([term.drive for term in self._terms], self._drive_slopes)
+        )
+        energy = sums.pair_energy / extent + (strengths * shapes).sum(axis=0)
+        virial = sums.pair_virial / extent + (strengths * virials).sum(axis=0)
         return np.array(
-            [fields.friction, focusing, anisotropy / spread, energy, (slopes * shapes).sum(axis=0), -virial]
+            [fields.friction, focusing, anisotropy / extent, energy, (slopes * shapes).sum(axis=0), -virial]
         )
 
     def solve(self, first: float, slope: float, first_g: float) -> CoupledForm:
-        def between(interpolant: Interpolant, t: Floats, state: State) -> Floats:
-            return self._coefficients(t, state, interpolant.fields(t))
+        def between(t: Floats, sample: Sample) -> Floats:
+            return self._coefficients(t, sample, self._run.fields(t))
 
         run, rate = self._run, 1 / self._run.time_scale()
         f2, f2_dot, g, damping = follow(
@@ -108,10 +119,10 @@ class CoupledEquations:
         )
         friction, focusing, _, other = self.at_dumps[:4]
         f2_ddot = (g * np.exp(-2 * damping) + f2_dot**2 / 2) / f2 - friction * f2_dot - 2 * focusing * f2
-        spread, moment, speed = np.einsum("fgdc->cf", run.series.moments)
-        square = f2**2 * speed - f2 * f2_dot * moment + f2_dot**2 * spread / 4  # Σ m (f₂ v − ½ f₂' x)²
-        value = (np.exp(2 * damping) * (square / 2 + f2**2 * other * spread) + g * spread / 4) / f2
-        hamiltonian = np.exp(damping) * (speed / 2 + (focusing / 2 + other) * spread)
+        xx, xv, vv = run.series.sums.totals
+        square = f2**2 * vv - f2 * f2_dot * xv + f2_dot**2 * xx / 4  # Σ m (f₂ v − ½ f₂' x)²
+        value = (np.exp(2 * damping) * (square / 2 + f2**2 * other * xx) + g * xx / 4) / f2
+        hamiltonian = np.exp(damping) * (vv / 2 + (focusing / 2 + other) * xx)
         return CoupledForm(run.series.time, f2, f2_dot, f2_ddot, value, hamiltonian, g, focusing)
 
 
@@ -124,15 +135,33 @@ def _slope(coefficients: list[float], unknowns: list[float]) -> tuple[float, ...
     return f2_dot, f2_ddot, 4 * f2 * growth * source, friction
 
 
-def _drive_slopes(run: Run) -> list[Formula]:
+def _term_sums(sums: Sums, carried: list[tuple[FieldTerm, Floats]]) -> Floats:
+    """(2, terms, ...): Σ φ and Σ x·f for unit drive, of the summed terms and then of the `carried` ones."""
+    size = len(sums.layout.axes)
+    virials = np.einsum("jdd...->j...", sums.force_moments[:, :size])
+    if sums.layout.has_centroid:
+        virials = virials + (sums.whole.centroid[:size] * sums.force).sum(axis=1)
+    rows = list(zip(sums.potential, virials, strict=True))
+    for term, couplings in carried:
+        assert term.matrix is not None
+        virial, degree = 0.0 * sums.mass, 1 if term.matrix[:, -1].any() else 2
+        for row, column in np.argwhere(term.matrix).tolist():
+            moment = (
+                sums.about_origin(row - size, column)
+                if degree == 2
+                else sums.mass * sums.centroid[:, row - size]
+            )
+            virial += term.matrix[row, column] * moment
+        total = np.tensordot(couplings, virial, 1)
+        rows.append((-total / degree, total))
+    return np.reshape(rows, (len(rows), 2, *sums.pair_energy.shape)).swapaxes(0, 1)
+
+
+def _drive_slopes(terms: list[FieldTerm], time: Floats) -> list[Formula]:
     """The time derivative of each anharmonic term's drive."""
     slopes = []
-    for term in run.series.layout.summed_terms(run.physics):
-        if (
-            not isinstance(term.drive, Formula)
-            or "t" in names(term.shape)
-            or len(term.drive.edges(run.series.time))
-        ):
+    for term in terms:
+        if not isinstance(term.drive, Formula) or term.is_entangled or len(term.drive.edges(time)):
             raise InputError(
                 "the coupled form needs ∂U/∂t, so each anharmonic term of [potential] must be a smooth "
                 "function of t times one of position. Use `invariant`."

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.interpolant import Extras, Interpolant, Run, over_interpolants
+from icheck._between.interpolant import Extras, Interpolant, Sample, over_interpolants
 from icheck._between.polynomials import Part
-from icheck._between.state import State
+from icheck._between.run import Run
 from icheck._errors import InputError
 from icheck._numerics.ode.gauss import gauss_rule
 
 _NODES = 8
 _NEAR_ZERO = 1e-6  # of the first f₂; closer to the pole, the solver would only creep
 
-Coefficients = Callable[[Interpolant, Floats, State], Floats]  # at the times t, to (C, *t.shape)
+Coefficients = Callable[[Floats, Sample], Floats]  # at the times t, to (C, *t.shape)
 Slope = Callable[[list[float], list[float]], Sequence[float]]  # of (coefficients, unknowns)
 
 
@@ -46,7 +46,7 @@ def follow(
     def tabulate(interpolant: Interpolant) -> tuple[Floats, Floats]:
         left, right = interpolant.mesh[:-1], interpolant.mesh[1:]
         t = rule.times(left, right)
-        values = coefficients(interpolant, t, *interpolant.states(left, t, Part.VALUE))
+        values = coefficients(t, *interpolant.samples(left, t, Part.VALUE))
         return right, np.einsum("ks,cps->pck", to_powers, values)
 
     ends, polynomials = (

@@ -52,13 +52,13 @@ class Auxiliary:
 
     def __init__(self, basis: Invariants) -> None:
         self._basis = basis
-        self.friction: Floats = self._basis.intervals.friction
+        self.friction: Floats = self._basis.at_dumps.friction
         self.damping: Floats = np.append(0.0, np.cumsum(self._basis.intervals.damping))  # F(t)
 
     def multipliers(self, start: Floats) -> Floats:
         """(3,): the first λ, for the first (f₂, f₂', f₂'')."""
         mixture = self._mixture(start)
-        mixture[2] += start[0] * self._basis.intervals.mean_potential[0]
+        mixture[2] += start[0] * self._basis.at_dumps.mean_potential[0]
         return mixture
 
     def _mixture(self, start: Floats) -> Floats:
@@ -66,11 +66,11 @@ class Auxiliary:
 
     def solution(self, start: Floats) -> Invariant:
         basis = self._basis
-        y, potential = basis.run.series.balances(), basis.intervals.mean_potential
+        y, potential = basis.run.series.sums.balances().T, basis.at_dumps.mean_potential
         with np.errstate(over="ignore", invalid="ignore"):  # f₂ may grow without bound
-            weights = self._mixture(start) * np.exp(basis.log_size[:, :3])
-            value = self.multipliers(start) @ y[0] + (weights * basis.curves()[:, :3]).sum(axis=1)
-            undamped = np.einsum("fj,fjk->kf", weights, basis.multipliers[:, :3]) * np.exp(-2 * self.damping)
+            weights = self._mixture(start) * np.exp(basis.log_size[:3].T)
+            value = self.multipliers(start) @ y[0] + (weights * basis.curves()[:3].T).sum(axis=1)
+            undamped = np.einsum("fj,jkf->kf", weights, basis.multipliers[:3]) * np.exp(-2 * self.damping)
             f2, slope = undamped[0], -2 * undamped[1]
             curvature = 4 * (undamped[2] - f2 * potential) - self.friction * slope
         hamiltonian = np.exp(self.damping) * (y[:, 0] + potential * y[:, 2])

@@ -6,8 +6,7 @@ import numpy as np
 
 from icheck._api.inputs import ModelLike
 from icheck._arrays import Floats
-from icheck._between.fields import fields_at
-from icheck._between.interpolant import Run
+from icheck._between.run import Run
 from icheck._errors import InputError
 from icheck._numerics.ode.gauss import gauss_rule
 from icheck.paper._coupled import CoupledEquations, CoupledForm
@@ -61,18 +60,22 @@ def lutzky(
     phase = 2 * np.sqrt(complex(k)) * elapsed
     cosine, sine = np.cos(phase).real, elapsed * np.sinc(phase / np.pi).real
     f, f_dot = first * cosine + slope * sine, slope * cosine - 4 * k * first * sine
-    spread, moment, speed = np.einsum("fgdc->cf", run.series.moments)
-    value = (f * (speed - k * spread) - f_dot * moment) / 2
-    return Invariant(time, f, f_dot, -4 * k * f, value, (speed + k * spread) / 2)
+    xx, xv, vv = run.series.sums.totals
+    value = (f * (vv - k * xx) - f_dot * xv) / 2
+    return Invariant(time, f, f_dot, -4 * k * f, value, (vv + k * xx) / 2)
 
 
 def _isotropic_drives(run: Run, name: str) -> tuple[Floats, Floats]:
     """ω² and γ at times spread between all dumps and edges, if the model has nothing else."""
-    physics, series = run.physics, run.series
-    mesh = np.union1d(series.time, physics.edges(series.time))
-    fields = fields_at(physics, series.layout, gauss_rule(3).times(mesh[:-1], mesh[1:]).ravel())
+    dynamics, series = run.dynamics, run.series
+    mesh = np.union1d(series.time, dynamics.edges(series.time))
+    fields = run.fields(gauss_rule(3).times(mesh[:-1], mesh[1:]).ravel())
     unequal = np.ptp(fields.stiffness, axis=(0, 1)).max() > _SAME * np.abs(fields.stiffness).max()
-    if unequal or physics.pair or physics.magnetic or fields.strengths.any():
+    size = len(dynamics.axes)
+    others = any(
+        values.any() for (row, column), values in fields.forces().items() if row - column not in (0, size)
+    )
+    if unequal or others or dynamics.pair or fields.strengths.any():
         raise InputError(
             f"{name} needs the same linear force on every axis and particle, and no pair force or magnetic "
             "field. Pick one axis with [check] axes, or use `invariant`."

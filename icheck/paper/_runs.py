@@ -42,7 +42,7 @@ def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tu
             raise InputError(f"the population has changed by t = {time:.6g}. Give an earlier `end`.")
         if judgement.obstacle:
             raise InputError("the invariant cannot be followed through this run. `icheck validate` says why.")
-        invariants = judgement.worst.invariants
+        invariants = judgement.worst.figures.invariants
         if Ratios.of(invariants.run).guard:
             raise InputError(
                 "the particles pass near the origin, where V/R has a pole and the paper's f2 has no finite "

@@ -205,6 +205,7 @@ def test_derivatives_across_close_encounters_never_fail_an_exact_run(seed):
     late, lagging = with_late_velocities(arrays), model | {"time": {"velocity_lag": 0.01}}
     for data, stated in ((moment_table(arrays), model), (late, lagging), (moment_table(late, 1.0), lagging)):
         assert icheck.validate(data, stated, 1e-7).verdict != "fail"
+        assert icheck.validate(data, stated | {"constants": {"k": 3.0}}).verdict == "fail"
 
 
 def test_table_without_w_takes_it_from_the_virial_law(ions):

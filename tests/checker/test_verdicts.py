@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rebound
-from scipy.linalg import expm
+from support.awkward import kepler_orbit, with_gaps
 from support.exact import arrays_of, cloud, moment_table, trajectory
 from support.systems import run
 
@@ -131,9 +131,11 @@ def test_close_encounters_between_the_dumps_do_not_fail_an_exact_run(seed):
         )
     model = {"interaction": {"kind": "gravity", "constant": 1.0}, "particles": {"mass": 1 / 12}}
     monitors = {stride: icheck.Monitor(model) for stride in (1, 4, 16)}
+    wrong_force = icheck.Monitor(model | {"interaction": {"kind": "gravity", "constant": 1.5}})
     for dump in range(401):
         simulation.integrate(0.02 * dump)
         state = np.array([[*particle.xyz, *particle.vxyz] for particle in simulation.particles])
+        wrong_force.add(simulation.t, state[:, :3], state[:, 3:])
         for stride, monitor in monitors.items():
             if dump % stride == 0:
                 monitor.add(simulation.t, state[:, :3], state[:, 3:])
@@ -142,6 +144,10 @@ def test_close_encounters_between_the_dumps_do_not_fail_an_exact_run(seed):
             "pass",
             "inconclusive",
         }
+    # The bounds must still mean something: they close in as the dumps thicken, and a wrong force fails.
+    highs = [monitor.report().score_high for monitor in monitors.values()]
+    assert highs == sorted(highs)
+    assert wrong_force.report().verdict == "fail"
 
 
 @pytest.mark.parametrize(
@@ -180,13 +186,14 @@ def test_nothing_moving_proves_nothing():
     assert icheck.validate((np.arange(6.0), drifting, 0 * x), FREE).verdict == "fail"
 
 
-def test_forward_motion_that_drowns_the_rest_is_pointed_out():
+def test_forward_motion_does_not_drown_the_rest():
     x, v = cloud(5)
     arrays = trajectory(
         lambda t, x, v: -np.array([1.0, 1.0, 0.0]) * x, x, v + np.array([0, 0, 1e4]), np.linspace(0, 5, 51)
     )
+    assert icheck.validate(arrays, FREE | {"focusing": {"x": 1.0, "y": 1.0}}).verdict == "pass"
     wrong = FREE | {"focusing": {"x": 1.1, "y": 1.0}}
-    assert 'axes = "xy"' in icheck.validate(arrays, wrong).notes[-1]
+    assert icheck.validate(arrays, wrong).verdict == "fail"
     assert icheck.validate(arrays, wrong | {"check": {"axes": "xy"}}).verdict == "fail"
 
 
@@ -240,14 +247,7 @@ def test_what_cannot_be_judged_is_refused_with_the_remedy(beam, data, tables, me
 @pytest.mark.parametrize("eccentricity", [0.7, 0.95, 0.995])
 def test_an_unresolved_pericentre_does_not_fail_an_exact_orbit(eccentricity, start):
     anomalies = 2 * np.pi * (start + np.arange(301) / 100)
-    eccentric = np.full_like(anomalies, np.pi) + anomalies // (2 * np.pi) * 2 * np.pi
-    for _ in range(50):  # Newton's method on Kepler's equation
-        eccentric -= (eccentric - eccentricity * np.sin(eccentric) - anomalies) / (
-            1 - eccentricity * np.cos(eccentric)
-        )
-    minor, cos, sin = np.sqrt(1 - eccentricity**2), np.cos(eccentric), np.sin(eccentric)
-    x = np.stack([cos - eccentricity, minor * sin], axis=1)[:, None]
-    v = (np.stack([-sin, minor * cos], axis=1) / (1 - eccentricity * cos)[:, None])[:, None]
+    x, v = kepler_orbit(eccentricity, anomalies)
     shares = np.array([[0.9], [-0.1]])
     binary = (
         (anomalies, x * shares, v * shares, np.array([0.1, 0.9])),
@@ -258,6 +258,12 @@ def test_an_unresolved_pericentre_does_not_fail_an_exact_orbit(eccentricity, sta
         for rows in (slice(None), slice(None, None, 3), slice(50), slice(50, 101)):
             data = time[rows], positions[rows], velocities[rows], masses
             assert icheck.validate(data, model, 1e-6).verdict != "fail"
+        # The same dumps do decide where they resolve the orbit: around its apocentre.
+        rows = np.flatnonzero(np.abs(time - 3 * np.pi) < 1.5)
+        assert (
+            icheck.validate((time[rows], positions[rows], velocities[rows], masses), model, 1e-6).verdict
+            == "pass"
+        )
 
 
 def test_round_numbers_are_not_taken_for_rounded_ones():
@@ -296,11 +302,9 @@ def test_massless_particles_are_said_to_go_unchecked():
 def test_rounding_that_an_unstable_map_amplifies_does_not_fail_an_exact_run(
     spacing, stiffness, friction, digits
 ):
-    time = spacing * np.cumsum(np.where(np.arange(24) % 7 == 3, 3, 1))
-    start = np.array(cloud(5, 2))
-    states = np.array(
-        [np.tensordot(expm(t * np.array([[0, 1], [-stiffness, -friction]])), start, 1) for t in time]
+    data, model, _ = with_gaps(spacing, stiffness, friction, digits)
+    verdict = icheck.validate(data, model).verdict
+    # With all digits and the closest dumps, only the overdamped map amplifies enough to excuse a missing verdict.
+    assert verdict in (
+        ("pass",) if (digits, spacing) == (17, 0.5) and friction < 3 else ("pass", "inconclusive")
     )
-    x, v = np.vectorize(lambda value: float(f"{value:.{digits}g}"))(states).swapaxes(0, 1)
-    model = FREE | {"focusing": {"x": stiffness, "y": stiffness}, "friction": {"rate": friction}}
-    assert icheck.validate((time, x, v), model).verdict != "fail"

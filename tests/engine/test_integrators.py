@@ -8,7 +8,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from icheck import Model
-from icheck._model.physics import build_physics
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.grouping import group_particles
 from icheck._simulate.methods import METHODS
 from icheck._simulate.run import frames
 from icheck._simulate.schedule import plan
@@ -48,6 +49,12 @@ def magnetic(t, x, v, piece):
     return smooth(t, x) + rate[:, None] * np.cross(v, [0, 0, 1]) - 0.3 * v
 
 
+def turning(t, x, v, piece):
+    rate, lorentz = np.array([0, 0, 0.8 + 0.3 * t]), np.cross(v, [1.5, np.cos(2 * t), 0])
+    inertial = 2 * np.cross(rate, v) + np.cross(rate, np.cross(rate, x)) + np.cross([0, 0, 0.3], x)
+    return smooth(t, x) + (CHARGES / MASSES)[:, None] * lorentz - inertial
+
+
 # The model's tables, the acceleration in each piece between the edges, and the edges.
 SETTINGS = {
     "drive": ({"focusing": SMOOTH}, lambda t, x, v, piece: smooth(t, x), ()),
@@ -56,6 +63,11 @@ SETTINGS = {
     "friction": (
         {"focusing": SMOOTH, "friction": {"rate": "0.8 + 0.5*cos(4*t)"}},
         lambda t, x, v, piece: smooth(t, x) - (0.8 + 0.5 * np.cos(4 * t)) * v,
+        (),
+    ),
+    "tilted field in a turning frame": (
+        {"focusing": SMOOTH, "magnetic": {"x": 1.5, "y": "cos(2*t)"}, "frame": {"rotation": "0.8 + 0.3*t"}},
+        turning,
         (),
     ),
     "magnetic": (
@@ -177,9 +189,10 @@ def test_dumps_do_not_disturb_the_run(integrator):
 
 
 def test_a_step_on_an_edge_does_not_depend_on_those_planned_with_it():
-    physics = build_physics(Model(interaction=PAIR, **SETTINGS["edges on the grid"][0]), "xyz")
+    dynamics = build_dynamics(Model(interaction=PAIR, **SETTINGS["edges on the grid"][0]), "xyz")
+    grouping = group_particles(dynamics, MASSES, CHARGES)
     alone, first = (
-        plan(physics, METHODS["euler"], starts, starts + 0.1, 100.0).stages[0]
+        plan(dynamics, grouping, METHODS["euler"], starts, starts + 0.1, 100.0).stages[0]
         for starts in (np.array([0.25]), np.array([0.25, 90.0]))
     )
     assert alone[0] > 0.25

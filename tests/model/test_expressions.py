@@ -86,7 +86,8 @@ def test_separated_terms_add_up(source, harmonic):
     terms = separate(parse(source, POINT))
     total = sum(evaluate(term.drive, {"t": POINT["t"]}) * evaluate(term.shape, POINT) for term in terms)
     assert total == pytest.approx(value(source))
-    assert "".join(sorted(term.harmonic_axis or "" for term in terms)) == harmonic
+    squares = (term.powers for term in terms if term.rest == 1.0 and sorted(term.powers) == [0, 0, 2])
+    assert "".join(sorted("xyz"[powers.index(2)] for powers in squares)) == harmonic
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ def test_a_killed_worker_changes_nothing(tmp_path, request, on_cluster):
     shared = reduce_data(reader, 1e-4, 2, request.getfixturevalue("scheduler") if on_cluster else None).series
     assert (tmp_path / "killed").exists()
     for name, column in serial.columns().items():
-        np.testing.assert_array_equal(getattr(shared, name), column)
+        np.testing.assert_array_equal(shared.columns()[name], column)
 
 
 def test_the_trees_error_is_in_the_floor():

@@ -5,11 +5,14 @@ import shutil
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 from support.command import SAMPLES, command
+from support.written_out import System, Trial
 
 import icheck
+from icheck._report.formatting import toml_lines
 
 SPRING = SAMPLES / "paper-spring"
 WRONG = SAMPLES / "lammps-wrong-force"
@@ -193,3 +196,26 @@ def test_init_hands_out_a_stored_model(tmp_path):
     assert after["score"] == before["score"]
     sources = [report["provenance"]["model_source"] for report in (before, after)]
     assert sources == ["stored in the data", str(tmp_path / "model.toml")]
+
+
+def test_a_baseline_is_held_by_its_upper_bound_and_by_the_parts_that_it_has(tmp_path):
+    def status(steps, baseline):
+        trial = Trial(System((0.0, 0.0, 0.0), (6.8, -6.8, 0.0), drift=1e4), periods=2, steps=steps)
+        np.savez(tmp_path / "run.npz", **trial.run(steps // 32))
+        (tmp_path / "model.toml").write_text("\n".join(toml_lines(trial.model)))
+        (tmp_path / "before.json").write_text(json.dumps(baseline))
+        flags = ("--baseline", tmp_path / "before.json") if baseline else ()
+        return command("validate", tmp_path / "run.npz", "--tolerance", 1e-3, "--json", "-", *flags)
+
+    fine, coarse = (status(steps, None).json for steps in (256, 64))
+    assert (status(256, fine).status, status(64, fine).status) == (0, 1)
+    # The floor of a fail may reach only to the lower bound, and is no upper one.
+    assert status(64, fine | {"score_high": coarse["score"]}).status == 0
+    # Before planes were checked, this fast bunch scored far lower. That is no reason to fail it now.
+    invariants = fine["score_parts"]["invariants"]
+    earlier = {key: fine[key] for key in ("schema", "verdict", "tolerance")} | {
+        "score": invariants,
+        "floor": 1e-10,
+    }
+    assert invariants < fine["score"] / 100
+    assert status(256, earlier).status == 0

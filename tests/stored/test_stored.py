@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+from support.command import command
 
 import icheck
 
@@ -33,3 +34,36 @@ def test_a_reduced_series_gives_the_score_of_its_release(name, stored):
     assert report.verdict == stored["verdict"]
     # The ODE tolerance of 1e-10 is 3e-4 of the smallest of these scores.
     assert (report.score, report.delta_i) == pytest.approx((stored["score"], stored["delta_i"]), rel=1e-3)
+
+
+def test_a_version_1_series_says_what_it_cannot_check():
+    """Its cloud is a thousand times thinner along y, where the focusing is 5 % off."""
+    report = icheck.validate(FOLDER / "sums-flat.h5")
+    assert (report.verdict, report.score_parts["planes"], report.planes) == ("pass", None, {})
+    assert any("format 1" in note and "thin plane" in note for note in report.notes)
+
+
+@pytest.mark.parametrize("name", ["sums.h5", "sums-ungrouped.h5", "sums-anharmonic.h5", "sums-table.h5"])
+def test_a_version_1_series_can_be_stored_anew(tmp_path, name):
+    assert command("reduce", FOLDER / name, "-o", tmp_path / name).status == 0
+    before, after = (
+        icheck.validate(path).to_dict() | {"provenance": 0} for path in (FOLDER / name, tmp_path / name)
+    )
+    assert after == before
+
+
+@pytest.mark.parametrize("tables", [{"frame": {"rotation": 1}}, {"magnetic": {"x": 1}}])
+def test_a_version_1_series_refuses_forces_that_need_more_sums(tables):
+    model = icheck.validate(FOLDER / "sums-flat.h5").provenance["model"]
+    with pytest.raises(icheck.InputError, match="reduce"):
+        icheck.validate(FOLDER / "sums-flat.h5", model | tables)
+
+
+def test_a_version_2_series_gives_the_report_of_its_release():
+    """It has two species, a tilted field, a turning frame and a quartic term, and its pair force is 10 % off."""
+    folder = FOLDER.with_name("version-2")
+    stored, report = icheck.Report.from_file(folder / "report.json"), icheck.validate(folder / "sums.h5")
+    assert stored.to_dict() == json.loads((folder / "report.json").read_text())
+    assert report.planes == pytest.approx(stored.planes, rel=1e-6)
+    assert (report.verdict, report.score) == ("fail", pytest.approx(stored.score, rel=1e-6))
+    assert report.diagnosis[0].value == pytest.approx(1.1, abs=0.005)

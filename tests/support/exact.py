@@ -1,8 +1,11 @@
 """Runs made with SciPy's DOP853 and hand-written forces, which share no code with icheck."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
+from scipy.spatial.distance import pdist
 
 
 def cloud(count, dimensions=3, seed=0, speed=0.3):
@@ -37,20 +40,35 @@ def trajectory(acceleration, x, v, times, edges=()):
     return {"time": times, "positions": states[:, 0], "velocities": states[:, 1]}
 
 
-def moment_table(arrays, constant=None, softening=0.0):
-    """The table of interface names; with W and S_pair for unit charges if `constant` is given."""
+def moment_table(arrays, constant=None, softening=0.0, cross=False, tensor=False, planar=False):
+    """The table of interface names; with W and S_pair for unit charges if `constant` is given.
+
+    `cross` adds the moments between the axes, and `tensor` each axis's share of the pair virial.
+    """
     x, v = arrays["positions"], arrays["velocities"]
-    table = {"t": arrays["time"]}
-    for place, axis in enumerate("xyz"[: x.shape[2]]):
-        table[axis * 2] = (x[..., place] ** 2).sum(axis=1)
-        table[f"{axis}v{axis}"] = (x[..., place] * v[..., place]).sum(axis=1)
-        table[f"v{axis}" * 2] = (v[..., place] ** 2).sum(axis=1)
+    axes, table = "xyz"[: x.shape[2]], {"t": arrays["time"]}
+    for i, j in [(i, i) for i in range(len(axes))] + list(combinations(range(len(axes)), 2)) * cross:
+        a, b = axes[i], axes[j]
+        for name, left, right in ((a + b, x, x), (f"{a}v{b}", x, v), (f"{b}v{a}", v, x), (f"v{a}v{b}", v, v)):
+            table[name] = (left[..., i] * right[..., j]).sum(axis=1)
     if constant is not None:
-        first, second = np.triu_indices(x.shape[1], 1)
-        squares = ((x[:, first] - x[:, second]) ** 2).sum(axis=2)
-        table["W"] = constant * ((squares + softening**2) ** -0.5).sum(axis=1)
-        table["S_pair"] = constant * (squares * (squares + softening**2) ** -1.5).sum(axis=1)
+        table |= zip(
+            ("W", "S_pair"),
+            constant * np.transpose([_pair_sums(frame, softening, planar) for frame in x]),
+            strict=True,
+        )
+    for axis, name in enumerate(axes * tensor):
+        table[f"{name}f{name}"] = [constant * _pair_sums(frame, softening, planar, axis)[1] for frame in x]
     return pd.DataFrame(table)
+
+
+def _pair_sums(x, softening, planar, axis=None):
+    squares = pdist(x, "sqeuclidean")
+    along, softened = squares if axis is None else pdist(x[:, [axis]], "sqeuclidean"), squares + softening**2
+    if planar:
+        return -np.log(softened).sum() / 2, (along / softened).sum()
+    inverse = 1 / np.sqrt(softened)
+    return inverse.sum(), (along * inverse / softened).sum()
 
 
 def arrays_of(frames):

@@ -68,3 +68,9 @@ def _bisect(switch: Call, constants: Mapping[str, float], samples: Floats) -> Fl
         if len(left) > MAX_EDGES:
             raise InputError(f"{switch.name}() switches too often to follow. Check its units.")
     return np.asarray(right)
+
+
+def has_jumps(node: Node) -> bool:
+    """Whether a function that jumps is applied to something that depends on t."""
+    jumping = ("step", "square", "sign", "floor", "ceil", "mod")
+    return any(isinstance(part, Call) and part.name in jumping and "t" in names(part) for part in walk(node))

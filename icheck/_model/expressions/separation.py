@@ -43,13 +43,6 @@ class Product:
             shape = multiply(shape, power(axis, exponent))
         return shape
 
-    @property
-    def harmonic_axis(self) -> str | None:
-        """The axis, if the shape is that coordinate squared."""
-        if self.rest == 1.0 and sorted(self.powers) == [0, 0, 2]:
-            return AXES[self.powers.index(2)]
-        return None
-
 
 def separate(node: Node) -> list[Product]:
     """Terms whose sum is `node`, no two of the same shape."""

@@ -1,0 +1,71 @@
+"""All the curves whose largest value is the score."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._between.run import Run
+from icheck._laws.intervals import Intervals, Source, solve_intervals
+from icheck._laws.invariants import CURVES, Invariants
+from icheck._laws.laws import TRACE_LAWS
+from icheck._laws.planes import Planes
+
+PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The invariants' four curves, then one for each of the planes' L laws. Curves are (4 + L, F)."""
+
+    run: Run
+    intervals: Intervals
+    invariants: Invariants
+    planes: Planes
+    rounding: float  # the relative error of the stored numbers
+
+    @classmethod
+    def of(cls, run: Run, rounding: float) -> "Figures":
+        """Raises `UnresolvedError` if the dumps are too far apart for the laws to be followed."""
+        intervals, at_dumps = solve_intervals(run)
+        return cls(
+            run,
+            intervals,
+            Invariants.of(run, intervals, at_dumps),
+            Planes.of(run, intervals, rounding),
+            rounding,
+        )
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """The run's own, with their signs."""
+        return self.curves(Source.DEFECT)
+
+    def by_plane(self) -> dict[str, Floats]:
+        """(F,) for each plane that has a law: the largest of its curves. Single axes come first."""
+        curves, names = np.abs(self.deviations[PARTS["planes"]]), np.array(self.planes.names)
+        checked = sorted(
+            set(names[self.planes.weights.any(axis=1)].tolist()), key=lambda name: (len(name), name)
+        )
+        return {name: curves[names == name].max(axis=0) for name in checked}
+
+    def curves(self, source: Source, in_quadrature: bool = False) -> Floats:
+        return self.accumulate(
+            self.intervals.increments[source], self.intervals.integrals[source], in_quadrature
+        )
+
+    def accumulate(self, increments: Floats, by_law: Floats, in_quadrature: bool = False) -> Floats:
+        """The curves of `increments` (4, I) to the invariants, and `by_law` (3 + L, I) to the laws."""
+        planes = self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature)
+        return np.vstack([self.invariants.accumulate(increments, in_quadrature), planes])
+
+    def joined(self, invariants: Floats | float, planes: Floats | float) -> Floats:
+        """An array like the curves, from its two parts."""
+        whole = np.empty(self.deviations.shape)
+        whole[PARTS["invariants"]], whole[PARTS["planes"]] = invariants, planes
+        return whole
+
+    def by_law(self, by_law: Floats) -> Floats:
+        """`accumulate` in quadrature, for errors (3 + L, I) that are given for the laws alone."""
+        return self.accumulate(np.vstack([by_law[:TRACE_LAWS], by_law[:1]]), by_law, in_quadrature=True)

@@ -1,0 +1,109 @@
+"""The plane figure: each plane's laws over one crossing time, against that plane's own sizes.
+
+The invariants add up all planes, so a thin plane, or any plane of a fast bunch, hardly counts in them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._between.run import Run
+from icheck._laws.intervals import Intervals, Source
+from icheck._laws.laws import TRACE_LAWS, PlaneLaw, plane_laws
+from icheck._laws.scales import Scales
+from icheck._numerics.jit import kernel
+
+# A sound run's figure is up to 16 times what its invariants give, so with this weight they set its score.
+WEIGHT = 1 / 20
+
+
+@dataclass(frozen=True)
+class Planes:
+    """A curve for each of L laws, weighted as it enters the score.
+
+    Attributes:
+        weights: (L, F): WEIGHT over the size of each law's value; 0 for a plane that is lost.
+        crossings: (L, F): by the faster of the law's axes.
+    """
+
+    run: Run
+    intervals: Intervals
+    laws: list[PlaneLaw]
+    scales: Scales
+    weights: Floats
+    crossings: Floats
+
+    @classmethod
+    def of(cls, run: Run, intervals: Intervals, rounding: float) -> "Planes":
+        laws, scales, size = plane_laws(run), Scales.of(run, intervals, rounding), len(run.dynamics.axes)
+        weights, crossings = np.zeros((2, len(laws), len(run.series)))
+        for law, weight, passed in zip(laws, weights, crossings, strict=True):
+            axes = [coordinate % size for coordinate in law.coordinates]
+            passed[1:] = np.cumsum(
+                np.maximum(np.diff(scales.crossings[axes[0]]), np.diff(scales.crossings[axes[-1]]))
+            )
+            if len(axes) == 1 and scales.is_seen[axes[0]]:
+                weight[:] = WEIGHT / (scales.of_centroid[law.coordinates[0]] * np.sqrt(run.series.total_mass))
+            elif scales.has_width[axes].all():
+                first, second = law.coordinates
+                sizes = scales.of_cloud
+                mirror = sizes[second - size] * sizes[first + size] if law.angular else 0.0
+                weight[:] = WEIGHT / (sizes[first] * sizes[second] + mirror)
+        return cls(run, intervals, laws, scales, weights, crossings)
+
+    def axes_of(self, law: PlaneLaw) -> list[int]:
+        return sorted({coordinate % len(self.run.dynamics.axes) for coordinate in law.coordinates})
+
+    @property
+    def names(self) -> list[str]:
+        """The plane of each law: such as "y", or "xy" for a law between two."""
+        return ["".join(self.run.dynamics.axes[axis] for axis in self.axes_of(law)) for law in self.laws]
+
+    def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
+        """(L, F): the most that `increments` (L, I) add up to within a crossing time, or the root of their squares."""
+        return _largest_gains(np.ascontiguousarray(increments), self.crossings, self.weights, in_quadrature)
+
+    def curves(self, source: Source = Source.DEFECT, in_quadrature: bool = False) -> Floats:
+        return self.accumulate(self.intervals.integrals[source, TRACE_LAWS:], in_quadrature)
+
+    def from_relative_errors(self, errors: Floats) -> Floats:
+        """(L, F): what errors (D, F), relative to each axis's own sizes, can do to the curves."""
+        by_law = [errors[axes[0]] + errors[axes[-1]] for axes in map(self.axes_of, self.laws)]
+        return np.where(self.weights > 0, WEIGHT * np.reshape(by_law, self.weights.shape), 0.0)
+
+
+@kernel()
+def _largest_gains(increments: Floats, crossings: Floats, weights: Floats, in_quadrature: bool) -> Floats:
+    """An interval that the window cuts counts with its share. Two queues hold the extremes within the window."""
+    laws, dumps = weights.shape
+    curves, totals, queues = np.zeros((laws, dumps)), np.zeros(dumps), np.zeros((2, dumps), dtype=np.int64)
+    heads, tails = np.zeros(2, dtype=np.int64), np.zeros(2, dtype=np.int64)
+    for law in range(laws):
+        passed, before, unit = crossings[law], 0, weights[law, -1]  # the unit keeps squares in range
+        heads[:], tails[:], queues[:, 0] = 0, 1, 0
+        for dump in range(1, dumps):
+            step = increments[law, dump - 1] * unit
+            totals[dump] = totals[dump - 1] + (step * step if in_quadrature else step)
+            start = passed[dump] - 1
+            while before + 1 < dump and passed[before + 1] <= start:
+                before += 1
+            share = (start - passed[before]) / (passed[before + 1] - passed[before]) if start > 0 else 0.0
+            gain = totals[dump] - totals[before] - share * (totals[before + 1] - totals[before])
+            for side in range(0 if in_quadrature else 2):
+                while (
+                    tails[side] > heads[side]
+                    and (totals[queues[side, tails[side] - 1]] > totals[dump]) == side
+                ):
+                    tails[side] -= 1
+                queues[side, tails[side]] = dump
+                tails[side] += 1
+                while queues[side, heads[side]] <= before:
+                    heads[side] += 1
+                other = totals[dump] - totals[queues[side, heads[side]]]
+                gain = other if abs(other) > abs(gain) else gain
+            if unit > 0:
+                curves[law, dump] = (np.sqrt(abs(gain)) if in_quadrature else gain) * (
+                    weights[law, dump] / unit
+                )
+    return curves

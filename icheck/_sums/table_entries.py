@@ -1,0 +1,32 @@
+"""Which second moments a table must hold for the laws of a model to close."""
+
+from collections.abc import Collection
+from itertools import product
+
+from icheck._dynamics.dynamics import Dynamics, Grouping
+from icheck._sums.sums import Entry, all_entries, entry_of
+
+
+def closed_entries(known: Collection[Entry], dynamics: Dynamics, grouping: Grouping) -> tuple[Entry, ...]:
+    """Those of the `known` entries that F mixes with no unknown one."""
+    blocks = dynamics.blocks(grouping)
+    return tuple(entry for entry in all_entries(2 * len(blocks)) if _mixed_with(entry, blocks) <= set(known))
+
+
+def missing_entries(known: Collection[Entry], dynamics: Dynamics, grouping: Grouping) -> list[Entry]:
+    """The unknown entries that F mixes into an axis's own moments."""
+    blocks = dynamics.blocks(grouping)
+    needed = {entry for axis in range(len(blocks)) for entry in _mixed_with((axis, axis), blocks)}
+    return sorted(needed - set(known))
+
+
+def _mixed_with(entry: Entry, blocks: list[list[int]]) -> set[Entry]:
+    size = len(blocks)
+    rows, columns = ([axis + kind for axis in blocks[place % size] for kind in (0, size)] for place in entry)
+    return {entry_of(row, column) for row, column in product(rows, columns)}
+
+
+def column_name(entry: Entry, axes: str) -> str:
+    """Such as xy, xvy or vxvy."""
+    coordinates = [*axes, *(f"v{axis}" for axis in axes)]
+    return coordinates[entry[0]] + coordinates[entry[1]]

@@ -1,0 +1,91 @@
+"""The errors of what is computed, or modelled, only approximately."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._dynamics.building import build_dynamics
+from icheck._dynamics.dynamics import Deviation
+from icheck._laws.figures import Figures
+from icheck._laws.intervals import Source
+from icheck._laws.laws import TRACE_LAWS, Laws
+from icheck._laws.rates import PairRates
+from icheck._model.schema import Model
+
+TABLE_SAFETY = 2.0
+
+
+def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
+    """A band for each cause that applies."""
+    series, bands = figures.run.series, {"ode": _ode(figures)}
+    if series.pair_error.any():
+        bands["pair_sums"] = _pair_sums(figures)
+    if series.lag_error.any():
+        bands["velocity_lag"] = figures.joined(_in_energy(figures, series.lag_error), 0.0)
+    if neglected := series.neglected.max():
+        bands["neglected"] = neglected * figures.joined(
+            np.maximum(_force_scale(figures), 1.0), _unit(figures)
+        )
+    if model.focusing and model.focusing.table and model.focusing.interpolation is None:
+        # The rows sample a smooth k(t). Another spline shows how well they pin it down.
+        dynamics = build_dynamics(model, series.layout.axes, Deviation(table_degree=5))
+        other = Figures.of(replace(figures.run, dynamics=dynamics), figures.rounding).deviations
+        bands["focusing_table"] = TABLE_SAFETY * np.maximum.accumulate(
+            np.abs(other - figures.deviations), axis=1
+        )
+    return bands
+
+
+def _unit(figures: Figures) -> Floats:
+    return figures.planes.from_relative_errors(np.ones(figures.planes.scales.crossings.shape))
+
+
+def _ode(figures: Figures) -> Floats:
+    least = figures.run.ode_tolerance
+    return figures.joined(np.abs(figures.invariants.curves(Source.ODE)) + least, least * _unit(figures))
+
+
+def _pair_sums(figures: Figures) -> Floats:
+    run, series = figures.run, figures.run.series
+    typical = series.pair_error.mean() / (np.abs(series.sums.pair_virial).mean() + np.finfo(float).tiny)
+    scaled = typical * np.abs(figures.invariants.curves(Source.PAIR_SCALE))
+    band = figures.joined(_in_energy(figures, series.pair_error) + scaled, 0.0)
+    if series.tensor_error.any():
+        errors = PairRates(replace(series.sums, pair_tensor=series.tensor_error), run.fields(series.time))
+        rates = Laws(run).rates(errors)[TRACE_LAWS:]
+        band += figures.joined(
+            0.0, figures.planes.accumulate(np.maximum(rates[:, :-1], rates[:, 1:]) * np.diff(series.time))
+        )
+    return band
+
+
+def lag_drift(figures: Figures) -> Floats | float:
+    """How much of the curves can have built up from the second-order term that taking out a lag leaves.
+
+    A leapfrog code has no such term. In any other it fakes a deviation, so it only lowers the lower bound.
+    """
+    if not figures.run.series.lag_error.any():
+        return 0.0
+    run, time, scales = figures.run, figures.run.series.time, figures.planes.scales
+    typical = run.series.lag_error.mean() / run.sizes[0].mean()
+    bends = np.gradient(np.gradient(run.series.sums.centred.vv, time, axis=1), time, axis=1)
+    squares = (
+        np.abs(bends) / scales.of_cloud[len(bends) :] ** 2 + np.gradient(scales.crossings, time, axis=1) ** 2
+    )
+    relative = typical + run.series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True) * np.ones(
+        len(time)
+    )
+    return figures.joined(typical * _force_scale(figures), figures.planes.from_relative_errors(relative))
+
+
+def _force_scale(figures: Figures) -> Floats:
+    """(4, F): what a force that is off by its whole size does to the invariants."""
+    pair, external = (
+        figures.invariants.curves(source) for source in (Source.PAIR_SCALE, Source.EXTERNAL_SCALE)
+    )
+    return np.asarray(np.maximum(np.abs(pair), np.abs(external)))
+
+
+def _in_energy(figures: Figures, errors: Floats) -> Floats:
+    return figures.invariants.from_errors_at_dumps(np.outer([1.0, 0.0, 0.0], errors))

@@ -1,0 +1,84 @@
+"""How much of the curves a close encounter between two dumps can account for.
+
+The dumps see only the tails of its 1/r spike, whose area grows with the logarithm of its height. That can
+fake a deviation, but would cancel a true one only by a fluke.
+"""
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._between.run import Run
+from icheck._laws.figures import PARTS, Figures
+from icheck._laws.intervals import Source
+from icheck._laws.laws import Laws
+from icheck._laws.rates import FieldRates, PairRates
+
+ENCOUNTER_SAFETY, END_SAFETY = 30.0, 10.0
+_POINTS = 5  # of the polynomial that each dump is set against
+_OUTER = 3  # dumps that are suspects; as many more show what is usual
+_ROWS = 2 * _OUTER + _POINTS
+OUTLIER = 3.0
+PASSING = 1.0  # times what the dumps show
+
+
+def encounter_error(figures: Figures, derived: Floats | None) -> Floats | float:
+    """`derived` is the band for pair sums that come from a derivative, which an encounter spoils at the dumps too."""
+    run, law = figures.run, figures.run.dynamics.pair
+    if not (run.summed_terms or (law and not law.logarithmic)):
+        return 0.0
+    sharpness = 1.0
+    if law and law.softening and not any(any(term.force) for term in run.summed_terms):
+        # No spike is shorter than the time that two particles take to pass within the softening length.
+        speed = np.sqrt(2 * (run.series.sums.centred.vv.sum(axis=0) / run.series.total_mass).max())
+        sharpness = min(speed * np.diff(run.series.time).max() / law.softening / ENCOUNTER_SAFETY, 1.0)
+    within = figures.curves(Source.ENCOUNTERS, in_quadrature=True)
+    if derived is not None:
+        within += figures.curves(Source.ROUGHNESS, in_quadrature=True) + np.maximum.accumulate(
+            derived, axis=1
+        )
+    band = sharpness * (ENCOUNTER_SAFETY * within + END_SAFETY * figures.by_law(_end_spikes(run)))
+    # An encounter turns the particles in every plane, whichever one the dumps happen to show it in.
+    of_planes = np.maximum.accumulate(band[PARTS["planes"]].max(axis=0, initial=0.0))
+    return figures.joined(band[PARTS["invariants"]], of_planes)
+
+
+def passing_error(figures: Figures, encounters: Floats | float) -> Floats | float:
+    """How much larger the curves can have been during an encounter that the dumps do not resolve.
+
+    A symplectic step's error peaks there and mostly goes again.
+    """
+    law = figures.run.dynamics.pair
+    return np.minimum(encounters, PASSING * np.abs(figures.deviations)) if law and not law.softening else 0.0
+
+
+def _end_spikes(run: Run) -> Floats:
+    """(3 + L, I): what a spike within a few dumps of the start or the end can add to each law.
+
+    The highest difference of a one-sided stencil gives its outer points almost no weight, and orbits are
+    often started at their pericentre.
+    """
+    laws = Laws(run)
+    increments = np.zeros((len(laws), len(run.series) - 1))
+    for end, rows in ((0, slice(_ROWS)), (-1, slice(-1, -_ROWS - 1, -1))) if len(run.series) >= _ROWS else ():
+        time, sums = run.series.time[rows], run.series[rows].sums
+        if len(run.dynamics.edges(np.sort(time))):
+            continue  # their corners would pass for spikes
+        fields = run.fields(np.full(_ROWS, time[0]))
+        rates = laws.rates(FieldRates(sums, fields), PairRates(sums, fields))
+        increments[:, end] = abs(time[1] - time[0]) / 2 * _spike(time, rates)
+        # At the very pericentre the power is zero, and only the potential shows it.
+        increments[0, end] += _spike(time, fields.strengths * sums.potential).sum()
+    return increments
+
+
+def _spike(time: Floats, values: Floats) -> Floats:
+    """(Q,): by how much more the first of `values` (Q, F) miss the curve of the next ones than later ones do."""
+    misses = []
+    for first in range(2 * _OUTER):
+        rows = slice(first + 1, first + 1 + _POINTS)
+        places = (time[rows] - time[first]) / (time[rows][-1] - time[first])
+        weights = [np.prod([other / (other - own) for other in places if other != own]) for own in places]
+        misses.append(np.abs(values[:, first] - values[:, rows] @ weights))
+    return np.asarray(
+        np.maximum(np.max(misses[:_OUTER], axis=0) - OUTLIER * np.max(misses[_OUTER:], axis=0), 0)
+    )

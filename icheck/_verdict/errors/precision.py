@@ -1,0 +1,52 @@
+"""The error from the digits that the file was written with."""
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._between.interpolant import over_interpolants
+from icheck._laws.figures import PARTS, Figures
+from icheck._laws.intervals import Source
+from icheck._laws.laws import TRACE_LAWS
+
+NOISE_OVER_SCORE = 10.0
+
+
+def _averaging(figures: Figures) -> float:
+    """The sums' error over that of the stored numbers. Single particles' errors average out; a table's do not."""
+    series = figures.run.series
+    return 1.0 if series.layout.from_table else float(2 / np.sqrt(series.count[0]))
+
+
+def precision_error(figures: Figures) -> Floats:
+    run, series, invariants, planes = figures.run, figures.run.series, figures.invariants, figures.planes
+    noise, size = figures.rounding * _averaging(figures), len(run.dynamics.axes)
+    timing = series.time_error * np.abs(invariants.at_dumps.rates)
+    of_invariants = invariants.from_errors_at_dumps(noise * run.sizes + timing[:TRACE_LAWS])
+
+    # A plane's digits are spent on its distance from the origin. Errors as wide as the plane do not average out.
+    blur = (planes.scales.resolution / planes.scales.of_cloud).reshape(2, size, -1).sum(axis=0)
+    relative = blur * (_averaging(figures) + blur)
+    if series.layout.constants_from_file:
+        scales = np.abs(invariants.curves(Source.PAIR_SCALE))
+        scales += np.abs(invariants.curves(Source.EXTERNAL_SCALE)) * bool(run.dynamics.field_terms)
+        of_invariants += 2 * figures.rounding * scales
+        relative += 2 * figures.rounding
+    of_planes = planes.from_relative_errors(relative) + 2 * timing[TRACE_LAWS:] * planes.weights
+    band = figures.joined(of_invariants, np.maximum.accumulate(of_planes, axis=1))
+
+    # Short numbers may be exact and not rounded. Rounding errors would show in the curves as noise.
+    largest, names = np.abs(figures.deviations).max(axis=1), np.array(planes.names)
+    by_plane = [[largest[PARTS["planes"]][names == name].max()] for name in names]
+    shown = figures.joined(largest[PARTS["invariants"]].max(), np.reshape(by_plane, (-1, 1)))
+    return np.asarray(np.minimum(band, NOISE_OVER_SCORE * shown))
+
+
+def amplified_rounding(figures: Figures) -> float:
+    """The relative error that the rounding can grow to from one dump to the next, if the map is unstable."""
+    run = figures.run
+    steps = np.concatenate(over_interpolants(run, lambda interpolant: interpolant.steps))
+    factors = np.abs(np.linalg.eigvals(np.nan_to_num(steps)))
+    # Squared, for second moments.
+    return float(
+        (figures.rounding + run.ode_tolerance) * (factors.max(axis=-1) / factors.min(axis=-1)).max() ** 2
+    )

@@ -1,0 +1,30 @@
+"""The error of the sums between the dumps."""
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._laws.figures import Figures
+from icheck._laws.intervals import Source
+
+DOUBT = 3.0  # times the estimated error: what a deviation must exceed to count as the run's
+# Roughness is what changes from dump to dump. Only what changes twice as fast spoils an integral.
+ROUGH_SHARE = 0.5
+
+
+def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
+    """How much of a deviation interpolation can hide, and how much it can fake.
+
+    An error that is independent of the deviation fakes one easily, but hides it at every dump only by a fluke.
+    So the first is a best estimate, and the second has a margin. The parts' squares add up.
+    """
+    rough, rest = (
+        figures.curves(Source.ROUGHNESS, in_quadrature=True) ** 2,
+        figures.curves(Source.DEGREE) ** 2,
+    )
+    # Only the size of the aliasing error is known. It may add up, or it may not.
+    for in_quadrature in () if figures.run.is_linear else (False, True):
+        rest += figures.joined(figures.invariants.curves(Source.ALIASED_ENERGY, in_quadrature), 0.0) ** 2
+        rest += figures.curves(Source.ALIASED_VIRIAL, in_quadrature) ** 2
+    faked = DOUBT * np.sqrt(rest + rough)
+    # In a linear run the error comes from the deviation itself.
+    return faked if figures.run.is_linear else np.sqrt(rest + ROUGH_SHARE**2 * rough), faked

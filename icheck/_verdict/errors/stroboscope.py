@@ -1,0 +1,47 @@
+"""An error that comes and goes between two dumps, so that they never see it."""
+
+import numpy as np
+
+from icheck._arrays import EPSILON, Floats
+from icheck._between.run import Run
+from icheck._laws.figures import Figures
+
+# With one dump a period, about half the drive is unseen, and the true score can be 60 times that of the dumps.
+STROBOSCOPE = 40.0
+NATURAL = 12.0
+
+
+def hidden_error(figures: Figures) -> Floats:
+    """How far the curves could be from the dense ones. An integrator's error swings with the drive and with the
+    particles, and dumps in step with either see only its slow part."""
+    drive = STROBOSCOPE * figures.intervals.unseen_drive.mean() ** 2
+    # Of a steady force's effect on an oscillation, the dumps see only this sine.
+    motion = 1 / max(figures.intervals.detuning.mean(), EPSILON) - 1
+    size, changes = (np.abs(part).max(axis=0) for part in (figures.deviations, np.diff(figures.deviations)))
+    hidden = drive * np.append(changes, changes[-1]) + NATURAL * motion * size
+    if figures.run.dynamics.pair is None:
+        # Interpolation is then exact, so no other band grows as the dumps thin out.
+        # At a quarter turn between dumps, they see only two phases of the second moments' swing.
+        turns = np.diff(figures.planes.scales.crossings).mean(axis=1).max() / (np.pi / 2)
+        hidden += (drive + drive**2 + min(turns, 1.0) ** 4) * size
+    return figures.joined(hidden, hidden)
+
+
+def dumped_only_in_drifts(run: Run) -> bool:
+    """Whether forces act, but never just before a dump, or never just after one.
+
+    Velocities that are stored late, or early, then give the very dumps of a sound run. Beam codes are
+    exempt: they give all coordinates at one place along the line.
+    """
+    time = run.series.time
+    if not run.is_linear or np.isfinite(run.series.reference_momentum).any():
+        return False
+
+    def forces_act(t: Floats) -> bool:
+        return any(values.any() for values in run.fields(t).forces().values())
+
+    nudge = 1e-6 * np.diff(time)
+    if forces_act(time[1:] - nudge) and forces_act(time[:-1] + nudge):
+        return False
+    between = np.union1d(time, run.dynamics.edges(time))
+    return forces_act((between[:-1] + between[1:]) / 2)

@@ -1,0 +1,39 @@
+"""The errors that come from a plane's being much thinner, or colder, than another."""
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._laws.figures import Figures
+from icheck._laws.planes import WEIGHT
+
+
+def leak_error(figures: Figures) -> Floats:
+    """How much of a plane's curves may be the share that it got of the widest plane's small errors.
+
+    Rounding mixes the planes where coordinates were turned, and so does the physics that we leave out.
+    """
+    scales, size = figures.planes.scales, len(figures.run.dynamics.axes)
+    sizes = scales.of_cloud.reshape(2, size, -1)
+    widest = sizes[:, scales.has_width if scales.has_width.any() else slice(None)].max(axis=1, keepdims=True)
+    share = figures.rounding + figures.run.series.neglected.max()
+    return figures.joined(0.0, figures.planes.from_relative_errors(share * (widest / sizes).max(axis=0)))
+
+
+def unchecked_axes(figures: Figures) -> list[int]:
+    """Those whose forces no law of their own checks, since a table lacks their share of the pair virial."""
+    run, planes, size = figures.run, figures.planes, len(figures.run.dynamics.axes)
+    checked = {law.coordinates for law in planes.laws}
+    wide = np.flatnonzero(planes.scales.has_width).tolist() if run.series.layout.has_planes else []
+    return [axis for axis in wide if (axis, size + axis) not in checked]
+
+
+def dilution(figures: Figures) -> float:
+    """How many times the invariants' score an unchecked plane's error can be, as it enters the score.
+
+    The invariants see that plane only by its share of the energy.
+    """
+    speeds = figures.planes.scales.of_cloud[len(figures.run.dynamics.axes) :, -1]
+    return max(
+        (float(WEIGHT * (speeds @ speeds) / speeds[axis] ** 2) for axis in unchecked_axes(figures)),
+        default=0.0,
+    )
