@@ -17,7 +17,7 @@ from icheck._verdict.errors.approximations import approximation_errors, lag_drif
 from icheck._verdict.errors.encounters import encounter_error, passing_error
 from icheck._verdict.errors.peaks import between_dumps
 from icheck._verdict.errors.precision import amplified_rounding, precision_error
-from icheck._verdict.errors.sampling import DOUBT, interpolation_error
+from icheck._verdict.errors.sampling import DOUBT, end_error, interpolation_error
 from icheck._verdict.errors.stroboscope import dumped_only_in_drifts, hidden_error
 from icheck._verdict.errors.thin_planes import dilution, leak_error
 
@@ -97,6 +97,7 @@ def _assess(run: Run, model: Model, rounding: float) -> Assessment:
         others += leak_error(figures) + drift
         if derived is not None:  # a derivative's error is one of sampling
             faked = faked + DOUBT * derived
+        lower += end_error(figures, faked)
         doubts = _widest_so_far(figures, faked + others) + encounters + lower
         least = size - doubts
         if run.is_linear and max(least.max(), run.ode_tolerance) < size.max() / LINEAR_MARGIN:

@@ -23,6 +23,7 @@ from icheck.readers import Frame
 FACTORS = [
     (encounters, "END_SAFETY", 0.0, partial(awkward.kepler, 19, "planet"), 1e-4),
     (sampling, "DOUBT", 1.0, partial(awkward.drawn, 3, 4), 0.00016),
+    (sampling, "END_DOUBT", 0.0, partial(awkward.drawn, 1275, 4), 1e-05),
     (sampling, "ROUGH_SHARE", 0.0, partial(awkward.drawn, 232, 2), 0.0068),
     (encounters, "ENCOUNTER_SAFETY", 1.0, partial(awkward.ions, 3, "no W", 4), 6e-06),
     (encounters, "OUTLIER", 0.0, partial(awkward.drawn, 93, 8), 0.02),
@@ -37,7 +38,7 @@ FACTORS = [
     (peaks, "WINDOW_ERROR", 0.0, partial(awkward.uneven, 88, 40), 1.3e-08),
     (assessment, "LINEAR_MARGIN", 1.0, partial(awkward.drawn, 39, 2), 0.1),
     (assessment, "COARSE", np.inf, partial(awkward.drawn, 26, 8), 6e-05),
-    (aliasing, "SHOWN", 0.0, partial(awkward.drawn, 33, 2), 0.0001),
+    (aliasing, "SHOWN", 0.0, partial(awkward.drawn, 1028, 4), 0.001),
     (aliasing, "PER_INTERVAL", 1.0, partial(awkward.drawn, 92, 2), 0.009),
     (completion, "TABLE_LAG_SAFETY", 1.0, partial(awkward.ions, 3, "late table"), 2e-06),
     (scales, "ROUND_OFF_SHARE", 0.0, partial(awkward.flat_cloud, 0, 1e-15), 4e-06),
@@ -49,7 +50,7 @@ FACTORS = [
     (stencils, "FEWEST_IN_PIECE", 2, partial(awkward.drawn, 22, 4), 3e-05),
     (stencils, "ON_EDGE", 0.0, partial(awkward.lattice, 32, 1e-9), 5e-08),
     (stencils, "CLOSEST", 0.0, partial(awkward.uneven, 26, 40, "6 digits"), 6e-07),
-    (interpolant, "PROBE_POINTS", 16, partial(awkward.drawn, 33, 2), 0.0001),
+    (interpolant, "PROBE_POINTS", 16, partial(awkward.drawn, 1039, 2), 0.006),
     (interpolant, "INWARD", 0.0, partial(awkward.lattice, 4), 0.003),
     (timeline, "CONTENT_SLACK", 0.0, partial(awkward.weighed_in_turn), 0.0003),
 ]

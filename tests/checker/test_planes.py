@@ -54,8 +54,9 @@ def test_a_fault_fails_alike_at_ten_thousand_times_the_thermal_speed(seed, fault
     flying = replace(BEAM, drift=1e4 * BEAM.speed)
     resting, fast = (icheck.validate(*exactly(system, seed, **fault)) for system in (BEAM, flying))
     assert resting.verdict == fast.verdict == "fail"
-    # The flight costs the coordinates four of their sixteen digits.
-    assert fast.planes == pytest.approx(resting.planes, rel=1e-6, abs=1e-10)
+    # The flight costs four of sixteen digits. It also moves the ODE's nodes, at which the sizes' peaks are
+    # taken: a node is within 1/240 of a period of a peak, and so misses it by less than 1e-3.
+    assert fast.planes == pytest.approx(resting.planes, rel=1e-3, abs=1e-10)
     assert icheck.validate(*exactly(flying, seed), 1e-5).verdict == "pass"
 
 

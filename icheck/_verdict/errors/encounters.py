@@ -45,10 +45,15 @@ def encounter_error(figures: Figures, derived: Floats | None) -> Floats | float:
 def passing_error(figures: Figures, encounters: Floats | float) -> Floats | float:
     """How much larger the curves can have been during an encounter that the dumps do not resolve.
 
-    A symplectic step's error peaks there and mostly goes again.
+    A symplectic step's error peaks there and mostly goes again. It does so in every curve, also in the
+    energy balance, which needs no pair sum between the dumps.
     """
     law = figures.run.dynamics.pair
-    return np.minimum(encounters, PASSING * np.abs(figures.deviations)) if law and not law.softening else 0.0
+    if not law or law.softening:
+        return 0.0
+    return np.asarray(
+        np.minimum(np.max(np.atleast_2d(encounters), axis=0), PASSING * np.abs(figures.deviations))
+    )
 
 
 def _end_spikes(run: Run) -> Floats:

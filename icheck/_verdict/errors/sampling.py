@@ -9,6 +9,7 @@ from icheck._laws.intervals import Source
 DOUBT = 3.0  # times the estimated error: what a deviation must exceed to count as the run's
 # Roughness is what changes from dump to dump. Only what changes twice as fast spoils an integral.
 ROUGH_SHARE = 0.5
+END_DOUBT = 3.0  # times the usual doubt
 
 
 def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
@@ -28,3 +29,18 @@ def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
     faked = DOUBT * np.sqrt(rest + rough)
     # In a linear run the error comes from the deviation itself.
     return faked if figures.run.is_linear else np.sqrt(rest + ROUGH_SHARE**2 * rough), faked
+
+
+def end_error(figures: Figures, faked: Floats) -> Floats | float:
+    """How much more the first and the last interval can fake, up to all that they add to a curve.
+
+    Their polynomials have dumps on one side only. Their errors are much the largest, so that no others
+    make up for an estimate that is small by chance.
+    """
+    if figures.run.is_linear:
+        return 0.0
+    ends = np.minimum(np.abs(np.diff(figures.deviations)[:, [0, -1]]), END_DOUBT * faked[:, [1, -1]])
+    band = np.zeros_like(faked)
+    band[:, 1:] += ends[:, :1]
+    band[:, -1] += ends[:, 1]
+    return band

@@ -20,8 +20,8 @@ def hidden_error(figures: Figures) -> Floats:
     size, changes = (np.abs(part).max(axis=0) for part in (figures.deviations, np.diff(figures.deviations)))
     hidden = drive * np.append(changes, changes[-1]) + NATURAL * motion * size
     if figures.run.dynamics.pair is None:
-        # Interpolation is then exact, so no other band grows as the dumps thin out.
-        # At a quarter turn between dumps, they see only two phases of the second moments' swing.
+        # No pair sum's error then widens the bounds as the dumps thin out. Yet with a quarter turn between
+        # them, they see only two phases of the second moments' swing.
         turns = np.diff(figures.planes.scales.crossings).mean(axis=1).max() / (np.pi / 2)
         hidden += (drive + drive**2 + min(turns, 1.0) ** 4) * size
     return figures.joined(hidden, hidden)
