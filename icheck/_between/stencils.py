@@ -22,7 +22,7 @@ class Stencil(NamedTuple):
     lopsided: int = 8  # a high degree oscillates near its ends
 
 
-SHORT_AT_ENDS = Stencil(lopsided=6)
+SHORT_AT_ENDS = Stencil(lopsided=6), Stencil(lopsided=4)
 NEIGHBOURS = Stencil(points=2)
 
 

@@ -13,8 +13,8 @@ from icheck._laws.invariants import CURVES
 from icheck._model.schema import Model
 from icheck._numerics.jit import both
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._verdict.errors.approximations import approximation_errors, lag_drift
-from icheck._verdict.errors.encounters import encounter_error, passing_error
+from icheck._verdict.errors.approximations import approximation_errors, faked_by_lag
+from icheck._verdict.errors.encounters import encounter_errors
 from icheck._verdict.errors.peaks import between_dumps
 from icheck._verdict.errors.precision import amplified_rounding, precision_error
 from icheck._verdict.errors.sampling import DOUBT, end_error, interpolation_error
@@ -23,6 +23,7 @@ from icheck._verdict.errors.thin_planes import dilution, leak_error
 
 LINEAR_MARGIN = 16.0
 COARSE = 1e-4  # a sampling error that stands in the way of a verdict at the usual tolerance
+GROSS = 0.02  # one that no polynomial mends: the tightest of several bounds would be so by chance
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,29 @@ class Assessment:
 def assess(run: Run, model: Model, rounding: float) -> Assessment:
     """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out."""
     first = _assess(run, model, rounding)
-    if run.is_linear or first.sampling_error < COARSE:
+    if run.is_linear or not COARSE <= first.sampling_error < GROSS:
         return first
-    # At about 8 dumps a period the one-sided polynomials at the ends do better with a lower degree.
-    second = _assess(replace(run, stencil=SHORT_AT_ENDS), model, rounding)
-    return min(first, second, key=lambda stretch: stretch.highs[-1] - stretch.low)
+    # At about 8 dumps a period the one-sided polynomials at the ends may do better with a lower degree.
+    return _joined([first, *(_assess(replace(run, stencil=each), model, rounding) for each in SHORT_AT_ENDS)])
+
+
+def _joined(options: list[Assessment]) -> Assessment:
+    """The tightest bounds, and the first score that lies within them; else that of the narrowest option."""
+    lows, highs = (
+        np.max([each.lows for each in options], axis=0),
+        np.min([each.highs for each in options], axis=0),
+    )
+    narrowest = min(options, key=lambda each: each.highs[-1] - each.low)
+    chosen = next((each for each in options if lows[-1] <= each.score <= highs[-1]), narrowest)
+    return replace(
+        chosen,
+        lows=np.minimum(lows, chosen.scores),
+        highs=np.maximum(highs, chosen.scores),
+        curve_lows=np.max([each.curve_lows for each in options], axis=0),
+        curve_doubts=np.min([each.curve_doubts for each in options], axis=0),
+        floor_parts=narrowest.floor_parts,
+        sampling_error=narrowest.sampling_error,
+    )
 
 
 def _assess(run: Run, model: Model, rounding: float) -> Assessment:
@@ -86,15 +105,17 @@ def _assess(run: Run, model: Model, rounding: float) -> Assessment:
             lambda: approximation_errors(figures, model) | {"precision": precision_error(figures)},
         )
         derived = None if run.series.layout.has_virial else bands.get("pair_sums")
-        between, encounters = both(lambda: between_dumps(figures), lambda: encounter_error(figures, derived))
+        between, (passing, encounters) = both(
+            lambda: between_dumps(figures), lambda: encounter_errors(figures, derived)
+        )
         hidden, faked = sampling
         higher, lower = np.add(between, hidden_error(figures))
-        higher += passing_error(figures, encounters)
+        higher += passing
         others = np.asarray(sum(bands.values()))
         upper = size + hidden + others + higher
         upper *= 1 + np.minimum(upper, 1.0)  # the bands are of first order in the deviation
-        drift = lag_drift(figures)
-        others += leak_error(figures) + drift
+        lagging = faked_by_lag(figures)
+        others += leak_error(figures) + lagging
         if derived is not None:  # a derivative's error is one of sampling
             faked = faked + DOUBT * derived
         lower += end_error(figures, faked)
@@ -110,9 +131,10 @@ def _assess(run: Run, model: Model, rounding: float) -> Assessment:
             return float(max((size + above).max() - scores[-1], scores[-1] - max((size - below).max(), 0.0)))
 
         parts = {"sampling": moved(hidden + higher, faked + lower + encounters)}
-        parts |= {
-            cause: moved(band, band + drift * (cause == "velocity_lag")) for cause, band in bands.items()
-        }
+        parts |= {cause: moved(band, band) for cause, band in bands.items()}
+        if np.any(lagging):
+            of_table = bands.get("velocity_lag", 0 * size)
+            parts["velocity_lag"] = moved(of_table, of_table + lagging)
         if (diluted := dilution(figures) * _running_largest(upper[PARTS["invariants"]]))[-1] > highs[-1]:
             highs, parts["thin_plane"] = np.maximum(highs, diluted), float(diluted[-1] - scores[-1])
     lows = np.maximum(_running_largest(least), 0)

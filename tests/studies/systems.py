@@ -1,7 +1,8 @@
-"""The calibration's systems. The checker's factors were set on the first group, and never on the second."""
+"""The calibration's systems. The checker's factors were set on the first two groups, and never on HELD_OUT."""
 
 from dataclasses import replace
 
+import numpy as np
 from support.written_out import System
 
 ALTERNATING = System((0.0, 0.0, 0.6), (6.8, -6.8, 0.0))
@@ -24,7 +25,7 @@ TUNING = {
     "static trap": System((9.0, 14.0, 39.0), speed=2.0, kind="none"),
 }
 
-HELD_OUT = {
+KINDS = {
     "round trap": System((1.8, 1.1, 0.9), (-2.2, 1.1, 1.1), strength=1.0, softening=0.25),
     "ribbon": System((0.7, 0.2, 0.3), (-4.5, 5.5, 0.0), widths=(1, 0.5, 2e-3), strength=0.004, softening=0.2),
     "needle": System((0.3, 0.3, 0.5), (5.2, -5.2, 0.4), widths=(3e-3, 1e-3, 1), kind="none"),
@@ -58,4 +59,27 @@ HELD_OUT = {
         displaced=(0.5, -0.3, 0.2),
     ),
     "stiff static trap": System((5.0, 22.0, 10.0), speed=2.5, strength=2.0, softening=0.5),
+}
+
+
+_VARIED = (
+    "steady", "driven", "skew", "quartic", "friction", "magnetic", "rotation", "strength", "softening",
+    "widths", "speed", "displaced", "centre", "drift",
+)  # fmt: skip
+
+
+def varied(system, rng):
+    """Another system of its kind: each number is changed by up to 30 %, by chance and not by choice."""
+    changed = {}
+    for name in _VARIED:
+        values = np.array(getattr(system, name), dtype=float)
+        values = values * rng.uniform(0.7, 1.3, values.shape)
+        changed[name] = tuple(values.tolist()) if values.ndim else float(values)
+    return replace(system, **changed)
+
+
+# If a factor is ever set on these, draw new ones with another seed, and take new seeds for their runs.
+HELD_OUT = {
+    name: varied(system, np.random.default_rng([1, place]))
+    for place, (name, system) in enumerate(KINDS.items())
 }

@@ -21,7 +21,7 @@ def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
     series, bands = figures.run.series, {"ode": _ode(figures)}
     if series.pair_error.any():
         bands["pair_sums"] = _pair_sums(figures)
-    if series.lag_error.any():
+    if series.lag_error.any() and series.layout.from_table:  # its kick is itself an estimate
         bands["velocity_lag"] = figures.joined(_in_energy(figures, series.lag_error), 0.0)
     if neglected := series.neglected.max():
         bands["neglected"] = neglected * figures.joined(
@@ -60,10 +60,11 @@ def _pair_sums(figures: Figures) -> Floats:
     return band
 
 
-def lag_drift(figures: Figures) -> Floats | float:
-    """How much of the curves can have built up from the second-order term that taking out a lag leaves.
+def faked_by_lag(figures: Figures) -> Floats | float:
+    """How much of the curves can come from the second-order term that taking out a lag leaves.
 
-    A leapfrog code has no such term. In any other it fakes a deviation, so it only lowers the lower bound.
+    A leapfrog code has no such term. In any other it fakes a deviation, so it lowers the lower bound. It
+    hides none: it also breaks the kinematic laws, where no wrong force can make up for it.
     """
     if not figures.run.series.lag_error.any():
         return 0.0
@@ -76,7 +77,10 @@ def lag_drift(figures: Figures) -> Floats | float:
     relative = typical + run.series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True) * np.ones(
         len(time)
     )
-    return figures.joined(typical * _force_scale(figures), figures.planes.from_relative_errors(relative))
+    at_dumps = 0.0 if run.series.layout.from_table else _in_energy(figures, run.series.lag_error)
+    return figures.joined(
+        at_dumps + typical * _force_scale(figures), figures.planes.from_relative_errors(relative)
+    )
 
 
 def _force_scale(figures: Figures) -> Floats:

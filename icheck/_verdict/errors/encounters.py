@@ -1,7 +1,7 @@
 """How much of the curves a close encounter between two dumps can account for.
 
 The dumps see only the tails of its 1/r spike, whose area grows with the logarithm of its height. That can
-fake a deviation, but would cancel a true one only by a fluke.
+fake a deviation, but would cancel a true one only by a fluke. Apart from that, the run's own error peaks there.
 """
 
 import numpy as np
@@ -18,42 +18,42 @@ _POINTS = 5  # of the polynomial that each dump is set against
 _OUTER = 3  # dumps that are suspects; as many more show what is usual
 _ROWS = 2 * _OUTER + _POINTS
 OUTLIER = 3.0
-PASSING = 1.0  # times what the dumps show
+PASSING = 6.0  # the most that a peak adds, in times what the dumps show
 
 
-def encounter_error(figures: Figures, derived: Floats | None) -> Floats | float:
-    """`derived` is the band for pair sums that come from a derivative, which an encounter spoils at the dumps too."""
+def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats | float, Floats | float]:
+    """How much larger the curves can have been in an encounter, and how much of them one can fake.
+
+    `derived` is the band for pair sums that come from a derivative, which an encounter spoils at the dumps too.
+    """
     run, law = figures.run, figures.run.dynamics.pair
     if not (run.summed_terms or (law and not law.logarithmic)):
-        return 0.0
+        return 0.0, 0.0
     sharpness = 1.0
     if law and law.softening and not any(any(term.force) for term in run.summed_terms):
         # No spike is shorter than the time that two particles take to pass within the softening length.
         speed = np.sqrt(2 * (run.series.sums.centred.vv.sum(axis=0) / run.series.total_mass).max())
         sharpness = min(speed * np.diff(run.series.time).max() / law.softening / ENCOUNTER_SAFETY, 1.0)
     within = figures.curves(Source.ENCOUNTERS, in_quadrature=True)
+    band = ENCOUNTER_SAFETY * within + END_SAFETY * figures.by_law(_end_spikes(run))
+    higher = _passing(figures, band) if law and not law.softening else 0.0
     if derived is not None:
-        within += figures.curves(Source.ROUGHNESS, in_quadrature=True) + np.maximum.accumulate(
-            derived, axis=1
-        )
-    band = sharpness * (ENCOUNTER_SAFETY * within + END_SAFETY * figures.by_law(_end_spikes(run)))
+        rough = figures.curves(Source.ROUGHNESS, in_quadrature=True)
+        band += ENCOUNTER_SAFETY * (rough + np.maximum.accumulate(derived, axis=1))
     # An encounter turns the particles in every plane, whichever one the dumps happen to show it in.
     of_planes = np.maximum.accumulate(band[PARTS["planes"]].max(axis=0, initial=0.0))
-    return figures.joined(band[PARTS["invariants"]], of_planes)
+    return higher, sharpness * figures.joined(band[PARTS["invariants"]], of_planes)
 
 
-def passing_error(figures: Figures, encounters: Floats | float) -> Floats | float:
-    """How much larger the curves can have been during an encounter that the dumps do not resolve.
+def _passing(figures: Figures, band: Floats) -> Floats:
+    """(F,): the peak of a symplectic step's error, which rises in every curve and mostly goes again.
 
-    A symplectic step's error peaks there and mostly goes again. It does so in every curve, also in the
-    energy balance, which needs no pair sum between the dumps.
+    It is a multiple of the error that the dumps show. That multiple follows the encounter's band over the
+    squared interval, in crossing times, whatever the dump rate is.
     """
-    law = figures.run.dynamics.pair
-    if not law or law.softening:
-        return 0.0
-    return np.asarray(
-        np.minimum(np.max(np.atleast_2d(encounters), axis=0), PASSING * np.abs(figures.deviations))
-    )
+    interval = np.diff(figures.planes.scales.crossings).mean() + np.finfo(float).tiny
+    severity = np.minimum(np.maximum.accumulate(band.max(axis=0)) / interval / interval, 1.0)
+    return np.asarray(PASSING * severity**2 * np.abs(figures.deviations).max(axis=0))
 
 
 def _end_spikes(run: Run) -> Floats:
