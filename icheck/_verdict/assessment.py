@@ -105,10 +105,8 @@ def _assess(run: Run, model: Model, rounding: float) -> Assessment:
             lambda: approximation_errors(figures, model) | {"precision": precision_error(figures)},
         )
         derived = None if run.series.layout.has_virial else bands.get("pair_sums")
-        between, (passing, encounters) = both(
-            lambda: between_dumps(figures), lambda: encounter_errors(figures, derived)
-        )
-        hidden, faked = sampling
+        between, close = both(lambda: between_dumps(figures), lambda: encounter_errors(figures, derived))
+        (hidden, faked), (passing, encounters) = sampling, close
         higher, lower = np.add(between, hidden_error(figures))
         higher += passing
         others = np.asarray(sum(bands.values()))
