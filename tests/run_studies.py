@@ -14,7 +14,7 @@ from support.first_release import COMMIT, first_release
 from support.pages import publish, table
 
 # No factor was set on these seeds, nor on the systems of HELD_OUT.
-HELD_OUT_SEEDS = range(20_000, 20_400)
+HELD_OUT_SEEDS = range(30_000, 30_400)
 CONTINUITY_RUNS, SIZE_RUNS, DIAGNOSIS_RUNS = 240, 120, 360
 
 

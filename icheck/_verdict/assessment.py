@@ -78,13 +78,13 @@ def assess(run: Run, model: Model, rounding: float) -> Assessment:
 
 
 def _joined(options: list[Assessment]) -> Assessment:
-    """The tightest bounds, and the first score that lies within them; else that of the narrowest option."""
+    """The tightest bounds. Users' baselines rest on the first score, so it stays unless it is large and wrong."""
     lows, highs = (
         np.max([each.lows for each in options], axis=0),
         np.min([each.highs for each in options], axis=0),
     )
     narrowest = min(options, key=lambda each: each.highs[-1] - each.low)
-    chosen = next((each for each in options if lows[-1] <= each.score <= highs[-1]), narrowest)
+    chosen = next((each for each in options if lows[-1] <= each.score <= max(highs[-1], COARSE)), narrowest)
     return replace(
         chosen,
         lows=np.minimum(lows, chosen.scores),

@@ -1,7 +1,11 @@
 """The bounds hold the true score, whatever the tolerance, and the verdict and the floor follow from them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from studies import calibration
+from studies.systems import KINDS, TUNING
 from support import awkward
 from support.exact import cloud
 from support.written_out import System, Trial
@@ -25,6 +29,27 @@ def test_the_tolerance_moves_only_the_verdict(seed, rate):
             fails,
         )
     assert len({report.verdict for report in reports}) > 1
+
+
+@pytest.mark.parametrize(
+    ("systems", "seed", "rate"), [(TUNING, 1268, 8), (KINDS, 10189, 64)], ids=["hard edge", "encounter"]
+)
+def test_a_peak_that_no_dump_shows_lies_within_the_bounds(systems, seed, rate):
+    trial = calibration.draw(systems, seed)[1]
+    every_step = trial.run()
+    dense, sparse = (
+        icheck.validate(calibration.thinned(every_step, stride), trial.model, 1.0)
+        for stride in (1, trial.steps // rate)
+    )
+    assert 1.2 * sparse.score < dense.score <= sparse.score_high
+
+
+def test_a_leapfrog_run_with_its_lag_stated_passes_where_its_twin_on_time_does():
+    on_time = Trial(TUNING["static trap"], steps=256)
+    late = replace(on_time, leapfrog=True)
+    tolerance = 1.1 * icheck.validate(on_time.run(4), on_time.model).score_high
+    assert icheck.validate(late.run(4), late.model, tolerance).verdict == "pass"
+    assert icheck.validate(late.run(4), on_time.model, tolerance).verdict == "fail"
 
 
 @pytest.mark.parametrize("turns", [0.94, 1.0, 1.03, 2.01])

@@ -80,6 +80,6 @@ def varied(system, rng):
 
 # If a factor is ever set on these, draw new ones with another seed, and take new seeds for their runs.
 HELD_OUT = {
-    name: varied(system, np.random.default_rng([1, place]))
+    name: varied(system, np.random.default_rng([2, place]))
     for place, (name, system) in enumerate(KINDS.items())
 }

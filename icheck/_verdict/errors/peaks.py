@@ -25,6 +25,9 @@ def between_dumps(figures: Figures) -> tuple[Floats, Floats]:
     time, invariants, size = figures.run.series.time, figures.invariants, np.abs(figures.deviations)
     higher = figures.joined(_peaks(time, invariants.curves()), _of_planes(figures.planes))
     window = figures.joined(0.0, WINDOW_ERROR) * size
+    # A curve can jump at a hard edge, and peak on the side of it that no dump shows.
+    edges_per_interval = len(figures.run.dynamics.edges(time)) / (len(time) - 1)
+    higher += min(edges_per_interval, 1.0) * size.max(axis=0)
     return higher + window, figures.joined(_overshoot(invariants), 0.0) * size + window
 
 

@@ -8,7 +8,7 @@ from icheck._laws.intervals import Source
 
 DOUBT = 3.0  # times the estimated error: what a deviation must exceed to count as the run's
 # Roughness is what changes from dump to dump. Only what changes twice as fast spoils an integral.
-ROUGH_SHARE = 0.5
+ROUGH_SHARE = 0.4
 END_DOUBT = 3.0  # times the usual doubt
 
 
