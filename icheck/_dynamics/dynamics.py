@@ -90,6 +90,9 @@ class Grouping:
     couplings: Floats
 
 
+NO_GROUPS = Grouping((), np.empty((1, 0)))  # every field term is summed
+
+
 @dataclass(frozen=True)
 class Fields:
     """The dynamics at times of any shape (...).
@@ -195,6 +198,11 @@ class Dynamics:
         return any(matrix[:, -1].any() for _, matrix, _ in self._parts(grouping))
 
     @property
+    def fits_second_moments(self) -> bool:
+        """Whether all field terms are linear and without a g, so that a table of moments gives their sums."""
+        return not any(term.matrix is None or term.matrix[:, -1].any() for term in self.field_terms)
+
+    @property
     def turns_velocities(self) -> bool:
         """Whether there is a magnetic or a Coriolis force."""
         size, terms = len(self.axes), self._terms
@@ -226,7 +234,7 @@ class Dynamics:
             if strength := float(term.drive(when)):
                 for axis, part in enumerate(term.force):
                     force[:, axis] += strength * term.scale[axis] * evaluate(part, values)
-        rows = self.at(when, Grouping((), np.empty((1, 0)))).matrices()[0, size:]
+        rows = self.at(when, NO_GROUPS).matrices()[0, size:]
         linear = x @ rows[:, :size].T + v @ rows[:, size:-1].T + rows[:, -1]
         return np.asarray(linear + force / np.where(masses > 0, masses, np.inf)[:, None])
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._between.run import Run
-from icheck._laws.intervals import Intervals, Source
-from icheck._laws.laws import TRACE_LAWS, PlaneLaw, plane_laws
+from icheck._laws.intervals import Intervals
+from icheck._laws.laws import PlaneLaw, plane_laws
 from icheck._laws.scales import Scales
 from icheck._numerics.jit import kernel
 
@@ -63,9 +63,6 @@ class Planes:
     def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
         """(L, F): the most that `increments` (L, I) add up to within a crossing time, or the root of their squares."""
         return _largest_gains(np.ascontiguousarray(increments), self.crossings, self.weights, in_quadrature)
-
-    def curves(self, source: Source = Source.DEFECT, in_quadrature: bool = False) -> Floats:
-        return self.accumulate(self.intervals.integrals[source, TRACE_LAWS:], in_quadrature)
 
     def from_relative_errors(self, errors: Floats) -> Floats:
         """(L, F): what errors (D, F), relative to each axis's own sizes, can do to the curves."""

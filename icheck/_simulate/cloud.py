@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.dynamics import Dynamics, Grouping
+from icheck._dynamics.dynamics import NO_GROUPS, Dynamics
 from icheck._dynamics.grouping import group_particles
 from icheck._model.expressions.tree import evaluate
 from icheck._numerics.pairs import pair_sums
 from icheck._simulate.population import Population
 
 SLICES = 64
-_NO_GROUPS = Grouping((), np.empty((1, 0)))
 _SAMPLES_PER_SLICE = 16  # so that hard edges inside a slice are weighed about right
 _JITTER = 0.3  # of the grid's spacing, either way
 _MOST_PROBES = 512
@@ -56,7 +55,7 @@ class Cloud:
         """Means over the slices of one period: (S, D) of the linear focusing, and (S,) of each term."""
         places = (np.arange(SLICES * _SAMPLES_PER_SLICE) + 0.5) / (SLICES * _SAMPLES_PER_SLICE)
         times = self.start + (self.period or 0.0) * places.reshape(SLICES, -1)
-        fields, turning = self.dynamics.at(times, _NO_GROUPS), self.turning(times, *self._mean_particle)
+        fields, turning = self.dynamics.at(times, NO_GROUPS), self.turning(times, *self._mean_particle)
         # In the frame that turns at the Larmor rate, a magnetic or Coriolis force focuses.
         linear = np.moveaxis(fields.stiffness[0], 0, -1) + (turning**2).sum(axis=-1) / 4
         return linear.mean(axis=1), list(fields.strengths.mean(axis=2))

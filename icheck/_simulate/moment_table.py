@@ -47,7 +47,7 @@ def _check_closure(name: str, setup: Setup, dynamics: Dynamics) -> None:
     population = setup.population
     if np.ptp(population.masses) or np.ptp(population.charges):
         reason = "particles of different mass or charge"
-    elif any(term.matrix is None or term.matrix[:, -1].any() for term in dynamics.field_terms):
+    elif not dynamics.fits_second_moments:
         reason = "a potential that is not made of squares and products of x, y and z"
     else:
         return

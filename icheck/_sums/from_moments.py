@@ -123,7 +123,7 @@ def _entries(named: dict[str, Floats], dynamics: Dynamics, grouping: Grouping) -
 
 
 def _check_describable(table: Moments, model: Model, dynamics: Dynamics) -> None:
-    if any(term.matrix is None or term.matrix[:, -1].any() for term in dynamics.field_terms):
+    if not dynamics.fits_second_moments:
         raise InputError(
             "[potential] energy has terms other than squares and products of x, y and z, which second moments "
             "cannot give. Validate a particle dump."

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -64,7 +65,7 @@ class Judgement:
     def score(self) -> float | None:
         return self.worst.score if self.assessments else None
 
-    @property
+    @cached_property
     def plane_figures(self) -> dict[str, float]:
         """The largest figure of each plane that was checked, as it enters the score."""
         largest: dict[str, float] = {}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._laws.figures import Figures
+from icheck._laws.figures import PARTS, Figures
 from icheck._laws.invariants import Invariants
 from icheck._laws.laws import TRACE_LAWS
 from icheck._laws.planes import Planes
@@ -23,7 +23,7 @@ def between_dumps(figures: Figures) -> tuple[Floats, Floats]:
     they are divided by.
     """
     time, invariants, size = figures.run.series.time, figures.invariants, np.abs(figures.deviations)
-    higher = figures.joined(_peaks(time, invariants.curves()), _of_planes(figures.planes))
+    higher = figures.joined(_peaks(time, figures.deviations[PARTS["invariants"]]), _of_planes(figures.planes))
     window = figures.joined(0.0, WINDOW_ERROR) * size
     # A curve can jump at a hard edge, and peak on the side of it that no dump shows.
     edges_per_interval = len(figures.run.dynamics.edges(time)) / (len(time) - 1)
