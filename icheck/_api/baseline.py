@@ -40,6 +40,14 @@ def against_baseline(report: Report, baseline: Report) -> Report:
             "The baseline has no plane figure, so only the invariants are compared with it. Store a new one."
         )
         report = replace(report, notes=[*report.notes, note])
+    elif (
+        baseline.score_parts.get("particles") is None
+        and report._sums_low is not None
+        and report._sums_low < lowest
+    ):
+        lowest = report._sums_low
+        note = "The baseline has no particle figure, so only the sums are compared with it. Store a new one."
+        report = replace(report, notes=[*report.notes, note])
     if lowest <= CLEARLY_WORSE * highest:
         return replace(report, notes=[*report.notes, f"The score is not clearly worse than {stored}."])
     worse = f"The score is clearly worse than {stored}."

@@ -3,66 +3,46 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._laws.figures import PARTS
-from icheck._laws.laws import TRACE_LAWS
-from icheck._verdict.assessment import Assessment
 from icheck._verdict.judgement import Judgement
+from icheck._verdict.scored import CURVE_COLUMNS, LAW_COLUMNS
 
-_CURVES = ("invariant_1", "invariant_2", "invariant_3", "energy_balance")
-_LAWS = ("energy_residual", "virial_residual", "kinematic_residual")
-_JUDGED = ("f2", "invariant", "delta_i", "score", "floor", "f2_dot", "f2_ddot", *_CURVES, *_LAWS)
+_JUDGED = ("f2", "invariant", "delta_i", "score", "floor", "f2_dot", "f2_ddot", *CURVE_COLUMNS, *LAW_COLUMNS)
 
 
 def dump_columns(judgement: Judgement) -> dict[str, Floats]:
     """NaN stands where a dump could not be judged."""
     series = judgement.series
-    columns = {"t": series.time} | {name: np.full(len(series), np.nan) for name in _JUDGED}
-    added = {name: np.full(len(series), np.nan) for name in ("score_low", "score_high")}
-    added |= {f"plane_{name}": np.full(len(series), np.nan) for name in judgement.plane_figures}
+    later = ("score_low", "score_high", *(f"plane_{name}" for name in judgement.plane_figures))
+    judged = {name: np.full(len(series), np.nan) for name in (*_JUDGED, *later)}
+
+    def rows(time: Floats) -> slice:
+        first = int(np.searchsorted(series.time, time[0]))
+        return slice(first, first + len(time))
+
     with np.errstate(all="ignore"):
+        for stretch in judgement.scored if judgement.score is not None else ():
+            running = np.array([stretch.scores, stretch.lows, stretch.highs])
+            if figure := judgement.particles:  # it belongs to no one dump
+                running[:, -1] = np.maximum(running[:, -1], [figure.value, figure.low, figure.high])
+            scores, lows, highs = np.where(running < np.inf, running, np.nan)
+            bounds = {"score": scores, "score_low": lows, "score_high": highs}
+            for name, values in (
+                stretch.columns | bounds | {"floor": np.fmax(highs - scores, scores - lows)}
+            ).items():
+                judged[name][rows(stretch.time)] = values
         sums = np.vstack([series.sums.balances(), series.sums.pair_energy])
-        for stretch in judgement.assessments:
-            completed = stretch.figures.run.series
-            first = int(np.searchsorted(series.time, completed.time[0]))
-            rows = slice(first, first + len(completed))
-            sums[:, rows] = np.vstack([completed.sums.balances(), completed.sums.pair_energy])
-            for name, values in zip(_JUDGED, _judged(stretch), strict=True):
-                columns[name][rows] = values
-            added["score_low"][rows], added["score_high"][rows] = (
-                stretch.lows,
-                np.nan if stretch.blind else stretch.highs,
-            )
-            for name, values in stretch.figures.by_plane().items():
-                added[f"plane_{name}"][rows] = values
-        columns |= dict(zip("KMRW", sums, strict=True))
-        for table, prefix, traces in (
-            (columns, "rms", series.sums.uncentred),
-            (added, "sigma", series.sums.centred),
-        ):
-            widths = np.sqrt(traces.xx / series.total_mass)
-            table |= {
-                f"{prefix}_{axis}": width for axis, width in zip(series.layout.axes, widths, strict=True)
+        for completed in (each.figures.run.series for each in judgement.assessments):
+            sums[:, rows(completed.time)] = np.vstack([completed.sums.balances(), completed.sums.pair_energy])
+        widths = [
+            {
+                f"{prefix}_{axis}": width
+                for axis, width in zip(
+                    series.layout.axes, np.sqrt(traces.xx / series.total_mass), strict=True
+                )
             }
-    return columns | added
-
-
-def _judged(stretch: Assessment) -> list[Floats]:
-    figures = stretch.figures
-    paper = figures.invariants.paper()
-    relative = paper.change / paper.initial if paper.initial else np.full(len(paper.f2), np.nan)
-    accumulated = np.cumsum(np.pad(figures.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0))), axis=1)
-    sizes = np.maximum.accumulate(figures.run.sizes, axis=1)
-    laws = np.divide(accumulated, sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    invariant = paper.initial + paper.change
-    curves = figures.deviations[PARTS["invariants"]]
-    return [
-        paper.f2,
-        invariant,
-        relative,
-        stretch.scores,
-        stretch.floors,
-        paper.f2_dot,
-        paper.f2_ddot,
-        *curves,
-        *laws,
-    ]
+            for prefix, traces in (("rms", series.sums.uncentred), ("sigma", series.sums.centred))
+        ]
+    first = (
+        {"t": series.time} | {name: judged[name] for name in _JUDGED} | dict(zip("KMRW", sums, strict=True))
+    )
+    return first | widths[0] | {name: judged[name] for name in later} | widths[1]

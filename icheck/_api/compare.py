@@ -9,6 +9,7 @@ from typing import Any
 from icheck._api.convergence import convergence, finest
 from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, Inputs, ModelLike, choose_tolerance, find_inputs
 from icheck._api.validate import validate_inputs
+from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._report.comparison import Comparison
 
@@ -23,20 +24,23 @@ def compare(
     steps: Sequence[float] | None = None,
     expect_order: float | None = None,
     ode_tolerance: float = DEFAULT_ODE_TOLERANCE,
+    replay: str = "auto",
+    replay_budget: float | None = None,
 ) -> Comparison:
     """Validate runs with different time steps, particle counts or algorithms, and rank them.
 
     Args:
         runs: Two or more, in any order, each as `validate` takes it.
-        model, tolerance, ode_tolerance: As for `validate`. One tolerance holds for all: by default the
+        model, tolerance, ode_tolerance, replay, replay_budget: As for `validate`. One tolerance holds for all: by default the
             tightest that their models state.
         steps: Each run's time step, where the data and the model do not give it.
         expect_order: If given, the verdict is "fail" unless the observed order is within 0.3 of it.
     """
     if isinstance(runs, str | os.PathLike):
         raise InputError("compare takes a list of two or more runs, not one path.")
+    effort = Effort(replay, replay_budget)
     return compare_inputs(
-        [find_inputs(run, model) for run in runs], tolerance, steps, expect_order, ode_tolerance
+        [find_inputs(run, model) for run in runs], tolerance, steps, expect_order, ode_tolerance, effort
     )
 
 
@@ -46,6 +50,7 @@ def compare_inputs(
     steps: Sequence[float] | None,
     expect_order: float | None,
     ode_tolerance: float,
+    effort: Effort,
 ) -> Comparison:
     if len(inputs) < 2:
         raise InputError(f"a comparison needs two or more runs, not {len(inputs)}. For one, use validate.")
@@ -59,7 +64,7 @@ def compare_inputs(
     labelled = [
         run if run.data_paths else replace(run, label=f"run {n}") for n, run in enumerate(inputs, start=1)
     ]
-    reports = [validate_inputs(run, tolerance, ode_tolerance) for run in labelled]
+    reports = [validate_inputs(run, tolerance, ode_tolerance, effort) for run in labelled]
     if steps is not None:
         reports = [replace(report, step=float(step)) for report, step in zip(reports, steps, strict=True)]
     reports.sort(key=lambda report: (report.floor is None, report.score or 0.0, report.provenance["data"]))

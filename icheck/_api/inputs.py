@@ -5,11 +5,12 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.opening import Dataset, open_data
 from icheck._model.files import parse_toml
@@ -35,13 +36,13 @@ class StatedModel:
 
 @dataclass(frozen=True)
 class Inputs:
-    """Data that has been found but not yet read. `reduce(tolerance, workers, scheduler)` reads it."""
+    """Data that has been found but not yet read. `reduce(tolerance, effort)` reads it."""
 
     label: str
     format: str
     data_paths: list[Path]
     stated: StatedModel
-    reduce: Callable[[float, int, str | None], Reduction]
+    reduce: Callable[[float, Effort], Reduction]
 
     @property
     def paths(self) -> list[Path]:
@@ -54,8 +55,8 @@ def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -
     dataset = open_data(data, format)
     stated = _choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset))
 
-    def reduce(tolerance: float, workers: int, scheduler: str | None) -> Reduction:
-        return reduce_data(dataset.reader(stated.model), tolerance, workers, scheduler)
+    def reduce(tolerance: float, effort: Effort) -> Reduction:
+        return reduce_data(dataset.reader(stated.model), tolerance, effort)
 
     return Inputs(dataset.label, dataset.format, dataset.paths, stated, reduce)
 
@@ -75,7 +76,14 @@ def _reduced_inputs(path: Path, model: ModelLike | None) -> Inputs:
 
     def reduce(*_: Any) -> Reduction:
         check_fit(stated.model, stored, basis, reduction.series.layout)
-        return reduction
+        # The stored figure holds for the forces that it was taken with.
+        same = all(
+            getattr(stated.model, name) == getattr(stored, name)
+            for name in Model.model_fields
+            if name != "check"
+        )
+        window = (stated.model.check.start, stated.model.check.end) == (stored.check.start, stored.check.end)
+        return reduction if same and window else replace(reduction, particle_figure=None)
 
     return Inputs(str(path), "reduced", [path], stated, reduce)
 

@@ -1,6 +1,7 @@
 """`Monitor`: check a code from inside, with no dump."""
 
 import math
+from array import array
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,26 +13,27 @@ from icheck._api.inputs import (
     choose_tolerance,
     given_model,
 )
-from icheck._api.reporting import build_report
+from icheck._api.reporting import build_report, judge_reduction
 from icheck._arrays import Floats
+from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._report.report import Report
 from icheck._sums.from_frames import Reducer
+from icheck._sums.kept import Keeper
 from icheck._sums.series import Series, concatenate
 from icheck._sums.streaming import Reduction
 from icheck._sums.timeline import in_window
-from icheck._verdict.judgement import judge
 
 _ROWS_PER_BLOCK = 256  # single rows are joined, since each has the overhead of a dozen arrays
 
 
 class Monitor:
-    """Fed with frames by a running code. It keeps a few sums for each, and never the particles.
+    """Fed with frames by a running code. It keeps a few sums for each, and the particles of a bounded sample.
 
     Args:
         model: A `Model`, a dict of its tables, or the path of a model.toml.
-        tolerance, ode_tolerance: As for `validate`.
+        tolerance, ode_tolerance, replay, replay_budget: As for `validate`.
     """
 
     def __init__(
@@ -40,15 +42,20 @@ class Monitor:
         tolerance: float | None = None,
         *,
         ode_tolerance: float = DEFAULT_ODE_TOLERANCE,
+        replay: str = "auto",
+        replay_budget: float | None = None,
     ) -> None:
         check_ode_tolerance(ode_tolerance)
         self._stated = given_model(model)
         self._tolerance = choose_tolerance(tolerance, self._stated.model)
         self._ode_tolerance = ode_tolerance
+        self._effort = Effort(replay, replay_budget)
         self._reducer: Reducer | None = None
+        self._keeper = Keeper(0.0)
         self._notes: list[str] = []
         self._parts: list[Series] = []
         self._count = 0
+        self._numbers = array("q")  # of the frames that count, among all that were added
 
     def add(
         self,
@@ -78,22 +85,28 @@ class Monitor:
             masses=_per_particle(masses, "masses", len(x)),
             charges=_per_particle(charges, "charges", len(x)),
         )
+        self._count += 1
         if not in_window(np.asarray(frame.time), self._stated.model.check):
             return
         if self._reducer is None:
             self._reducer, self._notes = Reducer.starting_at(frame, self._stated.model, self._tolerance)
-        self._parts += [sums for _, sums in self._reducer.reduce([(self._count, frame)])]
-        self._count += 1
-        if self._count % _ROWS_PER_BLOCK == 0:
+            self._keeper = self._reducer.keeper(frame, self._effort)
+        self._parts += [sums for _, sums in self._reducer.reduce([(self._count - 1, frame)], self._keeper)]
+        self._numbers.append(self._count - 1)
+        if len(self._numbers) % _ROWS_PER_BLOCK == 0:
             self._parts[-_ROWS_PER_BLOCK:] = [concatenate(self._parts[-_ROWS_PER_BLOCK:])]
 
     def report(self, tolerance: float | None = None) -> Report:
         """Judge the frames so far. More can be added afterwards."""
         if not self._parts:
-            raise InputError("the monitor has no frames yet. Call add() about 32 times a drive period.")
+            raise InputError(
+                "the monitor has no frames yet. Call add() at least twice, and best about 32 times a drive period."
+            )
         model = self._stated.model
         tolerance = choose_tolerance(self._tolerance if tolerance is None else tolerance, model)
-        reduction = Reduction(concatenate(self._parts), self._notes)
+        reduction = Reduction(
+            concatenate(self._parts), self._notes, snapshots=self._keeper.by_row(np.array(self._numbers))
+        )
         origin = {
             "data": "a running code",
             "format": "monitor",
@@ -101,7 +114,8 @@ class Monitor:
             "model_source": self._stated.source,
             "ode_tolerance": self._ode_tolerance,
         }
-        return build_report(judge(reduction.series, model, tolerance, self._ode_tolerance), reduction, origin)
+        judgement = judge_reduction(reduction, model, tolerance, self._ode_tolerance, self._effort)
+        return build_report(judgement, reduction, origin)
 
 
 def _numbers(values: ArrayLike, name: str) -> Floats:

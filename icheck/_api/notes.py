@@ -7,10 +7,11 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._laws.coefficients import Ratios
 from icheck._verdict.errors.thin_planes import unchecked_axes
-from icheck._verdict.judgement import FEWEST_DUMPS, Judgement
+from icheck._verdict.judgement import Judgement
 
 _GROWTH_WORTH_A_NOTE = 10.0
 _UNSEEN_WORTH_A_NOTE = 0.2
+_MEANINGLESS, _INFLATED = 10.0, 100.0  # a ΔI/I₀: by itself, and over the score
 
 
 def method_notes(judgement: Judgement) -> Iterator[str]:
@@ -34,15 +35,15 @@ def method_notes(judgement: Judgement) -> Iterator[str]:
     if model.focusing and model.focusing.table and model.focusing.interpolation is None:
         yield "The focusing table is read as samples of a smooth k(t). If it is not, set [focusing] interpolation."
     if len(judgement.changes) and judgement.obstacle is None:
-        skipped = len(judgement.series) - sum(len(part.scores) for part in judgement.assessments)
+        skipped = len(judgement.series) - sum(len(part.scores) for part in judgement.scored)
         yield (
             f"The population changes {len(judgement.changes)} time(s), first by t = "
-            f"{judgement.series.time[judgement.changes[0]]:.6g}. The {len(judgement.assessments)} stretches between "
-            f"are judged one by one; the intervals with a change, and {skipped} dumps in stretches of fewer than "
-            f"{FEWEST_DUMPS}, are not checked."
+            f"{judgement.series.time[judgement.changes[0]]:.6g}. The {len(judgement.scored)} stretches between "
+            f"are judged one by one; the intervals with a change, and {skipped} dumps in too short stretches, "
+            "are not checked."
         )
     unseen = max((part.figures.intervals.unseen_drive.mean() for part in judgement.assessments), default=0)
-    if judgement.verdict == "pass" and unseen > _UNSEEN_WORTH_A_NOTE:
+    if judgement.verdict == "pass" and judgement.worst.method != "twin" and unseen > _UNSEEN_WORTH_A_NOTE:
         yield (
             "The dumps are too sparse to show the drive. Each follows from the one before, but an error that "
             "comes and goes between two of them would not show."
@@ -81,15 +82,29 @@ def plane_notes(judgement: Judgement) -> Iterator[str]:
         yield f"The cloud's width along {' and '.join(sorted(lost))} is lost in the file's digits, and is not checked."
 
 
-def f2_notes(columns: Mapping[str, Floats]) -> Iterator[str]:
-    f2 = columns["f2"][~np.isnan(columns["f2"])]
+def is_inflated(delta_i: float | None, score: float | None) -> bool:
+    """Whether ΔI/I₀ shows the growth of f₂, or an I₀ near zero, and nothing of the run's error."""
+    return delta_i is not None and delta_i > max(_MEANINGLESS, _INFLATED * (score or 0.0))
+
+
+def f2_notes(
+    columns: Mapping[str, Floats], delta_i: float | None, f2_max: float | None, score: float | None
+) -> Iterator[str]:
+    if f2_max is None:
+        if score is not None and np.isnan(columns["f2"][-1]) and not np.isnan(columns["score"][-1]):
+            yield "f₂ and ΔI/I₀ are not given: the run could not be followed closely enough between all its dumps."
+        elif np.isinf(columns["f2"]).any():
+            yield "f₂ grows beyond the range of numbers, so ΔI/I₀ is not given. That does not affect the score."
+        return
     events = []
-    if len(f2) and np.abs(f2).max() > _GROWTH_WORTH_A_NOTE:
-        events.append(f"grows to {np.abs(f2).max():.3g}")
-    if (f2 < 0).any():
+    if f2_max > _GROWTH_WORTH_A_NOTE:
+        events.append(f"grows to {f2_max:.3g}")
+    if (columns["f2"] < 0).any():
         events.append(f"changes sign (first by t = {columns['t'][np.argmax(columns['f2'] < 0)]:.6g})")
+    effect = "Growth inflates ΔI/I₀, but not the score."
+    if is_inflated(delta_i, score):
+        effect = "ΔI/I₀ is not given, since I₀ is too small a part of I's terms for it to mean anything."
+        if not events:
+            yield effect
     if events:
-        yield (
-            f"f₂ {' and '.join(events)}. That is a property of the physics and no fault of the run. "
-            "Growth inflates ΔI/I₀, but not the score."
-        )
+        yield f"f₂ {' and '.join(events)}. That is a property of the physics and no fault of the run. {effect}"

@@ -1,19 +1,41 @@
 """`icheck reduce`: store a run's sums."""
 
+from dataclasses import asdict, replace
 from pathlib import Path
 
-from icheck._api.inputs import Inputs, choose_tolerance, naming
+from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, Inputs, choose_tolerance, naming
+from icheck._api.reporting import build_report, judge_reduction
+from icheck._effort import Effort
+from icheck._errors import InputError
 from icheck._files import check_output
+from icheck._model.schema import Model
 from icheck._sums.storage import save_reduction
+from icheck._sums.streaming import Reduction
 
 
-def reduce_to_file(
-    inputs: Inputs, output: Path, tolerance: float | None, workers: int, scheduler: str | None
-) -> int:
-    """Returns the number of frames."""
+def reduce_to_file(inputs: Inputs, output: Path, tolerance: float | None, effort: Effort) -> tuple[int, int]:
+    """Returns the number of frames, and of those whose particles are stored too."""
     check_output(output, inputs.paths)
-    model = inputs.stated.model
+    model, tolerance = inputs.stated.model, choose_tolerance(tolerance, inputs.stated.model)
     with naming(inputs.label, inputs.data_paths):
-        reduction = inputs.reduce(choose_tolerance(tolerance, model), workers, scheduler)
+        reduction = inputs.reduce(tolerance, effort)
+    if reduction.snapshots and effort.replay != "always":
+        reduction = _without_needless_dumps(reduction, model, tolerance, effort)
     save_reduction(output, reduction, model)
-    return len(reduction.series)
+    return len(reduction.series), len(reduction.snapshots)
+
+
+def _without_needless_dumps(
+    reduction: Reduction, model: Model, tolerance: float, effort: Effort
+) -> Reduction:
+    """Where the report takes nothing from the particles but their figure, that alone is stored."""
+    try:
+        judgement = judge_reduction(reduction, model, tolerance, DEFAULT_ODE_TOLERANCE, effort)
+        build_report(judgement, reduction, {})
+    except InputError:  # `validate` will say why, and another model may mend it
+        return reduction
+    if judgement.inquiry and judgement.inquiry.was_consulted:
+        return reduction
+    return replace(
+        reduction, snapshots={}, particle_figure=judgement.particles and asdict(judgement.particles)
+    )

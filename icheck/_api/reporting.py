@@ -6,22 +6,41 @@ from typing import Any
 import numpy as np
 
 from icheck._api.columns import dump_columns
-from icheck._api.notes import f2_notes, method_notes, plane_notes
-from icheck._arrays import Floats
+from icheck._api.notes import f2_notes, is_inflated, method_notes, plane_notes
+from icheck._api.replay_notes import replay_notes
 from icheck._diagnosis.diagnose import diagnose
-from icheck._laws.figures import PARTS
+from icheck._effort import Effort
+from icheck._model.schema import Model
 from icheck._report.report import Report
 from icheck._sums.streaming import Reduction
-from icheck._verdict.judgement import Judgement
+from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, judge
+from icheck._verdict.particle_figure import ParticleFigure
+from icheck._verdict.replaying import with_replay
+from icheck._verdict.scored import CURVE_COLUMNS
 from icheck._version import VERSION
+
+
+def judge_reduction(
+    reduction: Reduction, model: Model, tolerance: float, ode_tolerance: float, effort: Effort
+) -> Judgement:
+    can_replay = effort.replay != "never" and not reduction.series.layout.from_table
+    judgement = judge(reduction.series, model, tolerance, ode_tolerance, 2 if can_replay else FEWEST_DUMPS)
+    if not can_replay:
+        return judgement
+    known = ParticleFigure(**reduction.particle_figure) if reduction.particle_figure else None
+    return with_replay(judgement, reduction.snapshots, stated_step(judgement, reduction), effort, known)
 
 
 def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str, Any]) -> Report:
     series, columns = judgement.series, dump_columns(judgement)
-    step = _time_step(judgement, reduction)
+    twin = next(
+        (each.hypothesis for each in judgement.replays if each.scored and each.hypothesis.scheme), None
+    )
+    step = twin.step if twin else stated_step(judgement, reduction)
     reason, findings = diagnose(judgement, step)
     invariant = columns["invariant"][~np.isnan(columns["invariant"])]
     scored = judgement.obstacle is None
+    delta_i, f2_max = (_largest(judgement, name) for name in ("delta_i", "f2"))
     return Report(
         verdict=judgement.verdict,
         score=judgement.score,
@@ -31,10 +50,16 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
         score_high=judgement.high,
         score_parts=_parts(judgement),
         planes=judgement.plane_figures,
-        method="interpolation",
-        delta_i=_largest(columns["delta_i"]),
+        method=judgement.worst.method
+        if judgement.scored
+        else "replay"
+        if judgement.replays
+        else "interpolation",
+        scheme=twin.scheme.name if twin and twin.scheme else None,
+        replayed=_replayed_share(judgement),
+        delta_i=None if is_inflated(delta_i, judgement.score) else delta_i,
         i0=float(invariant[0]) if len(invariant) else None,
-        f2_max=_largest(columns["f2"]),
+        f2_max=f2_max,
         frames=len(series),
         particles=int(series.count[0]) or None,
         step=step,
@@ -45,7 +70,8 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
             *judgement.notes,
             *method_notes(judgement),
             *plane_notes(judgement),
-            *f2_notes(columns),
+            *replay_notes(judgement),
+            *f2_notes(columns, delta_i, f2_max, judgement.score),
         ],
         floor_parts=dict(judgement.worst.floor_parts) if scored else {},
         provenance={
@@ -58,30 +84,33 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
             "model": judgement.model.to_dict(),
         },
         _series=columns,
-        _invariants_low=max(
-            (float(part.curve_lows[PARTS["invariants"]].max()) for part in judgement.assessments),
-            default=None,
-        ),
+        _invariants_low=max((stretch.invariants_low for stretch in judgement.scored), default=None),
+        _sums_low=max((stretch.low for stretch in judgement.scored), default=None),
     )
 
 
 def _parts(judgement: Judgement) -> dict[str, float | None]:
-    invariants = (
-        np.abs(part.figures.deviations[PARTS["invariants"]]).max() for part in judgement.assessments
-    )
+    scored = judgement.scored if judgement.score is not None else []
     return {
-        "invariants": max(map(float, invariants), default=None),
+        "invariants": max(
+            (each.largest.get(name, 0.0) for each in scored for name in CURVE_COLUMNS), default=None
+        ),
         "planes": max(judgement.plane_figures.values(), default=None),
-        "particles": None,
+        "particles": judgement.particles.value if judgement.particles and scored else None,
     }
 
 
-def _largest(values: Floats) -> float | None:
-    sizes = np.abs(values[~np.isnan(values)])
-    return float(sizes.max()) if len(sizes) and np.isfinite(sizes).all() else None
+def _largest(judgement: Judgement, column: str) -> float | None:
+    sizes = [stretch.largest.get(column, np.nan) for stretch in judgement.scored]
+    return max(sizes) if sizes and np.isfinite(sizes).all() else None
 
 
-def _time_step(judgement: Judgement, reduction: Reduction) -> float | None:
+def _replayed_share(judgement: Judgement) -> float | None:
+    gaps = sum(len(run.series) - 1 for run in judgement.runs)
+    return sum(len(each.rows) for each in judgement.replays) / gaps if judgement.replays else None
+
+
+def stated_step(judgement: Judgement, reduction: Reduction) -> float | None:
     series = judgement.series
     if judgement.model.time.step or reduction.time_step:
         return judgement.model.time.step or reduction.time_step

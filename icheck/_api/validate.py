@@ -11,10 +11,9 @@ from icheck._api.inputs import (
     find_inputs,
     naming,
 )
-from icheck._api.reporting import build_report
-from icheck._errors import InputError
+from icheck._api.reporting import build_report, judge_reduction
+from icheck._effort import Effort
 from icheck._report.report import Report
-from icheck._verdict.judgement import judge
 
 
 def validate(
@@ -26,6 +25,8 @@ def validate(
     format: str | None = None,
     workers: int = 1,
     scheduler: str | None = None,
+    replay: str = "auto",
+    replay_budget: float | None = None,
 ) -> Report:
     """Check a run against the physics that it was meant to follow.
 
@@ -38,29 +39,26 @@ def validate(
         tolerance: The highest score that passes. If None, the model's `[check] tolerance`, else 1e-4.
         ode_tolerance: The relative error allowed in each step of the auxiliary equation.
         format: A reader's name, for data that is not recognised by its content.
-        workers: Local processes that share the frames.
+        workers: Local processes that share the frames, and the gaps to replay.
         scheduler: The address of a dask scheduler whose workers share them.
+        replay: When to follow the particles from each dump to the next: "auto", where interpolation cannot
+            decide; "always"; or "never", which also leaves out the particle figure.
+        replay_budget: The evaluations of all particles' forces that replay may take. If None, as many as take
+            about half a minute.
 
     Raises:
         InputError: For bad data or a bad model. A run that fails is no error: see `Report.verdict`.
     """
-    return validate_inputs(find_inputs(data, model, format), tolerance, ode_tolerance, workers, scheduler)
+    effort = Effort(replay, replay_budget, workers, scheduler)
+    return validate_inputs(find_inputs(data, model, format), tolerance, ode_tolerance, effort)
 
 
-def validate_inputs(
-    inputs: Inputs,
-    tolerance: float | None,
-    ode_tolerance: float,
-    workers: int = 1,
-    scheduler: str | None = None,
-) -> Report:
+def validate_inputs(inputs: Inputs, tolerance: float | None, ode_tolerance: float, effort: Effort) -> Report:
     tolerance = choose_tolerance(tolerance, inputs.stated.model)
     check_ode_tolerance(ode_tolerance)
-    if workers < 1:
-        raise InputError(f"workers is {workers}. It must be 1 or more.")
     with naming(inputs.label, inputs.data_paths):
-        reduction = inputs.reduce(tolerance, workers, scheduler)
-        judgement = judge(reduction.series, inputs.stated.model, tolerance, ode_tolerance)
+        reduction = inputs.reduce(tolerance, effort)
+        judgement = judge_reduction(reduction, inputs.stated.model, tolerance, ode_tolerance, effort)
     origin = {
         "data": inputs.label,
         "format": inputs.format,

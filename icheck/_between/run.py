@@ -13,6 +13,26 @@ from icheck._sums.sums import Sums
 
 
 @dataclass(frozen=True)
+class Before:
+    """Where the figures stood at the end of the part before, in a run that is taken in parts to bound memory.
+
+    Attributes:
+        multipliers, curves, log_size: (4, 3), (4,) and (4,): the last of those in `Invariants`.
+        of_cloud, of_centroid: (n,): the last of those in `Scales`.
+        damping, invariant, pair_energy: ∫γ dt so far; I₀; and the W that counts as zero.
+    """
+
+    multipliers: Floats
+    curves: Floats
+    log_size: Floats
+    of_cloud: Floats
+    of_centroid: Floats
+    damping: float
+    invariant: float
+    pair_energy: float
+
+
+@dataclass(frozen=True)
 class Run:
     """Sums of a constant population in rising time, the forces meant to move them, and the ODEs' tolerance."""
 
@@ -20,6 +40,7 @@ class Run:
     dynamics: Dynamics
     ode_tolerance: float
     stencil: Stencil = field(default_factory=Stencil)
+    before: Before | None = None
 
     @cached_property
     def sizes(self) -> Floats:

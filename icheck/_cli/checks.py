@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from icheck._cli import options
+from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.isolation import expect
 
@@ -27,6 +28,8 @@ def validate(
     ] = None,
     workers: options.Workers = 1,
     scheduler: options.Scheduler = None,
+    replay: options.Replay = "auto",
+    replay_budget: options.ReplayBudget = None,
 ) -> None:
     """Check a run against the physics that it was meant to follow."""
     expect(data)
@@ -35,11 +38,12 @@ def validate(
     from icheck._api.validate import validate_inputs
     from icheck._cli.delivery import Outputs
 
+    effort = Effort(replay, replay_budget, workers, scheduler)
     inputs = find_inputs(data, model, format)
     stored = load_baseline(baseline) if baseline else None
     read = [*inputs.paths, *([baseline] if baseline else [])]
     outputs = Outputs(read, json=json, csv=csv, plot=plot, html=html, junit=junit)
-    report = validate_inputs(inputs, tolerance, ode_tolerance, workers, scheduler)
+    report = validate_inputs(inputs, tolerance, ode_tolerance, effort)
     outputs.deliver(against_baseline(report, stored) if stored else report)
 
 
@@ -61,6 +65,8 @@ def compare(
     json: options.Json = None,
     plot: options.Plot = None,
     html: options.Html = None,
+    replay: options.Replay = "auto",
+    replay_budget: options.ReplayBudget = None,
 ) -> None:
     """Rank runs, and find the order of convergence and the step that meets the tolerance."""
     from icheck._api.compare import compare_inputs
@@ -75,7 +81,9 @@ def compare(
         ) from None
     inputs = [find_inputs(run, model, format) for run in data]
     outputs = Outputs((path for run in inputs for path in run.paths), json=json, plot=plot, html=html)
-    outputs.deliver(compare_inputs(inputs, tolerance, given, expect_order, ode_tolerance))
+    outputs.deliver(
+        compare_inputs(inputs, tolerance, given, expect_order, ode_tolerance, Effort(replay, replay_budget))
+    )
 
 
 def reduce(
@@ -91,11 +99,15 @@ def reduce(
     ] = None,
     workers: options.Workers = 1,
     scheduler: options.Scheduler = None,
+    replay: options.Replay = "auto",
+    replay_budget: options.ReplayBudget = None,
 ) -> None:
     """Sum particle dumps once, into a small series that validates to the same score."""
     from icheck._api.inputs import find_inputs
     from icheck._api.reduce import reduce_to_file
     from icheck._report.formatting import printable
 
-    frames = reduce_to_file(find_inputs(data, model, format), output, tolerance, workers, scheduler)
-    typer.echo(printable(f"Wrote the sums of {frames:,} frames, with the model, to {output}."))
+    effort = Effort(replay, replay_budget, workers, scheduler)
+    frames, kept = reduce_to_file(find_inputs(data, model, format), output, tolerance, effort)
+    particles = f" The particles of {kept:,} are kept too, for replay." if kept else ""
+    typer.echo(printable(f"Wrote the sums of {frames:,} frames, with the model, to {output}.{particles}"))

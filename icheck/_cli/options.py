@@ -29,9 +29,22 @@ Tolerance = Annotated[
 OdeTolerance = Annotated[
     float, typer.Option(help="The error allowed in each step of the auxiliary equation.")
 ]
-Workers = Annotated[int, typer.Option(min=1, help="Local processes that share the frames.")]
+Workers = Annotated[int, typer.Option(min=1, help="Local processes that share the frames and the replay.")]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler whose workers share the frames.")
+    str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler whose workers share them.")
+]
+Replay = Annotated[
+    str,
+    typer.Option(
+        metavar="auto|always|never",
+        help="When to follow the particles from dump to dump. auto: where interpolation cannot decide.",
+    ),
+]
+ReplayBudget = Annotated[
+    float | None,
+    typer.Option(
+        metavar="N", help="The force evaluations that replay may take. By default about half a minute's."
+    ),
 ]
 Json = Annotated[Path | None, _output("--json", "The report as JSON; - for standard output alone.")]
 Csv = Annotated[Path | None, _output("--csv", "A row for each dump.")]

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from icheck._diagnosis import wording
 from icheck._diagnosis.faults import find_faults
 from icheck._diagnosis.finding import Finding
-from icheck._diagnosis.remedies import floor_remedy, sampling_finding
+from icheck._diagnosis.remedies import floor_remedy, replay_remedy, sampling_finding
+from icheck._diagnosis.replayed import replay_faults
 from icheck._laws.planes import WEIGHT
+from icheck._verdict.errors.stroboscope import dumped_only_in_drifts
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, Obstacle
 
 _CLEAR_OF_FLOOR = 4.0  # floors; a lower score may be mostly the checker's
@@ -34,29 +37,65 @@ def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
 
 def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
     score, floor = judgement.score, judgement.floor
-    if score is None or judgement.obstacle:
+    if judgement.obstacle and not judgement.may_replay:
         return _obstacle(judgement)
-    if floor is None:
+    if judgement.verdict == "pass":
+        return "The run follows the model to within the tolerance.", []
+    if judgement.verdict == "inconclusive" and any(dumped_only_in_drifts(run) for run in judgement.runs):
         reason = (
             "All dumps lie in or at the end of a drift, where velocities that are stored late would not show. "
             "Dump inside an element too."
         )
         return reason, [sampling_finding(judgement, None)]
-    if judgement.verdict == "pass":
-        return "The run follows the model to within the tolerance.", []
+    if judgement.obstacle is Obstacle.UNRESOLVED and not any(
+        each.inquiry.recognition and each.inquiry.recognition.best for each in judgement.replays
+    ):
+        return _obstacle(judgement)
+    if score is None:
+        advice, findings = replay_remedy(judgement)
+        return f"The data cannot tell. {advice}", findings
     with np.errstate(all="ignore"):  # a fit that overflows is dropped
-        faults = find_faults(judgement, step)
+        faults = _faults(judgement, step)
+    needed = (
+        score / (2 * _CLEAR_OF_FLOOR)
+        if judgement.verdict == "fail"
+        else _floor_needed(score, floor or np.inf, judgement.tolerance)
+    )
+    advice, findings = floor_remedy(judgement, needed)
     if judgement.verdict == "fail":
         reason = f"The run departs from the model by more than the tolerance{_where(judgement)}."
-        advice, findings = floor_remedy(judgement, score / (2 * _CLEAR_OF_FLOOR))
         return (reason, faults) if faults else (f"{reason} To learn why, lower the floor. {advice}", findings)
-    advice, findings = floor_remedy(judgement, _floor_needed(score, floor, judgement.tolerance))
     return f"The data cannot tell: the tolerance lies between the score's bounds. {advice}", findings + faults
+
+
+def _faults(judgement: Judgement, step: float | None) -> list[Finding]:
+    """From the sums where they are densely known, else from replay; and a mere guess only if neither is sure."""
+    figure, worst = judgement.particles, judgement.worst
+    in_the_sums = not figure or figure.value <= worst.score or worst.low > judgement.tolerance
+    ways = [replay_faults]
+    if judgement.assessments and in_the_sums:
+        ways.insert(worst.method != "interpolation", find_faults)
+    guesses = []
+    for way in ways:
+        findings, is_sure = way(judgement, step)
+        if is_sure:
+            break
+        guesses.append(findings)
+    else:
+        findings = min(filter(None, guesses), key=lambda each: each[0].cause == "unexplained", default=[])
+    if figure and figure.value > judgement.tolerance and figure.low:
+        stands_out = figure.value > _STANDS_OUT * figure.typical
+        if stands_out or not in_the_sums:
+            explaining = [each for each in findings if each.cause != "unexplained" or in_the_sums]
+            return [*explaining, wording.particle(figure.name, figure.value / WEIGHT, stands_out)]
+    return findings
 
 
 def _where(judgement: Judgement) -> str:
     """A phrase that names the planes at fault, if some stand out from the rest."""
-    figures = judgement.plane_figures
+    figures, particles = judgement.plane_figures, judgement.particles
+    if particles and particles.value > _STANDS_OUT * judgement.worst.score:
+        return f", in the motion of particle {particles.name}"
     own = {name: figure for name, figure in figures.items() if len(name) == 1}
     largest = max(figures.values(), default=0.0)
     # A fault in one plane also shows in its laws with the others, so those count only if it does not.
@@ -108,6 +147,6 @@ def _loss(judgement: Judgement) -> Finding:
         'Set [check] losses = "allow" to judge the stretches between the changes, or end the check before.'
     )
     if judgement.model.check.losses == "allow":
-        remedy = f"No stretch between two changes has {FEWEST_DUMPS} dumps. Dump more often."
+        remedy = "No stretch between two changes has enough dumps. Dump more often."
     message = f"{event} by t = {when:.6g} (changes in all: {len(judgement.changes)}). {remedy}"
     return Finding(cause="particle_loss", value=when, uncertainty=interval, message=message)

@@ -36,40 +36,40 @@ class _Explanation:
     precedence: int
 
 
-def find_faults(judgement: Judgement, step: float | None) -> list[Finding]:
-    """The likeliest first. None at all if the score could be the checker's own error."""
-    stretch = judgement.worst
+def find_faults(judgement: Judgement, step: float | None) -> tuple[list[Finding], bool]:
+    """The likeliest first, and whether that is more than a guess. None at all if the score could be the checker's."""
+    stretch = max(judgement.assessments, key=lambda each: each.score)
     # A plane that the file's digits blur would drown the others.
     doubts, lows = (part[PARTS["planes"]] for part in (stretch.curve_doubts, stretch.curve_lows))
     trusted = (lows > 0) | (doubts <= max(stretch.low, stretch.curve_doubts[PARTS["invariants"]].max()))
     scaling = Scaling.of(stretch.figures, trusted)
     jumps = find_jumps(stretch, scaling, _EXPLAINS)
     clear = _clear_intervals(stretch)
-    suspect = judgement.verdict == "fail" or (stretch.run.is_linear and stretch.score > judgement.tolerance)
+    suspect = (stretch.score if stretch.run.is_linear else stretch.low) > judgement.tolerance
     if not (clear or suspect):
-        return []
+        return [], False
     window = _window(stretch.figures.intervals.residuals * scaling.weights, clear or len(stretch.scores) - 1)
     fitter = Fitter(replace(stretch.run, series=stretch.run.series[window]), judgement.rounding, trusted)
     found = _fit_all(fitter, judgement)
     # A jump outside the window is no business of the fits.
     if found and (not jumps or (found[0].remaining <= _EXACT and window.stop >= len(stretch.scores))):
-        return _findings(found, stretch.score, judgement, step)
+        return _findings(found, stretch.score, judgement, step), True
     if jumps:
-        return [wording.jump(jumps)]
+        return [wording.jump(jumps)], True
     # A fit proves itself by lowering the score, but the residuals' pattern may be the checker's.
     if not clear:
-        return []
+        return [], False
     kinematic, gross = (
         breaks_kinematics(fitter.residuals, fitter.scaling),
         stretch.scores[window.stop - 1] >= _GROSS,
     )
     if not gross and fitter.is_second_order():
-        return [wording.time_step(stretch.score, judgement.tolerance, step, confirmed=True)]
+        return [wording.time_step(stretch.score, judgement.tolerance, step, confirmed=True)], True
     if not gross and is_noise(fitter.residuals, fitter.scaling):
-        return [wording.unexplained("noise")]
+        return [wording.unexplained("noise")], False
     if not gross and kinematic:
-        return [wording.time_step(stretch.score, judgement.tolerance, step, confirmed=False)]
-    return [wording.unexplained("kinematics" if kinematic else "forces")]
+        return [wording.time_step(stretch.score, judgement.tolerance, step, confirmed=False)], False
+    return [wording.unexplained("kinematics" if kinematic else "forces")], False
 
 
 def _clear_intervals(stretch: Assessment) -> int:
@@ -130,6 +130,8 @@ def _explanations(fitter: Fitter, fits: list[Fit | None], score: float) -> list[
             continue
         # A mesh weakens the force between close particles alone, so a factor removes less of the score.
         softened = fit.candidate.cause == "pair_force" and fit.excess < 0 and left[Family.VIRIAL] <= _EXACT
+        if fit.candidate.stated == 1 and fit.excess < -1 and remaining > _EXACT / 10:
+            continue  # only a wrong sign turns a force round, and that would fit exactly
         if remaining <= (_EXPLAINS_MESH if softened else _EXPLAINS) and remaining * score < _GROSS:
             found.append(_Explanation(fit, remaining, place))
     return found
@@ -151,7 +153,10 @@ def _findings(
         # What stays unexplained is no random noise, and may have pulled the fit by its share.
         uncertainty = float(np.hypot(fit.standard_error, abs(fit.excess) * entry.remaining))
         twins = [rival for rival in rivals if rival is not fit.candidate] if fit.candidate in rivals else None
-        findings.append(wording.fitted(fit, uncertainty, entry.remaining * score, twins, judgement, step))
+        evidence = wording.corrected_score(entry.remaining * score, judgement.tolerance)
+        findings.append(
+            wording.fitted(fit.candidate, fit.excess, uncertainty, evidence, twins, judgement.model, step)
+        )
     if first.fit.candidate.cause == "velocity_lag" and wording.is_half_step(first.fit.excess, step):
         findings.insert(1, wording.first_order_scheme())
     return findings

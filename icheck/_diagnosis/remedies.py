@@ -8,13 +8,17 @@ from icheck._arrays import Floats
 from icheck._diagnosis.finding import Finding
 from icheck._dynamics.building import build_dynamics
 from icheck._dynamics.dynamics import Dynamics
+from icheck._replay.probe import SATURATED
 from icheck._sums.sums import Layout
+from icheck._verdict.errors.misses import MISS_DOUBT
 from icheck._verdict.judgement import Judgement
 from icheck._verdict.scope import neglected_physics
 
 _SAMPLING_ORDER = 4  # a cautious power for how the floor falls with the dump interval
 _DUMPS_PER_OSCILLATION = 32
+_FEWEST_GAPS = 16
 _MOST_THINNING = 16.0  # beyond this factor the floor's power law is no guide
+_CHAOTIC = 1e6  # the growth of a small error in a gap
 _ADVICE = {
     "ode": "The auxiliary equation's error sets the floor: lower --ode-tolerance, or raise --tolerance.",
     "pair_sums": "The error of the pair energy sets the floor: write W, or reduce again with this tolerance.",
@@ -27,8 +31,25 @@ _ADVICE = {
 
 def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding]]:
     """Advice on the largest part of the floor, and a finding for each part that must come down to `needed`."""
-    parts = max(judgement.assessments, key=lambda stretch: stretch.highs[-1]).floor_parts
+    stretch, figure = max(judgement.scored, key=lambda each: each.high), judgement.particles
+    if figure and figure.high > stretch.high:
+        advice = f"The figure of particle {figure.name} is known only within a factor."
+        if figure.high < 10 * figure.low:
+            return f"{advice} It is so near the tolerance that only another --tolerance can decide.", []
+        return f"{advice} Dump more often.", [sampling_finding(judgement, None)]
+    parts = stretch.floor_parts
     ranked = sorted(parts, key=lambda cause: -parts[cause])
+    if judgement.replays and (
+        stretch.high == math.inf
+        or ranked[0] == "replay"
+        or (stretch.method == "interpolation" and ranked[0] == "sampling")
+    ):
+        return replay_remedy(judgement)
+    if stretch.method != "interpolation" and ranked[0] == "sampling":
+        return (
+            "Even every step of the run would not resolve its motion. Take a smaller step, or soften the encounters.",
+            [],
+        )
     layout = judgement.series.layout
     if ranked[0] == "pair_sums" and not layout.has_virial:  # it came from a derivative, so from the sampling
         parts, ranked[0] = parts | {"sampling": parts["pair_sums"]}, "sampling"
@@ -55,6 +76,33 @@ def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding
     return "Write more digits." if findings[0].cause == "precision" else "Dump more often.", findings
 
 
+def replay_remedy(judgement: Judgement) -> tuple[str, list[Finding]]:
+    """Why replay has not decided, and what would."""
+    dump = sampling_finding(judgement, None)
+    if not judgement.replays:
+        return "There are too many particles to replay. Dump more often, or raise --replay-budget.", [dump]
+    main = min(judgement.replays, key=lambda each: each.share)
+    if (main.misses > SATURATED).any() or (main.growths > _CHAOTIC).any():
+        return (
+            "The motion is chaotic, so that a replay loses its way from one dump to the next. Dump more often.",
+            [dump],
+        )
+    if main.share < 1:
+        budget = f"its budget of {main.inquiry.budget:.2g} force evaluations"
+        wanted = max(main.needed, 4 * main.inquiry.budget)
+        more = f"give --replay-budget {wanted:.0e}" if wanted < math.inf else "raise --replay-budget"
+        return f"Replaying all gaps is too dear for {budget}. Dump more often, or {more}.", [dump]
+    if judgement.rounding > 1e-12 and np.median(main.misses / main.noises) < MISS_DOUBT:
+        excess = 4 * (judgement.high or 1.0) / judgement.tolerance
+        return "The file's digits explain the replay's miss. Write more digits.", [
+            _precision_finding(judgement, excess),
+            dump,
+        ]
+    return "No twin reproduces the run, and an exact replay only estimates its score. Dump more often.", [
+        dump
+    ]
+
+
 def _precision_finding(judgement: Judgement, excess: float) -> Finding:
     series = judgement.series
     timing = float(series.time_error.max() / np.ptp(series.time))
@@ -73,7 +121,9 @@ def sampling_finding(judgement: Judgement, excess: float | None) -> Finding:
     widest = float(np.diff(series.time).max())
     thinning = min(max(excess or 1.0, 1.0) ** (1 / _SAMPLING_ORDER), _MOST_THINNING)
     dynamics = build_dynamics(judgement.model, series.layout.axes)
-    needed = min(widest / max(thinning, 2.0), _drive_interval(dynamics, series.layout, series.time))
+    fastest = min(_drive_interval(dynamics, series.layout, series.time), _motion_interval(judgement))
+    needed = min(widest / max(thinning, 2.0), fastest * min(judgement.tolerance / 1e-4, 1.0) ** (1 / 8))
+    needed = _rounded_down(min(needed, float(np.ptp(series.time)) / _FEWEST_GAPS))
     message = (
         f"The dumps are up to {widest:.3g} apart, too far to follow the run between them. "
         f"Dump every {needed:.2g} or more often."
@@ -81,6 +131,23 @@ def sampling_finding(judgement: Judgement, excess: float | None) -> Finding:
     if dynamics.pair and not dynamics.pair.softening:
         message += " Close encounters between unsoftened particles can need more."
     return Finding(cause="sampling", value=needed, message=message)
+
+
+def _rounded_down(value: float) -> float:
+    """To the two digits that the advice shows."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit) * unit:.2g}")
+
+
+def _motion_interval(judgement: Judgement) -> float:
+    """A dump interval that resolves the particles' own motion, which a pair force can make faster than any drive."""
+    inquiry = judgement.inquiry
+    if inquiry and inquiry.was_consulted and inquiry.recognition and inquiry.recognition.best:
+        return 2 * np.pi * inquiry.recognition.probe.pace / _DUMPS_PER_OSCILLATION
+    sums = judgement.series.sums
+    xx, _, vv = (part.sum(axis=0) for part in sums.centred)
+    rate = np.sqrt(np.max((vv + np.abs(sums.pair_virial)) / xx.max())) if xx.any() else 0.0
+    return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * rate)) if rate else math.inf
 
 
 def _drive_interval(dynamics: Dynamics, layout: Layout, time: Floats) -> float:

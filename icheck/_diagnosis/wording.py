@@ -1,12 +1,12 @@
 """Findings in plain words, each with the next step."""
 
 import math
+from collections.abc import Sequence
 
-from icheck._diagnosis.candidates import Candidate
 from icheck._diagnosis.finding import Finding
-from icheck._diagnosis.fitting import Fit
+from icheck._dynamics.dynamics import Deviation
+from icheck._dynamics.faults import Fault
 from icheck._model.schema import Model
-from icheck._verdict.judgement import Judgement
 
 _SUBJECTS = {
     "pair_force": "the pair force's strength",
@@ -17,6 +17,7 @@ _SUBJECTS = {
     "clock": "a wrong clock",
     "drive_lag": "a late drive",
     "velocity_lag": "late velocities",
+    "time_step": "a stale pair force",
 }
 _UNEXPLAINED = {
     "forces": "No single fault that icheck knows explains the score. Look for a force that the model lacks or has in "
@@ -28,32 +29,31 @@ _UNEXPLAINED = {
 }
 
 
+def corrected_score(remaining: float, tolerance: float) -> str:
+    partly = ", which is still too high: it is not the whole story" * (remaining > tolerance)
+    return f"with that corrected the score would be {remaining:.1e}{partly}"
+
+
 def fitted(
-    fit: Fit,
-    uncertainty: float,
-    remaining: float,
-    twins: list[Candidate] | None,
-    judgement: Judgement,
+    fault: Fault, excess: float, uncertainty: float, evidence: str, twins: Sequence[Fault] | None, model: Model,
     step: float | None,
-) -> Finding:
-    """`remaining` is the corrected score. `twins` fit as well as this one; None if it is a less likely one."""
-    candidate = fit.candidate
-    statement, next_step = _describe(fit, judgement.model, step)
-    partly = ", which is still too high: it is not the whole story" * (remaining > judgement.tolerance)
-    message = f"{statement}; with that corrected the score would be {remaining:.1e}{partly}. {next_step}"
+) -> Finding:  # fmt: skip
+    """`evidence` is a clause on how well it fits. `twins` fit as well as this one; None if it is a less likely one."""
+    statement, next_step = _describe(fault, excess, model, step)
+    message = f"{statement}; {evidence}. {next_step}"
     if twins is None:
         message = f"Less likely: {message[0].lower()}{message[1:]}"
     elif twins:
         message += f" This data cannot tell it apart from {' or '.join(map(_subject, twins))}."
-    value = candidate.stated + fit.excess
-    return Finding(
-        cause=candidate.cause, name=candidate.name, value=value, uncertainty=uncertainty, message=message
-    )
+    if fault.cause == "time_step":
+        return Finding(cause=fault.cause, message=message)
+    value = fault.stated + excess
+    return Finding(cause=fault.cause, name=fault.name, value=value, uncertainty=uncertainty, message=message)
 
 
-def _subject(candidate: Candidate) -> str:
-    name = f" along {candidate.name}" if candidate.cause == "external_force" else f" {candidate.name}"
-    return _SUBJECTS[candidate.cause] + (name if candidate.name else "")
+def _subject(fault: Fault) -> str:
+    name = f" along {fault.name}" if fault.cause == "external_force" else f" {fault.name}"
+    return _SUBJECTS[fault.cause] + (name if fault.name else "")
 
 
 def _percent(excess: float, more: str, less: str) -> str:
@@ -62,15 +62,24 @@ def _percent(excess: float, more: str, less: str) -> str:
     return f"{size:.{decimals}f} % {more if excess > 0 else less}"
 
 
+def _strength(excess: float) -> str:
+    if excess < -1:
+        return f"the other way, and {-1 - excess:.3g} times as strongly as"
+    return (
+        f"{1 + excess:.4g} times as strongly as"
+        if excess > 1
+        else f"{_percent(excess, 'stronger', 'weaker')} than"
+    )
+
+
 def is_half_step(lag: float, step: float | None) -> bool:
     return step is not None and abs(abs(lag) / step - 0.5) < 0.1
 
 
-def _describe(fit: Fit, model: Model, step: float | None) -> tuple[str, str]:
-    candidate, excess = fit.candidate, fit.excess
-    name, strength = candidate.name, _percent(excess, "stronger", "weaker")
+def _describe(fault: Fault, excess: float, model: Model, step: float | None) -> tuple[str, str]:
+    name, strength = fault.name, _strength(excess)
     delay = f"{abs(excess):.3g}" + (f" ({abs(excess) / step:.2f} steps)" if step else "")
-    match candidate.cause:
+    match fault.cause:
         case "pair_force":
             next_step = "Check the charges or masses, the particle weights and the force constant."
             if excess < 0:
@@ -78,16 +87,16 @@ def _describe(fit: Fit, model: Model, step: float | None) -> tuple[str, str]:
                     " A cutoff looks the same, and so does a mesh, which softens the force: refine it, "
                     "or state about half a cell as [interaction] softening."
                 )
-            return f"The pair force acts {strength} than the model says", next_step
+            return f"The pair force acts {strength} the model says", next_step
         case "external_force":
-            statement = (
-                f"The external force{f' along {name}' if name else ''} acts {strength} than the model says"
-            )
+            statement = f"The external force{f' along {name}' if name else ''} acts {strength} the model says"
             return statement, "Check its amplitude and units, and the charge-to-mass ratio."
         case "element":
-            return f"Element {name} acts {strength} than the model says", "Check its strength and length."
+            return f"Element {name} acts {strength} the model says", "Check its strength and length."
         case "constant":
-            statement = f"The run fits {name} = {candidate.stated + excess:.7g}, not the model's {candidate.stated:.7g}"
+            statement = (
+                f"The run fits {name} = {fault.stated + excess:.7g}, not the model's {fault.stated:.7g}"
+            )
             return statement, "Compare it with the code's input."
         case "friction":
             kind = "damped" if excess > 0 else "heated (negative friction)"
@@ -99,16 +108,19 @@ def _describe(fit: Fit, model: Model, step: float | None) -> tuple[str, str]:
             )
             if excess > 0.5:
                 statement = f"The particles move through {1 + excess:.4g} times the time that the data says"
-            if candidate.variant:
+            if fault.variant:
                 return (
                     statement,
                     "The drive keeps the data's time, so check the step that the integrator uses.",
                 )
             return statement, "Check the time step, [time] step and the unit of time."
+        case "time_step":
+            statement = f"The pair force is {'late' if excess > 0 else 'early'} by {delay}, an error of first order in the step"
+            return statement, "Take it from the positions after the drift, and renew it in every step."
         case "drive_lag":
             statement = f"The drive acts {'late' if excess > 0 else 'early'} by {delay}"
             return statement, "Check at which time the code evaluates the field within a step."
-    if candidate.variant:
+    if fault.variant:
         statement = (
             f"The stored velocities {'lack' if excess > 0 else 'hold an extra'} {delay} of the pair kick"
         )
@@ -120,6 +132,11 @@ def _describe(fit: Fit, model: Model, step: float | None) -> tuple[str, str]:
     return statement, f"If that is by design, as in a leapfrog code, set [time] velocity_lag = {total:.3g}."
 
 
+def half_step_lag(lag: float, model: Model, step: float) -> Finding:
+    fault = Fault("velocity_lag", None, 0.0, lag, lambda excess: Deviation(velocity_lag=excess))
+    return fitted(fault, lag, 0.0, "with that, a leapfrog replay reproduces the run", [], model, step)
+
+
 def first_order_scheme() -> Finding:
     message = (
         "A first-order scheme such as symplectic Euler gives the same output as velocities half a step off. "
@@ -128,18 +145,47 @@ def first_order_scheme() -> Finding:
     return Finding(cause="time_step", message=message)
 
 
+def _smaller_step(score: float, tolerance: float, step: float | None, order: int) -> str:
+    factor = (min(tolerance / score, 1.0) / 2) ** (1 / order)
+    return f"a step of {factor * step:.2g}" if step else f"a step {1 / factor:.2g} times smaller"
+
+
 def time_step(score: float, tolerance: float, step: float | None, confirmed: bool) -> Finding:
     """`confirmed`: the residuals have the very pattern of a second-order method."""
-    factor = math.sqrt(min(tolerance / score, 1.0) / 2)
-    aim = f"a step of {factor * step:.2g}" if step else f"a step {1 / factor:.2g} times smaller"
-    message = f"This is the truncation error of a second-order integrator. To pass, it needs {aim}."
     if not confirmed:
-        message = (
-            "This looks like the integrator's truncation error, since positions and velocities disagree too. "
-            f"A second-order method would need {aim}. Test that with `icheck compare`: if the score does not "
-            "fall, look for physics outside the model, such as a bend."
-        )
+        return likely_time_step("positions and velocities disagree too", score, tolerance, step)
+    aim = _smaller_step(score, tolerance, step, 2)
+    message = f"This is the truncation error of a second-order integrator. To pass, it needs {aim}."
     return Finding(cause="time_step", message=message)
+
+
+def likely_time_step(since: str, score: float, tolerance: float, step: float | None) -> Finding:
+    message = (
+        f"This looks like the integrator's truncation error, since {since}. A second-order method would need "
+        f"{_smaller_step(score, tolerance, step, 2)}, and an adaptive one a tighter tolerance. Test that with "
+        "`icheck compare`: if the score does not fall, look for physics outside the model, such as a bend."
+    )
+    return Finding(cause="time_step", message=message)
+
+
+def twins_step(label: str, order: int, score: float, tolerance: float, step: float) -> Finding:
+    message = (
+        f"This is the truncation error of {label} with a step of {step:.4g}, which a replay reproduces. "
+        f"To pass, it needs {_smaller_step(score, tolerance, step, order)}."
+    )
+    return Finding(cause="time_step", message=message)
+
+
+def particle(name: str, figure: float, stands_out: bool) -> Finding:
+    """`figure` is the miss over the impulse."""
+    message = (
+        f"Particle {name} misses the velocity that the model gives it by {100 * figure:.2g} % of its impulse."
+    )
+    if stands_out:
+        message += (
+            " Most others do far better: check its mass and charge, and whether the step resolves its motion."
+        )
+    return Finding(cause="particle", name=name, value=figure, message=message)
 
 
 def jump(intervals: list[tuple[float, float]]) -> Finding:

@@ -1,16 +1,25 @@
 """Functions of time that know where their hard edges are."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
+from icheck._model.expressions.calculus import add, multiply
 from icheck._model.expressions.edges import MAX_EDGES, find_edges
-from icheck._model.expressions.tree import Node, evaluate, names
+from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise(Call):
+    """Polynomials in its argument, each about its start. `coefficients` are from the highest power down."""
+
+    starts: Floats
+    coefficients: Floats
 
 
 class Drive(Protocol):
@@ -19,6 +28,9 @@ class Drive(Protocol):
 
     def edges(self, times: Floats) -> Floats:
         """Jumps and corners over the span of the rising `times`, in no order."""
+
+    def expression(self, t: Node) -> Node:
+        """The drive at the time `t`, for compiled code."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,9 @@ class Formula:
 
     def edges(self, times: Floats) -> Floats:
         return find_edges(self.node, self.constants, times) if "t" in names(self.node) else np.empty(0)
+
+    def expression(self, t: Node) -> Node:
+        return substitute(self.node, {**self.constants, "t": t})
 
 
 @dataclass(frozen=True)
@@ -62,6 +77,10 @@ class Elements:
         changes = self.ends[self.strengths != np.roll(self.strengths, -1)]
         return np.ravel(np.arange(first, last + 1)[:, None] * period + changes)
 
+    def expression(self, t: Node) -> Node:
+        within = Call("mod", (t, float(self.ends[-1])))
+        return Piecewise("piecewise", (within,), np.append(0.0, self.ends[:-1]), self.strengths[:, None])
+
 
 @dataclass(frozen=True)
 class Tabulated:
@@ -76,7 +95,7 @@ class Tabulated:
         return np.extract(np.diff(self.times) == 0, self.times[1:])
 
     @cached_property
-    def _splines(self) -> list[Callable[[Floats], Floats]]:
+    def _splines(self) -> list[Any]:
         from scipy.interpolate import make_interp_spline
 
         cuts = np.flatnonzero(np.diff(self.times) == 0) + 1
@@ -92,6 +111,17 @@ class Tabulated:
 
     def edges(self, times: Floats) -> Floats:
         return self._jumps if self.degree > 1 else self.times
+
+    def expression(self, t: Node) -> Node:
+        from scipy.interpolate import PPoly
+
+        starts, rows = [], []
+        for polynomial in map(PPoly.from_spline, self._splines):
+            kept = np.diff(polynomial.x) > 0
+            kept[polynomial.c.shape[0] - 1] = True  # a lone row, whose piece has no length
+            starts.append(polynomial.x[:-1][kept])
+            rows.append(np.pad(polynomial.c.T[kept], ((0, 0), (self.degree + 1 - len(polynomial.c), 0))))
+        return Piecewise("piecewise", (t,), np.concatenate(starts), np.vstack(rows))
 
 
 @dataclass(frozen=True)
@@ -109,3 +139,7 @@ class Altered:
 
     def edges(self, times: Floats) -> Floats:
         return (self.drive.edges(self.rate * times - self.lag) + self.lag) / self.rate
+
+    def expression(self, t: Node) -> Node:
+        value = self.drive.expression(add(multiply(self.rate, t), -self.lag))
+        return add(multiply(self.scale, value), self.offset)

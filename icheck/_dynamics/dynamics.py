@@ -11,7 +11,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._dynamics.drives import Altered, Drive, Formula
-from icheck._model.expressions.tree import Call, Node, evaluate, names
+from icheck._model.expressions.calculus import add, derivative, multiply
+from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Deviation:
     drive_lag: float = 0.0
     drive_rate: float = 1.0  # of the drives' clock
     table_degree: int | None = None  # of the spline through a focusing table
+    # These three are not in the forces. Whoever follows or reads a run applies them.
+    clock: float = 1.0  # of the elapsed time
+    velocity_lag: float = 0.0  # beyond the stated one
+    pair_lag: float = 0.0  # the age of the positions that the pair force is taken from
 
 
 @dataclass(frozen=True)
@@ -237,6 +242,33 @@ class Dynamics:
         rows = self.at(when, NO_GROUPS).matrices()[0, size:]
         linear = x @ rows[:, :size].T + v @ rows[:, size:-1].T + rows[:, -1]
         return np.asarray(linear + force / np.where(masses > 0, masses, np.inf)[:, None])
+
+    def expressions(self) -> tuple[list[Node], dict[tuple[int, int], Node]]:
+        """For compiled code: `acceleration` along each axis, and its derivatives by each velocity."""
+        size, speeds = len(self.axes), [f"v{axis}" for axis in self.axes]
+        clock = add(multiply(self.deviation.drive_rate, "t"), -self.deviation.drive_lag)
+        parts: list[tuple[int, Node, Node]] = []  # axis, factor, shape
+        for linear in self.linear_terms:
+            drive, columns = linear.drive.expression("t"), [*self.axes, *speeds, 1.0]
+            for row, column in np.argwhere(linear.matrix).tolist():
+                parts.append(
+                    (row - size, multiply(float(linear.matrix[row, column]), drive), columns[column])
+                )
+        for term in self.field_terms:
+            drive = term.drive.expression("t")
+            for axis, (scale, force) in enumerate(zip(term.scale.tolist(), term.force, strict=True)):
+                if force != 0.0:
+                    parts.append(
+                        (axis, multiply(scale, drive), Call("/", (substitute(force, {"t": clock}), "m")))
+                    )
+        accelerations: list[Node] = [0.0] * size
+        turning: dict[tuple[int, int], Node] = {}
+        for axis, factor, shape in parts:
+            accelerations[axis] = add(accelerations[axis], multiply(factor, shape))
+            for other in (place for place, speed in enumerate(speeds) if speed in names(shape)):
+                slope = multiply(factor, derivative(shape, speeds[other]))
+                turning[axis, other] = add(turning.get((axis, other), 0.0), slope)
+        return accelerations, turning
 
 
 def _timers(node: Node) -> Iterator[Node]:

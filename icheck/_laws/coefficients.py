@@ -98,6 +98,13 @@ class Ratios:
         return matrix
 
 
+def total_energy(run: Run) -> Floats:
+    """(F,): K + V at the dumps."""
+    sums, fields = run.series.sums, run.fields(run.series.time)
+    potential = mean_stiffness(sums, fields) * sums.totals.xx / 2 + _coupling_energy(sums, fields)
+    return np.asarray(sums.balances()[0] + potential + (fields.strengths * sums.potential).sum(axis=0))
+
+
 def mean_stiffness(sums: Sums, fields: Fields) -> Floats:
     """(...): the k of all groups and axes, weighted with their Σ m x²."""
     shares = np.stack([sums.about_origin(axis, axis) for axis in range(fields.dimensions)], axis=1)

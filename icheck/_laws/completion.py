@@ -37,7 +37,8 @@ def prepare(run: Run) -> Run:
         run = run.with_series(pair_error=error)
     if not layout.has_energy:
         energy = np.append(0, -np.cumsum(residuals(run)[0])) if law.logarithmic else virial
-    return run.with_sums(pair_energy=energy - energy[0] * law.logarithmic, pair_virial=virial)
+    zero = run.before.pair_energy if run.before else energy[0]
+    return run.with_sums(pair_energy=energy - zero * law.logarithmic, pair_virial=virial)
 
 
 def _virial_from_its_law(interpolant: Interpolant) -> Floats:

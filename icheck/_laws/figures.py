@@ -1,12 +1,12 @@
 """All the curves whose largest value is the score."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.run import Run
+from icheck._between.run import Before, Run
 from icheck._laws.intervals import Intervals, Source, solve_intervals
 from icheck._laws.invariants import CURVES, Invariants
 from icheck._laws.laws import TRACE_LAWS
@@ -51,9 +51,32 @@ class Figures:
         return {name: curves[names == name].max(axis=0) for name in checked}
 
     def curves(self, source: Source, in_quadrature: bool = False) -> Floats:
-        return self.accumulate(
-            self.intervals.increments[source], self.intervals.integrals[source], in_quadrature
+        planes = self.planes.accumulate(self.intervals.integrals[source][TRACE_LAWS:], in_quadrature)
+        return np.vstack([self.invariants.curves(source, in_quadrature), planes])
+
+    def with_defects(self, increments: Floats, by_law: Floats) -> "Figures":
+        """For a run whose defects are known from elsewhere. The arguments are as for `accumulate`."""
+        intervals = replace(
+            self.intervals,
+            increments=np.concatenate([[increments], self.intervals.increments[1:]]),
+            integrals=np.concatenate([[by_law], self.intervals.integrals[1:]]),
         )
+        invariants, planes = (replace(part, intervals=intervals) for part in (self.invariants, self.planes))
+        return replace(self, intervals=intervals, invariants=invariants, planes=planes)
+
+    def ending(self, pair_energy: float) -> Before:
+        """What the next part of the run starts from, if `pair_energy` counts as zero."""
+        invariants, scales = self.invariants, self.planes.scales
+        arrays = (
+            invariants.multipliers,
+            self.deviations[:CURVES],
+            invariants.log_size,
+            scales.of_cloud,
+            scales.of_centroid,
+        )
+        multipliers, curves, log_size, of_cloud, of_centroid = (array[..., -1].copy() for array in arrays)
+        numbers = float(invariants.damping[-1]), invariants.paper().initial, pair_energy
+        return Before(multipliers, curves, log_size, of_cloud, of_centroid, *numbers)
 
     def accumulate(self, increments: Floats, by_law: Floats, in_quadrature: bool = False) -> Floats:
         """The curves of `increments` (4, I) to the invariants, and `by_law` (3 + L, I) to the laws."""

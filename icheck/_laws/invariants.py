@@ -44,15 +44,37 @@ class Invariants:
     def of(cls, run: Run, intervals: Intervals, at_dumps: AtDumps) -> "Invariants":
         start = np.vstack([np.eye(3), [1.0, 0.0, 0.0]])
         start[0, 2] = at_dumps.mean_potential[0]
-        followed = _follow(start, np.ascontiguousarray(intervals.propagators), run.sizes)
-        return cls(run, intervals, at_dumps, *followed)
+        if run.before:
+            start = run.before.multipliers.copy()
+        multipliers, shrink, log_size = _follow(
+            start, np.ascontiguousarray(intervals.propagators), run.sizes, run.before is not None
+        )
+        if run.before:
+            log_size += run.before.log_size[:, None]
+        return cls(run, intervals, at_dumps, multipliers, shrink, log_size)
+
+    def carried(self, values: Floats) -> Floats:
+        """(4, F): what becomes of curves that start at these `values` (4,), as the sizes grow."""
+        return np.asarray(values[:, None] * np.exp(self.log_size[:, :1] - self.log_size))
+
+    @property
+    def damping(self) -> Floats:
+        """(F,): ∫γ dt."""
+        return np.append(0, np.cumsum(self.intervals.damping)) + (
+            self.run.before.damping if self.run.before else 0.0
+        )
 
     def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
         """(4, F): the curves that `increments` (4, I) add up to, or the root of their summed squares."""
         return _accumulate(self.multipliers, self.shrink, np.ascontiguousarray(increments), in_quadrature)
 
     def curves(self, source: Source = Source.DEFECT, in_quadrature: bool = False) -> Floats:
-        return self.accumulate(self.intervals.increments[source], in_quadrature)
+        curves = self.accumulate(self.intervals.increments[source], in_quadrature)
+        return (
+            curves + self.carried(self.run.before.curves)
+            if self.run.before and source is Source.DEFECT
+            else curves
+        )
 
     def weigh(self, sizes: Floats) -> Floats:
         """(4, F): what errors of these `sizes` (3, F) in K, M and R can do to the curves at the same dump."""
@@ -61,23 +83,26 @@ class Invariants:
     def from_errors_at_dumps(self, errors: Floats) -> Floats:
         """As `weigh`, with the errors of the first dump too, to which each is compared."""
         band = self.weigh(errors)
-        band += band[:, :1] * np.exp(self.log_size[:, :1] - self.log_size)
+        band += self.carried(band[:, 0])
         band[:, 0] = 0.0
         return band
 
     def paper(self) -> PaperInvariant:
         potential, friction = self.at_dumps.mean_potential, self.at_dumps.friction
         with np.errstate(over="ignore", invalid="ignore"):
-            undamped = np.exp(self.log_size[0] - 2 * np.append(0, np.cumsum(self.intervals.damping)))
+            undamped = np.exp(self.log_size[0] - 2 * self.damping)
             f2, half_slope, rest = self.multipliers[0] * undamped
             change = self.curves()[0] * np.exp(self.log_size[0])
             curvature = 4 * (rest - f2 * potential) + 2 * friction * half_slope
         energy, _, extent = self.run.series[:1].sums.balances()[:, 0]
-        return PaperInvariant(f2, -2 * half_slope, curvature, energy + potential[0] * extent, change)
+        initial = self.run.before.invariant if self.run.before else energy + potential[0] * extent
+        return PaperInvariant(f2, -2 * half_slope, curvature, initial, change)
 
 
 @kernel()
-def _follow(start: Floats, propagators: Floats, sizes: Floats) -> tuple[Floats, Floats, Floats]:
+def _follow(
+    start: Floats, propagators: Floats, sizes: Floats, resumed: bool
+) -> tuple[Floats, Floats, Floats]:
     dumps = sizes.shape[1]
     multipliers, shrink, log_size = (
         np.zeros((CURVES, 3, dumps)),
@@ -85,7 +110,7 @@ def _follow(start: Floats, propagators: Floats, sizes: Floats) -> tuple[Floats, 
         np.zeros((CURVES, dumps)),
     )
     for curve in range(CURVES):
-        sized = False  # at a cold start there is nothing to divide by yet
+        sized = resumed  # at a cold start there is nothing to divide by yet
         for dump in range(dumps):
             size = 0.0
             for i in range(3):

@@ -73,6 +73,9 @@ class Scales:
             kicks = np.array([within_a_crossing(*rows) for rows in zip(impulses, crossings, strict=True)])
             swings = np.maximum.accumulate(np.vstack([kicks * durations, kicks]), axis=1)
             of_centroid = np.maximum(of_cloud, swings[:, ahead])
+        if run.before:
+            of_cloud = np.maximum(of_cloud, run.before.of_cloud[:, None])
+            of_centroid = np.maximum(of_centroid, run.before.of_centroid[:, None])
         return cls(of_cloud, of_centroid, crossings, resolution, has_width, is_seen)
 
 

@@ -112,6 +112,11 @@ class Model(tables.Section):
             yield "[frame] rotation", self.frame.rotation, ("t",)
 
 
+def with_constants(model: Model, values: Mapping[str, float]) -> Model:
+    """The model with other values for some of the constants of its forces."""
+    return model.model_copy(update={"constants": model.constants | dict(values)}) if values else model
+
+
 def potential_products(model: Model) -> list[Product]:
     """The terms of `[potential]`, their constants still by name."""
     return separate(parse(model.potential.energy, [*VARIABLES, *model.constants])) if model.potential else []

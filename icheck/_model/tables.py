@@ -1,9 +1,17 @@
 """The tables of model.toml. docs/model.md describes each key."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+_SCHEMES = {
+    **dict.fromkeys(("verlet", "velocity-verlet", "leapfrog", "kick-drift-kick", "leapfrog-kdk"), "kdk"),
+    **dict.fromkeys(("position-verlet", "drift-kick-drift", "leapfrog-dkd"), "dkd"),
+    **dict.fromkeys(("symplectic-euler", "euler-cromer"), "euler"),
+    **dict.fromkeys(("whfast", "ias15", "rk45", "dop853", "symplectic4", "symplectic6", "adaptive"), "other"),
+}
 
 
 def _no_booleans(value: Any) -> Any:
@@ -14,6 +22,12 @@ def _no_booleans(value: Any) -> Any:
 
 def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _scheme(value: Any) -> Any:
+    """Codes have several names for one integrator, and many integrators that have no twin."""
+    word = _lower_case(value)
+    return _SCHEMES.get(re.sub("[ _]", "-", word), word) if isinstance(word, str) else word
 
 
 Number = Annotated[float, BeforeValidator(_no_booleans)]
@@ -121,6 +135,9 @@ class Particles(Section):
 class Time(Section):
     step: Positive | None = None
     velocity_lag: Number = 0.0
+    integrator: Annotated[
+        Literal["kdk", "dkd", "boris", "euler", "rk4", "other"] | None, BeforeValidator(_scheme)
+    ] = None
 
 
 class Beam(Section):

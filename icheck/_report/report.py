@@ -32,6 +32,8 @@ class Report:
     score_parts: dict[str, float | None] = field(default_factory=dict)
     planes: dict[str, float] = field(default_factory=dict)
     method: str = "interpolation"
+    scheme: str | None = None
+    replayed: float | None = None
     delta_i: float | None = None
     i0: float | None = None
     f2_max: float | None = None
@@ -45,6 +47,7 @@ class Report:
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     _series: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
     _invariants_low: float | None = field(default=None, repr=False, compare=False)
+    _sums_low: float | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         content = {name: getattr(self, name) for name in _keys()}

@@ -8,20 +8,19 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import Dynamics
 from icheck._dynamics.grouping import group_particles, members
+from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.digits import rounding_parts
 from icheck._input.records import Frame
-from icheck._model.expressions.tree import evaluate
 from icheck._model.schema import Model
-from icheck._numerics.pairs import pair_sums
 from icheck._sums.axes import choose_axes
+from icheck._sums.kept import Keeper
 from icheck._sums.late_velocities import missing_kick
-from icheck._sums.moments import group_moments
 from icheck._sums.properties import Properties, settle_properties
 from icheck._sums.series import Series
-from icheck._sums.sums import Layout, Sums, all_entries
+from icheck._sums.summing import Summer
+from icheck._sums.sums import Layout, all_entries
 
 _BATCH_PARTICLES = 50_000  # small frames are reduced together, up to this many particles
 _BATCH_FRAMES = 256
@@ -34,10 +33,8 @@ _PAIR_SHARE = 0.02  # of the tolerance, for the error of the pair sums
 class Reducer:
     """Sums the frames of one run. A frame's sums do not depend on which others come with it."""
 
-    dynamics: Dynamics
+    summer: Summer
     properties: Properties
-    layout: Layout
-    pair_tolerance: float
 
     @classmethod
     def starting_at(cls, first: Frame, model: Model, tolerance: float) -> tuple["Reducer", list[str]]:
@@ -56,7 +53,7 @@ class Reducer:
         if weightless := np.count_nonzero(masses * weights == 0):
             notes.append(
                 f"{weightless} of the {len(masses)} particles have no mass or weight. They add nothing to the sums, "
-                "so their motion is not checked."
+                "so only the particle figure can check their motion."
             )
         positions = _select(first, axes)[0]
         # The outermost particles, so that the choice does not depend on their order in the file.
@@ -74,36 +71,42 @@ class Reducer:
                 for key, stored in (("mass", first.masses), ("charge", first.charges))
             ),
         )
-        reducer = cls(dynamics, properties, layout, _PAIR_SHARE * tolerance)
+        reducer = cls(Summer(dynamics, layout, _PAIR_SHARE * tolerance), properties)
         return reducer, notes + more_notes
 
-    def reduce(self, frames: Iterable[tuple[int, Frame]]) -> Iterator[tuple[Ints, Series]]:
-        """For numbered frames, batches of their numbers and their sums."""
+    def keeper(self, first: Frame, effort: Effort) -> Keeper:
+        return Keeper.for_run(effort, len(first.positions), self.summer.dynamics.pair is not None)
+
+    def reduce(self, frames: Iterable[tuple[int, Frame]], keeper: Keeper) -> Iterator[tuple[Ints, Series]]:
+        """For numbered frames, batches of their numbers and their sums. Each is offered to the `keeper`."""
         batch: list[tuple[int, Frame]] = []
         for numbered in frames:
             count = len(numbered[1].positions)
             if batch and count != len(batch[0][1].positions):
-                yield self._flush(batch)
+                yield self._flush(batch, keeper)
             batch.append(numbered)
             del numbered  # a large frame must be gone before the next is loaded
             if len(batch) >= _BATCH_FRAMES or len(batch) * count >= _BATCH_PARTICLES:
-                yield self._flush(batch)
+                yield self._flush(batch, keeper)
         if batch:
-            yield self._flush(batch)
+            yield self._flush(batch, keeper)
 
-    def _flush(self, batch: list[tuple[int, Frame]]) -> tuple[Ints, Series]:
+    def _flush(self, batch: list[tuple[int, Frame]], keeper: Keeper) -> tuple[Ints, Series]:
         numbers, frames = np.array([number for number, _ in batch]), [frame for _, frame in batch]
         batch.clear()
         with np.errstate(all="ignore"):  # a run that blows up is judged, not warned about
-            return numbers, self._sums(numbers, frames)
+            return numbers, self._sums(numbers, frames, keeper)
 
-    def _sums(self, numbers: Ints, frames: list[Frame]) -> Series:
-        dynamics, layout, size = self.dynamics, self.layout, len(frames)
+    def _sums(self, numbers: Ints, frames: list[Frame], keeper: Keeper) -> Series:
+        dynamics, layout, size = self.summer.dynamics, self.summer.layout, len(frames)
         time = _column(frames, "time")
         x, v = _stack([_select(frame, layout.axes) for frame in frames])
-        masses, charges, weights = _stack([self.properties.of(frame) for frame in frames])
+        masses, charges, weights = properties = np.stack(
+            [self.properties.of(frame) for frame in frames], axis=1
+        )
+        for place, (number, frame) in enumerate(zip(numbers.tolist(), frames, strict=True)):
+            keeper.offer(number, frame, x[place], v[place], properties[:, place])
         inertia = masses * weights
-        strengths = inertia if dynamics.pair and dynamics.pair.between_masses else charges * weights
         lag_error = np.zeros(size)
         if lag := layout.velocity_lag:
             parts = zip(frames, x, v, zip(masses, charges, weights, strict=True), strict=True)
@@ -121,14 +124,11 @@ class Reducer:
                 for number, frame in zip(numbers, frames, strict=True)
             ]
         )
-        variables = dynamics.variables(time[:, None], x, v, masses, charges)
-        pairs = np.transpose([self._pair(*part) for part in zip(frames, x, strengths, strict=True)])
-        (energy, virial, error), (tensor, tensor_error) = pairs[:3], np.split(pairs[3:], 2)
-        moments = group_moments(x, v, inertia, groups, len(layout.grouping.couplings))
+        sums, error, tensor_error = self.summer.sums(
+            time, x, v, properties, groups, _column(frames, "pair_scale")
+        )
         return Series(
-            Sums(
-                layout, *moments, *self._field_sums(variables, x, v, inertia, weights), energy, virial, tensor
-            ),
+            sums,
             time=time,
             pair_error=error,
             tensor_error=tensor_error,
@@ -145,58 +145,6 @@ class Reducer:
             reference_momentum=_column(frames, "reference_momentum"),
             outside=outside,
         )
-
-    def _field_sums(
-        self, variables: dict[str, Any], x: Floats, v: Floats, inertia: Floats, weights: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """`potential`, `force` and `force_moments` of `Sums`."""
-        terms, (frames, _, axes) = self.dynamics.summed(self.layout.grouping), x.shape
-        potential, force = np.zeros((len(terms), frames)), np.zeros((len(terms), axes, frames))
-        moments = np.zeros((len(terms), 2 * axes, axes, frames))
-        if not terms:
-            return potential, force, moments
-        shares = np.nan_to_num(inertia / inertia.sum(axis=1, keepdims=True))
-        apart = np.concatenate([x.transpose(2, 0, 1), v.transpose(2, 0, 1)], dtype=float).copy()
-        sound = (np.abs(apart) < 1e30).all(axis=(0, 2))
-        for _ in range(2):  # the second pass mends the first one's round-off
-            apart -= (shares * apart).sum(axis=2, keepdims=True)
-        for place, term in enumerate(terms):
-            potential[place] = (weights * evaluate(term.potential, variables)).sum(axis=1)
-            for axis, part in enumerate(term.force):
-                if part != 0.0:
-                    weighted = weights * evaluate(part, variables)
-                    force[place, axis] = weighted.sum(axis=1)
-                    moments[place, :, axis] = [(coordinate * weighted).sum(axis=1) for coordinate in apart]
-        # Otherwise the model's fault would be blamed on the run, as a blow-up.
-        broken = sound & ~(np.isfinite(potential).all(axis=0) & np.isfinite(moments).all(axis=(0, 1, 2)))
-        if broken.any():
-            raise InputError(
-                f"[potential] energy or its gradient is not finite for a particle at "
-                f"t = {variables['t'][broken][0, 0]:g}. Check the expression and its units."
-            )
-        return potential, force, moments
-
-    def _pair(self, frame: Frame, x: Floats, strengths: Floats) -> list[float]:
-        """Energy, virial and their error; then the tensor's entries, and theirs."""
-        law = self.dynamics.pair
-        if law is None:
-            return [0.0, 0.0, 0.0]
-        try:
-            sums = pair_sums(
-                x,
-                strengths,
-                softening=law.softening,
-                logarithmic=law.logarithmic,
-                tolerance=self.pair_tolerance,
-                tensor=True,
-            )
-        except InputError as error:
-            raise InputError(f"at t = {frame.time:g}: {error}") from None
-        scale = law.constant * frame.pair_scale
-        tensor = [scale * value for value in sums.tensor] + [
-            abs(scale) * error for error in sums.tensor_error
-        ]
-        return [scale * sums.energy, scale * sums.virial, abs(scale) * sums.error, *tensor]
 
 
 def _stored_axes(frame: Frame) -> str:

@@ -47,8 +47,8 @@ class Properties:
     charge_scale: float = 1.0
     weight_scale: float = 1.0
 
-    def of(self, frame: Frame) -> tuple[Floats, Floats, Floats]:
-        """Mass and charge of a real particle, and real particles per macroparticle: each (N,)."""
+    def of(self, frame: Frame) -> Floats:
+        """(3, N): mass and charge of a real particle, and real particles per macroparticle."""
         masses = _first(self.stated(frame, "mass"), frame.masses, self.mass)
         charges = _first(self.stated(frame, "charge"), frame.charges, self.charge)
         if masses is None or charges is None:
@@ -63,7 +63,7 @@ class Properties:
             raise InputError(
                 f"the frame at t = {frame.time:g} has a negative mass or weight. Check its columns."
             )
-        return result[0], result[1], result[2]
+        return result
 
     def stated(self, frame: Frame, key: str) -> Floats | float | None:
         particles = self.model.particles

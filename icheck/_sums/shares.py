@@ -9,6 +9,7 @@ from icheck._arrays import Ints
 from icheck._input.contract import ParticleReader
 from icheck._input.records import Frame
 from icheck._sums.from_frames import Reducer
+from icheck._sums.kept import Keeper
 from icheck._sums.series import Series
 from icheck._sums.timeline import in_window
 
@@ -21,13 +22,15 @@ class Share:
 
     reader: ParticleReader
     reducer: Reducer
+    keeper: Keeper
     offset: int
     stride: int
 
-    def run(self) -> tuple[list[Batch], list[str], float | None]:
-        """The batches, and the reader's notes and time step."""
+    def run(self) -> tuple[list[Batch], Keeper, list[str], float | None]:
+        """The batches, the dumps that were kept, and the reader's notes and time step."""
         frames = numbered_frames(self.reader, lambda number: number % self.stride == self.offset)
-        return list(self.reducer.reduce(frames)), self.reader.notes, self.reader.time_step
+        keeper = self.keeper.emptied()
+        return list(self.reducer.reduce(frames, keeper)), keeper, self.reader.notes, self.reader.time_step
 
 
 def numbered_frames(reader: ParticleReader, wanted: Callable[[int], bool]) -> Iterator[tuple[int, Frame]]:

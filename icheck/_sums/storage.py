@@ -15,12 +15,13 @@ from icheck._files import atomic_output
 from icheck._model.expressions.tree import text
 from icheck._model.schema import Model
 from icheck._sums import version_1
+from icheck._sums.kept import Snapshot
 from icheck._sums.series import Series
 from icheck._sums.streaming import Reduction
 from icheck._sums.sums import Layout, Sums
 from icheck._sums.table_entries import missing_entries
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DENSEST_PACKING = 1100  # that gzip can reach
 _MARK = "icheck_series"
 # Named here, and not taken from the dataclasses, so that a change to those cannot pass for the same format.
@@ -54,6 +55,7 @@ def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
     layout = {name: getattr(series.layout, name) for name in (*_FLAGS, "entries", "tensor_entries")}
     layout["carried"] = series.layout.grouping.carried
     about = {"notes": reduction.notes, "time_step": reduction.time_step, "pair_source": reduction.pair_source}
+    about["particle_figure"] = reduction.particle_figure
     with atomic_output(path) as scratch, h5py.File(scratch, "w") as file:
         file.attrs[_MARK] = FORMAT_VERSION
         file.flush()
@@ -71,7 +73,8 @@ def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
             "couplings": series.layout.grouping.couplings,
             "probe": series.layout.probe,
         }
-        for name in (*_SUMS, *_COLUMNS, "couplings", "probe"):
+        arrays |= (kept := _packed(reduction.snapshots))
+        for name in (*_SUMS, *_COLUMNS, "couplings", "probe", *kept):
             packing = (
                 {"fletcher32": True, "compression": "gzip", "shuffle": True} if arrays[name].size else {}
             )
@@ -84,7 +87,7 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
 
     try:
         with h5py.File(path, "r") as file:
-            if (version := file.attrs[_MARK]) not in (1, FORMAT_VERSION):
+            if (version := file.attrs[_MARK]) not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
                     f"{path}: it has format {version}, and this icheck reads up to {FORMAT_VERSION}. Upgrade."
                 )
@@ -104,7 +107,8 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
                 series = _series(array, layout, outside)
             if len({column.shape[-1] for column in series.columns().values()}) != 1:
                 raise ValueError("its columns differ in length")
-            return Reduction(series, **about), stated, basis
+            snapshots = _snapshots(array, series) if "kept_rows" in file else {}
+            return Reduction(series, snapshots=snapshots, **about), stated, basis
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
@@ -125,6 +129,42 @@ def _series(array: Callable[[str], Any], stored: dict[str, Any], outside: Any) -
     return Series(sums, outside=outside, **{name: array(name) for name in _COLUMNS})
 
 
+def _packed(snapshots: dict[int, Snapshot]) -> dict[str, Any]:
+    """The kept dumps, with their particles one after the other."""
+    if not snapshots:
+        return {}
+    kept = snapshots.values()
+    return {
+        "kept_rows": np.array(
+            [(row, each.number, len(each.labels), each.has_ids) for row, each in snapshots.items()]
+        ),
+        "kept_pair_scales": np.array([each.pair_scale for each in kept], dtype=float),
+        "kept_states": np.concatenate([each.state for each in kept], axis=1),
+        "kept_properties": np.concatenate([each.properties for each in kept], axis=1),
+        "kept_labels": np.concatenate([each.labels for each in kept]),
+    }
+
+
+def _snapshots(array: Callable[[str], Any], series: Series) -> dict[int, Snapshot]:
+    rows, scales, states, properties, labels = (
+        array(f"kept_{name}") for name in ("rows", "pair_scales", "states", "properties", "labels")
+    )
+    ends = np.cumsum(rows[:, 2])
+    if (
+        states.shape != (2, ends[-1], len(series.layout.axes))
+        or properties.shape != (3, len(labels))
+        or len(labels) != ends[-1]
+    ):
+        raise ValueError("its kept particles differ in number")
+    snapshots = {}
+    for (row, number, count, has_ids), end, scale in zip(rows.tolist(), ends, scales.tolist(), strict=True):
+        own = slice(end - count, end)
+        snapshots[row] = Snapshot(
+            number, states[:, own], properties[:, own], labels[own], bool(has_ids), scale
+        )
+    return snapshots
+
+
 def _basis(model: Model, layout: Layout) -> dict[str, Any]:
     """All that the sums depend on, under the names that the user knows. Drives are not among it."""
     dynamics, content = build_dynamics(model, layout.axes), model.to_dict()
@@ -140,6 +180,10 @@ def _basis(model: Model, layout: Layout) -> dict[str, Any]:
         "[check] axes": model.check.axes or layout.axes,
         **{f"[{name}]": content.get(name) for name in ("particles", "time", "beam", "columns", "moments")},
     }
+    # The integrator only guides a replay.
+    basis["[time]"] = {
+        key: value for key, value in content.get("time", {}).items() if key != "integrator"
+    } or None
     if layout.velocity_lag:
         forces = ("constants", "focusing", "lattice", "potential", "friction", "magnetic")
         basis["the forces that took out the velocity_lag"] = [content.get(name) for name in forces]

@@ -1,32 +1,44 @@
 """One pass over a reader's data, here or on workers."""
 
+import copy
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from icheck._crew import Crew
+from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.contract import MomentReader, ParticleReader, Reader
 from icheck._progress import progress
 from icheck._sums.from_frames import Reducer
 from icheck._sums.from_moments import series_from_moments
+from icheck._sums.kept import Keeper, Snapshot
 from icheck._sums.series import Series, concatenate
-from icheck._sums.shares import numbered_frames
+from icheck._sums.shares import Batch, Share, numbered_frames
+
+_SHARES_PER_WORKER = 3  # so that a lost worker costs little, and a slow one holds nobody up
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """A run's sums in the file's order, and what was learnt on the way."""
+    """A run's sums in the file's order, and what was learnt on the way.
+
+    Attributes:
+        snapshots: The dumps that were kept for replay, by their row.
+        particle_figure: That of a reduced series, which holds it in place of the dumps that it took.
+    """
 
     series: Series
     notes: list[str] = field(default_factory=list)
     time_step: float | None = None
     pair_source: str = "summed over the particles"
+    snapshots: dict[int, Snapshot] = field(default_factory=dict)
+    particle_figure: dict[str, Any] | None = None
 
 
-def reduce_data(
-    reader: Reader, tolerance: float, workers: int = 1, scheduler: str | None = None
-) -> Reduction:
+def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
     if isinstance(reader, MomentReader):
         series, notes = series_from_moments(reader.moments(), reader.model)
         return Reduction(series, reader.notes + notes, reader.time_step, "read from the table")
@@ -36,22 +48,39 @@ def reduce_data(
     if head[0] is None:
         raise InputError("it has no frames to judge. Check the file, and [check] start and end.")
     reducer, notes = Reducer.starting_at(head[0][1], reader.model, tolerance)
-    if workers > 1 or scheduler:
-        from icheck._sums.cluster import run_shares
+    keeper, batches = reducer.keeper(head[0][1], effort), []
+    with Crew(effort) as crew:
+        if crew.is_remote:
+            del head, frames
+            batches = _shared(reader, reducer, keeper, crew)
+        else:
+            with progress("Summing frames", reader.frame_count()) as advance:
+                # Popped, so that the first frame is not held for the whole pass.
+                for batch in reducer.reduce(
+                    chain(filter(None, (head.pop() for _ in range(1))), frames), keeper
+                ):
+                    batches.append(batch)
+                    advance(len(batch[0]))
+    numbers = np.concatenate([numbers for numbers, _ in batches])
+    series = concatenate([part for _, part in batches])[np.argsort(numbers)]
+    return Reduction(
+        series, reader.notes + notes, reader.time_step, snapshots=keeper.by_row(np.sort(numbers))
+    )
 
-        del head, frames
-        batches = []
-        for done, reader_notes, time_step in run_shares(reader, reducer, workers, scheduler):
-            batches += done
-            reader.notes += [note for note in reader_notes if note not in reader.notes]
-            reader.time_step = reader.time_step or time_step
-    else:
-        batches = []
-        with progress("Summing frames", reader.frame_count()) as advance:
-            # Popped, so that the first frame is not held for the whole pass.
-            for batch in reducer.reduce(chain(filter(None, (head.pop() for _ in range(1))), frames)):
-                batches.append(batch)
-                advance(len(batch[0]))
-    order = np.argsort(np.concatenate([numbers for numbers, _ in batches]))
-    series = concatenate([part for _, part in batches])[order]
-    return Reduction(series, reader.notes + notes, reader.time_step)
+
+def _shared(reader: ParticleReader, reducer: Reducer, keeper: Keeper, crew: Crew) -> list[Batch]:
+    """Each worker reads its own frames."""
+    theirs = copy.copy(reader)
+    theirs.paths = [path.absolute() for path in reader.paths]  # a worker has its own working folder
+    count = crew.size * _SHARES_PER_WORKER
+    count = min(count, reader.frame_count() or count)
+    shares = [Share(theirs, reducer, keeper.emptied(), offset, count) for offset in range(count)]
+    with progress("Summing shares of the frames", count) as advance:
+        outcomes = crew.map(Share.run, shares, advance)
+    batches = []
+    for done, kept, notes, time_step in outcomes:
+        batches += done
+        keeper.merge(kept)
+        reader.notes += [note for note in notes if note not in reader.notes]
+        reader.time_step = reader.time_step or time_step
+    return batches

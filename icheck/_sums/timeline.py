@@ -21,9 +21,9 @@ def in_window(time: Floats, check: Check) -> Bools:
     return ~((time < start) | (time > end))
 
 
-def put_in_order(series: Series, check: Check) -> tuple[Series, list[str]]:
-    """The rows within the window, in strictly rising time; and notes. Of two at one time the later counts."""
-    time, notes = series.time, []
+def put_in_order(series: Series, check: Check) -> tuple[Series, Ints, list[str]]:
+    """The rows within the window, in strictly rising time; where they stood; and notes. Of two at one time the later counts."""
+    time, origins, notes = series.time, np.arange(len(series)), []
     if not np.isfinite(time).all():
         raise InputError(f"dump {np.argmin(np.isfinite(time)) + 1} has no finite time. Mend or remove it.")
     if len(time) > 1:
@@ -39,11 +39,11 @@ def put_in_order(series: Series, check: Check) -> tuple[Series, list[str]]:
         elif not np.array_equal(series[~kept].sums.packed(), series[1:][~kept[:-1]].sums.packed()):
             notes.append(f"{np.sum(~kept)} dump(s) differ from a later one at the same time, which counts.")
         if not kept.all():
-            series = series[kept]
+            series, origins = series[kept], origins[kept]
     inside = in_window(series.time, check)
     if check.start is not None or check.end is not None:
         notes.append("Only the dumps within [check] start and end are judged.")
-    return series if inside.all() else series[inside], notes
+    return series if inside.all() else series[inside], origins[inside], notes
 
 
 def restore_times(series: Series) -> tuple[Series, list[str]]:
@@ -55,7 +55,9 @@ def restore_times(series: Series) -> tuple[Series, list[str]]:
     intervals = np.diff(time)
     round_off = 16 * EPSILON * np.abs(time).max()
     notes = []
-    if _piecewise_even(intervals, error[1:], round_off):
+    if len(time) == 2:  # they fit any grid, so only their length can tell chosen times from rounded ones
+        error = error if relative < 1e-4 and not absolute else EPSILON * np.abs(time)
+    elif _piecewise_even(intervals, error[1:], round_off):
         error = EPSILON * np.abs(time)
     elif (grid := _even_grid(time, error)) is not None:
         if np.abs(grid - time).max() > max(round_off, 1e-9 * intervals.min()):

@@ -13,15 +13,20 @@ from icheck._dynamics.building import build_dynamics
 from icheck._errors import InputError
 from icheck._model.schema import Model
 from icheck._numerics.ode.refinement import UnresolvedError
+from icheck._replay.probe import SATURATED
 from icheck._sums.series import Series
 from icheck._sums.timeline import population_changes, put_in_order, restore_times, split
 from icheck._verdict.assessment import Assessment, assess
+from icheck._verdict.inquiry import Inquiry
+from icheck._verdict.particle_figure import ParticleFigure
+from icheck._verdict.replayed import Replayed
 from icheck._verdict.scope import (
     beyond_the_model,
     check_table_covers,
     neglect_notes,
     with_reference_drift,
 )
+from icheck._verdict.scored import Scored
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 FEWEST_DUMPS = 5  # with fewer, the interpolation's error cannot be estimated
@@ -33,6 +38,7 @@ class Obstacle(Enum):
     BLOW_UP = auto()
     LOSSES = auto()
     BEYOND_MODEL = auto()
+    TOO_FEW = auto()
     UNRESOLVED = auto()
     AT_REST = auto()
 
@@ -42,7 +48,10 @@ class Judgement:
     """Attributes:
     series: All dumps in order, judged or not.
     rounding: The relative error of the stored numbers.
-    assessments: One for each stretch of constant population that could be scored.
+    origins: The row in the file of each dump of `series`.
+    runs: The stretches of constant population.
+    assessments: The interpolation of those that allow it, and `scored` the best that is known of each.
+    inquiry: The replays of the longest stretch, and `replays` those that have followed a stretch's sums.
     changes: The rows of `series` at which the population changes.
     detail: A clause on physics beyond the model.
     """
@@ -52,37 +61,62 @@ class Judgement:
     tolerance: float
     rounding: float
     notes: list[str]
+    origins: Ints
+    runs: list[Run] = field(default_factory=list)
     assessments: list[Assessment] = field(default_factory=list)
+    scored: list[Scored] = field(default_factory=list)
+    may_replay: bool = False
+    particles: ParticleFigure | None = None
+    inquiry: Inquiry | None = None
+    replays: list[Replayed] = field(default_factory=list)
     changes: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     obstacle: Obstacle | None = None
     detail: str = ""
 
     @property
-    def worst(self) -> Assessment:
-        return max(self.assessments, key=lambda stretch: stretch.score)
+    def worst(self) -> Scored:
+        return max(self.scored, key=lambda stretch: stretch.score)
+
+    @property
+    def _parts(self) -> list[tuple[float, float, float]]:
+        """The score and its bounds, of each stretch and of the particles."""
+        figure = self.particles
+        of_particles = [(figure.value, figure.low, figure.high)] if figure and self.scored else []
+        return [(each.score, each.low, each.high) for each in self.scored] + of_particles
 
     @property
     def score(self) -> float | None:
-        return self.worst.score if self.assessments else None
+        """None if there is none, or if it comes from a replay that has lost its way."""
+        if not self.scored or (
+            self.worst.method != "interpolation" and self.high is None and not self.low and self.is_lost
+        ):
+            return None
+        return max(score for score, _, _ in self._parts)
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether a replay misses a dump by about the cloud's size."""
+        return any((each.misses > SATURATED).any() for each in self.replays)
 
     @cached_property
     def plane_figures(self) -> dict[str, float]:
         """The largest figure of each plane that was checked, as it enters the score."""
         largest: dict[str, float] = {}
-        for stretch in self.assessments:
-            for name, curve in stretch.figures.by_plane().items():
-                largest[name] = max(largest.get(name, 0.0), float(curve.max()))
+        for stretch in self.scored if self.score is not None else ():
+            for column, figure in stretch.largest.items():
+                if (name := column.removeprefix("plane_")) != column:
+                    largest[name] = max(largest.get(name, 0.0), figure)
         return largest
 
     @property
     def low(self) -> float | None:
-        """A lower bound on the true score. Like `high`, it does not depend on the tolerance."""
-        return None if self.obstacle else max(stretch.low for stretch in self.assessments)
+        """A lower bound on the true score."""
+        return None if self.obstacle else max(low for _, low, _ in self._parts)
 
     @property
     def high(self) -> float | None:
         """An upper bound; None if there is none."""
-        high = np.inf if self.obstacle else max(stretch.high for stretch in self.assessments)
+        high = np.inf if self.obstacle else max(high for _, _, high in self._parts)
         return high if high < np.inf else None
 
     @property
@@ -104,35 +138,45 @@ class Judgement:
         return above if verdict == "pass" and not score + floor <= self.tolerance else floor
 
 
-def judge(series: Series, model: Model, tolerance: float, ode_tolerance: float) -> Judgement:
+def judge(
+    series: Series, model: Model, tolerance: float, ode_tolerance: float, fewest: int = FEWEST_DUMPS
+) -> Judgement:
+    """By interpolation. A series with fewer than `fewest` dumps is refused."""
     measured = series.rounding[np.isfinite(series.rounding)]
     # The median, since a first frame often holds round numbers that were never rounded.
     rounding = max(float(np.median(measured)), EPSILON) if len(measured) else EPSILON
-    series, notes = put_in_order(series, model.check)
-    start = Judgement(model, series, tolerance, rounding, notes)
+    series, origins, notes = put_in_order(series, model.check)
+    start = Judgement(model, series, tolerance, rounding, notes, origins)
     if not series.finite_rows().all():
         return replace(start, obstacle=Obstacle.BLOW_UP)
-    if len(series) < FEWEST_DUMPS:
+    if len(series) < fewest:
         remedy = "Dump more often (about 32 times a drive period), or widen [check] start and end."
-        count = f"{len(series)} at distinct times can be judged, and at least {FEWEST_DUMPS} are needed."
-        raise InputError(" ".join([f"too few dumps: {count}", *notes, remedy]))
+        count = f"{len(series)} at distinct times can be judged, and at least {fewest} are needed."
+        replay = ["Of particles that can be replayed, two are enough."] * (fewest > 2)
+        raise InputError(" ".join([f"too few dumps: {count}", *replay, *notes, remedy]))
     series, time_notes = restore_times(series)
     series = with_reference_drift(series)
     check_table_covers(model, series.time)
     notes += time_notes + neglect_notes(series, tolerance)
     changes = population_changes(series, rounding)
-    start = replace(start, series=series, changes=changes, detail=beyond_the_model(series))
-
     dynamics = build_dynamics(model, series.layout.axes)
-    stretches = [
-        part for part in split(series, changes) if len(part) >= FEWEST_DUMPS and np.any(part.sums.totals)
-    ]
-    barred = len(changes) and (model.check.losses != "allow" or not stretches)
+    moving = (part for part in split(series, changes) if len(part) >= fewest and np.any(part.sums.totals))
+    runs = [Run(part, dynamics, ode_tolerance) for part in moving]
+    start = replace(start, series=series, runs=runs, changes=changes, detail=beyond_the_model(series))
+
+    barred = len(changes) and (model.check.losses != "allow" or not runs)
     obstacle = Obstacle.BEYOND_MODEL if start.detail else Obstacle.LOSSES if barred else None
     try:
-        assessments = [assess(Run(part, dynamics, ode_tolerance), model, rounding) for part in stretches]
+        assessments = [assess(run, model, rounding) for run in runs if len(run.series) >= FEWEST_DUMPS]
     except UnresolvedError:
         return replace(start, obstacle=obstacle or Obstacle.UNRESOLVED)
-    if not obstacle and not any(part.score or part.run.sizes[0].any() for part in assessments):
+    if (
+        not obstacle
+        and not any(run.sizes[0].any() for run in runs)
+        and not any(part.score for part in assessments)
+    ):
         obstacle = Obstacle.AT_REST
-    return replace(start, assessments=assessments, obstacle=obstacle)
+    obstacle = obstacle or (None if assessments else Obstacle.TOO_FEW)
+    return replace(
+        start, assessments=assessments, scored=list(map(Scored.of, assessments)), obstacle=obstacle
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, ModelLike, find_inputs, naming
 from icheck._arrays import Floats
+from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._laws.coefficients import Ratios
 from icheck._laws.invariants import Invariants
@@ -32,7 +33,7 @@ def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tu
     window = Check(end=None if end is None else finite(end=end)[0])
     inputs = find_inputs(data, model)
     with naming(inputs.label, inputs.data_paths):
-        series = inputs.reduce(DEFAULT_ODE_TOLERANCE, 1, None).series
+        series = inputs.reduce(DEFAULT_ODE_TOLERANCE, Effort("never")).series
         # No tolerance, so that a run which fails the check is followed to its end all the same.
         judgement = judge(
             series[in_window(series.time, window)], inputs.stated.model, math.inf, DEFAULT_ODE_TOLERANCE
@@ -42,7 +43,7 @@ def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tu
             raise InputError(f"the population has changed by t = {time:.6g}. Give an earlier `end`.")
         if judgement.obstacle:
             raise InputError("the invariant cannot be followed through this run. `icheck validate` says why.")
-        invariants = judgement.worst.figures.invariants
+        invariants = max(judgement.assessments, key=lambda stretch: stretch.score).figures.invariants
         if Ratios.of(invariants.run).guard:
             raise InputError(
                 "the particles pass near the origin, where V/R has a pole and the paper's f2 has no finite "

@@ -214,7 +214,36 @@ def _euler(forces, t, state, h, within):
     return np.array([state[0] + h * v, v])
 
 
-INTEGRATORS = {"verlet": _verlet, "yoshida4": _yoshida, "rk4": _rk4, "euler": _euler}
+def _drift_kick_drift(forces, t, state, h, within):
+    """The kick's forces see the mean of the old and the new velocity, as in Boris's scheme."""
+    x, v = state[0] + h / 2 * state[1], state[1]
+    pull, new = forces.of_positions(t + h / 2, x, within), v
+    for _ in range(10 if forces.moving else 1):
+        new = v + h * (pull + forces.of_velocities(x, (v + new) / 2))
+    return np.array([x + h / 2 * new, new])
+
+
+def _uneven(forces, t, state, h, within):
+    """Of second order and symplectic, but with no twin."""
+    first = _verlet(forces, t, state, 0.3 * h, within)
+    return _drift_kick_drift(forces, t + 0.3 * h, first, 0.7 * h, within)
+
+
+def _heun(forces, t, state, h, within):
+    slope = forces.rates(t, state, within)
+    return state + h / 2 * (slope + forces.rates(t + h, state + h * slope, within))
+
+
+INTEGRATORS = {
+    "verlet": _verlet,
+    "dkd": _drift_kick_drift,
+    "rk4": _rk4,
+    "euler": _euler,
+    "yoshida4": _yoshida,
+    "uneven": _uneven,
+    "heun": _heun,
+}
+WITH_A_TWIN = ("verlet", "dkd", "rk4", "euler")
 
 
 @dataclass(frozen=True)
@@ -274,8 +303,8 @@ class Trial:
         arrays = self._arrays(np.arange(0, total + 1, every) * h, np.array(states), forces.masses)
         return arrays | {"time": arrays["time"] / self.fault.clock}
 
-    def converged(self, time, faulty=False):
-        """The same start at these times by SciPy's DOP853, under the stated forces unless `faulty`."""
+    def converged(self, time, faulty=False, method="DOP853", rtol=1e-11):
+        """The same start at these times by SciPy, under the stated forces unless `faulty`."""
         forces, state, states = (
             Forces(self.system, self.count, self.fault if faulty else SOUND),
             self._start(),
@@ -290,9 +319,9 @@ class Trial:
             def rates(t, flat, within=(start + end) / 2):
                 return forces.rates(t, flat.reshape(2, -1, 3), within).ravel()
 
-            atol = 1e-12 * np.broadcast_to(scale, state.shape).ravel()
+            atol = rtol / 10 * np.broadcast_to(scale, state.shape).ravel()
             solved = solve_ivp(
-                rates, (start, end), state.ravel(), "DOP853", dense_output=True, rtol=1e-11, atol=atol
+                rates, (start, end), state.ravel(), method, dense_output=True, rtol=rtol, atol=atol
             )
             wanted = time[(time >= start) & ((time < end) | (end == time[-1]))]
             states += [solved.sol(t).reshape(state.shape) for t in wanted]

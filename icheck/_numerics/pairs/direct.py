@@ -54,7 +54,7 @@ TENSOR_SUMS = 2 * DROPPED
 TENSOR_ERRORS = TENSOR_SUMS + 6
 TALLY_LENGTH = TENSOR_ERRORS + 6
 
-_THREADED_FROM = 3000  # below this, starting threads costs what they save
+THREADED_FROM = 3000  # below this, starting threads costs what they save
 _PAIRS_PER_TASK = 2**21
 _MOST_TASKS = 512
 
@@ -174,6 +174,17 @@ def _tally_few(positions: Floats, strengths: Floats, eps2: float, log: bool, wan
     return tally
 
 
+@kernel()
+def tally_frames(positions: Floats, strengths: Floats, eps2: float, log: bool, wanted: Wanted) -> Floats:
+    """(B, TALLY_LENGTH) for small frames (B, N, D), without a call from Python for each."""
+    tallies = np.empty((len(positions), TALLY_LENGTH))
+    for frame in range(len(positions)):
+        tally = _tally_few(positions[frame], strengths[frame], eps2, log, wanted)
+        for column in range(TALLY_LENGTH):
+            tallies[frame, column] = tally[column]
+    return tallies
+
+
 def balanced_rows(count: int, most_tasks: int) -> list[Span]:
     """Ranges of i with equally many pairs j < i. They never depend on the number of threads."""
     tasks = min(most_tasks, 2 * (count**2 // (4 * _PAIRS_PER_TASK) + 1))
@@ -197,7 +208,7 @@ def direct_sums(
     positions: Floats, strengths: Floats, eps2: float, log: bool, wanted: Wanted = SCALARS
 ) -> Sums:
     """The sums and their round-off. Not finite if the input or any term is not."""
-    if len(strengths) < _THREADED_FROM:
+    if len(strengths) < THREADED_FROM:
         return _sums_of(_tally_few(positions, strengths, eps2, log, wanted))
     points, count = pack(positions, strengths)
     if count < 0:

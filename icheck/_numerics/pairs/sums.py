@@ -9,7 +9,18 @@ from numpy.typing import ArrayLike
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._numerics.pairs.compiling import SCALARS, TENSOR
-from icheck._numerics.pairs.direct import NOT_FINITE, Sums, direct_sums
+from icheck._numerics.pairs.direct import (
+    DROPPED,
+    NOT_FINITE,
+    ROUNDING,
+    SIZE,
+    TENSOR_ERRORS,
+    TENSOR_SUMS,
+    THREADED_FROM,
+    Sums,
+    direct_sums,
+    tally_frames,
+)
 from icheck._numerics.pairs.forces import fill_forces
 
 _ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
@@ -58,6 +69,23 @@ def pair_sums(
     entries = _ENTRIES[positions.shape[1] if tensor else 0]
     values, errors = (tuple(part[entries].tolist()) for part in (sums.tensor, sums.tensor_error))
     return PairSums(*sums[:3], values, errors, method)
+
+
+def sums_of_small_frames(
+    positions: Floats, strengths: Floats, softening: float, logarithmic: bool
+) -> Floats | None:
+    """(B, 3 + 2 T): the numbers of `PairSums`, with the tensor, for frames (B, N, D).
+
+    None if they are large, or if a sum is not finite. `pair_sums` then takes them one by one.
+    """
+    if strengths.shape[1] >= THREADED_FROM:
+        return None
+    arrays = (np.require(each, np.float64, ["C", "W"]) for each in (positions, strengths))
+    tallies = tally_frames(*arrays, float(softening * softening), bool(logarithmic), TENSOR)
+    tallies[:, SIZE] *= ROUNDING
+    entries = _ENTRIES[positions.shape[2]]
+    columns = np.r_[:DROPPED, TENSOR_SUMS + entries, TENSOR_ERRORS + entries]
+    return tallies[:, columns] if np.isfinite(tallies).all() else None
 
 
 def pair_forces(

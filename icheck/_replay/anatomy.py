@@ -1,0 +1,75 @@
+"""Closer looks at a miss, which tell its causes apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._replay.courses import Courses, exact_course
+from icheck._replay.gaps import Gaps, distance
+from icheck._replay.mover import Mover
+from icheck._replay.particles import short_gaps
+from icheck._replay.probe import Probe
+from icheck._replay.setting import Hypothesis, Setting
+
+_SAMPLES, _ZOOMS = 48, 5
+_MEETS = 0.02  # of the velocities' distance: that of the positions at a kick
+
+
+def local_error(probe: Probe, hypothesis: Hypothesis, length: float) -> float:
+    """How far a run made like this departs from the model within a short `length` of time."""
+    setting, gaps = probe.setting, probe.gaps
+    # At several phases of the drive, which the dumps may all share.
+    starts = gaps.times[:, 0] + np.minimum(gaps.lengths, 6 * probe.pace) * (
+        np.arange(1, len(gaps) + 1) * 0.38 % 1
+    )
+    times = np.column_stack([gaps.times[:, 0], starts])
+    exact = Mover(replace(setting, lag=0.0), Hypothesis(), np.append(times, starts + length))
+    short, _ = short_gaps(
+        setting, hypothesis, starts, exact.reach(gaps.first, times, probe.allowance), length
+    )
+    if not len(short):
+        return np.inf
+    return float(
+        distance(exact.reach(short.first, short.times, probe.allowance) - short.last, short.units).mean()
+    )
+
+
+def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) -> float | None:
+    """When the replays from both ends of one gap have the same positions but other velocities; None if they never do."""
+    mover = Mover(setting, hypothesis.exact, gap.times)
+    ends, (start, end) = mover.ends_of(gap), gap.times[0]
+    early, late = ends.first, ends.last
+    for _ in range(_ZOOMS):
+        grid = np.linspace(
+            start, end, max(_SAMPLES, min(int(1e6 / early.size), 4096) * (end - start == gap.lengths[0]))
+        )
+        course: Courses = exact_course(grid, mover.edges)
+        forward, backward = (
+            mover.move(early, course, most).states,
+            mover.move(late, course.reversed(), most).states[::-1],
+        )
+        apart = np.sqrt((((forward - backward) / gap.units) ** 2).mean(axis=(2, 3)))
+        ratios = np.nan_to_num(apart[:, 0] / apart[:, 1], nan=np.inf)
+        best = int(ratios.argmin())
+        low, high = max(best - 1, 0), min(best + 1, len(grid) - 1)
+        start, end, early, late = grid[low], grid[high], forward[low : low + 1], backward[high : high + 1]
+        if high - low < 2 or end - start < 1e-6 * gap.lengths[0]:
+            break
+    return (
+        float(grid[best])
+        if (ratios[best] < 10 * _MEETS and ratios[best] < _MEETS * ratios.max()) or ratios[best] < _MEETS
+        else None
+    )
+
+
+def breaks_kinematics(probe: Probe, residuals: np.ndarray) -> bool:
+    """Whether no force could give the exact replay's `residuals`: in a short gap, it moves by half the time × the kick."""
+    gaps = probe.gaps
+    if gaps.lengths.max() > probe.pace:
+        return False
+    x, v = (residuals.reshape(gaps.last.shape) * gaps.units).swapaxes(0, 1) / gaps.units[:, 0]
+    half = v * gaps.lengths[:, None, None] / 2
+    ratios = np.linalg.norm(x - half, axis=(1, 2)) / (
+        np.linalg.norm(x, axis=(1, 2)) + np.linalg.norm(half, axis=(1, 2))
+    )
+    return bool(np.median(ratios) > 0.6)

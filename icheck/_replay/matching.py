@@ -1,0 +1,51 @@
+"""Which particle is which, in dumps without ids."""
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats
+from icheck._replay.gaps import Bodies, Gaps
+
+_CLOSE = 1e-3  # of a plane's size: no two particles are mixed up by less
+_CLEARLY_BETTER = 0.1
+_MOST_IN_DOUBT = 2000
+
+
+def matched(gaps: Gaps, reached: Floats, bodies: Bodies) -> tuple[Gaps, Bools]:
+    """The gaps with their last states in the order of the replayed ones, and where the data bears that out."""
+    borne_out = np.ones(len(gaps), dtype=bool)
+    if bodies.by_id:
+        return gaps, borne_out
+    kinds = np.cumsum(np.append(0, np.diff(bodies.properties, axis=1).any(axis=0)))
+    far = (np.abs(reached - gaps.last) / gaps.units).max(axis=(1, 2, 3), initial=0.0) > _CLOSE
+    if kinds[-1] == len(bodies) - 1 or not far.any():
+        return gaps, borne_out
+    last = gaps.last.copy()
+    for gap in np.flatnonzero(far):
+        ours, theirs = (
+            np.column_stack([*(state[gap] / gaps.units[gap]), 1e6 * kinds]) for state in (reached, gaps.last)
+        )
+        order, borne_out[gap] = _order(ours, theirs)
+        last[gap] = last[gap][:, order]
+    return gaps.ending(last), borne_out
+
+
+def _order(ours: Floats, theirs: Floats) -> tuple[np.ndarray, bool]:
+    """The file's order holds unless another fits clearly better. It is borne out if most particles have found theirs."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial import KDTree
+    from scipy.spatial.distance import cdist
+
+    order = np.arange(len(ours))
+    if not np.isfinite(ours).all():
+        return order, False
+    apart, nearest = KDTree(theirs).query(ours, 2)
+    doubtful = np.flatnonzero(nearest[:, 0] != order)
+    found = order.copy()
+    if len(np.unique(nearest[:, 0])) == len(order):
+        found = nearest[:, 0]
+    elif len(doubtful) <= _MOST_IN_DOUBT:
+        found[doubtful] = doubtful[linear_sum_assignment(cdist(ours[doubtful], theirs[doubtful]))[1]]
+    before, after = (np.linalg.norm(ours - theirs[each], axis=1) for each in (order, found))
+    if after[doubtful].sum() < _CLEARLY_BETTER * before[doubtful].sum():
+        order, before = found, after
+    return order, bool(np.mean(before < apart[:, 1] / 2) > 0.5)

@@ -1,0 +1,154 @@
+"""Try hypotheses on a few gaps, within a budget."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._dynamics.dynamics import Deviation
+from icheck._errors import InputError
+from icheck._replay.gaps import Gaps, distance
+from icheck._replay.matching import matched
+from icheck._replay.mover import Mover
+from icheck._replay.setting import Hypothesis, Setting
+
+LANDING = 2.0  # times the miss that the file's digits can cause
+SATURATED = 0.3  # of a plane's size: a miss that no longer grows with its cause
+_PACING_EVALUATIONS = 600
+_DEARER = 20  # times an exact replay: a step so fine has no error to find, and a fit so fast has strayed
+
+
+class SpentError(Exception):
+    """The budget has run out."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`residuals` (G, M) are the replayed less the dumped coordinates, in their units; `misses` (G,) their rms."""
+
+    hypothesis: Hypothesis
+    residuals: Floats
+    misses: Floats
+
+    @property
+    def miss(self) -> float:
+        """Of the median gap, so that one jump or close encounter does not decide."""
+        return float(np.sort(self.misses)[(len(self.misses) - 1) // 2])
+
+
+class Probe:
+    """`used` counts the force evaluations, of which there may be `allowance`."""
+
+    def __init__(self, setting: Setting, gaps: Gaps, allowance: float) -> None:
+        self.setting, self.gaps, self.allowance, self.used = setting, gaps, allowance, 0
+        self._noise: Floats | None = None
+        self._most = allowance / len(gaps)
+
+    @property
+    def numbers(self) -> int:
+        """That a hypothesis must get right."""
+        return int(np.count_nonzero(self.gaps.last))
+
+    def _reached(self, hypothesis: Hypothesis, gaps: Gaps) -> tuple[Floats, Gaps]:
+        if self.used >= self.allowance:
+            raise SpentError
+        try:
+            mover = Mover(self.setting, hypothesis, gaps.times)
+        except InputError:  # a fit has strayed to where the model is not defined
+            return np.full(gaps.last.shape, np.nan), gaps
+        ends = mover.ends_of(gaps)
+        reached = mover.reach(
+            ends.first, gaps.times, min(self._most, (self.allowance - self.used) / len(gaps))
+        )
+        self.used += max(mover.used, 1)
+        return reached, ends
+
+    def trial(self, hypothesis: Hypothesis) -> Trial:
+        reached, ends = self._reached(hypothesis, self.gaps)
+        apart = reached - ends.last
+        return Trial(
+            hypothesis, (apart / self.gaps.units).reshape(len(apart), -1), distance(apart, self.gaps.units)
+        )
+
+    def prepare(self, hypothesis: Hypothesis) -> Trial:
+        """A first trial. It also puts the particles in order, and finds how large a miss the digits can cause."""
+        before = self.used
+        reached, ends = self._reached(hypothesis, self.gaps)
+        if not np.isfinite(reached).any():
+            raise SpentError
+        if hypothesis.scheme is None:
+            self._most = min(self._most, _DEARER * (self.used - before) / len(self.gaps) + 1e5)
+        self.gaps = matched(self.gaps, reached + self.gaps.last - ends.last, self.setting.bodies)[0]
+        nudges, units = self.gaps.nudges(), self.gaps.units
+        moved = self._reached(hypothesis, replace(self.gaps, first=self.gaps.first + nudges))[0]
+        self._noise = np.minimum(distance(moved - reached, units) + distance(nudges, units), SATURATED / 100)
+        return self.trial(hypothesis)
+
+    @property
+    def noise(self) -> Floats:
+        assert self._noise is not None
+        return self._noise
+
+    def lands(self, trial: Trial) -> bool:
+        """Whether most gaps are missed by no more than the digits explain."""
+        return bool(np.mean(trial.misses <= LANDING * self.noise) > 0.5)
+
+    def weights(self, trial: Trial) -> Floats:
+        """(G, 1): each gap counts by how well it is met, down to the median's miss."""
+        return np.asarray(1 / np.maximum(trial.misses, trial.miss + 1e-300)[:, None])
+
+    def first_gap(self) -> "Probe":
+        """A probe of the earliest gap alone. Add what it has `used` to this one's."""
+        other = Probe(self.setting, self.gaps[:1], self.allowance - self.used)
+        other._noise, other._most = self.noise[:1], self._most
+        return other
+
+    def visibility(self) -> float:
+        """How much of an error that only displaces each dump, as late velocities do, shows as a miss.
+
+        Dumps in step with the motion are displaced alike, and each then follows from the one before.
+        """
+        hypotheses = Hypothesis(), Hypothesis(deviation=Deviation(velocity_lag=1e-5 * self.pace))
+        (plain, ends), (late, moved) = (self._reached(hypothesis, self.gaps) for hypothesis in hypotheses)
+        units = self.gaps.units
+        shown = distance(late - moved.last - plain + ends.last, units).max()
+        displaced = distance(moved.first - ends.first, units).max()
+        return float(shown / displaced) if 0 < displaced < np.inf else 1.0
+
+    @cached_property
+    def pace(self) -> float:
+        """The length of an exact step, which is about a sixth of the fastest period; at most that of 16 gaps."""
+        start, length = self.gaps.times[0, 0], self.gaps.lengths[0]
+        times = np.array([[start, min(start + 16 * length, self.setting.end)]])
+        mover = Mover(self.setting, Hypothesis(), times)
+        for _ in range(4):
+            marks = mover.move(
+                self.gaps.first[:1], mover.across(times), _PACING_EVALUATIONS, _PACING_EVALUATIONS
+            ).marks
+            if len(marks) > 2 or times[0, 1] in marks:
+                break
+            times[0, 1] = start + (times[0, 1] - start) / 1000
+        self.used += mover.used
+        return (
+            float(np.quantile(np.diff(marks, prepend=start), 0.75))
+            if len(marks)
+            else float(times[0, 1] - start)
+        )
+
+
+def regress(probe: Probe, trial: Trial, *slopes: Floats) -> tuple[Floats, float]:
+    """The multiples of `slopes` that best cancel the trial's residuals, and the share of its miss that is left."""
+    sound = np.isfinite(sum(slopes, trial.residuals)).all(axis=1)
+    if not sound.any() or not np.isfinite(trial.miss):
+        return np.zeros(len(slopes)), 1.0
+    residuals, columns = trial.residuals[sound], np.stack([slope[sound] for slope in slopes], axis=-1)
+    sizes = np.sqrt((columns**2).sum(axis=(0, 1))) + 1e-300
+    columns, weights = columns / sizes, probe.weights(trial)[sound]
+    for _ in range(1 if len(residuals) == 1 else 4):
+        design = (columns * weights[..., None]).reshape(-1, len(slopes))
+        multiples = np.linalg.lstsq(design, -(residuals * weights).ravel(), rcond=1e-7)[0]
+        misses = np.sqrt(((residuals + columns @ multiples) ** 2).mean(axis=1))
+        left = np.sort(misses)[(len(misses) - 1) // 2]
+        weights = 1 / np.maximum(misses, left + 1e-300)[:, None]
+    return multiples / sizes, float(left / (trial.miss + 1e-300))

@@ -1,0 +1,125 @@
+"""Work out from a few gaps how a run was made: its twin, and at most one fault."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from icheck._replay.fits import Fit, fits, twin_gain
+from icheck._replay.gaps import Dumps, Gaps
+from icheck._replay.probe import Probe, SpentError, Trial
+from icheck._replay.setting import Hypothesis, Setting
+from icheck._replay.twins import best_twin, by_round_steps, pilots, schemes_of
+
+FAULT_GAIN = 0.3  # of the miss, at most, may be left by a fault
+_LUCK = 1e-6  # the chance that a wrong hypothesis may have of doing as well
+_ENOUGH_NUMBERS, _MOST_PROBES = 48, 9
+_SAME_FAULT = 1.05  # in the miss: a difference that convergence alone can make
+
+
+@dataclass(frozen=True)
+class Recognition:
+    """Attributes:
+    plain: The best trial without a fault, and `exact` that of the exact replay. None if it was not tried.
+    fits: The faults that do clearly better than `plain`, the likeliest first.
+    """
+
+    probe: Probe
+    plain: Trial | None = None
+    exact: Trial | None = None
+    fits: list[Fit] = field(default_factory=list)
+
+    @property
+    def best(self) -> Trial | None:
+        return self.fits[0].trial if self.fits else self.plain
+
+    @property
+    def lands(self) -> bool:
+        return self.best is not None and self.probe.lands(self.best)
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        return self.best.hypothesis if self.best else Hypothesis()
+
+
+def probe_gaps(dumps: Dumps, setting: Setting, step: float | None, allowance: float) -> Gaps:
+    """Three, so that one jump is outvoted; more of a small system; one if they are dear."""
+    count = min(
+        max(3, math.ceil(_ENOUGH_NUMBERS / (2 * len(setting.axes) * len(dumps.bodies)))) | 1, _MOST_PROBES
+    )
+    steps = float(np.median(np.diff(dumps.series.time))) / step if step else 1000.0
+    return dumps.gaps(dumps.rows[: count if 60 * count * steps < allowance else 1], exact_times=True)
+
+
+def recognise(probe: Probe, step: float | None) -> Recognition:
+    """`step` is the run's, if the model or the file gives it. What is found when the budget ends counts."""
+    search = _Search(probe, step)
+    with suppress(SpentError), np.errstate(all="ignore"):
+        search.run()
+    found = [fit for fit in search.fits if search.plain and search.beats(fit.trial, search.plain, FAULT_GAIN)]
+    noise = float(np.median(probe.noise)) if found else 0.0
+    least = min((max(fit.trial.miss, noise) for fit in found), default=0.0)
+    found.sort(key=lambda fit: (max(fit.trial.miss, _SAME_FAULT * least), fit.precedence))
+    return Recognition(probe, search.plain, search.exact, found)
+
+
+class _Search:
+    def __init__(self, probe: Probe, step: float | None) -> None:
+        self.probe, self.step = probe, step
+        self.plain: Trial | None = None
+        self.exact: Trial | None = None
+        self.fits: list[Fit] = []
+
+    def beats(self, trial: Trial, other: Trial, gain: float) -> bool:
+        """Whether it misses clearly less, and in too many numbers for that to be luck."""
+        hypothesis = trial.hypothesis
+        fitted = (hypothesis.exact != other.hypothesis.exact) + bool(hypothesis.scheme and self.step is None)
+        share, spare = trial.miss / (other.miss + 1e-300), self.probe.numbers - fitted
+        return share < gain and spare > 0 and share**spare < _LUCK
+
+    def _offer(self, twin: Trial | None, step: float | None) -> None:
+        if twin and self.exact and self.plain and twin.miss < self.plain.miss:
+            gain = 1.0 if step and self.probe.lands(twin) else twin_gain(step)
+            self.plain = twin if self.beats(twin, self.exact, gain) else self.plain
+
+    def run(self) -> None:
+        probe, step = self.probe, self.step
+        if probe.setting.model.time.integrator == "other" or (
+            step and step > 1.001 * probe.gaps.lengths.min()
+        ):
+            step = None
+        if step and probe.gaps.lengths.sum() / step < probe.allowance / 3:
+            self.plain = probe.prepare(Hypothesis(schemes_of(probe)[0], step))
+            if probe.lands(self.plain):
+                return
+        self.plain = None
+        self.plain = self.exact = probe.prepare(Hypothesis())
+        if probe.setting.lag:
+            self.plain = self.exact = min(
+                self.exact, probe.trial(Hypothesis(true_lag=True)), key=lambda each: each.miss
+            )
+        exact = self.exact
+        if probe.lands(exact) and step is None:
+            return
+        twins = self._twins(exact, step)
+        if step and not probe.lands(self.plain) and not self.plain.hypothesis.scheme:
+            # The stated step may be the mean of uneven ones, or that of an outer loop.
+            self._twins(exact, None)
+        if not probe.lands(self.plain):
+            self.fits.extend(fits(probe, exact, twins, step))
+        if not any(map(probe.lands, (self.plain, *(fit.trial for fit in self.fits)))):
+            self._offer(by_round_steps(probe, exact) if step is None else None, None)
+
+    def _twins(self, exact: Trial, step: float | None) -> list[Trial]:
+        tried = []
+        for true_lag in (False, True) if self.probe.setting.lag else (False,):
+            base = (
+                exact
+                if true_lag == exact.hypothesis.true_lag
+                else self.probe.trial(Hypothesis(true_lag=true_lag))
+            )
+            own = pilots(self.probe, base.hypothesis, step)
+            self._offer(best_twin(self.probe, base, own, step), step)
+            tried += own * (base is exact)
+        return tried

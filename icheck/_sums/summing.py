@@ -1,0 +1,98 @@
+"""The sums over the particles of many frames at once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from icheck._arrays import Floats, Ints
+from icheck._dynamics.dynamics import Dynamics
+from icheck._errors import InputError
+from icheck._model.expressions.tree import evaluate
+from icheck._numerics.pairs import pair_sums, sums_of_small_frames
+from icheck._sums.moments import group_moments
+from icheck._sums.sums import Layout, Sums
+
+
+@dataclass(frozen=True)
+class Summer:
+    dynamics: Dynamics
+    layout: Layout
+    pair_tolerance: float
+
+    def sums(
+        self, time: Floats, x: Floats, v: Floats, properties: Floats, groups: Ints, pair_scales: Floats
+    ) -> tuple[Sums, Floats, Floats]:
+        """The sums of B frames, and `pair_error` and `tensor_error` of `Series`.
+
+        `x` and `v` are (B, N, D), and `properties` (3, B, N) the masses, charges and weights.
+        """
+        masses, charges, weights = properties
+        inertia, law = masses * weights, self.dynamics.pair
+        pairs = self._pairs(
+            time, x, inertia if law and law.between_masses else charges * weights, pair_scales
+        )
+        (energy, virial, error), (tensor, tensor_error) = pairs[:3], np.split(pairs[3:], 2)
+        moments = group_moments(x, v, inertia, groups, len(self.layout.grouping.couplings))
+        variables = self.dynamics.variables(time[:, None], x, v, masses, charges)
+        fields = self._field_sums(variables, x, v, inertia, weights)
+        return (
+            Sums(self.layout, *moments, *fields, energy, virial, tensor),
+            np.abs(error),
+            np.abs(tensor_error),
+        )
+
+    def _field_sums(
+        self, variables: dict[str, Any], x: Floats, v: Floats, inertia: Floats, weights: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """`potential`, `force` and `force_moments` of `Sums`."""
+        terms, (frames, _, axes) = self.dynamics.summed(self.layout.grouping), x.shape
+        potential, force = np.zeros((len(terms), frames)), np.zeros((len(terms), axes, frames))
+        moments = np.zeros((len(terms), 2 * axes, axes, frames))
+        if not terms:
+            return potential, force, moments
+        shares = np.nan_to_num(inertia / inertia.sum(axis=1, keepdims=True))
+        apart = np.concatenate([x.transpose(2, 0, 1), v.transpose(2, 0, 1)], dtype=float).copy()
+        sound = (np.abs(apart) < 1e30).all(axis=(0, 2))
+        for _ in range(2):  # the second pass mends the first one's round-off
+            apart -= (shares * apart).sum(axis=2, keepdims=True)
+        for place, term in enumerate(terms):
+            potential[place] = (weights * evaluate(term.potential, variables)).sum(axis=1)
+            for axis, part in enumerate(term.force):
+                if part != 0.0:
+                    weighted = weights * evaluate(part, variables)
+                    force[place, axis] = weighted.sum(axis=1)
+                    moments[place, :, axis] = [(coordinate * weighted).sum(axis=1) for coordinate in apart]
+        # Otherwise the model's fault would be blamed on the run, as a blow-up.
+        broken = sound & ~(np.isfinite(potential).all(axis=0) & np.isfinite(moments).all(axis=(0, 1, 2)))
+        if broken.any():
+            raise InputError(
+                f"[potential] energy or its gradient is not finite for a particle at "
+                f"t = {variables['t'][broken][0, 0]:g}. Check the expression and its units."
+            )
+        return potential, force, moments
+
+    def _pairs(self, time: Floats, x: Floats, strengths: Floats, scales: Floats) -> Floats:
+        """(3 + 2 T, B): energy, virial and their error; then the tensor's entries, and theirs."""
+        law = self.dynamics.pair
+        if law is None:
+            return np.zeros((3, len(time)))
+
+        def alone(t: float, positions: Floats, sources: Floats) -> list[float]:
+            try:
+                sums = pair_sums(
+                    positions,
+                    sources,
+                    softening=law.softening,
+                    logarithmic=law.logarithmic,
+                    tolerance=self.pair_tolerance,
+                    tensor=True,
+                )
+            except InputError as error:
+                raise InputError(f"at t = {t:g}: {error}") from None
+            return [sums.energy, sums.virial, sums.error, *sums.tensor, *sums.tensor_error]
+
+        rows = sums_of_small_frames(x, strengths, law.softening, law.logarithmic)
+        if rows is None:
+            rows = np.array(list(map(alone, time, x, strengths)))
+        return np.asarray(law.constant * scales * rows.T)

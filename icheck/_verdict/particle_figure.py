@@ -1,0 +1,105 @@
+"""The particle figure: the worst particle's miss in velocity, over its impulse."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats
+from icheck._laws.planes import WEIGHT
+from icheck._replay.gaps import Bodies
+from icheck._replay.particles import Misses
+from icheck._replay.probe import SATURATED
+from icheck._verdict.errors.misses import MISS_DOUBT, OFFSET, SHOWN
+
+LIGHT = 1e-2  # of the mean mass: the sums hardly see such a body
+LEAST_IMPULSE = 0.1  # of the crowd's median, and of a particle's speed spread over the whole run
+SAMPLE_SCATTER = 1.5  # by this factor the figure changes with the gaps that are taken, and with their length
+LONG_GAP_HIDING = 10.0
+GRAINY = 1e-2  # of the pair force: if most of a crowd misses by more, it feels a smoothed field
+CROWD = 100  # particles
+FEWEST_GAPS = 3  # for a median that one close encounter does not decide
+
+
+@dataclass(frozen=True)
+class ParticleFigure:
+    """As it enters the score, with its bounds.
+
+    Attributes:
+        name: The worst particle's.
+        gaps: How many were replayed for it.
+        typical: The median particle's figure.
+        is_smoothed: Whether the pair force is left out, since the run's is that of a mesh or a tree.
+    """
+
+    value: float
+    low: float
+    high: float
+    name: str
+    gaps: int
+    typical: float
+    is_smoothed: bool = False
+
+    def beside(self, rest: "ParticleFigure") -> "ParticleFigure":
+        """This figure of a hypothesis, with that of what the hypothesis still misses."""
+        low = max(self.low - OFFSET * rest.value, rest.low - self.high, 0.0)
+        larger = max(self, rest, key=lambda figure: figure.value)
+        return replace(larger, low=low, high=self.high + rest.high, gaps=rest.gaps)
+
+
+def light_bodies(bodies: Bodies) -> Bools:
+    return np.asarray(bodies.inertia < LIGHT * bodies.inertia.mean())
+
+
+def relative_misses(
+    misses: Misses, bodies: Bodies, slack: float, duration: float
+) -> tuple[Floats, Floats, bool]:
+    """(G, N) each: the misses that nothing excuses, and the impulses that they count against. And `is_smoothed`.
+
+    `slack` is the relative error of the stated forces, and `duration` the run's.
+    """
+    crowd, impulse = ~light_bodies(bodies), misses.impulse
+    excess = np.maximum(misses.velocity - MISS_DOUBT * (misses.noise + slack * impulse), 0.0)
+    pair = misses.pair[:, crowd]
+    is_smoothed = bool(pair.shape[1] >= CROWD and np.median(excess[:, crowd]) > GRAINY * np.median(pair) > 0)
+    if is_smoothed:
+        excess = np.maximum(excess - 2 * (misses.pair + np.median(pair, axis=1, keepdims=True)), 0.0)
+    least = (
+        crowd * np.median(impulse[:, crowd], axis=1, keepdims=True)
+        + misses.speed * misses.lengths[:, None] / duration
+    )
+    return excess, np.maximum(impulse, LEAST_IMPULSE * least) + np.finfo(float).tiny, is_smoothed
+
+
+def particle_figure(misses: Misses, bodies: Bodies, slack: float, duration: float) -> ParticleFigure:
+    """A light body's gaps are added up. For any other the median gap counts."""
+    excess, impulse, is_smoothed = relative_misses(misses, bodies, slack, duration)
+    light, turns = light_bodies(bodies), misses.turns
+    forces = np.median(misses.impulse, axis=1) / misses.lengths
+    driven = forces >= LEAST_IMPULSE * forces.mean()  # a drift shows no wrong force
+
+    def overall(values: Floats, rank: float = 0.5) -> Floats:
+        ratios = np.sort((values / impulse)[driven], axis=0)
+        return np.asarray(
+            WEIGHT
+            * np.where(light, values.sum(axis=0) / impulse.sum(axis=0), ratios[int(rank * (len(ratios) - 1))])
+        )
+
+    # An error that grows faster than orbits drift apart is blown up by chaos, and says less of the run.
+    own = excess / np.maximum(misses.growth / (2 + 3 * turns), 1.0)
+    figures, lengthy = overall(own), np.minimum(np.median(turns, axis=0) / np.pi, 1.0) ** 2
+    lows = overall(own, 0.3) / (SAMPLE_SCATTER + SHOWN * lengthy) * (light | (driven.sum() >= FEWEST_GAPS))
+    highs = overall(np.where(light, excess, own)) * (SAMPLE_SCATTER + LONG_GAP_HIDING * lengthy)
+    lost = (misses.velocity > SATURATED * misses.speed) & (turns > np.pi)
+    highs[np.where(light, lost.any(axis=0), lost.mean(axis=0) > 0.5)] = np.inf
+    worst = int(
+        np.argmax(
+            lows
+            if lows.max() * SAMPLE_SCATTER * SHOWN > figures.max()
+            else np.where(highs < np.inf, figures, np.inf)
+        )
+    )
+    numbers = (float(each) for each in (figures.max(), lows.max(), highs.max()))
+    value, low, high = numbers
+    return ParticleFigure(
+        value, low, high, str(bodies.labels[worst]), len(misses), float(np.median(figures)), is_smoothed
+    )

@@ -1,0 +1,226 @@
+"""The score of replayed gaps that follow one another, and its bounds. They are taken in parts, to bound memory."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats
+from icheck._between.run import Before, Run
+from icheck._laws.completion import prepare
+from icheck._laws.figures import PARTS, Figures
+from icheck._laws.invariants import CURVES
+from icheck._laws.laws import TRACE_LAWS, Laws
+from icheck._model.schema import Model
+from icheck._replay.gaps import FINEST
+from icheck._replay.paths import Passage
+from icheck._sums.sums import Sums
+from icheck._verdict.assessment import GROSS, assess
+from icheck._verdict.errors.approximations import approximation_errors
+from icheck._verdict.errors.misses import MISS_DOUBT, OFFSET, PLANE_HIDING, SHOWN, trust_in
+from icheck._verdict.errors.precision import precision_error
+from icheck._verdict.errors.sampling import interpolation_error
+from icheck._verdict.errors.thin_planes import leak_error
+from icheck._verdict.scored import LAW_COLUMNS, Scored, columns_of, largest_of
+
+_PART = 12_000  # samples
+
+
+@dataclass(frozen=True)
+class _Intervals:
+    """Between the samples, which are the last axis.
+
+    Attributes:
+        end, sums, is_dump: The time and the sums at each one's end, and whether a dump lies there.
+        early, late: (3 + L, I): the laws' values of the backward less the forward replay, at its start and its end,
+            times half the share that the run passes in it.
+        trust: How much of that is surely the run's error.
+        whole: (L, I): the mean size of that difference over its whole gap.
+    """
+
+    end: Floats
+    sums: Floats
+    is_dump: Bools
+    early: Floats
+    late: Floats
+    trust: Floats
+    whole: Floats
+
+    def __getitem__(self, places: slice) -> "_Intervals":
+        return _Intervals(*(getattr(self, each.name)[..., places] for each in fields(self)))
+
+    def then(self, other: "_Intervals") -> "_Intervals":
+        pairs = ([getattr(part, each.name) for part in (self, other)] for each in fields(self))
+        return _Intervals(*(np.concatenate(pair, axis=-1) for pair in pairs))
+
+
+class Block:
+    """Give it passages in rising time, with no gap left out, and then ask for the `result`.
+
+    `run` is the whole stretch's. If the hypothesis `has_error`, that is read from the samples, as from dense dumps.
+    `hiding` and `veiling` are how many times the true score can be that of the misses; see `errors.misses`.
+    """
+
+    def __init__(
+        self, run: Run, model: Model, rounding: float, has_error: bool, hiding: float, veiling: float
+    ) -> None:
+        self._run, self._model, self._rounding, self._has_error = run, model, rounding, has_error
+        self._hiding, self._veiling = hiding * veiling, PLANE_HIDING * veiling
+        self._pending: _Intervals | None = None
+        self._start: tuple[float, Sums] | None = None
+        self._before: Before | None = None
+        self._carried, self._doubt = np.zeros((2, CURVES)), 0.0
+        self._parts: list[Scored] = []
+        self._laws: list[float] = []
+        self.missed = 0.0
+
+    def add(self, passage: Passage, first: int, stop: int, pace: float) -> None:
+        """Its gaps from `first` to `stop`."""
+        bounds, laws = passage.bounds[first : stop + 1], Laws(self._run)
+        own = slice(bounds[0], bounds[-1])
+        forward, backward = (sums.map(lambda a: a[..., own]) for sums in (passage.forward, passage.backward))
+        shares, time, bounds = passage.shares[own], passage.time[own], bounds - bounds[0]
+        sums = forward.map(lambda ours, theirs: ours + shares * (theirs - ours), backward)
+        apart, ends = (
+            laws.values(backward) - laws.values(forward),
+            np.delete(np.arange(len(time)), bounds[:-1]),
+        )
+        passed, counts = (shares[ends] - shares[ends - 1]) / 2, np.diff(bounds) - 1
+        early, late = passed * apart[:, ends - 1], passed * apart[:, ends]
+        whole = np.add.reduceat(
+            (np.abs(early) + np.abs(late))[TRACE_LAWS:], np.cumsum(counts) - counts, axis=1
+        )
+        trust = trust_in(passage, pace)[first:stop]
+        intervals = _Intervals(
+            time[ends], sums.packed()[:, ends], np.isin(ends + 1, bounds), early, late,
+            np.repeat(trust, counts), np.repeat(whole, counts, axis=1),
+        )  # fmt: skip
+        self._start = self._start or (float(time[0]), sums.map(lambda a: a[..., :1]))
+        self._pending = self._pending.then(intervals) if self._pending else intervals
+        while len(self._pending.end) > 1.5 * _PART:
+            self._score(self._pending[:_PART])
+            self._pending = self._pending[_PART:]
+
+    def result(self, method: str) -> Scored:
+        """Raises `UnresolvedError`, as `add` does, if the samples cannot be followed."""
+        assert self._pending is not None
+        self._score(self._pending)
+        parts = self._parts
+
+        def joined(arrays: list[Floats]) -> Floats:
+            return np.concatenate(arrays)
+
+        def running(name: str) -> Floats:
+            values = joined([np.append(getattr(part, name), ()) for part in parts])
+            return np.delete(
+                np.maximum.accumulate(values), np.cumsum([len(part.time) + 1 for part in parts]) - 1
+            )
+
+        names = list(dict.fromkeys(name for part in parts for name in part.columns))
+        causes = list(dict.fromkeys(cause for part in parts for cause in part.floor_parts))
+        return Scored(
+            method,
+            joined([part.time for part in parts]),
+            running("scores"),
+            running("lows"),
+            running("highs"),
+            {name: joined([part.columns.get(name, 0 * part.time) for part in parts]) for name in names},
+            {name: float(np.max([part.largest.get(name, 0.0) for part in parts])) for name in names},
+            max(part.invariants_low for part in parts),
+            {cause: max(part.floor_parts.get(cause, 0.0) for part in parts) for cause in causes},
+        )
+
+    def _dense(self, intervals: _Intervals) -> Run:
+        """The samples as a run, with what else is known of the dumps that they stand for."""
+        assert self._start is not None
+        (start, first), series = self._start, self._run.series
+        time = np.append(start, intervals.end)
+        sums = replace(
+            first.like(np.hstack([first.packed(), intervals.sums])),
+            layout=replace(first.layout, velocity_lag=0.0),
+        )
+        self._start = float(time[-1]), sums.map(lambda a: a[..., -1:].copy())
+        dumped = series[np.minimum(np.searchsorted(series.time, time), len(series) - 1)]
+        dense = replace(dumped, sums=sums, time=time, lag_error=0 * time)
+        return replace(self._run, series=dense, before=self._before)
+
+    def _score(self, intervals: _Intervals) -> None:
+        run = self._dense(intervals)
+        own = assess(run, self._model, self._rounding) if self._has_error else None
+        with np.errstate(all="ignore"):
+            figures = own.figures if own else Figures.of(prepare(run), self._rounding)
+            sampling = own.sampling_error if own else float(interpolation_error(figures)[1].max())
+            early, late = intervals.early[:TRACE_LAWS], intervals.late[:TRACE_LAWS]
+            increments = np.vstack(
+                [early + np.einsum("kji,ki->ji", figures.intervals.propagators, late), early[0] + late[0]]
+            )
+            by_law = intervals.early + intervals.late
+            missed, trusted = (
+                figures.accumulate(share * increments, share * by_law)
+                + figures.joined(figures.invariants.carried(before), 0.0)
+                for share, before in zip((1.0, intervals.trust), self._carried, strict=True)
+            )
+            self._carried = np.array([missed[:CURVES, -1], trusted[:CURVES, -1]])
+            figures = figures if own else figures.with_defects(increments, by_law)
+            bands = approximation_errors(figures, self._model) | {"precision": precision_error(figures)}
+            band = np.maximum.accumulate(sum(bands.values()) + leak_error(figures), axis=1)
+            size, scores = _running(np.abs(missed)), _running(np.abs(figures.deviations))
+            whole = _running(
+                np.pad(intervals.whole, ((0, 1), (1, 0))) * np.pad(figures.planes.weights, ((0, 1), (0, 0)))
+            )
+            hidden = np.maximum(self._hiding * (size + FINEST / 100), self._veiling * whole)
+            surely = np.abs(trusted) / SHOWN - MISS_DOUBT * band - np.abs(figures.deviations - missed)
+        lows, highs = np.maximum(_running(surely), 0.0), hidden + _running(band - leak_error(figures))
+        parts = {cause: float(values.max()) for cause, values in bands.items()}
+        invariants_low = float(surely[PARTS["invariants"]].max())
+        if own:
+            lower = OFFSET * size + self._doubt
+            lows, highs = (
+                np.maximum(lows, np.maximum.accumulate(own.lows - lower)),
+                own.highs + hidden + self._doubt,
+            )
+            invariants_low = max(invariants_low, float(own.curve_lows[PARTS["invariants"]].max() - lower[-1]))
+            parts = own.floor_parts | {"sampling": own.floor_parts["sampling"] + self._doubt}
+            self._doubt += float(interpolation_error(figures)[0][PARTS["invariants"], -1].max())
+        self.missed = max(self.missed, float(size[-1]))
+        # The run's own samples say nothing more once the replay has lost its way.
+        columns = columns_of(figures, sampling < GROSS and size[-1] < GROSS)
+        self._keep(
+            run,
+            intervals,
+            columns,
+            (scores, lows, highs),
+            invariants_low,
+            parts | {"replay": float(hidden[-1])},
+        )
+        self._before = figures.ending(
+            self._before.pair_energy if self._before else float(run.series.sums.pair_energy[0])
+        )
+
+    def _keep(
+        self, run: Run, intervals: _Intervals, columns: dict[str, Floats], running: tuple[Floats, Floats, Floats],
+        invariants_low: float, floor_parts: dict[str, float],
+    ) -> None:  # fmt: skip
+        """The rows at the dumps. Each running figure has its last value added, since a part may hold no dump."""
+        rows = np.append(not self._parts, intervals.is_dump)
+        if self._parts:
+            columns |= {name: columns[name] + self._laws[place] for place, name in enumerate(LAW_COLUMNS)}
+        self._laws = [columns[name][-1] for name in LAW_COLUMNS]
+        scores, lows, highs = (np.append(values[rows], values[-1]) for values in running)
+        at_dumps = {name: values[rows] for name, values in columns.items()}
+        self._parts.append(
+            Scored(
+                "",
+                run.series.time[rows],
+                scores,
+                lows,
+                highs,
+                at_dumps,
+                largest_of(columns),
+                invariants_low,
+                floor_parts,
+            )
+        )
+
+
+def _running(curves: Floats) -> Floats:
+    return np.asarray(np.maximum.accumulate(curves.max(axis=0)))

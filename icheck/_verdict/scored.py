@@ -1,0 +1,102 @@
+"""What is known of one stretch's sums, however the run was followed between its dumps."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._laws.figures import PARTS, Figures
+from icheck._laws.laws import TRACE_LAWS
+from icheck._verdict.assessment import COARSE, GROSS, Assessment
+
+_TIGHT = 1.15  # the upper over the lower bound, which more samples would not improve on
+PAPER_COLUMNS = ("f2", "invariant", "delta_i", "f2_dot", "f2_ddot")
+CURVE_COLUMNS = ("invariant_1", "invariant_2", "invariant_3", "energy_balance")
+LAW_COLUMNS = ("energy_residual", "virial_residual", "kinematic_residual")
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Attributes:
+    method: As in the report.
+    time, scores, lows, highs: (F,): each dump, the score up to it, and its bounds. `highs` may be infinite.
+    columns: (F,) each: as in the report's table. NaN where a figure is unknown, or would mean nothing.
+    largest: The largest size of each column, which can lie between the dumps.
+    invariants_low: The lower bound of the invariants alone.
+    floor_parts: How far each cause alone would move the score.
+    """
+
+    method: str
+    time: Floats
+    scores: Floats
+    lows: Floats
+    highs: Floats
+    columns: dict[str, Floats]
+    largest: dict[str, float]
+    invariants_low: float
+    floor_parts: dict[str, float]
+
+    @classmethod
+    def of(cls, assessment: Assessment) -> Self:
+        figures = assessment.figures
+        columns = columns_of(
+            figures, assessment.sampling_error < GROSS or assessment.low > assessment.score / 2
+        )
+        highs = np.full_like(assessment.highs, np.inf) if assessment.blind else assessment.highs
+        return cls(
+            "interpolation",
+            figures.run.series.time,
+            assessment.scores,
+            assessment.lows,
+            highs,
+            columns,
+            largest_of(columns),
+            float(assessment.curve_lows[PARTS["invariants"]].max()),
+            assessment.floor_parts,
+        )
+
+    @property
+    def score(self) -> float:
+        return float(self.scores[-1])
+
+    @property
+    def low(self) -> float:
+        return float(self.lows[-1])
+
+    @property
+    def high(self) -> float:
+        return float(self.highs[-1])
+
+    def is_coarse(self, tolerance: float) -> bool:
+        """Whether more samples are worth their cost: if they are few whatever the tolerance, or too few to decide."""
+        if self.floor_parts["sampling"] > max(COARSE / 10, self.score / 4):
+            return True
+        return self.low <= tolerance < self.high and self.high > _TIGHT * self.low
+
+    def within(self, lows: Floats, highs: Floats) -> Self:
+        """With these bounds too, where they are tighter."""
+        lows, highs = np.maximum(self.lows, lows), np.minimum(self.highs, highs)
+        highs = np.maximum(highs, lows)
+        return replace(self, lows=lows, highs=highs, scores=np.clip(self.scores, lows, highs))
+
+
+def columns_of(figures: Figures, is_resolved: bool) -> dict[str, Floats]:
+    """Unless the run `is_resolved`, the auxiliary equation has followed an artefact, and f₂ means nothing."""
+    run, paper = figures.run, figures.invariants.paper()
+    with np.errstate(all="ignore"):
+        relative = paper.change / paper.initial if paper.initial else np.full(len(paper.f2), np.nan)
+        of_paper = np.array([paper.f2, paper.initial + paper.change, relative, paper.f2_dot, paper.f2_ddot])
+    if not is_resolved:
+        of_paper[:, 1:] = np.nan
+    accumulated = np.cumsum(np.pad(figures.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0))), axis=1)
+    sizes = np.maximum.accumulate(run.sizes, axis=1)
+    laws = np.divide(accumulated, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    names = (*PAPER_COLUMNS, *CURVE_COLUMNS, *LAW_COLUMNS)
+    columns = dict(zip(names, (*of_paper, *figures.deviations[PARTS["invariants"]], *laws), strict=True))
+    return columns | {f"plane_{name}": curve for name, curve in figures.by_plane().items()}
+
+
+def largest_of(columns: dict[str, Floats]) -> dict[str, float]:
+    """NaN for a column that is not known throughout."""
+    return {name: float(np.abs(values).max()) for name, values in columns.items()}
