@@ -143,7 +143,7 @@ def _motion_interval(judgement: Judgement) -> float:
     """A dump interval that resolves the particles' own motion, which a pair force can make faster than any drive."""
     inquiry = judgement.inquiry
     if inquiry and inquiry.was_consulted and inquiry.recognition and inquiry.recognition.best:
-        return 2 * np.pi * inquiry.recognition.probe.pace / _DUMPS_PER_OSCILLATION
+        return inquiry.recognition.probe.pace / 2
     sums = judgement.series.sums
     xx, _, vv = (part.sum(axis=0) for part in sums.centred)
     rate = np.sqrt(np.max((vv + np.abs(sums.pair_virial)) / xx.max())) if xx.any() else 0.0

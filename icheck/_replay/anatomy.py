@@ -19,7 +19,7 @@ def local_error(probe: Probe, hypothesis: Hypothesis, length: float) -> float:
     """How far a run made like this departs from the model within a short `length` of time."""
     setting, gaps = probe.setting, probe.gaps
     # At several phases of the drive, which the dumps may all share.
-    starts = gaps.times[:, 0] + np.minimum(gaps.lengths, 6 * probe.pace) * (
+    starts = gaps.times[:, 0] + np.minimum(gaps.lengths, 16 * probe.pace) * (
         np.arange(1, len(gaps) + 1) * 0.38 % 1
     )
     times = np.column_stack([gaps.times[:, 0], starts])
@@ -65,7 +65,7 @@ def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) 
 def breaks_kinematics(probe: Probe, residuals: np.ndarray) -> bool:
     """Whether no force could give the exact replay's `residuals`: in a short gap, it moves by half the time × the kick."""
     gaps = probe.gaps
-    if gaps.lengths.max() > probe.pace:
+    if gaps.lengths.max() > 2 * probe.pace:
         return False
     x, v = (residuals.reshape(gaps.last.shape) * gaps.units).swapaxes(0, 1) / gaps.units[:, 0]
     half = v * gaps.lengths[:, None, None] / 2

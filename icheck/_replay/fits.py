@@ -73,9 +73,10 @@ def fits(probe: Probe, exact: Trial, twins: list[Trial], step: float | None) -> 
         yield (fit := _with_a_twin(probe, _from_the_start(probe, starts[place]), step))
         best = min(best or fit, fit, key=lambda each: each.trial.miss)
     if exact.miss > SATURATED / 10 and (best is None or best.trial.miss > 0.05 * exact.miss):
-        scanned = sorted((_scanned(probe, start) for start in starts), key=lambda fit: fit.trial.miss)
+        with probe.first_gap() as early:
+            scanned = sorted((_scanned(early, start) for start in starts), key=lambda fit: fit.trial.miss)
         for fit in scanned[:_FOLLOWED_UP]:
-            fit = _refined(probe, fit)
+            fit = _refined(probe, _with_its_slope(probe, _at(probe, fit, fit.excess)))
             yield _with_a_twin(probe, fit, step) if fit.trial.miss < 0.3 * exact.miss else fit
 
 
@@ -89,11 +90,18 @@ def _starts(probe: Probe, exact: Trial) -> Iterator[Fit]:
             Fault("time_step", None, 0.0, lag, lambda age: Deviation(pair_lag=age), variant="stale")
         )
     for precedence, fault in enumerate(listed):
-        step = fault.step / max(1.0, 1e-2 * probe.gaps.lengths.max() / probe.pace)
-        trial = probe.trial(replace(exact.hypothesis, deviation=fault.deviation(step)))
-        fit = Fit(fault, precedence, 0.0, exact, (trial.residuals - exact.residuals) / step)
-        if fit.reach * step > 1e-13:
+        fit = Fit(fault, precedence, 0.0, exact, slope_of(probe, exact, fault))
+        if fit.reach > 0:
             yield fit
+
+
+def slope_of(probe: Probe, exact: Trial, fault: Fault) -> Floats:
+    """(G, M): the change of the residuals for a unit of excess; zeros if there is none beyond round-off."""
+    step = fault.step / max(1.0, 1e-2 * probe.gaps.lengths.max() / probe.pace)
+    change = (
+        probe.trial(replace(exact.hypothesis, deviation=fault.deviation(step))).residuals - exact.residuals
+    )
+    return np.asarray(change / step * (np.abs(np.nan_to_num(change)).max() > 1e-13))
 
 
 def _at(probe: Probe, fit: Fit, excess: float, like: Hypothesis | None = None) -> Fit:
@@ -110,7 +118,7 @@ def _refined(probe: Probe, fit: Fit) -> Fit:
     damping = 1.0
     for _ in range(_ROUNDS):
         (shift,), left = regress(probe, fit.trial, fit.slope)
-        if not shift or left > 0.99:
+        if not (shift and fit.reach) or left > 0.99:
             break
         # Beyond this the misses no longer grow in proportion.
         shift = damping * float(np.clip(shift, -1 / fit.reach, 1 / fit.reach))
@@ -134,11 +142,8 @@ def _with_its_slope(probe: Probe, fit: Fit) -> Fit:
 def _from_the_start(probe: Probe, fit: Fit) -> Fit:
     """A drive that gets out of phase is fitted in the earliest gap first, where that is still a small error."""
     if fit.fault.shifts_phase and len(probe.gaps) > 1 and fit.trial.misses.max() > SATURATED / 10:
-        early = probe.first_gap()
-        try:
+        with probe.first_gap() as early:
             excess = _refined(early, _at(early, replace(fit, slope=fit.slope[:1]), 0.0)).excess
-        finally:
-            probe.used += early.used
         fit = min(fit, _with_its_slope(probe, _at(probe, fit, excess)), key=lambda each: each.trial.miss)
     return _refined(probe, fit)
 
@@ -169,4 +174,4 @@ def _scanned(probe: Probe, fit: Fit) -> Fit:
     tried = [
         _at(probe, fit, size) for size in sizes if not fit.fault.stated or abs(size) <= abs(fit.fault.stated)
     ]
-    return _with_its_slope(probe, min([fit, *tried], key=lambda each: each.trial.miss))
+    return min(tried, key=lambda each: each.trial.miss, default=fit)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from icheck._arrays import Bools, Floats, Ints
 from icheck._dynamics.dynamics import PairLaw
-from icheck._sums.kept import Snapshot, priority
+from icheck._sums.kept import MEMORY, Snapshot, priority
 from icheck._sums.series import Series
 
 FINEST = 1e-10  # of a plane's size: a smaller miss may be the replay's own error
@@ -128,6 +128,11 @@ class Dumps:
         rows = np.array([row for row in sorted(snapshots) if row + 1 in snapshots], dtype=np.int64)
         numbers = np.array([snapshots[row].number for row in rows.tolist()])
         self.rows: Ints = rows[np.argsort(np.where(rows == 0, 0.0, priority(numbers)), kind="stable")]
+
+    @property
+    def memory_wanted(self) -> float:
+        """For all dumps, over what the default budget keeps."""
+        return len(self.series) * next(iter(self._snapshots.values())).size / MEMORY
 
     def _strengths(self, properties: Floats) -> Floats:
         if self._law is None:

@@ -54,7 +54,7 @@ class Passage:
     Attributes:
         shares: (S,): how far the run has passed from the `forward` sums to the `backward` ones.
         misses, noises: (G,): as `distance`, weighted with the masses: the replay's, and what the digits can cause.
-        growths: (G,): the factor by which a small error grows in the gap.
+        growths, dampings: (G,): the factors by which a small error grows in the gap, and by which friction shrinks one.
         specimens: Times (K,), and states (K, 2, N, D) of the forward replay.
     """
 
@@ -67,6 +67,7 @@ class Passage:
     misses: Floats
     noises: Floats
     growths: Floats
+    dampings: Floats
     particles: Misses
     specimens: tuple[Floats, Floats]
 
@@ -117,7 +118,8 @@ def _attempt(task: Task, mover: Mover, gaps: Gaps) -> tuple[Passage | None, Bool
         np.cumsum([0, *courses.samples]),
         courses.stops[courses.kept],
     )
-    if nudged is None and (distance(apart, gaps.units) * _forgetting(mover, gaps) <= _LANDED).all():
+    dampings = _forgetting(mover, gaps)
+    if nudged is None and (distance(apart, gaps.units) * dampings <= _LANDED).all():
         backward, nudged, shares = forward, forward.ends + nudges, np.zeros(len(time))
     else:
         nudged = mover.reach(gaps.first + nudges, gaps.times, task.most) if nudged is None else nudged
@@ -131,7 +133,7 @@ def _attempt(task: Task, mover: Mover, gaps: Gaps) -> tuple[Passage | None, Bool
     )
     particles = Misses.of(gaps, forward.ends, nudged, impulses, borne_out)
     passage = Passage(
-        gaps, bounds, time, forward.sums, backward.sums, shares, misses, spread + nudge, spread / nudge,
+        gaps, bounds, time, forward.sums, backward.sums, shares, misses, spread + nudge, spread / nudge, dampings,
         particles, forward.specimens,
     )  # fmt: skip
     return passage, followed

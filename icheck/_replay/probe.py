@@ -1,12 +1,13 @@
 """Try hypotheses on a few gaps, within a budget."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.dynamics import Deviation
 from icheck._errors import InputError
 from icheck._replay.gaps import Gaps, distance
 from icheck._replay.matching import matched
@@ -16,7 +17,7 @@ from icheck._replay.setting import Hypothesis, Setting
 LANDING = 2.0  # times the miss that the file's digits can cause
 SATURATED = 0.3  # of a plane's size: a miss that no longer grows with its cause
 _PACING_EVALUATIONS = 600
-_DEARER = 20  # times an exact replay: a step so fine has no error to find, and a fit so fast has strayed
+_DEARER = 6  # times an exact replay: a step so fine has no error to find, and a fit so fast has strayed
 
 
 class SpentError(Exception):
@@ -98,27 +99,19 @@ class Probe:
         """(G, 1): each gap counts by how well it is met, down to the median's miss."""
         return np.asarray(1 / np.maximum(trial.misses, trial.miss + 1e-300)[:, None])
 
-    def first_gap(self) -> "Probe":
-        """A probe of the earliest gap alone. Add what it has `used` to this one's."""
+    @contextmanager
+    def first_gap(self) -> Iterator["Probe"]:
+        """A probe of the earliest gap alone, on the same budget."""
         other = Probe(self.setting, self.gaps[:1], self.allowance - self.used)
         other._noise, other._most = self.noise[:1], self._most
-        return other
-
-    def visibility(self) -> float:
-        """How much of an error that only displaces each dump, as late velocities do, shows as a miss.
-
-        Dumps in step with the motion are displaced alike, and each then follows from the one before.
-        """
-        hypotheses = Hypothesis(), Hypothesis(deviation=Deviation(velocity_lag=1e-5 * self.pace))
-        (plain, ends), (late, moved) = (self._reached(hypothesis, self.gaps) for hypothesis in hypotheses)
-        units = self.gaps.units
-        shown = distance(late - moved.last - plain + ends.last, units).max()
-        displaced = distance(moved.first - ends.first, units).max()
-        return float(shown / displaced) if 0 < displaced < np.inf else 1.0
+        try:
+            yield other
+        finally:
+            self.used += other.used
 
     @cached_property
     def pace(self) -> float:
-        """The length of an exact step, which is about a sixth of the fastest period; at most that of 16 gaps."""
+        """The length of an exact step, which is about a sixteenth of the fastest period; at most that of 16 gaps."""
         start, length = self.gaps.times[0, 0], self.gaps.lengths[0]
         times = np.array([[start, min(start + 16 * length, self.setting.end)]])
         mover = Mover(self.setting, Hypothesis(), times)

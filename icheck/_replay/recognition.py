@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from icheck._replay.fits import Fit, fits, twin_gain
-from icheck._replay.gaps import Dumps, Gaps
-from icheck._replay.probe import Probe, SpentError, Trial
+from icheck._replay.gaps import FINEST, Dumps, Gaps
+from icheck._replay.probe import SATURATED, Probe, SpentError, Trial
 from icheck._replay.setting import Hypothesis, Setting
 from icheck._replay.twins import best_twin, by_round_steps, pilots, schemes_of
 
@@ -21,11 +21,13 @@ _SAME_FAULT = 1.05  # in the miss: a difference that convergence alone can make
 @dataclass(frozen=True)
 class Recognition:
     """Attributes:
+    step: As the model or the file states it.
     plain: The best trial without a fault, and `exact` that of the exact replay. None if it was not tried.
     fits: The faults that do clearly better than `plain`, the likeliest first.
     """
 
     probe: Probe
+    step: float | None
     plain: Trial | None = None
     exact: Trial | None = None
     fits: list[Fit] = field(default_factory=list)
@@ -37,6 +39,16 @@ class Recognition:
     @property
     def lands(self) -> bool:
         return self.best is not None and self.probe.lands(self.best)
+
+    @property
+    def gain(self) -> float:
+        """The share of the exact replay's miss that the hypothesis leaves."""
+        return self.best.miss / (self.exact.miss + 1e-300) if self.best and self.exact else 0.0
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether nothing was fitted."""
+        return not self.fits and self.hypothesis.step == self.step
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -61,7 +73,7 @@ def recognise(probe: Probe, step: float | None) -> Recognition:
     noise = float(np.median(probe.noise)) if found else 0.0
     least = min((max(fit.trial.miss, noise) for fit in found), default=0.0)
     found.sort(key=lambda fit: (max(fit.trial.miss, _SAME_FAULT * least), fit.precedence))
-    return Recognition(probe, search.plain, search.exact, found)
+    return Recognition(probe, step, search.plain, search.exact, found)
 
 
 class _Search:
@@ -76,12 +88,12 @@ class _Search:
         hypothesis = trial.hypothesis
         fitted = (hypothesis.exact != other.hypothesis.exact) + bool(hypothesis.scheme and self.step is None)
         share, spare = trial.miss / (other.miss + 1e-300), self.probe.numbers - fitted
-        return share < gain and spare > 0 and share**spare < _LUCK
+        # Among misses as large as the cloud, some are smaller by chance.
+        return share < gain and trial.miss < SATURATED / 10 and spare > 0 and share**spare < _LUCK
 
     def _offer(self, twin: Trial | None, step: float | None) -> None:
         if twin and self.exact and self.plain and twin.miss < self.plain.miss:
-            gain = 1.0 if step and self.probe.lands(twin) else twin_gain(step)
-            self.plain = twin if self.beats(twin, self.exact, gain) else self.plain
+            self.plain = twin if self.beats(twin, self.exact, twin_gain(step)) else self.plain
 
     def run(self) -> None:
         probe, step = self.probe, self.step
@@ -91,7 +103,10 @@ class _Search:
             step = None
         if step and probe.gaps.lengths.sum() / step < probe.allowance / 3:
             self.plain = probe.prepare(Hypothesis(schemes_of(probe)[0], step))
-            if probe.lands(self.plain):
+            # With few digits several schemes may land, and so may no scheme at all.
+            if probe.lands(self.plain) and (
+                self.plain.miss < 10 * FINEST or 30 * probe.used > probe.allowance
+            ):
                 return
         self.plain = None
         self.plain = self.exact = probe.prepare(Hypothesis())

@@ -61,10 +61,11 @@ _RK4_STAGES = (
     (SLOPE, 1 / 6, 1.0, 0.0),
 )
 RK4 = Scheme("rk4", "classical Runge-Kutta", 4, _RK4_STAGES, False)
-_PLAIN = (_kdk(0.0, 1.0), _dkd(0.5), *_euler(KICK), RK4)
+LEAPFROGS = (_kdk(0.0, 1.0), _dkd(0.5))
+_PLAIN = (*LEAPFROGS, *_euler(KICK), RK4)
 # With friction or a magnetic force, codes differ in the velocity that a kick's force sees.
 _TURNING = (
-    *(replace(each, name="boris", label=f"Boris's {each.label}") for each in (*_PLAIN[:2], _kdk(0.5, 0.5))),
+    *(replace(each, name="boris", label=f"Boris's {each.label}") for each in (*LEAPFROGS, _kdk(0.5, 0.5))),
     _kdk(-1.0, 0.0, how=", whose forces see the velocities of half a step before"),  # LAMMPS
     _kdk(1.0, 0.0),
     _kdk(0.0, 0.0),

@@ -10,9 +10,10 @@ from icheck._replay.probe import SATURATED, Probe, Trial, regress
 from icheck._replay.schemes import Scheme, schemes_for
 from icheck._replay.setting import Hypothesis
 
-_PILOT_STEPS = 16  # in an exact one: cheap, yet enough for the error to have its final pattern
+_PILOT_STEPS = 8  # in an exact one: cheap, yet enough for the error to have its final pattern
 _FINEST_ROUND_STEP = 1 / 300  # of an exact one; a finer step would not miss by much
 _PROMISING = 0.8  # of the miss, at most, may be left by a scheme's pattern
+_CLOSE = 0.35  # the same, where the miss is small enough to be in proportion to its cause
 _FOLLOWED_UP = 3
 _ROUNDS = 6
 _ROUND_STEPS = (1.0, 2.0, 2.5, 4.0, 5.0)
@@ -25,11 +26,14 @@ def schemes_of(probe: Probe) -> list[Scheme]:
     return schemes_for(setting.model.time.integrator, setting.forces(deviation).turns, has_edges)
 
 
+def pilot_step(probe: Probe) -> float:
+    length = float(probe.gaps.lengths[0])
+    return length / max(math.ceil(_PILOT_STEPS * length / probe.pace), 4)
+
+
 def pilots(probe: Probe, like: Hypothesis, step: float | None) -> list[Trial]:
     """A trial of each scheme: at the run's `step`, else at one that shows the scheme's pattern."""
-    if step is None:
-        length = float(probe.gaps.lengths[0])
-        step = length / max(math.ceil(_PILOT_STEPS * length / probe.pace), 4)
+    step = step or pilot_step(probe)
     trials = []
     for scheme in schemes_of(probe):
         trials.append(probe.trial(replace(like, scheme=scheme, step=step)))
@@ -46,7 +50,7 @@ def best_twin(
     if step is not None or probe.lands(ranked[0]):
         return ranked[0]
     shares = [regress(probe, exact, pilot.residuals - exact.residuals, *free) for pilot in tried]
-    bar = _PROMISING * _left(probe, exact, *free) / exact.miss
+    bar = (_PROMISING if exact.miss > SATURATED / 10 else _CLOSE) * _left(probe, exact, *free) / exact.miss
     promising = sorted(
         (left, place) for place, (multiples, left) in enumerate(shares) if multiples[0] > 0 and left < bar
     )

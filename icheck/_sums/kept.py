@@ -15,7 +15,7 @@ from icheck._input.records import Frame
 
 SAMPLED_PARTICLES = 4096  # of a larger dump without a pair force, whose particles can be replayed alone
 FEWEST_EVALUATIONS = 64  # that a gap takes
-_MEMORY, _MOST_MEMORY = 32e6, 2e9  # bytes
+MEMORY, _MOST_MEMORY = 32e6, 2e9  # bytes
 _FEWEST_DUMPS = 6  # that fit the memory
 _GOLDEN = 0.6180339887498949
 
@@ -66,7 +66,7 @@ class Keeper:
         cost = evaluation_cost(kept, kept * interacting)
         if effort.budget(cost) < (FEWEST_EVALUATIONS if kept > SAMPLED_PARTICLES else 1):
             return cls(0.0, share=0.0)
-        memory = min(_MEMORY * effort.generosity(cost), _MOST_MEMORY)
+        memory = min(MEMORY * effort.generosity(cost), _MOST_MEMORY)
         return cls(max(memory, _FEWEST_DUMPS * 81 * kept), kept / particles)
 
     def emptied(self) -> "Keeper":

@@ -23,6 +23,7 @@ from icheck._verdict.particle_figure import ParticleFigure, particle_figure
 _WORK_PER_DUMP, _WORK_PER_GAP, _LEAST_WORK, _PATIENCE = 1.5e4, 4e4, 2e6, 1e9
 _EVALUATIONS_PER_GAP = 32
 _MOST_GAPS, _GAPS_IN_DOUBT = 1024, 15
+_MOST_MISSES = 100_000  # particles times gaps, to bound memory
 
 
 class Inquiry:
@@ -46,6 +47,11 @@ class Inquiry:
         )  # fmt: skip
         self.summer = Summer(run.dynamics, series.layout, 0.0)
         self.budget = effort.budget(self.setting.cost)
+        self.generosity, self.default_budget = (
+            effort.generosity(self.setting.cost),
+            Effort().budget(self.setting.cost),
+        )
+        self.most_gaps = min(_MOST_GAPS, max(_MOST_MISSES // len(self.dumps.bodies), _GAPS_IN_DOUBT))
         self.left = share * self.budget
         self.misses: Misses | None = None
 
@@ -80,11 +86,11 @@ class Inquiry:
         """The gaps that are worth a replay beside the sums of so many dumps."""
         cost = self.setting.cost
         work = _LEAST_WORK + dumps * (_WORK_PER_DUMP + cost / 3)
-        return int(np.clip(work / (_WORK_PER_GAP + _EVALUATIONS_PER_GAP * cost), 1, _MOST_GAPS))
+        return int(np.clip(work / (_WORK_PER_GAP + _EVALUATIONS_PER_GAP * cost), 1, self.most_gaps))
 
     def misses_in(self, gaps: Gaps, with_noise: bool, setting: Setting | None = None) -> Misses | None:
         """None if no gap could be followed in the time that a sample is worth."""
-        patience = (_PATIENCE * self.effort.generosity(self.setting.cost)) / self.setting.cost
+        patience = _PATIENCE * self.generosity / self.setting.cost
         allowance = (
             self.left if self.effort.replay == "always" else min(self.left, patience + len(self.run.series))
         )
@@ -107,7 +113,7 @@ class Inquiry:
         if self.misses and self.figure_of(self.misses).high > score:
             wider = gaps if count >= _GAPS_IN_DOUBT else self.dumps.gaps(rows[:_GAPS_IN_DOUBT])
             self.misses = self.misses_in(wider, with_noise=True)
-        return self.misses and self.figure_of(self.misses)
+        return self.figure_of(self.misses) if self.misses else None
 
     def figure_of_hypothesis(
         self, hypothesis: Hypothesis, specimens: tuple[Floats, Floats], rest: Misses | None, pace: float

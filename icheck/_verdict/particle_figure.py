@@ -9,8 +9,9 @@ from icheck._laws.planes import WEIGHT
 from icheck._replay.gaps import Bodies
 from icheck._replay.particles import Misses
 from icheck._replay.probe import SATURATED
-from icheck._verdict.errors.misses import MISS_DOUBT, OFFSET, SHOWN
+from icheck._verdict.errors.misses import OFFSET, SHOWN
 
+PARTICLE_DOUBT = 3.0  # as MISS_DOUBT, but for the worst of many
 LIGHT = 1e-2  # of the mean mass: the sums hardly see such a body
 LEAST_IMPULSE = 0.1  # of the crowd's median, and of a particle's speed spread over the whole run
 SAMPLE_SCATTER = 1.5  # by this factor the figure changes with the gaps that are taken, and with their length
@@ -58,7 +59,7 @@ def relative_misses(
     `slack` is the relative error of the stated forces, and `duration` the run's.
     """
     crowd, impulse = ~light_bodies(bodies), misses.impulse
-    excess = np.maximum(misses.velocity - MISS_DOUBT * (misses.noise + slack * impulse), 0.0)
+    excess = np.maximum(misses.velocity - PARTICLE_DOUBT * (misses.noise + slack * impulse), 0.0)
     pair = misses.pair[:, crowd]
     is_smoothed = bool(pair.shape[1] >= CROWD and np.median(excess[:, crowd]) > GRAINY * np.median(pair) > 0)
     if is_smoothed:

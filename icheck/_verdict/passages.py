@@ -16,7 +16,7 @@ from icheck._replay.paths import Passage
 from icheck._sums.sums import Sums
 from icheck._verdict.assessment import GROSS, assess
 from icheck._verdict.errors.approximations import approximation_errors
-from icheck._verdict.errors.misses import MISS_DOUBT, OFFSET, PLANE_HIDING, SHOWN, trust_in
+from icheck._verdict.errors.misses import HIDING, OFFSET, PLANE_HIDING, SHOWN, Hiding
 from icheck._verdict.errors.precision import precision_error
 from icheck._verdict.errors.sampling import interpolation_error
 from icheck._verdict.errors.thin_planes import leak_error
@@ -57,14 +57,12 @@ class Block:
     """Give it passages in rising time, with no gap left out, and then ask for the `result`.
 
     `run` is the whole stretch's. If the hypothesis `has_error`, that is read from the samples, as from dense dumps.
-    `hiding` and `veiling` are how many times the true score can be that of the misses; see `errors.misses`.
+    `missed` is the score of the misses alone.
     """
 
-    def __init__(
-        self, run: Run, model: Model, rounding: float, has_error: bool, hiding: float, veiling: float
-    ) -> None:
+    def __init__(self, run: Run, model: Model, rounding: float, has_error: bool, hiding: Hiding) -> None:
         self._run, self._model, self._rounding, self._has_error = run, model, rounding, has_error
-        self._hiding, self._veiling = hiding * veiling, PLANE_HIDING * veiling
+        self._hiding, self._squares, self._damping = hiding, np.zeros(2), 1.0
         self._pending: _Intervals | None = None
         self._start: tuple[float, Sums] | None = None
         self._before: Before | None = None
@@ -73,7 +71,7 @@ class Block:
         self._laws: list[float] = []
         self.missed = 0.0
 
-    def add(self, passage: Passage, first: int, stop: int, pace: float) -> None:
+    def add(self, passage: Passage, first: int, stop: int) -> None:
         """Its gaps from `first` to `stop`."""
         bounds, laws = passage.bounds[first : stop + 1], Laws(self._run)
         own = slice(bounds[0], bounds[-1])
@@ -89,7 +87,9 @@ class Block:
         whole = np.add.reduceat(
             (np.abs(early) + np.abs(late))[TRACE_LAWS:], np.cumsum(counts) - counts, axis=1
         )
-        trust = trust_in(passage, pace)[first:stop]
+        trust = self._hiding.trust(passage)[first:stop]
+        self._squares += (np.array([passage.misses, passage.noises])[:, first:stop] ** 2).sum(axis=1)
+        self._damping = max(self._damping, float(passage.dampings[first:stop].max()))
         intervals = _Intervals(
             time[ends], sums.packed()[:, ends], np.isin(ends + 1, bounds), early, late,
             np.repeat(trust, counts), np.repeat(whole, counts, axis=1),
@@ -143,58 +143,84 @@ class Block:
         dense = replace(dumped, sums=sums, time=time, lag_error=0 * time)
         return replace(self._run, series=dense, before=self._before)
 
+    def _missed(self, figures: Figures, intervals: _Intervals) -> tuple[Figures, Floats, Floats]:
+        """The figures with the misses as their only defects; the misses' curves; and those of their trusted part."""
+        early, late = intervals.early[:TRACE_LAWS], intervals.late[:TRACE_LAWS]
+        carried_back = np.einsum("kji,ki->ji", figures.intervals.propagators, late)
+        increments, by_law = (
+            np.vstack([early + carried_back, early[0] + late[0]]),
+            intervals.early + intervals.late,
+        )
+        missed, trusted = (
+            figures.accumulate(increments, by_law),
+            figures.accumulate(intervals.trust * increments, intervals.trust * by_law),
+        )
+        for curves, before in zip((missed, trusted), self._carried, strict=True):
+            curves[:CURVES] += figures.invariants.carried(before)
+            before[:] = curves[:CURVES, -1]
+        return figures.with_defects(increments, by_law), missed, trusted
+
+    def _hidden(self, figures: Figures, intervals: _Intervals, curves: Floats) -> Floats:
+        """(S,): the most that the run's error beyond the hypothesis can score, if the misses give these `curves`."""
+        hiding, (misses, noises) = self._hiding, self._squares
+        # The invariants add up the gaps. What can hide in one is set by its own share, and not by their drift.
+        since = (
+            np.maximum.accumulate(
+                np.arange(curves.shape[1]) * np.append([True, True], intervals.is_dump[:-1])
+            )
+            - 1
+        )
+        of_one = np.abs(curves)
+        of_one[:CURVES] = np.abs(curves[:CURVES] - curves[:CURVES, np.maximum(since, 0)])
+        unseen = HIDING * _running(np.abs(curves)) + hiding.factor(min(misses / noises, 1.0)) * (
+            _running(of_one) + FINEST / 100
+        )
+        # A plane's figure is that of one crossing time, and a gap's whole miss may have come in one.
+        whole = (np.pad(intervals.whole, ((0, 0), (1, 0))) * figures.planes.weights).max(axis=0, initial=0.0)
+        of_planes = PLANE_HIDING * np.maximum.accumulate(whole)
+        return np.asarray(self._damping * np.maximum(unseen, of_planes))
+
     def _score(self, intervals: _Intervals) -> None:
         run = self._dense(intervals)
         own = assess(run, self._model, self._rounding) if self._has_error else None
         with np.errstate(all="ignore"):
             figures = own.figures if own else Figures.of(prepare(run), self._rounding)
-            sampling = own.sampling_error if own else float(interpolation_error(figures)[1].max())
-            early, late = intervals.early[:TRACE_LAWS], intervals.late[:TRACE_LAWS]
-            increments = np.vstack(
-                [early + np.einsum("kji,ki->ji", figures.intervals.propagators, late), early[0] + late[0]]
-            )
-            by_law = intervals.early + intervals.late
-            missed, trusted = (
-                figures.accumulate(share * increments, share * by_law)
-                + figures.joined(figures.invariants.carried(before), 0.0)
-                for share, before in zip((1.0, intervals.trust), self._carried, strict=True)
-            )
-            self._carried = np.array([missed[:CURVES, -1], trusted[:CURVES, -1]])
-            figures = figures if own else figures.with_defects(increments, by_law)
+            of_misses, curves, trusted = self._missed(figures, intervals)
+            figures, missed = figures if own else of_misses, _running(np.abs(curves))
+            hidden, faked = interpolation_error(figures)
             bands = approximation_errors(figures, self._model) | {"precision": precision_error(figures)}
-            band = np.maximum.accumulate(sum(bands.values()) + leak_error(figures), axis=1)
-            size, scores = _running(np.abs(missed)), _running(np.abs(figures.deviations))
-            whole = _running(
-                np.pad(intervals.whole, ((0, 1), (1, 0))) * np.pad(figures.planes.weights, ((0, 1), (0, 0)))
+            band = np.maximum.accumulate(np.asarray(sum(bands.values())), axis=1)
+            surely = (
+                np.abs(trusted) / SHOWN - (band + leak_error(figures)) - np.abs(figures.deviations - curves)
             )
-            hidden = np.maximum(self._hiding * (size + FINEST / 100), self._veiling * whole)
-            surely = np.abs(trusted) / SHOWN - MISS_DOUBT * band - np.abs(figures.deviations - missed)
-        lows, highs = np.maximum(_running(surely), 0.0), hidden + _running(band - leak_error(figures))
-        parts = {cause: float(values.max()) for cause, values in bands.items()}
+            unseen = self._hidden(figures, intervals, curves)
+        lows, highs = np.maximum(_running(surely), 0.0), unseen + _running(band) / 3
+        parts = {cause: float(values.max()) for cause, values in bands.items()} | {
+            "replay": float(unseen[-1])
+        }
         invariants_low = float(surely[PARTS["invariants"]].max())
         if own:
-            lower = OFFSET * size + self._doubt
-            lows, highs = (
-                np.maximum(lows, np.maximum.accumulate(own.lows - lower)),
-                own.highs + hidden + self._doubt,
-            )
-            invariants_low = max(invariants_low, float(own.curve_lows[PARTS["invariants"]].max() - lower[-1]))
-            parts = own.floor_parts | {"sampling": own.floor_parts["sampling"] + self._doubt}
-            self._doubt += float(interpolation_error(figures)[0][PARTS["invariants"], -1].max())
-        self.missed = max(self.missed, float(size[-1]))
-        # The run's own samples say nothing more once the replay has lost its way.
-        columns = columns_of(figures, sampling < GROSS and size[-1] < GROSS)
+            spread, lower = self._hiding.spread, OFFSET * missed + self._doubt
+            lows = np.maximum(lows, np.maximum.accumulate(np.minimum(own.lows / spread, own.lows - lower)))
+            highs = np.maximum(own.highs * spread, own.highs + unseen) + self._doubt
+            of_invariants = float(own.curve_lows[PARTS["invariants"]].max())
+            invariants_low = max(invariants_low, min(of_invariants / spread, of_invariants - lower[-1]))
+            sampling, replay = own.floor_parts["sampling"] + self._doubt, float(highs[-1] - own.highs[-1])
+            parts = own.floor_parts | {"sampling": sampling, "replay": replay}
+            self._doubt += float(hidden[PARTS["invariants"], -1].max())
+        self.missed = max(self.missed, float(missed[-1]))
+        # The samples are no longer the run's once the replay has lost its way.
+        columns = columns_of(figures, max(faked.max(), missed[-1]) < GROSS)
         self._keep(
             run,
             intervals,
             columns,
-            (scores, lows, highs),
+            (_running(np.abs(figures.deviations)), lows, highs),
             invariants_low,
-            parts | {"replay": float(hidden[-1])},
+            parts,
         )
-        self._before = figures.ending(
-            self._before.pair_energy if self._before else float(run.series.sums.pair_energy[0])
-        )
+        zero = self._before.pair_energy if self._before else float(run.series.sums.pair_energy[0])
+        self._before = figures.ending(zero)
 
     def _keep(
         self, run: Run, intervals: _Intervals, columns: dict[str, Floats], running: tuple[Floats, Floats, Floats],

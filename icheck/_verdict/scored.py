@@ -70,7 +70,7 @@ class Scored:
 
     def is_coarse(self, tolerance: float) -> bool:
         """Whether more samples are worth their cost: if they are few whatever the tolerance, or too few to decide."""
-        if self.floor_parts["sampling"] > max(COARSE / 10, self.score / 4):
+        if self.floor_parts.get("sampling", 0.0) > max(COARSE / 10, self.score / 4):
             return True
         return self.low <= tolerance < self.high and self.high > _TIGHT * self.low
 

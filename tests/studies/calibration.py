@@ -1,4 +1,4 @@
-"""Can verdicts be trusted? Seeded runs, judged from thinned and rounded dumps, against two truths.
+"""Can verdicts by interpolation alone be trusted? Seeded runs, judged from thinned and rounded dumps, against two truths.
 
 One is the run's dense score. The other owes nothing to icheck: the same start, integrated to convergence.
 """
@@ -11,6 +11,7 @@ from support.written_out import Trial
 
 import icheck
 from icheck._api.inputs import find_inputs
+from icheck._effort import Effort
 from icheck._verdict.judgement import judge
 
 TOLERANCES = (1e-3, 1e-4, 1e-5)
@@ -66,7 +67,7 @@ class Outcome:
 
 
 def sums_of(data, model):
-    return find_inputs(data, model).reduce(min(TOLERANCES), 1, None).series
+    return find_inputs(data, model).reduce(min(TOLERANCES), Effort("never")).series
 
 
 def judged(data, model, ode_tolerance=1e-10):

@@ -13,7 +13,8 @@ from icheck._simulate.run import frames
 
 DUMPS_PER_PERIOD = 32
 LEAST_RATIO = 10.0  # of the faulty run's score to the clean run's
-SIZE_WITHIN = 0.05  # of the fault
+SPARSE_GAPS = (0.5, 1.0, 1.25, 2.37, 5.0)  # in periods
+SIZE_WITHIN = {False: 0.05, True: 0.01}  # of the fault: from dense dumps, and from sparse ones
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class Case:
     seed: int
     system: str
     fault: Fault
-    ratio: float
     findings: list
+    is_sparse: bool
 
     @property
     def named(self):
@@ -36,14 +37,21 @@ class Case:
 
     @property
     def right(self):
-        return self.named and self.size_error <= SIZE_WITHIN
+        return self.named and self.size_error <= SIZE_WITHIN[self.is_sparse]
 
 
 def dumps_of(setup):
     return list(frames(setup, setup.steps_per_period // DUMPS_PER_PERIOD))
 
 
-def case(seed):
+def sparse_dumps(setup, rng):
+    """The last step is among them. Half the files do not count the steps, so that the twin has to find theirs."""
+    every_step, stride = list(frames(setup, 1)), round(rng.choice(SPARSE_GAPS) * setup.steps_per_period)
+    dumps = [*every_step[:-1:stride], every_step[-1]]
+    return dumps if rng.random() < 0.5 else [replace(frame, step=None) for frame in dumps]
+
+
+def case(seed, is_sparse=False):
     """None if the fault that was drawn scores too little above the clean run."""
     rng = np.random.default_rng(seed)
     system = list(SYSTEMS)[seed % len(SYSTEMS)]
@@ -58,8 +66,10 @@ def case(seed):
     fault = plant(str(rng.choice(causes_for(setup))), 10 ** rng.uniform(-3, -1), setup, rng)
     clean = judged(dumps_of(setup), setup.model).score
     dumps = dumps_of(replace(setup, faults=Faults(**fault.keywords)))
+    if judged(dumps, setup.model).score < LEAST_RATIO * clean:
+        return None
+    if is_sparse:
+        dumps = sparse_dumps(replace(setup, faults=Faults(**fault.keywords)), rng)
     # A tolerance that the faulty run cannot meet, since a run that passes is not diagnosed.
     report = icheck.validate(dumps, setup.model, tolerance=max(3 * clean, 1e-8))
-    if report.score < LEAST_RATIO * clean:
-        return None
-    return Case(seed, system, fault, report.score / clean, report.diagnosis)
+    return Case(seed, system, fault, report.diagnosis, is_sparse)

@@ -4,10 +4,11 @@ Each states its physics twice: as a model for the checker, and as accelerations.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numba
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import RK45, solve_ivp
 
 TURN = 2 * np.pi
 
@@ -25,6 +26,7 @@ class Fault:
     drive_lag: float = 0.0
     velocity_lag: float = 0.0
     clock: float = 1.0
+    stray: float = 1.0  # of the first particle's response to the trap
     jump: float = 0.0  # of all velocities, 0.6 of the way through the run
 
 
@@ -161,6 +163,7 @@ class Forces:
             trap -= system.skew * np.sin(phase) * x[:, [1, 0, 2]] * [1, 1, 0]
         if system.quartic:
             trap -= system.quartic * (x**2).sum(axis=1, keepdims=True) * x
+        trap[0] *= fault.stray
         total = self.response * trap * fault.external + system.rotation**2 * x * [1, 1, 0] + self.push
         if system.kind == "none":
             return total
@@ -232,6 +235,13 @@ def _uneven(forces, t, state, h, within):
 def _heun(forces, t, state, h, within):
     slope = forces.rates(t, state, within)
     return state + h / 2 * (slope + forces.rates(t + h, state + h * slope, within))
+
+
+def _dormand_prince(rates, t, state, h):
+    slopes = np.zeros((len(RK45.C), len(state)))
+    for stage, (share, weights) in enumerate(zip(RK45.C, RK45.A, strict=True)):
+        slopes[stage] = rates(t + share * h, state + h * weights @ slopes[:-1])
+    return state + h * RK45.B @ slopes
 
 
 INTEGRATORS = {
@@ -314,7 +324,7 @@ class Trial:
         scale = np.where(
             np.abs(state).max(axis=1, keepdims=True), np.abs(state).max(axis=1, keepdims=True), 1.0
         )
-        for start, end in zip(stops, stops[1:], strict=False):  # noqa: RUF007
+        for start, end in pairwise(stops):
 
             def rates(t, flat, within=(start + end) / 2):
                 return forces.rates(t, flat.reshape(2, -1, 3), within).ravel()
@@ -325,6 +335,32 @@ class Trial:
             )
             wanted = time[(time >= start) & ((time < end) | (end == time[-1]))]
             states += [solved.sol(t).reshape(state.shape) for t in wanted]
+            state = solved.y[:, -1].reshape(state.shape)
+        return self._arrays(time, np.array(states), forces.masses)
+
+    def adaptive(self, rtol):
+        """Every 1/`steps` of a run by SciPy's RK45. A dump is a step of its own from the last one, which it leaves alone."""
+        forces, state = Forces(self.system, self.count, self.fault), self._start()
+        time, states = np.arange(self.periods * self.steps + 1) / self.steps, [state]
+        stops = [
+            0.0,
+            *(edge for edge in self.system.edges(self.periods) if edge < self.periods),
+            self.periods,
+        ]
+        scale = np.broadcast_to(np.abs(state).max(axis=1, keepdims=True) + 1e-30, state.shape).ravel()
+        for start, end in pairwise(stops):
+
+            def rates(t, flat, within=(start + end) / 2):
+                return forces.rates(t, flat.reshape(2, -1, 3), within).ravel()
+
+            solved = solve_ivp(rates, (start, end), state.ravel(), rtol=rtol, atol=rtol / 10 * scale)
+            for t in time[(time > start) & (time <= end)]:
+                last = np.searchsorted(solved.t, t) - 1
+                states.append(
+                    _dormand_prince(rates, solved.t[last], solved.y[:, last], t - solved.t[last]).reshape(
+                        state.shape
+                    )
+                )
             state = solved.y[:, -1].reshape(state.shape)
         return self._arrays(time, np.array(states), forces.masses)
 

@@ -26,7 +26,8 @@ def energy_drift(run: Run, dumps: Dumps, summer: Summer) -> tuple[Floats, Floats
     """(F,) each: the largest change of the energy so far, in the score's units; and the score that it proves."""
     series, energy = run.series, total_energy(run)
     potential = energy - series.sums.balances()[0]
-    sizes = np.maximum.accumulate(run.sizes[0]) + np.ptp(potential) + np.finfo(float).tiny
+    # Between the dumps, the potential energy may all be kinetic.
+    sizes = np.maximum.accumulate(run.sizes[0] + np.abs(potential)) + np.ptp(potential) + np.finfo(float).tiny
     doubt = _of_digits(run, dumps, summer) + series.pair_error.max()
     doubt += (series.neglected.max() + run.ode_tolerance) * sizes
     change = np.abs(energy - energy[0])
