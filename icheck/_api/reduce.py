@@ -36,6 +36,5 @@ def _without_needless_dumps(
         return reduction
     if judgement.inquiry and judgement.inquiry.was_consulted:
         return reduction
-    return replace(
-        reduction, snapshots={}, particle_figure=judgement.particles and asdict(judgement.particles)
-    )
+    figure = asdict(judgement.particles) if judgement.particles else None
+    return replace(reduction, snapshots={}, particle_figure=figure)

@@ -24,6 +24,8 @@ def judge_reduction(
     reduction: Reduction, model: Model, tolerance: float, ode_tolerance: float, effort: Effort
 ) -> Judgement:
     can_replay = effort.replay != "never" and not reduction.series.layout.from_table
+    # An earlier release's series, or one reduced without replay, has no particles to follow.
+    can_replay &= bool(reduction.snapshots or reduction.particle_figure or not reduction.is_stored)
     judgement = judge(reduction.series, model, tolerance, ode_tolerance, 2 if can_replay else FEWEST_DUMPS)
     if not can_replay:
         return judgement
@@ -70,7 +72,7 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
             *judgement.notes,
             *method_notes(judgement),
             *plane_notes(judgement),
-            *replay_notes(judgement),
+            *replay_notes(judgement, reduction),
             *f2_notes(columns, delta_i, f2_max, judgement.score),
         ],
         floor_parts=dict(judgement.worst.floor_parts) if scored else {},

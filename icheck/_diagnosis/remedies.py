@@ -80,7 +80,10 @@ def replay_remedy(judgement: Judgement) -> tuple[str, list[Finding]]:
     """Why replay has not decided, and what would."""
     dump = sampling_finding(judgement, None)
     if not judgement.replays:
-        return "There are too many particles to replay. Dump more often, or raise --replay-budget.", [dump]
+        return (
+            "So many particles cannot be replayed within the budget. Dump more often, or raise --replay-budget.",
+            [dump],
+        )
     main = min(judgement.replays, key=lambda each: each.share)
     if (main.misses > SATURATED).any() or (main.growths > _CHAOTIC).any():
         return (

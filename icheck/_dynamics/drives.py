@@ -116,7 +116,8 @@ class Tabulated:
         from scipy.interpolate import PPoly
 
         starts, rows = [], []
-        for polynomial in map(PPoly.from_spline, self._splines):
+        for spline in self._splines:
+            polynomial: Any = PPoly.from_spline(spline)
             kept = np.diff(polynomial.x) > 0
             kept[polynomial.c.shape[0] - 1] = True  # a lone row, whose piece has no length
             starts.append(polynomial.x[:-1][kept])

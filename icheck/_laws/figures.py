@@ -61,7 +61,10 @@ class Figures:
             increments=np.concatenate([[increments], self.intervals.increments[1:]]),
             integrals=np.concatenate([[by_law], self.intervals.integrals[1:]]),
         )
-        invariants, planes = (replace(part, intervals=intervals) for part in (self.invariants, self.planes))
+        invariants, planes = (
+            replace(self.invariants, intervals=intervals),
+            replace(self.planes, intervals=intervals),
+        )
         return replace(self, intervals=intervals, invariants=invariants, planes=planes)
 
     def ending(self, pair_energy: float) -> Before:

@@ -60,9 +60,8 @@ class Invariants:
     @property
     def damping(self) -> Floats:
         """(F,): ∫γ dt."""
-        return np.append(0, np.cumsum(self.intervals.damping)) + (
-            self.run.before.damping if self.run.before else 0.0
-        )
+        before = self.run.before.damping if self.run.before else 0.0
+        return np.cumsum(np.append(before, self.intervals.damping))
 
     def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
         """(4, F): the curves that `increments` (4, I) add up to, or the root of their summed squares."""

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from icheck._replay.courses import Courses, exact_course
+from icheck._arrays import Floats
+from icheck._replay.courses import exact_course
 from icheck._replay.gaps import Gaps, distance
 from icheck._replay.mover import Mover
 from icheck._replay.particles import short_gaps
@@ -43,7 +44,7 @@ def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) 
         grid = np.linspace(
             start, end, max(_SAMPLES, min(int(1e6 / early.size), 4096) * (end - start == gap.lengths[0]))
         )
-        course: Courses = exact_course(grid, mover.edges)
+        course = exact_course(grid, mover.edges)
         forward, backward = (
             mover.move(early, course, most).states,
             mover.move(late, course.reversed(), most).states[::-1],
@@ -62,7 +63,7 @@ def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) 
     )
 
 
-def breaks_kinematics(probe: Probe, residuals: np.ndarray) -> bool:
+def breaks_kinematics(probe: Probe, residuals: Floats) -> bool:
     """Whether no force could give the exact replay's `residuals`: in a short gap, it moves by half the time × the kick."""
     gaps = probe.gaps
     if gaps.lengths.max() > 2 * probe.pace:

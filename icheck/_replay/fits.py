@@ -32,9 +32,9 @@ _SCAN = (
 )  # misses that a linear fault would cause
 
 
-def twin_gain(step: float | None) -> float:
+def twin_gain(probe: Probe, twin: Trial, step: float | None) -> float:
     """The share of an exact replay's miss that a twin may leave. With a free step, any scheme can mend a phase."""
-    return 0.5 if step else 0.05
+    return 0.5 if step or probe.lands(twin) else 0.05
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def fits(probe: Probe, exact: Trial, twins: list[Trial], step: float | None) -> 
     order = np.argsort(np.round(np.log(np.add(left, 1e-6)), 2), kind="stable")
     best: Fit | None = None
     for place in [place for place in order if left[place] < _PROMISING * alone][:_FOLLOWED_UP]:
-        if best and probe.lands(best.trial):
+        if best and probe.is_met(best.trial):
             yield _refined(probe, _at(probe, starts[place], 0.0, best.trial.hypothesis))
             continue
         yield (fit := _with_a_twin(probe, _from_the_start(probe, starts[place]), step))
@@ -125,7 +125,7 @@ def _refined(probe: Probe, fit: Fit) -> Fit:
         moved = _at(probe, fit, fit.excess + shift)
         if moved.trial.miss < fit.trial.miss:
             fit, damping = replace(moved, slope=(moved.trial.residuals - fit.trial.residuals) / shift), 1.0
-        elif damping < 0.3 or probe.lands(fit.trial):
+        elif damping < 0.3 or probe.is_met(fit.trial):
             break
         else:
             fit, damping = _with_its_slope(probe, fit), damping / 2
@@ -152,16 +152,13 @@ def _with_a_twin(probe: Probe, fit: Fit, step: float | None) -> Fit:
     """The fit of an exact replay, carried on with the twin if one does clearly better."""
     best = fit
     for _ in range(2):
-        if probe.lands(best.trial):
+        if probe.is_met(best.trial):
             break
         exact = best.trial if best is fit else probe.trial(best.trial.hypothesis.exact)
         tried = pilots(probe, exact.hypothesis, step) if best is fit or step else [best.trial]
         twin = best_twin(probe, exact, tried, step, best.slope)
-        if (
-            twin is None
-            or not (other := _refined(probe, replace(best, trial=twin))).trial.miss
-            < twin_gain(step) * best.trial.miss
-        ):
+        other = _refined(probe, replace(best, trial=twin)) if twin else None
+        if other is None or not other.trial.miss < twin_gain(probe, other.trial, step) * best.trial.miss:
             break
         best = other
     return best

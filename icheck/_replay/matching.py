@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from icheck._arrays import Bools, Floats
+from icheck._arrays import Bools, Floats, Ints
 from icheck._replay.gaps import Bodies, Gaps
 
 _CLOSE = 1e-3  # of a plane's size: no two particles are mixed up by less
@@ -29,7 +29,7 @@ def matched(gaps: Gaps, reached: Floats, bodies: Bodies) -> tuple[Gaps, Bools]:
     return gaps.ending(last), borne_out
 
 
-def _order(ours: Floats, theirs: Floats) -> tuple[np.ndarray, bool]:
+def _order(ours: Floats, theirs: Floats) -> tuple[Ints, bool]:
     """The file's order holds unless another fits clearly better. It is borne out if most particles have found theirs."""
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial import KDTree
@@ -38,7 +38,7 @@ def _order(ours: Floats, theirs: Floats) -> tuple[np.ndarray, bool]:
     order = np.arange(len(ours))
     if not np.isfinite(ours).all():
         return order, False
-    apart, nearest = KDTree(theirs).query(ours, 2)
+    apart, nearest = map(np.asarray, KDTree(theirs).query(ours, 2))
     doubtful = np.flatnonzero(nearest[:, 0] != order)
     found = order.copy()
     if len(np.unique(nearest[:, 0])) == len(order):

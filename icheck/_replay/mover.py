@@ -69,8 +69,8 @@ class Mover:
         scheme, step, slack = self.hypothesis.scheme, self.hypothesis.step, self.setting.time_error
         if scheme:
             courses = [
-                stepped_course(*pair, step, slack, stride, self.edges, scheme.at_edges)
-                for pair in times.tolist()
+                stepped_course(start, end, step, slack, stride, self.edges, scheme.at_edges)
+                for start, end in times.tolist()
             ]
             return Courses.joined(courses)
         return self._exactly_across(times)

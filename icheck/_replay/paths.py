@@ -105,7 +105,9 @@ def _attempt(task: Task, mover: Mover, gaps: Gaps) -> tuple[Passage | None, Bool
             & (gaps.times[:, 1] <= pilot.marks.max(initial=-np.inf) + 1e-9 * gaps.lengths)
         ).all():
             return None, followed
-        courses = Courses.joined([_through(pilot.marks, *pair, task.spacing, mover) for pair in gaps.times])
+        courses = Courses.joined(
+            [_through(pilot.marks, start, end, task.spacing, mover) for start, end in gaps.times]
+        )
     if not (followed := courses.samples <= task.most_samples).all():
         return None, followed
     forward = _trace(task, mover, gaps.first, courses)

@@ -14,7 +14,7 @@ from icheck._replay.matching import matched
 from icheck._replay.mover import Mover
 from icheck._replay.setting import Hypothesis, Setting
 
-LANDING = 2.0  # times the miss that the file's digits can cause
+_LANDING, _USUAL = 2.0, 0.5  # times the miss that the file's digits can cause
 SATURATED = 0.3  # of a plane's size: a miss that no longer grows with its cause
 _PACING_EVALUATIONS = 600
 _DEARER = 6  # times an exact replay: a step so fine has no error to find, and a fit so fast has strayed
@@ -93,7 +93,11 @@ class Probe:
 
     def lands(self, trial: Trial) -> bool:
         """Whether most gaps are missed by no more than the digits explain."""
-        return bool(np.mean(trial.misses <= LANDING * self.noise) > 0.5)
+        return bool(np.mean(trial.misses <= _LANDING * self.noise) > 0.5)
+
+    def is_met(self, trial: Trial) -> bool:
+        """Whether they are missed by no more than the digits usually cause, so that a search can end."""
+        return bool(np.mean(trial.misses <= _USUAL * self.noise) > 0.5)
 
     def weights(self, trial: Trial) -> Floats:
         """(G, 1): each gap counts by how well it is met, down to the median's miss."""

@@ -66,6 +66,9 @@ def probe_gaps(dumps: Dumps, setting: Setting, step: float | None, allowance: fl
 
 def recognise(probe: Probe, step: float | None) -> Recognition:
     """`step` is the run's, if the model or the file gives it. What is found when the budget ends counts."""
+    step = step or 2 * abs(probe.setting.lag) or None  # velocities that lag do so by half a step
+    if probe.setting.model.time.integrator == "other" or (step or 0.0) > 1.001 * probe.gaps.lengths.min():
+        step = None
     search = _Search(probe, step)
     with suppress(SpentError), np.errstate(all="ignore"):
         search.run()
@@ -93,14 +96,12 @@ class _Search:
 
     def _offer(self, twin: Trial | None, step: float | None) -> None:
         if twin and self.exact and self.plain and twin.miss < self.plain.miss:
-            self.plain = twin if self.beats(twin, self.exact, twin_gain(step)) else self.plain
+            self.plain = (
+                twin if self.beats(twin, self.exact, twin_gain(self.probe, twin, step)) else self.plain
+            )
 
     def run(self) -> None:
         probe, step = self.probe, self.step
-        if probe.setting.model.time.integrator == "other" or (
-            step and step > 1.001 * probe.gaps.lengths.min()
-        ):
-            step = None
         if step and probe.gaps.lengths.sum() / step < probe.allowance / 3:
             self.plain = probe.prepare(Hypothesis(schemes_of(probe)[0], step))
             # With few digits several schemes may land, and so may no scheme at all.
@@ -109,32 +110,17 @@ class _Search:
             ):
                 return
         self.plain = None
-        self.plain = self.exact = probe.prepare(Hypothesis())
-        if probe.setting.lag:
-            self.plain = self.exact = min(
-                self.exact, probe.trial(Hypothesis(true_lag=True)), key=lambda each: each.miss
-            )
-        exact = self.exact
-        if probe.lands(exact) and step is None:
+        exact = self.plain = self.exact = probe.prepare(Hypothesis())
+        if probe.setting.lag and (other := probe.trial(Hypothesis(true_lag=True))).miss < exact.miss:
+            exact = self.plain = self.exact = other
+        if probe.is_met(exact) and step is None:
             return
-        twins = self._twins(exact, step)
-        if step and not probe.lands(self.plain) and not self.plain.hypothesis.scheme:
+        twins = pilots(probe, exact.hypothesis, step)
+        self._offer(best_twin(probe, exact, twins, step), step)
+        if step and not (probe.is_met(self.plain) or self.plain.hypothesis.scheme):
             # The stated step may be the mean of uneven ones, or that of an outer loop.
-            self._twins(exact, None)
-        if not probe.lands(self.plain):
+            self._offer(best_twin(probe, exact, pilots(probe, exact.hypothesis, None), None), None)
+        if not probe.is_met(self.plain):
             self.fits.extend(fits(probe, exact, twins, step))
-        if not any(map(probe.lands, (self.plain, *(fit.trial for fit in self.fits)))):
-            self._offer(by_round_steps(probe, exact) if step is None else None, None)
-
-    def _twins(self, exact: Trial, step: float | None) -> list[Trial]:
-        tried = []
-        for true_lag in (False, True) if self.probe.setting.lag else (False,):
-            base = (
-                exact
-                if true_lag == exact.hypothesis.true_lag
-                else self.probe.trial(Hypothesis(true_lag=true_lag))
-            )
-            own = pilots(self.probe, base.hypothesis, step)
-            self._offer(best_twin(self.probe, base, own, step), step)
-            tried += own * (base is exact)
-        return tried
+        if step is None and not any(map(probe.lands, (self.plain, *(fit.trial for fit in self.fits)))):
+            self._offer(by_round_steps(probe, exact), None)

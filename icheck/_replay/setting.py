@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class Setting:
         return edges
 
 
-def _remember(cache: dict, key: object, value: object) -> None:  # type: ignore[type-arg]
+def _remember(cache: dict[Any, Any], key: object, value: object) -> None:
     if len(cache) >= _MOST_CACHED:
         cache.clear()
     cache[key] = value

@@ -35,9 +35,12 @@ def pilots(probe: Probe, like: Hypothesis, step: float | None) -> list[Trial]:
     """A trial of each scheme: at the run's `step`, else at one that shows the scheme's pattern."""
     step = step or pilot_step(probe)
     trials = []
+    # Velocities that lag in a leapfrog code lack a kick; only a higher order knows the true ones.
     for scheme in schemes_of(probe):
-        trials.append(probe.trial(replace(like, scheme=scheme, step=step)))
-        if probe.lands(trials[-1]):
+        trials.append(
+            probe.trial(replace(like, scheme=scheme, step=step, true_lag=like.true_lag and scheme.order > 2))
+        )
+        if probe.is_met(trials[-1]):
             return trials[-1:]
     return trials
 
@@ -47,7 +50,7 @@ def best_twin(
 ) -> Trial | None:
     """The twin that misses least, from the `tried` pilots. `free` are slopes of a fault that is not yet settled."""
     ranked = sorted(tried, key=lambda trial: _left(probe, trial, *free))
-    if step is not None or probe.lands(ranked[0]):
+    if step is not None or probe.is_met(ranked[0]):
         return ranked[0]
     shares = [regress(probe, exact, pilot.residuals - exact.residuals, *free) for pilot in tried]
     bar = (_PROMISING if exact.miss > SATURATED / 10 else _CLOSE) * _left(probe, exact, *free) / exact.miss
@@ -57,7 +60,7 @@ def best_twin(
     found = []
     for _, place in promising[:_FOLLOWED_UP]:
         found.append(_with_its_step(probe, exact, tried[place], *free))
-        if probe.lands(found[-1]):
+        if probe.is_met(found[-1]):
             break
     return min(found, key=lambda trial: _left(probe, trial, *free), default=None)
 
@@ -83,7 +86,7 @@ def _with_its_step(probe: Probe, exact: Trial, pilot: Trial, *free: Floats) -> T
             if any(abs(step - trial.hypothesis.step) <= 1e-9 * step for trial in seen):
                 break
             trial = probe.trial(replace(pilot.hypothesis, step=step))
-            if probe.lands(trial):
+            if probe.is_met(trial):
                 return trial
             if not _left(probe, trial, *free) < _PROMISING * _left(probe, exact, *free) and (
                 len(seen) > 2 or trial.miss == np.inf
@@ -109,7 +112,7 @@ def by_round_steps(probe: Probe, exact: Trial) -> Trial | None:
         if (
             divides
             and step > _FINEST_ROUND_STEP * probe.pace
-            and probe.lands(trial := pilots(probe, exact.hypothesis, step)[-1])
+            and probe.is_met(trial := pilots(probe, exact.hypothesis, step)[-1])
         ):
             return trial
     return None

@@ -50,6 +50,20 @@ def plane_figure(report: Report) -> str:
     return "not checked" if worst is None else f"{report.planes[worst]:.2e} in {printable(worst)}"
 
 
+def particle_figure(report: Report) -> str:
+    figure = report.score_parts.get("particles")
+    return "not checked" if figure is None else f"{figure:.2e}"
+
+
+def method(report: Report) -> str:
+    """How the run was followed between its dumps."""
+    if report.method == "interpolation":
+        return report.method
+    how = f"twin: {report.scheme}" if report.method == "twin" else "exact replay"
+    step = f", step {report.step:.6g}" if report.method == "twin" and report.step else ""
+    return f"{how}{step}, over {100 * (report.replayed or 0):.3g} % of the gaps"
+
+
 def what_was_read(report: Report) -> str:
     about = report.provenance
     parts = [about.get("format"), f"{report.frames:,} dumps"]

@@ -6,7 +6,16 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from icheck._report.formatting import bounds, number, plane_figure, printable, score_with_floor, what_was_read
+from icheck._report.formatting import (
+    bounds,
+    method,
+    number,
+    particle_figure,
+    plane_figure,
+    printable,
+    score_with_floor,
+    what_was_read,
+)
 
 if TYPE_CHECKING:
     from icheck._report.comparison import Comparison
@@ -39,6 +48,7 @@ def report_text(report: Report) -> str:
         ("bounds", bounds(report), "where the true score lies"),
         ("tolerance", f"{report.tolerance:.3g}", "the most that the upper bound may be to pass"),
         ("planes", plane_figure(report), "the worst plane's error, as it enters the score"),
+        ("particles", particle_figure(report), "the worst particle's error, likewise"),
         ("ΔI/I₀", number(report.delta_i), "the largest drift of the paper's invariant"),
     ]
     lines = [_wrapped(report.reason, f"{report.verdict.upper()}  "), ""]
@@ -46,6 +56,7 @@ def report_text(report: Report) -> str:
     lines += [
         _wrapped(str(about.get("data", "")), f"  {'data':<10} "),
         _wrapped(what_was_read(report), " " * 13),
+        _wrapped(method(report), f"  {'method':<10} "),
         _wrapped(str(about.get("model_source", "")), f"  {'model':<10} "),
     ]
     findings = (

@@ -54,7 +54,11 @@ def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
     series = reduction.series
     layout = {name: getattr(series.layout, name) for name in (*_FLAGS, "entries", "tensor_entries")}
     layout["carried"] = series.layout.grouping.carried
-    about = {"notes": reduction.notes, "time_step": reduction.time_step, "pair_source": reduction.pair_source}
+    about: dict[str, Any] = {
+        "notes": reduction.notes,
+        "time_step": reduction.time_step,
+        "pair_source": reduction.pair_source,
+    }
     about["particle_figure"] = reduction.particle_figure
     with atomic_output(path) as scratch, h5py.File(scratch, "w") as file:
         file.attrs[_MARK] = FORMAT_VERSION
@@ -108,7 +112,7 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
             if len({column.shape[-1] for column in series.columns().values()}) != 1:
                 raise ValueError("its columns differ in length")
             snapshots = _snapshots(array, series) if "kept_rows" in file else {}
-            return Reduction(series, snapshots=snapshots, **about), stated, basis
+            return Reduction(series, snapshots=snapshots, is_stored=True, **about), stated, basis
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:

@@ -28,6 +28,7 @@ class Reduction:
     Attributes:
         snapshots: The dumps that were kept for replay, by their row.
         particle_figure: That of a reduced series, which holds it in place of the dumps that it took.
+        is_stored: Whether it was read from a reduced series.
     """
 
     series: Series
@@ -36,6 +37,7 @@ class Reduction:
     pair_source: str = "summed over the particles"
     snapshots: dict[int, Snapshot] = field(default_factory=dict)
     particle_figure: dict[str, Any] | None = None
+    is_stored: bool = False
 
 
 def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:

@@ -40,6 +40,11 @@ class ParticleFigure:
     typical: float
     is_smoothed: bool = False
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether its bounds are wider than those from short gaps."""
+        return self.high > 2 * SAMPLE_SCATTER * self.value
+
     def beside(self, rest: "ParticleFigure") -> "ParticleFigure":
         """This figure of a hypothesis, with that of what the hypothesis still misses."""
         low = max(self.low - OFFSET * rest.value, rest.low - self.high, 0.0)

@@ -89,7 +89,7 @@ class Block:
         )
         trust = self._hiding.trust(passage)[first:stop]
         self._squares += (np.array([passage.misses, passage.noises])[:, first:stop] ** 2).sum(axis=1)
-        self._damping = max(self._damping, float(passage.dampings[first:stop].max()))
+        self._damping = max(self._damping, float(passage.dampings[first:stop].max()) ** 0.5)
         intervals = _Intervals(
             time[ends], sums.packed()[:, ends], np.isin(ends + 1, bounds), early, late,
             np.repeat(trust, counts), np.repeat(whole, counts, axis=1),

@@ -34,13 +34,12 @@ def with_replay(
     main = max(inquiries, key=lambda inquiry: len(inquiry.run.series))
     judgement = replace(judgement, inquiry=main)
     misled = [inquiry for inquiry in inquiries if _is_misled(judgement, inquiry)]
-    if not (
-        misled
-        or effort.replay == "always"
-        or judgement.obstacle
-        or any(each.is_coarse(judgement.tolerance) for each in judgement.scored)
-    ):
-        return replace(judgement, particles=_sampled(judgement, inquiries))
+    is_coarse = any(each.is_coarse(judgement.tolerance) for each in judgement.scored)
+    if not (misled or is_coarse or judgement.obstacle or effort.replay == "always"):
+        figure = _sampled(judgement, inquiries)
+        # The dumps may be dense for the sums, and yet sparse for a light body.
+        if not (figure and figure.is_wide and figure.low <= judgement.tolerance < figure.high):
+            return replace(judgement, particles=figure)
     with Crew(effort) as crew:
         replays = [
             replay_stretch(inquiry, main.recognition, crew, judgement.tolerance) for inquiry in inquiries

@@ -8,12 +8,12 @@ from support.command import ROOT
 
 LAYERS = [
     {"_arrays", "_errors", "_version"},
-    {"_files", "_progress", "_numerics"},
-    {"_text"},
+    {"_effort", "_files", "_progress", "_numerics"},
+    {"_crew", "_text"},
     {"_model"},
     {"_dynamics", "_input"},
     {"_sums", "readers"},
-    {"_between", "_simulate"},
+    {"_between", "_replay", "_simulate"},
     {"_laws"},
     {"_verdict"},
     {"_diagnosis"},

@@ -12,6 +12,7 @@ from support.fragile import FragileReader
 
 import icheck
 from icheck._api.inputs import find_inputs
+from icheck._effort import Effort
 from icheck._sums.streaming import reduce_data
 
 DUMP = SAMPLES / "dump.h5"
@@ -85,8 +86,9 @@ def test_a_cluster_gives_the_serial_report(scheduler):
 def test_a_killed_worker_changes_nothing(tmp_path, request, on_cluster):
     model = find_inputs(DUMP, None).stated.model
     reader = FragileReader(DUMP, model, tmp_path / "killed", spared=os.getpid())
-    serial = reduce_data(reader, 1e-4).series
-    shared = reduce_data(reader, 1e-4, 2, request.getfixturevalue("scheduler") if on_cluster else None).series
+    serial = reduce_data(reader, 1e-4, Effort()).series
+    address = request.getfixturevalue("scheduler") if on_cluster else None
+    shared = reduce_data(reader, 1e-4, Effort(workers=2, scheduler=address)).series
     assert (tmp_path / "killed").exists()
     for name, column in serial.columns().items():
         np.testing.assert_array_equal(shared.columns()[name], column)

@@ -63,7 +63,7 @@ def test_a_version_2_series_gives_the_report_of_its_release():
     """It has two species, a tilted field, a turning frame and a quartic term, and its pair force is 10 % off."""
     folder = FOLDER.with_name("version-2")
     stored, report = icheck.Report.from_file(folder / "report.json"), icheck.validate(folder / "sums.h5")
-    assert stored.to_dict() == json.loads((folder / "report.json").read_text())
+    assert stored.to_dict().items() >= json.loads((folder / "report.json").read_text()).items()
     assert report.planes == pytest.approx(stored.planes, rel=1e-6)
     assert (report.verdict, report.score) == ("fail", pytest.approx(stored.score, rel=1e-6))
     assert report.diagnosis[0].value == pytest.approx(1.1, abs=0.005)

@@ -80,8 +80,8 @@ def sums_of_small_frames(
     """
     if strengths.shape[1] >= THREADED_FROM:
         return None
-    arrays = (np.require(each, np.float64, ["C", "W"]) for each in (positions, strengths))
-    tallies = tally_frames(*arrays, float(softening * softening), bool(logarithmic), TENSOR)
+    positions, strengths = (np.require(each, np.float64, ["C", "W"]) for each in (positions, strengths))
+    tallies = tally_frames(positions, strengths, float(softening * softening), bool(logarithmic), TENSOR)
     tallies[:, SIZE] *= ROUNDING
     entries = _ENTRIES[positions.shape[2]]
     columns = np.r_[:DROPPED, TENSOR_SUMS + entries, TENSOR_ERRORS + entries]

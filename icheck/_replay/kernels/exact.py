@@ -263,7 +263,7 @@ def follow(
                     memory[field.time + node] = min(
                         max(t + h * work.rule[NODES, node], low + margin), high - margin
                     )
-                execute(field.of_time, memory, field.pieces, np.int64(WIDTH))
+                execute(field.of_time, memory, field.pieces, min(field.points, WIDTH))
                 rough, sweeps = _attempt(field, work, h, span, guessed)
                 used[segment] += WIDTH * sweeps
                 factor = 0.9 * (rough + 1e-30) ** -0.125 if rough < math.inf else 0.2
