@@ -8,13 +8,14 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from studies import calibration, continuity, diagnosis, errors
+from studies import calibration, continuity, diagnosis, errors, sparse
 from studies.systems import HELD_OUT
 from support.first_release import COMMIT, first_release
 from support.pages import publish, table
 
 # No factor was set on these seeds, nor on the systems of HELD_OUT.
 HELD_OUT_SEEDS = range(30_000, 30_400)
+SPARSE_SEEDS = range(40_000, 40_200)
 CONTINUITY_RUNS, SIZE_RUNS, DIAGNOSIS_RUNS = 240, 120, 360
 
 
@@ -111,6 +112,49 @@ def calibrate(pool):
     return not wrong and undecided <= 0.25 and np.mean([o.covered for o in found]) >= 0.99
 
 
+def sparse_row(label, group):
+    verdicts = [outcome.verdict(1e-4) for outcome in group]
+    return [
+        label,
+        len({outcome.run.seed for outcome in group}),
+        len(group),
+        verdicts.count("pass"),
+        verdicts.count("fail"),
+        share(verdict == "inconclusive" for verdict in verdicts),
+        sum(outcome.is_ever_false for outcome in group),
+        share(outcome.covered for outcome in group),
+    ]
+
+
+def calibrate_replay(pool):
+    found = [each for run in pool.map(partial(sparse.outcomes, HELD_OUT), SPARSE_SEEDS) for each in run]
+    thin = [each for each in found if not each.is_chaotic and (each.gap or 1) >= 1 / 8]
+    rows = [sparse_row("**all**", found), sparse_row("**at most 8 dumps a period, short of chaos**", thin)]
+    gaps = sorted({each.gap for each in found}, key=lambda gap: gap or np.inf)
+    for gap in gaps:
+        label = "first and last dump" if gap is None else f"a dump every {gap:.3g} periods"
+        label = f"{1 / gap:g} dumps a period" if gap and gap < 1 and (1 / gap).is_integer() else label
+        rows.append(sparse_row(label, [each for each in found if each.gap == gap]))
+    for label in (
+        lambda each: (
+            "of those thin dumps: " + ("integrators with a twin" if each.run.has_a_twin else "without one")
+        ),
+        lambda each: f"of those thin dumps: {each.form}",
+        lambda each: "of those thin dumps: planets" * (each.run.system == "planets"),
+    ):
+        rows += [
+            sparse_row(name, [each for each in thin if label(each) == name])
+            for name in sorted(set(map(label, thin)))
+            if name
+        ]
+    header = ["", "runs", "judgements", "pass", "fail", "inconclusive", "false verdicts", "covered"]
+    publish("calibration.md", "replay", table(header, rows))
+    wrong = [each for each in found if each.is_ever_false]
+    for outcome in wrong:
+        print(outcome)
+    return not wrong and np.mean([each.verdict(1e-4) == "inconclusive" for each in thin]) <= 0.15
+
+
 def compare_with_first_release(pool):
     with first_release() as release:
         earlier = continuity.changes(pool.map(continuity.engine_run, range(CONTINUITY_RUNS)), release)
@@ -160,8 +204,9 @@ def relate_to_sizes(pool):
     return True
 
 
-def diagnose(pool):
-    cases = list(filter(None, pool.map(diagnosis.case, range(DIAGNOSIS_RUNS))))
+def diagnose(pool, is_sparse=False):
+    seeds = range(1000 * is_sparse, 1000 * is_sparse + DIAGNOSIS_RUNS)
+    cases = list(filter(None, pool.map(partial(diagnosis.case, is_sparse=is_sparse), seeds)))
     groups = {
         cause: [c for c in cases if c.fault.cause == cause]
         for cause in sorted({c.fault.cause for c in cases})
@@ -180,7 +225,7 @@ def diagnose(pool):
         "planted",
         "runs",
         "named first",
-        "and size within 5 %",
+        f"and size within {100 * diagnosis.SIZE_WITHIN[is_sparse]:g} %",
         "share",
         "size error: median",
         "largest",
@@ -193,7 +238,11 @@ def diagnose(pool):
         if not case.named
     )
     listed = "; ".join(f"{what}, {count}×" for what, count in misses.most_common()) or "none"
-    publish("diagnosis.md", "study", f"{table(header, rows)}\n\nNot named first: {listed}.")
+    publish(
+        "diagnosis.md",
+        "sparse" if is_sparse else "study",
+        f"{table(header, rows)}\n\nNot named first: {listed}.",
+    )
     return np.mean([case.right for case in cases]) >= 0.95
 
 
@@ -202,6 +251,8 @@ STUDIES = {
     "continuity": compare_with_first_release,
     "sizes": relate_to_sizes,
     "diagnosis": diagnose,
+    "replay": calibrate_replay,
+    "sparse-diagnosis": partial(diagnose, is_sparse=True),
 }
 
 if __name__ == "__main__":

@@ -39,11 +39,10 @@ def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding
         return f"{advice} Dump more often.", [sampling_finding(judgement, None)]
     parts = stretch.floor_parts
     ranked = sorted(parts, key=lambda cause: -parts[cause])
-    if judgement.replays and (
-        stretch.high == math.inf
-        or ranked[0] == "replay"
-        or (stretch.method == "interpolation" and ranked[0] == "sampling")
-    ):
+    replays = [each.scored for each in judgement.replays]
+    if any(each is None or each.high == math.inf for each in replays) and stretch.method != "interpolation":
+        return replay_remedy(judgement)
+    if judgement.replays and ranked[0] == ("sampling" if stretch.method == "interpolation" else "replay"):
         return replay_remedy(judgement)
     if stretch.method != "interpolation" and ranked[0] == "sampling":
         return (

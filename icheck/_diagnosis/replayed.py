@@ -26,7 +26,9 @@ _MOST_FINDINGS = 5
 def replay_faults(judgement: Judgement, step: float | None) -> tuple[list[Finding], bool]:
     """As `find_faults`."""
     inquiry, score = judgement.inquiry, judgement.score or 0.0
-    is_clear = (judgement.low or 0.0) > min(judgement.tolerance, score / 10)
+    is_clear = (judgement.low or 0.0) > min(
+        judgement.tolerance, score / 10
+    ) and score > judgement.tolerance / 1.5
     if inquiry is None or not is_clear or (found := inquiry.recognition) is None:
         return [], False
     replayed = next((each for each in judgement.replays if each.inquiry is inquiry and each.scored), None)

@@ -92,10 +92,11 @@ class Invariants:
             undamped = np.exp(self.log_size[0] - 2 * self.damping)
             f2, half_slope, rest = self.multipliers[0] * undamped
             change = self.curves()[0] * np.exp(self.log_size[0])
+            slope = -2 * half_slope
             curvature = 4 * (rest - f2 * potential) + 2 * friction * half_slope
         energy, _, extent = self.run.series[:1].sums.balances()[:, 0]
         initial = self.run.before.invariant if self.run.before else energy + potential[0] * extent
-        return PaperInvariant(f2, -2 * half_slope, curvature, initial, change)
+        return PaperInvariant(f2, slope, curvature, initial, change)
 
 
 @kernel()

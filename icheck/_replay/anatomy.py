@@ -13,7 +13,7 @@ from icheck._replay.probe import Probe
 from icheck._replay.setting import Hypothesis, Setting
 
 _SAMPLES, _ZOOMS = 48, 5
-_MEETS = 0.02  # of the velocities' distance: that of the positions at a kick
+_MEETS = 0.05  # of the velocities' distance: that of the positions at a kick
 
 
 def local_error(probe: Probe, hypothesis: Hypothesis, length: float) -> float:
@@ -40,6 +40,9 @@ def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) 
     mover = Mover(setting, hypothesis.exact, gap.times)
     ends, (start, end) = mover.ends_of(gap), gap.times[0]
     early, late = ends.first, ends.last
+    if hypothesis.scheme:  # its error would blur the meeting
+        twin = Mover(setting, hypothesis, gap.times)
+        late = late - twin.reach(early, gap.times, most) + mover.reach(early, gap.times, most)
     for _ in range(_ZOOMS):
         grid = np.linspace(
             start, end, max(_SAMPLES, min(int(1e6 / early.size), 4096) * (end - start == gap.lengths[0]))
@@ -56,11 +59,7 @@ def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) 
         start, end, early, late = grid[low], grid[high], forward[low : low + 1], backward[high : high + 1]
         if high - low < 2 or end - start < 1e-6 * gap.lengths[0]:
             break
-    return (
-        float(grid[best])
-        if (ratios[best] < 10 * _MEETS and ratios[best] < _MEETS * ratios.max()) or ratios[best] < _MEETS
-        else None
-    )
+    return float(grid[best]) if ratios[best] < _MEETS else None
 
 
 def breaks_kinematics(probe: Probe, residuals: Floats) -> bool:

@@ -1,7 +1,7 @@
 """The gaps between a stretch's kept dumps, with each particle in the same place at both ends."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +58,7 @@ class Gaps:
         times: (G, 2), and `first` and `last`, (G, 2, N, D): its ends.
         resolution: (G, 2, N, D): the most that rounding has moved its states by.
         is_fresh: (G,): whether it starts with the run's very first step.
+        is_shuffled: (G,): whether its particles changed places in the file, and were matched by the data.
     """
 
     rows: Ints
@@ -66,6 +67,7 @@ class Gaps:
     last: Floats
     resolution: Floats
     is_fresh: Bools
+    is_shuffled: Bools
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -102,9 +104,6 @@ class Gaps:
         places = self.rows[:, None] * 0.7548776662466927 + np.arange(1, size + 1) ** 2 * 0.5698402909980532
         signs = np.where(places % 1 < 0.5, -1.0, 1.0).reshape(self.first.shape)
         return np.asarray(signs * (self.resolution + FINEST * self.units))
-
-    def ending(self, last: Floats) -> "Gaps":
-        return replace(self, last=last)
 
 
 class Dumps:
@@ -172,7 +171,9 @@ class Dumps:
             resolution += series.time_error[rows + 1, None, None, None] * np.stack(
                 [speeds, speeds * rate], axis=1
             )
-        gaps = Gaps(rows, times, first, last, resolution, series.step[rows] == 0)
+        gaps = Gaps(
+            rows, times, first, last, resolution, series.step[rows] == 0, np.zeros(len(rows), dtype=bool)
+        )
         return gaps[np.isfinite(first + last).all(axis=(1, 2, 3))]
 
 

@@ -1,5 +1,7 @@
 """Which particle is which, in dumps without ids."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
@@ -26,7 +28,9 @@ def matched(gaps: Gaps, reached: Floats, bodies: Bodies) -> tuple[Gaps, Bools]:
         )
         order, borne_out[gap] = _order(ours, theirs)
         last[gap] = last[gap][:, order]
-    return gaps.ending(last), borne_out
+    return replace(
+        gaps, last=last, is_shuffled=(last != gaps.last).any(axis=(1, 2, 3)) | gaps.is_shuffled
+    ), borne_out
 
 
 def _order(ours: Floats, theirs: Floats) -> tuple[Ints, bool]:

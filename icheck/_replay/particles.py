@@ -19,7 +19,7 @@ class Misses:
     """Of N particles in G gaps. Arrays are (G, N), and in units of velocity unless said otherwise.
 
     Attributes:
-        rows, lengths: (G,): of the gaps.
+        rows, lengths, is_shuffled: (G,): of the gaps.
         velocity: The replay's miss.
         noise: What the file's digits can cause of it.
         nudge, spread: (G, 2, N): a small error in position and velocity at the start, and at the end.
@@ -29,6 +29,7 @@ class Misses:
 
     rows: Ints
     lengths: Floats
+    is_shuffled: Bools
     velocity: Floats
     noise: Floats
     nudge: Floats
@@ -51,7 +52,9 @@ class Misses:
         speeds = np.stack([gaps.first[:, 1], gaps.last[:, 1]])
         speeds = speeds - speeds.mean(axis=2, keepdims=True) * (noise.shape[1] > 1)
         speed = np.linalg.norm(speeds, axis=3).max(axis=0)
-        misses = cls(gaps.rows, gaps.lengths, velocity, noise, nudge, spread, external, pair, speed)
+        misses = cls(
+            gaps.rows, gaps.lengths, gaps.is_shuffled, velocity, noise, nudge, spread, external, pair, speed
+        )
         return misses[known & np.isfinite(velocity + noise).all(axis=1)]
 
     @classmethod
@@ -119,5 +122,6 @@ def short_gaps(
     times = np.column_stack([t, t + length])
     mover = Mover(setting, hypothesis, times)
     first, last = mover.as_judged(states, t), mover.as_judged(mover.reach(states, times, 1e6), t + length)
-    gaps = Gaps(np.arange(len(t)), times, first, last, np.zeros(first.shape), np.zeros(len(t), dtype=bool))
+    never = np.zeros(len(t), dtype=bool)
+    gaps = Gaps(np.arange(len(t)), times, first, last, np.zeros(first.shape), never, never)
     return gaps[np.isfinite(last).all(axis=(1, 2, 3))], mover.used

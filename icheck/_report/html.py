@@ -9,7 +9,9 @@ import jinja2
 
 from icheck._report.formatting import (
     bounds,
+    method,
     number,
+    particle_figure,
     plane_figure,
     printable,
     score_with_floor,
@@ -50,6 +52,8 @@ def report_html(report: Report, whole_page: bool = True) -> str:
         score=score_with_floor(report),
         bounds=bounds(report),
         plane=plane_figure(report),
+        particle=particle_figure(report),
+        method=method(report),
         read=what_was_read(report),
         image=_image(report) if report._series else None,
         model=toml_lines(report.provenance.get("model", {})),

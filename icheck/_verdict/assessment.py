@@ -117,7 +117,7 @@ def _assess(run: Run, model: Model, rounding: float) -> Assessment:
         if derived is not None:  # a derivative's error is one of sampling
             faked = faked + DOUBT * derived
         lower += end_error(figures, faked)
-        doubts = _widest_so_far(figures, faked + others) + encounters + lower
+        doubts = widest_so_far(figures, faked + others) + encounters + lower
         least = size - doubts
         if run.is_linear and max(least.max(), run.ode_tolerance) < size.max() / LINEAR_MARGIN:
             least = np.fmax(least, _from_neighbours(figures, others))
@@ -157,7 +157,7 @@ def _from_neighbours(figures: Figures, others: Floats) -> Floats:
     polynomials would amplify it.
     """
     plain = Figures.of(replace(figures.run, stencil=NEIGHBOURS), figures.rounding)
-    noise = _widest_so_far(figures, others) + amplified_rounding(figures)
+    noise = widest_so_far(figures, others) + amplified_rounding(figures)
     # Over a long gap, errors add up that the planes' curves would let go after a crossing time.
     margin = LINEAR_MARGIN * max(1.0, np.diff(figures.planes.scales.crossings).max())
     return np.asarray(
@@ -165,7 +165,7 @@ def _from_neighbours(figures: Figures, others: Floats) -> Floats:
     )
 
 
-def _widest_so_far(figures: Figures, band: Floats) -> Floats:
+def widest_so_far(figures: Figures, band: Floats) -> Floats:
     """Up to the last dump that a stencil reaches, and of any of the invariants or of a plane's own laws.
 
     The lower bound is the best of many curves and dumps, and at one of those a band can be small by chance.

@@ -17,6 +17,7 @@ from icheck._replay.recognition import Recognition, probe_gaps, recognise
 from icheck._replay.setting import Hypothesis, Setting
 from icheck._sums.kept import FEWEST_EVALUATIONS, Snapshot
 from icheck._sums.summing import Summer
+from icheck._verdict.errors.approximations import table_doubt
 from icheck._verdict.particle_figure import ParticleFigure, particle_figure
 
 # Work, as in `evaluation_cost`. The sample of a densely dumped run is to cost a fraction of its sums.
@@ -55,11 +56,12 @@ class Inquiry:
         self.left = share * self.budget
         self.misses: Misses | None = None
 
-    @property
+    @cached_property
     def slack(self) -> float:
         """The relative error that the stated forces on a particle may have."""
         series = self.run.series
-        return float(2 * self.dumps.rounding * series.layout.constants_from_file + 3 * series.neglected.max())
+        of_digits = 2 * self.dumps.rounding * series.layout.constants_from_file
+        return float(of_digits + 3 * series.neglected.max() + table_doubt(self.run, self.setting.model))
 
     @property
     def was_consulted(self) -> bool:

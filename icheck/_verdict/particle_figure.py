@@ -9,13 +9,13 @@ from icheck._laws.planes import WEIGHT
 from icheck._replay.gaps import Bodies
 from icheck._replay.particles import Misses
 from icheck._replay.probe import SATURATED
-from icheck._verdict.errors.misses import OFFSET, SHOWN
+from icheck._verdict.errors.misses import OFFSET
 
 PARTICLE_DOUBT = 3.0  # as MISS_DOUBT, but for the worst of many
 LIGHT = 1e-2  # of the mean mass: the sums hardly see such a body
 LEAST_IMPULSE = 0.1  # of the crowd's median, and of a particle's speed spread over the whole run
 SAMPLE_SCATTER = 1.5  # by this factor the figure changes with the gaps that are taken, and with their length
-LONG_GAP_HIDING = 10.0
+LONG_GAP_DOUBT, LONG_GAP_HIDING = 2.0, 10.0  # what gaps of half a turn or more add to that, below and above
 GRAINY = 1e-2  # of the pair force: if most of a crowd misses by more, it feels a smoothed field
 CROWD = 100  # particles
 FEWEST_GAPS = 3  # for a median that one close encounter does not decide
@@ -84,28 +84,29 @@ def particle_figure(misses: Misses, bodies: Bodies, slack: float, duration: floa
     driven = forces >= LEAST_IMPULSE * forces.mean()  # a drift shows no wrong force
 
     def overall(values: Floats, rank: float = 0.5) -> Floats:
-        ratios = np.sort((values / impulse)[driven], axis=0)
-        return np.asarray(
-            WEIGHT
-            * np.where(light, values.sum(axis=0) / impulse.sum(axis=0), ratios[int(rank * (len(ratios) - 1))])
-        )
+        ratios = (values / impulse)[driven]
+        if (
+            misses.is_shuffled.any()
+        ):  # a place is another particle in each gap, so the worst are set side by side
+            crowd = np.flatnonzero(~light)
+            ratios[:, crowd[np.argsort(ratios[0, crowd])]] = np.sort(ratios[:, crowd], axis=1)
+        middle = np.sort(ratios, axis=0)[int(rank * (len(ratios) - 1))]
+        return np.asarray(WEIGHT * np.where(light, values.sum(axis=0) / impulse.sum(axis=0), middle))
 
     # An error that grows faster than orbits drift apart is blown up by chaos, and says less of the run.
     own = excess / np.maximum(misses.growth / (2 + 3 * turns), 1.0)
     figures, lengthy = overall(own), np.minimum(np.median(turns, axis=0) / np.pi, 1.0) ** 2
-    lows = overall(own, 0.3) / (SAMPLE_SCATTER + SHOWN * lengthy) * (light | (driven.sum() >= FEWEST_GAPS))
+    lows = (
+        overall(own, 0.3)
+        / (SAMPLE_SCATTER + LONG_GAP_DOUBT * lengthy)
+        * (light | (driven.sum() >= FEWEST_GAPS))
+    )
     highs = overall(np.where(light, excess, own)) * (SAMPLE_SCATTER + LONG_GAP_HIDING * lengthy)
     lost = (misses.velocity > SATURATED * misses.speed) & (turns > np.pi)
     highs[np.where(light, lost.any(axis=0), lost.mean(axis=0) > 0.5)] = np.inf
+    # The particle that proves most; else the one that leaves most open.
     worst = int(
-        np.argmax(
-            lows
-            if lows.max() * SAMPLE_SCATTER * SHOWN > figures.max()
-            else np.where(highs < np.inf, figures, np.inf)
-        )
+        np.argmax(lows if lows.max() * (SAMPLE_SCATTER + LONG_GAP_DOUBT) * 2 > figures.max() else highs)
     )
-    numbers = (float(each) for each in (figures.max(), lows.max(), highs.max()))
-    value, low, high = numbers
-    return ParticleFigure(
-        value, low, high, str(bodies.labels[worst]), len(misses), float(np.median(figures)), is_smoothed
-    )
+    value, low, high, typical = map(float, (figures.max(), lows.max(), highs.max(), np.median(figures)))
+    return ParticleFigure(value, low, high, str(bodies.labels[worst]), len(misses), typical, is_smoothed)

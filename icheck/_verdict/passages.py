@@ -14,9 +14,9 @@ from icheck._model.schema import Model
 from icheck._replay.gaps import FINEST
 from icheck._replay.paths import Passage
 from icheck._sums.sums import Sums
-from icheck._verdict.assessment import GROSS, assess
+from icheck._verdict.assessment import GROSS, assess, widest_so_far
 from icheck._verdict.errors.approximations import approximation_errors
-from icheck._verdict.errors.misses import HIDING, OFFSET, PLANE_HIDING, SHOWN, Hiding
+from icheck._verdict.errors.misses import HIDING, OFFSET, PLANE_HIDING, Hiding
 from icheck._verdict.errors.precision import precision_error
 from icheck._verdict.errors.sampling import interpolation_error
 from icheck._verdict.errors.thin_planes import leak_error
@@ -186,15 +186,15 @@ class Block:
         with np.errstate(all="ignore"):
             figures = own.figures if own else Figures.of(prepare(run), self._rounding)
             of_misses, curves, trusted = self._missed(figures, intervals)
+            bands = approximation_errors(figures, self._model)
             figures, missed = figures if own else of_misses, _running(np.abs(curves))
             hidden, faked = interpolation_error(figures)
-            bands = approximation_errors(figures, self._model) | {"precision": precision_error(figures)}
-            band = np.maximum.accumulate(np.asarray(sum(bands.values())), axis=1)
-            surely = (
-                np.abs(trusted) / SHOWN - (band + leak_error(figures)) - np.abs(figures.deviations - curves)
-            )
+            rough, bands["precision"] = np.asarray(sum(bands.values())), precision_error(figures)
+            band = widest_so_far(figures, rough + bands["precision"] + leak_error(figures))
+            surely = np.abs(trusted) / self._hiding.shown - band - np.abs(figures.deviations - curves)
             unseen = self._hidden(figures, intervals, curves)
-        lows, highs = np.maximum(_running(surely), 0.0), unseen + _running(band) / 3
+        # The digits' error is in the misses already. It would hide as much again only by a fluke.
+        lows, highs = np.maximum(_running(surely), 0.0), unseen + _running(rough + bands["precision"] / 3)
         parts = {cause: float(values.max()) for cause, values in bands.items()} | {
             "replay": float(unseen[-1])
         }

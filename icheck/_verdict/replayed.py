@@ -13,7 +13,7 @@ from icheck._replay.probe import SATURATED
 from icheck._replay.recognition import Recognition
 from icheck._replay.setting import Hypothesis
 from icheck._verdict.assessment import GROSS
-from icheck._verdict.errors.misses import AGREED, HIDING, MISS_DOUBT, SHOWN, STROBOSCOPIC_HIDING, SURE, Hiding
+from icheck._verdict.errors.misses import AGREED, HIDING, MISS_DOUBT, STROBOSCOPIC_HIDING, SURE, Hiding
 from icheck._verdict.errors.steady_energy import energy_drift, is_steady
 from icheck._verdict.inquiry import Inquiry
 from icheck._verdict.particle_figure import ParticleFigure
@@ -79,9 +79,8 @@ def replay_stretch(inquiry: Inquiry, found: Recognition | None, crew: Crew, tole
             result.misses <= 2 * MISS_DOUBT * result.noises
         ).all() or result.missed < result.scored.score / 10
         if not (is_met and (found.lands or found.gain < SURE)):
-            result = _as_a_likeness(
-                result, replayed(Plan.of(inquiry, found, Hypothesis(true_lag=plan.hypothesis.true_lag)))
-            )
+            plain = Plan.of(inquiry, found, Hypothesis(true_lag=plan.hypothesis.true_lag))
+            result = _as_a_likeness(result, replayed(plain), hiding.shown)
     if result.scored and hiding.rival and result.scored.low < GROSS:
         misses, rival = inquiry.misses, replayed(Plan.of(inquiry, found, hiding.rival)).scored
         highs = np.maximum(result.scored.highs, 2 * rival.scores if rival else np.inf)
@@ -89,13 +88,13 @@ def replay_stretch(inquiry: Inquiry, found: Recognition | None, crew: Crew, tole
     return _with_energy(result)
 
 
-def _as_a_likeness(result: Replayed, plain: Replayed) -> Replayed:
+def _as_a_likeness(result: Replayed, plain: Replayed, shown: float) -> Replayed:
     """The run ends each gap where the hypothesis does, but may differ in between. The `plain` replay bounds it below."""
     scored, figure = result.scored, result.particles
     assert scored is not None
     lows, of_invariants = np.zeros(len(scored.lows)), 0.0
     if plain.scored:
-        lows = np.maximum(plain.scored.lows, np.minimum(scored.scores, SHOWN * plain.scored.lows) / AGREED)
+        lows = np.maximum(plain.scored.lows, np.minimum(scored.scores, shown * plain.scored.lows) / AGREED)
         lows, of_invariants = np.minimum(lows, scored.scores), min(plain.scored.invariants_low, scored.score)
     if figure:
         figure = replace(figure, low=min(plain.particles.low if plain.particles else 0.0, figure.value))

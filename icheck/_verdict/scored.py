@@ -70,9 +70,18 @@ class Scored:
 
     def is_coarse(self, tolerance: float) -> bool:
         """Whether more samples are worth their cost: if they are few whatever the tolerance, or too few to decide."""
-        if self.floor_parts.get("sampling", 0.0) > max(COARSE / 10, self.score / 4):
+        if sum(self.floor_parts.get(cause, 0.0) for cause in ("sampling", "velocity_lag")) > max(
+            COARSE / 10, self.score / 4
+        ):
             return True
-        return self.low <= tolerance < self.high and self.high > _TIGHT * self.low
+        beyond_help = max(
+            self.floor_parts.get(cause, 0.0) for cause in ("neglected", "focusing_table", "ode")
+        )
+        return (
+            self.low <= tolerance < self.high
+            and self.high > _TIGHT * self.low
+            and beyond_help < tolerance / 2
+        )
 
     def within(self, lows: Floats, highs: Floats) -> Self:
         """With these bounds too, where they are tighter."""

@@ -15,13 +15,16 @@ import icheck
 TOLERANCES = 10.0 ** np.arange(-9, 1.0)
 
 
+@pytest.mark.parametrize("replay", ["auto", "never"])
 @pytest.mark.parametrize(("seed", "rate"), [(0, 32), (9, 8), (39, 2), (54, 4), (71, 1), (108, 16)])
-def test_the_tolerance_moves_only_the_verdict(seed, rate):
+def test_the_tolerance_moves_only_the_verdict(seed, rate, replay):
     data, model, truth = awkward.drawn(seed, rate)
-    reports = [icheck.validate(data, model, tolerance) for tolerance in TOLERANCES]
+    reports = [icheck.validate(data, model, tolerance, replay=replay) for tolerance in TOLERANCES]
     assert len({(report.score, report.score_low, report.score_high) for report in reports}) == 1
     for report, tolerance in zip(reports, TOLERANCES, strict=True):
-        assert report.score_low <= min(truth, report.score) <= max(truth, report.score) <= report.score_high
+        assert report.score_low <= report.score <= report.score_high
+        # The truth is by interpolation too, and holds the error of taking out a stated lag.
+        assert replay == "auto" or report.score_low <= truth <= report.score_high
         passes, fails = report.score_high <= tolerance, report.score_low > tolerance
         assert report.verdict == ("pass" if passes else "fail" if fails else "inconclusive")
         assert (report.score + report.floor <= tolerance, report.score - report.floor > tolerance) == (
@@ -56,12 +59,10 @@ def test_a_leapfrog_run_with_its_lag_stated_passes_where_its_twin_on_time_does()
 def test_dumps_near_the_cyclotron_period_do_not_fail_a_penning_trap(turns):
     trap = System((-0.5, -0.5, 1.0), magnetic=(0, 0, 12.0), strength=3.0, softening=0.0, speed=0.2)
     trial, period = Trial(trap, 8), 2 * np.pi / (6 + np.sqrt(35.5))
-    sparse, dense = (
-        icheck.validate(trial.converged(np.arange(40) * period * step), trial.model)
-        for step in (turns, 1 / 16)
-    )
+    runs = [trial.converged(np.arange(40) * period * step) for step in (turns, 1 / 16)]
+    sparse, dense = (icheck.validate(data, trial.model, replay="never") for data in runs)
     assert (sparse.verdict, sparse.score_low, sparse.diagnosis[0].cause) == ("inconclusive", 0, "sampling")
-    assert dense.verdict == "pass"
+    assert dense.verdict == icheck.validate(runs[0], trial.model).verdict == "pass"
 
 
 def test_dumps_at_the_natural_period_do_not_pass_a_force_that_they_cannot_show():

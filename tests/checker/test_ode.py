@@ -57,7 +57,10 @@ def test_true_error_falls_in_proportion_to_the_tolerance():
     tolerances = 10.0 ** -np.arange(5, 10)
     errors = [
         np.abs(
-            icheck.validate(arrays(times, x, v), model, 1.0, ode_tolerance=tol).to_frame()["f2"] - f2
+            icheck.validate(arrays(times, x, v), model, 1.0, ode_tolerance=tol, replay="never").to_frame()[
+                "f2"
+            ]
+            - f2
         ).max()
         for tol in tolerances
     ]

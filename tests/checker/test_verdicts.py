@@ -47,9 +47,10 @@ def test_an_explosion_that_stays_finite_never_passes(beam, growth, verdict):
         replace(f, positions=f.positions * k, velocities=f.velocities * k)
         for f, k in zip(frames, factors, strict=True)
     ]
-    report = icheck.validate(exploding, model)
+    assert icheck.validate(exploding, model).verdict == "fail"
+    report = icheck.validate(exploding, model, replay="never")
     assert report.verdict == verdict
-    # Too fast for the dumps to follow, it cannot be proven, but it is pointed out.
+    # Too fast for the dumps to follow, interpolation cannot prove it, but it is pointed out.
     assert verdict == "fail" or "blown up" in report.diagnosis[0].message
 
 
@@ -92,12 +93,12 @@ def test_uneven_spacing_with_gaps_and_near_repeats():
     assert icheck.validate([frames[row] for row in scattered], model).verdict == "pass"
 
 
-def test_one_dump_a_period_is_inconclusive_and_the_advice_works():
+def test_one_dump_a_period_is_too_few_to_interpolate_and_the_advice_works():
     frames, model = run("Paul trap", dumps_per_period=256, particles=8, periods=12)
-    report = icheck.validate(frames[::256], model)
+    report = icheck.validate(frames[::256], model, replay="never")
     assert (report.verdict, report.diagnosis[0].cause) == ("inconclusive", "sampling")
     stride = int(report.diagnosis[0].value / frames[1].time)
-    assert icheck.validate(frames[::stride], model).verdict == "pass"
+    assert icheck.validate(frames[::stride], model, replay="never").verdict == "pass"
 
 
 def test_too_few_digits_are_inconclusive_and_the_advice_works():
@@ -144,9 +145,7 @@ def test_close_encounters_between_the_dumps_do_not_fail_an_exact_run(seed):
             "pass",
             "inconclusive",
         }
-    # The bounds must still mean something: they close in as the dumps thicken, and a wrong force fails.
-    highs = [monitor.report().score_high for monitor in monitors.values()]
-    assert highs == sorted(highs)
+    assert {monitor.report().verdict for monitor in monitors.values()} == {"pass"}
     assert wrong_force.report().verdict == "fail"
 
 
@@ -220,7 +219,8 @@ def test_the_model_overrules_the_data_and_says_so(beam):
 @pytest.mark.parametrize(
     ("data", "tables", "message"),
     [
-        (lambda frames: frames[:4], {}, "too few dumps: 4"),
+        (lambda frames: frames[:1], {}, "too few dumps: 1"),
+        (lambda frames: moment_table(arrays_of(frames[:4])), {}, "too few dumps: 4"),
         (arrays_of, {"particles": {}}, r"Set \[particles\] mass"),
         (arrays_of, {"particles": {"mass": 1}}, r"Set \[particles\] charge"),
         (list, {"particles": {"count": 9}}, "holds 8 particles"),

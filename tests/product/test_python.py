@@ -24,16 +24,18 @@ def test_monitor_gives_the_score_of_the_dump():
     assert (monitor.report().verdict, monitor.report(1e-7).verdict) == ("pass", "fail")
 
 
-def test_monitor_keeps_no_particles():
-    monitor = icheck.Monitor({"interaction": {"kind": "none"}})
+@pytest.mark.parametrize(("replay", "bytes_held"), [("never", 2e6), ("auto", 34e6)])
+def test_monitors_memory_is_bounded(replay, bytes_held):
+    """The frames take 600 MB."""
+    monitor = icheck.Monitor({"interaction": {"kind": "none"}}, replay=replay)
     x, v = np.random.default_rng(0).normal(size=(2, 50_000, 3))
     monitor.add(0, x, v)
     tracemalloc.start()
-    for t in range(1, 20):
+    for t in range(1, 250):
         monitor.add(t, x + t * v, v)
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert held < x.nbytes
+    assert held < bytes_held
     assert monitor.report().verdict == "pass"
 
 

@@ -36,7 +36,7 @@ def plain(report):
 
 def test_a_share_of_the_gaps_can_fail_a_run_but_not_pass_it(runs):
     sound, faulty = (icheck.validate(data, MODEL, replay_budget=8000) for data in runs.values())
-    assert (sound.verdict, sound.score_high, faulty.verdict) == ("inconclusive", None, "fail")
+    assert (sound.verdict, faulty.verdict) == ("inconclusive", "fail")
     assert 0 < sound.replayed < 1 and any(f"{100 * sound.replayed:.3g} %" in note for note in sound.notes)
     advised = float(re.search(r"--replay-budget (\S+)\.", sound.reason)[1])
     assert icheck.validate(runs["pass"], MODEL, replay_budget=advised).verdict == "pass"

@@ -37,7 +37,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One judgement. `dense` is the score from every step in full precision, up to the last dump."""
+    """One judgement. `dense` is the score from every step in full precision, up to the last dump.
+
+    A gap `is_chaotic` if a small error grows in it a millionfold, or the replay misses by the cloud's size.
+    """
 
     run: Run
     gap: float | None
@@ -46,6 +49,7 @@ class Outcome:
     method: str
     low: float
     high: float
+    is_chaotic: bool
 
     def verdict(self, tolerance):
         return "fail" if self.low > tolerance else "pass" if self.high <= tolerance else "inconclusive"
@@ -144,9 +148,7 @@ def outcomes(systems, seed):
     for run, gap, form, data, model, dense in cases(systems, seed):
         seen = judged(data, model)
         method = seen.worst.method if seen.scored else "none"
-        results.append(
-            Outcome(
-                run, gap, form, dense, method, seen.low or 0.0, np.inf if seen.high is None else seen.high
-            )
-        )
+        is_chaotic = seen.is_lost or any((each.growths > 1e6).any() for each in seen.replays)
+        high = np.inf if seen.high is None else seen.high
+        results.append(Outcome(run, gap, form, dense, method, seen.low or 0.0, high, is_chaotic))
     return results

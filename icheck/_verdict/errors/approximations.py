@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._between.run import Run
 from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import Deviation
+from icheck._dynamics.dynamics import NO_GROUPS, Deviation, Dynamics
 from icheck._laws.figures import Figures
 from icheck._laws.intervals import Source
 from icheck._laws.laws import TRACE_LAWS, Laws
@@ -14,6 +15,7 @@ from icheck._laws.rates import PairRates
 from icheck._model.schema import Model
 
 TABLE_SAFETY = 2.0
+_TABLE_SAMPLES = 9973
 
 
 def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
@@ -27,14 +29,29 @@ def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
         bands["neglected"] = neglected * figures.joined(
             np.maximum(_force_scale(figures), 1.0), _unit(figures)
         )
-    if model.focusing and model.focusing.table and model.focusing.interpolation is None:
-        # The rows sample a smooth k(t). Another spline shows how well they pin it down.
-        dynamics = build_dynamics(model, series.layout.axes, Deviation(table_degree=5))
+    if dynamics := _with_another_spline(model, series.layout.axes):
         other = Figures.of(replace(figures.run, dynamics=dynamics), figures.rounding).deviations
         bands["focusing_table"] = TABLE_SAFETY * np.maximum.accumulate(
             np.abs(other - figures.deviations), axis=1
         )
     return bands
+
+
+def _with_another_spline(model: Model, axes: str) -> Dynamics | None:
+    """If the rows of a focusing table sample a smooth k(t): this shows how well they pin it down."""
+    is_sampled = model.focusing and model.focusing.table and model.focusing.interpolation is None
+    return build_dynamics(model, axes, Deviation(table_degree=5)) if is_sampled else None
+
+
+def table_doubt(run: Run, model: Model) -> float:
+    """The relative error of the force that a focusing table gives."""
+    if not (other := _with_another_spline(model, run.dynamics.axes)):
+        return 0.0
+    t = np.linspace(run.series.time[0], run.series.time[-1], _TABLE_SAMPLES)
+    ours, theirs = (each.at(t, NO_GROUPS).stiffness[0] for each in (run.dynamics, other))
+    return float(
+        TABLE_SAFETY * np.max(np.abs(ours - theirs).max(axis=1) / (np.abs(ours).mean(axis=1) + 1e-300))
+    )
 
 
 def _unit(figures: Figures) -> Floats:

@@ -19,9 +19,12 @@ HIDING = 1.5  # how many times the misses' score the true one can be
 STROBOSCOPIC_HIDING = (
     9.0  # times the score of one gap's miss: an error that swings within a gap, and hardly shows
 )
-SWING = 6.0  # exact steps, in which an error can come and go
+SWING = 9.0  # exact steps, in which an error can come and go
 PLANE_HIDING = 2.0  # times a plane's difference over a whole gap
-SHOWN = 2.0  # how many times the true score that of the misses can be
+SHOWN, LONG_GAP_SHOWN = (
+    1.6,
+    0.6,
+)  # how many times the true score that of the misses can be; more with long gaps
 OFFSET = 3.0  # times the misses' score: the most that they take away from that of a hypothesis
 MISS_DOUBT = 2.0  # times what the digits, and all else that is known only roughly, can cause
 STEADY_GROWTH = 0.5  # of a small error in an exact step: what the passage over a gap already makes up for
@@ -67,6 +70,10 @@ class Hiding:
                 veiling = STROBOSCOPIC_HIDING
         spread = 1 + min(found.gain * (1.0 if found.lands and found.is_stated else LIKENESS), 1.0)
         return cls(probe.pace, swing, veiling, rival, spread)
+
+    @property
+    def shown(self) -> float:
+        return SHOWN + LONG_GAP_SHOWN * self.swing
 
     def factor(self, above_noise: float) -> float:
         """How many times the score of one gap's miss that of the error within it can be.
