@@ -63,7 +63,7 @@ def _of_hypothesis(
     of_step, of_fault = 1.0, 0.0
     if faults:
         parts = replace(hypothesis, deviation=Deviation()), hypothesis.exact
-        of_step, of_fault = (local_error(probe, each, hypothesis.step) for each in parts)
+        of_step, of_fault = (local_error(probe, each) for each in parts)
     own = score * min(of_step / (of_fault + 1e-300), 1.0)
     twin = [
         wording.twins_step(

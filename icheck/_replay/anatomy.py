@@ -16,23 +16,22 @@ _SAMPLES, _ZOOMS = 48, 5
 _MEETS = 0.05  # of the velocities' distance: that of the positions at a kick
 
 
-def local_error(probe: Probe, hypothesis: Hypothesis, length: float) -> float:
-    """How far a run made like this departs from the model within a short `length` of time."""
-    setting, gaps = probe.setting, probe.gaps
-    # At several phases of the drive, which the dumps may all share.
-    starts = gaps.times[:, 0] + np.minimum(gaps.lengths, 16 * probe.pace) * (
-        np.arange(1, len(gaps) + 1) * 0.38 % 1
-    )
-    times = np.column_stack([gaps.times[:, 0], starts])
-    exact = Mover(replace(setting, lag=0.0), Hypothesis(), np.append(times, starts + length))
-    short, _ = short_gaps(
-        setting, hypothesis, starts, exact.reach(gaps.first, times, probe.allowance), length
-    )
+def local_error(probe: Probe, hypothesis: Hypothesis) -> float:
+    """How far a run made like this departs from the model within about a quarter of its fastest period."""
+    setting, gap = replace(probe.setting, lag=0.0), probe.gaps[:1]
+    # From many phases of the drive, of which the dumps may share one.
+    count, start = int(np.clip(probe.allowance / 1e4, 2, _SAMPLES)), gap.times[0, 0]
+    length = min(4 * probe.pace, (setting.end - start) / 2)
+    starts = start + min(64 * probe.pace, setting.end - start - length) * np.arange(count) / count
+    exact = Mover(setting, Hypothesis(), np.append(starts, starts + length))
+    states = exact.move(gap.first, exact_course(starts, exact.edges), probe.allowance).states
+    step = hypothesis.step or length
+    short, _ = short_gaps(setting, hypothesis, starts, states, step * max(round(length / step), 1))
     if not len(short):
         return np.inf
-    return float(
-        distance(exact.reach(short.first, short.times, probe.allowance) - short.last, short.units).mean()
-    )
+    exact = Mover(setting, Hypothesis(), short.times)
+    misses = distance(exact.reach(short.first, short.times, probe.allowance) - short.last, short.units)
+    return float((misses / short.lengths).mean())
 
 
 def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) -> float | None:

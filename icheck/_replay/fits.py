@@ -1,5 +1,6 @@
 """Fit one fault, together with the twin, so that the replay lands on the dumps."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -89,6 +90,10 @@ def _starts(probe: Probe, exact: Trial) -> Iterator[Fit]:
         listed.append(
             Fault("time_step", None, 0.0, lag, lambda age: Deviation(pair_lag=age), variant="stale")
         )
+    times = probe.gaps.times
+    if len(setting.edges(Deviation(), float(times.min()), float(times.max()))):
+        # On an edge, a lag sees one side and a lead the other.
+        listed += [replace(each, step=-each.step) for each in listed if each.cause == "velocity_lag"]
     for precedence, fault in enumerate(listed):
         fit = Fit(fault, precedence, 0.0, exact, slope_of(probe, exact, fault))
         if fit.reach > 0:
@@ -133,7 +138,7 @@ def _refined(probe: Probe, fit: Fit) -> Fit:
 
 
 def _with_its_slope(probe: Probe, fit: Fit) -> Fit:
-    step = min(fit.fault.step, 1e-3 / (fit.reach + 1e-300))
+    step = math.copysign(min(abs(fit.fault.step), 1e-3 / (fit.reach + 1e-300)), fit.fault.step)
     return replace(
         fit, slope=(_at(probe, fit, fit.excess + step).trial.residuals - fit.trial.residuals) / step
     )
@@ -161,6 +166,11 @@ def _with_a_twin(probe: Probe, fit: Fit, step: float | None) -> Fit:
         if other is None or not other.trial.miss < twin_gain(probe, other.trial, step) * best.trial.miss:
             break
         best = other
+    if best.fault.cause == "velocity_lag" and not probe.is_met(best.trial):
+        like = replace(best.trial.hypothesis, true_lag=not best.trial.hypothesis.true_lag)
+        best = min(
+            best, _refined(probe, _at(probe, best, best.excess, like)), key=lambda each: each.trial.miss
+        )
     return best
 
 

@@ -120,7 +120,9 @@ class Reducer:
         outside[(groups < 0).any(axis=1)] = "particles of a new charge-to-mass ratio appear"
         digits = np.transpose(
             [
-                _rounding(frame) if number % _ROUNDING_EVERY == 0 else (np.nan, 0.0, 0.0)
+                _rounding(frame)
+                if number % _ROUNDING_EVERY == 0 or number < _ROUNDING_EVERY
+                else (np.nan, 0.0, 0.0)
                 for number, frame in zip(numbers, frames, strict=True)
             ]
         )

@@ -13,6 +13,7 @@ from icheck._sums.series import Series
 
 ROUND_OFF = 1e-12  # relative; codes reach the same time by different sums
 CONTENT_SLACK = 1e-10
+_FEWEST_FOR_A_GRID = 5
 
 
 def in_window(time: Floats, check: Check) -> Bools:
@@ -55,8 +56,12 @@ def restore_times(series: Series) -> tuple[Series, list[str]]:
     intervals = np.diff(time)
     round_off = 16 * EPSILON * np.abs(time).max()
     notes = []
-    if len(time) == 2:  # they fit any grid, so only their length can tell chosen times from rounded ones
-        error = error if relative < 1e-4 and not absolute else EPSILON * np.abs(time)
+    if len(time) < _FEWEST_FOR_A_GRID:  # only their length can tell chosen times from rounded ones
+        error = (
+            error
+            if relative < 1e-4 and not absolute and not _is_even(intervals, round_off)
+            else EPSILON * np.abs(time)
+        )
     elif _piecewise_even(intervals, error[1:], round_off):
         error = EPSILON * np.abs(time)
     elif (grid := _even_grid(time, error)) is not None:
@@ -69,6 +74,10 @@ def restore_times(series: Series) -> tuple[Series, list[str]]:
     elif np.isnan(stated).all() and relative + absolute > 1e-7 and _were_summed(time):
         error = EPSILON * np.abs(time)
     return replace(series, time=time, time_error=error), notes
+
+
+def _is_even(intervals: Floats, round_off: float) -> bool:
+    return len(intervals) > 1 and bool(np.ptp(intervals) <= round_off)
 
 
 def _piecewise_even(intervals: Floats, error: Floats, round_off: float) -> bool:

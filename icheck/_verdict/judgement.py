@@ -138,13 +138,21 @@ class Judgement:
         return above if verdict == "pass" and not score + floor <= self.tolerance else floor
 
 
+def _with_settled_digits(series: Series) -> tuple[Series, float]:
+    """The series, and the relative error of its numbers. A first frame often holds round ones that were never rounded."""
+    measured = series.rounding[np.isfinite(series.rounding)]
+    if len(measured) > 1 and not series.layout.from_table:
+        measured, decimals = measured[1:], series.decimals.copy()
+        decimals[:, 0] = decimals[:, 1:].max(axis=1)
+        series = replace(series, decimals=decimals)
+    return series, max(float(np.median(measured)), EPSILON) if len(measured) else EPSILON
+
+
 def judge(
     series: Series, model: Model, tolerance: float, ode_tolerance: float, fewest: int = FEWEST_DUMPS
 ) -> Judgement:
     """By interpolation. A series with fewer than `fewest` dumps is refused."""
-    measured = series.rounding[np.isfinite(series.rounding)]
-    # The median, since a first frame often holds round numbers that were never rounded.
-    rounding = max(float(np.median(measured)), EPSILON) if len(measured) else EPSILON
+    series, rounding = _with_settled_digits(series)
     series, origins, notes = put_in_order(series, model.check)
     start = Judgement(model, series, tolerance, rounding, notes, origins)
     if not series.finite_rows().all():
