@@ -11,7 +11,8 @@ from icheck._verdict.judgement import Judgement
 
 _GROWTH_WORTH_A_NOTE = 10.0
 _UNSEEN_WORTH_A_NOTE = 0.2
-_MEANINGLESS, _INFLATED = 10.0, 100.0  # a ΔI/I₀: by itself, and over the score
+_MEANINGLESS, _MEANINGLESS_IN_A_PASS = 1e6, 10.0  # a ΔI/I₀
+_INFLATED = 100.0  # times the score
 
 
 def method_notes(judgement: Judgement) -> Iterator[str]:
@@ -82,16 +83,17 @@ def plane_notes(judgement: Judgement) -> Iterator[str]:
         yield f"The cloud's width along {' and '.join(sorted(lost))} is lost in the file's digits, and is not checked."
 
 
-def is_inflated(delta_i: float | None, score: float | None) -> bool:
+def is_inflated(delta_i: float | None, judgement: Judgement) -> bool:
     """Whether ΔI/I₀ shows the growth of f₂, or an I₀ near zero, and nothing of the run's error."""
-    return delta_i is not None and delta_i > max(_MEANINGLESS, _INFLATED * (score or 0.0))
+    most = _MEANINGLESS_IN_A_PASS if judgement.verdict == "pass" else _MEANINGLESS
+    return delta_i is not None and delta_i > max(most, _INFLATED * (judgement.score or 0.0))
 
 
 def f2_notes(
-    columns: Mapping[str, Floats], delta_i: float | None, f2_max: float | None, score: float | None
+    columns: Mapping[str, Floats], delta_i: float | None, f2_max: float | None, judgement: Judgement
 ) -> Iterator[str]:
     if f2_max is None:
-        if score is not None and np.isnan(columns["f2"][-1]) and not np.isnan(columns["score"][-1]):
+        if judgement.score is not None and np.isnan(columns["f2"][-1]) and not np.isnan(columns["score"][-1]):
             yield "f₂ and ΔI/I₀ are not given: the run could not be followed closely enough between all its dumps."
         elif np.isinf(columns["f2"]).any():
             yield "f₂ grows beyond the range of numbers, so ΔI/I₀ is not given. That does not affect the score."
@@ -102,7 +104,7 @@ def f2_notes(
     if (columns["f2"] < 0).any():
         events.append(f"changes sign (first by t = {columns['t'][np.argmax(columns['f2'] < 0)]:.6g})")
     effect = "Growth inflates ΔI/I₀, but not the score."
-    if is_inflated(delta_i, score):
+    if is_inflated(delta_i, judgement):
         effect = "ΔI/I₀ is not given, since I₀ is too small a part of I's terms for it to mean anything."
         if not events:
             yield effect

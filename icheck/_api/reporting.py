@@ -59,7 +59,7 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
         else "interpolation",
         scheme=twin.scheme.name if twin and twin.scheme else None,
         replayed=_replayed_share(judgement),
-        delta_i=None if is_inflated(delta_i, judgement.score) else delta_i,
+        delta_i=None if is_inflated(delta_i, judgement) else delta_i,
         i0=float(invariant[0]) if len(invariant) else None,
         f2_max=f2_max,
         frames=len(series),
@@ -73,7 +73,7 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
             *method_notes(judgement),
             *plane_notes(judgement),
             *replay_notes(judgement, reduction),
-            *f2_notes(columns, delta_i, f2_max, judgement.score),
+            *f2_notes(columns, delta_i, f2_max, judgement),
         ],
         floor_parts=dict(judgement.worst.floor_parts) if scored else {},
         provenance={

@@ -82,8 +82,10 @@ def replay_stretch(inquiry: Inquiry, found: Recognition | None, crew: Crew, tole
             plain = Plan.of(inquiry, found, Hypothesis(true_lag=plan.hypothesis.true_lag))
             result = _as_a_likeness(result, replayed(plain), hiding.shown)
     if result.scored and hiding.rival and result.scored.low < GROSS:
-        misses, rival = inquiry.misses, replayed(Plan.of(inquiry, found, hiding.rival)).scored
-        highs = np.maximum(result.scored.highs, 2 * rival.scores if rival else np.inf)
+        misses, rival = inquiry.misses, replayed(Plan.of(inquiry, found, hiding.rival).shortened())
+        # A lag's score grows at most in proportion to the time.
+        most = 2 * rival.scored.score / rival.share if rival.scored else np.inf
+        highs = np.maximum(result.scored.highs, most * (result.scored.time > result.scored.time[0]))
         inquiry.misses, result = misses, replace(result, scored=replace(result.scored, highs=highs))
     return _with_energy(result)
 
@@ -110,7 +112,7 @@ def _lacks_samples(result: Replayed, tolerance: float) -> bool:
     return (
         scored is not None
         and _sampling(result) > scored.floor_parts["replay"]
-        and scored.is_coarse(tolerance)
+        and (scored.is_coarse or scored.is_open(tolerance))
     )
 
 

@@ -17,6 +17,7 @@ from icheck._verdict.scored import Scored
 _NEGLIGIBLE = 1e-8  # a lower bound
 _FEW = 200  # particles, among which one encounter can mislead the interpolation
 _MOST_STRETCHES = 16
+_CHEAP = 2e6  # the work of an evaluation for each dump
 
 
 def with_replay(
@@ -34,8 +35,7 @@ def with_replay(
     main = max(inquiries, key=lambda inquiry: len(inquiry.run.series))
     judgement = replace(judgement, inquiry=main)
     misled = [inquiry for inquiry in inquiries if _is_misled(judgement, inquiry)]
-    is_coarse = any(each.is_coarse(judgement.tolerance) for each in judgement.scored)
-    if not (misled or is_coarse or judgement.obstacle or effort.replay == "always"):
+    if not (misled or effort.replay == "always" or _is_wanted(judgement, main)):
         figure = _sampled(judgement, inquiries)
         # The dumps may be dense for the sums, and yet sparse for a light body.
         if not (figure and figure.is_wide and figure.low <= judgement.tolerance < figure.high):
@@ -78,6 +78,14 @@ def _inquiries(
             share = len(run.series) / sum(len(each.series) for each in runs)
             inquiries.append(Inquiry(run, own, judgement.model, judgement.rounding, step, effort, share))
     return [inquiry for inquiry in inquiries if inquiry.dumps.bodies.can_move]
+
+
+def _is_wanted(judgement: Judgement, inquiry: Inquiry) -> bool:
+    """Where interpolation cannot decide. And where it is coarse, if replay is cheap or the score means nothing."""
+    if judgement.obstacle or any(each.is_open(judgement.tolerance) for each in judgement.scored):
+        return True
+    is_cheap = inquiry.setting.cost * len(judgement.series) < _CHEAP
+    return any(each.is_coarse and (is_cheap or each.low < each.score / 10) for each in judgement.scored)
 
 
 def _is_misled(judgement: Judgement, inquiry: Inquiry) -> bool:

@@ -68,12 +68,14 @@ class Scored:
     def high(self) -> float:
         return float(self.highs[-1])
 
-    def is_coarse(self, tolerance: float) -> bool:
-        """Whether more samples are worth their cost: if they are few whatever the tolerance, or too few to decide."""
-        if sum(self.floor_parts.get(cause, 0.0) for cause in ("sampling", "velocity_lag")) > max(
-            COARSE / 10, self.score / 4
-        ):
-            return True
+    @property
+    def is_coarse(self) -> bool:
+        """Whether too few samples, or late velocities, leave the score in much doubt."""
+        doubt = sum(self.floor_parts.get(cause, 0.0) for cause in ("sampling", "velocity_lag"))
+        return doubt > max(COARSE / 10, self.score / 4)
+
+    def is_open(self, tolerance: float) -> bool:
+        """Whether it is undecided in a way that more samples could mend."""
         beyond_help = max(
             self.floor_parts.get(cause, 0.0) for cause in ("neglected", "focusing_table", "ode")
         )

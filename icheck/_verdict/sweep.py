@@ -1,7 +1,7 @@
 """One pass of replay over as many of a stretch's gaps as the budget allows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 from typing import Self
 
@@ -31,12 +31,16 @@ _GAPS_WHEN_LOST = 8
 
 @dataclass(frozen=True)
 class Plan:
-    """`spacing` is as in `Task`. For each gap, about the `evaluations` and `samples` that it takes."""
+    """`spacing` is as in `Task`. For each gap, about the `evaluations` and `samples` that it takes.
+
+    Only the gaps before `stop` are wanted.
+    """
 
     hypothesis: Hypothesis
     spacing: int
     evaluations: Floats
     samples: Floats
+    stop: float = np.inf
 
     @classmethod
     def of(cls, inquiry: Inquiry, found: Recognition, hypothesis: Hypothesis, finer: int = 1) -> Self:
@@ -63,6 +67,10 @@ class Plan:
         by_samples = max(self.samples.sum() / _MOST_SAMPLES, self.samples.max() / _MOST_IN_A_GAP)
         by_size = max(by_samples, inquiry.dumps.memory_wanted) * inquiry.default_budget
         return float(2 * max(self.evaluations.sum(), by_size if by_size > inquiry.default_budget else 0.0))
+
+    def shortened(self) -> Self:
+        """To the first few gaps, if they are many."""
+        return replace(self, stop=max(np.searchsorted(np.cumsum(self.samples), _MANY_SAMPLES / 5), 1))
 
     @property
     def is_small(self) -> bool:
@@ -123,7 +131,7 @@ def _chosen(inquiry: Inquiry, found: Recognition, plan: Plan) -> Ints:
     rows, generosity = inquiry.dumps.rows, inquiry.generosity
     if found.best and found.best.miss > SATURATED / 3 and not plan.is_small:
         rows = rows[:_GAPS_WHEN_LOST]  # more of them could not give an upper bound either
-    rows = rows[plan.samples[rows] <= _MOST_IN_A_GAP * generosity]
+    rows = rows[(plan.samples[rows] <= _MOST_IN_A_GAP * generosity) & (rows < plan.stop)]
     fits = np.cumsum(plan.evaluations[rows]) <= inquiry.left
     return np.sort(rows[fits & (np.cumsum(plan.samples[rows]) <= _MOST_SAMPLES * generosity)])
 
