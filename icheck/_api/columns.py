@@ -4,7 +4,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._verdict.judgement import Judgement
-from icheck._verdict.scored import CURVE_COLUMNS, LAW_COLUMNS
+from icheck._verdict.scored import CURVE_COLUMNS, LAW_COLUMNS, widths_of
 
 _JUDGED = ("f2", "invariant", "delta_i", "score", "floor", "f2_dot", "f2_ddot", *CURVE_COLUMNS, *LAW_COLUMNS)
 
@@ -33,16 +33,20 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
         sums = np.vstack([series.sums.balances(), series.sums.pair_energy])
         for completed in (each.figures.run.series for each in judgement.assessments):
             sums[:, rows(completed.time)] = np.vstack([completed.sums.balances(), completed.sums.pair_energy])
-        widths = [
-            {
-                f"{prefix}_{axis}": width
-                for axis, width in zip(
-                    series.layout.axes, np.sqrt(traces.xx / series.total_mass), strict=True
-                )
-            }
-            for prefix, traces in (("rms", series.sums.uncentred), ("sigma", series.sums.centred))
-        ]
     first = (
         {"t": series.time} | {name: judged[name] for name in _JUDGED} | dict(zip("KMRW", sums, strict=True))
     )
-    return first | widths[0] | {name: judged[name] for name in later} | widths[1]
+    widths = widths_of(series)
+    about_origin = {name: values for name, values in widths.items() if name.startswith("rms")}
+    return first | about_origin | {name: judged[name] for name in later} | widths
+
+
+def drawn_columns(judgement: Judgement, columns: dict[str, Floats]) -> dict[str, Floats]:
+    """What the plot shows: a replay's samples if they span the run, with the dumps' bounds; else the `columns`."""
+    drawn = judgement.scored[0].drawn if len(judgement.scored) == 1 and judgement.score is not None else {}
+    if len(drawn.get("t", ())) <= len(columns["t"]) or judgement.replays[0].share < 1:
+        return columns
+    later = np.minimum(np.searchsorted(columns["t"], drawn["t"]), len(columns["t"]) - 1)
+    score, low, high = (columns[name][later] for name in ("score", "score_low", "score_high"))
+    scores = np.append(np.minimum(drawn["score"], score)[:-1], score[-1])
+    return drawn | {"score": scores, "score_low": np.minimum(low, scores), "score_high": high}

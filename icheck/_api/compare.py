@@ -31,8 +31,8 @@ def compare(
 
     Args:
         runs: Two or more, in any order, each as `validate` takes it.
-        model, tolerance, ode_tolerance, replay, replay_budget: As for `validate`. One tolerance holds for all: by default the
-            tightest that their models state.
+        model, tolerance, ode_tolerance, replay, replay_budget: As for `validate`. One tolerance holds for all: by
+            default the tightest that their models state.
         steps: Each run's time step, where the data and the model do not give it.
         expect_order: If given, the verdict is "fail" unless the observed order is within 0.3 of it.
     """

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.columns import dump_columns
+from icheck._api.columns import drawn_columns, dump_columns
 from icheck._api.notes import f2_notes, is_inflated, method_notes, plane_notes
 from icheck._api.replay_notes import replay_notes
 from icheck._diagnosis.diagnose import diagnose
@@ -38,7 +38,11 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
     twin = next(
         (each.hypothesis for each in judgement.replays if each.scored and each.hypothesis.scheme), None
     )
-    step = twin.step if twin else stated_step(judgement, reduction)
+    # A twin that does not land may have another step than the run.
+    lands = (
+        twin and judgement.inquiry and judgement.inquiry.recognition and judgement.inquiry.recognition.lands
+    )
+    step = twin.step if twin and lands else stated_step(judgement, reduction)
     reason, findings = diagnose(judgement, step)
     invariant = columns["invariant"][~np.isnan(columns["invariant"])]
     scored = judgement.obstacle is None
@@ -86,6 +90,7 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
             "model": judgement.model.to_dict(),
         },
         _series=columns,
+        _drawn=drawn_columns(judgement, columns),
         _invariants_low=max((stretch.invariants_low for stretch in judgement.scored), default=None),
         _sums_low=max((stretch.low for stretch in judgement.scored), default=None),
     )

@@ -80,7 +80,7 @@ def replay_remedy(judgement: Judgement) -> tuple[str, list[Finding]]:
     dump = sampling_finding(judgement, None)
     if not judgement.replays:
         return (
-            "So many particles cannot be replayed within the budget. Dump more often, or raise --replay-budget.",
+            "The particles cannot be replayed within the budget. Dump more often, or raise --replay-budget.",
             [dump],
         )
     main = min(judgement.replays, key=lambda each: each.share)

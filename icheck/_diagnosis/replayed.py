@@ -100,7 +100,9 @@ def _fitted(fits: list[Fit], found: Recognition, judgement: Judgement, step: flo
     findings = []
     for fit in kept:
         twins = [rival for rival in rivals if rival is not fit.fault] if fit.fault in rivals else None
-        evidence = f"with that, a replay misses the next dump by {fit.trial.miss:.1e} in place of {found.plain.miss:.1e}"
+        evidence = (
+            f"with that, a replay misses the next dump by {fit.trial.miss:.1e}, not {found.plain.miss:.1e}"
+        )
         findings.append(
             wording.fitted(fit.fault, fit.excess, fit.uncertainty, evidence, twins, judgement.model, step)
         )

@@ -115,7 +115,9 @@ def _describe(fault: Fault, excess: float, model: Model, step: float | None) -> 
                 )
             return statement, "Check the time step, [time] step and the unit of time."
         case "time_step":
-            statement = f"The pair force is {'late' if excess > 0 else 'early'} by {delay}, an error of first order in the step"
+            statement = (
+                f"The pair force is {'late' if excess > 0 else 'early'} by {delay}, an error of first order"
+            )
             return statement, "Take it from the positions after the drift, and renew it in every step."
         case "drive_lag":
             statement = f"The drive acts {'late' if excess > 0 else 'early'} by {delay}"

@@ -35,7 +35,7 @@ def local_error(probe: Probe, hypothesis: Hypothesis) -> float:
 
 
 def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) -> float | None:
-    """When the replays from both ends of one gap have the same positions but other velocities; None if they never do."""
+    """When the replays from both ends of one gap have the same positions but other velocities, if ever."""
     mover = Mover(setting, hypothesis.exact, gap.times)
     ends, (start, end) = mover.ends_of(gap), gap.times[0]
     early, late = ends.first, ends.last
@@ -62,7 +62,7 @@ def kick_time(setting: Setting, hypothesis: Hypothesis, gap: Gaps, most: float) 
 
 
 def breaks_kinematics(probe: Probe, residuals: Floats) -> bool:
-    """Whether no force could give the exact replay's `residuals`: in a short gap, it moves by half the time × the kick."""
+    """Whether no force could give the exact replay's `residuals`: in a short gap, its δx is δv × half the time."""
     gaps = probe.gaps
     if gaps.lengths.max() > 2 * probe.pace:
         return False

@@ -22,7 +22,7 @@ _FAINT, _RESEMBLES = 0.3, 0.65  # correlations
 
 
 def evident_lag(probe: Probe, best: Trial) -> Hypothesis | None:
-    """The `best` hypothesis with a lag of the velocities or the drive, if one shows in its residuals beside other errors.
+    """The `best` hypothesis with a lag of the velocities or the drive, if its residuals show one.
 
     At one phase of the drive the sums may not feel a lag at all. The particles do.
     """

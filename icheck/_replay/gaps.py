@@ -42,12 +42,6 @@ class Bodies:
     def inertia(self) -> Floats:
         return np.asarray(self.properties[0] * self.properties[2])
 
-    @property
-    def can_move(self) -> bool:
-        """Not if one has a charge but no mass, which leaves its acceleration undefined."""
-        masses, charges, _ = self.properties
-        return bool(self.inertia.any() and not ((masses == 0) & (charges != 0)).any())
-
 
 @dataclass(frozen=True)
 class Gaps:

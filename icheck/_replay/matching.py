@@ -34,7 +34,7 @@ def matched(gaps: Gaps, reached: Floats, bodies: Bodies) -> tuple[Gaps, Bools]:
 
 
 def _order(ours: Floats, theirs: Floats) -> tuple[Ints, bool]:
-    """The file's order holds unless another fits clearly better. It is borne out if most particles have found theirs."""
+    """The file's order holds unless another fits clearly better. It is borne out if most find their match."""
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial import KDTree
     from scipy.spatial.distance import cdist

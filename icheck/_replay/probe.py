@@ -1,6 +1,6 @@
 """Try hypotheses on a few gaps, within a budget."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -39,9 +39,12 @@ class Trial:
 
 
 class Probe:
-    """`used` counts the force evaluations, of which there may be `allowance`."""
+    """`used` counts the force evaluations, of which there may be `allowance`. `advance` is told of each replay."""
 
-    def __init__(self, setting: Setting, gaps: Gaps, allowance: float) -> None:
+    def __init__(
+        self, setting: Setting, gaps: Gaps, allowance: float, advance: Callable[[int], None] | None = None
+    ) -> None:
+        self.advance = advance
         self.setting, self.gaps, self.allowance, self.used = setting, gaps, allowance, 0
         self._noise: Floats | None = None
         self._most = allowance / len(gaps)
@@ -63,6 +66,8 @@ class Probe:
             ends.first, gaps.times, min(self._most, (self.allowance - self.used) / len(gaps))
         )
         self.used += max(mover.used, 1)
+        if self.advance:
+            self.advance(1)
         return reached, ends
 
     def trial(self, hypothesis: Hypothesis) -> Trial:
@@ -106,7 +111,7 @@ class Probe:
     @contextmanager
     def first_gap(self) -> Iterator["Probe"]:
         """A probe of the earliest gap alone, on the same budget."""
-        other = Probe(self.setting, self.gaps[:1], self.allowance - self.used)
+        other = Probe(self.setting, self.gaps[:1], self.allowance - self.used, self.advance)
         other._noise, other._most = self.noise[:1], self._most
         try:
             yield other

@@ -98,7 +98,7 @@ def _around_tolerance(axes: Axes, report: Report, figures: list[float], label: s
 
 
 def _score_panel(axes: Axes, report: Report) -> None:
-    series = report._series
+    series = report._drawn
     score, low, high = (np.fmax.accumulate(series[name]) for name in ("score", "score_low", "score_high"))
     kept = np.unique(np.linspace(0, len(score) - 1, _MOST_POINTS).astype(int))  # these curves only rise
     t = series["t"][kept]
@@ -110,7 +110,7 @@ def _score_panel(axes: Axes, report: Report) -> None:
 
 
 def _planes_panel(axes: Axes, report: Report) -> None:
-    series = report._series
+    series = report._drawn
     _around_tolerance(axes, report, list(report.planes.values()))
     for name in report.planes:
         largest = np.fmax.accumulate(series[f"plane_{name}"])
@@ -128,7 +128,7 @@ def _planes_panel(axes: Axes, report: Report) -> None:
 
 
 def _widths_panel(axes: Axes, report: Report) -> None:
-    series, names = report._series, [f"sigma_{axis}" for axis in report.provenance["axes"]]
+    series, names = report._drawn, [f"sigma_{axis}" for axis in report.provenance["axes"]]
     largest = [np.nan_to_num(series[name], posinf=0.0).max() for name in names]
     if 0 < _FLAT * min(largest) < max(largest):
         axes.set_yscale("log")
@@ -136,7 +136,7 @@ def _widths_panel(axes: Axes, report: Report) -> None:
 
 
 def _report_figure(report: Report) -> Figure:
-    series = report._series
+    series = report._drawn
     figure = Figure(figsize=(8.4, 9.8), layout="constrained")
     panels = figure.subplots(4, 2, sharex=True)
     drift, score, f2, scored, laws, sizes, planes, widths = panels.flat
@@ -193,7 +193,7 @@ def _comparison_figure(comparison: Comparison) -> Figure:
         axes.set_yscale("log")
     lines = []
     for rank, run in enumerate(comparison.runs, start=1):
-        series = run._series
+        series = run._drawn
         largest = np.fmax.accumulate(np.abs(series["delta_i"]))
         lines += drift.plot(*_thin(series["t"], np.where(largest > 0, largest, np.nan)))
         running.plot(*_thin(series["t"], np.where(series["score"] > 0, series["score"], np.nan)))

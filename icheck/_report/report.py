@@ -46,6 +46,7 @@ class Report:
     floor_parts: dict[str, float] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     _series: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
+    _drawn: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
     _invariants_low: float | None = field(default=None, repr=False, compare=False)
     _sums_low: float | None = field(default=None, repr=False, compare=False)
 

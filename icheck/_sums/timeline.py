@@ -23,7 +23,10 @@ def in_window(time: Floats, check: Check) -> Bools:
 
 
 def put_in_order(series: Series, check: Check) -> tuple[Series, Ints, list[str]]:
-    """The rows within the window, in strictly rising time; where they stood; and notes. Of two at one time the later counts."""
+    """The rows within the window, in strictly rising time; where they stood; and notes.
+
+    Of two at one time the later counts.
+    """
     time, origins, notes = series.time, np.arange(len(series)), []
     if not np.isfinite(time).all():
         raise InputError(f"dump {np.argmin(np.isfinite(time)) + 1} has no finite time. Mend or remove it.")

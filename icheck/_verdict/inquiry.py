@@ -10,18 +10,21 @@ from icheck._arrays import Floats, Ints
 from icheck._between.run import Run
 from icheck._effort import Effort
 from icheck._model.schema import Model
+from icheck._progress import progress
 from icheck._replay.gaps import Dumps, Gaps, distance
 from icheck._replay.particles import Misses, exact_misses, short_gaps
 from icheck._replay.probe import Probe
 from icheck._replay.recognition import Recognition, probe_gaps, recognise
 from icheck._replay.setting import Hypothesis, Setting
 from icheck._sums.kept import FEWEST_EVALUATIONS, Snapshot
+from icheck._sums.properties import needs_charge
 from icheck._sums.summing import Summer
 from icheck._verdict.errors.approximations import table_doubt
 from icheck._verdict.particle_figure import ParticleFigure, particle_figure
 
 # Work, as in `evaluation_cost`. The sample of a densely dumped run is to cost a fraction of its sums.
 _WORK_PER_DUMP, _WORK_PER_GAP, _LEAST_WORK, _PATIENCE = 1.5e4, 4e4, 2e6, 1e9
+_PATIENCE_IN_DOUBT = 1e10
 _EVALUATIONS_PER_GAP = 32
 _MOST_GAPS, _GAPS_IN_DOUBT = 1024, 15
 _MOST_MISSES = 100_000  # particles times gaps, to bound memory
@@ -64,6 +67,13 @@ class Inquiry:
         return float(of_digits + 3 * series.neglected.max() + table_doubt(self.run, self.setting.model))
 
     @property
+    def can_move(self) -> bool:
+        """Not if a force acts on the charge of a particle without mass, which leaves its acceleration undefined."""
+        masses, charges, _ = self.dumps.bodies.properties
+        is_undefined = needs_charge(self.run.dynamics) and ((masses == 0) & (charges != 0)).any()
+        return bool(self.dumps.bodies.inertia.any() and not is_undefined)
+
+    @property
     def was_consulted(self) -> bool:
         """Whether the report rests on more of the dumps than the particle figure."""
         return "recognition" in vars(self)
@@ -76,8 +86,10 @@ class Inquiry:
             gaps := probe_gaps(self.dumps, self.setting, self.step, allowance)
         ):
             return None
-        probe = Probe(self.setting, gaps, allowance)
-        found = recognise(probe, self.step)
+        with progress("Looking for the run's twin", None) as advance:
+            probe = Probe(self.setting, gaps, allowance, advance)
+            found = recognise(probe, self.step)
+        probe.advance = None
         self.left -= probe.used
         return found
 
@@ -102,7 +114,7 @@ class Inquiry:
 
     def misses_in(self, gaps: Gaps, with_noise: bool, setting: Setting | None = None) -> Misses | None:
         """None if no gap could be followed in the time that a sample is worth."""
-        patience = _PATIENCE * self.generosity / self.setting.cost
+        patience = (_PATIENCE_IN_DOUBT if with_noise else _PATIENCE) * self.generosity / self.setting.cost
         allowance = (
             self.left if self.effort.replay == "always" else min(self.left, patience + len(self.run.series))
         )

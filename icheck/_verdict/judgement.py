@@ -139,7 +139,7 @@ class Judgement:
 
 
 def _with_settled_digits(series: Series) -> tuple[Series, float]:
-    """The series, and the relative error of its numbers. A first frame often holds round ones that were never rounded."""
+    """The series, and the relative error of its numbers. A first frame often holds chosen, round ones."""
     measured = series.rounding[np.isfinite(series.rounding)]
     if len(measured) > 1 and not series.layout.from_table:
         measured, decimals = measured[1:], series.decimals.copy()

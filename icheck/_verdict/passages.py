@@ -20,7 +20,8 @@ from icheck._verdict.errors.misses import HIDING, OFFSET, PLANE_HIDING, Hiding
 from icheck._verdict.errors.precision import precision_error
 from icheck._verdict.errors.sampling import interpolation_error
 from icheck._verdict.errors.thin_planes import leak_error
-from icheck._verdict.scored import LAW_COLUMNS, Scored, columns_of, largest_of
+from icheck._verdict.scored import Scored, columns_of, widths_of
+from icheck._verdict.tables import Gathering
 
 _PART = 12_000  # samples
 
@@ -67,8 +68,7 @@ class Block:
         self._start: tuple[float, Sums] | None = None
         self._before: Before | None = None
         self._carried, self._doubt = np.zeros((2, CURVES)), 0.0
-        self._parts: list[Scored] = []
-        self._laws: list[float] = []
+        self._gathering = Gathering()
         self.missed = 0.0
 
     def add(self, passage: Passage, first: int, stop: int) -> None:
@@ -104,30 +104,7 @@ class Block:
         """Raises `UnresolvedError`, as `add` does, if the samples cannot be followed."""
         assert self._pending is not None
         self._score(self._pending)
-        parts = self._parts
-
-        def joined(arrays: list[Floats]) -> Floats:
-            return np.concatenate(arrays)
-
-        def running(name: str) -> Floats:
-            values = joined([np.append(getattr(part, name), ()) for part in parts])
-            return np.delete(
-                np.maximum.accumulate(values), np.cumsum([len(part.time) + 1 for part in parts]) - 1
-            )
-
-        names = list(dict.fromkeys(name for part in parts for name in part.columns))
-        causes = list(dict.fromkeys(cause for part in parts for cause in part.floor_parts))
-        return Scored(
-            method,
-            joined([part.time for part in parts]),
-            running("scores"),
-            running("lows"),
-            running("highs"),
-            {name: joined([part.columns.get(name, 0 * part.time) for part in parts]) for name in names},
-            {name: float(np.max([part.largest.get(name, 0.0) for part in parts])) for name in names},
-            max(part.invariants_low for part in parts),
-            {cause: max(part.floor_parts.get(cause, 0.0) for part in parts) for cause in causes},
-        )
+        return self._gathering.result(method)
 
     def _dense(self, intervals: _Intervals) -> Run:
         """The samples as a run, with what else is known of the dumps that they stand for."""
@@ -211,41 +188,11 @@ class Block:
         self.missed = max(self.missed, float(missed[-1]))
         # The samples are no longer the run's once the replay has lost its way.
         columns = columns_of(figures, max(faked.max(), missed[-1]) < GROSS)
-        self._keep(
-            run,
-            intervals,
-            columns,
-            (_running(np.abs(figures.deviations)), lows, highs),
-            invariants_low,
-            parts,
-        )
+        running = {"score": _running(np.abs(figures.deviations)), "score_low": lows, "score_high": highs}
+        table = {"t": run.series.time} | columns | running | widths_of(run.series)
+        self._gathering.add(table, intervals.is_dump, parts, invariants_low)
         zero = self._before.pair_energy if self._before else float(run.series.sums.pair_energy[0])
         self._before = figures.ending(zero)
-
-    def _keep(
-        self, run: Run, intervals: _Intervals, columns: dict[str, Floats], running: tuple[Floats, Floats, Floats],
-        invariants_low: float, floor_parts: dict[str, float],
-    ) -> None:  # fmt: skip
-        """The rows at the dumps. Each running figure has its last value added, since a part may hold no dump."""
-        rows = np.append(not self._parts, intervals.is_dump)
-        if self._parts:
-            columns |= {name: columns[name] + self._laws[place] for place, name in enumerate(LAW_COLUMNS)}
-        self._laws = [columns[name][-1] for name in LAW_COLUMNS]
-        scores, lows, highs = (np.append(values[rows], values[-1]) for values in running)
-        at_dumps = {name: values[rows] for name, values in columns.items()}
-        self._parts.append(
-            Scored(
-                "",
-                run.series.time[rows],
-                scores,
-                lows,
-                highs,
-                at_dumps,
-                largest_of(columns),
-                invariants_low,
-                floor_parts,
-            )
-        )
 
 
 def _running(curves: Floats) -> Floats:

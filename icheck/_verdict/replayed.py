@@ -91,7 +91,7 @@ def replay_stretch(inquiry: Inquiry, found: Recognition | None, crew: Crew, tole
 
 
 def _as_a_likeness(result: Replayed, plain: Replayed, shown: float) -> Replayed:
-    """The run ends each gap where the hypothesis does, but may differ in between. The `plain` replay bounds it below."""
+    """The run ends each gap where the hypothesis does, but may differ between. The `plain` replay bounds it."""
     scored, figure = result.scored, result.particles
     assert scored is not None
     lows, of_invariants = np.zeros(len(scored.lows)), 0.0
@@ -164,7 +164,16 @@ def _over_the_stretch(inquiry: Inquiry, blocks: list[tuple[int, Scored]]) -> Sco
     }
     scores, lows, highs = np.maximum.accumulate(running, axis=1)
     return Scored(
-        first.method, series.time, scores, lows, highs, columns, largest, first.invariants_low, causes
+        first.method,
+        series.time,
+        scores,
+        lows,
+        highs,
+        columns,
+        largest,
+        first.invariants_low,
+        causes,
+        first.drawn,
     )
 
 

@@ -77,7 +77,7 @@ def _inquiries(
             }
             share = len(run.series) / sum(len(each.series) for each in runs)
             inquiries.append(Inquiry(run, own, judgement.model, judgement.rounding, step, effort, share))
-    return [inquiry for inquiry in inquiries if inquiry.dumps.bodies.can_move]
+    return [inquiry for inquiry in inquiries if inquiry.can_move]
 
 
 def _is_wanted(judgement: Judgement, inquiry: Inquiry) -> bool:

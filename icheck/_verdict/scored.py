@@ -1,6 +1,6 @@
 """What is known of one stretch's sums, however the run was followed between its dumps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._laws.figures import PARTS, Figures
 from icheck._laws.laws import TRACE_LAWS
+from icheck._sums.series import Series
 from icheck._verdict.assessment import COARSE, GROSS, Assessment
 
 _TIGHT = 1.15  # the upper over the lower bound, which more samples would not improve on
@@ -25,6 +26,7 @@ class Scored:
     largest: The largest size of each column, which can lie between the dumps.
     invariants_low: The lower bound of the invariants alone.
     floor_parts: How far each cause alone would move the score.
+    drawn: From a replay, the report's table between the dumps too, for the plot.
     """
 
     method: str
@@ -36,6 +38,7 @@ class Scored:
     largest: dict[str, float]
     invariants_low: float
     floor_parts: dict[str, float]
+    drawn: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, assessment: Assessment) -> Self:
@@ -106,6 +109,17 @@ def columns_of(figures: Figures, is_resolved: bool) -> dict[str, Floats]:
     names = (*PAPER_COLUMNS, *CURVE_COLUMNS, *LAW_COLUMNS)
     columns = dict(zip(names, (*of_paper, *figures.deviations[PARTS["invariants"]], *laws), strict=True))
     return columns | {f"plane_{name}": curve for name, curve in figures.by_plane().items()}
+
+
+def widths_of(series: Series) -> dict[str, Floats]:
+    """The columns of the rms sizes: about the origin, then about the centroid."""
+    with np.errstate(all="ignore"):
+        kinds = {"rms": series.sums.uncentred.xx, "sigma": series.sums.centred.xx}
+        return {
+            f"{kind}_{axis}": width
+            for kind, squares in kinds.items()
+            for axis, width in zip(series.layout.axes, np.sqrt(squares / series.total_mass), strict=True)
+        }
 
 
 def largest_of(columns: dict[str, Floats]) -> dict[str, float]:

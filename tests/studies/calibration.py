@@ -1,4 +1,4 @@
-"""Can verdicts by interpolation alone be trusted? Seeded runs, judged from thinned and rounded dumps, against two truths.
+"""Can verdicts by interpolation alone be trusted? Seeded runs, thinned and rounded, against two truths.
 
 One is the run's dense score. The other owes nothing to icheck: the same start, integrated to convergence.
 """

@@ -1,4 +1,4 @@
-"""Can verdicts on particle dumps be trusted at any dump rate? As `calibration`, but of the whole product, with replay."""
+"""Can verdicts on particle dumps be trusted at any dump rate? As `calibration`, but with replay."""
 
 from dataclasses import dataclass, replace
 

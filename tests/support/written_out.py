@@ -339,7 +339,7 @@ class Trial:
         return self._arrays(time, np.array(states), forces.masses)
 
     def adaptive(self, rtol):
-        """Every 1/`steps` of a run by SciPy's RK45. A dump is a step of its own from the last one, which it leaves alone."""
+        """Every 1/`steps` of a run by SciPy's RK45. A dump is a side step from the solver's last."""
         forces, state = Forces(self.system, self.count, self.fault), self._start()
         time, states = np.arange(self.periods * self.steps + 1) / self.steps, [state]
         stops = [
