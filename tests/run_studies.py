@@ -133,7 +133,8 @@ def calibrate_replay(pool):
     gaps = sorted({each.gap for each in found}, key=lambda gap: gap or np.inf)
     for gap in gaps:
         label = "first and last dump" if gap is None else f"a dump every {gap:.3g} periods"
-        label = f"{1 / gap:g} dumps a period" if gap and gap < 1 and (1 / gap).is_integer() else label
+        if gap and (1 / gap).is_integer():
+            label = f"{1 / gap:g} dump{'s' * (gap < 1)} a period"
         rows.append(sparse_row(label, [each for each in found if each.gap == gap]))
     for label in (
         lambda each: (

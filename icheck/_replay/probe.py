@@ -39,7 +39,7 @@ class Trial:
 
 
 class Probe:
-    """`used` counts the force evaluations, of which there may be `allowance`. `advance` is told of each replay."""
+    """`used` counts the force evaluations, of which there may be `allowance`. `advance` counts replays."""
 
     def __init__(
         self, setting: Setting, gaps: Gaps, allowance: float, advance: Callable[[int], None] | None = None

@@ -99,9 +99,8 @@ class Inquiry:
         if found.best is None or not len(gaps):
             return False
         exact = self.dumps.gaps(gaps.rows, exact_times=True)
-        return found.lands or 30 * found.best.miss < np.median(
-            distance(gaps.resolution - exact.resolution, exact.units)
-        )
+        by_rounding = float(np.median(distance(gaps.resolution - exact.resolution, exact.units)))
+        return found.lands or 30 * found.best.miss < by_rounding
 
     def figure_of(self, misses: Misses) -> ParticleFigure:
         return particle_figure(misses, self.dumps.bodies, self.slack, float(np.ptp(self.run.series.time)))

@@ -70,7 +70,7 @@ class Plan:
 
     def shortened(self) -> Self:
         """To the first few gaps, if they are many."""
-        return replace(self, stop=max(np.searchsorted(np.cumsum(self.samples), _MANY_SAMPLES / 5), 1))
+        return replace(self, stop=max(int(np.searchsorted(np.cumsum(self.samples), _MANY_SAMPLES / 5)), 1))
 
     @property
     def is_small(self) -> bool:

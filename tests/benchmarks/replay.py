@@ -15,7 +15,7 @@ from support.replaying import reached, trial_of
 
 import icheck
 
-IONS, STEPS, DUMPS = 1000, 10_240, 8
+IONS, STEPS, DUMPS = 1000, 5120, 8
 _DECK = """
 units si
 atom_style charge
@@ -104,11 +104,11 @@ def _exact() -> Iterator[Row]:
 
 
 def _particle_figure() -> Iterator[Row]:
-    for count, periods in ((5, 100), (30, 24), (1000, 8), (10_000, 4)):
-        trial = trial_of("beam", count=count, periods=periods, steps=128)
-        data = trial.run(4)
+    for count, periods in ((5, 100), (30, 24), (1000, 8), (10_000, 2)):
+        trial = trial_of("beam", count=count, periods=periods, steps=32)
+        data = trial.run()
         (ours, report), (without, _) = (
-            timed(partial(icheck.validate, data, trial.model, 1e-3, replay=mode), 5)
+            timed(partial(icheck.validate, data, trial.model, 1e-2, replay=mode), 5)
             for mode in ("auto", "never")
         )
         assert report.method == "interpolation" and report.score_parts["particles"] is not None

@@ -15,8 +15,8 @@ import icheck
 from icheck._between import interpolant, stencils
 from icheck._laws import aliasing, coefficients, completion, planes, scales
 from icheck._sums import timeline
-from icheck._verdict import assessment, scope
-from icheck._verdict.errors import approximations, encounters, peaks, precision, sampling, stroboscope
+from icheck._verdict import assessment, particle_figure, scope
+from icheck._verdict.errors import approximations, encounters, misses, peaks, precision, sampling, stroboscope
 from icheck.readers import Frame
 
 # The factor, the value that switches it off, the run, and a tolerance at which that shows.
@@ -57,7 +57,17 @@ FACTORS = [
 ]
 TESTED_BELOW = {"NEAR_ORIGIN", "SINGULAR_GUARD", "SMALL_CORRECTION", "ROUND_OFF"}
 # Counts of laws, curves, nodes and dumps, which are no factors on an error.
-SIZES = {"CURVES", "FEWEST_DUMPS", "PLANE_SOURCES", "POINTS", "REACH", "STAGES", "TRACE_LAWS"}
+SIZES = {
+    "CURVES",
+    "FEWEST_DUMPS",
+    "FEWEST_EVALUATIONS",
+    "STATES_AT_ONCE",
+    "PLANE_SOURCES",
+    "POINTS",
+    "REACH",
+    "STAGES",
+    "TRACE_LAWS",
+}
 WRONG, UNDECIDED, RIGHT = range(3)
 
 
@@ -113,10 +123,15 @@ def test_no_factor_lacks_its_test():
         for package in packages
         for each in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
     ]
+    # Replay's own are in tests/replay/test_factors.py.
+    of_replay = {name for module in (misses, particle_figure) for name in vars(module)} - {"WEIGHT", "SHOWN"}
     numbers = {
         name
         for module in (timeline, *map(import_module, modules))
         for name, value in vars(module).items()
         if name.isupper() and not name.startswith("_") and isinstance(value, int | float)
     }
-    assert numbers - {"EPSILON", "WIDTH"} == {row[1] for row in FACTORS} | TESTED_BELOW | SIZES
+    assert (
+        numbers - of_replay - {"EPSILON", "WIDTH", "FINEST"}
+        == {row[1] for row in FACTORS} | TESTED_BELOW | SIZES
+    )

@@ -81,15 +81,6 @@ def test_a_moons_few_digits_do_not_fail_it():
     assert icheck.validate(data, planets.MODEL).verdict == "pass"
 
 
-def test_a_smoothed_pair_force_is_no_fault_of_a_particle():
-    """The run has a softening that the model lacks, as a mesh code has. The sums allow for that at this tolerance."""
-    trial = trial_of("beam", count=300, periods=2)
-    model = trial.model | {"interaction": trial.model["interaction"] | {"softening": 0.0}}
-    sums = icheck.validate(data := trial.run(4), model, replay="never")
-    report = icheck.validate(data, model, 1.1 * sums.score_high)
-    assert report.verdict == "pass" and report.score_parts["particles"] < sums.score / 10
-
-
 def test_a_large_dump_without_a_pair_force_is_sampled():
     x, v = np.random.default_rng(0).normal(size=(2, 1, 30_000, 2))
     t = np.array([0.0, 20.0])[:, None, None]

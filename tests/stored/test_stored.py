@@ -67,3 +67,15 @@ def test_a_version_2_series_gives_the_report_of_its_release():
     assert report.planes == pytest.approx(stored.planes, rel=1e-6)
     assert (report.verdict, report.score) == ("fail", pytest.approx(stored.score, rel=1e-6))
     assert report.diagnosis[0].value == pytest.approx(1.1, abs=0.005)
+
+
+@pytest.mark.parametrize(("name", "method"), [("dense", "interpolation"), ("sparse", "twin")])
+def test_a_version_3_series_gives_the_report_of_its_release(name, method):
+    """The one holds its particle figure, and the other its particles. Their pair force is 10 % off."""
+    folder = FOLDER.with_name("version-3")
+    stored, report = icheck.Report.from_file(folder / f"{name}.json"), icheck.validate(folder / f"{name}.h5")
+    assert stored.to_dict().items() >= json.loads((folder / f"{name}.json").read_text()).items()
+    assert (report.verdict, report.method) == ("fail", method)
+    # Where a twin is sampled can differ with the processor, which moves a peak by up to 2 %.
+    assert report.score_parts == pytest.approx(stored.score_parts, rel=0.02)
+    assert report.diagnosis[0].value == pytest.approx(1.1, abs=0.005)

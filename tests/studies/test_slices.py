@@ -1,7 +1,7 @@
 """A quick slice of each study in docs/. `python tests/run_studies.py` runs them whole."""
 
 import pytest
-from studies import calibration, diagnosis, errors
+from studies import calibration, diagnosis, errors, sparse
 from studies.systems import TUNING
 from support.systems import SYSTEMS
 
@@ -21,6 +21,19 @@ def test_verdicts_can_be_trusted(outcomes):
     assert sum(outcome.covered for outcome in outcomes) >= 0.98 * len(outcomes)
     dense = [o.verdict for o in outcomes if o.dumps_per_period >= 32 and o.form == "full"]
     assert dense.count("inconclusive") <= 0.2 * len(dense)
+
+
+def test_verdicts_on_sparse_dumps_can_be_trusted():
+    found = [outcome for seed in (1, 2, 4, 5, 7, 9) for outcome in sparse.outcomes(TUNING, seed)]
+    assert {outcome.method for outcome in found} == {"interpolation", "twin", "replay"}
+    assert {outcome.verdict(1e-4) for outcome in found} >= {"pass", "fail"}
+    assert [outcome for outcome in found if outcome.is_ever_false] == []
+
+
+def test_random_faults_are_named_from_sparse_dumps():
+    cases = list(filter(None, (diagnosis.case(seed, is_sparse=True) for seed in range(8, 20))))
+    assert len(cases) >= 10
+    assert [case for case in cases if not case.right] == []
 
 
 def test_random_faults_are_named():
