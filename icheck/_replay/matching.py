@@ -13,7 +13,7 @@ _MOST_IN_DOUBT = 2000
 
 
 def matched(gaps: Gaps, reached: Floats, bodies: Bodies) -> tuple[Gaps, Bools]:
-    """The gaps with their last states in the order of the replayed ones, and where the data bears that out."""
+    """The gaps with their last states in the order of the replayed ones, and where their misses can be trusted."""
     borne_out = np.ones(len(gaps), dtype=bool)
     if bodies.by_id:
         return gaps, borne_out
@@ -26,30 +26,36 @@ def matched(gaps: Gaps, reached: Floats, bodies: Bodies) -> tuple[Gaps, Bools]:
         ours, theirs = (
             np.column_stack([*(state[gap] / gaps.units[gap]), 1e6 * kinds]) for state in (reached, gaps.last)
         )
-        order, borne_out[gap] = _order(ours, theirs)
+        order, fits, is_best = _order(ours, theirs)
+        # If even the best order misses, a particle is wrong, whichever it is. But a sample may be of others.
+        borne_out[gap] = fits or (is_best and bodies.share == 1)
         last[gap] = last[gap][:, order]
     return replace(
         gaps, last=last, is_shuffled=(last != gaps.last).any(axis=(1, 2, 3)) | gaps.is_shuffled
     ), borne_out
 
 
-def _order(ours: Floats, theirs: Floats) -> tuple[Ints, bool]:
-    """The file's order holds unless another fits clearly better. It is borne out if most find their match."""
+def _order(ours: Floats, theirs: Floats) -> tuple[Ints, bool, bool]:
+    """The order; whether most particles find their match in it; and whether no other would miss less.
+
+    The file's order holds where most do, unless another fits clearly better.
+    """
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial import KDTree
     from scipy.spatial.distance import cdist
 
     order = np.arange(len(ours))
     if not np.isfinite(ours).all():
-        return order, False
+        return order, False, False
     apart, nearest = map(np.asarray, KDTree(theirs).query(ours, 2))
     doubtful = np.flatnonzero(nearest[:, 0] != order)
-    found = order.copy()
+    found, is_best = order.copy(), True
     if len(np.unique(nearest[:, 0])) == len(order):
         found = nearest[:, 0]
-    elif len(doubtful) <= _MOST_IN_DOUBT:
+    elif is_best := len(doubtful) <= _MOST_IN_DOUBT:
         found[doubtful] = doubtful[linear_sum_assignment(cdist(ours[doubtful], theirs[doubtful]))[1]]
     before, after = (np.linalg.norm(ours - theirs[each], axis=1) for each in (order, found))
-    if after[doubtful].sum() < _CLEARLY_BETTER * before[doubtful].sum():
-        order, before = found, after
-    return order, bool(np.mean(before < apart[:, 1] / 2) > 0.5)
+    holds, fits = (bool(np.mean(misses < apart[:, 1] / 2) > 0.5) for misses in (before, after))
+    if holds and not after[doubtful].sum() < _CLEARLY_BETTER * before[doubtful].sum():
+        return order, True, is_best
+    return found, fits, is_best

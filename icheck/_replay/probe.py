@@ -71,7 +71,9 @@ class Probe:
         return reached, ends
 
     def trial(self, hypothesis: Hypothesis) -> Trial:
-        reached, ends = self._reached(hypothesis, self.gaps)
+        return self._trial(hypothesis, *self._reached(hypothesis, self.gaps))
+
+    def _trial(self, hypothesis: Hypothesis, reached: Floats, ends: Gaps) -> Trial:
         apart = reached - ends.last
         return Trial(
             hypothesis, (apart / self.gaps.units).reshape(len(apart), -1), distance(apart, self.gaps.units)
@@ -89,7 +91,9 @@ class Probe:
         nudges, units = self.gaps.nudges(), self.gaps.units
         moved = self._reached(hypothesis, replace(self.gaps, first=self.gaps.first + nudges))[0]
         self._noise = np.minimum(distance(moved - reached, units) + distance(nudges, units), SATURATED / 100)
-        return self.trial(hypothesis)
+        return (
+            self.trial(hypothesis) if self.gaps.is_shuffled.any() else self._trial(hypothesis, reached, ends)
+        )
 
     @property
     def noise(self) -> Floats:

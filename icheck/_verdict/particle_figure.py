@@ -102,7 +102,7 @@ def particle_figure(misses: Misses, bodies: Bodies, slack: float, duration: floa
         * (light | (driven.sum() >= FEWEST_GAPS))
     )
     highs = overall(np.where(light, excess, own)) * (SAMPLE_SCATTER + LONG_GAP_HIDING * lengthy)
-    lost = (misses.velocity > SATURATED * misses.speed) & (turns > np.pi)
+    lost = ((excess if is_smoothed else misses.velocity) > SATURATED * misses.speed) & (turns > np.pi)
     highs[np.where(light, lost.any(axis=0), lost.mean(axis=0) > 0.5)] = np.inf
     # The particle that proves most; else the one that leaves most open.
     worst = int(

@@ -89,3 +89,10 @@ def test_a_large_dump_without_a_pair_force_is_sampled():
         report = icheck.validate(data, {"interaction": {"kind": "none"}, "focusing": {"x": k, "y": k}})
         assert report.verdict == verdict and any("sample of 4," in note for note in report.notes)
         assert report.i0 == pytest.approx((k * (x**2).sum() + (v**2).sum()) / 2)
+
+
+def test_light_bodies_that_are_far_off_do_not_pass_for_a_shuffled_file():
+    asteroids = [{"m": 0.0, "a": 0.15 + 0.01 * n, "e": 0.5, "M": n, "omega": 2 * n} for n in range(8)]
+    orbits = [*asteroids, {"m": 0.04, "a": 1.0, "e": 0.05}]
+    assert icheck.validate(planets.run(orbits, "whfast", 0.02, 2, 100), planets.MODEL).verdict != "pass"
+    assert icheck.validate(planets.run(orbits, "ias15", 0.02, 2, 100), planets.MODEL).verdict == "pass"

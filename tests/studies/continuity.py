@@ -79,7 +79,7 @@ def changes(runs, release):
         [sys.executable, "-c", _SCORER], input=given, stdout=subprocess.PIPE, check=True, **release
     )
     return [
-        Change(name, rate, before, icheck.validate(data, model, 1e9).score)
+        Change(name, rate, before, icheck.validate(data, model, 1e9, replay="never").score)
         for (name, rate, data, model), before in zip(cases, pickle.loads(done.stdout), strict=True)
         if before is not None
     ]
