@@ -6,7 +6,7 @@ from numbers import Real
 from icheck._errors import InputError
 
 REPLAY_MODES = ("auto", "always", "never")
-_DEFAULT_WORK = 4e10  # about half a minute of one core
+_DEFAULT_WORK = 4e10  # half a minute to a minute of one core
 
 
 def evaluation_cost(particles: int, sources: int) -> float:

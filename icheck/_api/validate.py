@@ -44,7 +44,7 @@ def validate(
         replay: When to follow the particles from each dump to the next: "auto", where interpolation cannot
             decide; "always"; or "never", which also leaves out the particle figure.
         replay_budget: The evaluations of all particles' forces that replay may take. If None, as many as take
-            about half a minute.
+            up to about a minute.
 
     Raises:
         InputError: For bad data or a bad model. A run that fails is no error: see `Report.verdict`.

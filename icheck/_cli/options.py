@@ -43,7 +43,7 @@ Replay = Annotated[
 ReplayBudget = Annotated[
     float | None,
     typer.Option(
-        metavar="N", help="The force evaluations that replay may take. By default about half a minute's."
+        metavar="N", help="The force evaluations that replay may take. By default up to a minute's."
     ),
 ]
 Json = Annotated[Path | None, _output("--json", "The report as JSON; - for standard output alone.")]

@@ -104,7 +104,7 @@ def _exact() -> Iterator[Row]:
 
 
 def _particle_figure() -> Iterator[Row]:
-    for count, periods in ((5, 100), (30, 24), (1000, 8), (10_000, 2)):
+    for count, periods in ((5, 100), (30, 24), (1000, 8), (10_000, 4)):
         trial = trial_of("beam", count=count, periods=periods, steps=32)
         data = trial.run()
         (ours, report), (without, _) = (

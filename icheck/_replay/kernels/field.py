@@ -24,6 +24,7 @@ from icheck._numerics.simd import (
 # The first row of each quantity. Vectors have three, and TURNING, the acceleration per velocity, has nine.
 POSITION, VELOCITY, EXTERNAL, PAIR, SEEN, TURNING, SCRATCH = 0, 3, 6, 9, 12, 15, 24
 MASS, CHARGE, SOURCE, RESPONSE, FIXED_ROWS = range(SCRATCH + 12, SCRATCH + 17)
+_TILE = 56 * WIDTH  # points, whose positions, strengths and fields fit a 32 kB cache
 
 
 class Field(NamedTuple):
@@ -77,22 +78,29 @@ def _add(memory: Floats, place: int, stride: int, x: Vector, y: Vector, z: Vecto
     store(memory, place + 2 * stride, load(memory, place + 2 * stride) + z)
 
 
+@inline_kernel
+def _add_row(field: Field, seen: int, i: int, first: int, stop: int) -> None:
+    memory, n = field.memory, field.points
+    x, y, z = load(memory, seen + i), load(memory, seen + n + i), load(memory, seen + 2 * n + i)
+    own = 0.0 - load(memory, SOURCE * n + i)
+    along_x = along_y = along_z = broadcast(0.0)
+    for j in range(first, stop, WIDTH):
+        dx, dy = x - load(memory, seen + j), y - load(memory, seen + n + j)
+        dz = z - load(memory, seen + 2 * n + j)
+        slope = _slope(field.softening_squared + dx * dx + dy * dy + dz * dz, field.logarithmic)
+        push, recoil = slope * load(memory, SOURCE * n + j), slope * own
+        along_x, along_y, along_z = along_x + push * dx, along_y + push * dy, along_z + push * dz
+        _add(memory, PAIR * n + j, n, recoil * dx, recoil * dy, recoil * dz)
+    _add(memory, PAIR * n + i, n, along_x, along_y, along_z)
+
+
 @inner_kernel
 def pair_field_by_stage(field: Field) -> None:
     """Fill PAIR with Σ s (x − x')/ρ³, for WIDTH points a particle."""
-    memory, n, seen = field.memory, field.points, _begin(field)
-    for i in range(WIDTH, n, WIDTH):
-        x, y, z = load(memory, seen + i), load(memory, seen + n + i), load(memory, seen + 2 * n + i)
-        own = 0.0 - load(memory, SOURCE * n + i)
-        along_x = along_y = along_z = broadcast(0.0)
-        for j in range(0, min(i, field.sources * WIDTH), WIDTH):
-            dx, dy = x - load(memory, seen + j), y - load(memory, seen + n + j)
-            dz = z - load(memory, seen + 2 * n + j)
-            slope = _slope(field.softening_squared + dx * dx + dy * dy + dz * dz, field.logarithmic)
-            push, recoil = slope * load(memory, SOURCE * n + j), slope * own
-            along_x, along_y, along_z = along_x + push * dx, along_y + push * dy, along_z + push * dz
-            _add(memory, PAIR * n + j, n, recoil * dx, recoil * dy, recoil * dz)
-        _add(memory, PAIR * n + i, n, along_x, along_y, along_z)
+    seen, sources = _begin(field), field.sources * WIDTH
+    for tile in range(0, sources, _TILE):
+        for i in range(tile + WIDTH, field.points, WIDTH):
+            _add_row(field, seen, i, tile, min(i, tile + _TILE, sources))
 
 
 @inner_kernel
