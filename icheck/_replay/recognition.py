@@ -41,6 +41,11 @@ class Recognition:
         return self.best is not None and self.probe.lands(self.best)
 
     @property
+    def has_exact_times(self) -> bool:
+        """Short times may be rounded or chosen. They were chosen if a replay lands with them as they are."""
+        return self.lands and not any(fit.fault.cause in ("clock", "drive_lag") for fit in self.fits)
+
+    @property
     def gain(self) -> float:
         """The share of the exact replay's miss that the hypothesis leaves."""
         return self.best.miss / (self.exact.miss + 1e-300) if self.best and self.exact else 0.0

@@ -11,7 +11,7 @@ from icheck._between.run import Run
 from icheck._effort import Effort
 from icheck._model.schema import Model
 from icheck._progress import progress
-from icheck._replay.gaps import Dumps, Gaps, distance
+from icheck._replay.gaps import Dumps, Gaps
 from icheck._replay.particles import Misses, exact_misses, short_gaps
 from icheck._replay.probe import Probe
 from icheck._replay.recognition import Recognition, probe_gaps, recognise
@@ -92,15 +92,6 @@ class Inquiry:
         probe.advance = None
         self.left -= probe.used
         return found
-
-    def has_exact_times(self, found: Recognition) -> bool:
-        """Short times may be rounded or chosen. They were chosen if the gaps are met better than rounding allows."""
-        gaps = self.dumps.gaps(self.dumps.rows[:3])
-        if found.best is None or not len(gaps):
-            return False
-        exact = self.dumps.gaps(gaps.rows, exact_times=True)
-        by_rounding = float(np.median(distance(gaps.resolution - exact.resolution, exact.units)))
-        return found.lands or 30 * found.best.miss < by_rounding
 
     def figure_of(self, misses: Misses) -> ParticleFigure:
         return particle_figure(misses, self.dumps.bodies, self.slack, float(np.ptp(self.run.series.time)))

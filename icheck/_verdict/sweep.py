@@ -94,8 +94,7 @@ class Swept:
 
 def sweep(inquiry: Inquiry, found: Recognition, plan: Plan, hiding: Hiding, crew: Crew) -> Swept:
     """Empty if no gap could be followed."""
-    exact_times = inquiry.has_exact_times(found)
-    run = inquiry.run.with_series(time_error=inquiry.run.series.time_error * (not exact_times))
+    run = inquiry.run.with_series(time_error=inquiry.run.series.time_error * (not found.has_exact_times))
     swept, block, start, following = Swept(), None, -1, -1
 
     def close() -> None:
@@ -104,7 +103,7 @@ def sweep(inquiry: Inquiry, found: Recognition, plan: Plan, hiding: Hiding, crew
             swept.missed = max(swept.missed, block.missed)
 
     try:
-        for passage in _passages(inquiry, _tasks(inquiry, found, plan, exact_times), crew):
+        for passage in _passages(inquiry, _tasks(inquiry, found, plan), crew):
             rows = passage.gaps.rows
             for first, stop in pairwise([0, *(np.flatnonzero(np.diff(rows) > 1) + 1).tolist(), len(rows)]):
                 if block is None or rows[first] != following:
@@ -136,7 +135,7 @@ def _chosen(inquiry: Inquiry, found: Recognition, plan: Plan) -> Ints:
     return np.sort(rows[fits & (np.cumsum(plan.samples[rows]) <= _MOST_SAMPLES * generosity)])
 
 
-def _tasks(inquiry: Inquiry, found: Recognition, plan: Plan, exact_times: bool) -> tuple[int, Iterator[Task]]:
+def _tasks(inquiry: Inquiry, found: Recognition, plan: Plan) -> tuple[int, Iterator[Task]]:
     """The number of gaps, and the tasks, which hold their particles and so are made one by one."""
     rows, budget = _chosen(inquiry, found, plan), inquiry.left
     at_once = min(_SAMPLES_PER_TASK, STATES_AT_ONCE / len(inquiry.dumps.bodies) / 2)
@@ -149,7 +148,7 @@ def _tasks(inquiry: Inquiry, found: Recognition, plan: Plan, exact_times: bool) 
             inquiry.setting,
             plan.hypothesis,
             inquiry.summer,
-            inquiry.dumps.gaps(own, exact_times),
+            inquiry.dumps.gaps(own, found.has_exact_times),
             plan.spacing,
             most=min(30 * plan.evaluations[own].max() + 1e5, budget),
             most_samples=int(2 * _MOST_IN_A_GAP * inquiry.generosity),

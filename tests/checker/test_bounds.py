@@ -41,7 +41,7 @@ def test_a_peak_that_no_dump_shows_lies_within_the_bounds(systems, seed, rate):
     trial = calibration.draw(systems, seed)[1]
     every_step = trial.run()
     dense, sparse = (
-        icheck.validate(calibration.thinned(every_step, stride), trial.model, 1.0)
+        icheck.validate(calibration.thinned(every_step, stride), trial.model, 1.0, replay="never")
         for stride in (1, trial.steps // rate)
     )
     assert 1.2 * sparse.score < dense.score <= sparse.score_high

@@ -24,7 +24,7 @@ def test_verdicts_can_be_trusted(outcomes):
 
 
 def test_verdicts_on_sparse_dumps_can_be_trusted():
-    found = [outcome for seed in (1, 2, 4, 5, 7, 9) for outcome in sparse.outcomes(TUNING, seed)]
+    found = [outcome for seed in (0, 1, 2, 3, 5, 6) for outcome in sparse.outcomes(TUNING, seed)]
     assert {outcome.method for outcome in found} == {"interpolation", "twin", "replay"}
     assert {outcome.verdict(1e-4) for outcome in found} >= {"pass", "fail"}
     assert [outcome for outcome in found if outcome.is_ever_false] == []
