@@ -91,3 +91,18 @@ def test_a_force_that_the_model_lacks_is_not_blamed_on_the_step():
     trial = trial_of("beam", steps=512).with_fault(twist=0.02)
     report = icheck.validate(trial.run(512), trial.model)
     assert (report.verdict, report.diagnosis[0].cause) == ("fail", "unexplained")
+
+
+@pytest.mark.parametrize(
+    ("stated", "causes"),
+    [({}, ["velocity_lag", "time_step"]), ({"integrator": " Symplectic Euler"}, ["time_step"])],
+)
+def test_symplectic_euler_is_late_velocities_unless_it_is_stated(stated, causes):
+    trial = trial_of("beam", integrator="euler")
+    report = icheck.validate(trial.run(256), trial.model | {"time": stated})
+    assert [finding.cause for finding in report.diagnosis][: len(causes)] == causes
+
+
+def test_an_unknown_integrator_is_refused_with_the_choices():
+    with pytest.raises(icheck.InputError, match="rk4"):
+        icheck.Model(interaction={"kind": "none"}, time={"integrator": "rk5"})
