@@ -34,15 +34,14 @@ def replay_faults(judgement: Judgement, step: float | None) -> tuple[list[Findin
     replayed = next((each for each in judgement.replays if each.inquiry is inquiry and each.scored), None)
     causes = _of_hypothesis(judgement, inquiry, found, step)
     explains = found.best is not None and (
-        found.probe.lands(found.best)
-        or (found.exact is not None and found.best.miss <= _EXPLAINS * found.exact.miss)
+        found.lands or (found.exact is not None and found.best.miss <= _EXPLAINS * found.exact.miss)
     )
     # The probes are a few of the gaps, and the others may hold more.
     unmet = replayed is not None and replayed.missed > score / _OUTWEIGHS
     if (unmet or not explains) and (jump := _jump(judgement, inquiry, found)):
         return [jump], True
     if causes and explains:
-        return causes, not unmet or not found.probe.lands(found.best or found.fits[0].trial)
+        return causes, not unmet or not found.lands
     if by_energy := pair_force_by_energy(inquiry, judgement, step):
         return [by_energy], True
     if since := mark_of_the_step(inquiry, found):

@@ -62,11 +62,6 @@ class Assessment:
     def high(self) -> float:
         return np.inf if self.blind else float(self.highs[-1])
 
-    @property
-    def floors(self) -> Floats:
-        """(F,): the distance to the further bound."""
-        return np.asarray(np.maximum(self.highs - self.scores, self.scores - self.lows))
-
 
 def assess(run: Run, model: Model, rounding: float) -> Assessment:
     """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out."""
