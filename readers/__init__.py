@@ -3,5 +3,6 @@
 from icheck._input.contract import MomentReader, ParticleReader, Reader
 from icheck._input.digits import rounding
 from icheck._input.records import Frame, Moments
+from icheck._model.decks import DeckReader
 
-__all__ = ["Frame", "MomentReader", "Moments", "ParticleReader", "Reader", "rounding"]
+__all__ = ["DeckReader", "Frame", "MomentReader", "Moments", "ParticleReader", "Reader", "rounding"]

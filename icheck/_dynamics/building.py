@@ -14,7 +14,7 @@ from icheck._model.expressions.calculus import derivative, multiply, power
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.separation import AXES, Product
 from icheck._model.expressions.tree import Call, Node, is_larger, names, substitute
-from icheck._model.schema import Model, potential_products
+from icheck._model.schema import Model, beamline, potential_products
 
 COULOMB_CONSTANT = 8.9875517862e9  # CODATA 2022
 GRAVITATIONAL_CONSTANT = 6.67430e-11
@@ -25,6 +25,11 @@ _ACROSS = {"x": ("y", "z"), "y": ("z", "x"), "z": ("x", "y")}  # v × e along th
 
 def build_dynamics(model: Model, axes: str, deviation: Deviation | None = None) -> Dynamics:
     """The model's forces along `axes`. Other coordinates count as zero."""
+    if beamline(model):
+        raise InputError(
+            "a lattice whose elements have a kind serves only to validate or compare a run's files or arrays. "
+            "Here, state its focusing by length, x, y and z."
+        )
     deviation = deviation or Deviation()
     tables = _Tables(model, axes, deviation)
     return Dynamics(

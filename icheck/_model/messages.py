@@ -7,12 +7,15 @@ from pydantic import BaseModel, ValidationError
 from icheck._errors import suggest
 
 
-def explain(error: ValidationError, root: type[BaseModel]) -> str:
-    """One message for the first fault. A mistyped key goes first: it explains a missing one."""
+def explain(error: ValidationError, root: type[BaseModel], within: str = "") -> str:
+    """One message for the first fault. A mistyped key goes first: it explains a missing one.
+
+    `within` is the place of `root`, if that is not the whole model.
+    """
     faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     fault = faults[0]
     keys, known = _follow(fault["loc"], root)
-    place = _place(keys)
+    place = " ".join([within, *map(str, keys[:1])]) if within else _place(keys)
     if fault["type"] == "extra_forbidden":
         return f"{place} is unknown. {_home(str(keys[-1]), root, keys) or suggest(str(keys[-1]), known)}"
     if fault["type"] == "missing":
@@ -20,11 +23,11 @@ def explain(error: ValidationError, root: type[BaseModel]) -> str:
             return '[interaction] kind is missing. Set it to "coulomb", "gravity", "coulomb-2d" or "none".'
         return f"{place} is missing. Add it."
     if fault["type"] == "value_error":
-        return f"{place}: {fault['ctx']['error']}." if keys else str(fault["ctx"]["error"])
+        return f"{place}: {fault['ctx']['error']}." if place else str(fault["ctx"]["error"])
     if fault["type"] == "model_type":
         return f"{place} must be a table of keys, not {fault['input']!r:.60}."
-    if fault["type"] == "list_type" and keys == ["lattice"]:
-        return "[lattice] must be written [[lattice]], once for each element."
+    if fault["type"] == "list_type" and keys in (["lattice"], ["outside"]):
+        return f"{place} must be written [{place}], once for each element."
     return f"{place} is {fault['input']!r:.60}: {fault['msg'].replace('Input should', 'it must')}."
 
 

@@ -3,21 +3,26 @@
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, SerializeAsAny, ValidationError, field_validator, model_validator
 
 from icheck._errors import InputError
 from icheck._model import tables
 from icheck._model.constants import VARIABLES, number, resolve
+from icheck._model.decks import DeckReader, deck_at, with_deck
+from icheck._model.elements.base import LatticeElement
 from icheck._model.expressions.edges import has_jumps
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.separation import Product, separate
 from icheck._model.files import parse_toml, read_focusing_table
 from icheck._model.messages import explain
+from icheck._model.sections import Expression, Section
 from icheck._text.decoding import read_text
 
 FORMAT_VERSION = 1
+Stated = TypeVar("Stated", bound="Model")
+_BEAMLINE_KEYS = ("kinetic_energy", "line", "periods", "hamiltonian", "tracking", "mesh")
 
 # Numbers that may be written as expressions in the constants.
 _NUMBERS = {
@@ -25,12 +30,12 @@ _NUMBERS = {
     "interaction": ("constant", "softening"),
     "particles": ("mass", "charge", "total_charge"),
     "time": ("step", "velocity_lag"),
-    "beam": ("beta_gamma",),
+    "beam": ("beta_gamma", "kinetic_energy"),
     "check": ("tolerance", "start", "end"),
 }
 
 
-class Model(tables.Section):
+class Model(Section):
     """The physics that a run was meant to follow.
 
     Each table of model.toml is a keyword argument, given as a dict:
@@ -41,9 +46,9 @@ class Model(tables.Section):
     """
 
     version: int = FORMAT_VERSION
-    constants: dict[str, tables.Expression] = Field(default_factory=dict)
+    constants: dict[str, Expression] = Field(default_factory=dict)
     focusing: tables.Focusing | None = None
-    lattice: list[tables.Element] = Field(default_factory=list)
+    lattice: list[SerializeAsAny[tables.Element]] = Field(default_factory=list)
     potential: tables.Potential | None = None
     friction: tables.Friction | None = None
     magnetic: tables.Magnetic | None = None
@@ -55,28 +60,33 @@ class Model(tables.Section):
     columns: dict[str, str] = Field(default_factory=dict)
     moments: tables.MomentsKind = Field(default_factory=tables.MomentsKind)
     check: tables.Check = Field(default_factory=tables.Check)
+    outside: list[tables.Outside] = Field(default_factory=list)
 
     def __init__(self, /, **content: Any) -> None:
         try:
-            super().__init__(**_prepare(content, Path()))
+            super().__init__(**_prepare(with_deck(content, Path())[0], Path()))
         except ValidationError as error:
             raise InputError(explain(error, Model)) from None
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a model.toml. A focusing table is looked for beside it."""
-        source = read_text(Path(path))
-        try:
-            return cls(**_prepare(parse_toml(source), Path(path).parent))
-        except InputError as error:
-            raise InputError(f"{os.fspath(path)}: {error}") from None
+        """Read a model.toml, or a code's deck. Files that a model.toml names are looked for beside it."""
+        return read_model(cls, path)[0]
 
     def to_dict(self) -> dict[str, Any]:
         """The stated keys, with any focusing table inline: `Model(**model.to_dict())` is the same model."""
         return {"version": FORMAT_VERSION} | self.model_dump(exclude_defaults=True)
 
+    @field_validator("lattice", mode="wrap")
+    @classmethod
+    def _keep_typed(cls, entries: Any, validated: Any) -> Any:
+        """Typed elements were checked when they were made. `beamline` gives them under their own type."""
+        is_typed = isinstance(entries, list) and all(isinstance(each, LatticeElement) for each in entries)
+        return entries if is_typed else validated(entries)
+
     @model_validator(mode="after")
     def _check_dynamics(self) -> Self:
+        _check_beamline(self)
         stated = [name for name in ("focusing", "lattice", "potential") if getattr(self, name)]
         if len(stated) > 1:
             raise InputError(f"[{stated[0]}] and [{stated[1]}] both give the external field. Keep one.")
@@ -100,7 +110,7 @@ class Model(tables.Section):
         for axis in "xyz":
             if self.focusing:
                 yield f"[focusing] {axis}", getattr(self.focusing, axis), ("t",)
-            for place, element in enumerate(self.lattice, start=1):
+            for place, element in enumerate([] if beamline(self) else self.lattice, start=1):
                 yield f"[lattice] number {place} {axis}", getattr(element, axis), ()
         if self.potential:
             yield "[potential] energy", self.potential.energy, VARIABLES
@@ -110,6 +120,49 @@ class Model(tables.Section):
             yield f"[magnetic] {axis}", source, ("t",)
         if self.frame:
             yield "[frame] rotation", self.frame.rotation, ("t",)
+
+
+def read_model(kind: type[Stated], path: str | os.PathLike[str]) -> tuple[Stated, DeckReader | None]:
+    """The model in a file, and the deck that it is or names."""
+    deck = None if Path(path).suffix == ".toml" else deck_at(Path(path))
+    source = "" if deck else read_text(Path(path))
+    try:
+        content, deck = (deck.tables(), deck) if deck else with_deck(parse_toml(source), Path(path).parent)
+        return kind(**_prepare(content, Path(path).parent)), deck
+    except InputError as error:
+        named = str(error).startswith(os.fspath(Path(path)))
+        raise InputError(str(error) if named else f"{os.fspath(path)}: {error}") from None
+
+
+def beamline(model: Model) -> list[LatticeElement]:
+    """The model's typed elements; none if its lattice is plain focusing."""
+    entries: list[Any] = model.lattice
+    return entries if entries and isinstance(entries[0], LatticeElement) else []
+
+
+def _check_beamline(model: Model) -> None:
+    beam = model.beam
+    if not beamline(model):
+        keys = [key for key in _BEAMLINE_KEYS if getattr(beam, key) != tables.Beam.model_fields[key].default]
+        if keys or model.outside:
+            place = f"[beam] {keys[0]}" if keys else "[[outside]]"
+            raise InputError(
+                f"{place} is for a lattice whose elements have a kind. Give them one, or leave it out."
+            )
+        return
+    from icheck._model.lattice import sequence
+
+    sequence(beamline(model), beam.line)
+    others = {
+        "[friction]": model.friction,
+        "[magnetic]": model.magnetic,
+        "[frame]": model.frame,
+        "gravity": model.interaction.kind == "gravity",
+        "[time] velocity_lag": model.time.velocity_lag,
+        '[beam] variable = "t"': beam.variable == "t",
+    }
+    if stated := [name for name, value in others.items() if value]:
+        raise InputError(f"{stated[0]} does not go with a lattice whose elements have a kind. Leave it out.")
 
 
 def with_constants(model: Model, values: Mapping[str, float]) -> Model:
@@ -146,6 +199,16 @@ def _prepare(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             for key, value in table.items()
         }
 
+    content = dict(content)
+    entries, beam = content.get("lattice"), content.get("beam")
+    if isinstance(entries, list) and any(isinstance(entry, Mapping) and "kind" in entry for entry in entries):
+        # Loaded only here, since the kinds bring compiled kernels.
+        from icheck._model.lattice import typed_elements
+
+        hamiltonian = None
+        if isinstance(beam, Mapping) and "hamiltonian" in beam:  # from here on each element has its own
+            hamiltonian, content["beam"] = beam["hamiltonian"], {**beam, "hamiltonian": None}
+        content["lattice"] = typed_elements(entries, constants, hamiltonian)
     prepared = {name: with_numbers(name, table) for name, table in content.items()}
     focusing = prepared.get("focusing")
     if isinstance(focusing, dict) and isinstance(focusing.get("table"), str | os.PathLike):

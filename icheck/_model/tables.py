@@ -4,7 +4,9 @@ import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
+
+from icheck._model.sections import Expression, Number, Positive, Section, Whole, Word, lower_case
 
 _SCHEMES = {
     **dict.fromkeys(("verlet", "velocity-verlet", "leapfrog", "kick-drift-kick", "leapfrog-kdk"), "kdk"),
@@ -14,30 +16,10 @@ _SCHEMES = {
 }
 
 
-def _no_booleans(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("it must be a number, not true or false")
-    return value
-
-
-def _lower_case(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
 def _scheme(value: Any) -> Any:
     """Codes have several names for one integrator, and many integrators that have no twin."""
-    word = _lower_case(value)
+    word = lower_case(value)
     return _SCHEMES.get(re.sub("[ _]", "-", word), word) if isinstance(word, str) else word
-
-
-Number = Annotated[float, BeforeValidator(_no_booleans)]
-Positive = Annotated[Number, Field(gt=0)]
-Expression = Annotated[str | float, BeforeValidator(_no_booleans)]
-Word = BeforeValidator(_lower_case)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class FocusingTable(Section):
@@ -128,7 +110,7 @@ class Particles(Section):
     mass: Positive | None = None
     charge: Number | None = None
     total_charge: Number | None = None
-    count: Annotated[int, BeforeValidator(_no_booleans), Field(gt=0)] | None = None
+    count: Whole | None = None
     species: str | list[str] | dict[str, Species] | None = None
 
 
@@ -143,6 +125,19 @@ class Time(Section):
 class Beam(Section):
     variable: Annotated[Literal["s", "t"] | None, Word] = None
     beta_gamma: Positive | None = None
+    kinetic_energy: Positive | None = None
+    line: list[str] | None = None
+    periods: Whole | None = None
+    hamiltonian: Annotated[Literal["linear", "chromatic", "exact"] | None, Word] = None
+    tracking: Annotated[Literal["particles", "envelope"], Word] = "particles"
+    mesh: Annotated[list[Positive], Field(min_length=3, max_length=3)] | None = None
+
+
+class Outside(Section):
+    """Physics that the model lacks. The run may or may not have what is "unstated" or "unknown"."""
+
+    name: str
+    where: Annotated[Literal["everywhere", "bends", "unstated", "unknown"], Word] = "everywhere"
 
 
 class MomentsKind(Section):

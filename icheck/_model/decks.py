@@ -1,0 +1,114 @@
+"""Input decks as models: the contract for their readers, and what a model file may add to one."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, ClassVar
+
+from icheck._errors import InputError, suggest
+
+GROUP = "icheck.decks"
+
+
+class DeckReader(ABC):
+    """One code's input format. Subclass it, and name the class in the entry-point group `icheck.decks`.
+
+    A reader
+    - recognises its decks by their content, cheaply, and returns False for any other file without raising;
+    - parses the deck and never executes any of it, within limits on its size, nesting and repeats;
+    - gives what the deck states and invents nothing. Physics that a model cannot hold goes under `outside`,
+      or into an element of kind "unknown";
+    - raises `InputError` for a bad deck, naming the file, the line and the remedy;
+    - calls `note` for whatever it assumed or skipped, and adds to `paths` any other file that it reads.
+    """
+
+    name: ClassVar[str]
+    """What to call the format in a report."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.paths = [path]
+        self.notes: list[str] = []
+
+    @classmethod
+    @abstractmethod
+    def recognises(cls, path: Path) -> bool:
+        """Whether the file is such a deck."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, Any]:
+        """The deck's physics, as the tables of a model.toml."""
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+
+@cache
+def installed() -> list[type[DeckReader]]:
+    """A plug-in that cannot be loaded is left out, so that it does not bar the others."""
+    readers = []
+    for point in sorted(entry_points(group=GROUP), key=lambda point: point.name):
+        try:
+            reader = point.load()
+            if issubclass(reader, DeckReader) and not inspect.isabstract(reader):
+                readers.append(reader)
+        except (Exception, SystemExit):
+            continue
+    return readers
+
+
+def deck_at(path: Path) -> DeckReader | None:
+    for reader in installed() if path.is_file() else ():
+        try:
+            if reader.recognises(path):
+                return reader(path)
+        except Exception:
+            continue
+    return None
+
+
+def with_deck(content: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], DeckReader | None]:
+    """A model's content, laid over that of the deck which it names."""
+    own = dict(content)
+    if (name := own.pop("deck", None)) is None:
+        return own, None
+    if not isinstance(name, str | Path) or "\0" in str(name) or not (path := folder / name).is_file():
+        raise InputError(f"deck is {str(name)!r:.200}, which is no file. Name it relative to the model file.")
+    if (deck := deck_at(path)) is None:
+        known = ", ".join(reader.name for reader in installed())
+        raise InputError(f"{path}: this is no deck that icheck reads. Those are: {known}.")
+    merged = deck.tables()
+    for key, table in own.items():
+        if key == "lattice" and isinstance(table, list):
+            merged[key] = _amended(merged.get(key, []), table, "line" in own.get("beam", ()))
+        elif isinstance(table, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = {**merged[key], **table}
+        else:
+            merged[key] = table
+    if "interaction" in own and "outside" not in own:  # it settles what the deck left open
+        merged["outside"] = [each for each in merged.get("outside", []) if each["where"] != "unstated"]
+    return merged, deck
+
+
+def _amended(elements: list[dict[str, Any]], entries: list[Any], may_add: bool) -> list[dict[str, Any]]:
+    """An entry changes the keys of the deck's elements that have its name. With a kind, it replaces them."""
+    for entry in entries:
+        names = [element.get("name") for element in elements]
+        name = entry.get("name") if isinstance(entry, Mapping) else None
+        if name is not None and name in names:
+            elements = [
+                each if each.get("name") != name else dict(entry) if "kind" in entry else each | entry
+                for each in elements
+            ]
+        elif name is not None and may_add:
+            elements = [*elements, entry]
+        else:
+            hint = suggest(str(name), dict.fromkeys(filter(None, names)))
+            raise InputError(
+                f"[[lattice]] amends the deck by name, and that has no element {name!r:.60}. {hint:.200}"
+            )
+    return elements

@@ -1,0 +1,60 @@
+"""A sector bend, also with a gradient or higher multipoles."""
+
+import math
+from itertools import zip_longest
+from typing import ClassVar, Self
+
+from pydantic import model_validator
+
+from icheck._model.elements.base import Knob, Reference
+from icheck._model.elements.magnet import Field, Magnet, Multipoles
+from icheck._model.sections import Number
+
+
+class Bend(Magnet):
+    """The orbit is given by its radius `rc` (0 is straight), its `angle` in degrees, or the field `b` in tesla.
+
+    With both `b` and `angle`, they fix the orbit, and the length only advances s. `normal` and `skew` start with the
+    quadrupole; `tesla` says that they and `k` are fields.
+    """
+
+    rc: Number | None = None
+    angle: Number | None = None
+    b: Number | None = None
+    k: Number = 0.0
+    normal: Multipoles = ()
+    skew: Multipoles = ()
+    tesla: bool = False
+
+    knobs: ClassVar[dict[str, Knob]] = {
+        "rc": Knob("bending", -1),
+        "angle": Knob("bending"),
+        "b": Knob("field"),
+        "k": Knob("gradient"),
+        "normal": Knob("normal multipole {} (the quadrupole is 0)"),
+        "skew": Knob("skew multipole {} (the quadrupole is 0)"),
+    }
+    symbol = "bend"
+
+    @model_validator(mode="after")
+    def _check_orbit(self) -> Self:
+        if (self.rc is None) == (self.angle is None and self.b is None):
+            raise ValueError("give its orbit either by rc, or by angle or b")
+        if self.angle and not self.length:
+            raise ValueError('it has an angle but no length; use kind = "thin_bend"')
+        return self
+
+    def field(self, reference: Reference) -> Field:
+        stretch = 1.0
+        if self.b:
+            curvature = reference.per_rigidity(self.b)
+            if self.angle is not None and self.length:
+                stretch = abs(math.radians(self.angle) / (curvature * self.length))
+        elif self.angle:
+            curvature = math.radians(self.angle) / self.length
+        else:
+            curvature = 1 / self.rc if self.rc else 0.0
+        higher = [complex(*pair) for pair in zip_longest(self.normal or (0.0,), self.skew, fillvalue=0.0)]
+        higher[0] += self.k
+        unit = reference.per_rigidity(1.0, self.tesla)
+        return Field(curvature, (0j, *(unit * strength for strength in higher)), stretch=stretch)

@@ -1,0 +1,59 @@
+"""The kinds of element, by the word for `kind`."""
+
+from icheck._model.elements.acceleration import Acceleration
+from icheck._model.elements.apertures import Aperture, PolygonAperture
+from icheck._model.elements.base import LatticeElement
+from icheck._model.elements.bend import Bend
+from icheck._model.elements.buncher import Buncher
+from icheck._model.elements.dipole_edge import DipoleEdge
+from icheck._model.elements.drift import Drift
+from icheck._model.elements.focusing import Focusing
+from icheck._model.elements.kicker import Kicker
+from icheck._model.elements.linear_map import LinearMap
+from icheck._model.elements.markers import Line, Marker, Monitor, Unknown
+from icheck._model.elements.multipole import Multipole
+from icheck._model.elements.nonlinear_lens import NonlinearLens
+from icheck._model.elements.plasma_lens import PlasmaLens
+from icheck._model.elements.quadrupole import Quadrupole
+from icheck._model.elements.quadrupole_edge import QuadrupoleEdge
+from icheck._model.elements.rf_cavity import RfCavity
+from icheck._model.elements.rf_gap import RfGap
+from icheck._model.elements.rotations import FaceRotation, Roll
+from icheck._model.elements.soft_quadrupole import SoftQuadrupole
+from icheck._model.elements.soft_solenoid import SoftSolenoid
+from icheck._model.elements.solenoid import Solenoid
+from icheck._model.elements.tapered_lens import TaperedLens
+from icheck._model.elements.thin_bend import ThinBend
+from icheck._model.elements.thin_multipole import ThinMultipole
+
+KINDS: dict[str, type[LatticeElement]] = {
+    "acceleration": Acceleration,
+    "aperture": Aperture,
+    "bend": Bend,
+    "buncher": Buncher,
+    "dipole_edge": DipoleEdge,
+    "drift": Drift,
+    "face_rotation": FaceRotation,
+    "focusing": Focusing,
+    "kicker": Kicker,
+    "line": Line,
+    "linear_map": LinearMap,
+    "marker": Marker,
+    "monitor": Monitor,
+    "multipole": Multipole,
+    "nonlinear_lens": NonlinearLens,
+    "plasma_lens": PlasmaLens,
+    "polygon_aperture": PolygonAperture,
+    "quadrupole": Quadrupole,
+    "quadrupole_edge": QuadrupoleEdge,
+    "rf_cavity": RfCavity,
+    "rf_gap": RfGap,
+    "roll": Roll,
+    "soft_quadrupole": SoftQuadrupole,
+    "soft_solenoid": SoftSolenoid,
+    "solenoid": Solenoid,
+    "tapered_lens": TaperedLens,
+    "thin_bend": ThinBend,
+    "thin_multipole": ThinMultipole,
+    "unknown": Unknown,
+}

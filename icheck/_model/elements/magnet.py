@@ -1,0 +1,160 @@
+"""Static magnets with hard edges. Each kind gives its `Field`; its motion under every Hamiltonian follows."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.polynomial import polynomial
+from pydantic import Field as Limits
+
+from icheck._arrays import Floats
+from icheck._model.elements import flows
+from icheck._model.elements.base import ONE, PT, PX, PY, Count, Hamiltonian, Reference, T, X, Y, moved
+from icheck._model.elements.thick import Thick, add_focusing, add_solenoid, drifting
+from icheck._model.sections import Number
+
+Multipoles = Annotated[tuple[Number, ...], Limits(max_length=32)]
+_MOST_TERMS = 48  # of a series in hx, which is then good to round-off up to hx = 0.5
+_MOST_ESTIMATED = 64  # steps; the error of more is scaled from that of so many
+
+
+@dataclass(frozen=True)
+class Field:
+    """A magnet's field over the rigidity.
+
+    Attributes:
+        curvature: Of the reference orbit, which a dipole field keeps the reference particle on.
+        multipoles: normal + i skew, from a further dipole field on.
+        lens: Focusing of x and y alike, as by a current along the beam.
+        larmor: Half of a solenoid's field.
+        stretch: The orbit's length over the element's.
+    """
+
+    curvature: float = 0.0
+    multipoles: tuple[complex, ...] = ()
+    lens: float = 0.0
+    larmor: float = 0.0
+    stretch: float = 1.0
+
+    def multipole(self, order: int) -> complex:
+        return self.multipoles[order] if order < len(self.multipoles) else 0j
+
+
+class Magnet(Thick):
+    """Where the code integrates it, that takes `steps` of this `order` in each slice."""
+
+    hamiltonian: Hamiltonian = "linear"
+    steps: Count | None = None
+    order: Literal[2, 4, 6] = 2
+
+    def field(self, reference: Reference) -> Field:
+        raise NotImplementedError
+
+    @property
+    def is_linear(self) -> bool:
+        return self.hamiltonian == "linear"
+
+    @property
+    def step_length(self) -> float | None:
+        return abs(self.length) / (self.slices * self.steps) or None if self.steps else None
+
+    def generator(self, reference: Reference, s: float = 0.0) -> Floats:
+        field = self.field(reference)
+        dipole, gradient, h = field.multipole(0), field.multipole(1), field.curvature
+        generator = add_solenoid(drifting(reference.beta_gamma), field.larmor)
+        add_focusing(generator, field.lens + gradient.real + h * h, field.lens - gradient.real)
+        generator[PX, Y] = generator[PY, X] = gradient.imag
+        generator[PX, PT], generator[T, X] = -h / reference.beta, h / reference.beta
+        generator[PX, ONE], generator[PY, ONE] = -dipole.real, dipole.imag
+        return generator * field.stretch
+
+    def passed(self, reference: Reference, length: float) -> Reference:
+        field = self.field(reference)
+        return reference.after(length * field.stretch, length * field.stretch * field.curvature)
+
+    def push(self, cloud: Floats, reference: Reference, share: float) -> None:
+        field, exact, slowness = self.field(reference), self.hamiltonian == "exact", 1 / reference.beta
+        length, k = share * self.length * field.stretch, field.multipole(1).real
+        is_lens = not (
+            field.larmor or field.multipole(0) or field.multipole(1).imag or any(field.multipoles[2:])
+        )
+        if is_lens and exact and not (k or field.lens):
+            flows.exact_arc(cloud, field.curvature, length, slowness)
+        elif is_lens and not exact and not field.curvature:
+            flows.chromatic_lens(cloud, field.lens + k, field.lens - k, length, slowness)
+        else:
+            slopes = _slopes(field, exact, _terms(field, cloud, length) if exact else 0)
+            flows.flow(cloud, slopes, (field.curvature, field.larmor, slowness, exact), length)
+
+    def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
+        """That of splitting it into `solvable` motion and the rest. Higher orders compose such steps."""
+        taken = max(round((end - start) * self.slices * (self.steps or 1)), 1)
+        count = min(taken, _MOST_ESTIMATED)
+        shares = [(end - start) / count]
+        for order in range(2, self.order, 2):
+            outer = 1 / (2 - 2 ** (1 / (order + 1)))
+            shares = [share * factor for factor in (outer, 1 - 2 * outer, outer) for share in shares]
+        split, exact = cloud.copy(), cloud.copy()
+        for share in shares * count:
+            self._split_step(split, reference, share)
+        self._advance(exact, reference, end - start)
+        return (split - exact) * (count / taken) ** self.order
+
+    def _advance(self, cloud: Floats, reference: Reference, share: float) -> None:
+        if self.is_linear:
+            cloud[:] = moved(self.maps(reference, np.array([0.0, share]))[0][0], cloud)
+        else:
+            self.push(cloud, reference, share)
+
+    def _split_step(self, cloud: Floats, reference: Reference, share: float) -> None:
+        """An arc, the kick of the multipoles, and an arc."""
+        field = self.field(reference)
+        length = share * self.length * field.stretch
+        if field.larmor or self.hamiltonian != "exact":  # no code that we know splits these
+            self._advance(cloud, reference, share)
+            return
+        slopes = _slopes(field, True, _terms(field, cloud, length))
+        flows.exact_arc(cloud, field.curvature, length / 2, 1 / reference.beta)
+        cloud[PX] += length * field.curvature * (1 + field.curvature * cloud[X])
+        for row, terms in zip((PX, PY), slopes, strict=True):
+            cloud[row] -= length * polynomial.polyval2d(cloud[X], cloud[Y], terms)
+        flows.exact_arc(cloud, field.curvature, length / 2, 1 / reference.beta)
+
+
+def _terms(field: Field, cloud: Floats, length: float) -> int:
+    """How many powers of hx the potential needs, where this cloud can get to."""
+    if not field.curvature:
+        return 0
+    x, px, pt = np.fmax.reduce(np.abs(cloud[[X, PX, PT]]), axis=1, initial=0.0)
+    farthest = abs(field.curvature) * 3 * (x + abs(length) * (px + pt)) + 1e-3
+    return min(math.ceil(-32 / math.log(farthest)), _MOST_TERMS) if farthest < 1 else _MOST_TERMS
+
+
+@lru_cache(maxsize=1024)
+def _slopes(field: Field, curved: bool, extra: int) -> Floats:
+    """(2, I, J): the terms in xⁱ yʲ of ∂Ψ/∂x and ∂Ψ/∂y.
+
+    A straight multipole has Ψ = Re k (x + iy)ⁿ/n!. On a curved orbit, Maxwell's equations turn each xⁿ/n! of that
+    into a radial harmonic Gₙ, with Gₙ' = (1 + hx) Fₙ₋₁ and Fₙ' = Gₙ₋₁/(1 + hx).
+    """
+    degree = max(len(field.multipoles), 2)
+    size, h = degree + extra + 1, field.curvature if curved else 0.0
+
+    def integral(series: Floats, factor: Floats) -> Floats:
+        return np.append(0.0, np.convolve(series, factor)[: size - 1] / np.arange(1, size))
+
+    harmonics, partner = [np.eye(size)[0]], np.eye(size)[0]
+    for _ in range(degree):
+        harmonics.append(integral(partner, np.array([1.0, h])))
+        partner = integral(harmonics[-2], np.power(-h, np.arange(size), dtype=float))
+    potential = np.zeros((size, degree + 1))
+    for order, strength in enumerate(field.multipoles, start=1):
+        for j in range(order + 1):
+            potential[:, j] += (strength * 1j**j).real / math.factorial(j) * harmonics[order - j]
+    potential[1, 0] += field.curvature
+    potential[2, 0] += (field.curvature**2 + field.lens) / 2
+    potential[0, 2] += field.lens / 2
+    along_x, along_y = (polynomial.polyder(potential, axis=axis) for axis in (0, 1))
+    return np.array([along_x[:, :-1], along_y[:-1]])

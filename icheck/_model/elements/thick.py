@@ -1,0 +1,77 @@
+"""Elements with a length. Their linear motion is z' = F z, with the generator F."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+
+from icheck._arrays import Floats
+from icheck._model.elements.base import PT, PX, PY, Count, Knob, LatticeElement, Reference, Size, T, X, Y
+from icheck._model.sections import Number
+
+
+class Thick(LatticeElement):
+    """Its generator is the same all along. A negative length runs the element backward."""
+
+    length: Number
+    slices: Count = 1
+    aperture_x: Size = 0.0
+    aperture_y: Size = 0.0
+
+    @property
+    def extent(self) -> float:
+        return self.length
+
+    @property
+    def slice_count(self) -> int:
+        return self.slices
+
+    @property
+    def has_aperture(self) -> bool:
+        return self.aperture_x > 0 and self.aperture_y > 0
+
+    def reach(self, x: Floats, y: Floats) -> Floats:
+        return np.sqrt((x / self.aperture_x) ** 2 + (y / self.aperture_y) ** 2)
+
+    def generator(self, reference: Reference, s: float = 0.0) -> Floats:
+        """F at a distance from the entry, for the reference particle as it is there."""
+        return drifting(reference.beta_gamma)
+
+    def passed(self, reference: Reference, length: float) -> Reference:
+        return reference.after(length)
+
+    def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
+        lengths = (marks - marks[0])[1:] * self.length
+        steps = np.diff(marks)[:, None, None] * self.length * self.generator(reference)
+        matrices = expm(steps) if np.isfinite(steps).all() else np.full(steps.shape, math.nan)
+        return matrices, [self.passed(reference, length) for length in lengths.tolist()]
+
+    def wavenumber(self, reference: Reference) -> float:
+        forces = self.generator(reference)
+        along = forces[PT, T] * forces[T, PT]
+        return math.sqrt(max(abs(forces[PX, X]), abs(forces[PY, Y]), abs(along)))
+
+    def adjustable(self) -> dict[str, Knob]:
+        return super().adjustable() | {"length": Knob("length")}
+
+
+def drifting(beta_gamma: Any) -> Floats:
+    """The generator of a drift: (7, 7), or one for each of an array of momenta."""
+    generator = np.zeros((*np.shape(beta_gamma), 7, 7))
+    generator[..., X, PX] = generator[..., Y, PY] = 1.0
+    generator[..., T, PT] = 1 / np.square(beta_gamma)
+    return generator
+
+
+def add_focusing(generator: Floats, x: Any, y: Any) -> Floats:
+    generator[..., PX, X] -= x
+    generator[..., PY, Y] -= y
+    return generator
+
+
+def add_solenoid(generator: Floats, larmor: Any) -> Floats:
+    """`larmor` is the rate at which the beam turns: half of B over the rigidity."""
+    generator[..., X, Y] = generator[..., PX, PY] = larmor
+    generator[..., Y, X] = generator[..., PY, PX] = -larmor
+    return add_focusing(generator, larmor**2, larmor**2)

@@ -1,0 +1,135 @@
+"""Elements whose generator changes along them."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.linalg import expm
+
+from icheck._arrays import Floats
+from icheck._model.elements.base import PT, PX, PY, Count, Reference, T, X, Y, moved
+from icheck._model.elements.thick import Thick
+from icheck._model.sections import Number
+from icheck._numerics.ode.gauss import Rule, gauss_rule
+
+MAX_HARMONICS = 2000
+_NODES = 6
+_PANEL_PHASE = 1.5  # the rule's error is then 3e-11 a panel
+_MOST_PANELS = 64  # at once, since the wavenumber is that at their start
+_DEEPEST = 40  # halvings
+_MOST_ESTIMATED = 256  # steps; the error of more is scaled from that of so many
+
+
+class Varying(Thick):
+    """Integrated by Gauss collocation. A subclass gives `generators`, and `voyage` if it changes the energy."""
+
+    def generators(self, reference: Reference, s: Any, gamma: Any, time: Any) -> Floats:
+        """(..., 7, 7), for arrays of distances from the entry and of the reference particle's γ and time there."""
+        raise NotImplementedError
+
+    def voyage(self, reference: Reference, rule: Rule, s: Floats, widths: Floats) -> tuple[Floats, Floats]:
+        """γ and the time at (P, nodes + 1) places: each panel's nodes, then its end. NaN if they are not found."""
+        start = s[0, -1] - widths[0]
+        return np.full(s.shape, reference.gamma), reference.time + (s - start) / reference.beta
+
+    def generator(self, reference: Reference, s: float = 0.0) -> Floats:
+        return self.generators(reference, *np.array([s, reference.gamma, reference.time]))
+
+    def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
+        return self._across(reference, marks * self.length, _DEEPEST)
+
+    def _across(self, reference: Reference, edges: Floats, depth: int) -> tuple[Floats, list[Reference]]:
+        spans = len(edges) - 1
+        phase = np.abs(np.diff(edges)).max() * self.wavenumber(reference) if self.length else 0.0
+        lost = np.full((spans, 7, 7), math.nan), [reference._replace(gamma=math.nan)] * spans
+        if not (math.isfinite(phase) and depth):
+            return lost
+        if not self.length:
+            return np.tile(np.eye(7), (spans, 1, 1)), [reference] * spans
+        panels = max(math.ceil(phase / _PANEL_PHASE), 1)
+        if panels * spans <= _MOST_PANELS and (solved := self._collocated(reference, edges, panels)):
+            return solved
+        halves = edges if spans > 1 else np.linspace(edges[0], edges[1], 3)
+        first, early = self._across(reference, halves[: len(halves) // 2 + 1], depth - 1)
+        second, late = self._across(early[-1], halves[len(halves) // 2 :], depth - 1)
+        return (np.concatenate([first, second]), early + late) if spans > 1 else (second @ first, late)
+
+    def _collocated(
+        self, reference: Reference, edges: Floats, panels: int
+    ) -> tuple[Floats, list[Reference]] | None:
+        rule = gauss_rule(_NODES)
+        widths = np.repeat(np.diff(edges) / panels, panels)
+        s = edges[0] + (np.cumsum(widths) - widths)[:, None] + widths[:, None] * np.append(rule.nodes, 1.0)
+        gamma, time = self.voyage(reference, rule, s, widths)
+        if not (gamma > 1).all():
+            return None
+        rates = self.generators(reference, s[:, :-1], gamma[:, :-1], time[:, :-1])[..., :6, :6]
+        rates *= widths[:, None, None, None]
+        system = np.eye(6 * _NODES) - np.einsum("ij,piab->piajb", rule.butcher, rates).reshape(
+            len(widths), 6 * _NODES, -1
+        )
+        slopes = np.linalg.solve(system, rates.reshape(len(widths), -1, 6)).reshape(rates.shape)
+        steps = (np.eye(6) + np.einsum("i,piab->pab", rule.weights, slopes)).reshape(-1, panels, 6, 6)
+        matrices = np.tile(np.eye(7), (len(steps), 1, 1))
+        for panel in range(panels):
+            matrices[:, :6, :6] = steps[:, panel] @ matrices[:, :6, :6]
+        ends = zip(
+            gamma[panels - 1 :: panels, -1].tolist(), time[panels - 1 :: panels, -1].tolist(), strict=True
+        )
+        return matrices, [reference._replace(gamma=energy, time=arrival) for energy, arrival in ends]
+
+
+class Profiled(Varying):
+    """Its field on the axis is a Fourier series about its middle. The code takes `steps` in each slice."""
+
+    cos: tuple[Number, ...] = Field(min_length=1, max_length=MAX_HARMONICS)
+    sin: tuple[Number, ...] = Field(default=(), max_length=MAX_HARMONICS)
+    steps: Count | None = None
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        if self.sin and len(self.sin) != len(self.cos):
+            raise ValueError(
+                f"it has {len(self.cos)} cos and {len(self.sin)} sin coefficients; give as many of each"
+            )
+        return self
+
+    def profile(self, s: Any, derivative: int = 0) -> Any:
+        weights = np.array(self.cos) - 1j * np.array(self.sin or 0.0)
+        weights[0] = self.cos[0] / 2
+        rates = 2j * np.pi * np.arange(len(weights)) / abs(self.length)
+        turn = np.exp(2j * np.pi * (s - self.length / 2) / abs(self.length))
+        return np.polynomial.polynomial.polyval(turn, weights * rates**derivative).real
+
+    @property
+    def peak(self) -> float:
+        """A bound on the profile."""
+        return sum(map(abs, self.cos + self.sin))
+
+    @property
+    def ripple(self) -> float:
+        """The wavenumber of the last harmonic."""
+        return 2 * math.pi * (len(self.cos) - 1) / abs(self.length) if self.length else 0.0
+
+    @property
+    def step_length(self) -> float | None:
+        return abs(self.length) / (self.slices * (self.steps or 1)) or None
+
+    def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
+        """That of drifting half a step, taking the forces at its middle, and drifting on."""
+        taken = max(round((end - start) * self.slices * (self.steps or 1)), 1)
+        count = min(taken, _MOST_ESTIMATED)
+        marks = np.linspace(start, end, 2 * count + 1)
+        halves, references = self.maps(reference, marks)
+        gamma, time = np.array([each[:2] for each in references[::2]]).T
+        forces = self.generators(reference, marks[1::2] * self.length, gamma, time)
+        forces *= (end - start) * self.length / count
+        drifts = np.tile(np.eye(7), (count, 1, 1))
+        for place in ((X, PX), (Y, PY), (T, PT)):
+            drifts[:, *place], forces[:, *place] = forces[:, *place] / 2, 0.0
+        split, exact = np.eye(7), np.eye(7)
+        steps = drifts @ expm(np.nan_to_num(forces)) @ drifts
+        for step, true in zip(steps, halves[1::2] @ halves[::2], strict=True):
+            split, exact = step @ split, true @ exact
+        return moved(split - exact, cloud) * (count / taken) ** 2

@@ -1,0 +1,108 @@
+"""What ImpactX's `lattice.to_dicts()` gives, as a Python list or saved as JSON."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icheck._errors import InputError
+from icheck._model.decks import DeckReader
+from icheck._text.decoding import head, read_text
+
+from ._impactx_elements import TYPES, translated
+
+MAX_BYTES = 64 << 20
+MAX_ENTRIES = 200_000
+_DECK_TYPES = {rule.python: word for word, rule in TYPES.items()}
+_SPELLINGS = {"units": "unit", "k_normal": "K_normal", "k_skew": "K_skew"}
+
+
+@dataclass(frozen=True)
+class _Values:
+    """Those of one element."""
+
+    values: Mapping[str, Any]
+    place: str
+
+    def _find(self, key: str) -> Any:
+        if re.fullmatch(r"R\d\d", key) and self.values.get("R") is not None:
+            matrix = self._array("R")
+            if matrix.size != 36:
+                raise InputError(
+                    f"{self.place}: R must be 6 rows of 6 numbers. Save it with R.to_numpy().tolist()."
+                )
+            return matrix.reshape(6, 6)[int(key[1]) - 1, int(key[2]) - 1]
+        return self.values.get(key, self.values.get(_SPELLINGS.get(key, key)))
+
+    def _array(self, key: str) -> Any:
+        value = self._find(key)
+        try:
+            return np.array(value.to_numpy() if hasattr(value, "to_numpy") else value, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            return np.array(math.nan)
+
+    def has(self, key: str) -> bool:
+        return self._find(key) is not None
+
+    def _checked(self, key: str, dimensions: int) -> Any:
+        if not self.has(key):
+            raise InputError(f"{self.place}: it has no {key}. Save the whole of `lattice.to_dicts()`.")
+        array = self._array(key)
+        if array.ndim != dimensions or not np.isfinite(array).all():
+            wanted = "a list of finite numbers" if dimensions else "a finite number"
+            raise InputError(f"{self.place}: {key} is {self._find(key)!r:.60}. It must be {wanted}.")
+        return array.tolist()
+
+    def number(self, key: str, default: float | None = None) -> float:
+        return default if default is not None and not self.has(key) else float(self._checked(key, 0))
+
+    def numbers(self, key: str) -> list[float]:
+        return list(self._checked(key, 1))
+
+    def word(self, key: str, default: str) -> str:
+        return str(self._find(key)) if self.has(key) else default
+
+    def flag(self, key: str) -> bool:
+        return bool(self._find(key))
+
+
+def listed_tables(entries: Sequence[Any], label: str) -> dict[str, Any]:
+    if not 0 < len(entries) <= MAX_ENTRIES:
+        raise InputError(f"{label}: it has {len(entries):,} elements. Give from 1 to {MAX_ENTRIES:,}.")
+    elements = []
+    for number, entry in enumerate(entries, start=1):
+        place = f"{label}, element {number}"
+        if not isinstance(entry, Mapping) or not isinstance(entry.get("type"), str):
+            raise InputError(f"{place}: it is no table with a type. Give what `lattice.to_dicts()` returns.")
+        word, name = _DECK_TYPES.get(entry["type"]) or entry["type"], entry.get("name")
+        elements.append(translated(word, None if name is None else str(name), _Values(entry, place), 1.0))
+    outside = [{"name": "space charge or radiation", "where": "unstated"}]
+    return {"interaction": {"kind": "none"}, "outside": outside, "lattice": elements}
+
+
+class ImpactXListing(DeckReader):
+    name = "ImpactX lattice"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        text = head(path, 1 << 16)
+        return re.match(r"\s*\[\s*\{", text) is not None and '"type"' in text and '"ds"' in text
+
+    def tables(self) -> dict[str, Any]:
+        if self.path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{self.path}: it has over {MAX_BYTES:,} bytes, which is the limit.")
+        try:
+            entries = json.loads(read_text(self.path))
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f"{self.path}: this is not valid JSON ({error!s:.100}). Save it again with json.dump; a linear map "
+                "needs default=lambda matrix: matrix.to_numpy().tolist()."
+            ) from None
+        if not isinstance(entries, list):
+            raise InputError(f"{self.path}: it holds no list. Save what `lattice.to_dicts()` returns.")
+        return listed_tables(entries, str(self.path))
