@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from icheck._errors import InputError
+from icheck._model.decks import deck_text
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import evaluate
 from icheck._text.cells import tidy
-from icheck._text.decoding import read_text
 
 MAX_BYTES = 8 << 20  # of a deck and the files that it includes
 MAX_FILES = 64
@@ -17,6 +17,7 @@ MAX_REFERENCES = 64  # keys whose values wait for one another
 
 _TOKEN = re.compile(r'''"[^"]*+"|#.*+|=|[^\s="#]++|"''')
 _NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*+\()")
+_PLAIN = re.compile(r"[-+]?[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE][-+]?[0-9]{1,2})?")
 _QUOTES = str.maketrans("„«»″“”", '""""""')
 _TRUTHS = {"true": True, "t": True, "on": True, "false": False, "f": False, "off": False}
 # CODATA 2022
@@ -52,9 +53,8 @@ class AmrexInputs:
 
     def _read(self, path: Path) -> None:
         self.paths.append(path)
-        self._size += path.stat().st_size
-        if self._size > MAX_BYTES or len(source := read_text(path)) > MAX_BYTES:
-            raise InputError(f"{path}: the deck has over {MAX_BYTES:,} bytes, which is the limit.")
+        source = deck_text(path, MAX_BYTES, self._size)
+        self._size += len(source)
         section, current = "", None
         for number, line in enumerate(source.split("\n"), start=1):
             place = f"{path}, line {number}"
@@ -69,11 +69,11 @@ class AmrexInputs:
             for index, word in enumerate(words):
                 if words[index + 1 : index + 2] == ["="] and word != "=":
                     current = self.entries[section + word] = Entry([], place)
-                elif current is None or (word == "=" and (not index or words[index - 1] == "=")):
+                elif current is None or (word == "=" and not index):
                     raise InputError(
                         f"{place}: {line.strip()!r:.60} is not of the form key = value. Mend it."
                     )
-                elif word and word != "=":
+                elif word and word != "=":  # AMReX also takes `key = = values`
                     current.words.append(word.strip('"'))
             if included := self.entries.pop(section + "FILE", None):
                 self._include(included)
@@ -87,7 +87,9 @@ class AmrexInputs:
                 f"{entry.place}: {name!r:.80} is no file within the deck's folder. Copy it there."
             )
         if len(self.paths) >= MAX_FILES:
-            raise InputError(f"{entry.place}: over {MAX_FILES} files are included. Does one include itself?")
+            raise InputError(
+                f"{entry.place}: over {MAX_FILES} files are included, the limit. Does one include itself?"
+            )
         self._read(path)
 
     def __contains__(self, key: str) -> bool:
@@ -128,6 +130,8 @@ class AmrexInputs:
         return [self._value(word, key, ()) for word in self.words(key)]
 
     def _value(self, source: str, key: str, waiting: tuple[str, ...]) -> float:
+        if _PLAIN.fullmatch(source):
+            return float(source)
         if key in waiting or len(waiting) > MAX_REFERENCES:
             how = (
                 "depends on itself"
@@ -137,7 +141,7 @@ class AmrexInputs:
             raise InputError(f"{self.place(key)}: {key} {how}. Give it a number.")
         values = dict(CONSTANTS)
         for name in _NAME.findall(source):
-            homes = (f"{key.rpartition('.')[0]}.{name}", f"my_constants.{name}", name)
+            homes = (name, f"my_constants.{name}", f"{key.rpartition('.')[0]}.{name}")
             if home := next((each for each in homes if each in self and (each != key or each == name)), None):
                 values[name] = self.number(home, waiting=(*waiting, key))
         try:

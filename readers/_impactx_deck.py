@@ -10,9 +10,11 @@ from icheck._model.decks import DeckReader
 from icheck._text.decoding import head
 
 from ._amrex_inputs import CONSTANTS, AmrexInputs
-from ._impactx_elements import translated
+from ._impactx_elements import PASSIVE, translated
 
 _SIGNS = re.compile(r"(?m)^[^\S\n]*+(?:lattice\.elements|beam\.kin_energy|\[lattice\])[^\S\n]*+(?:=|$)")
+MAX_PERIODS = 10**9
+_MOST_LEVELS = 16
 _LOOKED_AT = 1 << 20  # bytes
 _ELECTRON, _PROTON, _CHARGE = (CONSTANTS[name] for name in ("m_e", "m_p", "q_e"))
 _SPECIES = {
@@ -56,9 +58,14 @@ class ImpactXDeck(DeckReader):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        text = head(path, _LOOKED_AT)
-        is_script = path.suffix in (".py", ".md", ".rst", ".sh", ".toml")
-        return not is_script and "kin_energy" in text and _SIGNS.search(text) is not None
+        if path.suffix in (".py", ".md", ".rst", ".sh", ".toml"):  # they may quote a deck
+            return False
+        try:
+            text = head(path, _LOOKED_AT)
+        except InputError:
+            return False
+        # WarpX has lattice.elements too.
+        return ("kin_energy" in text or "beam_monitor" in text) and _SIGNS.search(text) is not None
 
     def tables(self) -> dict[str, Any]:
         inputs = AmrexInputs(self.path)
@@ -66,7 +73,7 @@ class ImpactXDeck(DeckReader):
         line = inputs.words("lattice.elements")[:: -1 if inputs.flag("lattice.reverse") else 1]
         elements, types = self._elements(inputs, line)
         tracking = inputs.word("algo.track", "particles")
-        beam: dict[str, Any] = {"line": line, "periods": round(inputs.number("lattice.periods", 1.0))}
+        beam: dict[str, Any] = {"line": line, "periods": _periods(inputs)}
         beam["tracking"] = "envelope" if tracking == "envelope" else "particles"
         if "source" not in types.values():  # which brings its own reference particle
             beam["kinetic_energy"] = inputs.number("beam.kin_energy")
@@ -77,7 +84,9 @@ class ImpactXDeck(DeckReader):
             "outside": list(_effects(inputs)),
             "lattice": elements,
         }
-        if tracking != "reference_orbit":
+        if tracking == "reference_orbit":  # one particle has no space charge
+            inputs.used.add("algo.space_charge")
+        else:
             _add_space_charge(inputs, tables, has_source="source" in types.values())
         if unread := _unread(inputs, types):
             listed = ", ".join(unread[:6]) + (", ..." if len(unread) > 6 else "")
@@ -112,7 +121,7 @@ class ImpactXDeck(DeckReader):
                 continue
             inner = inputs.words(f"{name}.elements") if keys.has("elements") else []
             pending += [(each, f"{name}.elements") for each in inner[::-1]]
-            order = {"repeat": round(keys.number("repeat", 1.0)), "reverse": keys.flag("reverse")}
+            order = {"repeat": int(keys.number("repeat", 1.0)), "reverse": keys.flag("reverse")}
             elements.append({"name": name, "kind": "line", "elements": inner} | order)
         return elements, types
 
@@ -141,26 +150,54 @@ def _add_space_charge(inputs: AmrexInputs, tables: dict[str, Any], has_source: b
     if on_mesh and inputs.word("algo.poisson_solver", "multigrid") != "fft":
         tables["outside"].append({"name": "the walls of the multigrid solver", "where": "everywhere"})
     if on_mesh:
-        cells = inputs.numbers("amr.n_cell") if "amr.n_cell" in inputs else []
-        margin = (inputs.numbers("geometry.prob_relative") if "geometry.prob_relative" in inputs else [])[
-            :1
-        ] or [3.0]
-        across = [count / max(margin[0], 1.0) for count in cells]
-        # Without n_cell, ImpactX takes one block of 8 cells for each process.
-        tables["beam"]["mesh"] = (
-            across if len(across) == 3 and min(across) > 0 else [8 / max(margin[0], 1.0)] * 3
+        tables["beam"]["mesh"] = _cells_across(inputs)
+
+
+def _cells_across(inputs: AmrexInputs) -> list[float]:
+    """The cells across the beam along each axis, on the finest level of the mesh that holds all of it."""
+
+    def sizes(key: str, default: list[float], count: int = 1) -> list[float]:
+        values = inputs.numbers(key) if key in inputs else default
+        if len(values) < count or min(values) <= 0:
+            raise InputError(f"{inputs.place(key)}: {key} needs {count} or more positive numbers. Mend it.")
+        return values
+
+    # Without n_cell, ImpactX takes one block of 8 cells for each process.
+    cells, widths = sizes("amr.n_cell", [8.0] * 3, 3)[:3], sizes("geometry.prob_relative", [3.0])
+    if not inputs.flag(
+        "geometry.dynamic_size", True
+    ):  # a fixed box, of which the beam fills an unknown share
+        widths = [1.0]
+    ratios = [ratio for ratio in sizes("amr.ref_ratio", [2.0]) for _ in "xyz"]
+    ratios = sizes("amr.ref_ratio_vect", ratios, 3)
+    across, width = [count / max(widths[0], 1.0) for count in cells], widths[0]
+    for level in range(1, min(int(inputs.number("amr.max_level", 0.0)), _MOST_LEVELS) + 1):
+        # ImpactX takes each level's share of level 0 from the level above it. The width is in beam widths.
+        width *= (widths[level] if level < len(widths) else 1.0) / widths[0]
+        if width < 1 - 1e-9:
+            break
+        first = 3 * min(level - 1, len(ratios) // 3 - 1)
+        across = [count * ratio for count, ratio in zip(across, ratios[first:], strict=False)]
+    return across
+
+
+def _periods(inputs: AmrexInputs) -> int:
+    if not 1 <= (periods := inputs.number("lattice.periods", 1.0)) <= MAX_PERIODS:
+        raise InputError(
+            f"{inputs.place('lattice.periods')}: lattice.periods is {periods:g}. "
+            f"Give from 1 to {MAX_PERIODS:,}, the limit."
         )
+    return int(periods)
 
 
 def _unread(inputs: AmrexInputs, types: dict[str, str]) -> list[str]:
     """Keys that may hold physics, and that nothing asked for."""
-    passive = ("beam_monitor", "source", "spin_map", "line")
-    owners = {"algo", "lattice", *(name for name, word in types.items() if word not in passive)}
+    owners = {"algo", "lattice", *(name for name, word in types.items() if word not in (*PASSIVE, "line"))}
     return [
         key
         for key in inputs.entries
         if key not in inputs.used
-        and key.partition(".")[0] in owners
+        and (key.partition(".")[0] in owners or key.rpartition(".")[0] in owners)
         and not _HARMLESS.fullmatch(key)
         and not key.endswith((".nslice", ".name"))
     ]

@@ -30,12 +30,16 @@ class Translation(NamedTuple):
     rest: Callable[[Parameters], Entry] | None = None
 
 
+# They move no particle, so their other keys do not matter.
+PASSIVE = ("beam_monitor", "empty", "marker", "source", "spin_map")
+
+
 def _in_tesla(stated: Parameters) -> Entry:
     return {"tesla": stated.number("units", 0.0) == 1}
 
 
 def _stepped(stated: Parameters) -> Entry:
-    steps = {"steps": round(stated.number("mapsteps", 10.0)), "order": round(stated.number("int_order", 2.0))}
+    steps = {"steps": int(stated.number("mapsteps", 10.0)), "order": int(stated.number("int_order", 2.0))}
     return steps | _in_tesla(stated)
 
 
@@ -58,7 +62,7 @@ def _profile(kind: str, units: bool = False) -> Callable[[Parameters], Entry]:
             stated.numbers(key) if stated.has(key) else default
             for key, default in (("cos_coefficients", BUILT_IN[kind]), ("sin_coefficients", []))
         )
-        entry = {"cos": cos, "sin": sin if any(sin) else [], "steps": round(stated.number("mapsteps", 10.0))}
+        entry = {"cos": cos, "sin": sin if any(sin) else [], "steps": int(stated.number("mapsteps", 10.0))}
         return entry | (_in_tesla(stated) if units else {})
 
     return read
@@ -88,7 +92,7 @@ def _mask(stated: Parameters) -> Entry:
 
 def _aperture(stated: Parameters) -> Entry:
     sizes = {
-        f"aperture_{u}": stated.number(f"{u}max" if stated.has(f"{u}max") and not stated.has(key) else key)
+        key: max(stated.number(f"{u}max" if stated.has(f"{u}max") and not stated.has(key) else key), 0.0)
         for u, key in (("x", "aperture_x"), ("y", "aperture_y"))
     }
     return sizes | _mask(stated) | {"shape": stated.word("shape", "rectangular")}
@@ -121,6 +125,7 @@ def _thin(
     return Translation(python, kind, keys, thick=False, rest=rest)
 
 
+_WITHOUT_PIPE = ("face_rotation", "polygon_aperture", "roll")
 _FRINGE = "psi rc gap=g face_radius=R? " + " ".join(f"k{n}=K{n}?" for n in range(7))
 TYPES = {
     "aperture": _thin("Aperture", "aperture", rest=_aperture),
@@ -170,23 +175,27 @@ TYPES = {
 
 
 def translated(word: str, name: str | None, stated: Parameters, slices: float) -> Entry:
-    """An entry of `[[lattice]]`. `slices` is for a thick element that states none."""
+    """An entry of `[[lattice]]`. `slices` is for a thick element that states none. Counts round down, as in AMReX."""
     entry: Entry = {"name": name} if name else {}
     rule = TYPES.get(word)
     if rule is None:
         length = stated.number("ds", 0.0)
-        count = round(stated.number("nslice", slices if length else 1.0))
+        count = int(stated.number("nslice", slices if length else 1.0))
         return entry | {"kind": "unknown", "type": word, "length": length, "slices": count}
     entry["kind"] = rule.kind
     if rule.kind in ("marker", "monitor"):
         return entry
     if rule.thick:
-        entry["slices"] = round(stated.number("nslice", slices))
+        entry["slices"] = int(stated.number("nslice", slices))
     if rule.hamiltonian:
         entry["hamiltonian"] = rule.hamiltonian
-    common = "length=ds aperture_x? aperture_y?" if rule.thick else ""
-    for item in f"{common} {rule.keys} dx? dy? rotation?".split():
+    common = "length=ds" if rule.thick else ""
+    placing = "" if rule.kind == "face_rotation" else "dx? dy? rotation?"
+    for item in f"{common} {rule.keys} {placing}".split():
         ours, _, theirs = item.rstrip("?").partition("=")
         if not item.endswith("?") or stated.has(theirs or ours):
             entry[ours] = stated.number(theirs or ours)
+    for key in ("aperture_x", "aperture_y"):
+        if rule.kind not in _WITHOUT_PIPE and stated.has(key):
+            entry[key] = max(stated.number(key), 0.0)  # a negative one sets no bound
     return entry | (rule.rest(stated) if rule.rest else {})

@@ -4,32 +4,36 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from icheck._errors import InputError
-from icheck._model.decks import DeckReader
-from icheck._text.decoding import head, read_text
+from icheck._model.decks import DeckReader, deck_text
+from icheck._text.decoding import raw_blocks
 
-from ._impactx_elements import TYPES, translated
+from ._impactx_elements import PASSIVE, TYPES, translated
 
-MAX_BYTES = 64 << 20
+MAX_BYTES = 16_000_000
 MAX_ENTRIES = 200_000
 _DECK_TYPES = {rule.python: word for word, rule in TYPES.items()}
+_OPENING = re.compile(rb"[\xef\xbb\xbf\xfe\xff]{0,3}\s*\[\s*\{")
 _SPELLINGS = {"units": "unit", "k_normal": "K_normal", "k_skew": "K_skew"}
 
 
 @dataclass(frozen=True)
 class _Values:
-    """Those of one element."""
+    """Those of one element. `asked` collects the keys that were looked for."""
 
     values: Mapping[str, Any]
     place: str
+    asked: set[str] = field(default_factory=lambda: {"type", "name", "ds", "nslice"})
 
     def _find(self, key: str) -> Any:
+        self.asked.update((key, _SPELLINGS.get(key, key)))
         if re.fullmatch(r"R\d\d", key) and self.values.get("R") is not None:
             matrix = self._array("R")
             if matrix.size != 36:
@@ -73,15 +77,25 @@ class _Values:
 
 def listed_tables(entries: Sequence[Any], label: str) -> dict[str, Any]:
     if not 0 < len(entries) <= MAX_ENTRIES:
-        raise InputError(f"{label}: it has {len(entries):,} elements. Give from 1 to {MAX_ENTRIES:,}.")
-    elements = []
+        raise InputError(
+            f"{label}: it has {len(entries):,} elements. Give from 1 to {MAX_ENTRIES:,}, the limit."
+        )
+    elements, unread = [], dict[str, None]()
     for number, entry in enumerate(entries, start=1):
         place = f"{label}, element {number}"
         if not isinstance(entry, Mapping) or not isinstance(entry.get("type"), str):
             raise InputError(f"{place}: it is no table with a type. Give what `lattice.to_dicts()` returns.")
         word, name = _DECK_TYPES.get(entry["type"]) or entry["type"], entry.get("name")
-        elements.append(translated(word, None if name is None else str(name), _Values(entry, place), 1.0))
+        values = _Values(entry, place)
+        elements.append(translated(word, None if name is None else str(name), values, 1.0))
+        if word in TYPES and word not in PASSIVE:
+            unread |= dict.fromkeys(
+                f"{entry['type']}.{key!s:.40}" for key in entry if key not in values.asked
+            )
     outside = [{"name": "space charge or radiation", "where": "unstated"}]
+    if unread:
+        listed = ", ".join(list(unread)[:6]) + (", ..." if len(unread) > 6 else "")
+        outside.append({"name": f"the lattice's {listed}", "where": "unknown"})
     return {"interaction": {"kind": "none"}, "outside": outside, "lattice": elements}
 
 
@@ -90,14 +104,17 @@ class ImpactXListing(DeckReader):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        text = head(path, 1 << 16)
-        return re.match(r"\s*\[\s*\{", text) is not None and '"type"' in text and '"ds"' in text
+        try:
+            with closing(raw_blocks(path, 1 << 16)) as blocks:  # not lines: the whole file may be one
+                start = next(blocks, b"").replace(b"\0", b"")  # which leaves ASCII of any wide encoding
+        except InputError:
+            return False
+        return _OPENING.match(start) is not None and b'"type"' in start and b'"ds"' in start
 
     def tables(self) -> dict[str, Any]:
-        if self.path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{self.path}: it has over {MAX_BYTES:,} bytes, which is the limit.")
+        source = deck_text(self.path, MAX_BYTES)
         try:
-            entries = json.loads(read_text(self.path))
+            entries = json.loads(source)
         except (ValueError, RecursionError) as error:
             raise InputError(
                 f"{self.path}: this is not valid JSON ({error!s:.100}). Save it again with json.dump; a linear map "

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from icheck._errors import InputError, suggest
+from icheck._text.decoding import decode, line_blocks
 
 GROUP = "icheck.decks"
 
@@ -45,6 +46,18 @@ class DeckReader(ABC):
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+
+def deck_text(path: Path, limit: int, spent: int = 0) -> str:
+    """A deck's text, whatever its encoding. With the `spent` bytes of other files, it may have `limit` bytes."""
+    text = bytearray()
+    for block in line_blocks(path):
+        text += block
+        if spent + len(text) > limit:
+            raise InputError(
+                f"{path}: the deck has over {limit:,} bytes, which is the limit. Is this the right file?"
+            )
+    return decode(bytes(text))
 
 
 @cache
@@ -84,7 +97,8 @@ def with_deck(content: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
     merged = deck.tables()
     for key, table in own.items():
         if key == "lattice" and isinstance(table, list):
-            merged[key] = _amended(merged.get(key, []), table, "line" in own.get("beam", ()))
+            may_add = isinstance(own.get("beam"), Mapping) and "line" in own["beam"]
+            merged[key] = _amended(merged.get(key, []), table, may_add)
         elif isinstance(table, Mapping) and isinstance(merged.get(key), Mapping):
             merged[key] = {**merged[key], **table}
         else:

@@ -1,5 +1,6 @@
 """Thin collimators."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ from pydantic import Field, model_validator
 from icheck._arrays import Floats
 from icheck._model.elements.base import Reference, Size
 from icheck._model.elements.thin import Thin
-from icheck._model.sections import Number, Positive, Word
+from icheck._model.sections import Number, Word
 
 MAX_VERTICES = 10_000
 
@@ -46,14 +47,14 @@ class _Mask(Thin):
 
 
 class Aperture(_Mask):
-    """`aperture_x` and `aperture_y` are half its width and height."""
+    """`aperture_x` and `aperture_y` are half its width and height. One that is 0 sets no bound."""
 
-    aperture_x: Positive
-    aperture_y: Positive
+    aperture_x: Size
+    aperture_y: Size
     shape: Annotated[Literal["rectangular", "elliptical"], Word] = "rectangular"
 
     def excess(self, x: Floats, y: Floats) -> Floats:
-        across, up = np.abs(x) / self.aperture_x, np.abs(y) / self.aperture_y
+        across, up = np.abs(x) / (self.aperture_x or math.inf), np.abs(y) / (self.aperture_y or math.inf)
         return (np.maximum(across, up) if self.shape == "rectangular" else np.hypot(across, up)) - 1
 
 
@@ -68,6 +69,8 @@ class PolygonAperture(_Mask):
     def _check_vertices(self) -> Self:
         if len(self.x) != len(self.y) or len(set(zip(self.x, self.y, strict=True))) < 3:
             raise ValueError("x and y must be equally long, and give three or more different vertices")
+        if self.aperture_x or self.aperture_y:
+            raise ValueError("its vertices give its size; leave aperture_x and aperture_y out")
         return self
 
     def excess(self, x: Floats, y: Floats) -> Floats:

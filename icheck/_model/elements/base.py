@@ -76,13 +76,19 @@ _PLACING = {
 
 
 class LatticeElement(Section):
-    """Subclass `Thin` or `Thick`, and list the class in kinds.py."""
+    """Subclass `Thin` or `Thick`, and list the class in kinds.py.
+
+    `aperture_x` and `aperture_y` are the half-axes of an elliptical pipe, which stops particles at the end of each
+    slice. One that is 0 sets no bound.
+    """
 
     kind: str
     name: str | None = None
     dx: Number = 0.0
     dy: Number = 0.0
     rotation: Number = 0.0
+    aperture_x: Size = 0.0
+    aperture_y: Size = 0.0
 
     knobs: ClassVar[dict[str, Knob]] = {}
     keeps_time: ClassVar[bool] = False
@@ -107,7 +113,7 @@ class LatticeElement(Section):
 
     @property
     def has_aperture(self) -> bool:
-        return False
+        return self.aperture_x > 0 or self.aperture_y > 0
 
     @property
     def step_length(self) -> float | None:
@@ -127,7 +133,7 @@ class LatticeElement(Section):
 
     def reach(self, x: Floats, y: Floats) -> Floats:
         """Above 1 for particles that the aperture stops. Its distance from 1 is theirs from the edge, relatively."""
-        raise NotImplementedError
+        return np.hypot(x / (self.aperture_x or math.inf), y / (self.aperture_y or math.inf))
 
     def wavenumber(self, reference: Reference) -> float:
         """The fastest rate, per metre, at which its linear motion or its field changes."""
@@ -136,6 +142,10 @@ class LatticeElement(Section):
     def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
         """About what an integrator with `step_length` adds to a cloud between two marks."""
         raise NotImplementedError
+
+    def reference_step_error(self, reference: Reference, start: float, end: float) -> tuple[float, float]:
+        """About what that integrator adds to the reference particle's γ and time."""
+        return 0.0, 0.0
 
     def readings(self) -> list[Self]:
         """Other elements that a code may make of this one, by accident and with equal right."""

@@ -11,13 +11,20 @@ from pydantic import Field as Limits
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import ONE, PT, PX, PY, Count, Hamiltonian, Reference, T, X, Y, moved
+from icheck._model.elements.base import ONE, PT, PX, PY, Count, Hamiltonian, Reference, T, X, Y
 from icheck._model.elements.thick import Thick, add_focusing, add_solenoid, drifting
 from icheck._model.sections import Number
 
 Multipoles = Annotated[tuple[Number, ...], Limits(max_length=32)]
 _MOST_TERMS = 48  # of a series in hx, which is then good to round-off up to hx = 0.5
 _MOST_ESTIMATED = 64  # steps; the error of more is scaled from that of so many
+# Yoshida's weights, from the outside in. The middle one makes their sum 1.
+_OUTER_WEIGHTS = {
+    2: (),
+    4: (1 / (2 - 2 ** (1 / 3)),),
+    6: (0.784513610477557, 0.235573213359358, -1.177679984178871),
+}
+_COMPOSITIONS = {order: (*outer, 1 - 2 * sum(outer), *outer[::-1]) for order, outer in _OUTER_WEIGHTS.items()}
 
 
 @dataclass(frozen=True)
@@ -89,32 +96,22 @@ class Magnet(Thick):
             flows.flow(cloud, slopes, (field.curvature, field.larmor, slowness, exact), length)
 
     def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
-        """That of splitting it into `solvable` motion and the rest. Higher orders compose such steps."""
+        """That of `_split_step`. Higher orders compose such steps."""
         taken = max(round((end - start) * self.slices * (self.steps or 1)), 1)
         count = min(taken, _MOST_ESTIMATED)
-        shares = [(end - start) / count]
-        for order in range(2, self.order, 2):
-            outer = 1 / (2 - 2 ** (1 / (order + 1)))
-            shares = [share * factor for factor in (outer, 1 - 2 * outer, outer) for share in shares]
+        if self.field(reference).larmor or self.hamiltonian != "exact":  # no code that we know splits these
+            return np.zeros(cloud.shape)
+        shares = [weight * (end - start) / count for weight in _COMPOSITIONS[self.order]]
         split, exact = cloud.copy(), cloud.copy()
         for share in shares * count:
             self._split_step(split, reference, share)
-        self._advance(exact, reference, end - start)
+        self.push(exact, reference, end - start)
         return (split - exact) * (count / taken) ** self.order
-
-    def _advance(self, cloud: Floats, reference: Reference, share: float) -> None:
-        if self.is_linear:
-            cloud[:] = moved(self.maps(reference, np.array([0.0, share]))[0][0], cloud)
-        else:
-            self.push(cloud, reference, share)
 
     def _split_step(self, cloud: Floats, reference: Reference, share: float) -> None:
         """An arc, the kick of the multipoles, and an arc."""
         field = self.field(reference)
         length = share * self.length * field.stretch
-        if field.larmor or self.hamiltonian != "exact":  # no code that we know splits these
-            self._advance(cloud, reference, share)
-            return
         slopes = _slopes(field, True, _terms(field, cloud, length))
         flows.exact_arc(cloud, field.curvature, length / 2, 1 / reference.beta)
         cloud[PX] += length * field.curvature * (1 + field.curvature * cloud[X])

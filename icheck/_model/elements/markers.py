@@ -1,6 +1,9 @@
 """Entries of a lattice that move no particle, or of which we cannot say how they do."""
 
+from typing import Self
+
 import numpy as np
+from pydantic import model_validator
 
 from icheck._arrays import Floats
 from icheck._model.elements.base import Count, LatticeElement, Reference
@@ -35,3 +38,9 @@ class Line(LatticeElement):
     elements: tuple[str, ...] = ()
     repeat: Count = 1
     reverse: bool = False
+
+    @model_validator(mode="after")
+    def _check_bare(self) -> Self:
+        if self.dx or self.dy or self.rotation or self.has_aperture:
+            raise ValueError("a line has no offset, rotation or aperture; give them to its elements")
+        return self

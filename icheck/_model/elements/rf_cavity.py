@@ -85,6 +85,38 @@ class RfCavity(Profiled):
             matrices[-1] = identity_with({(PX, X): -slope, (PY, Y): -slope}) @ matrices[-1]
         return matrices, references
 
+    def stepped(self, reference: Reference, marks: Floats) -> tuple[Floats, Reference]:
+        """Half a step of the field at a frozen time, a step of flight, and the field again. Momenta are in mc."""
+        s, omega = marks * self.length, self._omega
+        half = float(s[1] - s[0])
+        gains = (self.ez * np.diff(self.profile(s, -1))).tolist()
+        slopes = (self.ez * self.profile(s, 1) / (2 * omega)).tolist()
+        if self.exit_kick and marks[-1] == 1:
+            slopes[-1] = 0.0
+        across, along = np.diag([1.0, reference.beta_gamma]), np.diag([1.0, reference.beta_gamma])
+
+        def accelerated(particle: Reference, n: int) -> Reference:
+            angle = self._angle(particle.time)
+            chirp = omega * gains[n] * math.sin(angle)
+            across[1] += ((slopes[n + 1] - slopes[n]) * math.sin(angle) + chirp / 2) * across[0]
+            along[1] += chirp * along[0]
+            return particle._replace(gamma=particle.gamma + gains[n] * math.cos(angle))
+
+        for n in range(0, len(gains), 2):
+            early = accelerated(reference, n)
+            late = early.after(2 * half)
+            for particle in (early, late):
+                potential = slopes[n + 1] * math.sin(self._angle(particle.time))
+                shift = half / particle.beta_gamma * (across[1] - potential * across[0])
+                across[0] += shift
+                across[1] += potential * shift
+            along[0] += 2 * half / late.beta_gamma**3 * along[1]
+            reference = accelerated(late, n + 1)
+        matrix = np.eye(7)
+        matrix[:2, :2], matrix[2:4, 2:4], matrix[4:6, 4:6] = across, across, along
+        matrix[[PX, PY, PT]] /= reference.beta_gamma
+        return matrix, reference
+
     def wavenumber(self, reference: Reference) -> float:
         growth = abs(self.ez) * self.peak / (reference.gamma - 1) if reference.gamma > 1 else math.nan
         return self.ripple + 2 * self._omega / reference.beta + growth

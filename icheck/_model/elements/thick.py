@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import PT, PX, PY, Count, Knob, LatticeElement, Reference, Size, T, X, Y
+from icheck._model.elements.base import PT, PX, PY, Count, Knob, LatticeElement, Reference, T, X, Y
 from icheck._model.sections import Number
 
 
@@ -16,8 +16,6 @@ class Thick(LatticeElement):
 
     length: Number
     slices: Count = 1
-    aperture_x: Size = 0.0
-    aperture_y: Size = 0.0
 
     @property
     def extent(self) -> float:
@@ -26,13 +24,6 @@ class Thick(LatticeElement):
     @property
     def slice_count(self) -> int:
         return self.slices
-
-    @property
-    def has_aperture(self) -> bool:
-        return self.aperture_x > 0 and self.aperture_y > 0
-
-    def reach(self, x: Floats, y: Floats) -> Floats:
-        return np.sqrt((x / self.aperture_x) ** 2 + (y / self.aperture_y) ** 2)
 
     def generator(self, reference: Reference, s: float = 0.0) -> Floats:
         """F at a distance from the entry, for the reference particle as it is there."""

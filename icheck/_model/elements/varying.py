@@ -96,11 +96,13 @@ class Profiled(Varying):
         return self
 
     def profile(self, s: Any, derivative: int = 0) -> Any:
-        weights = np.array(self.cos) - 1j * np.array(self.sin or 0.0)
-        weights[0] = self.cos[0] / 2
-        rates = 2j * np.pi * np.arange(len(weights)) / abs(self.length)
-        turn = np.exp(2j * np.pi * (s - self.length / 2) / abs(self.length))
-        return np.polynomial.polynomial.polyval(turn, weights * rates**derivative).real
+        """At distances from the entry. Derivative −1 is an integral."""
+        period = abs(self.length) or 1.0
+        weights = (np.array(self.cos) - 1j * np.array(self.sin or 0.0))[1:]
+        weights *= (2j * np.pi * np.arange(1, len(self.cos)) / period) ** derivative
+        turn = np.exp(2j * np.pi * (s - self.length / 2) / period)
+        mean = self.cos[0] / 2 * {-1: s, 0: 1.0}.get(derivative, 0.0)
+        return mean + np.polynomial.polynomial.polyval(turn, np.append(0.0, weights)).real
 
     @property
     def peak(self) -> float:
@@ -117,19 +119,38 @@ class Profiled(Varying):
         return abs(self.length) / (self.slices * (self.steps or 1)) or None
 
     def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
-        """That of drifting half a step, taking the forces at its middle, and drifting on."""
+        matrix, _, _ = self._step_errors(reference, start, end)
+        return moved(matrix, cloud)
+
+    def reference_step_error(self, reference: Reference, start: float, end: float) -> tuple[float, float]:
+        return self._step_errors(reference, start, end)[1:]
+
+    def _step_errors(self, reference: Reference, start: float, end: float) -> tuple[Floats, float, float]:
+        """Of the matrix, of γ and of the time."""
+        if not self.length:
+            return np.zeros((7, 7)), 0.0, 0.0
         taken = max(round((end - start) * self.slices * (self.steps or 1)), 1)
-        count = min(taken, _MOST_ESTIMATED)
-        marks = np.linspace(start, end, 2 * count + 1)
-        halves, references = self.maps(reference, marks)
-        gamma, time = np.array([each[:2] for each in references[::2]]).T
-        forces = self.generators(reference, marks[1::2] * self.length, gamma, time)
-        forces *= (end - start) * self.length / count
-        drifts = np.tile(np.eye(7), (count, 1, 1))
+        count = min(taken, max(_MOST_ESTIMATED, 8 * len(self.cos)))
+        split, reached = self.stepped(reference, np.linspace(start, end, 2 * count + 1))
+        (exact,), (after,) = self.maps(reference, np.array([start, end]))
+        scale = (count / taken) ** 2
+        return (
+            (split - exact) * scale,
+            (reached.gamma - after.gamma) * scale,
+            (reached.time - after.time) * scale,
+        )
+
+    def stepped(self, reference: Reference, marks: Floats) -> tuple[Floats, Reference]:
+        """What the code's integrator makes of the matrix and the reference particle.
+
+        The marks are the ends and middles of its steps. It drifts half a step, takes the forces, and drifts on.
+        """
+        s = marks * self.length
+        forces = self.generators(reference, s[1::2], reference.gamma, reference.time) * (s[2] - s[0])
+        drifts = np.tile(np.eye(7), (len(forces), 1, 1))
         for place in ((X, PX), (Y, PY), (T, PT)):
             drifts[:, *place], forces[:, *place] = forces[:, *place] / 2, 0.0
-        split, exact = np.eye(7), np.eye(7)
-        steps = drifts @ expm(np.nan_to_num(forces)) @ drifts
-        for step, true in zip(steps, halves[1::2] @ halves[::2], strict=True):
-            split, exact = step @ split, true @ exact
-        return moved(split - exact, cloud) * (count / taken) ** 2
+        matrix = np.eye(7)
+        for step in drifts @ expm(np.nan_to_num(forces)) @ drifts:
+            matrix = step @ matrix
+        return matrix, reference.after(s[-1] - s[0])
