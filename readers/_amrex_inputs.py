@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from icheck._errors import InputError
-from icheck._model.decks import deck_text
+from icheck._model.decks import deck_text, is_file
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import evaluate
 from icheck._text.cells import tidy
@@ -81,8 +81,8 @@ class AmrexInputs:
 
     def _include(self, entry: Entry) -> None:
         name, folder = " ".join(entry.words), self.path.parent
-        path = folder / name.replace("\0", "")
-        if not path.is_file() or not path.resolve().is_relative_to(folder.resolve()):
+        path = folder / name
+        if not is_file(path) or not path.resolve().is_relative_to(folder.resolve()):
             raise InputError(
                 f"{entry.place}: {name!r:.80} is no file within the deck's folder. Copy it there."
             )

@@ -23,6 +23,7 @@ _SPECIES = {
     "proton": (_PROTON, _CHARGE),
     "Hminus": (_PROTON + 2 * _ELECTRON, -_CHARGE),
 }
+_TRACKING = ("particles", "envelope", "reference_orbit")
 _OFF, _IN_3D = ("false", "off", "0"), ("3d", "true", "on", "1")
 # Keys that change no orbit, or that belong to an effect which is named as a whole.
 _HARMLESS = re.compile(
@@ -72,10 +73,14 @@ class ImpactXDeck(DeckReader):
         self.paths = inputs.paths
         line = inputs.words("lattice.elements")[:: -1 if inputs.flag("lattice.reverse") else 1]
         elements, types = self._elements(inputs, line)
-        tracking = inputs.word("algo.track", "particles")
+        if (tracking := inputs.word("algo.track", "particles")) not in _TRACKING:
+            raise InputError(
+                f"{inputs.place('algo.track')}: algo.track is {tracking!r:.40}. {suggest(tracking, _TRACKING)}"
+            )
+        sources = [name for name, word in types.items() if word == "source"]
         beam: dict[str, Any] = {"line": line, "periods": _periods(inputs)}
         beam["tracking"] = "envelope" if tracking == "envelope" else "particles"
-        if "source" not in types.values():  # which brings its own reference particle
+        if not any(inputs.flag(f"{name}.load_ref_particle", True) for name in sources):
             beam["kinetic_energy"] = inputs.number("beam.kin_energy")
         tables: dict[str, Any] = {
             "beam": beam,
@@ -87,7 +92,7 @@ class ImpactXDeck(DeckReader):
         if tracking == "reference_orbit":  # one particle has no space charge
             inputs.used.add("algo.space_charge")
         else:
-            _add_space_charge(inputs, tables, has_source="source" in types.values())
+            _add_space_charge(inputs, tables, has_source=bool(sources))
         if unread := _unread(inputs, types):
             listed = ", ".join(unread[:6]) + (", ..." if len(unread) > 6 else "")
             self.note(f"The deck has keys that icheck does not know, and that were left out: {listed}.")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,11 @@ from ._impactx_elements import PASSIVE, TYPES, translated
 
 MAX_BYTES = 16_000_000
 MAX_ENTRIES = 200_000
-_DECK_TYPES = {rule.python: word for word, rule in TYPES.items()}
-_OPENING = re.compile(rb"[\xef\xbb\xbf\xfe\xff]{0,3}\s*\[\s*\{")
+MAX_NESTING = 8
+_DECK_TYPES = {rule.python.lower(): word for word, rule in TYPES.items()}
+_NO_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++')
+# After a comment or a code fence it is still meant as JSON, and gets that error.
+_OPENING = re.compile(rb"[\xef\xbb\xbf\xfe\xff]{0,3}(?:\s|(?:```|//|#)[^\r\n]*+)*+\[\s*\{")
 _SPELLINGS = {"units": "unit", "k_normal": "K_normal", "k_skew": "K_skew"}
 
 
@@ -85,7 +89,7 @@ def listed_tables(entries: Sequence[Any], label: str) -> dict[str, Any]:
         place = f"{label}, element {number}"
         if not isinstance(entry, Mapping) or not isinstance(entry.get("type"), str):
             raise InputError(f"{place}: it is no table with a type. Give what `lattice.to_dicts()` returns.")
-        word, name = _DECK_TYPES.get(entry["type"]) or entry["type"], entry.get("name")
+        word, name = _DECK_TYPES.get(entry["type"].strip().lower()) or entry["type"], entry.get("name")
         values = _Values(entry, place)
         elements.append(translated(word, None if name is None else str(name), values, 1.0))
         if word in TYPES and word not in PASSIVE:
@@ -113,9 +117,14 @@ class ImpactXListing(DeckReader):
 
     def tables(self) -> dict[str, Any]:
         source = deck_text(self.path, MAX_BYTES)
+        depths = accumulate(1 if bracket in "[{" else -1 for bracket in _NO_BRACKETS.sub("", source))
+        if any(depth > MAX_NESTING for depth in depths):
+            raise InputError(
+                f"{self.path}: it nests over {MAX_NESTING} levels deep, which is the limit. Is this a lattice?"
+            )
         try:
             entries = json.loads(source)
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             raise InputError(
                 f"{self.path}: this is not valid JSON ({error!s:.100}). Save it again with json.dump; a linear map "
                 "needs default=lambda matrix: matrix.to_numpy().tolist()."

@@ -48,6 +48,14 @@ class DeckReader(ABC):
             self.notes.append(sentence)
 
 
+def is_file(path: Path) -> bool:
+    """Also for a name that no file can have."""
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
 def deck_text(path: Path, limit: int, spent: int = 0) -> str:
     """A deck's text, whatever its encoding. With the `spent` bytes of other files, it may have `limit` bytes."""
     text = bytearray()
@@ -75,7 +83,7 @@ def installed() -> list[type[DeckReader]]:
 
 
 def deck_at(path: Path) -> DeckReader | None:
-    for reader in installed() if path.is_file() else ():
+    for reader in installed() if is_file(path) else ():
         try:
             if reader.recognises(path):
                 return reader(path)
@@ -89,7 +97,7 @@ def with_deck(content: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
     own = dict(content)
     if (name := own.pop("deck", None)) is None:
         return own, None
-    if not isinstance(name, str | Path) or "\0" in str(name) or not (path := folder / name).is_file():
+    if not isinstance(name, str | Path) or not is_file(path := folder / name):
         raise InputError(f"deck is {str(name)!r:.200}, which is no file. Name it relative to the model file.")
     if (deck := deck_at(path)) is None:
         known = ", ".join(reader.name for reader in installed())

@@ -15,18 +15,24 @@ from icheck._model.sections import lower_case
 
 MAX_ELEMENTS = 1_000_000  # in one period, with the lines written out
 MAX_NESTING = 32
+_HAMILTONIANS = ("linear", "chromatic", "exact")
 _WORDS = ("kind", "name", "hamiltonian", "side", "shape", "type", "elements")  # keys that hold no expression
 
 
 def typed_elements(entries: list[Any], constants: Mapping[str, float], hamiltonian: Any) -> list[Any]:
     """`hamiltonian` is for the elements that have a choice and state none. An entry without a kind is focusing."""
-    return [
-        _typed(entry, place, constants, hamiltonian) if isinstance(entry, Mapping) else entry
-        for place, entry in enumerate(entries)
-    ]
+    if hamiltonian is not None and lower_case(hamiltonian) not in _HAMILTONIANS:
+        raise InputError(
+            f"[beam] hamiltonian is {hamiltonian!r:.40}. {suggest(str(hamiltonian), _HAMILTONIANS)}"
+        )
+    return [_typed(entry, place, constants, hamiltonian) for place, entry in enumerate(entries)]
 
 
-def _typed(entry: Mapping[str, Any], place: int, constants: Mapping[str, float], hamiltonian: Any) -> Any:
+def _typed(entry: Any, place: int, constants: Mapping[str, float], hamiltonian: Any) -> LatticeElement:
+    if isinstance(entry, LatticeElement):
+        return entry
+    if not isinstance(entry, Mapping):
+        raise InputError(f"[lattice] number {place + 1} must be a table of keys, not {entry!r:.60}.")
     name, word = entry.get("name"), lower_case(entry.get("kind", "focusing"))
     where = f"[lattice] number {place + 1}" + (f" ({name!s:.60})" if name else "")
     if not isinstance(word, str) or word not in KINDS:
@@ -61,11 +67,12 @@ def sequence(elements: Sequence[LatticeElement], line: Sequence[str] | None) -> 
                 f"[lattice] number {place + 1} needs a name of its own, since [beam] line calls elements by name."
             )
     written: dict[str, list[int]] = {}
+    levels: dict[str, int] = {}  # of lines within each line that is written out
     held = 0
 
     def expanded(names: Sequence[str], within: tuple[str, ...], repeat: int = 1) -> list[int]:
         nonlocal held
-        if len(within) > MAX_NESTING:
+        if len(within) + max((levels.get(name, 0) for name in names), default=0) > MAX_NESTING:
             raise InputError(
                 f"the line {within[0]!r} nests over {MAX_NESTING} levels deep, which is the limit."
             )
@@ -79,6 +86,7 @@ def sequence(elements: Sequence[LatticeElement], line: Sequence[str] | None) -> 
             if name not in written and isinstance(inner := elements[places[name]], Line):
                 order = inner.elements[::-1] if inner.reverse else inner.elements
                 written[name] = expanded(order, (*within, name), inner.repeat)
+                levels[name] = 1 + max((levels.get(each, 0) for each in order), default=0)
         parts = [written.get(name, [places[name]]) for name in names]
         count = repeat * sum(map(len, parts))
         held += count
