@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from icheck._api.inputs import ModelLike
+from icheck._api.models import ModelLike
 from icheck._api.validate import validate
 from icheck._report.report import Report
 

@@ -23,7 +23,7 @@ from ._openpmd_records import Snapshot, SpeciesRecords
 from ._stored import check_format
 
 
-def _attributes(path: Path) -> dict[str, Any]:
+def attributes_of(path: Path) -> dict[str, Any]:
     if root := root_of(path):
         attributes = root.attributes
     else:
@@ -40,7 +40,7 @@ def _attributes(path: Path) -> dict[str, Any]:
     return attributes
 
 
-class _Iterations:
+class Iterations:
     """A file's iterations, fetched in batches and let go once used."""
 
     def __init__(self, file: Remote[OpenPmdFile], chosen: list[str] | None) -> None:
@@ -73,12 +73,12 @@ class OpenPmd(Builtin, ParticleReader):
 
     @classmethod
     def stored_model(cls, path: Path) -> str | None:
-        model = _attributes(path).get("icheckModel")
+        model = attributes_of(path).get("icheckModel")
         return None if model is None else str(model)
 
     @classmethod
     def is_snapshot(cls, path: Path) -> bool:
-        return _attributes(path).get("iterationEncoding") == "fileBased"
+        return attributes_of(path).get("iterationEncoding") == "fileBased"
 
     def frame_count(self) -> int | None:
         if self.is_snapshot(self.paths[0]):
@@ -90,14 +90,14 @@ class OpenPmd(Builtin, ParticleReader):
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
         self.note_unused_columns()
-        series, stated = _attributes(self.paths[0]), self.model.particles.species
+        series, stated = attributes_of(self.paths[0]), self.model.particles.species
         chosen = [stated] if isinstance(stated, str) else stated if isinstance(stated, list) else None
         for path in self.paths:
             if path == self.paths[-1] and len(self.paths) > 1 and not self._is_whole(path):
                 self.note(f"The last file, {path.name}, is damaged or cut off, and was left out.")
                 return
             with isolated(OpenPmdFile, path) as file:
-                iterations = _Iterations(file, chosen)
+                iterations = Iterations(file, chosen)
                 for position in range(len(iterations.indices)):
                     yield partial(self._frame, iterations, position, series)
 
@@ -109,7 +109,7 @@ class OpenPmd(Builtin, ParticleReader):
         except InputError:
             return False
 
-    def _frame(self, iterations: _Iterations, position: int, series: dict[str, Any]) -> Frame:
+    def _frame(self, iterations: Iterations, position: int, series: dict[str, Any]) -> Frame:
         stated = self.model.particles.species
         index, snapshot = iterations.indices[position], iterations.take(position)
         place = f"{iterations.file.path}, iteration {index}"

@@ -1,5 +1,6 @@
 """The records of openPMD species to frames, by the standard's rules or by ImpactX's."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
+from icheck._input.beam import Dump, Ensemble, Station
 from icheck._input.columns import Unstated
 from icheck._input.digits import rounding
 from icheck._input.records import Frame
 
 from ._kinematics import is_coasting, pair_scale_along_path, require_path, slow_down
-from ._openpmd_records import SpeciesRecords
+from ._openpmd_records import NEEDED, SpeciesRecords
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
@@ -103,14 +105,40 @@ def is_impactx(species: SpeciesRecords) -> bool:
     return "position" in species.records and "t" in species.records["position"].components
 
 
-def impactx_frame(species: SpeciesRecords, place: str, model: "Model") -> Frame:
-    """Path length is the time, z = -βγ·t, and the velocities are px, py and -pt/βγ."""
-    reference = species.reference
-    if len(reference) < 4 or not 0 < reference["beta_gamma_ref"] < np.inf:
+def _check_reference(species: SpeciesRecords, place: str) -> None:
+    if not set(NEEDED) <= set(species.reference) or not 0 < species.reference["beta_gamma_ref"] < np.inf:
         raise InputError(
             f"{place}: it has beam coordinates but no reference particle, as in a file of lost particles. "
             "Name a beam monitor's file."
         )
+
+
+def impactx_station(species: SpeciesRecords, step: int) -> Station:
+    s, pt, time, px, pz, momentum = (
+        species.reference.get(f"{name}_ref", math.nan) for name in ("s", "pt", "t", "px", "pz", "beta_gamma")
+    )
+    return Station(s, step, math.hypot(1.0, momentum) if math.isnan(pt) else -pt, time, math.atan2(-px, pz))
+
+
+def impactx_dump(species: SpeciesRecords, step: int, place: str) -> Dump:
+    _check_reference(species, place)
+    coordinates, weights = np.empty((6, species.count)), _si(species, "weighting")
+    coordinates[::2], coordinates[1::2] = (
+        _vectors(species, name, "xyt", place).T for name in ("position", "momentum")
+    )
+    return Dump(
+        impactx_station(species, step),
+        Ensemble(coordinates, np.full(species.count, 1.0 if weights is None else weights), _ids(species)),
+        _rounding(species, "position", "momentum"),
+        species.reference["mass_ref"],
+        species.reference["charge_ref"],
+    )
+
+
+def impactx_frame(species: SpeciesRecords, place: str, model: "Model") -> Frame:
+    """Path length is the time, z = -βγ·t, and the velocities are px, py and -pt/βγ."""
+    _check_reference(species, place)
+    reference = species.reference
     require_path(place, model)
     beta_gamma = reference["beta_gamma_ref"]
     stored = "xy" if is_coasting(model) else "xyt"

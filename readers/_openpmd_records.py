@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from icheck._errors import InputError
 
 RECORDS = ("position", "positionOffset", "momentum", "velocity", "mass", "charge", "weighting", "id")
-REFERENCE = ("s_ref", "beta_gamma_ref", "mass_ref", "charge_ref")  # ImpactX's reference particle
+# ImpactX's reference particle: what a frame needs, and the rest of what a beamline does.
+NEEDED = ("s_ref", "beta_gamma_ref", "mass_ref", "charge_ref")
+REFERENCE = (*NEEDED, "pt_ref", "t_ref", "px_ref", "pz_ref", "z_ref")
 
 
 @dataclass

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from icheck._api.convergence import convergence, finest
-from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, Inputs, ModelLike, choose_tolerance, find_inputs
+from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, Inputs, choose_tolerance, find_inputs
+from icheck._api.models import ModelLike
 from icheck._api.validate import validate_inputs
 from icheck._effort import Effort
 from icheck._errors import InputError

@@ -1,48 +1,44 @@
 """Find the data and its model, and take the sums."""
 
-import json
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
+from icheck._api.beam_data import any_output, bends_in, run_folder, whole_run
+from icheck._api.models import ModelLike, StatedModel, choose_model, found_model, stored_model
 from icheck._effort import Effort
 from icheck._errors import InputError
-from icheck._input.opening import Dataset, open_data
-from icheck._model.files import parse_toml
-from icheck._model.schema import Model
+from icheck._input.beam import BeamOutput
+from icheck._input.opening import open_data
+from icheck._model.schema import Model, beamline
 from icheck._sums.storage import check_fit, is_reduced, load_reduction
 from icheck._sums.streaming import Reduction, reduce_data
-from icheck._text.decoding import read_text
 
-ModelLike: TypeAlias = Model | Mapping[str, Any] | str | os.PathLike[str]
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_ODE_TOLERANCE = 1e-10
 _TIGHTEST_ODE_TOLERANCE, _LOOSEST_ODE_TOLERANCE = 1e-14, 1e-2
 
 
 @dataclass(frozen=True)
-class StatedModel:
-    """A model, a phrase that says where it came from, and the files that it was read from."""
-
-    model: Model
-    source: str
-    paths: list[Path]
-
-
-@dataclass(frozen=True)
 class Inputs:
-    """Data that has been found but not yet read. `reduce(tolerance, effort)` reads it."""
+    """Data that has been found but not yet read.
+
+    `reduce(tolerance, effort)` reads it, or `beam()` if the model is a beamline. `bends()` gives the stretches of s in
+    which the output shows a bend.
+    """
 
     label: str
     format: str
     data_paths: list[Path]
     stated: StatedModel
     reduce: Callable[[float, Effort], Reduction]
+    beam: Callable[[], BeamOutput] | None = None
+    bends: Callable[[], list[tuple[float, float]]] = list
 
     @property
     def paths(self) -> list[Path]:
@@ -52,27 +48,45 @@ class Inputs:
 def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -> Inputs:
     if isinstance(data, str | os.PathLike) and format is None and is_reduced(Path(data)):
         return _reduced_inputs(Path(data), model)
-    dataset = open_data(data, format)
-    stated = _choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset))
+    try:
+        dataset = open_data(data, format)
+    except InputError:  # along a beamline, several monitors are one run
+        folder = None if format else run_folder(data)
+        stated = folder and found_model(model, folder, lambda: None)
+        if not (folder and stated and beamline(stated.model) and (run := whole_run(folder, []))):
+            raise
+        return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
+    stated = choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset))
+    if beamline(stated.model):
+        if run := whole_run(None if format else run_folder(data), dataset.paths):
+            return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
+        return _beam_inputs(
+            dataset.label, dataset.format, dataset.paths, stated, lambda: any_output(dataset, stated.model)
+        )
 
     def reduce(tolerance: float, effort: Effort) -> Reduction:
         return reduce_data(dataset.reader(stated.model), tolerance, effort)
 
-    return Inputs(dataset.label, dataset.format, dataset.paths, stated, reduce)
+    return Inputs(
+        dataset.label, dataset.format, dataset.paths, stated, reduce, bends=lambda: bends_in(dataset)
+    )
 
 
-def stored_model(dataset: Dataset) -> Model | None:
-    if (source := dataset.stored_model()) is None:
-        return None
-    try:
-        return Model(**json.loads(source))
-    except (ValueError, TypeError, RecursionError) as error:
-        raise InputError(f"{dataset.label}: its stored model is damaged ({error}). Give --model.") from None
+def _beam_inputs(
+    label: str, format: str, paths: list[Path], stated: StatedModel, output: Callable[[], BeamOutput]
+) -> Inputs:
+    def reduce(*_: Any) -> Reduction:
+        raise InputError(
+            "a run along elements with a kind cannot be reduced. Keep its statistics files, which are small, with "
+            "its deck; or keep the report."
+        )
+
+    return Inputs(label, format, paths, stated, reduce, output)
 
 
 def _reduced_inputs(path: Path, model: ModelLike | None) -> Inputs:
     reduction, stored, basis = load_reduction(path)
-    stated = _choose_model(model, str(path), path.parent, lambda: stored)
+    stated = choose_model(model, str(path), path.parent, lambda: stored)
 
     def reduce(*_: Any) -> Reduction:
         check_fit(stated.model, stored, basis, reduction.series.layout)
@@ -86,41 +100,6 @@ def _reduced_inputs(path: Path, model: ModelLike | None) -> Inputs:
         return reduction if same and window else replace(reduction, particle_figure=None)
 
     return Inputs(str(path), "reduced", [path], stated, reduce)
-
-
-def given_model(model: ModelLike) -> StatedModel:
-    if isinstance(model, Model | Mapping):
-        return StatedModel(model if isinstance(model, Model) else Model(**model), "given in Python", [])
-    if not isinstance(model, str | os.PathLike):
-        raise InputError(f"the model must be a Model, a dict or a path, not {type(model).__name__}.")
-    path, loaded = Path(model), Model.from_file(model)
-    table = loaded.focusing and loaded.focusing.table and parse_toml(read_text(path))["focusing"]["table"]
-    return StatedModel(
-        loaded, os.fspath(model), [path, *([path.parent / table] if isinstance(table, str) else [])]
-    )
-
-
-def _choose_model(
-    model: ModelLike | None, label: str, folder: Path | None, stored: Callable[[], Model | None]
-) -> StatedModel:
-    if model is not None:
-        return given_model(model)
-    if folder is not None and (folder / "model.toml").exists():
-        return given_model(folder / "model.toml")
-    if (found := stored()) is not None:
-        return StatedModel(found, "stored in the data", [])
-    if folder is None:
-        raise InputError(
-            "no model was given, and physics is never guessed. Pass model=icheck.Model(...) or a path."
-        )
-    above = (folder / Path(*[".."] * levels) / "model.toml" for levels in (1, 2))
-    if nearby := next((path for path in above if path.is_file()), None):
-        remedy = f"If {os.path.normpath(nearby)} is this run's, give it with --model."
-    else:
-        remedy = (
-            f"Give --model FILE, or put one at {folder / 'model.toml'}: `icheck init` writes one to complete."
-        )
-    raise InputError(f"{label}: there is no model, and physics is never guessed. {remedy}")
 
 
 def choose_tolerance(tolerance: float | None, model: Model) -> float:

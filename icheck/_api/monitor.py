@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from icheck._api.inputs import (
     DEFAULT_ODE_TOLERANCE,
-    ModelLike,
     check_ode_tolerance,
     choose_tolerance,
-    given_model,
 )
+from icheck._api.models import ModelLike, given_model
 from icheck._api.reporting import build_report, judge_reduction
 from icheck._arrays import Floats
 from icheck._effort import Effort

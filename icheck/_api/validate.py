@@ -5,15 +5,16 @@ from typing import Any
 from icheck._api.inputs import (
     DEFAULT_ODE_TOLERANCE,
     Inputs,
-    ModelLike,
     check_ode_tolerance,
     choose_tolerance,
     find_inputs,
     naming,
 )
+from icheck._api.models import ModelLike
 from icheck._api.reporting import build_report, judge_reduction
 from icheck._effort import Effort
 from icheck._report.report import Report
+from icheck._verdict.judgement import with_bends
 
 
 def validate(
@@ -34,8 +35,9 @@ def validate(
         data: A file, a run's folder or a pattern; a DataFrame of moments or particles; or arrays, as a
             dict or a tuple of time (F,), positions and velocities (F, N, D), and optionally masses and
             charges (N,).
-        model: A `Model`, a dict of its tables, or the path of a model.toml. If None, the model.toml
-            beside the data, else the model stored in it.
+        model: A `Model`, a dict of its tables, the path of a model.toml or of a deck, or an ImpactX lattice
+            or its `to_dicts()`. If None, the model.toml beside the data, else the model stored in it, else
+            the deck in the run's folder.
         tolerance: The highest score that passes. If None, the model's `[check] tolerance`, else 1e-4.
         ode_tolerance: The relative error allowed in each step of the auxiliary equation.
         format: A reader's name, for data that is not recognised by its content.
@@ -56,9 +58,7 @@ def validate(
 def validate_inputs(inputs: Inputs, tolerance: float | None, ode_tolerance: float, effort: Effort) -> Report:
     tolerance = choose_tolerance(tolerance, inputs.stated.model)
     check_ode_tolerance(ode_tolerance)
-    with naming(inputs.label, inputs.data_paths):
-        reduction = inputs.reduce(tolerance, effort)
-        judgement = judge_reduction(reduction, inputs.stated.model, tolerance, ode_tolerance, effort)
+    model = inputs.stated.model
     origin = {
         "data": inputs.label,
         "format": inputs.format,
@@ -66,4 +66,18 @@ def validate_inputs(inputs: Inputs, tolerance: float | None, ode_tolerance: floa
         "model_source": inputs.stated.source,
         "ode_tolerance": ode_tolerance,
     }
+    if inputs.beam:
+        # Loaded only here, so that other runs do not wait for it.
+        from icheck._api.beam_report import beam_report
+        from icheck._beamline.judgement import judge_beamline
+
+        with naming(inputs.label, inputs.data_paths):
+            return beam_report(
+                judge_beamline(inputs.beam(), model, tolerance, effort), origin, inputs.stated.notes
+            )
+    with naming(inputs.label, inputs.data_paths):
+        reduction = inputs.reduce(tolerance, effort)
+        judgement = judge_reduction(reduction, model, tolerance, ode_tolerance, effort)
+        if judgement.verdict != "pass":
+            judgement = with_bends(judgement, inputs.bends())
     return build_report(judgement, reduction, origin)

@@ -17,8 +17,11 @@ def init(
     ] = None,
     format: options.Format = None,
 ) -> None:
-    """Say what the data holds and lacks, and write a model.toml to complete. It never overwrites one."""
-    from icheck._api.inputs import stored_model
+    """Say what the data holds and lacks, and write a model.toml to complete. It never overwrites one.
+
+    If the run's folder has its deck, or DATA is one, that is written out as the model.
+    """
+    from icheck._api.models import stored_model
     from icheck._files import write_new
     from icheck._input.inventory import inventory
     from icheck._input.opening import open_data
@@ -28,12 +31,13 @@ def init(
 
     if is_reduced(Path(data)):
         raise InputError(f"{data}: this is a reduced series, which holds its model. Run init on the dumps.")
+    if deck := _deck_for(data, format):
+        _write_deck(deck, output or deck.parent / "model.toml")
+        return
     dataset = open_data(data, format)
     found = inventory(dataset)
     typer.echo(inventory_text(dataset.label, found) + "\n")
-    path = output or (dataset.folder or Path()) / "model.toml"
-    if path.is_symlink() or path.exists():
-        raise InputError(f"{path}: it exists, and is left as it is. To write another, give --output.")
+    path = _unused(output or (dataset.folder or Path()) / "model.toml")
     if stored := stored_model(dataset):
         write_new(path, stored_model_text(dataset.label, stored.to_dict()))
         typer.echo(
@@ -42,3 +46,39 @@ def init(
     else:
         write_new(path, model_template(dataset.label, found))
         typer.echo(printable(f"Wrote {path}. Complete it, then run `icheck validate`."))
+
+
+def _unused(path: Path) -> Path:
+    if path.is_symlink() or path.exists():
+        raise InputError(f"{path}: it exists, and is left as it is. To write another, give --output.")
+    return path
+
+
+def _deck_for(data: str, format: str | None) -> Path | None:
+    """The deck that `validate` would take."""
+    from icheck._api.beam_data import named_path, run_folder
+    from icheck._api.models import own_deck
+    from icheck._input.opening import open_data
+    from icheck._model.decks import deck_at
+
+    try:
+        dataset = open_data(data, format)
+    except InputError:
+        if folder := run_folder(data):
+            return own_deck(folder)
+        return path if (path := named_path(data)) and deck_at(path) else None
+    if len(dataset.paths) == 1 and deck_at(dataset.paths[0]):
+        return dataset.paths[0]
+    return own_deck(dataset.folder) if dataset.folder and dataset.stored_model() is None else None
+
+
+def _write_deck(deck: Path, path: Path) -> None:
+    from icheck._api.models import given_model
+    from icheck._files import write_new
+    from icheck._report.formatting import printable
+    from icheck._report.template import deck_model_text, deck_text
+
+    stated = given_model(deck)
+    typer.echo(deck_text(stated.source, stated.model.to_dict(), stated.notes) + "\n")
+    write_new(_unused(path), deck_model_text(str(deck), stated.model.to_dict(), stated.notes))
+    typer.echo(printable(f"Wrote the deck's model to {path}. It now counts in place of the deck."))

@@ -10,6 +10,7 @@ from icheck._diagnosis.replayed import replay_faults
 from icheck._laws.planes import WEIGHT
 from icheck._verdict.errors.stroboscope import dumped_only_in_drifts
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, Obstacle
+from icheck._verdict.scope import BEND
 
 _CLEAR_OF_FLOOR = 4.0  # floors; a lower score may be mostly the checker's
 _STANDS_OUT = 10.0  # times the figure of a plane that is not named
@@ -127,13 +128,23 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
                 f"The run has physics outside the model: {judgement.detail}. "
                 "Select a part without it through [check] start, end and axes."
             )
-            return reason, [_loss(judgement)] if len(judgement.changes) else []
+            return reason, [_loss(judgement)] * bool(len(judgement.changes)) + [_outside(judgement.detail)]
         case Obstacle.UNRESOLVED:
             reason = "The model's forces change too fast to be followed from one dump to the next."
             return f"{reason} Check its units and constants, or dump more often.", [
                 sampling_finding(judgement, None)
             ]
     return "Nothing that has mass moves, so there is nothing to check. Check the data's columns.", []
+
+
+def _outside(detail: str) -> Finding:
+    """`detail` is a clause of `beyond_the_model`, or a reader's."""
+    names = {BEND: "bend", "the reference energy": "acceleration", "the motion is relativistic": "relativity"}
+    name = next((name for start, name in names.items() if detail.startswith(start)), None)
+    message = f"The model lacks this: {detail}."
+    if name in ("bend", "acceleration"):
+        message += " Give the code's deck as the model, or state the elements with their kinds."
+    return Finding(cause="outside_model", name=name or detail.partition(", ")[2], message=message)
 
 
 def _loss(judgement: Judgement) -> Finding:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 from icheck._input.contract import ParticleReader, Reader
 
 if TYPE_CHECKING:
+    from icheck._input.beam import WholeRun
     from icheck._model.schema import Model
 
 
@@ -45,6 +46,11 @@ class Builtin(Reader):
     def suited_to(cls, path: Path, model: "Model") -> type[Reader]:
         """The reader to use, where `[columns]` decides what the file holds."""
         return cls
+
+    @classmethod
+    def whole_run(cls, folder: Path | None, files: list[Path]) -> "WholeRun | None":
+        """For a beamline: all that this reader's code wrote in the folder, or without one, in these files."""
+        return None
 
     def offered(self) -> list[str]:
         """The names that `[columns]` may use."""

@@ -56,7 +56,7 @@ def matches(pattern: str) -> list[Path]:
     return sorted(found, key=natural)
 
 
-def _files(folder: Path) -> Iterator[Path]:
+def files_in(folder: Path) -> Iterator[Path]:
     level, seen = [folder], 0
     for _ in range(DEPTH + 1):
         below = []
@@ -111,7 +111,7 @@ def runs_among(files: list[Path], only: type[Reader] | None) -> list[FoundRun]:
 
 def find_run(folder: Path, only: type[Reader] | None) -> FoundRun:
     """The one run in a folder or a few levels below it. Particle dumps go before statistics."""
-    runs = runs_among(list(_files(folder)), only)
+    runs = runs_among(list(files_in(folder)), only)
     if not runs:
         raise InputError(
             f"{folder}: no {f'{only.name} data' if only else 'simulation output'} was found in this folder. "

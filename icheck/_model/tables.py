@@ -137,7 +137,7 @@ class Outside(Section):
     """Physics that the model lacks. The run may or may not have what is "unstated" or "unknown"."""
 
     name: str
-    where: Annotated[Literal["everywhere", "bends", "unstated", "unknown"], Word] = "everywhere"
+    where: Annotated[Literal["everywhere", "lengths", "bends", "unstated", "unknown"], Word] = "everywhere"
 
 
 class MomentsKind(Section):

@@ -55,8 +55,32 @@ def particle_figure(report: Report) -> str:
     return "not checked" if figure is None else f"{figure:.2e}"
 
 
+def beamline_figures(report: Report) -> list[tuple[str, str, str]]:
+    """The name, value and meaning of those that only a beamline has."""
+    if not report.beamline:
+        return []
+    rows = [
+        ("reference", number(report.score_parts.get("reference")), "the reference particle's error, likewise")
+    ]
+    if pair_free := report.beamline["pair_free"]:
+        floor = max(pair_free["score_high"] - pair_free["score"], pair_free["score"] - pair_free["score_low"])
+        rows.append(
+            (
+                "pair-free",
+                f"{pair_free['score']:.2e} ± {floor:.1e}",
+                "the laws that no space charge enters, likewise",
+            )
+        )
+    return rows
+
+
 def method(report: Report) -> str:
     """How the run was followed between its dumps."""
+    if report.beamline:
+        how = "the laws of the moments"
+        if report.method == "replay":
+            how += f", with replay over {100 * (report.replayed or 0):.3g} % of the intervals"
+        return f"{how}; {100 * report.beamline['judged']:.3g} % of the line was judged"
     if report.method == "interpolation":
         return report.method
     how = f"twin: {report.scheme}" if report.method == "twin" else "exact replay"
@@ -67,10 +91,15 @@ def method(report: Report) -> str:
 def what_was_read(report: Report) -> str:
     about = report.provenance
     parts = [about.get("format"), f"{report.frames:,} dumps"]
+    if report.beamline:
+        parts[1:] = [f"{report.frames:,} rows", f"{report.beamline['dumps']:,} of them dumps"]
     if report.particles:
         parts.append(f"{report.particles:,} particle{'s' * (report.particles > 1)}")
     if "start" in about:
-        parts += [f"axes {about['axes']}", f"t = {about['start']:.6g} to {about['end']:.6g}"]
+        parts += [
+            f"axes {about['axes']}",
+            f"{'s' if report.beamline else 't'} = {about['start']:.6g} to {about['end']:.6g}",
+        ]
     return ", ".join(filter(None, parts))
 
 

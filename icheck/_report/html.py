@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from icheck._report.formatting import (
+    beamline_figures,
     bounds,
     method,
     number,
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
     from icheck._report.report import Report
 
 
+_MOST_LINES = 1000  # of the model
+
+
 def _render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("icheck._report", "."),
@@ -42,6 +46,15 @@ def _image(result: Report | Comparison) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(picture(result, "svg")).decode()
 
 
+def _shortened(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return (
+        lines
+        if more <= 0
+        else [*lines[:_MOST_LINES], f"# and {more:,} more lines, which the JSON report has"]
+    )
+
+
 def report_html(report: Report, whole_page: bool = True) -> str:
     return _render(
         "report.html",
@@ -53,10 +66,11 @@ def report_html(report: Report, whole_page: bool = True) -> str:
         bounds=bounds(report),
         plane=plane_figure(report),
         particle=particle_figure(report),
+        more=beamline_figures(report),
         method=method(report),
         read=what_was_read(report),
         image=_image(report) if report._series else None,
-        model=toml_lines(report.provenance.get("model", {})),
+        model=_shortened(toml_lines(report.provenance.get("model", {}))),
     )
 
 

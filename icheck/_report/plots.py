@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import matplotlib
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 
 from icheck._arrays import Floats
 from icheck._report.formatting import printable, score_with_floor, worst_plane
+from icheck._report.lattice_plot import distance_label, draw_lattice, draw_shares
 
 if TYPE_CHECKING:
     from icheck._report.comparison import Comparison
@@ -47,6 +49,8 @@ _SIGNED_LOG_FROM = 1e3  # a curve that grows this much is drawn on a signed loga
 def picture(result: Report | Comparison, format: str) -> bytes:
     """The figure as "png", "pdf" or "svg"."""
     draw: Callable[[Any], Figure] = _comparison_figure if hasattr(result, "runs") else _report_figure
+    if getattr(result, "beamline", None):
+        draw = _beamline_figure
     with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
         figure = draw(result)
         buffer = io.BytesIO()
@@ -97,7 +101,7 @@ def _around_tolerance(axes: Axes, report: Report, figures: list[float], label: s
     axes.axhline(report.tolerance, color="0.2", linestyle="--", label=label)
 
 
-def _score_panel(axes: Axes, report: Report) -> None:
+def _score_panel(axes: Axes, report: Report, letter: str) -> None:
     series = report._drawn
     score, low, high = (np.fmax.accumulate(series[name]) for name in ("score", "score_low", "score_high"))
     kept = np.unique(np.linspace(0, len(score) - 1, _MOST_POINTS).astype(int))  # these curves only rise
@@ -105,11 +109,11 @@ def _score_panel(axes: Axes, report: Report) -> None:
     _around_tolerance(axes, report, [score[-1], high[-1]], "tolerance")
     axes.plot(t, np.where(score > 0, score, np.nan)[kept], color=_COLOURS[0], label="score", linewidth=1.4)
     axes.fill_between(t, low[kept], high[kept], color=_COLOURS[0], alpha=0.2, linewidth=0, label="its bounds")
-    axes.set_title("(b) Largest score so far")
+    axes.set_title(f"({letter}) Largest score so far")
     _legend(axes, 3)
 
 
-def _planes_panel(axes: Axes, report: Report) -> None:
+def _planes_panel(axes: Axes, report: Report, letter: str) -> None:
     series = report._drawn
     _around_tolerance(axes, report, list(report.planes.values()))
     for name in report.planes:
@@ -122,17 +126,19 @@ def _planes_panel(axes: Axes, report: Report) -> None:
             linewidth=1.4,
         )
     worst = worst_plane(report)
-    axes.set_title(f"(g) Planes: the worst is ${worst}$" if worst else "(g) Planes: not checked")
+    axes.set_title(f"({letter}) Planes: " + (f"the worst is ${worst}$" if worst else "not checked"))
     if worst:
         _legend(axes, len(report.planes))
 
 
-def _widths_panel(axes: Axes, report: Report) -> None:
+def _widths_panel(axes: Axes, report: Report, letter: str) -> None:
     series, names = report._drawn, [f"sigma_{axis}" for axis in report.provenance["axes"]]
     largest = [np.nan_to_num(series[name], posinf=0.0).max() for name in names]
-    if 0 < _FLAT * min(largest) < max(largest):
+    if names and 0 < _FLAT * min(largest) < max(largest):
         axes.set_yscale("log")
-    _draw(axes, series, {name: f"${name[-1]}$" for name in names}, "(h) Cloud size, about its centroid")
+    _draw(
+        axes, series, {name: f"${name[-1]}$" for name in names}, f"({letter}) Cloud size, about its centroid"
+    )
 
 
 def _report_figure(report: Report) -> Figure:
@@ -142,7 +148,7 @@ def _report_figure(report: Report) -> Figure:
     drift, score, f2, scored, laws, sizes, planes, widths = panels.flat
     _draw(drift, series, {"delta_i": ""}, "(a) Drift of the invariant")
     _follow_growth(drift, series["delta_i"], series["f2"])
-    _score_panel(score, report)
+    _score_panel(score, report, "b")
     _draw(f2, series, {"f2": ""}, "(c) Auxiliary function")
     _follow_growth(f2, series["f2"], series["f2"])
     curves = {f"invariant_{n}": f"$I_{n}$" for n in (1, 2, 3)} | {"energy_balance": "energy"}
@@ -159,8 +165,8 @@ def _report_figure(report: Report) -> Figure:
         {f"rms_{axis}": f"${axis}$" for axis in report.provenance["axes"]},
         "(f) Distance from the origin",
     )
-    _planes_panel(planes, report)
-    _widths_panel(widths, report)
+    _planes_panel(planes, report, "g")
+    _widths_panel(widths, report, "h")
     labels = (
         r"$\Delta I/I_0$",
         "relative error",
@@ -175,6 +181,37 @@ def _report_figure(report: Report) -> Figure:
         axes.set_ylabel(label)
     for axes in panels[-1]:
         axes.set_xlabel("$t$")
+    return _headed(figure, report)
+
+
+def _beamline_figure(report: Report) -> Figure:
+    """One period of the lattice, above the curves of the whole run."""
+    s = report._drawn["t"]
+    travelled = s[0] + np.append(0.0, np.cumsum(np.abs(np.diff(s))))
+    report = replace(
+        report, _drawn={**report._drawn, "t": travelled if np.ptp(travelled) else np.arange(len(s) + 0.0)}
+    )
+    figure = Figure(figsize=(8.4, 8.6), layout="constrained")
+    grid = figure.add_gridspec(2, 1, height_ratios=(3, 5))
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    lattice, shares = above.subplots(2, 1, sharex=True, height_ratios=(1, 2.4))
+    draw_lattice(lattice, report._lattice)
+    draw_shares(shares, report._lattice, report.score is None or report.score <= report.tolerance)
+    panels = below.subplots(2, 2, sharex=True)
+    drift, score, planes, widths = panels.flat
+    _draw(drift, report._drawn, {"delta_i": ""}, "(c) Drift of the invariant")
+    _score_panel(score, report, "d")
+    _planes_panel(planes, report, "e")
+    _widths_panel(widths, report, "f")
+    labels = (r"$\Delta I/I_0$", "relative error", "largest so far, weighted", "rms (m)")
+    for axes, label in zip(panels.flat, labels, strict=True):
+        axes.set_ylabel(label)
+    for axes in panels[-1]:
+        axes.set_xlabel(distance_label(report._lattice).replace("element", "row"))
+    return _headed(figure, report)
+
+
+def _headed(figure: Figure, report: Report) -> Figure:
     heading = f"{report.verdict.upper()}: score {score_with_floor(report)}, tolerance {report.tolerance:.3g}"
     figure.suptitle(f"{heading}\n{_shortened(report.provenance['data'], 90)}", parse_math=False, fontsize=10)
     return figure

@@ -44,9 +44,11 @@ class Report:
     diagnosis: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     floor_parts: dict[str, float] = field(default_factory=dict)
+    beamline: dict[str, Any] | None = None
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     _series: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
     _drawn: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
+    _lattice: list[dict[str, Any]] = field(default_factory=list, repr=False, compare=False)
     _invariants_low: float | None = field(default=None, repr=False, compare=False)
     _sums_low: float | None = field(default=None, repr=False, compare=False)
 

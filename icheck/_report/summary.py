@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from icheck._report.formatting import (
+    beamline_figures,
     bounds,
     method,
     number,
@@ -49,6 +50,7 @@ def report_text(report: Report) -> str:
         ("tolerance", f"{report.tolerance:.3g}", "the most that the upper bound may be to pass"),
         ("planes", plane_figure(report), "the worst plane's error, as it enters the score"),
         ("particles", particle_figure(report), "the worst particle's error, likewise"),
+        *beamline_figures(report),
         ("ΔI/I₀", number(report.delta_i), "the largest drift of the paper's invariant"),
     ]
     lines = [_wrapped(report.reason, f"{report.verdict.upper()}  "), ""]

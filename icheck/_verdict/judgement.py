@@ -21,6 +21,7 @@ from icheck._verdict.inquiry import Inquiry
 from icheck._verdict.particle_figure import ParticleFigure
 from icheck._verdict.replayed import Replayed
 from icheck._verdict.scope import (
+    BEND,
     beyond_the_model,
     check_table_covers,
     neglect_notes,
@@ -127,15 +128,35 @@ class Judgement:
 
     @property
     def floor(self) -> float | None:
-        """The distance to the further bound, or to the deciding one if score ± floor would else undo the verdict."""
-        score, low, high, verdict = self.score, self.low, self.high, self.verdict
-        if score is None or low is None or (high is None and verdict != "fail"):
-            return None
-        above, below = np.inf if high is None else high - score, score - low
-        floor = max(above, below)
-        if verdict == "fail" and not score - floor > self.tolerance:
-            return below
-        return above if verdict == "pass" and not score + floor <= self.tolerance else floor
+        return floor_of(self.score, self.low, self.high, self.verdict, self.tolerance)
+
+
+def floor_of(
+    score: float | None, low: float | None, high: float | None, verdict: Verdict, tolerance: float
+) -> float | None:
+    """The distance to the further bound, or to the deciding one if score ± floor would else undo the verdict."""
+    if score is None or low is None or (high is None and verdict != "fail"):
+        return None
+    above, below = np.inf if high is None else high - score, score - low
+    floor = max(above, below)
+    if verdict == "fail" and not score - floor > tolerance:
+        return below
+    return above if verdict == "pass" and not score + floor <= tolerance else floor
+
+
+def with_bends(judgement: Judgement, bends: list[tuple[float, float]]) -> Judgement:
+    """`bends` are stretches of a beam's path in which its orbit turns, which plain focusing cannot describe."""
+    first, last = judgement.series.time[[0, -1]]
+    slack = 1e-9 * max(abs(first), abs(last))
+    met = [
+        bend
+        for bend in bends
+        if max(bend) >= first + slack * (bend[0] != bend[1]) and min(bend) < last - slack
+    ]
+    if not met or judgement.obstacle is Obstacle.BLOW_UP:
+        return judgement
+    detail = f"{BEND} from s = {min(met[0]):.6g} on"
+    return replace(judgement, obstacle=Obstacle.BEYOND_MODEL, detail=detail, may_replay=False, particles=None)
 
 
 def _with_settled_digits(series: Series) -> tuple[Series, float]:

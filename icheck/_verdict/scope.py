@@ -11,6 +11,7 @@ from icheck._sums.series import Series
 
 SMALL_CORRECTION = 0.03  # beyond this a first-order estimate of neglected physics means nothing
 _WORTH_A_NOTE = 0.1  # of the tolerance
+BEND = "the orbit bends"
 
 
 def _reference_drift(series: Series) -> float:

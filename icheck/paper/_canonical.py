@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.inputs import DEFAULT_TOLERANCE, ModelLike
+from icheck._api.inputs import DEFAULT_TOLERANCE
+from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._between.interpolant import Sample
 from icheck._between.run import Run

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.inputs import ModelLike
+from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._between.interpolant import Sample, join_dumps, over_interpolants
 from icheck._between.run import Run

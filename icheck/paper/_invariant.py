@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.inputs import ModelLike
+from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._laws.invariants import Invariants
 from icheck.paper._runs import finite, solved

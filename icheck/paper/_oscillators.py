@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.inputs import ModelLike
+from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._between.run import Run
 from icheck._errors import InputError

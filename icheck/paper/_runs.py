@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, ModelLike, find_inputs, naming
+from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, find_inputs, naming
+from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._effort import Effort
 from icheck._errors import InputError

@@ -16,6 +16,7 @@ LAYERS = [
     {"_between", "_replay", "_simulate"},
     {"_laws"},
     {"_verdict"},
+    {"_beamline"},
     {"_diagnosis"},
     {"_report"},
     {"_api"},

@@ -1,0 +1,215 @@
+"""The lattice as the beam meets it, and the way between any two places in it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._model.elements.base import ONE, LatticeElement, Reference, X, Y
+from icheck._model.elements.rotations import rolled
+from icheck._model.elements.varying import Varying
+
+IDENTITY = np.eye(7)
+
+
+class Place(NamedTuple):
+    """So many whole elements have been passed, over all periods, and this share of the next."""
+
+    passed: int
+    share: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """An element from one share of it to another. It stands for every piece with the same map.
+
+    Attributes:
+        matrix: In the beam's frame.
+        entry, exit: The reference particle. Only the differences of its time and angle hold for all such pieces.
+        worked_out: What others have derived from it.
+    """
+
+    element: LatticeElement
+    start: float
+    end: float
+    entry: Reference
+    exit: Reference
+    matrix: Floats
+    worked_out: dict[Any, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, element: LatticeElement, start: float, end: float, reference: Reference) -> Piece:
+        matrices, references = element.maps(reference, np.array([start, end]))
+        return cls(element, start, end, reference, references[0], in_beam_frame(element, matrices[0]))
+
+    @property
+    def length(self) -> float:
+        return (self.end - self.start) * self.element.extent
+
+    @property
+    def slices(self) -> int:
+        return max(round((self.end - self.start) * self.element.slice_count), 1)
+
+
+def frames_of(element: LatticeElement) -> tuple[Floats, Floats]:
+    """The matrices from the beam's frame into the element's own, and back."""
+    if not (element.dx or element.dy or element.rotation):
+        return IDENTITY, IDENTITY
+    back, into = rolled(element.rotation), rolled(-element.rotation)
+    back[[X, Y], ONE] = element.dx, element.dy
+    into[:6, ONE] = -into[:6, :6] @ back[:6, ONE]
+    return into, back
+
+
+def in_beam_frame(element: LatticeElement, matrices: Floats) -> Floats:
+    into, back = frames_of(element)
+    return matrices if into is IDENTITY else back @ matrices @ into
+
+
+class Leg:
+    """Pieces within one period. `indices` are their elements' places in `Optics.elements`."""
+
+    def __init__(self, indices: list[int], pieces: list[Piece]) -> None:
+        self.indices, self.pieces = indices, pieces
+        self.worked_out: dict[Any, Any] = {}
+        self.matrix = IDENTITY
+        self.duration = self.turn = self.advance = self.path = self.turning = 0.0
+        self.is_linear, self.has_aperture = True, False
+        for piece in pieces:
+            self.matrix = piece.matrix @ self.matrix
+            turn, length = piece.exit.angle - piece.entry.angle, piece.length
+            self.duration += piece.exit.time - piece.entry.time
+            self.turn, self.turning = self.turn + turn, self.turning + abs(turn)
+            self.advance, self.path = self.advance + length, self.path + abs(length)
+            self.is_linear &= piece.element.is_linear
+            self.has_aperture |= piece.element.has_aperture
+
+
+@dataclass(frozen=True)
+class Transit:
+    """From one place to another. `exit` is the reference particle at the second."""
+
+    legs: list[Leg]
+    exit: Reference
+
+    @cached_property
+    def matrix(self) -> Floats:
+        matrix = IDENTITY
+        for leg in self.legs:
+            matrix = leg.matrix @ matrix
+        return matrix
+
+    @property
+    def is_linear(self) -> bool:
+        return all(leg.is_linear for leg in self.legs)
+
+    @property
+    def has_aperture(self) -> bool:
+        return any(leg.has_aperture for leg in self.legs)
+
+    def __iter__(self) -> Iterator[tuple[int, Piece]]:
+        for leg in self.legs:
+            yield from zip(leg.indices, leg.pieces, strict=True)
+
+    def __len__(self) -> int:
+        return sum(len(leg.pieces) for leg in self.legs)
+
+    def indices(self) -> set[int]:
+        return {index for leg in set(self.legs) for index in leg.indices}
+
+
+class Optics:
+    """`order` has the places in `elements` of one period, which repeats without end.
+
+    `exceptions` puts other elements at some places, counted as `Place.passed`.
+    """
+
+    def __init__(
+        self,
+        elements: Sequence[LatticeElement],
+        order: Sequence[int],
+        exceptions: Mapping[int, LatticeElement] | None = None,
+        pieces: dict[Any, Piece] | None = None,
+    ) -> None:
+        self.elements, self.order, self.exceptions = list(elements), order, dict(exceptions or {})
+        self._pieces = {} if pieces is None else pieces
+        self._legs: dict[Any, Leg] = {}
+        self._keeps_time = any(element.keeps_time for element in elements)
+
+    def with_elements(self, changed: Mapping[int, LatticeElement]) -> Optics:
+        elements = [changed.get(index, element) for index, element in enumerate(self.elements)]
+        exceptions = {}
+        for passed, reading in self.exceptions.items():
+            element = changed.get(self.order[passed % len(self.order)])
+            exceptions[passed] = reading if element is None else (element.readings() or [element])[0]
+        return Optics(elements, self.order, exceptions, self._pieces)
+
+    def with_exception(self, passed: int, element: LatticeElement) -> Optics:
+        return Optics(self.elements, self.order, self.exceptions | {passed: element}, self._pieces)
+
+    def name(self, index: int) -> str:
+        return self.elements[index].name or str(index + 1)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """The s of each element's entry in the first period, and of its end."""
+        extents = np.array([element.extent for element in self.elements])
+        return np.append(0.0, np.cumsum(extents[list(self.order)]))
+
+    def transit(self, start: Place, end: Place, reference: Reference) -> Transit:
+        legs, count = [], len(self.order)
+        while start < end:
+            stop = min(end, Place((start.passed // count + 1) * count))
+            legs.append(leg := self._leg(start, stop, reference))
+            gamma, time, angle = leg.pieces[-1].exit.gamma, reference.time, reference.angle
+            reference = Reference(gamma, time + leg.duration, angle + leg.turn, reference.unit_rigidity)
+            start = stop
+        return Transit(legs, reference)
+
+    def _leg(self, start: Place, end: Place, reference: Reference) -> Leg:
+        count, last = len(self.order), end.passed - (not end.share)
+        when = reference.time if self._keeps_time else 0.0
+        where = start.passed if self.exceptions else start.passed % count
+        key = (where, start.share, end.passed - start.passed, end.share, reference.gamma, when)
+        if key not in self._legs:
+            indices, pieces, gamma, time = [], [], reference.gamma, reference.time
+            for passed in range(start.passed, last + 1):
+                indices.append(index := self.order[passed % count])
+                element = self.exceptions.get(passed) or self.elements[index]
+                shares = (
+                    start.share if passed == start.passed else 0.0,
+                    end.share if passed == end.passed else 1.0,
+                )
+                pieces.append(piece := self.piece(element, *shares, gamma, time, reference.unit_rigidity))
+                gamma, time = piece.exit.gamma, time + piece.exit.time - piece.entry.time
+            self._legs[key] = Leg(indices, pieces)
+        return self._legs[key]
+
+    def piece(
+        self,
+        element: LatticeElement,
+        start: float,
+        end: float,
+        gamma: float,
+        time: float,
+        unit_rigidity: float,
+    ) -> Piece:
+        if not isinstance(element, Varying):  # all its slices are alike
+            start, end = 0.0, round(end - start, 15)
+        time = time if element.keeps_time else 0.0
+        key = (
+            id(element),
+            start,
+            end,
+            gamma if gamma > 1 else math.inf,
+            time,
+        )  # the piece keeps the id alive
+        if key not in self._pieces:
+            self._pieces[key] = Piece.of(element, start, end, Reference(gamma, time, 0.0, unit_rigidity))
+        return self._pieces[key]

@@ -1,0 +1,149 @@
+"""All of a placed run's residuals: of the moments, of the reference particle, and of single particles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from icheck._arrays import EPSILON, Floats
+from icheck._beamline import moments
+from icheck._beamline.collective import collective_misses
+from icheck._beamline.misses import Misses, with_energy
+from icheck._beamline.placed import PlacedRun
+from icheck._beamline.replay import Replay
+from icheck._beamline.scales import Gauges
+from icheck._beamline.single import checked_entries, single_misses
+
+REFERENCE_LAWS = ("momentum", "time", "angle", "length")
+_LEAST_TURN, _LEAST_PATH = 1e-3, 1e-3  # radians and metres: what stands in where an interval has none
+_CONSTANTS = 1e-6  # by which codes differ in a particle's mass
+_MAPS = 1e-10  # the relative error of our own integration of an element
+
+
+class Stray(NamedTuple):
+    """A gap's worst particle. Its miss is over the beam's sizes, or over its own amplitude, and for one crossing."""
+
+    row: int
+    name: str
+    miss: float
+    least: float
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """`reference` is (I, 4), each law relative to its own size, and `reference_spread` bounds its error."""
+
+    placed: PlacedRun
+    gauges: Gauges
+    misses: Misses
+    reference: Floats
+    reference_spread: Floats
+
+    @classmethod
+    def of(cls, placed: PlacedRun, gauges: Gauges | None = None, guess: Floats | None = None) -> Self:
+        """`gauges` and `guess` may come from another model for the same rows."""
+        with np.errstate(
+            all="ignore"
+        ):  # a wrong model may overflow; such an interval misses by the beam's size
+            gauges = gauges or Gauges.of(placed)
+            misses = (
+                collective_misses(placed, gauges, guess)
+                if placed.space_charge
+                else single_misses(placed, gauges)
+            )
+            misses.spreads["precision"] = with_energy(_precision(placed, gauges, misses.states))
+            counted = misses.is_judged[:, None] & np.append(checked_entries(placed), True)
+            units = with_energy(gauges.units[1:])
+            is_lost = ~(np.abs(misses.laws) < 1e30 * np.where(units > 0, units, 1.0))
+            misses.laws = np.where(counted, np.where(is_lost, units, misses.laws), 0.0)
+            for errors in (misses.shifts, misses.spreads):
+                for cause, error in errors.items():
+                    stand_in = units if cause == "chaos" and errors[cause][is_lost].any() else 0.0
+                    errors[cause] = np.where(
+                        counted, np.where(is_lost | ~np.isfinite(error), stand_in, error), 0.0
+                    )
+            return cls(placed, gauges, misses, *_reference(placed))
+
+    @cached_property
+    def relative(self) -> Floats:
+        """(I, 27): the laws over their sizes."""
+        return self.misses.laws[:, : moments.SIZE] / self.gauges.units[1:]
+
+    @cached_property
+    def launch_miss(self) -> float:
+        """Of the first row's momentum, relative to the model's, beyond what the constants leave open."""
+        placed = self.placed
+        if not placed.launch.gamma > 1 or (
+            placed.outside and any(piece.length for _, piece in placed.lead_in)
+        ):
+            return 0.0
+        miss = float(np.nan_to_num(placed.momenta[0] / placed.lead_in.exit.beta_gamma - 1, nan=1.0))
+        slack = _CONSTANTS + 2 * placed.run.rounding / placed.references[0].beta ** 2
+        return miss if abs(miss) > slack else 0.0
+
+    @cached_property
+    def strays(self) -> list[Stray]:
+        return [self._stray(replay) for replay in self.misses.replays if replay.misses is not None]
+
+    def particle_misses(self, replay: Replay) -> Floats:
+        """(6, N), each over the particle's own amplitude if that is more than the sizes."""
+        assert replay.misses is not None and replay.arrivals is not None
+        offsets = replay.arrivals.coordinates - self.misses.states[replay.last, moments.CENTROID, None]
+        amplitudes = np.maximum(np.abs(offsets / self.gauges.sizes[replay.last, :, None]).max(axis=0), 1.0)
+        units = self.gauges.units[replay.last, moments.CENTROID] / self.gauges.sizes[replay.last]
+        relative = np.nan_to_num(
+            replay.misses / units[:, None] / amplitudes, nan=1.0, posinf=1.0, neginf=-1.0
+        )
+        return np.asarray(relative * np.repeat([axis in self.placed.axes for axis in "xyz"], 2)[:, None])
+
+    def _stray(self, replay: Replay) -> Stray:
+        assert replay.arrivals is not None and replay.arrivals.ids is not None
+        crossings = max(self.gauges.crossings[replay.first : replay.last].sum(), 1.0)
+        misses = np.abs(self.particle_misses(replay)).max(axis=0) / crossings
+        least = misses if replay.chaos is None else misses / replay.chaos
+        worst = int(least.argmax())
+        return Stray(replay.last, str(replay.arrivals.ids[worst]), float(misses.max()), float(least[worst]))
+
+
+def _precision(placed: PlacedRun, gauges: Gauges, states: Floats) -> Floats:
+    """Of the stored numbers, which the matrices amplify, and of both sides' arithmetic."""
+    widths, swing = moments.widths(states), np.abs(states[:, moments.CENTROID])
+    own = (placed.run.rounding + 4 * EPSILON) * moments.packed(swing, widths[:, :, None] * widths[:, None, :])
+    own[:, moments.MOMENTS] += 4 * EPSILON * moments.products(swing)[:, moments.MOMENTS]
+    if placed.run.clouds:  # each particle is rounded about the axis
+        own += moments.blurred(widths, placed.run.rounding * swing)
+    carried = np.minimum(
+        moments.carried(np.abs(placed.matrices), own[:-1]), 1e4 * own[1:] + 1e-6 * gauges.units[1:]
+    )
+    is_integrated = np.array(
+        [any(piece.element.step_length for _, piece in each) for each in placed.transits]
+    )
+    errors = gauges.round_off + _MAPS * is_integrated[:, None] * gauges.units[1:, moments.CENTROID]
+    return own[1:] + carried + moments.blurred(widths[1:], errors)
+
+
+def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:
+    stations, rounding = placed.run.stations, placed.run.rounding + 4 * EPSILON
+    exits = np.array([transit.exit[:3] for transit in placed.transits])
+    s, gamma, time, angle = stations[:, 0], *stations[1:, 2:].T
+    momenta = placed.momenta[1:]
+    found = np.column_stack(
+        [
+            1 - np.sqrt((exits[:, 0] - 1) * (exits[:, 0] + 1)) / momenta,
+            time - exits[:, 1],
+            (angle - exits[:, 2] + np.pi) % (2 * np.pi) - np.pi,
+            np.diff(s) - placed.totals("advance"),
+        ]
+    )
+    found[:, 0] = np.where(np.isnan(gamma), 0.0, np.nan_to_num(found[:, 0], nan=1.0))
+    found[:, 1:3][np.isnan(stations[:-1, 3:])] = 0.0
+    paths = np.maximum(placed.paths, _LEAST_PATH)
+    turns = np.fmax(placed.totals("turning"), _LEAST_TURN)
+    scales = np.column_stack([np.ones(len(paths)), paths * np.hypot(1, 1 / momenta), turns, paths])
+    pieces = np.sqrt([len(transit) for transit in placed.transits])[:, None]
+    stored = np.column_stack([1 + 1 / momenta**2, np.abs(time), np.ones(len(paths)), np.abs(s[1:])])
+    counts = placed.is_modelled[:, None]
+    return np.nan_to_num(counts * found / scales), np.nan_to_num(
+        counts * 2 * rounding * pieces * stored / scales
+    )

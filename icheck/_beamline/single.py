@@ -1,0 +1,78 @@
+"""The laws without a pair force. All 27 hold exactly, at any spacing of the rows."""
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats
+from icheck._beamline import moments, nonlinear
+from icheck._beamline.completion import corrections
+from icheck._beamline.misses import Misses, with_energy
+from icheck._beamline.placed import PlacedRun
+from icheck._beamline.replay import Loss, changes_population, replays
+from icheck._beamline.scales import Gauges
+from icheck._model.elements.base import ONE
+
+_TRUSTED = 1e-7  # a law whose spread is wider counts for that much less in the fit of unknown moments
+
+
+def checked_entries(placed: PlacedRun) -> Bools:
+    """(27,)"""
+    checked = np.array([set(plane) <= set(placed.axes) for plane in moments.PLANES])
+    checked[moments.CENTROID] &= np.isfinite(placed.run.states[0, moments.CENTROID]) & (
+        not placed.is_envelope
+    )
+    return checked
+
+
+def linear_images(placed: PlacedRun, states: Floats) -> Floats:
+    """(I, 27): where the lattice's matrices take each row."""
+    images = moments.carried(placed.matrices, states[:-1])
+    images[:, moments.CENTROID] += placed.matrices[:, :6, ONE]
+    return images
+
+
+def unfollowed_losses(placed: PlacedRun, rows: list[int]) -> dict[int, Loss]:
+    """Where the population changes, and no particles say how."""
+    losses = {}
+    for row in rows:
+        if changes_population(placed, row):
+            apertures = [index for index, piece in placed.transits[row] if piece.element.has_aperture]
+            falls = not placed.run.charge[row + 1] > placed.run.charge[row]
+            losses[row] = Loss(0.0, apertures[0] if apertures and falls else None)
+    return losses
+
+
+def fit_weights(spread: Floats, units: Floats, counts: Bools, trusted: float) -> Floats:
+    """(I, 21): `counts` says which laws of which intervals are to be fitted at all."""
+    return (counts * trusted / (trusted + np.nan_to_num(spread / units[1:], nan=np.inf)))[:, moments.MOMENTS]
+
+
+def single_misses(placed: PlacedRun, gauges: Gauges) -> Misses:
+    states, unknown = np.nan_to_num(placed.run.states), np.isnan(placed.run.states)
+    images, found = linear_images(placed, states), replays(placed, gauges.sizes, gauges.crossings)
+    followed = {row: ends for replay in found for row, ends in replay.followed.items()}
+    for row, (before, after) in followed.items():
+        images[row] = after + np.nan_to_num(moments.carried(placed.matrices[row], states[row] - before))
+    others = [row for row in range(len(placed)) if row not in followed and placed.is_modelled[row]]
+    losses, is_judged = unfollowed_losses(placed, others), placed.is_modelled.copy()
+    losses |= {row: loss for replay in found for row, loss in replay.losses.items()}
+    is_judged[[row for row in losses if row not in followed]] = False
+    unseen = np.zeros_like(images)
+    for row in others:
+        if is_judged[row] and not (placed.is_envelope or placed.transits[row].is_linear):
+            unseen[row] = nonlinear.unseen(placed.transits[row], states[row], gauges.sizes[row + 1])
+    laws = states[1:] - images
+    if unknown[:, moments.MOMENTS].any():
+        weights = fit_weights(unseen, gauges.units, is_judged[:, None] & checked_entries(placed), _TRUSTED)
+        added = corrections(
+            states, unknown, laws, placed.matrices, gauges.sizes, weights[..., None] * np.eye(21), 0.0
+        )
+        states, laws = (
+            states + added,
+            laws + added[1:] - np.nan_to_num(moments.carried(placed.matrices, added[:-1])),
+        )
+    chaos = np.zeros(len(placed))
+    for replay in found:
+        if replay.chaos is not None:
+            chaos[replay.first : replay.last] = 1 - 1 / replay.chaos.max()
+    spreads = {"nonlinear": with_energy(unseen), "chaos": with_energy(chaos[:, None] * np.abs(laws))}
+    return Misses(states, with_energy(laws), is_judged, spreads=spreads, losses=losses, replays=found)

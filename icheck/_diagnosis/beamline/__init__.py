@@ -1,0 +1,1 @@
+"""Why a run along a beamline does not pass."""

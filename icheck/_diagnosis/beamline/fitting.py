@@ -1,0 +1,122 @@
+"""Fit one parameter to a window's residuals."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._beamline.placed import PlacedRun
+from icheck._diagnosis.beamline.screening import Suspect, small_change, suspects
+from icheck._diagnosis.beamline.window import Window
+
+_MOST_STEPS = 12
+_EXACT = 1e-5  # a leftover that nothing else will beat
+_TIE = 1.5  # times the best leftover
+_AFTER_AN_EXACT_ONE = 3  # further suspects, in case one fits as well
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`leftover` is the share of the residuals that remains at `value`."""
+
+    value: float
+    uncertainty: float
+    leftover: float
+
+
+@dataclass(frozen=True)
+class ElementFault:
+    suspect: Suspect
+    stated: float
+    fit: Fitted
+
+    def corrected(self, placed: PlacedRun) -> PlacedRun:
+        return adjusted(placed, self.suspect, self.fit.value)
+
+
+def adjusted(placed: PlacedRun, suspect: Suspect, value: float) -> PlacedRun:
+    """All elements of a listing that repeat those of a group go with them."""
+    elements, indices = placed.optics.elements, suspect.indices
+    if len(indices) > 1:
+        indices = tuple(index for index, element in enumerate(elements) if element == elements[indices[0]])
+    changed = elements[indices[0]].adjusted(suspect.knob, value)
+    return replace(placed, optics=placed.optics.with_elements(dict.fromkeys(indices, changed)))
+
+
+def fit_one(
+    evidence: Callable[[float], Floats], stated: float, base: Floats, starts: Iterable[float], small: float
+) -> Fitted:
+    """Gauss and Newton's method from the best start, with the slope from the two best points so far."""
+    tried = {stated: base}
+
+    def cost(value: float) -> float:
+        if value not in tried:
+            try:
+                tried[value] = evidence(value)
+            except (ArithmeticError, ValueError):  # no such element can exist
+                tried[value] = np.full(len(base), 1e6)
+        return float(np.linalg.norm(tried[value]))
+
+    best = min([stated, *starts], key=cost)
+    other, slope = best + small, np.zeros(len(base))
+    for _ in range(_MOST_STEPS):
+        best, other = sorted((best, other), key=cost)
+        slope = (tried[other] - tried[best]) / (other - best)
+        if not 0 < slope @ slope < np.inf:
+            break
+        step = -float(slope @ tried[best] / (slope @ slope))
+        is_near = abs(other - best) <= max(10 * abs(step), 0.05 * abs(best - stated), 2 * small)
+        if abs(step) * np.linalg.norm(slope) < 0.03 * cost(best) or cost(best) < 1e-9 * cost(stated):
+            if is_near or cost(best) < _EXACT * cost(stated):
+                break
+            step = small
+        other = best + (step if best + step not in tried else step / 3)
+        if other == best:
+            break
+    best = min(tried, key=cost)
+    steepness = float(np.linalg.norm(slope))
+    return Fitted(best, cost(best) / steepness if steepness else np.inf, cost(best) / (cost(stated) or 1.0))
+
+
+def element_faults(window: Window) -> list[ElementFault]:
+    """The best fit of an element's parameter, then any that fit about as well."""
+    faults: list[ElementFault] = []
+    remaining = None
+    for suspect in suspects(window.base):
+        if remaining == 0:
+            break
+        faults.append(_fitted(window, suspect))
+        if remaining is not None or faults[-1].fit.leftover < _EXACT:
+            remaining = _AFTER_AN_EXACT_ONE if remaining is None else remaining - 1
+    best = min((fault.fit.leftover for fault in faults), default=1.0)
+    ties = [
+        fault
+        for fault in faults
+        if fault.fit.leftover <= max(_TIE * best, _EXACT) and fault.fit.value != fault.stated
+    ]
+    # Of equals, a strength goes before a place, and a parameter that is stated before one that is zero.
+    return sorted(
+        ties,
+        key=lambda fault: (
+            fault.fit.leftover > max(1.05 * best, _EXACT),
+            fault.stated == 0,
+            fault.fit.leftover,
+        ),
+    )
+
+
+def _fitted(window: Window, suspect: Suspect) -> ElementFault:
+    element = window.placed.optics.elements[suspect.indices[0]]
+    stated = element.setting(suspect.knob)
+    is_gross = abs(suspect.change) > 0.1 * abs(stated) > 0 or window.size > 0.05
+    starts = [stated + suspect.change] + [-stated, 0.0] * (is_gross and suspect.knob != "length")
+
+    def evidence(value: float) -> Floats:
+        return window.evidence_under(adjusted(window.placed, suspect, value))
+
+    return ElementFault(
+        suspect,
+        stated,
+        fit_one(evidence, stated, window.evidence, starts, small_change(element, suspect.knob)),
+    )

@@ -1,0 +1,175 @@
+"""Which of many parameters could explain a residual, in one pass through the elements.
+
+A few probes are tracked with their Jacobians. What a small change of a parameter does to them at its element is carried
+back to the start, added up over all passes through that element, and carried to the end once.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._beamline import moments
+from icheck._beamline.optics import Optics, Piece
+from icheck._beamline.residuals import Residuals
+from icheck._beamline.tracking import through_piece
+from icheck._diagnosis.beamline.window import interval_sizes
+from icheck._model.elements.base import LatticeElement
+
+_PROBES, _NUDGE = 12, 1e-5  # particles; and of the sizes, for their Jacobians
+_BEST, _INTERVALS = 6, 3
+_SIGMA_POINTS = np.sqrt(6) * np.hstack([np.eye(6), -np.eye(6)])
+
+
+class Suspect(NamedTuple):
+    """A knob of the elements at these places in `Optics.elements`, and about what it would have to change by."""
+
+    indices: tuple[int, ...]
+    knob: str
+    change: float = 0.0
+
+
+def small_change(element: LatticeElement, knob: str) -> float:
+    return 1e-4 * (abs(element.setting(knob)) or (1e-3 if knob in ("dx", "dy") else 1.0))
+
+
+def suspects(residuals: Residuals) -> list[Suspect]:
+    """The likeliest, from the particles of the worst gap and from the moments of the worst intervals."""
+    found, sizes = [], interval_sizes(residuals)
+    matched = [replay for replay in residuals.misses.replays if replay.misses is not None]
+    if matched:
+        replay = max(matched, key=lambda each: float(np.abs(residuals.particle_misses(each)).mean()))
+        start, arrivals = residuals.placed.run.clouds[replay.first], replay.arrivals
+        assert (
+            arrivals is not None
+            and arrivals.ids is not None
+            and start.ids is not None
+            and replay.misses is not None
+        )
+        chosen = np.flatnonzero(np.isfinite(replay.misses).all(axis=0))[:_PROBES]
+        probes = start.coordinates[:, np.searchsorted(start.ids, arrivals.ids[chosen])]
+        _, effects = _effects(residuals, replay.first, replay.last, probes)
+        units = residuals.gauges.sizes[replay.last, :, None]
+        signatures = {
+            key: ((moved / units).ravel(), reference) for key, (moved, reference) in effects.items()
+        }
+        found += _ranked(residuals, replay.first, replay.last, replay.misses[:, chosen].ravel(), signatures)
+    worst = np.argsort(-sizes)[:_INTERVALS]
+    for row in {
+        *worst[sizes[worst] > 0.1 * sizes.max()].tolist(),
+        int(np.argmax(sizes >= 0.3 * sizes.max())),
+    }:
+        if not any(replay.first == row and replay.last == row + 1 for replay in matched):
+            found += _by_moments(residuals, row)
+    return list({suspect[:2]: suspect for suspect in found[::-1]}.values())[::-1]
+
+
+def _by_moments(residuals: Residuals, row: int) -> list[Suspect]:
+    ends, effects = _effects(
+        residuals, row, row + 1, moments.stand_ins(residuals.misses.states[row], _SIGMA_POINTS)
+    )
+    centred = ends - ends.mean(axis=1, keepdims=True)
+    seen = (
+        np.isfinite(residuals.placed.run.states[row + 1]) & (residuals.relative[row] != 0)
+    ) / residuals.gauges.units[row + 1]
+    signatures = {}
+    for key, (moved, reference) in effects.items():
+        change = moved @ centred.T / centred.shape[1]
+        signatures[key] = moments.packed(moved.mean(axis=1), change + change.T) * seen, reference
+    return _ranked(residuals, row, row + 1, residuals.misses.laws[row, : moments.SIZE] * seen, signatures)
+
+
+def _effects(
+    residuals: Residuals, first: int, last: int, probes: Floats
+) -> tuple[Floats, dict[tuple[int, str], tuple[Floats, Floats]]]:
+    """The probes at the end; and per unit of each knob, how they move there, and how the four reference laws do."""
+    placed, count = residuals.placed, probes.shape[1]
+    nudges = np.append(np.zeros((6, 1)), np.diag(_NUDGE * residuals.gauges.sizes[first]), axis=1)
+    cloud = (probes[:, None, :] + nudges[:, :, None]).reshape(6, -1)
+    pulled: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros((count, 6)))
+    references: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(4))
+    variants: dict[int, list[tuple[str, float, LatticeElement]]] = {}
+    jacobians = np.tile(np.eye(6), (count, 1, 1))
+    for transit in placed.transits[first:last]:
+        for index, piece in transit:
+            before, cloud = cloud[:, :count], through_piece(piece, cloud)
+            copies = cloud.reshape(6, 7, count)
+            jacobians = np.nan_to_num(
+                (copies[:, 1:] - copies[:, :1]).transpose(2, 0, 1), posinf=0.0, neginf=0.0
+            )
+            if index not in variants:
+                variants[index] = list(_variants(piece.element))
+            if not variants[index]:
+                continue
+            try:
+                inverses = np.linalg.inv(jacobians)
+            except np.linalg.LinAlgError:
+                inverses = np.linalg.pinv(jacobians)
+            for knob, change, element in variants[index]:
+                other = _like(placed.optics, piece, element)
+                moved = (through_piece(other, before) - copies[:, 0]).T / change
+                pulled[index, knob] += (inverses @ moved[..., None])[..., 0]
+                references[index, knob] += (_gains(other) - _gains(piece)) / change
+    ends = {key: (jacobians @ moved[..., None])[..., 0].T for key, moved in pulled.items()}
+    return cloud[:, :count], {
+        key: (np.nan_to_num(moved), np.nan_to_num(references[key])) for key, moved in ends.items()
+    }
+
+
+def _variants(element: LatticeElement) -> Iterator[tuple[str, float, LatticeElement]]:
+    for knob in element.adjustable():
+        change = small_change(element, knob)
+        yield knob, change, element.adjusted(knob, element.setting(knob) + change)
+
+
+def _like(optics: Optics, piece: Piece, element: LatticeElement) -> Piece:
+    gamma, time, _, unit_rigidity = piece.entry
+    return optics.piece(element, piece.start, piece.end, gamma, time, unit_rigidity)
+
+
+def _gains(piece: Piece) -> Floats:
+    """In the order of the reference laws."""
+    after, before = piece.exit, piece.entry
+    return np.array(
+        [np.log(after.beta_gamma), after.time - before.time, after.angle - before.angle, piece.length]
+    )
+
+
+def _ranked(
+    residuals: Residuals,
+    first: int,
+    last: int,
+    target: Floats,
+    signatures: dict[tuple[int, str], tuple[Floats, Floats]],
+) -> list[Suspect]:
+    """Where the reference particle is off, the knobs that move it come first."""
+    elements = residuals.placed.optics.elements
+    members: dict[tuple[LatticeElement, str], list[int]] = defaultdict(list)
+    for index, knob in signatures:
+        if elements[index].name:  # a listing repeats an element that a deck states once
+            members[elements[index], knob].append(index)
+    trials: dict[tuple[tuple[int, ...], str], tuple[Floats, Floats]] = {
+        ((index,), knob): each for (index, knob), each in signatures.items()
+    }
+    for (_, knob), indices in members.items():
+        if len(indices) > 1:
+            moves, gains = zip(*(signatures[index, knob] for index in indices), strict=True)
+            trials[tuple(indices), knob] = np.sum(moves, axis=0), np.sum(gains, axis=0)
+    is_off = (
+        np.abs(residuals.reference[first:last]) > 10 * residuals.reference_spread[first:last] + 1e-9
+    ).any(axis=0)
+    is_off = is_off & np.array([True, False, True, True])  # the time follows from the others
+    fits = []
+    for (group, knob), (moved, reference) in trials.items():
+        if 0 < (norm := moved @ moved) < np.inf:
+            moves_it = bool((np.abs(reference[is_off]) > 1e-10).any())
+            fits.append(
+                ((moved @ target) ** 2 / norm, moves_it, Suspect(group, knob, float(moved @ target / norm)))
+            )
+        elif (np.abs(reference[is_off]) > 1e-10).any():
+            fits.append((0.0, True, Suspect(group, knob)))
+    fits.sort(key=lambda fit: -fit[0])
+    of_reference = [suspect for _, moves_it, suspect in fits if moves_it]
+    return of_reference[:_BEST] + [suspect for _, _, suspect in fits[:_BEST]]

@@ -1,0 +1,39 @@
+"""How large an error the code's own steps through its elements should leave."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from icheck._beamline import moments, nonlinear
+from icheck._beamline.residuals import Residuals
+from icheck._beamline.tracking import step_error, through_piece
+
+_PROBES = 32
+_MOST_ESTIMATES = 8  # for each element; its other pieces count as the worst of these
+
+
+def expected_errors(residuals: Residuals) -> dict[int, float]:
+    """By place in `Optics.elements`: the largest in one interval, over the beam's sizes.
+
+    It is 0 for an element whose steps the model does not state.
+    """
+    placed = residuals.placed
+    largest: dict[int, float] = {}
+    estimates: dict[int, list[float]] = defaultdict(list)
+    for row, transit in enumerate(placed.transits):
+        stepped = Counter(index for index, piece in transit if piece.element.step_length)
+        if not (stepped and residuals.misses.is_judged[row]):
+            continue
+        if any(len(estimates[index]) < _MOST_ESTIMATES for index in stepped):
+            probes = moments.stand_ins(residuals.misses.states[row], nonlinear.gaussian()[:, :_PROBES])
+            for index, piece in transit:
+                after = through_piece(piece, probes)
+                if index in stepped and len(estimates[index]) < _MOST_ESTIMATES:
+                    sizes = np.maximum(after.std(axis=1), 1e-3 * residuals.gauges.sizes[row + 1])
+                    errors = np.sqrt((step_error(piece, probes) ** 2).mean(axis=1)) / sizes
+                    is_stated = getattr(piece.element, "steps", None) is not None
+                    estimates[index].append(float(np.nan_to_num(errors.max(), nan=1.0)) * is_stated)
+                probes = after
+        for index, count in stepped.items():
+            largest[index] = max(largest.get(index, 0.0), count * max(estimates[index]))
+    return largest

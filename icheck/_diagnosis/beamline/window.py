@@ -1,0 +1,128 @@
+"""The few rows around a fault, on which corrections are tried."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats
+from icheck._beamline import moments
+from icheck._beamline.figures import HAS_NO_PAIR_TERM
+from icheck._beamline.misses import ENERGY
+from icheck._beamline.placed import PlacedRun
+from icheck._beamline.residuals import Residuals
+from icheck._beamline.tracking import stage_count
+
+_NEAR, _FAR = 12, 200  # rows to either side: always, and to reach a dump
+_MOST_PIECES = 400  # beyond the worst interval's own
+_MOST_WORK = 1e6  # particles times nonlinear elements, for all of them to be followed in every trial
+_SAMPLE = 128  # particles
+_EARLY = 0.3  # of the worst residual; an earlier one of this size is taken for its cause
+_SHARPER = 10.0  # the laws without a pair term, than those with
+
+
+def interval_sizes(residuals: Residuals) -> Floats:
+    """(I,): each interval's largest relative residual, beyond what the checker's own errors could give."""
+    spread = sum(residuals.misses.spreads.values())[:, : moments.SIZE] / residuals.gauges.units[1:]  # type: ignore[index]
+    laws = (np.abs(residuals.relative) - spread).max(axis=1)
+    reference = (np.abs(residuals.reference) - residuals.reference_spread).max(axis=1)
+    return np.asarray(np.maximum(np.maximum(laws, reference), 0.0))
+
+
+def evidence(residuals: Residuals, gauge: Residuals | None = None) -> Floats:
+    """All residuals as one vector, which a true correction brings near to zero. Its length is that of `gauge`'s."""
+    placed, laws = residuals.placed, residuals.relative
+    parts = [residuals.reference]
+    if placed.space_charge and not placed.is_envelope:
+        laws = laws * np.where(HAS_NO_PAIR_TERM & (np.arange(moments.SIZE) >= 6), _SHARPER, 1.0)
+        speeds = (residuals.gauges.sizes * moments.newtonian(np.nan_to_num(placed.momenta, nan=1.0)))[
+            1:, 1::2
+        ]
+        parts = [_SHARPER * residuals.reference, residuals.misses.laws[:, ENERGY] / (speeds**2).sum(axis=1)]
+    ours = {replay.last: replay for replay in residuals.misses.replays if replay.misses is not None}
+    for replay in (gauge or residuals).misses.replays:
+        if replay.misses is not None:
+            count = min(replay.misses.shape[1], _SAMPLE)
+            misses = (
+                residuals.particle_misses(ours[replay.last])[:, :count]
+                if replay.last in ours
+                else np.ones((6, count))
+            )
+            parts.append(misses / np.sqrt(count))
+    return np.asarray(
+        np.clip(np.nan_to_num(np.concatenate([part.ravel() for part in (laws, *parts)]), nan=1.0), -1e6, 1e6)
+    )
+
+
+@dataclass(frozen=True)
+class Window:
+    """The rows `first` to `last` of a run, as a run of their own. `size` is that of the worst residual."""
+
+    base: Residuals
+    first: int
+    last: int
+    size: float
+
+    @classmethod
+    def around(cls, whole: Residuals, is_open: Bools) -> Self | None:
+        """`is_open` (I,) marks the intervals that no finding accounts for yet."""
+        sizes = interval_sizes(whole)
+        for stray in whole.strays:
+            first = max(row for row in whole.placed.run.clouds if row < stray.row)
+            if stray.least > 30 * sizes[first : stray.row].sum():  # the sums hardly show it
+                sizes[stray.row - 1] = stray.least
+        if not (sizes := sizes * is_open).any():
+            return None
+        first, last = _rows_around(whole.placed, int(np.argmax(sizes >= _EARLY * sizes.max())))
+        part = whole.placed.rows(np.arange(first, last + 1))
+        guess = whole.misses.states[first : last + 1] if part.space_charge else None
+        return cls(Residuals.of(_lightened(part), guess=guess), first, last, float(sizes[first:last].max()))
+
+    @property
+    def placed(self) -> PlacedRun:
+        return self.base.placed
+
+    @cached_property
+    def evidence(self) -> Floats:
+        return evidence(self.base)
+
+    def evidence_under(self, trial: PlacedRun) -> Floats:
+        return evidence(Residuals.of(trial, self.base.gauges, self.base.misses.states), self.base)
+
+
+def _rows_around(placed: PlacedRun, worst: int) -> tuple[int, int]:
+    dumps = np.array(sorted(placed.run.clouds), dtype=int)
+    passed = np.array([place.passed for place in placed.places])
+    lowest = int(np.searchsorted(passed, passed[worst] - _MOST_PIECES // 2))
+    highest = int(np.searchsorted(passed, passed[worst + 1] + _MOST_PIECES // 2, side="right")) - 1
+    first, last = max(worst - _NEAR, min(lowest, worst)), min(worst + 1 + _NEAR, max(highest, worst + 1))
+    before, after = dumps[dumps <= worst], dumps[dumps > worst]
+    if len(before) and before[-1] < first:
+        needs_particles = any(each.has_aperture or not each.is_linear for each in placed.transits[first:last])
+        first = int(before[-1]) if needs_particles or worst - before[-1] <= _FAR else first
+    elif (
+        len(before)
+        and first not in dumps
+        and not all(each.is_linear for each in placed.transits[first:worst])
+    ):
+        first = int(dumps[dumps >= first][0])
+    if len(after) and last < after[0] <= worst + _FAR:
+        last = int(after[0])
+    return first, last
+
+
+def _lightened(part: PlacedRun) -> PlacedRun:
+    """With a sample of the particles, where all of them would be slow or would add nothing."""
+    run = part.run
+    count = max(map(len, run.clouds.values()), default=0)
+    factor = 2 ** max(int(np.log2(count / _SAMPLE)), 0) if count else 1
+    busy = [transit for transit in part.transits if transit.has_aperture or not transit.is_linear]
+    if factor == 1 or (busy and count * sum(map(stage_count, busy)) < _MOST_WORK):
+        return part
+    thinned = replace(part, run=run.thinned(factor))
+    if not busy or part.space_charge:
+        return thinned
+    rows = np.array([row for row, cloud in sorted(thinned.run.clouds.items()) if len(cloud)])
+    spans_it = len(rows) > 1 and rows[-1] == len(part)
+    return replace(thinned, run=thinned.run.of_its_clouds()).rows(rows) if spans_it else part

@@ -1,0 +1,162 @@
+"""A beamline's findings in plain words."""
+
+import math
+
+from icheck._beamline.optics import Optics
+from icheck._diagnosis.beamline.fitting import ElementFault, Fitted
+from icheck._diagnosis.finding import Finding
+from icheck._diagnosis.wording import corrected_score
+
+_SPLITTINGS = {
+    "ends": "at both ends of each slice",
+    "middle": "in the middle of each slice",
+    "first": "at the start of each slice, which is of first order",
+}
+
+
+def _digits(value: float, uncertainty: float) -> str:
+    """As many as the fit gives, from two to six."""
+    known = math.log10(abs(value) / uncertainty) if value and 0 < uncertainty < math.inf else 6
+    return f"{value:.{min(max(math.ceil(known) + 1, 2), 6)}g}"
+
+
+def _amount(value: float) -> str:
+    return f"{abs(value):.1f}" if abs(value) >= 0.095 else f"{abs(value):.2g}"
+
+
+def element(optics: Optics, fault: ElementFault, remaining: float | None, tolerance: float) -> Finding:
+    """Without the score that `remaining` gives, it is one that fits as well as an earlier finding."""
+    index, knob, fit, stated = fault.suspect.indices[0], fault.suspect.knob, fault.fit, fault.stated
+    name, (word, power, unit) = optics.name(index), optics.elements[index].adjustable()[knob]
+    ratio = uncertainty = None
+    if power and stated and (fit.value or power > 0):
+        ratio = (fit.value / stated) ** power
+        uncertainty = fit.uncertainty * abs(ratio / fit.value if power < 0 else 1 / stated)
+    if knob == "phase":
+        late = (fit.value - stated + 180) % 360 - 180
+        state = f"is {_amount(late)}° {'late' if late > 0 else 'early'}"
+    elif ratio is None:
+        state = f"is off by {_digits(fit.value - stated, fit.uncertainty)}{unit}"
+    elif ratio < 0.02:
+        state = "has the wrong sign" if ratio < -0.02 else "is missing"
+    else:
+        state = f"is {_amount(100 * (ratio - 1))} % too {'large' if ratio > 1 else 'small'}"
+    shown = 0.0 if abs(fit.value) < 1e-9 * abs(stated) else fit.value
+    statement = (
+        f"{name}: the {word} {state}. It acts as {knob} = {_digits(shown, fit.uncertainty)}, not {stated:.6g}"
+    )
+    message = f"Or, which fits as well, {statement}. A row between these elements would tell them apart."
+    if remaining is not None:
+        message = f"{statement}; {corrected_score(remaining, tolerance)}. Check what the run was given."
+    finite = uncertainty if uncertainty is not None and math.isfinite(uncertainty) else None
+    return Finding(cause="element", name=name, value=ratio, uncertainty=finite, message=message)
+
+
+def too_few_steps(optics: Optics, errors: dict[int, float], score: float, tolerance: float) -> Finding:
+    ranked = sorted(errors, key=lambda index: -errors[index])
+    worst = optics.elements[ranked[0]]
+    names = list(
+        dict.fromkeys(optics.name(index) for index in ranked if errors[index] >= errors[ranked[0]] / 10)
+    )
+    steps, order = getattr(worst, "steps", None), getattr(worst, "order", 2)
+    factor = math.ceil((2 * max(score / tolerance, 1.0)) ** (1 / order))
+    advice = (
+        f"Take about {factor * steps} steps in each slice, not {steps}"
+        if steps
+        else f"Take {factor} times as many"
+    )
+    others = f" The same goes for {', '.join(names[1:6])}{', ...' * (len(names) > 6)}." if names[1:] else ""
+    message = (
+        f"{names[0]}: the code takes too few steps through it. The error is of the size that these steps should give, "
+        f"and no parameter accounts for it. {advice} (ImpactX: mapsteps).{others}"
+    )
+    return Finding(cause="time_step", name=names[0], message=message)
+
+
+def too_few_slices(name: str, splitting: str, score: float, remaining: float, tolerance: float) -> Finding:
+    factor = math.ceil((2 * max(score / tolerance, 1.0)) ** (1.0 if splitting == "first" else 0.5))
+    message = (
+        f"{name}: its slices are too long for the space charge, which kicks {_SPLITTINGS[splitting]}; "
+        f"{corrected_score(remaining, tolerance)}. Take about {factor} times as many slices (ImpactX: nslice)."
+    )
+    return Finding(cause="time_step", name=name, message=message)
+
+
+def mesh(length: float, share: float, remaining: float | None, pair_free: float) -> Finding:
+    """`remaining` is None if the length could not be fitted, and comes from the deck's cells."""
+    without = (
+        "No dump of the particles allows a fit, so that is from the deck's cells"
+        if remaining is None
+        else f"With that smoothing in the model the score would be {remaining:.1e}"
+    )
+    message = (
+        f"The space charge is smoothed as on a mesh, over {length:.2g} m, or {100 * share:.2g} % of the beam's rms "
+        f"size. {without}. The laws without a pair term score {pair_free:.1e}. Take more cells and particles, or set "
+        "a tolerance that allows for the mesh."
+    )
+    return Finding(cause="mesh", value=length, message=message)
+
+
+def pair_force(fit: Fitted, remaining: float, tolerance: float) -> Finding:
+    message = (
+        f"The space charge acts {_amount(100 * (fit.value - 1))} % {'stronger' if fit.value > 1 else 'weaker'} than "
+        f"the model says; {corrected_score(remaining, tolerance)}. Check the bunch's charge and the particles' weights."
+    )
+    return Finding(
+        cause="pair_force", value=fit.value, uncertainty=min(fit.uncertainty, fit.value), message=message
+    )
+
+
+def launch(name: str, found: float, stated: float) -> Finding:
+    message = (
+        f"The beam starts with {name} = {found:.7g}, and the model says {stated:.7g}. Check which was meant."
+    )
+    return Finding(cause="constant", name=name, value=found, message=message)
+
+
+def aperture(name: str, figure: float, s: float) -> Finding:
+    message = (
+        f"{name}: the losses by s = {s:.6g} do not fit its aperture. A particle was lost inside it, or kept outside, "
+        f"by {_amount(100 * figure)} % of its size. Check its size and place."
+    )
+    return Finding(cause="element", name=name, message=message)
+
+
+def outside(name: str, is_element: bool, share: float) -> Finding:
+    what = (
+        f"The element {name} is of a kind that icheck does not model"
+        if is_element
+        else f"icheck does not model {name}"
+    )
+    judged = (
+        f"The {100 * share:.3g} % of the line without such physics was judged"
+        if share
+        else "It acts all along the line"
+    )
+    message = f"{what}. {judged}. To check the rest of the set-up, run the deck without it."
+    return Finding(cause="outside_model", name=name, message=message)
+
+
+def left_open(name: str) -> Finding:
+    message = (
+        f"The model leaves open {name}, which may be why the run departs from it. State what the run has: for a "
+        'lattice alone, with deck = "FILE" and [interaction] in a model.toml.'
+    )
+    return Finding(cause="outside_model", name=name, message=message)
+
+
+def unexplained(first: float, last: float, names: list[str]) -> Finding:
+    listed = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+    message = (
+        f"No single parameter explains the score. It arises from s = {first:.6g} to {last:.6g}, in {listed}. "
+        "Look there for a missing element, another kind or Hamiltonian, or several faults at once."
+    )
+    return Finding(cause="unexplained", message=message)
+
+
+def particle(name: str, miss: float, s: float) -> Finding:
+    message = (
+        f"Particle {name} arrives at s = {s:.6g} off its orbit by {miss:.1e} of the beam's size, while nearly "
+        "all others keep to theirs. Look at what sets it apart, and at how the code stores and exchanges particles."
+    )
+    return Finding(cause="particle", name=name, value=miss, message=message)
