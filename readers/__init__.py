@@ -3,6 +3,15 @@
 from icheck._input.contract import MomentReader, ParticleReader, Reader
 from icheck._input.digits import rounding
 from icheck._input.records import Frame, Moments
-from icheck._model.decks import DeckReader
+from icheck._model.decks import DeckReader, deck_text
 
-__all__ = ["DeckReader", "Frame", "MomentReader", "Moments", "ParticleReader", "Reader", "rounding"]
+__all__ = [
+    "DeckReader",
+    "Frame",
+    "MomentReader",
+    "Moments",
+    "ParticleReader",
+    "Reader",
+    "deck_text",
+    "rounding",
+]

@@ -144,7 +144,7 @@ def _add_space_charge(inputs: AmrexInputs, tables: dict[str, Any], has_source: b
     if word.lower() in _OFF:
         return
     if word.lower() not in (*_IN_3D, "2d"):
-        tables["outside"].append({"name": f"{word} space charge", "where": "everywhere"})
+        tables["outside"].append({"name": f"{word} space charge", "where": "lengths"})
         return
     is_flat = word.lower() == "2d"
     if not has_source:
@@ -153,7 +153,7 @@ def _add_space_charge(inputs: AmrexInputs, tables: dict[str, Any], has_source: b
         tables["particles"]["total_charge"] = abs(charge)
     tables["interaction"]["kind"] = "coulomb-2d" if is_flat else "coulomb"
     if on_mesh and inputs.word("algo.poisson_solver", "multigrid") != "fft":
-        tables["outside"].append({"name": "the walls of the multigrid solver", "where": "everywhere"})
+        tables["outside"].append({"name": "the walls of the multigrid solver", "where": "lengths"})
     if on_mesh:
         tables["beam"]["mesh"] = _cells_across(inputs)
 

@@ -115,6 +115,11 @@ class ImpactXListing(DeckReader):
             return False
         return _OPENING.match(start) is not None and b'"type"' in start and b'"ds"' in start
 
+    @classmethod
+    def tables_of(cls, lattice: Any) -> dict[str, Any] | None:
+        entries = lattice.to_dicts() if hasattr(lattice, "to_dicts") else lattice
+        return listed_tables(entries, "the lattice") if isinstance(entries, list | tuple) else None
+
     def tables(self) -> dict[str, Any]:
         source = deck_text(self.path, MAX_BYTES)
         depths = accumulate(1 if bracket in "[{" else -1 for bracket in _NO_BRACKETS.sub("", source))

@@ -6,11 +6,13 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._beamline import moments
-from icheck._beamline.figures import VALUE
+from icheck._beamline.figures import VALUE, Curves
 from icheck._beamline.judgement import BeamJudgement
 from icheck._beamline.single import checked_entries
 from icheck._model.elements.markers import Marker
 from icheck._verdict.scored import CURVE_COLUMNS, LAW_COLUMNS
+
+_NEXT_TO_NOTHING = 1e-3  # of the largest energy
 
 
 def _plane_curves(judgement: BeamJudgement) -> dict[str, Floats]:
@@ -23,6 +25,11 @@ def _plane_curves(judgement: BeamJudgement) -> dict[str, Floats]:
 
 def plane_figures(judgement: BeamJudgement) -> dict[str, float]:
     return {name: float(curve.max()) for name, curve in _plane_curves(judgement).items()}
+
+
+def is_cold(curves: Curves) -> bool:
+    """Whether I₀ is next to nothing, as for a beam that starts at rest in a drift."""
+    return bool(abs(curves.invariants.values[0]) < _NEXT_TO_NOTHING * curves.invariants.sizes[:, 0].max())
 
 
 def beam_columns(judgement: BeamJudgement) -> dict[str, Floats]:
@@ -63,14 +70,15 @@ def beam_columns(judgement: BeamJudgement) -> dict[str, Floats]:
         if curves and judgement.score is not None and judgement.placed.axes:
             invariants = curves.invariants
             stretch = np.maximum(np.searchsorted(invariants.starts, np.arange(len(run))) - 1, 0)
-            start = np.array(invariants.values)[stretch]
+            start, energy = (
+                np.array(invariants.values)[stretch],
+                np.maximum.accumulate(invariants.sizes[:, 0]),
+            )
             columns |= {
                 "f2": invariants.adjoint[:, 0, 0],
                 "f2_dot": -2 * invariants.adjoint[:, 0, 1],
                 "invariant": start + curves.changes[:, 0],
-                # A cold beam in a drift starts with I₀ = 0.
-                "delta_i": curves.changes[:, 0]
-                / np.where(start == 0, np.maximum.accumulate(invariants.sizes[:, 0]), start),
+                "delta_i": curves.changes[:, 0] / np.where(is_cold(curves), energy, start),
                 "W": invariants.pair_energy,
             }
             for keys, values in (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.beam_columns import beam_columns, element_shares, plane_figures
+from icheck._api.beam_columns import beam_columns, element_shares, is_cold, plane_figures
 from icheck._beamline import moments
 from icheck._beamline.figures import HAS_NO_PAIR_TERM, VALUE, Curves
 from icheck._beamline.invariants import MOST_GROWTH
@@ -157,5 +157,7 @@ def _notes(judgement: BeamJudgement, curves: Curves, is_inflated: bool) -> Itera
         yield "The data has no reference momentum, so the model's was taken and is not checked."
     if len(curves.invariants.starts) > 1:
         yield f"f₂ grows beyond {MOST_GROWTH:g}, as it does in many sound runs. The invariant starts afresh each time."
+    if is_cold(curves):
+        yield "I₀ is next to nothing, so ΔI is given over the largest energy so far."
     if is_inflated:
-        yield "ΔI/I₀ is left out: I₀ is near zero, or f₂ grows too much between two rows."
+        yield "ΔI/I₀ is left out: f₂ grows too much between two rows."

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from icheck._errors import InputError
 from icheck._input.folders import natural
 from icheck._input.opening import Dataset
-from icheck._model.decks import deck_at
+from icheck._model.decks import deck_at, object_tables
 from icheck._model.files import parse_toml
 from icheck._model.schema import Model, read_model
 from icheck._text.decoding import read_text
@@ -34,13 +34,9 @@ class StatedModel:
 def given_model(model: ModelLike) -> StatedModel:
     if isinstance(model, Model | Mapping):
         return StatedModel(model if isinstance(model, Model) else Model(**model), "given in Python", [])
-    if isinstance(model, list | tuple) or hasattr(model, "to_dicts"):
-        listed_tables = __import__("importlib").import_module("icheck.readers._impactx_listing").listed_tables
-        entries = model.to_dicts() if hasattr(model, "to_dicts") else model
-        return StatedModel(
-            Model(**listed_tables(entries, "the lattice")), "an ImpactX lattice, given in Python", []
-        )
     if not isinstance(model, str | os.PathLike):
+        if found := object_tables(model):
+            return StatedModel(Model(**found[0]), f"given in Python ({found[1]})", [])
         raise InputError(
             f"the model must be a Model, a dict, a path or a list of elements, not {type(model).__name__}."
         )

@@ -46,7 +46,7 @@ class SpaceCharge:
             squares, axes = np.einsum("nii->ni", spread), np.broadcast_to(np.eye(3), spread.shape)
         else:
             squares, axes = np.linalg.eigh(spread)
-        squares = np.maximum(squares, _FLATTEST * squares.max(axis=1, keepdims=True))
+        squares = np.maximum(np.abs(squares), _FLATTEST * squares.max(axis=1, keepdims=True))
         if self.dimension == 3:
             slopes = elliprd(np.roll(squares, 1, axis=1), np.roll(squares, 2, axis=1), squares) / 5**1.5
         else:

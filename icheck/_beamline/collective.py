@@ -6,15 +6,16 @@ residual of the laws without a pair term. The dumps' own sums then test V, and t
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from icheck._arrays import Bools, Floats
 from icheck._beamline import moments, nonlinear
 from icheck._beamline.charge import SpaceCharge
-from icheck._beamline.completion import corrections
+from icheck._beamline.completion import corrections, open_units
 from icheck._beamline.envelope import Flight, fly, forcings
-from icheck._beamline.misses import ENERGY, Misses, with_energy
+from icheck._beamline.misses import Misses, with_energy
 from icheck._beamline.nodes import COARSE, FINE, SPLITTINGS, Nodes, nodes_of
 from icheck._beamline.pair_laws import PairLaws
 from icheck._beamline.placed import PlacedRun
@@ -23,8 +24,10 @@ from icheck._beamline.shapes import Shapes
 from icheck._beamline.single import checked_entries, fit_weights, linear_images, unfollowed_losses
 from icheck._model.elements.base import moved
 
-_TRUSTED = 1e-5  # the level of the laws without a pair term
-_MOST_FITS, _SETTLED = 6, 1e-4  # of the unknown moments, over their sizes
+_SHARPEST = 1e-6  # the least that is left of the laws without a pair term
+_MOST_FITS = 6  # of the unknown moments, on which the force depends in turn
+_SETTLED, _EXACT = 1e-4, 1e-9  # changes of those, over their sizes
+_NUDGE = 1e-7  # of the sizes
 _UNKNOWN_FORCE = 0.05  # of tr V: a typical entry of what the ellipsoid leaves out
 _STRAYING = 0.3  # a radian: how fast the true particles leave those that feel the ellipsoid's force
 _EXTRAPOLATED = 0.1  # of the extrapolation's own correction, as a bound on its error
@@ -44,7 +47,7 @@ class _Images:
 
 
 def collective_misses(placed: PlacedRun, gauges: Gauges, guess: Floats | None = None) -> Misses:
-    """`guess` has values to start from, for the unknown moments."""
+    """`guess` has the moments that were fitted under a like model. With it, the checker's errors are not worked out."""
     law, unknown = placed.space_charge, np.isnan(placed.run.states)
     assert law is not None
     states = np.where(unknown, 0.0 if guess is None else guess, placed.run.states)
@@ -55,23 +58,22 @@ def collective_misses(placed: PlacedRun, gauges: Gauges, guess: Floats | None = 
     losses = unfollowed_losses(placed, np.flatnonzero(placed.is_modelled).tolist())
     is_judged = placed.is_modelled.copy()
     is_judged[list(losses)] = False
-    for _ in range(_MOST_FITS):
+    fits = unknown[:, moments.MOMENTS].any() * (_MOST_FITS if guess is None else 1)
+    while True:
         images = _images(placed, law, nodes, states)
         forcing, unseen = _nonlinear(placed, gauges, states, images.matrices, phases)
         laws = states[1:] - images.states - forcing
-        if not unknown[:, moments.MOMENTS].any():
+        if not fits:
             break
         expected = np.einsum("in,ink->ik", shapes.mean_virial, images.responses[:, : shapes.virial.shape[1]])
-        weights = _weights(placed, gauges, images, unseen, is_judged)
-        added = corrections(
-            states, unknown, laws - expected, images.matrices, gauges.sizes, weights, _TRUSTED
-        )
-        states, laws = (
-            states + added,
-            laws + added[1:] - np.nan_to_num(moments.carried(images.matrices, added[:-1])),
-        )
-        if np.abs(added / gauges.units).max() < _SETTLED * (1e-3 if law.is_envelope else 1):
+        weigh = partial(_weights, placed, gauges, images, unseen, is_judged)
+        level = _level(weigh(_SHARPEST), (laws - expected) / gauges.units[1:], is_judged & (placed.paths > 0))
+        slopes = _slopes(placed, law, nodes, states, open_units(unknown), gauges)
+        added = corrections(states, unknown, laws - expected, slopes, gauges.sizes, weigh(level), level)
+        change = np.abs(added / gauges.units).max()
+        if change < _EXACT:
             break
+        states, fits = states + added, (fits - 1) * (change > _SETTLED)
     flight, splits = images.flight, np.cumsum([len(each.lengths) for each in nodes])[:-1]
     result = Misses(
         states,
@@ -87,23 +89,21 @@ def collective_misses(placed: PlacedRun, gauges: Gauges, guess: Floats | None = 
         energies=np.split(flight.energies, splits),
         pair_energy=_pair_energy(placed, law, states, shapes),
     )
-    if not law.is_envelope:
-        pair_laws = PairLaws(law.dimension, flight, images.responses, gauges.units, phases, is_judged)
-        result.laws, result.is_inferred = pair_laws.of(laws, shapes), ~shapes.is_dense & (placed.paths > 0)
-        every_second = {row: placed.run.shapes[row] for row in _every_second(placed, phases)}
-        coarse = replace(
-            Shapes.of(every_second, phases, law.dimension), doubt=shapes.doubt, is_dense=shapes.is_dense
-        )
+    if law.is_envelope:
+        return result
+    pair_laws = PairLaws(law.dimension, flight, images.responses, gauges.units, phases, is_judged)
+    result.laws, result.is_inferred = pair_laws.of(laws, shapes), ~shapes.is_dense & (placed.paths > 0)
+    if guess is None:
         result.shifts = {
             "ode": pair_laws.of(laws + images.error, shapes) - result.laws,
-            "sampling": pair_laws.of(laws, _where_dense(coarse, shapes), coarsely=True) - result.laws,
+            "sampling": pair_laws.of(laws, shapes.coarsened(placed.run.shapes, phases), coarsely=True)
+            - result.laws,
         }
         result.spreads = {
-            "nonlinear": with_energy(unseen, _energy_of(unseen, placed.momenta[1:])),
+            "nonlinear": with_energy(unseen, _energy_of(unseen, placed.momenta[1:]) * (flight.exposure != 0)),
             "sampling": pair_laws.unresolved(laws, shapes, gauges.sizes, placed.momenta),
             "neglected": with_energy(images.neglected),
         }
-        result.spreads["nonlinear"][flight.exposure == 0, ENERGY] = 0.0
     return result
 
 
@@ -141,6 +141,27 @@ def _images(placed: PlacedRun, law: SpaceCharge, nodes: list[Nodes], states: Flo
     )
 
 
+def _slopes(
+    placed: PlacedRun, law: SpaceCharge, nodes: list[Nodes], states: Floats, units: Floats, gauges: Gauges
+) -> Floats:
+    """(I, U, 27), by differences. The force follows the moments: the kicks' matrices would give it a torque."""
+    before, after = (
+        moments.products(moments.newtonian(each)) for each in (placed.momenta[:-1], placed.momenta[1:])
+    )
+    nudges = _NUDGE * (moments.products(np.maximum(moments.widths(states), gauges.least))[:-1] @ units.T)
+    starts = states[:-1] + np.concatenate(
+        [np.zeros((1, *states[:-1].shape)), nudges.T[..., None] * units[:, None]]
+    )
+    rule = SPLITTINGS.index(placed.splitting) if placed.splitting else COARSE
+    spreads, perveances = (
+        (starts * before).reshape(-1, moments.SIZE),
+        np.tile(_perveances(placed)[:-1], len(starts)),
+    )
+    ends = fly(law, nodes, spreads[:, moments.ENTRY], perveances, rule, responding=False).moments
+    images = moments.packed(np.zeros((len(ends), 6)), ends).reshape(starts.shape) / after
+    return np.asarray((images[1:] - images[0]).transpose(1, 0, 2) / nudges[..., None])
+
+
 def _nonlinear(
     placed: PlacedRun, gauges: Gauges, states: Floats, matrices: Floats, phases: Floats
 ) -> tuple[Floats, Floats]:
@@ -174,19 +195,29 @@ def _nonlinear(
     return forcing, spread
 
 
-def _weights(placed: PlacedRun, gauges: Gauges, images: _Images, unseen: Floats, is_judged: Bools) -> Floats:
+def _weights(
+    placed: PlacedRun, gauges: Gauges, images: _Images, unseen: Floats, is_judged: Bools, level: float
+) -> Floats:
     """A residual that the rest of the pair force could leave counts for little in the fit of the unknown moments."""
     law = placed.space_charge
     assert law is not None
     counts = is_judged[:, None] & checked_entries(placed)
-    plain = fit_weights(unseen, gauges.units, counts, _TRUSTED)[..., None] * np.eye(21)
+    plain = fit_weights(unseen, gauges.units, counts, level)[..., None] * np.eye(21)
     if law.is_envelope:
         return plain
-    free = _UNKNOWN_FORCE / _TRUSTED * (images.responses / gauges.units[1:, None])[..., moments.MOMENTS]
+    free = _UNKNOWN_FORCE / level * (images.responses / gauges.units[1:, None])[..., moments.MOMENTS]
     free[:, forcings(law.dimension)[1] :] *= gauges.pair_rates[1:, None, None]
     free = np.nan_to_num(free, posinf=0.0, neginf=0.0) @ plain
     values, axes = np.linalg.eigh(free.transpose(0, 2, 1) @ free)
     return np.asarray((axes / np.sqrt(1 + np.abs(values))[:, None]).transpose(0, 2, 1) @ plain)
+
+
+def _level(weights: Floats, relative: Floats, counted: Bools) -> float:
+    """What is typically left of the laws without a pair term, as by a code's long slices. The fit must not chase it."""
+    left = weights @ np.nan_to_num(relative, posinf=0.0, neginf=0.0)[:, moments.MOMENTS, None]
+    return float(
+        np.clip(np.median(np.linalg.norm(left[counted], axis=1)) if counted.any() else 0.0, _SHARPEST, 1.0)
+    )
 
 
 def _pair_energy(placed: PlacedRun, law: SpaceCharge, states: Floats, shapes: Shapes) -> Floats:
@@ -200,27 +231,6 @@ def _pair_energy(placed: PlacedRun, law: SpaceCharge, states: Floats, shapes: Sh
         * (law.energy(spread, trace) + shapes.energy * trace)
     )
     return np.asarray(np.nan_to_num(energy, posinf=0.0, neginf=0.0))
-
-
-def _every_second(placed: PlacedRun, phases: Floats) -> list[int]:
-    """Of the dumps. Those that bound a thin element stay, since the shape may jump there."""
-    rows = np.array(sorted(placed.run.shapes), dtype=int)
-    kept = np.arange(len(rows)) % 2 == 0
-    thin = np.diff(phases[rows]) == 0
-    kept[1:] |= thin
-    kept[:-1] |= thin
-    kept[-1:] = True
-    return list(rows[kept].tolist())
-
-
-def _where_dense(coarse: Shapes, shapes: Shapes) -> Shapes:
-    """A dump that borders a wide gap cannot be done without."""
-    inner = np.append(False, shapes.is_dense) & np.append(shapes.is_dense, False)
-    virial, energy = (
-        np.where(inner[:, None], coarse.virial, shapes.virial),
-        np.where(inner, coarse.energy, shapes.energy),
-    )
-    return replace(shapes, virial=virial, energy=energy)
 
 
 def _energy_of(spread: Floats, momenta: Floats) -> Floats:

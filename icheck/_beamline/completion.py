@@ -5,43 +5,44 @@ import numpy as np
 from icheck._arrays import Bools, Floats
 from icheck._beamline import moments
 
-_PRIORS = (1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2)  # what a correlation of 1 costs, as a residual
-_MOST_CORRELATION = 1.5
+_STIFFER = 10.0
+_SLACK = 0.02  # of the sizes: by how much a fitted moment may exceed what is possible
+
+
+def open_units(unknown: Bools) -> Floats:
+    """(U, 27): a unit vector for each moment that some row lacks."""
+    return np.eye(moments.SIZE)[moments.MOMENTS][unknown[:, moments.MOMENTS].any(axis=0)]
 
 
 def corrections(
     states: Floats,
     unknown: Bools,
     misses: Floats,
-    matrices: Floats,
+    slopes: Floats,
     sizes: Floats,
     weights: Floats,
-    least: float,
+    prior: float,
 ) -> Floats:
     """(R, 27): what to add to the `unknown` entries of `states`.
 
     Args:
-        misses: (I, 27): each row less what the row before leads to, through `matrices`.
+        misses: (I, 27): each row less what the row before leads to.
+        slopes: (I, U, 27): how that follows each of the `open_units` of the row before.
         weights: (I, 21, 21), on the misses of the moments over their sizes.
-        least: The smallest prior to try. A fit that needs impossible correlations is done again with a larger one.
+        prior: The miss that a correlation of 1 counts as. It is raised while the fit needs impossible ones.
     """
-    result = np.zeros_like(states)
-    entries = np.flatnonzero(unknown[:, moments.MOMENTS].any(axis=0)) + moments.MOMENTS.start
-    if not len(entries):
-        return result
-    scales = moments.products(sizes)
+    result, units, scales = np.zeros_like(states), open_units(unknown), moments.products(sizes)
+    entries = units.argmax(axis=1)
     free = scales[:, entries] * unknown[:, entries]
-    units = np.eye(moments.SIZE)[entries]
-    early = -moments.carried(matrices[:, None], units) * free[:-1, :, None]
+    early = -slopes * free[:-1, :, None]
     system = np.concatenate([early, units * free[1:, :, None], -misses[:, None]], axis=1) / scales[1:, None]
     system = weights @ np.nan_to_num(system[..., moments.MOMENTS], posinf=0.0, neginf=0.0).transpose(0, 2, 1)
     present = np.where(unknown[:, entries], states[:, entries] / scales[:, entries], 0.0)
-    for prior in (each for each in _PRIORS if each >= least):
-        solution = _least_squares(
-            system, present, prior / np.sqrt(len(states)), np.asarray(unknown[:, entries].any(axis=1))
-        )
-        if np.abs(present + solution).max() <= _MOST_CORRELATION:
-            break
+    possible = (moments.products(moments.widths(states)) / scales)[:, entries] + _SLACK
+    is_open = np.asarray(unknown[:, entries].any(axis=1))
+    solution = _least_squares(system, present, prior, is_open)
+    while not (np.abs(present + solution) <= possible).all() and prior < 1:
+        solution = _least_squares(system, present, prior := _STIFFER * prior, is_open)
     result[:, entries] = solution * free
     return result
 

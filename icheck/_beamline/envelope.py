@@ -57,9 +57,10 @@ def fly(
     rule: int,
     responding: bool = True,
 ) -> Flight:
-    """`rule` is a column of `Nodes.weights`."""
+    """`rule` is a column of `Nodes.weights`. `start` may go through the intervals several times over."""
     nodes, counts = joined(parts), np.array([len(part.lengths) for part in parts])
-    offsets, size, total = np.cumsum(counts) - counts, law.dimension, len(parts)
+    offsets, size, total = np.cumsum(counts) - counts, law.dimension, len(start)
+    offsets, counts = np.resize(offsets, total), np.resize(counts, total)
     at, along = slice(0, 2 * size, 2), slice(1, 2 * size, 2)
     basis = forcings(size)[0][: None if responding else 0]
     flight = Flight(

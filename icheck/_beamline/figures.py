@@ -139,10 +139,9 @@ class Curves:
     @cached_property
     def of_particles(self) -> Floats:
         """The worst particle of each gap, and those that were wrongly lost or kept."""
-        figures, rounding = np.zeros((3, len(self._misses.states))), self.residuals.placed.run.rounding
-        for row, _, miss, least in self.residuals.strays:
-            band = 1e-9 + 100 * rounding
-            figures[:, row] = miss, max(least - band, 0.0), miss + min(band, 10 * miss)
+        figures = np.zeros((3, len(self._misses.states)))
+        for stray in self.residuals.strays:
+            figures[:, stray.row] = stray.miss, stray.least, stray.most
         for row, loss in self._misses.losses.items():
             figures[:, row + 1] = np.maximum(figures[:, row + 1], loss.figure)
         return WEIGHT * figures

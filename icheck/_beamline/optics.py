@@ -80,7 +80,7 @@ class Leg:
         self.worked_out: dict[Any, Any] = {}
         self.matrix = IDENTITY
         self.duration = self.turn = self.advance = self.path = self.turning = 0.0
-        self.is_linear, self.has_aperture = True, False
+        self.is_linear, self.has_aperture, self.is_stepped = True, False, False
         for piece in pieces:
             self.matrix = piece.matrix @ self.matrix
             turn, length = piece.exit.angle - piece.entry.angle, piece.length
@@ -89,6 +89,23 @@ class Leg:
             self.advance, self.path = self.advance + length, self.path + abs(length)
             self.is_linear &= piece.element.is_linear
             self.has_aperture |= piece.element.has_aperture
+            self.is_stepped |= piece.element.step_length is not None
+
+    @cached_property
+    def sensitivity(self) -> Floats:
+        matrices = np.array([piece.matrix for piece in self.pieces])
+        return _sensitivity(matrices, np.abs(matrices))
+
+
+def _sensitivity(matrices: Floats, own: Floats) -> Floats:
+    """How a relative error in each of a chain of maps shows at its end: a bound, entry by entry, like its matrix."""
+    if len(matrices) < 2:
+        return own[0] if len(own) else IDENTITY
+    before, after = np.empty((2, *matrices.shape))
+    before[0] = after[-1] = IDENTITY
+    for step in range(1, len(matrices)):
+        before[step], after[-1 - step] = matrices[step - 1] @ before[step - 1], after[-step] @ matrices[-step]
+    return np.asarray(np.linalg.norm(np.abs(after) @ own @ np.abs(before), axis=0))
 
 
 @dataclass(frozen=True)
@@ -112,6 +129,19 @@ class Transit:
     @property
     def has_aperture(self) -> bool:
         return any(leg.has_aperture for leg in self.legs)
+
+    @property
+    def is_stepped(self) -> bool:
+        return any(leg.is_stepped for leg in self.legs)
+
+    @property
+    def sensitivity(self) -> Floats:
+        """A beam that swells and shrinks again within the transit loses more digits than its matrix shows."""
+        if len(self.legs) == 1:
+            return self.legs[0].sensitivity
+        return _sensitivity(
+            *(np.array([getattr(leg, name) for leg in self.legs]) for name in ("matrix", "sensitivity"))
+        )
 
     def __iter__(self) -> Iterator[tuple[int, Piece]]:
         for leg in self.legs:

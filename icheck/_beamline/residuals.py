@@ -18,16 +18,19 @@ from icheck._beamline.single import checked_entries, single_misses
 REFERENCE_LAWS = ("momentum", "time", "angle", "length")
 _LEAST_TURN, _LEAST_PATH = 1e-3, 1e-3  # radians and metres: what stands in where an interval has none
 _CONSTANTS = 1e-6  # by which codes differ in a particle's mass
-_MAPS = 1e-10  # the relative error of our own integration of an element
 
 
 class Stray(NamedTuple):
-    """A gap's worst particle. Its miss is over the beam's sizes, or over its own amplitude, and for one crossing."""
+    """A gap's worst particle. Its miss is over the beam's sizes, or over its own amplitude, and for one crossing.
+
+    `least` and `most` bound it.
+    """
 
     row: int
     name: str
     miss: float
     least: float
+    most: float
 
 
 @dataclass(frozen=True)
@@ -102,8 +105,14 @@ class Residuals:
         crossings = max(self.gauges.crossings[replay.first : replay.last].sum(), 1.0)
         misses = np.abs(self.particle_misses(replay)).max(axis=0) / crossings
         least = misses if replay.chaos is None else misses / replay.chaos
-        worst = int(least.argmax())
-        return Stray(replay.last, str(replay.arrivals.ids[worst]), float(misses.max()), float(least[worst]))
+        worst, gap = int(least.argmax()), slice(replay.first, replay.last)
+        band = 100 * self.placed.run.rounding + 10 * float(
+            (self.gauges.round_off[gap] / self.gauges.sizes[1:][gap]).sum()
+        )
+        name, miss = str(replay.arrivals.ids[worst]), float(misses.max())
+        return Stray(
+            replay.last, name, miss, max(float(least[worst]) - band, 0.0), miss + min(band, 10 * miss)
+        )
 
 
 def _precision(placed: PlacedRun, gauges: Gauges, states: Floats) -> Floats:
@@ -116,11 +125,7 @@ def _precision(placed: PlacedRun, gauges: Gauges, states: Floats) -> Floats:
     carried = np.minimum(
         moments.carried(np.abs(placed.matrices), own[:-1]), 1e4 * own[1:] + 1e-6 * gauges.units[1:]
     )
-    is_integrated = np.array(
-        [any(piece.element.step_length for _, piece in each) for each in placed.transits]
-    )
-    errors = gauges.round_off + _MAPS * is_integrated[:, None] * gauges.units[1:, moments.CENTROID]
-    return own[1:] + carried + moments.blurred(widths[1:], errors)
+    return own[1:] + carried + moments.blurred(widths[1:], gauges.round_off)
 
 
 def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:

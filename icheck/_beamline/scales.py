@@ -9,7 +9,8 @@ from icheck._arrays import EPSILON, Floats
 from icheck._beamline import moments
 from icheck._beamline.placed import PlacedRun
 
-_ROUND_OFF = 8 * EPSILON  # of a nonlinear element's map, in metres a metre and in radians
+_ROUND_OFF = 8 * EPSILON  # relative; in a nonlinear element also in metres a metre, and in radians
+_MAPS = 1e-10  # the relative error of our own integration of an element
 _RESOLVED = 1e7  # round-off errors; a narrower plane counts as so wide
 _NARROWEST = 1e-4  # of its centroid, since codes take the moments about the axis first
 
@@ -48,6 +49,10 @@ class Gauges:
         widths, swing = moments.widths(states), largest(np.abs(states[:, moments.CENTROID]))
         least = _RESOLVED * np.maximum(round_off.max(axis=0), _ROUND_OFF)
         sizes = np.maximum(np.maximum(largest(widths), _NARROWEST * swing), least)
+        extents = np.append(widths + np.abs(states[:, moments.CENTROID]), np.ones((len(states), 1)), axis=1)
+        sensitivities = np.array([transit.sensitivity for transit in placed.transits])
+        round_off += np.nan_to_num(_ROUND_OFF * (sensitivities @ extents[:-1, :, None])[:, :6, 0], posinf=0.0)
+        round_off += _MAPS * np.array([[transit.is_stepped] for transit in placed.transits]) * extents[1:, :6]
         factors, pair_rates = np.abs(moments.newtonian(momenta)), np.zeros(len(states))
         if law := placed.space_charge:
             size = law.dimension

@@ -1,12 +1,12 @@
 """A beam's shape between its dumps: how far V and W depart from the ellipsoid's, and how well that is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
-from icheck._arrays import Bools, Floats
+from icheck._arrays import Bools, Floats, Ints
 from icheck._beamline.charge import Shape
 
 DENSE = 0.4  # radians between two dumps, up to which their sums are interpolated
@@ -29,7 +29,7 @@ class Shapes:
     energy: Floats
     doubt: Floats
     is_dense: Bools
-    gap_ends: np.ndarray
+    gap_ends: Ints
 
     @classmethod
     def of(cls, known: dict[int, Shape], phases: Floats, dimension: int) -> Self:
@@ -50,6 +50,18 @@ class Shapes:
             is_dense[gap], ends[gap] = span <= DENSE, last
         most = _MOST_DOUBT if rows else _WITHOUT_DUMPS
         return cls(values[:, :-1], values[:, -1], np.minimum(doubt, most), is_dense, ends)
+
+    def coarsened(self, known: dict[int, Shape], phases: Floats) -> Self:
+        """From every second dump, to show the error of interpolating. Those at a thin element or a wide gap stay."""
+        rows = np.array(sorted(known), dtype=int)
+        needed = (np.diff(phases[rows]) == 0) | ~self.is_dense[rows[:-1]]
+        kept = np.arange(len(rows)) % 2 == 0
+        kept[1:] |= needed
+        kept[:-1] |= needed
+        kept[-1:] = True
+        dimension = 2 if self.virial.shape[1] == 3 else 3
+        coarse = self.of({row: known[row] for row in rows[kept].tolist()}, phases, dimension)
+        return replace(self, virial=coarse.virial, energy=coarse.energy)
 
     @property
     def mean_virial(self) -> Floats:

@@ -4,13 +4,14 @@ import numpy as np
 
 from icheck._arrays import Bools, Floats
 from icheck._beamline import moments, nonlinear
-from icheck._beamline.completion import corrections
+from icheck._beamline.completion import corrections, open_units
 from icheck._beamline.misses import Misses, with_energy
 from icheck._beamline.placed import PlacedRun
 from icheck._beamline.replay import Loss, changes_population, replays
 from icheck._beamline.scales import Gauges
 from icheck._model.elements.base import ONE
 
+_PRIOR = 1e-10  # so weak that it settles only what no law does
 _TRUSTED = 1e-7  # a law whose spread is wider counts for that much less in the fit of unknown moments
 
 
@@ -63,8 +64,9 @@ def single_misses(placed: PlacedRun, gauges: Gauges) -> Misses:
     laws = states[1:] - images
     if unknown[:, moments.MOMENTS].any():
         weights = fit_weights(unseen, gauges.units, is_judged[:, None] & checked_entries(placed), _TRUSTED)
+        slopes = moments.carried(placed.matrices[:, None], open_units(unknown))
         added = corrections(
-            states, unknown, laws, placed.matrices, gauges.sizes, weights[..., None] * np.eye(21), 0.0
+            states, unknown, laws, slopes, gauges.sizes, weights[..., None] * np.eye(21), _PRIOR
         )
         states, laws = (
             states + added,

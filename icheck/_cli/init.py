@@ -76,9 +76,9 @@ def _write_deck(deck: Path, path: Path) -> None:
     from icheck._api.models import given_model
     from icheck._files import write_new
     from icheck._report.formatting import printable
-    from icheck._report.template import deck_model_text, deck_text
+    from icheck._report.template import deck_model_text, deck_summary
 
     stated = given_model(deck)
-    typer.echo(deck_text(stated.source, stated.model.to_dict(), stated.notes) + "\n")
+    typer.echo(deck_summary(stated.source, stated.model.to_dict(), stated.notes) + "\n")
     write_new(_unused(path), deck_model_text(str(deck), stated.model.to_dict(), stated.notes))
     typer.echo(printable(f"Wrote the deck's model to {path}. It now counts in place of the deck."))

@@ -43,6 +43,11 @@ class DeckReader(ABC):
     def tables(self) -> dict[str, Any]:
         """The deck's physics, as the tables of a model.toml."""
 
+    @classmethod
+    def tables_of(cls, lattice: Any) -> dict[str, Any] | None:
+        """Likewise for one of the code's own Python objects; None for any other object."""
+        return None
+
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
@@ -90,6 +95,12 @@ def deck_at(path: Path) -> DeckReader | None:
         except Exception:
             continue
     return None
+
+
+def object_tables(lattice: Any) -> tuple[dict[str, Any], str] | None:
+    """The tables for a code's own Python object, and the name of its format."""
+    found = ((reader.tables_of(lattice), reader.name) for reader in installed())
+    return next(((tables, name) for tables, name in found if tables is not None), None)
 
 
 def with_deck(content: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], DeckReader | None]:

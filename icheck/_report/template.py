@@ -103,7 +103,7 @@ def stored_model_text(label: str, model: Mapping[str, Any]) -> str:
     return "\n".join([*heading, *toml_lines(model)]) + "\n"
 
 
-def deck_text(source: str, model: Mapping[str, Any], notes: list[str]) -> str:
+def deck_summary(source: str, model: Mapping[str, Any], notes: list[str]) -> str:
     kinds = Counter(entry.get("kind", "focusing") for entry in model.get("lattice", []))
     holds = [", ".join(f"{count} × {kind}" for kind, count in kinds.most_common())]
     holds.append(f"the pair force: {model['interaction']['kind']}")

@@ -173,7 +173,12 @@ def _remedy(judgement: BeamJudgement, curves: Curves) -> tuple[str, list[Finding
         return "The score is too near the tolerance for this data.", []
     cause, advice = _REMEDIES[largest]
     value: float | None = None
-    if cause == "precision":
+    if cause == "precision" and placed.run.rounding < 1e-14:
+        cause, advice = (
+            "sampling",
+            "The beam swells so much between two rows that round-off takes over. Write more rows.",
+        )
+    elif cause == "precision":
         value = math.ceil(math.log10(20 * parts[largest] / judgement.tolerance / placed.run.rounding))
     elif largest == "sampling":
         value = DENSE / 4 / float(curves.residuals.gauges.pair_rates.max())

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -20,6 +21,7 @@ SMOOTHING = 0.45  # cells: the Plummer length that a mesh with linear weights am
 _SPAN = 2 * math.sqrt(5)  # rms sizes across a uniform ellipsoid
 _LEAST, _MOST = 0.005, 1.5  # smoothing lengths that are tried, over the beam's mean size
 _MOST_CELLS = 4  # times SMOOTHING; higher orders of weighting smooth more
+_TELLING = 0.8  # of the drift: what a fitted length may leave
 _MOST_PAIRS = 3e8  # in one trial
 
 
@@ -31,6 +33,11 @@ class Trial:
 
     def under(self, placed: PlacedRun) -> "Trial":
         return Trial(Residuals.of(placed, self.residuals.gauges, self.residuals.misses.states))
+
+    def scaled(self, factor: float) -> "Trial":
+        if not factor > 0:
+            raise ValueError("a beam repels itself")
+        return self.under(replace(self.placed, perveance=factor * self.placed.perveance))
 
     @property
     def placed(self) -> PlacedRun:
@@ -44,8 +51,18 @@ class Trial:
     def cost(self) -> float:
         return float(np.linalg.norm(self.evidence))
 
+    @cached_property
     def curves(self) -> Curves:
         return curves_of(self.residuals)
+
+    @property
+    def score(self) -> float:
+        return self.curves.score
+
+    @property
+    def drift(self) -> float:
+        """The part of the residuals that adds up along the line, unlike the particles' noise."""
+        return float(np.linalg.norm(self.curves.signed))
 
 
 def best_splitting(trial: Trial) -> Trial:
@@ -90,21 +107,17 @@ def best_smoothing(trial: Trial, mesh: list[float] | None) -> tuple[float, Trial
             smooth = replace(law, softening=length).shape_of(cloud, gammas[row], 1e-4)
             shapes[row] = Shape(*(a + b - c for a, b, c in zip(shapes[row], smooth, plain[row], strict=True)))  # type: ignore[operator]
         tried[logarithm] = trial.under(replace(placed, run=replace(run, shapes=shapes)))
-        return tried[logarithm].cost
+        return tried[logarithm].drift
 
     most = min(_MOST_CELLS * SMOOTHING * cell_share(mesh, law.dimension), _MOST) if mesh else _MOST
     bounds = math.log(min(_LEAST, most / 2)), math.log(most)
     found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 0.05})
-    return math.exp(found.x), tried[float(found.x)]
+    best = float(found.x)
+    if mesh and tried[best].drift > _TELLING * trial.drift:  # the dumps do not tell, so the deck's cells must
+        cost(best := math.log(SMOOTHING * cell_share(mesh, law.dimension)))
+    return math.exp(best), tried[best]
 
 
-def best_strength(trial: Trial) -> tuple[Fitted, Trial]:
+def best_strength(trial: Trial) -> Fitted:
     """The factor on the pair force."""
-
-    def scaled(factor: float) -> Trial:
-        if not factor > 0:
-            raise ValueError("a beam repels itself")
-        return trial.under(replace(trial.placed, perveance=factor * trial.placed.perveance))
-
-    fit = fit_one(lambda factor: scaled(factor).evidence, 1.0, trial.evidence, [0.9, 1.1], 1e-3)
-    return fit, scaled(fit.value)
+    return fit_one(lambda factor: trial.scaled(factor).evidence, 1.0, trial.evidence, [0.9, 1.1], 1e-3)

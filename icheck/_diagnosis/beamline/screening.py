@@ -6,7 +6,7 @@ back to the start, added up over all passes through that element, and carried to
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -161,7 +161,7 @@ def _ranked(
         np.abs(residuals.reference[first:last]) > 10 * residuals.reference_spread[first:last] + 1e-9
     ).any(axis=0)
     is_off = is_off & np.array([True, False, True, True])  # the time follows from the others
-    fits = []
+    fits: list[tuple[Any, bool, Suspect]] = []
     for (group, knob), (moved, reference) in trials.items():
         if 0 < (norm := moved @ moved) < np.inf:
             moves_it = bool((np.abs(reference[is_off]) > 1e-10).any())

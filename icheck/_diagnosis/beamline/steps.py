@@ -31,6 +31,8 @@ def expected_errors(residuals: Residuals) -> dict[int, float]:
                 if index in stepped and len(estimates[index]) < _MOST_ESTIMATES:
                     sizes = np.maximum(after.std(axis=1), 1e-3 * residuals.gauges.sizes[row + 1])
                     errors = np.sqrt((step_error(piece, probes) ** 2).mean(axis=1)) / sizes
+                    gamma, _ = piece.element.reference_step_error(piece.entry, piece.start, piece.end)
+                    errors = np.append(errors, abs(gamma) / (piece.exit.beta * piece.exit.beta_gamma))
                     is_stated = getattr(piece.element, "steps", None) is not None
                     estimates[index].append(float(np.nan_to_num(errors.max(), nan=1.0)) * is_stated)
                 probes = after

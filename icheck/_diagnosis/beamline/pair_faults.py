@@ -1,0 +1,94 @@
+"""Which of a code's ways with the pair force accounts for a run's score."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._beamline.figures import HAS_NO_PAIR_TERM, LOW, VALUE, Curves, curves_of
+from icheck._beamline.residuals import Residuals
+from icheck._diagnosis.beamline import pair_force, wording
+from icheck._diagnosis.beamline.fitting import Fitted
+from icheck._diagnosis.beamline.pair_force import Trial
+from icheck._diagnosis.finding import Finding
+
+HELPS = 0.6  # a correction leaves at most this share of the score
+_PARTLY, _FAR_BETTER = 0.8, 0.35  # likewise, of the residuals
+_MUCH_STRONGER = 10.0  # a factor on the pair force, beyond any that a beam's shape could hide
+_CLEARLY_OFF = 0.04  # a pair force's factor; what the fit of a mesh's length leaves is less
+
+
+def pair_free_score(curves: Curves) -> float:
+    return float(max(curves.of_laws[VALUE][:, HAS_NO_PAIR_TERM].max(), curves.of_reference[VALUE].max()))
+
+
+def account_for_pairs(
+    curves: Curves, mesh: list[float] | None, tolerance: float
+) -> tuple[list[Finding], Curves]:
+    """The findings, the largest first; and the run with all of them allowed for."""
+    placed = curves.residuals.placed
+    if placed.space_charge is None or curves.running[LOW, -1] <= tolerance:
+        return [], curves
+    stated = Trial(curves.residuals)
+    split = pair_force.best_splitting(stated)
+    share, smooth = pair_force.best_smoothing(split, mesh) or (None, split)
+    gains: list[tuple[float, Finding]] = []
+    sharpened = (
+        pair_free_score(split.curves) < _FAR_BETTER * pair_free_score(curves) > tolerance * _FAR_BETTER
+    )
+    if split.placed.splitting and (split.score < HELPS * stated.score or sharpened):
+        row = int(np.abs(stated.residuals.relative - split.residuals.relative).max(axis=1).argmax())
+        name = placed.optics.name(
+            max(placed.transits[row], key=lambda each: abs(each[1].length) / each[1].slices)[0]
+        )
+        slices = wording.too_few_slices(name, split.placed.splitting, stated.score, split.score, tolerance)
+        gains.append((stated.score - split.score, slices))
+    if strength := _wrong_strength(split, smooth, mesh):
+        fit, share, smooth = strength
+        split = split.scaled(fit.value)
+        gains.append((np.inf, wording.pair_force(fit, stated.scaled(fit.value).score, tolerance)))
+    if split.score > tolerance and _is_mesh(split, smooth, mesh):
+        gains.append((split.score, _mesh(split, share, smooth, mesh, pair_free_score(curves))))
+    findings = [finding for _, finding in sorted(gains, key=lambda gain: -gain[0])]
+    return findings, curves_of(Residuals.of(smooth.placed))
+
+
+def _wrong_strength(
+    split: Trial, smooth: Trial, mesh: list[float] | None
+) -> tuple[Fitted, float | None, Trial] | None:
+    """Its factor, and the smoothing that goes with that. A mesh weakens the force too, and is suspected first."""
+    least = _CLEARLY_OFF if mesh else 0.0
+    fit = pair_force.best_strength(split)
+    if abs(fit.value - 1) <= least or fit.leftover > _PARTLY:
+        return None
+    scaled = split.scaled(fit.value)
+    share, both = pair_force.best_smoothing(scaled, mesh) or (None, scaled)
+    if scaled.score > _PARTLY * split.score:
+        return None
+    again = pair_force.best_strength(both)
+    factor, both, stored = fit.value * again.value, both.scaled(again.value), split.placed.stored_charge
+    is_confirmed = factor > 1 or not mesh or (stored is not None and abs(stored / factor - 1) < _CLEARLY_OFF)
+    if abs(factor - 1) <= least or both.cost > (HELPS if is_confirmed else _FAR_BETTER) * smooth.cost:
+        return None
+    return replace(again, value=factor), share, both
+
+
+def _is_mesh(split: Trial, smooth: Trial, mesh: list[float] | None) -> bool:
+    """A deck's mesh is to blame for whatever hangs on the pair force. Without one, a smoothing length must fit."""
+    if smooth.score < HELPS * split.score:
+        return True
+    if not mesh or split.placed.is_envelope:
+        return False
+    return bool(np.linalg.norm(split.scaled(_MUCH_STRONGER).evidence - split.evidence) > split.cost)
+
+
+def _mesh(
+    split: Trial, share: float | None, smooth: Trial, mesh: list[float] | None, pair_free: float
+) -> Finding:
+    placed = split.placed
+    assert placed.space_charge is not None
+    rows = sorted(placed.run.clouds) if share else range(len(placed) + 1)
+    size = float(
+        np.median([pair_force.mean_size(placed, row, split.residuals.misses.states) for row in rows])
+    )
+    used = share or pair_force.SMOOTHING * pair_force.cell_share(mesh or [], placed.space_charge.dimension)
+    return wording.mesh(used * size, used, smooth.score if share else None, pair_free)
