@@ -5,7 +5,7 @@ import numpy as np
 from icheck._arrays import Bools, Floats
 from icheck._beamline import moments
 
-_STIFFER = 10.0
+_STIFFER, _NEIGHBOURS = 30.0, 3
 _SLACK = 0.02  # of the sizes: by how much a fitted moment may exceed what is possible
 
 
@@ -29,7 +29,7 @@ def corrections(
         misses: (I, 27): each row less what the row before leads to.
         slopes: (I, U, 27): how that follows each of the `open_units` of the row before.
         weights: (I, 21, 21), on the misses of the moments over their sizes.
-        prior: The miss that a correlation of 1 counts as. It is raised while the fit needs impossible ones.
+        prior: The miss that a correlation of 1 counts as. It is raised where the fit needs impossible ones.
     """
     result, units, scales = np.zeros_like(states), open_units(unknown), moments.products(sizes)
     entries = units.argmax(axis=1)
@@ -40,20 +40,28 @@ def corrections(
     present = np.where(unknown[:, entries], states[:, entries] / scales[:, entries], 0.0)
     possible = (moments.products(moments.widths(states)) / scales)[:, entries] + _SLACK
     is_open = np.asarray(unknown[:, entries].any(axis=1))
-    solution = _least_squares(system, present, prior, is_open)
-    while not (np.abs(present + solution) <= possible).all() and prior < 1:
-        solution = _least_squares(system, present, prior := _STIFFER * prior, is_open)
+    priors = np.full(len(states), prior)
+    while True:
+        solution = _least_squares(system, present, priors, is_open)
+        impossible = ~(np.abs(present + solution) <= possible).all(axis=1)
+        if not (impossible & (priors < 1)).any():
+            break
+        # Only there, since the other rows may well be strongly correlated.
+        priors[np.convolve(impossible, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS] > 0] *= (
+            _STIFFER
+        )
+        priors = np.minimum(priors, 1.0)
     result[:, entries] = solution * free
     return result
 
 
-def _least_squares(system: Floats, present: Floats, prior: float, is_open: Bools) -> Floats:
+def _least_squares(system: Floats, present: Floats, prior: Floats, is_open: Bools) -> Floats:
     """Each interval ties only its two rows, so the rows are eliminated one by one and then recovered backward."""
     rows, size = present.shape
     height = system.shape[1]
     priors = (
         np.concatenate([np.broadcast_to(np.eye(size), (rows, size, size)), -present[..., None]], axis=2)
-        * prior
+        * prior[:, None, None]
     )
     stack, eliminated, known = np.zeros((2 * size + height, 2 * size + 1)), {}, priors[0]
     for row in range(rows - 1):

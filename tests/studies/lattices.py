@@ -1,6 +1,7 @@
 """Seeded random lattices, half of which run with one parameter that is not the deck's.
 
 The truth owes nothing to icheck: it is how far that parameter moves the centroid and the sizes that the code writes.
+In a ring that is taken per turn, since the score does not add up an error over the run.
 """
 
 import math
@@ -246,7 +247,7 @@ def outcome(seed, is_impactx=False, keep=None):
             *planted, faulty = _planted(line, rng, size)
             code(faulty, folder)
             (folder / "input.in").write_text(line.deck())
-            effect, size = _effect(correct, folder), min(2 * size, 0.5)
+            effect, size = _effect(correct, folder) / line.periods, min(2 * size, 0.5)
         report = icheck.validate(folder)
         verdict = (
             icheck.validate(folder, tolerance=MESH_TOLERANCE).verdict

@@ -22,6 +22,14 @@ _REMEDIES = {
         "The rows are too far apart for the space charge. Write the statistics after every slice (ImpactX: "
         "diag.slice_step_diagnostics), and dump the particles more often.",
     ),
+    "unknown_moments": (
+        "sampling",
+        "With space charge, coupled planes need moments that the statistics lack. Dump the particles more often.",
+    ),
+    "slices": (
+        "sampling",
+        "The space charge changes fast within a slice. Take more slices, or dump the particles more often.",
+    ),
     "chaos": ("sampling", "Some particles move chaotically between two dumps. Dump them more often."),
     "precision": (
         "precision",

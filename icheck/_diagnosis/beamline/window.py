@@ -75,9 +75,18 @@ class Window:
         if not (sizes := sizes * is_open).any():
             return None
         first, last = _rows_around(whole.placed, int(np.argmax(sizes >= _EARLY * sizes.max())))
-        part = whole.placed.rows(np.arange(first, last + 1))
-        guess = whole.misses.states[first : last + 1] if part.space_charge else None
-        return cls(Residuals.of(_lightened(part), guess=guess), first, last, float(sizes[first:last].max()))
+        rows = np.arange(first, last + 1)
+        if whole.misses.is_inferred is not None and not whole.misses.is_inferred[first:last].any():
+            dumps = rows[
+                whole.placed.run.counts[rows] > 0
+            ]  # close enough to do without any fit of unknown moments
+            rows = (
+                dumps
+                if len(dumps) > 1 and dumps[0] <= sizes[first:last].argmax() + first < dumps[-1]
+                else rows
+            )
+        part = whole.placed.rows(rows)
+        return cls(Residuals.of(_lightened(part)), first, last, float(sizes[first:last].max()))
 
     @property
     def placed(self) -> PlacedRun:
