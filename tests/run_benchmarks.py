@@ -9,7 +9,11 @@ from importlib import import_module
 
 from support.pages import publish, table
 
-TABLES = {"benchmarks": ("startup", "reading", "table", "engine", "pairs", "memory"), "replay": ("replay",)}
+TABLES = {
+    "benchmarks": ("startup", "reading", "table", "engine", "pairs", "memory"),
+    "replay": ("replay",),
+    "beamlines": ("beamlines",),
+}
 
 if __name__ == "__main__":
     os.environ["NUMBA_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "2"

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from studies import calibration, continuity, diagnosis, errors, sparse
+from studies import calibration, continuity, diagnosis, errors, lattices, sparse
 from studies.systems import HELD_OUT
 from support.first_release import COMMIT, first_release
 from support.pages import publish, table
@@ -16,6 +16,7 @@ from support.pages import publish, table
 # No factor was set on these seeds, nor on the systems of HELD_OUT.
 HELD_OUT_SEEDS = range(30_000, 30_400)
 SPARSE_SEEDS = range(40_000, 40_200)
+LATTICE_SEEDS = range(50_000, 50_360)
 CONTINUITY_RUNS, SIZE_RUNS, DIAGNOSIS_RUNS = 240, 120, 360
 
 
@@ -247,7 +248,45 @@ def diagnose(pool, is_sparse=False):
     return np.mean([case.right for case in cases]) >= 0.95
 
 
+def lattice_row(label, group):
+    correct, faulty = ([each for each in group if bool(each.planted) == which] for which in (False, True))
+    return [
+        label,
+        len(correct),
+        sum(each.verdict == "pass" for each in correct),
+        len(faulty),
+        sum(each.verdict == "fail" for each in faulty),
+        sum(each.is_false for each in group),
+        sum(each.is_named for each in faulty),
+    ]
+
+
+def judge_lattices(pool):
+    """Needs ImpactX, from the `bench` extra."""
+    found = list(pool.map(partial(lattices.outcome, is_impactx=True), LATTICE_SEEDS))
+    rows = [lattice_row("**all**", found)]
+    for key in ("family", "output"):
+        names = sorted({getattr(each, key) for each in found})
+        rows += [lattice_row(name, [each for each in found if getattr(each, key) == name]) for name in names]
+    header = [
+        "",
+        "correct",
+        "of those pass",
+        "faulty",
+        "of those fail",
+        "false verdicts",
+        "element named first",
+    ]
+    publish("beamlines.md", "lattices", table(header, rows))
+    for each in found:
+        if each.is_false or each.verdict == "inconclusive" or (each.planted and not each.is_named):
+            print(each)
+    named = [each.is_named for each in found if each.planted]
+    return not any(each.is_false for each in found) and np.mean(named) >= 0.95
+
+
 STUDIES = {
+    "lattices": judge_lattices,
     "verdicts": calibrate,
     "continuity": compare_with_first_release,
     "sizes": relate_to_sizes,

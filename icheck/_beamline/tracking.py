@@ -7,6 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._beamline.optics import IDENTITY, Leg, Piece, Transit, frames_of, in_beam_frame
+from icheck._model.elements import flows
 from icheck._model.elements.base import LatticeElement, Reference, X, Y, moved
 
 
@@ -95,7 +96,7 @@ def step_error(piece: Piece, coordinates: Floats) -> Floats:
 def _through(stages: list[Stage], coordinates: Floats, scrapes: Scrapes | None) -> Floats:
     for matrix, element, reference, share, index in stages:
         if matrix is not IDENTITY:
-            coordinates = moved(matrix, coordinates)
+            flows.move(coordinates, np.ascontiguousarray(matrix))
         if element is None:
             continue
         if not element.is_linear:

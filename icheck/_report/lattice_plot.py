@@ -74,6 +74,7 @@ def draw_shares(axes: Axes, entries: Entries, is_negligible: bool) -> None:
         _bars(axes, starts[skipped], widths[skipped], 0.0, top, facecolors="#F0E442", alpha=0.35, zorder=0)
         title += " (yellow: not judged)"
     right = (starts + widths).max(initial=1e-300)
+    axes.set_axisbelow(True)
     labelled: list[float] = []
     for index in np.argsort(-shares)[:_MOST_NAMES]:
         middle = starts[index] + widths[index] / 2

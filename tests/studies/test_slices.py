@@ -1,7 +1,7 @@
 """A quick slice of each study in docs/. `python tests/run_studies.py` runs them whole."""
 
 import pytest
-from studies import calibration, diagnosis, errors, sparse
+from studies import calibration, diagnosis, errors, lattices, sparse
 from studies.systems import TUNING
 from support.systems import SYSTEMS
 
@@ -40,6 +40,14 @@ def test_random_faults_are_named():
     cases = list(filter(None, map(diagnosis.case, range(len(SYSTEMS)))))
     assert len(cases) >= 10
     assert [case for case in cases if not case.right] == []
+
+
+@pytest.mark.parametrize("first", [0, 18])
+def test_random_lattices_are_judged_and_their_faults_named(first):
+    """A correct and a faulty run of each family, by the tests' own code."""
+    found = [lattices.outcome(seed) for seed in range(first, first + 2 * len(lattices.FAMILIES))]
+    assert [each.verdict for each in found] == ["pass", "fail"] * len(lattices.FAMILIES)
+    assert [each for each in found if each.is_false or (each.planted and not each.is_named)] == []
 
 
 def test_the_score_follows_the_error_of_the_sizes():

@@ -12,6 +12,7 @@ from icheck._diagnosis.beamline.window import Window
 
 _MOST_STEPS = 12
 _EXACT = 1e-5  # a leftover that nothing else will beat
+_PROMISING = 0.01  # a leftover that could still become exact
 _TIE = 1.5  # times the best leftover
 _AFTER_AN_EXACT_ONE = 3  # further suspects, in case one fits as well
 
@@ -45,9 +46,17 @@ def adjusted(placed: PlacedRun, suspect: Suspect, value: float) -> PlacedRun:
 
 
 def fit_one(
-    evidence: Callable[[float], Floats], stated: float, base: Floats, starts: Iterable[float], small: float
+    evidence: Callable[[float], Floats],
+    stated: float,
+    base: Floats,
+    starts: Iterable[float],
+    small: float,
+    aim: float = 1.0,
 ) -> Fitted:
-    """Gauss and Newton's method from the best start, with the slope from the two best points so far."""
+    """Gauss and Newton's method from the best start, with the slope from the two best points so far.
+
+    It gives up once the slope promises no leftover below `aim`.
+    """
     tried = {stated: base}
 
     def cost(value: float) -> float:
@@ -66,6 +75,8 @@ def fit_one(
         if not 0 < slope @ slope < np.inf:
             break
         step = -float(slope @ tried[best] / (slope @ slope))
+        if np.linalg.norm(tried[best] + step * slope) > aim * cost(stated):
+            break
         is_near = abs(other - best) <= max(10 * abs(step), 0.05 * abs(best - stated), 2 * small)
         if abs(step) * np.linalg.norm(slope) < 0.03 * cost(best) or cost(best) < 1e-9 * cost(stated):
             if is_near or cost(best) < _EXACT * cost(stated):
@@ -86,7 +97,7 @@ def element_faults(window: Window) -> list[ElementFault]:
     for suspect in suspects(window.base):
         if remaining == 0:
             break
-        faults.append(_fitted(window, suspect))
+        faults.append(_fitted(window, suspect, 1.0 if remaining is None else _PROMISING))
         if remaining is not None or faults[-1].fit.leftover < _EXACT:
             remaining = _AFTER_AN_EXACT_ONE if remaining is None else remaining - 1
     best = min((fault.fit.leftover for fault in faults), default=1.0)
@@ -106,7 +117,7 @@ def element_faults(window: Window) -> list[ElementFault]:
     )
 
 
-def _fitted(window: Window, suspect: Suspect) -> ElementFault:
+def _fitted(window: Window, suspect: Suspect, aim: float) -> ElementFault:
     element = window.placed.optics.elements[suspect.indices[0]]
     stated = element.setting(suspect.knob)
     is_gross = abs(suspect.change) > 0.1 * abs(stated) > 0 or window.size > 0.05
@@ -118,5 +129,5 @@ def _fitted(window: Window, suspect: Suspect) -> ElementFault:
     return ElementFault(
         suspect,
         stated,
-        fit_one(evidence, stated, window.evidence, starts, small_change(element, suspect.knob)),
+        fit_one(evidence, stated, window.evidence, starts, small_change(element, suspect.knob), aim),
     )

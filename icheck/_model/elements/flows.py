@@ -30,6 +30,47 @@ def _cosine_and_sinc(square: float) -> tuple[float, float]:
     return cosine, sinc
 
 
+@kernel(fastmath=_FUSED, inline="always")
+def _row(row: Floats) -> tuple[float, float, float, float, float, float, float]:
+    """As plain numbers, which a loop can keep in registers."""
+    return row[0], row[1], row[2], row[3], row[4], row[5], row[6]
+
+
+@kernel(fastmath=_FUSED, inline="always")
+def _applied(row: tuple[float, ...], z: tuple[float, ...]) -> float:
+    return (
+        row[6] + row[0] * z[0] + row[1] * z[1] + row[2] * z[2] + row[3] * z[3] + row[4] * z[4] + row[5] * z[5]
+    )
+
+
+@kernel(fastmath=_FUSED)
+def move(cloud: Floats, matrix: Floats) -> None:
+    """By a 7 × 7 matrix."""
+    x, px, y, py, t, pt = cloud[0], cloud[1], cloud[2], cloud[3], cloud[4], cloud[5]
+    a, b, c = _row(matrix[0]), _row(matrix[1]), _row(matrix[2])
+    d, e, f = _row(matrix[3]), _row(matrix[4]), _row(matrix[5])
+    for i in range(len(x)):
+        z = x[i], px[i], y[i], py[i], t[i], pt[i]
+        x[i], px[i], y[i] = _applied(a, z), _applied(b, z), _applied(c, z)
+        py[i], t[i], pt[i] = _applied(d, z), _applied(e, z), _applied(f, z)
+
+
+@kernel(fastmath=_FUSED)
+def multipole_kick(cloud: Floats, normal: float, skew: float, power: int) -> None:
+    """px − i py loses (normal + i skew)(x + iy) to this power."""
+    x, px, y, py = cloud[0], cloud[1], cloud[2], cloud[3]
+    for i in range(len(x) if power == 2 else 0):  # a sextupole's loop can be vectorised
+        real, imaginary = x[i] * x[i] - y[i] * y[i], 2 * x[i] * y[i]
+        px[i] -= normal * real - skew * imaginary
+        py[i] += normal * imaginary + skew * real
+    for i in range(len(x) if power != 2 else 0):
+        real, imaginary = normal, skew
+        for _ in range(power):
+            real, imaginary = real * x[i] - imaginary * y[i], real * y[i] + imaginary * x[i]
+        px[i] -= real
+        py[i] += imaginary
+
+
 @kernel(fastmath=_FUSED)
 def chromatic_lens(cloud: Floats, kx: float, ky: float, length: float, slowness: float) -> None:
     """Ψ = (kx x² + ky y²)/2, in closed form. `slowness` is 1/β."""

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from icheck._arrays import Floats
+from icheck._model.elements import flows
 from icheck._model.elements.base import ONE, PX, PY, Count, Knob, Reference, X, Y, identity_with
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
@@ -31,7 +32,5 @@ class ThinMultipole(Thin):
         return identity_with({1: dipole, 2: lens}.get(self.index, {}))
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
-        place = cloud[X] + 1j * cloud[Y]
-        kick = complex(self.normal, self.skew) / math.factorial(self.index - 1) * place ** (self.index - 1)
-        cloud[PX] -= kick.real
-        cloud[PY] += kick.imag
+        strength = complex(self.normal, self.skew) / math.factorial(self.index - 1)
+        flows.multipole_kick(cloud, strength.real, strength.imag, self.index - 1)
