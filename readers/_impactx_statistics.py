@@ -20,7 +20,7 @@ SPREADS = [f"sigma_{name}" for name in COORDINATES]
 TWISS = ["alpha_x", "beta_x", "alpha_y", "beta_y", "alpha_t", "emittance_t"]
 DISPERSIONS = [f"dispersion_{name}" for name in COORDINATES[:4]]
 EMITTANCES = [f"emittance_{u}{n}" for u in "xy" for n in ("", "n")]
-_REFERENCE = ["step", "s", "z", "t", "px", "pz", "pt"]
+_REFERENCE = ["step", "s", "z", "t", "px", "pz", "beta_gamma"]
 Note = Callable[[str], None]
 
 
@@ -102,7 +102,9 @@ def statistics(tables: list[Path], references: list[Path], note: Note) -> Statis
         stations = np.column_stack([rows["s"], rows["step"], gamma, unknown, unknown])
         if orbit:
             _, ours, theirs = np.intersect1d(rows["step"], orbit["step"], return_indices=True)
-            found = np.column_stack([-orbit["pt"], orbit["t"], np.arctan2(-orbit["px"], orbit["pz"])])
+            found = np.column_stack(
+                [np.hypot(1.0, orbit["beta_gamma"]), orbit["t"], np.arctan2(-orbit["px"], orbit["pz"])]
+            )
             stations[ours, 2:] = found[theirs]
         if not tables:
             zero = np.zeros((len(unknown), 6, 6))

@@ -114,10 +114,10 @@ def _check_reference(species: SpeciesRecords, place: str) -> None:
 
 
 def impactx_station(species: SpeciesRecords, step: int) -> Station:
-    s, pt, time, px, pz, momentum = (
-        species.reference.get(f"{name}_ref", math.nan) for name in ("s", "pt", "t", "px", "pz", "beta_gamma")
+    s, momentum, time, px, pz = (
+        species.reference.get(f"{name}_ref", math.nan) for name in ("s", "beta_gamma", "t", "px", "pz")
     )
-    return Station(s, step, math.hypot(1.0, momentum) if math.isnan(pt) else -pt, time, math.atan2(-px, pz))
+    return Station(s, step, math.hypot(1.0, momentum), time, math.atan2(-px, pz))
 
 
 def impactx_dump(species: SpeciesRecords, step: int, place: str) -> Dump:

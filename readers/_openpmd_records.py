@@ -10,7 +10,7 @@ from icheck._errors import InputError
 RECORDS = ("position", "positionOffset", "momentum", "velocity", "mass", "charge", "weighting", "id")
 # ImpactX's reference particle: what a frame needs, and the rest of what a beamline does.
 NEEDED = ("s_ref", "beta_gamma_ref", "mass_ref", "charge_ref")
-REFERENCE = (*NEEDED, "pt_ref", "t_ref", "px_ref", "pz_ref", "z_ref")
+REFERENCE = (*NEEDED, "t_ref", "px_ref", "pz_ref", "z_ref")
 
 
 @dataclass

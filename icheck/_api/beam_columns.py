@@ -9,6 +9,7 @@ from icheck._beamline import moments
 from icheck._beamline.figures import VALUE, Curves
 from icheck._beamline.judgement import BeamJudgement
 from icheck._beamline.single import checked_entries
+from icheck._diagnosis.beamline.faults import Search
 from icheck._model.elements.markers import Marker
 from icheck._verdict.scored import CURVE_COLUMNS, LAW_COLUMNS
 
@@ -91,19 +92,21 @@ def beam_columns(judgement: BeamJudgement) -> dict[str, Floats]:
     return columns | {f"sigma_{axis}": sigma[:, "xyz".index(axis)] for axis in run.axes}
 
 
-def element_shares(judgement: BeamJudgement, culprits: list[int]) -> list[dict[str, Any]]:
+def element_shares(judgement: BeamJudgement, search: Search | None) -> list[dict[str, Any]]:
     """An entry for each element of one period, but for markers.
 
-    An interval's largest relative residual goes to the `culprits` in it, or else evenly to all its elements.
+    An element has what its correction takes away. Of the rest, an interval's goes to the culprits in it, or else
+    evenly to all its elements.
     """
-    placed, residuals = judgement.placed, judgement.residuals
+    placed, residuals = judgement.placed, search.curves.residuals if search else judgement.residuals
     optics, count = placed.optics, len(placed.optics.order)
     acts = np.array([not isinstance(element, Marker) for element in optics.elements])[list(optics.order)]
-    is_named = np.isin(optics.order, culprits)
-    errors = np.maximum(np.abs(residuals.relative).max(axis=1), np.abs(residuals.reference).max(axis=1))
-    for row, loss in residuals.misses.losses.items():
-        errors[row] = max(errors[row], loss.figure)
-    shares, skipped = np.zeros(count), np.zeros(count, dtype=bool)
+    is_named, errors = np.isin(optics.order, search.culprits if search else []), residuals.errors
+    explained = np.zeros(len(optics.elements))
+    for index, gain in search.explained.items() if search else ():
+        explained[index] = gain
+    order = np.array(optics.order)
+    shares, skipped = explained[order] / np.bincount(order)[order], np.zeros(count, dtype=bool)
     for row, (start, end) in enumerate(zip(placed.places, placed.places[1:], strict=False)):
         held = np.arange(start.passed, min(end.passed + bool(end.share), start.passed + count)) % count
         skipped[held] |= not residuals.misses.is_judged[row]

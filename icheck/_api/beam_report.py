@@ -55,7 +55,7 @@ def beam_report(judgement: BeamJudgement, origin: Mapping[str, Any], notes: list
         loss.aperture is not None and loss.figure for loss in misses.losses.values()
     )
     followed = {row for replay in misses.replays for row in replay.followed}
-    lattice = element_shares(judgement, diagnosis.culprits)
+    lattice = element_shares(judgement, diagnosis.search)
     return Report(
         **common,
         score_low=judgement.low,

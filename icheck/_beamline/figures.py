@@ -132,7 +132,10 @@ class Curves:
         spread = spread * (self.causes is None or "precision" in self.causes)
         figures = np.zeros((3, len(found) + 1, len(REFERENCE_LAWS)))
         figures[:, 1:] = _banded(found, spread)
-        figures[..., :1] = self._within_a_crossing(found[:, :1], [], spread[:, :1])
+        momentum = self._within_a_crossing(found[:, :1], [], 0.0 * found[:, :1])[VALUE, :, 0]
+        figures[..., 0] = _banded(
+            momentum, np.maximum.accumulate(np.append(0.0, spread[:, 0]))
+        )  # of its ends alone
         figures[:, 0, 0] = abs(self.residuals.launch_miss)
         return np.asarray(figures * _REFERENCE_WEIGHTS)
 

@@ -108,7 +108,9 @@ class PairLaws:
             np.einsum("in,ink->ik", np.abs(strengths), indirect) * np.minimum(phases, 1)[:, None] / 2
         )
         count = shapes.virial.shape[1]
-        spread[:, ENERGY] = self.level * np.abs(strengths[:, :count]).sum(axis=1) * np.minimum(phases, 1) ** 3
+        spread[:, ENERGY] = (
+            self.level * np.abs(strengths[:, :count]).sum(axis=1) * np.minimum(phases, 1) ** 3 / 12
+        )
         spread[:, np.flatnonzero(self._basis[count:].any(axis=0))] = 0.0
         scaled = (sizes * np.abs(moments.newtonian(momenta)))[1:, : 2 * self.dimension]
         share = np.minimum(self.level / self.dimension / scaled[:, 1::2].min(axis=1) ** 2, 1.0)

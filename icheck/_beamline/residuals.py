@@ -16,7 +16,7 @@ from icheck._beamline.scales import Gauges
 from icheck._beamline.single import checked_entries, single_misses
 
 REFERENCE_LAWS = ("momentum", "time", "angle", "length")
-_LEAST_TURN, _LEAST_PATH = 1e-3, 1e-3  # radians and metres: what stands in where an interval has none
+_LEAST_TURN, _LEAST_PATH = 1e-3, 1e-3  # radians and metres: the least that an error is relative to
 _CONSTANTS = 1e-6  # by which codes differ in a particle's mass
 
 
@@ -74,6 +74,14 @@ class Residuals:
         return self.misses.laws[:, : moments.SIZE] / self.gauges.units[1:]
 
     @cached_property
+    def errors(self) -> Floats:
+        """(I,): each interval's largest relative residual."""
+        errors = np.maximum(np.abs(self.relative).max(axis=1), np.abs(self.reference).max(axis=1))
+        for row, loss in self.misses.losses.items():
+            errors[row] = max(errors[row], loss.figure)
+        return np.asarray(errors)
+
+    @cached_property
     def launch_miss(self) -> float:
         """Of the first row's momentum, relative to the model's, beyond what the constants leave open."""
         placed = self.placed
@@ -82,7 +90,7 @@ class Residuals:
         ):
             return 0.0
         miss = float(np.nan_to_num(placed.momenta[0] / placed.lead_in.exit.beta_gamma - 1, nan=1.0))
-        slack = _CONSTANTS + 2 * placed.run.rounding / placed.references[0].beta ** 2
+        slack = _CONSTANTS + 2 * placed.run.rounding
         return miss if abs(miss) > slack else 0.0
 
     @cached_property
@@ -125,7 +133,22 @@ def _precision(placed: PlacedRun, gauges: Gauges, states: Floats) -> Floats:
     carried = np.minimum(
         moments.carried(np.abs(placed.matrices), own[:-1]), 1e4 * own[1:] + 1e-6 * gauges.units[1:]
     )
-    return own[1:] + carried + moments.blurred(widths[1:], gauges.round_off)
+    # The maps are those of the stored momentum, of which γ keeps fewer digits if the beam is slow.
+    changes = (np.abs(placed.matrices - np.eye(7))[:, :6, :6] @ (widths + swing)[:-1, :, None])[..., 0]
+    of_gamma = 2 * (placed.run.rounding + EPSILON / placed.momenta[:-1, None] ** 2) * changes
+    errors = own[1:] + carried + moments.blurred(widths[1:], gauges.round_off + of_gamma)
+    if np.isnan(placed.run.states[:, moments.MOMENTS]).any():  # the fit shares them out among all laws
+        errors = np.maximum(errors, placed.run.rounding * gauges.units[1:])
+    return np.asarray(errors)
+
+
+def _at_least_typical(amounts: Floats, least: float) -> Floats:
+    """An interval without any has the others' median."""
+    return np.where(
+        amounts > 0,
+        np.maximum(amounts, least),
+        max(np.median(amounts[amounts > 0]) if (amounts > 0).any() else 0.0, least),
+    )
 
 
 def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:
@@ -143,11 +166,14 @@ def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:
     )
     found[:, 0] = np.where(np.isnan(gamma), 0.0, np.nan_to_num(found[:, 0], nan=1.0))
     found[:, 1:3][np.isnan(stations[:-1, 3:])] = 0.0
-    paths = np.maximum(placed.paths, _LEAST_PATH)
-    turns = np.fmax(placed.totals("turning"), _LEAST_TURN)
+    paths, turns = (
+        _at_least_typical(placed.paths, _LEAST_PATH),
+        _at_least_typical(placed.totals("turning"), _LEAST_TURN),
+    )
     scales = np.column_stack([np.ones(len(paths)), paths * np.hypot(1, 1 / momenta), turns, paths])
     pieces = np.sqrt([len(transit) for transit in placed.transits])[:, None]
-    stored = np.column_stack([1 + 1 / momenta**2, np.abs(time), np.ones(len(paths)), np.abs(s[1:])])
+    turned = np.fmin(np.abs(stations[1:, 4]) + np.abs(stations[:-1, 4]), 1.0) + EPSILON / rounding
+    stored = np.column_stack([1 + 4 * EPSILON / rounding / momenta**2, np.abs(time), turned, np.abs(s[1:])])
     counts = placed.is_modelled[:, None]
     return np.nan_to_num(counts * found / scales), np.nan_to_num(
         counts * 2 * rounding * pieces * stored / scales

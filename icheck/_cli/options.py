@@ -16,7 +16,8 @@ ModelFile = Annotated[
     typer.Option(
         "--model",
         metavar="FILE",
-        help="By default model.toml beside the data, else the model stored in the data.",
+        help="A model file or a code's deck. By default model.toml beside the data, else the model stored in the "
+        "data, else the deck in the run's folder.",
     ),
 ]
 Format = Annotated[

@@ -128,7 +128,8 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
                 f"The run has physics outside the model: {judgement.detail}. "
                 "Select a part without it through [check] start, end and axes."
             )
-            return reason, [_loss(judgement)] * bool(len(judgement.changes)) + [_outside(judgement.detail)]
+            losses = [_loss(judgement)] if len(judgement.changes) else []
+            return reason, [*losses, _outside(judgement.detail)]
         case Obstacle.UNRESOLVED:
             reason = "The model's forces change too fast to be followed from one dump to the next."
             return f"{reason} Check its units and constants, or dump more often.", [

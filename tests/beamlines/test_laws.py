@@ -39,7 +39,7 @@ def test_a_wrong_parameter_is_named_with_its_size(ran, dumps, every_slice, name,
     assert correct.score < EXACT
     assert abs(correct.delta_i) < EXACT
     assert (faulty.verdict, first(faulty)) == ("fail", ("element", name))
-    assert faulty.diagnosis[0].value == pytest.approx(ratio, rel=1e-4)
+    assert faulty.diagnosis[0].value == (ratio and pytest.approx(ratio, rel=1e-4))
     assert faulty.beamline["elements"][0]["name"] == name
 
 
@@ -49,7 +49,8 @@ def test_a_late_cavity_is_named_and_does_not_spread_to_the_next(ran):
     report = icheck.validate(ran(stated, stated.changed("cav", phase=-39.0)))
     assert report.diagnosis[0].message.startswith("cav: the phase is 1.0° late")
     assert len(report.diagnosis) == 1
-    assert report.score_parts["reference"] > report.tolerance
+    assert report.beamline["elements"][0]["share"] > 0.99
+    assert report.score_parts["reference"] > 1e-5
 
 
 def test_two_faults_are_both_named(ran):
@@ -150,7 +151,7 @@ def test_chaos_is_no_fail(ran):
 
 @pytest.mark.parametrize("limit", ["budget", "memory"])
 def test_a_sample_is_replayed_when_all_would_be_too_many(ran, monkeypatch, limit):
-    stated, options = line(NONLINEAR * 4, count=1000), {"replay_budget": 4} if limit == "budget" else {}
+    stated, options = line(NONLINEAR * 4, count=1000), {"replay_budget": 1} if limit == "budget" else {}
     monkeypatch.setattr(gathering, "MOST_KEPT", 600 if limit == "memory" else 10**6)
     correct, faulty = (
         icheck.validate(ran(stated, each), **options)

@@ -32,11 +32,12 @@ def test_links_and_models(page):
             icheck.Model(**content)
 
 
-def test_the_readmes_report_is_what_the_command_prints(monkeypatch):
+def test_the_readmes_reports_are_what_the_command_prints(monkeypatch):
     monkeypatch.chdir(ROOT)
-    (block,) = blocks(ROOT / "README.md", "console")
-    typed, shown = block.split("\n", 1)
-    assert command(*shlex.split(typed)[2:]).out == shown
+    examples = [block.split("\n", 1) for block in blocks(ROOT / "README.md", "console")]
+    assert len(examples) == 2
+    for typed, shown in examples:
+        assert command(*shlex.split(typed)[2:]).out == shown
 
 
 def test_the_python_example(capsys):

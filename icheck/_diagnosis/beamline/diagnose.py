@@ -40,12 +40,12 @@ _REMEDIES = {
 
 @dataclass(frozen=True)
 class BeamDiagnosis:
-    """`judgement` may be less sure than before. `culprits` are places in `Optics.elements`."""
+    """`judgement` may be less sure than before. `search` is that for a fail's faults."""
 
     judgement: BeamJudgement
     reason: str
     findings: list[Finding] = field(default_factory=list)
-    culprits: list[int] = field(default_factory=list)
+    search: Search | None = None
 
 
 def diagnose_beamline(judgement: BeamJudgement) -> BeamDiagnosis:
@@ -103,7 +103,7 @@ def _of_a_fail(judgement: BeamJudgement, curves: Curves, obstacles: list[Finding
         ]
     named = next((each.name for each in findings[:1] if each.cause in ("element", "time_step")), None)
     reason = f"The run departs from the model by more than the tolerance{f', in {named}' * bool(named)}."
-    return BeamDiagnosis(judgement, reason, findings + obstacles, search.culprits)
+    return BeamDiagnosis(judgement, reason, findings + obstacles, search)
 
 
 def _launch(judgement: BeamJudgement) -> Finding:

@@ -8,7 +8,7 @@ from icheck._arrays import Bools
 from icheck._beamline.figures import LOW, Curves, curves_of
 from icheck._beamline.residuals import Residuals
 from icheck._diagnosis.beamline import wording
-from icheck._diagnosis.beamline.fitting import ElementFault, element_faults
+from icheck._diagnosis.beamline.fitting import ElementFault, element_faults, two_faults
 from icheck._diagnosis.beamline.pair_faults import HELPS, account_for_pairs, pair_free_score
 from icheck._diagnosis.beamline.steps import expected_errors
 from icheck._diagnosis.beamline.window import Window, interval_sizes
@@ -24,13 +24,18 @@ _GROSS = 0.2  # of the score
 
 @dataclass
 class Search:
-    """`curves` are those of the run with the elements corrected so far. `culprits` are their places."""
+    """`curves` are those of the run with the elements corrected so far.
+
+    By their places in `Optics.elements`: `explained` is how much of the `errors` each correction took away, and
+    `culprits` are the elements to blame for what is left.
+    """
 
     curves: Curves
     tolerance: float
     mesh: list[float] | None
     findings: list[Finding] = field(default_factory=list)
     culprits: list[int] = field(default_factory=list)
+    explained: dict[int, float] = field(default_factory=dict)
     _found: dict[tuple[tuple[int, ...], str], tuple[list[ElementFault], float]] = field(default_factory=dict)
 
     def run(self) -> None:
@@ -47,8 +52,12 @@ class Search:
                 break
             errors = expected_errors(window.base)
             expected, faults = sum(errors.values()), element_faults(window)
-            if faults and _beats_steps(faults[0], window, errors) and _beats_mesh(faults[0], rest):
-                self._correct(faults)
+            several = [faults] if faults and _beats_steps(faults[0], window, errors) else []
+            if faults and not (several or pair) and window.size > _ABOVE_STEPS * expected:
+                several = [[each] for each in two_faults(window, faults[0]) if each.fit.leftover < _SURELY]
+            if several and _beats_mesh(several[0][0], rest):
+                for each in several:
+                    self._correct(each)
                 pair, rest = account_for_pairs(self.curves, self.mesh, self.tolerance)
             elif errors and (not expected or window.size <= _BEYOND_STEPS * expected):
                 if not steps and (not pair or expected > window.size / _ABOVE_STEPS):
@@ -82,11 +91,13 @@ class Search:
 
     def _correct(self, faults: list[ElementFault]) -> None:
         fault, key = faults[0], faults[0].suspect[:2]
+        before = self.curves.residuals.errors.sum()
         self.curves = curves_of(Residuals.of(fault.corrected(self.curves.residuals.placed)))
+        gain = max(before - self.curves.residuals.errors.sum(), 0.0) / len(fault.suspect.indices)
+        self.explained |= {index: self.explained.get(index, 0.0) + gain for index in fault.suspect.indices}
         if key in self._found:  # fitted again, now that the mesh is better known
             faults = [replace(fault, stated=self._found[key][0][0].stated)]
         self._found[key] = faults, self.curves.score
-        self.culprits += fault.suspect.indices
 
     def _steps(self, curves: Curves) -> Finding:
         errors = expected_errors(curves.residuals)
@@ -117,8 +128,9 @@ class Search:
             if loss.aperture is not None
         ]
         figure, row, index = max(wrong, default=(0.0, 0, 0))
+        upstream = interval_sizes(residuals)[: min(residuals.misses.losses, default=0)].max(initial=0.0)
         explained = [each for each in self.findings if each.cause != "unexplained"]
-        if WEIGHT * figure > self.tolerance and figure > 30 * interval_sizes(residuals)[: row + 1].sum():
+        if WEIGHT * figure > self.tolerance and figure > _ABOVE_STEPS * upstream:
             self.findings = [
                 *explained,
                 wording.aperture(placed.optics.name(index), figure, placed.run.column("s")[row + 1]),

@@ -1,12 +1,14 @@
-"""Fit one parameter to a window's residuals."""
+"""Fit elements' parameters to a window's residuals."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from icheck._arrays import Floats
 from icheck._beamline.placed import PlacedRun
+from icheck._beamline.residuals import Residuals
 from icheck._diagnosis.beamline.screening import Suspect, small_change, suspects
 from icheck._diagnosis.beamline.window import Window
 
@@ -115,6 +117,34 @@ def element_faults(window: Window) -> list[ElementFault]:
             fault.fit.leftover,
         ),
     )
+
+
+def two_faults(window: Window, first: ElementFault) -> list[ElementFault]:
+    """That and the best one for what it leaves, fitted together. Empty if there is no second."""
+    base = window.base
+    rest = replace(window, base=Residuals.of(first.corrected(window.placed), base.gauges, base.misses.states))
+    second = next((each for each in element_faults(rest) if each.suspect[:2] != first.suspect[:2]), None)
+    if second is None:
+        return []
+    faults, size = (first, second), np.linalg.norm(window.evidence)
+    changes = np.array([each.fit.value - each.stated for each in faults])
+
+    def evidence(factors: Floats) -> Floats:
+        placed = window.placed
+        for fault, change in zip(faults, (factors * changes).tolist(), strict=True):
+            placed = adjusted(placed, fault.suspect, fault.stated + change)
+        return np.asarray(window.evidence_under(placed) / size)
+
+    try:
+        found = least_squares(evidence, np.ones(2), diff_step=[1e-4, 1e-4], max_nfev=_MOST_STEPS)
+    except (ArithmeticError, ValueError):
+        return []
+    leftover = float(np.linalg.norm(found.fun))
+    doubts = leftover * np.abs(changes) * np.linalg.norm(np.linalg.pinv(np.asarray(found.jac)), axis=1)
+    fits = zip(faults, (found.x * changes).tolist(), doubts.tolist(), strict=True)
+    return [
+        replace(fault, fit=Fitted(fault.stated + change, doubt, leftover)) for fault, change, doubt in fits
+    ]
 
 
 def _fitted(window: Window, suspect: Suspect, aim: float) -> ElementFault:

@@ -20,6 +20,7 @@ from icheck._model.elements.base import LatticeElement
 
 _PROBES, _NUDGE = 12, 1e-5  # particles; and of the sizes, for their Jacobians
 _BEST, _INTERVALS = 6, 3
+_REVERSED = ", reversed"
 _SIGMA_POINTS = np.sqrt(6) * np.hstack([np.eye(6), -np.eye(6)])
 
 
@@ -119,9 +120,12 @@ def _effects(
 
 
 def _variants(element: LatticeElement) -> Iterator[tuple[str, float, LatticeElement]]:
-    for knob in element.adjustable():
-        change = small_change(element, knob)
-        yield knob, change, element.adjusted(knob, element.setting(knob) + change)
+    """Each knob a little changed. The first is also reversed, which is no small change and is often made."""
+    for place, (knob, meaning) in enumerate(element.adjustable().items()):
+        stated, change = element.setting(knob), small_change(element, knob)
+        yield knob, change, element.adjusted(knob, stated + change)
+        if not place and stated and meaning.power and knob != "length":
+            yield knob + _REVERSED, -2 * stated, element.adjusted(knob, -stated)
 
 
 def _like(optics: Optics, piece: Piece, element: LatticeElement) -> Piece:
@@ -162,14 +166,14 @@ def _ranked(
     ).any(axis=0)
     is_off = is_off & np.array([True, False, True, True])  # the time follows from the others
     fits: list[tuple[Any, bool, Suspect]] = []
-    for (group, knob), (moved, reference) in trials.items():
-        if 0 < (norm := moved @ moved) < np.inf:
-            moves_it = bool((np.abs(reference[is_off]) > 1e-10).any())
-            fits.append(
-                ((moved @ target) ** 2 / norm, moves_it, Suspect(group, knob, float(moved @ target / norm)))
-            )
-        elif (np.abs(reference[is_off]) > 1e-10).any():
-            fits.append((0.0, True, Suspect(group, knob)))
+    for (group, key), (moved, reference) in trials.items():
+        knob, norm = key.removesuffix(_REVERSED), moved @ moved
+        change = float(moved @ target / norm) if 0 < norm < np.inf else 0.0
+        change = change if knob == key else -2 * elements[group[0]].setting(knob)
+        gain = np.nan_to_num(change * (2 * moved @ target - change * norm), nan=-np.inf)
+        moves_it = bool((np.abs(reference[is_off]) > 1e-10).any())
+        if gain > 0 or (moves_it and knob == key):
+            fits.append((gain, moves_it, Suspect(group, knob, change)))
     fits.sort(key=lambda fit: -fit[0])
     of_reference = [suspect for _, moves_it, suspect in fits if moves_it]
     return of_reference[:_BEST] + [suspect for _, _, suspect in fits[:_BEST]]
