@@ -9,7 +9,6 @@ from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._input.columns import Unstated
 from icheck._model.constants import number, resolve
-from icheck._model.schema import beamline
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
@@ -102,6 +101,6 @@ class Bunch:
 
     def _wavenumber(self) -> float:
         constants = resolve(self.model.constants)
-        lattice = [] if beamline(self.model) else self.model.lattice
+        lattice = [element for element in self.model.lattice if not hasattr(element, "kind")]
         strengths = [getattr(element, axis) for element in lattice for axis in "xyz"]
         return float(np.sqrt(max((abs(number(k, constants, "[lattice]")) for k in strengths), default=0.0)))

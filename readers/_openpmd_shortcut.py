@@ -70,7 +70,8 @@ class Shortcut:
         count = common_length(records, "")
         if count is None:
             raise ValueError("all records are constant")
-        stated = REFERENCE if h5a.exists(group, REFERENCE[0].encode()) else ()
+        is_beam = h5a.exists(group, REFERENCE[0].encode())
+        stated = [name for name in REFERENCE if is_beam and h5a.exists(group, name.encode())]
         return SpeciesRecords(
             count, records, {name: self._attribute(group, name.encode()) for name in stated}
         )

@@ -16,7 +16,6 @@ from icheck._report.report import Report
 from icheck._version import VERSION
 
 _MOST_LISTED = 20  # elements
-_MEANINGLESS = 1e6  # a ΔI/I₀
 
 
 def beam_report(judgement: BeamJudgement, origin: Mapping[str, Any], notes: list[str]) -> Report:
@@ -69,14 +68,14 @@ def beam_report(judgement: BeamJudgement, origin: Mapping[str, Any], notes: list
         planes=planes,
         method="replay" if followed else "interpolation",
         replayed=len(followed) / len(placed) if followed else None,
-        delta_i=delta_i if is_scored and delta_i < _MEANINGLESS else None,
+        delta_i=delta_i if is_scored else None,
         i0=curves.invariants.values[0] if is_scored else None,
-        f2_max=f2_max if is_scored and f2_max < 1e49 else None,
+        f2_max=f2_max if is_scored else None,
         step=_step(judgement),
         notes=[
             *notes,
             *judgement.notes,
-            *_notes(judgement, curves, is_scored and not delta_i < _MEANINGLESS),
+            *_notes(judgement, curves),
         ],
         floor_parts=floor_parts(curves) if judgement.score is not None else {},
         beamline={
@@ -129,7 +128,7 @@ def _step(judgement: BeamJudgement) -> float | None:
     return judgement.model.time.step or max(steps, default=0.0) or None
 
 
-def _notes(judgement: BeamJudgement, curves: Curves, is_inflated: bool) -> Iterator[str]:
+def _notes(judgement: BeamJudgement, curves: Curves) -> Iterator[str]:
     placed, misses, run = judgement.placed, judgement.residuals.misses, judgement.placed.run
     periods, count = judgement.model.beam.periods, len(placed.optics.order)
     ends = Place(0), Place((periods or -(-placed.places[-1].passed // count)) * count)
@@ -159,5 +158,5 @@ def _notes(judgement: BeamJudgement, curves: Curves, is_inflated: bool) -> Itera
         yield f"f₂ grows beyond {MOST_GROWTH:g}, as it does in many sound runs. The invariant starts afresh each time."
     if is_cold(curves):
         yield "I₀ is next to nothing, so ΔI is given over the largest energy so far."
-    if is_inflated:
-        yield "ΔI/I₀ is left out: f₂ grows too much between two rows."
+    if wild := max((replay.set_aside for replay in misses.replays), default=0):
+        yield f"Particles that move chaotically between two dumps were left out there: at most {wild}."

@@ -24,8 +24,9 @@ from icheck._beamline.scales import Gauges
 from icheck._beamline.shapes import Shapes
 from icheck._beamline.single import unfollowed_losses
 
-_UNSURE = 0.06  # a fitted correlation, where the laws cannot tell it from V
-_PINNED = 0.2  # of the doubt in the shape: the same near a dump
+# A fitted correlation, where the laws cannot tell it from V. A bend's law of z² gives those with z.
+_UNSURE = np.where(np.array(moments.PLANES) == "xy", 0.3, 0.06)
+_PINNED = 0.3  # of the doubt in the shape: the same near a dump
 
 
 def collective_misses(placed: PlacedRun, gauges: Gauges, guess: Floats | None = None) -> Misses:
@@ -89,7 +90,7 @@ def _other_inferences(
         yield "slices", split.of(fit.states[1:] - kicked.states - fit.gains, shapes)
     if fit.slopes is not None:
         unknown = np.isnan(placed.run.states)
-        unsure = np.minimum(_UNSURE, _PINNED * shapes.doubt)[:, None] * unknown[:-1]
+        unsure = np.minimum(_UNSURE, _PINNED * shapes.doubt[:, None]) * unknown[:-1]
         doubts = unsure * moments.products(moments.widths(fit.states[:-1])) @ open_units(unknown).T
         moved_by = np.einsum("iu,iuk->ik", doubts, fit.slopes) * ~unknown.any(axis=0)
         yield "unknown_moments", pair_laws.of(fit.laws + np.nan_to_num(moved_by), shapes)

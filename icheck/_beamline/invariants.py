@@ -81,7 +81,7 @@ class Invariants:
     sums: (R, 3): K, M and R, as means over the particles. sizes: (R, 3): the size of each.
     adjoint: (R, 3, 3): λ of the three invariants, on arriving at each row.
     traces: (I, 3, 28): gives the residuals of K, M and R from those of the laws.
-    starts: The rows at which the invariants start. values: I₀ of each.
+    starts: The intervals from which new invariants hold. values: I₀ of each.
     """
 
     sums: Floats
@@ -111,13 +111,13 @@ class Invariants:
         energy = kinetic + (virial if is_coasting else np.abs(pair))
         sizes = np.column_stack([energy, np.sqrt(2 * kinetic * extent), extent])
         sums[:, 0] += pair - zero
-        adjoint, starts, values = _adjoint(placed, misses, seconds, sums, sizes, zero)
+        adjoint, starts, values = _adjoint(placed, misses, seconds, sums, zero)
         traces = _traces(centroid[1:], moments.products(factors[1:]))
         return cls(sums, sizes, pair - zero, adjoint, traces, starts, values)
 
 
 def _adjoint(
-    placed: PlacedRun, misses: Misses, seconds: Floats, sums: Floats, sizes: Floats, zero: float
+    placed: PlacedRun, misses: Misses, seconds: Floats, sums: Floats, zero: float
 ) -> tuple[Floats, list[int], list[float]]:
     steps, ratios = np.tile(np.eye(3), (len(placed), 1, 1)), np.full(len(placed) + 1, np.nan)
     for row, transit in enumerate(placed.transits):
@@ -130,19 +130,16 @@ def _adjoint(
     ratios[-1] = 0.0
     known = np.flatnonzero(np.isfinite(ratios))
     ratios = ratios[known[np.searchsorted(known, np.arange(len(ratios)))]]
-    adjoint, starts, values = np.empty((len(sums), 3, 3)), [], []
-    current = None
-    for row in range(len(sums)):
-        if current is None:
-            current = np.array([[1.0, 0.0, ratios[row]], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
-            starts.append(row)
-            values.append(float(current[0] @ sums[row]))
-            adjoint[0] = adjoint[0] if row else current
-        if row < len(steps):
-            current = current @ steps[row]
-            adjoint[row + 1] = current if np.isfinite(current).all() else np.eye(3)
-            if not abs(current[0, 0]) <= MOST_GROWTH and row + 1 < len(steps):
-                current = None
+    fresh = np.tile(np.eye(3), (len(sums), 1, 1))
+    fresh[:, 0, 2] = ratios
+    adjoint, starts, current = fresh.copy(), [0], fresh[0]
+    for row, step in enumerate(steps, start=1):
+        current = current @ step
+        if abs(current[0, 0]) <= MOST_GROWTH and np.isfinite(current).all():
+            adjoint[row] = current
+        else:  # the invariants that take over are those which are fresh on arriving here
+            current, starts = fresh[row], [*starts, row - 1]
+    values = [float(fresh[row, 0] @ sums[row]) for row in (0, *(start + 1 for start in starts[1:]))]
     return adjoint, starts, values
 
 

@@ -18,6 +18,7 @@ _THREADED_FROM = 2000  # particles; with fewer, the interpreter's lock takes wha
 _NUDGE = 1e-11  # of the sizes
 _SHEAR = 30.0  # times the crossings: how far regular motion can stretch a nudge
 _LONG = 10.0  # crossings; in fewer, chaos has no time to show
+_WILD, _MOST_WILD = 10.0, 0.25  # the chaos from which a particle is left out, and the largest share of those
 _ROUND_OFF = 1e-9  # a miss, over the sizes
 
 
@@ -40,6 +41,7 @@ class Replay:
         misses: (6, N): the next dump's particles less ours, over the sizes; None if they cannot be matched.
         arrivals: Those of the next dump.
         chaos: (N,): how much more than regular motion each particle's would amplify an error; at least 1.
+        set_aside: How many particles were too chaotic to be judged.
     """
 
     first: int
@@ -49,6 +51,7 @@ class Replay:
     misses: Floats | None = None
     arrivals: Ensemble | None = None
     chaos: Floats | None = None
+    set_aside: int = 0
 
 
 def replays(placed: PlacedRun, sizes: Floats, crossings: Floats) -> list[Replay]:
@@ -73,6 +76,11 @@ def _replay(placed: PlacedRun, first: int, last: int, sizes: Floats, crossings: 
         if result.followed and crossings > _LONG and not np.abs(result.misses).max() < _ROUND_OFF:
             result.chaos = _chaos(placed, result, end, sizes) / (_SHEAR * crossings)
             result.chaos = np.maximum(np.nan_to_num(result.chaos, nan=np.inf, posinf=np.inf), 1.0)
+            wild = result.chaos > _WILD
+            if last == first + 1 and wild.mean() <= _MOST_WILD:  # no row between has them in its sums
+                result.set_aside, result.chaos[wild], result.misses[:, wild] = int(wild.sum()), 1.0, 0.0
+                tamed = replace(end, coordinates=np.where(wild, later.coordinates, end.coordinates))
+                result.followed[first] = result.followed[first][0], moments.state_of(tamed)
     return result
 
 

@@ -17,6 +17,7 @@ from icheck._beamline.single import checked_entries, single_misses
 
 REFERENCE_LAWS = ("momentum", "time", "angle", "length")
 _LEAST_TURN, _LEAST_PATH = 1e-3, 1e-3  # radians and metres: the least that an error is relative to
+_BLAME = 10.0  # times the largest residual
 _CONSTANTS = 1e-6  # by which codes differ in a particle's mass
 
 
@@ -46,18 +47,19 @@ class Residuals:
     @classmethod
     def of(cls, placed: PlacedRun, gauges: Gauges | None = None, guess: Floats | None = None) -> Self:
         """`gauges` and `guess` may come from another model for the same rows."""
-        with np.errstate(
-            all="ignore"
-        ):  # a wrong model may overflow; such an interval misses by the beam's size
+        with np.errstate(all="ignore"):
             gauges = gauges or Gauges.of(placed)
-            misses = (
-                collective_misses(placed, gauges, guess)
-                if placed.space_charge
-                else single_misses(placed, gauges)
-            )
-            misses.spreads["precision"] = with_energy(_precision(placed, gauges, misses.states))
+            pair = placed.space_charge
+            misses = collective_misses(placed, gauges, guess) if pair else single_misses(placed, gauges)
             counted = misses.is_judged[:, None] & np.append(checked_entries(placed), True)
+            relative = (counted * misses.laws)[:, : moments.SIZE] / gauges.units[1:]
+            reference, stored = _reference(placed)
+            # Short numbers may be exact, so they get no more blame than there is to give.
+            worst = max(np.nanmax(np.abs(relative), initial=0.0), np.abs(reference).max())
+            rounding = min(placed.run.rounding, _BLAME * float(worst) + 2 * EPSILON)
+            misses.spreads["precision"] = with_energy(_precision(placed, gauges, misses.states, rounding))
             units = with_energy(gauges.units[1:])
+            # A wrong model may overflow. Such an interval misses by the beam's size.
             is_lost = ~(np.abs(misses.laws) < 1e30 * np.where(units > 0, units, 1.0))
             misses.laws = np.where(counted, np.where(is_lost, units, misses.laws), 0.0)
             for errors in (misses.shifts, misses.spreads):
@@ -66,7 +68,13 @@ class Residuals:
                     errors[cause] = np.where(
                         counted, np.where(is_lost | ~np.isfinite(error), stand_in, error), 0.0
                     )
-            return cls(placed, gauges, misses, *_reference(placed))
+            return cls(
+                placed,
+                gauges,
+                misses,
+                reference,
+                stored * (rounding + 4 * EPSILON) / (placed.run.rounding + 4 * EPSILON),
+            )
 
     @cached_property
     def relative(self) -> Floats:
@@ -123,22 +131,22 @@ class Residuals:
         )
 
 
-def _precision(placed: PlacedRun, gauges: Gauges, states: Floats) -> Floats:
+def _precision(placed: PlacedRun, gauges: Gauges, states: Floats, rounding: float) -> Floats:
     """Of the stored numbers, which the matrices amplify, and of both sides' arithmetic."""
     widths, swing = moments.widths(states), np.abs(states[:, moments.CENTROID])
-    own = (placed.run.rounding + 4 * EPSILON) * moments.packed(swing, widths[:, :, None] * widths[:, None, :])
+    own = (rounding + 4 * EPSILON) * moments.packed(swing, widths[:, :, None] * widths[:, None, :])
     own[:, moments.MOMENTS] += 4 * EPSILON * moments.products(swing)[:, moments.MOMENTS]
     if placed.run.clouds:  # each particle is rounded about the axis
-        own += moments.blurred(widths, placed.run.rounding * swing)
+        own += moments.blurred(widths, rounding * swing)
     carried = np.minimum(
         moments.carried(np.abs(placed.matrices), own[:-1]), 1e4 * own[1:] + 1e-6 * gauges.units[1:]
     )
     # The maps are those of the stored momentum, of which γ keeps fewer digits if the beam is slow.
     changes = (np.abs(placed.matrices - np.eye(7))[:, :6, :6] @ (widths + swing)[:-1, :, None])[..., 0]
-    of_gamma = 2 * (placed.run.rounding + EPSILON / placed.momenta[:-1, None] ** 2) * changes
+    of_gamma = 2 * (rounding + EPSILON / placed.momenta[:-1, None] ** 2) * changes
     errors = own[1:] + carried + moments.blurred(widths[1:], gauges.round_off + of_gamma)
     if np.isnan(placed.run.states[:, moments.MOMENTS]).any():  # the fit shares them out among all laws
-        errors = np.maximum(errors, placed.run.rounding * gauges.units[1:])
+        errors = np.maximum(errors, rounding * gauges.units[1:])
     return np.asarray(errors)
 
 

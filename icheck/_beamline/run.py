@@ -146,7 +146,7 @@ def gather(output: BeamOutput, law: SpaceCharge | None, model: Model, tolerance:
     if run is None or len(run) < 2:
         raise InputError(
             f"too few dumps: {len(run or ())} can be judged, and at least 2 are needed. Add a monitor, switch on the "
-            "statistics, or widen [check] start and end."
+            "statistics and give the beam a charge, or widen [check] start and end."
         )
     if not np.isfinite(run.column("s")).all():
         raise InputError(
@@ -159,7 +159,11 @@ def _of_statistics(table: Statistics, check: Check) -> BeamRun:
     states = moments.packed(table.centroid, table.moments)
     counts = np.zeros(len(states), dtype=np.int64)
     run = BeamRun(table.stations, states, table.charge, counts, max(table.rounding, EPSILON), table.axes)
-    return run.rows(np.flatnonzero(in_window(run.column("s"), check) | np.isnan(run.column("s"))))
+    # A code has no means before its beam is loaded, or if its particles weigh nothing.
+    has_begun = np.logical_or.accumulate(run.is_finite() | (run.charge != 0))
+    return run.rows(
+        np.flatnonzero(has_begun & (in_window(run.column("s"), check) | np.isnan(run.column("s"))))
+    )
 
 
 def _in_order(run: BeamRun) -> BeamRun:

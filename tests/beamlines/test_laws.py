@@ -199,3 +199,13 @@ def test_the_invariant_is_the_papers(ran):
     plain = [{"length": each["ds"], "x": each.get("k", 0), "y": -each.get("k", 0)} for each in cell]
     theirs = icheck.validate(folder, {"lattice": plain, "interaction": {"kind": "none"}})
     assert icheck.validate(folder).f2_max == pytest.approx(theirs.f2_max, rel=2e-3)
+
+
+def test_a_few_chaotic_particles_leave_the_others_to_be_judged(ran):
+    """Those near the edge of an RF bucket."""
+    turn = [element("rf", "shortrf", V=3.5e-6, freq=2e10, phase=-90.0), element("arc", "drift", ds=5.0)]
+    turn += [element("lens", "constf", ds=1.0, kx=0.5, ky=0.5, kt=0.0)]
+    stated = line(turn * 300, every_slice=False, sizes=(1e-3, 4e-4, 8e-4, 5e-4, 2.8e-3, 5e-6))
+    report = icheck.validate(ran(stated))
+    assert (report.verdict, any("chaotically" in note for note in report.notes)) == ("pass", True)
+    assert icheck.validate(ran(stated, stated.changed("lens", kx=0.501))).verdict == "fail"

@@ -223,3 +223,14 @@ def test_statistics_with_few_digits_do_not_fail(ran):
     assert icheck.validate(folder).verdict == "pass"
     report = icheck.validate(folder, tolerance=1e-8)
     assert (report.verdict, report.diagnosis[0].cause) == ("inconclusive", "precision")
+
+
+@pytest.mark.parametrize("rows", [slice(1), slice(None)])
+def test_statistics_of_no_beam_yet_or_of_a_weightless_one_are_no_blow_up(ran, rows):
+    folder = ran(line())
+    for path in (folder / "diags").glob("reduced_beam_characteristics*.0"):
+        table = pandas.read_csv(path, sep=" ")
+        if len(table) > 1 or rows.stop is None:
+            table.iloc[rows, 2:], table.iloc[rows, -1] = np.nan, 0.0
+        table.to_csv(path, sep=" ", index=False, na_rep="nan")
+    assert icheck.validate(folder).verdict == "pass"

@@ -221,7 +221,7 @@ class Outcome:
     def is_false(self):
         if self.planted is None:
             return self.verdict == "fail" or any(
-                each.cause not in ("mesh", "time_step") for each in self.findings[:1]
+                each.cause not in ("mesh", "time_step", "sampling") for each in self.findings[:1]
             )
         return self.verdict == "pass"
 

@@ -46,7 +46,9 @@ def test_random_faults_are_named():
 def test_random_lattices_are_judged_and_their_faults_named(first):
     """A correct and a faulty run of each family, by the tests' own code."""
     found = [lattices.outcome(seed) for seed in range(first, first + 2 * len(lattices.FAMILIES))]
-    assert [each.verdict for each in found] == ["pass", "fail"] * len(lattices.FAMILIES)
+    # Statistics alone cannot tell a skew quadrupole's effect from that of the space charge.
+    decided = [each for each in found if (each.family, each.output) != ("space charge", "statistics")]
+    assert [each.verdict for each in decided] == ["fail" if each.planted else "pass" for each in decided]
     assert [each for each in found if each.is_false or (each.planted and not each.is_named)] == []
 
 
