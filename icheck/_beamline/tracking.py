@@ -1,6 +1,7 @@
 """Particles through the elements."""
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from icheck._arrays import Floats, Ints
 from icheck._beamline.optics import IDENTITY, Leg, Piece, Transit, frames_of, in_beam_frame
 from icheck._model.elements import flows
 from icheck._model.elements.base import LatticeElement, Reference, X, Y, moved
+from icheck._model.elements.thin_multipole import ThinMultipole
 
 
 class Stage(NamedTuple):
@@ -54,15 +56,37 @@ def stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[Stage]:
     return stages + [Stage(pending)] * (pending is not IDENTITY)
 
 
-def _stages_in(leg: Leg) -> list[Stage]:
+class Chain(NamedTuple):
+    """Stages in a row that each end in a thin multipole, as most of a ring's do."""
+
+    matrices: Floats
+    kicks: Floats
+
+
+def _chained(stages: list[Stage]) -> list[Stage | Chain]:
+    def kick(stage: Stage) -> tuple[float, float, int] | None:
+        element = stage.element
+        return element.kick if isinstance(element, ThinMultipole) and not element.has_aperture else None
+
+    result: list[Stage | Chain] = []
+    for is_chain, group in groupby(stages, key=lambda stage: kick(stage) is not None):
+        alike = list(group)
+        kicks = np.array(list(map(kick, alike)), dtype=float)
+        result += [Chain(np.array([stage.matrix for stage in alike]), kicks)] if is_chain else alike
+    return result
+
+
+def _stages_in(leg: Leg) -> list[Stage | Chain]:
     if Stage not in leg.worked_out:
-        leg.worked_out[Stage] = stages_of(zip(leg.indices, leg.pieces, strict=True))
-    stages: list[Stage] = leg.worked_out[Stage]
+        leg.worked_out[Stage] = _chained(stages_of(zip(leg.indices, leg.pieces, strict=True)))
+    stages: list[Stage | Chain] = leg.worked_out[Stage]
     return stages
 
 
 def stage_count(transit: Transit) -> int:
-    return sum(len(_stages_in(leg)) for leg in transit.legs)
+    return sum(
+        len(each.kicks) if isinstance(each, Chain) else 1 for leg in transit.legs for each in _stages_in(leg)
+    )
 
 
 def tracked(transit: Transit, coordinates: Floats, scrapes: Scrapes | None = None) -> Floats:
@@ -93,8 +117,12 @@ def step_error(piece: Piece, coordinates: Floats) -> Floats:
     return moved(piece.worked_out["step error"], coordinates)
 
 
-def _through(stages: list[Stage], coordinates: Floats, scrapes: Scrapes | None) -> Floats:
-    for matrix, element, reference, share, index in stages:
+def _through(stages: Iterable[Stage | Chain], coordinates: Floats, scrapes: Scrapes | None) -> Floats:
+    for stage in stages:
+        if isinstance(stage, Chain):
+            flows.kicked_chain(coordinates, *stage)
+            continue
+        matrix, element, reference, share, index = stage
         if matrix is not IDENTITY:
             flows.move(coordinates, np.ascontiguousarray(matrix))
         if element is None:

@@ -71,6 +71,14 @@ def multipole_kick(cloud: Floats, normal: float, skew: float, power: int) -> Non
         py[i] += imaginary
 
 
+@kernel()
+def kicked_chain(cloud: Floats, matrices: Floats, kicks: Floats) -> None:
+    """Each matrix and then its `multipole_kick`, without the interpreter between them."""
+    for step in range(len(matrices)):
+        move(cloud, matrices[step])
+        multipole_kick(cloud, kicks[step, 0], kicks[step, 1], int(kicks[step, 2]))
+
+
 @kernel(fastmath=_FUSED)
 def chromatic_lens(cloud: Floats, kx: float, ky: float, length: float, slowness: float) -> None:
     """Ψ = (kx x² + ky y²)/2, in closed form. `slowness` is 1/β."""

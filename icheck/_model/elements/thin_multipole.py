@@ -31,6 +31,11 @@ class ThinMultipole(Thin):
         lens = {(PX, X): -self.normal, (PY, Y): self.normal, (PX, Y): self.skew, (PY, X): self.skew}
         return identity_with({1: dipole, 2: lens}.get(self.index, {}))
 
+    @property
+    def kick(self) -> tuple[float, float, int]:
+        """The arguments of `flows.multipole_kick`."""
+        divisor = math.factorial(self.index - 1)
+        return self.normal / divisor, self.skew / divisor, self.index - 1
+
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
-        strength = complex(self.normal, self.skew) / math.factorial(self.index - 1)
-        flows.multipole_kick(cloud, strength.real, strength.imag, self.index - 1)
+        flows.multipole_kick(cloud, *self.kick)
