@@ -67,3 +67,10 @@ def test_an_rf_gap_changes_the_strength_of_the_space_charge(ran):
     correct, faulty = ran(stated), ran(stated, stated.changed("rf", phase=-12.0))
     assert icheck.validate(correct, softened(correct), TOLERANCE).verdict == "pass"
     assert first(icheck.validate(faulty, softened(faulty), TOLERANCE)) == ("element", "rf")
+
+
+def test_a_small_fault_late_in_the_line_is_not_left_to_the_mesh(ran):
+    stated = charged(smoothing=1e-4)
+    report = icheck.validate(ran(stated, stated.changed("sol", ks=1.55)))
+    assert first(report) == ("element", "sol")
+    assert report.diagnosis[-1].cause == "mesh"

@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas
-from support.tracker import CHARGE, COULOMB, MONITOR, NAMES, SPECIES, C, Line, track, with_impactx
+from support.impactx_files import CHARGE, NAMES
+from support.tracker import COULOMB, MONITOR, SPECIES, C, Line, track, with_impactx
 
 import icheck
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.linalg import expm
 from support import formats
+from support.impactx_files import CHARGE, NAMES, statistics_row, write_dump
 
-C, CHARGE, COULOMB = 299_792_458.0, 1.602176634e-19, 8.9875517862e9
+C, COULOMB = 299_792_458.0, 8.9875517862e9
 SPECIES = {"electron": (9.1093837139e-31, -CHARGE), "proton": (1.67262192595e-27, CHARGE)}
-NAMES = ("x", "px", "y", "py", "t", "pt")
 MONITOR = {"name": "mon", "type": "beam_monitor", "backend": "h5"}
 _DRIVER = """
 import sys, time, amrex.space3d as amr, impactx
@@ -282,7 +282,7 @@ def track(line, folder, tamper=None):
     (folder / "diags" / "openPMD").mkdir(parents=True, exist_ok=True)
     (folder / "input.in").write_text(line.deck())
     weight, rows, monitors, step = (line.charge or 1e-12) / CHARGE / line.count, [], {}, 0
-    rows.append(_row(step, beam, weight))
+    rows.append(statistics_row(step, beam, weight))
     for element in line.elements * line.periods:
         slices = element.get("nslice", 1)
         length = element.get("ds", 0.0) / slices
@@ -303,11 +303,11 @@ def track(line, folder, tamper=None):
                         str(folder / "diags/openPMD" / f"{name}.h5"), formats.io.Access.create
                     )
                     monitors[name].set_software("ImpactX")
-                _dump(monitors[name].iterations[step], beam, weight, mass, charge)
-            rows += [_row(step, beam, weight)] * line.every_slice
+                write_dump(monitors[name].iterations[step], beam, weight, mass, charge)
+            rows += [statistics_row(step, beam, weight)] * line.every_slice
     for series in monitors.values():
         series.close()
-    for end, chosen in (("", rows), ("_final", [_row(step, beam, weight)])):
+    for end, chosen in (("", rows), ("_final", [statistics_row(step, beam, weight)])):
         for stem, part in (("reduced_beam_characteristics", 0), ("ref_particle", 1)):
             lines = [
                 " ".join(chosen[0][part]),
@@ -315,50 +315,3 @@ def track(line, folder, tamper=None):
             ]
             (folder / "diags" / f"{stem}{end}.0").write_text("\n".join(lines) + "\n")
     return folder
-
-
-def _reference(beam):
-    px, pz = -beam.momentum * math.sin(beam.angle), beam.momentum * math.cos(beam.angle)
-    return {
-        "s": beam.s,
-        "beta_gamma": beam.momentum,
-        "z": beam.ahead,
-        "t": beam.time,
-        "px": px,
-        "pz": pz,
-        "pt": -beam.gamma,
-    }
-
-
-def _row(step, beam, weight):
-    row = {"step": step, "s": beam.s}
-    with np.errstate(all="ignore"):
-        mean = beam.z.sum(axis=1) / np.float64(len(beam.ids))
-        moments = (beam.z - mean[:, None]) @ (beam.z - mean[:, None]).T / np.float64(len(beam.ids))
-        for n, name in enumerate(NAMES):
-            row |= {f"mean_{name}": mean[n], f"sigma_{name}": np.sqrt(moments[n, n])}
-        dispersion = -moments[:, 5] / moments[5, 5] if moments[5, 5] else np.zeros(6)
-        row |= {f"dispersion_{name}": dispersion[n] for n, name in enumerate(NAMES[:4])}
-        for n in (0, 2, 4):
-            whole = moments[n : n + 2, n : n + 2]
-            free = whole - (n < 4) * np.outer(dispersion[n : n + 2], dispersion[n : n + 2]) * moments[5, 5]
-            area, emittance = (np.sqrt(each[0, 0] * each[1, 1] - each[0, 1] ** 2) for each in (free, whole))
-            twiss = {"alpha": -free[0, 1] / area, "beta": free[0, 0] / area, "emittance": emittance}
-            row |= {f"{key}_{NAMES[n]}": value for key, value in twiss.items()}
-            row[f"emittance_{NAMES[n]}n"] = beam.momentum * emittance
-    return row | {"charge_C": weight * CHARGE * len(beam.ids)}, {"step": step} | _reference(beam)
-
-
-def _dump(iteration, beam, weight, mass, charge):
-    species, order = (
-        iteration.particles["beam"],
-        np.random.default_rng(len(beam.ids)).permutation(len(beam.ids)),
-    )
-    for name, value in (_reference(beam) | {"mass": mass, "charge": charge}).items():
-        species.set_attribute(f"{name}_ref", float(value))
-    for n, name in enumerate("xyt"):
-        formats.store(species["position"][name], beam.z[2 * n, order])
-        formats.store(species["momentum"][name], beam.z[2 * n + 1, order])
-    formats.store(species["weighting"], np.full(len(order), weight))
-    formats.store(species["id"], beam.ids[order])
-    iteration.close()

@@ -44,6 +44,7 @@ class Search:
         self._correct_a_gross_one(is_open)
         pair, rest = account_for_pairs(self.curves, self.mesh, self.tolerance)
         steps: list[Finding] = []
+        unexplained: list[Finding] = []
         for _ in range(_ROUNDS):
             window = (
                 Window.around(rest.residuals, is_open) if rest.running[LOW, -1] > self.tolerance else None
@@ -55,7 +56,7 @@ class Search:
             several = [faults] if faults and _beats_steps(faults[0], window, errors) else []
             if faults and not (several or pair) and window.size > _ABOVE_STEPS * expected:
                 several = [[each] for each in two_faults(window, faults[0]) if each.fit.leftover < _SURELY]
-            if several and _beats_mesh(several[0][0], rest):
+            if several and _beats_mesh(several[0][0], self.curves, rest):
                 for each in several:
                     self._correct(each)
                 pair, rest = account_for_pairs(self.curves, self.mesh, self.tolerance)
@@ -65,10 +66,13 @@ class Search:
                 is_open &= [not transit.is_stepped for transit in rest.residuals.placed.transits]
                 is_open[window.first : window.last] = False
             else:
-                self.findings += [self._unexplained(rest.residuals, window)] * (
-                    not (self._found or steps or pair)
-                )
-                break
+                if not (self._found or steps or pair or unexplained):
+                    unexplained.append(self._unexplained(rest.residuals, window))
+                is_open[window.first : window.last] = False
+                if (
+                    not (interval_sizes(rest.residuals) * is_open).max() > window.size
+                ):  # else a worse one is left
+                    break
         for (fault, *ties), remaining in self._found.values():
             self.findings.append(wording.element(optics, fault, remaining, self.tolerance))
             others = [each for each in ties if optics.name(each.suspect.indices[0]) != self.findings[-1].name]
@@ -76,6 +80,7 @@ class Search:
                 wording.element(optics, each, None, self.tolerance) for each in others[:_MOST_TIES]
             ]
         self.findings += pair + steps if rest.score <= HELPS * self.curves.score else steps + pair
+        self.findings += unexplained
         self._add_particles()
 
     def _correct_a_gross_one(self, is_open: Bools) -> None:
@@ -154,9 +159,12 @@ def _beats_steps(fault: ElementFault, window: Window, errors: dict[int, float]) 
     return leftover < _EXPLAINS and window.size > _ABOVE_STEPS * expected and (expected > 0 or not errors)
 
 
-def _beats_mesh(fault: ElementFault, rest: Curves) -> bool:
+def _beats_mesh(fault: ElementFault, stated: Curves, rest: Curves) -> bool:
     """A mesh can pose as a strong lens in a few rows, but not in the whole run or in the laws without a pair term."""
     if rest.residuals.placed.space_charge is None:
         return True
     after = curves_of(Residuals.of(fault.corrected(rest.residuals.placed)))
-    return after.score <= HELPS * rest.score or pair_free_score(after) <= _EXPLAINS * pair_free_score(rest)
+    if after.score <= HELPS * rest.score or pair_free_score(after) <= _EXPLAINS * pair_free_score(rest):
+        return True
+    # The mesh's length may have been fitted to this fault.
+    return curves_of(Residuals.of(fault.corrected(stated.residuals.placed))).score <= HELPS * rest.score

@@ -172,7 +172,8 @@ def _ranked(
         change = change if knob == key else -2 * elements[group[0]].setting(knob)
         gain = np.nan_to_num(change * (2 * moved @ target - change * norm), nan=-np.inf)
         moves_it = bool((np.abs(reference[is_off]) > 1e-10).any())
-        if gain > 0 or (moves_it and knob == key):
+        # The path of the reference particle would show a wrong length.
+        if (gain > 0 and knob != "length") or (moves_it and knob == key):
             fits.append((gain, moves_it, Suspect(group, knob, change)))
     fits.sort(key=lambda fit: -fit[0])
     of_reference = [suspect for _, moves_it, suspect in fits if moves_it]
