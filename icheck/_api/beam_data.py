@@ -38,7 +38,9 @@ def whole_run(folder: Path | None, files: list[Path]) -> WholeRun | None:
 def any_output(dataset: Dataset, model: Model) -> BeamOutput:
     from icheck._beamline.setup import stated_momentum
 
-    return beam_output(dataset.reader(model), stated_momentum(model))
+    reader = dataset.reader(model)
+    own = reader.along_beamline() if isinstance(reader, Builtin) else None
+    return own or beam_output(reader, stated_momentum(model))
 
 
 def bends_in(dataset: Dataset) -> list[tuple[float, float]]:

@@ -14,7 +14,8 @@ from icheck._api.models import ModelLike, StatedModel, choose_model, found_model
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.beam import BeamOutput
-from icheck._input.opening import open_data
+from icheck._input.opening import Held, open_data
+from icheck._model.decks import object_tables
 from icheck._model.schema import Model, beamline
 from icheck._sums.storage import check_fit, is_reduced, load_reduction
 from icheck._sums.streaming import Reduction, reduce_data
@@ -56,7 +57,9 @@ def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -
         if not (folder and stated and beamline(stated.model) and (run := whole_run(folder, []))):
             raise
         return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
-    stated = choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset))
+    if model is None and isinstance(dataset.source, Held) and object_tables(data):
+        model = data
+    stated = choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset), dataset.paths)
     if beamline(stated.model):
         if run := whole_run(None if format else run_folder(data), dataset.paths):
             return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from icheck._errors import InputError
 from icheck._input.folders import natural
 from icheck._input.opening import Dataset
-from icheck._model.decks import deck_at, object_tables
+from icheck._model.decks import DeckReader, deck_at, object_tables
 from icheck._model.files import parse_toml
 from icheck._model.schema import Model, read_model
 from icheck._text.decoding import read_text
@@ -74,17 +74,19 @@ def home_of(folder: Path) -> Path:
     return folder
 
 
-def own_deck(folder: Path) -> Path | None:
-    """The one deck in a run's folder."""
+def own_deck(folder: Path, data: Sequence[Path] = ()) -> Path | None:
+    """The one deck in a run's folder, unless the data is its own."""
+    if len(data) == 1 and deck_at(data[0]):
+        return data[0]
     try:
         files = sorted(islice(home_of(folder).iterdir(), _MOST_FILES), key=natural)
     except OSError:
         return None
-    decks = [
-        path
-        for path in files
-        if not path.name.startswith(".") and not path.name.endswith("~") and deck_at(path)
-    ]
+    by_reader: dict[type[DeckReader], list[Path]] = {}
+    for path in files:
+        if not path.name.startswith(".") and not path.name.endswith("~") and (deck := deck_at(path)):
+            by_reader.setdefault(type(deck), []).append(path)
+    decks = [path for reader, paths in by_reader.items() for path in reader.preferred(paths, list(data))]
     if len(decks) > 1:
         listed = ", ".join(path.name for path in decks[:8]) + (", ..." if len(decks) > 8 else "")
         raise InputError(
@@ -94,7 +96,10 @@ def own_deck(folder: Path) -> Path | None:
 
 
 def found_model(
-    model: ModelLike | None, folder: Path | None, stored: Callable[[], Model | None]
+    model: ModelLike | None,
+    folder: Path | None,
+    stored: Callable[[], Model | None],
+    data: Sequence[Path] = (),
 ) -> StatedModel | None:
     """The given one, else model.toml, else the one stored in the data, else the code's own deck."""
     if model is not None:
@@ -103,15 +108,23 @@ def found_model(
         return given_model(folder / "model.toml")
     if (found := stored()) is not None:
         return StatedModel(found, "stored in the data", [])
-    if folder is None or (home_of(folder) / "model.toml").exists() or (deck := own_deck(folder)) is None:
+    if (
+        folder is None
+        or (home_of(folder) / "model.toml").exists()
+        or (deck := own_deck(folder, data)) is None
+    ):
         return None
     return given_model(deck)
 
 
 def choose_model(
-    model: ModelLike | None, label: str, folder: Path | None, stored: Callable[[], Model | None]
+    model: ModelLike | None,
+    label: str,
+    folder: Path | None,
+    stored: Callable[[], Model | None],
+    data: Sequence[Path] = (),
 ) -> StatedModel:
-    if found := found_model(model, folder, stored):
+    if found := found_model(model, folder, stored, data):
         return found
     if folder is None:
         raise InputError(

@@ -69,7 +69,9 @@ def _deck_for(data: str, format: str | None) -> Path | None:
         return path if (path := named_path(data)) and deck_at(path) else None
     if len(dataset.paths) == 1 and deck_at(dataset.paths[0]):
         return dataset.paths[0]
-    return own_deck(dataset.folder) if dataset.folder and dataset.stored_model() is None else None
+    return (
+        own_deck(dataset.folder, dataset.paths) if dataset.folder and dataset.stored_model() is None else None
+    )
 
 
 def _write_deck(deck: Path, path: Path) -> None:

@@ -2,12 +2,12 @@
 
 from enum import IntEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from icheck._input.contract import ParticleReader, Reader
 
 if TYPE_CHECKING:
-    from icheck._input.beam import WholeRun
+    from icheck._input.beam import BeamOutput, WholeRun
     from icheck._model.schema import Model
 
 
@@ -27,6 +27,14 @@ class Builtin(Reader):
 
     units: tuple[str, float | None] | None = None
     """LAMMPS's units style and its Coulomb constant, if the file states the style; set while reading."""
+
+    held: Any = None
+    """The code's own Python object, if that is the data. There are no paths then."""
+
+    @classmethod
+    def takes(cls, data: Any) -> bool:
+        """Whether this is one of the code's own Python objects. The code's package is never imported to tell."""
+        return False
 
     @classmethod
     def rank(cls, path: Path) -> Rank:
@@ -50,6 +58,10 @@ class Builtin(Reader):
     @classmethod
     def whole_run(cls, folder: Path | None, files: list[Path]) -> "WholeRun | None":
         """For a beamline: all that this reader's code wrote in the folder, or without one, in these files."""
+        return None
+
+    def along_beamline(self) -> "BeamOutput | None":
+        """The data in the coordinates of the elements, if frames or a table of moments would lose some of it."""
         return None
 
     def offered(self) -> list[str]:

@@ -16,6 +16,14 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
+class Held:
+    """A code's own Python object, and the reader that takes it."""
+
+    reader: type[Builtin]
+    data: Any
+
+
+@dataclass(frozen=True)
 class Dataset:
     """Data whose format is known.
 
@@ -29,7 +37,7 @@ class Dataset:
     paths: list[Path]
     folder: Path | None
     format: str
-    source: "tuple[type[Reader], list[Path]] | memory.Content" = field(repr=False)
+    source: "tuple[type[Reader], list[Path]] | Held | memory.Content" = field(repr=False)
     format_was_named: bool = False
 
     def stored_model(self) -> str | None:
@@ -40,6 +48,10 @@ class Dataset:
         return reader.stored_model(files[0])
 
     def reader(self, model: "Model") -> Reader:
+        if isinstance(self.source, Held):
+            taker = self.source.reader([], model)
+            taker.held = self.source.data
+            return taker
         if not isinstance(self.source, tuple):
             return memory.reader_for(self.source, model)
         reader, files = self.source
@@ -51,6 +63,9 @@ class Dataset:
 def open_data(data: Any, format: str | None = None) -> Dataset:
     """Recognise a file, a run's folder, a pattern, or data in memory."""
     if not isinstance(data, str | os.PathLike):
+        for each in registry.installed()[0].values():
+            if issubclass(each, Builtin) and each.takes(data):
+                return Dataset(f"the {type(data).__name__}", [], None, each.name, Held(each, data))
         content = memory.content_of(data)
         return Dataset(memory.LABEL, [], None, memory.format_of(content), content)
     only = registry.named(format) if format else None

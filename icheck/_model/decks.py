@@ -48,6 +48,14 @@ class DeckReader(ABC):
         """Likewise for one of the code's own Python objects; None for any other object."""
         return None
 
+    @classmethod
+    def preferred(cls, decks: list[Path], data: list[Path]) -> list[Path]:
+        """Of several such decks in a run's folder, those that may have made these data files.
+
+        A code's log and its deck, say, are one run, and only the better of them is kept.
+        """
+        return decks
+
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)

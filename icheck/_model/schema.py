@@ -27,7 +27,7 @@ _BEAMLINE_KEYS = ("kinetic_energy", "line", "periods", "hamiltonian", "tracking"
 # Numbers that may be written as expressions in the constants.
 _NUMBERS = {
     "lattice": ("length",),
-    "interaction": ("constant", "softening"),
+    "interaction": ("constant", "softening", "cutoff"),
     "particles": ("mass", "charge", "total_charge"),
     "time": ("step", "velocity_lag"),
     "beam": ("beta_gamma", "kinetic_energy"),
@@ -50,6 +50,7 @@ class Model(Section):
     focusing: tables.Focusing | None = None
     lattice: list[SerializeAsAny[tables.Element]] = Field(default_factory=list)
     potential: tables.Potential | None = None
+    force: tables.Force | None = None
     friction: tables.Friction | None = None
     magnetic: tables.Magnetic | None = None
     frame: tables.ReferenceFrame | None = None
@@ -144,20 +145,22 @@ def _check_beamline(model: Model) -> None:
     beam = model.beam
     if not beamline(model):
         keys = [key for key in _BEAMLINE_KEYS if getattr(beam, key) != tables.Beam.model_fields[key].default]
-        if keys or model.outside:
-            place = f"[beam] {keys[0]}" if keys else "[[outside]]"
+        if keys:
             raise InputError(
-                f"{place} is for a lattice whose elements have a kind. Give them one, or leave it out."
+                f"[beam] {keys[0]} is for a lattice whose elements have a kind. Give them one, or leave it out."
             )
         return
     from icheck._model.lattice import sequence
 
     sequence(beamline(model), beam.line)
     others = {
+        "[force]": model.force,
         "[friction]": model.friction,
         "[magnetic]": model.magnetic,
         "[frame]": model.frame,
         "gravity": model.interaction.kind == "gravity",
+        'kind "pair"': model.interaction.kind == "pair",
+        "[interaction] cutoff": model.interaction.cutoff,
         "[time] velocity_lag": model.time.velocity_lag,
         '[beam] variable = "t"': beam.variable == "t",
     }

@@ -70,6 +70,12 @@ class Potential(Section):
     energy: Expression
 
 
+class Force(Section):
+    x: Expression = 0.0
+    y: Expression = 0.0
+    z: Expression = 0.0
+
+
 class Friction(Section):
     rate: Expression
 
@@ -96,14 +102,25 @@ class ReferenceFrame(Section):
 
 
 class Interaction(Section):
-    kind: Annotated[Literal["coulomb", "gravity", "coulomb-2d", "none"], Word]
+    kind: Annotated[Literal["coulomb", "gravity", "coulomb-2d", "pair", "none"], Word]
     constant: Positive | None = None
     softening: Annotated[Number, Field(ge=0)] = 0.0
+    energy: Expression | None = None
+    cutoff: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if self.kind == "pair" and self.energy is None:
+            raise ValueError('kind "pair" needs the energy of a pair, such as energy = "exp(-r)/r"')
+        if self.kind != "pair" and self.energy is not None:
+            raise ValueError(f'energy is for kind "pair", not "{self.kind}"; change the kind or leave it out')
+        return self
 
 
 class Species(Section):
     mass: Positive | None = None
     charge: Number | None = None
+    ids: list[int | tuple[int, int]] | None = None
 
 
 class Particles(Section):
@@ -116,6 +133,9 @@ class Particles(Section):
 
 class Time(Section):
     step: Positive | None = None
+    steps: list[tuple[Number, Number, Positive]] | None = (
+        None  # from this step on: its time, and the step size
+    )
     velocity_lag: Number = 0.0
     integrator: Annotated[
         Literal["kdk", "dkd", "boris", "euler", "rk4", "other"] | None, BeforeValidator(_scheme)
@@ -138,6 +158,8 @@ class Outside(Section):
 
     name: str
     where: Annotated[Literal["everywhere", "lengths", "bends", "unstated", "unknown"], Word] = "everywhere"
+    start: Number | None = None
+    end: Number | None = None
 
 
 class MomentsKind(Section):

@@ -1,7 +1,7 @@
 """A model file that names a deck, and changes some of it."""
 
 import pytest
-from support.decks import SAMPLE_DECKS
+from support.deck_samples.impactx import SAMPLES as SAMPLE_DECKS
 
 from icheck import InputError, Model
 

@@ -1,4 +1,4 @@
-"""What every installed deck reader must do. A new reader joins by a sample in support/decks.py."""
+"""What every installed deck reader must do. A new reader joins by a sample in support/deck_samples."""
 
 import codecs
 import contextlib
@@ -9,13 +9,14 @@ from importlib.metadata import entry_points
 
 import pytest
 from support.command import ROOT, SAMPLES
-from support.decks import SAMPLE_DECKS
+from support.decks import sample_decks
 
 from icheck import InputError, Model
 from icheck._model.decks import GROUP, deck_at, installed
 from icheck._model.lattice import sequence
 from icheck._model.schema import beamline
 
+SAMPLE_DECKS = sample_decks()
 NOT_DECKS = {
     "empty": b"",
     "blank": b" \n\n",
@@ -57,13 +58,23 @@ def sample(reader):
 
 @pytest.fixture
 def saved(sample, tmp_path):
+    for name, text in sample.beside.items():
+        (tmp_path / name).write_bytes(encoded(text))
+
     def save(content):
-        (path := tmp_path / sample.file).write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
+        (path := tmp_path / sample.file).write_bytes(encoded(content))
         return path
 
     return save
+
+
+def encoded(content):
+    return content.encode() if isinstance(content, str) else content
+
+
+def for_text(sample):
+    if isinstance(sample.text, bytes):
+        pytest.skip("the format is binary")
 
 
 def test_every_reader_loads_and_has_a_sample():
@@ -74,7 +85,7 @@ def test_every_reader_loads_and_has_a_sample():
 def test_it_recognises_its_own_sample_by_the_content(reader, tmp_path):
     for name, each in SAMPLE_DECKS.items():
         for file in (each.file, "renamed"):
-            (path := tmp_path / file).write_text(each.text, encoding="utf-8")
+            (path := tmp_path / file).write_bytes(encoded(each.text))
             assert reader.recognises(path) == (name == reader.name)
             assert deck_at(path).name == name
 
@@ -86,15 +97,18 @@ def test_it_recognises_nothing_else(reader, tmp_path):
         if reader.recognises(path):  # only a deck among the sample data, which then is its own and whole
             assert path.is_relative_to(SAMPLES)
             assert [each for each in installed() if each.recognises(path)] == [reader]
-            assert beamline(Model(**reader(path).tables()))
+            assert Model(**reader(path).tables()) == Model.from_file(path)
 
 
 def test_its_tables_are_a_model(reader, sample, saved):
     deck = reader(path := saved(sample.text))
     model = Model(**deck.tables())
     assert model == Model.from_file(path) == Model(**model.to_dict()) == Model(deck=path)
-    assert (deck.paths, deck.notes) == ([path], [])
+    assert (deck.paths, deck.notes) == ([path, *(path.with_name(name) for name in sample.beside)], [])
     elements = beamline(model)
+    if sample.length is None:
+        assert not elements
+        return
     assert sum(elements[place].extent for place in sequence(elements, model.beam.line)) == pytest.approx(
         sample.length
     )
@@ -117,17 +131,20 @@ def test_its_tables_are_a_model(reader, sample, saved):
     ids=["crlf", "cr", "unended", "blanks", "bom", "cp1252", "utf-16", "utf-16-be", "utf-32", "gzip"],
 )
 def test_other_encodings_and_line_ends_give_the_same_model(sample, saved, rewritten):
+    for_text(sample)
     assert not sample.text.isascii()
     plain = Model.from_file(saved(sample.text))
     assert Model.from_file(saved(rewritten(sample.text))) == plain
 
 
 def damaged(text, chance):
-    content, lines = bytearray(text.encode()), text.splitlines(keepends=True)
+    content, lines = bytearray(encoded(text)), text.splitlines(keepends=True)
     yield content[: chance.randrange(len(content))]
     for _ in range(chance.randint(1, 4)):
         content[chance.randrange(len(content))] = chance.randrange(256)
     yield content
+    if isinstance(text, bytes):
+        return
     del lines[chance.randrange(len(lines))]
     yield "".join(lines)
     for _ in range(3):
@@ -169,11 +186,12 @@ def test_nothing_is_executed(reader, sample, saved, code, tmp_path, monkeypatch)
         assert reader.recognises(path)
         with contextlib.suppress(InputError):
             Model.from_file(path)
-    assert [path.name for path in tmp_path.iterdir()] == [sample.file]
+    assert {path.name for path in tmp_path.iterdir()} <= {sample.file, *sample.beside}
 
 
 def test_limits_are_named(sample, saved):
     assert set(sample.excesses) == {"size", "nesting", "repeats", "includes"}
+    for_text(sample)
     assert sample.excesses["size"]
     for write, limit in filter(None, sample.excesses.values()):
         with pytest.raises(InputError, match="limit") as refusal:
@@ -182,6 +200,7 @@ def test_limits_are_named(sample, saved):
 
 
 def test_the_size_of_a_packed_deck_is_that_of_its_text(sample, saved):
+    for_text(sample)
     write, limit = sample.excesses["size"]
     with pytest.raises(InputError, match=limit):
         Model.from_file(saved(gzip.compress(write().encode(), compresslevel=1)))

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from support.command import ROOT
-from support.decks import IMPACTX, LISTING
+from support.deck_samples.impactx import IMPACTX, LISTING
 
 from icheck import InputError, Model
 from icheck._model.decks import deck_at

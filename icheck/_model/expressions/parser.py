@@ -23,7 +23,9 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*"})
 _ALIASES = {"heaviside": "step", "ln": "log"} | {
     f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
 }
-_ARGUMENT_COUNTS = dict.fromkeys(("atan2", "hypot", "mod", "min", "max"), (2,)) | {"square": (1, 2)}
+_ARGUMENT_COUNTS = dict.fromkeys(("atan2", "hypot", "mod", "min", "max", "pow", "equal"), (2,)) | {
+    "square": (1, 2)
+}
 
 
 def parse(source: str | float, known: Collection[str]) -> Node:
@@ -130,16 +132,18 @@ class _Parser:
         raise InputError(f"the name {name!r} is unknown here. {suggest(name, [*self.known, 'pi'])}")
 
     def call(self, name: str) -> Node:
-        if name not in FUNCTIONS and name != "pow":
+        if name not in FUNCTIONS and name not in ("pow", "equal"):
             raise InputError(f"the function {name!r} is unknown. {suggest(name, FUNCTIONS)}")
         arguments = [self.sum()]
         while self.take(","):
             arguments.append(self.sum())
         self.close()
-        counts = (2,) if name == "pow" else _ARGUMENT_COUNTS.get(name, (1,))
+        counts = _ARGUMENT_COUNTS.get(name, (1,))
         if len(arguments) not in counts:
             wanted = " or ".join(map(str, counts))
             raise InputError(f"{name}() takes {wanted} argument(s), not {len(arguments)}.")
+        if name == "equal":
+            return Call("step", (Call("*", (-1.0, Call("abs", (Call("-", tuple(arguments)),)))),))
         return Call("**" if name == "pow" else name, tuple(arguments))
 
     def close(self) -> None:
