@@ -19,7 +19,7 @@ _MOST_LISTED = 20  # elements
 
 
 def beam_report(judgement: BeamJudgement, origin: Mapping[str, Any], notes: list[str]) -> Report:
-    diagnosis = diagnose_beamline(judgement)
+    diagnosis, part = diagnose_beamline(judgement), judgement.part
     judgement, run = diagnosis.judgement, diagnosis.judgement.run
     s = run.column("s")
     common: dict[str, Any] = {
@@ -29,7 +29,7 @@ def beam_report(judgement: BeamJudgement, origin: Mapping[str, Any], notes: list
         "tolerance": judgement.tolerance,
         "frames": len(run),
         "particles": next(filter(None, run.counts.tolist()), None),
-        "reason": diagnosis.reason,
+        "reason": f"{part}: {diagnosis.reason}" if part else diagnosis.reason,
         "diagnosis": diagnosis.findings,
         "provenance": {
             "version": VERSION,

@@ -34,7 +34,7 @@ def _without_needless_dumps(
         build_report(judgement, reduction, {})
     except InputError:  # `validate` will say why, and another model may mend it
         return reduction
-    if judgement.inquiry and judgement.inquiry.was_consulted:
+    if judgement.part or (judgement.inquiry and judgement.inquiry.was_consulted):
         return reduction
     figure = asdict(judgement.particles) if judgement.particles else None
     return replace(reduction, snapshots={}, particle_figure=figure)

@@ -1,6 +1,7 @@
 """Gather a judgement, its diagnosis and its notes into a `Report`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from icheck._diagnosis.diagnose import diagnose
 from icheck._effort import Effort
 from icheck._model.schema import Model
 from icheck._report.report import Report
+from icheck._sums.parts import Part
 from icheck._sums.streaming import Reduction
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, judge
 from icheck._verdict.particle_figure import ParticleFigure
+from icheck._verdict.parts import judge_parts
 from icheck._verdict.replaying import with_replay
 from icheck._verdict.scored import CURVE_COLUMNS
 from icheck._version import VERSION
@@ -26,11 +29,17 @@ def judge_reduction(
     can_replay = effort.replay != "never" and not reduction.series.layout.from_table
     # An earlier release's series, or one reduced without replay, has no particles to follow.
     can_replay &= bool(reduction.snapshots or reduction.particle_figure or not reduction.is_stored)
-    judgement = judge(reduction.series, model, tolerance, ode_tolerance, 2 if can_replay else FEWEST_DUMPS)
-    if not can_replay:
-        return judgement
+    fewest = 2 if can_replay else FEWEST_DUMPS
     known = ParticleFigure(**reduction.particle_figure) if reduction.particle_figure else None
-    return with_replay(judgement, reduction.snapshots, stated_step(judgement, reduction), effort, known)
+
+    def judge_part(part: Part, is_alone: bool) -> Judgement:
+        judgement = judge(part.series, model, tolerance, ode_tolerance, fewest, is_alone)
+        judgement = replace(judgement, origins=part.origins[judgement.origins])
+        if not can_replay:
+            return judgement
+        return with_replay(judgement, reduction.snapshots, stated_step(judgement, reduction), effort, known)
+
+    return judge_parts(reduction.series, model.check, judge_part)
 
 
 def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str, Any]) -> Report:
@@ -69,7 +78,7 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
         frames=len(series),
         particles=int(series.count[0]) or None,
         step=step,
-        reason=reason,
+        reason=f"{judgement.part}: {reason}" if judgement.part else reason,
         diagnosis=findings,
         notes=[
             *reduction.notes,

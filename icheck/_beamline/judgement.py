@@ -1,6 +1,6 @@
 """From a run's output and its lattice to the verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from icheck._input.beam import BeamOutput
 from icheck._model.elements.markers import Marker
 from icheck._model.schema import Model
 from icheck._verdict.judgement import Verdict, floor_of
+from icheck._verdict.parts import chosen, worst_of
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class BeamJudgement:
     run: All rows, judged or not.
     curves: None if the run has blown up, at the s of `blow_up`.
     is_doubtful: Whether physics that the model leaves open may be all that makes it depart.
+    part: Which part of the file this is, in words; empty if it has only one.
     """
 
     model: Model
@@ -33,6 +35,7 @@ class BeamJudgement:
     curves: Curves | None = None
     blow_up: float | None = None
     is_doubtful: bool = False
+    part: str = ""
 
     @property
     def residuals(self) -> Residuals:
@@ -114,7 +117,18 @@ class BeamJudgement:
 
 def judge_beamline(output: BeamOutput, model: Model, tolerance: float, effort: Effort) -> BeamJudgement:
     run = gather(output, space_charge_of(model), model, tolerance)
-    notes = list(output.notes)
+    parts = run.parts()
+    judged = {
+        number: _judge_part(part, list(output.notes), model, tolerance, effort)
+        for number, part in chosen(parts, model.check).items()
+    }
+    number, name, notes = worst_of(dict(judged), len(parts))
+    return replace(judged[number], part=name, notes=notes + judged[number].notes)
+
+
+def _judge_part(
+    run: BeamRun, notes: list[str], model: Model, tolerance: float, effort: Effort
+) -> BeamJudgement:
     if run.charge[0] > 0 and len(gone := np.flatnonzero(run.charge == 0)):
         if gone[0] < 2:
             raise InputError("all particles are lost before the second row, so nothing can be judged.")

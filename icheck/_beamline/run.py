@@ -65,6 +65,14 @@ class BeamRun:
             shapes={places[row]: shape for row, shape in self.shapes.items() if row in places},
         )
 
+    def parts(self) -> list[Self]:
+        """Separate runs, such as the pages of a scan: without steps, one begins where s goes back to its start."""
+        s = self.column("s")
+        starts = np.flatnonzero((np.diff(s) < 0) & (s[1:] <= s[0]) & np.isnan(self.column("step")[1:])) + 1
+        if not len(starts):
+            return [self]
+        return [self.rows(rows) for rows in np.split(np.arange(len(s)), starts)]
+
     def thinned(self, factor: int) -> Self:
         """`factor` is a power of two."""
         thinning = self.thinning * factor
@@ -140,6 +148,7 @@ def gather(output: BeamOutput, law: SpaceCharge | None, model: Model, tolerance:
             first.mass,
             first.charge,
         )
+        _check_no_step_twice(of_dumps)
         if run and run.axes and not any(each.where == "everywhere" for each in model.outside):
             _check_one_run(run, of_dumps)  # else that effect may act between the monitor and the statistics
         run = _joined(run, of_dumps) if run and run.axes else _in_order(of_dumps)
@@ -170,6 +179,18 @@ def _in_order(run: BeamRun) -> BeamRun:
     """Several monitors' files each run through the steps."""
     steps = run.column("step")
     return run if np.isnan(steps).any() else run.rows(np.unique(steps, return_index=True)[1])
+
+
+def _check_no_step_twice(dumps: BeamRun) -> None:
+    """Only one dump of a step is kept, so the others must say the same."""
+    order = np.argsort(dumps.column("step"), kind="stable")
+    steps, sizes = dumps.column("step")[order], moments.widths(dumps.states[order])
+    differ = (np.diff(steps) == 0) & ~np.isclose(sizes[1:], sizes[:-1], 1e-6, 0.0, equal_nan=True).all(axis=1)
+    if differ.any():
+        raise InputError(
+            f"step {steps[1:][differ][0]:g} is dumped twice with different beams, as if two runs wrote it. "
+            "Remove the older files, or name the one to be judged."
+        )
 
 
 def _check_one_run(table: BeamRun, dumps: BeamRun) -> None:

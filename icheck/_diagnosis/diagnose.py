@@ -24,7 +24,12 @@ def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
     if judgement.verdict != "inconclusive":
         return reason, findings
     series = judgement.series
-    if step and np.diff(series.time).max() < 1.5 * step and findings and findings[0].cause == "sampling":
+    if (
+        step
+        and np.diff(series.time).max(initial=0.0) < 1.5 * step
+        and findings
+        and findings[0].cause == "sampling"
+    ):
         reason += " Every step is dumped already, so the step itself is too long."
     extent = series.sums.totals.xx
     if len(exploded := np.flatnonzero(extent > _EXPLOSION * extent[:FEWEST_DUMPS].max())):
@@ -130,6 +135,8 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
             )
             losses = [_loss(judgement)] if len(judgement.changes) else []
             return reason, [*losses, _outside(judgement.detail)]
+        case Obstacle.TOO_FEW:
+            return f"It has too few dumps to be judged: {len(series)}. Select another with [check] part.", []
         case Obstacle.UNRESOLVED:
             reason = "The model's forces change too fast to be followed from one dump to the next."
             return f"{reason} Check its units and constants, or dump more often.", [

@@ -172,6 +172,7 @@ class Check(Section):
     end: Number | None = None
     axes: Annotated[Literal["x", "y", "z", "xy", "xz", "yz", "xyz"] | None, Word] = None
     losses: Annotated[Literal["allow", "refuse"], Word] = "refuse"
+    part: Whole | None = None
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

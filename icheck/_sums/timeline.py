@@ -1,4 +1,4 @@
-"""Put a run's rows in order: restarts, the window to judge, rounded times and changes of population."""
+"""Put a run's rows in order: repeats, the window to judge, rounded times and changes of population."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from icheck._arrays import EPSILON, Bools, Floats, Ints
-from icheck._errors import InputError
 from icheck._input.digits import rounding_step
 from icheck._model.tables import Check
 from icheck._sums.series import Series
@@ -22,32 +21,30 @@ def in_window(time: Floats, check: Check) -> Bools:
     return ~((time < start) | (time > end))
 
 
+def time_slack(time: Floats) -> float:
+    """Times that differ by less are the same."""
+    if len(time) < 2:
+        return 0.0
+    return max(1e-9 * float(np.median(np.abs(np.diff(time)))), 4 * EPSILON * float(np.abs(time).max()))
+
+
 def put_in_order(series: Series, check: Check) -> tuple[Series, Ints, list[str]]:
-    """The rows within the window, in strictly rising time; where they stood; and notes.
+    """The rows of one part within the window, in strictly rising time; where they stood; and notes.
 
     Of two at one time the later counts.
     """
     time, origins, notes = series.time, np.arange(len(series)), []
-    if not np.isfinite(time).all():
-        raise InputError(f"dump {np.argmin(np.isfinite(time)) + 1} has no finite time. Mend or remove it.")
-    if len(time) > 1:
-        steps = np.diff(time)
-        slack = max(1e-9 * float(np.median(np.abs(steps))), 4 * EPSILON * float(np.abs(time).max()))
-        earliest_later = np.minimum.accumulate(time[::-1])[::-1][1:]
-        kept = np.append(time[:-1] < earliest_later - slack, True)
-        if len(rewinds := np.flatnonzero(steps < -slack)):
-            notes.append(
-                f"Time goes back from {time[rewinds[0]]:.9g} to {time[rewinds[0] + 1]:.9g}, as at a restart "
-                f"({len(rewinds)} in all). The later data counts; {np.sum(~kept)} earlier dumps are left out."
-            )
-        elif not np.array_equal(series[~kept].sums.packed(), series[1:][~kept[:-1]].sums.packed()):
-            notes.append(f"{np.sum(~kept)} dump(s) differ from a later one at the same time, which counts.")
-        if not kept.all():
-            series, origins = series[kept], origins[kept]
-    inside = in_window(series.time, check)
+    inside = in_window(time, check)
+    if not inside.all():
+        series, time, origins = series[inside], time[inside], origins[inside]
+    if len(repeated := np.flatnonzero(np.diff(time) <= time_slack(time))):
+        if not np.array_equal(series[repeated].sums.packed(), series[repeated + 1].sums.packed()):
+            notes.append(f"{len(repeated)} dump(s) differ from a later one at the same time, which counts.")
+        kept = np.delete(np.arange(len(time)), repeated)
+        series, origins = series[kept], origins[kept]
     if check.start is not None or check.end is not None:
         notes.append("Only the dumps within [check] start and end are judged.")
-    return series if inside.all() else series[inside], origins[inside], notes
+    return series, origins, notes
 
 
 def restore_times(series: Series) -> tuple[Series, list[str]]:

@@ -55,6 +55,7 @@ class Judgement:
     inquiry: The replays of the longest stretch, and `replays` those that have followed a stretch's sums.
     changes: The rows of `series` at which the population changes.
     detail: A clause on physics beyond the model.
+    part: Which part of the file this is, in words; empty if it has only one.
     """
 
     model: Model
@@ -73,6 +74,7 @@ class Judgement:
     changes: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     obstacle: Obstacle | None = None
     detail: str = ""
+    part: str = ""
 
     @property
     def worst(self) -> Scored:
@@ -170,14 +172,21 @@ def _with_settled_digits(series: Series) -> tuple[Series, float]:
 
 
 def judge(
-    series: Series, model: Model, tolerance: float, ode_tolerance: float, fewest: int = FEWEST_DUMPS
+    series: Series,
+    model: Model,
+    tolerance: float,
+    ode_tolerance: float,
+    fewest: int = FEWEST_DUMPS,
+    is_alone: bool = True,
 ) -> Judgement:
-    """By interpolation. A series with fewer than `fewest` dumps is refused."""
+    """One part, by interpolation. With fewer than `fewest` dumps it is refused, if it `is_alone` in its file."""
     series, rounding = _with_settled_digits(series)
     series, origins, notes = put_in_order(series, model.check)
     start = Judgement(model, series, tolerance, rounding, notes, origins)
     if not series.finite_rows().all():
         return replace(start, obstacle=Obstacle.BLOW_UP)
+    if len(series) < fewest and not is_alone:
+        return replace(start, obstacle=Obstacle.TOO_FEW)
     if len(series) < fewest:
         remedy = "Dump more often (about 32 times a drive period), or widen [check] start and end."
         count = f"{len(series)} at distinct times can be judged, and at least {fewest} are needed."

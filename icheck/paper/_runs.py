@@ -19,6 +19,7 @@ from icheck._model.schema import Model
 from icheck._model.tables import Check
 from icheck._sums.timeline import in_window
 from icheck._verdict.judgement import judge
+from icheck._verdict.parts import judge_parts
 
 
 def finite(**values: float) -> Floats:
@@ -35,10 +36,17 @@ def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tu
     inputs = find_inputs(data, model)
     with naming(inputs.label, inputs.data_paths):
         series = inputs.reduce(DEFAULT_ODE_TOLERANCE, Effort("never")).series
+        model = inputs.stated.model
         # No tolerance, so that a run which fails the check is followed to its end all the same.
-        judgement = judge(
-            series[in_window(series.time, window)], inputs.stated.model, math.inf, DEFAULT_ODE_TOLERANCE
+        judgement = judge_parts(
+            series[in_window(series.time, window)],
+            model.check,
+            lambda part, is_alone: judge(
+                part.series, model, math.inf, DEFAULT_ODE_TOLERANCE, is_alone=is_alone
+            ),
         )
+        if judgement.part and not model.check.part:
+            raise InputError("time goes back, so it holds several runs. Select one with [check] part.")
         if len(judgement.changes):
             time = judgement.series.time[judgement.changes[0]]
             raise InputError(f"the population has changed by t = {time:.6g}. Give an earlier `end`.")
@@ -50,4 +58,4 @@ def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tu
                 "the particles pass near the origin, where V/R has a pole and the paper's f2 has no finite "
                 "value. Shift the potential so that it and its gradient vanish there."
             )
-        yield invariants, inputs.stated.model
+        yield invariants, model
