@@ -10,6 +10,7 @@ from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._input.columns import Unstated
 from icheck._input.records import Moments
+from icheck._text.decoding import sibling, unpacked_name
 
 from ._beam_moments import (
     BeamStatistics,
@@ -22,15 +23,15 @@ from ._beam_moments import (
 )
 from ._kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, runs_along_path
 
-_NAME = re.compile(r"(.*\.)[XYZ](emit\.\d+(?:\.gz)?)")
+_NAME = re.compile(r"(.*\.)[XYZ](emit\.\d+)")
 _ELECTRON_MEV = 0.51099895069
 
 
 def _files(path: Path) -> dict[str, Path]:
     """The files have no headers, so only their names tell the planes apart."""
-    parts = _NAME.fullmatch(path.name)
+    parts = _NAME.fullmatch(unpacked_name(path))
     names = {axis: f"{parts[1]}{axis.upper()}{parts[2]}" for axis in "xyz"} if parts else {}
-    return {axis: path.with_name(name) for axis, name in names.items() if path.with_name(name).is_file()}
+    return {axis: file for axis, name in names.items() if (file := sibling(path, name))}
 
 
 class Astra(BeamStatistics):
@@ -38,7 +39,7 @@ class Astra(BeamStatistics):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        return bool(_NAME.fullmatch(path.name)) and bare_width(path) >= 7
+        return bool(_NAME.fullmatch(unpacked_name(path))) and bare_width(path) >= 7
 
     @classmethod
     def companions(cls, path: Path) -> list[Path]:

@@ -8,18 +8,18 @@ import numpy as np
 from icheck._errors import InputError
 from icheck._input.columns import Unstated
 from icheck._input.records import Moments
+from icheck._text.decoding import sibling, unpacked_name
 
 from ._beam_moments import BeamStatistics, Plane, bare_tables, bare_width, bunch_moments, stated_momentum
 from ._kinematics import Bunch, runs_along_path
 
 _WIDTHS = {24: 8, 25: 8, 26: 7, 18: 3, 28: 3}
-_NAME = re.compile(r"fort\.(18|24|25|26|28)(\.gz)?")
+_NAME = re.compile(r"fort\.(18|24|25|26|28)")
 
 
 def _files(path: Path) -> dict[int, Path]:
     """The files have no headers, so only their names tell the planes apart."""
-    packed = ".gz" * (path.suffix == ".gz")
-    return {unit: file for unit in _WIDTHS if (file := path.with_name(f"fort.{unit}{packed}")).is_file()}
+    return {unit: file for unit in _WIDTHS if (file := sibling(path, f"fort.{unit}"))}
 
 
 class ImpactT(BeamStatistics):
@@ -27,7 +27,7 @@ class ImpactT(BeamStatistics):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        return bool(_NAME.fullmatch(path.name)) and bare_width(path) >= 3
+        return bool(_NAME.fullmatch(unpacked_name(path))) and bare_width(path) >= 3
 
     @classmethod
     def companions(cls, path: Path) -> list[Path]:

@@ -14,6 +14,7 @@ from icheck._errors import InputError
 from icheck._input import folders
 from icheck._input.beam import BeamOutput, Dump, Statistics
 from icheck._input.isolation import isolated
+from icheck._text.decoding import sibling, unpacked_name
 
 from ._impactx_statistics import is_reference, is_statistics, reference_rows, statistics
 from ._openpmd import Iterations, OpenPmd, attributes_of
@@ -53,13 +54,14 @@ class ImpactXRun:
     def of_files(cls, files: list[Path]) -> Self | None:
         """These alone, but a table brings the reference particle and the last row that lie beside it."""
         beside = [
-            path.with_name(f"{stem}{end}{path.suffix}")
+            sibling(path, f"{stem}{end}{name.suffix}")
             for path in files
             if is_statistics(path) or is_reference(path)
-            for stem in (path.stem.removesuffix("_final"), "ref_particle")
+            for name in [Path(unpacked_name(path))]
+            for stem in (name.stem.removesuffix("_final"), "ref_particle")
             for end in ("", "_final")
         ]
-        run = cls._among(list(dict.fromkeys([*files, *filter(Path.is_file, beside)])))
+        run = cls._among(list(dict.fromkeys([*files, *filter(None, beside)])))
         return run if run.paths else None
 
     @classmethod

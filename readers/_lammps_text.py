@@ -39,8 +39,8 @@ class DumpFrame:
 class _Buffer:
     """The unread part of a file."""
 
-    def __init__(self, path: Path) -> None:
-        self.blocks = line_blocks(path)
+    def __init__(self, path: Path, note: Callable[[str], None]) -> None:
+        self.blocks = line_blocks(path, note=note)
         self.text = b""
         self.at = 0
         self.line = 1
@@ -71,7 +71,7 @@ class _Buffer:
 
 def dump_frames(path: Path, note: Callable[[str], None]) -> Iterator[DumpFrame]:
     """The whole frames. One that was cut off is left out if it is the last, or a restart repeats it."""
-    buffer = _Buffer(path)
+    buffer = _Buffer(path, note)
     broken: tuple[int, int] | None = None  # the line of a cut frame, and the last step that mends it
     step = -1
     while (header := buffer.header()) or not buffer.is_spent():

@@ -39,6 +39,7 @@ class Header:
     """`columns` gives each one's type; `parameters` the types of those that are stored with each page."""
 
     columns: dict[str, str]
+    units: dict[str, str]
     parameters: list[str]
     has_arrays: bool
     options: dict[str, str]
@@ -65,6 +66,7 @@ def header_of(path: Path) -> Header | None:
         columns={
             found.get("name", ""): found.get("type", "") for kind, found in commands if kind == "column"
         },
+        units={found.get("name", ""): found.get("units", "") for kind, found in commands if kind == "column"},
         parameters=[
             x.get("type", "") for kind, x in commands if kind == "parameter" and "fixed_value" not in x
         ],
@@ -112,7 +114,7 @@ def _ascii_pages(
     parser = RowParser(
         list(header.columns), [name for name in wanted if name not in labels], labels, Dialect()
     )
-    *lines, unfinished = b"".join(line_blocks(path)).split(b"\n")
+    *lines, unfinished = b"".join(line_blocks(path, note=note)).split(b"\n")
     if unfinished.strip():
         note(_cut_note(path))
     extra = header.options.get("additional_header_lines", "0")
@@ -144,9 +146,9 @@ def _ascii_pages(
 class _Bytes:
     """Binary values, one after the other. Reading past the end raises EOFError."""
 
-    def __init__(self, path: Path, header: Header) -> None:
+    def __init__(self, path: Path, header: Header, note: Callable[[str], None]) -> None:
         self.path, self.order = path, header.byte_order
-        self.content, self.at = b"".join(raw_blocks(path)), header.size
+        self.content, self.at = b"".join(raw_blocks(path, note=note)), header.size
 
     def take(self, size: int) -> bytes:
         if size < 0:
@@ -170,7 +172,7 @@ class _Bytes:
 def _binary_pages(
     path: Path, header: Header, wanted: list[str], note: Callable[[str], None]
 ) -> Iterator[Block]:
-    stream = _Bytes(path, header)
+    stream = _Bytes(path, header, note)
     by_column = header.options.get("column_major_order", "0") != "0"
     while stream.at < len(stream.content):
         page: dict[str, list[float | str]] = {name: [] for name in header.columns}

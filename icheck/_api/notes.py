@@ -33,6 +33,8 @@ def method_notes(judgement: Judgement) -> Iterator[str]:
         yield "With softening the pair virial is not W. The table has no S_pair, so the virial law is not checked."
     if layout.from_table and layout.has_energy and model.interaction.kind != "none":
         yield "W is the table's own, so a pair force and a W that are wrong by the same factor would pass."
+    if model.focusing and model.focusing.table and model.focusing.table.ignored:
+        yield f"These columns of the focusing table are ignored: {', '.join(model.focusing.table.ignored):.200}."
     if model.focusing and model.focusing.table and model.focusing.interpolation is None:
         yield "The focusing table is read as samples of a smooth k(t). If it is not, set [focusing] interpolation."
     if len(judgement.changes) and judgement.obstacle is None:

@@ -10,6 +10,7 @@ from icheck._input import folders, memory, registry
 from icheck._input.builtin import Builtin, is_other_lammps_output
 from icheck._input.contract import Reader
 from icheck._text.decoding import head
+from icheck._text.table import limit_passed
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
@@ -124,6 +125,8 @@ def _reader_of(path: Path, only: type[Reader] | None) -> type[Reader]:
         raise InputError(f"{path}: the file is empty. Check that the run wrote its output.")
     reader = only or registry.recognise(path)
     if reader is None:
+        if path.is_file() and not is_other_lammps_output(head(path)) and (limit := limit_passed(path)):
+            raise InputError(f"{path}: {limit}")
         raise InputError(f"{path}: {_what_else(head(path) if path.is_file() else '')}")
     return reader
 

@@ -91,20 +91,28 @@ def _respelled(value: Any, place: tuple[str, ...]) -> Any:
     return table
 
 
-def read_focusing_table(path: Path) -> dict[str, list[float]]:
-    """The columns t and x, y or z of a table of k(t)."""
+def read_focusing_table(path: Path) -> dict[str, Any]:
+    """The columns t and x, y or z of a table of k(t), and the names of the others."""
     from icheck._text.table import TextTable, joined
 
     if not path.is_file():
         raise InputError(f"[focusing] table: there is no file {path}. Name it relative to the model file.")
     table = TextTable(path, note=None)
     known = {"t": "t", "time": "t", "s": "t"} | {f"{k}{axis}": axis for axis in "xyz" for k in ("", "k")}
-    names = {name: known.get(re.sub(r"[\s_]", "", name.lower())) for name in table.names if name}
-    ours = list(names.values())
-    if None in ours or "t" not in ours or len(set(ours)) < len(table.names) - table.names.count(""):
-        found = ", ".join(names) if table.layout.has_header else "no header"
+    words = {name: re.sub(r"[\s_]", "", name.lower()) for name in table.names if name}
+    ours = [known[words[name]] for name in table.names if words.get(name) in known]
+    if "t" not in ours or len(ours) < 2 or len(set(ours)) < len(ours):
+        found = ", ".join(filter(None, table.names)) if table.layout.has_header else "no header"
         raise InputError(
             f"{path}: it needs a header that names t and some of x, y, z, each once, but has {found:.200}."
         )
-    rows = joined(table.blocks(list(names)), str(path))
-    return {str(names[name]): values.tolist() for name, values in rows.items()}
+    ignored = [name for name, word in words.items() if word not in known]
+    lacking = [axis for axis in "xyz" if axis not in ours]
+    for name in ignored if lacking else ():  # a misspelt strength would silently be zero
+        strength = rf"k.*|(omega|w)?2?[{''.join(lacking)}]+[k2]?"
+        if re.fullmatch(strength, words[name]) and not table.is_text(name):
+            raise InputError(
+                f"{path}: its column {name!r} may be meant as a strength. Name it {' or '.join(lacking)}, or delete it."
+            )
+    rows = joined(table.blocks([name for name in words if name not in ignored]), str(path))
+    return {known[words[name]]: values.tolist() for name, values in rows.items()} | {"ignored": ignored}

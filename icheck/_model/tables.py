@@ -29,6 +29,7 @@ class FocusingTable(Section):
     x: list[Number] | None = None
     y: list[Number] | None = None
     z: list[Number] | None = None
+    ignored: list[str] = Field(default=[], exclude=True)  # the file's other columns, for a note
 
     @model_validator(mode="after")
     def _check_rows(self) -> Self:

@@ -19,6 +19,7 @@ _GROUPED = {
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 # A spreadsheet's #DIV/0! or #N/A is a bad cell, and no comment.
 _COMMENT = re.compile(r'[ \t"]*(?:#(?![A-Z][A-Z/0]*[!?]|N/A|#+[,;\t])|[%!]|//|```)')
+_REMARK = re.compile(r'"[^"]*"| #')
 _ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 
 
@@ -29,6 +30,11 @@ def tidy(line: str) -> str:
 
 def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
+
+
+def without_remark(line: str) -> str:
+    """The line up to a # that follows a blank, outside quotes."""
+    return next((line[: found.start()] for found in _REMARK.finditer(line) if found[0] == " #"), line)
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,12 @@ HEAD = 1 << 17
 MAX_LINE = 1 << 24
 MAX_SMALL_FILE = 1 << 20
 
+PACKED_ENDINGS = (".gz", ".bz2", ".xz")
+Note = Callable[[str], None]
+
 _PACKED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91A": bz2.open,
+    **{b"BZh%d1A" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _MARKS = {  # UTF-32 first: its mark begins with that of UTF-16
@@ -45,8 +48,19 @@ def open_bytes(path: Path) -> Iterator[io.BufferedIOBase]:
         raise InputError(f"{path}: the compressed data is damaged ({error}). Copy the file again.") from None
 
 
-def raw_blocks(path: Path, size: int = BLOCK) -> Generator[bytes, None, None]:
-    """The unpacked bytes, about `size` at a time. A compressed file that was cut off just ends."""
+def unpacked_name(path: Path) -> str:
+    """The file's name without the ending that compressing added."""
+    return path.stem if path.suffix in PACKED_ENDINGS else path.name
+
+
+def sibling(path: Path, name: str) -> Path | None:
+    """The file of that name beside `path`, compressed or not; by preference as `path` is."""
+    endings = (path.name.removeprefix(unpacked_name(path)), "", *PACKED_ENDINGS)
+    return next(filter(Path.is_file, (path.with_name(name + ending) for ending in endings)), None)
+
+
+def raw_blocks(path: Path, size: int = BLOCK, note: Note | None = None) -> Generator[bytes, None, None]:
+    """The unpacked bytes, about `size` at a time. A compressed file that was cut off just ends, with a `note`."""
     with open_bytes(path) as file:
         block = bytearray()
         try:
@@ -56,7 +70,8 @@ def raw_blocks(path: Path, size: int = BLOCK) -> Generator[bytes, None, None]:
                     yield bytes(block)
                     block.clear()
         except EOFError:
-            pass
+            if note:
+                note(f"The compressed data of {path.name} is cut off; what comes before the cut was used.")
         if block:
             yield bytes(block)
 
@@ -72,8 +87,8 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _narrow_blocks(path: Path, size: int) -> Generator[bytes, None, None]:
-    with closing(raw_blocks(path, size)) as blocks:
+def _narrow_blocks(path: Path, size: int, note: Note | None = None) -> Generator[bytes, None, None]:
+    with closing(raw_blocks(path, size, note)) as blocks:
         block = next(blocks, b"")
         encoding = _wide_encoding(block)
         decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
@@ -83,10 +98,14 @@ def _narrow_blocks(path: Path, size: int) -> Generator[bytes, None, None]:
             block = next(blocks, b"")
 
 
-def line_blocks(path: Path, size: int = BLOCK) -> Generator[bytes, None, None]:
-    """Runs of whole lines in an 8-bit encoding, each ended by LF. A last line without one comes alone."""
+def line_blocks(path: Path, size: int = BLOCK, note: Note | None = None) -> Generator[bytes, None, None]:
+    """Runs of whole lines in an 8-bit encoding, each ended by LF. A last line without one comes alone.
+
+    `note` is told if compressed data is cut off. The line that the cut falls in is then left out.
+    """
     rest = bytearray()
-    with closing(_narrow_blocks(path, size)) as blocks:
+    cuts: list[str] = []
+    with closing(_narrow_blocks(path, size, cuts.append)) as blocks:
         for block in blocks:
             # A CR at the very end may have its LF in the next block.
             end = max(block.rfind(b"\n"), block.rstrip(b"\r").rfind(b"\r")) + 1
@@ -98,7 +117,12 @@ def line_blocks(path: Path, size: int = BLOCK) -> Generator[bytes, None, None]:
                 yield whole
             rest += block[end:]
             if len(rest) > MAX_LINE:
-                raise InputError(f"{path}: a line has over {MAX_LINE} characters. Is this the right file?")
+                raise InputError(
+                    f"{path}: a line has over {MAX_LINE:,} characters, the limit. Is this the right file?"
+                )
+    if note and cuts:
+        note(cuts[0])
+        del rest[rest.rfind(b"\r") + 1 :]
     if last := bytes(rest).rstrip(b"\x1a\0"):  # DOS's end mark; the padding that a crash leaves
         lines, _, unfinished = last.rpartition(b"\r")
         yield from filter(None, [lines and lines.replace(b"\r", b"\n") + b"\n", unfinished])

@@ -10,6 +10,7 @@ MAX_COLUMNS = 10_000
 
 _UNIT = re.compile(r"(?<=\S)\s*(?:\((?!\d+\)$)([^()]*)\)|\[(?!\d+\])([^\[\]]*)\]|\s(?:/|in)\s(.+))$")
 _HEADING = re.compile(r'"([^"]*)"|(\S+(?:\s+(?:\([^()]*\)|\[[^\[\]\d][^\[\]]*\]))?)')
+_QUOTED = re.compile(r'"[^"]*"')
 _COLUMN_NUMBER = re.compile(r"^(?:\[\d+\]|\d+[:)]) *(?=\w)")
 _TIME_NAMES = {"t", "time", "s", "step", "timestep"}
 
@@ -60,6 +61,11 @@ def find_layout(text: str) -> TextLayout | None:
     return TextLayout(dialect, names, units, lines[:start], first_row, headings is not None)
 
 
+def is_too_wide(text: str) -> bool:
+    """Whether a line has more cells than a table may."""
+    return any(len(re.findall(r"[^\s,;|]+", line)) > MAX_COLUMNS for line in text.split("\n"))
+
+
 def _is_row(cells: list[str], dialect: Dialect, width: int | None) -> bool:
     """Whether a line is mostly numbers, or has some and the table's full width."""
     filled = [cell for cell in cells[:100] if cell]
@@ -77,14 +83,18 @@ def _dialect(lines: list[str]) -> Dialect:
         numbers = sum(dialect.number(cell) is not None for cell in cells)
         return numbers, -len(cells)
 
+    unquoted = [_QUOTED.sub("", line) for line in lines]
+
     def is_common(mark: str) -> bool:
-        return 2 * sum(mark in line for line in lines) >= len(lines)
+        return 2 * sum(mark in line for line in unquoted) >= len(lines)
 
     decimals = ".," if any("," in line for line in lines) else "."
     for separator in ";|":
         if is_common(separator):
-            return max((Dialect(separator, decimal) for decimal in decimals), key=merit)
-    separators = [mark for mark in "\t," if is_common(mark)]
+            best = max((Dialect(separator, decimal) for decimal in decimals), key=merit)
+            if merit(best)[0] > len(lines):  # else the mark stands within a remark
+                return best
+    separators = [mark for mark in ";|\t," if is_common(mark)]
     if len({line.count("\t") for line in lines[len(lines) // 2 : -1]}) > 1 or all("\t\t" in x for x in lines):
         separators = [mark for mark in separators if mark != "\t"]  # tabs that only align the columns
     return max((Dialect(mark, decimal) for mark in [*separators, " "] for decimal in decimals), key=merit)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._errors import InputError
-from icheck._text.cells import Dialect, is_comment, tidy
+from icheck._text.cells import Dialect, is_comment, tidy, without_remark
 from icheck._text.decoding import decode
 
 Block: TypeAlias = dict[str, NDArray[Any]]  # columns of one length, by name
@@ -64,7 +64,7 @@ class RowParser:
 
     def _store(self, line: str, numbers: NDArray[Any], labels: NDArray[Any]) -> str | None:
         """Read an irregular line into one row, or say what is wrong with it."""
-        cells = self.dialect.split(line.partition(" #")[0])
+        cells = self.dialect.split(without_remark(line))
         width = len(self.names)
         if self.dialect.separator != " " and not any(self.names[len(cells) :]):
             cells += [""] * (width - len(cells))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from functools import lru_cache
 from pathlib import Path
 from statistics import median_low
@@ -10,8 +11,8 @@ import numpy as np
 
 from icheck._errors import InputError
 from icheck._text.cells import tidy
-from icheck._text.decoding import decode, head, line_blocks
-from icheck._text.layout import TextLayout, find_layout
+from icheck._text.decoding import HEAD, decode, head, line_blocks, raw_blocks
+from icheck._text.layout import MAX_COLUMNS, TextLayout, find_layout, is_too_wide
 from icheck._text.rows import Block, RowParser
 
 _layout = lru_cache(maxsize=4)(find_layout)  # several readers look at the same file
@@ -22,13 +23,30 @@ def layout_of(path: Path) -> TextLayout | None:
     return _layout(head(path))
 
 
+def limit_passed(path: Path) -> str | None:
+    """For a text file in which no table was found: the limit that may have hidden one, and the remedy."""
+    text = head(path)
+    if is_too_wide(text):
+        return (
+            f"it has more than {MAX_COLUMNS:,} columns, which is the limit. Write only those that are needed."
+        )
+    with closing(raw_blocks(path, HEAD)) as blocks:
+        if text and len(next(blocks, b"")) >= HEAD:
+            return (
+                f"it has no rows of numbers in its first {HEAD >> 10} KiB, the limit for what may come before a "
+                "table. Shorten that part, or check that this is the right file."
+            )
+    return None
+
+
 class TextTable:
     """A table in a file. `note` is told of a last line that seems cut off; without it that line counts."""
 
     def __init__(self, path: Path, note: Callable[[str], None] | None) -> None:
         layout = layout_of(path)
         if layout is None:
-            raise InputError(f"{path}: it has no rows of numbers. Check that the run wrote its output.")
+            reason = limit_passed(path) or "it has no rows of numbers. Check that the run wrote its output."
+            raise InputError(f"{path}: {reason}")
         self.path, self.note, self.layout = path, note, layout
         self.label = str(path)
         self.names, self.units = layout.names, layout.units
@@ -43,7 +61,7 @@ class TextTable:
         parser = RowParser(self.names, numbers, labels, self.layout.dialect)
         to_skip = len(self.layout.preamble)
         line, previous = to_skip + 1, b""
-        for text in line_blocks(self.path):
+        for text in line_blocks(self.path, note=self.note):
             if to_skip:
                 *skipped, text = text.split(b"\n", to_skip)
                 to_skip -= len(skipped)

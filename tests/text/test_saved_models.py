@@ -65,7 +65,7 @@ def test_a_focusing_table_in_any_form(tmp_path, text):
     ("text", "message"),
     [
         ("0,1\n1,2\n", "no header"),
-        ("t,x,yy\n0,1,2\n1,2,3\n", "has t, x, yy"),
+        ("t,x,yy\n0,1,2\n1,2,3\n", "'yy' may be meant as a strength"),
         ("t,x\n0,1\n1,\n2,3\n", "line 3"),
     ],
 )
