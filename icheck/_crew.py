@@ -2,12 +2,14 @@
 
 import multiprocessing
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
-from typing import Any, Self, TypeVar
+from contextlib import ExitStack, closing, contextmanager
+from typing import Self, TypeVar
 
+from icheck._cluster import Cluster
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._numerics.jit import thread_count, thread_map
@@ -15,7 +17,6 @@ from icheck._numerics.jit import thread_count, thread_map
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 _ATTEMPTS = 3
-_CONNECT_SECONDS = 10
 _FEWEST_ON_A_CLUSTER = 5  # a batch system's workers may not have started yet
 
 
@@ -25,7 +26,7 @@ class Crew:
     def __init__(self, effort: Effort) -> None:
         self._workers, self._scheduler = effort.workers, effort.scheduler
         self._stack = ExitStack()
-        self._client: Any = None
+        self._cluster: Cluster | None = None
         self._pool: ProcessPoolExecutor | None = None
 
     def __enter__(self) -> Self:
@@ -42,7 +43,7 @@ class Crew:
     def size(self) -> int:
         """The tasks that can run at once."""
         if self._scheduler is not None:
-            return max(len(self._connected().nthreads()), _FEWEST_ON_A_CLUSTER)
+            return max(self._connected(self._scheduler).workers(), _FEWEST_ON_A_CLUSTER)
         return self._workers if self.is_remote else thread_count()
 
     def map(
@@ -50,46 +51,17 @@ class Crew:
     ) -> list[Result]:
         """The results in the order of the tasks. `finished` is called with each number of tasks done."""
         if self._scheduler is not None:
-            return self._on_cluster(function, tasks, finished)
+            return self._connected(self._scheduler).map(function, tasks, finished)
         if self.is_remote:
             return self._on_processes(function, tasks, finished)
         results = thread_map(function, tasks)
         finished(len(tasks))
         return results
 
-    def _connected(self) -> Any:
-        if self._client is None:
-            try:
-                from distributed import Client
-            except ImportError:
-                raise InputError(
-                    '--scheduler needs dask. Install the "cluster" extra: pip install ".[cluster]".'
-                ) from None
-            try:
-                client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"no dask scheduler answers at {self._scheduler} ({error}). Check the address."
-                ) from None
-            self._client = self._stack.enter_context(client)
-        return self._client
-
-    def _on_cluster(
-        self, function: Callable[[Task], Result], tasks: Sequence[Task], finished: Callable[[int], None]
-    ) -> list[Result]:
-        client = self._connected()
-        from distributed import KilledWorker
-        from distributed import as_completed as as_finished
-
-        futures = client.map(function, tasks, pure=False)
-        try:
-            for future in as_finished(futures, loop=client.loop):
-                if future.status == "error":
-                    future.result()
-                finished(1)
-            return list(client.gather(futures))
-        except KilledWorker:
-            raise InputError("workers keep dying on these frames. Give them more memory.") from None
+    def _connected(self, address: str) -> Cluster:
+        if self._cluster is None:
+            self._cluster = self._stack.enter_context(closing(Cluster(address)))
+        return self._cluster
 
     def _on_processes(
         self, function: Callable[[Task], Result], tasks: Sequence[Task], finished: Callable[[int], None]
@@ -98,7 +70,9 @@ class Crew:
         for _ in range(_ATTEMPTS):
             if self._pool is None:
                 # Spawned: the HDF5 library and threads do not survive a fork.
-                self._pool = ProcessPoolExecutor(self._workers, multiprocessing.get_context("spawn"))
+                self._pool = ProcessPoolExecutor(
+                    self._workers, multiprocessing.get_context("spawn"), _end_with_parent
+                )
                 self._stack.callback(self._pool.shutdown, cancel_futures=True)
             try:
                 with _threads_each(self._workers):
@@ -114,6 +88,17 @@ class Crew:
             "the workers keep dying. Use fewer, so that each has more memory; in a script, call icheck under "
             '`if __name__ == "__main__":`.'
         )
+
+
+def _end_with_parent() -> None:
+    """Otherwise a worker whose parent was killed waits for ever, and keeps a CI job's output open."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

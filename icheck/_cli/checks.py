@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from icheck._cli import options
+from icheck._cli.ending import Ending
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.isolation import expect
@@ -30,7 +31,7 @@ def validate(
     scheduler: options.Scheduler = None,
     replay: options.Replay = "auto",
     replay_budget: options.ReplayBudget = None,
-) -> None:
+) -> Ending:
     """Check a run against the physics that it was meant to follow."""
     expect(data)
     from icheck._api.baseline import against_baseline, load_baseline
@@ -44,7 +45,7 @@ def validate(
     read = [*inputs.paths, *([baseline] if baseline else [])]
     outputs = Outputs(read, json=json, csv=csv, plot=plot, html=html, junit=junit)
     report = validate_inputs(inputs, tolerance, ode_tolerance, effort)
-    outputs.deliver(against_baseline(report, stored) if stored else report)
+    return outputs.deliver(against_baseline(report, stored) if stored else report)
 
 
 def compare(
@@ -67,7 +68,7 @@ def compare(
     html: options.Html = None,
     replay: options.Replay = "auto",
     replay_budget: options.ReplayBudget = None,
-) -> None:
+) -> Ending:
     """Rank runs, and find the order of convergence and the step that meets the tolerance."""
     from icheck._api.compare import compare_inputs
     from icheck._api.inputs import find_inputs
@@ -81,7 +82,7 @@ def compare(
         ) from None
     inputs = [find_inputs(run, model, format) for run in data]
     outputs = Outputs((path for run in inputs for path in run.paths), json=json, plot=plot, html=html)
-    outputs.deliver(
+    return outputs.deliver(
         compare_inputs(inputs, tolerance, given, expect_order, ode_tolerance, Effort(replay, replay_budget))
     )
 

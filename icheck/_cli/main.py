@@ -1,65 +1,62 @@
-"""The `icheck` command, and its exit statuses for errors."""
+"""The `icheck` command: whatever happens, it ends in the status that says so."""
 
 import atexit
 import gc
-import io
 import sys
+import time
 import traceback
-from typing import Annotated
 
-import typer
-
-from icheck._cli import checks
-from icheck._cli.init import init
-from icheck._cli.simulate import simulate
+from icheck._cli.ending import OUR_BUG, Ending, refusal
+from icheck._cli.error_reports import write_error_reports
+from icheck._cli.streams import guarded_streams
 from icheck._errors import InputError
-from icheck._version import VERSION
-
-_BAD_INPUT, _OUR_BUG = 2, 4
-
-# Without markup, since the help names TOML tables in square brackets.
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
-for command in (checks.validate, checks.compare, simulate, checks.reduce, init):
-    app.command()(command)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        typer.echo(f"icheck {VERSION}")
-        raise typer.Exit
-
-
-@app.callback()
-def _icheck(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
-    ] = False,
-) -> None:
-    """Check the accuracy of a time-dependent particle simulation from its output.
-
-    Exit status: 0 pass, 1 fail, 2 bad usage or input, 3 inconclusive, 4 a bug in icheck.
-    """
+from icheck._files import NO_ROOM
+from icheck._report.formatting import printable
 
 
 def main() -> None:
     # The libraries make many lasting objects. Sweeping them, on the way and at exit, slows a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a legacy code page has no Δ
-    try:
-        app(prog_name="icheck")
-    except (InputError, MemoryError) as error:
-        from icheck._report.formatting import printable
+    started = time.monotonic()
+    with guarded_streams() as output:
+        ending = _ending()
+        if ending.error is not None:
+            try:
+                write_error_reports(sys.argv[1:], ending, time.monotonic() - started)
+            except Exception:
+                ending = _our_bug()
+        elif lost := output.loss():
+            ending = refusal(f"standard output cannot be written ({lost}). Send it to another place.")
+    sys.exit(ending.status)
 
-        message = str(error) if isinstance(error, InputError) else "out of memory. Use fewer --workers."
-        typer.echo(f"icheck: error: {printable(message)}", err=True)
-        sys.exit(_BAD_INPUT)
-    except Exception:  # Python's own status for this would be 1, which means "fail"
-        traceback.print_exc()
-        typer.echo("icheck: this is a bug in icheck, not a verdict. Please report the lines above.", err=True)
-        sys.exit(_OUR_BUG)
+
+def _ending() -> Ending:
+    try:
+        from icheck._cli.app import run
+
+        return run()
+    except InputError as error:
+        return refusal(str(error))
+    except MemoryError:
+        return refusal(_out_of_memory())
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            return _our_bug()
+        return refusal(f"a temporary file cannot be written ({error.strerror}). Make room, or set TMPDIR.")
+    except (Exception, SystemExit):  # Python's and typer's own status for these is 1, which means "fail"
+        return _our_bug()
+
+
+def _out_of_memory() -> str:
+    advice = "Give icheck more, or check a part of the run."
+    if any(word.startswith("--workers") for word in sys.argv):
+        advice = "Use fewer --workers, or give icheck more."
+    return f"out of memory. {advice}"
+
+
+def _our_bug() -> Ending:
+    lines = [printable(line) for line in traceback.format_exc().rstrip().split("\n")]
+    verdict = "this is a bug in icheck, not a verdict."
+    print(*lines, f"icheck: {verdict} Please report the lines above.", sep="\n", file=sys.stderr)
+    return Ending(OUR_BUG, f"{verdict} Please report it: {lines[-1]}")

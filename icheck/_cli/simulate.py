@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from icheck._report.formatting import printable
 from icheck._simulate.options import Faults, Options
 
 
@@ -61,4 +62,4 @@ def simulate(
     keywords = dict(locals())
     from icheck._simulate.simulate import simulate as run
 
-    typer.echo(f"Wrote {run(**keywords)}")
+    typer.echo(printable(f"Wrote {run(**keywords)}"))

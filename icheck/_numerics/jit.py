@@ -5,11 +5,15 @@ to enter from several threads on every platform, and dask workers would do that.
 """
 
 import contextvars
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -21,12 +25,39 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     options = {"nogil": True, "error_model": "numpy", **options}
 
     def compiled(function: Function) -> Function:
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # neither the install nor the user's cache folder is writable
-            return cast(Function, numba.njit(**options)(function))
+        with _compiling():
+            dispatcher = numba.njit(**options)(function)
+        if numba.config.DISABLE_JIT:
+            dispatcher.compile = _compiling()(dispatcher.compile)
+        with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+            dispatcher._cache = _OptionalCache(function)
+        return cast(Function, dispatcher)
 
     return compiled
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT holds for the user's own kernels. Ours use vector instructions that Python cannot run."""
+    with global_compiler_lock:
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled
+
+
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """A full disk costs only the next run's start."""
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError:
+            with suppress(
+                OSError
+            ):  # the index is written first, and could now point to an older release's code
+                Path(self._cache_file._index_path).unlink()
 
 
 def thread_count() -> int:

@@ -112,15 +112,25 @@ def toml_lines(model: Mapping[str, Any]) -> list[str]:
     return lines
 
 
-def _toml_pairs(table: Mapping[str, Any]) -> list[str]:
-    def written(value: Any) -> str:
-        return (
-            f"{{ {', '.join(_toml_pairs(value))} }}"
-            if isinstance(value, dict)
-            else json.dumps(value, ensure_ascii=False)
-        )
+def toml_value(value: Any) -> str:
+    """Text has the escapes of `printable`, as TOML writes them."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_toml_pairs(value))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    # TOML cannot hold the stand-in for a byte of a name that is not UTF-8.
+    written = re.sub("[\ud800-\udfff]", "\ufffd", json.dumps(value, ensure_ascii=False))
+    return re.sub(r"[^ -~]", lambda found: _toml_character(found[0]), written)
 
+
+def _toml_character(character: str) -> str:
+    if printable(character) == character:
+        return character
+    return f"\\u{ord(character):04x}" if ord(character) <= 0xFFFF else f"\\U{ord(character):08x}"
+
+
+def _toml_pairs(table: Mapping[str, Any]) -> list[str]:
     return [
-        f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else written(key)} = {written(value)}"
+        f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
         for key, value in table.items()
     ]

@@ -19,7 +19,6 @@ from icheck._report.formatting import (
     toml_lines,
     what_was_read,
 )
-from icheck._report.plots import picture
 from icheck._report.summary import comparison_headline, comparison_rows
 
 if TYPE_CHECKING:
@@ -43,6 +42,8 @@ def _render(template: str, **values: Any) -> str:
 
 
 def _image(result: Report | Comparison) -> str:
+    from icheck._report.plots import picture
+
     return "data:image/svg+xml;base64," + base64.b64encode(picture(result, "svg")).decode()
 
 
@@ -72,6 +73,10 @@ def report_html(report: Report, whole_page: bool = True) -> str:
         image=_image(report) if report._series else None,
         model=_shortened(toml_lines(report.provenance.get("model", {}))),
     )
+
+
+def error_html(message: str, status: int) -> str:
+    return _render("error.html", whole_page=True, verdict="error", message=message, status=status)
 
 
 def comparison_html(comparison: Comparison, whole_page: bool = True) -> str:

@@ -78,6 +78,9 @@ class Report:
             if content["schema"] != SCHEMA:
                 remedy = f"It has schema {content['schema']!r:.20}, and this icheck reads {SCHEMA}. Upgrade icheck."
                 raise ValueError("another schema")
+            if "error" in content:
+                remedy = "Store the report of a run that reached a verdict."
+                raise ValueError("it holds an error in place of a verdict")
             known = {key: content[key] for key in _keys() if key in content}
             known["diagnosis"] = [Finding(**entry) for entry in content.get("diagnosis", [])]
             report = cls(**known)

@@ -1,13 +1,12 @@
 """What data holds, in words, and a model.toml for the user to complete."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from icheck._input.inventory import Inventory
-from icheck._report.formatting import printable, toml_lines
+from icheck._report.formatting import printable, toml_lines, toml_value
 
 _VARIABLES = {"t": "time", "s": "path length s", "step": "step numbers"}
 _FIELD = """\
@@ -122,7 +121,7 @@ def deck_model_text(deck: str, model: Mapping[str, Any], notes: list[str]) -> st
     heading = [
         f"# The model that was read from {deck}, to check or amend.",
         "# While this file exists, it counts in place of the deck. To follow the deck and change only a few keys,",
-        f"# keep just those, below the line: deck = {json.dumps(Path(deck).name, ensure_ascii=False)}",
+        f"# keep just those, below the line: deck = {toml_value(Path(deck).name)}",
         *(f"# {note}" for note in notes),
     ]
     return "\n".join([*map(printable, heading), *toml_lines(model)]) + "\n"
@@ -135,7 +134,7 @@ def _open_tables(found: Inventory) -> list[str]:
         example = {"beam.variable": '"s"', "moments.kind": '"mean"'}.get(
             key, '""' if table == "columns" else "1.0"
         )
-        shown = name if name.isidentifier() else json.dumps(name)
+        shown = name if name.isidentifier() else toml_value(name)
         urgency = "REQUIRED: " * (key in found.needs)
         tables.setdefault(table, []).append(printable(f"{f'# {shown} = {example}':<27} # {urgency}{reason}"))
     return ["\n".join([f"[{table}]", *lines]) for table, lines in tables.items()]

@@ -7,8 +7,8 @@ import pytest
 from support.command import ROOT
 
 LAYERS = [
-    {"_arrays", "_errors", "_version"},
-    {"_effort", "_files", "_progress", "_numerics"},
+    {"_arrays", "_errors", "_termination", "_version"},
+    {"_cluster", "_effort", "_files", "_progress", "_numerics"},
     {"_crew", "_text"},
     {"_model"},
     {"_dynamics", "_input"},
