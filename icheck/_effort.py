@@ -9,9 +9,12 @@ REPLAY_MODES = ("auto", "always", "never")
 _DEFAULT_WORK = 4e10  # half a minute to a minute of one core
 
 
-def evaluation_cost(particles: int, sources: int) -> float:
-    """The work of one force evaluation, roughly in nanoseconds. `sources` of the particles exert a pair force."""
-    return 100 + 6 * particles + sources * (particles - sources / 2) / 2
+def evaluation_cost(particles: int, sources: int, pairs: int | None = None) -> float:
+    """The work of one force evaluation, roughly in nanoseconds. `sources` of the particles exert a pair force.
+
+    If that is compiled from an expression, it acts on so many `pairs`.
+    """
+    return 100 + 6 * particles + (sources * (particles - sources / 2) / 2 if pairs is None else 12 * pairs)
 
 
 @dataclass(frozen=True)

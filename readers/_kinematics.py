@@ -50,7 +50,13 @@ def runs_along_path(label: str, model: "Model") -> bool:
     """For a file with both time and path length: which the model means. It must say, if that matters."""
     window = (model.check.start, model.check.end) != (None, None)
     fields = (
-        model.focusing or model.lattice or model.potential or model.friction or model.magnetic or model.frame
+        model.focusing
+        or model.lattice
+        or model.potential
+        or model.force
+        or model.friction
+        or model.magnetic
+        or model.frame
     )
     if model.beam.variable is None and (fields or window):
         raise Unstated(

@@ -30,7 +30,7 @@ def method_notes(judgement: Judgement) -> Iterator[str]:
             "are the test. This cannot see a pair force of the wrong strength."
         )
     elif not layout.has_virial:
-        yield "With softening the pair virial is not W. The table has no S_pair, so the virial law is not checked."
+        yield "The virial of this pair force is not W. The table has no S_pair, so the virial law is not checked."
     if layout.from_table and layout.has_energy and model.interaction.kind != "none":
         yield "W is the table's own, so a pair force and a W that are wrong by the same factor would pass."
     if model.focusing and model.focusing.table and model.focusing.table.ignored:

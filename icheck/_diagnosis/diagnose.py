@@ -8,6 +8,7 @@ from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.remedies import floor_remedy, replay_remedy, sampling_finding
 from icheck._diagnosis.replayed import replay_faults
 from icheck._laws.planes import WEIGHT
+from icheck._model.schema import pair_constants
 from icheck._verdict.errors.stroboscope import dumped_only_in_drifts
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, Obstacle
 from icheck._verdict.scope import BEND
@@ -80,7 +81,8 @@ def _faults(judgement: Judgement, step: float | None) -> list[Finding]:
     in_the_sums = not figure or figure.value <= worst.score or worst.low > judgement.tolerance
     ways = [replay_faults]
     if judgement.assessments and in_the_sums:
-        ways.insert(worst.method != "interpolation", find_faults)
+        # The sums were taken with the stated constants of a pair energy, so only replay can vary those.
+        ways.insert(worst.method != "interpolation" or bool(pair_constants(judgement.model)), find_faults)
     guesses = []
     for way in ways:
         findings, is_sure = way(judgement, step)

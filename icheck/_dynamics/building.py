@@ -1,5 +1,6 @@
 """Each table of a model, as the terms that it adds to the equations of motion."""
 
+import math
 from collections.abc import Iterator
 from itertools import product
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._dynamics.drives import Altered, Drive, Elements, Formula, Tabulated
-from icheck._dynamics.dynamics import Deviation, Dynamics, FieldTerm, LinearTerm, PairLaw
+from icheck._dynamics.dynamics import Deviation, Dynamics, FieldTerm, LinearTerm
+from icheck._dynamics.pair_law import PairLaw
+from icheck._dynamics.stated_forces import force_parts
 from icheck._errors import InputError
-from icheck._model.constants import number, resolve
+from icheck._model.constants import PAIR_VARIABLES, PROPERTIES, number, resolve
 from icheck._model.expressions.calculus import derivative, multiply, power
 from icheck._model.expressions.parser import parse
-from icheck._model.expressions.separation import AXES, Product
-from icheck._model.expressions.tree import Call, Node, is_larger, names, substitute
+from icheck._model.expressions.separation import AXES, VELOCITIES, Product
+from icheck._model.expressions.tree import Call, Node, evaluate, is_larger, names, substitute
 from icheck._model.schema import Model, beamline, potential_products
 
 COULOMB_CONSTANT = 8.9875517862e9  # CODATA 2022
@@ -35,7 +38,7 @@ def build_dynamics(model: Model, axes: str, deviation: Deviation | None = None) 
     return Dynamics(
         axes,
         (*tables.focusing(), *tables.friction(), *tables.frame()),
-        (*tables.potential(), *tables.magnetic()),
+        (*tables.potential(), *tables.magnetic(), *tables.forces()),
         _pair_law(model, deviation),
         deviation,
     )
@@ -136,7 +139,7 @@ class _Tables:
             shape = substitute(shape, fixed)
             force = tuple(multiply(-1.0, _bounded_derivative(shape, axis)) for axis in self.axes)
             lagged = self._lagged(Formula(drive, self.constants, "[potential] energy"))
-            return FieldTerm(lagged, shape, force, self.scale, species, matrix)
+            return FieldTerm(lagged, shape, force, self.scale, species, matrix, is_gradient=True)
 
         for part in potential_products(self.model):
             used = names(part.shape)
@@ -151,6 +154,20 @@ class _Tables:
                 change = multiply(part.drive, Call("-", (name, stated[name])))
                 yield term(change, _bounded_derivative(part.shape, name))
 
+    def forces(self) -> Iterator[FieldTerm]:
+        for part in force_parts(self.model, self.axes):
+            drive, used = Formula(part.drive, self.constants, f"[force] {part.axis}"), names(part.force)
+            is_field = used.isdisjoint(VELOCITIES)  # as `Deviation` has it, friction and magnetism are not
+            yield FieldTerm(
+                self._lagged(drive) if is_field else drive,
+                part.potential,
+                tuple(part.force if axis == part.axis else 0.0 for axis in self.axes),
+                self.scale if is_field else np.ones(len(self.axes)),
+                part.species,
+                self._matrix({(part.axis, part.column): 1.0}) if part.column else None,
+                is_gradient=part.potential != 0.0 and used.intersection(AXES) <= {part.axis},
+            )
+
     def _linear(self, part: Product) -> Floats | None:
         """The matrix of a potential such as x, x² or x y."""
         if part.rest != 1.0 or min(part.powers) < 0 or not 1 <= sum(part.powers) <= 2:
@@ -162,12 +179,10 @@ class _Tables:
         return self._matrix({place: -pulls.count(place) for place in product(self.axes, factors)})
 
 
-def _bounded_derivative(shape: Node, variable: str) -> Node:
+def _bounded_derivative(shape: Node, variable: str, place: str = "a term of [potential] energy") -> Node:
     result = derivative(shape, variable)
     if is_larger([result], MAX_DERIVATIVE_NODES):
-        raise InputError(
-            f"a term of [potential] energy has a derivative of over {MAX_DERIVATIVE_NODES:,} parts. Simplify it."
-        )
+        raise InputError(f"{place} has a derivative of over {MAX_DERIVATIVE_NODES:,} parts. Simplify it.")
     return result
 
 
@@ -175,7 +190,35 @@ def _pair_law(model: Model, deviation: Deviation) -> PairLaw | None:
     stated = model.interaction
     if stated.kind == "none":
         return None
+    cutoff = stated.cutoff or math.inf
+    if stated.energy is not None:
+        constants = resolve(model.constants, deviation.constants)
+        energy = substitute(parse(stated.energy, [*PAIR_VARIABLES, *constants]), constants)
+        _bounded_derivative(energy, "r", "[interaction] energy")
+        _check_mutual(energy, model)
+        return PairLaw(
+            (stated.constant or 1.0) * deviation.pair, stated.softening, False, False, cutoff, energy
+        )
     gravity, planar = stated.kind == "gravity", stated.kind == "coulomb-2d"
     constant = stated.constant or (GRAVITATIONAL_CONSTANT if gravity else COULOMB_CONSTANT)
     factor = -1.0 if gravity else 2.0 if planar else 1.0  # line charges repel with 2 λλ'/(4πε₀ r)
-    return PairLaw(factor * constant * deviation.pair, stated.softening, planar, gravity)
+    return PairLaw(factor * constant * deviation.pair, stated.softening, planar, gravity, cutoff)
+
+
+def _check_mutual(energy: Node, model: Model) -> None:
+    """Which of two particles is the first depends on their order in the file, so it must not matter."""
+    species = model.particles.species if isinstance(model.particles.species, dict) else ()
+    types = np.array([*range(8), *(label for label in species if label.isdecimal())][:64], dtype=float)
+    sizes = 1 + 0.37 * np.arange(len(types))
+    values: dict[str, Floats] = {"r": np.geomspace(1e-12, 1e12, 17)[:, None, None]}
+    for name in PROPERTIES:
+        own = types if name == "type" else sizes ** (1 if name == "m" else -0.7)
+        values |= {f"{name}1": own[:, None], f"{name}2": own}
+    with np.errstate(all="ignore"):
+        table = evaluate(energy, values) + np.zeros((17, len(types), len(types)))
+        is_uneven = np.abs(table - table.mT) > 1e-6 * np.abs(table).max(axis=(1, 2), keepdims=True) + 1e-290
+    if is_uneven.any():
+        raise InputError(
+            "[interaction] energy changes if the two particles are swapped, so action would not equal reaction. "
+            "Write it alike in q1 and q2, m1 and m2, type1 and type2."
+        )

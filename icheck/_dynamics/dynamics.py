@@ -5,12 +5,15 @@ z holds the D positions, then the D velocities; n = 2 D. A matrix (n, n + 1) is 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._dynamics.drives import Altered, Drive, Formula
+from icheck._dynamics.pair_law import PairLaw
+from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.calculus import add, derivative, multiply
 from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute
 
@@ -43,13 +46,13 @@ class LinearTerm:
 
 @dataclass(frozen=True)
 class FieldTerm:
-    """drive(t) × scale × force on one real particle: a term of the potential, or a magnetic field.
+    """drive(t) × scale × force on one real particle: a term of the potential or of a stated force, or a magnetic field.
 
     Attributes:
-        potential, force: In positions, velocities, m and q, and in t if the term does not separate.
-            `force` has an entry for each axis.
+        potential, force: In positions, velocities, m, q and type, and in t if the term does not separate.
+            `force` has an entry for each axis. It is the potential's own only if `is_gradient`.
         scale: (D,): the deviation of each axis. The sums over `force` are taken without it.
-        species, matrix: If the force is linear, it adds drive × species(m, q)/m × matrix to F and g.
+        species, matrix: If the force is linear, it adds drive × species/m × matrix to F and g.
     """
 
     drive: Drive
@@ -58,11 +61,16 @@ class FieldTerm:
     scale: Floats
     species: Node = 1.0
     matrix: Floats | None = None
+    is_gradient: bool = False
 
     @property
     def is_entangled(self) -> bool:
         """Whether time and position are mixed, as in a travelling wave."""
-        return "t" in names(self.potential)
+        return "t" in self.names
+
+    @cached_property
+    def names(self) -> set[str]:
+        return names(self.potential).union(*map(names, self.force))
 
     @property
     def is_harmonic(self) -> bool:
@@ -70,16 +78,6 @@ class FieldTerm:
         if self.matrix is None:
             return False
         return bool(np.count_nonzero(self.matrix) == np.count_nonzero(np.diag(self.matrix, -len(self.force))))
-
-
-@dataclass(frozen=True)
-class PairLaw:
-    """The pair energy is `constant` × the sum of `pair_sums` over the masses or charges."""
-
-    constant: float
-    softening: float
-    logarithmic: bool
-    between_masses: bool
 
 
 @dataclass(frozen=True)
@@ -125,8 +123,11 @@ class Fields:
 
     @property
     def friction(self) -> Floats:
-        """(...): γ, which is the same for all groups and axes."""
-        return np.asarray(0.0 - self.entry(self.dimensions, self.dimensions)[0])
+        """(...): the γ that all groups and axes have at least."""
+        size = self.dimensions
+        if (size, size) not in self.linear:
+            return np.zeros(self.entry(0, 0).shape[1:])
+        return np.asarray(0.0 - np.max([self.entry(row, row) for row in range(size, 2 * size)], axis=(0, 1)))
 
     def forces(self) -> dict[tuple[int, int], Floats]:
         """The entries of `linear` that accelerate."""
@@ -219,22 +220,27 @@ class Dynamics:
         drives += [
             Altered(Formula(part, {}, ""), rate=self.deviation.drive_rate, lag=self.deviation.drive_lag)
             for term in self.field_terms
-            for part in _timers(term.potential)
+            for node in ([term.potential] if term.is_gradient else term.force)
+            for part in _timers(node)
         ]
         found = np.unique(np.concatenate([[], *(drive.edges(times) for drive in drives)]))
         return np.extract((found >= times[0]) & (found <= times[-1]), found)
 
-    def variables(self, t: Any, x: Floats, v: Floats, masses: Any, charges: Any) -> dict[str, Any]:
-        """What the field terms are evaluated with. `x` and `v` are (..., D); the rest broadcast against (...)."""
-        values = {"t": self.deviation.drive_rate * t - self.deviation.drive_lag, "m": masses, "q": charges}
+    def variables(self, t: Any, x: Floats, v: Floats, properties: Any) -> dict[str, Any]:
+        """What the field terms are evaluated with. `x` and `v` are (..., D).
+
+        `t` broadcasts against (...), and so do the masses, charges, weights and types that make up `properties`.
+        """
+        values = {"t": self.deviation.drive_rate * t - self.deviation.drive_lag}
+        values |= {name: properties[row] for name, row in PROPERTIES.items()}
         for place, axis in enumerate(self.axes):
             values[axis], values[f"v{axis}"] = x[..., place], v[..., place]
         return values
 
-    def acceleration(self, t: float, x: Floats, v: Floats, masses: Floats, charges: Floats) -> Floats:
+    def acceleration(self, t: float, x: Floats, v: Floats, properties: Floats) -> Floats:
         """(N, D): by all but the pair force. A field does not accelerate a particle without mass."""
         when, size = np.asarray(t, dtype=float), len(self.axes)
-        force, values = np.zeros_like(x), self.variables(t, x, v, masses, charges)
+        force, values, masses = np.zeros_like(x), self.variables(t, x, v, properties), properties[0]
         for term in self.field_terms:
             if strength := float(term.drive(when)):
                 for axis, part in enumerate(term.force):
@@ -242,6 +248,15 @@ class Dynamics:
         rows = self.at(when, NO_GROUPS).matrices()[0, size:]
         linear = x @ rows[:, :size].T + v @ rows[:, size:-1].T + rows[:, -1]
         return np.asarray(linear + force / np.where(masses > 0, masses, np.inf)[:, None])
+
+    def conserves_energy(self, t: float, x: Floats, v: Floats, properties: Floats) -> bool:
+        """Whether the work on such particles, apart from friction's and the frame's, is that of the potentials."""
+        values, powers = self.variables(t, x, v, properties), []
+        for term in (term for term in self.field_terms if not term.is_gradient):
+            for place, axis in enumerate(self.axes):
+                for part in (term.force[place], derivative(term.potential, axis)):
+                    powers.append(term.drive(np.asarray(t)) * v[:, place] * evaluate(part, values))
+        return bool(np.all(np.abs(np.sum(powers, axis=0)) <= 1e-13 * np.abs(powers).sum(axis=0)))
 
     def expressions(self) -> tuple[list[Node], dict[tuple[int, int], Node]]:
         """For compiled code: `acceleration` along each axis, and its derivatives by each velocity."""

@@ -5,40 +5,42 @@ import numpy as np
 from icheck._arrays import Bools, Floats, Ints
 from icheck._dynamics.dynamics import Dynamics, FieldTerm, Grouping
 from icheck._errors import InputError
+from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.tree import evaluate
 
 MOST_GROUPS = 8  # each has transfer matrices of its own
 _ALIKE = 1e-13  # round-off in a ratio such as (m k)/m
 
 
-def group_particles(dynamics: Dynamics, masses: Floats, charges: Floats, most: int = MOST_GROUPS) -> Grouping:
+def group_particles(dynamics: Dynamics, properties: Floats, most: int = MOST_GROUPS) -> Grouping:
     """Each linear field term is carried in F and g, unless that would make more than `most` groups."""
     carried: list[int] = []
+    masses = properties[0]
     groups = np.empty((1, 0))
     values = np.empty((0, np.count_nonzero(masses)))
     for place, term in enumerate(dynamics.field_terms):
         if term.matrix is not None and values.shape[1]:
-            more = np.vstack([values, _couplings(term, masses, charges)[masses > 0]])
+            more = np.vstack([values, _couplings(term, properties)[masses > 0]])
             if (found := _distinct(more, most)) is not None:
                 carried, groups, values = [*carried, place], found, more
     return Grouping(tuple(carried), groups)
 
 
-def members(dynamics: Dynamics, grouping: Grouping, masses: Floats, charges: Floats) -> Ints:
+def members(dynamics: Dynamics, grouping: Grouping, properties: Floats) -> Ints:
     """The group of each particle, or −1 for none. Those without mass count to the first."""
+    masses = properties[0]
     if not grouping.carried:
         return np.zeros(masses.shape, dtype=np.int64)
-    values = np.array(
-        [_couplings(dynamics.field_terms[place], masses, charges) for place in grouping.carried]
-    )
+    values = np.array([_couplings(dynamics.field_terms[place], properties) for place in grouping.carried])
     places = np.where(masses > 0, -1, 0)
     for place, group in enumerate(grouping.couplings):
         places[_alike(values, group)] = place
     return places
 
 
-def _couplings(term: FieldTerm, masses: Floats, charges: Floats) -> Floats:
-    factors = evaluate(term.species, {"m": masses, "q": charges})
+def _couplings(term: FieldTerm, properties: Floats) -> Floats:
+    masses = properties[0]
+    factors = evaluate(term.species, {name: properties[row] for name, row in PROPERTIES.items()})
     if ((masses == 0) & (factors != 0)).any():
         raise InputError("a particle has zero mass, so the model's force on it is undefined. Leave it out.")
     return np.asarray(factors / np.where(masses > 0, masses, np.nan))

@@ -103,7 +103,7 @@ class Aliasing:
         for place, term in enumerate(self._terms):
             signals[0, place] = term.drive(t)
             for row, particle in enumerate(probe if term.is_entangled else []):
-                variables = dynamics.variables(t, particle[:-2], 0 * particle[:-2], *particle[-2:])
+                variables = dynamics.variables(t, particle[:-4], 0 * particle[:-4], particle[-4:])
                 for axis, part in enumerate(term.force):
                     # Uneven weights, so that symmetry cannot cancel the sum.
                     signals[1, place] += np.sin(1 + row + np.sqrt(2) * axis) * evaluate(part, variables)

@@ -45,7 +45,7 @@ class Ratios:
             return cls(tabulated=False, guard=0.0)
         probe, axes = series.layout.probe, len(dynamics.axes)
         zeros = 0 * probe[:, :axes]
-        origin = dynamics.variables(series.time[:64, None], zeros, zeros, *probe[:, axes:].T)
+        origin = dynamics.variables(series.time[:64, None], zeros, zeros, probe[:, axes:].T)
         parts = (part for term in dynamics.field_terms for part in (term.potential, *term.force))
         if any(
             (np.isfinite(values) & (values != 0)).any() for values in (evaluate(p, origin) for p in parts)

@@ -69,7 +69,7 @@ def advance_velocities(run: Run, lag: float, linear_forces: bool = True) -> Run:
     if layout.has_centroid:
         power += np.einsum("df,jdf->jf", moved.whole.centroid[size:], sums.force)
     separable = np.array(
-        [not term.is_entangled and term.potential != 0 for term in run.summed_terms], dtype=bool
+        [term.is_gradient and not term.is_entangled for term in run.summed_terms], dtype=bool
     )
     shares = np.einsum("jddf->jd", work**2) + np.finfo(float).tiny
     missing = separable[:, None] * (-slopes.potential - power)

@@ -8,6 +8,12 @@ from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import evaluate
 
 VARIABLES = ("t", "x", "y", "z", "m", "q")
+PROPERTIES = {
+    "m": 0,
+    "q": 1,
+    "type": 3,
+}  # of a particle, and their rows among its properties. Row 2 is its weight.
+PAIR_VARIABLES = ("r", *(f"{name}{which}" for name in PROPERTIES for which in (1, 2)))
 
 
 def number(source: str | float, constants: Mapping[str, float], place: str) -> float:

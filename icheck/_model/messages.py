@@ -20,7 +20,7 @@ def explain(error: ValidationError, root: type[BaseModel], within: str = "") -> 
         return f"{place} is unknown. {_home(str(keys[-1]), root, keys) or suggest(str(keys[-1]), known)}"
     if fault["type"] == "missing":
         if keys[0] == "interaction":
-            return '[interaction] kind is missing. Set it to "coulomb", "gravity", "coulomb-2d" or "none".'
+            return '[interaction] kind is missing. Set it to "coulomb", "gravity", "coulomb-2d", "pair" or "none".'
         return f"{place} is missing. Add it."
     if fault["type"] == "value_error":
         return f"{place}: {fault['ctx']['error']}." if place else str(fault["ctx"]["error"])

@@ -9,12 +9,13 @@ from pydantic import Field, SerializeAsAny, ValidationError, field_validator, mo
 
 from icheck._errors import InputError
 from icheck._model import tables
-from icheck._model.constants import VARIABLES, number, resolve
+from icheck._model.constants import PAIR_VARIABLES, VARIABLES, number, resolve
 from icheck._model.decks import DeckReader, deck_at, with_deck
 from icheck._model.elements.base import LatticeElement
 from icheck._model.expressions.edges import has_jumps
 from icheck._model.expressions.parser import parse
-from icheck._model.expressions.separation import Product, separate
+from icheck._model.expressions.separation import VELOCITIES, Product, separate
+from icheck._model.expressions.tree import names
 from icheck._model.files import parse_toml, read_focusing_table
 from icheck._model.messages import explain
 from icheck._model.sections import Expression, Section
@@ -22,6 +23,7 @@ from icheck._text.decoding import read_text
 
 FORMAT_VERSION = 1
 Stated = TypeVar("Stated", bound="Model")
+FORCE_VARIABLES = (*VARIABLES, *VELOCITIES, "type")
 _BEAMLINE_KEYS = ("kinetic_energy", "line", "periods", "hamiltonian", "tracking", "mesh")
 
 # Numbers that may be written as expressions in the constants.
@@ -115,6 +117,10 @@ class Model(Section):
                 yield f"[lattice] number {place} {axis}", getattr(element, axis), ()
         if self.potential:
             yield "[potential] energy", self.potential.energy, VARIABLES
+        for axis in "xyz" if self.force else "":
+            yield f"[force] {axis}", getattr(self.force, axis), FORCE_VARIABLES
+        if self.interaction.energy is not None:
+            yield "[interaction] energy", self.interaction.energy, PAIR_VARIABLES
         if self.friction:
             yield "[friction] rate", self.friction.rate, ("t",)
         for axis, source in self.magnetic.components().items() if self.magnetic else ():
@@ -175,7 +181,24 @@ def with_constants(model: Model, values: Mapping[str, float]) -> Model:
 
 def potential_products(model: Model) -> list[Product]:
     """The terms of `[potential]`, their constants still by name."""
-    return separate(parse(model.potential.energy, [*VARIABLES, *model.constants])) if model.potential else []
+    if not model.potential:
+        return []
+    return separate(parse(model.potential.energy, [*VARIABLES, *model.constants]), model.constants)
+
+
+def force_products(model: Model) -> list[tuple[str, Product]]:
+    """Likewise of `[force]`, each with its axis."""
+    return [
+        (axis, product)
+        for axis in ("xyz" if model.force else "")
+        for product in separate(parse(getattr(model.force, axis), [*FORCE_VARIABLES, *model.constants]))
+    ]
+
+
+def pair_constants(model: Model) -> set[str]:
+    """Those that `[interaction] energy` names."""
+    tree = parse(model.interaction.energy or 0.0, [*PAIR_VARIABLES, *model.constants])
+    return names(tree) & set(model.constants)
 
 
 def _prepare(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:

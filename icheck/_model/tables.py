@@ -131,6 +131,20 @@ class Particles(Section):
     count: Whole | None = None
     species: str | list[str] | dict[str, Species] | None = None
 
+    @model_validator(mode="after")
+    def _check_ids(self) -> Self:
+        kinds = self.species.values() if isinstance(self.species, dict) else ()
+        spans = sorted(
+            (each, each) if isinstance(each, int) else each for kind in kinds for each in kind.ids or ()
+        )
+        for first, last in spans:
+            if not -(2**63) <= first <= last < 2**63:
+                raise ValueError(f"its ids [{first}, {last}] are no range; write the lower one first")
+        for (_, last), (first, _) in pairwise(spans):
+            if first <= last:
+                raise ValueError(f"the id {first} is listed twice; give it to one species")
+        return self
+
 
 class Time(Section):
     step: Positive | None = None

@@ -208,16 +208,42 @@ def root(builder: Any, value: Any) -> Any:
 
 @_operation()
 def inverse_root(builder: Any, value: Any) -> Any:
-    """1/sqrt to round-off, over the whole range of doubles. Not finite at zero."""
+    """1/sqrt to round-off, over the whole range of doubles. Not finite at zero and at infinity."""
     _, _, features = cpu_target.target_context.codegen().magic_tuple()
     if "+avx512f" not in features.split(","):
-        return builder.fdiv(_filled(value, 1.0), root(builder, value))
+        one = builder.fadd(_filled(value, 1.0), builder.fsub(value, value))  # NaN at infinity, as below
+        return builder.fdiv(one, root(builder, value))
     guess = _call(builder, "llvm.x86.avx512.rsqrt14.pd.512", value, value, ir.IntType(8)(-1))
     # The guess has 14 bits, and the series of (1 - miss)^(-1/2) up to the cube makes 54 of them.
     square = builder.fmul(builder.fmul(value, guess), guess, flags=_FUSE)
     miss = builder.fsub(_filled(value, 1.0), square, flags=_FUSE)
     series = _polynomial(builder, miss, [5 / 16, 3 / 8, 1 / 2])
     return builder.fadd(guess, builder.fmul(builder.fmul(guess, miss), series, flags=_FUSE), flags=_FUSE)
+
+
+@_operation()
+def exponential(builder: Any, value: Any) -> Any:
+    """e to this power, to round-off."""
+    lowest, highest, whole = (
+        _filled(value, -750.0),
+        _filled(value, 710.0),
+        ir.VectorType(ir.IntType(64), WIDTH),
+    )
+    value = if_less(builder, value, lowest, lowest, if_less(builder, highest, value, highest, value))
+    # Adding this rounds to a whole number n, which then stands in the low bits.
+    magic = _filled(value, 1.5 * 2.0**52)
+    shifted = builder.fadd(builder.fmul(value, _filled(value, 1 / math.log(2))), magic)
+    count = builder.fsub(shifted, magic)
+    for part in (0.6931471803691238, 1.9082149292705877e-10):  # ln 2; n times the first is exact
+        value = builder.fsub(value, builder.fmul(count, _filled(value, part)))
+    result = _polynomial(builder, value, [1 / math.factorial(k) for k in range(13, -1, -1)])
+    # 2^n in two factors, each of which is a normal number.
+    biased = builder.sub(builder.bitcast(shifted, whole), builder.bitcast(magic, whole))
+    biased = builder.add(biased, _filled(biased, 2 * 1023))
+    half = builder.lshr(biased, _filled(biased, 1))
+    for exponent in (half, builder.sub(biased, half)):
+        result = builder.fmul(result, builder.bitcast(builder.shl(exponent, _filled(half, 52)), value.type))
+    return result
 
 
 @_operation()

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Bools, Floats, Ints
-from icheck._dynamics.dynamics import PairLaw
+from icheck._dynamics.pair_law import PairLaw
 from icheck._sums.kept import MEMORY, Snapshot, priority
 from icheck._sums.series import Series
 
 FINEST = 1e-10  # of a plane's size: a smaller miss may be the replay's own error
 _DIGITS_WEIGHT = 1e5  # a plane with few digits counts as this many rounding errors wide
+_SWELLING = 1.5  # of a cloud between its dumps
 _THINNEST = 1e-9  # of the widest plane
 
 
@@ -23,9 +24,11 @@ class Bodies:
     """The particles of a stretch. The first `sources` exert a pair force.
 
     Attributes:
-        properties: (3, N), and `labels` (N,): as in `Snapshot`.
+        properties: (4, N), and `labels` (N,): as in `Snapshot`.
         by_id: Whether they are matched by their ids. If not, only the data can bear out their order.
         share: Of all particles, if these are a sample.
+        pairs: As in `evaluation_cost`.
+        meet_kinks: Whether their pair force jumps or bends as they move, as it does at a cutoff.
     """
 
     properties: Floats
@@ -34,6 +37,8 @@ class Bodies:
     by_id: bool
     share: float
     pair_scale: float
+    pairs: int | None = None
+    meet_kinks: bool = False
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -115,8 +120,19 @@ class Dumps:
         share = len(order) / series.count[0]
         properties[2] /= share
         sources = int(np.count_nonzero(self._strengths(properties)))
+        pairs = law.pairs_within(reference.state[0], reference.properties) if law else None
+        kinks = law is not None and (
+            law.has_kinks or any(law.is_cut(each.state[0], _SWELLING) for each in snapshots.values())
+        )
         self.bodies = Bodies(
-            properties, reference.labels[order], sources, self._by_id, share, reference.pair_scale
+            properties,
+            reference.labels[order],
+            sources,
+            self._by_id,
+            share,
+            reference.pair_scale,
+            pairs,
+            kinks,
         )
         rows = np.array([row for row in sorted(snapshots) if row + 1 in snapshots], dtype=np.int64)
         numbers = np.array([snapshots[row].number for row in rows.tolist()])
@@ -130,7 +146,7 @@ class Dumps:
     def _strengths(self, properties: Floats) -> Floats:
         if self._law is None:
             return np.zeros(properties.shape[1])
-        return np.asarray(properties[2] * properties[0 if self._law.between_masses else 1])
+        return self._law.strengths(properties)
 
     def _order(self, snapshot: Snapshot) -> Ints:
         """Without ids, by their properties: particles of one kind stay in the file's order."""
@@ -142,7 +158,7 @@ class Dumps:
         snapshot, bodies = self._snapshots[row], self.bodies
         if snapshot.labels is not self._sorted[0]:
             order = self._order(snapshot)
-            own = snapshot.properties[:, order] / [[1.0], [1.0], [bodies.share]]
+            own = snapshot.properties[:, order] / [[1.0], [1.0], [bodies.share], [1.0]]
             slack = (4 * self.rounding + 1e-10) * np.abs(own)
             if own.shape != bodies.properties.shape or (np.abs(own - bodies.properties) > slack).any():
                 return np.full((2, len(bodies), snapshot.state.shape[2]), np.nan)

@@ -16,6 +16,7 @@ from icheck._replay.schemes import FROM_STORED, TO_STORED, Scheme
 from icheck._replay.setting import Hypothesis, Setting
 
 _MASSLESS = 1e-100  # in place of zero, where a force that is proportional to the mass is divided by it
+_SKIN = 0.12  # of a cutoff, by which a list of neighbours reaches further
 _LAG_EVALUATIONS = 10_000
 
 
@@ -61,7 +62,8 @@ class Mover:
         self.edges: Floats = setting.edges(deviation, *span) / self._clock
         self._margin = 64 * EPSILON * (max(map(abs, span)) + abs(deviation.drive_lag)) * bool(len(self.edges))
         self._accuracy = accuracy
-        if self.forces.program.has_kinks:
+        self.has_kinks = self.forces.program.has_kinks or setting.bodies.meet_kinks
+        if self.has_kinks:
             self._accuracy = Accuracy(_AT_KINKS * accuracy.roughness, _AT_KINKS * accuracy.settling + 1e-15)
 
     def across(self, times: Floats, stride: float = np.inf) -> Courses:
@@ -136,20 +138,25 @@ class Mover:
         bodies, law, deviation = self.setting.bodies, self.forces.dynamics.pair, self.hypothesis.deviation
         points = -(-len(bodies) * lanes // WIDTH) * WIDTH
         memory, of_time, of_place, time = self.forces.program.laid_out(points)
-        masses, charges, weights = bodies.properties
-        masses = np.where(masses > 0, masses, _MASSLESS)
+        masses, charges, _, types = properties = bodies.properties.copy()
+        masses[masses == 0] = _MASSLESS
         rows = memory[field.MASS * points : field.FIXED_ROWS * points].reshape(-1, points)
-        values = np.array([masses, charges, 0 * masses, 0 * masses])
+        values, compiled = np.array([masses, charges, types, 0 * masses, 0 * masses]), None
         if law:
-            values[2] = bodies.inertia if law.between_masses else charges * weights
-            values[3] = (
-                law.constant * bodies.pair_scale * deviation.pair * (law.between_masses or charges / masses)
-            )
+            if law.energy is None:
+                response = law.between_masses or charges / masses
+            else:
+                response, compiled = 1 / masses, law.work(properties, _SKIN)
+            values[3] = law.strengths(bodies.properties)
+            values[4] = law.constant * bodies.pair_scale * deviation.pair * response
         rows[0], rows[:, : len(bodies) * lanes] = 1.0, np.repeat(values, lanes, axis=1)
-        softening, logarithmic = (float(law.softening), law.logarithmic) if law else (0.0, False)
+        softening, cutoff, logarithmic = (
+            (law.softening, law.cutoff, law.logarithmic) if law else (0, 0, False)
+        )
         return field.Field(
             memory, of_time, of_place, self.forces.program.pieces, time, points, int(bodies.sources),
-            softening**2, logarithmic, float(deviation.pair_lag), float(margin), self.forces.turns,
+            float(softening**2), float(cutoff**2), logarithmic, float(deviation.pair_lag), float(margin),
+            self.forces.turns, compiled,
         )  # fmt: skip
 
     def _plan(self, starts: Floats, courses: Courses) -> tuple[Floats, Floats, Ints, Floats]:

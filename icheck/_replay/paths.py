@@ -11,8 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
-from icheck._dynamics.dynamics import NO_GROUPS
-from icheck._dynamics.grouping import members
+from icheck._dynamics.grouping import group_particles, members
 from icheck._replay.courses import Courses, exact_course
 from icheck._replay.gaps import FINEST, Gaps, distance
 from icheck._replay.matching import matched
@@ -150,15 +149,16 @@ def _forgetting(mover: Mover, gaps: Gaps) -> Floats:
     if not mover.forces.turns:
         return np.ones(len(gaps))
     t = gaps.times[:, :1] + gaps.lengths[:, None] * (np.arange(1, 17) * 0.6180339887498949 % 1)
-    return np.asarray(
-        np.exp(np.abs(mover.forces.dynamics.at(t, NO_GROUPS).friction).mean(axis=1) * gaps.lengths)
-    )
+    dynamics = mover.forces.dynamics
+    fields = dynamics.at(t, group_particles(dynamics, mover.setting.bodies.properties))
+    rates = [fields.entry(row, row) for row in range(fields.dimensions, 2 * fields.dimensions)]
+    return np.asarray(np.exp(np.abs(rates).max(axis=(0, 1)).mean(axis=1) * gaps.lengths))
 
 
 def _through(marks: Floats, start: float, end: float, samples: int, mover: Mover) -> Courses:
     """With so many `samples` in each of the steps that end at the `marks`, which crowd where the motion is fast."""
     own = marks[np.searchsorted(marks, start, side="right") : np.searchsorted(marks, end)]
-    if mover.forces.program.has_kinks:  # there the steps shrink, but the sums change no faster
+    if mover.has_kinks:  # there the steps shrink, but the sums change no faster
         own = np.linspace(start, end, int(2 * (end - start) / np.diff([start, *own, end]).max()) + 1)[1:-1]
     steps = np.diff(np.concatenate([[start], own, [end]]))
     sliver = steps < 1e-3 * np.maximum(np.roll(steps, 1), np.roll(steps, -1))  # as between a dump and an edge
@@ -173,8 +173,7 @@ def _through(marks: Floats, start: float, end: float, samples: int, mover: Mover
 def _trace(task: Task, mover: Mover, starts: Floats, courses: Courses) -> _Trace:
     """Follow the courses, and keep of each sample only its sums and a few particles."""
     bodies, summer = task.setting.bodies, task.summer
-    masses, charges, _ = bodies.properties
-    groups = members(summer.dynamics, summer.layout.grouping, masses, charges)
+    groups = members(summer.dynamics, summer.layout.grouping, bodies.properties)
     watched = np.argsort(-bodies.inertia, kind="stable")[:_WATCHED]
     watched = watched[bodies.inertia[watched] >= 1e-5 * bodies.inertia.max()]
     bounds, at_once = np.cumsum([0, *courses.samples]), max(STATES_AT_ONCE // len(bodies), 2)

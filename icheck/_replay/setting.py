@@ -9,11 +9,12 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._dynamics.building import build_dynamics
 from icheck._dynamics.dynamics import Deviation, Dynamics
+from icheck._dynamics.program import Program, compile_rows
 from icheck._effort import evaluation_cost
+from icheck._model.expressions.tree import Node
 from icheck._model.schema import Model, with_constants
 from icheck._replay.gaps import Bodies
-from icheck._replay.kernels.field import EXTERNAL, TURNING
-from icheck._replay.program import Program, compile_rows
+from icheck._replay.kernels.field import CHARGE, EXTERNAL, FIXED_ROWS, MASS, POSITION, TURNING, TYPE, VELOCITY
 from icheck._replay.schemes import Scheme
 
 _MOST_CACHED = 128
@@ -65,7 +66,7 @@ class Setting:
 
     @cached_property
     def cost(self) -> float:
-        return evaluation_cost(len(self.bodies), self.bodies.sources)
+        return evaluation_cost(len(self.bodies), self.bodies.sources, self.bodies.pairs)
 
     def forces(self, deviation: Deviation) -> Forces:
         """Without the deviations that `Mover` applies itself."""
@@ -77,7 +78,7 @@ class Setting:
             accelerations, turning = dynamics.expressions()
             rows = dict(enumerate(accelerations, start=EXTERNAL))
             rows |= {TURNING + 3 * axis + other: slope for (axis, other), slope in turning.items()}
-            forces = Forces(dynamics, compile_rows(self.axes, rows), bool(turning))
+            forces = Forces(dynamics, compile_forces(self.axes, rows), bool(turning))
             _remember(self._forces, key, forces)
         return forces
 
@@ -87,6 +88,13 @@ class Setting:
             edges = self.forces(deviation).dynamics.edges(np.array([start, end]))
             _remember(self._edges, key, edges)
         return edges
+
+
+def compile_forces(axes: str, outputs: dict[int, Node]) -> Program:
+    """Code that fills these rows of a `Field`."""
+    moving = {axis: POSITION + place for place, axis in enumerate(axes)}
+    moving |= {f"v{axis}": VELOCITY + place for place, axis in enumerate(axes)}
+    return compile_rows(moving | {"m": MASS, "q": CHARGE, "type": TYPE}, moving, outputs, FIXED_ROWS)
 
 
 def _remember(cache: dict[Any, Any], key: object, value: object) -> None:

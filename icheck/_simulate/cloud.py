@@ -62,7 +62,9 @@ class Cloud:
 
     def turning(self, times: Floats, mass: float, charge: float) -> Floats:
         """(..., D, D): the acceleration per velocity of such a particle, without friction."""
-        grouping = group_particles(self.dynamics, np.array([mass]), np.array([charge]))
+        grouping = group_particles(
+            self.dynamics, np.array([[mass], [charge], *self.population.properties[2:, :1]])
+        )
         size = len(self.dynamics.axes)
         matrices = self.dynamics.at(times, grouping).matrices()[..., 0, size:, size:-1]
         return np.asarray(matrices - matrices.mT) / 2
@@ -81,19 +83,20 @@ class Cloud:
 
     @cached_property
     def coupling(self) -> float:
-        """The pair acceleration at unit distance from all other particles; negative if they attract."""
-        if (law := self.dynamics.pair) is None:
+        """The pair acceleration at unit distance from all other particles; negative if they attract.
+
+        Zero for an energy of the user's own, which has no such law.
+        """
+        if (law := self.dynamics.pair) is None or law.energy is not None:
             return 0.0
-        square = float(np.abs(self.population.strengths(law)).mean()) ** 2
+        square = float(np.abs(law.strengths(self.population.properties)).mean()) ** 2
         return law.constant * (len(self.population) - 1) * square / (self.population.weight * self._mass)
 
     def external(self, sizes: Floats) -> Floats:
         """(S, D): the stiffness of the external field at the rms `sizes` (D,)."""
         linear, strengths = self._drives
         points = self.shape[:_MOST_PROBES] * sizes
-        values = self.dynamics.variables(
-            self.start, points, 0 * points, self._probes.masses, self._probes.charges
-        )
+        values = self.dynamics.variables(self.start, points, 0 * points, self._probes.properties)
         stiffness = linear.copy()
         with np.errstate(all="ignore"):
             for term, strength in zip(self.dynamics.field_terms, strengths, strict=True):
@@ -105,9 +108,20 @@ class Cloud:
 
     def repulsion(self, sizes: Floats) -> Floats:
         """(S, D): minus the stiffness of the pair force, at the rms `sizes` (S, D)."""
+        if self.dynamics.pair and self.dynamics.pair.energy is not None:
+            return self._summed_repulsion(sizes.mean(axis=0)) + 0 * sizes
         if not self.coupling:
             return np.zeros_like(sizes)
         return self.coupling * self._graininess(sizes.mean(axis=0)) * self._uniform_field(sizes)
+
+    def _summed_repulsion(self, sizes: Floats) -> float:
+        """The mean over the axes, from the particles' own forces. Infinite if they overflow."""
+        law, points, population = self.dynamics.pair, self.shape * sizes, self.population
+        assert law is not None
+        with np.errstate(all="ignore"):
+            virial = law.constant * (points * law.forces(points, population.properties)).sum()
+            stiffness = virial / (population.weight * population.masses @ points**2).sum()
+        return float(np.nan_to_num(stiffness, nan=np.inf, posinf=np.inf))
 
     def _uniform_field(self, sizes: Floats) -> Floats:
         """The gradients of the field inside a uniform ellipse or ellipsoid of unit charge."""

@@ -30,7 +30,7 @@ def match(cloud: Cloud, depression: float, size: float | None) -> Match:
     A given rms `size` takes precedence. Otherwise a self-gravitating cloud lies well inside its tidal
     radius, and any other has size 1.
     """
-    means = np.full(cloud.shape.shape[1], size or _balanced_size(cloud))
+    means = np.full(cloud.shape.shape[1], size or _balanced_size(cloud, depression))
     resize = size is None and cloud.coupling > 0
     breathing = np.ones((SLICES, len(means)))
     wanted = np.zeros_like(means)  # the mean repulsion that gives the depressed tunes
@@ -71,9 +71,32 @@ def fastest_rate(cloud: Cloud, sizes: Floats) -> float:
     return float(np.sqrt(stiffest - repulsion.min() if cloud.coupling < 0 else stiffest or repulsion.max()))
 
 
-def _balanced_size(cloud: Cloud) -> float:
+def _size_by_trial(cloud: Cloud, depression: float) -> float:
+    """The smallest size at which the pair force leaves the trap its share, or, without a trap, stops repelling."""
+    axes = np.ones(cloud.shape.shape[1])
+
+    def is_too_dense(size: float) -> bool:
+        trap = cloud.external(size * axes)
+        bare = matched_optics(trap, cloud.period)
+        weakest = bare.rate_squared[bare.stable].min() if bare.stable.any() else 0.0
+        return bool(cloud.repulsion(size * axes[None]).max() > (1 - depression**2) * weakest)
+
+    high = next((size for size in _TRIAL_SIZES if not is_too_dense(size)), _TRIAL_SIZES[0])
+    if high == _TRIAL_SIZES[0]:
+        return 1.0
+    low = high / 4
+    for _ in range(20):
+        middle = np.sqrt(low * high)
+        low, high = (middle, high) if is_too_dense(middle) else (low, middle)
+    # Particles that only repel, with nothing to hold them, would start out of each other's reach.
+    return float(high) if cloud.repulsion(2 * high * axes[None]).any() or cloud.external(axes).any() else 1.0
+
+
+def _balanced_size(cloud: Cloud, depression: float) -> float:
     """The smallest size at which the external field rivals the pair force, or 1 if there is none."""
     law = cloud.dynamics.pair
+    if law and law.energy is not None:
+        return _size_by_trial(cloud, depression)
     if law is None or not cloud.coupling:
         return 1.0
     power, dimensions = 2 if law.logarithmic else 3, cloud.shape.shape[1]

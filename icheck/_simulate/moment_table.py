@@ -12,7 +12,6 @@ from icheck._dynamics.grouping import group_particles
 from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._model.schema import Model
-from icheck._numerics.pairs import pair_sums
 from icheck._simulate.faults import rounded
 from icheck._simulate.setup import Setup
 from icheck._sums.sums import Entry, all_entries
@@ -27,7 +26,7 @@ def write_moment_table(path: Path, setup: Setup, frames: Iterable[Frame]) -> Non
     _check_closure(path.name, setup, dynamics)
     size, grouping = (
         len(setup.axes),
-        group_particles(dynamics, setup.population.masses, setup.population.charges),
+        group_particles(dynamics, setup.population.properties),
     )
     own = [entry for entry in all_entries(2 * size) if entry[0] % size == entry[1] % size]
     coupled = missing_entries(own, dynamics, grouping)
@@ -76,6 +75,8 @@ def _sums(frame: Frame, setup: Setup, dynamics: Dynamics, coupled: list[Entry]) 
     sums = {name: setup.population.weight * value for name, value in sums.items()}
     if (law := dynamics.pair) is None:
         return sums | {"W": 0.0, "S_pair": 0.0}
-    strengths = setup.population.strengths(law)[: len(frame.positions)]
-    pairs = pair_sums(frame.positions, strengths, softening=law.softening, logarithmic=law.logarithmic)
-    return sums | {"W": law.constant * pairs.energy, "S_pair": law.constant * pairs.virial}
+    properties = setup.population.first(len(frame.positions)).properties
+    energy, virial = law.sums(np.array([frame.time]), frame.positions[None], properties[:, None], 1e-12)[
+        0, :2
+    ]
+    return sums | {"W": law.constant * energy, "S_pair": law.constant * virial}

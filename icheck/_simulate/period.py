@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from icheck._model.constants import VARIABLES, resolve
+from icheck._model.constants import resolve
 from icheck._model.expressions.calculus import derivative
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute, walk
-from icheck._model.schema import Model
+from icheck._model.schema import FORCE_VARIABLES, Model
 
 _CYCLES: dict[str, Node] = {"sin": 2 * math.pi, "cos": 2 * math.pi, "square": 2 * math.pi, "tan": math.pi}
 
@@ -19,9 +19,10 @@ def drive_period(model: Model) -> float | None:
     constants = resolve(model.constants)
     sources = [getattr(model.focusing, axis, 0.0) for axis in "xyz"]
     sources += [getattr(model.potential, "energy", 0.0)]
+    sources += [getattr(model.force, axis, 0.0) for axis in "xyz"]
     sources += model.magnetic.components().values() if model.magnetic else []
     sources += [getattr(model.frame, "rotation", 0.0), getattr(model.friction, "rate", 0.0)]
-    trees = (substitute(parse(source, [*VARIABLES, *constants]), constants) for source in sources)
+    trees = (substitute(parse(source, [*FORCE_VARIABLES, *constants]), constants) for source in sources)
     return min((period for tree in trees for period in _periods(tree)), default=None)
 
 

@@ -1,16 +1,16 @@
 """Which particles a model asks for, and along which axes they move."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
-from icheck._dynamics.dynamics import PairLaw
 from icheck._errors import InputError
 from icheck._model.expressions.tree import names
-from icheck._model.schema import Model, potential_products
+from icheck._model.schema import Model, force_products, potential_products
 from icheck._model.tables import Species
 from icheck._sums.properties import stated_or_known
 
@@ -37,9 +37,11 @@ class Population:
             self.ids[kept], self.types[kept], self.masses[kept], self.charges[kept], self.weight
         )
 
-    def strengths(self, law: PairLaw) -> Floats:
-        """(N,): what the pair force couples to."""
-        return self.weight * (self.masses if law.between_masses else self.charges)
+    @cached_property
+    def properties(self) -> Floats:
+        """(4, N): as the forces take them. A type whose label is no number counts as zero."""
+        types = [float(label) if str(label).isdecimal() else 0.0 for label in self.types.tolist()]
+        return np.array([self.masses, self.charges, np.full(len(self), self.weight), types])
 
 
 def choose_count(model: Model | None, asked: int | None) -> int:
@@ -50,12 +52,16 @@ def choose_count(model: Model | None, asked: int | None) -> int:
 
 
 def populate(model: Model, count: int) -> Population:
-    """The species take turns. A mass or charge that the model leaves open is 1."""
+    """The species take turns, but for the ids that they list. A mass or charge that the model leaves open is 1."""
     stated = model.particles
     labels = [stated.species] if isinstance(stated.species, str) else list(stated.species or ["particles"])
     table = stated.species if isinstance(stated.species, dict) else {}
     species = [table.get(label, Species()) for label in labels]
-    turn = np.arange(count) % len(labels)
+    ids = np.arange(1, count + 1)
+    turn = (ids - 1) % len(labels)
+    for place, kind in enumerate(species):
+        for span in kind.ids or ():
+            turn[(ids >= np.min(span)) & (ids <= np.max(span))] = place
     share = 1.0 if stated.total_charge is None else stated.total_charge / count
     mass, charge = stated_or_known(model, "mass"), stated_or_known(model, "charge")
     common = share if charge is None else charge
@@ -66,7 +72,7 @@ def populate(model: Model, count: int) -> Population:
         if stated.total_charge * charges.sum() <= 0:
             raise InputError("[particles] total_charge must have the sign of the particles' charge.")
         weight = float(stated.total_charge / charges.sum())
-    return Population(np.arange(1, count + 1), np.array(labels)[turn], masses, charges, weight)
+    return Population(ids, np.array(labels)[turn], masses, charges, weight)
 
 
 def choose_axes(model: Model, asked: str | None, dimensions: int | None) -> str:
@@ -91,6 +97,8 @@ def natural_axes(model: Model) -> str:
     used = {axis for axis in "xyz" for normal in normals if axis != normal}
     for product in potential_products(model):
         used |= names(product.shape)
-    for source in (model.focusing, model.focusing and model.focusing.table, *model.lattice):
+    for _, product in force_products(model):
+        used |= {name.removeprefix("v") for name in names(product.shape)}
+    for source in (model.force, model.focusing, model.focusing and model.focusing.table, *model.lattice):
         used |= {axis for axis in "xyz" if getattr(source, axis, None)}
     return "".join(axis for axis in "xyz" if axis in used) or "xyz"

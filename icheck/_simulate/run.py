@@ -49,8 +49,9 @@ class _Run:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._dynamics = true_dynamics(setup.model, setup.axes, setup.faults)
-        masses, charges = setup.population.masses, setup.population.charges
-        self._grouping = group_particles(self._dynamics, masses, charges, most=len(masses))
+        self._grouping = group_particles(
+            self._dynamics, setup.population.properties, most=len(setup.population)
+        )
         self._method = METHODS[setup.integrator]
         self._step = setup.period / setup.steps_per_period
         self._reach = abs(setup.start) + (setup.periods + 2) * setup.period

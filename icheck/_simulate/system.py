@@ -10,7 +10,6 @@ from icheck._arrays import Floats
 from icheck._dynamics.dynamics import Dynamics, Grouping
 from icheck._dynamics.grouping import members
 from icheck._model.expressions.tree import evaluate
-from icheck._numerics.pairs import pair_forces
 from icheck._simulate import kernels
 from icheck._simulate.methods import Method
 from icheck._simulate.population import Population
@@ -30,11 +29,10 @@ class System:
         self.population = population
         self._dynamics = dynamics
         self._kernel = kernels.runge_kutta if method.runge_kutta else kernels.kick_and_drift
-        self._strengths = population.strengths(dynamics.pair) if dynamics.pair else population.charges
         response = (dynamics.pair.constant if dynamics.pair else 0.0) / (
             population.weight * population.masses
         )
-        groups = members(dynamics, grouping, population.masses, population.charges)
+        groups = members(dynamics, grouping, population.properties)
         self._particles = np.column_stack([groups, response])
         self._pair = np.zeros(positions.shape)
         self._stale = True
@@ -53,7 +51,7 @@ class System:
         self.positions: Floats = state[kernels.POSITION]
         self.velocities: Floats = state[kernels.VELOCITY]
         self._values = self._dynamics.variables(
-            0.0, self.positions, self.velocities, self.population.masses, self.population.charges
+            0.0, self.positions, self.velocities, self.population.properties
         )
 
     def fork(self) -> "System":
@@ -82,9 +80,7 @@ class System:
 
     def _renew(self, stages: Floats, row: int) -> None:
         if law := self._dynamics.pair:
-            self._pair = pair_forces(
-                self.positions, self._strengths, softening=law.softening, logarithmic=law.logarithmic
-            )
+            self._pair = law.forces(self.positions, self.population.properties)
         if self._forces:
             drives = stages[row].tolist()
             self._values["t"] = drives[kernels.TIME] - self._dynamics.deviation.drive_lag

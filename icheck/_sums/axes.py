@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from icheck._errors import InputError
 from icheck._model.expressions.tree import names
-from icheck._model.schema import Model, potential_products
+from icheck._model.schema import Model, force_products, potential_products
 
 
 def choose_axes(model: Model, stored: str, is_flat: Callable[[str], bool]) -> tuple[str, list[str]]:
@@ -37,8 +37,10 @@ def choose_axes(model: Model, stored: str, is_flat: Callable[[str], bool]) -> tu
 
 
 def _coupler(model: Model, axis: str, others: str) -> str | None:
-    if model.interaction.kind in ("coulomb", "gravity"):
+    if model.interaction.kind in ("coulomb", "gravity", "pair"):
         return "the pair force"
+    if any(own in others and {axis, f"v{axis}"} & names(part.shape) for own, part in force_products(model)):
+        return "[force]"
     shapes = (names(product.shape) for product in potential_products(model))
     return "the potential" if any(axis in used and not used.isdisjoint(others) for used in shapes) else None
 
@@ -47,6 +49,7 @@ def _has_field(model: Model, axis: str) -> bool:
     focusing = model.focusing
     return bool(
         (focusing and (getattr(focusing, axis) or (focusing.table and getattr(focusing.table, axis))))
+        or getattr(model.force, axis, 0.0)
         or any(getattr(element, axis) for element in model.lattice)
         or any(axis in names(product.shape) for product in potential_products(model))
     )

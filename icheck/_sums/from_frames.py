@@ -49,7 +49,7 @@ class Reducer:
         )
         dynamics = build_dynamics(model, axes)
         properties, more_notes = settle_properties(model, dynamics, first, _rounding(first)[0])
-        masses, charges, weights = properties.of(first)
+        masses, _, weights, _ = own = properties.of(first)
         if weightless := np.count_nonzero(masses * weights == 0):
             notes.append(
                 f"{weightless} of the {len(masses)} particles have no mass or weight. They add nothing to the sums, "
@@ -60,14 +60,14 @@ class Reducer:
         probe = np.argsort(-np.abs(positions).sum(axis=1))[:_PROBE_PARTICLES]
         layout = Layout(
             axes,
-            group_particles(dynamics, masses, charges),
+            group_particles(dynamics, own),
             entries=all_entries(2 * len(axes)),
             tensor_entries=all_entries(len(axes) if dynamics.pair else 0),
             has_centroid=True,
-            probe=np.column_stack([positions[probe], masses[probe], charges[probe]]),
+            probe=np.column_stack([positions[probe], *own[:, probe]]),
             velocity_lag=model.time.velocity_lag,
             constants_from_file=any(
-                stored is not None and properties.stated(first, key) is None
+                stored is not None and properties.species.stated(first, key) is None
                 for key, stored in (("mass", first.masses), ("charge", first.charges))
             ),
         )
@@ -75,7 +75,9 @@ class Reducer:
         return reducer, notes + more_notes
 
     def keeper(self, first: Frame, effort: Effort) -> Keeper:
-        return Keeper.for_run(effort, len(first.positions), self.summer.dynamics.pair is not None)
+        law = self.summer.dynamics.pair
+        pairs = law.pairs_within(first.positions, self.properties.of(first)) if law else None
+        return Keeper.for_run(effort, len(first.positions), law is not None, pairs)
 
     def reduce(self, frames: Iterable[tuple[int, Frame]], keeper: Keeper) -> Iterator[tuple[Ints, Series]]:
         """For numbered frames, batches of their numbers and their sums. Each is offered to the `keeper`."""
@@ -101,7 +103,7 @@ class Reducer:
         dynamics, layout, size = self.summer.dynamics, self.summer.layout, len(frames)
         time = _column(frames, "time")
         x, v = _stack([_select(frame, layout.axes) for frame in frames])
-        masses, charges, weights = properties = np.stack(
+        masses, charges, weights, _ = properties = np.stack(
             [self.properties.of(frame) for frame in frames], axis=1
         )
         for place, (number, frame) in enumerate(zip(numbers.tolist(), frames, strict=True)):
@@ -109,13 +111,13 @@ class Reducer:
         inertia = masses * weights
         lag_error = np.zeros(size)
         if lag := layout.velocity_lag:
-            parts = zip(frames, x, v, zip(masses, charges, weights, strict=True), strict=True)
+            parts = zip(frames, x, v, properties.swapaxes(0, 1), strict=True)
             kicks = np.array([missing_kick(dynamics, lag, *part) for part in parts])
             v = v + kicks
             # The kick is exact for leapfrog codes. For others it misses a term of this size.
             lag_error = (inertia * (kicks**2).sum(axis=2)).sum(axis=1) / 2
 
-        groups = members(dynamics, layout.grouping, masses, charges)
+        groups = members(dynamics, layout.grouping, properties)
         outside = np.array([frame.outside or "" for frame in frames], dtype=np.object_)
         outside[(groups < 0).any(axis=1)] = "particles of a new charge-to-mass ratio appear"
         digits = np.transpose(

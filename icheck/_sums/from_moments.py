@@ -1,6 +1,7 @@
 """A moment table to sums."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from icheck._arrays import Floats
 from icheck._dynamics.building import build_dynamics
@@ -11,7 +12,7 @@ from icheck._input.digits import rounding
 from icheck._input.records import CROSS_NAMES, Moments
 from icheck._model.schema import Model
 from icheck._sums.axes import choose_axes
-from icheck._sums.properties import needs_charge, stated_or_known
+from icheck._sums.properties import needs_charge, needs_type, stated_or_known
 from icheck._sums.series import Series
 from icheck._sums.sums import Entry, Layout, Sums, all_entries
 from icheck._sums.table_entries import closed_entries, column_name, missing_entries
@@ -27,11 +28,11 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         notes.append('The table has a pair energy W, which is left out: the model says kind = "none".')
     energy = table.pair_energy if law else np.zeros(size)
     virial = table.pair_virial if law else np.zeros(size)
-    if law and not law.softening and not law.logarithmic:  # for 1/r the two are one
+    if law and law.is_inverse_distance:  # for 1/r the two are one
         energy, virial = (virial if energy is None else energy), (energy if virial is None else virial)
     absolute = law is not None and not (energy is None and virial is None)
 
-    mass = stated_or_known(model, "mass")
+    mass = _of_the_species(model, "mass")
     if mass is None and (absolute or dynamics.field_terms):
         raise InputError(
             "moments come without the mass, and the model's forces need it. Set [particles] mass."
@@ -43,7 +44,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
     particles = np.maximum(counts, 1)
     weight = (mass or 1.0) * (particles if mean else np.ones(size))
     grouping = group_particles(
-        dynamics, np.array([mass or 1.0]), np.array([_charge(model, dynamics, counts)])
+        dynamics, np.array([[mass or 1.0], [_charge(model, dynamics, counts)], [1.0], [0.0]])
     )
     named = _named_columns(table)
     entries = _entries(named, dynamics, grouping)
@@ -66,7 +67,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         entries,
         tensor_entries,
         has_centroid=False,
-        probe=np.empty((0, len(axes) + 2)),
+        probe=np.empty((0, len(axes) + 4)),
         has_energy=energy is not None,
         has_virial=virial is not None,
         velocity_lag=model.time.velocity_lag,
@@ -101,7 +102,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         lag_error=column(None, 0.0),
         neglected=column(table.neglected, 0.0),
         reference_momentum=column(table.reference_momentum, np.nan),
-        outside=np.full(size, "", dtype=object),
+        outside=_beyond_cutoff(table, dynamics, particles if mean else np.ones(size)),
     )
     return series, notes
 
@@ -125,10 +126,18 @@ def _entries(named: dict[str, Floats], dynamics: Dynamics, grouping: Grouping) -
 def _check_describable(table: Moments, model: Model, dynamics: Dynamics) -> None:
     if not dynamics.fits_second_moments:
         raise InputError(
-            "[potential] energy has terms other than squares and products of x, y and z, which second moments "
+            "[force] has terms that are not proportional to one coordinate, which second moments cannot give. "
+            "Validate a particle dump."
+            if model.force
+            else "[potential] energy has terms other than squares and products of x, y and z, which second moments "
             "cannot give. Validate a particle dump."
         )
-    if isinstance(model.particles.species, dict):
+    if dynamics.pair and dynamics.pair.energy is not None and table.pair_energy is None:
+        raise InputError(
+            'with kind "pair", a table needs the pair energy W. Add it, or validate a particle dump.'
+        )
+    kinds = model.particles.species.values() if isinstance(model.particles.species, dict) else ()
+    if len({(kind.mass, kind.charge) for kind in kinds}) > 1 or needs_type(dynamics, pair_force=False):
         raise InputError(
             "[particles] species lists types, which moments cannot tell apart. Validate a particle dump."
         )
@@ -145,6 +154,26 @@ def _check_describable(table: Moments, model: Model, dynamics: Dynamics) -> None
         )
 
 
+def _of_the_species(model: Model, key: str) -> float | None:
+    """The "mass" or "charge". Any types that the model lists are alike."""
+    kinds = model.particles.species.values() if isinstance(model.particles.species, dict) else ()
+    own = (value for kind in kinds if (value := getattr(kind, key)) is not None)
+    return next(own, stated_or_known(model, key))
+
+
+def _beyond_cutoff(table: Moments, dynamics: Dynamics, particles: Floats) -> NDArray[np.object_]:
+    """`outside` of `Series`. No two particles are further apart than √(2 Σ x²)."""
+    outside, cutoff = (
+        np.full(len(table.time), "", dtype=object),
+        dynamics.pair.cutoff if dynamics.pair else np.inf,
+    )
+    if cutoff < np.inf:
+        outside[np.sqrt(2 * table.xx.sum(axis=1) * particles) >= cutoff] = (
+            "pairs may lie beyond the cutoff, which moments cannot tell"
+        )
+    return outside
+
+
 def _counts(table: Moments, model: Model, notes: list[str]) -> Floats:
     stated = model.particles.count
     if table.counts is None:
@@ -159,7 +188,7 @@ def _counts(table: Moments, model: Model, notes: list[str]) -> Floats:
 
 
 def _charge(model: Model, dynamics: Dynamics, counts: Floats) -> float:
-    charge, total = stated_or_known(model, "charge"), model.particles.total_charge
+    charge, total = _of_the_species(model, "charge"), model.particles.total_charge
     if charge is None and total is not None and counts[:1].any():
         charge = total / counts[0]
     # The pair force's charges are already in W.

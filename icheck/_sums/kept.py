@@ -32,7 +32,7 @@ class Snapshot:
     Attributes:
         number: Its place among the file's frames.
         state: (2, N, D): positions and velocities.
-        properties: (3, N): masses, charges and weights.
+        properties: (4, N): masses, charges, weights and types.
         labels: (N,): the ids if `has_ids`, else the places from 1.
     """
 
@@ -61,9 +61,9 @@ class Keeper:
     _last: Snapshot | None = None
 
     @classmethod
-    def for_run(cls, effort: Effort, particles: int, interacting: bool) -> Self:
+    def for_run(cls, effort: Effort, particles: int, interacting: bool, pairs: int | None = None) -> Self:
         kept = particles if interacting else min(particles, SAMPLED_PARTICLES)
-        cost = evaluation_cost(kept, kept * interacting)
+        cost = evaluation_cost(kept, kept * interacting, pairs)
         if effort.budget(cost) < (FEWEST_EVALUATIONS if kept > SAMPLED_PARTICLES else 1):
             return cls(0.0, share=0.0)
         memory = min(MEMORY * effort.generosity(cost), _MOST_MEMORY)

@@ -5,7 +5,6 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._dynamics.dynamics import Dynamics
 from icheck._input.records import Frame
-from icheck._numerics.pairs import pair_forces
 
 
 def missing_kick(
@@ -14,23 +13,20 @@ def missing_kick(
     frame: Frame,
     x: Floats,
     v: Floats,
-    properties: tuple[Floats, Floats, Floats],
+    properties: Floats,
 ) -> Floats:
     """(N, D): the lag times the acceleration, which is exactly what a leapfrog code's velocities lack.
 
-    `x` and `v` are the frame's along the judged axes; `properties` are masses, charges and weights.
+    `x` and `v` are the frame's along the judged axes; `properties` are (4, N).
     """
-    masses, charges, weights = properties
     # Just before the frame, so that on a hard edge it is the field which the lag has seen.
     before = frame.time - 1e-6 * lag
     pair = np.zeros_like(x)
     if law := dynamics.pair:
-        inertia = masses * weights
-        strengths = inertia if law.between_masses else charges * weights
-        forces = pair_forces(x, strengths, softening=law.softening, logarithmic=law.logarithmic)
+        inertia, forces = properties[0] * properties[2], law.forces(x, properties)
         pair = law.constant * frame.pair_scale * forces / np.where(inertia, inertia, 1.0)[:, None]
 
     def kick(velocities: Floats) -> Floats:
-        return lag * (pair + dynamics.acceleration(before, x, velocities, masses, charges))
+        return lag * (pair + dynamics.acceleration(before, x, velocities, properties))
 
     return kick(v + kick(v) / 2)

@@ -1,4 +1,4 @@
-"""Masses, charges and weights: the data's, completed and overruled by the model's."""
+"""Masses, charges, weights and types: the data's, completed and overruled by the model's."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +11,7 @@ from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._model.expressions.tree import names
 from icheck._model.schema import Model
+from icheck._sums.species import SpeciesTable
 
 _ELEMENTARY_CHARGE = 1.602176634e-19
 # CODATA 2022, for a `species` that names a particle, in SI.
@@ -24,8 +25,15 @@ _SAME = 1e-9  # physical constants differ by this much between editions and code
 
 
 def needs_charge(dynamics: Dynamics, pair_force: bool = True) -> bool:
-    coulomb = pair_force and dynamics.pair is not None and not dynamics.pair.between_masses
-    return coulomb or any("q" in names(t.potential) | names(t.species) for t in dynamics.field_terms)
+    coulomb = pair_force and dynamics.pair is not None and dynamics.pair.needs_charge
+    return coulomb or any("q" in term.names for term in dynamics.field_terms)
+
+
+def needs_type(dynamics: Dynamics, pair_force: bool = True) -> bool:
+    energy = dynamics.pair.energy if pair_force and dynamics.pair else None
+    return bool({"type1", "type2"} & names(energy or 0.0)) or any(
+        "type" in t.names for t in dynamics.field_terms
+    )
 
 
 def stated_or_known(model: Model, key: str) -> float | None:
@@ -39,49 +47,34 @@ def stated_or_known(model: Model, key: str) -> float | None:
 
 @dataclass(frozen=True)
 class Properties:
-    """The rule, fixed at the first frame, that gives each frame's masses, charges and weights."""
+    """The rule, fixed at the first frame, that gives each frame's properties."""
 
-    model: Model
+    species: SpeciesTable
+    with_types: bool  # if no force asks for them, they are left at zero
     mass: float | None = None  # for frames without
     charge: float | None = None
     charge_scale: float = 1.0
     weight_scale: float = 1.0
 
     def of(self, frame: Frame) -> Floats:
-        """(3, N): mass and charge of a real particle, and real particles per macroparticle."""
-        masses = _first(self.stated(frame, "mass"), frame.masses, self.mass)
-        charges = _first(self.stated(frame, "charge"), frame.charges, self.charge)
+        """(4, N): mass and charge of a real particle, real particles per macroparticle, and the type."""
+        masses = _first(self.species.stated(frame, "mass"), frame.masses, self.mass)
+        charges = _first(self.species.stated(frame, "charge"), frame.charges, self.charge)
         if masses is None or charges is None:
             raise InputError(
                 f"the frame at t = {frame.time:g} lacks masses or charges that the first one has."
             )
-        result = np.empty((3, len(frame.positions)))
+        result = np.zeros((4, len(frame.positions)))
         result[0] = masses
         result[1] = charges * self.charge_scale
         result[2] = _first(frame.weights, 1.0) * self.weight_scale
+        if self.with_types:
+            result[3] = self.species.types(frame)
         if (result[::2] < 0).any():
             raise InputError(
                 f"the frame at t = {frame.time:g} has a negative mass or weight. Check its columns."
             )
         return result
-
-    def stated(self, frame: Frame, key: str) -> Floats | float | None:
-        particles = self.model.particles
-        common: float | None = getattr(particles, key)
-        if not isinstance(particles.species, dict):
-            return common
-        by_type = {label: _first(getattr(kind, key), common) for label, kind in particles.species.items()}
-        if all(value is None for value in by_type.values()):
-            return common
-        if frame.types is None:
-            raise InputError("[particles] species lists types, but the data has no type column. Write one.")
-        types, places = np.unique(frame.types, return_inverse=True)
-        labels = [f"{label:g}" if isinstance(label, float) else str(label) for label in types.tolist()]
-        values = [by_type.get(label, common) for label in labels]
-        if None in values:
-            label = labels[values.index(None)]
-            raise InputError(f"[particles] species gives no {key} for the data's type {label!r}. Add it.")
-        return np.array(values, dtype=float)[places]
 
 
 def _first(*values: Any) -> Any:
@@ -92,17 +85,22 @@ def settle_properties(
     model: Model, dynamics: Dynamics, first: Frame, rounding: float
 ) -> tuple[Properties, list[str]]:
     """The rule for a run that starts with `first`, written to `rounding`; and notes on what it overrules."""
-    rule = Properties(model, stated_or_known(model, "mass"), stated_or_known(model, "charge"))
+    rule = Properties(
+        SpeciesTable(model.particles),
+        needs_type(dynamics),
+        stated_or_known(model, "mass"),
+        stated_or_known(model, "charge"),
+    )
     notes = []
     slack = max(2 * rounding, _SAME)
     for key, stored in (("mass", first.masses), ("charge", first.charges)):
-        stated = rule.stated(first, key)
+        stated = rule.species.stated(first, key)
         if stated is not None and stored is not None and not np.allclose(stored, stated, slack, 0):
             notes.append(
                 f"The model's {key} ({np.mean(stated):.9g}) differs from the data's "
                 f"({np.mean(stored):.9g} on average); the model's counts."
             )
-    if _first(rule.stated(first, "mass"), first.masses, rule.mass) is None:
+    if _first(rule.species.stated(first, "mass"), first.masses, rule.mass) is None:
         if dynamics.pair or dynamics.field_terms:
             raise InputError(
                 "the data has no masses, and the model's forces need them. Set [particles] mass."
@@ -115,7 +113,7 @@ def settle_properties(
             f"[particles] count is {count}, but the first frame holds {len(first.positions)} particles. "
             "Dump all particles, or correct the count."
         )
-    if _first(rule.stated(first, "charge"), first.charges, rule.charge) is None:
+    if _first(rule.species.stated(first, "charge"), first.charges, rule.charge) is None:
         if total is None and needs_charge(dynamics):
             raise InputError(
                 "the data has no charges, and the model's forces need them. Set [particles] charge."
@@ -130,7 +128,7 @@ def settle_properties(
 def _with_total_charge(
     rule: Properties, first: Frame, total: float, slack: float, notes: list[str]
 ) -> Properties:
-    _, charges, weights = rule.of(first)
+    _, charges, weights, _ = rule.of(first)
     stored = float(charges @ weights)
     if abs(stored) <= slack * float(np.abs(charges) @ weights):
         if total:
@@ -144,6 +142,6 @@ def _with_total_charge(
             f"The model's total_charge ({total:.9g}) differs from the data's ({stored:.9g}); the model's counts."
         )
     # Macroparticles keep their charge-to-mass ratio.
-    if first.weights is not None or rule.stated(first, "charge") is not None:
+    if first.weights is not None or rule.species.stated(first, "charge") is not None:
         return replace(rule, weight_scale=scale)
     return replace(rule, charge_scale=scale)

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,8 @@ import numpy as np
 
 from icheck._dynamics.building import build_dynamics
 from icheck._dynamics.dynamics import Grouping
+from icheck._dynamics.pair_law import PairLaw
+from icheck._dynamics.stated_forces import force_parts
 from icheck._errors import InputError
 from icheck._files import atomic_output
 from icheck._model.expressions.tree import text
@@ -21,7 +22,7 @@ from icheck._sums.streaming import Reduction
 from icheck._sums.sums import Layout, Sums
 from icheck._sums.table_entries import missing_entries
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DENSEST_PACKING = 1100  # that gzip can reach
 _MARK = "icheck_series"
 # Named here, and not taken from the dataclasses, so that a change to those cannot pass for the same format.
@@ -99,7 +100,7 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
             def array(name: str) -> Any:
                 if file[name].nbytes > _DENSEST_PACKING * path.stat().st_size:
                     raise ValueError(f"{name} claims more than the file holds")
-                return file[name][()]
+                return _with_types(name, file[name][()]) if version < 4 else file[name][()]
 
             model, layout, about, basis, outside = (
                 json.loads(array(name).tobytes()) for name in ("model", "layout", "about", "basis", "outside")
@@ -119,6 +120,13 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
         raise InputError(
             f"{path}: this reduced series is damaged ({error}). Run `icheck reduce` again."
         ) from None
+
+
+def _with_types(name: str, stored: Any) -> Any:
+    """Before version 4 particles had no type, and the probes no weight."""
+    if name == "probe":
+        return np.column_stack([stored, np.ones(len(stored)), np.zeros(len(stored))])
+    return np.vstack([stored, 0 * stored[0]]) if name == "kept_properties" else stored
 
 
 def _series(array: Callable[[str], Any], stored: dict[str, Any], outside: Any) -> Series:
@@ -156,7 +164,7 @@ def _snapshots(array: Callable[[str], Any], series: Series) -> dict[int, Snapsho
     ends = np.cumsum(rows[:, 2])
     if (
         states.shape != (2, ends[-1], len(series.layout.axes))
-        or properties.shape != (3, len(labels))
+        or properties.shape != (4, len(labels))
         or len(labels) != ends[-1]
     ):
         raise ValueError("its kept particles differ in number")
@@ -172,14 +180,16 @@ def _snapshots(array: Callable[[str], Any], series: Series) -> dict[int, Snapsho
 def _basis(model: Model, layout: Layout) -> dict[str, Any]:
     """All that the sums depend on, under the names that the user knows. Drives are not among it."""
     dynamics, content = build_dynamics(model, layout.axes), model.to_dict()
-    magnetic = any(term.potential == 0 for term in dynamics.field_terms)
+    stated_forces = [[part.axis, text(part.force)] for part in force_parts(model, layout.axes)]
+    potentials = [
+        term.potential for term in dynamics.field_terms[: len(dynamics.field_terms) - len(stated_forces)]
+    ]
     basis = {
-        "[interaction]": dynamics.pair and asdict(dynamics.pair),
-        "the shape of [potential]": [
-            text(term.potential) for term in dynamics.field_terms if term.potential != 0
-        ],
+        "[interaction]": dynamics.pair and _described(dynamics.pair),
+        "the shape of [potential]": [text(potential) for potential in potentials if potential != 0],
+        "the shape of [force]": stated_forces or None,
         "the components of [magnetic]": "".join(
-            model.magnetic.components() if magnetic and model.magnetic else ""
+            model.magnetic.components() if 0 in potentials and model.magnetic else ""
         ),
         "[check] axes": model.check.axes or layout.axes,
         **{f"[{name}]": content.get(name) for name in ("particles", "time", "beam", "columns", "moments")},
@@ -192,13 +202,20 @@ def _basis(model: Model, layout: Layout) -> dict[str, Any]:
         forces = ("constants", "focusing", "lattice", "potential", "friction", "magnetic")
         basis["the forces that took out the velocity_lag"] = [content.get(name) for name in forces]
         basis["the [frame] that took out the velocity_lag"] = content.get("frame")
-    return basis
+        basis["the [force] that took out the velocity_lag"] = content.get("force")
+    return dict(json.loads(json.dumps(basis)))
+
+
+def _described(law: PairLaw) -> dict[str, Any]:
+    keys = {name: getattr(law, name) for name in ("constant", "softening", "logarithmic", "between_masses")}
+    keys |= {"cutoff": law.cutoff} if law.cutoff < np.inf else {}
+    return keys | ({} if law.energy is None else {"energy": text(law.energy)})
 
 
 def check_fit(model: Model, stored: Model, basis: dict[str, Any], layout: Layout) -> None:
     """Refuse a model for which the sums would have come out differently."""
     wanted = _basis(model, layout)
-    misfits = [key for key in basis if basis[key] != wanted.get(key)]
+    misfits = [key for key in basis | wanted if basis.get(key) != wanted.get(key)]
     start, end = stored.check.start, stored.check.end
     if (start is not None and (model.check.start is None or model.check.start < start)) or (
         end is not None and (model.check.end is None or model.check.end > end)

@@ -9,7 +9,6 @@ from icheck._arrays import Floats, Ints
 from icheck._dynamics.dynamics import Dynamics
 from icheck._errors import InputError
 from icheck._model.expressions.tree import evaluate
-from icheck._numerics.pairs import pair_sums, sums_of_small_frames
 from icheck._sums.moments import group_moments
 from icheck._sums.sums import Layout, Sums
 
@@ -25,16 +24,15 @@ class Summer:
     ) -> tuple[Sums, Floats, Floats]:
         """The sums of B frames, and `pair_error` and `tensor_error` of `Series`.
 
-        `x` and `v` are (B, N, D), and `properties` (3, B, N) the masses, charges and weights.
+        `x` and `v` are (B, N, D), and `properties` (4, B, N) the masses, charges, weights and types.
         """
-        masses, charges, weights = properties
-        inertia, law = masses * weights, self.dynamics.pair
-        pairs = self._pairs(
-            time, x, inertia if law and law.between_masses else charges * weights, pair_scales
-        )
+        weights, law = properties[2], self.dynamics.pair
+        inertia, pairs = properties[0] * weights, np.zeros((3, len(time)))
+        if law:
+            pairs = law.constant * pair_scales * law.sums(time, x, properties, self.pair_tolerance).T
         (energy, virial, error), (tensor, tensor_error) = pairs[:3], np.split(pairs[3:], 2)
         moments = group_moments(x, v, inertia, groups, len(self.layout.grouping.couplings))
-        variables = self.dynamics.variables(time[:, None], x, v, masses, charges)
+        variables = self.dynamics.variables(time[:, None], x, v, properties)
         fields = self._field_sums(variables, x, v, inertia, weights)
         return (
             Sums(self.layout, *moments, *fields, energy, virial, tensor),
@@ -67,32 +65,7 @@ class Summer:
         broken = sound & ~(np.isfinite(potential).all(axis=0) & np.isfinite(moments).all(axis=(0, 1, 2)))
         if broken.any():
             raise InputError(
-                f"[potential] energy or its gradient is not finite for a particle at "
+                f"[potential] energy, its gradient or [force] is not finite for a particle at "
                 f"t = {variables['t'][broken][0, 0]:g}. Check the expression and its units."
             )
         return potential, force, moments
-
-    def _pairs(self, time: Floats, x: Floats, strengths: Floats, scales: Floats) -> Floats:
-        """(3 + 2 T, B): energy, virial and their error; then the tensor's entries, and theirs."""
-        law = self.dynamics.pair
-        if law is None:
-            return np.zeros((3, len(time)))
-
-        def alone(t: float, positions: Floats, sources: Floats) -> list[float]:
-            try:
-                sums = pair_sums(
-                    positions,
-                    sources,
-                    softening=law.softening,
-                    logarithmic=law.logarithmic,
-                    tolerance=self.pair_tolerance,
-                    tensor=True,
-                )
-            except InputError as error:
-                raise InputError(f"at t = {t:g}: {error}") from None
-            return [sums.energy, sums.virial, sums.error, *sums.tensor, *sums.tensor_error]
-
-        rows = sums_of_small_frames(x, strengths, law.softening, law.logarithmic)
-        if rows is None:
-            rows = np.array(list(map(alone, time, x, strengths)))
-        return np.asarray(law.constant * scales * rows.T)

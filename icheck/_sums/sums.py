@@ -33,7 +33,7 @@ class Layout:
         has_energy, has_virial: Whether the pair energy and its scalar virial are known. If not, their
             columns hold zeros until they are worked out from the laws.
         has_planes: False for sums that were stored before planes were checked.
-        probe: (n, D + 2): position, mass and charge of a few particles, on which a potential that
+        probe: (n, D + 4): position and properties of a few particles, on which a potential that
             does not separate can be watched between the dumps.
         velocity_lag: That of the stored velocities. It is already out of the sums of particles.
         constants_from_file: Whether masses or charges carry the file's rounding.

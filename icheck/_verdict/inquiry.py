@@ -69,7 +69,7 @@ class Inquiry:
     @property
     def can_move(self) -> bool:
         """Not if a force acts on the charge of a particle without mass, which leaves its acceleration undefined."""
-        masses, charges, _ = self.dumps.bodies.properties
+        masses, charges = self.dumps.bodies.properties[:2]
         is_undefined = needs_charge(self.run.dynamics) and ((masses == 0) & (charges != 0)).any()
         return bool(self.dumps.bodies.inertia.any() and not is_undefined)
 

@@ -95,7 +95,7 @@ def _particles(data: Any, model: Model, run: Run) -> tuple[Floats, Floats, Float
     def arrays(frame: Frame) -> tuple[Floats, Floats, Floats]:
         order = np.arange(len(frame.positions)) if frame.ids is None else np.argsort(frame.ids, kind="stable")
         kept = order[:, None], [(frame.axes or "xyz").index(axis) for axis in run.dynamics.axes]
-        masses, _, weights = properties.of(frame)
+        masses, _, weights, _ = properties.of(frame)
         return frame.positions[kept], frame.velocities[kept], (masses * weights)[order, None]
 
     x, v, masses = map(np.array, zip(*map(arrays, chosen), strict=True))

@@ -190,7 +190,7 @@ def test_dumps_do_not_disturb_the_run(integrator):
 
 def test_a_step_on_an_edge_does_not_depend_on_those_planned_with_it():
     dynamics = build_dynamics(Model(interaction=PAIR, **SETTINGS["edges on the grid"][0]), "xyz")
-    grouping = group_particles(dynamics, MASSES, CHARGES)
+    grouping = group_particles(dynamics, np.array([MASSES, CHARGES, 1 + 0 * MASSES, 0 * MASSES]))
     alone, first = (
         plan(dynamics, grouping, METHODS["euler"], starts, starts + 0.1, 100.0).stages[0]
         for starts in (np.array([0.25]), np.array([0.25, 90.0]))

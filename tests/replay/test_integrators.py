@@ -9,10 +9,10 @@ from support.replaying import SYSTEMS, reached, trial_of
 
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import FUNCTIONS, evaluate
-from icheck._replay.kernels import field, machine
-from icheck._replay.program import compile_rows
+from icheck._numerics import machine
+from icheck._replay.kernels import field
 from icheck._replay.schemes import schemes_for
-from icheck._replay.setting import Hypothesis
+from icheck._replay.setting import Hypothesis, compile_forces
 
 FREE = {"interaction": {"kind": "none"}}
 TWO_ARGUMENTS = {"atan2", "hypot", "mod", "min", "max"}
@@ -33,7 +33,7 @@ def ends(arrays):
 def test_compiled_code_gives_what_numpy_does(source):
     node, rng = parse(source, "xytmq"), np.random.default_rng(0)
     values = {name: rng.uniform(-0.8, 0.8, 24) for name in "xymq"} | {"t": np.tile(rng.uniform(0, 0.1, 8), 3)}
-    program = compile_rows("xy", {field.EXTERNAL: node})
+    program = compile_forces("xy", {field.EXTERNAL: node})
     memory, of_time, of_place, time = program.laid_out(24)
     rows = memory[: program.rows * 24].reshape(-1, 24)
     rows[[field.POSITION, field.POSITION + 1, field.MASS, field.CHARGE]] = [values[name] for name in "xymq"]

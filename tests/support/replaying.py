@@ -31,7 +31,7 @@ def sparse(trial, gap):
 def reached(model, state, start, end, hypothesis=None, masses=1.0, charges=1.0):
     """(2, N, D): where a replay takes `state`."""
     model, (_, count, size) = icheck.Model(**model), np.shape(state)
-    properties = np.array([np.broadcast_to(each, count) for each in (masses, charges, 1.0)], dtype=float)
+    properties = np.array([np.broadcast_to(each, count) for each in (masses, charges, 1.0, 0.0)], dtype=float)
     bodies = Bodies(properties, np.arange(count), count * (model.interaction.kind != "none"), True, 1.0, 1.0)
     times = np.array([[start, end]], dtype=float)
     mover = Mover(Setting(model, "xyz"[:size], bodies, 0.0, 0.0, end), hypothesis or Hypothesis(), times)

@@ -1,22 +1,24 @@
-"""Split a potential into terms of the form drive(t) × species(m, q) × shape(x, y, z).
+"""Split a potential or a force into terms of the form drive(t) × species(m, q, type) × shape(x, y, z).
 
 The sums over the particles are known only at the dumps, but a drive that stands apart can be
 evaluated exactly between them.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from icheck._model.expressions.calculus import add, multiply, power
 from icheck._model.expressions.tree import Call, Node, is_larger, names
 
 AXES = "xyz"
+VELOCITIES = ("vx", "vy", "vz")
 # A product that would expand into more terms, or from larger ones, is kept whole.
 _MAX_PRODUCTS, _MAX_NODES = 64, 2000
 
 
 @dataclass(frozen=True)
 class Product:
-    """drive × species × x^i y^j z^k × rest. Only `rest` may mix time and position."""
+    """drive × species × x^i y^j z^k × rest. Only `rest` may mix time and position, or hold a velocity."""
 
     drive: Node = 1.0
     species: Node = 1.0
@@ -44,30 +46,30 @@ class Product:
         return shape
 
 
-def separate(node: Node) -> list[Product]:
-    """Terms whose sum is `node`, no two of the same shape."""
+def separate(node: Node, constants: Collection[str] = ()) -> list[Product]:
+    """Terms whose sum is `node`, no two of the same shape. `constants` may have the names of variables."""
     drives: dict[Product, Node] = {}
-    for term in _terms(node):
+    for term in _terms(node, constants):
         shape = replace(term, drive=1.0)
         drives[shape] = add(drives.get(shape, 0.0), term.drive)
     return [replace(shape, drive=drive) for shape, drive in drives.items() if drive != 0.0]
 
 
-def _terms(node: Node) -> list[Product]:
-    used = names(node)
-    if used.isdisjoint((*AXES, "m", "q")):
+def _terms(node: Node, constants: Collection[str]) -> list[Product]:
+    used, properties = names(node), {"m", "q", "type"}.difference(constants)
+    if used.difference(constants).isdisjoint((*AXES, *VELOCITIES, *properties)):
         return [Product(drive=node)]
     if isinstance(node, str) and node in AXES:
         return [Product(powers=tuple(int(axis == node) for axis in AXES))]
-    if isinstance(node, Call) and (expanded := _expand(node)) is not None:
+    if isinstance(node, Call) and (expanded := _expand(node, constants)) is not None:
         return expanded
-    return [Product(species=node) if used <= {"m", "q"} else Product(rest=node)]
+    return [Product(species=node) if used <= properties else Product(rest=node)]
 
 
-def _expand(node: Call) -> list[Product] | None:
+def _expand(node: Call, constants: Collection[str]) -> list[Product] | None:
     if node.name not in ("+", "-", "*", "/", "**"):
         return None
-    left, right = (separate(argument) for argument in node.arguments)
+    left, right = (separate(argument, constants) for argument in node.arguments)
     if node.name == "+":
         return left + right
     if node.name == "-":

@@ -28,4 +28,4 @@ Wanted: TypeAlias = tuple[int, ...]
 SCALARS: Wanted = ()
 TENSOR: Wanted = (0,)
 
-ON, OFF, FIRST = constant(True), constant(False), constant(0)
+ON, OFF, FIRST, ONE = constant(True), constant(False), constant(0), constant(1)

@@ -24,7 +24,7 @@ from icheck._numerics.pairs.direct import (
 from icheck._numerics.pairs.forces import fill_forces
 
 _ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
-_ENTRIES = [np.array(places, dtype=int) for places in ([], [0], [0, 1, 3], range(6))]  # by dimension
+TENSOR_ENTRIES = [np.array(places, dtype=int) for places in ([], [0], [0, 1, 3], range(6))]  # by dimension
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def pair_sums(
     if not (math.isfinite(sums.energy) and math.isfinite(sums.virial)):
         _refuse_coincident(positions, strengths, eps2)
         sums = NOT_FINITE
-    entries = _ENTRIES[positions.shape[1] if tensor else 0]
+    entries = TENSOR_ENTRIES[positions.shape[1] if tensor else 0]
     values, errors = (tuple(part[entries].tolist()) for part in (sums.tensor, sums.tensor_error))
     return PairSums(*sums[:3], values, errors, method)
 
@@ -83,7 +83,7 @@ def sums_of_small_frames(
     positions, strengths = (np.require(each, np.float64, ["C", "W"]) for each in (positions, strengths))
     tallies = tally_frames(positions, strengths, float(softening * softening), bool(logarithmic), TENSOR)
     tallies[:, SIZE] *= ROUNDING
-    entries = _ENTRIES[positions.shape[2]]
+    entries = TENSOR_ENTRIES[positions.shape[2]]
     columns = np.r_[:DROPPED, TENSOR_SUMS + entries, TENSOR_ERRORS + entries]
     return tallies[:, columns] if np.isfinite(tallies).all() else None
 

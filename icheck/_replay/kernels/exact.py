@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from icheck._arrays import EPSILON, Floats, Ints
+from icheck._numerics.machine import execute
 from icheck._numerics.pairs.compiling import borrowing_kernel, inner_kernel
 from icheck._numerics.simd import WIDTH, broadcast, load, magnitude, repeat, root, store, total
 from icheck._replay.kernels.field import (
@@ -25,7 +26,6 @@ from icheck._replay.kernels.field import (
     acceleration,
     pair_field_by_stage,
 )
-from icheck._replay.kernels.machine import execute
 
 # Rows of the rule. ONCE and TWICE have one for each node: its share of the integrals up to every node.
 NODES, WEIGHTS, END_TWICE, LAST, BEFORE_LAST, BARYCENTRIC, ONCE = range(7)

@@ -7,7 +7,8 @@ WIDTH for each, one at each of its stages, so that a few bodies fill the process
 from typing import NamedTuple
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import inline_kernel, inner_kernel
+from icheck._numerics.pairs.compiling import ONE, constant, inline_kernel, inner_kernel
+from icheck._numerics.pairs.general import Work, add_forces
 from icheck._numerics.simd import (
     WIDTH,
     Vector,
@@ -23,7 +24,8 @@ from icheck._numerics.simd import (
 
 # The first row of each quantity. Vectors have three, and TURNING, the acceleration per velocity, has nine.
 POSITION, VELOCITY, EXTERNAL, PAIR, SEEN, TURNING, SCRATCH = 0, 3, 6, 9, 12, 15, 24
-MASS, CHARGE, SOURCE, RESPONSE, FIXED_ROWS = range(SCRATCH + 12, SCRATCH + 17)
+MASS, CHARGE, TYPE, SOURCE, RESPONSE, FIXED_ROWS = range(SCRATCH + 12, SCRATCH + 18)
+_STAGES = constant(WIDTH)
 _TILE = 56 * WIDTH  # points, whose positions, strengths and fields fit a 32 kB cache
 
 
@@ -35,6 +37,7 @@ class Field(NamedTuple):
     pair_lag: The pair force sees the positions of this much earlier.
     margin: Times keep this far from the ends of a span, so that a hard edge there shows its near side.
     turns: Whether a force depends on the velocity.
+    compiled: The pair force, unless it is 1/r or its kin. Only then is its code built into the integrators.
     """
 
     memory: Floats
@@ -45,18 +48,32 @@ class Field(NamedTuple):
     points: int
     sources: int
     softening_squared: float
+    cutoff_squared: float
     logarithmic: bool
     pair_lag: float
     margin: float
     turns: bool
+    compiled: Work | None
 
 
 @inline_kernel
-def _slope(square: Vector, logarithmic: bool) -> Vector:
-    if logarithmic:
-        return 1.0 / square
-    inverse = inverse_root(square)
-    return inverse * inverse * inverse
+def _slope(field: Field, dx: Vector, dy: Vector, dz: Vector) -> Vector:
+    square = field.softening_squared + dx * dx + dy * dy + dz * dz
+    if field.logarithmic:
+        slope = 1.0 / square
+    else:
+        inverse = inverse_root(square)
+        slope = inverse * inverse * inverse
+    return if_less(field.softening_squared + field.cutoff_squared, square, 0.0, slope)
+
+
+@inner_kernel
+def _by_compiled_code(compiled: Work | None, field: Field, seen: int, lanes: int) -> bool:
+    if compiled is None:
+        return False
+    for lane in range(lanes):
+        add_forces(compiled, field.memory, seen + lane, PAIR * field.points + lane, field.points, lanes)
+    return True
 
 
 @inner_kernel
@@ -87,7 +104,7 @@ def _add_row(field: Field, seen: int, i: int, first: int, stop: int) -> None:
     for j in range(first, stop, WIDTH):
         dx, dy = x - load(memory, seen + j), y - load(memory, seen + n + j)
         dz = z - load(memory, seen + 2 * n + j)
-        slope = _slope(field.softening_squared + dx * dx + dy * dy + dz * dz, field.logarithmic)
+        slope = _slope(field, dx, dy, dz)
         push, recoil = slope * load(memory, SOURCE * n + j), slope * own
         along_x, along_y, along_z = along_x + push * dx, along_y + push * dy, along_z + push * dz
         _add(memory, PAIR * n + j, n, recoil * dx, recoil * dy, recoil * dz)
@@ -98,6 +115,8 @@ def _add_row(field: Field, seen: int, i: int, first: int, stop: int) -> None:
 def pair_field_by_stage(field: Field) -> None:
     """Fill PAIR with Σ s (x − x')/ρ³, for WIDTH points a particle."""
     seen, sources = _begin(field), field.sources * WIDTH
+    if _by_compiled_code(field.compiled, field, seen, _STAGES):
+        return
     for tile in range(0, sources, _TILE):
         for i in range(tile + WIDTH, field.points, WIDTH):
             _add_row(field, seen, i, tile, min(i, tile + _TILE, sources))
@@ -107,6 +126,8 @@ def pair_field_by_stage(field: Field) -> None:
 def pair_field(field: Field, particles: int) -> None:
     """The same for one point a particle."""
     memory, n, seen = field.memory, field.points, _begin(field)
+    if _by_compiled_code(field.compiled, field, seen, ONE):
+        return
     for i in range(1, particles):
         x, y, z = repeat(memory, seen + i), repeat(memory, seen + n + i), repeat(memory, seen + 2 * n + i)
         own, stop = 0.0 - repeat(memory, SOURCE * n + i), min(i, field.sources)
@@ -114,7 +135,7 @@ def pair_field(field: Field, particles: int) -> None:
         for j in range(0, stop, WIDTH):
             dx, dy = x - load(memory, seen + j), y - load(memory, seen + n + j)
             dz = z - load(memory, seen + 2 * n + j)
-            slope = _slope(field.softening_squared + dx * dx + dy * dy + dz * dz, field.logarithmic)
+            slope = _slope(field, dx, dy, dz)
             if j + WIDTH > stop:  # the spare lanes may hold anything
                 lanes, last = count_from(j), float(stop)
                 slope, dx = if_less(lanes, last, slope, 0.0), if_less(lanes, last, dx, 0.0)

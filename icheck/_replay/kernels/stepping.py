@@ -1,6 +1,7 @@
 """Fixed steps, as a code takes them. A scheme is a table with a row for each stage: kind, weight, time, θ."""
 
 from icheck._arrays import Floats, Ints
+from icheck._numerics.machine import execute
 from icheck._numerics.pairs.compiling import borrowing_kernel, inner_kernel
 from icheck._numerics.simd import WIDTH, load, store
 from icheck._replay.kernels.field import (
@@ -15,7 +16,6 @@ from icheck._replay.kernels.field import (
     acceleration,
     pair_field,
 )
-from icheck._replay.kernels.machine import execute
 
 # A KICK's force sees the velocity θ of the way through it. A DECAY follows friction and magnetic force exactly.
 # A SLOPE of Runge-Kutta adds to the step with its weight, and puts the next stage at θ; the last has θ = 0.

@@ -17,8 +17,18 @@ _NUDGED = 200_000  # particles times dumps, whose energy shows what the digits c
 
 
 def is_steady(run: Run, setting: Setting) -> bool:
-    return setting.forces(Hypothesis().deviation).program.is_steady and not (
-        setting.lag or run.fields(run.series.time[:1]).friction.any()
+    if setting.lag or run.fields(run.series.time[:1]).friction.any():
+        return False
+    # A force that is confined to a region may do work on none of the particles that are tried here.
+    program, properties = setting.forces(Hypothesis().deviation).program, setting.bodies.properties
+    if not program.is_steady or (program.has_kinks and setting.model.force):
+        return False
+    # Places and velocities that are in step with no symmetry.
+    x, v = np.sin(np.arange(2 * len(setting.bodies) * len(setting.axes)) ** 2 + 1.0).reshape(
+        2, -1, len(setting.axes)
+    )
+    return run.dynamics.conserves_energy(
+        0.0, run.length_scale() * x, run.length_scale() / run.time_scale() * v, properties
     )
 
 
@@ -44,7 +54,7 @@ def _of_digits(run: Run, dumps: Dumps, summer: Summer) -> float:
     if not len(gaps):
         return np.inf
     properties = np.repeat(bodies.properties[:, None], len(gaps), axis=1)
-    groups = members(run.dynamics, summer.layout.grouping, *properties[:2])
+    groups = members(run.dynamics, summer.layout.grouping, properties)
     scales, series = np.full(len(gaps), bodies.pair_scale), run.series[gaps.rows]
     energies = []
     for states in (gaps.first, gaps.first + gaps.nudges()):

@@ -10,19 +10,36 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import inner_kernel
-from icheck._numerics.simd import WIDTH, load, root, store
+from icheck._numerics.pairs.compiling import inline_kernel, inner_kernel
+from icheck._numerics.simd import WIDTH, Vector, exponential, if_less, load, magnitude, root, store
 
+# Those before "piecewise" work on whole vectors.
 OPERATIONS = (
-    "+", "-", "*", "/", "sqrt", "piecewise", "**", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh",
-    "cosh", "tanh", "asinh", "acosh", "atanh", "exp", "log", "log10", "hypot", "erf", "abs", "sign", "floor",
-    "ceil", "mod", "min", "max", "step", "square",
+    "+", "-", "*", "/", "sqrt", "exp", "abs", "min", "max", "step", "piecewise", "**", "sin", "cos", "tan", "asin",
+    "acos", "atan", "atan2", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "log", "log10", "hypot", "erf",
+    "sign", "floor", "ceil", "mod", "square",
 )  # fmt: skip
 (
-    ADD, SUBTRACT, MULTIPLY, DIVIDE, SQRT, PIECEWISE, POWER, SIN, COS, TAN, ASIN, ACOS, ATAN, ATAN2, SINH,
-    COSH, TANH, ASINH, ACOSH, ATANH, EXP, LOG, LOG10, HYPOT, ERF, ABS, SIGN, FLOOR,
-    CEIL, MOD, MIN, MAX, STEP, SQUARE,
+    ADD, SUBTRACT, MULTIPLY, DIVIDE, SQRT, EXP, ABS, MIN, MAX, STEP, PIECEWISE, POWER, SIN, COS, TAN, ASIN,
+    ACOS, ATAN, ATAN2, SINH, COSH, TANH, ASINH, ACOSH, ATANH, LOG, LOG10, HYPOT, ERF,
+    SIGN, FLOOR, CEIL, MOD, SQUARE,
 ) = range(len(OPERATIONS))  # fmt: skip
+EDGED = (ABS, MIN, MAX, STEP, SIGN, FLOOR, CEIL, MOD, SQUARE)
+
+
+@inline_kernel
+def _of_vectors(operation: int, u: Vector, v: Vector) -> Vector:
+    if operation == DIVIDE:
+        return u / v
+    if operation == SQRT:
+        return root(u)
+    if operation == EXP:
+        return exponential(u)
+    if operation == ABS:
+        return magnitude(u)
+    if operation == MIN:
+        return if_less(v, u, v, u)
+    return if_less(u, v, v, u) if operation == MAX else if_less(u, 0.0, 0.0, 1.0)
 
 
 @inner_kernel
@@ -33,8 +50,6 @@ def _smooth(operation: int, u: float, v: float) -> float:
         return math.sin(u)
     if operation == POWER:
         return math.pow(u, v)
-    if operation == EXP:
-        return math.exp(u)
     if operation == LOG:
         return math.log(u)
     if operation == TAN:
@@ -66,8 +81,6 @@ def _smooth(operation: int, u: float, v: float) -> float:
 
 @inner_kernel
 def _edged(operation: int, u: float, v: float) -> float:
-    if operation == ABS:
-        return abs(u)
     if operation == SIGN:
         return 1.0 * (u > 0) - 1.0 * (u < 0)
     if operation == FLOOR:
@@ -76,12 +89,6 @@ def _edged(operation: int, u: float, v: float) -> float:
         return float(np.ceil(u))
     if operation == MOD:
         return u % v
-    if operation == MIN:
-        return min(u, v)
-    if operation == MAX:
-        return max(u, v)
-    if operation == STEP:
-        return 1.0 * (u >= 0)
     return 1.0 if u / (2 * math.pi) % 1.0 < v else -1.0
 
 
@@ -104,19 +111,18 @@ def execute(code: Ints, memory: Floats, pieces: Floats, points: int) -> None:
     for row in range(len(code)):
         operation, result = code[row, 0], code[row, 1]
         first, first_mask, second, second_mask = code[row, 2], code[row, 3], code[row, 4], code[row, 5]
-        if operation <= SQRT:
+        if operation <= MULTIPLY:
             for p in range(0, points, WIDTH):
                 u, v = load(memory, first + (p & first_mask)), load(memory, second + (p & second_mask))
-                if operation == MULTIPLY:
-                    store(memory, result + p, u * v)
-                elif operation == ADD:
-                    store(memory, result + p, u + v)
-                elif operation == SUBTRACT:
-                    store(memory, result + p, u - v)
-                elif operation == DIVIDE:
-                    store(memory, result + p, u / v)
-                else:
-                    store(memory, result + p, root(u))
+                store(
+                    memory,
+                    result + p,
+                    u * v if operation == MULTIPLY else u + v if operation == ADD else u - v,
+                )
+        elif operation < PIECEWISE:
+            for p in range(0, points, WIDTH):
+                u, v = load(memory, first + (p & first_mask)), load(memory, second + (p & second_mask))
+                store(memory, result + p, _of_vectors(operation, u, v))
         elif operation == PIECEWISE:
             for p in range(points):
                 memory[result + p] = _piece(pieces, second, second_mask, memory[first + p])
@@ -126,7 +132,7 @@ def execute(code: Ints, memory: Floats, pieces: Floats, points: int) -> None:
                 own, other = memory[first + (p & first_mask)], memory[second + (p & second_mask)]
                 if own != last_u or other != last_v:  # a fixed step has one time in all lanes
                     value = (
-                        _edged(operation, own, other) if operation >= ABS else _smooth(operation, own, other)
+                        _edged(operation, own, other) if operation >= SIGN else _smooth(operation, own, other)
                     )
                     last_u, last_v = own, other
                 memory[result + p] = value

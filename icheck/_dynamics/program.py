@@ -1,6 +1,6 @@
-"""Compile accelerations from their expression trees into code for `kernels.machine`."""
+"""Compile expression trees into code for `machine`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,10 +9,9 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._dynamics.drives import Piecewise
 from icheck._model.expressions.tree import OPERATIONS, Call, Node
+from icheck._numerics import machine
 from icheck._numerics.simd import WIDTH
-from icheck._replay.kernels import field, machine
 
-_VARIABLES = {"m": field.MASS, "q": field.CHARGE}
 _LARGEST_WHOLE_POWER = 16
 _PIECE_COLUMNS = 7  # a start, and a polynomial of up to the fifth degree
 
@@ -35,17 +34,14 @@ class Program:
     Attributes:
         code: (n, 7): the operation, then `wide` and `row` of the result and of each operand.
         lanes: The first value of each short row.
+        has_kinks: Whether a result jumps or bends as the particles move, and not just at a time.
     """
 
     code: Ints
     lanes: Floats
     pieces: Floats
     rows: int
-
-    @property
-    def has_kinks(self) -> bool:
-        """Whether a force jumps or bends at a place, and not just at a time."""
-        return bool(((self.code[:, 0] >= machine.ABS) & (self.code[:, 1] == 1)).any())
+    has_kinks: bool
 
     @property
     def is_steady(self) -> bool:
@@ -66,9 +62,14 @@ class Program:
         return memory, code[wide[:, 0] == 0], code[wide[:, 0] == 1], start
 
 
-def compile_rows(axes: str, outputs: Mapping[int, Node]) -> Program:
-    """Code that fills each row of `outputs` with its expression in t, m, q, the positions and the velocities."""
-    compiler = _Compiler(axes)
+def compile_rows(
+    inputs: Mapping[str, int], moving: Iterable[str], outputs: Mapping[int, Node], fixed_rows: int
+) -> Program:
+    """Code that fills each row of `outputs` with its expression in t and in the names whose rows are `inputs`.
+
+    The `moving` ones change along a particle's path. Rows from `fixed_rows` on are the code's own.
+    """
+    compiler = _Compiler(inputs, moving, fixed_rows)
     for row, node in outputs.items():
         if (value := compiler.value(node)) != 0.0:
             compiler.code.append([machine.ADD, True, row, *compiler.slot(value), *compiler.slot(0.0)])
@@ -77,22 +78,20 @@ def compile_rows(axes: str, outputs: Mapping[int, Node]) -> Program:
         code,
         np.array(compiler.lanes),
         np.vstack([np.empty((0, _PIECE_COLUMNS)), *compiler.pieces]),
-        _share_rows(code),
+        _share_rows(code, fixed_rows),
+        compiler.has_kinks,
     )
 
 
 class _Compiler:
     """Works out constants at once, and each distinct operation only once."""
 
-    def __init__(self, axes: str) -> None:
+    def __init__(self, inputs: Mapping[str, int], moving: Iterable[str], fixed_rows: int) -> None:
         self.code: list[list[int]] = []
         self.lanes, self.pieces = [np.nan], list[Floats]()
-        self._known: dict[object, _Slot] = {"t": _TIME} | {
-            u: _Slot(True, row) for u, row in _VARIABLES.items()
-        }
-        for place, axis in enumerate(axes):
-            self._known[axis] = _Slot(True, field.POSITION + place)
-            self._known[f"v{axis}"] = _Slot(True, field.VELOCITY + place)
+        self._known: dict[object, _Slot] = {"t": _TIME} | {u: _Slot(True, row) for u, row in inputs.items()}
+        self._moving, self._fixed_rows = {self._known[name] for name in moving}, fixed_rows
+        self.has_kinks = False
 
     def slot(self, operand: _Operand) -> _Slot:
         if isinstance(operand, _Slot):
@@ -141,9 +140,12 @@ class _Compiler:
         slots = self.slot(first), self.slot(last)
         if (name, slots) not in self._known:
             wide = slots[0].wide or slots[1].wide
-            result = _Slot(True, field.FIXED_ROWS + len(self.code)) if wide else self._short_row(0.0)
+            result = _Slot(True, self._fixed_rows + len(self.code)) if wide else self._short_row(0.0)
             self.code.append([machine.OPERATIONS.index(name), *result, *slots[0], *slots[1]])
             self._known[name, slots] = result
+            if self._moving.intersection(slots):
+                self._moving.add(result)
+                self.has_kinks |= self.code[-1][0] in machine.EDGED
         return self._known[name, slots]
 
     def _power(self, base: _Operand, exponent: float) -> _Operand:
@@ -151,14 +153,17 @@ class _Compiler:
             return self._apply("/", 1.0, self._power(base, -exponent))
         if exponent < 1:
             return self._apply("sqrt", base) if exponent else 1.0
+        if exponent % 2 == 0:
+            half = self._power(base, exponent / 2)
+            return self._apply("*", half, half)
         return self._apply("*", self._power(base, exponent - 1), base)
 
 
-def _share_rows(code: Ints) -> int:
+def _share_rows(code: Ints, fixed_rows: int) -> int:
     """Let results take over the rows of those that are no longer needed. Returns the number of rows."""
     lines = [(place, line) for place, line in enumerate(code.tolist()) if line[1]]
     last_use = {line[column + 1]: place for place, line in lines for column in (3, 5) if line[column]}
-    rows, free, count = dict[int, int](), list[int](), field.FIXED_ROWS
+    rows, free, count = dict[int, int](), list[int](), fixed_rows
     for place, line in lines:
         operands = {
             column + 1: line[column + 1] for column in (3, 5) if line[column] and line[column + 1] in rows
@@ -166,7 +171,7 @@ def _share_rows(code: Ints) -> int:
         for column, operand in operands.items():
             code[place, column] = rows[operand]
         free += [rows[operand] for operand in sorted(set(operands.values())) if last_use[operand] == place]
-        if line[2] >= field.FIXED_ROWS:
+        if line[2] >= fixed_rows:
             code[place, 2] = rows[line[2]] = free.pop() if free else count
             count = max(count, rows[line[2]] + 1)
     return count
