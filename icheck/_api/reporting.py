@@ -15,7 +15,7 @@ from icheck._model.schema import Model
 from icheck._report.report import Report
 from icheck._sums.parts import Part
 from icheck._sums.streaming import Reduction
-from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, judge
+from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, judge, with_doubts
 from icheck._verdict.particle_figure import ParticleFigure
 from icheck._verdict.parts import judge_parts
 from icheck._verdict.replaying import with_replay
@@ -35,9 +35,10 @@ def judge_reduction(
     def judge_part(part: Part, is_alone: bool) -> Judgement:
         judgement = judge(part.series, model, tolerance, ode_tolerance, fewest, is_alone)
         judgement = replace(judgement, origins=part.origins[judgement.origins])
-        if not can_replay:
-            return judgement
-        return with_replay(judgement, reduction.snapshots, stated_step(judgement, reduction), effort, known)
+        if can_replay:
+            step = stated_step(judgement, reduction)
+            judgement = with_replay(judgement, reduction.snapshots, step, effort, known)
+        return with_doubts(judgement)
 
     return judge_parts(reduction.series, model.check, judge_part)
 

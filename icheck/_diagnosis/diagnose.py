@@ -11,7 +11,7 @@ from icheck._laws.planes import WEIGHT
 from icheck._model.schema import pair_constants
 from icheck._verdict.errors.stroboscope import dumped_only_in_drifts
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, Obstacle
-from icheck._verdict.scope import BEND
+from icheck._verdict.scope import BEND, PERHAPS
 
 _CLEAR_OF_FLOOR = 4.0  # floors; a lower score may be mostly the checker's
 _STANDS_OUT = 10.0  # times the figure of a plane that is not named
@@ -130,6 +130,8 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
             return f"The run blew up at t = {when:.6g}.", [Finding(cause="jump", value=when, message=message)]
         case Obstacle.LOSSES:
             return "The laws hold for a fixed set of particles, and this run's changes.", [_loss(judgement)]
+        case Obstacle.BEYOND_MODEL if judgement.lacking and judgement.detail.endswith(judgement.lacking[-1]):
+            return _lacking(judgement)
         case Obstacle.BEYOND_MODEL:
             reason = (
                 f"The run has physics outside the model: {judgement.detail}. "
@@ -145,6 +147,21 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
                 sampling_finding(judgement, None)
             ]
     return "Nothing that has mass moves, so there is nothing to check. Check the data's columns.", []
+
+
+def _lacking(judgement: Judgement) -> tuple[str, list[Finding]]:
+    """For what the model itself lists as outside."""
+    if judgement.detail.startswith(PERHAPS):
+        reason = "The run departs from the model, but may have physics that the model lacks."
+        message = (
+            'This may be why: {}. If it does not act, write outside = [] below deck = "FILE" in a model.toml.'
+        )
+    else:
+        reason = f"The run has physics outside the model: {judgement.detail}."
+        message = "The model lacks this: {}. To check the rest of the set-up, run the deck without it."
+    return reason, [
+        Finding(cause="outside_model", name=name, message=message.format(name)) for name in judgement.lacking
+    ]
 
 
 def _outside(detail: str) -> Finding:

@@ -167,6 +167,7 @@ def _check_beamline(model: Model) -> None:
         "gravity": model.interaction.kind == "gravity",
         'kind "pair"': model.interaction.kind == "pair",
         "[interaction] cutoff": model.interaction.cutoff,
+        "[[outside]] start or end": any((each.start, each.end) != (None, None) for each in model.outside),
         "[time] velocity_lag": model.time.velocity_lag,
         '[beam] variable = "t"': beam.variable == "t",
     }

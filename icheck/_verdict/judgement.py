@@ -22,9 +22,12 @@ from icheck._verdict.particle_figure import ParticleFigure
 from icheck._verdict.replayed import Replayed
 from icheck._verdict.scope import (
     BEND,
+    PERHAPS,
     beyond_the_model,
     check_table_covers,
+    lacking_in,
     neglect_notes,
+    share_note,
     with_reference_drift,
 )
 from icheck._verdict.scored import Scored
@@ -55,6 +58,7 @@ class Judgement:
     inquiry: The replays of the longest stretch, and `replays` those that have followed a stretch's sums.
     changes: The rows of `series` at which the population changes.
     detail: A clause on physics beyond the model.
+    lacking: The names of the model's `[[outside]]` physics that the run has, or may have.
     part: Which part of the file this is, in words; empty if it has only one.
     """
 
@@ -74,6 +78,7 @@ class Judgement:
     changes: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     obstacle: Obstacle | None = None
     detail: str = ""
+    lacking: list[str] = field(default_factory=list)
     part: str = ""
 
     @property
@@ -161,6 +166,26 @@ def with_bends(judgement: Judgement, bends: list[tuple[float, float]]) -> Judgem
     return replace(judgement, obstacle=Obstacle.BEYOND_MODEL, detail=detail, may_replay=False, particles=None)
 
 
+def with_doubts(judgement: Judgement) -> Judgement:
+    """A run cannot fail where the model may lack some of its physics."""
+    if judgement.verdict != "fail" or judgement.obstacle:
+        return judgement
+    failing = [each.time for each in judgement.scored if each.low > judgement.tolerance]
+    doubts = [lacking_in(judgement.model, time, sure=False)[0] for time in failing or [judgement.series.time]]
+    if not all(doubts):
+        return judgement
+    lacking = list(dict.fromkeys(name for names in doubts for name in names))
+    detail = f"{PERHAPS} {', '.join(lacking)}"
+    return replace(
+        judgement,
+        obstacle=Obstacle.BEYOND_MODEL,
+        detail=detail,
+        lacking=lacking,
+        may_replay=False,
+        particles=None,
+    )
+
+
 def _with_settled_digits(series: Series) -> tuple[Series, float]:
     """The series, and the relative error of its numbers. A first frame often holds chosen, round ones."""
     measured = series.rounding[np.isfinite(series.rounding)]
@@ -198,9 +223,19 @@ def judge(
     notes += time_notes + neglect_notes(series, tolerance)
     changes = population_changes(series, rounding)
     dynamics = build_dynamics(model, series.layout.axes)
-    moving = (part for part in split(series, changes) if len(part) >= fewest and np.any(part.sums.totals))
-    runs = [Run(part, dynamics, ode_tolerance) for part in moving]
-    start = replace(start, series=series, runs=runs, changes=changes, detail=beyond_the_model(series))
+    lacking, touched = lacking_in(model, series.time, sure=True)
+    changes = changes[~touched[changes - 1]]
+
+    def between(breaks: Ints) -> list[Run]:
+        moving = (part for part in split(series, breaks) if len(part) >= fewest and np.any(part.sums.totals))
+        return [Run(part, dynamics, ode_tolerance) for part in moving]
+
+    runs, detail = between(np.union1d(changes, np.flatnonzero(touched) + 1)), beyond_the_model(series)
+    if lacking and runs:
+        notes.append(share_note(lacking, sum(np.ptp(run.series.time) for run in runs) / np.ptp(series.time)))
+    elif lacking:
+        detail = ", ".join(lacking)
+    start = replace(start, series=series, runs=runs, changes=changes, detail=detail, lacking=lacking)
 
     barred = len(changes) and (model.check.losses != "allow" or not runs)
     obstacle = Obstacle.BEYOND_MODEL if start.detail else Obstacle.LOSSES if barred else None

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from icheck._arrays import Floats
+from icheck._arrays import Bools, Floats
 from icheck._errors import InputError
 from icheck._model.schema import Model
 from icheck._sums.series import Series
 
 SMALL_CORRECTION = 0.03  # beyond this a first-order estimate of neglected physics means nothing
 _WORTH_A_NOTE = 0.1  # of the tolerance
-BEND = "the orbit bends"
+BEND, PERHAPS = "the orbit bends", "perhaps"
 
 
 def _reference_drift(series: Series) -> float:
@@ -41,6 +41,28 @@ def beyond_the_model(series: Series) -> str:
     if len(flagged := np.flatnonzero(series.outside != "")):
         return f"at t = {series.time[flagged[0]]:.6g}, {series.outside[flagged[0]]}"
     return ""
+
+
+def lacking_in(model: Model, time: Floats, sure: bool) -> tuple[list[str], Bools]:
+    """The `[[outside]]` physics that acts, if `sure`, or else may act, at these times; and (I,) in which intervals."""
+    found, touched = [], np.zeros(len(time) - 1, dtype=bool)
+    slack = 1e-6 * np.diff(time)
+    for entry in (each for each in model.outside if (each.where not in ("unstated", "unknown")) == sure):
+        start, end = (
+            -np.inf if entry.start is None else entry.start,
+            np.inf if entry.end is None else entry.end,
+        )
+        if (own := (time[1:] - slack > start) & (time[:-1] + slack < end)).any():
+            found.append(entry.name)
+            touched |= own
+    return list(dict.fromkeys(found)), touched
+
+
+def share_note(lacking: list[str], share: float) -> str:
+    return (
+        f"Part of the run has physics outside the model: {', '.join(lacking)}. "
+        f"Only the {100 * share:.3g} % of its time without that is judged."
+    )
 
 
 def neglect_notes(series: Series, tolerance: float) -> list[str]:
