@@ -54,8 +54,7 @@ class Rebound(Builtin, ParticleReader):
 
     @classmethod
     def rank(cls, path: Path) -> Rank:
-        """Below what the user exported beside it, which needs no further package."""
-        return Rank.LAST_RESORT if has_one_snapshot(path) else Rank.AVERAGES
+        return Rank.LAST_RESORT if has_one_snapshot(path) else Rank.EXTRA
 
     @classmethod
     def is_snapshot(cls, path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Plain text tables of moments, or of particles."""
+"""Tables of moments, or of particles: plain text, Parquet or xlsx."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,12 +11,13 @@ from icheck._input.contract import MomentReader, ParticleReader, Reader
 from icheck._input.moment_rows import read_moments
 from icheck._input.particle_rows import ParticleRows
 from icheck._input.records import Frame, Moments
-from icheck._input.tabular import holds_moments
+from icheck._input.tabular import Table, holds_moments
 from icheck._text.cells import Dialect
 from icheck._text.decoding import head
 from icheck._text.table import TextTable, layout_of
 
 from ._lammps_units import energy_note
+from ._sheets import sheet_at
 from ._stored import check_format
 
 if TYPE_CHECKING:
@@ -24,7 +25,9 @@ if TYPE_CHECKING:
 
 
 def table_names(path: Path) -> list[str]:
-    """The columns of a text table; none if the file is something else."""
+    """The columns of a table; none if the file is something else."""
+    if sheet := sheet_at(path):
+        return sheet.names
     layout = layout_of(path) if path.is_file() and not is_other_lammps_output(head(path, 4096)) else None
     return layout.names if layout else []
 
@@ -51,9 +54,9 @@ class _TableReader(Builtin):
     def offered(self) -> list[str]:
         return table_names(self.paths[0])
 
-    def tables(self) -> Iterator[TextTable]:
+    def tables(self) -> Iterator[Table]:
         self.time_step = Dialect().number(_stored(self.paths[0]).get("step", "").strip()) or None
-        return (TextTable(path, self.note) for path in self.paths)
+        return (sheet_at(path) or TextTable(path, self.note) for path in self.paths)
 
 
 class MomentTable(_TableReader, MomentReader):
@@ -62,6 +65,10 @@ class MomentTable(_TableReader, MomentReader):
     @classmethod
     def recognises(cls, path: Path) -> bool:
         return holds_moments(table_names(path))
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        return Rank.EXTRA if sheet_at(path) else Rank.MOMENTS
 
     def moments(self) -> Moments:
         table = read_moments(list(self.tables()), self.model, self.note)
@@ -82,17 +89,18 @@ class ParticleTable(_TableReader, ParticleReader):
 
     @classmethod
     def rank(cls, path: Path) -> Rank:
-        layout = layout_of(path)
-        words = {plain(name) for name in layout.names if name} if layout and layout.has_header else set()
+        sheet, layout = sheet_at(path), layout_of(path)
+        names = sheet.names if sheet else layout.names if layout and layout.has_header else []
+        words = {plain(name) for name in names if name}
         if words & {"vx", "vy", "vz"} and words & {"x", "y", "z"} and words & {"t", "time", "step"}:
-            return Rank.PARTICLES
+            return Rank.EXTRA if sheet else Rank.PARTICLES
         is_focusing = words <= {"t", "time", "s", "k", "x", "y", "z", "kx", "ky", "kz"}
         is_report = {"f2", "invariant"} <= words
         return Rank.NEVER if is_focusing or is_report or "betagamma" in words else Rank.LAST_RESORT
 
     @classmethod
     def is_snapshot(cls, path: Path) -> bool:
-        table = TextTable(path, lambda note: None)
+        table = sheet_at(path) or TextTable(path, lambda note: None)
         clock = [name for name in table.names if plain(name) in ("t", "time", "step")][:1]
         blocks = table.blocks(clock) if clock else []
         return bool(clock) and all(len(set(block[clock[0]].tolist())) <= 1 for block in blocks)

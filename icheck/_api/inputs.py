@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from icheck._api.beam_data import any_output, bends_in, run_folder, whole_run
-from icheck._api.models import ModelLike, StatedModel, choose_model, found_model, stored_model
+from icheck._api.models import ModelLike, StatedModel, choose_model, found_model, given_model, stored_model
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.beam import BeamOutput
@@ -57,9 +57,13 @@ def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -
         if not (folder and stated and beamline(stated.model) and (run := whole_run(folder, []))):
             raise
         return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
-    if model is None and isinstance(dataset.source, Held) and object_tables(data):
-        model = data
-    stated = choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset), dataset.paths)
+    is_both = isinstance(dataset.source, Held) and (model is data or (model is None and object_tables(data)))
+    if is_both:
+        stated = given_model(data).whose("own")
+    else:
+        stated = choose_model(
+            model, dataset.label, dataset.folder, lambda: stored_model(dataset), dataset.paths
+        )
     if beamline(stated.model):
         if run := whole_run(None if format else run_folder(data), dataset.paths):
             return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)

@@ -3,54 +3,90 @@
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
+from icheck._api.run_decks import files_at_home, home_of, own_deck, whose_deck
 from icheck._errors import InputError
-from icheck._input.folders import natural
 from icheck._input.opening import Dataset
-from icheck._model.decks import DeckReader, deck_at, object_tables
+from icheck._model.decks import DeckReader, deck_at, object_tables, with_deck
 from icheck._model.files import parse_toml
 from icheck._model.schema import Model, read_model
+from icheck._report.report import Deck, Report
 from icheck._text.decoding import read_text
+from icheck._text.unread import unread, unread_among
 
-ModelLike: TypeAlias = Model | Mapping[str, Any] | Sequence[Mapping[str, Any]] | str | os.PathLike[str]
-_OUTPUT_FOLDERS = ("openPMD", "diags")  # which a code makes below the folder that it runs in
-_MOST_FILES = 2000  # that are asked whether they are a deck
+ModelLike: TypeAlias = Model | Mapping[str, Any] | str | os.PathLike[str] | object  # or a code's own object
+_NO_PHYSICS = {"deck", "version", "check", "columns", "moments", "outside"}
 
 
 @dataclass(frozen=True)
 class StatedModel:
-    """A model, a phrase that says where it came from, the files that it was read from, and notes on those."""
+    """A model, a phrase that says where it came from, the files that it was read from, and notes on those.
+
+    Attributes:
+        deck: Whose deck or object it is, as in the report.
+        reader: Of that deck, if it is a file.
+        is_amended: Whether a model file changes the deck's physics.
+    """
 
     model: Model
     source: str
     paths: list[Path]
     notes: list[str] = field(default_factory=list)
+    deck: Deck | None = None
+    reader: DeckReader | None = None
+    is_amended: bool = False
+
+    def whose(self, deck: Deck) -> Self:
+        return replace(self, deck="amended" if deck == "own" and self.is_amended else deck)
+
+    def told_in(self, report: Report) -> Report:
+        notes = [note for note in self.notes if note not in report.notes]
+        return replace(report, deck=self.deck, notes=notes + report.notes)
 
 
 def given_model(model: ModelLike) -> StatedModel:
-    if isinstance(model, Model | Mapping):
-        return StatedModel(model if isinstance(model, Model) else Model(**model), "given in Python", [])
+    if isinstance(model, Model):
+        return StatedModel(model, "given in Python", [])
     if not isinstance(model, str | os.PathLike):
-        if found := object_tables(model):
-            return StatedModel(Model(**found[0]), f"given in Python ({found[1]})", [])
-        raise InputError(
-            f"the model must be a Model, a dict, a path or a list of elements, not {type(model).__name__}."
+        return _in_python(model)
+    path = Path(model)
+    if path.suffix != ".toml" and not deck_at(path) and (found := unread(path)):
+        remedy = "" if found.is_deck else " A model is a model.toml or a deck."
+        raise InputError(f"{path}: this is {found if found.is_deck else found.kind + '.'}{remedy}")
+    loaded, deck = read_model(Model, model)
+    if deck and deck.path == path:
+        return StatedModel(
+            loaded, f"{os.fspath(model)} ({deck.name})", deck.paths, deck.notes, "unknown", deck
         )
-    path, (loaded, deck) = Path(model), read_model(Model, model)
+    content = parse_toml(read_text(path))
     if deck:
-        source = (
-            f"{os.fspath(model)} ({deck.name})"
-            if deck.path == path
-            else f"{os.fspath(model)}, on {deck.path}"
+        source, paths = f"{os.fspath(model)}, on {deck.path}", [path, *deck.paths]
+        return StatedModel(
+            loaded, source, paths, deck.notes, "unknown", deck, bool(content.keys() - _NO_PHYSICS)
         )
-        return StatedModel(loaded, source, list(dict.fromkeys([path, *deck.paths])), deck.notes)
-    table = loaded.focusing and loaded.focusing.table and parse_toml(read_text(path))["focusing"]["table"]
+    table = content.get("focusing", {}).get("table")
     return StatedModel(
         loaded, os.fspath(model), [path, *([path.parent / table] if isinstance(table, str) else [])]
+    )
+
+
+def _in_python(model: Any) -> StatedModel:
+    if isinstance(model, Mapping):
+        tables, deck = with_deck(model, Path())
+        if deck is None:
+            return StatedModel(Model(**tables), "given in Python", [])
+        source, is_amended = f"given in Python, on {deck.path}", bool(model.keys() - _NO_PHYSICS)
+        return StatedModel(Model(**tables), source, deck.paths, deck.notes, "unknown", deck, is_amended)
+    if found := object_tables(model):
+        return StatedModel(
+            Model(**found[0]), f"the {type(model).__name__} given in Python", [], deck="unknown"
+        )
+    raise InputError(
+        "the model must be a Model, a dict, a path, or a code's own lattice or simulation, not "
+        f"{type(model).__name__}."
     )
 
 
@@ -66,35 +102,6 @@ def stored_model(dataset: Dataset) -> Model | None:
         raise InputError(f"{dataset.label}: its stored model is damaged ({error}). Give --model.") from None
 
 
-def home_of(folder: Path) -> Path:
-    """The folder that the code ran in, if this is one that it made for its output."""
-    for name in _OUTPUT_FOLDERS:
-        if folder.resolve().name == name:
-            folder = folder.parent if folder.name == name else folder / ".."
-    return folder
-
-
-def own_deck(folder: Path, data: Sequence[Path] = ()) -> Path | None:
-    """The one deck in a run's folder, unless the data is its own."""
-    if len(data) == 1 and deck_at(data[0]):
-        return data[0]
-    try:
-        files = sorted(islice(home_of(folder).iterdir(), _MOST_FILES), key=natural)
-    except OSError:
-        return None
-    by_reader: dict[type[DeckReader], list[Path]] = {}
-    for path in files:
-        if not path.name.startswith(".") and not path.name.endswith("~") and (deck := deck_at(path)):
-            by_reader.setdefault(type(deck), []).append(path)
-    decks = [path for reader, paths in by_reader.items() for path in reader.preferred(paths, list(data))]
-    if len(decks) > 1:
-        listed = ", ".join(path.name for path in decks[:8]) + (", ..." if len(decks) > 8 else "")
-        raise InputError(
-            f"{home_of(folder)}: it holds {len(decks)} decks: {listed}. Give this run's with --model."
-        )
-    return decks[0] if decks else None
-
-
 def found_model(
     model: ModelLike | None,
     folder: Path | None,
@@ -102,10 +109,11 @@ def found_model(
     data: Sequence[Path] = (),
 ) -> StatedModel | None:
     """The given one, else model.toml, else the one stored in the data, else the code's own deck."""
+    if model is None and folder is not None and (folder / "model.toml").exists():
+        model = folder / "model.toml"
     if model is not None:
-        return given_model(model)
-    if folder is not None and (folder / "model.toml").exists():
-        return given_model(folder / "model.toml")
+        stated = given_model(model)
+        return stated.whose(whose_deck(stated.reader, folder, data)) if stated.reader else stated
     if (found := stored()) is not None:
         return StatedModel(found, "stored in the data", [])
     if (
@@ -114,7 +122,7 @@ def found_model(
         or (deck := own_deck(folder, data)) is None
     ):
         return None
-    return given_model(deck)
+    return given_model(deck).whose("own")
 
 
 def choose_model(
@@ -138,4 +146,5 @@ def choose_model(
             f"Give --model with a model file or a deck, or put one at {folder / 'model.toml'}: `icheck init` writes "
             "one to complete."
         )
-    raise InputError(f"{label}: there is no model, and physics is never guessed. {remedy}")
+    decks = unread_among((path for path in files_at_home(folder) if not deck_at(path)), decks=True)
+    raise InputError(f"{label}: there is no model, and physics is never guessed. {remedy}{decks}")

@@ -34,10 +34,10 @@ def validate(
     Args:
         data: A file, a run's folder or a pattern; a DataFrame of moments or particles; or arrays, as a
             dict or a tuple of time (F,), positions and velocities (F, N, D), and optionally masses and
-            charges (N,).
-        model: A `Model`, a dict of its tables, the path of a model.toml or of a deck, or an ImpactX lattice
-            or its `to_dicts()`. If None, the model.toml beside the data, else the model stored in it, else
-            the deck in the run's folder.
+            charges (N,); or a code's own object, such as a REBOUND archive or an Xsuite monitor.
+        model: A `Model`, a dict of its tables, the path of a model.toml or of a deck, or a code's own
+            object: an ImpactX lattice or its `to_dicts()`, an Xsuite line, a REBOUND simulation or archive.
+            If None, the model.toml beside the data, else the model stored in it, else the run's own deck.
         tolerance: The highest score that passes. If None, the model's `[check] tolerance`, else 1e-4.
         ode_tolerance: The relative error allowed in each step of the auxiliary equation.
         format: A reader's name, for data that is not recognised by its content.
@@ -72,12 +72,11 @@ def validate_inputs(inputs: Inputs, tolerance: float | None, ode_tolerance: floa
         from icheck._beamline.judgement import judge_beamline
 
         with naming(inputs.label, inputs.data_paths):
-            return beam_report(
-                judge_beamline(inputs.beam(), model, tolerance, effort), origin, inputs.stated.notes
-            )
+            report = beam_report(judge_beamline(inputs.beam(), model, tolerance, effort), origin, [])
+        return inputs.stated.told_in(report)
     with naming(inputs.label, inputs.data_paths):
         reduction = inputs.reduce(tolerance, effort)
         judgement = judge_reduction(reduction, model, tolerance, ode_tolerance, effort)
         if judgement.verdict != "pass":
             judgement = with_bends(judgement, inputs.bends())
-    return build_report(judgement, reduction, origin)
+    return inputs.stated.told_in(build_report(judgement, reduction, origin))

@@ -1,5 +1,6 @@
 """`icheck init`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -32,7 +33,7 @@ def init(
     if is_reduced(Path(data)):
         raise InputError(f"{data}: this is a reduced series, which holds its model. Run init on the dumps.")
     if deck := _deck_for(data, format):
-        _write_deck(deck, output or deck.parent / "model.toml")
+        _write_deck(deck, output)
         return
     dataset = open_data(data, format)
     found = inventory(dataset)
@@ -57,7 +58,7 @@ def _unused(path: Path) -> Path:
 def _deck_for(data: str, format: str | None) -> Path | None:
     """The deck that `validate` would take."""
     from icheck._api.beam_data import named_path, run_folder
-    from icheck._api.models import own_deck
+    from icheck._api.run_decks import own_deck
     from icheck._input.opening import open_data
     from icheck._model.decks import deck_at
 
@@ -74,13 +75,26 @@ def _deck_for(data: str, format: str | None) -> Path | None:
     )
 
 
-def _write_deck(deck: Path, path: Path) -> None:
+def _write_deck(deck: Path, output: Path | None) -> None:
     from icheck._api.models import given_model
     from icheck._files import write_new
+    from icheck._model.files import MAX_LENGTH
+    from icheck._report.deck_template import deck_model_text, deck_reference_text, deck_summary
     from icheck._report.formatting import printable
-    from icheck._report.template import deck_model_text, deck_summary
 
-    stated = given_model(deck)
-    typer.echo(deck_summary(stated.source, stated.model.to_dict(), stated.notes) + "\n")
-    write_new(_unused(path), deck_model_text(str(deck), stated.model.to_dict(), stated.notes))
-    typer.echo(printable(f"Wrote the deck's model to {path}. It now counts in place of the deck."))
+    stated, beside = given_model(deck), deck.parent / "model.toml"
+    path, model = output or beside, stated.model.to_dict()
+    typer.echo(deck_summary(stated.source, model, stated.notes) + "\n")
+    # A model file names its deck from its own folder, where another deck may have the same name.
+    named = Path(os.path.relpath(deck.parent.resolve() / deck.name, path.parent.resolve())).as_posix()
+    text = deck_model_text(named, model, stated.notes)
+    if len(text.encode()) > MAX_LENGTH:
+        write_new(_unused(path), deck_reference_text(named))
+        typer.echo(printable(f"The model is too large to write out. Wrote {path}, which names the deck."))
+        return
+    write_new(_unused(path), text)
+    if path.resolve() == beside.resolve():
+        use = "It now counts in place of the deck, for all data in that folder."
+    else:
+        use = "To use it in place of the deck, give it with --model."
+    typer.echo(printable(f"Wrote the deck's model to {path}. {use}"))

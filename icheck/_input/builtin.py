@@ -16,9 +16,10 @@ class Rank(IntEnum):
 
     NEVER = 0
     LAST_RESORT = 1  # it needs [columns], or lacks something
-    AVERAGES = 2
-    MOMENTS = 3
-    PARTICLES = 4
+    EXTRA = 2  # it needs an optional package
+    AVERAGES = 3
+    MOMENTS = 4
+    PARTICLES = 5
 
 
 class Builtin(Reader):

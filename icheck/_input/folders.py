@@ -12,9 +12,11 @@ from icheck._errors import InputError
 from icheck._input import registry
 from icheck._input.builtin import Builtin, Rank, default_rank
 from icheck._input.contract import Reader
+from icheck._text.unread import unread_among
 
 DEPTH = 4
 MAX_FOLDERS = 2000
+_MOST_NAMED = 200  # files that are asked what else they are
 _ITERATION = re.compile(r"%0?\d*T")
 _NUMBER = re.compile(r"(?<![0-9])[0-9]+(?=\D*(\.(h5|hdf5|bp\d|bz2))?$)")  # the last, but for an extension's
 _NEVER_DATA = re.compile(
@@ -111,11 +113,12 @@ def runs_among(files: list[Path], only: type[Reader] | None) -> list[FoundRun]:
 
 def find_run(folder: Path, only: type[Reader] | None) -> FoundRun:
     """The one run in a folder or a few levels below it. Particle dumps go before statistics."""
-    runs = runs_among(list(files_in(folder)), only)
+    runs = runs_among(files := list(files_in(folder)), only)
     if not runs:
         raise InputError(
             f"{folder}: no {f'{only.name} data' if only else 'simulation output'} was found in this folder. "
             f"Name the data file itself. The formats are: {', '.join(registry.installed()[0])}."
+            f"{unread_among(files[:_MOST_NAMED], decks=False)}"
         )
     good = [run for run in runs if run.rank > Rank.LAST_RESORT] or runs
     best = [run for run in good if not any(_outranks(other, run, folder) for other in good)]

@@ -75,10 +75,10 @@ def reader_for(content: Content, model: "Model") -> Reader:
     return (_MomentsInMemory if moments else _ParticlesInMemory)(content, model)
 
 
-class _Table:
-    def __init__(self, arrays: dict[str, NDArray[Any]]) -> None:
+class ArrayTable:
+    def __init__(self, arrays: dict[str, NDArray[Any]], label: str = LABEL) -> None:
         self.arrays = arrays
-        self.label, self.names = LABEL, list(arrays)
+        self.label, self.names = label, list(arrays)
         self.units: dict[str, str] = {}
 
     def is_text(self, name: str) -> bool:
@@ -90,15 +90,17 @@ class _Table:
         for name in numbers:
             if self.arrays[name].dtype.kind in "mMc":
                 raise InputError(
-                    f"{LABEL}: column {name!r} holds {self.arrays[name].dtype}. Give real numbers."
+                    f"{self.label}: column {name!r} holds {self.arrays[name].dtype}. Give real numbers."
                 )
             try:
                 block[name] = self.arrays[name].astype(float, casting="unsafe", copy=False)
             except (TypeError, ValueError) as error:
-                raise InputError(f"{LABEL}: column {name!r} is not all numbers ({error}). Mend it.") from None
+                raise InputError(
+                    f"{self.label}: column {name!r} is not all numbers ({error}). Mend it."
+                ) from None
         lengths = {name: len(values) for name, values in block.items() if values.ndim}
         if len(set(lengths.values())) != 1:
-            raise InputError(f"{LABEL}: the columns must have one length, but have {lengths}.")
+            raise InputError(f"{self.label}: the columns must have one length, but have {lengths}.")
         yield {name: np.broadcast_to(values, max(lengths.values())) for name, values in block.items()}
 
 
@@ -118,7 +120,7 @@ class _MomentsInMemory(_InMemory, MomentReader):
     def moments(self) -> Moments:
         if isinstance(self.content, Moments):
             return self.content
-        return read_moments([_Table(dict(self.content))], self.model, self.note)  # type: ignore[arg-type]
+        return read_moments([ArrayTable(dict(self.content))], self.model, self.note)  # type: ignore[arg-type]
 
 
 class _ParticlesInMemory(_InMemory, ParticleReader):
@@ -127,7 +129,7 @@ class _ParticlesInMemory(_InMemory, ParticleReader):
         if isinstance(content, list):
             yield from (partial(content.__getitem__, index) for index in range(len(content)))
         elif isinstance(content, dict) and _is_table(content):
-            yield from ParticleRows(_Table(content), self.model, self.note).frames()
+            yield from ParticleRows(ArrayTable(content), self.model, self.note).frames()
         elif isinstance(content, dict):
             shapes = {name: values.shape for name, values in content.items()}
             read = lambda name, frames: content[name][frames or ...]  # noqa: E731

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from icheck._errors import InputError, suggest
 from icheck._input import folders, memory, registry
-from icheck._input.builtin import Builtin, is_other_lammps_output
+from icheck._input.builtin import Builtin, Rank, is_other_lammps_output
 from icheck._input.contract import Reader
+from icheck._model.decks import deck_at
 from icheck._text.decoding import head
 from icheck._text.table import limit_passed
+from icheck._text.unread import unread
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
@@ -124,11 +126,30 @@ def _reader_of(path: Path, only: type[Reader] | None) -> type[Reader]:
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path}: the file is empty. Check that the run wrote its output.")
     reader = only or registry.recognise(path)
+    if not only and (reader is None or _is_bare_numbers(reader, path)):
+        _refuse_known(path)
     if reader is None:
         if path.is_file() and not is_other_lammps_output(head(path)) and (limit := limit_passed(path)):
             raise InputError(f"{path}: {limit}")
         raise InputError(f"{path}: {_what_else(head(path) if path.is_file() else '')}")
     return reader
+
+
+def _is_bare_numbers(reader: type[Reader], path: Path) -> bool:
+    """Whether the file is a table only in that it has rows of numbers, as many decks do."""
+    return issubclass(reader, Builtin) and reader.name == "particle-table" and reader.rank(path) < Rank.EXTRA
+
+
+def _refuse_known(path: Path) -> None:
+    if not is_other_lammps_output(head(path) if path.is_file() else "") and (deck := deck_at(path)):
+        raise InputError(
+            f"{path}: this is a model ({deck.name}), not data. Name the run's output or its folder, and give this "
+            "file with --model if it lies elsewhere."
+        )
+    if (found := unread(path)) and found.is_deck:
+        raise InputError(f"{path}: name the run's output or its folder. This is {found}")
+    if found:
+        raise InputError(f"{path}: this is {found}")
 
 
 def _what_else(text: str) -> str:

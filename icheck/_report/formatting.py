@@ -12,6 +12,15 @@ if TYPE_CHECKING:
     from icheck._report.report import Report
 
 
+_TESTED = {
+    "own": "The run's own deck: this tests the code's numerics, not the set-up.",
+    "amended": "The run's own deck, amended: this tests the code's numerics, and the set-up only where amended.",
+    "other": "Not the run's own deck: this tests the set-up as well as the code's numerics.",
+    "unknown": "icheck cannot tell whether the run was made from this. If so, only the code's numerics are "
+    "tested; if not, the set-up too.",
+}
+
+
 def printable(text: str) -> str:
     """Control characters as escapes, so that text from a file can neither steer a terminal nor break XML."""
     return "".join(
@@ -88,6 +97,11 @@ def method(report: Report) -> str:
     return f"{how}{step}, over {100 * (report.replayed or 0):.3g} % of the gaps"
 
 
+def what_was_tested(report: Report) -> str:
+    """Empty if the model is no deck."""
+    return _TESTED.get(str(report.deck), "")
+
+
 def what_was_read(report: Report) -> str:
     about = report.provenance
     parts = [about.get("format"), f"{report.frames:,} dumps"]
@@ -108,8 +122,29 @@ def toml_lines(model: Mapping[str, Any]) -> list[str]:
     lines = [f"{key} = {value}" for key, value in model.items() if key == "version"]
     for name, content in model.items():
         for table in content if isinstance(content, list) else [content] if isinstance(content, dict) else []:
-            lines += ["", f"[[{name}]]" if isinstance(content, list) else f"[{name}]", *_toml_pairs(table)]
+            lines += [
+                "",
+                f"[[{name}]]" if isinstance(content, list) else f"[{name}]",
+                *_table_lines(name, table),
+            ]
     return lines
+
+
+def _table_lines(name: str, table: Mapping[str, Any]) -> list[str]:
+    """Each species, and each change of the time step, gets a line of its own."""
+    if name == "particles" and isinstance(species := table.get("species"), dict):
+        common = {key: value for key, value in table.items() if key != "species"}
+        return [*_toml_pairs(common), *[""] * bool(common), "[particles.species]", *_toml_pairs(species)]
+    if name == "time" and (steps := table.get("steps")):
+        others = {key: value for key, value in table.items() if key != "steps"}
+        rows = [f"    {toml_value(row)}," for row in steps]
+        return [
+            *_toml_pairs(others),
+            "steps = [  # from this step on: its time, and the time step",
+            *rows,
+            "]",
+        ]
+    return _toml_pairs(table)
 
 
 def toml_value(value: Any) -> str:

@@ -18,6 +18,7 @@ from icheck._report.formatting import (
     score_with_floor,
     toml_lines,
     what_was_read,
+    what_was_tested,
 )
 from icheck._report.summary import comparison_headline, comparison_rows
 
@@ -70,6 +71,7 @@ def report_html(report: Report, whole_page: bool = True) -> str:
         more=beamline_figures(report),
         method=method(report),
         read=what_was_read(report),
+        tested=what_was_tested(report),
         image=_image(report) if report._series else None,
         model=_shortened(toml_lines(report.provenance.get("model", {}))),
     )

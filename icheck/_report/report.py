@@ -16,6 +16,8 @@ from icheck._text.decoding import read_text
 if TYPE_CHECKING:
     import pandas
 
+Deck = Literal["own", "amended", "other", "unknown"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
@@ -44,6 +46,7 @@ class Report:
     diagnosis: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     floor_parts: dict[str, float] = field(default_factory=dict)
+    deck: Deck | None = None
     beamline: dict[str, Any] | None = None
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
     _series: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)

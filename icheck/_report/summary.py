@@ -16,6 +16,7 @@ from icheck._report.formatting import (
     printable,
     score_with_floor,
     what_was_read,
+    what_was_tested,
 )
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ def report_text(report: Report) -> str:
         _wrapped(method(report), f"  {'method':<10} "),
         _wrapped(str(about.get("model_source", "")), f"  {'model':<10} "),
     ]
+    lines += [_wrapped(tested, " " * 13)] if (tested := what_was_tested(report)) else []
     findings = (
         (f"{n}.", f"[{found.cause}] {found.message}") for n, found in enumerate(report.diagnosis, start=1)
     )

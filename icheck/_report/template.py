@@ -1,8 +1,6 @@
 """What data holds, in words, and a model.toml for the user to complete."""
 
-from collections import Counter
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from icheck._input.inventory import Inventory
@@ -57,12 +55,12 @@ def inventory_text(label: str, found: Inventory) -> str:
     lacks += [f"{_bracketed(key)}, if it matters: {reason}" for key, reason in found.may_need.items()]
     if found.kind == "moments" and not found.has_pair_energy and found.axes:
         lacks.append("the pair energy W, so the strength of a pair force cannot be checked")
-    return _sections({f"{label} holds": holds, "It lacks": lacks, "Notes": found.notes})
+    return sections({f"{label} holds": holds, "It lacks": lacks, "Notes": found.notes})
 
 
-def _sections(sections: Mapping[str, list[str]]) -> str:
+def sections(titled: Mapping[str, list[str]]) -> str:
     lines = [
-        line for title, items in sections.items() if items for line in (title, *(f"  - {i}" for i in items))
+        line for title, items in titled.items() if items for line in (title, *(f"  - {i}" for i in items))
     ]
     return "\n".join(map(printable, lines))
 
@@ -100,31 +98,6 @@ def stored_model_text(label: str, model: Mapping[str, Any]) -> str:
         "# While this file exists, it counts for all data in this folder in place of their stored models.",
     ]
     return "\n".join([*heading, *toml_lines(model)]) + "\n"
-
-
-def deck_summary(source: str, model: Mapping[str, Any], notes: list[str]) -> str:
-    kinds = Counter(entry.get("kind", "focusing") for entry in model.get("lattice", []))
-    holds = [", ".join(f"{count} × {kind}" for kind, count in kinds.most_common())]
-    holds.append(f"the pair force: {model['interaction']['kind']}")
-    outside = [entry["name"] for entry in model.get("outside", [])]
-    outside += [
-        f"the element type {entry.get('type')}"
-        for entry in model.get("lattice", [])
-        if entry.get("kind") == "unknown"
-    ]
-    return _sections(
-        {f"{source} holds": holds, "Outside the model": list(dict.fromkeys(outside)), "Notes": notes}
-    )
-
-
-def deck_model_text(deck: str, model: Mapping[str, Any], notes: list[str]) -> str:
-    heading = [
-        f"# The model that was read from {deck}, to check or amend.",
-        "# While this file exists, it counts in place of the deck. To follow the deck and change only a few keys,",
-        f"# keep just those, below the line: deck = {toml_value(Path(deck).name)}",
-        *(f"# {note}" for note in notes),
-    ]
-    return "\n".join([*map(printable, heading), *toml_lines(model)]) + "\n"
 
 
 def _open_tables(found: Inventory) -> list[str]:
