@@ -53,13 +53,13 @@ def _by_steps(optics: Optics, run: BeamRun) -> list[Place] | None:
         return None
     slices = np.array([element.slice_count for element in optics.elements])[list(optics.order)]
     counted = np.append(0, np.cumsum(slices))
-    turns, within = np.divmod(steps.astype(np.int64), counted[-1])
+    turns, within = np.divmod(steps if run.is_placed else np.floor(steps), counted[-1])
     element = np.searchsorted(counted, within, side="right") - 1
     shares = (within - counted[element]) / slices[element]
     distances = optics.distances
     expected = np.diff(turns * distances[-1] + distances[element] + shares * np.diff(distances)[element])
     found, slack = np.diff(s), _slack(np.append(s, distances), run.rounding)
-    if not (np.abs(found - expected) <= slack).all():
+    if not (run.is_placed or (np.abs(found - expected) <= slack).all()):
         at_monitors = all(
             not shares[row] and isinstance(optics.elements[optics.order[element[row] - 1]], Monitor)
             for row in np.flatnonzero(run.counts)
@@ -69,7 +69,7 @@ def _by_steps(optics: Optics, run: BeamRun) -> list[Place] | None:
         has_marks = run.counts.any() or len(run) > 2 or (turns[-1] and not within[-1])
         if not (at_monitors and same_pattern and is_near and has_marks):
             return None
-    passed = turns * len(optics.order) + element
+    passed = turns.astype(np.int64) * len(optics.order) + element
     return list(map(Place, passed.tolist(), shares.tolist()))
 
 

@@ -33,6 +33,7 @@ class BeamRun:
         counts: (R,): the particles in each dump, else 0.
         rounding: The relative error of the stored numbers.
         mass, species_charge: Of a real particle, if the data says.
+        is_placed: As in `Dump`.
     """
 
     stations: Floats
@@ -46,6 +47,7 @@ class BeamRun:
     thinning: int = 1
     mass: float | None = None
     species_charge: float | None = None
+    is_placed: bool = False
 
     def __len__(self) -> int:
         return len(self.stations)
@@ -147,6 +149,7 @@ def gather(output: BeamOutput, law: SpaceCharge | None, model: Model, tolerance:
             thinning,
             first.mass,
             first.charge,
+            first.is_placed,
         )
         _check_no_step_twice(of_dumps)
         if run and run.axes and not any(each.where == "everywhere" for each in model.outside):

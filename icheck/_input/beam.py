@@ -50,7 +50,10 @@ class Station(NamedTuple):
 
 @dataclass(frozen=True)
 class Dump:
-    """The particles at a station. `mass` and `charge` are a real particle's, in SI."""
+    """The particles at a station. `mass` and `charge` are a real particle's, in SI.
+
+    If it `is_placed`, the reader has found it in the model: its step counts the model's slices, and may be a fraction.
+    """
 
     station: Station
     cloud: Ensemble
@@ -58,6 +61,7 @@ class Dump:
     mass: float | None = None
     charge: float | None = None
     axes: str = "xyz"
+    is_placed: bool = False
 
 
 @dataclass(frozen=True)

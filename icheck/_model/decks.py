@@ -136,13 +136,21 @@ def with_deck(content: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
 
 
 def _amended(elements: list[dict[str, Any]], entries: list[Any], may_add: bool) -> list[dict[str, Any]]:
-    """An entry changes the keys of the deck's elements that have its name. With a kind, it replaces them."""
+    """An entry changes the keys of the deck's elements that have its name. With a kind, it replaces them.
+
+    Where a magnet's parts share its name, only those that have all these keys change, if there are any.
+    """
     for entry in entries:
         names = [element.get("name") for element in elements]
         name = entry.get("name") if isinstance(entry, Mapping) else None
         if name is not None and name in names:
+            named = [each for each in elements if each.get("name") == name]
+            kinds = {
+                each.get("kind") for each in named if "kind" not in entry and entry.keys() <= each.keys()
+            }
+            meant = {id(each) for each in named if not kinds or each.get("kind") in kinds}
             elements = [
-                each if each.get("name") != name else dict(entry) if "kind" in entry else each | entry
+                each if id(each) not in meant else dict(entry) if "kind" in entry else each | entry
                 for each in elements
             ]
         elif name is not None and may_add:

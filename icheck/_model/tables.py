@@ -169,10 +169,15 @@ class Beam(Section):
 
 
 class Outside(Section):
-    """Physics that the model lacks. The run may or may not have what is "unstated" or "unknown"."""
+    """Physics that the model lacks. The run may or may not have what is "unstated" or "unknown".
+
+    What is "omitted" was taken as zero. With "apertures", the run may not have applied those.
+    """
 
     name: str
-    where: Annotated[Literal["everywhere", "lengths", "bends", "unstated", "unknown"], Word] = "everywhere"
+    where: Annotated[
+        Literal["everywhere", "lengths", "bends", "unstated", "unknown", "omitted", "apertures"], Word
+    ] = "everywhere"
     start: Number | None = None
     end: Number | None = None
 

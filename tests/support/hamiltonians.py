@@ -138,6 +138,20 @@ def _magnets(form, length):
     yield case(
         "bend", {"angle": 20.0, "b": 0.8 * RIGIDITY}, math.copysign(math.radians(20) / 0.8, length), h=0.8
     )
+    further = _straight((0.01, 1.5, 30)[:kept], (-0.004,))
+
+    def cut(x, y, s):
+        return further(x, y, s) + 0.5 * (0.01 * x**2 / 2 + (kept > 2) * 1.5 * (x**3 / 3 - x * y**2 / 2))
+
+    keys = {
+        "rc": 2.0,
+        "k": 1.5,
+        "normal": (0.0, 30.0),
+        "dipole": 0.01,
+        "skew_dipole": -0.004,
+        "truncated": True,
+    }
+    yield case("bend", keys, steers=True, h=0.5, potential=cut)
     straight = _straight((0, 1.5, 30)[:kept], (0, 0.7, -20)[:kept])
     keys = {"rc": 2.0, "k": 1.0, "normal": (0.5, 30.0), "skew": (0.7, -20.0)}
     yield case(
@@ -286,6 +300,72 @@ def _thin():
         yield Case("quadrupole_edge", keys, _kick(fringe), tolerance=6e-10)
 
 
+def _moved_frame(start):
+    """A shift is the flow of the momentum along it, and a turn that of the angular momentum."""
+
+    def pz(px, py, pt):
+        return np.sqrt(total(pt) ** 2 - px**2 - py**2)
+
+    for hamiltonian in (
+        lambda x, px, y, py, t, pt, s: -1e-3 * px + 2e-3 * py - 0.01 * pz(px, py, pt) - 3e-3 * pt,
+        lambda x, px, y, py, t, pt, s: math.radians(0.4) * x * pz(px, py, pt),
+        lambda x, px, y, py, t, pt, s: math.radians(-0.3) * y * pz(px, py, pt),
+        lambda x, px, y, py, t, pt, s: math.radians(20) * (y * px - x * py),
+    ):
+        start = flow(hamiltonian, start, 1.0)
+    return start, (GAMMA, START, 0.0)
+
+
+def _hard_face(way):
+    """Without a gap, the face is a turn in free space, a fringe, and the turn back within the field."""
+
+    def turn(angle, field):
+        return lambda x, px, y, py, t, pt, s: (
+            angle * (field * x**2 / 2 - x * np.sqrt(total(pt) ** 2 - px**2 - py**2))
+        )
+
+    def fringe(x, px, y, py, t, pt, s):
+        pz = np.sqrt(total(pt) ** 2 - px**2 - py**2)
+        return way * 0.5 * y**2 / 2 * px * pz / (pz**2 + py**2)
+
+    def expected(start):
+        for hamiltonian in (turn(0.2, 0.0), fringe, turn(-0.2, 0.5))[::way]:
+            start = flow(hamiltonian, start, 1.0)
+        return start, (GAMMA, START, 0.0)
+
+    return expected
+
+
+def _of_rings():
+    angle, multipoles = math.radians(5), _straight((0.004, 1.5, 30.0), (-0.003, 0.5))
+
+    def magnet(x, px, y, py, t, pt):
+        curved = angle / 0.4 * ((angle + 0.004) * x**2 / 2 + 1.5 * (x**3 / 3 - x * y**2 / 2))
+        return angle * x * (1 - total(pt)) + multipoles(x, y, 0) + curved
+
+    keys = {"angle": 5.0, "arc": 0.4, "normal": (0.004, 1.5, 30.0), "skew": (-0.003, 0.5), "truncated": True}
+    yield Case("thin_magnet", keys, _kick(magnet, angle), steers=True)
+    coil = _kick(
+        lambda x, px, y, py, t, pt: (0.15 * (y * px - x * py) + 0.09 / 1.6 * (x**2 + y**2)) / total(pt)
+    )
+    yield Case("thin_solenoid", {"ksi": 0.3, "arc": 0.2}, coil)
+    keys = {"x": 1e-3, "y": -2e-3, "z": 0.01, "delay": -3e-3, "yaw": 0.4, "pitch": -0.3, "roll": 20.0}
+    yield Case("frame_change", keys, _moved_frame, steers=True)
+    omega = 2 * math.pi * 1.3e9 / LIGHT
+    gap = _kick(
+        lambda x, px, y, py, t, pt: 0.005 / BETA_GAMMA / omega * np.sin(omega * t + math.radians(-35))
+    )
+    keys = {"voltage": 0.005, "frequency": 1.3e9, "phase": -35.0, "fixed_reference": True}
+    yield Case("rf_gap", keys, gap, steers=True)
+    lag = 2 * 0.5 * 0.03 * 0.6 * (1 + math.sin(0.35) ** 2) / math.cos(0.35)
+    face = _kick(lambda x, px, y, *_: 0.5 * (math.tan(0.35 - lag) * y**2 - math.tan(0.3) * x**2) / 2)
+    yield Case("pole_face", {"field": 0.5, "psi": 0.3, "psi_y": 0.05, "hgap": 0.03, "fint": 0.6}, face)
+    for side, way in (("entry", 1), ("exit", -1)):
+        # The fringe is good to first order in the field. It moves x by 2e-5, and lacks about 1e-3 of that.
+        keys = {"field": 0.5, "psi": 0.2, "nonlinear": True, "side": side}
+        yield Case("pole_face", keys, _hard_face(way), tolerance=1e-7)
+
+
 CASES = [
     *(
         case
@@ -295,4 +375,5 @@ CASES = [
     ),
     *(case for way in (0.7, -0.7) for case in _other_thick(way)),
     *_thin(),
+    *_of_rings(),
 ]

@@ -11,6 +11,7 @@ from icheck._beamline.shapes import DENSE
 from icheck._diagnosis.beamline import wording
 from icheck._diagnosis.beamline.faults import Search
 from icheck._diagnosis.finding import Finding
+from icheck._model.tables import Outside
 
 _REMEDIES = {
     "nonlinear": (
@@ -82,13 +83,8 @@ def _of_a_fail(judgement: BeamJudgement, curves: Curves, obstacles: list[Finding
     with np.errstate(all="ignore"):  # a trial may overflow
         search.run()
     findings = first + search.findings
-    is_explained = search.curves.running[LOW, -1] <= judgement.tolerance or all(
-        each.cause != "unexplained" for each in findings
-    )
-    if (
-        unsure := [each.name for each in judgement.model.outside if each.where in ("unstated", "unknown")]
-    ) and not is_explained:
-        reason = f"The run departs from the model, but that leaves open {' and '.join(unsure)}."
+    if unsure := _left_open(judgement, search, findings):
+        reason = f"The run departs from the model, but that leaves open {' and '.join(each.name for each in unsure)}."
         return BeamDiagnosis(
             replace(judgement, is_doubtful=True),
             reason,
@@ -104,6 +100,22 @@ def _of_a_fail(judgement: BeamJudgement, curves: Curves, obstacles: list[Finding
     named = next((each.name for each in findings[:1] if each.cause in ("element", "time_step")), None)
     reason = f"The run departs from the model by more than the tolerance{f', in {named}' * bool(named)}."
     return BeamDiagnosis(judgement, reason, findings + obstacles, search)
+
+
+def _left_open(judgement: BeamJudgement, search: Search, findings: list[Finding]) -> list[Outside]:
+    """What the model does not settle, and may be all that makes the run depart from it."""
+    is_explained = search.curves.running[LOW, -1] <= judgement.tolerance or all(
+        each.cause != "unexplained" for each in findings
+    )
+    elements, charge = judgement.placed.optics.elements, judgement.run.charge
+    is_aperture = len(findings) == 1 and any(elements[index].has_aperture for index in search.culprits)
+    may_be_why = {
+        "unstated": not is_explained,
+        "unknown": not is_explained,
+        "omitted": not any(each.value is not None for each in findings[:1]),  # a stated strength has a ratio
+        "apertures": is_aperture and charge[-1] == charge[0],
+    }
+    return [each for each in judgement.model.outside if may_be_why.get(each.where)]
 
 
 def _launch(judgement: BeamJudgement) -> Finding:

@@ -10,7 +10,7 @@ from icheck._beamline.residuals import Residuals
 from icheck._diagnosis.beamline import wording
 from icheck._diagnosis.beamline.fitting import ElementFault, element_faults, two_faults
 from icheck._diagnosis.beamline.pair_faults import HELPS, account_for_pairs, pair_free_score
-from icheck._diagnosis.beamline.steps import expected_errors
+from icheck._diagnosis.beamline.steps import BEYOND_STEPS, expected_errors, may_be_slices
 from icheck._diagnosis.beamline.window import Window, interval_sizes
 from icheck._diagnosis.finding import Finding
 from icheck._laws.planes import WEIGHT
@@ -18,7 +18,7 @@ from icheck._model.elements.markers import Marker
 
 _ROUNDS, _MOST_TIES = 4, 3
 _EXPLAINS, _SURELY = 0.35, 0.02  # the share of a window's residuals that a fit may leave
-_ABOVE_STEPS, _BEYOND_STEPS = 5.0, 50.0  # times the expected step error, which later elements can magnify
+_ABOVE_STEPS = 5.0  # times the expected step error
 _GROSS = 0.2  # of the score
 
 
@@ -60,7 +60,11 @@ class Search:
                 for each in several:
                     self._correct(each)
                 pair, rest = account_for_pairs(self.curves, self.mesh, self.tolerance)
-            elif errors and (not expected or window.size <= _BEYOND_STEPS * expected):
+            elif errors and (
+                window.size <= BEYOND_STEPS * expected
+                if expected
+                else may_be_slices(window.base, window.size)
+            ):
                 if not steps and (not pair or expected > window.size / _ABOVE_STEPS):
                     steps.append(self._steps(rest))
                 is_open &= [not transit.is_stepped for transit in rest.residuals.placed.transits]
@@ -106,6 +110,8 @@ class Search:
 
     def _steps(self, curves: Curves) -> Finding:
         errors = expected_errors(curves.residuals)
+        if not any(errors.values()):
+            errors = expected_errors(curves.residuals, at_worst=True)
         self.culprits.append(max(errors, key=lambda index: errors[index]))
         return wording.too_few_steps(curves.residuals.placed.optics, errors, curves.score, self.tolerance)
 

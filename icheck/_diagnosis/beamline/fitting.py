@@ -9,8 +9,9 @@ from scipy.optimize import least_squares
 from icheck._arrays import Floats
 from icheck._beamline.placed import PlacedRun
 from icheck._beamline.residuals import Residuals
-from icheck._diagnosis.beamline.screening import Suspect, small_change, suspects
+from icheck._diagnosis.beamline.screening import Suspect, nameless, small_change, suspects
 from icheck._diagnosis.beamline.window import Window
+from icheck._model.elements.base import LatticeElement
 
 _MOST_STEPS = 12
 _EXACT = 1e-5  # a leftover that nothing else will beat
@@ -39,12 +40,26 @@ class ElementFault:
 
 
 def adjusted(placed: PlacedRun, suspect: Suspect, value: float) -> PlacedRun:
-    """All elements of a listing that repeat those of a group go with them."""
+    """All elements that repeat those of a group go with them, and so do the ends of a magnet."""
     elements, indices = placed.optics.elements, suspect.indices
     if len(indices) > 1:
-        indices = tuple(index for index, element in enumerate(elements) if element == elements[indices[0]])
-    changed = elements[indices[0]].adjusted(suspect.knob, value)
-    return replace(placed, optics=placed.optics.with_elements(dict.fromkeys(indices, changed)))
+        first = elements[indices[0]]
+        is_family = any(elements[index].name != first.name for index in indices)
+        alike = (
+            i
+            for i, each in enumerate(elements)
+            if each.kind == first.kind and (is_family or each.name == first.name)
+        )
+        indices = tuple(index for index in alike if nameless(elements[index]) == nameless(first))
+    changed: dict[int, LatticeElement] = {}
+    by_name: dict[str | None, LatticeElement] = {}  # one copy each, since the maps are kept by identity
+    for index in indices:
+        before = elements[index]
+        changed[index] = by_name.setdefault(before.name, before.adjusted(suspect.knob, value))
+        for beside in (index - 1, index + 1) if before.extent else ():
+            if 0 <= beside < len(elements) and elements[beside].name == before.name:
+                changed[beside] = changed.get(beside, elements[beside]).following(before, changed[index])
+    return replace(placed, optics=placed.optics.with_elements(changed))
 
 
 def fit_one(

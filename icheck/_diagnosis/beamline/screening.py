@@ -32,6 +32,11 @@ class Suspect(NamedTuple):
     change: float = 0.0
 
 
+def nameless(element: LatticeElement) -> LatticeElement:
+    """Elements that differ only in their names are a family, which one variable of a deck may have set."""
+    return element.model_copy(update={"name": None})
+
+
 def small_change(element: LatticeElement, knob: str) -> float:
     return 1e-4 * (abs(element.setting(knob)) or (1e-3 if knob in ("dx", "dy") else 1.0))
 
@@ -151,9 +156,11 @@ def _ranked(
     """Where the reference particle is off, the knobs that move it come first."""
     elements = residuals.placed.optics.elements
     members: dict[tuple[LatticeElement, str], list[int]] = defaultdict(list)
+    families = {index: nameless(elements[index]) for index, _ in signatures}
     for index, knob in signatures:
         if elements[index].name:  # a listing repeats an element that a deck states once
             members[elements[index], knob].append(index)
+            members[families[index], knob].append(index)
     trials: dict[tuple[tuple[int, ...], str], tuple[Floats, Floats]] = {
         ((index,), knob): each for (index, knob), each in signatures.items()
     }

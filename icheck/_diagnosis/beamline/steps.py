@@ -7,15 +7,18 @@ import numpy as np
 from icheck._beamline import moments, nonlinear
 from icheck._beamline.residuals import Residuals
 from icheck._beamline.tracking import step_error, through_piece
+from icheck._model.elements.base import PT
 
+BEYOND_STEPS = 50.0  # times the expected step error, which later elements can magnify
+_OF_ENERGY = 0.5  # of the particles' largest miss
 _PROBES = 32
 _MOST_ESTIMATES = 8  # for each element; its other pieces count as the worst of these
 
 
-def expected_errors(residuals: Residuals) -> dict[int, float]:
+def expected_errors(residuals: Residuals, at_worst: bool = False) -> dict[int, float]:
     """By place in `Optics.elements`: the largest in one interval, over the beam's sizes.
 
-    It is 0 for an element whose steps the model does not state.
+    It is 0 for an element whose steps the model does not state, or `at_worst` that of a single step.
     """
     placed = residuals.placed
     largest: dict[int, float] = {}
@@ -33,9 +36,25 @@ def expected_errors(residuals: Residuals) -> dict[int, float]:
                     errors = np.sqrt((step_error(piece, probes) ** 2).mean(axis=1)) / sizes
                     gamma, _ = piece.element.reference_step_error(piece.entry, piece.start, piece.end)
                     errors = np.append(errors, abs(gamma) / (piece.exit.beta * piece.exit.beta_gamma))
-                    is_stated = getattr(piece.element, "steps", None) is not None
+                    is_stated = at_worst or getattr(piece.element, "steps", None) is not None
                     estimates[index].append(float(np.nan_to_num(errors.max(), nan=1.0)) * is_stated)
                 probes = after
         for index, count in stepped.items():
             largest[index] = max(largest.get(index, 0.0), count * max(estimates[index]))
     return largest
+
+
+def may_be_slices(residuals: Residuals, size: float) -> bool:
+    """Whether steps that the model does not state could leave a residual of this size.
+
+    Slices of magnets cannot err by much more than single kicks would, and reach the energy only through cavities.
+    """
+    elements = residuals.placed.optics.elements
+    errors = expected_errors(residuals, at_worst=True)
+    if not all(getattr(elements[index], "split", None) for index in errors):
+        return True
+    replays = [replay for replay in residuals.misses.replays if replay.misses is not None]
+    misses = np.max(
+        [np.abs(residuals.particle_misses(each)).mean(axis=1) for each in replays] or [np.zeros(6)], axis=0
+    )
+    return bool(size <= BEYOND_STEPS * sum(errors.values()) and misses[PT] <= _OF_ENERGY * misses.max())

@@ -6,6 +6,7 @@ from icheck._beamline.optics import Optics
 from icheck._diagnosis.beamline.fitting import ElementFault, Fitted
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.wording import corrected_score
+from icheck._model.tables import Outside
 
 _SPLITTINGS = {
     "ends": "at both ends of each slice",
@@ -42,9 +43,9 @@ def element(optics: Optics, fault: ElementFault, remaining: float | None, tolera
     else:
         state = f"is {_amount(100 * (ratio - 1))} % too {'large' if ratio > 1 else 'small'}"
     shown = 0.0 if abs(fit.value) < 1e-9 * abs(stated) else fit.value
-    statement = (
-        f"{name}: the {word} {state}. It acts as {knob} = {_digits(shown, fit.uncertainty)}, not {stated:.6g}"
-    )
+    family = list(dict.fromkeys(map(optics.name, fault.suspect.indices)))[1:]
+    like = f", like {', '.join(family[:5])}{', ...' * (len(family) > 5)}" if family else ""
+    statement = f"{name}{like}: the {word} {state}. It acts as {knob} = {_digits(shown, fit.uncertainty)}, not {stated:.6g}"
     message = f"Or, which fits as well, {statement}. A row between these elements would tell them apart."
     if remaining is not None:
         message = f"{statement}; {corrected_score(remaining, tolerance)}. Check what the run was given."
@@ -66,9 +67,14 @@ def too_few_steps(optics: Optics, errors: dict[int, float], score: float, tolera
         else f"Take {factor} times as many"
     )
     others = f" The same goes for {', '.join(names[1:6])}{', ...' * (len(names) > 6)}." if names[1:] else ""
+    setting, giving = "ImpactX: mapsteps", "these steps should give" if steps else "few steps can give"
+    if getattr(worst, "split", None):
+        setting = (
+            "Xsuite: num_multipole_kicks" if steps else "MAD-X: slice, for makethin; Xsuite: the slicing"
+        )
     message = (
-        f"{names[0]}: the code takes too few steps through it. The error is of the size that these steps should give, "
-        f"and no parameter accounts for it. {advice} (ImpactX: mapsteps).{others}"
+        f"{names[0]}: the code takes too few steps through it. The error is of the size that {giving}, "
+        f"and no parameter accounts for it. {advice} ({setting}).{others}"
     )
     return Finding(cause="time_step", name=names[0], message=message)
 
@@ -137,12 +143,16 @@ def outside(name: str, is_element: bool, share: float) -> Finding:
     return Finding(cause="outside_model", name=name, message=message)
 
 
-def left_open(name: str) -> Finding:
-    message = (
-        f"The model leaves open {name}, which may be why the run departs from it. State what the run has: for a "
-        'lattice alone, with deck = "FILE" and [interaction] in a model.toml.'
+def left_open(effect: Outside) -> Finding:
+    remedy = {
+        "omitted": "Write the deck again, in full.",
+        "apertures": "The run lost no particle. Apply them in the run, or leave them out of the deck.",
+    }.get(
+        effect.where,
+        'State what the run has: for a lattice alone, with deck = "FILE" and [interaction] in a model.toml.',
     )
-    return Finding(cause="outside_model", name=name, message=message)
+    message = f"The model leaves open {effect.name}, which may be why the run departs from it. {remedy}"
+    return Finding(cause="outside_model", name=effect.name, message=message)
 
 
 def unexplained(first: float, last: float, names: list[str]) -> Finding:

@@ -151,6 +151,10 @@ class LatticeElement(Section):
         """Other elements that a code may make of this one, by accident and with equal right."""
         return []
 
+    def following(self, before: "LatticeElement", after: "LatticeElement") -> Self:
+        """What becomes of it when its neighbour of the same name changes so."""
+        return self
+
     def adjustable(self) -> dict[str, Knob]:
         """The knobs that act. An entry of a list is written as in "normal 2"."""
         knobs: dict[str, Knob] = {}

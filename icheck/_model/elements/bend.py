@@ -15,7 +15,8 @@ class Bend(Magnet):
     """The orbit is given by its radius `rc` (0 is straight), its `angle` in degrees, or the field `b` in tesla.
 
     With both `b` and `angle`, they fix the orbit, and the length only advances s. `normal` and `skew` start with the
-    quadrupole; `tesla` says that they and `k` are fields.
+    quadrupole; `tesla` says that they and `k` are fields. `dipole` and `skew_dipole` are fields beyond the one that
+    bends the orbit. `truncated` is as in `Field`.
     """
 
     rc: Number | None = None
@@ -24,13 +25,17 @@ class Bend(Magnet):
     k: Number = 0.0
     normal: Multipoles = ()
     skew: Multipoles = ()
+    dipole: Number | None = None
+    skew_dipole: Number = 0.0
     tesla: bool = False
+    truncated: bool = False
 
     knobs: ClassVar[dict[str, Knob]] = {
         "rc": Knob("bending", -1),
         "angle": Knob("bending"),
         "b": Knob("field"),
         "k": Knob("gradient"),
+        "dipole": Knob("field beyond the bending", 0, " /m"),
         "normal": Knob("normal multipole {} (the quadrupole is 0)"),
         "skew": Knob("skew multipole {} (the quadrupole is 0)"),
     }
@@ -57,4 +62,5 @@ class Bend(Magnet):
         higher = [complex(*pair) for pair in zip_longest(self.normal or (0.0,), self.skew, fillvalue=0.0)]
         higher[0] += self.k
         unit = reference.per_rigidity(1.0, self.tesla)
-        return Field(curvature, (0j, *(unit * strength for strength in higher)), stretch=stretch)
+        strengths = tuple(unit * each for each in (complex(self.dipole or 0.0, self.skew_dipole), *higher))
+        return Field(curvature, strengths, stretch=stretch, truncated=self.truncated)

@@ -8,12 +8,14 @@ from icheck._model.elements.buncher import Buncher
 from icheck._model.elements.dipole_edge import DipoleEdge
 from icheck._model.elements.drift import Drift
 from icheck._model.elements.focusing import Focusing
+from icheck._model.elements.frame_change import FrameChange
 from icheck._model.elements.kicker import Kicker
 from icheck._model.elements.linear_map import LinearMap
 from icheck._model.elements.markers import Line, Marker, Monitor, Unknown
 from icheck._model.elements.multipole import Multipole
 from icheck._model.elements.nonlinear_lens import NonlinearLens
 from icheck._model.elements.plasma_lens import PlasmaLens
+from icheck._model.elements.pole_face import PoleFace
 from icheck._model.elements.quadrupole import Quadrupole
 from icheck._model.elements.quadrupole_edge import QuadrupoleEdge
 from icheck._model.elements.rf_cavity import RfCavity
@@ -24,6 +26,7 @@ from icheck._model.elements.soft_solenoid import SoftSolenoid
 from icheck._model.elements.solenoid import Solenoid
 from icheck._model.elements.tapered_lens import TaperedLens
 from icheck._model.elements.thin_bend import ThinBend
+from icheck._model.elements.thin_magnet import ThinMagnet, ThinSolenoid
 from icheck._model.elements.thin_multipole import ThinMultipole
 
 KINDS: dict[str, type[LatticeElement]] = {
@@ -35,6 +38,7 @@ KINDS: dict[str, type[LatticeElement]] = {
     "drift": Drift,
     "face_rotation": FaceRotation,
     "focusing": Focusing,
+    "frame_change": FrameChange,
     "kicker": Kicker,
     "line": Line,
     "linear_map": LinearMap,
@@ -43,6 +47,7 @@ KINDS: dict[str, type[LatticeElement]] = {
     "multipole": Multipole,
     "nonlinear_lens": NonlinearLens,
     "plasma_lens": PlasmaLens,
+    "pole_face": PoleFace,
     "polygon_aperture": PolygonAperture,
     "quadrupole": Quadrupole,
     "quadrupole_edge": QuadrupoleEdge,
@@ -54,6 +59,8 @@ KINDS: dict[str, type[LatticeElement]] = {
     "solenoid": Solenoid,
     "tapered_lens": TaperedLens,
     "thin_bend": ThinBend,
+    "thin_magnet": ThinMagnet,
     "thin_multipole": ThinMultipole,
+    "thin_solenoid": ThinSolenoid,
     "unknown": Unknown,
 }

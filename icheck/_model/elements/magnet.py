@@ -11,9 +11,9 @@ from pydantic import Field as Limits
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import ONE, PT, PX, PY, Count, Hamiltonian, Reference, T, X, Y
+from icheck._model.elements.base import ONE, PT, PX, PY, Count, Hamiltonian, Reference, T, X, Y, momentum
 from icheck._model.elements.thick import Thick, add_focusing, add_solenoid, drifting
-from icheck._model.sections import Number
+from icheck._model.sections import Number, Word
 
 Multipoles = Annotated[tuple[Number, ...], Limits(max_length=32)]
 _MOST_TERMS = 48  # of a series in hx, which is then good to round-off up to hx = 0.5
@@ -37,6 +37,8 @@ class Field:
         lens: Focusing of x and y alike, as by a current along the beam.
         larmor: Half of a solenoid's field.
         stretch: The orbit's length over the element's.
+        truncated: Whether the curvature enters the potential just as Xsuite has it: with the dipole, and to first
+            order with the gradient.
     """
 
     curvature: float = 0.0
@@ -44,17 +46,23 @@ class Field:
     lens: float = 0.0
     larmor: float = 0.0
     stretch: float = 1.0
+    truncated: bool = False
 
     def multipole(self, order: int) -> complex:
         return self.multipoles[order] if order < len(self.multipoles) else 0j
 
 
 class Magnet(Thick):
-    """Where the code integrates it, that takes `steps` of this `order` in each slice."""
+    """Where the code integrates it, that takes `steps` of this `order` in each slice.
+
+    `split` says what lies between the code's kicks: a drift, or the linear motion. With it but without `steps`, the
+    code may have sliced the magnet, and the model does not say how.
+    """
 
     hamiltonian: Hamiltonian = "linear"
     steps: Count | None = None
     order: Literal[2, 4, 6] = 2
+    split: Annotated[Literal["drift", "linear"] | None, Word] = None
 
     def field(self, reference: Reference) -> Field:
         raise NotImplementedError
@@ -65,13 +73,16 @@ class Magnet(Thick):
 
     @property
     def step_length(self) -> float | None:
-        return abs(self.length) / (self.slices * self.steps) or None if self.steps else None
+        is_stepped = self.steps or self.split
+        return abs(self.length) / (self.slices * (self.steps or 1)) or None if is_stepped else None
 
     def generator(self, reference: Reference, s: float = 0.0) -> Floats:
         field = self.field(reference)
         dipole, gradient, h = field.multipole(0), field.multipole(1), field.curvature
         generator = add_solenoid(drifting(reference.beta_gamma), field.larmor)
-        add_focusing(generator, field.lens + gradient.real + h * h, field.lens - gradient.real)
+        add_focusing(
+            generator, field.lens + gradient.real + h * (h + dipole.real), field.lens - gradient.real
+        )
         generator[PX, Y] = generator[PY, X] = gradient.imag
         generator[PX, PT], generator[T, X] = -h / reference.beta, h / reference.beta
         generator[PX, ONE], generator[PY, ONE] = -dipole.real, dipole.imag
@@ -82,24 +93,15 @@ class Magnet(Thick):
         return reference.after(length * field.stretch, length * field.stretch * field.curvature)
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
-        field, exact, slowness = self.field(reference), self.hamiltonian == "exact", 1 / reference.beta
-        length, k = share * self.length * field.stretch, field.multipole(1).real
-        is_lens = not (
-            field.larmor or field.multipole(0) or field.multipole(1).imag or any(field.multipoles[2:])
-        )
-        if is_lens and exact and not (k or field.lens):
-            flows.exact_arc(cloud, field.curvature, length, slowness)
-        elif is_lens and not exact and not field.curvature:
-            flows.chromatic_lens(cloud, field.lens + k, field.lens - k, length, slowness)
-        else:
-            slopes = _slopes(field, exact, _terms(field, cloud, length) if exact else 0)
-            flows.flow(cloud, slopes, (field.curvature, field.larmor, slowness, exact), length)
+        field = self.field(reference)
+        _carry(cloud, field, self.hamiltonian == "exact", reference, share * self.length * field.stretch)
 
     def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
         """That of `_split_step`. Higher orders compose such steps."""
         taken = max(round((end - start) * self.slices * (self.steps or 1)), 1)
         count = min(taken, _MOST_ESTIMATED)
-        if self.field(reference).larmor or self.hamiltonian != "exact":  # no code that we know splits these
+        is_split = self.hamiltonian == "exact" or (self.split and not self.is_linear)
+        if self.field(reference).larmor or not is_split:  # no code that we know splits these
             return np.zeros(cloud.shape)
         shares = [weight * (end - start) / count for weight in _COMPOSITIONS[self.order]]
         split, exact = cloud.copy(), cloud.copy()
@@ -109,20 +111,42 @@ class Magnet(Thick):
         return (split - exact) * (count / taken) ** self.order
 
     def _split_step(self, cloud: Floats, reference: Reference, share: float) -> None:
-        """An arc, the kick of the multipoles, and an arc."""
-        field = self.field(reference)
-        length = share * self.length * field.stretch
-        slopes = _slopes(field, True, _terms(field, cloud, length))
-        flows.exact_arc(cloud, field.curvature, length / 2, 1 / reference.beta)
-        cloud[PX] += length * field.curvature * (1 + field.curvature * cloud[X])
-        for row, terms in zip((PX, PY), slopes, strict=True):
-            cloud[row] -= length * polynomial.polyval2d(cloud[X], cloud[Y], terms)
-        flows.exact_arc(cloud, field.curvature, length / 2, 1 / reference.beta)
+        """Half of the motion that the code has in closed form, the kick of the rest, and the other half."""
+        field, exact = self.field(reference), self.hamiltonian == "exact"
+        length, x, y = share * self.length * field.stretch, cloud[X], cloud[Y]
+        closed = Field(field.curvature if exact else 0.0)
+        if self.split == "linear" and not exact:
+            closed = Field(field.curvature, (field.multipole(0).real, field.multipole(1).real))
+        parts = (
+            (-length, _slopes(field, exact, _terms(field, cloud, length))),
+            (length, _slopes(closed, exact, 0)),
+        )
+        _carry(cloud, closed, exact, reference, length / 2)
+        for weight, slopes in parts:
+            for row, terms in zip((PX, PY), slopes, strict=True):
+                cloud[row] += weight * polynomial.polyval2d(x, y, terms)
+        if turn := length * (field.curvature - closed.curvature):
+            total = momentum(cloud[PT], reference)
+            cloud[PX] += turn * total
+            cloud[T] += turn * x * (1 / reference.beta - cloud[PT]) / total
+        _carry(cloud, closed, exact, reference, length / 2)
+
+
+def _carry(cloud: Floats, field: Field, exact: bool, reference: Reference, length: float) -> None:
+    slowness, k = 1 / reference.beta, field.multipole(1).real
+    is_lens = not (field.larmor or field.multipole(0) or field.multipole(1).imag or any(field.multipoles[2:]))
+    if is_lens and exact and not (k or field.lens):
+        flows.exact_arc(cloud, field.curvature, length, slowness)
+    elif is_lens and not exact and not field.curvature:
+        flows.chromatic_lens(cloud, field.lens + k, field.lens - k, length, slowness)
+    else:
+        slopes = _slopes(field, exact, _terms(field, cloud, length) if exact else 0)
+        flows.flow(cloud, slopes, (field.curvature, field.larmor, slowness, exact), length)
 
 
 def _terms(field: Field, cloud: Floats, length: float) -> int:
     """How many powers of hx the potential needs, where this cloud can get to."""
-    if not field.curvature:
+    if not field.curvature or field.truncated:
         return 0
     x, px, pt = np.fmax.reduce(np.abs(cloud[[X, PX, PT]]), axis=1, initial=0.0)
     farthest = abs(field.curvature) * 3 * (x + abs(length) * (px + pt)) + 1e-3
@@ -136,8 +160,8 @@ def _slopes(field: Field, curved: bool, extra: int) -> Floats:
     A straight multipole has Ψ = Re k (x + iy)ⁿ/n!. On a curved orbit, Maxwell's equations turn each xⁿ/n! of that
     into a radial harmonic Gₙ, with Gₙ' = (1 + hx) Fₙ₋₁ and Fₙ' = Gₙ₋₁/(1 + hx).
     """
-    degree = max(len(field.multipoles), 2)
-    size, h = degree + extra + 1, field.curvature if curved else 0.0
+    degree = max(len(field.multipoles), 2 + field.truncated)
+    size, h = degree + extra + 1, field.curvature if curved and not field.truncated else 0.0
 
     def integral(series: Floats, factor: Floats) -> Floats:
         return np.append(0.0, np.convolve(series, factor)[: size - 1] / np.arange(1, size))
@@ -153,5 +177,10 @@ def _slopes(field: Field, curved: bool, extra: int) -> Floats:
     potential[1, 0] += field.curvature
     potential[2, 0] += (field.curvature**2 + field.lens) / 2
     potential[0, 2] += field.lens / 2
+    if not h:
+        potential[2, 0] += field.curvature * field.multipole(0).real / 2
+    if field.truncated:
+        potential[3, 0] += field.curvature * field.multipole(1).real / 3
+        potential[1, 2] -= field.curvature * field.multipole(1).real / 2
     along_x, along_y = (polynomial.polyder(potential, axis=axis) for axis in (0, 1))
     return np.array([along_x[:, :-1], along_y[:-1]])

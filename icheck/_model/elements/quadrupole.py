@@ -28,7 +28,10 @@ class Quadrupole(Magnet):
 
     def _split_step(self, cloud: Floats, reference: Reference, share: float) -> None:
         """Codes keep the linear motion whole, and split off only what the exact drift adds."""
+        if self.split == "drift" or self.hamiltonian != "exact":
+            return super()._split_step(cloud, reference, share)
         half = self.maps(reference, np.array([0.0, share / 2]))[0][0]
         cloud[:] = moved((np.eye(7) - share * self.length * drifting(reference.beta_gamma)) @ half, cloud)
         flows.exact_arc(cloud, 0.0, share * self.length, 1 / reference.beta)
         cloud[:] = moved(half, cloud)
+        return None
