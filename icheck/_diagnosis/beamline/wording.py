@@ -45,7 +45,8 @@ def element(optics: Optics, fault: ElementFault, remaining: float | None, tolera
     shown = 0.0 if abs(fit.value) < 1e-9 * abs(stated) else fit.value
     family = list(dict.fromkeys(map(optics.name, fault.suspect.indices)))[1:]
     like = f", like {', '.join(family[:5])}{', ...' * (len(family) > 5)}" if family else ""
-    statement = f"{name}{like}: the {word} {state}. It acts as {knob} = {_digits(shown, fit.uncertainty)}, not {stated:.6g}"
+    acting = f"It acts as {knob} = {_digits(shown, fit.uncertainty)}, not {stated:.6g}"
+    statement = f"{name}{like}: the {word} {state}. {acting}"
     message = f"Or, which fits as well, {statement}. A row between these elements would tell them apart."
     if remaining is not None:
         message = f"{statement}; {corrected_score(remaining, tolerance)}. Check what the run was given."
