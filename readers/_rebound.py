@@ -79,7 +79,7 @@ class Rebound(Builtin, ParticleReader):
                 velocities=state.velocities,
                 masses=state.masses,
                 rounding=EPSILON,
-                outside=f"the run has {change}" if change else None,
+                outside=change,
             )
             earlier = state
         self._latest = earlier if is_rebound(self.held, "Simulation") else None

@@ -9,9 +9,9 @@ import numpy as np
 from icheck._input import registry
 from icheck._input.beam import BeamOutput, WholeRun, beam_output
 from icheck._input.builtin import Builtin
+from icheck._input.contract import Reader
 from icheck._input.folders import is_adios
 from icheck._input.opening import Dataset
-from icheck._model.schema import Model
 
 _STRAIGHT = 1e-9  # radians, or the relative shortfall of z
 
@@ -35,12 +35,11 @@ def whole_run(folder: Path | None, files: list[Path]) -> WholeRun | None:
     return next(filter(None, (reader.whole_run(folder, files) for reader in readers)), None)
 
 
-def any_output(dataset: Dataset, model: Model) -> BeamOutput:
+def output_of(reader: Reader) -> BeamOutput:
     from icheck._beamline.setup import stated_momentum
 
-    reader = dataset.reader(model)
     own = reader.along_beamline() if isinstance(reader, Builtin) else None
-    return own or beam_output(reader, stated_momentum(model))
+    return own or beam_output(reader, stated_momentum(reader.model))
 
 
 def bends_in(dataset: Dataset) -> list[tuple[float, float]]:

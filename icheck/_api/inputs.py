@@ -9,7 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from icheck._api.beam_data import any_output, bends_in, run_folder, whole_run
+from icheck._api.beam_data import bends_in, output_of, run_folder, whole_run
 from icheck._api.models import ModelLike, StatedModel, choose_model, found_model, given_model, stored_model
 from icheck._effort import Effort
 from icheck._errors import InputError
@@ -68,7 +68,11 @@ def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -
         if run := whole_run(None if format else run_folder(data), dataset.paths):
             return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
         return _beam_inputs(
-            dataset.label, dataset.format, dataset.paths, stated, lambda: any_output(dataset, stated.model)
+            dataset.label,
+            dataset.format,
+            dataset.paths,
+            stated,
+            lambda: output_of(dataset.reader(stated.model)),
         )
 
     def reduce(tolerance: float, effort: Effort) -> Reduction:

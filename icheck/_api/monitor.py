@@ -1,37 +1,38 @@
 """`Monitor`: check a code from inside, with no dump."""
 
 import math
-from array import array
+from dataclasses import replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icheck._api.inputs import (
-    DEFAULT_ODE_TOLERANCE,
-    check_ode_tolerance,
-    choose_tolerance,
-)
+from icheck._api.collecting import FrameCollector
+from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, check_ode_tolerance, choose_tolerance
 from icheck._api.models import ModelLike, given_model
-from icheck._api.reporting import build_report, judge_reduction
 from icheck._arrays import Floats
 from icheck._effort import Effort
 from icheck._errors import InputError
+from icheck._input import memory
+from icheck._input.builtin import Builtin
+from icheck._input.contract import ParticleReader, Reader
+from icheck._input.opening import Held, open_data
 from icheck._input.records import Frame
+from icheck._model.schema import Model, beamline
 from icheck._report.report import Report
-from icheck._sums.from_frames import Reducer
-from icheck._sums.kept import Keeper
-from icheck._sums.series import Series, concatenate
-from icheck._sums.streaming import Reduction
-from icheck._sums.timeline import in_window
 
-_ROWS_PER_BLOCK = 256  # single rows are joined, since each has the overhead of a dozen arrays
+if TYPE_CHECKING:
+    from icheck._api.beam_collecting import DumpCollector
+
+_MOST_NOTES = 50  # a reader may have a new one for every frame
 
 
 class Monitor:
     """Fed with frames by a running code. It keeps a few sums for each, and the particles of a bounded sample.
 
     Args:
-        model: A `Model`, a dict of its tables, or the path of a model.toml.
+        model: As for `validate`: also a deck, or a code's own object, such as a REBOUND simulation or an Xsuite line.
         tolerance, ode_tolerance, replay, replay_budget: As for `validate`.
     """
 
@@ -45,67 +46,79 @@ class Monitor:
         replay_budget: float | None = None,
     ) -> None:
         check_ode_tolerance(ode_tolerance)
-        self._stated = given_model(model)
+        self._given, self._stated = model, given_model(model)
         self._tolerance = choose_tolerance(tolerance, self._stated.model)
         self._ode_tolerance = ode_tolerance
         self._effort = Effort(replay, replay_budget)
-        self._reducer: Reducer | None = None
-        self._keeper = Keeper(0.0)
+        self._collector: FrameCollector | DumpCollector | None = None
+        self._taker: Builtin | None = None  # kept, so that it can compare an object with its former self
         self._notes: list[str] = []
-        self._parts: list[Series] = []
-        self._count = 0
-        self._numbers = array("q")  # of the frames that count, among all that were added
 
     def add(
         self,
-        t: float,
-        positions: ArrayLike,
-        velocities: ArrayLike,
+        t: Any,
+        positions: ArrayLike | None = None,
+        velocities: ArrayLike | None = None,
         masses: ArrayLike | None = None,
         charges: ArrayLike | None = None,
     ) -> None:
         """Take the particles at time `t`: positions and velocities (N, D), or (N,) in one dimension.
 
         Masses and charges are (N,) or one number; leave them out if the model has them.
+
+        Or give one argument alone: a code's own object, such as a REBOUND simulation or an Xsuite monitor, or any
+        particles that `validate` takes. The object is read at once, and is not changed.
         """
-        x, v = _numbers(positions, "positions"), _numbers(velocities, "velocities")
-        if x.ndim == v.ndim == 1:
-            x, v = x[:, None], v[:, None]
-        if x.shape != v.shape or x.ndim != 2 or not 1 <= x.shape[1] <= 3:
-            raise InputError(
-                f"positions have shape {x.shape} and velocities {v.shape}. Both must be (N, D), with D from 1 to 3."
+        if all(each is None for each in (positions, velocities, masses, charges)) and not isinstance(t, Real):
+            reader = self._reader_of(t)
+        else:
+            reader = memory.reader_for(
+                [_frame(t, positions, velocities, masses, charges)], self._stated.model
             )
-        if not math.isfinite(t):
-            raise InputError(f"t is {t}. It must be a finite number.")
-        frame = Frame(
-            time=float(t),
-            positions=x,
-            velocities=v,
-            masses=_per_particle(masses, "masses", len(x)),
-            charges=_per_particle(charges, "charges", len(x)),
-        )
-        self._count += 1
-        if not in_window(np.asarray(frame.time), self._stated.model.check):
-            return
-        if self._reducer is None:
-            self._reducer, self._notes = Reducer.starting_at(frame, self._stated.model, self._tolerance)
-            self._keeper = self._reducer.keeper(frame, self._effort)
-        self._parts += [sums for _, sums in self._reducer.reduce([(self._count - 1, frame)], self._keeper)]
-        self._numbers.append(self._count - 1)
-        if len(self._numbers) % _ROWS_PER_BLOCK == 0:
-            self._parts[-_ROWS_PER_BLOCK:] = [concatenate(self._parts[-_ROWS_PER_BLOCK:])]
+        if not isinstance(reader, ParticleReader):
+            raise InputError(
+                "a monitor takes particles, and this is a table of moments. Give it to validate()."
+            )
+        self._collector = self._collector or self._new_collector()
+        self._collector.take(reader)
+        self._notes = list(dict.fromkeys(self._notes + reader.notes))[:_MOST_NOTES]
+
+    def _reader_of(self, data: Any) -> Reader:
+        dataset = open_data([data] if isinstance(data, Frame) else data)
+        if not isinstance(dataset.source, Held):
+            return dataset.reader(self._stated.model)
+        if data is self._given:
+            self._follow_the_model()
+        if type(self._taker) is not dataset.source.reader or self._taker is None:
+            self._taker = dataset.source.reader([], self._stated.model)
+        self._taker.held = data
+        return self._taker
+
+    def _follow_the_model(self) -> None:
+        """A simulation may be set up after its monitor is made, and may gain a force as it runs."""
+        now, known = given_model(self._given).whose("own"), self._stated.model
+        if self._collector is None:
+            self._stated = now
+        elif fresh := [each for each in now.model.outside if each not in known.outside]:
+            model: Model = known.model_copy(update={"outside": [*known.outside, *fresh]})
+            self._stated = replace(self._stated, model=model)
+
+    def _new_collector(self) -> "FrameCollector | DumpCollector":
+        if not beamline(self._stated.model):
+            return FrameCollector(self._stated.model, self._tolerance, self._effort)
+        # Loaded only here, so that other runs do not wait for it.
+        from icheck._api.beam_collecting import DumpCollector
+
+        return DumpCollector(self._stated.model, self._tolerance, self._effort)
 
     def report(self, tolerance: float | None = None) -> Report:
         """Judge the frames so far. More can be added afterwards."""
-        if not self._parts:
+        if self._collector is None:
             raise InputError(
                 "the monitor has no frames yet. Call add() at least twice, and best about 32 times a drive period."
             )
         model = self._stated.model
         tolerance = choose_tolerance(self._tolerance if tolerance is None else tolerance, model)
-        reduction = Reduction(
-            concatenate(self._parts), self._notes, snapshots=self._keeper.by_row(np.array(self._numbers))
-        )
         origin = {
             "data": "a running code",
             "format": "monitor",
@@ -113,8 +126,34 @@ class Monitor:
             "model_source": self._stated.source,
             "ode_tolerance": self._ode_tolerance,
         }
-        judgement = judge_reduction(reduction, model, tolerance, self._ode_tolerance, self._effort)
-        return build_report(judgement, reduction, origin)
+        return self._stated.told_in(self._collector.report(model, tolerance, self._notes, origin))
+
+
+def _frame(
+    t: Any,
+    positions: ArrayLike | None,
+    velocities: ArrayLike | None,
+    masses: ArrayLike | None,
+    charges: ArrayLike | None,
+) -> Frame:
+    if positions is None or velocities is None:
+        raise InputError("add() needs positions and velocities after the time, or a code's own object alone.")
+    x, v = _numbers(positions, "positions"), _numbers(velocities, "velocities")
+    if x.ndim == v.ndim == 1:
+        x, v = x[:, None], v[:, None]
+    if x.shape != v.shape or x.ndim != 2 or not 1 <= x.shape[1] <= 3:
+        raise InputError(
+            f"positions have shape {x.shape} and velocities {v.shape}. Both must be (N, D), with D from 1 to 3."
+        )
+    if not math.isfinite(t):
+        raise InputError(f"t is {t}. It must be a finite number.")
+    return Frame(
+        time=float(t),
+        positions=x,
+        velocities=v,
+        masses=_per_particle(masses, "masses", len(x)),
+        charges=_per_particle(charges, "charges", len(x)),
+    )
 
 
 def _numbers(values: ArrayLike, name: str) -> Floats:

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from icheck._beamline.figures import HIGH, LOW, Curves, curves_of
+from icheck._beamline.gathering import gather
 from icheck._beamline.placed import PlacedRun
 from icheck._beamline.residuals import Residuals
-from icheck._beamline.run import BeamRun, gather
+from icheck._beamline.run import BeamRun
 from icheck._beamline.setup import place, space_charge_of
 from icheck._effort import Effort
 from icheck._errors import InputError
@@ -117,9 +118,15 @@ class BeamJudgement:
 
 def judge_beamline(output: BeamOutput, model: Model, tolerance: float, effort: Effort) -> BeamJudgement:
     run = gather(output, space_charge_of(model), model, tolerance)
+    return judge_gathered(run, output.notes, model, tolerance, effort)
+
+
+def judge_gathered(
+    run: BeamRun, data_notes: list[str], model: Model, tolerance: float, effort: Effort
+) -> BeamJudgement:
     parts = run.parts()
     judged = {
-        number: _judge_part(part, list(output.notes), model, tolerance, effort)
+        number: _judge_part(part, list(data_notes), model, tolerance, effort)
         for number, part in chosen(parts, model.check).items()
     }
     number, name, notes = worst_of(dict(judged), len(parts))

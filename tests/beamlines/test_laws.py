@@ -8,7 +8,7 @@ from support.lines import CAVITY, MAGNETS, SEXTUPOLE, SOFT, drift, element, line
 from support.tracker import MONITOR, start_of
 
 import icheck
-from icheck._beamline import run as gathering
+from icheck._beamline import gathering
 
 EXACT = 1e-9  # the two codes' round-off, and 1e-10 for our integration of an element
 NONLINEAR = [*MAGNETS[:4], SEXTUPOLE, *MAGNETS[4:]]

@@ -1,0 +1,33 @@
+"""What a `Monitor` keeps of a beam along elements with a kind."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from icheck._api.beam_data import output_of
+from icheck._api.beam_report import beam_report
+from icheck._beamline.gathering import Gatherer
+from icheck._beamline.judgement import judge_gathered
+from icheck._beamline.setup import space_charge_of
+from icheck._effort import Effort
+from icheck._input.contract import ParticleReader
+from icheck._model.schema import Model
+from icheck._report.report import Report
+
+
+class DumpCollector:
+    """The sums of each dump, and as many of its particles as `validate` would keep."""
+
+    def __init__(self, model: Model, tolerance: float, effort: Effort) -> None:
+        self._gatherer, self._effort = Gatherer(space_charge_of(model), model, tolerance), effort
+
+    def take(self, reader: ParticleReader) -> None:
+        output = output_of(reader)
+        for dump in output.dumps:
+            self._gatherer.add(copy.deepcopy(dump))  # the code goes on to move its particles
+        for note in output.notes:
+            reader.note(note)
+
+    def report(self, model: Model, tolerance: float, notes: list[str], origin: Mapping[str, Any]) -> Report:
+        judgement = judge_gathered(self._gatherer.run(None), notes, model, tolerance, self._effort)
+        return beam_report(judgement, origin, [])

@@ -1,0 +1,66 @@
+"""What a `Monitor` keeps of the frames that it is given."""
+
+from array import array
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from icheck._api.reporting import build_report, judge_reduction
+from icheck._effort import Effort
+from icheck._errors import InputError
+from icheck._input.contract import ParticleReader
+from icheck._input.records import Frame
+from icheck._model.schema import Model
+from icheck._report.report import Report
+from icheck._sums.from_frames import Reducer
+from icheck._sums.kept import Keeper
+from icheck._sums.series import Series, concatenate
+from icheck._sums.streaming import Reduction
+from icheck._sums.timeline import in_window
+
+_ROWS_PER_BLOCK = 256  # single rows are joined, since each has the overhead of a dozen arrays
+
+
+class FrameCollector:
+    """A few sums for each frame, and the particles of a bounded sample."""
+
+    def __init__(self, model: Model, tolerance: float, effort: Effort) -> None:
+        self._model, self._tolerance, self._effort = model, tolerance, effort
+        self._reducer: Reducer | None = None
+        self._keeper = Keeper(0.0)
+        self._notes: list[str] = []
+        self._parts: list[Series] = []
+        self._count = 0
+        self._numbers = array("q")  # of the frames that count, among all that were added
+        self._time_step: float | None = None
+
+    def take(self, reader: ParticleReader) -> None:
+        for load in reader.frames():
+            self._add(load())
+        self._time_step = reader.time_step or self._time_step
+
+    def _add(self, frame: Frame) -> None:
+        self._count += 1
+        if not in_window(np.asarray(frame.time), self._model.check):
+            return
+        if self._reducer is None:
+            self._reducer, self._notes = Reducer.starting_at(frame, self._model, self._tolerance)
+            self._keeper = self._reducer.keeper(frame, self._effort)
+        self._parts += [sums for _, sums in self._reducer.reduce([(self._count - 1, frame)], self._keeper)]
+        self._numbers.append(self._count - 1)
+        if len(self._numbers) % _ROWS_PER_BLOCK == 0:
+            self._parts[-_ROWS_PER_BLOCK:] = [concatenate(self._parts[-_ROWS_PER_BLOCK:])]
+
+    def report(self, model: Model, tolerance: float, notes: list[str], origin: Mapping[str, Any]) -> Report:
+        if not self._parts:
+            raise InputError("the monitor has no frames within [check] start and end yet. Add more.")
+        series, snapshots = concatenate(self._parts), self._keeper.by_row(np.array(self._numbers))
+        notes = notes + self._notes
+        if len(series) > 1 and (np.diff(series.time) < 0).all():
+            series = series[np.arange(len(series))[::-1]]
+            snapshots = {len(series) - 1 - row: snapshots[row] for row in sorted(snapshots, reverse=True)}
+            notes.append("The run went backward in time. It is judged from its end to its start.")
+        reduction = Reduction(series, notes, self._time_step, snapshots=snapshots)
+        judgement = judge_reduction(reduction, model, tolerance, origin["ode_tolerance"], self._effort)
+        return build_report(judgement, reduction, origin)
