@@ -42,10 +42,14 @@ def _render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def _image(result: Report | Comparison) -> str:
+def _images(result: Report | Comparison) -> dict[str, str]:
+    """The figure for wide screens and for narrow ones."""
     from icheck._report.plots import picture
 
-    return "data:image/svg+xml;base64," + base64.b64encode(picture(result, "svg")).decode()
+    return {
+        name: "data:image/svg+xml;base64," + base64.b64encode(picture(result, "svg", narrow)).decode()
+        for name, narrow in (("wide", False), ("narrow", True))
+    }
 
 
 def _shortened(lines: list[str]) -> list[str]:
@@ -72,7 +76,7 @@ def report_html(report: Report, whole_page: bool = True) -> str:
         method=method(report),
         read=what_was_read(report),
         tested=what_was_tested(report),
-        image=_image(report) if report._series else None,
+        images=_images(report) if report._series else None,
         model=_shortened(toml_lines(report.provenance.get("model", {}))),
     )
 
@@ -89,5 +93,5 @@ def comparison_html(comparison: Comparison, whole_page: bool = True) -> str:
         comparison=comparison,
         headline=comparison_headline(comparison),
         rows=comparison_rows(comparison),
-        image=_image(comparison),
+        images=_images(comparison),
     )

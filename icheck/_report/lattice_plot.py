@@ -1,5 +1,6 @@
 """The lattice along s, and each element's share of the error."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -45,7 +46,7 @@ def _bars(axes: Axes, starts: Any, widths: Any, bottoms: Any, tops: Any, **style
     axes.add_collection(PolyCollection(list(np.stack([xs, ys], axis=2)), linewidths=0, **style))
 
 
-def draw_lattice(axes: Axes, entries: Entries) -> None:
+def draw_lattice(axes: Axes, entries: Entries, narrow: bool) -> None:
     starts, widths = _spans(entries)
     symbols, signs = (np.array([entry[key] for entry in entries]) for key in ("symbol", "sign"))
     axes.axhline(0.0, color="0.3", linewidth=0.8, zorder=0)
@@ -59,11 +60,15 @@ def draw_lattice(axes: Axes, entries: Entries) -> None:
     axes.grid(visible=False)
     if keys:
         axes.legend(
-            handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(keys), borderaxespad=0.1
+            handles=keys,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=2 if narrow else len(keys),
+            borderaxespad=0.1,
         )
 
 
-def draw_shares(axes: Axes, entries: Entries, is_negligible: bool) -> None:
+def draw_shares(axes: Axes, entries: Entries, is_negligible: bool, narrow: bool) -> None:
     starts, widths = _spans(entries)
     shares, judged = (np.array([entry[key] for entry in entries]) for key in ("share", "is_judged"))
     top = 125 * (shares.max(initial=0.0) or 0.8)
@@ -76,9 +81,10 @@ def draw_shares(axes: Axes, entries: Entries, is_negligible: bool) -> None:
     right = (starts + widths).max(initial=1e-300)
     axes.set_axisbelow(True)
     labelled: list[float] = []
+    apart = 0.15 if narrow else 0.06
     for index in np.argsort(-shares)[:_MOST_NAMES]:
         middle = starts[index] + widths[index] / 2
-        if shares[index] >= _NAMED_FROM and all(abs(middle - other) > 0.06 * right for other in labelled):
+        if shares[index] >= _NAMED_FROM and all(abs(middle - other) > apart * right for other in labelled):
             side = "left" if middle < 0.04 * right else "right" if middle > 0.96 * right else "center"
             name = printable(entries[index]["name"])[:20]
             axes.text(middle, 100 * shares[index], name, ha=side, va="bottom", parse_math=False)
@@ -86,7 +92,7 @@ def draw_shares(axes: Axes, entries: Entries, is_negligible: bool) -> None:
     axes.set(
         xlim=(starts.min(initial=0.0), right),
         ylim=(0, top),
-        title=title,
+        title=textwrap.fill(title, 42) if narrow else title,
         ylabel="%",
         xlabel=distance_label(entries),
     )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from icheck._arrays import Floats
 from icheck._report.formatting import printable, score_with_floor, worst_plane
@@ -42,17 +42,18 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 _MOST_POINTS = 4000
+_NARROW = 3.8  # inches: about a phone's width, so that the letters keep their size
 _FLAT = 20.0  # widths this far apart are drawn on a logarithmic scale
 _SIGNED_LOG_FROM = 1e3  # a curve that grows this much is drawn on a signed logarithmic scale
 
 
-def picture(result: Report | Comparison, format: str) -> bytes:
-    """The figure as "png", "pdf" or "svg"."""
-    draw: Callable[[Any], Figure] = _comparison_figure if hasattr(result, "runs") else _report_figure
+def picture(result: Report | Comparison, format: str, narrow: bool = False) -> bytes:
+    """The figure as "png", "pdf" or "svg". A narrow one has its panels in one column, for a phone."""
+    draw: Callable[[Any, bool], Figure] = _comparison_figure if hasattr(result, "runs") else _report_figure
     if getattr(result, "beamline", None):
         draw = _beamline_figure
     with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
-        figure = draw(result)
+        figure = draw(result, narrow)
         buffer = io.BytesIO()
         figure.savefig(buffer, format=format, dpi=170)
     return buffer.getvalue()
@@ -141,11 +142,21 @@ def _widths_panel(axes: Axes, report: Report, letter: str) -> None:
     )
 
 
-def _report_figure(report: Report) -> Figure:
+def _panels(figure: Figure | SubFigure, count: int, narrow: bool, x_label: str) -> list[Axes]:
+    """In two columns that share their x axis, or in one, where the last panel's axis would be screens away."""
+    columns = 1 if narrow else 2
+    panels = list(figure.subplots(count // columns, columns, sharex=True).flat)
+    for axes in panels if narrow else panels[-columns:]:
+        axes.set_xlabel(x_label)
+        axes.tick_params(labelbottom=True)
+    return panels
+
+
+def _report_figure(report: Report, narrow: bool) -> Figure:
     series = report._drawn
-    figure = Figure(figsize=(8.4, 9.8), layout="constrained")
-    panels = figure.subplots(4, 2, sharex=True)
-    drift, score, f2, scored, laws, sizes, planes, widths = panels.flat
+    figure = Figure(figsize=(_NARROW, 18) if narrow else (8.4, 9.8), layout="constrained")
+    panels = _panels(figure, 8, narrow, "$t$")
+    drift, score, f2, scored, laws, sizes, planes, widths = panels
     _draw(drift, series, {"delta_i": ""}, "(a) Drift of the invariant")
     _follow_growth(drift, series["delta_i"], series["f2"])
     _score_panel(score, report, "b")
@@ -177,38 +188,34 @@ def _report_figure(report: Report) -> Figure:
         "largest so far, weighted",
         "rms",
     )
-    for axes, label in zip(panels.flat, labels, strict=True):
+    for axes, label in zip(panels, labels, strict=True):
         axes.set_ylabel(label)
-    for axes in panels[-1]:
-        axes.set_xlabel("$t$")
-    return _headed(figure, report)
+    return figure if narrow else _headed(figure, report)
 
 
-def _beamline_figure(report: Report) -> Figure:
+def _beamline_figure(report: Report, narrow: bool) -> Figure:
     """One period of the lattice, above the curves of the whole run."""
     s = report._drawn["t"]
     travelled = s[0] + np.append(0.0, np.cumsum(np.abs(np.diff(s))))
     report = replace(
         report, _drawn={**report._drawn, "t": travelled if np.ptp(travelled) else np.arange(len(s) + 0.0)}
     )
-    figure = Figure(figsize=(8.4, 8.6), layout="constrained")
-    grid = figure.add_gridspec(2, 1, height_ratios=(3, 5))
+    figure = Figure(figsize=(_NARROW, 12.6) if narrow else (8.4, 8.6), layout="constrained")
+    grid = figure.add_gridspec(2, 1, height_ratios=(3.6, 9) if narrow else (3, 5))
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     lattice, shares = above.subplots(2, 1, sharex=True, height_ratios=(1, 2.4))
-    draw_lattice(lattice, report._lattice)
-    draw_shares(shares, report._lattice, report.score is None or report.score <= report.tolerance)
-    panels = below.subplots(2, 2, sharex=True)
-    drift, score, planes, widths = panels.flat
+    draw_lattice(lattice, report._lattice, narrow)
+    draw_shares(shares, report._lattice, report.score is None or report.score <= report.tolerance, narrow)
+    panels = _panels(below, 4, narrow, distance_label(report._lattice).replace("element", "row"))
+    drift, score, planes, widths = panels
     _draw(drift, report._drawn, {"delta_i": ""}, "(c) Drift of the invariant")
     _score_panel(score, report, "d")
     _planes_panel(planes, report, "e")
     _widths_panel(widths, report, "f")
     labels = (r"$\Delta I/I_0$", "relative error", "largest so far, weighted", "rms (m)")
-    for axes, label in zip(panels.flat, labels, strict=True):
+    for axes, label in zip(panels, labels, strict=True):
         axes.set_ylabel(label)
-    for axes in panels[-1]:
-        axes.set_xlabel(distance_label(report._lattice).replace("element", "row"))
-    return _headed(figure, report)
+    return figure if narrow else _headed(figure, report)
 
 
 def _headed(figure: Figure, report: Report) -> Figure:
@@ -222,9 +229,10 @@ def _shortened(label: str, length: int) -> str:
     return label if len(label) <= length else "…" + label[1 - length :]
 
 
-def _comparison_figure(comparison: Comparison) -> Figure:
-    figure = Figure(figsize=(9.6, 3.3 + 0.18 * len(comparison.runs)), layout="constrained")
-    drift, running, steps = figure.subplots(1, 3)
+def _comparison_figure(comparison: Comparison, narrow: bool) -> Figure:
+    width, height = (_NARROW, 7.5) if narrow else (9.6, 3.3)
+    figure = Figure(figsize=(width, height + 0.18 * len(comparison.runs)), layout="constrained")
+    drift, running, steps = figure.subplots(3, 1) if narrow else figure.subplots(1, 3)
     by_step = all(run.step for run in comparison.runs)
     for axes in (drift, running, steps):
         axes.set_yscale("log")
@@ -253,7 +261,8 @@ def _comparison_figure(comparison: Comparison) -> Figure:
     running.set(title="(b) Score so far", xlabel="$t$", ylabel="score")
     steps.set(title="(c) Final score", xlabel="time step" if by_step else "rank", ylabel="score")
     labels = [
-        f"{n}. {_shortened(run.provenance['data'], 110)}" for n, run in enumerate(comparison.runs, start=1)
+        f"{n}. {_shortened(run.provenance['data'], 40 if narrow else 110)}"
+        for n, run in enumerate(comparison.runs, start=1)
     ]
     for text in figure.legend(lines, labels, loc="outside lower center").get_texts():
         text.set_parse_math(False)
