@@ -6,13 +6,26 @@ if TYPE_CHECKING:
     from icheck._model.schema import Model
 
 # Printed energies are mass × velocity² times this (LAMMPS's mvv2e).
-ENERGY_FACTORS = {"real": 48.88821291**2, "metal": 1.0364269e-4, "electron": 1.06657236}
+ENERGY_FACTORS = {"real": 48.88821291**2, "metal": 1.0364269e-4, "electron": 1 / 0.937582899}
+ENERGY_CONSTANT = "mvv2e"  # the name under which a deck's model states it, for tables of energies
+# `fix efield` gives the force charge × field times this (LAMMPS's qe2f).
+FIELD_FACTORS = {"real": 23.060549, "electron": 1.94469051e-10}
+DEFAULT_STEPS = {
+    "lj": 0.005,
+    "cgs": 1e-8,
+    "si": 1e-8,
+    "real": 1.0,
+    "metal": 0.001,
+    "electron": 0.001,
+    "micro": 2.0,
+    "nano": 0.00045,
+}
 COULOMB_CONSTANTS = {
     "lj": 1.0,
     "cgs": 1.0,
     "si": 8.9876e9,
-    "real": 0.138935456255,
-    "metal": 138935.461826,
+    "real": 332.06371 / ENERGY_FACTORS["real"],
+    "metal": 14.399645 / ENERGY_FACTORS["metal"],
     "electron": 0.937582899,
     "micro": 8.987556e6,
     "nano": 230.7078669,
@@ -31,9 +44,11 @@ def constant_note(units: str, model: "Model") -> str | None:
 
 
 def style_of(model: "Model") -> str | None:
-    """The style with an energy unit of its own whose Coulomb constant, in either form, the model states."""
+    """The style with an energy unit of its own, if the model states that unit or its Coulomb constant."""
     stated = model.interaction.constant or 0.0
     for style, factor in ENERGY_FACTORS.items():
+        if model.constants.get(ENERGY_CONSTANT) == factor:
+            return style
         if any(abs(stated / (COULOMB_CONSTANTS[style] * scale) - 1) < 1e-5 for scale in (1, factor)):
             return style if stated != 1 else None  # 1 is far more often the constant of `units lj`
     return None

@@ -1,0 +1,160 @@
+"""The physics of one `run` command."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._errors import InputError
+from icheck._model.expressions.tree import Call, Node, names
+
+from . import _lammps_commands as kinds
+from ._lammps_algebra import TESTS, call, rebuilt, replaced, unsettled, value
+from ._lammps_clock import Clock, in_time, is_finite
+from ._lammps_fixes import Fix, force_of
+from ._lammps_lines import USE_THE_LOG
+from ._lammps_pairs import Term, Types
+from ._lammps_population import shared
+from ._lammps_script import located
+from ._lammps_setup import Dump, Setup
+from ._lammps_units import COULOMB_CONSTANTS
+from ._lammps_variables import Constants, Variables
+
+_IDENTITY = ("id", "mol", "type")
+
+
+@dataclass(frozen=True)
+class System:
+    """What a model cannot change in time. `key` stands for the ids, types, masses and charges in `atoms`."""
+
+    units: str
+    coulomb: float
+    pairs: tuple[tuple[Types, tuple[Term, ...]], ...]
+    key: bytes
+    atoms: dict[str, Floats] = field(compare=False)
+
+
+@dataclass
+class Stage:
+    """A run from step `first` to `last`. Stages of one `epoch` follow one another in time."""
+
+    place: str
+    clock: Clock
+    first: float
+    last: float
+    system: System
+    forces: list[tuple[Node, ...]] = field(default_factory=list)  # of each fix, along x, y and z
+    outside: list[tuple[str, str]] = field(default_factory=list)  # name and where
+    epoch: int = 0
+    events: list[str] = field(default_factory=list)  # commands that moved particles just before it
+    dumps: list[Dump] = field(default_factory=list)  # those with velocities
+    has_moments: bool = False
+    is_verlet: bool = True
+
+    def physics(self) -> tuple[object, ...]:
+        return self.clock, self.system, self.forces, self.outside
+
+
+class Stages:
+    """Makes stages that share their constants, and their `traits`: values by atom, named `@` and a digest."""
+
+    def __init__(self, variables: Variables, note: Callable[[str], None]) -> None:
+        self.variables, self.note = variables, note
+        self.constants = Constants()
+        self.traits: dict[str, Floats] = {}
+        self.systems: dict[System, System] = {}
+
+    def system(self, setup: Setup) -> System:
+        atoms = setup.atoms.state()
+        types = [int(kind) for kind in np.unique(setup.atoms.values("type"))]
+        if not types:
+            raise InputError("there are no atoms to run. Give the deck that makes or reads them.")
+        pairs = tuple(setup.pairs.terms(types).items())
+        key = b"".join(_digest(atoms[name]) for name in ("id", "type", "m", "q") if name in atoms)
+        system = System(setup.units, COULOMB_CONSTANTS[setup.units] / setup.dielectric, pairs, key, atoms)
+        return self.systems.setdefault(system, system)
+
+    def fill(self, stage: Stage, setup: Setup, steps: dict[str, Node]) -> None:
+        """Adds the forces, and names all else that acts. `steps` says where the run starts and stops."""
+        moved = np.zeros(len(setup.atoms))
+        for fix in setup.fixes.values():
+            with located(fix.place):
+                if fix.style in kinds.INTEGRATORS:
+                    moved = moved + setup.atoms.values(f"@{fix.group}")
+                elif not fix.is_passive(setup.space.dimension):
+                    self._add(fix, stage, setup, steps)
+        if not any(where == "everywhere" for _, where in stage.outside):  # else another fix may move them
+            if (moved == 0).any() or (moved > 1).any():
+                how = "no fix nve moves" if (moved == 0).any() else "two fixes move"
+                stage.outside.append((f"atoms that {how}", "everywhere"))
+            elif np.isnan(moved).any():
+                stage.outside.append(("atoms that fix nve may not move", "unknown"))
+        beyond = [
+            *filter(None, setup.beyond.values()),
+            *(f"pair style {name:.40}" for name in setup.pairs.unknown()[:1]),
+        ]
+        stage.outside += [(name, "everywhere") for name in beyond]
+        _add_unseen(stage, setup)
+
+    def _add(self, fix: Fix, stage: Stage, setup: Setup, steps: dict[str, Node]) -> None:
+        parts = force_of(fix, setup.units, setup.atoms, setup.space.dimension)
+        if parts is None:
+            stage.outside.append(fix.outside())
+            return
+        parts = [self.variables.resolved(call("*", f"@{fix.group}", part), self.constants) for part in parts]
+        parts = [self._by_atom(replaced(part, steps), setup) for part in parts]
+        parts[2] = parts[2] if setup.space.dimension == 3 else 0.0
+        parts, is_limit = in_time(parts, stage.clock, self.constants.values)
+        read = set().union(*map(names, parts))
+        if lacking := [*unsettled(*parts), *sorted(read & {"fx", "fy", "fz"})]:
+            stage.outside.append((f"{fix}, which depends on {lacking[0]}", "everywhere"))
+            return
+        if not all(map(is_finite, parts)) or ("t" in read and math.isnan(stage.clock.lead)):
+            raise InputError(
+                f"its force is not finite, or depends on the steps that an earlier run took. {USE_THE_LOG}"
+            )
+        if is_limit:
+            self.note(
+                f"The force of {fix} depends on dt. Its limit for small steps was taken as the physics."
+            )
+        stage.forces.append(tuple(parts))
+
+    def _by_atom(self, tree: Node, setup: Setup) -> Node:
+        """With each part that depends only on which atom it is as a number or a trait."""
+
+        def change(node: Node) -> Node | None:
+            own = {name for name in names(node) if name not in self.constants.values and name != "pi"}
+            is_named = own != names(node) and not (isinstance(node, Call) and node.name in TESTS)
+            if not own or is_named or not all(name in _IDENTITY or name[0] == "@" for name in own):
+                return None
+            setup.atoms.spend()
+            values = np.asarray(value(node, setup.atoms.columns | self.constants.values), float)
+            if not np.isfinite(values).all():
+                return "?atoms that the deck does not list"
+            if not math.isnan(common := shared(values)):
+                return common
+            self.traits.setdefault(name := f"@{_digest(values).hex()}", values)
+            return name
+
+        return rebuilt(tree, change)
+
+
+def _digest(values: Floats) -> bytes:
+    return hashlib.blake2b(np.ascontiguousarray(values).data, digest_size=12).digest()
+
+
+def _add_unseen(stage: Stage, setup: Setup) -> None:
+    """What acts on the particles in the output without being in it."""
+    reach = max((term.cutoff for _, terms in stage.system.pairs for term in terms), default=0.0)
+    periods = setup.space.periods()
+    # A dump shows whether the cloud fills over half the box, or crosses its walls. A table does not.
+    if periods and (stage.has_moments or (reach and not all(reach <= period / 2 for period in periods))):
+        stage.outside.append(("the periodic box and its images", "unknown"))
+    shares = [
+        math.nan if dump.is_filtered else setup.atoms.values(f"@{dump.group}").min() for dump in stage.dumps
+    ]
+    if reach and shares and 1 not in shares:
+        stage.outside.append(("forces from atoms that are not dumped", "unknown"))
