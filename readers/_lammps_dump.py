@@ -1,6 +1,7 @@
 """LAMMPS text dumps: `dump custom` with positions and velocities."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
@@ -11,10 +12,11 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._input.builtin import Builtin, Rank
-from icheck._input.columns import time_step
+from icheck._input.columns import times_at
 from icheck._input.contract import ParticleReader
 from icheck._input.particle_rows import stacked, type_labels
 from icheck._input.records import Frame
+from icheck._model.schema import Model
 from icheck._text.decoding import decode, head
 from icheck._text.rows import Block
 
@@ -33,6 +35,11 @@ def _box(frame: DumpFrame) -> Box:
     if box is None:
         raise InputError(f"{frame.place(-5)}: the box bounds are not numbers. Mend or delete that frame.")
     return box
+
+
+def _depends_on_place(model: Model) -> bool:
+    parts = (model.force.x, model.force.y, model.force.z) if model.force else ()
+    return any(re.search(r"\b[xyz]\b", str(part)) for part in parts)
 
 
 class LammpsDump(Builtin, ParticleReader):
@@ -88,7 +95,7 @@ class LammpsDump(Builtin, ParticleReader):
             )
 
     def _time(self, frame: DumpFrame) -> float:
-        return frame.step * time_step(str(frame.path), self.model) if frame.time is None else frame.time
+        return float(times_at(frame.step, str(frame.path), self.model)) if frame.time is None else frame.time
 
     def _follow_clock(self, frame: DumpFrame, previous: DumpFrame | None) -> None:
         if previous is None:
@@ -160,7 +167,12 @@ class LammpsDump(Builtin, ParticleReader):
                 moves = positions[now] - atoms.positions(before, _box(previous))[then]
                 if (np.abs(inverse @ moves.T) > 0.5).any():
                     return "particles crossed the periodic box"
+        if crossed and _depends_on_place(self.model):
+            return "particles crossed the periodic box, where the force on them repeats"
+        gaps = (1 - (high - low)) / np.linalg.norm(inverse, axis=1)  # from the cloud to its images
         if self.model.interaction.kind != "none":
+            if (gaps > (self.model.interaction.cutoff or math.inf)).all():
+                return None
             if (high - low > 0.5).any():
                 return "the cloud spans over half the periodic box, so particles feel each other's images"
             self.note(

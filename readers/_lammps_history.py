@@ -20,9 +20,10 @@ from ._lammps_stages import Stage, Stages
 from ._lammps_units import DEFAULT_STEPS
 from ._lammps_variables import Variables
 
-MAX_RUNS = 10_000
+MAX_RUNS = 2000  # that differ from the one before
 LOOKED_AT = 1 << 20  # bytes
 _MOTION = {"x", "y", "z", "vx", "vy", "vz"}
+_KEEPING = kinds.HARMLESS | {"run", "variable", "next", "shell"}
 _CHANGING = kinds.MOVING | kinds.RENUMBERING | {"create_atoms", "read_data"}
 
 
@@ -45,6 +46,8 @@ class History:
         self.clock, self.step = Clock(DEFAULT_STEPS["lj"]), 0.0
         self.epoch += 1
         self.events: list[str] = []
+        # The variables that the last stage's forces read, for as long as nothing else has changed.
+        self.in_force: dict[str, tuple[str, ...]] | None = None
         self.is_verlet, self.has_sums, self.has_written, self.minimizer = True, False, False, "cg"
 
     def read(self) -> None:
@@ -79,6 +82,8 @@ class History:
             hint = suggest(name[:30], kinds.ALL)
             raise InputError(f"the command {name!r:.30} is unknown. {hint if len(hint) < 60 else 'Mend it.'}")
         self.setup.apply(command)
+        if name not in _KEEPING:
+            self.in_force = None
         if name in _CHANGING or (name == "set" and _MOTION & set(words[2:])):
             self._disturb(name)
         match name:
@@ -152,14 +157,18 @@ class History:
         planned = whole(words[0]) - (first if "upto" in words else 0.0)
         may_halt = not self.is_log and any(fix.style == "halt" for fix in self.setup.fixes.values())
         taken = math.nan if may_halt else planned if command.steps is None else command.steps
-        if stage := self._stage(command, taken):
+        if self.in_force is not None and self.in_force == self.variables.meanings(self.in_force):
+            self.step = self.stages[-1].last = first + max(taken, 0)
+        elif stage := self._stage(command, taken):
             start, stop = (list(map(whole, option(words, key))) for key in ("start", "stop"))
             steps: dict[str, Node] = {
                 "first step": first,
                 "start step": float(start[0]) if start else first,
                 "stop step": float(stop[0]) if stop else first + planned,
             }
+            self.variables.read.clear()
             self.maker.fill(stage, self.setup, steps)
+            self.in_force = None if stage.is_ramped else self.variables.meanings(self.variables.read)
             self.setup.atoms.forget("x", "y", "z")
 
     def _stage(self, command: Command, steps: float) -> Stage | None:
@@ -172,7 +181,7 @@ class History:
         if steps <= 0:
             return None
         if len(self.stages) >= MAX_RUNS:
-            raise InputError(f"there are over {MAX_RUNS:,} runs, the limit. Write a model.toml.")
+            raise InputError(f"there are over {MAX_RUNS:,} different runs, the limit. Write a model.toml.")
         stage = Stage(command.place, self.clock, self.step, self.step + steps, self.maker.system(setup))
         stage.epoch, stage.events, stage.is_verlet = self.epoch, self.events, self.is_verlet
         stage.dumps, stage.has_moments = dumps, has_moments

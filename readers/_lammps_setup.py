@@ -114,7 +114,8 @@ class Setup:
             case "fix":
                 self._fix(Fix(words[0], words[1], plain_style(words[2]), words[3:], command.place))
             case "unfix":
-                self.fixes.pop(words[0], None)
+                if self.fixes.pop(words[0], None) is None:
+                    raise InputError(f"there is no fix {words[0]!r:.40}. Mend it.")
             case "dump":
                 self.dumps[words[0]] = Dump(words[1], words[4], tuple(words[5:]))
             case "undump":

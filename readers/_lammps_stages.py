@@ -1,4 +1,4 @@
-"""The physics of one `run` command."""
+"""The physics of a `run` command, or of several in a row that are alike."""
 
 import hashlib
 import math
@@ -53,6 +53,7 @@ class Stage:
     dumps: list[Dump] = field(default_factory=list)  # those with velocities
     has_moments: bool = False
     is_verlet: bool = True
+    is_ramped: bool = False  # whether a force depends on where the run starts or stops
 
     def physics(self) -> tuple[object, ...]:
         return self.clock, self.system, self.forces, self.outside
@@ -105,6 +106,7 @@ class Stages:
             stage.outside.append(fix.outside())
             return
         parts = [self.variables.resolved(call("*", f"@{fix.group}", part), self.constants) for part in parts]
+        stage.is_ramped |= any(names(part) & steps.keys() for part in parts)
         parts = [self._by_atom(replaced(part, steps), setup) for part in parts]
         parts[2] = parts[2] if setup.space.dimension == 3 else 0.0
         parts, is_limit = in_time(parts, stage.clock, self.constants.values)

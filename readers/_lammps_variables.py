@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from icheck._errors import InputError
@@ -78,6 +78,12 @@ class Variables:
         self.state, self.now = state, now
         self.defined: dict[str, _Variable] = {}
         self.defaults_used: dict[str, str] = {}
+        self.read: set[str] = set()  # every name that was looked up
+
+    def meanings(self, listed: Iterable[str]) -> dict[str, tuple[str, ...]]:
+        """Equal for as long as those variables stay as they are."""
+        found = ((name, self.defined[name]) for name in listed if name in self.defined)
+        return {name: (variable.style, variable.text(), *variable.words[:2]) for name, variable in found}
 
     def define(self, words: list[str]) -> None:
         name, style, *rest = words
@@ -157,6 +163,7 @@ class Variables:
                 f"the variable {name!r:.40} is not defined. If it came from `-var`, use it as ${{name}} and give the "
                 "run's log.lammps."
             )
+        self.read.add(name)
         return self.defined[name]
 
     def resolved(self, tree: Node, constants: Constants | None = None) -> Node:

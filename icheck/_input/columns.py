@@ -32,15 +32,19 @@ def plain(name: str) -> str:
     return re.sub(r"[\s_\-*·<>⟨⟩]", "", word)
 
 
-def time_step(label: str, model: "Model") -> float:
-    """`[time] step`, for data that has step numbers and no times."""
+def times_at(steps: Any, label: str, model: "Model") -> Any:
+    """The times of one step number or of an array of them, by `[time] steps` or else `[time] step`."""
+    if model.time.steps:
+        first, start, size = np.array(sorted(model.time.steps)).T
+        row = np.maximum(np.searchsorted(first, steps, side="right") - 1, 0)
+        return start[row] + (steps - first[row]) * size[row]
     if model.time.step is None:
         raise Unstated(
             f"{label}: it gives step numbers but no times. State the integrator's time step in the model, "
             "as `step = ...` under [time].",
             {"time.step": "the data gives step numbers but no times"},
         )
-    return model.time.step
+    return steps * model.time.step
 
 
 class Columns:

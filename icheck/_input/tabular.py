@@ -7,7 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
-from icheck._input.columns import Columns, plain, time_step
+from icheck._input.columns import Columns, plain, times_at
 from icheck._text.rows import Block
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def column_of(columns: Columns, name: str, block: Block) -> Floats:
 def times_of(columns: Columns, block: Block, model: "Model") -> Floats:
     if "t" in columns:
         return column_of(columns, "t", block)
-    return column_of(columns, "step", block) * time_step(columns.label, model)
+    return np.asarray(times_at(column_of(columns, "step", block), columns.label, model))
 
 
 def whole_numbers(values: Floats) -> Ints | None:
