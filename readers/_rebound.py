@@ -64,12 +64,8 @@ class Rebound(Builtin, ParticleReader):
         self.note_unused_columns()
         earlier = self._latest
         for state in self._states():
-            change = IMAGES if has_images(state.settings) else earlier and change_between(earlier, state)
-            is_fixed = state.settings.integrator not in _ADAPTIVE
-            if is_fixed:  # a step may be cut short to end on time
-                self._steps[abs(state.dt)] += 1
-                if self._steps[abs(state.dt)] >= self._steps[self.time_step or 0.0]:
-                    self.time_step = abs(state.dt) or None
+            change = IMAGES if has_images(state.settings) else change_between(earlier or state, state)
+            self._count_step(state)
             if state.muted:
                 self.note("The test particles have mass but attract nothing, so they count as massless.")
             yield partial(
@@ -83,6 +79,13 @@ class Rebound(Builtin, ParticleReader):
             )
             earlier = state
         self._latest = earlier if is_rebound(self.held, "Simulation") else None
+
+    def _count_step(self, state: State) -> None:
+        """The commonest step is the run's, since one may be cut short to end on time."""
+        if state.settings.integrator not in _ADAPTIVE and (step := abs(state.dt)):
+            self._steps[step] += 1
+            if self._steps[step] >= self._steps[self.time_step or 0.0]:
+                self.time_step = step
 
     def _states(self) -> Iterator[State]:
         if self.held is not None:

@@ -50,7 +50,6 @@ class State:
 
     time: float
     dt: float
-    steps: int
     positions: Floats
     velocities: Floats
     masses: Floats
@@ -95,7 +94,6 @@ def _state(simulation: Any, moved: Any, had_hooks: bool) -> State:
     return State(
         simulation.t,
         simulation.dt,
-        simulation.steps_done,
         positions[:count],
         velocities[:count],
         masses[:count],

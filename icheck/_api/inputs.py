@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from icheck._api.beam_data import bends_in, output_of, run_folder, whole_run
-from icheck._api.models import ModelLike, StatedModel, choose_model, found_model, given_model, stored_model
+from icheck._api.models import ModelLike, StatedModel, choose_model, found_model, object_model, stored_model
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.beam import BeamOutput
-from icheck._input.opening import Held, open_data
-from icheck._model.decks import object_tables
+from icheck._input.opening import Dataset, Held, open_data
 from icheck._model.schema import Model, beamline
 from icheck._sums.storage import check_fit, is_reduced, load_reduction
 from icheck._sums.streaming import Reduction, reduce_data
@@ -57,13 +56,7 @@ def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -
         if not (folder and stated and beamline(stated.model) and (run := whole_run(folder, []))):
             raise
         return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
-    is_both = isinstance(dataset.source, Held) and (model is data or (model is None and object_tables(data)))
-    if is_both:
-        stated = given_model(data).whose("own")
-    else:
-        stated = choose_model(
-            model, dataset.label, dataset.folder, lambda: stored_model(dataset), dataset.paths
-        )
+    stated = _model_for(dataset, model)
     if beamline(stated.model):
         if run := whole_run(None if format else run_folder(data), dataset.paths):
             return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
@@ -81,6 +74,16 @@ def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -
     return Inputs(
         dataset.label, dataset.format, dataset.paths, stated, reduce, bends=lambda: bends_in(dataset)
     )
+
+
+def _model_for(dataset: Dataset, model: ModelLike | None) -> StatedModel:
+    held = dataset.source.data if isinstance(dataset.source, Held) else None
+    own = object_model(held) if held is not None else None
+    if own and (model is None or model is held):
+        return own.whose("own")
+    stated = choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset), dataset.paths)
+    # A simulation that was loaded from an archive has lost the forces that its run had.
+    return stated.also_lacking(own.model) if own and stated.deck and not stated.reader else stated
 
 
 def _beam_inputs(

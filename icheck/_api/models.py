@@ -42,6 +42,11 @@ class StatedModel:
     def whose(self, deck: Deck) -> Self:
         return replace(self, deck="amended" if deck == "own" and self.is_amended else deck)
 
+    def also_lacking(self, other: Model) -> Self:
+        """With the physics that is outside the other model too."""
+        fresh = [each for each in other.outside if each not in self.model.outside]
+        return replace(self, model=self.model.model_copy(update={"outside": self.model.outside + fresh}))
+
     def told_in(self, report: Report) -> Report:
         notes = [note for note in self.notes if note not in report.notes]
         return replace(report, deck=self.deck, notes=notes + report.notes)
@@ -80,14 +85,20 @@ def _in_python(model: Any) -> StatedModel:
             return StatedModel(Model(**tables), "given in Python", [])
         source, is_amended = f"given in Python, on {deck.path}", bool(model.keys() - _NO_PHYSICS)
         return StatedModel(Model(**tables), source, deck.paths, deck.notes, "unknown", deck, is_amended)
-    if found := object_tables(model):
-        return StatedModel(
-            Model(**found[0]), f"the {type(model).__name__} given in Python", [], deck="unknown"
-        )
+    if stated := object_model(model):
+        return stated
     raise InputError(
         "the model must be a Model, a dict, a path, or a code's own lattice or simulation, not "
         f"{type(model).__name__}."
     )
+
+
+def object_model(source: object) -> StatedModel | None:
+    """None unless this is a code's own object that states physics."""
+    if not (found := object_tables(source)):
+        return None
+    what = found[1] if isinstance(source, list | tuple) else type(source).__name__
+    return StatedModel(Model(**found[0]), f"given in Python ({what})", [], deck="unknown")
 
 
 def stored_model(dataset: Dataset) -> Model | None:

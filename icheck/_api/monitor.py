@@ -1,7 +1,7 @@
 """`Monitor`: check a code from inside, with no dump."""
 
+import ctypes
 import math
-from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ from icheck._input.builtin import Builtin
 from icheck._input.contract import ParticleReader, Reader
 from icheck._input.opening import Held, open_data
 from icheck._input.records import Frame
-from icheck._model.schema import Model, beamline
+from icheck._model.schema import beamline
 from icheck._report.report import Report
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ class Monitor:
         dataset = open_data([data] if isinstance(data, Frame) else data)
         if not isinstance(dataset.source, Held):
             return dataset.reader(self._stated.model)
-        if data is self._given:
+        if _is_same(data, self._given):
             self._follow_the_model()
         if type(self._taker) is not dataset.source.reader or self._taker is None:
             self._taker = dataset.source.reader([], self._stated.model)
@@ -96,12 +96,8 @@ class Monitor:
 
     def _follow_the_model(self) -> None:
         """A simulation may be set up after its monitor is made, and may gain a force as it runs."""
-        now, known = given_model(self._given).whose("own"), self._stated.model
-        if self._collector is None:
-            self._stated = now
-        elif fresh := [each for each in now.model.outside if each not in known.outside]:
-            model: Model = known.model_copy(update={"outside": [*known.outside, *fresh]})
-            self._stated = replace(self._stated, model=model)
+        now = given_model(self._given).whose("own")
+        self._stated = now if self._collector is None else self._stated.also_lacking(now.model)
 
     def _new_collector(self) -> "FrameCollector | DumpCollector":
         if not beamline(self._stated.model):
@@ -127,6 +123,12 @@ class Monitor:
             "ode_tolerance": self._ode_tolerance,
         }
         return self._stated.told_in(self._collector.report(model, tolerance, self._notes, origin))
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    """A callback from C gets a new Python object for the same structure."""
+    are_views = isinstance(first, ctypes.Structure) and isinstance(second, ctypes.Structure)
+    return first is second or (are_views and ctypes.addressof(first) == ctypes.addressof(second))
 
 
 def _frame(

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from icheck._errors import InputError, suggest
 from icheck._text.decoding import decode, line_blocks
+from icheck._text.unread import unread
 
 GROUP = "icheck.decks"
 
@@ -119,6 +120,8 @@ def with_deck(content: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
     if not isinstance(name, str | Path) or not is_file(path := folder / name):
         raise InputError(f"deck is {str(name)!r:.200}, which is no file. Name it relative to the model file.")
     if (deck := deck_at(path)) is None:
+        if (found := unread(path)) and found.is_deck:
+            raise InputError(f"{path}: this is {found}")
         known = ", ".join(reader.name for reader in installed())
         raise InputError(f"{path}: this is no deck that icheck reads. Those are: {known}.")
     merged = deck.tables()

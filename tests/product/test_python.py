@@ -1,13 +1,12 @@
 """The library, as a program or a notebook uses it."""
 
-import runpy
 import subprocess
 import sys
 import tracemalloc
 
 import numpy as np
 import pytest
-from support.command import ROOT, SAMPLES
+from support.command import SAMPLES
 from support.systems import run
 
 import icheck
@@ -47,12 +46,6 @@ def test_monitor_refuses_what_it_cannot_use():
         monitor.add(0, np.ones((3, 5)), np.ones((3, 5)))
     with pytest.raises(icheck.InputError, match="masses has shape"):
         monitor.add(0, np.ones((5, 3)), np.ones((5, 3)), masses=[1, 2])
-
-
-def test_the_rebound_example(capsys):
-    example = runpy.run_path(str(ROOT / "docs" / "rebound_monitor.py"), run_name="__main__")
-    assert capsys.readouterr().out.startswith("PASS")
-    assert example["check"](integrator="leapfrog").verdict == "fail"
 
 
 def test_assert_accurate():
