@@ -15,6 +15,7 @@ _FROM_PYTHON = (
     "icheck never runs one. Have it save ImpactX's `lattice.to_dicts()` as JSON, Xsuite's `line.to_json()` or "
     "a REBOUND archive; or hand those objects to `icheck.validate`; or write a model.toml."
 )
+_HEAD = 1 << 15  # bytes
 _LISTED = 3
 
 
@@ -47,13 +48,13 @@ _PYTHON = Unread("a Python script or lattice", _FROM_PYTHON, True)
 _TEXT = {
     r'\A\s*\{\s*"cells"\s*:': Unread("a Jupyter notebook", _FROM_PYTHON, True),
     r"\A#!.*python|^(import \w[\w.]*( as \w+|, .*)?|from [\w.]+ import .*)$": _PYTHON,
-    r"(?i)\belemedge *:?=|: *fieldsolver *,|\bopal-(t|cycl)\b.*;": Unread("an OPAL deck", _TYPE_IT, True),
+    r"(?i)\belemedge *:?=|: *fieldsolver *,": Unread("an OPAL deck", _TYPE_IT, True),
     r"(?i)^ *&newrun\b": Unread("an ASTRA deck", _TYPE_IT, True),
     r"(?i)^ *(parameter|beginning)\[\w+\] *=": Unread("a Bmad lattice", _TYPE_IT, True),
     r"^ *(warpx\.\w+|particles\.species_names) *=": Unread("a WarpX inputs file", _TYPE_IT, True),
     r"^PALS:|^ +kind: *(BeamLine|Quadrupole)\b": Unread("a PALS lattice", _TYPE_IT, True),
-    r"(?i)^ *([\w.$]+ *: *(sequence|line|drift|quadrupole|[sr]bend|multipole)\b|(beam|twiss|use|call) *[,;])"
-    r"[^;!&]{0,2000}(;|(?<=;))": Unread(
+    r"(?i)^ *+([\w.$]++ *: *(sequence|line|drift|quadrupole|[sr]bend|multipole)|beam|twiss|use|call)"
+    r" *(, *\w+ *)?:?=[^;!&]{0,500}+;": Unread(
         "a MAD-X script",
         "Add `twiss, file=twiss.tfs;` to it, before any `makethin`, and give that table as the model.",
         True,
@@ -75,7 +76,7 @@ def unread(path: Path) -> Unread | None:
                 return found
         if start.startswith(b"PK\x03\x04"):
             return _ZIP if path.suffix.lower() == ".zip" else None
-        text = head(path)
+        text = head(path, _HEAD)[:_HEAD]
     except (OSError, InputError):
         return None
     if path.suffix.lower() == ".py":
