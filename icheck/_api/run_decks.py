@@ -1,5 +1,6 @@
 """The deck that a run was made from, and whether a model is that one."""
 
+import filecmp
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
@@ -61,13 +62,15 @@ def whose_deck(deck: DeckReader, folder: Path | None, data: Sequence[Path]) -> D
     if len(candidates) == 1 and deck.path.samefile(candidates[0]):
         return "own"
     if not any(path.resolve() == deck.path.resolve() for path in files_at_home(folder)):
-        return "other"
-    return "own" if len(candidates) == 1 and _are_twins(deck, candidates[0]) else "unknown"
+        # A log in the run's folder may have been written from a deck that lies elsewhere.
+        may_be_source = _are_twins(deck, candidates) and not filecmp.cmp(deck.path, candidates[0], False)
+        return "unknown" if may_be_source else "other"
+    return "own" if _are_twins(deck, candidates) else "unknown"
 
 
-def _are_twins(given: DeckReader, found: Path) -> bool:
-    """Whether two files of one run, such as a deck and its log, state the same."""
+def _are_twins(given: DeckReader, found: list[Path]) -> bool:
+    """Whether it states the same as the one that was found, as a deck and its log do."""
     try:
-        return Model.from_file(given.path) == Model.from_file(found)
+        return len(found) == 1 and Model.from_file(given.path) == Model.from_file(found[0])
     except InputError:
         return False

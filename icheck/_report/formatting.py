@@ -122,29 +122,21 @@ def toml_lines(model: Mapping[str, Any]) -> list[str]:
     lines = [f"{key} = {value}" for key, value in model.items() if key == "version"]
     for name, content in model.items():
         for table in content if isinstance(content, list) else [content] if isinstance(content, dict) else []:
-            lines += [
-                "",
-                f"[[{name}]]" if isinstance(content, list) else f"[{name}]",
-                *_table_lines(name, table),
-            ]
+            heading = f"[[{name}]]" if isinstance(content, list) else f"[{name}]"
+            lines += _table_lines(heading, table)
     return lines
 
 
-def _table_lines(name: str, table: Mapping[str, Any]) -> list[str]:
+def _table_lines(heading: str, table: Mapping[str, Any]) -> list[str]:
     """Each species, and each change of the time step, gets a line of its own."""
-    if name == "particles" and isinstance(species := table.get("species"), dict):
+    if heading == "[particles]" and isinstance(species := table.get("species"), dict):
         common = {key: value for key, value in table.items() if key != "species"}
-        return [*_toml_pairs(common), *[""] * bool(common), "[particles.species]", *_toml_pairs(species)]
-    if name == "time" and (steps := table.get("steps")):
+        return _table_lines(heading, common) * bool(common) + _table_lines("[particles.species]", species)
+    if heading == "[time]" and (steps := table.get("steps")):
         others = {key: value for key, value in table.items() if key != "steps"}
-        rows = [f"    {toml_value(row)}," for row in steps]
-        return [
-            *_toml_pairs(others),
-            "steps = [  # from this step on: its time, and the time step",
-            *rows,
-            "]",
-        ]
-    return _toml_pairs(table)
+        opening = "steps = [  # from this step on: its time, and the time step"
+        return [*_table_lines(heading, others), opening, *(f"    {toml_value(row)}," for row in steps), "]"]
+    return ["", heading, *_toml_pairs(table)]
 
 
 def toml_value(value: Any) -> str:

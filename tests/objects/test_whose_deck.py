@@ -57,6 +57,11 @@ def test_a_log_and_its_deck_are_twins_only_if_they_agree(run, monkeypatch):
     assert whose(run, twin) == "unknown"
 
 
+def test_a_log_may_come_from_a_deck_elsewhere(run):
+    (run / "input.in").write_text("# as it was run\n" + (run / "input.in").read_text())
+    assert whose(run, run / "../other/input.in") == "unknown"
+
+
 def test_another_archive_tests_the_set_up(tmp_path):
     data, meant = (archived(planets(G=G), tmp_path / f"{G}.bin") for G in (1.01, 1.0))
     own, other = (command("validate", data, "--model", model) for model in (data, meant))
