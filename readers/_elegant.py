@@ -1,17 +1,22 @@
-"""elegant's sigma file, .sig."""
+"""elegant's output: for a plain model its sigma file, and along a beamline all that a run wrote."""
 
 from pathlib import Path
 
 import numpy as np
 
 from icheck._errors import InputError
+from icheck._input.beam import BeamOutput
 from icheck._input.builtin import Rank
 from icheck._input.records import Moments
+from icheck._input.tabular import whole_numbers
 from icheck._text.rows import Block
+from icheck._text.table import joined
 
 from ._beam_moments import BeamStatistics, Plane, beam_moments
+from ._elegant_files import CENTROID, PARTICLES, SIGMA, files_of_run
+from ._elegant_tables import MOMENTS, mean_momentum, pages_with_centroids
 from ._kinematics import require_path
-from ._sdds import column_names, read_sdds
+from ._sdds import column_names
 
 # For each axis: rms size, covariance with the slope, and rms slope.
 _PLANES = {"x": ("s1", "s12", "s2"), "y": ("s3", "s34", "s4")}
@@ -29,17 +34,35 @@ class ElegantSigma(BeamStatistics):
 
     @classmethod
     def rank(cls, path: Path) -> Rank:
-        return Rank.MOMENTS if "s12" in column_names(path) else Rank.NEVER
+        roles = files_of_run(path).values()
+        return Rank.MOMENTS if SIGMA in roles else Rank.AVERAGES if {*roles} - {CENTROID} else Rank.NEVER
+
+    @classmethod
+    def companions(cls, path: Path) -> list[Path]:
+        return [each for each, role in files_of_run(path).items() if role != PARTICLES] or [path]
+
+    def along_beamline(self) -> BeamOutput | None:
+        from ._elegant_run import ElegantRun
+
+        files = files_of_run(self.paths[0])
+        is_whole = all({*MOMENTS} <= {*column_names(path)} for path, role in files.items() if role == SIGMA)
+        if len(self.paths) > 1 or not (files and is_whole):
+            return None
+        self.note_unused_columns()
+        return ElegantRun(files, self.model, self.note).output(self.notes)
 
     def read(self, path: Path) -> Moments:
-        if not self.rank(path):
+        if "s12" not in column_names(path):
             raise InputError(
                 f"{path}: this SDDS file has no column s12, so it is not elegant's sigma file. "
                 "Name the .sig file; `sigma = %s.sig` in &run_setup writes it."
             )
         require_path(str(path), self.model)
         moments = [name for names in _PLANES.values() for name in names]
-        rows = read_sdds(path, ["s", *moments], ["s6", "ex", "enx", "ElementType"], self.note)
+        centroid = next((each for each, role in files_of_run(path).items() if role == CENTROID), None)
+        optional = ["s6", "ex", "enx", "ey", "eny", "ElementType"]
+        pages = pages_with_centroids(path, centroid, moments, optional, self.note)
+        rows = joined((page.own(["s", *moments, *optional], "Particles") for page in pages), str(path))
         numbers = {name: values for name, values in rows.items() if values.dtype.kind == "f"}
         spread = numbers.get("s6", np.zeros_like(rows["s"]))
         self._refuse_bends(path, rows, spread > 0)
@@ -48,12 +71,13 @@ class ElegantSigma(BeamStatistics):
                 f"The momentum spread (up to {spread.max():.1e}) is taken to leave the focusing alone, as it "
                 "does in first-order tracking. At higher orders chromatic effects count as errors."
             )
-        beta_gamma = numbers.get("enx", spread * np.nan) / numbers.get("ex", np.nan)
+        beta_gamma = mean_momentum(numbers)
         return beam_moments(
             rows["s"],
             {axis: Plane(*(rows[name] for name in names)) for axis, names in _PLANES.items()},
             [rows[name] for name in moments],
-            reference_momentum=beta_gamma if (np.isfinite(beta_gamma) & (beta_gamma > 0)).all() else None,
+            reference_momentum=beta_gamma if np.isfinite(beta_gamma).all() else None,
+            counts=whole_numbers(rows["Particles"]) if np.isfinite(rows["Particles"]).all() else None,
         )
 
     def _refuse_bends(self, path: Path, rows: Block, has_spread: np.ndarray) -> None:

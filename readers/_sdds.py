@@ -7,8 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 from icheck._errors import InputError
 from icheck._input.limits import MAX_FRAMES, check_claim
@@ -17,35 +16,35 @@ from icheck._text.decoding import decode, line_blocks, raw_blocks
 from icheck._text.rows import Block, RowParser
 from icheck._text.table import joined
 
+from ._sdds_binary import Bytes
+
 _MAX_HEADER = 1 << 18
 _END = re.compile(rb"^[ \t]*&data\b[^&]{0,1000}&end[^\n]*\n", re.M)
 _COMMAND = re.compile(r'&(\w+)((?:"(?:\\.|[^"\\\n])*+"|[^&])*+)')
 _FIELD = re.compile(r'\b(\w+)\s*=\s*("(?:\\.|[^"\\])*+"|[^\s,]*)')
-_TYPES = {
-    "double": "f8",
-    "float": "f4",
-    "long64": "i8",
-    "ulong64": "u8",
-    "long": "i4",
-    "ulong": "u4",
-    "short": "i2",
-    "ushort": "u2",
-    "character": "u1",
-}
 
 
 @dataclass(frozen=True)
 class Header:
-    """`columns` gives each one's type; `parameters` the types of those that are stored with each page."""
+    """`columns` gives each one's type, and `parameters` that of those stored with each page. The others are `fixed`."""
 
     columns: dict[str, str]
     units: dict[str, str]
-    parameters: list[str]
+    parameters: list[tuple[str, str]]
+    fixed: dict[str, str]
+    description: dict[str, str]
     has_arrays: bool
     options: dict[str, str]
     byte_order: str
     size: int
     lines: int
+
+
+class Page(NamedTuple):
+    """`parameters` has those that are numbers."""
+
+    parameters: dict[str, float]
+    rows: Block
 
 
 def header_of(path: Path) -> Header | None:
@@ -57,20 +56,17 @@ def header_of(path: Path) -> Header | None:
     if end is None:
         raise InputError(f"{path}: its SDDS header has no end (&data). The file is cut off: write it again.")
     text = decode(start[: end.end()])
-    commands = [
-        (kind, {key: value.strip('"') for key, value in _FIELD.findall(body)})
-        for kind, body in _COMMAND.findall(text)
-    ]
-    options = next((found for kind, found in commands if kind == "data"), {})
+    commands: dict[str, list[dict[str, str]]] = {}
+    for kind, body in _COMMAND.findall(text):
+        commands.setdefault(kind, []).append({key: value.strip('"') for key, value in _FIELD.findall(body)})
+    options, parameters = commands.get("data", [{}])[0], commands.get("parameter", [])
     return Header(
-        columns={
-            found.get("name", ""): found.get("type", "") for kind, found in commands if kind == "column"
-        },
-        units={found.get("name", ""): found.get("units", "") for kind, found in commands if kind == "column"},
-        parameters=[
-            x.get("type", "") for kind, x in commands if kind == "parameter" and "fixed_value" not in x
-        ],
-        has_arrays=any(kind == "array" for kind, _ in commands),
+        columns={each.get("name", ""): each.get("type", "") for each in commands.get("column", [])},
+        units={each.get("name", ""): each.get("units", "") for each in commands.get("column", [])},
+        parameters=[(x.get("name", ""), x.get("type", "")) for x in parameters if "fixed_value" not in x],
+        fixed={x.get("name", ""): x["fixed_value"] for x in parameters if "fixed_value" in x},
+        description=commands.get("description", [{}])[0],
+        has_arrays="array" in commands,
         options=options,
         byte_order=">" if "!# big-endian" in text or options.get("endian") == "big" else "<",
         size=end.end(),
@@ -87,6 +83,12 @@ def read_sdds(
     path: Path, required: Sequence[str], optional: Sequence[str], note: Callable[[str], None]
 ) -> Block:
     """These columns of all pages, one page after the other."""
+    return joined((page.rows for page in pages_of(path, required, optional, note)), str(path))
+
+
+def pages_of(
+    path: Path, required: Sequence[str], optional: Sequence[str], note: Callable[[str], None]
+) -> Iterator[Page]:
     header = header_of(path)
     if header is None:
         raise InputError(f"{path}: it does not begin with SDDS1. Check the file and its format.")
@@ -100,7 +102,7 @@ def read_sdds(
         )
     wanted = [*required, *(name for name in optional if name in header.columns)]
     pages = _ascii_pages if header.options.get("mode") == "ascii" else _binary_pages
-    return joined(pages(path, header, wanted, note), str(path))
+    return pages(path, header, wanted, note)
 
 
 def _cut_note(path: Path) -> str:
@@ -109,7 +111,7 @@ def _cut_note(path: Path) -> str:
 
 def _ascii_pages(
     path: Path, header: Header, wanted: list[str], note: Callable[[str], None]
-) -> Iterator[Block]:
+) -> Iterator[Page]:
     labels = [name for name in wanted if header.columns[name] == "string"]
     parser = RowParser(
         list(header.columns), [name for name in wanted if name not in labels], labels, Dialect()
@@ -122,6 +124,8 @@ def _ascii_pages(
     numbers = [index for index in range(first, len(lines)) if not lines[index].startswith(b"!")]
     at = len(header.parameters)
     while at < len(numbers) and any(lines[index].strip() for index in numbers[at : at + 2]):
+        stated = zip(header.parameters, numbers[at - len(header.parameters) : at], strict=True)
+        values = {name: Dialect().number(decode(lines[index]).strip()) for (name, _), index in stated}
         if header.options.get("no_row_counts", "0") != "0":
             end = next((k for k in range(at, len(numbers)) if not lines[numbers[k]].strip()), len(numbers))
             rows, at = numbers[at:end], end + 1
@@ -139,56 +143,28 @@ def _ascii_pages(
         def place(row: int, rows: list[int] = rows) -> str:
             return f"{path}, line {rows[row] + 1}"
 
-        yield parser.parse(b"".join(lines[index] + b"\n" for index in rows), len(rows), place)
+        yield Page(
+            {name: value for name, value in values.items() if value is not None},
+            parser.parse(b"".join(lines[index] + b"\n" for index in rows), len(rows), place),
+        )
         at += len(header.parameters)
-
-
-class _Bytes:
-    """Binary values, one after the other. Reading past the end raises EOFError."""
-
-    def __init__(self, path: Path, header: Header, note: Callable[[str], None]) -> None:
-        self.path, self.order = path, header.byte_order
-        self.content, self.at = b"".join(raw_blocks(path, note=note)), header.size
-
-    def take(self, size: int) -> bytes:
-        if size < 0:
-            raise InputError(f"{self.path}: a length before byte {self.at} is negative. The file is damaged.")
-        self.at += size
-        if self.at > len(self.content):
-            raise EOFError
-        return self.content[self.at - size : self.at]
-
-    def value(self, kind: str) -> float | str:
-        if kind == "string":
-            return decode(self.take(int(self.value("long")))[:64])
-        if kind not in _TYPES:
-            raise InputError(
-                f"{self.path}: the SDDS type {kind!r:.20} is not read. Convert the file to ASCII."
-            )
-        dtype = np.dtype(self.order + _TYPES[kind])
-        return float(np.frombuffer(self.take(dtype.itemsize), dtype).item())
 
 
 def _binary_pages(
     path: Path, header: Header, wanted: list[str], note: Callable[[str], None]
-) -> Iterator[Block]:
-    stream = _Bytes(path, header, note)
+) -> Iterator[Page]:
+    stream = Bytes(path, header.byte_order, header.size, note)
     by_column = header.options.get("column_major_order", "0") != "0"
-    while stream.at < len(stream.content):
-        page: dict[str, list[float | str]] = {name: [] for name in header.columns}
+    while not stream.is_spent():
         try:
             count = int(stream.value("long"))
             count = int(stream.value("long64")) if count == -(2**31) else count
             check_claim(str(path), "rows", abs(count), MAX_FRAMES)
-            for kind in header.parameters:
-                stream.value(kind)
-            if by_column:
-                cells = (name for name in page for _ in range(count))
-            else:
-                cells = (name for _ in range(count) for name in page)
-            for name in cells:
-                page[name].append(stream.value(header.columns[name]))
+            values = {name: stream.value(kind) for name, kind in header.parameters}
         except EOFError:
+            return note(_cut_note(path))
+        rows, whole = stream.table(header.columns, wanted, max(count, 0), by_column)
+        if whole < count:
             note(_cut_note(path))
-        if whole := min(map(len, page.values())):
-            yield {name: np.array(page[name][:whole]) for name in wanted}
+        if whole:
+            yield Page({name: value for name, value in values.items() if isinstance(value, float)}, rows)

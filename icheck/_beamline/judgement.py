@@ -117,14 +117,22 @@ class BeamJudgement:
 
 
 def judge_beamline(output: BeamOutput, model: Model, tolerance: float, effort: Effort) -> BeamJudgement:
-    run = gather(output, space_charge_of(model), model, tolerance)
-    return judge_gathered(run, output.notes, model, tolerance, effort)
+    parts = []
+    for each in (output, *output.others):
+        run = gather(each, space_charge_of(model), model, tolerance)
+        parts += replace(run, in_slopes=each.in_slopes, is_placed=run.is_placed or each.is_placed).parts()
+    return _judge_parts(parts, output.notes, model, tolerance, effort)
 
 
 def judge_gathered(
     run: BeamRun, data_notes: list[str], model: Model, tolerance: float, effort: Effort
 ) -> BeamJudgement:
-    parts = run.parts()
+    return _judge_parts(run.parts(), data_notes, model, tolerance, effort)
+
+
+def _judge_parts(
+    parts: list[BeamRun], data_notes: list[str], model: Model, tolerance: float, effort: Effort
+) -> BeamJudgement:
     judged = {
         number: _judge_part(part, list(data_notes), model, tolerance, effort)
         for number, part in chosen(parts, model.check).items()

@@ -7,6 +7,7 @@ from icheck._beamline.optics import Optics, Place
 from icheck._beamline.run import BeamRun
 from icheck._errors import InputError
 from icheck._model.elements.markers import Marker, Monitor
+from icheck._model.elements.sloped.points import Pipe
 
 MAX_PASSED = 100_000_000  # elements, over all periods
 _LENGTH_SLACK = 0.25  # a lattice whose length is further off is not the one whose steps the run counts
@@ -56,6 +57,8 @@ def _by_steps(optics: Optics, run: BeamRun) -> list[Place] | None:
     turns, within = np.divmod(steps if run.is_placed else np.floor(steps), counted[-1])
     element = np.searchsorted(counted, within, side="right") - 1
     shares = (within - counted[element]) / slices[element]
+    is_entry = [isinstance(each, Pipe) and each.side == "entry" for each in optics.elements]
+    element -= np.array(is_entry)[list(optics.order)][element - 1] & (element > 0) & (shares == 0)
     distances = optics.distances
     expected = np.diff(turns * distances[-1] + distances[element] + shares * np.diff(distances)[element])
     found, slack = np.diff(s), _slack(np.append(s, distances), run.rounding)

@@ -7,11 +7,12 @@ import numpy as np
 
 from icheck._arrays import Bools, Floats
 from icheck._beamline import moments
-from icheck._beamline.optics import IDENTITY
+from icheck._beamline.optics import IDENTITY, Transit
 from icheck._beamline.placed import PlacedRun
 from icheck._beamline.tracking import Scrapes, tracked
 from icheck._input.beam import Ensemble
 from icheck._model.elements.base import moved
+from icheck._model.elements.sloped.points import Pipe
 from icheck._numerics.jit import thread_map
 
 _THREADED_FROM = 2000  # particles; with fewer, the interpreter's lock takes what threads save
@@ -111,13 +112,20 @@ def _followed(placed: PlacedRun, result: Replay, cloud: Ensemble) -> Ensemble | 
             if (wrong := kept == (scrapes.reach > 1)).any():
                 worst = np.flatnonzero(wrong)[np.abs(scrapes.reach[wrong] - 1).argmax()]
                 index, figure = int(scrapes.aperture[worst]), min(abs(scrapes.reach[worst] - 1), 1.0)
-                result.losses[row] = Loss(figure, index) if index >= 0 else Loss(0.0, None)
-                if index < 0 and row + 1 not in run.clouds:  # nothing says which particles went
+                is_unseen = not kept[wrong].any() and _loses_between_pipes(transit)
+                result.losses[row] = Loss(figure * (not is_unseen), index) if index >= 0 else Loss(0.0, None)
+                if (
+                    index < 0 or is_unseen
+                ) and row + 1 not in run.clouds:  # nothing says which particles went
                     return None
             cloud = cloud if kept.all() else cloud.part(kept)
         state = moments.state_of(cloud)
         result.followed[row] = before, state
     return cloud if pending is IDENTITY else replace(cloud, coordinates=moved(pending, cloud.coordinates))
+
+
+def _loses_between_pipes(transit: Transit) -> bool:
+    return any(isinstance(piece.element, Pipe) and piece.element.sampled for _, piece in transit)
 
 
 def changes_population(placed: PlacedRun, row: int) -> bool:

@@ -25,7 +25,7 @@ class BeamRun:
         counts: (R,): the particles in each dump, else 0.
         rounding: The relative error of the stored numbers.
         mass, species_charge: Of a real particle, if the data says.
-        is_placed: As in `Dump`.
+        is_placed, in_slopes: As in `Dump` and `BeamOutput`.
     """
 
     stations: Floats
@@ -40,6 +40,7 @@ class BeamRun:
     mass: float | None = None
     species_charge: float | None = None
     is_placed: bool = False
+    in_slopes: bool = False
 
     def __len__(self) -> int:
         return len(self.stations)

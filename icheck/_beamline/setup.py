@@ -11,11 +11,12 @@ from icheck._beamline.optics import Optics
 from icheck._beamline.placed import PlacedRun
 from icheck._beamline.placing import place_rows
 from icheck._beamline.run import FEWEST_KEPT, BeamRun
+from icheck._beamline.slopes import in_elements_coordinates
 from icheck._beamline.tracking import stage_count
 from icheck._dynamics.building import COULOMB_CONSTANT
 from icheck._effort import Effort, evaluation_cost
 from icheck._errors import InputError
-from icheck._model.elements.base import LIGHT, LatticeElement, Reference
+from icheck._model.elements.base import LIGHT, PT, LatticeElement, Reference
 from icheck._model.lattice import sequence
 from icheck._model.schema import Model, beamline
 from icheck._sums.properties import stated_or_known
@@ -58,7 +59,11 @@ def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> Place
         _property(model, "charge", run.species_charge, notes),
     )
     momentum = stated_momentum(model, mass)
-    if momentum is None and np.isnan(run.column("gamma")[0]):
+    if (
+        momentum is None
+        and np.isnan(run.column("gamma")[0])
+        and not (run.in_slopes and run.states[0, PT] > 0)
+    ):
         raise InputError(
             "the data has no reference momentum. State [beam] beta_gamma, or kinetic_energy with [particles] species."
         )
@@ -82,7 +87,7 @@ def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> Place
         perveance, stored = _perveance(model, run, law, mass, charge, notes)
         placed = replace(placed, space_charge=law, perveance=perveance, stored_charge=stored)
     with np.errstate(all="ignore"):
-        return _within_budget(_with_best_readings(placed), effort, notes)
+        return _within_budget(_with_best_readings(in_elements_coordinates(placed, notes)), effort, notes)
 
 
 def _property(model: Model, key: str, stored: float | None, notes: list[str]) -> float | None:

@@ -9,9 +9,11 @@ from icheck._beamline.misses import Misses, with_energy
 from icheck._beamline.placed import PlacedRun
 from icheck._beamline.replay import Loss, changes_population, replays
 from icheck._beamline.scales import Gauges
-from icheck._model.elements.base import ONE
+from icheck._beamline.tracking import Scrapes, tracked
+from icheck._model.elements.base import ONE, moved
 
 _PRIOR = 1e-10  # so weak that it settles only what no law does
+_TAILS = 2.5  # times a small Gaussian cloud, which then reaches about 7 rms sizes
 _TRUSTED = 1e-7  # a law whose spread is wider counts for that much less in the fit of unknown moments
 
 
@@ -29,6 +31,26 @@ def linear_images(placed: PlacedRun, states: Floats) -> Floats:
     images = moments.carried(placed.matrices, states[:-1])
     images[:, moments.CENTROID] += placed.matrices[:, :6, ONE]
     return images
+
+
+def _fill_centroids(placed: PlacedRun, states: Floats) -> None:
+    """Where the data has none, the matrices tell about where the beam passes the nonlinear elements."""
+    unknown = np.isnan(placed.run.states[:, moments.CENTROID])
+    for row in np.flatnonzero(unknown[1:].any(axis=1)):
+        image = np.nan_to_num(moved(placed.matrices[row], states[row, moments.CENTROID, None])[:, 0])
+        np.copyto(states[row + 1, moments.CENTROID], image, where=unknown[row + 1])
+
+
+def _uncounted_losses(placed: PlacedRun, rows: list[int], states: Floats) -> dict[int, Loss]:
+    """Where the data has no count of the particles, and the beam's tails may reach an aperture."""
+    losses = {}
+    for row in rows:
+        if placed.transits[row].has_aperture and np.isnan(placed.run.charge[row : row + 2]).any():
+            tails = moments.stand_ins(states[row], _TAILS * nonlinear.gaussian())
+            tracked(placed.transits[row], tails, scrapes := Scrapes.none(tails.shape[1]))
+            if scrapes.reach.max() > 1:
+                losses[row] = Loss(0.0, int(scrapes.aperture[scrapes.reach.argmax()]))
+    return losses
 
 
 def unfollowed_losses(placed: PlacedRun, rows: list[int]) -> dict[int, Loss]:
@@ -49,12 +71,14 @@ def fit_weights(spread: Floats, units: Floats, counts: Bools, trusted: float) ->
 
 def single_misses(placed: PlacedRun, gauges: Gauges) -> Misses:
     states, unknown = np.nan_to_num(placed.run.states), np.isnan(placed.run.states)
+    _fill_centroids(placed, states)
     images, found = linear_images(placed, states), replays(placed, gauges.sizes, gauges.crossings)
     followed = {row: ends for replay in found for row, ends in replay.followed.items()}
     for row, (before, after) in followed.items():
         images[row] = after + np.nan_to_num(moments.carried(placed.matrices[row], states[row] - before))
     others = [row for row in range(len(placed)) if row not in followed and placed.is_modelled[row]]
     losses, is_judged = unfollowed_losses(placed, others), placed.is_modelled.copy()
+    losses |= _uncounted_losses(placed, others, states)
     losses |= {row: loss for replay in found for row, loss in replay.losses.items()}
     is_judged[[row for row in losses if row not in followed]] = False
     unseen = np.zeros_like(images)
@@ -62,6 +86,7 @@ def single_misses(placed: PlacedRun, gauges: Gauges) -> Misses:
         if is_judged[row] and not (placed.is_envelope or placed.transits[row].is_linear):
             unseen[row] = nonlinear.unseen(placed.transits[row], states[row], gauges.sizes[row + 1])
     laws = states[1:] - images
+    laws[:, moments.CENTROID][(unknown[1:] | unknown[:-1])[:, moments.CENTROID]] = 0.0
     if unknown[:, moments.MOMENTS].any():
         weights = fit_weights(unseen, gauges.units, is_judged[:, None] & checked_entries(placed), _TRUSTED)
         slopes = moments.carried(placed.matrices[:, None], open_units(unknown))

@@ -84,11 +84,21 @@ class Statistics:
 
 @dataclass(frozen=True)
 class BeamOutput:
-    """All that a run wrote. `notes` is complete once the dumps have been read."""
+    """All that a run wrote. `notes` is complete once the dumps have been read.
+
+    Attributes:
+        in_slopes: Whether the coordinates are (x, x', y, y', path, δ). A row of statistics that has no γ then has the
+            mean βγ in place of the mean δ.
+        is_placed: As in `Dump`, for all rows.
+        others: Separate runs in the same files, such as the steps of a scan.
+    """
 
     statistics: Statistics | None
     dumps: Iterable[Dump] = ()
     notes: list[str] = field(default_factory=list)
+    in_slopes: bool = False
+    is_placed: bool = False
+    others: list["BeamOutput"] = field(default_factory=list)
 
 
 class WholeRun(Protocol):

@@ -9,6 +9,7 @@ from support.hamiltonians import CASES, DIFFERENCED, INTEGRATED, REFERENCE, clou
 from icheck._model.elements.kinds import KINDS
 from icheck._model.elements.thick import Thick
 
+IN_SLOPES = {"pipe", "recentring", "shift", "sloped_cavity", "sloped_magnet"}  # see test_slopes.py
 WHOLE = np.array([0.0, 1.0])
 FORM = np.kron(np.eye(3), [[0, 1], [-1, 0]])
 THICK = [case for case in CASES if issubclass(KINDS[case.kind], Thick)]
@@ -38,7 +39,7 @@ def symplectic_defect(matrix, after):
     return np.abs(matrix.T @ FORM @ matrix * after.beta_gamma / REFERENCE.beta_gamma - FORM).max()
 
 
-@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"line"}))  # a line has no map of its own
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"line"} - IN_SLOPES))  # a line has no map of its own
 def test_every_kind_has_a_case_for_each_hamiltonian_and_direction(kind):
     fields = KINDS[kind].model_fields
     forms = get_args(fields["hamiltonian"].annotation) if "hamiltonian" in fields else [None]

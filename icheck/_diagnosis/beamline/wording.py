@@ -6,6 +6,7 @@ from icheck._beamline.optics import Optics
 from icheck._diagnosis.beamline.fitting import ElementFault, Fitted
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.wording import corrected_score
+from icheck._model.elements.sloped.chart import Sloped
 from icheck._model.tables import Outside
 
 _SPLITTINGS = {
@@ -73,6 +74,8 @@ def too_few_steps(optics: Optics, errors: dict[int, float], score: float, tolera
         setting = (
             "Xsuite: num_multipole_kicks" if steps else "MAD-X: slice, for makethin; Xsuite: the slicing"
         )
+    if isinstance(worst, Sloped):
+        setting, advice = "elegant: N_SLICES", advice.replace("steps in each slice", "slices")
     message = (
         f"{names[0]}: the code takes too few steps through it. The error is of the size that {giving}, "
         f"and no parameter accounts for it. {advice} ({setting}).{others}"

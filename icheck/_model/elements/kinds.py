@@ -21,6 +21,9 @@ from icheck._model.elements.quadrupole_edge import QuadrupoleEdge
 from icheck._model.elements.rf_cavity import RfCavity
 from icheck._model.elements.rf_gap import RfGap
 from icheck._model.elements.rotations import FaceRotation, Roll
+from icheck._model.elements.sloped.cavity import SlopedCavity
+from icheck._model.elements.sloped.magnet import SlopedMagnet
+from icheck._model.elements.sloped.points import Pipe, Recentring, Shift
 from icheck._model.elements.soft_quadrupole import SoftQuadrupole
 from icheck._model.elements.soft_solenoid import SoftSolenoid
 from icheck._model.elements.solenoid import Solenoid
@@ -46,14 +49,19 @@ KINDS: dict[str, type[LatticeElement]] = {
     "monitor": Monitor,
     "multipole": Multipole,
     "nonlinear_lens": NonlinearLens,
+    "pipe": Pipe,
     "plasma_lens": PlasmaLens,
     "pole_face": PoleFace,
     "polygon_aperture": PolygonAperture,
     "quadrupole": Quadrupole,
     "quadrupole_edge": QuadrupoleEdge,
+    "recentring": Recentring,
     "rf_cavity": RfCavity,
     "rf_gap": RfGap,
     "roll": Roll,
+    "shift": Shift,
+    "sloped_cavity": SlopedCavity,
+    "sloped_magnet": SlopedMagnet,
     "soft_quadrupole": SoftQuadrupole,
     "soft_solenoid": SoftSolenoid,
     "solenoid": Solenoid,
