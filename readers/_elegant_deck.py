@@ -1,6 +1,5 @@
 """elegant's .ele file, with its lattice."""
 
-import math
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from icheck._model.decks import DeckReader
 from icheck._text.decoding import head
 
 from ._elegant_commands import Command, Sources, commands_in
+from ._elegant_divisions import divided
 from ._elegant_elements import Setting
 from ._elegant_files import origin_of
 from ._elegant_keys import BENDS, full_type
@@ -31,6 +31,7 @@ class _Run:
     setup: Command
     lattice: Lattice | None
     commands: dict[str, Command] = field(default_factory=dict)
+    divisions: list[Command] = field(default_factory=list)
 
     def command(self, name: str) -> Command:
         return self.commands.get(name, Command(name, self.setup.place))
@@ -87,7 +88,7 @@ class ElegantDeck(DeckReader):
 
     def _tracked_run(self, sources: Sources) -> _Run:
         calculator, tracked, lasting = Calculator(), list[_Run](), dict[str, Command]()
-        run = None
+        run, divisions = None, list[Command]()
         for command in commands_in(self.path, sources, calculator):
             if command.name == "stop":
                 break
@@ -98,7 +99,13 @@ class ElegantDeck(DeckReader):
                     )
                 else:
                     run = _Run(command, _lattice(command, sources, calculator))
-                run.commands |= lasting
+                if (count := command.number("element_divisions")) > 1:
+                    divisions.append(Command("divide_elements", command.place, {"divisions": str(count)}))
+                run.commands, run.divisions = run.commands | lasting, list(divisions)
+            elif command.name == "divide_elements":
+                divisions = ([] if command.number("clear") else divisions) + [command] * bool(
+                    command.word("name")
+                )
             elif not command.number("disable"):
                 lasting |= {command.name: command} if command.name in CHANGE_LATER_LATTICES else {}
                 if run:
@@ -135,7 +142,6 @@ class ElegantDeck(DeckReader):
             order,
             setup.number("concat_order") == 1,
             -particle.charge_ratio / (1e6 * mev),
-            math.copysign(1, particle.charge_ratio),
         )
         line = Line(setting, bool(setup.number("always_change_p0")))
         try:
@@ -164,10 +170,14 @@ class ElegantDeck(DeckReader):
         name = setup.word("use_beamline").upper()
         stated = lattice.line(name or lattice.used, setup.place) if lattice else []
         changes = [f"&{each}" for each in run.commands if each in CHANGE_A_LATTICE]
-        changes += ["element_divisions"] * (setup.number("element_divisions") > 1)
         if lattice and not changes:
-            return stated
+            return divided(stated, run.divisions) if run.divisions else stated
         why = f"{changes[0]} changes the lattice" if changes else f"{setup.word('lattice')!r:.100} is missing"
+        if run.divisions:
+            raise InputError(
+                f"{setup.place}: {why}, and a .param does not hold elements that are divided. Run it undivided, or "
+                "write the lattice with &save_lattice and track that."
+            )
         path = sources.find(run.file("parameters", self.path)) if setup.word("parameters") else None
         if path is None or setup.number("suppress_parameter_defaults"):
             raise InputError(
@@ -192,7 +202,7 @@ class ElegantDeck(DeckReader):
         }
         known = {*HARMLESS, *EFFECTS, *CHANGE_A_LATTICE}
         doubts = {f"the command &{each:.40}": True for each in run.commands if each not in known} | {
-            "the terms that concat_order drops": setup.number("concat_order") > 1,
+            "the terms that concat_order drops": setup.number("concat_order"),
             "the beam's shift onto the closed orbit": track.number("center_on_orbit")
             or track.number("offset_by_orbit"),
         }

@@ -20,15 +20,13 @@ class Setting:
     """What the .ele says of all elements.
 
     Attributes:
-        order: Of the matrices; 1 for every element if `is_concatenated` to that order.
+        order: Of the matrices; 1 whatever an element says, if they are concatenated to that order.
         volt: The gain of γ from one volt.
-        sign: Of the particles' charge.
     """
 
     order: int
     is_concatenated: bool
     volt: float
-    sign: float
 
 
 def translated(element: Element, setting: Setting, open_ends: tuple[bool, bool]) -> Entry:
@@ -44,8 +42,8 @@ def translated(element: Element, setting: Setting, open_ends: tuple[bool, bool])
     if entry is None or (unread := keys.unread()):
         what = keys.type if entry is None else f"{keys.type} with {', '.join(unread[:4])}"
         return {"kind": "unknown", "type": what[:100], "length": (entry or {}).get("length", length)}
-    if entry["kind"] == "sloped_magnet" and setting.is_concatenated:
-        entry |= {"degree": 1, "steps": None}
+    if "degree" in entry and setting.is_concatenated:
+        entry["degree"] = 1
     return {key: value for key, value in entry.items() if value is not None}
 
 
@@ -115,7 +113,7 @@ def _kick_multipole(keys: Keys, setting: Setting) -> Entry:
     fields: Entry = {f"k{n}": _strength(keys, n)}
     if bore := keys.number("BORE"):
         tip = keys.number("B") * (1 + keys.number("FSE"))
-        fields = {f"k{n}": setting.sign * math.factorial(n) * tip / bore**n, "tesla": True}
+        fields = {f"k{n}": -math.factorial(n) * tip / bore**n, "tesla": True}
     elif n == 2:
         fields |= {"k1": keys.number("K1") or None, "j1": -keys.number("J1") or None}
     steps = _stepped(keys, 4, 4) if n == 3 else _stepped(keys, 1)
@@ -135,7 +133,7 @@ def _multipole(keys: Keys, setting: Setting) -> Entry:
 
 def _solenoid(keys: Keys, setting: Setting) -> Entry:
     strength, field = keys.number("KS"), keys.number("B")
-    fields = {"ks": -setting.sign * field, "tesla": True} if field and not strength else {"ks": strength}
+    fields = {"ks": field, "tesla": True} if field and not strength else {"ks": strength}
     return _matrix(keys, setting, 2, **fields) | _placed(keys)
 
 

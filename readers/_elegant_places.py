@@ -38,16 +38,20 @@ class Layout:
     @classmethod
     def of_line(cls, line: list[LatticeElement]) -> Self:
         s = np.cumsum([0.0, *(each.extent for each in line)])
-        return cls(s, ["", *map(deck_name, line)], [False, *(isinstance(each, Monitor) for each in line)])
+        return cls(
+            s, ["_BEG_", *map(deck_name, line)], [False, *(isinstance(each, Monitor) for each in line)]
+        )
 
     def watch_rows(self, pass_length: float, within: float, fixed: dict[str, str]) -> tuple[int, int] | None:
         """A watch's row in the first pass, and the rows of a pass. Older files name no element before the watch."""
         passes = self.s[-1] / pass_length if pass_length else 1.0
         rows = (len(self.s) - 1) // max(round(passes) if math.isfinite(passes) else 1, 1)
         watches = [row for row in range(rows + 1) if self.is_watch[row]]
-        after = [row + 1 for row in range(1, rows) if self.names[row] == fixed.get("PreviousElementName")]
+        after = [row + 1 for row in range(rows) if self.names[row] == fixed.get("PreviousElementName")]
         named = [
-            row for count, row in enumerate(after, 1) if str(count) == fixed.get("PreviousElementOccurence")
+            row
+            for count, row in enumerate(after, after[:1] != [1])
+            if str(count) == fixed.get("PreviousElementOccurence")
         ]
         if not (found := [row for row in named if self.is_watch[row]]):
             found = [row for row in watches if abs(self.s[row] - within) <= _SAME_PLACE * max(abs(within), 1)]

@@ -119,7 +119,7 @@ class ElegantRun:
         places = self._places(listed, layout, statistics, start)
 
         def dumps() -> Iterator[Dump]:
-            yield from self._first_dump(statistics, number, listed)
+            yield from self._first_dump(statistics, number, places)
             for station, (path, at, parameters, _) in sorted(places, key=lambda place: place[0].s):
                 if page := self._page(path, at):
                     yield _dump(page, station, parameters.get("pCentral", math.nan))
@@ -173,22 +173,26 @@ class ElegantRun:
     def _end(self, statistics: Statistics | None, watched: list[tuple[Station, _Listed]]) -> Station | None:
         if statistics:
             return Station(math.nan, len(statistics.charge) - 1)
-        if not self._line:
-            return None
-        s = Layout.of_line(self._line).s
-        last = max((station for station, _ in watched), default=Station(0.0, 0))
-        passes, row = divmod(int(last.step), len(self._line))
-        return Station(last.s + ((self.model.beam.periods or 1) - passes) * s[-1] - s[row], self._last_row)
+        return self._along(self._last_row, watched) if self._line else None
+
+    def _along(self, row: int, watched: list[tuple[Station, _Listed]]) -> Station:
+        """A row that does not state its s takes it from the model, counted from the nearest watch."""
+        s, stations = Layout.of_line(self._line).s, (station for station, _ in watched)
+        near = min(stations, key=lambda station: abs(station.step - row), default=Station(0.0, 0))
+        (passes, within), (from_passes, from_within) = (
+            divmod(int(each), len(s) - 1) for each in (row, near.step)
+        )
+        return Station(near.s + (passes - from_passes) * s[-1] + s[within] - s[from_within], row)
 
     def _first_dump(
-        self, statistics: Statistics | None, number: int, listed: list[_Listed]
+        self, statistics: Statistics | None, number: int, places: list[tuple[Station, _Listed]]
     ) -> Iterator[Dump]:
         """Any file of particles whose moments are those of the first row. Without that row, only the run's own."""
         if statistics is None:
-            is_needed = self._line and not any(self.files[page.path] == WATCH for page in listed)
-            for path in self._with_role(INITIAL)[:1] if is_needed else ():
+            may_be_shifted = any(each.where == "unknown" for each in self.model.outside)
+            for path in self._with_role(INITIAL)[:1] if self._line and not may_be_shifted else ():
                 if (page := self._page(path, number)) and "pCentral" in page.parameters:
-                    yield _dump(page, Station(0.0, 0), page.parameters["pCentral"])
+                    yield _dump(page, self._along(0, places), page.parameters["pCentral"])
             return
         s, _, gamma = statistics.stations[0, :3]
         momentum = math.sqrt((gamma - 1) * (gamma + 1)) if gamma > 1 else self.model.beam.beta_gamma

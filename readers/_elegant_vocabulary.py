@@ -7,7 +7,6 @@ from icheck._errors import InputError, suggest
 from ._elegant_commands import Command
 
 CHANGE_LATER_LATTICES = (
-    "divide_elements",
     "transmute_elements",
     "insert_sceffects",
     "ignore_elements",
@@ -16,7 +15,7 @@ CHANGE_LATER_LATTICES = (
     "change_particle",
 )
 CHANGE_A_LATTICE = (
-    *CHANGE_LATER_LATTICES[:3],
+    *CHANGE_LATER_LATTICES[:2],
     *(
         "change_start",
         "change_end",

@@ -33,12 +33,13 @@ def linear_images(placed: PlacedRun, states: Floats) -> Floats:
     return images
 
 
-def _fill_centroids(placed: PlacedRun, states: Floats) -> None:
-    """Where the data has none, the matrices tell about where the beam passes the nonlinear elements."""
+def _fill_centroids(placed: PlacedRun, states: Floats, followed: dict[int, tuple[Floats, Floats]]) -> None:
+    """Where the data has none, the particles or the matrices tell where the beam passes the nonlinear elements."""
     unknown = np.isnan(placed.run.states[:, moments.CENTROID])
     for row in np.flatnonzero(unknown[1:].any(axis=1)):
-        image = np.nan_to_num(moved(placed.matrices[row], states[row, moments.CENTROID, None])[:, 0])
-        np.copyto(states[row + 1, moments.CENTROID], image, where=unknown[row + 1])
+        image = moved(placed.matrices[row], states[row, moments.CENTROID, None])[:, 0]
+        image = followed[row][1][moments.CENTROID] if row in followed else image
+        np.copyto(states[row + 1, moments.CENTROID], np.nan_to_num(image), where=unknown[row + 1])
 
 
 def _uncounted_losses(placed: PlacedRun, rows: list[int], states: Floats) -> dict[int, Loss]:
@@ -71,9 +72,10 @@ def fit_weights(spread: Floats, units: Floats, counts: Bools, trusted: float) ->
 
 def single_misses(placed: PlacedRun, gauges: Gauges) -> Misses:
     states, unknown = np.nan_to_num(placed.run.states), np.isnan(placed.run.states)
-    _fill_centroids(placed, states)
-    images, found = linear_images(placed, states), replays(placed, gauges.sizes, gauges.crossings)
+    found = replays(placed, gauges.sizes, gauges.crossings)
     followed = {row: ends for replay in found for row, ends in replay.followed.items()}
+    _fill_centroids(placed, states, followed)
+    images = linear_images(placed, states)
     for row, (before, after) in followed.items():
         images[row] = after + np.nan_to_num(moments.carried(placed.matrices[row], states[row] - before))
     others = [row for row in range(len(placed)) if row not in followed and placed.is_modelled[row]]

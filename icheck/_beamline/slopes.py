@@ -23,6 +23,7 @@ from icheck._model.elements.sloped.cavity import SlopedCavity
 from icheck._model.elements.sloped.points import Recentring
 
 _SPREADS = 3.0  # of the momenta: how far their mean may lie from that of a Gaussian beam in their place
+_CONSTANTS = 1e-9  # by which our mean may differ from the code's even so
 _ROUND_OFF = 1e-13
 
 
@@ -160,10 +161,8 @@ class _Walk:
                 fiducial = element.arrival(self.beam, reference)
                 fiducial = self.clocks.setdefault(element.clock, fiducial) if element.clock else fiducial
                 element = optics.elements[index] = element.model_copy(update={"fiducial": fiducial})
-            elif isinstance(element, Recentring) and element.gamma is None:
-                gamma = self._new_gamma(row, passed, reference)
-                if abs(gamma / reference.gamma - 1) > _ROUND_OFF or passed == end.passed - 1:
-                    element = optics.exceptions[passed] = element.model_copy(update={"gamma": gamma})
+            elif isinstance(element, Recentring) and (keys := self._recentred(row, passed, reference)):
+                element = optics.exceptions[passed] = element.model_copy(update=keys)
             piece = optics.piece(element, 0.0, 1.0, *reference[:2], reference.unit_rigidity)
             self._carry_beam(piece)
             duration = piece.exit.time - piece.entry.time
@@ -190,17 +189,15 @@ class _Walk:
             kept = element.reach(x, y) <= 1
             self.beam = self.beam[:, kept] if kept.any() else self.beam
 
-    def _new_gamma(self, row: int, passed: int, reference: Reference) -> float:
-        """The data's, if it may well be the mean of this beam. If not, the law of the momentum shows the difference."""
+    def _recentred(self, row: int, passed: int, reference: Reference) -> dict[str, float]:
+        """To the data's γ, if that may well be this beam's mean. If not, the momentum's law shows the difference."""
         momenta: Floats = reference.beta_gamma * (1 + chart.excess(self.beam, reference))
         ours, order = math.hypot(1.0, momenta.mean()), self.optics.order
         later = range(passed + 1, self.placed.places[row + 1].passed)
-        if not all(isinstance(self.optics.elements[order[at % len(order)]], Marker) for at in later):
-            return ours if math.isfinite(ours) else reference.gamma
-        theirs = float(self.stations[row + 1, 2])
-        if math.isnan(theirs):
-            theirs = math.hypot(1.0, np.nan_to_num(self.states[row + 1, PT], nan=momenta.mean()))
-            self.stations[row + 1, 2], self.states[row + 1, PT] = theirs, 0.0
-        if abs(theirs - ours) <= _SPREADS * momenta.std() and "z" in self.placed.axes:
-            return theirs
-        return reference.gamma if "z" in self.placed.axes or not math.isfinite(ours) else ours
+        if all(isinstance(self.optics.elements[order[at % len(order)]], Marker) for at in later):
+            if math.isnan(theirs := float(self.stations[row + 1, 2])):
+                theirs = math.hypot(1.0, np.nan_to_num(self.states[row + 1, PT], nan=momenta.mean()))
+                self.stations[row + 1, 2], self.states[row + 1, PT] = theirs, 0.0
+            if abs(theirs - ours) <= _SPREADS * momenta.std() + _CONSTANTS * ours and "z" in self.placed.axes:
+                return {"gamma": theirs}
+        return {"factor": ours / reference.gamma} if abs(ours / reference.gamma - 1) > _ROUND_OFF else {}

@@ -60,9 +60,13 @@ class Shift(Thin, chart.Sloped):
 
 
 class Recentring(Marker, chart.Sloped):
-    """The reference particle takes the beam's mean momentum, or the `gamma` if that is stated. No particle moves."""
+    """The reference particle takes the beam's mean momentum. No particle moves.
+
+    The run tells what that is: the new `gamma`, or else the `factor` on the old.
+    """
 
     gamma: Positive | None = None
+    factor: Positive = 1.0
 
     @property
     def keeps_time(self) -> bool:  # type: ignore[override]
@@ -73,7 +77,7 @@ class Recentring(Marker, chart.Sloped):
         return 0
 
     def passed(self, reference: Reference) -> Reference:
-        return reference._replace(gamma=self.gamma or reference.gamma)
+        return reference._replace(gamma=self.gamma or self.factor * reference.gamma)
 
     def matrix(self, reference: Reference) -> Floats:
         after = self.passed(reference)
