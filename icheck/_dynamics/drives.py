@@ -10,7 +10,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._model.expressions.calculus import add, multiply
-from icheck._model.expressions.edges import MAX_EDGES, find_edges
+from icheck._model.expressions.edges import find_edges, most_edges
 from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute
 
 
@@ -70,9 +70,10 @@ class Elements:
     def edges(self, times: Floats) -> Floats:
         period = self.ends[-1]
         first, last = np.floor(times[0] / period) - 1, np.floor(times[-1] / period)
-        if (last - first) * len(self.ends) > MAX_EDGES:
+        if (last - first) * len(self.ends) > (most := most_edges(times)):
             raise InputError(
-                f"The run crosses over {MAX_EDGES:,} lattice elements. Check the units of length."
+                f"The run crosses over {most:,} lattice elements, which is the limit. Check the units of length, "
+                "or judge a part with [check] start and end."
             )
         changes = self.ends[self.strengths != np.roll(self.strengths, -1)]
         return np.ravel(np.arange(first, last + 1)[:, None] * period + changes)

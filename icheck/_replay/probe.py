@@ -57,6 +57,7 @@ class Probe:
     def _reached(self, hypothesis: Hypothesis, gaps: Gaps) -> tuple[Floats, Gaps]:
         if self.used >= self.allowance:
             raise SpentError
+        before = self.setting.spent_on_edges
         try:
             mover = Mover(self.setting, hypothesis, gaps.times)
         except InputError:  # a fit has strayed to where the model is not defined
@@ -65,7 +66,7 @@ class Probe:
         reached = mover.reach(
             ends.first, gaps.times, min(self._most, (self.allowance - self.used) / len(gaps))
         )
-        self.used += max(mover.used, 1)
+        self.used += max(mover.used, 1) + self.setting.spent_on_edges - before
         if self.advance:
             self.advance(1)
         return reached, ends

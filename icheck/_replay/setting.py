@@ -1,5 +1,6 @@
 """What all replays of a stretch share, and what each of them supposes about the run."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from icheck._replay.kernels.field import CHARGE, EXTERNAL, FIXED_ROWS, MASS, POS
 from icheck._replay.schemes import Scheme
 
 _MOST_CACHED = 128
+_WORK_PER_EDGE = 3000  # as in `evaluation_cost`
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Setting:
     end: float
     _forces: dict[str, Forces] = field(default_factory=dict, repr=False, compare=False)
     _edges: dict[object, Floats] = field(default_factory=dict, repr=False, compare=False)
+    _counts: Counter[str] = field(default_factory=Counter, repr=False, compare=False)
 
     @cached_property
     def cost(self) -> float:
@@ -87,7 +90,13 @@ class Setting:
         if (edges := self._edges.get(key)) is None:
             edges = self.forces(deviation).dynamics.edges(np.array([start, end]))
             _remember(self._edges, key, edges)
+            self._counts["edges"] += len(edges)
         return edges
+
+    @property
+    def spent_on_edges(self) -> int:
+        """The work of finding them so far, in force evaluations. A fit of the drive moves them at each try."""
+        return int(self._counts["edges"] * _WORK_PER_EDGE / self.cost)
 
 
 def compile_forces(axes: str, outputs: dict[int, Node]) -> Program:

@@ -1,5 +1,6 @@
 """Reduced series on disk, so that the expensive pass over the particles runs once."""
 
+import io
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +13,7 @@ from icheck._dynamics.dynamics import Grouping
 from icheck._dynamics.pair_law import PairLaw
 from icheck._dynamics.stated_forces import force_parts
 from icheck._errors import InputError
-from icheck._files import atomic_output
+from icheck._files import write_whole
 from icheck._model.expressions.tree import text
 from icheck._model.schema import Model
 from icheck._sums import version_1
@@ -61,7 +62,8 @@ def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
         "pair_source": reduction.pair_source,
     }
     about["particle_figure"] = reduction.particle_figure
-    with atomic_output(path) as scratch, h5py.File(scratch, "w") as file:
+    image = io.BytesIO()  # the HDF5 library crashes if a write to the disk fails
+    with h5py.File(image, "w") as file:
         file.attrs[_MARK] = FORMAT_VERSION
         file.flush()
         texts = {
@@ -84,6 +86,7 @@ def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
                 {"fletcher32": True, "compression": "gzip", "shuffle": True} if arrays[name].size else {}
             )
             file.create_dataset(name, data=arrays[name], **packing)
+    write_whole(path, image.getbuffer())
 
 
 def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
@@ -17,6 +18,8 @@ BLOCK = 1 << 20
 HEAD = 1 << 17
 MAX_LINE = 1 << 24
 MAX_SMALL_FILE = 1 << 20
+# Numbers that change pack far less tightly. Beyond this, a small file could take minutes and all memory.
+MAX_EXPANSION, _ALWAYS_UNPACKED = 200, 1 << 24
 
 PACKED_ENDINGS = (".gz", ".bz2", ".xz")
 Note = Callable[[str], None]
@@ -62,10 +65,12 @@ def sibling(path: Path, name: str) -> Path | None:
 def raw_blocks(path: Path, size: int = BLOCK, note: Note | None = None) -> Generator[bytes, None, None]:
     """The unpacked bytes, about `size` at a time. A compressed file that was cut off just ends, with a `note`."""
     with open_bytes(path) as file:
-        block = bytearray()
+        block, unpacked = bytearray(), 0
         try:
             while piece := file.read1(size):
                 block += piece
+                if (unpacked := unpacked + len(piece)) > _ALWAYS_UNPACKED:
+                    _check_expansion(path, file, unpacked)
                 if len(block) >= size:
                     yield bytes(block)
                     block.clear()
@@ -74,6 +79,16 @@ def raw_blocks(path: Path, size: int = BLOCK, note: Note | None = None) -> Gener
                 note(f"The compressed data of {path.name} is cut off; what comes before the cut was used.")
         if block:
             yield bytes(block)
+
+
+def _check_expansion(path: Path, file: io.BufferedIOBase, unpacked: int) -> None:
+    if not isinstance(file, io.BufferedReader) and unpacked > MAX_EXPANSION * os.lseek(
+        file.fileno(), 0, os.SEEK_CUR
+    ):
+        raise InputError(
+            f"{path}: it unpacks to over {MAX_EXPANSION} times its size, which is the limit: its content "
+            "hardly changes. Check what the run wrote. If that is right, unpack the file."
+        )
 
 
 def _wide_encoding(start: bytes) -> str | None:

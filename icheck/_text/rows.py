@@ -1,7 +1,8 @@
 """Lines of cells to columns of numbers."""
 
+import re
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from icheck._text.decoding import decode
 
 Block: TypeAlias = dict[str, NDArray[Any]]  # columns of one length, by name
 LABEL_WIDTH = 32
+MOST_SKIPS, SKIPS_PER_ROW = 100_000, 10  # of lines that are no rows; a run of equal ones counts once
+_EQUAL_LINES = re.compile(rb"(.*\n)\1{0,10000}")
 
 
 class RowParser:
@@ -22,7 +25,7 @@ class RowParser:
     ) -> None:
         from icheck._text.scanner import scan
 
-        self.scan = scan
+        self.scan, self.skips_left = scan, MOST_SKIPS
         self.names, self.numbers, self.labels, self.dialect = list(names), numbers, labels, dialect
         self.marks = ord(dialect.separator), ord(dialect.decimal)
         self.slots = np.zeros(len(names), np.int64)
@@ -50,12 +53,20 @@ class RowParser:
             line = tidy(decode(text[at:end]))
             labels[:, row] = 0
             if is_comment(line) or not line.strip(' \t\f,;|"') or is_aside(line):
-                skipped += 1
+                end = cast(re.Match[bytes], _EQUAL_LINES.match(text, at)).end() - 1
+                self.skips_left -= 1
+                if self.skips_left + SKIPS_PER_ROW * row < 0:
+                    raise InputError(
+                        f"{place(row + skipped)}: over {MOST_SKIPS:,} lines, and {SKIPS_PER_ROW} for each row, hold "
+                        "no data, which is the limit. Write the table to a file of its own."
+                    )
+                skipped += text.count(b"\n", at, end + 1)
             elif fault := self._store(line, numbers[:, row], labels[:, row]):
                 raise InputError(f"{place(row + skipped)}: {fault}")
             else:
                 row += 1
             at, row = self.scan(letters, end + 1, row, *self.marks, self.slots, numbers, labels)
+        self.skips_left += SKIPS_PER_ROW * row
         block: Block = dict(zip(self.numbers, numbers[:, :row], strict=True))
         for name, column in zip(self.labels, labels, strict=True):
             kinds, index = np.unique(column[:row].view(f"S{LABEL_WIDTH}")[:, 0], return_inverse=True)

@@ -52,6 +52,7 @@ def content(folder):
         (["simulate", *SMALL_RUN, "-o"], "old.h5", 100_000),
         (["simulate", *SMALL_RUN, "-o"], "old.bp", 20_000),
         (["simulate", *SMALL_RUN, "-o"], "old.csv", 2000),
+        (["reduce", SPRING, "-o"], "old.h5", 4000),
         (["init", SPRING, "-o"], "new.toml", 1000),
         (["validate", SPRING, "--csv"], "old.csv", 2000),
     ],

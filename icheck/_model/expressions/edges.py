@@ -9,10 +9,15 @@ from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._model.expressions.tree import Call, Node, evaluate, names, walk
 
-MAX_EDGES = 20_000_000
+_MOST_EDGES, _MORE_PER_TIME = 2_000_000, 8
 _MIN_SAMPLES = 8192
 _SAMPLES_PER_INTERVAL = 8
 _HALVINGS = 60
+
+
+def most_edges(times: Floats) -> int:
+    """That a run over these times may have. The work on them must stay in proportion to the data."""
+    return _MOST_EDGES + _MORE_PER_TIME * len(times)
 
 
 def _square_branch(phase: Any, duty: Any = 0.5) -> Any:
@@ -47,27 +52,35 @@ def find_edges(node: Node, constants: Mapping[str, float], times: Floats) -> Flo
     stride = 1 / (np.sqrt(2) * max(_SAMPLES_PER_INTERVAL, _MIN_SAMPLES / len(times)))
     places = np.append(np.arange(0, len(times) - 1, stride), len(times) - 1)
     samples = np.interp(places, np.arange(len(times)), times)
-    return np.concatenate([_bisect(switch, constants, samples) for switch in switches])
+    return np.concatenate([_bisect(switch, constants, samples, most_edges(times)) for switch in switches])
 
 
-def _bisect(switch: Call, constants: Mapping[str, float], samples: Floats) -> Floats:
+def _bisect(switch: Call, constants: Mapping[str, float], samples: Floats, most: int) -> Floats:
     def branch(t: Floats) -> Any:
         arguments = [evaluate(argument, {**constants, "t": t}) for argument in switch.arguments]
         with np.errstate(all="ignore"):
             return np.nan_to_num(_BRANCHES[switch.name](*arguments))
 
-    changes = np.diff(branch(samples).astype(float))
-    if np.abs(changes).sum() > MAX_EDGES:
-        raise InputError(f"{switch.name}() switches over {MAX_EDGES:,} times in this run. Check its units.")
-    left, right = samples[:-1][changes != 0], samples[1:][changes != 0]
+    values = branch(samples).astype(float)
+    spans = np.array(
+        [samples[:-1], samples[1:], values[:-1], values[1:]]
+    )  # both ends, and the branches there
+    found: list[Floats] = []
     for _ in range(_HALVINGS):
-        middle = (left + right) / 2
+        spans = spans[:, spans[2] != spans[3]]
+        if np.abs(spans[3] - spans[2]).sum() + sum(map(len, found)) > most:
+            raise InputError(
+                f"{switch.name}() switches over {most:,} times in this run, which is the limit. Check its units, "
+                "or judge a part with [check] start and end."
+            )
+        middle = (spans[0] + spans[1]) / 2
+        if (is_exact := (middle == spans[0]) | (middle == spans[1])).any():
+            found.append(spans[1, is_exact])
+            spans, middle = spans[:, ~is_exact], middle[~is_exact]
+        left, right, before, after = spans
         inner = branch(middle)
-        below, above = branch(left) != inner, branch(right) != inner
-        left, right = np.append(left[below], middle[above]), np.append(middle[below], right[above])
-        if len(left) > MAX_EDGES:
-            raise InputError(f"{switch.name}() switches too often to follow. Check its units.")
-    return np.asarray(right)
+        spans = np.hstack([[left, middle, before, inner], [middle, right, inner, after]])
+    return np.concatenate([*found, spans[1, spans[2] != spans[3]]])
 
 
 def has_jumps(node: Node) -> bool:
