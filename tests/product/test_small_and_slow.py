@@ -10,8 +10,7 @@ import pytest
 from support.command import SAMPLES
 
 import icheck
-from icheck._model.expressions import edges
-from icheck._replay import setting
+from icheck._replay import probe, setting
 from icheck._text import rows
 
 SPRING = SAMPLES / "paper-spring"
@@ -70,13 +69,13 @@ def test_millions_of_edges_among_a_few_dumps_are_refused(forces):
 
 
 def test_the_search_for_a_twin_pays_for_the_edges_that_it_finds(monkeypatch):
-    searches, bisect = [], edges._bisect
-    monkeypatch.setattr(edges, "_bisect", lambda *given: searches.append(1) or bisect(*given))
+    tries, mover = [], probe.Mover
+    monkeypatch.setattr(probe, "Mover", lambda *given: tries.append(1) or mover(*given))
     drive = {"constants": {"w": 100.0}, "focusing": {"x": "4 + square(w*t)"}}
     counts = []
-    for work in (1e7, 0):  # as if there were 3000 times as many edges; and as if they cost nothing
+    for work in (1e9, 0):  # as if the edges were very many, and as if they cost nothing
         monkeypatch.setattr(setting, "_WORK_PER_EDGE", work)
-        searches.clear()
+        tries.clear()
         assert icheck.validate(FLIGHT, FREE | drive, replay="always", replay_budget=3e7).verdict == "fail"
-        counts.append(len(searches))
-    assert counts[0] < counts[1]
+        counts.append(len(tries))
+    assert 0 < counts[0] < counts[1]
