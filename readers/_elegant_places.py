@@ -48,11 +48,8 @@ class Layout:
         rows = (len(self.s) - 1) // max(round(passes) if math.isfinite(passes) else 1, 1)
         watches = [row for row in range(rows + 1) if self.is_watch[row]]
         after = [row + 1 for row in range(rows) if self.names[row] == fixed.get("PreviousElementName")]
-        named = [
-            row
-            for count, row in enumerate(after, after[:1] != [1])
-            if str(count) == fixed.get("PreviousElementOccurence")
-        ]
+        counted = enumerate(after, after[:1] != [1])  # the start is occurrence 0
+        named = [row for count, row in counted if str(count) == fixed.get("PreviousElementOccurence")]
         if not (found := [row for row in named if self.is_watch[row]]):
             found = [row for row in watches if abs(self.s[row] - within) <= _SAME_PLACE * max(abs(within), 1)]
             found = [row for row in found if row in after] or found

@@ -36,7 +36,7 @@ def linear_images(placed: PlacedRun, states: Floats) -> Floats:
 def _fill_centroids(placed: PlacedRun, states: Floats, followed: dict[int, tuple[Floats, Floats]]) -> None:
     """Where the data has none, the particles or the matrices tell where the beam passes the nonlinear elements."""
     unknown = np.isnan(placed.run.states[:, moments.CENTROID])
-    for row in np.flatnonzero(unknown[1:].any(axis=1)):
+    for row in np.flatnonzero(unknown[1:].any(axis=1)).tolist():
         image = moved(placed.matrices[row], states[row, moments.CENTROID, None])[:, 0]
         image = followed[row][1][moments.CENTROID] if row in followed else image
         np.copyto(states[row + 1, moments.CENTROID], np.nan_to_num(image), where=unknown[row + 1])
