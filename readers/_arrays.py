@@ -20,6 +20,7 @@ from ._npz_file import NpzFile
 
 class _ArrayReader(Builtin, ParticleReader):
     generic = True
+    may_be_unfinished = False
 
     @classmethod
     @abstractmethod
@@ -39,18 +40,23 @@ class _ArrayReader(Builtin, ParticleReader):
     def frames(self) -> Iterator[Callable[[], Frame]]:
         for path in self.paths:
             with self.opened(path) as (shapes, read):
-                yield from ArrayFrames(str(path), shapes, read, self.model, path.stat().st_size).frames()
+                yield from self._arrays(path, shapes, read).frames()
 
     def frame_count(self) -> int | None:
         if len(self.paths) > 1:
             return None
         path = self.paths[0]
         with self.opened(path) as (shapes, read):
-            return ArrayFrames(str(path), shapes, read, self.model, path.stat().st_size).count
+            return self._arrays(path, shapes, read).count
+
+    def _arrays(self, path: Path, shapes: Shapes, read: Read) -> ArrayFrames:
+        note = self.note if self.may_be_unfinished else None
+        return ArrayFrames(str(path), shapes, read, self.model, path.stat().st_size, note)
 
 
 class Hdf5Arrays(_ArrayReader):
     name = "hdf5"
+    may_be_unfinished = True
 
     @classmethod
     def recognises(cls, path: Path) -> bool:

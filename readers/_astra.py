@@ -18,7 +18,7 @@ from ._beam_moments import (
     bare_tables,
     bare_width,
     bunch_moments,
-    from_nanoseconds,
+    in_seconds,
     stated_momentum,
 )
 from ._kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, runs_along_path
@@ -62,12 +62,13 @@ class Astra(BeamStatistics):
             if axis == "z":
                 to_momentum = 1e-3 / self._rest_energy() * np.hypot(1, beta_gamma) / beta_gamma
             planes[axis] = Plane(size, ratio * size, spread).scaled(1e-3, to_momentum)
-        time, time_rounding = (first[0], None) if along_path else from_nanoseconds(first[1])
+        time, time_rounding = (first[0], None) if along_path else in_seconds(first[1], 1e-9)
         table = bunch_moments(
             Bunch(beta_gamma, along_path, self.model),
             time,
             planes,
             [table[column] for table in tables.values() for column in (3, 4, 6)],
+            self.note,
             time_rounding=time_rounding,
         )
         return table if "z" in tables else replace(table, reference_momentum=None)

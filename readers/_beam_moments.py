@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from icheck._arrays import Floats
+from icheck._arrays import Bools, Floats
 from icheck._errors import InputError
 from icheck._input.builtin import Builtin
 from icheck._input.columns import rounding_of
@@ -18,6 +18,7 @@ from icheck._input.records import Moments
 from icheck._input.tabular import whole_numbers
 from icheck._text.table import TextTable, joined, layout_of
 
+from ._hard_edges import clear_of_edges
 from ._kinematics import Bunch
 
 if TYPE_CHECKING:
@@ -67,7 +68,8 @@ def beam_moments(time: Floats, planes: dict[str, Plane], stored: Iterable[Floats
         time=time,
         axes="".join(planes),
         xx=np.stack([plane.size**2 for plane in planes.values()], axis=1),
-        xv=np.stack([plane.covariance for plane in planes.values()], axis=1),
+        # Codes print a correlation, or the covariance over a size, which is 0/0 for a cold or flat beam.
+        xv=np.stack([np.where(p.size * p.spread == 0, 0.0, p.covariance) for p in planes.values()], axis=1),
         vv=np.stack([plane.spread**2 for plane in planes.values()], axis=1),
         mean=True,
         rounding=2 * rounding_of(stored),  # squaring doubles it
@@ -80,10 +82,14 @@ def bunch_moments(
     time: Floats,
     planes: dict[str, Plane],
     stored: Iterable[Floats],
+    note: Callable[[str], None] | None,
     counts: Floats | None = None,
     **rest: Any,
 ) -> Moments:
-    """From a code that tracks in time: `planes` are in metres and βγ."""
+    """From a code that tracks in time: `planes` are in metres and βγ.
+
+    Without a `note` the rows are at fixed places and come from linear maps, so that nothing is neglected.
+    """
     zero = np.zeros(len(time))
     lengthwise = planes.get("z", Plane(zero, zero, zero))
     across = np.sqrt(sum(plane.spread**2 for axis, plane in planes.items() if axis != "z"))
@@ -91,23 +97,37 @@ def bunch_moments(
     moving = {axis: plane.scaled(1.0, speed) for axis, plane in planes.items()}
     if "z" in planes:
         moving["z"] = lengthwise.scaled(bunch.stretch, bunch.stretch * speed / bunch.gamma**2)
-    return beam_moments(
+    table = beam_moments(
         time,
         moving,
         stored,
         counts=None if counts is None else whole_numbers(counts),
-        neglected=bunch.neglected(
-            across, lengthwise.spread, lengthwise.size, np.inf if counts is None else counts
-        ),
         reference_momentum=bunch.beta_gamma if np.any(bunch.beta_gamma) else None,
         **rest,
     )
+    if note is None:
+        return table
+    neglected = bunch.neglected(across, lengthwise.spread, np.inf if counts is None else counts)
+    kept, blur = clear_of_edges(table, bunch.duration(lengthwise.size), bunch.model)
+    if not kept.all():
+        note(
+            f"{np.sum(~kept)} rows are left out, since the bunch lies on both sides of a hard edge at their times."
+        )
+    return rows_of(replace(table, neglected=blur + neglected), kept)
 
 
-def from_nanoseconds(times: Floats) -> tuple[Floats, float]:
+def rows_of(table: Moments, kept: Bools) -> Moments:
+    columns = {field.name: getattr(table, field.name) for field in fields(Moments)}
+    chosen: dict[str, Any] = {
+        name: each[kept] for name, each in columns.items() if isinstance(each, np.ndarray)
+    }
+    return replace(table, **chosen)
+
+
+def in_seconds(times: Floats, unit: float) -> tuple[Floats, float]:
     """Times in seconds, and their absolute error."""
     relative, absolute = rounding_step(times)
-    return times * 1e-9, 1e-9 * (
+    return times * unit, unit * (
         relative * float(np.abs(times[np.isfinite(times)]).max(initial=0)) + absolute
     )
 

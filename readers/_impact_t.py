@@ -65,5 +65,6 @@ class ImpactT(BeamStatistics):
             tables[24][1 if along_path else 0],
             planes,
             [values for plane in planes.values() for values in (plane.size, plane.spread)],
+            self.note,
             counts=tables[28][-1] if 28 in tables else None,
         )

@@ -11,19 +11,34 @@ from icheck._input.columns import Unstated
 from icheck._input.records import Moments
 from icheck._text.rows import Block
 
-from ._beam_moments import BeamStatistics, Plane, beam_moments, stated_momentum
+from ._beam_moments import BeamStatistics, Plane, beam_moments, rows_of, stated_momentum
+from ._cold_beam import with_signs
 from ._impactx_run import ImpactXRun
 from ._impactx_statistics import (
     DISPERSIONS,
     EMITTANCES,
+    MOMENTUM,
     SPREADS,
     TWISS,
     columns_of,
+    covariance_of,
+    dispersive,
     is_statistics,
-    momentum_from_emittances,
-    transverse_covariance,
+    momentum_in,
+    reference_rows,
 )
 from ._kinematics import is_coasting, require_path
+
+
+def _plane(rows: Block, axis: str, stretch: Floats | float) -> Plane:
+    """Its position is multiplied by `stretch`, and its momentum divided."""
+    size, spread, covariance = rows[f"sigma_{axis}"], rows[f"sigma_p{axis}"], covariance_of(rows, axis)
+    if (is_open := np.isnan(covariance)).any():
+        shift, kick = dispersive(rows, axis)
+        reach = np.sqrt(np.maximum(size**2 - shift**2, 0.0) * np.maximum(spread**2 - kick**2, 0.0))
+        middle = np.where(is_open, shift * kick, covariance)
+        covariance = with_signs(rows["s"], (size * stretch) ** 2, middle, np.where(is_open, reach, 0.0))
+    return Plane(size, covariance, spread).scaled(stretch, 1 / stretch)
 
 
 class ImpactXReduced(BeamStatistics):
@@ -43,33 +58,40 @@ class ImpactXReduced(BeamStatistics):
 
     def read(self, path: Path) -> Moments:
         require_path(str(path), self.model)
-        rows = columns_of(path, ["s", *SPREADS, *TWISS], ["charge_C", *DISPERSIONS, *EMITTANCES], self.note)
-        planes = {
-            u: Plane(rows[f"sigma_{u}"], transverse_covariance(rows, u), rows[f"sigma_p{u}"]) for u in "xy"
-        }
+        optional = ["step", "charge_C", MOMENTUM, *DISPERSIONS, *EMITTANCES]
+        rows = columns_of(path, ["s", *SPREADS, *TWISS], optional, self.note)
         beta_gamma = self._beta_gamma(path, rows)
+        planes = {u: _plane(rows, u, 1.0) for u in "xy"}
         if not is_coasting(self.model):
-            covariance = np.where(rows["emittance_t"] == 0, 0.0, -rows["alpha_t"] * rows["emittance_t"])
-            planes["z"] = Plane(rows["sigma_t"], covariance, rows["sigma_pt"]).scaled(
-                beta_gamma, 1 / beta_gamma
-            )
-        return beam_moments(
+            planes["z"] = _plane(rows, "t", beta_gamma)
+        table = beam_moments(
             rows["s"],
             planes,
             [rows[name] for name in SPREADS],
             total_charge=rows.get("charge_C"),
             reference_momentum=beta_gamma,
         )
+        unsigned = np.isnan(table.xv).any(axis=1) & np.isfinite(table.xx + table.vv).all(axis=1)
+        if unsigned.any():
+            self.note(
+                f"{unsigned.sum()} rows are left out: their emittance is zero, so alpha does not say whether the "
+                "beam converges, and the rows beside them do not either."
+            )
+        return rows_of(table, np.asarray(~unsigned))
 
     def _beta_gamma(self, path: Path, rows: Block) -> Floats:
-        if (found := momentum_from_emittances(rows)) is not None:
-            known = np.flatnonzero(np.isfinite(found))
+        found = momentum_in(rows)
+        if found is None and "step" in rows and (run := ImpactXRun.of_files([path])) and run.references:
+            orbit = reference_rows(run.references, self.note)
+            found = np.interp(rows["step"], orbit["step"], orbit["beta_gamma"])
+        if found is not None and len(known := np.flatnonzero(np.isfinite(found))):
             return stated_momentum(
                 np.interp(np.arange(len(found)), known, found[known]), self.model, self.note
             )
         if self.model.beam.beta_gamma is None:
             raise Unstated(
-                f"{path}: it has no normalised emittance to give βγ. State [beam] beta_gamma in the model.",
+                f"{path}: it has no normalised emittance to give βγ. Put ref_particle beside it, or state "
+                "[beam] beta_gamma in the model.",
                 {"beam.beta_gamma": "the data has no reference momentum"},
             )
         self.note("The file has no reference energy, so acceleration cannot be seen.")

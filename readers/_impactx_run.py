@@ -54,11 +54,11 @@ class ImpactXRun:
     def of_files(cls, files: list[Path]) -> Self | None:
         """These alone, but a table brings the reference particle and the last row that lie beside it."""
         beside = [
-            sibling(path, f"{stem}{end}{name.suffix}")
+            sibling(path, f"{stem}{end}{dot}{ranks}")
             for path in files
             if is_statistics(path) or is_reference(path)
-            for name in [Path(unpacked_name(path))]
-            for stem in (name.stem.removesuffix("_final"), "ref_particle")
+            for name, dot, ranks in [unpacked_name(path).partition(".")]
+            for stem in (name.removesuffix("_final"), "ref_particle")
             for end in ("", "_final")
         ]
         run = cls._among(list(dict.fromkeys([*files, *filter(None, beside)])))

@@ -20,12 +20,15 @@ SPREADS = [f"sigma_{name}" for name in COORDINATES]
 TWISS = ["alpha_x", "beta_x", "alpha_y", "beta_y", "alpha_t", "emittance_t"]
 DISPERSIONS = [f"dispersion_{name}" for name in COORDINATES[:4]]
 EMITTANCES = [f"emittance_{u}{n}" for u in "xy" for n in ("", "n")]
-_REFERENCE = ["step", "s", "z", "t", "px", "pz", "beta_gamma"]
+MOMENTUM = "ref_beta_gamma"  # until 24.04, in place of the normalised emittances
+_REFERENCE = ["step", "s", "z", "t", "px", "pz"]
+_RENAMED = {"charge": "charge_C"}
 Note = Callable[[str], None]
 
 
 def modern(name: str) -> str:
     """A column's name in today's ImpactX."""
+    name = _RENAMED.get(name, name)
     return re.sub(r"^(\w+)_mean$", r"mean_\1", re.sub("^sig_", "sigma_", name))
 
 
@@ -64,21 +67,39 @@ def _by_step(paths: list[Path], required: list[str], optional: list[str], note: 
 
 
 def reference_rows(paths: list[Path], note: Note) -> Block:
-    return _by_step(paths, _REFERENCE, [], note)
+    """Early versions have no column beta_gamma."""
+    rows = _by_step(paths, _REFERENCE, ["py", "beta_gamma"], note)
+    return {"beta_gamma": np.hypot(np.hypot(rows["px"], rows.get("py", 0.0)), rows["pz"])} | rows
 
 
-def transverse_covariance(rows: Block, axis: str) -> Floats:
-    """ImpactX takes the dispersion out of alpha and beta, so it is put back."""
-    size = rows[f"sigma_{axis}"]
+def dispersive(rows: Block, axis: str) -> tuple[Floats, Floats]:
+    """The parts of the rms size and momentum that come from the energy spread."""
+    spread = rows["sigma_pt"]
     shift, kick = (
-        np.where(rows["sigma_pt"] == 0, 0.0, rows.get(f"dispersion_{p}{axis}", 0.0) * rows["sigma_pt"])
-        for p in ("", "p")
+        np.where(spread == 0, 0.0, rows.get(f"dispersion_{p}{axis}", 0.0) * spread) for p in ("", "p")
     )
-    covariance = -rows[f"alpha_{axis}"] / rows[f"beta_{axis}"] * (size**2 - shift**2) + shift * kick
-    return np.where(size * rows[f"sigma_p{axis}"] == 0, 0.0, covariance)
+    return shift, kick
 
 
-def momentum_from_emittances(rows: Block) -> Floats | None:
+def covariance_of(rows: Block, axis: str) -> Floats:
+    """NaN where the emittance is zero, which leaves alpha without a value and the covariance without a sign.
+
+    ImpactX takes the dispersion out of alpha and beta, so it is put back.
+    """
+    size, alpha = rows[f"sigma_{axis}"], rows[f"alpha_{axis}"]
+    shift, kick = dispersive(rows, axis)
+    if axis == "t":
+        own = np.where(rows["emittance_t"] == 0, np.nan, -alpha * rows["emittance_t"])
+    else:
+        own = -alpha / rows[f"beta_{axis}"] * (size**2 - shift**2)
+    own = np.where(np.isfinite(own), own, np.nan)
+    return np.where(size * rows[f"sigma_p{axis}"] == 0, 0.0, own + shift * kick)
+
+
+def momentum_in(rows: Block) -> Floats | None:
+    """βγ, with NaN in the rows that do not give it."""
+    if MOMENTUM in rows:
+        return rows[MOMENTUM]
     for axis in "xy":
         if f"emittance_{axis}n" in rows and f"emittance_{axis}" in rows:
             found = rows[f"emittance_{axis}n"] / rows[f"emittance_{axis}"]
@@ -91,13 +112,13 @@ def momentum_from_emittances(rows: Block) -> Floats | None:
 
 def statistics(tables: list[Path], references: list[Path], note: Note) -> Statistics:
     """Without a table, as after tracking the reference particle alone, there are no axes."""
-    optional = [*(f"mean_{name}" for name in COORDINATES), *DISPERSIONS, *EMITTANCES, "charge_C"]
+    optional = [*(f"mean_{name}" for name in COORDINATES), *DISPERSIONS, *EMITTANCES, MOMENTUM, "charge_C"]
     orbit = reference_rows(references, note) if references else None
     rows = _by_step(tables, ["step", "s", *SPREADS, *TWISS], optional, note) if tables else orbit
     assert rows is not None
     unknown = np.full(len(rows["s"]), np.nan)
     with np.errstate(all="ignore"):  # NaN and infinity are passed on
-        momentum = momentum_from_emittances(rows)
+        momentum = momentum_in(rows)
         gamma = unknown if momentum is None else np.hypot(1.0, momentum)
         stations = np.column_stack([rows["s"], rows["step"], gamma, unknown, unknown])
         if orbit:
@@ -117,8 +138,7 @@ def statistics(tables: list[Path], references: list[Path], note: Note) -> Statis
 def _moments(rows: Block) -> Floats:
     sizes = np.column_stack([rows[name] for name in SPREADS])
     moments = np.full((len(sizes), 6, 6), np.nan)
-    between = {(4, 5): -rows["alpha_t"] * rows["emittance_t"]}
-    between |= {(2 * n, 2 * n + 1): transverse_covariance(rows, axis) for n, axis in enumerate("xy")}
+    between = {(2 * n, 2 * n + 1): covariance_of(rows, axis) for n, axis in enumerate("xyt")}
     between |= {(n, 5): -rows[name] * sizes[:, 5] ** 2 for n, name in enumerate(DISPERSIONS) if name in rows}
     for (i, j), values in between.items():
         moments[:, i, j] = moments[:, j, i] = np.where(np.isfinite(values), values, np.nan)

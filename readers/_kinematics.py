@@ -8,7 +8,6 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._input.columns import Unstated
-from icheck._model.constants import number, resolve
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
@@ -89,24 +88,22 @@ class Bunch:
         """The speed of light per unit of the independent variable."""
         return self.gamma / self.beta_gamma if self.along_path else C
 
-    def neglected(self, across: Any, along: Any, length: Any, count: Any) -> Any:
+    def duration(self, length: Any) -> Any:
+        """A length along the bunch, in the unit of the independent variable."""
+        if self.along_path:
+            return length
+        return np.where(self.beta_gamma > 0, length * self.gamma / (C * self.beta_gamma), 0.0)
+
+    def neglected(self, across: Any, along: Any, count: Any) -> Any:
         """The relative error of giving each particle the reference particle's γ.
 
         Args:
             across, along: The rms spreads of βγ across the beam (both planes together) and along it.
-            length: The rms length in metres. count: The number of particles, or infinity.
+            count: The number of particles, or infinity.
         """
         spread = along * self.beta_gamma / self.gamma**2
         # To first order the spread acts only through third moments: noise, or what space charge builds up.
         known = np.isfinite(count) & (self.model.interaction.kind == "none")
         first_order = spread * np.maximum(np.where(known, 0.0, 0.1), 3 / np.sqrt(np.maximum(count, 9)))
         second_order = 3 * (along / self.gamma) ** 2 + (across * self.stretch / self.gamma) ** 2
-        # The head meets a hard edge before the tail does.
-        blur = 0.4 * length * self._wavenumber() if self.along_path else 0.0
-        return first_order + second_order + blur
-
-    def _wavenumber(self) -> float:
-        constants = resolve(self.model.constants)
-        lattice = [element for element in self.model.lattice if not hasattr(element, "kind")]
-        strengths = [getattr(element, axis) for element in lattice for axis in "xyz"]
-        return float(np.sqrt(max((abs(number(k, constants, "[lattice]")) for k in strengths), default=0.0)))
+        return first_order + second_order

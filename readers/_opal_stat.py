@@ -1,6 +1,5 @@
 """OPAL's .stat file."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +9,18 @@ from icheck._input.columns import Unstated
 from icheck._input.records import Moments
 from icheck._text.rows import Block
 
-from ._beam_moments import BeamStatistics, Plane, bunch_moments, from_nanoseconds, stated_momentum
+from ._beam_moments import BeamStatistics, Plane, bunch_moments, in_seconds, stated_momentum
 from ._kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, require_path, runs_along_path
-from ._sdds import column_names, read_sdds
+from ._opal_units import in_units_of
+from ._sdds import column_names, header_of, read_sdds
 
 # For each axis: rms size, rms βγ, and their correlation coefficient.
 _PLANES = {"x": ("rms_x", "rms_px", "xpx"), "y": ("rms_y", "rms_py", "ypy"), "z": ("rms_s", "rms_ps", "zpz")}
 _REFERENCE = ("ref_px", "ref_py", "ref_pz")
+# What each is converted to, and what it is in unless the header says.
+_UNITS = {"t": ("s", "ns"), "energy": ("eV", "MeV")} | dict.fromkeys(
+    ("s", "rms_x", "rms_y", "rms_s"), ("m", "m")
+)
 
 
 class OpalStat(BeamStatistics):
@@ -30,25 +34,33 @@ class OpalStat(BeamStatistics):
         moments = [name for names in _PLANES.values() for name in names]
         optional = ["numParticles", "charge", "energy", *_REFERENCE]
         rows = read_sdds(path, ["t", "s", *moments], optional, self.note)
+        stored = [rows[name] for name in moments]
+        units = header.units if (header := header_of(path)) else {}
+        factors = {
+            name: in_units_of(base, units[name], usual, f"{path}, column {name}")
+            for name, (base, usual) in _UNITS.items()
+            if name in rows
+        }
+        rows |= {name: rows[name] * factor for name, factor in factors.items() if name != "t"}
         # The map tracker has no clock, and moves the particles by linear maps along the path.
         by_maps = not rows["t"].any() and rows["s"].any()
         if by_maps:
             require_path(str(path), self.model)
         along_path = bool(by_maps) or runs_along_path(str(path), self.model)
-        time, time_rounding = (rows["s"], None) if along_path else from_nanoseconds(rows["t"])
-        table = bunch_moments(
+        time, time_rounding = (rows["s"], None) if along_path else in_seconds(rows["t"], factors["t"])
+        return bunch_moments(
             Bunch(self._beta_gamma(path, rows, along_path), along_path, self.model),
             time,
             {
                 axis: Plane(rows[size], rows[ratio] * rows[size] * rows[spread], rows[spread])
                 for axis, (size, spread, ratio) in _PLANES.items()
             },
-            [rows[name] for name in moments],
+            stored,
+            None if by_maps else self.note,
             counts=rows.get("numParticles"),
             total_charge=rows.get("charge"),
             time_rounding=time_rounding,
         )
-        return replace(table, neglected=None) if by_maps else table
 
     def _beta_gamma(self, path: Path, rows: Block, along_path: bool) -> Floats:
         found: Floats = np.sqrt(
@@ -56,7 +68,7 @@ class OpalStat(BeamStatistics):
         )
         if found.any():
             return stated_momentum(found, self.model, self.note)
-        kinetic = rows.get("energy", found) * 1e6 * ELEMENTARY_CHARGE
+        kinetic = rows.get("energy", found) * ELEMENTARY_CHARGE
         if stated := self.model.beam.beta_gamma:
             if not kinetic[0] > 0:
                 return found + stated

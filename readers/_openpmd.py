@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError
-from icheck._input.builtin import Builtin
+from icheck._errors import InputError, suggest
+from icheck._input.builtin import Builtin, Rank
 from icheck._input.contract import ParticleReader
 from icheck._input.folders import is_adios
 from icheck._input.isolation import Remote, isolated
-from icheck._input.records import Frame
+from icheck._input.records import Frame, Unwritten, empty_frame
 from icheck._text.decoding import head
 
 from ._hdf5 import root_of
@@ -61,6 +61,7 @@ class OpenPmd(Builtin, ParticleReader):
     name = "openpmd"
     lag: float | None = None
     lag_is_stated = False
+    met: frozenset[str] | None = None  # the species of the iterations so far; None before any is read
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -75,6 +76,11 @@ class OpenPmd(Builtin, ParticleReader):
     def stored_model(cls, path: Path) -> str | None:
         model = attributes_of(path).get("icheckModel")
         return None if model is None else str(model)
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        with isolated(OpenPmdFile, path) as file:
+            return Rank.PARTICLES if file.call(OpenPmdFile.has_particles) else Rank.NEVER
 
     @classmethod
     def is_snapshot(cls, path: Path) -> bool:
@@ -95,11 +101,25 @@ class OpenPmd(Builtin, ParticleReader):
         for path in self.paths:
             if path == self.paths[-1] and len(self.paths) > 1 and not self._is_whole(path):
                 self.note(f"The last file, {path.name}, is damaged or cut off, and was left out.")
-                return
+                break
             with isolated(OpenPmdFile, path) as file:
                 iterations = Iterations(file, chosen)
                 for position in range(len(iterations.indices)):
                     yield partial(self._frame, iterations, position, series)
+        self._check_species(chosen)
+
+    def _check_species(self, chosen: list[str] | None) -> None:
+        """A species may appear late, so only the whole series shows that it is missing."""
+        if self.met is None:
+            return
+        if not self.met:
+            raise InputError(
+                f"{self.paths[0]}: it holds no particles, perhaps only fields. Name the series that has them."
+            )
+        for name in set(chosen or ()) - self.met:
+            raise InputError(
+                f"{self.paths[0]}: it has no species {name!r}. {suggest(name, sorted(self.met))}"
+            )
 
     @staticmethod
     def _is_whole(path: Path) -> bool:
@@ -113,18 +133,23 @@ class OpenPmd(Builtin, ParticleReader):
         stated = self.model.particles.species
         index, snapshot = iterations.indices[position], iterations.take(position)
         place = f"{iterations.file.path}, iteration {index}"
+        self.met = frozenset([*(self.met or ()), *snapshot.species, *snapshot.others])
         if not snapshot.species:
-            raise InputError(f"{place}: it holds no particles. Have the code write them at every output.")
+            self.note("Iterations at which the particles were not written are left out.")
+            return empty_frame(math.nan, Unwritten)
         if len(snapshot.species) > 1 and not stated:
             names = ", ".join(snapshot.species)
             self.note(
                 f"All species were taken together ({names}). [particles] species can choose among them."
             )
         filled = {name: species for name, species in snapshot.species.items() if species.count}
+        if not filled:
+            reference = next(iter(snapshot.species.values())).reference
+            return empty_frame(reference.get("s_ref", snapshot.time * snapshot.time_unit))
         with np.errstate(all="ignore"):  # NaN and infinity are passed on
             parts = {
                 name: self._species(species, snapshot, f"{place}, species {name}", series)
-                for name, species in (filled or snapshot.species).items()
+                for name, species in filled.items()
             }
         frame = merged(parts, place, with_types=isinstance(stated, dict))
         # The library writes dt = 1 where a code gives none, so believe it only if it fits the times.

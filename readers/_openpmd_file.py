@@ -12,18 +12,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icheck._errors import InputError, suggest
 from icheck._input.isolation import size_of
 from icheck._input.limits import MAX_PARTICLES, check_claim
 
-from ._openpmd_records import RECORDS, REFERENCE, Record, Snapshot, SpeciesRecords, common_length
+from ._openpmd_records import (
+    RECORDS,
+    REFERENCE,
+    Record,
+    Snapshot,
+    SpeciesRecords,
+    common_length,
+    modern_reference,
+)
 
 _OPTIONS = {
     "defer_iteration_parsing": True,
     "verify_homogeneous_extents": False,  # real files give constant records the shape 0 or 1
 }
 _BATCH_PARTICLES = 20_000  # small frames travel together, up to this many particles
-_SHORTCUT_FROM = 8  # iterations
+_SHORTCUT_FROM, _SAMPLED = 8, 20  # iterations
 _ITERATIONS_PER_OPENING = 100  # the library keeps what it has parsed of each, even once it is closed
 
 
@@ -55,8 +62,8 @@ class OpenPmdFile:
         suffix = _suffix_for(path)
         if path.is_dir():
             _check_index(path)
-        # The library also takes % anywhere in a path for a pattern.
-        if not path.suffix.startswith(suffix) or re.search(r"%\d*[TE]", str(path)):
+        # The library also takes % anywhere in a path for a pattern, and no name that is not UTF-8.
+        if not path.suffix.startswith(suffix) or re.search(r"%\d*[TE]|[\ud800-\udfff]", str(path)):
             self.scratch = tempfile.TemporaryDirectory(prefix="icheck-")
             self.name = Path(self.scratch.name) / f"series{suffix}"
             self.name.symlink_to(path)
@@ -87,6 +94,16 @@ class OpenPmdFile:
     def iterations(self) -> list[int]:
         return sorted(self.series.iterations)
 
+    def has_particles(self) -> bool:
+        """Whether any of a sample of the iterations has a species, from the first few to the last."""
+        indices = self.iterations() if "particlesPath" in self.series.attributes else []
+        for index in sorted({*indices[:_SAMPLED], *indices[:: -max(len(indices) // _SAMPLED, 1)]}):
+            iteration = self.series.iterations[index]
+            iteration.open()
+            if len(iteration.particles):
+                return True
+        return False
+
     def snapshots(self, indices: Sequence[int], chosen: Sequence[str] | None) -> list[Snapshot]:
         """The chosen species, or all, at the first of these iterations and as many more as are small."""
         batch: list[Snapshot] = []
@@ -110,15 +127,13 @@ class OpenPmdFile:
         iteration.open()
         place = f"{self.path}, iteration {index}"
         names = list(iteration.particles)
-        for name in chosen or ():
-            if names and name not in names:
-                raise InputError(f"{place}: it has no species {name!r}. {suggest(name, names)}")
         species = {
             name: self._species(iteration.particles[name], f"{place}, species {name}")
             for name in names
             if not chosen or name in chosen
         }
         snapshot = Snapshot(float(iteration.time), float(iteration.dt), iteration.time_unit_SI, species)
+        snapshot.others = [] if set(chosen or ()) <= set(names) else names
         iteration.close()  # this also fills the arrays
         return snapshot
 
@@ -142,7 +157,8 @@ class OpenPmdFile:
         count = common_length(records, place)
         count = max(claimed) if count is None else count
         check_claim(place, "particles", count, MAX_PARTICLES, self.size)
-        reference = {name: float(species.get_attribute(name)) for name in REFERENCE if name in attributes}
+        stated = [name for name in REFERENCE if name in attributes and REFERENCE[0] in attributes]
+        reference = modern_reference({name: float(species.get_attribute(name)) for name in stated})
         return SpeciesRecords(count, records, reference)
 
 

@@ -54,14 +54,31 @@ def _ids(species: SpeciesRecords) -> Any:
     return ids if ids is not None and ids.ndim and ids.dtype.kind in "iu" else None
 
 
+def _check_pair_law(axes: str, model: "Model", place: str) -> None:
+    """With fewer axes, WarpX's particles are lines or sheets, and their weighting is per metre or square metre."""
+    kind = model.interaction.kind
+    if len(axes) == 2 and kind == "coulomb":
+        raise InputError(
+            f"{place}: this is a 2-D run, whose particles are line charges with a logarithmic potential. "
+            'Set [interaction] kind = "coulomb-2d".'
+        )
+    if len(axes) == 1 and kind in ("coulomb", "coulomb-2d"):
+        raise InputError(
+            f'{place}: this is a 1-D run, whose particles are sheets of charge, which kind = "{kind}" does not '
+            'describe. State their energy with [interaction] kind = "pair".'
+        )
+
+
 def standard_frame(
     species: SpeciesRecords, time: float, place: str, model: "Model", series: dict[str, Any]
 ) -> Frame:
     """One species. `series` has the file's own attributes."""
     stored = species.records["position"].components if "position" in species.records else {}
     # In one and two dimensions WarpX writes the missing coordinates as constants.
-    reduced = series.get("software") == "WarpX"
-    axes = "".join(u for u in "xyz" if u in stored and (stored[u][0].ndim or not reduced)) or "x"
+    is_warpx = series.get("software") == "WarpX"
+    axes = "".join(u for u in "xyz" if u in stored and (stored[u][0].ndim or not is_warpx)) or "x"
+    if is_warpx and stored:
+        _check_pair_law(axes, model, place)
     axes = series.get("icheckAxes") or axes
     positions = _vectors(species, "position", axes, place)
     for index, axis in enumerate(axes):
@@ -74,7 +91,9 @@ def standard_frame(
     velocities = _vectors(
         species, moving, axes + "".join(u for u in "xyz" if u in written and u not in axes), place
     )
-    neglected = 0.0
+    neglected, charges = 0.0, _si(species, "charge")
+    if is_warpx and charges is not None and (levels := _si(species, "ionizationLevel")) is not None:
+        charges = charges * levels  # an ionizable species has the charge e
     if moving == "momentum":
         mass = model.particles.mass if masses is None else masses
         if mass is None:
@@ -93,7 +112,7 @@ def standard_frame(
         velocities=np.ascontiguousarray(velocities[:, : len(axes)]),
         axes=axes,
         masses=masses,
-        charges=_si(species, "charge"),
+        charges=charges,
         weights=weights,
         ids=_ids(species),
         rounding=_rounding(species, "position", moving),

@@ -1,16 +1,27 @@
 """What one iteration of an openPMD file holds, as it is stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
 
 from icheck._errors import InputError
 
-RECORDS = ("position", "positionOffset", "momentum", "velocity", "mass", "charge", "weighting", "id")
-# ImpactX's reference particle: what a frame needs, and the rest of what a beamline does.
+RECORDS = (
+    *("position", "positionOffset", "momentum", "velocity"),
+    *("mass", "charge", "ionizationLevel", "weighting", "id"),
+)
+# ImpactX's reference particle: what a frame needs, the rest of what a beamline does, and its names until 24.04.
 NEEDED = ("s_ref", "beta_gamma_ref", "mass_ref", "charge_ref")
-REFERENCE = (*NEEDED, "t_ref", "px_ref", "pz_ref", "z_ref")
+REFERENCE = (*NEEDED, "t_ref", "px_ref", "pz_ref", "z_ref", "mass", "charge", "beta_ref", "gamma_ref")
+
+
+def modern_reference(stated: dict[str, float]) -> dict[str, float]:
+    """The attributes under the names of today's ImpactX."""
+    older = {f"{name}_ref": stated[name] for name in ("mass", "charge") if name in stated}
+    if "beta_ref" in stated and "gamma_ref" in stated:
+        older["beta_gamma_ref"] = stated["beta_ref"] * stated["gamma_ref"]
+    return older | stated
 
 
 @dataclass
@@ -35,6 +46,9 @@ class Snapshot:
     step: float
     time_unit: float
     species: dict[str, SpeciesRecords]
+    others: list[str] = field(
+        default_factory=list
+    )  # the iteration's species, if a chosen one is not among them
 
     @property
     def count(self) -> int:

@@ -13,7 +13,15 @@ from h5py import h5a, h5d, h5o, h5s, h5t
 from numpy.typing import NDArray
 
 from ._hdf5_file import open_hdf5
-from ._openpmd_records import RECORDS, REFERENCE, Record, Snapshot, SpeciesRecords, common_length
+from ._openpmd_records import (
+    RECORDS,
+    REFERENCE,
+    Record,
+    Snapshot,
+    SpeciesRecords,
+    common_length,
+    modern_reference,
+)
 
 _LARGEST = 100_000  # particles
 
@@ -73,7 +81,7 @@ class Shortcut:
         is_beam = h5a.exists(group, REFERENCE[0].encode())
         stated = [name for name in REFERENCE if is_beam and h5a.exists(group, name.encode())]
         return SpeciesRecords(
-            count, records, {name: self._attribute(group, name.encode()) for name in stated}
+            count, records, modern_reference({name: self._attribute(group, name.encode()) for name in stated})
         )
 
     def _component(self, part: Any) -> tuple[NDArray[Any], float]:

@@ -13,7 +13,7 @@ from icheck._input.columns import Columns, rounding_of
 from icheck._input.limits import MAX_FRAMES, MAX_PARTICLES, check_claim
 from icheck._input.particle_rows import COORDINATES, axes_of, type_labels
 from icheck._input.records import Frame
-from icheck._input.tabular import CLOCK, times_of, whole_numbers
+from icheck._input.tabular import CLOCK, Note, times_of, whole_numbers
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
@@ -37,10 +37,16 @@ class ArrayFrames:
     """`positions` and `velocities` of shape (F, N, D), or `x`, `vx`... of shape (F, N)."""
 
     def __init__(
-        self, label: str, shapes: Shapes, read: Read, model: "Model", size: int | None = None
+        self,
+        label: str,
+        shapes: Shapes,
+        read: Read,
+        model: "Model",
+        size: int | None = None,
+        note: Note | None = None,
     ) -> None:
-        """`size`: the bytes of the file that claims these shapes."""
-        self.label, self.shapes, self.read = label, shapes, read
+        """`size`: the bytes of the file that claims these shapes. Give a `note` if a running code may write it."""
+        self.label, self.shapes, self.read, self.size = label, shapes, read, size
         self.columns = columns = Columns(label, list(shapes), VOCABULARY, model, noun="array")
         self.axes = None
         if "positions" in columns or "velocities" in columns or not any(u in columns for u in "xyz"):
@@ -51,13 +57,15 @@ class ArrayFrames:
         if "step" not in columns and "t" not in columns:
             raise columns.missing(["time", *(name for name in self.coordinates if name not in columns)])
         columns.require(self.coordinates)
+        if note:
+            self._drop_unfinished(note)
         self.count, self.particles = self._check_coordinates()
         check_claim(label, "frames", self.count, MAX_FRAMES, size)
         check_claim(label, "particles", self.particles, MAX_PARTICLES, size)
         check_claim(label, "positions", self.count * self.particles, MAX_FRAMES * MAX_PARTICLES, size)
         for name in columns.sources(CLOCK):
             self._check_shape(name, (self.count,), (self.count, 1))
-        clock = {name: self._numbers(name, None).reshape(-1) for name in columns.sources(CLOCK)}
+        clock = {name: self._numbers(name, None).reshape(-1)[: self.count] for name in columns.sources(CLOCK)}
         if not clock:
             raise InputError(f"{label}: [columns] gives a constant time. Name an array there.")
         self.times = times_of(columns, clock, model)
@@ -74,6 +82,29 @@ class ArrayFrames:
                 values = self._numbers(name, None)
                 self.fixed[name] = np.broadcast_to(values, self.particles)
         self.batch: tuple[int, dict[str, NDArray[Any]]] = (-1, {})
+
+    def _drop_unfinished(self, note: Note) -> None:
+        """The arrays grow one after the other, or only the times grow while the rest is set aside."""
+        shapes, clock = self.shapes, self.columns.sources(CLOCK)
+        moving = [
+            name for name in self.columns.sources([*self.coordinates, *_PROPERTIES]) if len(shapes[name]) > 1
+        ]
+        if not (moving and clock and all(shapes[name] for name in clock)):
+            return
+        lengths = {name: shapes[name][0] for name in (*clock, *moving)}
+        count, longest = min(lengths.values()), max(lengths.values())
+        if (
+            count in (0, longest) or lengths[clock[0]] == shapes[moving[0]][1]
+        ):  # then perhaps particles come first
+            return
+        beyond = [name for name, length in lengths.items() if length > count + 1]
+        for name in beyond:
+            check_claim(self.label, "values", prod(shapes[name][1:]), 3 * MAX_PARTICLES, self.size)
+        if all(name in moving and not self.read(name, slice(count + 1, count + 2)).any() for name in beyond):
+            self.shapes = {**shapes, **{name: (count, *shapes[name][1:]) for name in lengths}}
+            note(
+                f"The arrays differ in length, as in an unfinished run. The first {count} frames of each are used."
+            )
 
     def _check_coordinates(self) -> tuple[int, int]:
         """The numbers of frames and of particles."""
@@ -103,7 +134,8 @@ class ArrayFrames:
         if self.shapes[name] not in allowed:
             raise InputError(
                 f"{self.label}: {name} has the shape {self.shapes[name]}, but the positions call for "
-                f"{allowed[0]}. Store the arrays with frames first, then particles, then axes."
+                f"{allowed[0]}. Store the arrays with frames first, then particles, then axes; or, if the "
+                "run is unfinished, let it finish."
             )
 
     def _numbers(self, name: str, frames: slice | None) -> NDArray[Any]:

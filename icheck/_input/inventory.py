@@ -9,6 +9,7 @@ from icheck._input.builtin import Builtin
 from icheck._input.columns import Unstated
 from icheck._input.contract import MomentReader, ParticleReader, Reader
 from icheck._input.opening import Dataset
+from icheck._input.records import Unwritten
 from icheck._model.schema import Model
 
 # Values that let the reading go on, where the data leaves a key open.
@@ -109,6 +110,8 @@ def _read(reader: Reader, found: Inventory) -> Inventory:
         times, is_beam = [], False
         for load in reader.frames():
             frame = load()
+            if not (times or len(frame.positions)) or isinstance(frame, Unwritten):
+                continue
             if not times:
                 is_beam = frame.reference_momentum is not None
                 found = replace(

@@ -10,10 +10,12 @@ from icheck._model.schema import Model, force_products, potential_products
 def choose_axes(model: Model, stored: str, is_flat: Callable[[str], bool]) -> tuple[str, list[str]]:
     """The axes to judge, and notes. `is_flat` tells if a stored coordinate is zero throughout."""
     kind = model.interaction.kind
-    axes = model.check.axes or ("xy" if kind == "coulomb-2d" else stored)
-    if kind == "coulomb-2d" and axes != "xy":
+    is_planar = kind == "coulomb-2d"
+    axes = model.check.axes or ("xy" if is_planar and len(stored) != 2 else stored)
+    if is_planar and axes != "xy" and (len(axes) != 2 or not all(map(is_flat, set(stored) - set(axes)))):
         raise InputError(
-            f'[interaction] kind "coulomb-2d" acts in x and y, but [check] axes is {axes!r}. Remove it.'
+            '[interaction] kind "coulomb-2d" acts in x and y, or in the only plane that the data has, but '
+            f"[check] axes is {axes!r}. Remove it."
         )
     if lacking := [axis for axis in axes if axis not in stored]:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from icheck._arrays import Ints
 from icheck._input.contract import ParticleReader
-from icheck._input.records import Frame
+from icheck._input.records import Frame, Unwritten
 from icheck._sums.from_frames import Reducer
 from icheck._sums.kept import Keeper
 from icheck._sums.series import Series
@@ -18,17 +18,20 @@ Batch = tuple[Ints, Series]
 
 @dataclass(frozen=True)
 class Share:
-    """Every `stride`-th frame from number `offset` on: the work of one task."""
+    """Every `stride`-th frame from number `offset` on, but none before `first`: the work of one task."""
 
     reader: ParticleReader
     reducer: Reducer
     keeper: Keeper
     offset: int
     stride: int
+    first: int = 0
 
     def run(self) -> tuple[list[Batch], Keeper, list[str], float | None]:
         """The batches, the dumps that were kept, and the reader's notes and time step."""
-        frames = numbered_frames(self.reader, lambda number: number % self.stride == self.offset)
+        frames = numbered_frames(
+            self.reader, lambda number: number >= self.first and number % self.stride == self.offset
+        )
         keeper = self.keeper.emptied()
         return list(self.reducer.reduce(frames, keeper)), keeper, self.reader.notes, self.reader.time_step
 
@@ -37,6 +40,6 @@ def numbered_frames(reader: ParticleReader, wanted: Callable[[int], bool]) -> It
     for number, load in enumerate(reader.frames()):
         if wanted(number):
             frame = load()
-            if in_window(np.asarray(frame.time), reader.model.check):
+            if not isinstance(frame, Unwritten) and in_window(np.asarray(frame.time), reader.model.check):
                 yield number, frame
             del frame

@@ -47,14 +47,20 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
     assert isinstance(reader, ParticleReader)
     frames = numbered_frames(reader, lambda _: True)
     head = [next(frames, None)]
+    while head[0] and not len(head[0][1].positions):
+        reader.note("The dumps before the first particle appears are left out.")
+        head = [next(frames, None)]
     if head[0] is None:
-        raise InputError("it has no frames to judge. Check the file, and [check] start and end.")
+        raise InputError(
+            "it has no frames with particles to judge. Check the file, and [check] start and end."
+        )
+    first = head[0][0]
     reducer, notes = Reducer.starting_at(head[0][1], reader.model, tolerance)
     keeper, batches = reducer.keeper(head[0][1], effort), []
     with Crew(effort) as crew:
         if crew.is_remote:
             del head, frames
-            batches = _shared(reader, reducer, keeper, crew)
+            batches = _shared(reader, reducer, keeper, crew, first)
         else:
             with progress("Summing frames", reader.frame_count()) as advance:
                 # Popped, so that the first frame is not held for the whole pass.
@@ -70,13 +76,13 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
     )
 
 
-def _shared(reader: ParticleReader, reducer: Reducer, keeper: Keeper, crew: Crew) -> list[Batch]:
+def _shared(reader: ParticleReader, reducer: Reducer, keeper: Keeper, crew: Crew, first: int) -> list[Batch]:
     """Each worker reads its own frames."""
     theirs = copy.copy(reader)
     theirs.paths = [path.absolute() for path in reader.paths]  # a worker has its own working folder
     count = crew.size * _SHARES_PER_WORKER
     count = min(count, reader.frame_count() or count)
-    shares = [Share(theirs, reducer, keeper.emptied(), offset, count) for offset in range(count)]
+    shares = [Share(theirs, reducer, keeper.emptied(), offset, count, first) for offset in range(count)]
     with progress("Summing shares of the frames", count) as advance:
         outcomes = crew.map(Share.run, shares, advance)
     batches = []

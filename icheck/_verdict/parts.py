@@ -10,6 +10,7 @@ from icheck._errors import InputError
 from icheck._model.tables import Check
 from icheck._sums.parts import Part, parts_of, with_clock_running_on
 from icheck._sums.series import Series
+from icheck._sums.unwritten import written_rows
 from icheck._verdict.judgement import Judgement, Verdict
 
 _SEVERITY: tuple[Verdict, ...] = ("pass", "inconclusive", "fail")
@@ -59,7 +60,9 @@ def worst_of(outcomes: dict[int, Outcome], count: int) -> tuple[int, str, list[s
 
 def judge_parts(series: Series, check: Check, judge: Callable[[Part, bool], Judgement]) -> Judgement:
     """`judge` is told whether the part is the only one, which it may then refuse as too short."""
-    parts, notes = parts_of(series, check)
+    written, notes = written_rows(series)
+    parts, of_restarts = parts_of(series[:written] if notes else series, check)
+    notes += of_restarts
     wanted = chosen(parts, check)
     judged, count = _each(wanted, judge), len(parts)
     all_pass = len(judged) == len(wanted) and all(each.verdict == "pass" for each in judged.values())

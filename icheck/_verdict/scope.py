@@ -29,7 +29,8 @@ def neglected_physics(series: Series) -> str:
     """A clause that names the larger part of what `Series.neglected` holds, the reference drift included."""
     drift, momentum = _reference_drift(series), series.reference_momentum
     if 4 * drift < series.neglected.max():
-        return f"the motion is relativistic: the corrections reach a relative {series.neglected.max():.2g}"
+        length = " and the bunch has a length" * bool(np.isfinite(momentum).any())
+        return f"the motion is relativistic{length}: the corrections reach a relative {series.neglected.max():.2g}"
     when = series.time[np.argmax(np.abs(momentum - momentum[0]) > min(drift, 1e-4) / 4 * np.abs(momentum))]
     return f"the reference energy changes from t = {when:.6g} on (βγ by a relative {drift:.2g})"
 
