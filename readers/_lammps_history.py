@@ -77,7 +77,8 @@ class History:
     def _apply(self, command: Command) -> None:
         name, *words = command.words
         if name in kinds.REFUSED:
-            raise InputError(f"icheck cannot tell what `{name}` does to the run. Write a model.toml.")
+            other = ", or continue from `write_data` and `read_data`" if name == "read_restart" else ""
+            raise InputError(f"icheck cannot tell what `{name}` does to the run. Write a model.toml{other}.")
         if name not in kinds.ALL:
             hint = suggest(name[:30], kinds.ALL)
             raise InputError(f"the command {name!r:.30} is unknown. {hint if len(hint) < 60 else 'Mend it.'}")

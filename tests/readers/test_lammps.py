@@ -158,6 +158,21 @@ def test_nearest_images_matter_only_with_a_pair_force(tmp_path):
     )
 
 
+def test_images_beyond_the_cutoff_do_not_matter(tmp_path):
+    edge = 1.05 * np.abs(X).max()
+    gap = 2 * edge - np.ptp(X, axis=1).max()
+    text = dump_frames(box="pp pp pp\n" + f"{-edge} {edge}\n" * 3)
+    for cutoff, matters in ((0.99 * gap, False), (1.01 * gap, True)):
+        frames, _ = dump(tmp_path, text, trap(interaction=COULOMB | {"cutoff": cutoff}))
+        assert any("images" in (frame.outside or "") for frame in frames) == matters
+
+
+@pytest.mark.parametrize(("force", "matters"), [("-x", True), ("exp(-t) - vx", False)])
+def test_a_force_that_depends_on_place_repeats_with_the_box(tmp_path, force, matters):
+    model = icheck.Model(force={"x": force}, interaction={"kind": "none"}, time={"step": 0.01})
+    assert any(frame.outside for frame in dump(tmp_path, STYLES["unwrapped"], model)[0]) == matters
+
+
 def test_means_over_several_steps_are_refused(tmp_path):
     path = saved(tmp_path / "m.ave", averaged_table(MOMENTS[1:]))
     with pytest.raises(icheck.InputError, match="Nrepeat > 1"):
