@@ -11,7 +11,7 @@ from icheck._dynamics.program import Program, compile_rows
 from icheck._errors import InputError
 from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.calculus import add, derivative, multiply
-from icheck._model.expressions.tree import Call, Node, names, substitute
+from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute, walk
 from icheck._numerics.jit import thread_count, thread_map
 from icheck._numerics.pairs import general, pair_forces, pair_sums, sums_of_small_frames
 from icheck._numerics.pairs.neighbours import empty_list
@@ -19,6 +19,7 @@ from icheck._numerics.pairs.sums import TENSOR_ENTRIES
 
 _ROUNDING = 64 * EPSILON  # of the summed sizes: an expression's own round-off, and that of the sum
 _THREADED_FROM = 10_000  # particles times frames
+_MOST_KINDS = 12  # of particles, among which jumps of the force are looked for
 _ROWS = {"r²": general.SQUARE} | {
     f"{name}{which}": first + place
     for which, first in ((1, general.OF_FIRST), (2, general.OF_SECOND))
@@ -74,6 +75,25 @@ class PairLaw:
     def has_kinks(self) -> bool:
         """Whether the force jumps or bends within the cutoff."""
         return self.energy is not None and _program(self._of_distance, self.cutoff, False).has_kinks
+
+    def largest_jump(self, properties: Floats, extent: float) -> float:
+        """In the acceleration that one particle gives another, as their distance changes up to about `extent`."""
+        kinds = np.unique(properties, axis=1)
+        kinds = kinds[:, np.unique(np.linspace(0, kinds.shape[1] - 1, _MOST_KINDS).astype(int))]
+        r = np.geomspace(1e-4, 1.0, 4096) * (extent if self.cutoff == math.inf else self.cutoff)
+        values = {"r": r[:, None, None]}
+        for name, row in PROPERTIES.items():
+            values |= {f"{name}1": kinds[row, :, None], f"{name}2": kinds[row]}
+        zeros = np.zeros((len(r), kinds.shape[1], kinds.shape[1]))
+        switches = np.zeros(zeros[1:].shape, dtype=bool)
+        with np.errstate(all="ignore"):
+            slope = derivative(self._of_distance, "r")
+            for part in walk(slope):
+                if isinstance(part, Call) and part.name in ("step", "sign", "floor", "ceil", "square"):
+                    switches |= np.diff(evaluate(part, values) + zeros, axis=0) != 0
+            pulls = (evaluate(slope, values) + zeros) * kinds[2] / kinds[0, :, None]
+            jumps = np.append(np.diff(pulls, 2, axis=0)[switches[1:]], pulls[-1] * (self.cutoff < math.inf))
+        return float(abs(self.constant) * np.abs(jumps[np.isfinite(jumps)]).max(initial=0.0))
 
     def work(self, properties: Floats, skin: float = 0.0, for_sums: bool = False) -> general.Work:
         """What the kernels need, for `properties` (4, N). `skin` is a share of the cutoff."""

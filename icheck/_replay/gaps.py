@@ -16,6 +16,7 @@ from icheck._sums.series import Series
 FINEST = 1e-10  # of a plane's size: a smaller miss may be the replay's own error
 _DIGITS_WEIGHT = 1e5  # a plane with few digits counts as this many rounding errors wide
 _SWELLING = 1.5  # of a cloud between its dumps
+_CROWD = 50  # particles
 _THINNEST = 1e-9  # of the widest plane
 
 
@@ -29,6 +30,7 @@ class Bodies:
         share: Of all particles, if these are a sample.
         pairs: As in `evaluation_cost`.
         meet_kinks: Whether their pair force jumps or bends as they move, as it does at a cutoff.
+        jump: In a crowd, whose pairs meet those too often to be resolved, the largest jump in an acceleration.
     """
 
     properties: Floats
@@ -39,6 +41,7 @@ class Bodies:
     pair_scale: float
     pairs: int | None = None
     meet_kinks: bool = False
+    jump: float = 0.0
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -58,6 +61,7 @@ class Gaps:
         resolution: (G, 2, N, D): the most that rounding has moved its states by.
         is_fresh: (G,): whether it starts with the run's very first step.
         is_shuffled: (G,): whether its particles changed places in the file, and were matched by the data.
+        blur: (G,): what the replay's own error may do to a velocity, where it passes over jumps of the force.
     """
 
     rows: Ints
@@ -67,6 +71,7 @@ class Gaps:
     resolution: Floats
     is_fresh: Bools
     is_shuffled: Bools
+    blur: Floats
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -102,7 +107,9 @@ class Gaps:
         size = self.first[0].size
         places = self.rows[:, None] * 0.7548776662466927 + np.arange(1, size + 1) ** 2 * 0.5698402909980532
         signs = np.where(places % 1 < 0.5, -1.0, 1.0).reshape(self.first.shape)
-        return np.asarray(signs * (self.resolution + FINEST * self.units))
+        sizes = self.resolution + FINEST * self.units
+        sizes[:, 1] += self.blur[:, None, None]
+        return np.asarray(signs * sizes)
 
 
 class Dumps:
@@ -124,6 +131,10 @@ class Dumps:
         kinks = law is not None and (
             law.has_kinks or any(law.is_cut(each.state[0], _SWELLING) for each in snapshots.values())
         )
+        jump = 0.0
+        if law and kinks and len(order) >= _CROWD:
+            extent = float(np.linalg.norm(np.ptp(reference.state[0], axis=0))) or 1.0
+            jump = reference.pair_scale * law.largest_jump(properties, _SWELLING * extent)
         self.bodies = Bodies(
             properties,
             reference.labels[order],
@@ -133,6 +144,7 @@ class Dumps:
             reference.pair_scale,
             pairs,
             kinks,
+            jump,
         )
         rows = np.array([row for row in sorted(snapshots) if row + 1 in snapshots], dtype=np.int64)
         numbers = np.array([snapshots[row].number for row in rows.tolist()])
@@ -181,9 +193,8 @@ class Dumps:
             resolution += series.time_error[rows + 1, None, None, None] * np.stack(
                 [speeds, speeds * rate], axis=1
             )
-        gaps = Gaps(
-            rows, times, first, last, resolution, series.step[rows] == 0, np.zeros(len(rows), dtype=bool)
-        )
+        zeros = np.zeros(len(rows))
+        gaps = Gaps(rows, times, first, last, resolution, series.step[rows] == 0, zeros.astype(bool), zeros)
         return gaps[np.isfinite(first + last).all(axis=(1, 2, 3))]
 
 

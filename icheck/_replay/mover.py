@@ -28,6 +28,8 @@ class Accuracy(NamedTuple):
 
 
 FULL, ROUGH = Accuracy(1e-8, 1e-16), Accuracy(1e-5, 1e-8)
+# In times `Bodies.jump`: the last Legendre term that the jumps within one step cause, and their mean error.
+_JUMPS, _BLUR = 3.0, 0.05
 _AT_KINKS = 1e-3  # times the roughness, which is there the error itself
 
 
@@ -63,7 +65,9 @@ class Mover:
         self._margin = 64 * EPSILON * (max(map(abs, span)) + abs(deviation.drive_lag)) * bool(len(self.edges))
         self._accuracy = accuracy
         self.has_kinks = self.forces.program.has_kinks or setting.bodies.meet_kinks
-        if self.has_kinks:
+        if setting.bodies.jump:
+            self._accuracy = ROUGH
+        elif self.has_kinks:
             self._accuracy = Accuracy(_AT_KINKS * accuracy.roughness, _AT_KINKS * accuracy.settling + 1e-15)
 
     def across(self, times: Floats, stride: float = np.inf) -> Courses:
@@ -109,6 +113,8 @@ class Mover:
             stale = replace(TO_STORED, stages=((KICK, 1.0, 0.0, -1.0),))
             first = first.copy()
             first[:1] += self._step(TO_STORED, first[:1], half) - self._step(stale, first[:1], half)
+        if scheme is None and self.setting.bodies.jump:
+            gaps = replace(gaps, blur=_BLUR * self.setting.bodies.jump * gaps.lengths)
         return gaps if first is gaps.first and last is gaps.last else replace(gaps, first=first, last=last)
 
     def as_judged(self, states: Floats, t: Floats) -> Floats:
@@ -173,6 +179,7 @@ class Mover:
             np.zeros(starts.shape[1:]),
             np.zeros(starts.shape[2:]),
             *self._accuracy,
+            _JUMPS * self.setting.bodies.jump,
         )
         used, marks = np.zeros(len(starts), dtype=np.int64), np.empty(watched)
         impulses = np.zeros((len(starts) * bool(watched), 2, starts.shape[2]))

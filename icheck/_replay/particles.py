@@ -123,5 +123,5 @@ def short_gaps(
     mover = Mover(setting, hypothesis, times)
     first, last = mover.as_judged(states, t), mover.as_judged(mover.reach(states, times, 1e6), t + length)
     never = np.zeros(len(t), dtype=bool)
-    gaps = Gaps(np.arange(len(t)), times, first, last, np.zeros(first.shape), never, never)
+    gaps = Gaps(np.arange(len(t)), times, first, last, np.zeros(first.shape), never, never, np.zeros(len(t)))
     return gaps[np.isfinite(last).all(axis=(1, 2, 3))], mover.used

@@ -1,6 +1,6 @@
-"""Which particles lie within a cutoff of each other: a Verlet list, found through hashed cells.
+"""Which particles lie within a cutoff of each other: a Verlet list, found through a grid of cells.
 
-Cells are hashed, so that a particle which has left the cloud costs nothing.
+The grid wraps around, so that a particle which has left the cloud costs nothing.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import inline_kernel, inner_kernel
+from icheck._numerics.pairs.compiling import inner_kernel
 
 STALE, LISTED, ALL_PAIRS = range(3)
 _FEWEST = 100  # particles, for which a list pays
@@ -23,7 +23,8 @@ class Neighbours(NamedTuple):
     Attributes:
         reach: The cutoff and the `skin`. The list holds until a particle has moved by half the skin.
         anchors: (N, 3): the positions that it was made for.
-        cells, heads, links: (N, 3): each particle's cell; a bucket's last particle; the one before each in it.
+        cells: (N,): each particle's. The grid has 2**`bits` along each axis.
+        ends, order, placed: Where each cell's particles end; these in rising order; and their anchors, (N, 3).
     """
 
     reach: float
@@ -32,9 +33,11 @@ class Neighbours(NamedTuple):
     starts: Ints
     others: NDArray[np.int32]
     anchors: Floats
+    bits: int
     cells: Ints
-    heads: Ints
-    links: Ints
+    ends: Ints
+    order: Ints
+    placed: Floats
 
 
 def empty_list(count: int, cutoff: float, skin: float) -> Neighbours:
@@ -42,49 +45,62 @@ def empty_list(count: int, cutoff: float, skin: float) -> Neighbours:
     state = STALE if count >= _FEWEST and cutoff < math.inf else ALL_PAIRS
     count *= state == STALE
     room = min(count * count // 2, max(_ROOM_EACH * count, _LEAST_ROOM))
-    starts, heads, links = (np.empty(size, np.int64) for size in (count + 1, 2 << count.bit_length(), count))
+    bits = max(count.bit_length() // 3, 2)
+    starts, cells, ends, order = (np.empty(size, np.int64) for size in (count + 1, count, 8**bits + 1, count))
     return Neighbours(
         cutoff * (1 + skin), cutoff * skin, np.array([state]), starts, np.empty(room, np.int32),
-        np.empty((count, 3)), np.empty((count, 3), np.int64), heads, links,
+        np.empty((count, 3)), bits, cells, ends, order, np.empty((count, 3)),
     )  # fmt: skip
 
 
-@inline_kernel
-def _bucket(near: Neighbours, a: int, b: int, c: int) -> int:
-    return (a + b * 73856093 + c * 19349663) & (len(near.heads) - 1)
+@inner_kernel
+def _sort(near: Neighbours) -> bool:
+    """By counting. Cell c then runs from `ends[c]` to `ends[c + 1]`. False if a position is out of range."""
+    x, ends, mask = near.anchors, near.ends, (1 << near.bits) - 1
+    for cell in range(len(ends)):
+        ends[cell] = 0
+    for i in range(len(x)):
+        cell = 0
+        for axis in range(3):
+            place = x[i, axis] / near.reach
+            if not abs(place) < 1e9:
+                return False
+            cell |= (math.floor(place) & mask) << axis * near.bits
+        near.cells[i] = cell
+        ends[cell] += 1
+    for cell in range(1, len(ends)):
+        ends[cell] += ends[cell - 1]
+    for i in range(len(x) - 1, -1, -1):
+        ends[near.cells[i]] -= 1
+        near.order[ends[near.cells[i]]] = i
+        for axis in range(3):
+            near.placed[ends[near.cells[i]], axis] = x[i, axis]
+    return True
 
 
 @inner_kernel
 def _fill(near: Neighbours) -> int:
     """List the pairs among the anchors. Returns the new state: all pairs are tried where a list cannot be had."""
-    x, cells, used, square = near.anchors, near.cells, 0, near.reach * near.reach
-    for bucket in range(len(near.heads)):
-        near.heads[bucket] = -1
-    for i in range(len(x)):
+    if not _sort(near):
+        return ALL_PAIRS
+    placed, bits, used, square = near.placed, near.bits, 0, near.reach * near.reach
+    mask = (1 << bits) - 1
+    for i in range(len(placed)):
         near.starts[i] = used
-        for axis in range(3):
-            place = x[i, axis] / near.reach
-            if not abs(place) < 1e9:
-                return ALL_PAIRS
-            cells[i, axis] = math.floor(place)
+        if used + i > len(near.others):
+            return ALL_PAIRS
+        x, y, z = near.anchors[i, 0], near.anchors[i, 1], near.anchors[i, 2]
         for around in range(27):
-            a, b, c = (
-                cells[i, 0] + around % 3 - 1,
-                cells[i, 1] + around // 3 % 3 - 1,
-                cells[i, 2] + around // 9 - 1,
-            )
-            j = near.heads[_bucket(near, a, b, c)]
-            while j >= 0:
-                if used == len(near.others):
-                    return ALL_PAIRS
-                dx, dy, dz = x[i, 0] - x[j, 0], x[i, 1] - x[j, 1], x[i, 2] - x[j, 2]
-                near.others[used] = j
-                is_there = (cells[j, 0] == a) & (cells[j, 1] == b) & (cells[j, 2] == c)
-                used += is_there & (dx * dx + dy * dy + dz * dz < square)
-                j = near.links[j]
-        bucket = _bucket(near, cells[i, 0], cells[i, 1], cells[i, 2])
-        near.links[i], near.heads[bucket] = near.heads[bucket], i
-    near.starts[len(x)] = used
+            cell = 0
+            for axis, step in enumerate((around % 3, around // 3 % 3, around // 9)):
+                cell |= (((near.cells[i] >> axis * bits) + step - 1) & mask) << axis * bits
+            for k in range(near.ends[cell], near.ends[cell + 1]):
+                if near.order[k] >= i:
+                    break
+                dx, dy, dz = x - placed[k, 0], y - placed[k, 1], z - placed[k, 2]
+                near.others[used] = near.order[k]
+                used += dx * dx + dy * dy + dz * dz < square
+    near.starts[len(placed)] = used
     return LISTED
 
 

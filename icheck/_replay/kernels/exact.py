@@ -58,6 +58,7 @@ class Work(NamedTuple):
     state, dropped: (2, N, D): positions and velocities, and what rounding has dropped from them.
     weights: (N, D): 1 over the speed that each coordinate's error is measured against.
     roughness, settling: The most that a step's last Legendre term, and its last sweep, may change a speed by.
+    jumps: So much of that term is put down to jumps of the force, which shorter steps would not remove.
     """
 
     rule: Floats
@@ -66,6 +67,7 @@ class Work(NamedTuple):
     weights: Floats
     roughness: float
     settling: float
+    jumps: float
 
 
 @inner_kernel
@@ -144,7 +146,7 @@ def _roughness(field: Field, work: Work, h: float) -> float:
             pushes = load(field.memory, (SCRATCH + axis) * field.points + i * WIDTH)
             last = abs(total(pushes * load(work.rule, LAST * WIDTH)))
             before = abs(total(pushes * load(work.rule, BEFORE_LAST * WIDTH)))
-            worst = max(worst, (last + 0.05 * before) * work.weights[i, axis])
+            worst = max(worst, (last + 0.05 * before - work.jumps) * work.weights[i, axis])
     return abs(h) * worst / work.roughness
 
 
