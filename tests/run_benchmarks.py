@@ -11,7 +11,7 @@ from support.pages import publish, table
 
 TABLES = {
     "benchmarks": ("startup", "reading", "table", "engine", "pairs", "memory"),
-    "replay": ("replay",),
+    "replay": ("replay", "clusters"),
     "beamlines": ("beamlines",),
 }
 

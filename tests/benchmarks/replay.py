@@ -56,23 +56,28 @@ _GIANTS = [
 ORBITS = 1000
 
 
+def lammps_time(folder: Path, deck: str) -> float:
+    """Run the deck there. Returns the time of LAMMPS's own loop."""
+    (folder / "in.lammps").write_text(deck)
+    prefix = Path(sys.prefix)
+    log = subprocess.run(
+        [prefix / "bin" / "lmp", "-in", "in.lammps"],
+        cwd=folder,
+        env=os.environ | {"LD_LIBRARY_PATH": str(prefix / "lib"), "OMP_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
+    return float(log.split("Loop time of")[1].split()[0])
+
+
 def _twin() -> Iterator[Row]:
     """The whole of `validate`, with the sums and the bounds, against the time of LAMMPS's own loop."""
     with tempfile.TemporaryDirectory() as folder:
         deck = _DECK.format(ions=IONS, page=100 * IONS, every=STEPS // DUMPS, steps=STEPS)
-        (Path(folder) / "in.lammps").write_text(deck)
-        prefix = Path(sys.prefix)
-        log = subprocess.run(
-            [prefix / "bin" / "lmp", "-in", "in.lammps"],
-            cwd=folder,
-            env=os.environ | {"LD_LIBRARY_PATH": str(prefix / "lib"), "OMP_NUM_THREADS": "1"},
-            capture_output=True,
-            text=True,
-            check=True,
-        ).stdout
+        theirs = lammps_time(Path(folder), deck)
         ours, report = timed(partial(icheck.validate, Path(folder) / "dump.lammpstrj", _TRAP), 2)
     assert (report.method, report.replayed, report.particles) == ("twin", 1, IONS)
-    theirs = float(log.split("Loop time of")[1].split()[0])
     yield faster(
         f"Validating {IONS} ions by the twin, {STEPS:,} steps, against LAMMPS computing them", ours, theirs, 3
     )

@@ -45,7 +45,10 @@ def test_a_wrong_constant_is_fitted_at_any_dump_rate(every, method):
 
 
 def test_the_score_falls_with_the_square_of_the_step():
-    fine, coarse = icheck.validate(dust(), YUKAWA), icheck.validate(dust(step=0.06, steps=100, every=1), YUKAWA)
+    fine, coarse = (
+        icheck.validate(dust(), YUKAWA),
+        icheck.validate(dust(step=0.06, steps=100, every=1), YUKAWA),
+    )
     assert (coarse.verdict, coarse.diagnosis[0].cause) == ("fail", "time_step")
     assert coarse.score / fine.score == pytest.approx(15**2, rel=0.1)
 
@@ -99,9 +102,15 @@ def test_coefficients_by_type_with_types_by_id():
     shuffled = table.sample(frac=1, random_state=0).sort_values("t", kind="stable")
 
     def verdict(last_light):
-        species = {"1": {"mass": 1.0, "ids": [[1, last_light]]}, "2": {"mass": 2.0, "ids": [[last_light + 1, 11], 12]}}
+        species = {
+            "1": {"mass": 1.0, "ids": [[1, last_light]]},
+            "2": {"mass": 2.0, "ids": [[last_light + 1, 11], 12]},
+        }
         energy = "(1.5 - 0.5*equal(type1, type2))*exp(-r)/r"
-        model = YUKAWA | {"interaction": {"kind": "pair", "energy": energy}, "particles": {"species": species}}
+        model = YUKAWA | {
+            "interaction": {"kind": "pair", "energy": energy},
+            "particles": {"species": species},
+        }
         return icheck.validate(shuffled, model).verdict
 
     assert (verdict(7), verdict(8)) == ("pass", "fail")
@@ -130,9 +139,19 @@ def test_the_engine_starts_and_follows_any_pair_energy(tmp_path, tables, suffix)
 def test_the_engine_takes_the_steps_that_are_written_out(tmp_path):
     data, path = dust(steps=30, every=30), tmp_path / "run.csv"
     start = {"positions": data["positions"][0], "velocities": data["velocities"][0]}
-    icheck.simulate(path, model=icheck.Model(**YUKAWA), period=0.12, periods=1, steps_per_period=30, dumps_per_period=1, **start)
+    icheck.simulate(
+        path,
+        model=icheck.Model(**YUKAWA),
+        period=0.12,
+        periods=1,
+        steps_per_period=30,
+        dumps_per_period=1,
+        **start,
+    )
     last = pandas.read_csv(path, comment="#").iloc[-1]
-    assert last[["vxvx", "vyvy", "vzvz"]].to_numpy() == pytest.approx((data["velocities"][1] ** 2).sum(axis=0), rel=1e-11)
+    assert last[["vxvx", "vyvy", "vzvz"]].to_numpy() == pytest.approx(
+        (data["velocities"][1] ** 2).sum(axis=0), rel=1e-11
+    )
 
 
 def test_a_reduced_series_refuses_another_energy(tmp_path):
@@ -142,7 +161,9 @@ def test_a_reduced_series_refuses_another_energy(tmp_path):
         + '[interaction]\nkind = "pair"\nenergy = "exp(-r)/r"\n'
     )  # fmt: skip
     assert command("reduce", tmp_path / "run.npz", "-o", sums := tmp_path / "sums.h5").status == 0
-    assert icheck.validate(sums, model).score == pytest.approx(icheck.validate(dust(), YUKAWA).score, rel=1e-6)
+    assert icheck.validate(sums, model).score == pytest.approx(
+        icheck.validate(dust(), YUKAWA).score, rel=1e-6
+    )
     for other in ({"energy": "exp(-2*r)/r"}, {"energy": "exp(-r)/r", "cutoff": 2}):
         with pytest.raises(icheck.InputError, match=r"\[interaction\]"):
             icheck.validate(sums, YUKAWA | {"interaction": {"kind": "pair", **other}})

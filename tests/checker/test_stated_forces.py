@@ -16,7 +16,10 @@ FORCES = {
     "curl": ({"x": "c*y"}, lambda t, x, v: x[:, [1]] * [1, 0, 0]),
     "nonlinear curl": ({"x": "c*y*y*z"}, lambda t, x, v: x[:, [1]] ** 2 * x[:, [2]] * [1, 0, 0]),
     "magnetic": ({"x": "c*vy", "y": "-c*vx"}, lambda t, x, v: v[:, [1, 0, 2]] * [1, -1, 0]),
-    "cooling of one species": ({"z": "-c*equal(type, 2)*vz"}, lambda t, x, v: -np.outer(HEAVY, [0, 0, 1]) * v),
+    "cooling of one species": (
+        {"z": "-c*equal(type, 2)*vz"},
+        lambda t, x, v: -np.outer(HEAVY, [0, 0, 1]) * v,
+    ),
     "drag": ({"x": "-c*vx**3"}, lambda t, x, v: -(v**3) * [1, 0, 0]),
     "wave": ({"y": "c*sin(2*t - x)"}, lambda t, x, v: np.sin(2 * t - x[:, [0]]) * [0, 1, 0]),
     "region": ({"x": "-c*step(x)*x"}, lambda t, x, v: -np.maximum(x, 0) * [1, 0, 0]),
@@ -61,7 +64,9 @@ def test_a_force_gives_the_figures_of_its_potential():
     by_force = icheck.validate(data, model_with({"x": "-0.3*cos(t)*y", "y": "-0.3*cos(t)*x"}))
     energy = "(x**2 + 1.3*y**2 + 0.8*z**2)/2 + 0.3*cos(t)*x*y"
     by_potential = icheck.validate(data, model | {"force": None, "potential": {"energy": energy}})
-    assert (by_force.score, by_force.delta_i) == pytest.approx((by_potential.score, by_potential.delta_i), rel=1e-6)
+    assert (by_force.score, by_force.delta_i) == pytest.approx(
+        (by_potential.score, by_potential.delta_i), rel=1e-6
+    )
 
 
 @cache
@@ -108,7 +113,11 @@ def test_species_that_do_not_fit_are_refused(species, words):
 
 def test_a_constant_may_still_have_the_name_of_a_newer_variable():
     def score(name):
-        tables = {"force": None, "constants": {name: 0.5}, "potential": {"energy": f"{name}*(x**2 + 1.3*y**2 + 0.8*z**2)"}}
+        tables = {
+            "force": None,
+            "constants": {name: 0.5},
+            "potential": {"energy": f"{name}*(x**2 + 1.3*y**2 + 0.8*z**2)"},
+        }
         return icheck.validate(cooled_until(0.0), model_with({}, **tables)).score
 
     assert score("type") == score("vx") == score("half") < 1e-6

@@ -36,7 +36,9 @@ def test_sums_and_forces(count, cutoff, size):
     if size == 2:
         x = x[:, :2] + np.round(x[:, 2:] / 1.1 + 0.25) * [9.0, 0.0]
     charges, depth = np.outer(q, q), np.add.outer(m, m) * (1 + np.equal.outer(kind, kind))
-    law = law_of(kind="pair", energy=f"q1*q2*exp(-r)/r + (m1 + m2)*(1 + equal(type1, type2))*{LJ}", cutoff=cutoff)
+    law = law_of(
+        kind="pair", energy=f"q1*q2*exp(-r)/r + (m1 + m2)*(1 + equal(type1, type2))*{LJ}", cutoff=cutoff
+    )
     energy, forces = written_out(
         x,
         properties,
@@ -48,7 +50,9 @@ def test_sums_and_forces(count, cutoff, size):
     np.testing.assert_allclose(law.forces(x, properties), forces, rtol=0, atol=1e-12 * scale)
     assert abs(sums[0] - energy) <= sums[2] < 1e-11 * count * scale
     tensor = (x.T @ forces)[np.triu_indices(size)]
-    assert [sums[1], *sums[3 : 3 + len(tensor)]] == pytest.approx([(x * forces).sum(), *tensor], abs=1e-10 * count * scale)
+    assert [sums[1], *sums[3 : 3 + len(tensor)]] == pytest.approx(
+        [(x * forces).sum(), *tensor], abs=1e-10 * count * scale
+    )
 
 
 def test_a_particle_far_away_and_a_full_list_change_nothing(monkeypatch):
