@@ -26,7 +26,9 @@ def evident_lag(probe: Probe, best: Trial) -> Hypothesis | None:
 
     At one phase of the drive the sums may not feel a lag at all. The particles do.
     """
-    setting, exact = probe.setting, probe.trial(Hypothesis(true_lag=best.hypothesis.true_lag))
+    # Where an exact replay passes over jumps of the force, a twin's slopes are the sharper ones.
+    setting, is_blurred = probe.setting, bool(probe.setting.bodies.jump and best.hypothesis.scheme)
+    exact = best if is_blurred else probe.trial(Hypothesis(true_lag=best.hypothesis.true_lag))
     listed = faults(setting.model, setting.axes, [], probe.pace, 1e-4 * probe.pace)
     general = [each for each in listed if each.cause != "constant" and not each.variant]
     sound = np.isfinite(best.residuals + exact.residuals).all(axis=1)
@@ -37,7 +39,7 @@ def evident_lag(probe: Probe, best: Trial) -> Hypothesis | None:
 
     # The error of any symmetric splitting of second order is made of those of the two leapfrogs.
     leapfrogs = (replace(exact.hypothesis, scheme=each, step=pilot_step(probe)) for each in LEAPFROGS)
-    others = [column(probe.trial(each).residuals - exact.residuals) for each in leapfrogs]
+    others = [column(probe.trial(each).residuals - exact.residuals) for each in leapfrogs if not is_blurred]
     others += [column(slope_of(probe, exact, each)) for each in general if each.cause not in _LAGS]
     # A few numbers cannot tell many causes apart.
     others = [each / np.linalg.norm(each) for each in others if each.any()][: probe.numbers // 4]
@@ -68,7 +70,7 @@ def visibility(probe: Probe) -> float:
     plain = mover.move(gap.first, course, most).states
     for axis in range(size):
         shift = np.zeros(gap.units.shape)
-        shift[0, 0, 0, axis] = 1e-5 * gap.units[0, 0, 0, axis]
+        shift[0, 0, 0, axis] = (1e-2 if probe.setting.bodies.jump else 1e-5) * gap.units[0, 0, 0, axis]
         apart = distance(mover.move(gap.first + shift, course, most).states - plain - shift, gap.units)
         if 1e-7 < apart.max() < np.inf:  # else no force holds the particles along this axis
             least = min(least, float(apart[-1] / apart.max()))

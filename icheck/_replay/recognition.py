@@ -110,9 +110,8 @@ class _Search:
         if step and probe.gaps.lengths.sum() / step < probe.allowance / 3:
             self.plain = probe.prepare(Hypothesis(schemes_of(probe)[0], step))
             # With few digits several schemes may land, and so may no scheme at all.
-            if probe.lands(self.plain) and (
-                self.plain.miss < 10 * FINEST or 30 * probe.used > probe.allowance
-            ):
+            is_dear = 30 * probe.used > probe.allowance or probe.setting.bodies.jump
+            if probe.lands(self.plain) and (self.plain.miss < 10 * FINEST or is_dear):
                 return
         self.plain = None
         exact = self.plain = self.exact = probe.prepare(Hypothesis())

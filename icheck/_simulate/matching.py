@@ -78,7 +78,7 @@ def _size_by_trial(cloud: Cloud, depression: float) -> float:
     def is_too_dense(size: float) -> bool:
         trap = cloud.external(size * axes)
         bare = matched_optics(trap, cloud.period)
-        weakest = bare.rate_squared[bare.stable].min() if bare.stable.any() else 0.0
+        weakest = np.where(bare.stable, bare.rate_squared, 0.0).min()
         return bool(cloud.repulsion(size * axes[None]).max() > (1 - depression**2) * weakest)
 
     high = next((size for size in _TRIAL_SIZES if not is_too_dense(size)), _TRIAL_SIZES[0])

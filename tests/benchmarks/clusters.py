@@ -22,7 +22,7 @@ create_box 1 box
 create_atoms 1 region ball
 mass 1 1.0
 velocity all create {temperature} 1 mom yes rot yes
-{pair}
+pair_style {pair}
 timestep {step}
 variable k equal 0.02*(1+0.2*sin(1.3*time))
 variable fx atom -v_k*x
@@ -35,9 +35,19 @@ dump_modify d format float %.12g
 run {steps}
 """
 _RUNS = {
-    "Yukawa": {"density": 0.24, "temperature": 0.02, "step": 0.005, "pair": "pair_style yukawa 1 8\npair_coeff * * 1"},
-    "Lennard-Jones": {"density": 0.85, "temperature": 0.7, "step": 0.002, "pair": "pair_style lj/cut 2.5\npair_coeff * * 1 1"},
-}  # fmt: skip
+    "Yukawa": {
+        "density": 0.24,
+        "temperature": 0.02,
+        "step": 0.005,
+        "pair": "yukawa 1 8\npair_coeff * * 1",
+    },
+    "Lennard-Jones": {
+        "density": 0.85,
+        "temperature": 0.7,
+        "step": 0.002,
+        "pair": "lj/cut 2.5\npair_coeff * * 1 1",
+    },
+}
 
 
 def rows() -> Iterator[Row]:

@@ -160,7 +160,8 @@ def test_a_reduced_series_refuses_another_energy(tmp_path):
         '[force]\n' + "".join(f'{u} = "{f}"\n' for u, f in clusters.TRAP.items())
         + '[interaction]\nkind = "pair"\nenergy = "exp(-r)/r"\n'
     )  # fmt: skip
-    assert command("reduce", tmp_path / "run.npz", "-o", sums := tmp_path / "sums.h5").status == 0
+    sums = tmp_path / "sums.h5"
+    assert command("reduce", tmp_path / "run.npz", "-o", sums).status == 0
     assert icheck.validate(sums, model).score == pytest.approx(
         icheck.validate(dust(), YUKAWA).score, rel=1e-6
     )

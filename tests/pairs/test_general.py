@@ -34,7 +34,7 @@ def written_out(x, properties, energy, push, cutoff):
 def test_sums_and_forces(count, cutoff, size):
     x, (m, q, _, kind) = clusters.grid(count, 1.1)[0], (properties := properties_of(count))
     if size == 2:
-        x = x[:, :2] + np.round(x[:, 2:] / 1.1 + 0.25) * [9.0, 0.0]
+        x = 1.1 * (np.column_stack(np.divmod(np.arange(count), 20)) + 0.05 * np.sin(9 * x[:, :2]))
     charges, depth = np.outer(q, q), np.add.outer(m, m) * (1 + np.equal.outer(kind, kind))
     law = law_of(
         kind="pair", energy=f"q1*q2*exp(-r)/r + (m1 + m2)*(1 + equal(type1, type2))*{LJ}", cutoff=cutoff

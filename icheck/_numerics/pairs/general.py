@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from numpy import uint64
+
 from icheck._arrays import Floats, Ints
 from icheck._numerics.machine import execute
 from icheck._numerics.pairs.compiling import FIRST, ONE, borrowing_kernel, inner_kernel
@@ -62,31 +64,45 @@ def _run_block(work: Work, count: int, memory: Floats, out: int, row: int, strid
     if len(work.tally):
         _tally(work, count)
         return
-    for k in range(count):
-        i, j, slope = members[0, k], members[1, k], block[SLOPE * BLOCK + k]
-        push, recoil = slope * weights[j], slope * weights[i]
-        for axis in range(3):
-            apart = block[(APART + axis) * BLOCK + k]
-            memory[out + axis * row + i * stride] += push * apart
-            memory[out + axis * row + j * stride] -= recoil * apart
+    # Unsigned offsets spare the check for a negative one. The first particle's force is gathered in registers.
+    along_x, along_y, along_z = memory[out:], memory[out + row :], memory[out + 2 * row :]
+    k = 0
+    while k < count:
+        i, x, y, z = members[0, k], 0.0, 0.0, 0.0
+        weight = weights[i]
+        while k < count and members[0, uint64(k)] == i:
+            j, slope = members[1, uint64(k)], block[uint64(SLOPE * BLOCK + k)]
+            dx, dy = slope * block[uint64(APART * BLOCK + k)], slope * block[uint64((APART + 1) * BLOCK + k)]
+            dz, other, place = (
+                slope * block[uint64((APART + 2) * BLOCK + k)],
+                weights[uint64(j)],
+                uint64(j * stride),
+            )
+            x, y, z, k = x + other * dx, y + other * dy, z + other * dz, k + 1
+            along_x[place] -= weight * dx
+            along_y[place] -= weight * dy
+            along_z[place] -= weight * dz
+        along_x[i * stride] += x
+        along_y[i * stride] += y
+        along_z[i * stride] += z
 
 
 @borrowing_kernel
 def add_forces(work: Work, memory: Floats, seen: int, out: int, row: int, stride: int) -> None:
     """Positions are at `seen + axis * row + particle * stride`. The force on a real particle is added at `out`."""
-    block, near, count = work.block, work.near, 0
+    block, members, near, count = work.block, work.members, work.near, 0
+    xs, ys, zs = memory[seen:], memory[seen + row :], memory[seen + 2 * row :]
     listed = renew(near, memory, seen, row, stride)
     for i in range(1, work.properties.shape[1]):
-        own = seen + i * stride
-        x, y, z = memory[own], memory[own + row], memory[own + 2 * row]
+        x, y, z = xs[i * stride], ys[i * stride], zs[i * stride]
         for k in range(near.starts[i] if listed else 0, near.starts[i + 1] if listed else i):
-            j = near.others[k] if listed else k
-            other = seen + j * stride
-            dx, dy, dz = x - memory[other], y - memory[other + row], z - memory[other + 2 * row]
+            j = near.others[uint64(k)] if listed else k
+            place = uint64(j * stride)
+            dx, dy, dz = x - xs[place], y - ys[place], z - zs[place]
             square = dx * dx + dy * dy + dz * dz + 1e-300  # a soft energy has a force of zero, not 0/0
-            block[SQUARE * BLOCK + count], block[APART * BLOCK + count] = square, dx
-            block[(APART + 1) * BLOCK + count], block[(APART + 2) * BLOCK + count] = dy, dz
-            work.members[0, count], work.members[1, count] = i, j
+            block[uint64(SQUARE * BLOCK + count)], block[uint64(APART * BLOCK + count)] = square, dx
+            block[uint64((APART + 1) * BLOCK + count)], block[uint64((APART + 2) * BLOCK + count)] = dy, dz
+            members[0, uint64(count)], members[1, uint64(count)] = i, j
             count += not square >= work.cutoff_squared
             if count == BLOCK:
                 _run_block(work, count, memory, out, row, stride)

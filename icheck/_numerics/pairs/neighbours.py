@@ -54,8 +54,8 @@ def empty_list(count: int, cutoff: float, skin: float) -> Neighbours:
 
 
 @inner_kernel
-def _sort(near: Neighbours) -> bool:
-    """By counting. Cell c then runs from `ends[c]` to `ends[c + 1]`. False if a position is out of range."""
+def _sort(near: Neighbours) -> None:
+    """By counting. Cell c then runs from `ends[c]` to `ends[c + 1]`."""
     x, ends, mask = near.anchors, near.ends, (1 << near.bits) - 1
     for cell in range(len(ends)):
         ends[cell] = 0
@@ -63,9 +63,8 @@ def _sort(near: Neighbours) -> bool:
         cell = 0
         for axis in range(3):
             place = x[i, axis] / near.reach
-            if not abs(place) < 1e9:
-                return False
-            cell |= (math.floor(place) & mask) << axis * near.bits
+            if abs(place) < 1e18:  # beyond that, two positions are the same or far apart
+                cell |= (math.floor(place) & mask) << axis * near.bits
         near.cells[i] = cell
         ends[cell] += 1
     for cell in range(1, len(ends)):
@@ -75,30 +74,28 @@ def _sort(near: Neighbours) -> bool:
         near.order[ends[near.cells[i]]] = i
         for axis in range(3):
             near.placed[ends[near.cells[i]], axis] = x[i, axis]
-    return True
 
 
 @inner_kernel
 def _fill(near: Neighbours) -> int:
-    """List the pairs among the anchors. Returns the new state: all pairs are tried where a list cannot be had."""
-    if not _sort(near):
-        return ALL_PAIRS
+    """List the pairs among the anchors. Returns the new state: if they are too many, all pairs are tried."""
+    _sort(near)
     placed, bits, used, square = near.placed, near.bits, 0, near.reach * near.reach
     mask = (1 << bits) - 1
     for i in range(len(placed)):
         near.starts[i] = used
         if used + i > len(near.others):
-            return ALL_PAIRS
+            return STALE
         x, y, z = near.anchors[i, 0], near.anchors[i, 1], near.anchors[i, 2]
         for around in range(27):
             cell = 0
             for axis, step in enumerate((around % 3, around // 3 % 3, around // 9)):
                 cell |= (((near.cells[i] >> axis * bits) + step - 1) & mask) << axis * bits
-            for k in range(near.ends[cell], near.ends[cell + 1]):
+            for k in range(np.uint64(near.ends[cell]), np.uint64(near.ends[cell + 1])):
                 if near.order[k] >= i:
                     break
                 dx, dy, dz = x - placed[k, 0], y - placed[k, 1], z - placed[k, 2]
-                near.others[used] = near.order[k]
+                near.others[np.uint64(used)] = near.order[k]
                 used += dx * dx + dy * dy + dz * dz < square
     near.starts[len(placed)] = used
     return LISTED
