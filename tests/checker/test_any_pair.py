@@ -130,7 +130,16 @@ def test_the_engine_starts_and_follows_any_pair_energy(tmp_path, tables, suffix)
     verdicts = []
     for steps in (2048, 64):
         path = tmp_path / f"{steps}.{suffix}"
-        options = ("--particles", 20, "--periods", 1, "--steps-per-period", steps, "--dumps-per-period", 64)
+        options = (
+            "--particles",
+            20,
+            "--periods",
+            1,
+            "--steps-per-period",
+            steps,
+            "--dumps-per-period",
+            min(steps, 512),
+        )
         assert command("simulate", "-o", path, "--model", model, *options).status == 0
         verdicts.append(icheck.validate(path, tolerance=1e-5).verdict)
     assert verdicts == ["pass", "fail"]

@@ -79,3 +79,13 @@ def test_a_version_3_series_gives_the_report_of_its_release(name, method):
     # Where a twin is sampled can differ with the processor, which moves a peak by up to 2 %.
     assert report.score_parts == pytest.approx(stored.score_parts, rel=0.02)
     assert report.diagnosis[0].value == pytest.approx(1.1, abs=0.005)
+
+
+def test_a_version_4_series_gives_the_report_of_its_release():
+    """Its particles have types, on which their pair energy depends. That is 10 % off."""
+    folder = FOLDER.with_name("version-4")
+    stored, report = icheck.Report.from_file(folder / "report.json"), icheck.validate(folder / "sums.h5")
+    assert stored.to_dict().items() >= json.loads((folder / "report.json").read_text()).items()
+    assert (report.verdict, report.method) == ("fail", "twin")
+    assert report.score_parts == pytest.approx(stored.score_parts, rel=0.02)  # as for version 3
+    assert report.diagnosis[0].value == pytest.approx(1.1, abs=0.005)
