@@ -7,6 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._dynamics.dynamics import Dynamics
+from icheck._dynamics.pair_law import PairLaw
 from icheck._errors import InputError
 from icheck._model.expressions.tree import evaluate
 from icheck._sums.moments import group_moments
@@ -29,7 +30,7 @@ class Summer:
         weights, law = properties[2], self.dynamics.pair
         inertia, pairs = properties[0] * weights, np.zeros((3, len(time)))
         if law:
-            pairs = law.constant * pair_scales * law.sums(time, x, properties, self.pair_tolerance).T
+            pairs = law.constant * pair_scales * self._pair_sums(law, time, x, v, properties).T
         (energy, virial, error), (tensor, tensor_error) = pairs[:3], np.split(pairs[3:], 2)
         moments = group_moments(x, v, inertia, groups, len(self.layout.grouping.couplings))
         variables = self.dynamics.variables(time[:, None], x, v, properties)
@@ -39,6 +40,19 @@ class Summer:
             np.abs(error),
             np.abs(tensor_error),
         )
+
+    def _pair_sums(self, law: PairLaw, time: Floats, x: Floats, v: Floats, properties: Floats) -> Floats:
+        """A frame that holds only a fill value has all particles at one place, and gets NaN in place of a refusal."""
+        try:
+            return law.sums(time, x, properties, self.pair_tolerance)
+        except InputError:
+            written = ((x != x[:, :1]) | (v != v[:, :1])).any(axis=(1, 2))
+            if written.all():
+                raise
+        rows = np.full((len(time), 3 + 2 * len(self.layout.tensor_entries)), np.nan)
+        if written.any():
+            rows[written] = law.sums(time[written], x[written], properties[:, written], self.pair_tolerance)
+        return rows
 
     def _field_sums(
         self, variables: dict[str, Any], x: Floats, v: Floats, inertia: Floats, weights: Floats

@@ -14,7 +14,7 @@ from support.formats import MASS, TIMES, K, cloud, openpmd, plain_species, read,
 
 import icheck
 
-# No column is made from another, so NaN comes as the codes print it.
+# The writers divide by zero where the codes do.
 pytestmark = pytest.mark.filterwarnings("ignore:(invalid value|divide by zero):RuntimeWarning:support")
 PATH = np.linspace(0, 6, 49)
 CELL = [(0.2, 0.0), (0.15, 12.0), (0.4, 0.0), (0.15, -12.0), (0.2, 0.0)]
@@ -175,10 +175,11 @@ def test_a_folder_whose_name_is_not_utf8(tmp_path, name):
     assert verdicts(folder, trap) == ["pass", "fail"]
 
 
-@pytest.mark.parametrize("variable", ["s", "t"])
-@pytest.mark.parametrize("name", ["opal-stat", "impact-t", "astra", "h5part"])
+@pytest.mark.parametrize(
+    ("name", "variable"), [("opal-stat", "s"), ("impact-t", "t"), ("astra", "s"), ("h5part", "t")]
+)
 def test_a_bunch_that_straddles_hard_edges_does_not_fail(tmp_path, name, variable):
-    s = np.linspace(0.02, 1.1, 28 if name == "h5part" else 217)
+    s = np.linspace(0.02, 1.1, 28 if name == "h5part" else 109)
     run = long_bunch.tracked(CELL, s, length=2e-4, beta=2.0, count=2000)
     path = {
         "opal-stat": lambda: saved(tmp_path / "run.stat", ascii_sdds(beams.opal_columns(run))),

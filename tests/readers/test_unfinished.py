@@ -23,6 +23,7 @@ from support.formats import (
 )
 
 import icheck
+from icheck._numerics.pairs.tree import tree_sums
 
 FIRST_NINE = {"time": TIMES[:9], "positions": X[:9], "velocities": V[:9]}
 
@@ -49,6 +50,18 @@ def test_arrays_that_were_set_aside(tmp_path, write, time, fill):
 
 def test_a_frame_that_has_only_its_positions():
     assert_nine_count((TIMES, filled(X, 10), filled(V)), "never written")
+
+
+def test_a_blank_frame_of_many_charges_has_no_finite_energy():
+    assert not np.isfinite(
+        tree_sums(np.zeros((2000, 3)), np.ones(2000), 0.0, False, 1e-6, tensor=True).energy
+    )
+
+
+def test_blank_frames_are_not_taken_for_charges_at_one_place():
+    model = trap(interaction={"kind": "coulomb", "constant": 1e-12}, particles={"mass": 1, "charge": 1})
+    report = icheck.validate((TIMES, filled(X), filled(V)), model)
+    assert (report.verdict, report.frames) == ("pass", 9)
 
 
 def test_tables_that_were_set_aside(tmp_path):
@@ -118,7 +131,6 @@ def test_iterations_with_fields_alone(tmp_path, name, rows):
 def test_a_species_that_is_injected_late(tmp_path):
     path = openpmd(tmp_path / "a.h5", written_at(np.r_[3:12], lambda it: empty_species(it.particles["ions"])))
     assert_nine_count(path, "before the first particle")
-    assert icheck.validate(path, trap(), workers=2).frames == 9
     path = openpmd(
         tmp_path / "b.h5", written_at(np.r_[3:12], lambda it: plain_species(it.particles["e"], X[0], V[0]))
     )

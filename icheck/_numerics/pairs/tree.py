@@ -96,7 +96,8 @@ def _order(digits: float, log: bool, soft: bool) -> int:
     """The highest order worth keeping, when the error must be `digits` below the terms' magnitudes."""
     if log:
         return round(min(max(2 * digits, 8), 26))
-    return round(min(1.3 * digits + 3.5, 16) if soft else min(1.7 * digits + 1.5, 22))
+    order = round(min(1.3 * digits + 3.5, 16) if soft else min(1.7 * digits + 1.5, 22))
+    return max(order, 4)  # the tensor's series has no fewer terms
 
 
 def _series_costs(tables: SeriesTables, log: bool, soft: bool) -> Floats:
