@@ -6,10 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from icheck._arrays import Bools, Floats
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import NO_GROUPS
 from icheck._input.records import Moments
-from icheck._model.schema import beamline
 
 if TYPE_CHECKING:
     from icheck._model.schema import Model
@@ -36,6 +33,11 @@ class HardEdges:
     @classmethod
     def of(cls, model: "Model", time: Floats, margin: float = 0.0) -> Self:
         """From `margin` before the first of these times to as much after the last."""
+        # Loaded only here, since every reader is imported to recognise a file.
+        from icheck._dynamics.building import build_dynamics
+        from icheck._dynamics.dynamics import NO_GROUPS
+        from icheck._model.schema import beamline
+
         time = np.unique(time[np.isfinite(time)])
         if beamline(model) or not len(time):
             return cls(np.empty(0), 0.0)
