@@ -10,8 +10,8 @@ from icheck._input import registry
 from icheck._input.beam import BeamOutput, WholeRun, beam_output
 from icheck._input.builtin import Builtin
 from icheck._input.contract import Reader
-from icheck._input.folders import is_adios
-from icheck._input.opening import Dataset
+from icheck._input.folders import files_in, is_adios, runs_among
+from icheck._input.opening import Dataset, open_data
 
 _STRAIGHT = 1e-9  # radians, or the relative shortfall of z
 
@@ -33,6 +33,18 @@ def run_folder(data: Any) -> Path | None:
 def whole_run(folder: Path | None, files: list[Path]) -> WholeRun | None:
     readers = (reader for reader in registry.installed()[0].values() if issubclass(reader, Builtin))
     return next(filter(None, (reader.whole_run(folder, files) for reader in readers)), None)
+
+
+def tracking_output(folder: Path) -> Dataset | None:
+    """Among several sets of data, the only one that a beamline code wrote in its own format."""
+    names = [
+        name
+        for name, reader in registry.installed()[0].items()
+        if issubclass(reader, Builtin) and reader.along_beamline is not Builtin.along_beamline
+    ]
+    files = list(files_in(folder))
+    found = [name for name in names if runs_among(files, registry.named(name))]
+    return open_data(folder, found[0]) if len(found) == 1 else None
 
 
 def output_of(reader: Reader) -> BeamOutput:

@@ -9,7 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from icheck._api.beam_data import bends_in, output_of, run_folder, whole_run
+from icheck._api.beam_data import bends_in, output_of, run_folder, tracking_output, whole_run
 from icheck._api.models import ModelLike, StatedModel, choose_model, found_model, object_model, stored_model
 from icheck._effort import Effort
 from icheck._errors import InputError
@@ -53,9 +53,13 @@ def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -
     except InputError:  # along a beamline, several monitors are one run
         folder = None if format else run_folder(data)
         stated = folder and found_model(model, folder, lambda: None)
-        if not (folder and stated and beamline(stated.model) and (run := whole_run(folder, []))):
+        if not (folder and stated and beamline(stated.model)):
             raise
-        return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
+        if run := whole_run(folder, []):
+            return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
+        if (tracked := tracking_output(folder)) is None:
+            raise
+        dataset = tracked
     stated = _model_for(dataset, model)
     if beamline(stated.model):
         if run := whole_run(None if format else run_folder(data), dataset.paths):

@@ -16,7 +16,8 @@ from icheck._model.sections import lower_case
 MAX_ELEMENTS = 1_000_000  # in one period, with the lines written out
 MAX_NESTING = 32
 _HAMILTONIANS = ("linear", "chromatic", "exact")
-_WORDS = ("kind", "name", "hamiltonian", "side", "shape", "type", "elements")  # keys that hold no expression
+# Keys that hold no expression.
+_WORDS = ("kind", "name", "hamiltonian", "side", "split", "shape", "type", "elements")
 
 
 def typed_elements(entries: list[Any], constants: Mapping[str, float], hamiltonian: Any) -> list[Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import h5py
 import numpy as np
-from support import formats
+from support import formats, ring_formats
 from support.formats import lines, saved, store
 
 C = 299_792_458.0
@@ -185,6 +185,8 @@ WRITERS = {
         lambda folder: saved(folder / "run.sig", ascii_sdds(elegant_columns(), True)),
     ),
     "impact-t": ("impact-t", impact_t),
+    "madx-track": ("madx-track", ring_formats.trackone),
+    "xsuite-monitor": ("xsuite-monitor", ring_formats.xsuite_monitor),
     "astra": ("astra", astra),
     "impactx-monitor": ("openpmd", lambda folder: impactx_monitor(folder / "monitor.h5")),
     "impactx-reduced": ("impactx-reduced", lambda folder: impactx_reduced(folder / "reduced.0")),

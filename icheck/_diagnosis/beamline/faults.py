@@ -45,11 +45,14 @@ class Search:
         pair, rest = account_for_pairs(self.curves, self.mesh, self.tolerance)
         steps: list[Finding] = []
         unexplained: list[Finding] = []
+        is_scraped = any(
+            WEIGHT * loss.figure > self.tolerance for loss in rest.residuals.misses.losses.values()
+        )
         for _ in range(_ROUNDS):
             window = (
                 Window.around(rest.residuals, is_open) if rest.running[LOW, -1] > self.tolerance else None
             )
-            if window is None or ((self._found or steps) and window.size < self.tolerance):
+            if window is None or ((self._found or steps or is_scraped) and window.size < self.tolerance):
                 break
             errors = expected_errors(window.base)
             expected, faults = sum(errors.values()), element_faults(window)
@@ -61,12 +64,11 @@ class Search:
                     self._correct(each)
                 pair, rest = account_for_pairs(self.curves, self.mesh, self.tolerance)
             elif errors and (
-                window.size <= BEYOND_STEPS * expected
-                if expected
-                else may_be_slices(window.base, window.size)
+                (as_stated := window.size <= BEYOND_STEPS * expected)
+                or may_be_slices(window.base, window.size, errors)
             ):
                 if not steps and (not pair or expected > window.size / _ABOVE_STEPS):
-                    steps.append(self._steps(rest))
+                    steps.append(self._steps(rest, as_stated))
                 is_open &= [not transit.is_stepped for transit in rest.residuals.placed.transits]
                 is_open[window.first : window.last] = False
             else:
@@ -108,10 +110,8 @@ class Search:
             faults = [replace(fault, stated=self._found[key][0][0].stated)]
         self._found[key] = faults, self.curves.score
 
-    def _steps(self, curves: Curves) -> Finding:
-        errors = expected_errors(curves.residuals)
-        if not any(errors.values()):
-            errors = expected_errors(curves.residuals, at_worst=True)
+    def _steps(self, curves: Curves, as_stated: bool) -> Finding:
+        errors = expected_errors(curves.residuals, at_worst=not as_stated)
         self.culprits.append(max(errors, key=lambda index: errors[index]))
         return wording.too_few_steps(curves.residuals.placed.optics, errors, curves.score, self.tolerance)
 

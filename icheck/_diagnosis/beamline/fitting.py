@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from icheck._arrays import Floats
 from icheck._beamline.placed import PlacedRun
 from icheck._beamline.residuals import Residuals
-from icheck._diagnosis.beamline.screening import Suspect, nameless, small_change, suspects
+from icheck._diagnosis.beamline.screening import Suspect, kinship, small_change, suspects
 from icheck._diagnosis.beamline.window import Window
 from icheck._model.elements.base import LatticeElement
 
@@ -40,22 +40,22 @@ class ElementFault:
 
 
 def adjusted(placed: PlacedRun, suspect: Suspect, value: float) -> PlacedRun:
-    """All elements that repeat those of a group go with them, and so do the ends of a magnet."""
-    elements, indices = placed.optics.elements, suspect.indices
+    """All kin of a group go with it, and so do the ends of a magnet."""
+    elements, (indices, knob, _) = placed.optics.elements, suspect
     if len(indices) > 1:
         first = elements[indices[0]]
-        is_family = any(elements[index].name != first.name for index in indices)
-        alike = (
-            i
-            for i, each in enumerate(elements)
-            if each.kind == first.kind and (is_family or each.name == first.name)
+        family, is_named = kinship(first, knob), all(elements[index].name == first.name for index in indices)
+        indices = tuple(
+            index
+            for index, each in enumerate(elements)
+            if each.kind == first.kind and (each.name == first.name or not is_named)
+            if knob in each.adjustable() and kinship(each, knob) == family
         )
-        indices = tuple(index for index in alike if nameless(elements[index]) == nameless(first))
     changed: dict[int, LatticeElement] = {}
-    by_name: dict[str | None, LatticeElement] = {}  # one copy each, since the maps are kept by identity
+    copies: dict[LatticeElement, LatticeElement] = {}  # one of each, since the maps are kept by identity
     for index in indices:
         before = elements[index]
-        changed[index] = by_name.setdefault(before.name, before.adjusted(suspect.knob, value))
+        changed[index] = copies.setdefault(before, before.adjusted(knob, value))
         for beside in (index - 1, index + 1) if before.extent else ():
             if 0 <= beside < len(elements) and elements[beside].name == before.name:
                 changed[beside] = changed.get(beside, elements[beside]).following(before, changed[index])

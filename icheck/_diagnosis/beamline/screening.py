@@ -5,7 +5,7 @@ back to the start, added up over all passes through that element, and carried to
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,9 +32,9 @@ class Suspect(NamedTuple):
     change: float = 0.0
 
 
-def nameless(element: LatticeElement) -> LatticeElement:
-    """Elements that differ only in their names are a family, which one variable of a deck may have set."""
-    return element.model_copy(update={"name": None})
+def kinship(element: LatticeElement, knob: str) -> Hashable:
+    """What elements share if one variable of a deck may have set this knob in them all."""
+    return element.kind, element.setting(knob) or element.model_copy(update={"name": None})
 
 
 def small_change(element: LatticeElement, knob: str) -> float:
@@ -155,12 +155,12 @@ def _ranked(
 ) -> list[Suspect]:
     """Where the reference particle is off, the knobs that move it come first."""
     elements = residuals.placed.optics.elements
-    members: dict[tuple[LatticeElement, str], list[int]] = defaultdict(list)
-    families = {index: nameless(elements[index]) for index, _ in signatures}
+    members: dict[tuple[Hashable, str], list[int]] = defaultdict(list)
     for index, knob in signatures:
-        if elements[index].name:  # a listing repeats an element that a deck states once
-            members[elements[index], knob].append(index)
-            members[families[index], knob].append(index)
+        if name := elements[index].name:  # a listing repeats an element that a deck states once
+            family = kinship(elements[index], knob.removesuffix(_REVERSED))
+            members[(name, family), knob].append(index)
+            members[family, knob].append(index)
     trials: dict[tuple[tuple[int, ...], str], tuple[Floats, Floats]] = {
         ((index,), knob): each for (index, knob), each in signatures.items()
     }

@@ -7,12 +7,16 @@ import numpy as np
 from icheck._beamline import moments, nonlinear
 from icheck._beamline.residuals import Residuals
 from icheck._beamline.tracking import step_error, through_piece
-from icheck._model.elements.base import PT
+from icheck._model.elements.base import PT, LatticeElement
 
 BEYOND_STEPS = 50.0  # times the expected step error, which later elements can magnify
 _OF_ENERGY = 0.5  # of the particles' largest miss
 _PROBES = 32
 _MOST_ESTIMATES = 8  # for each element; its other pieces count as the worst of these
+
+
+def has_stated_steps(element: LatticeElement) -> bool:
+    return getattr(element, "steps", None) is not None
 
 
 def expected_errors(residuals: Residuals, at_worst: bool = False) -> dict[int, float]:
@@ -27,34 +31,38 @@ def expected_errors(residuals: Residuals, at_worst: bool = False) -> dict[int, f
         stepped = Counter(index for index, piece in transit if piece.element.step_length)
         if not (stepped and residuals.misses.is_judged[row]):
             continue
-        if any(len(estimates[index]) < _MOST_ESTIMATES for index in stepped):
+        counted = {index for index in stepped if at_worst or has_stated_steps(placed.optics.elements[index])}
+        if any(len(estimates[index]) < _MOST_ESTIMATES for index in counted):
             probes = moments.stand_ins(residuals.misses.states[row], nonlinear.gaussian()[:, :_PROBES])
             for index, piece in transit:
                 after = through_piece(piece, probes)
-                if index in stepped and len(estimates[index]) < _MOST_ESTIMATES:
+                if index in counted and len(estimates[index]) < _MOST_ESTIMATES:
                     sizes = np.maximum(after.std(axis=1), 1e-3 * residuals.gauges.sizes[row + 1])
                     errors = np.sqrt((step_error(piece, probes) ** 2).mean(axis=1)) / sizes
                     gamma, _ = piece.element.reference_step_error(piece.entry, piece.start, piece.end)
                     errors = np.append(errors, abs(gamma) / (piece.exit.beta * piece.exit.beta_gamma))
-                    is_stated = at_worst or getattr(piece.element, "steps", None) is not None
-                    estimates[index].append(float(np.nan_to_num(errors.max(), nan=1.0)) * is_stated)
+                    estimates[index].append(float(np.nan_to_num(errors.max(), nan=1.0)))
                 probes = after
         for index, count in stepped.items():
-            largest[index] = max(largest.get(index, 0.0), count * max(estimates[index]))
+            largest[index] = max(largest.get(index, 0.0), count * max(estimates[index], default=0.0))
     return largest
 
 
-def may_be_slices(residuals: Residuals, size: float) -> bool:
+def may_be_slices(residuals: Residuals, size: float, expected: dict[int, float]) -> bool:
     """Whether steps that the model does not state could leave a residual of this size.
 
     Slices of magnets cannot err by much more than single kicks would, and reach the energy only through cavities.
     """
     elements = residuals.placed.optics.elements
+    unstated = [elements[index] for index in expected if not has_stated_steps(elements[index])]
+    if not any(getattr(element, "split", None) for element in unstated):
+        return not any(expected.values())
     errors = expected_errors(residuals, at_worst=True)
-    if not all(getattr(elements[index], "split", None) for index in errors):
-        return True
     replays = [replay for replay in residuals.misses.replays if replay.misses is not None]
     misses = np.max(
         [np.abs(residuals.particle_misses(each)).mean(axis=1) for each in replays] or [np.zeros(6)], axis=0
     )
-    return bool(size <= BEYOND_STEPS * sum(errors.values()) and misses[PT] <= _OF_ENERGY * misses.max())
+    # Between its kicks, a sliced magnet errs by as much as one of them.
+    ends_inside = any(place.share for place in residuals.placed.places)
+    is_small = ends_inside or size <= BEYOND_STEPS * sum(errors.values())
+    return bool(is_small and misses[PT] <= _OF_ENERGY * misses.max())

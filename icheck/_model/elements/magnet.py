@@ -115,7 +115,9 @@ class Magnet(Thick):
         field, exact = self.field(reference), self.hamiltonian == "exact"
         length, x, y = share * self.length * field.stretch, cloud[X], cloud[Y]
         closed = Field(field.curvature if exact else 0.0)
-        if self.split == "linear" and not exact:
+        if self.split == "drift" and exact:  # a straight line, in coordinates that turn
+            closed = Field(field.curvature, (-field.curvature,), truncated=True)
+        elif self.split == "linear" and not exact:
             closed = Field(field.curvature, (field.multipole(0).real, field.multipole(1).real))
         parts = (
             (-length, _slopes(field, exact, _terms(field, cloud, length))),

@@ -23,7 +23,8 @@ class PoleFace(Thin):
 
     The linear face focuses y as if it were turned by `psi_y` more. The `nonlinear` one is the hard edge of
     E. Forest's "Beam Dynamics": of the dipole, and of `normal` and `skew`, which start with the quadrupole.
-    A `rectangular` one has half of its bend's angle in `psi`.
+    A `rectangular` one has half of its bend's angle in `psi`. The wedge that the turned face adds to the magnet lacks
+    `stray_field` of the dipole, and `stray_k` of the gradient.
     """
 
     field: Number = 0.0
@@ -33,6 +34,8 @@ class PoleFace(Thin):
     fint: Number = 0.0
     normal: Multipoles = ()
     skew: Multipoles = ()
+    stray_field: Number = 0.0
+    stray_k: Number = 0.0
     nonlinear: bool = False
     rectangular: bool = False
     side: Annotated[Literal["entry", "exit"], Word] = "entry"
@@ -75,15 +78,15 @@ class PoleFace(Thin):
             lambda: _dipole_fringe(cloud, reference, way * self.field, self.hgap * self.fint),
             lambda: self._multipole_fringe(cloud, reference, way),
             lambda: self._gradient_wedge(cloud),
-            lambda: _wedge(cloud, reference, -self.psi, self.field),
+            lambda: _wedge(cloud, reference, -self.psi, self.field - self.stray_field),
         ]
         for stage in stages[::way]:
             stage()
 
     def _gradient_wedge(self, cloud: Floats) -> None:
-        if self.normal and self.psi:
-            cloud[PX] += self.normal[0] * self.psi * (cloud[X] ** 2 - cloud[Y] ** 2 / 2)
-            cloud[PY] -= self.normal[0] * self.psi * cloud[X] * cloud[Y]
+        if strength := (sum(self.normal[:1]) - self.stray_k) * self.psi:
+            cloud[PX] += strength * (cloud[X] ** 2 - cloud[Y] ** 2 / 2)
+            cloud[PY] -= strength * cloud[X] * cloud[Y]
 
     def _multipole_fringe(self, cloud: Floats, reference: Reference, way: int) -> None:
         if not any(self.normal + self.skew):

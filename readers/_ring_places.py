@@ -1,0 +1,140 @@
+"""Where in the model's lattice a code has looked at its particles, turn after turn."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._input.beam import Dump, Ensemble, Station
+from icheck._input.columns import Unstated
+from icheck._input.records import Frame
+
+if TYPE_CHECKING:
+    from icheck._model.schema import Model
+
+_SAME_PLACE = 3e-9  # of the ring's length, which MAD-X writes to ten digits
+_GRID = 2.0**30  # a share of a step on it is the same in every turn, so that the maps can be reused
+
+
+class Sighting(NamedTuple):
+    """The particles after `turn` whole turns and `s` metres. `where` is the code's name or number for the place."""
+
+    turn: int
+    s: float
+    where: str | int
+    cloud: Ensemble
+    gamma: float = math.nan
+
+
+class Ring:
+    """One period of the model. A place in it is a step, which counts slices as in `Station`.
+
+    The parts that bear one name in a row are one of the code's elements. `starts` has the first part of each, and
+    then the number of parts.
+    """
+
+    def __init__(self, model: "Model") -> None:
+        from icheck._model.lattice import sequence
+        from icheck._model.schema import beamline
+
+        elements = beamline(model)
+        self.parts = [elements[place] for place in sequence(elements, model.beam.line)]
+        self.distances = np.append(0.0, np.cumsum([part.extent for part in self.parts]))
+        self.steps = np.append(0, np.cumsum([part.slice_count for part in self.parts]))
+        self.length = float(self.distances[-1])
+        self.slack = _SAME_PLACE * abs(self.length) + 1e-12
+        names = [None, *(part.name for part in self.parts), None]
+        starts = [
+            place
+            for place, (before, name, after) in enumerate(zip(names, names[1:], names[2:], strict=False))
+            if (
+                name != before
+                if name
+                else not (before and before == after and self.parts[place].kind == "marker")
+            )
+        ]
+        self.starts = np.array([*starts, len(self.parts)])
+
+    def before(self, element: int) -> float:
+        return float(self.steps[self.starts[element]])
+
+    def _is_framed(self, place: int) -> bool:
+        """Whether the coordinates just before this part are those of a misaligned element, and not the beam's."""
+        first = self.starts[np.searchsorted(self.starts, place, side="right") - 1]
+        return bool(first < place and any(part.kind == "frame_change" for part in self.parts[first:place]))
+
+    def at(self, s: float) -> float | None:
+        """For a marker between two of the code's elements, or within one. None if that leaves it open."""
+        if (near := self.starts[np.abs(self.distances[self.starts] - s) <= self.slack]).size:
+            kinds = [part.kind for part in self.parts[near[0] : near[-1]]]
+            if kinds.count("monitor") == 1:
+                return float(self.steps[near[0] + kinds.index("monitor")])
+            return float(self.steps[near[0]]) if {*kinds} <= {"marker", "monitor"} else None
+        inside = np.flatnonzero(
+            (self.distances[:-1] + self.slack < s) & (s < self.distances[1:] - self.slack)
+        )
+        if len(inside) != 1 or self._is_framed(place := int(inside[0])):
+            return None
+        part = self.parts[place]
+        within = (s - self.distances[place]) / part.extent * part.slice_count
+        return float(self.steps[place] + round(within * _GRID) / _GRID)
+
+    def around(self, s: float) -> tuple[float | None, float | None]:
+        """On arriving at the end of an element, and on leaving for the next, whatever acts in between."""
+        near = np.flatnonzero(np.abs(self.distances - s) <= self.slack)
+        if not np.isin(near, self.starts).any():
+            return None, None
+        first, last = (
+            None if self._is_framed(place) else float(self.steps[place]) for place in near[[0, -1]]
+        )
+        return first, last
+
+    def dumps(
+        self,
+        placed: Iterable[tuple[Sighting, float | None]],
+        length: float | None,
+        rounding: float,
+        note: Callable[[str], None],
+    ) -> Iterator[Dump]:
+        """From sightings in their order, each with its step in the period. `length` is the data's, of a turn."""
+        last, unplaced = None, set()
+        for sighting, within in placed:
+            if within is None:
+                unplaced.add(sighting.where)
+            elif (step := sighting.turn * float(self.steps[-1]) + within) != last:
+                s, last = sighting.turn * (length or self.length) + sighting.s, step
+                yield Dump(Station(s, step, sighting.gamma), sighting.cloud, rounding, is_placed=True)
+        if unplaced:
+            note(
+                f"The particles at {len(unplaced)} places were left out: those lie among the kicks of a sliced "
+                "magnet, or on an unknown side of a thin element of the model, or beyond its end."
+            )
+
+
+def plain_frames(
+    sightings: list[Sighting], length: float | None, rounding: float, model: "Model"
+) -> Iterator[Callable[[], Frame]]:
+    """For a model whose elements have no kind: x and y against the path, with the energy spread neglected."""
+    length = length or sum(element.length for element in model.lattice)
+    if not length and any(sighting.turn for sighting in sightings):
+        raise Unstated(
+            "the data counts turns, and only a lattice can tell how long one is. Give the lattice as the model.",
+            {"lattice": "the data counts turns, whose length only the lattice can tell"},
+        )
+    for sighting in sightings:
+        z: Floats = sighting.cloud.coordinates
+        beta_gamma = math.sqrt(sighting.gamma**2 - 1) if 1 < sighting.gamma < 1e100 else None
+        spread = float(np.abs(np.nan_to_num(z[5], posinf=1, neginf=1)).max())
+        yield partial(
+            Frame,
+            time=sighting.turn * length + sighting.s,
+            positions=z[[0, 2]].T,
+            velocities=z[[1, 3]].T,
+            ids=sighting.cloud.ids,
+            rounding=rounding,
+            neglected=spread * sighting.gamma / beta_gamma if beta_gamma else spread,
+            reference_momentum=beta_gamma,
+        )
