@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from icheck._errors import InputError
 from icheck._input.columns import Columns, rounding_of
-from icheck._input.limits import MAX_FRAMES, MAX_PARTICLES, check_claim
+from icheck._input.limits import MAX_FRAMES, MAX_PARTICLES, check_claim, most_frames
 from icheck._input.particle_rows import COORDINATES, axes_of, type_labels
 from icheck._input.records import Frame
 from icheck._input.tabular import CLOCK, Note, times_of, whole_numbers
@@ -60,7 +60,7 @@ class ArrayFrames:
         if note:
             self._drop_unfinished(note)
         self.count, self.particles = self._check_coordinates()
-        check_claim(label, "frames", self.count, MAX_FRAMES, size)
+        check_claim(label, "frames", self.count, most_frames(size), size)
         check_claim(label, "particles", self.particles, MAX_PARTICLES, size)
         check_claim(label, "positions", self.count * self.particles, MAX_FRAMES * MAX_PARTICLES, size)
         for name in columns.sources(CLOCK):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from icheck._errors import InputError
+from icheck._files import is_adios as is_adios
 from icheck._input import registry
 from icheck._input.builtin import Builtin, Rank, default_rank
 from icheck._input.contract import Reader
@@ -36,11 +37,6 @@ class FoundRun:
             return str(self.paths[0])
         first = self.paths[0]
         return str(first.with_name(_NUMBER.sub("*", first.name, count=1)))
-
-
-def is_adios(path: Path) -> bool:
-    """Whether this is an ADIOS2 data set, which is a folder."""
-    return (path / "md.idx").is_file()
 
 
 def natural(path: Path) -> list[str | int]:

@@ -19,7 +19,7 @@ HEAD = 1 << 17
 MAX_LINE = 1 << 24
 MAX_SMALL_FILE = 1 << 20
 # Numbers that change pack far less tightly. Beyond this, a small file could take minutes and all memory.
-MAX_EXPANSION, _ALWAYS_UNPACKED = 200, 1 << 24
+MAX_EXPANSION, _ALWAYS_UNPACKED = 200, 1 << 22
 
 PACKED_ENDINGS = (".gz", ".bz2", ".xz")
 Note = Callable[[str], None]
@@ -82,9 +82,11 @@ def raw_blocks(path: Path, size: int = BLOCK, note: Note | None = None) -> Gener
 
 
 def _check_expansion(path: Path, file: io.BufferedIOBase, unpacked: int) -> None:
-    if not isinstance(file, io.BufferedReader) and unpacked > MAX_EXPANSION * os.lseek(
-        file.fileno(), 0, os.SEEK_CUR
-    ):
+    """Against the part that has been read, and a margin for a start that is more regular than the rest."""
+    if isinstance(file, io.BufferedReader):  # not compressed
+        return
+    packed = min(os.lseek(file.fileno(), 0, os.SEEK_CUR) + HEAD, os.fstat(file.fileno()).st_size)
+    if unpacked > MAX_EXPANSION * packed:
         raise InputError(
             f"{path}: it unpacks to over {MAX_EXPANSION} times its size, which is the limit: its content "
             "hardly changes. Check what the run wrote. If that is right, unpack the file."

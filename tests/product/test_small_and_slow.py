@@ -5,6 +5,7 @@ import gzip
 import lzma
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from support.command import SAMPLES
@@ -31,7 +32,7 @@ def spring_with(tmp_path, filler, pack=bytes):
 def test_equal_lines_without_data_are_passed_over_at_once(tmp_path, monkeypatch, line):
     looks = []
     monkeypatch.setattr(rows, "tidy", lambda text: looks.append(text) or text)
-    path = spring_with(tmp_path, line * 1_000_000, gzip.compress)
+    path = spring_with(tmp_path, line * 1_000_000)
     assert icheck.validate(path).score == icheck.validate(SPRING).score
     assert 0 < len(looks) < 1000
 
@@ -54,6 +55,15 @@ def test_a_file_that_unpacks_beyond_measure_is_refused(tmp_path, pack):
     path = spring_with(tmp_path, b"", lambda text: pack(text) + repeated)
     with pytest.raises(icheck.InputError, match="over 200 times its size"):
         icheck.validate(path)
+
+
+def test_millions_of_frames_in_a_few_bytes_are_refused(tmp_path):
+    with h5py.File(path := tmp_path / "unfilled.h5", "w") as file:
+        file.create_dataset("time", (4_000_000,), float, chunks=True)
+        for name in ("positions", "velocities"):
+            file.create_dataset(name, (4_000_000, 1, 1), float, chunks=True)
+    with pytest.raises(icheck.InputError, match="4000000 frames; the limit is 200000"):
+        icheck.validate(path, FREE)
 
 
 @pytest.mark.parametrize(
