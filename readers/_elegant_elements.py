@@ -155,10 +155,9 @@ def _bend(keys: Keys, setting: Setting, open_ends: tuple[bool, bool]) -> Entry:
         raise InputError(f"{keys.element.place}: the bend has an angle but no length. Give it one.")
     wedge = angle / 2 if keys.type == "RBEN" else 0.0
     entry["length"] = length * wedge / math.sin(wedge) if wedge else length
-    if not angle:  # elegant drifts, whatever the other fields
-        keys.ignore(
-            "K1", "K2", "K3", "E1", "E2", "HGAP", "FINT", "TILT", "NSLICES", "NKICKS", "INTEGRATIONORDER"
-        )
+    if not angle:  # a drift; what elegant makes of other fields in it depends on the version
+        keys.ignore("E1", "E2", "HGAP", "FINT", "TILT", "NSLICES", "NKICKS", "INTEGRATIONORDER", "EDGEORDER")
+        keys.ignore("EDGE1EFFECTS", "EDGE2EFFECTS", "FINT1", "FINT2")
         return entry
     entry |= {"angle": angle, "fse": fse + keys.number("FSEDIPOLE"), "hgap": abs(keys.number("HGAP"))}
     entry["k1"] = keys.number("K1") * (1 + fse + keys.number("FSEQUADRUPOLE"))

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from icheck._arrays import Floats
 from icheck._model.elements.base import LIGHT, PX, PY, Knob, LatticeElement, Reference, X, Y
-from icheck._model.elements.sloped import chart
+from icheck._model.elements.sloped import chart, taylor
 from icheck._model.sections import Number
 
 MAX_KICKS = 10_000
@@ -65,7 +65,7 @@ class SlopedCavity(LatticeElement, chart.Sloped):
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
         if marks[-1] - marks[0] < 1:  # no row lies within it
             return np.full((1, 7, 7), math.nan), [self.passed(reference)]
-        return chart.linearised(lambda cloud: self.push(cloud, reference, 1.0))[None], [
+        return taylor.linearised(lambda cloud: self.push(cloud, reference, 1.0))[None], [
             self.passed(reference)
         ]
 

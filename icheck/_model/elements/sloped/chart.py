@@ -5,16 +5,10 @@ canonical coordinates to first order, and every matrix serves for both. They are
 moments therefore carry over exactly. The path is βct, with the particle's own speed.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements.base import ONE, PT, PX, PY, Reference, T, X, Y, identity_with, momentum
-
-_RAY = np.array([-0.5, -0.25, 0.0, 0.25, 0.5])  # shares of a particle's amplitude
-_TERMS = np.linalg.inv(np.vander(_RAY, increasing=True))
-_PROBE = 2e-5  # metres or radians: the terms of fifth order are then below round-off
 
 
 class Sloped:
@@ -84,18 +78,3 @@ def to_slopes(canonical: Floats, reference: Reference, paraxial: bool = False) -
     """(2, N): x' and y'."""
     across = 0.0 if paraxial else canonical[PX] ** 2 + canonical[PY] ** 2
     return np.asarray(canonical[[PX, PY]] / np.sqrt(momentum(canonical[PT], reference) ** 2 - across))
-
-
-def taylor_terms(push: Callable[[Floats], None], cloud: Floats) -> Floats:
-    """(5, 6, N): the map's terms of each degree about the axis, from five points on the ray to each particle."""
-    points = (cloud[:, None] * _RAY[:, None]).reshape(6, -1)
-    push(points)
-    return np.asarray((_TERMS @ points.reshape(6, len(_RAY), -1)).swapaxes(0, 1))
-
-
-def linearised(push: Callable[[Floats], None]) -> Floats:
-    """The map's matrix on the axis."""
-    terms = taylor_terms(push, _PROBE * np.eye(6))
-    matrix = np.eye(7)
-    matrix[:6, :6], matrix[:6, ONE] = terms[1] / _PROBE, terms[0, :, 0]
-    return matrix

@@ -1,6 +1,7 @@
 """A drift or a static magnet, with its pole faces, whose map may be cut off at some degree."""
 
 import math
+from functools import lru_cache
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from icheck._arrays import Floats
 from icheck._model.elements import flows
 from icheck._model.elements.base import PT, PX, PY, Knob, Reference, Size, T, X, Y, moved
 from icheck._model.elements.magnet import Field, Magnet
-from icheck._model.elements.sloped import chart
+from icheck._model.elements.sloped import chart, taylor
 from icheck._model.elements.sloped.body import SteppedBody, as_harmonics
 from icheck._model.elements.sloped.faces import Face
 from icheck._model.sections import Number, Word
@@ -133,7 +134,7 @@ class SlopedMagnet(Magnet, chart.Sloped):
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
         matrices, references = self._core_maps(reference, marks)
         if marks[-1] - marks[0] == 1 and (self.hkick or self.vkick or self.knl or any(self._gaps())):
-            whole = chart.linearised(lambda cloud: self.push(cloud, reference, 1.0))
+            whole = taylor.linearised(lambda cloud: self.push(cloud, reference, 1.0))
             for matrix in matrices[:-1]:
                 whole = whole @ np.linalg.inv(matrix)
             matrices[-1] = whole
@@ -147,28 +148,24 @@ class SlopedMagnet(Magnet, chart.Sloped):
         kick = self.kicks_at_ends * np.array([[self.hkick or 0.0], [self.vkick or 0.0]]) / 2
         chart.glide(cloud, reference, before)
         cloud[[PX, PY]] += kick * (1 - chart.excess(cloud, reference))
-        cloud[:] = self._core(cloud, reference)
+        if self.degree:
+            _series(self, self.degree, reference.gamma, reference.unit_rigidity).move(cloud)
+        else:
+            self._cross_whole(cloud, reference)
         cloud[[PX, PY]] += kick * (1 - chart.excess(cloud, reference))
         cloud[X] += shift
         return chart.glide(cloud, reference, after)
 
-    def _core(self, cloud: Floats, reference: Reference) -> Floats:
+    def _cross_whole(self, cloud: Floats, reference: Reference) -> None:
         """The faces and the body."""
-
-        def cross(points: Floats) -> None:
-            entry, exit_ = self._faces()
-            entry.cross(points, reference, self.hamiltonian != "exact")
-            if self.fse and self.degree:  # a matrix leaves out what the orbit's own displacement adds to it
-                second = chart.taylor_terms(lambda each: self._cross_body(each, reference, 1.0), points)[2]
-                points[:] = moved(Magnet.maps(self, reference, _WHOLE)[0][0], points) + second
-            else:
-                self._cross_body(points, reference, 1.0)
-            exit_.cross(points, reference, self.hamiltonian != "exact")
-
-        if self.degree is None:
-            cross(cloud)
-            return cloud
-        return np.asarray(chart.taylor_terms(cross, cloud)[: self.degree + 1].sum(axis=0))
+        entry, exit_ = self._faces()
+        entry.cross(cloud, reference, self.hamiltonian != "exact")
+        if self.fse and self.degree:  # a matrix leaves out what the orbit's own displacement adds to it
+            second = taylor.taylor_terms(lambda each: self._cross_body(each, reference, 1.0), cloud)[2]
+            cloud[:] = moved(super().maps(reference, _WHOLE)[0][0], cloud) + second
+        else:
+            self._cross_body(cloud, reference, 1.0)
+        exit_.cross(cloud, reference, self.hamiltonian != "exact")
 
     def _cross_body(self, cloud: Floats, reference: Reference, share: float) -> None:
         paraxial, length = self.hamiltonian != "exact", share * self.length
@@ -188,3 +185,9 @@ class SlopedMagnet(Magnet, chart.Sloped):
         keys = self.model_dump(include={"kind", "length", "slices", "hamiltonian", "steps", "order"})
         body = SteppedBody(**keys, split="drift", given=self.field(reference))
         return body.step_error(cloud, reference, start, end)
+
+
+@lru_cache(maxsize=1 << 14)
+def _series(magnet: SlopedMagnet, degree: int, gamma: float, unit_rigidity: float) -> taylor.Series:
+    reference = Reference(gamma, unit_rigidity=unit_rigidity)
+    return taylor.Series(lambda cloud: magnet._cross_whole(cloud, reference), degree)

@@ -8,7 +8,7 @@ from icheck._arrays import Floats
 from icheck._model.elements.apertures import Aperture
 from icheck._model.elements.base import LIGHT, Knob, Reference
 from icheck._model.elements.markers import Marker
-from icheck._model.elements.sloped import chart
+from icheck._model.elements.sloped import chart, taylor
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number, Positive, Word
 
@@ -46,7 +46,7 @@ class Shift(Thin, chart.Sloped):
 
     def matrix(self, reference: Reference) -> Floats:
         if not self.is_linear:
-            return chart.linearised(lambda cloud: self.push(cloud, reference, 1.0))
+            return taylor.linearised(lambda cloud: self.push(cloud, reference, 1.0))
         return np.eye(7) + np.outer([self.x, self.xp, self.y, self.yp, 0, 0, 0], np.eye(7)[-1])
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
