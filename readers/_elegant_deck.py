@@ -13,10 +13,10 @@ from ._elegant_commands import Command, Sources, commands_in
 from ._elegant_divisions import divided
 from ._elegant_elements import Setting
 from ._elegant_files import origin_of
-from ._elegant_keys import BENDS, full_type
 from ._elegant_lattice import Element, Lattice, saved_line
 from ._elegant_line import Line
 from ._elegant_rpn import ELECTRON_MEV, Calculator
+from ._elegant_types import BENDS, full_type
 from ._elegant_vocabulary import CHANGE_A_LATTICE, CHANGE_LATER_LATTICES, EFFECTS, HARMLESS, particle_of
 
 MAX_PASSES = 10**9

@@ -8,8 +8,9 @@ from icheck._errors import InputError
 from icheck._model.lattice import MAX_ELEMENTS
 
 from ._elegant_commands import Command
-from ._elegant_keys import Keys, full_type
+from ._elegant_keys import Keys
 from ._elegant_lattice import Element
+from ._elegant_types import full_type
 
 _DIVISIBLE = (
     *("DRIF", "EDRIFT", "CSRDRIFT", "SBEN", "RBEN", "CSBEND", "SOLE", "RFCA", "CWIGGLER"),

@@ -9,8 +9,9 @@ from icheck._errors import InputError
 from icheck._model.elements.base import LIGHT
 from icheck._model.elements.sloped.faces import BROWN, CANONICAL_LENS, CSBEND_BROWN, LENS, NO_FACE
 
-from ._elegant_keys import BENDS, MARKERS, Keys, full_type
+from ._elegant_keys import Keys
 from ._elegant_lattice import Element
+from ._elegant_types import BENDS, MARKERS, full_type
 
 Entry = dict[str, Any]
 
@@ -171,10 +172,10 @@ def _bend(keys: Keys, setting: Setting, open_ends: tuple[bool, bool]) -> Entry:
         form = LENS if edge_order < 2 else BROWN if is_matrix else CSBEND_BROWN
         form = CANONICAL_LENS if effects == 3 and not is_matrix else form
         forms.append(form if effects and not is_open else NO_FACE)
-        entry |= {f"e{side}": keys.number(f"E{end}") + wedge, f"h{side}": keys.number(f"H{end}") or None}
+        entry |= {f"e{side}": keys.number(f"E{end}"), f"h{side}": keys.number(f"H{end}") or None}
         own = keys.number(f"FINT{end}", -1.0)
         integrals.append(own if own >= 0 else keys.number("FINT", 0.5))
-    entry["faces"] = forms
+    entry |= {"faces": forms, "rectangular": bool(wedge) or None}
     if entry["hgap"]:
         entry |= {"fint": integrals[0], "fint2": integrals[1] if integrals[1] != integrals[0] else None}
     if "hamiltonian" in entry:

@@ -6,13 +6,6 @@ from icheck._errors import InputError
 
 from ._elegant_lattice import Element
 
-BENDS = ("SBEN", "RBEN", "CSBEND", "CSRCSBEND")
-MARKERS = ("MARK", "WATCH", "CHARGE", "HISTOGRAM", "MHISTOGRAM", "SLICE", "FLOOR", "RECIRC", "TRCOUNT")
-_MODELLED = (
-    "DRIF EDRIFT CSRDRIFT LSCDRIFT MONI HMON VMON RCOL ECOL MAXAMP QUAD SEXT OCTU KQUAD KSEXT KOCT KQUSE MULT SOLE "
-    "HKICK VKICK KICKER EHKICK EVKICK EKICKER RFCA RFCW MALIGN ROTATE"
-)
-_TYPES = (*BENDS, *MARKERS, *_MODELLED.split())
 # They serve output, correction or optics, or qualify a key that must itself be absent.
 _HARMLESS = re.compile(
     r"GROUP|[HVXY]?STEERING|WEIGHT|[XY]?(CALIBRATION|SETPOINT|READOUT)|(CO)?FITPOINT|STORETURNBYTURN|LERAD|SQRTORDER"
@@ -25,12 +18,6 @@ _BINNING = re.compile(r"BIN\w+|SG\w+|\w*OUTPUT\w*|\w+CUTOFF[01]|WFF\w+|WAKE\w+|T
 _OF_WAKES = re.compile(r"CELLLENGTH|\w+COLUMN|NBINS|INTERPOLATE|SMOOTHING|SG\w+|LSC\w+|WAKESATEND|(Z|TR)WAKE")
 _DEFAULTS = {"NONLINEAR": 1, "EXPONENT": 2, "LEFFECTIVE": -1, "STARTPID": -1, "ENDPID": -1}
 _DEFAULTS |= {"EDGE1KICKLIMIT": -1, "EDGE2KICKLIMIT": -1}
-
-
-def full_type(word: str) -> str:
-    """elegant takes a type's name cut short, or with more letters."""
-    found = [each for each in _TYPES if each.startswith(word) or word.startswith(each)]
-    return found[0] if len(found) == 1 else word
 
 
 class Keys:

@@ -11,6 +11,7 @@ from icheck._model.lattice import MAX_ELEMENTS, MAX_NESTING
 
 from ._elegant_commands import Sources
 from ._elegant_rpn import NUMBER, Calculator, NotWorkedOutError
+from ._elegant_types import TYPES
 from ._sdds import pages_of
 
 _CODE = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^"!])*+')
@@ -75,7 +76,7 @@ class Lattice:
 
     def _defined(self, name: str, kind: str, text: str, place: str) -> Element:
         values: dict[str, float | str] = {}
-        if parent := self.elements.get(kind):
+        if kind not in TYPES and (parent := self.elements.get(kind)):
             kind, values = parent.type, dict(parent.values)
         for cell in _CELL.findall(text):
             key, sign, word = cell.partition("=")

@@ -8,8 +8,9 @@ from icheck._errors import InputError
 from icheck._model.lattice import MAX_ELEMENTS
 
 from ._elegant_elements import Entry, Setting, translated
-from ._elegant_keys import BENDS, Keys, full_type
+from ._elegant_keys import Keys
 from ._elegant_lattice import Element
+from ._elegant_types import BENDS, full_type
 
 _SEEN_THROUGH = ("MARK", "WATCH")  # by two parts of one bend
 _LOOK_WITHIN = ("KQUAD", "KSEXT", "KOCT", "KQUSE", "CSBEND", "CSRCSBEND", "EHKICK", "EVKICK", "EKICKER")
@@ -48,7 +49,20 @@ class Line:
             )
         for number in range(1, passes):
             first += self._pass(elements, types, number, wall)[0] if number in special else later
-        return {"line": first, "periods": 1}
+        return {"line": self._with_clocks(first, passes), "periods": 1}
+
+    def _with_clocks(self, names: list[str], passes: int) -> list[str]:
+        """Written out, a cavity must still keep the phase of its first pass."""
+        places = [at for at, name in enumerate(names) if self.entries[name]["kind"] == "sloped_cavity"]
+        entries = {name: self.entries.pop(name) for name in {names[at] for at in places}}
+        self._names.clear()
+        for count, at in enumerate(places):
+            entry = entries[names[at]]
+            clock = entry["clock"] or -1 - count % (len(places) // passes)
+            names[at] = self._named(
+                entry["name"], {key: entry[key] for key in list(entry)[1:]} | {"clock": clock}
+            )
+        return names
 
     def _pass(
         self, elements: list[Element], types: list[str], number: int, wall: Element | None

@@ -72,7 +72,7 @@ class _Walk:
         self.stations, self.states, self.clouds = run.stations.copy(), run.states.copy(), dict(run.clouds)
         elements, order = list(placed.optics.elements), list(placed.optics.order)
         for place, index in enumerate(order):  # each has a phase of its own
-            if isinstance(cavity := elements[index], SlopedCavity) and cavity.fiducial is None:
+            if isinstance(cavity := elements[index], SlopedCavity):
                 order[place] = len(elements)
                 elements.append(cavity)
         self.optics = Optics(elements, order)
@@ -157,10 +157,8 @@ class _Walk:
             if passed >= count:
                 self._forget_phases(Place(passed), Place(passed + 1))
             element = optics.elements[index := optics.order[passed % count]]
-            if isinstance(element, SlopedCavity) and element.fiducial is None:
-                fiducial = element.arrival(self.beam, reference)
-                fiducial = self.clocks.setdefault(element.clock, fiducial) if element.clock else fiducial
-                element = optics.elements[index] = element.model_copy(update={"fiducial": fiducial})
+            if isinstance(element, SlopedCavity) and passed < count:
+                element = optics.elements[index] = self._phased(element, reference)
             elif isinstance(element, Recentring) and (keys := self._recentred(row, passed, reference)):
                 element = optics.exceptions[passed] = element.model_copy(update=keys)
             piece = optics.piece(element, 0.0, 1.0, *reference[:2], reference.unit_rigidity)
@@ -168,6 +166,13 @@ class _Walk:
             duration = piece.exit.time - piece.entry.time
             reference = reference._replace(gamma=piece.exit.gamma, time=reference.time + duration)
         self._forget_phases(Place(stop), end)
+
+    def _phased(self, cavity: SlopedCavity, reference: Reference) -> SlopedCavity:
+        """Cavities with one clock share the phase at time 0, whatever their frequencies."""
+        fiducial = cavity.arrival(self.beam, reference) if cavity.fiducial is None else cavity.fiducial
+        if cavity.clock and cavity.frequency:
+            fiducial = self.clocks.setdefault(cavity.clock, fiducial * cavity.frequency) / cavity.frequency
+        return cavity.model_copy(update={"fiducial": fiducial})
 
     def _take_beam(self, row: int) -> None:
         state = self.states[row].copy()

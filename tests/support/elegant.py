@@ -94,6 +94,8 @@ OTHERS = {
     "cavity_focused": f"{FOCUSED}, dx = 1e-4",
     "cavity_standing": f'{FOCUSED}, body_focus_model = "srs"',
     "cavity_in_kicks": f"{FOCUSED}, n_kicks = 5",
+    "leader": "rfca, volt = 1e5, phase = 90, freq = 5e8, phase_reference = 1",
+    "follower": "rfca, volt = 1e5, phase = 90, freq = 1e9, phase_reference = 1",
     "gap": "rfca, volt = 2e5, phase = 170, freq = 5e8, t_reference = 3e-9",
 }
 
@@ -142,6 +144,10 @@ RUNS = {
     "pencil": (
         CELL,
         {"beam": "emit_x = 0, emit_y = 0", "files": "sigma = %s.sig", "setup": "default_order = 1"},
+    ),
+    "straight": (
+        "q: kquad, l = 0.2, k1 = 3, n_slices = 30\nd: edrift, l = 0.7\nall: line = (q, d)",
+        {"files": f"{STATISTICS}, output = %s.out", "momentum": 3},
     ),
     "one-bend": (CELL + "all: line = (b, b, w, b, d, b)", {}),
     "divided": (LINAC, {"setup": "element_divisions = 2"}),

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field as Limits
@@ -49,6 +49,7 @@ class SlopedMagnet(Magnet, chart.Sloped):
     hgap: Size = 0.0
     fint: Number | None = None
     fint2: Number | None = None
+    rectangular: bool = False
     faces: tuple[FaceForm, FaceForm] = (0, 0)
     dz: Number = 0.0
 
@@ -84,6 +85,14 @@ class SlopedMagnet(Magnet, chart.Sloped):
     def is_linear(self) -> bool:
         return self.degree == 1
 
+    def adjusted(self, knob: str, value: float) -> Self:
+        """A rectangular bend keeps its chord."""
+        changed = super().adjusted(knob, value)
+        if not (self.rectangular and knob == "angle"):
+            return changed
+        before, after = np.sinc(np.array([self.angle or 0.0, value]) / (2 * math.pi)).tolist()
+        return changed.adjusted("length", self.length * before / after)
+
     def _integrated(self) -> dict[int, complex]:
         """The multipoles that a thin one has too."""
         found = {0: 0j if self.kicks_at_ends else complex(-(self.hkick or 0.0), self.vkick or 0.0)}
@@ -106,9 +115,10 @@ class SlopedMagnet(Magnet, chart.Sloped):
         bending = (self.angle or 0.0) / (self.length or math.inf) * (1 + (self.fse or 0.0))
         first, gap = self.fint or 0.0, math.copysign(2 * self.hgap, self.length)
         second, gradient = first if self.fint2 is None else self.fint2, self.k1 or 0.0
+        wedge = self.rectangular * (self.angle or 0.0) / 2
         return [
-            Face(self.faces[0], 1, self.e1 or 0.0, self.h1, bending, gradient, gap * first),
-            Face(self.faces[1], -1, self.e2 or 0.0, self.h2, bending, gradient, gap * second),
+            Face(self.faces[0], 1, (self.e1 or 0.0) + wedge, self.h1, bending, gradient, gap * first),
+            Face(self.faces[1], -1, (self.e2 or 0.0) + wedge, self.h2, bending, gradient, gap * second),
         ]
 
     def _gaps(self) -> tuple[float, float, float]:
