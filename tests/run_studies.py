@@ -2,13 +2,14 @@
 
 import multiprocessing
 import os
+import shutil
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from studies import calibration, continuity, diagnosis, errors, lattices, sparse
+from studies import calibration, continuity, diagnosis, elegant, errors, lattices, sparse
 from studies.systems import HELD_OUT
 from support.first_release import COMMIT, first_release
 from support.pages import publish, table
@@ -17,6 +18,7 @@ from support.pages import publish, table
 HELD_OUT_SEEDS = range(30_000, 30_400)
 SPARSE_SEEDS = range(40_000, 40_200)
 LATTICE_SEEDS = range(50_000, 50_360)
+ELEGANT_SEEDS = range(60_000, 60_144)
 CONTINUITY_RUNS, SIZE_RUNS, DIAGNOSIS_RUNS = 240, 120, 360
 
 
@@ -264,6 +266,17 @@ def lattice_row(label, group):
 def judge_lattices(pool):
     """Needs ImpactX, from the `bench` extra."""
     found = list(pool.map(partial(lattices.outcome, is_impactx=True), LATTICE_SEEDS))
+    return publish_lattices(found, "beamlines.md", "lattices", 0.95)
+
+
+def judge_elegant(pool):
+    if not shutil.which("elegant"):
+        print("The study of elegant is left out: that program is not on the PATH.")
+        return True
+    return publish_lattices(list(pool.map(elegant.outcome, ELEGANT_SEEDS)), "elegant.md", "elegant", 0.8)
+
+
+def publish_lattices(found, page, block, least_named):
     rows = [lattice_row("**all**", found)]
     for key in ("family", "output"):
         names = sorted({getattr(each, key) for each in found})
@@ -277,16 +290,17 @@ def judge_lattices(pool):
         "false verdicts",
         "element named first",
     ]
-    publish("beamlines.md", "lattices", table(header, rows))
+    publish(page, block, table(header, rows))
     for each in found:
         if each.is_false or each.verdict == "inconclusive" or (each.planted and not each.is_named):
             print(each)
     named = [each.is_named for each in found if each.planted]
-    return not any(each.is_false for each in found) and np.mean(named) >= 0.95
+    return not any(each.is_false for each in found) and np.mean(named) >= least_named
 
 
 STUDIES = {
     "lattices": judge_lattices,
+    "elegant": judge_elegant,
     "verdicts": calibrate,
     "continuity": compare_with_first_release,
     "sizes": relate_to_sizes,
