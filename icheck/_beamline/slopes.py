@@ -77,6 +77,7 @@ class _Walk:
                 elements.append(cavity)
         self.optics = Optics(elements, order)
         self.clocks: dict[int, float] = {}
+        self.fiducials: dict[int, list[tuple[float, float | None]]] = {}
         self.beam, self.is_real = np.zeros((6, 1)), False
         self.adapts = any(isinstance(each, SlopedCavity | Recentring) for each in elements)
 
@@ -100,8 +101,21 @@ class _Walk:
             canonical[T] = chart.delay(cloud.coordinates, references[row])
             self.clouds[row] = replace(cloud, coordinates=canonical)
         run = replace(placed.run, stations=self.stations, states=self.states, clouds=self.clouds)
-        optics = Optics(self.optics.elements, self.optics.order, self.optics.exceptions)
+        optics = self._settled_optics()
         return replace(placed, run=run.of_its_clouds() if to_canonical else run, optics=optics, launch=launch)
+
+    def _settled_optics(self) -> Optics:
+        """In a single pass, a cavity that recurs is one element again, so that one fit can mend all its places."""
+        stated, optics = self.placed.optics, self.optics
+        if self.placed.places[-1].passed > len(stated.order):
+            return Optics(optics.elements, optics.order, optics.exceptions)
+        elements = [
+            each.model_copy(update={"fiducials": tuple(self.fiducials[index])})
+            if index in self.fiducials
+            else each
+            for index, each in enumerate(stated.elements)
+        ]
+        return Optics(elements, stated.order, optics.exceptions)
 
     def _convert(self, row: int, reference: Reference) -> Reference:
         """The row's own γ counts, if it has one."""
@@ -159,6 +173,8 @@ class _Walk:
             element = optics.elements[index := optics.order[passed % count]]
             if isinstance(element, SlopedCavity) and passed < count:
                 element = optics.elements[index] = self._phased(element, reference)
+                pairs = self.fiducials.setdefault(self.placed.optics.order[passed], [])
+                pairs.append((reference.time, element.fiducial))
             elif isinstance(element, Recentring) and (keys := self._recentred(row, passed, reference)):
                 element = optics.exceptions[passed] = element.model_copy(update=keys)
             piece = optics.piece(element, 0.0, 1.0, *reference[:2], reference.unit_rigidity)

@@ -61,7 +61,7 @@ def test_a_run_passes_with_nothing_typed(runs, name):
         ("linac", "k1 = -3", "k1 = -3.03", "QD", 1 / 1.01),
         ("linac", "volt = 2e7", "volt = 2.01e7", "C", 1 / 1.005),
         ("linac", "phase = 70", "phase = 70.5", "C", None),
-        ("one-bend", "angle = 0.08", "angle = 0.081", "B", 80 / 81),
+        ("divided", "phase = 70", "phase = 71", "C", None),
         ("order-1", "rben, l = 0.5, angle = 0.1", "rben, l = 0.5, angle = 0.101", "RECTANGLE", 1 / 1.01),
         ("protons", "qf: quad, l = 0.2", "qf: quad, l = 0.202", "QF", 1 / 1.01),
         ("cold", "volt = 2e7", "volt = 2.01e7", "C", 1 / 1.005),

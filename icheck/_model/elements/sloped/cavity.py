@@ -21,6 +21,8 @@ class SlopedCavity(LatticeElement, chart.Sloped):
     through this cavity or the first with the same `clock`. With `kicks`, the gain comes in so many thin steps, of a
     wave that travels with the light unless it is `standing`. `body_focus` is the focusing of a standing wave, after
     J. Rosenzweig and L. Serafini, Phys. Rev. E 49, 1599 (1994).
+
+    If it occurs several times, `fiducials` pairs the reference particle's ct at each entry with the fiducial there.
     """
 
     length: Number = 0.0
@@ -35,6 +37,7 @@ class SlopedCavity(LatticeElement, chart.Sloped):
     moves_reference: bool = False
     fiducial: Number | None = None
     clock: int = 0
+    fiducials: tuple[tuple[Number, Number], ...] = ()
 
     knobs: ClassVar[dict[str, Knob]] = {
         "phase": Knob("phase", 0, "°"),
@@ -77,7 +80,10 @@ class SlopedCavity(LatticeElement, chart.Sloped):
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
         step, peak = self.length / self._cells, self.voltage / self._cells
-        start = -step / 2 / reference.beta if self.fiducial is None else reference.time - self.fiducial
+        nearest = min(
+            self.fiducials, key=lambda pair: abs(pair[0] - reference.time), default=(0, self.fiducial)
+        )
+        start = -step / 2 / reference.beta if nearest[1] is None else reference.time - nearest[1]
         late = chart.delay(cloud, reference)
         momenta = reference.beta_gamma * (1 + chart.excess(cloud, reference))
         for cell in range(self._cells):
