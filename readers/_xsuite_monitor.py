@@ -1,5 +1,6 @@
 """What an Xsuite `ParticlesMonitor` has recorded, or `Particles` as they are: as JSON, or the object itself."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
@@ -71,17 +72,12 @@ class XsuiteMonitor(Builtin, ParticleReader):
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
         sightings, digits = self._sightings()
+        sightings = [each if each.where else each._replace(s=0.0) for each in sightings]
         return plain_frames(sightings, None, digits, self.model)
 
     def along_beamline(self) -> BeamOutput:
         (sightings, digits), ring = self._sightings(), Ring(self.model)
-        # A line may be told not to reset s after each turn.
-        sightings = [
-            each._replace(s=each.s - each.turn * ring.length)
-            if each.s > ring.length + ring.slack and each.turn
-            else each
-            for each in sightings
-        ]
+        sightings = [_within_its_turn(each, ring) for each in sightings]
         steps = _steps(ring, {int(each.where): each.s for each in sightings})
         placed = ((each, steps.get(int(each.where))) for each in sightings)
         return BeamOutput(None, ring.dumps(placed, None, digits, self.note), self.notes)
@@ -104,7 +100,7 @@ class XsuiteMonitor(Builtin, ParticleReader):
         for part in np.split(records, starts, axis=1) if records.size else ():
             turn, element, _, s, gamma = part[:5, 0].tolist()
             cloud = Ensemble(np.ascontiguousarray(part[5:]), np.ones(part.shape[1]), part[2].astype(np.int64))
-            sightings.append(Sighting(int(turn), s if element else 0.0, int(element), cloud, gamma))
+            sightings.append(Sighting(int(turn), s, int(element), cloud, gamma))
         return sightings, rounding(records[5:9, starts[0] :] if len(starts) else np.pi)
 
 
@@ -141,6 +137,16 @@ def _records(content: Mapping[str, Any], label: str) -> Floats:
             excess = excess * beta
         across = [named[key] for key in ("x", "px", "y", "py")]
         return np.vstack([places, named["s"], gamma, *across, -named["zeta"] / beta, -excess])
+
+
+def _within_its_turn(sighting: Sighting, ring: Ring) -> Sighting:
+    """A line may be told not to reset s after each turn. Recent releases then let zeta run on with it."""
+    runs_on = sighting.turn and sighting.s > ring.length + ring.slack
+    passed = sighting.turn * ring.length * runs_on if sighting.where else sighting.s
+    delay, t = passed / math.sqrt(1 - sighting.gamma**-2), sighting.cloud.coordinates[4]
+    if sighting.turn and abs(t[0] + delay) < abs(t[0]):
+        t += delay
+    return sighting._replace(s=sighting.s - passed)
 
 
 def _steps(ring: Ring, places: dict[int, float]) -> dict[int, float | None]:

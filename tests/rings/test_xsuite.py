@@ -176,6 +176,13 @@ def test_the_objects_themselves_are_taken():
     assert monitor.report().score == report.score
 
 
+def test_s_and_zeta_may_run_on_from_turn_to_turn(tmp_path):
+    data = content(MONITOR)
+    passed = 32.0 * np.array(data["at_turn"])
+    data |= {"s": passed.tolist(), "zeta": (data["zeta"] + passed).tolist()}
+    assert icheck.validate(saved(tmp_path, "monitor.json", data), RING / "line.json", TIGHT).verdict == "pass"
+
+
 @pytest.mark.parametrize("kept", ["ptau", "pzeta", "delta"])
 def test_any_measure_of_the_energy_will_do(kept, tmp_path):
     data = content(MONITOR)

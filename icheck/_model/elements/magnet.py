@@ -113,6 +113,8 @@ class Magnet(Thick):
     def _split_step(self, cloud: Floats, reference: Reference, share: float) -> None:
         """Half of the motion that the code has in closed form, the kick of the rest, and the other half."""
         field, exact = self.field(reference), self.hamiltonian == "exact"
+        if self.split and not self.steps:  # thin slices of a bend have straight drifts between them
+            exact &= not field.curvature
         length, x, y = share * self.length * field.stretch, cloud[X], cloud[Y]
         closed = Field(field.curvature if exact else 0.0)
         if self.split == "drift" and exact:  # a straight line, in coordinates that turn
