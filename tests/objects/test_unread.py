@@ -90,4 +90,7 @@ def test_a_deck_that_is_read_is_no_data():
 
 
 def test_no_sample_is_mistaken_for_one():
-    assert {path.suffix for path in SAMPLES.rglob("*") if unread(path) and not deck_at(path)} == {".py"}
+    assert {path.suffix for path in SAMPLES.rglob("*") if unread(path) and not deck_at(path)} == {
+        ".py",
+        ".madx",
+    }
