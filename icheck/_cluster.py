@@ -31,8 +31,14 @@ class Cluster:
             ) from None
 
     def close(self) -> None:
-        with suppress(OSError, CancelledError):
-            self._client.close()
+        # A client that is trying to reconnect logs a traceback when it is stopped.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            with suppress(OSError, CancelledError):
+                self._client.close()
+        finally:
+            log.disabled = was_disabled
 
     def workers(self) -> int:
         with self._talking():
