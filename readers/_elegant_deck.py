@@ -11,12 +11,12 @@ from icheck._text.decoding import head
 
 from ._elegant_commands import Command, Sources, commands_in
 from ._elegant_divisions import divided
-from ._elegant_elements import Setting
 from ._elegant_files import origin_of
-from ._elegant_lattice import Element, Lattice, saved_line
+from ._elegant_lattice import Element, Lattice
 from ._elegant_line import Line
+from ._elegant_magnets import Setting
+from ._elegant_param import saved_line, with_directions
 from ._elegant_rpn import ELECTRON_MEV, Calculator
-from ._elegant_types import BENDS, full_type
 from ._elegant_vocabulary import CHANGE_A_LATTICE, CHANGE_LATER_LATTICES, EFFECTS, HARMLESS, particle_of
 
 MAX_PASSES = 10**9
@@ -186,7 +186,7 @@ class ElegantDeck(DeckReader):
             )
         sources.paths.append(path)
         self.note(f"Since {why}, the lattice was taken from {path.name}.")
-        return _with_directions(saved_line(path), stated, path)
+        return with_directions(saved_line(path), stated, path)
 
     def _outside(self, run: _Run, has_cavities: bool) -> list[dict[str, str]]:
         setup, control, track = run.setup, run.command("run_control"), run.command("track")
@@ -220,21 +220,3 @@ def _lattice(setup: Command, sources: Sources, calculator: Calculator) -> Lattic
     lattice = Lattice(sources, calculator, setup.word("search_path"))
     lattice.read(path)
     return lattice
-
-
-def _with_directions(saved: list[Element], stated: list[Element], path: Path) -> list[Element]:
-    """A .param does not say which bends are reversed, so the .lte must."""
-    ways: dict[str, list[bool]] = {}
-    for each in stated:
-        if full_type(each.type) in BENDS:
-            ways.setdefault(each.name, []).append(each.is_reversed)
-    for name, turned in ways.items():
-        places = [at for at, each in enumerate(saved) if each.name == name] if any(turned) else []
-        if len(places) % len(turned):
-            raise InputError(
-                f"{path}: it does not show which of the bends {name!r:.60} are reversed. Write the lattice with "
-                "&save_lattice and output_seq = 1, and track that."
-            )
-        for count, at in enumerate(places):
-            saved[at] = replace(saved[at], is_reversed=turned[count * len(turned) // len(places)])
-    return saved

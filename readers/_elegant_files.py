@@ -39,12 +39,13 @@ def _origin(path: Path, *version: int) -> Origin | None:
     if (header := header_of(path)) is None:
         return None
     deck = found[1] if (found := _DESCRIPTION.search(header.description.get("text", "")[:2000])) else ""
-    if "s12" in header.columns and not header.description.get("contents", "").startswith(("final", "watch")):
+    contents = header.description.get("contents", "")
+    if "s12" in header.columns and (contents.startswith("sigma") or not deck):  # &moments_output has it too
         return Origin(SIGMA, deck)
     if {"s", "Cx", "Particles"} <= header.columns.keys() and "xBPMWeight" not in header.columns:
         return Origin(CENTROID, deck)
     if set(COORDINATES) <= header.columns.keys():
-        return Origin(_DUMPS.get(header.description.get("contents", ""), PARTICLES), deck)
+        return Origin(_DUMPS.get(contents, PARTICLES), deck)
     return None
 
 

@@ -1,6 +1,5 @@
-"""elegant's lattice: the definitions in a .lte file, or the values that a run wrote to its .param."""
+"""elegant's lattice: the definitions in a .lte file."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,6 @@ from icheck._model.lattice import MAX_ELEMENTS, MAX_NESTING
 from ._elegant_commands import Sources
 from ._elegant_rpn import NUMBER, Calculator, NotWorkedOutError
 from ._elegant_types import TYPES
-from ._sdds import pages_of
 
 _CODE = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^"!])*+')
 _ITEM = re.compile(r'"(?:\\.|[^"\\])*+"|[^\s"]')
@@ -152,30 +150,3 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
         if not code.endswith("&"):
             yield number - len(parts) + 1, "".join(parts)
             parts = []
-
-
-def saved_line(path: Path) -> list[Element]:
-    """The elements in their order, with the values that they had in the run."""
-    lines = []
-    texts = ["ElementName", "ElementType", "ElementParameter", "ParameterValueString", "ElementOccurence"]
-    for page in pages_of(path, ["ParameterValue"], texts, lambda _: None):
-        if len(page.rows) <= len(texts):
-            raise InputError(
-                f"{path}: it lacks one of the columns {', '.join(texts)}. Have elegant write it anew."
-            )
-        line: dict[tuple[str, str, float], dict[str, float | str]] = {}
-        for number, name, kind, key, text, occurrence in zip(
-            *(column.tolist() for column in page.rows.values()), strict=True
-        ):
-            if math.isfinite(number) or text:
-                line.setdefault((name, kind, occurrence), {})[key.replace("_", "")] = text or number
-        lines.append([Element(*key[:2], str(path), tuple(values.items())) for key, values in line.items()])
-        if lines[-1] != lines[0]:
-            raise InputError(
-                f"{path}: the lattice differs from step to step, and a model holds one lattice. Run the steps "
-                "one at a time."
-            )
-        del lines[1:]
-    if not lines:
-        raise InputError(f"{path}: it has no whole row. Check that the run wrote its output.")
-    return lines[0]

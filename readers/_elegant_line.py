@@ -7,9 +7,10 @@ from typing import Any
 from icheck._errors import InputError
 from icheck._model.lattice import MAX_ELEMENTS
 
-from ._elegant_elements import Entry, Setting, translated
+from ._elegant_elements import translated
 from ._elegant_keys import Keys
 from ._elegant_lattice import Element
+from ._elegant_magnets import Entry, Setting
 from ._elegant_types import BENDS, full_type
 
 _SEEN_THROUGH = ("MARK", "WATCH")  # by two parts of one bend

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._errors import InputError
 from icheck._input.beam import Station, Statistics
 from icheck._input.columns import rounding_of
 from icheck._text.rows import Block
@@ -93,15 +92,11 @@ def pages_with_centroids(
     for page in pages_of(sigma, ["s", *required], optional, note):
         rows = page.rows
         if other := next(others, None):
-            count = min(len(rows["s"]), len(other.rows["s"]))
-            if not np.allclose(rows["s"][:count], other.rows["s"][:count], 1e-6, 1e-9, equal_nan=True):
-                raise InputError(
-                    f"{centroid}: its rows are not those of {sigma.name}, as if two runs wrote them. Remove the "
-                    "older file."
-                )
-            if len(rows["s"]) > count:
-                note(f"{sigma.name} was judged only as far as its centroid file goes.")
-            rows = {name: values[:count] for name, values in (other.rows | rows).items()}
+            theirs = other.rows["s"][: (count := len(rows["s"]))]
+            if len(theirs) == count and np.allclose(rows["s"], theirs, 1e-6, 1e-9, equal_nan=True):
+                rows = {name: values[:count] for name, values in (other.rows | rows).items()}
+            else:
+                note(f"The centroid file was not used: its rows are not those of {sigma.name}.")
         if len(rows["s"]):
             yield Table(page.parameters.get("Step", np.nan), rows)
 
