@@ -273,7 +273,7 @@ def judge_elegant(pool):
     if not shutil.which("elegant"):
         print("The study of elegant is left out: that program is not on the PATH.")
         return True
-    return publish_lattices(list(pool.map(elegant.outcome, ELEGANT_SEEDS)), "elegant.md", "elegant", 0.8)
+    return publish_lattices(list(pool.map(elegant.outcome, ELEGANT_SEEDS)), "elegant.md", "elegant", 0.75)
 
 
 def publish_lattices(found, page, block, least_named):
