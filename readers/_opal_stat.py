@@ -18,7 +18,7 @@ from ._sdds import column_names, header_of, read_sdds
 _PLANES = {"x": ("rms_x", "rms_px", "xpx"), "y": ("rms_y", "rms_py", "ypy"), "z": ("rms_s", "rms_ps", "zpz")}
 _REFERENCE = ("ref_px", "ref_py", "ref_pz")
 # What each is converted to, and what it is in unless the header says.
-_UNITS = {"t": ("s", "ns"), "energy": ("eV", "MeV")} | dict.fromkeys(
+_UNITS = {"t": ("s", "ns"), "dt": ("s", "ns"), "energy": ("eV", "MeV")} | dict.fromkeys(
     ("s", "rms_x", "rms_y", "rms_s"), ("m", "m")
 )
 
@@ -32,7 +32,7 @@ class OpalStat(BeamStatistics):
 
     def read(self, path: Path) -> Moments:
         moments = [name for names in _PLANES.values() for name in names]
-        optional = ["numParticles", "charge", "energy", *_REFERENCE]
+        optional = ["numParticles", "charge", "energy", "dt", *_REFERENCE]
         rows = read_sdds(path, ["t", "s", *moments], optional, self.note)
         stored = [rows[name] for name in moments]
         units = header.units if (header := header_of(path)) else {}
@@ -48,6 +48,12 @@ class OpalStat(BeamStatistics):
             require_path(str(path), self.model)
         along_path = bool(by_maps) or runs_along_path(str(path), self.model)
         time, time_rounding = (rows["s"], None) if along_path else in_seconds(rows["t"], factors["t"])
+        if "dt" in rows and len(time) > 1 and not by_maps:
+            with np.errstate(all="ignore"):
+                steps = rows["dt"][1:] * np.diff(time) / np.diff(rows["t"] * factors["t"])
+            self.time_step = (
+                float(np.median(steps)) if (steps > 0).all() and np.isfinite(steps).all() else None
+            )
         return bunch_moments(
             Bunch(self._beta_gamma(path, rows, along_path), along_path, self.model),
             time,

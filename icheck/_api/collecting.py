@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.reporting import build_report, judge_reduction
+from icheck._api.reporting import build_report, settled_and_judged
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.contract import ParticleReader
@@ -16,7 +16,7 @@ from icheck._report.report import Report
 from icheck._sums.from_frames import Reducer
 from icheck._sums.kept import Keeper
 from icheck._sums.series import Series, concatenate
-from icheck._sums.streaming import Reduction
+from icheck._sums.streaming import Reduction, Row, on_time
 from icheck._sums.timeline import in_window
 
 _ROWS_PER_BLOCK = 256  # single rows are joined, since each has the overhead of a dozen arrays
@@ -33,6 +33,7 @@ class FrameCollector:
         self._parts: list[Series] = []
         self._count = 0
         self._numbers = array("q")  # of the frames that count, among all that were added
+        self._first_on_time: dict[int, Row] = {}
         self._time_step: float | None = None
 
     def take(self, reader: ParticleReader) -> None:
@@ -47,6 +48,8 @@ class FrameCollector:
         if self._reducer is None:
             self._reducer, self._notes = Reducer.starting_at(frame, self._model, self._tolerance)
             self._keeper = self._reducer.keeper(frame, self._effort)
+            if self._model.time.velocity_lag:
+                self._first_on_time = {0: on_time(self._reducer, self._keeper, self._count - 1, frame)}
         self._parts += [sums for _, sums in self._reducer.reduce([(self._count - 1, frame)], self._keeper)]
         self._numbers.append(self._count - 1)
         if len(self._numbers) % _ROWS_PER_BLOCK == 0:
@@ -56,11 +59,14 @@ class FrameCollector:
         if not self._parts:
             raise InputError("the monitor has no frames within [check] start and end yet. Add more.")
         series, snapshots = concatenate(self._parts), self._keeper.by_row(np.array(self._numbers))
-        notes = notes + self._notes
+        notes, ends = notes + self._notes, self._first_on_time
         if len(series) > 1 and (np.diff(series.time) < 0).all():
             series = series[np.arange(len(series))[::-1]]
             snapshots = {len(series) - 1 - row: snapshots[row] for row in sorted(snapshots, reverse=True)}
+            ends = {}
             notes.append("The run went backward in time. It is judged from its end to its start.")
-        reduction = Reduction(series, notes, self._time_step, snapshots=snapshots)
-        judgement = judge_reduction(reduction, model, tolerance, origin["ode_tolerance"], self._effort)
+        reduction = Reduction(series, notes, self._time_step, snapshots=snapshots, ends_on_time=lambda: ends)
+        reduction, judgement = settled_and_judged(
+            reduction, model, tolerance, origin["ode_tolerance"], self._effort
+        )
         return build_report(judgement, reduction, origin)

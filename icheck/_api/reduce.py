@@ -1,10 +1,11 @@
 """`icheck reduce`: store a run's sums."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, Inputs, choose_tolerance, naming
-from icheck._api.reporting import build_report, judge_reduction
+from icheck._api.reporting import build_report, judge_reduction, settled_and_judged
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._files import check_output
@@ -19,6 +20,9 @@ def reduce_to_file(inputs: Inputs, output: Path, tolerance: float | None, effort
     model, tolerance = inputs.stated.model, choose_tolerance(tolerance, inputs.stated.model)
     with naming(inputs.label, inputs.data_paths):
         reduction = inputs.reduce(tolerance, effort)
+    if reduction.series.layout.velocity_lag:
+        with suppress(InputError):  # `validate` will say why
+            reduction = settled_and_judged(reduction, model, tolerance, DEFAULT_ODE_TOLERANCE, effort)[0]
     if reduction.snapshots and effort.replay != "always":
         reduction = _without_needless_dumps(reduction, model, tolerance, effort)
     save_reduction(output, reduction, model)

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from icheck._api.columns import drawn_columns, dump_columns
+from icheck._api.ends import with_ends_settled
 from icheck._api.notes import f2_notes, is_inflated, method_notes, plane_notes
 from icheck._api.replay_notes import replay_notes
 from icheck._diagnosis.diagnose import diagnose
+from icheck._diagnosis.feasible import feasible
 from icheck._effort import Effort
 from icheck._model.schema import Model
 from icheck._report.report import Report
@@ -43,6 +46,19 @@ def judge_reduction(
     return judge_parts(reduction.series, model.check, judge_part)
 
 
+def settled_and_judged(
+    reduction: Reduction, model: Model, tolerance: float, ode_tolerance: float, effort: Effort
+) -> tuple[Reduction, Judgement]:
+    """A run that does not pass with its stated lag may have its ends on time."""
+    judged = partial(
+        judge_reduction, model=model, tolerance=tolerance, ode_tolerance=ode_tolerance, effort=effort
+    )
+    judgement = judged(reduction)
+    if judgement.verdict == "pass" or (settled := with_ends_settled(reduction, model, judged)) is reduction:
+        return reduction, judgement
+    return settled, judged(settled)
+
+
 def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str, Any]) -> Report:
     series, columns = judgement.series, dump_columns(judgement)
     twin = next(
@@ -53,7 +69,7 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
         twin and judgement.inquiry and judgement.inquiry.recognition and judgement.inquiry.recognition.lands
     )
     step = twin.step if twin and lands else stated_step(judgement, reduction)
-    reason, findings = diagnose(judgement, step)
+    reason, findings = feasible(*diagnose(judgement, step), judgement, step, origin.get("format"))
     invariant = columns["invariant"][~np.isnan(columns["invariant"])]
     scored = judgement.obstacle is None
     delta_i, f2_max = (_largest(judgement, name) for name in ("delta_i", "f2"))

@@ -11,7 +11,7 @@ from icheck._api.inputs import (
     naming,
 )
 from icheck._api.models import ModelLike
-from icheck._api.reporting import build_report, judge_reduction
+from icheck._api.reporting import build_report, settled_and_judged
 from icheck._effort import Effort
 from icheck._report.report import Report
 from icheck._verdict.judgement import with_bends
@@ -76,7 +76,7 @@ def validate_inputs(inputs: Inputs, tolerance: float | None, ode_tolerance: floa
         return inputs.stated.told_in(report)
     with naming(inputs.label, inputs.data_paths):
         reduction = inputs.reduce(tolerance, effort)
-        judgement = judge_reduction(reduction, model, tolerance, ode_tolerance, effort)
+        reduction, judgement = settled_and_judged(reduction, model, tolerance, ode_tolerance, effort)
         if judgement.verdict != "pass":
             judgement = with_bends(judgement, inputs.bends())
     return inputs.stated.told_in(build_report(judgement, reduction, origin))

@@ -9,7 +9,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._between.run import Run
 from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.faults import Fault, faults, powered_elements
+from icheck._dynamics.faults import Fault, clock_since, faults, powered_elements
 from icheck._errors import InputError
 from icheck._laws.completion import advance_velocities, prepare
 from icheck._laws.laws import TRACE_LAWS, plane_laws, residuals
@@ -17,6 +17,7 @@ from icheck._model.schema import Model
 
 _MOST_ELEMENTS = 24
 _GROSS_CLOCK_ERROR = 0.1
+_RISEN, _FEWEST_ON_EACH_SIDE = 0.03, 4  # of the largest residual; intervals
 _UNEVEN = 0.1  # of the largest weakening: by this much another plane may seem stronger
 
 
@@ -54,6 +55,25 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
         # An edge on a dump moves into one interval if late, and into another if early.
         if fault.cause == "drive_lag" and len(run.dynamics.edges(run.series.time)):
             yield replace(plain, step=-lag)
+    yield from _changed_step(run, model, misses)
+
+
+def _changed_step(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
+    """Where the residuals rise at once, and stay up."""
+    row = int(np.argmax(misses > _RISEN * misses.max()))
+    if row >= _FEWEST_ON_EACH_SIDE and len(misses) - row >= _FEWEST_ON_EACH_SIDE:
+        time = run.series.time
+
+        def correct(since: float, own: Run, excess: float) -> Run:
+            if excess <= -1:
+                raise InputError("time cannot run backwards")
+            return own.with_series(time=own.series.time + excess * np.maximum(own.series.time - since, 0))
+
+        start = _clock_guess(replace(run, series=run.series[row + _FEWEST_ON_EACH_SIDE // 2 :]))
+        # The interpolation carries the change into the intervals before it.
+        for since in time[row : row + _FEWEST_ON_EACH_SIDE].tolist() if start else ():
+            fault = replace(clock_since(since), shifts_phase=False)
+            yield Candidate(**vars(fault), correct=partial(correct, since), start=start)
 
 
 def _deviating(model: Model, fault: Fault, run: Run, excess: float) -> Run:

@@ -7,6 +7,7 @@ from icheck._diagnosis.faults import find_faults
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.remedies import floor_remedy, replay_remedy, sampling_finding
 from icheck._diagnosis.replayed import replay_faults
+from icheck._dynamics.faults import species_faults
 from icheck._laws.planes import WEIGHT
 from icheck._model.schema import pair_constants
 from icheck._verdict.errors.stroboscope import dumped_only_in_drifts
@@ -25,13 +26,6 @@ def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
     if judgement.verdict != "inconclusive":
         return reason, findings
     series = judgement.series
-    if (
-        step
-        and np.diff(series.time).max(initial=0.0) < 1.5 * step
-        and findings
-        and findings[0].cause == "sampling"
-    ):
-        reason += " Every step is dumped already, so the step itself is too long."
     extent = series.sums.totals.xx
     if len(exploded := np.flatnonzero(extent > _EXPLOSION * extent[:FEWEST_DUMPS].max())):
         when = float(series.time[exploded[0]])
@@ -63,6 +57,8 @@ def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
         return f"The data cannot tell. {advice}", findings
     with np.errstate(all="ignore"):  # a fit that overflows is dropped
         faults = _faults(judgement, step)
+    if judgement.series.layout.from_table and judgement.series.layout.has_energy:
+        faults = [wording.with_the_column(each) if each.cause == "pair_force" else each for each in faults]
     needed = (
         score / (2 * _CLEAR_OF_FLOOR)
         if judgement.verdict == "fail"
@@ -81,8 +77,7 @@ def _faults(judgement: Judgement, step: float | None) -> list[Finding]:
     in_the_sums = not figure or figure.value <= worst.score or worst.low > judgement.tolerance
     ways = [replay_faults]
     if judgement.assessments and in_the_sums:
-        # The sums were taken with the stated constants of a pair energy, so only replay can vary those.
-        ways.insert(worst.method != "interpolation" or bool(pair_constants(judgement.model)), find_faults)
+        ways.insert(worst.method != "interpolation" or _needs_replay(judgement), find_faults)
     guesses = []
     for way in ways:
         findings, is_sure = way(judgement, step)
@@ -97,6 +92,21 @@ def _faults(judgement: Judgement, step: float | None) -> list[Finding]:
             explaining = [each for each in findings if each.cause != "unexplained" or in_the_sums]
             return [*explaining, wording.particle(figure.name, figure.value / WEIGHT, stands_out)]
     return findings
+
+
+def _needs_replay(judgement: Judgement) -> bool:
+    """The sums cannot vary a constant of the pair energy, nor the forces on one species."""
+    inquiry, model = judgement.inquiry, judgement.model
+    if pair_constants(model):
+        return True
+    if (
+        judgement.verdict != "fail"
+        or not inquiry
+        or not any(species_faults(model, inquiry.dumps.bodies.properties))
+    ):
+        return False
+    found = inquiry.recognition
+    return bool(found and found.fits and found.fits[0].fault.species)
 
 
 def _where(judgement: Judgement) -> str:
@@ -151,7 +161,10 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
 
 def _lacking(judgement: Judgement) -> tuple[str, list[Finding]]:
     """For what the model itself lists as outside."""
-    if judgement.detail.startswith(PERHAPS):
+    if judgement.runs and not judgement.detail.startswith(PERHAPS):
+        reason = f"No fault shows in the rest, but part of the run is outside the model: {judgement.detail}."
+        message = "The model lacks this: {}. For a verdict on the rest alone, set [check] start and end."
+    elif judgement.detail.startswith(PERHAPS):
         reason = "The run departs from the model, but may have physics that the model lacks."
         message = (
             'This may be why: {}. If it does not act, write outside = [] below deck = "FILE" in a model.toml.'

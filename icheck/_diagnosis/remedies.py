@@ -19,7 +19,7 @@ _DUMPS_PER_OSCILLATION = 32
 _FEWEST_GAPS = 16
 _MOST_THINNING = 16.0  # beyond this factor the floor's power law is no guide
 _CHAOTIC = 1e6  # the growth of a small error in a gap
-_ADVICE = {
+ADVICE = {
     "ode": "The auxiliary equation's error sets the floor: lower --ode-tolerance, or raise --tolerance.",
     "pair_sums": "The error of the pair energy sets the floor: write W, or reduce again with this tolerance.",
     "velocity_lag": "Taking out the velocity lag sets the floor: write velocities at the time of the positions.",
@@ -70,8 +70,8 @@ def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding
             f"The floor is set by what the model leaves out: {clause}. Raise --tolerance, or set [check] end.",
             findings,
         )
-    if ranked[0] in _ADVICE:
-        return _ADVICE[ranked[0]], findings
+    if ranked[0] in ADVICE:
+        return ADVICE[ranked[0]], findings
     return "Write more digits." if findings[0].cause == "precision" else "Dump more often.", findings
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._diagnosis import wording
+from icheck._diagnosis.changed_step import changed_step, first_missed
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.step_marks import mark_of_the_step, pair_force_by_energy
 from icheck._dynamics.dynamics import Deviation
@@ -40,6 +41,10 @@ def replay_faults(judgement: Judgement, step: float | None) -> tuple[list[Findin
     unmet = replayed is not None and replayed.missed > score / _OUTWEIGHS
     if (unmet or not explains) and (jump := _jump(judgement, inquiry, found)):
         return [jump], True
+    if unmet and found.lands and not found.fits and replayed and (row := first_missed(replayed)):
+        if changed := changed_step(inquiry, found, row):
+            return [changed], True
+        return [wording.met_until(float(inquiry.run.series.time[row]))], False
     if causes and explains:
         return causes, not unmet or not found.lands
     if by_energy := pair_force_by_energy(inquiry, judgement, step):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from icheck._diagnosis.finding import Finding
 from icheck._dynamics.dynamics import Deviation
@@ -45,6 +46,8 @@ def fitted(
         message = f"Less likely: {message[0].lower()}{message[1:]}"
     elif twins:
         message += f" This data cannot tell it apart from {' or '.join(map(_subject, twins))}."
+    if fault.since is not None:
+        return changed_step(fault.since, 1 + excess, uncertainty, evidence)
     if fault.cause == "time_step":
         return Finding(cause=fault.cause, message=message)
     value = fault.stated + excess
@@ -52,6 +55,8 @@ def fitted(
 
 
 def _subject(fault: Fault) -> str:
+    if fault.species:
+        return f"a wrong {fault.variant} of one species"
     name = f" along {fault.name}" if fault.cause == "external_force" else f" {fault.name}"
     return _SUBJECTS[fault.cause] + (name if fault.name else "")
 
@@ -80,6 +85,15 @@ def _describe(fault: Fault, excess: float, model: Model, step: float | None) -> 
     name, strength = fault.name, _strength(excess)
     delay = f"{abs(excess):.3g}" + (f" ({abs(excess) / step:.2f} steps)" if step else "")
     match fault.cause:
+        case _ if fault.species:
+            force = {"charge": "Every force on the charge of", "mass": "Every force on"}.get(fault.variant)
+            next_step = (
+                f"Check their {fault.variant}." if force else "Check the charge and mass that the field uses."
+            )
+            return (
+                f"{force or 'The external force on'} the particles with {fault.species} acts {strength} the model says",
+                next_step,
+            )
         case "pair_force":
             next_step = "Check the charges or masses, the particle weights and the force constant."
             if excess < 0:
@@ -132,6 +146,31 @@ def _describe(fault: Fault, excess: float, model: Model, step: float | None) -> 
         f"The stored velocities {'lag behind' if excess > 0 else 'run ahead of'} the positions by {delay}"
     )
     return statement, f"If that is by design, as in a leapfrog code, set [time] velocity_lag = {total:.3g}."
+
+
+def with_the_column(finding: Finding) -> Finding:
+    """For a wrong pair force in a table that brings its own W."""
+    message = (
+        f"{finding.message} Or the force is right, and the W column holds {1 / (finding.value or math.inf):.3g} times "
+        "the true pair energy: a table cannot tell the two apart, and a particle dump can."
+    )
+    return replace(finding, message=message)
+
+
+def changed_step(since: float, ratio: float, uncertainty: float, evidence: str) -> Finding:
+    message = (
+        f"From t = {since:.6g} on, the particles move through {ratio:.4g} times the time that the data says; "
+        f"{evidence}. The step was changed there: write the time into the output, or state [time] steps."
+    )
+    return Finding(cause="clock", value=ratio, uncertainty=uncertainty, message=message)
+
+
+def met_until(time: float) -> Finding:
+    message = (
+        f"A replay reproduces the run up to t = {time:.6g}, but not the gap after that. Look for what changes there: "
+        "a force, the step, or how the output is written."
+    )
+    return Finding(cause="unexplained", message=message)
 
 
 def half_step_lag(lag: float, model: Model, step: float) -> Finding:

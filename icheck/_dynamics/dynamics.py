@@ -6,7 +6,7 @@ z holds the D positions, then the D velocities; n = 2 D. A matrix (n, n + 1) is 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,33 @@ from icheck._dynamics.pair_law import PairLaw
 from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.calculus import add, derivative, multiply
 from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute
+
+
+class SpeciesError(NamedTuple):
+    """The particles of one `kind` (mass, charge, type) feel `scale` times the stated force.
+
+    `what` is wrong: their "external force" alone, or their "mass" or "charge".
+    """
+
+    kind: tuple[float, ...]
+    what: str
+    scale: float
+
+    def true_properties(self, stated: Floats) -> Floats:
+        true, own = stated.copy(), np.equal(stated[list(PROPERTIES.values())].T, self.kind).all(axis=1)
+        if self.what != "external force":
+            true[int(self.what == "charge"), own] *= (
+                self.scale if self.what == "charge" else 1 / (self.scale or np.nan)
+            )
+        return true
+
+    def on_external(self) -> Node:
+        if self.what != "external force":
+            return 1.0
+        others: Node = 0.0
+        for name, value in zip(PROPERTIES, self.kind, strict=True):
+            others = add(others, Call("abs", (Call("-", (name, value)),)))
+        return add(1.0, multiply(self.scale - 1, Call("step", (multiply(-1.0, others),))))
 
 
 @dataclass(frozen=True)
@@ -34,6 +61,7 @@ class Deviation:
     clock: float = 1.0  # of the elapsed time
     velocity_lag: float = 0.0  # beyond the stated one
     pair_lag: float = 0.0  # the age of the positions that the pair force is taken from
+    species: SpeciesError | None = None  # only replay applies it
 
 
 @dataclass(frozen=True)
@@ -279,6 +307,8 @@ class Dynamics:
         accelerations: list[Node] = [0.0] * size
         turning: dict[tuple[int, int], Node] = {}
         for axis, factor, shape in parts:
+            if self.deviation.species and names(shape).isdisjoint(speeds):
+                shape = multiply(self.deviation.species.on_external(), shape)
             accelerations[axis] = add(accelerations[axis], multiply(factor, shape))
             for other in (place for place, speed in enumerate(speeds) if speed in names(shape)):
                 slope = multiply(factor, derivative(shape, speeds[other]))

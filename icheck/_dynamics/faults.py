@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from icheck._dynamics.dynamics import Deviation
-from icheck._model.constants import resolve
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._dynamics.dynamics import Deviation, SpeciesError
+from icheck._model.constants import PROPERTIES, resolve
 from icheck._model.expressions.separation import AXES
 from icheck._model.schema import Model
 
-_MOST_CONSTANTS = 32
+_MOST_CONSTANTS, _MOST_SPECIES = 32, 4
 _SCALE_STEP = 1e-4
 _CONSTANT_STEP = 1e-6  # small, since a frequency's error is multiplied by the length of the run
 
@@ -22,6 +25,7 @@ class Fault:
         step: A small excess, to take a derivative with.
         shifts_phase: Whether the drive can get out of phase, which needs a fit that starts early in the run.
         variant: Tells apart the ways in which one cause can act.
+        species, since: If it acts only on some particles, those in words; if only from some time on, that.
     """
 
     cause: str
@@ -31,6 +35,8 @@ class Fault:
     deviation: Callable[[float], Deviation]
     shifts_phase: bool = False
     variant: str = ""
+    species: str = ""
+    since: float | None = None
 
 
 def powered_elements(model: Model) -> list[int]:
@@ -74,6 +80,42 @@ def faults(model: Model, axes: str, elements: Sequence[int], crossing: float, la
     for name, value in list(resolve(model.constants).items())[:_MOST_CONSTANTS]:
         step = _CONSTANT_STEP * (abs(value) or 1.0)
         yield Fault("constant", name, value, step, partial(constant, name, value), shifts_phase=True)
+
+
+def species_faults(model: Model, properties: Floats) -> Iterator[Fault]:
+    """For a few species of several particles each: a wrong external force, mass or charge of one of them."""
+    kinds, counts = np.unique(properties[list(PROPERTIES.values())], axis=1, return_counts=True)
+    if not 1 < len(counts) <= _MOST_SPECIES or counts.min() < 2:
+        return
+    differing = [place for place in range(len(PROPERTIES)) if np.ptp(kinds[place])]
+    of_property = "external_force" if model.potential or model.force or model.magnetic else "pair_force"
+
+    def deviation(kind: tuple[float, ...], what: str, excess: float) -> Deviation:
+        return Deviation(species=SpeciesError(kind, what, 1 + excess))
+
+    for what in ("external force", "mass", "charge"):
+        for kind in kinds.T.tolist():
+            words = " and ".join(
+                f"{('mass', 'charge', 'type')[place]} {kind[place]:.6g}" for place in differing
+            )
+            cause = "external_force" if what == "external force" else of_property
+            yield Fault(
+                cause,
+                None,
+                1.0,
+                _SCALE_STEP,
+                partial(deviation, tuple(kind), what),
+                variant=what,
+                species=words,
+            )
+
+
+def clock_since(since: float) -> Fault:
+    """A step that changes at this time. The deviation holds for the times after it."""
+    return Fault(
+        "clock", None, 1.0, _CONSTANT_STEP, lambda excess: Deviation(clock=1 + excess, drive_lag=excess * since),
+        shifts_phase=True, since=since,
+    )  # fmt: skip
 
 
 def _with_families(model: Model, elements: Sequence[int]) -> list[tuple[str, list[int]]]:

@@ -8,6 +8,7 @@ import numpy as np
 from icheck._input.builtin import Builtin
 from icheck._input.columns import Unstated
 from icheck._input.contract import MomentReader, ParticleReader, Reader
+from icheck._input.lags import visible_lag
 from icheck._input.opening import Dataset
 from icheck._input.records import Unwritten
 from icheck._model.schema import Model
@@ -34,6 +35,7 @@ class Inventory:
         mass, charge: Of a real particle, if all have the same.
         types: The labels that `[particles] species` can use.
         units, coulomb_constant: LAMMPS's units style, if the file states it, and its 1/4πε₀.
+        lag: The time by which the velocities are seen to lag.
         needs: The keys that the model must state, dotted, each with the reason.
         may_need: Those that it must state if its forces depend on them.
     """
@@ -54,6 +56,7 @@ class Inventory:
     types: list[str] = field(default_factory=list)
     units: str | None = None
     coulomb_constant: float | None = None
+    lag: float | None = None
     needs: dict[str, str] = field(default_factory=dict)
     may_need: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -85,6 +88,12 @@ def inventory(dataset: Dataset) -> Inventory:
     may_need = {key: reason for key, reason in found.may_need.items() if key not in needs}
     # Notes that mention a stand-in would only confuse.
     notes = [note for note in reader.notes if not any(f"] {key.split('.')[1]}" in note for key in needs)]
+    if found.lag and not needs:
+        may_need["time.velocity_lag"] = f"the velocities lag behind the positions by {found.lag:.3g}"
+        notes.append(
+            f"The velocities lag behind the positions by {found.lag:.3g}. If that is half a step of a leapfrog code, "
+            "state it as [time] velocity_lag, or the run will fail."
+        )
     found = replace(found, variable=variable, needs=needs, may_need=may_need, notes=notes)
     if isinstance(reader, Builtin):
         units, constant = reader.units or (None, None)
@@ -97,6 +106,7 @@ def _read(reader: Reader, found: Inventory) -> Inventory:
     if isinstance(reader, MomentReader):
         table = reader.moments()
         times, is_beam = table.time.tolist(), table.mean and table.pair_energy is None
+        sums = [table.xx, table.xv, table.vv]
         found = replace(
             found,
             axes=table.axes,
@@ -107,7 +117,7 @@ def _read(reader: Reader, found: Inventory) -> Inventory:
             may_need["moments.kind"] = 'the columns are taken as sums over the particles, unless it is "mean"'
     else:
         assert isinstance(reader, ParticleReader)
-        times, is_beam = [], False
+        times, is_beam, rows = [], False, []
         for load in reader.frames():
             frame = load()
             if not (times or len(frame.positions)) or isinstance(frame, Unwritten):
@@ -125,11 +135,16 @@ def _read(reader: Reader, found: Inventory) -> Inventory:
                     types=[] if frame.types is None else np.unique(frame.types)[:100].astype(str).tolist(),
                 )
             times.append(frame.time)
+            x, v = frame.positions, frame.velocities
+            rows.append([np.einsum("nd,nd->d", *pair) for pair in ((x, x), (x, v), (v, v))])
+        sums = list(np.swapaxes(rows, 0, 1)) if len({len(row[0]) for row in rows}) == 1 else []
     if not found.has_masses and not is_beam:
         may_need["particles.mass"] = "the data has no masses"
     if not found.has_charges and not is_beam:
         may_need["particles.charge"] = "the data has no charges"
     span = (min(times), max(times)) if times else None
+    with np.errstate(all="ignore"):
+        found = replace(found, lag=visible_lag(np.array(times), *sums) if sums else None)
     return replace(found, frames=len(times), span=span, variable="s" if is_beam else "t", may_need=may_need)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._dynamics.dynamics import Deviation
-from icheck._dynamics.faults import Fault, faults, powered_elements
+from icheck._dynamics.faults import Fault, faults, powered_elements, species_faults
 from icheck._replay.probe import SATURATED, Probe, Trial, regress
 from icheck._replay.setting import Hypothesis
 from icheck._replay.twins import best_twin, pilots
@@ -90,6 +90,7 @@ def _starts(probe: Probe, exact: Trial) -> Iterator[Fit]:
         listed.append(
             Fault("time_step", None, 0.0, lag, lambda age: Deviation(pair_lag=age), variant="stale")
         )
+    listed += species_faults(setting.model, setting.bodies.properties)
     times = probe.gaps.times
     if len(setting.edges(Deviation(), float(times.min()), float(times.max()))):
         # On an edge, a lag sees one side and a lead the other.

@@ -144,7 +144,10 @@ class Mover:
         bodies, law, deviation = self.setting.bodies, self.forces.dynamics.pair, self.hypothesis.deviation
         points = -(-len(bodies) * lanes // WIDTH) * WIDTH
         memory, of_time, of_place, time = self.forces.program.laid_out(points)
-        masses, charges, _, types = properties = bodies.properties.copy()
+        true = (
+            deviation.species.true_properties(bodies.properties) if deviation.species else bodies.properties
+        )
+        masses, charges, _, types = properties = true.copy()
         masses[masses == 0] = _MASSLESS
         rows = memory[field.MASS * points : field.FIXED_ROWS * points].reshape(-1, points)
         values, compiled = np.array([masses, charges, types, 0 * masses, 0 * masses]), None
@@ -153,7 +156,7 @@ class Mover:
                 response = law.between_masses or charges / masses
             else:
                 response, compiled = 1 / masses, law.work(properties, _SKIN)
-            values[3] = law.strengths(bodies.properties)
+            values[3] = law.strengths(true)
             values[4] = law.constant * bodies.pair_scale * deviation.pair * response
         rows[0], rows[:, : len(bodies) * lanes] = 1.0, np.repeat(values, lanes, axis=1)
         softening, cutoff, logarithmic = (

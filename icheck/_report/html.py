@@ -29,6 +29,30 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 1000  # of the model
 
+_HEADINGS = {
+    "clock": "The clock is wrong",
+    "constant": "A constant has another value",
+    "drive_lag": "The drive is not on time",
+    "element": "An element differs",
+    "external_force": "The external force differs",
+    "friction": "The friction differs",
+    "jump": "The state jumps",
+    "mesh": "A mesh smooths the pair force",
+    "outside_model": "Physics outside the model",
+    "pair_force": "The pair force differs",
+    "particle": "A particle strays",
+    "particle_loss": "The set of particles changes",
+    "precision": "Too few digits",
+    "sampling": "Too few dumps",
+    "time_step": "The step is too long",
+    "unexplained": "No known cause fits",
+    "velocity_lag": "The velocities are not on time",
+}
+
+
+def _heading(cause: str) -> str:
+    return _HEADINGS.get(cause, cause.replace("_", " ").capitalize())
+
 
 def _render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
@@ -38,7 +62,7 @@ def _render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "printable": printable}
+    environment.filters |= {"number": number, "printable": printable, "heading": _heading}
     return environment.get_template(template).render(**values)
 
 

@@ -21,6 +21,9 @@ _FIELD = """\
 # [potential]               # the energy of one particle, in x y z t m q
 # energy = "0.5*m*k0*x**2"
 
+# [force]                   # on one particle, in x y z vx vy vz t m q type; it needs no potential
+# x = "0.1*y"
+
 # [friction]                # acceleration = -rate v
 # rate = "0.1"
 
@@ -84,7 +87,7 @@ def model_template(label: str, found: Inventory) -> str:
         "version = 1",
         "[constants]                 # names for use in expressions; the diagnosis fits each\n# k0 = 1.0",
         _FIELD.format(focusing=focusing).rstrip(),
-        '[interaction]\n# kind = "coulomb"          # REQUIRED: "coulomb", "gravity", "coulomb-2d" or "none"\n'
+        '[interaction]\n# kind = "coulomb"          # REQUIRED: "coulomb", "gravity", "coulomb-2d", "pair" or "none"\n'
         f"{constant}\n# softening = 0.0           # Plummer length",
         *_open_tables(found),
         "[check]\n# tolerance = 1e-4",
@@ -102,11 +105,14 @@ def stored_model_text(label: str, model: Mapping[str, Any]) -> str:
 
 def _open_tables(found: Inventory) -> list[str]:
     tables: dict[str, list[str]] = {}
+    examples = {
+        "beam.variable": '"s"',
+        "moments.kind": '"mean"',
+        "time.velocity_lag": f"{found.lag or 0:.3g}",
+    }
     for key, reason in (found.may_need | found.needs).items():
         table, _, name = key.partition(".")
-        example = {"beam.variable": '"s"', "moments.kind": '"mean"'}.get(
-            key, '""' if table == "columns" else "1.0"
-        )
+        example = examples.get(key, '""' if table == "columns" else "1.0")
         shown = name if name.isidentifier() else toml_value(name)
         urgency = "REQUIRED: " * (key in found.needs)
         tables.setdefault(table, []).append(printable(f"{f'# {shown} = {example}':<27} # {urgency}{reason}"))

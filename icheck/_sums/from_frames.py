@@ -1,7 +1,7 @@
 """Frames of particles to sums."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,16 @@ class Reducer:
         law = self.summer.dynamics.pair
         pairs = law.pairs_within(first.positions, self.properties.of(first)) if law else None
         return Keeper.for_run(effort, len(first.positions), law is not None, pairs)
+
+    def with_lag_put_in(self, frame: Frame) -> Frame:
+        """The frame whose velocities become this one's once the stated lag is taken out."""
+        dynamics, layout = self.summer.dynamics, self.summer.layout
+        (x, wanted), properties = _select(frame, layout.axes), self.properties.of(frame)
+        v = wanted
+        with np.errstate(all="ignore"):
+            for _ in range(3):
+                v = wanted - missing_kick(dynamics, layout.velocity_lag, frame, x, v, properties)
+        return replace(frame, positions=x, velocities=v, axes=layout.axes, rounding=_rounding(frame)[0])
 
     def reduce(self, frames: Iterable[tuple[int, Frame]], keeper: Keeper) -> Iterator[tuple[Ints, Series]]:
         """For numbered frames, batches of their numbers and their sums. Each is offered to the `keeper`."""

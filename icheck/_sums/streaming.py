@@ -1,9 +1,10 @@
 """One pass over a reader's data, here or on workers."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from icheck._crew import Crew
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.contract import MomentReader, ParticleReader, Reader
+from icheck._input.records import Frame
 from icheck._progress import progress
 from icheck._sums.from_frames import Reducer
 from icheck._sums.from_moments import series_from_moments
@@ -21,6 +23,18 @@ from icheck._sums.shares import Batch, Share, numbered_frames
 _SHARES_PER_WORKER = 3  # so that a lost worker costs little, and a slow one holds nobody up
 
 
+class Row(NamedTuple):
+    sums: Series
+    snapshot: Snapshot | None
+
+
+def on_time(reducer: Reducer, keeper: Keeper, number: int, frame: Frame) -> Row:
+    """A frame's row, if its velocities do not have the stated lag."""
+    own = keeper.emptied()
+    [(_, sums)] = reducer.reduce([(number, reducer.with_lag_put_in(frame))], own)
+    return Row(sums, own.snapshots.get(number))
+
+
 @dataclass(frozen=True)
 class Reduction:
     """A run's sums in the file's order, and what was learnt on the way.
@@ -29,6 +43,7 @@ class Reduction:
         snapshots: The dumps that were kept for replay, by their row.
         particle_figure: That of a reduced series, which holds it in place of the dumps that it took.
         is_stored: Whether it was read from a reduced series.
+        ends_on_time: Gives the first and the last row as `on_time` does.
     """
 
     series: Series
@@ -38,6 +53,7 @@ class Reduction:
     snapshots: dict[int, Snapshot] = field(default_factory=dict)
     particle_figure: dict[str, Any] | None = None
     is_stored: bool = False
+    ends_on_time: Callable[[], dict[int, Row]] = dict
 
 
 def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
@@ -71,8 +87,15 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
                     advance(len(batch[0]))
     numbers = np.concatenate([numbers for numbers, _ in batches])
     series = concatenate([part for _, part in batches])[np.argsort(numbers)]
+
+    def ends_on_time() -> dict[int, Row]:
+        rows = {int(numbers.min()): 0, int(numbers.max()): len(numbers) - 1}
+        again = numbered_frames(reader, rows.__contains__)
+        return {rows[number]: on_time(reducer, keeper, number, frame) for number, frame in again}
+
+    snapshots = keeper.by_row(np.sort(numbers))
     return Reduction(
-        series, reader.notes + notes, reader.time_step, snapshots=keeper.by_row(np.sort(numbers))
+        series, reader.notes + notes, reader.time_step, snapshots=snapshots, ends_on_time=ends_on_time
     )
 
 

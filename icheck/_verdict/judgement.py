@@ -167,7 +167,10 @@ def with_bends(judgement: Judgement, bends: list[tuple[float, float]]) -> Judgem
 
 
 def with_doubts(judgement: Judgement) -> Judgement:
-    """A run cannot fail where the model may lack some of its physics."""
+    """A run cannot pass with a part that was left out, nor fail where the model may lack some of its physics."""
+    if judgement.verdict == "pass" and judgement.lacking:
+        detail = ", ".join(judgement.lacking)
+        return replace(judgement, obstacle=Obstacle.BEYOND_MODEL, detail=detail, may_replay=False)
     if judgement.verdict != "fail" or judgement.obstacle:
         return judgement
     failing = [each.time for each in judgement.scored if each.low > judgement.tolerance]

@@ -77,7 +77,8 @@ def cooled_until(end):
 def test_the_stretch_without_outside_physics_is_judged():
     model = model_with({}, outside=[{"name": "thermostat", "end": 2.0}])
     good, bad = icheck.validate(cooled_until(2.0), model), icheck.validate(cooled_until(3.0), model)
-    assert (good.verdict, bad.verdict) == ("pass", "fail")
+    assert (good.verdict, good.diagnosis[0].name, bad.verdict) == ("inconclusive", "thermostat", "fail")
+    assert icheck.validate(cooled_until(2.0), model | {"check": {"start": 2.0}}).verdict == "pass"
     assert any("thermostat" in note and "75 %" in note for note in good.notes)
 
 
