@@ -1,5 +1,7 @@
 """MAD-X's twiss table."""
 
+import random
+
 from support.decks import Sample
 
 HEADING = """\
@@ -26,6 +28,11 @@ ROWS = """\
 TWISS = HEADING + MARKER.format("ARC$START", 0) + ROWS + MARKER.format("ARC$END", 3.1)
 
 
+def blanks(size):
+    """Varied, so that they do not pack beyond the limit for compressed files."""
+    return ("".join(random.Random(0).choices(" \t", weights=(200, 1), k=99_999)) + "\n") * (size // 100_000)
+
+
 def _holding(code):
     return [
         TWISS + code,
@@ -40,7 +47,7 @@ SAMPLES = {
         3.1,
         _holding,
         {
-            "size": (lambda: TWISS + (" " * 99_999 + "\n") * 1000, "100,000,000"),
+            "size": (lambda: TWISS + blanks(100_000_000), "100,000,000"),
             "nesting": None,
             "repeats": (lambda: TWISS + MARKER.format("M", 3.1) * 500_000, "500,000"),
             "includes": None,

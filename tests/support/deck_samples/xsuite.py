@@ -2,6 +2,7 @@
 
 import json
 
+from support.deck_samples.madx import blanks
 from support.decks import Sample
 
 LINE = {
@@ -47,7 +48,7 @@ SAMPLES = {
         3.8,
         _holding,
         {
-            "size": (lambda: written() + (" " * 99_999 + "\n") * 1000, "100,000,000"),
+            "size": (lambda: written() + blanks(100_000_000), "100,000,000"),
             "nesting": (lambda: with_element("again", parent_name="again"), "32"),
             "repeats": (lambda: json.dumps(LINE | {"element_names": ["d"] * 500_001}), "500,000"),
             "includes": None,
