@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from icheck._input.columns import times_at
 from icheck._input.contract import ParticleReader
 from icheck._input.particle_rows import stacked, type_labels
 from icheck._input.records import Frame
-from icheck._model.schema import Model
 from icheck._text.decoding import decode, head
 from icheck._text.rows import Block
 
@@ -24,6 +24,9 @@ from ._lammps_atoms import Atoms
 from ._lammps_box import Box, parse_box
 from ._lammps_text import DumpFrame, dump_frames
 from ._lammps_units import COULOMB_CONSTANTS, constant_note
+
+if TYPE_CHECKING:
+    from icheck._model.schema import Model
 
 
 def _names(path: Path) -> list[str]:
@@ -37,7 +40,7 @@ def _box(frame: DumpFrame) -> Box:
     return box
 
 
-def _depends_on_place(model: Model) -> bool:
+def _depends_on_place(model: "Model") -> bool:
     parts = (model.force.x, model.force.y, model.force.z) if model.force else ()
     return any(re.search(r"\b[xyz]\b", str(part)) for part in parts)
 

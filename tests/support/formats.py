@@ -137,6 +137,18 @@ def npz(path, save=np.savez, **arrays):
     return path
 
 
+def rebound_archive(path):
+    import rebound
+
+    for time, x, v in zip(TIMES, X, V, strict=True):
+        simulation = rebound.Simulation()
+        for state in np.hstack([x, v]):
+            simulation.add(m=MASS, **dict(zip(("x", "y", "z", "vx", "vy", "vz"), state, strict=True)))
+        simulation.t = time
+        simulation.save_to_file(str(path))
+    return path
+
+
 def averaged_table(rows=MOMENTS, names=MOMENT_NAMES):
     header = "# Time-averaged data for fix 1\n# TimeStep " + " ".join(f"c_{name}" for name in names[1:])
     return header + "\n" + lines(np.column_stack([np.rint(rows[:, 0] / STEP), rows[:, 1:]]))
@@ -153,5 +165,6 @@ WRITERS = {
     "dump-gzip": ("lammps-dump", lambda folder: saved(folder / "dump.gz", "".join(dump_frames()))),
     "ave-time": ("lammps-table", lambda folder: saved(folder / "m.ave", averaged_table())),
     "openpmd": ("openpmd", lambda folder: openpmd(folder / "run.h5")),
+    "rebound": ("rebound", lambda folder: rebound_archive(folder / "archive.bin")),
     "adios2": ("openpmd", lambda folder: openpmd(folder / "run.bp")),
 }
