@@ -1,4 +1,7 @@
-"""What a reader for a new file format is built from. docs/writing-a-reader.md has an example."""
+"""The parts for a reader of another code's output or deck.
+
+docs/writing-a-reader.md has an example of the first, and docs/extending.md of the second.
+"""
 
 from icheck._input.contract import MomentReader, ParticleReader, Reader
 from icheck._input.digits import rounding

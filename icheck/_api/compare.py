@@ -28,7 +28,7 @@ def compare(
     replay: str = "auto",
     replay_budget: float | None = None,
 ) -> Comparison:
-    """Validate runs with different time steps, particle counts or algorithms, and rank them.
+    """Validate runs with different time steps, particle counts or algorithms, and rank them in a `Comparison`.
 
     Args:
         runs: Two or more, in any order, each as `validate` takes it.

@@ -29,7 +29,7 @@ def validate(
     replay: str = "auto",
     replay_budget: float | None = None,
 ) -> Report:
-    """Check a run against the physics that it was meant to follow.
+    """Check a run against the physics that it was meant to follow, and return a `Report`.
 
     Args:
         data: A file, a run's folder or a pattern; a DataFrame of moments or particles; or arrays, as a

@@ -32,7 +32,10 @@ def validate(
     replay: options.Replay = "auto",
     replay_budget: options.ReplayBudget = None,
 ) -> Ending:
-    """Check a run against the physics that it was meant to follow."""
+    """Check a run against the physics that it was meant to follow.
+
+    It prints the verdict and the score. Unless the run passes, it also prints the likeliest causes.
+    """
     expect(data)
     from icheck._api.baseline import against_baseline, load_baseline
     from icheck._api.inputs import find_inputs
@@ -69,7 +72,10 @@ def compare(
     replay: options.Replay = "auto",
     replay_budget: options.ReplayBudget = None,
 ) -> Ending:
-    """Rank runs, and find the order of convergence and the step that meets the tolerance."""
+    """Rank runs, and find the order of convergence and the step that meets the tolerance.
+
+    The verdict and the exit status are those of the finest run, unless --expect-order is not met.
+    """
     from icheck._api.compare import compare_inputs
     from icheck._api.inputs import find_inputs
     from icheck._cli.delivery import Outputs

@@ -32,7 +32,8 @@ OdeTolerance = Annotated[
 ]
 Workers = Annotated[int, typer.Option(min=1, help="Local processes that share the frames and the replay.")]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler whose workers share them.")
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A dask scheduler whose workers share the frames and the replay."),
 ]
 Replay = Annotated[
     str,

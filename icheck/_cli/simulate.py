@@ -27,15 +27,17 @@ def simulate(
     ],
     model: Annotated[Path | None, _start("A model.toml to run, in place of the paper's bunch.")] = None,
     sigma0: Annotated[float, _start("Tune without space charge, in degrees a period.")] = Options.sigma0,
-    sigma: Annotated[float, _start("Tune with it. With --model only the ratio counts.")] = Options.sigma,
+    sigma: Annotated[
+        float, _start("Tune with space charge. With --model only the ratio counts.")
+    ] = Options.sigma,
     particles: Annotated[int | None, _start("By default the model's count, else 300.")] = None,
     softening: Annotated[float | None, _start("Plummer length. The paper's bunch has radius 1.")] = None,
-    seed: Annotated[int, _start("Of the start.")] = Options.seed,
+    seed: Annotated[int, _start("Seed of the random start.")] = Options.seed,
     axes: Annotated[str | None, _start("Coordinates, such as xy. By default from the model.")] = None,
     size: Annotated[float | None, _start("Rms size of the start. By default matched.")] = None,
-    periods: Annotated[int, _steps("Length of the run.")] = Options.periods,
+    periods: Annotated[int, _steps("Length of the run, in periods.")] = Options.periods,
     period: Annotated[float | None, _steps("Length of a period. By default from the model.")] = None,
-    steps_per_period: Annotated[int, _steps("A multiple of the dumps.")] = Options.steps_per_period,
+    steps_per_period: Annotated[int, _steps("A multiple of --dumps-per-period.")] = Options.steps_per_period,
     dumps_per_period: Annotated[int, _steps("Frames or rows written.")] = Options.dumps_per_period,
     integrator: Annotated[
         str, _steps("verlet, symplectic4, symplectic6, rk4 or euler.")
@@ -52,9 +54,11 @@ def simulate(
     drive_lag: Annotated[float, _fault("Time by which the drive lags.")] = Faults.drive_lag,
     velocity_lag: Annotated[float, _fault("Time by which the stored velocities lag.")] = Faults.velocity_lag,
     jump_time: Annotated[float | None, _fault("Time of a one-off velocity kick.")] = None,
-    jump_size: Annotated[float, _fault("Fraction by which it raises each velocity.")] = Faults.jump_size,
+    jump_size: Annotated[
+        float, _fault("Fraction by which the kick raises each velocity.")
+    ] = Faults.jump_size,
     loss_time: Annotated[float | None, _fault("Time at which particles vanish.")] = None,
-    loss_count: Annotated[int, _fault("How many vanish.")] = Faults.loss_count,
+    loss_count: Annotated[int, _fault("How many particles vanish.")] = Faults.loss_count,
     digits: Annotated[int | None, _fault("Significant digits stored.")] = None,
     float32: Annotated[bool, _fault("Store single precision.", "--float32")] = False,
 ) -> None:

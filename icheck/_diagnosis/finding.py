@@ -6,9 +6,15 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """A likely cause of a verdict other than "pass". docs/report.md lists the causes and their values.
+    """A likely cause of a verdict other than "pass". docs/diagnosis.md lists the causes and their values.
 
-    Its fields can also be read as in the JSON: `finding["cause"]`.
+    Attributes:
+        cause: A fixed word, such as "time_step" or "element".
+        name: The element, constant, axis or particle at fault, if there is one.
+        value, uncertainty: The fault's size, and the error of a fitted one. What they measure depends on the cause.
+        message: The finding in words, with what to do about it.
+
+    The fields can also be read as in the JSON: `finding["cause"]`.
     """
 
     cause: str

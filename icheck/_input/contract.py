@@ -23,17 +23,21 @@ class Reader(ABC):
       the name in `[particles] species`), and invents nothing;
     - raises `InputError` for a bad file, naming the file, the place and the remedy;
     - calls `note` for whatever it assumed or skipped.
+
+    Attributes:
+        name: The word for `--format`. Set it on the class.
+        paths: One or more files that `recognises` accepted, with the numbers in their names in rising order.
+        model: The run's `Model`.
+        time_step: The integrator's step. Set it while reading, if the file states it.
     """
 
     name: ClassVar[str]
-    """The word for `--format`."""
 
     def __init__(self, paths: list[Path], model: "Model") -> None:
-        """`paths`: one or more files that `recognises` accepted, numbers in their names in rising order."""
         self.paths = paths
         self.model = model
         self.notes: list[str] = []
-        self.time_step: float | None = None  # the integrator's, if the file states it; set while reading
+        self.time_step: float | None = None
 
     @classmethod
     @abstractmethod
@@ -46,11 +50,14 @@ class Reader(ABC):
         return None
 
     def note(self, sentence: str) -> None:
+        """Add a sentence to the notes of the report. It is shown once, however often it is given."""
         if sentence not in self.notes:
             self.notes.append(sentence)
 
 
 class ParticleReader(Reader):
+    """A format that holds the particles at each dump."""
+
     @abstractmethod
     def frames(self) -> Iterator[Callable[[], Frame]]:
         """For each frame in turn, a function that loads it, valid until the next is asked for.
@@ -64,6 +71,8 @@ class ParticleReader(Reader):
 
 
 class MomentReader(Reader):
+    """A format that holds a table of second moments."""
+
     @abstractmethod
     def moments(self) -> Moments:
         """The whole table."""

@@ -25,10 +25,13 @@ class DeckReader(ABC):
       or into an element of kind "unknown";
     - raises `InputError` for a bad deck, naming the file, the line and the remedy;
     - calls `note` for whatever it assumed or skipped, and adds to `paths` any other file that it reads.
+
+    Attributes:
+        name: What to call the format in a report. Set it on the class.
+        path: The file that `recognises` accepted.
     """
 
     name: ClassVar[str]
-    """What to call the format in a report."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -46,7 +49,7 @@ class DeckReader(ABC):
 
     @classmethod
     def tables_of(cls, lattice: Any) -> dict[str, Any] | None:
-        """Likewise for one of the code's own Python objects; None for any other object."""
+        """The same tables for one of the code's own Python objects; None for any other object."""
         return None
 
     @classmethod
@@ -58,6 +61,7 @@ class DeckReader(ABC):
         return decks
 
     def note(self, sentence: str) -> None:
+        """Add a sentence to the notes of the report. It is shown once, however often it is given."""
         if sentence not in self.notes:
             self.notes.append(sentence)
 

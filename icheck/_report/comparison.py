@@ -12,7 +12,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """The fields are the keys of `icheck compare --json`; docs/compare.md describes them."""
+    """The outcome of comparing runs. The fields are the keys of its JSON, and docs/compare.md has their rules.
+
+    Attributes:
+        verdict: That of the finest run, unless an expected order is missed or cannot be measured.
+        runs: A `Report` for each run, the best first.
+        order: The observed order of convergence; None if the runs do not show one.
+        recommended_step: A time step that would pass; None if none can be given.
+    """
 
     schema: ClassVar[int] = SCHEMA
 
@@ -24,12 +31,14 @@ class Comparison:
     notes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
+        """The content of the JSON, as plain dicts, lists, strings and numbers."""
         result: dict[str, Any] = plain(
             {"schema": SCHEMA, **vars(self), "runs": [run.to_dict() for run in self.runs]}
         )
         return result
 
     def to_json(self) -> str:
+        """The text that `--json` writes."""
         return dumps(self.to_dict())
 
     def to_frame(self) -> "pandas.DataFrame":

@@ -21,7 +21,17 @@ Deck = Literal["own", "amended", "other", "unknown"]
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """The fields are the keys of the JSON report; docs/report.md describes them. None is JSON's null."""
+    """The outcome of checking one run. `print(report)` gives the text that the command prints.
+
+    The fields are the keys of the JSON report, with None for its null. docs/report.md describes them all.
+
+    The ones most used:
+        verdict: "pass", "fail" or "inconclusive". `reason` says why, in a sentence.
+        score: The run's relative error; None if there is none to give.
+        score_low, score_high: The bounds on the true score. A run passes if the upper one is within `tolerance`.
+        diagnosis: A list of `Finding`, the likeliest first. It is empty for a pass.
+        notes: What was assumed, skipped or could not be checked.
+    """
 
     schema: ClassVar[int] = SCHEMA
 
@@ -56,6 +66,7 @@ class Report:
     _sums_low: float | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """The content of the JSON, as plain dicts, lists, strings and numbers."""
         content = {name: getattr(self, name) for name in _keys()}
         result: dict[str, Any] = plain(
             {"schema": SCHEMA, **content, "diagnosis": [asdict(finding) for finding in self.diagnosis]}
@@ -63,6 +74,7 @@ class Report:
         return result
 
     def to_json(self) -> str:
+        """The text that `--json` writes."""
         return dumps(self.to_dict())
 
     def to_frame(self) -> "pandas.DataFrame":
