@@ -207,7 +207,7 @@ def test_the_size_of_a_packed_deck_is_that_of_its_text(sample, saved):
 
 
 def test_the_manuals_reader(tmp_path):
-    page, names = (ROOT / "docs" / "decks.md").read_text(encoding="utf-8"), {}
+    page, names = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8"), {}
     exec(re.findall(r"(?ms)^```python\n(.*?)^```", page)[-1], names)
     (path := tmp_path / "cells").write_bytes(b"CELLS\r\n0.5 2\r\n0.25 -4\r\n")
     assert names["Cells"].recognises(path)
