@@ -22,7 +22,8 @@ _BLOW_UP = "The usual cause is a time step beyond the stability limit, or an uns
 
 def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
     """`step` is the run's time step, if it is known."""
-    reason, findings = _explain(judgement, step)
+    with np.errstate(all="ignore"):  # a fit that overflows is dropped, and an absurd model still gets advice
+        reason, findings = _explain(judgement, step)
     if judgement.verdict != "inconclusive":
         return reason, findings
     series = judgement.series
@@ -55,8 +56,7 @@ def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
     if score is None:
         advice, findings = replay_remedy(judgement)
         return f"The data cannot tell. {advice}", findings
-    with np.errstate(all="ignore"):  # a fit that overflows is dropped
-        faults = _faults(judgement, step)
+    faults = _faults(judgement, step)
     if judgement.series.layout.from_table and judgement.series.layout.has_energy:
         faults = [wording.with_the_column(each) if each.cause == "pair_force" else each for each in faults]
     needed = (

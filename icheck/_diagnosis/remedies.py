@@ -46,7 +46,7 @@ def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding
         return replay_remedy(judgement)
     if stretch.method != "interpolation" and ranked[0] == "sampling":
         return (
-            "Even every step of the run would not resolve its motion. Take a smaller step, or soften the encounters.",
+            "Even every step of the run would not resolve its motion. Take a smaller step, or smooth the forces.",
             [],
         )
     layout = judgement.series.layout
@@ -149,7 +149,7 @@ def _motion_interval(judgement: Judgement) -> float:
     sums = judgement.series.sums
     xx, _, vv = (part.sum(axis=0) for part in sums.centred)
     rate = np.sqrt(np.max((vv + np.abs(sums.pair_virial)) / xx.max())) if xx.any() else 0.0
-    return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * rate)) if rate else math.inf
+    return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * rate)) if 0 < rate < math.inf else math.inf
 
 
 def _drive_interval(dynamics: Dynamics, layout: Layout, time: Floats) -> float:
@@ -168,4 +168,4 @@ def _drive_interval(dynamics: Dynamics, layout: Layout, time: Floats) -> float:
     fastest = max(
         [*(slopes[swings > 0] / swings[swings > 0]), dynamics.at(t, layout.grouping).natural_rate().max()]
     )
-    return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * fastest)) if fastest else math.inf
+    return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * fastest)) if 0 < fastest < math.inf else math.inf

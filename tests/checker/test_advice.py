@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandas
 import pytest
-from support import clusters
-from support.command import command
+from support import beam_formats, clusters, formats
+from support.command import SAMPLES, command
 
 import icheck
 
@@ -148,3 +148,35 @@ def test_more_dumps_are_advised_only_where_there_can_be_more(every, cause):
     report = icheck.validate(moments(run(every=every, step=step, steps=12 * every)), model, 0.05)
     assert report.diagnosis[0].cause == cause
     assert ("more often" in str(report)) == (cause == "sampling")
+
+
+def test_opal_states_its_step(tmp_path):
+    columns = beam_formats.opal_columns()
+    columns["dt"] = np.gradient(columns["t"]) / 5
+    path = formats.saved(tmp_path / "run.stat", beam_formats.ascii_sdds(columns))
+    assert icheck.validate(path, beam_formats.channel()).step == pytest.approx(np.diff(columns["s"])[0] / 5)
+
+
+@pytest.mark.parametrize("is_fixed", [False, True])
+def test_more_digits_are_advised_only_where_the_format_can_have_them(tmp_path, is_fixed):
+    def short(values):
+        return np.array([float(f"{value:.3g}") for value in values])
+
+    if is_fixed:
+        columns = beam_formats.opal_columns()
+        columns |= {name: short(values) for name, values in columns.items() if "rms" in name}
+        data, model = (
+            formats.saved(tmp_path / "run.stat", beam_formats.ascii_sdds(columns)),
+            beam_formats.channel(),
+        )
+    else:
+        data, model = moments(run()), MODEL | {"particles": {"mass": 1.0}}
+        data = data.apply(short).assign(t=data["t"])
+    report = icheck.validate(data, model)
+    assert (report.verdict, report.diagnosis[0].cause) == ("inconclusive", "precision")
+    assert ("Write" in report.reason + report.diagnosis[0].message) != is_fixed
+
+
+def test_the_pages_headings_are_words(tmp_path):
+    command("validate", SAMPLES / "lammps-wrong-force", "--html", tmp_path / "report.html")
+    assert "<strong>The pair force differs</strong>" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -38,7 +38,9 @@ def test_it_ends_in_a_report_or_a_refusal(tmp_path, sample, file, deck, rounds=3
     for _ in range(rounds):
         for each in damaged(content, chance):
             (folder / file).write_bytes(each)
-            outcome = command("validate", folder, "--model", folder / deck, "--json", "-", "--replay-budget", 2e4)
+            outcome = command(
+                "validate", folder, "--model", folder / deck, "--json", "-", "--replay-budget", 2e4
+            )
             assert outcome.status in (0, 1, 2, 3), outcome.err
             assert outcome.err if outcome.status == 2 else outcome.json["verdict"]
             statuses.add(outcome.status)
