@@ -95,8 +95,8 @@ def _beam_inputs(
 ) -> Inputs:
     def reduce(*_: Any) -> Reduction:
         raise InputError(
-            "a run along elements with a kind cannot be reduced. Keep its statistics files, which are small, with "
-            "its deck; or keep the report."
+            "a run along elements with a kind cannot be reduced to sums: it serves only to validate and compare. "
+            "Keep its statistics files, which are small, with its deck; or keep the report."
         )
 
     return Inputs(label, format, paths, stated, reduce, output)

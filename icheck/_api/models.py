@@ -124,7 +124,8 @@ def found_model(
         model = folder / "model.toml"
     if model is not None:
         stated = given_model(model)
-        return stated.whose(whose_deck(stated.reader, folder, data)) if stated.reader else stated
+        stated = stated.whose(whose_deck(stated.reader, folder, data)) if stated.reader else stated
+        return _with_the_runs_step(stated, folder, data) if folder else stated
     if (found := stored()) is not None:
         return StatedModel(found, "stored in the data", [])
     if (
@@ -134,6 +135,21 @@ def found_model(
     ):
         return None
     return given_model(deck).whose("own")
+
+
+def _with_the_runs_step(stated: StatedModel, folder: Path, data: Sequence[Path]) -> StatedModel:
+    """The step is no physics, so another deck's gives way to that of the run's own."""
+    time = stated.model.time
+    if not time.step or stated.deck != "other" or stated.is_amended:
+        return stated
+    try:
+        own = read_model(Model, deck)[0].time if (deck := own_deck(folder, data)) else time
+    except InputError:
+        return stated
+    if not own.step or own == time:
+        return stated
+    note = "The physics is the given deck's, and the time step that of the run's own."
+    return replace(stated, model=stated.model.model_copy(update={"time": own}), notes=[*stated.notes, note])
 
 
 def choose_model(

@@ -145,11 +145,13 @@ def _replayed_share(judgement: Judgement) -> float | None:
 
 def stated_step(judgement: Judgement, reduction: Reduction) -> float | None:
     series = judgement.series
-    if judgement.model.time.step or reduction.time_step:
-        return judgement.model.time.step or reduction.time_step
-    counted = np.diff(series.step) > 0
+    stated, counted = judgement.model.time.step or reduction.time_step, np.diff(series.step) > 0
     steps = np.diff(series.time)[counted] / np.diff(series.step)[counted]
-    return float(np.median(steps)) if len(steps) else None
+    if not len(steps) or (stated and not judgement.model.time.step):
+        return stated
+    # The file's own times and step numbers overrule a model that was written for another step.
+    measured = float(np.median(steps))
+    return stated if stated and abs(measured / stated - 1) < 0.01 else measured
 
 
 def _pair_source(judgement: Judgement, reduction: Reduction) -> str:

@@ -1,6 +1,8 @@
 """The report says whether the model is the run's own deck, and `icheck init` writes a deck out."""
 
+import gzip
 import json
+import re
 import shutil
 from unittest import mock
 
@@ -115,3 +117,19 @@ def test_a_model_of_atoms_is_written_line_by_line():
     assert icheck.Model(**parse_toml(text)) == model
     assert "\n1 = { mass = 2.0, ids = [1, [3, 9]] }\n" in text
     assert "2 species" in deck_summary("in.lammps", model.to_dict(), [])
+
+
+def test_another_decks_step_gives_way_to_the_runs(tmp_path):
+    run = shutil.copytree(SAMPLES / "tutorial" / "steps-256", tmp_path / "run")
+    text = gzip.decompress((run / "dump.lammpstrj.gz").read_bytes())
+    (run / "dump.lammpstrj.gz").write_bytes(gzip.compress(re.sub(rb"ITEM: TIME\n.*\n", b"", text)))
+    for name in ("in.lammps", "log.lammps"):
+        (run / name).write_text((run / name).read_text().replace("time yes", ""))
+    report = icheck.validate(run, SAMPLES / "tutorial" / "steps-64" / "log.lammps")
+    assert (report.verdict, report.deck, report.step) == ("pass", "other", icheck.validate(run).step)
+
+
+def test_the_dumps_times_overrule_a_stated_step():
+    folder = SAMPLES / "tutorial"
+    model = icheck.Model.from_file(folder / "steps-256" / "log.lammps")
+    assert icheck.validate(folder / "steps-64", model).step == pytest.approx(4 * model.time.step)
