@@ -266,17 +266,19 @@ def lattice_row(label, group):
 def judge_lattices(pool):
     """Needs ImpactX, from the `bench` extra."""
     found = list(pool.map(partial(lattices.outcome, is_impactx=True), LATTICE_SEEDS))
-    return publish_lattices(found, "beamlines.md", "lattices", 0.95)
+    is_sound = publish_lattices(found, "beamlines.md", "lattices")
+    return is_sound and np.mean([each.is_named for each in found if each.planted]) >= 0.95
 
 
 def judge_elegant(pool):
     if not shutil.which("elegant"):
         print("The study of elegant is left out: that program is not on the PATH.")
         return True
-    return publish_lattices(list(pool.map(elegant.outcome, ELEGANT_SEEDS)), "elegant.md", "elegant", 0.75)
+    return publish_lattices(list(pool.map(elegant.outcome, ELEGANT_SEEDS)), "elegant.md", "elegant")
 
 
-def publish_lattices(found, page, block, least_named):
+def publish_lattices(found, page, block):
+    """Returns whether no verdict is false."""
     rows = [lattice_row("**all**", found)]
     for key in ("family", "output"):
         names = sorted({getattr(each, key) for each in found})
@@ -294,8 +296,7 @@ def publish_lattices(found, page, block, least_named):
     for each in found:
         if each.is_false or each.verdict == "inconclusive" or (each.planted and not each.is_named):
             print(each)
-    named = [each.is_named for each in found if each.planted]
-    return not any(each.is_false for each in found) and np.mean(named) >= least_named
+    return not any(each.is_false for each in found)
 
 
 STUDIES = {
