@@ -26,6 +26,7 @@ class ElegantSigma(BeamStatistics):
     """It takes any SDDS file but OPAL's, so as to say which one is needed."""
 
     name = "elegant"
+    switch_on = "For elegant, put `sigma = %s.sig` into &run_setup and `bunch = %s.bun` into &bunched_beam."
 
     @classmethod
     def recognises(cls, path: Path) -> bool:

@@ -6,7 +6,7 @@ where those do not follow from its strengths.
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,6 +29,7 @@ _LEAST_ORBIT, _LEAST_BEAT = (
     1e-5,
 )  # metres or radians, and relative; ten digits explain a tenth of either
 _NEWTON_STEPS = 8
+_COUPLING = ("R11", "R12", "R21", "R22")
 
 
 def pushed(elements: Sequence["LatticeElement"], cloud: Floats, gamma: float) -> Floats:
@@ -117,6 +118,9 @@ def _departures(rows: list[Row], typed: list[list["LatticeElement"]], gamma: flo
     if has_cavity and 5 not in seen and orbits.any():
         return []
     strays, beats, is_coupled = [], [], False
+    planes = [at for at, axis in ((0, "X"), (2, "Y")) if _has(rows[0], axis)]
+    orders = ("XY", "YX") if any(row.shown(name) for row in rows for name in _COUPLING) else ("XY",)
+    ellipsoids = [[_ellipsoid(row, order) for order in orders] for row in rows]
     for place, parts in enumerate(typed[1:], start=1):
         before, after = orbits[place - 1 : place + 1]
         end, matrix = _linearised(parts, before, gamma)
@@ -129,21 +133,37 @@ def _departures(rows: list[Row], typed: list[list["LatticeElement"]], gamma: flo
         slack = 5 * swing * bending + 50 * swing**2 + 0.1 * feed_down
         if np.abs(end - after)[seen].max() > _LEAST_ORBIT + (slack + 1e-6) * swing:
             strays.append(place)
-        if max(_beat(rows[place - 1], rows[place], matrix, axis, slack) for axis in "XY") > 1:
+        readings = product(ellipsoids[place - 1], ellipsoids[place])
+        if all(any(_beat(*ends, matrix, at, slack) > 1 for at in planes) for ends in readings):
             beats.append(place)
         is_coupled |= bool(np.abs(matrix[:2, 2:4]).max() > 1e-8)
-    return sorted({*strays, *([] if is_coupled else beats)})
+    shows_coupling = len(planes) == 2 and all(name in rows[0].cells for name in _COUPLING)
+    return sorted({*strays, *([] if is_coupled and not shows_coupling else beats)})
 
 
-def _beat(before: Row, after: Row, matrix: Floats, axis: str, slack: float) -> float:
-    """How far β and α are from those that the matrix gives, over what an error of `slack` in it explains."""
-    if not all(f"{name}{axis}" in before.cells for name in ("BET", "ALF")):
-        return 0.0
-    (beta, alpha), (later, slope) = (
-        (row.shown(f"BET{axis}"), row.shown(f"ALF{axis}")) for row in (before, after)
+def _ellipsoid(row: Row, order: str) -> Floats:
+    """(4, 4): the second moments of a matched beam with unit emittances. R11 to R22 are Edwards and Teng's coupling.
+
+    Where that is strong `twiss` flips the modes, and no column says so. Their `order` is then "YX".
+    """
+    modes = np.zeros((4, 4))
+    for at, axis in zip((0, 2), order, strict=True):
+        beta, alpha = (row.shown(f"BET{axis}"), row.shown(f"ALF{axis}")) if _has(row, axis) else (1.0, 0.0)
+        modes[at : at + 2, at : at + 2] = [[beta, -alpha], [-alpha, (1 + alpha**2) / beta]]
+    a, b, c, d = map(row.shown, _COUPLING)
+    mixing = np.array([[1, 0, d, -b], [0, 1, -c, a], [-a, -b, 1, 0], [-c, -d, 0, 1]])
+    return np.asarray(mixing @ modes @ mixing.T / (1 + a * d - b * c))
+
+
+def _has(row: Row, axis: str) -> bool:
+    return all(f"{name}{axis}" in row.cells for name in ("BET", "ALF"))
+
+
+def _beat(before: Floats, after: Floats, matrix: Floats, at: int, slack: float) -> float:
+    """How far a plane's β and α are from those that the matrix gives, over what an error of `slack` in it explains."""
+    (beta, alpha), (later, slope), (carried, tilt) = (
+        each[at, at : at + 2] for each in (before, after, matrix[:4, :4] @ before @ matrix[:4, :4].T)
     )
-    block = matrix[:2, :2] if axis == "X" else matrix[2:4, 2:4]
-    ellipse = block @ np.array([[beta, -alpha], [-alpha, (1 + alpha**2) / beta]]) @ block.T
-    growth = ellipse[0, 0] / later - 1
-    miss = max(abs(growth), abs(ellipse[0, 1] + slope * (1 + growth)))
+    growth = carried / later - 1
+    miss = max(abs(growth), abs(tilt - slope * (1 + growth)))
     return float(miss / ((_LEAST_BEAT + slack * (beta + 1 / beta)) * (1 + alpha**2 + slope**2)))

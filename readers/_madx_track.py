@@ -20,11 +20,13 @@ from icheck._input.records import Frame
 from ._kinematics import ELEMENTARY_CHARGE, C
 from ._madx_elements import Row, whole_name
 from ._madx_optics import ORBIT, SIGNS, closed_orbit, pushed, steers
+from ._madx_settings import Settings, settings_of
 from ._madx_tables import ENERGY, FIRST, NUMBER, TURN, S, TrackTable, read_track
 from ._ring_places import Ring, Sighting, plain_frames
 from ._tfs import Heading, heading_of
 
 _TURN_END = ""
+_NO_ORBIT = 1e-13  # metres or radians: the round-off of a search for it
 _SAME_ENERGY = 1e-8  # ten digits of the energy, the mass and the momentum explain less
 
 
@@ -39,6 +41,7 @@ class _Run:
     rounding: float
     length: float | None
     orbit: Floats | None
+    settings: Settings
     is_one_pass: bool = True
 
 
@@ -52,6 +55,7 @@ class MadxTrack(Builtin, ParticleReader):
     """It takes any TFS table, so as to say which one is needed."""
 
     name = "madx-track"
+    switch_on = "For MAD-X, write the particles with `track, onepass, dump, onetable;`."
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -76,7 +80,14 @@ class MadxTrack(Builtin, ParticleReader):
         run, ring = self._run(), Ring(self.model)
         sightings = run.sightings
         orbit = self._likely_orbit(sightings, ring) if run.orbit is None else run.orbit
-        if orbit.any() if run.is_one_pass else steers(ring.parts, self._stated_gamma):
+        if deltap := run.settings.deltap:
+            self.note(
+                f"A script has `track, deltap={deltap:g}`, so the reference's speed is taken at that momentum."
+            )
+            sightings = [each._replace(gamma=_off_momentum(each.gamma, deltap)) for each in sightings]
+        if np.abs(orbit).max() > _NO_ORBIT or (
+            not run.is_one_pass and steers(ring.parts, self._stated_gamma)
+        ):
             self.note(
                 "`track` ran without `onepass`, and so took the closed orbit off the coordinates. It was put back "
                 "at the ends of the turns, and any other points were left out."
@@ -88,7 +99,8 @@ class MadxTrack(Builtin, ParticleReader):
             ]
         step = cache(_Observer(ring).step)
         placed = ((each, step(each.where, each.s)) for each in sightings)
-        return BeamOutput(None, ring.dumps(placed, run.length, run.rounding, self.note), self.notes)
+        dumps = ring.dumps(placed, run.length, run.rounding, self.note)
+        return BeamOutput(None, dumps, self.notes, amend=run.settings.amended)
 
     def _run(self) -> _Run:
         self.note_unused_columns()
@@ -111,7 +123,7 @@ class MadxTrack(Builtin, ParticleReader):
         rows = rows[np.argsort(rows[:, TURN], kind="stable")]
         turns = np.split(rows, np.flatnonzero(np.diff(rows[:, TURN])) + 1) if len(rows) else []
         sightings = [self._sighting(part, int(part[0, TURN]), 0.0, _TURN_END) for part in turns]
-        return _Run(sightings, _rounding(rows), None, None)
+        return _Run(sightings, _rounding(rows), None, None, settings_of(first, tables))
 
     def _of_one_table(self, table: TrackTable) -> _Run:
         header, rows = Row(table.heading.values, f"{self.paths[0]}, header", math.nan, {}), table.rows
@@ -133,7 +145,9 @@ class MadxTrack(Builtin, ParticleReader):
         # A single pass has no eigenvectors, and the header gives the identity for them.
         is_one_pass = (header.shown("E11"), header.shown("E33"), header.shown("E12")) == (1, 1, 0)
         orbit = np.array([header.shown(f"{name}C") for name in ORBIT]) * SIGNS
-        return _Run(sightings, _rounding(rows), length, orbit, is_one_pass)
+        return _Run(
+            sightings, _rounding(rows), length, orbit, settings_of(self.paths[0], [table]), is_one_pass
+        )
 
     def _sighting(self, rows: Floats, turn: int, s: float, where: str) -> Sighting:
         ids = rows[:, NUMBER].astype(np.int64)
@@ -175,6 +189,10 @@ class MadxTrack(Builtin, ParticleReader):
                 return float(np.abs(cloud - offset[:, None] - second.cloud.coordinates[:, theirs[:8]]).sum())
 
             return orbit if miss(orbit) < 1e-2 * miss(none) else none
+
+
+def _off_momentum(gamma: float, deltap: float) -> float:
+    return math.hypot(1.0, math.sqrt(gamma**2 - 1) * (1 + deltap)) if 1 < gamma < 1e100 else gamma
 
 
 def _rounding(rows: Floats) -> float:

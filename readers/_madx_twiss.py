@@ -10,6 +10,7 @@ from icheck._model.decks import DeckReader, deck_text
 
 from ._madx_elements import IN_FULL, Row, parts_of, quirk_of, whole_name
 from ._madx_optics import hidden_errors
+from ._madx_script import scripts_beside
 from ._ring_parts import MAX_ELEMENTS, beam_tables, joined, listed
 from ._tfs import Heading, cells, heading_in, heading_of
 
@@ -60,6 +61,7 @@ class MadxTwiss(DeckReader):
             outside.append({"name": "the digits that `set, format` has cut off", "where": "omitted"})
         elif hidden := hidden_errors(header, rows, elements, momentum / mass):
             outside.append({"name": hidden, "where": "everywhere"})
+        outside += self._scripted_errors()
         if omitted := rows[0].omitted:
             outside.append({"name": f"the columns {listed(omitted)}", "where": "omitted"})
             self.note(f"The table lacks the columns {listed(omitted)}. They were taken as zero.")
@@ -75,6 +77,15 @@ class MadxTwiss(DeckReader):
             names = listed(row.word("NAME") for row in rows if quirk_of(row) == quirk)
             self.note(f"`track` of MAD-X 5.09 {quirk}. Unless the run avoided that, it errs in {names}.")
         return tables | {"interaction": {"kind": "none"}, "outside": outside, "lattice": lattice}
+
+    def _scripted_errors(self) -> list[dict[str, str]]:
+        """Not all of them leave a trace in the table's optics."""
+        remedy = "Put the errors into the elements' own strengths, or run without them."
+        return [
+            {"name": f"the errors of `{command}` in {script.path.name}", "where": "unseen", "remedy": remedy}
+            for script in scripts_beside(self.path)
+            for command in script.errors_in(self.path.name)
+        ]
 
     def _rows(self, text: str, heading: Heading, mass: float) -> list[Row]:
         lines, rows, omitted = text[heading.end :].split("\n"), [], dict[str, None]()

@@ -14,6 +14,7 @@ from ._ring_parts import MAX_ELEMENTS, beam_tables, joined, listed
 from ._xsuite_alignment import PLACING
 from ._xsuite_elements import SLICE, Cut, Setting, extent, parts_of
 from ._xsuite_json import Keys, is_xtrack, loaded, opening
+from ._xsuite_magnets import MAGNETS
 
 MAX_BYTES = 100_000_000
 MAX_PARENTS = 32
@@ -61,6 +62,10 @@ def _table(content: Mapping[str, Any], key: str, label: str) -> Mapping[str, Any
 
 def _only_line(content: Mapping[str, Any], label: str) -> Mapping[str, Any]:
     """An environment holds the elements and the particles of its lines."""
+    if content.get("__class__") == "Environment" and not content.get("lines"):
+        raise InputError(
+            f"{label}: the environment holds no line that has a name. Give the line itself. {_SAVE}"
+        )
     if "element_names" in content or not (lines := _table(content, "lines", label)):
         return content
     if len(lines) > 1:
@@ -119,6 +124,28 @@ def _reference(line: Mapping[str, Any], label: str) -> tuple[float, float, float
     return mass, charge, momentum
 
 
+def _unplaced_edges(elements: list[tuple[str, Keys, Cut]]) -> list[dict[str, str]]:
+    """Xsuite leaves a DipoleEdge's shifts and rotations out of its JSON. They are likely if its magnet has any."""
+    acting = [
+        (name, keys)
+        for name, keys, cut in elements
+        if keys.kind == "DipoleEdge" or (keys.kind in MAGNETS and cut.kind != "Drift")
+    ]
+    edges: dict[str, list[str]] = {"unseen": [], "omitted": []}
+    for place, (name, keys) in enumerate(acting):
+        if keys.kind != "DipoleEdge" or keys.values.keys() & set(PLACING):
+            continue
+        if any(map(keys.number, ("e1", "e1_fd", "fint"))) or keys.word("model", "linear") == "full":
+            magnet = acting[(place + (-1 if keys.word("side", "entry") == "exit" else 1)) % len(acting)][1]
+            edges["unseen" if any(map(magnet.number, PLACING)) else "omitted"].append(name)
+    remedy = "Xsuite does not save those. Give the line itself to `icheck.validate`, or add them to its JSON."
+    return [
+        {"name": f"the shifts and rotations of {listed(names)}", "where": where, "remedy": remedy}
+        for where, names in edges.items()
+        if names
+    ]
+
+
 def line_tables(content: Mapping[str, Any], label: str) -> tuple[dict[str, Any], bool]:
     """And whether the line has thin slices."""
     line = _only_line(content, label)
@@ -154,6 +181,7 @@ def line_tables(content: Mapping[str, Any], label: str) -> tuple[dict[str, Any],
     )
     if unread := [f"{keys.kind}.{key}" for keys in judged for key in keys.unread() if key not in _IDLE]:
         outside.append({"name": f"the line's {listed(unread)}", "where": "omitted"})
+    outside += _unplaced_edges([resolved[name] for name in elements.names])
     lattice = joined(parts[name] for name in elements.names)
     is_sliced = any(cut.kind == "Thin" for _, _, cut in resolved.values())
     return tables | {"interaction": {"kind": "none"}, "outside": outside, "lattice": lattice}, is_sliced
@@ -168,6 +196,8 @@ class XsuiteLine(DeckReader):
 
     @classmethod
     def tables_of(cls, lattice: Any) -> dict[str, Any] | None:
+        if isinstance(lattice, Mapping) and "element_names" in lattice:  # from `to_dict`
+            return line_tables(lattice, "the line")[0]
         if not is_xtrack(lattice, "Line", "Environment"):
             return None
         content = lattice.to_dict(include_var_management=False)

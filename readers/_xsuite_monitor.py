@@ -57,6 +57,8 @@ class XsuiteMonitor(Builtin, ParticleReader):
 
     @classmethod
     def takes(cls, data: Any) -> bool:
+        if isinstance(data, Mapping):  # from `to_dict`
+            return {"at_turn", "zeta"} <= data.keys() or str(data.get("__class__")) == "ParticlesMonitor"
         return is_xtrack(data, "ParticlesMonitor", "Particles")
 
     @classmethod
@@ -87,6 +89,12 @@ class XsuiteMonitor(Builtin, ParticleReader):
         label = str(self.paths[0]) if self.paths else f"the {type(self.held).__name__}"
         if self.held is None:
             records = np.hstack([_records(loaded(path, MAX_BYTES, _SAVE), str(path)) for path in self.paths])
+        elif isinstance(self.held, Mapping):
+            if "at_turn" not in self.held:
+                raise InputError(
+                    "monitor.to_dict() holds no particles. Give the monitor, or monitor.data.to_dict()."
+                )
+            records = _records(self.held, label)
         else:
             particles = self.held.data if is_xtrack(self.held, "ParticlesMonitor") else self.held
             records = _records(particles.to_dict(), label)

@@ -79,14 +79,14 @@ def given_model(model: ModelLike) -> StatedModel:
 
 
 def _in_python(model: Any) -> StatedModel:
+    if stated := object_model(model):
+        return stated
     if isinstance(model, Mapping):
         tables, deck = with_deck(model, Path())
         if deck is None:
             return StatedModel(Model(**tables), "given in Python", [])
         source, is_amended = f"given in Python, on {deck.path}", bool(model.keys() - _NO_PHYSICS)
         return StatedModel(Model(**tables), source, deck.paths, deck.notes, "unknown", deck, is_amended)
-    if stated := object_model(model):
-        return stated
     raise InputError(
         "the model must be a Model, a dict, a path, or a code's own lattice or simulation, not "
         f"{type(model).__name__}."

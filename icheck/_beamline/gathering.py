@@ -62,7 +62,8 @@ class Gatherer:
         if run is None or len(run) < 2:
             raise InputError(
                 f"too few dumps: {len(run or ())} can be judged, and at least 2 are needed. Add a monitor, switch on "
-                "the statistics and give the beam a charge, or widen [check] start and end."
+                "the statistics and give the beam a charge, or widen [check] start and end. (elegant: sigma = %s.sig "
+                "and bunch = %s.bun; Xsuite: turn_by_turn_monitor=True, and give line.record_last_track.)"
             )
         if not np.isfinite(run.column("s")).all():
             raise InputError(

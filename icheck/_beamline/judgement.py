@@ -117,7 +117,7 @@ class BeamJudgement:
 
 
 def judge_beamline(output: BeamOutput, model: Model, tolerance: float, effort: Effort) -> BeamJudgement:
-    parts = []
+    parts, model = [], output.amend(model)
     for each in (output, *output.others):
         run = gather(each, space_charge_of(model), model, tolerance)
         parts += replace(run, in_slopes=each.in_slopes, is_placed=run.is_placed or each.is_placed).parts()

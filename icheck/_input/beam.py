@@ -1,10 +1,10 @@
 """A beam's output along a beamline, in the coordinates of its elements: (x, px, y, py, t, pt)."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from icheck._input.columns import rounding_of
 from icheck._input.contract import MomentReader, ParticleReader, Reader
 from icheck._input.digits import rounding
 from icheck._input.records import CROSS_NAMES, Frame, Moments
+
+if TYPE_CHECKING:
+    from icheck._model.schema import Model
 
 _NAMES = ("x", "vx", "y", "vy", "z", "vz")
 
@@ -91,6 +94,7 @@ class BeamOutput:
             mean βγ in place of the mean δ.
         is_placed: As in `Dump`, for all rows.
         others: Separate runs in the same files, such as the steps of a scan.
+        amend: Adds to a model what the run's own settings do to the physics of any lattice.
     """
 
     statistics: Statistics | None
@@ -99,6 +103,7 @@ class BeamOutput:
     in_slopes: bool = False
     is_placed: bool = False
     others: list["BeamOutput"] = field(default_factory=list)
+    amend: Callable[["Model"], "Model"] = lambda model: model
 
 
 class WholeRun(Protocol):

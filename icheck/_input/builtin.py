@@ -26,6 +26,9 @@ class Builtin(Reader):
     generic: ClassVar[bool] = False
     """Whether it takes any table or any HDF5 file, and so is asked after the others."""
 
+    switch_on: ClassVar[str] = ""
+    """A sentence on how to make the code write data, for a folder that has only its other files."""
+
     units: tuple[str, float | None] | None = None
     """LAMMPS's units style and its Coulomb constant, if the file states the style; set while reading."""
 

@@ -107,6 +107,13 @@ def runs_among(files: list[Path], only: type[Reader] | None) -> list[FoundRun]:
     return runs
 
 
+def _how_to_write(files: list[Path]) -> str:
+    readers = [
+        each for each in registry.installed()[0].values() if issubclass(each, Builtin) and each.switch_on
+    ]
+    return "".join(f" {each.switch_on}" for each in readers if any(map(each.recognises, files)))
+
+
 def find_run(folder: Path, only: type[Reader] | None) -> FoundRun:
     """The one run in a folder or a few levels below it. Particle dumps go before statistics."""
     runs = runs_among(files := list(files_in(folder)), only)
@@ -114,7 +121,7 @@ def find_run(folder: Path, only: type[Reader] | None) -> FoundRun:
         raise InputError(
             f"{folder}: no {f'{only.name} data' if only else 'simulation output'} was found in this folder. "
             f"Name the data file itself. The formats are: {', '.join(registry.installed()[0])}."
-            f"{unread_among(files[:_MOST_NAMED], decks=False)}"
+            f"{unread_among(files[:_MOST_NAMED], decks=False)}{_how_to_write(files[:_MOST_NAMED])}"
         )
     good = [run for run in runs if run.rank > Rank.LAST_RESORT] or runs
     best = [run for run in good if not any(_outranks(other, run, folder) for other in good)]

@@ -46,7 +46,8 @@ def content_of(data: Any) -> Content:
     elif not isinstance(data, Mapping):
         raise InputError(
             f"The data is of type {type(data).__name__}. Give a path, a DataFrame, a dict of arrays, "
-            "a tuple (time, positions, velocities), a Moments or a list of Frames."
+            "a tuple (time, positions, velocities), a Moments, a list of Frames, or a code's own record: "
+            "a REBOUND archive, or Xsuite's line.record_last_track after a track with turn_by_turn_monitor=True."
         )
     return {str(name): _array(str(name), values) for name, values in data.items() if values is not None}
 

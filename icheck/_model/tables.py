@@ -172,14 +172,17 @@ class Outside(Section):
     """Physics that the model lacks. The run may or may not have what is "unstated" or "unknown".
 
     What is "omitted" was taken as zero. With "apertures", the run may not have applied those.
+    What is "unseen" may cause any departure, so the run can pass but not fail. `remedy` is the way to a verdict.
     """
 
     name: str
     where: Annotated[
-        Literal["everywhere", "lengths", "bends", "unstated", "unknown", "omitted", "apertures"], Word
+        Literal["everywhere", "lengths", "bends", "unstated", "unknown", "unseen", "omitted", "apertures"],
+        Word,
     ] = "everywhere"
     start: Number | None = None
     end: Number | None = None
+    remedy: str | None = None
 
 
 class MomentsKind(Section):

@@ -43,6 +43,7 @@ _BINARY = {
     rb".{257}ustar": Unread("a tar archive", "Unpack it, and name the run's folder."),
 }
 _ZIP = Unread("a zip archive", "Unpack it, and name the run's folder.")
+_LTE = Unread("an elegant lattice without its commands", "Give the .ele that names it as the model.", True)
 _PYTHON = Unread("a Python script or lattice", _FROM_PYTHON, True)
 # By a pattern that the start of the text holds somewhere. The first that fits counts.
 _TEXT = {
@@ -81,6 +82,8 @@ def unread(path: Path) -> Unread | None:
         return None
     if path.suffix.lower() == ".py":
         return _PYTHON
+    if path.suffix.lower() == ".lte":
+        return _LTE
     if _is_impact(text):
         return _IMPACT
     return next((found for pattern, found in _TEXT.items() if re.search(pattern, text, re.M)), None)

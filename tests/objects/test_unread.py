@@ -40,6 +40,7 @@ DECKS = {
         "max_step = 10\namr.n_cell = 8 8 8\nwarpx.cfl = 1.0\nalgo.particle_shape = 1\n",
     ),
     "ASTRA deck": ("gun.in", "&NEWRUN\n Head='gun'\n RUN=1\n/\n"),
+    "elegant lattice": ("fodo.lte", "Q1: QUAD, L=0.25, K1=1.2\nFODO: LINE=(Q1)\n"),
     "Bmad lattice": ("lat.bmad", "parameter[particle] = electron\nq: quadrupole, l = 1\n"),
     "Python script": ("lattice", "from impactx import elements\nline = [elements.Drift(ds=1.0)]\n"),
 }
@@ -93,4 +94,5 @@ def test_no_sample_is_mistaken_for_one():
     assert {path.suffix for path in SAMPLES.rglob("*") if unread(path) and not deck_at(path)} == {
         ".py",
         ".madx",
+        ".lte",
     }

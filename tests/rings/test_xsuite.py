@@ -25,6 +25,7 @@ TIGHT = 1e-5  # the sextupoles' kicks leave about a tenth of it
 CLOSE = 1e-10
 # Xsuite's default steps leave 3e-8 in t. Its exact drifts between kicks differ from our paraxial ones by 2e-7.
 IN_BENDS = 3e-7
+ENVIRONMENT = {"__class__": "Environment", "elements": {}, "lines": {}}
 
 
 def content(path):
@@ -80,7 +81,8 @@ def test_every_element_is_tracked_as_xsuite_does():
             assert miss < (IN_BENDS if is_bend else CLOSE) + 5 * steps, name
         assert ((scrapes.reach > 1) == (end[6] <= 0)).all(), name
         losses += (end[6] <= 0).any()
-    assert (unknown, losses, model.outside) == (["rs"], 5, [])
+    assert (unknown, losses) == (["rs"], 5)
+    assert [each.name for each in model.outside] == ["the shifts and rotations of de, df, dfx"]
 
 
 def test_a_runs_folder_needs_nothing_typed():
@@ -216,3 +218,24 @@ def test_an_environment_with_one_line_is_that_line(tmp_path):
     )
     with pytest.raises(InputError, match="2 lines: ring, other"):
         Model.from_file(saved(tmp_path, "env.json", environment | {"lines": {"ring": line, "other": line}}))
+
+
+def test_the_dicts_of_a_monitor_and_a_line_will_do():
+    assert icheck.validate(content(MONITOR), content(RING / "line.json"), TIGHT).verdict == "pass"
+    with pytest.raises(InputError, match=r"monitor\.data\.to_dict"):
+        icheck.validate({"__class__": "ParticlesMonitor", "n_records": 4}, RING / "line.json")
+    with pytest.raises(InputError, match="no line that has a name"):
+        icheck.validate(MONITOR, like_xtrack("Environment", to_dict=lambda *_, **__: ENVIRONMENT))
+
+
+@pytest.mark.parametrize("is_magnet_tilted", [True, False])
+def test_a_tilt_that_the_json_of_an_edge_lacks_cannot_fail_a_run(is_magnet_tilted):
+    name = "tilted-bend" if is_magnet_tilted else "tilted-edges"
+    line = content(run(f"{name}-line"))
+    found = icheck.validate(run(name), line)
+    assert (found.verdict, found.diagnosis[0].name) == ("inconclusive", "the shifts and rotations of in, out")
+    for edge in ("in", "out"):
+        line["elements"][edge]["rot_s_rad"] = 0.5
+    assert icheck.validate(run(name), line, TIGHT).verdict == "pass"
+    line["elements"]["in"]["rot_s_rad"] = 0.4
+    assert icheck.validate(run(name), line).verdict == "fail"

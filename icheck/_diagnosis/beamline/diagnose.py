@@ -16,7 +16,8 @@ from icheck._model.tables import Outside
 _REMEDIES = {
     "nonlinear": (
         "sampling",
-        "The moments' laws do not close in nonlinear elements, so those need the particles: dump them just before.",
+        "The moments' laws do not close in nonlinear elements, so those need the particles: dump them just before "
+        "(elegant: bunch = %s.bun in &bunched_beam).",
     ),
     "sampling": (
         "sampling",
@@ -98,6 +99,7 @@ def _of_a_fail(judgement: BeamJudgement, curves: Curves, obstacles: list[Finding
             )
         ]
     named = next((each.name for each in findings[:1] if each.cause in ("element", "time_step")), None)
+    named = None if findings[0] is search.guess else named
     reason = f"The run departs from the model by more than the tolerance{f', in {named}' * bool(named)}."
     return BeamDiagnosis(judgement, reason, findings + obstacles, search)
 
@@ -112,10 +114,14 @@ def _left_open(judgement: BeamJudgement, search: Search, findings: list[Finding]
     may_be_why = {
         "unstated": not is_explained,
         "unknown": not is_explained,
+        "unseen": all(each.cause != "constant" for each in findings),  # the launch comes before any physics
         "omitted": not any(each.value is not None for each in findings[:1]),  # a stated strength has a ratio
         "apertures": is_aperture and charge[-1] == charge[0],
     }
-    return [each for each in judgement.model.outside if may_be_why.get(each.where)]
+    unsure = [each for each in judgement.model.outside if may_be_why.get(each.where)]
+    return sorted(
+        unsure, key=lambda each: each.where != "unseen"
+    )  # what the run is known to have comes first
 
 
 def _launch(judgement: BeamJudgement) -> Finding:

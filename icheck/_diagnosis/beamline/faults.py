@@ -27,7 +27,7 @@ class Search:
     """`curves` are those of the run with the elements corrected so far.
 
     By their places in `Optics.elements`: `explained` is how much of the `errors` each correction took away, and
-    `culprits` are the elements to blame for what is left.
+    `culprits` are the elements to blame for what is left. `guess` is a finding that the data only allows.
     """
 
     curves: Curves
@@ -36,6 +36,7 @@ class Search:
     findings: list[Finding] = field(default_factory=list)
     culprits: list[int] = field(default_factory=list)
     explained: dict[int, float] = field(default_factory=dict)
+    guess: Finding | None = None
     _found: dict[tuple[tuple[int, ...], str], tuple[list[ElementFault], float]] = field(default_factory=dict)
 
     def run(self) -> None:
@@ -68,7 +69,7 @@ class Search:
                 or may_be_slices(window.base, window.size, errors)
             ):
                 if not steps and (not pair or expected > window.size / _ABOVE_STEPS):
-                    steps.append(self._steps(rest, as_stated))
+                    steps.append(self._steps(rest, as_stated, window.size > _ABOVE_STEPS * expected))
                 is_open &= [not transit.is_stepped for transit in rest.residuals.placed.transits]
                 is_open[window.first : window.last] = False
             else:
@@ -110,10 +111,13 @@ class Search:
             faults = [replace(fault, stated=self._found[key][0][0].stated)]
         self._found[key] = faults, self.curves.score
 
-    def _steps(self, curves: Curves, as_stated: bool) -> Finding:
+    def _steps(self, curves: Curves, as_stated: bool, is_guess: bool) -> Finding:
         errors = expected_errors(curves.residuals, at_worst=not as_stated)
         self.culprits.append(max(errors, key=lambda index: errors[index]))
-        return wording.too_few_steps(curves.residuals.placed.optics, errors, curves.score, self.tolerance)
+        optics = curves.residuals.placed.optics
+        finding = wording.too_few_steps(optics, errors, curves.score, self.tolerance, is_guess)
+        self.guess = finding if is_guess else None
+        return finding
 
     def _unexplained(self, residuals: Residuals, window: Window) -> Finding:
         placed, sizes = residuals.placed, interval_sizes(residuals)[window.first : window.last]

@@ -55,7 +55,10 @@ def element(optics: Optics, fault: ElementFault, remaining: float | None, tolera
     return Finding(cause="element", name=name, value=ratio, uncertainty=finite, message=message)
 
 
-def too_few_steps(optics: Optics, errors: dict[int, float], score: float, tolerance: float) -> Finding:
+def too_few_steps(
+    optics: Optics, errors: dict[int, float], score: float, tolerance: float, is_guess: bool
+) -> Finding:
+    """It `is_guess` unless the model states the steps, and the departure is of the size that those give."""
     ranked = sorted(errors, key=lambda index: -errors[index])
     worst = optics.elements[ranked[0]]
     names = list(
@@ -69,7 +72,7 @@ def too_few_steps(optics: Optics, errors: dict[int, float], score: float, tolera
         else f"Take {factor} times as many"
     )
     others = f" The same goes for {', '.join(names[1:6])}{', ...' * (len(names) > 6)}." if names[1:] else ""
-    setting, giving = "ImpactX: mapsteps", "these steps should give" if steps else "few steps can give"
+    setting = "ImpactX: mapsteps"
     if getattr(worst, "split", None):
         setting = (
             "Xsuite: num_multipole_kicks" if steps else "MAD-X: slice, for makethin; Xsuite: the slicing"
@@ -77,9 +80,16 @@ def too_few_steps(optics: Optics, errors: dict[int, float], score: float, tolera
     if isinstance(worst, Sloped):
         setting, advice = "elegant: N_SLICES", advice.replace("steps in each slice", "slices")
     message = (
-        f"{names[0]}: the code takes too few steps through it. The error is of the size that {giving}, "
+        f"{names[0]}: the code takes too few steps through it. The error is of the size that these steps should give, "
         f"and no parameter accounts for it. {advice} ({setting}).{others}"
     )
+    if is_guess:
+        why = "it is larger than the stated ones should give" if steps else "the model does not state them"
+        message = (
+            f"{names[0]}: the code may take too few steps through it. This is a guess: no parameter accounts for "
+            f"the error and steps could cause it, but {why}. {advice} ({setting}).{others} If the score does not "
+            "fall, look for a missing element, several faults at once, or a setting that changes the code's physics."
+        )
     return Finding(cause="time_step", name=names[0], message=message)
 
 
@@ -148,7 +158,8 @@ def outside(name: str, is_element: bool, share: float) -> Finding:
 
 
 def left_open(effect: Outside) -> Finding:
-    remedy = {
+    remedy = effect.remedy or {
+        "unseen": "Run without it.",
         "omitted": "Write the deck again, in full.",
         "apertures": "The run lost no particle. Apply them in the run, or leave them out of the deck.",
     }.get(

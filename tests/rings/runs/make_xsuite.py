@@ -219,7 +219,21 @@ def seen(name, line, **how):
     )
 
 
+def tilted(magnet):
+    edge = {"k": 0.1, "e1": 0.2, "rot_s_rad": 0.5}
+    elements = {
+        "d": xt.Drift(length=2),
+        "q": xt.Multipole(knl=[0, 0.1]),
+        "in": xt.DipoleEdge(**edge),
+        "mb": xt.Multipole(knl=[0.01], hxl=0.01, length=0.1, rot_s_rad=magnet),
+        "out": xt.DipoleEdge(**edge, side="exit"),
+    }
+    return xt.Line(elements=elements, particle_ref=xt.Particles(p0c=2e9, mass0=xt.PROTON_MASS_EV))
+
+
 each_alone()
+seen("tilted-bend", tilted(0.5), turn_by_turn_monitor=True, num_turns=3)
+seen("tilted-edges", tilted(0.0), turn_by_turn_monitor="ONE_TURN_EBE")
 seen("each", ring(), turn_by_turn_monitor="ONE_TURN_EBE")
 seen("sliced", ring(slicing=xt.Teapot(2)), turn_by_turn_monitor="ONE_TURN_EBE")
 seen("one-kick", ring(kicks=1), turn_by_turn_monitor=True, num_turns=5)
