@@ -63,13 +63,18 @@ class Assessment:
         return np.inf if self.blind else float(self.highs[-1])
 
 
-def assess(run: Run, model: Model, rounding: float) -> Assessment:
-    """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out."""
-    first = _assess(run, model, rounding)
+def assess(run: Run, model: Model, rounding: float, every_step: bool = False) -> Assessment:
+    """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out.
+
+    If they are `every_step` of a twin, no peak of its error can lie between them.
+    """
+    first = _assess(run, model, rounding, every_step)
     if run.is_linear or not COARSE <= first.sampling_error < GROSS:
         return first
     # At about 8 dumps a period the one-sided polynomials at the ends may do better with a lower degree.
-    return _joined([first, *(_assess(replace(run, stencil=each), model, rounding) for each in SHORT_AT_ENDS)])
+    return _joined(
+        [first, *(_assess(replace(run, stencil=each), model, rounding, every_step) for each in SHORT_AT_ENDS)]
+    )
 
 
 def _joined(options: list[Assessment]) -> Assessment:
@@ -91,7 +96,7 @@ def _joined(options: list[Assessment]) -> Assessment:
     )
 
 
-def _assess(run: Run, model: Model, rounding: float) -> Assessment:
+def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assessment:
     with np.errstate(all="ignore"):
         figures = Figures.of(prepare(run), rounding)
         size = np.abs(figures.deviations)
@@ -103,7 +108,7 @@ def _assess(run: Run, model: Model, rounding: float) -> Assessment:
         between, close = both(lambda: between_dumps(figures), lambda: encounter_errors(figures, derived))
         (hidden, faked), (passing, encounters) = sampling, close
         higher, lower = np.add(between, hidden_error(figures))
-        higher += passing
+        higher += 0.0 if every_step else passing
         others = np.asarray(sum(bands.values()))
         upper = size + hidden + others + higher
         upper *= 1 + np.minimum(upper, 1.0)  # the bands are of first order in the deviation

@@ -61,9 +61,12 @@ class Block:
     `missed` is the score of the misses alone.
     """
 
-    def __init__(self, run: Run, model: Model, rounding: float, has_error: bool, hiding: Hiding) -> None:
+    def __init__(
+        self, run: Run, model: Model, rounding: float, has_error: bool, hiding: Hiding, every_step: bool
+    ) -> None:
         self._run, self._model, self._rounding, self._has_error = run, model, rounding, has_error
         self._hiding, self._squares, self._damping = hiding, np.zeros(2), 1.0
+        self._every_step = every_step
         self._pending: _Intervals | None = None
         self._start: tuple[float, Sums] | None = None
         self._before: Before | None = None
@@ -159,7 +162,7 @@ class Block:
 
     def _score(self, intervals: _Intervals) -> None:
         run = self._dense(intervals)
-        own = assess(run, self._model, self._rounding) if self._has_error else None
+        own = assess(run, self._model, self._rounding, self._every_step) if self._has_error else None
         with np.errstate(all="ignore"):
             figures = own.figures if own else Figures.of(prepare(run), self._rounding)
             of_misses, curves, trusted = self._missed(figures, intervals)

@@ -110,8 +110,9 @@ def sweep(inquiry: Inquiry, found: Recognition, plan: Plan, hiding: Hiding, crew
                     close()
                     start = int(rows[first])
                     block = Block(
-                        run, inquiry.setting.model, inquiry.dumps.rounding, plan.hypothesis.has_error, hiding
-                    )
+                        run, inquiry.setting.model, inquiry.dumps.rounding, plan.hypothesis.has_error, hiding,
+                        every_step=bool(plan.hypothesis.scheme and plan.spacing == 1 and found.lands),
+                    )  # fmt: skip
                 block.add(passage, first, stop)
                 following = int(rows[stop - 1]) + 1
             swept.facts.append(np.array([rows, passage.misses, passage.noises, passage.growths]))
