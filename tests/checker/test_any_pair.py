@@ -177,3 +177,12 @@ def test_a_reduced_series_refuses_another_energy(tmp_path):
     for other in ({"energy": "exp(-2*r)/r"}, {"energy": "exp(-r)/r", "cutoff": 2}):
         with pytest.raises(icheck.InputError, match=r"\[interaction\]"):
             icheck.validate(sums, YUKAWA | {"interaction": {"kind": "pair", **other}})
+
+
+def test_a_twin_of_every_step_has_no_hidden_peak():
+    model = {"force": clusters.TRAP, "interaction": LJ, "time": {"step": 0.002}}
+    dense, sparse = (
+        icheck.validate(in_trap(clusters.lennard_jones(), 64, 1.1, 0.002, 300, every), model, replay=mode)
+        for every, mode in ((1, "never"), (100, "auto"))
+    )
+    assert dense.score <= sparse.score_high < 1.5 * dense.score < dense.score_high

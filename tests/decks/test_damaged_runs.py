@@ -45,3 +45,12 @@ def test_it_ends_in_a_report_or_a_refusal(tmp_path, sample, file, deck, rounds=3
             assert outcome.err if outcome.status == 2 else outcome.json["verdict"]
             statuses.add(outcome.status)
     assert 2 in statuses and len(statuses) > 1
+
+
+@pytest.mark.parametrize("given", [(), ("--model", "job.madx")])
+def test_a_madx_scripts_system_is_never_run_and_its_calls_cannot_loop(tmp_path, monkeypatch, given):
+    monkeypatch.chdir(folder := shutil.copytree(SAMPLES / "madx-ring", tmp_path / "run"))
+    script = folder / "job.madx"
+    script.write_text(f'system, "touch trace";\ncall, file="job.madx";\n{script.read_text()}')
+    assert (command("validate", ".", *given).status == 2) == bool(given)
+    assert not (folder / "trace").exists()
