@@ -6,6 +6,7 @@ interpolated there, and carried forward again. Without other forces this is exac
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -85,27 +86,34 @@ class Interpolant:
             for p in parts
         ]
 
-    def unseen_part(self, signals: Callable[[Floats], Floats]) -> Callable[[Floats, Floats], Floats]:
-        """For J known functions of time, a function like `samples`: how far off they are if interpolated."""
+    def as_seen(self, signals: Callable[[Floats], Floats]) -> Callable[[Floats, Floats], Floats]:
+        """For J known functions of time, a function like `samples`: what interpolation would make of them."""
         time, dumps = self._polynomials.time, self._dumps[:, :PROBE_POINTS]
         samples = time[dumps]
         if self._has_edges:
             samples += INWARD * ((time[:-1, None] + time[1:, None]) / 2 - samples)
-        values = signals(samples) if self._has_edges else signals(time)[:, dumps]
+        known = signals(samples if self._has_edges else time)
+        values = padded(np.moveaxis(known, 0, -1))
         sizes = np.minimum(self._polynomials.sizes, PROBE_POINTS)
-        seen = Polynomials.through(time, samples, sizes, padded(np.moveaxis(values, 0, -1)))
+        polynomials = Polynomials.through(
+            time, samples, sizes, values if self._has_edges else values.take(dumps, axis=0)
+        )
 
-        def unseen(left: Floats, t: Floats) -> Floats:
+        def seen(left: Floats, t: Floats) -> Floats:
             interval = self.interval_of(left) + self._own.start
-            return signals(t) - np.moveaxis(seen.at(interval, t, Part.VALUE)[..., : len(values)], -1, 0)
+            return np.moveaxis(polynomials.at(interval, t, Part.VALUE)[..., : len(known)], -1, 0)
 
-        return unseen
+        return seen
 
     def at_dumps(self) -> Sample:
         return self._sample(self._packed[:, self._own])
 
     def fields_at_dumps(self) -> Fields:
         """Just after each dump, and just before the last: the side that is judged."""
+        return self._fields_at_dumps
+
+    @cached_property
+    def _fields_at_dumps(self) -> Fields:
         inward = 1e-12 * np.append(np.diff(self.time), self.time[-2] - self.time[-1])
         return self.run.fields(np.nextafter(self.time + inward, np.copysign(np.inf, inward)))
 

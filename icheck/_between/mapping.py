@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._between.stencils import POINTS, REACH
+from icheck._between.stencils import REACH
 from icheck._between.transfer import Blocks
 from icheck._numerics.jit import kernel
+from icheck._numerics.simd import WIDTH, Vector, broadcast, load, store, transpose
 from icheck._sums.sums import Layout
-
-_BATCH = 13  # intervals that are carried together; with a power of two, rows would collide in the cache
 
 
 class Recipe(NamedTuple):
@@ -23,7 +22,7 @@ class Recipe(NamedTuple):
 
     first: int
     ends: Ints  # of the terms of each column
-    terms: Ints  # (terms, 3)
+    terms: Ints  # (terms, 3): places times WIDTH, since the kernels hold a vector in each
 
 
 def recipe_for(layout: Layout, blocks: Blocks, ones: int) -> Recipe:
@@ -43,23 +42,24 @@ def recipe_for(layout: Layout, blocks: Blocks, ones: int) -> Recipe:
                 for k, m in product(blocks.mixed_with(row), blocks.mixed_with(column))
             ]
         )
-    return Recipe(groups, np.cumsum([len(terms) for terms in columns]), np.concatenate(columns))
+    return Recipe(groups, np.cumsum([len(terms) for terms in columns]), WIDTH * np.concatenate(columns))
 
 
 def to_anchors(rows: Floats, steps: Floats, dumps: Ints, sizes: Ints, recipe: Recipe) -> Floats:
     """(I, S, Q): `rows` (F, Q) at each stencil's dumps, carried to the start of its interval.
 
-    Each interval has its own anchor, since over many intervals the map can be unstable.
+    Each interval has its own anchor, since over many intervals the map can be unstable. Q must be `padded`.
     """
+    assert rows.shape[1] % WIDTH == dumps.shape[1] % WIDTH == 0 and rows.flags.c_contiguous
     return _to_anchors(rows, steps, _inverses(steps), dumps, sizes, recipe, (0,) * steps.shape[-1])
 
 
 def from_anchors(rows: Floats, maps: Floats, recipe: Recipe) -> Floats:
-    """(Q, P, s): `rows` (P, s, Q), carried on through `maps` (P, s, B, b, b)."""
+    """(Q, P, s): `rows` (P, s, Q), carried on through `maps` (P, s, B, b, b). Q must be `padded`."""
+    assert rows.shape[2] % WIDTH == 0 and rows.flags.c_contiguous
     count = rows.shape[0] * rows.shape[1]
-    return _from_anchors(rows.reshape(count, -1), maps.reshape(count, -1), recipe).reshape(
-        -1, *rows.shape[:2]
-    )
+    carried = _from_anchors(rows.reshape(count, -1), maps.reshape(count, -1), recipe)
+    return carried[:, :count].reshape(-1, *rows.shape[:2])
 
 
 def _inverses(steps: Floats) -> Floats:
@@ -72,20 +72,23 @@ def _inverses(steps: Floats) -> Floats:
     return np.asarray(np.stack([d, -b, -c, a], axis=-1) / (a * d - b * c)[..., None]).reshape(steps.shape)
 
 
-@kernel(fastmath={"contract"})
-def _carry(recipe: Recipe, maps: Floats, rows: Floats, carried: Floats) -> None:
-    """All arrays have a column for each of many points, which the compiler takes side by side."""
-    term = 0
-    for place in range(len(recipe.ends)):
-        out = carried[recipe.first + place]
-        for point in range(len(out)):
-            out[point] = 0.0
-        while term < recipe.ends[place]:
-            left, right = maps[recipe.terms[term, 0]], maps[recipe.terms[term, 1]]
-            source = rows[recipe.terms[term, 2]]
-            for point in range(len(out)):
-                out[point] += left[point] * right[point] * source[point]
-            term += 1
+@kernel(_nrt=False, forceinline=True)
+def _turn(table: Floats, starts: Ints, columns: int, out: Floats) -> None:
+    """The rows of `table` that begin at `starts` become the lanes of `out` (columns, WIDTH)."""
+    for column in range(0, columns, WIDTH):
+        transpose(table, starts, column, out, column * WIDTH)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _carried(recipe: Recipe, column: int, maps: Floats, rows: Floats) -> Vector:
+    """One column of WIDTH `rows` after their `maps`, both as `_turn` gives them."""
+    place, terms = column - recipe.first, recipe.terms
+    if place < 0 or place >= len(recipe.ends):
+        return load(rows, column * WIDTH)
+    value = broadcast(0.0)
+    for term in range(np.uint64(recipe.ends[place - 1] if place else 0), np.uint64(recipe.ends[place])):
+        value += load(maps, terms[term, 0]) * load(maps, terms[term, 1]) * load(rows, terms[term, 2])
+    return value
 
 
 @kernel(fastmath={"contract"})
@@ -98,65 +101,70 @@ def _to_anchors(
     recipe: Recipe,
     tag: tuple[int, ...],
 ) -> Floats:
-    n, blocks, (intervals, points) = len(tag), steps.shape[1], dumps.shape
-    result = np.zeros((intervals, points, rows.shape[1]))
-    chained = np.zeros((2 * REACH + 2, n, n))  # from dump `interval + place - REACH` to the anchor
-    for i in range(n):
-        chained[REACH, i, i] = 1.0
-    maps = np.ones((blocks * n * n + 1, _BATCH * points))
-    gathered, carried = np.zeros((rows.shape[1], _BATCH * points)), np.zeros((rows.shape[1], _BATCH * points))
-    for start in range(0, intervals, _BATCH):
-        for interval in range(start, min(start + _BATCH, intervals)):
-            lowest, highest, first = interval, interval, (interval - start) * points
-            for point in range(sizes[interval]):
-                dump = dumps[interval, point]
-                lowest, highest = min(lowest, dump), max(highest, dump)
-                for column in range(rows.shape[1]):
-                    result[interval, point, column] = gathered[column, first + point] = rows[dump, column]
+    n, blocks, (intervals, points), columns = len(tag), steps.shape[1], dumps.shape, rows.shape[1]
+    result, width = np.empty((intervals, points, columns)), (blocks * n * n // WIDTH + 1) * WIDTH
+    chained = np.ones((2 * REACH + 2, width))  # from dump `interval + place - REACH` to the anchor
+    for entry in range(blocks * n * n):
+        chained[REACH, entry] = entry // n % n == entry % n
+    maps, gathered, carried = np.empty((width, WIDTH)), np.empty((columns, WIDTH)), np.empty((columns, WIDTH))
+    in_rows, in_chained, in_carried = (
+        np.empty(WIDTH, np.int64),
+        np.empty(WIDTH, np.int64),
+        np.empty(WIDTH, np.int64),
+    )
+    block_of_result = np.empty((WIDTH, WIDTH))
+    for interval in range(intervals):
+        lowest = highest = interval
+        for point in range(sizes[interval]):
+            lowest, highest = min(lowest, dumps[interval, point]), max(highest, dumps[interval, point])
+        for count in range(highest - lowest):
+            ahead = count < highest - interval
+            place = REACH + count + 1 if ahead else REACH + highest - interval - count - 1
+            nearer = place - 1 if ahead else place + 1
+            step = np.uint64(interval + min(place, nearer) - REACH)
             for block in range(blocks):
-                for count in range(highest - lowest):
-                    ahead = count < highest - interval
-                    place = REACH + count + 1 if ahead else REACH + highest - interval - count - 1
-                    nearer = place - 1 if ahead else place + 1
-                    step = interval + min(place, nearer) - REACH
-                    for i in range(n):
-                        for j in range(n):
-                            total = 0.0
-                            for k in range(n):
-                                factor = inverses[step, block, k, j] if ahead else steps[step, block, k, j]
-                                total += chained[nearer, i, k] * factor
-                            chained[place, i, j] = total
-                for point in range(sizes[interval]):
-                    place = dumps[interval, point] - interval + REACH
-                    for entry in range(n * n):
-                        maps[block * n * n + entry, first + point] = chained[place, entry // n, entry % n]
-        _carry(recipe, maps, gathered, carried)
-        for interval in range(start, min(start + _BATCH, intervals)):
-            for point in range(sizes[interval]):
-                for column in range(recipe.first, recipe.first + len(recipe.ends)):
-                    result[interval, point, column] = carried[column, (interval - start) * points + point]
+                for i in range(n):
+                    row = (block * n + i) * n
+                    for j in range(n):
+                        total = 0.0
+                        for k in range(n):
+                            factor = inverses[step, block, k, j] if ahead else steps[step, block, k, j]
+                            total += chained[np.uint64(nearer), np.uint64(row + k)] * factor
+                        chained[np.uint64(place), np.uint64(row + j)] = total
+        for first in range(0, points, WIDTH):
+            for lane in range(WIDTH):
+                dump = dumps[interval, first + lane] if first + lane < sizes[interval] else interval
+                in_rows[lane], in_chained[lane] = dump * columns, (dump - interval + REACH) * width
+                in_carried[lane] = lane * WIDTH
+            _turn(rows, in_rows, columns, gathered)
+            _turn(chained, in_chained, width, maps)
+            for column in range(columns):
+                store(carried, column * WIDTH, _carried(recipe, column, maps, gathered))
+            for column in range(0, columns, WIDTH):
+                transpose(carried, in_carried, column * WIDTH, block_of_result, 0)
+                for lane in range(WIDTH):
+                    offset = (interval * points + first + lane) * columns + column
+                    store(result, offset, load(block_of_result, lane * WIDTH))
     return result
 
 
 @kernel()
 def _from_anchors(rows: Floats, maps: Floats, recipe: Recipe) -> Floats:
-    (nodes, columns), batch = rows.shape, _BATCH * POINTS
-    result = np.empty((columns, nodes))
-    turned, gathered, carried = (
-        np.ones((maps.shape[1] + 1, batch)),
-        np.zeros((columns, batch)),
-        np.zeros((columns, batch)),
+    """The result has whole vectors of nodes. The last node fills the spare lanes."""
+    (nodes, columns), entries = rows.shape, maps.shape[1]
+    result = np.empty((columns, -(-nodes // WIDTH) * WIDTH))
+    turned, gathered, starts = (
+        np.ones((entries + 1, WIDTH)),
+        np.empty((columns, WIDTH)),
+        np.empty(WIDTH, np.int64),
     )
-    for start in range(0, nodes, batch):
-        count = min(batch, nodes - start)
-        for node in range(count):
-            for entry in range(maps.shape[1]):
-                turned[entry, node] = maps[start + node, entry]
-            for column in range(columns):
-                gathered[column, node] = rows[start + node, column]
-        _carry(recipe, turned, gathered, carried)
+    for first in range(0, nodes, WIDTH):
+        for lane in range(WIDTH):
+            node = np.uint64(min(first + lane, nodes - 1))
+            starts[lane] = np.int64(node) * columns
+            for entry in range(entries):
+                turned[entry, lane] = maps[node, entry]
+        _turn(rows, starts, columns, gathered)
         for column in range(columns):
-            source = carried if recipe.first <= column < recipe.first + len(recipe.ends) else gathered
-            for node in range(count):
-                result[column, start + node] = source[column, node]
+            store(result, column * result.shape[1] + first, _carried(recipe, column, turned, gathered))
     return result

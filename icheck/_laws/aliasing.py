@@ -9,6 +9,7 @@ import numpy as np
 
 from icheck._arrays import EPSILON, Floats
 from icheck._between.interpolant import Interpolant, Sample
+from icheck._dynamics.dynamics import Fields
 from icheck._laws.laws import TRACE_LAWS, Laws
 from icheck._laws.rates import FieldRates, LinearRates, PairRates
 from icheck._model.expressions.tree import evaluate
@@ -47,13 +48,14 @@ class Aliasing:
     def __init__(self, interpolant: Interpolant, laws: Laws) -> None:
         self._interpolant, self._laws, self._run = interpolant, laws, interpolant.run
         self._terms = self._run.summed_terms
-        self._unseen = interpolant.unseen_part(self._signals) if self._terms else None
+        self._seen = interpolant.as_seen(self._signals) if self._terms else None
         dumped = interpolant.at_dumps().sums
         # A plane without width has only round-off to shake.
         extents = np.array(_extents(dumped)) + EPSILON * dumped.totals.xx
         self._extents = np.maximum(extents[..., :-1], extents[..., 1:])
         self.unseen_drive, self.detuning, phase = self._drives()
-        phase = np.hypot(phase, self._nonlinear_phase(dumped))
+        if not self._run.is_linear:
+            phase = np.hypot(phase, self._nonlinear_phase(dumped))
         # Second moments swing twice in each oscillation. They can pass for slower ones once the phase
         # between two dumps exceeds a quarter turn, and seem to stand still at half a turn.
         self._unseen_motion: Floats = np.clip(2 * phase / np.pi - 1, 0, 1)
@@ -64,16 +66,17 @@ class Aliasing:
         left, right = interpolant.mesh[:-1], interpolant.mesh[1:]
         t, first_panels = rule.times(left, right), np.searchsorted(left, interpolant.time[:-1])
 
-        def drives(t: Floats) -> Floats:
-            fields = self._run.fields(t)
-            return np.array([0 * t, *(values[0] for values in fields.forces().values()), *fields.strengths])
+        def drives(fields: Fields) -> Floats:
+            forces = (values[0] for values in fields.forces().values())
+            return np.array([fields.entry(0, 0)[0] * 0, *forces, *fields.strengths])
 
         def integrals(values: Floats) -> Floats:
             return np.asarray(np.add.reduceat(values @ rule.weights * (right - left), first_panels, axis=-1))
 
-        amplitudes = np.abs(drives(t[:: 1 + len(t) // 256])).max(axis=(1, 2), keepdims=True) + _TINY
-        shares = np.minimum(np.abs(interpolant.unseen_part(drives)(left, t)) / amplitudes, 1).max(axis=0)
         fields, detuning = self._run.fields(t), np.ones(len(first_panels))
+        known, seen = drives(fields), interpolant.as_seen(lambda t: drives(self._run.fields(t)))
+        amplitudes = np.abs(known[:, :: 1 + len(t) // 256]).max(axis=(1, 2), keepdims=True) + _TINY
+        shares = np.minimum((np.abs(known - seen(left, t)) / amplitudes).max(axis=0), 1)
         bound = integrals(fields.natural_rate())
         if (long := bound > np.pi / 2).any():
             turns = integrals(np.moveaxis(fields.matrices()[..., :-1], (0, 1), (-2, -1)))[..., long]
@@ -133,10 +136,11 @@ class Aliasing:
         by_pair = np.abs(self._laws.rates(pair))
         direct, nonlinear = (shaking + spike) * by_pair, by_pair[1].copy()
         moving = direct.copy()
-        if self._unseen is not None:
+        if self._seen is not None:
+            signals = self._signals(t)
             unseen, amplitudes = (
-                self._unseen(left, t),
-                np.abs(self._signals(t)).max(axis=(1, 2), keepdims=True),
+                signals - self._seen(left, t),
+                np.abs(signals).max(axis=(1, 2), keepdims=True),
             )
             shares = unseen / (amplitudes + _TINY)
             for place, share in enumerate(np.abs(shares[len(self._terms) :])):

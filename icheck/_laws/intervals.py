@@ -1,5 +1,6 @@
 """Integrate the laws and the auxiliary equation across each interval, beside what could be wrong there."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import reduce
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from icheck._arrays import Floats
+from icheck._arrays import Floats, Ints
 from icheck._between.interpolant import Interpolant, Sample, join_dumps, over_interpolants
 from icheck._between.polynomials import Part
 from icheck._between.run import Run
@@ -17,7 +18,7 @@ from icheck._laws.laws import STAGES, TRACE_LAWS, Laws
 from icheck._laws.rates import FieldRates, LinearRates, PairRates, all_rates
 from icheck._numerics.jit import kernel
 from icheck._numerics.ode.gauss import Rule, chain, collocate, gauss_rule
-from icheck._numerics.ode.refinement import refine, relative_error
+from icheck._numerics.ode.refinement import refine, relative_error, spot_check
 from icheck._sums.sums import Sums
 
 
@@ -36,6 +37,7 @@ class Source(IntEnum):
 
 
 PLANE_SOURCES = Source.ALIASED_VIRIAL + 1
+_SPOT_CHECKED_FROM = 2000  # dumps; with fewer, the rule of lower order is solved on every panel
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,19 @@ class _Panels(NamedTuple):
     damping: Floats
 
 
+class _System(NamedTuple):
+    """The rates and A at the nodes; the propagator of λ to the panels' ends; it and its slope at the nodes."""
+
+    rates: tuple[LinearRates, FieldRates, PairRates]
+    matrix: Floats
+    ends: Floats
+    within: Floats
+    slopes: Floats
+
+
+Rows = Floats | Sequence[Floats]
+
+
 class _Solver:
     def __init__(self, interpolant: Interpolant, laws: Laws, ratios: Ratios, units: Floats) -> None:
         self.interpolant, self.run, self.laws, self.ratios, self.units = (
@@ -140,9 +155,11 @@ class _Solver:
             )
             return np.moveaxis(whole, 0, -1)
 
-        chained = chain(panels.propagators[:, None], interpolant.interval_of(accepted.left))
-        starts, propagators = (part[:, 0] for part in chained)
-        panels.increments[..., :3] = panels.increments[..., :3] @ starts
+        propagators = panels.propagators
+        if len(propagators) > len(first_panels):
+            chained = chain(propagators[:, None], interpolant.interval_of(accepted.left))
+            starts, propagators = (part[:, 0] for part in chained)
+            panels.increments[..., :3] = panels.increments[..., :3] @ starts
         increments, integrals, y = joined(panels.increments), joined(panels.integrals), values[:TRACE_LAWS]
         defect = increments[Source.DEFECT]
         defect[:3] = np.einsum("ki,ikj->ji", y[:, 1:], propagators) - y[:, :-1] - defect[:3]
@@ -164,26 +181,48 @@ class _Solver:
         matrix = self.ratios.matrix(self.dumped, rates, np.append(self.nearby, self.nearby[-1]))
         return intervals, AtDumps(-matrix[0, 1] / 2, rates[0].fields.friction, self.laws.rates(*rates))
 
-    def _system(
-        self, rule: Rule, left: Floats, right: Floats, sample: Sample
-    ) -> tuple[tuple[LinearRates, FieldRates, PairRates], Floats, Floats, Floats]:
-        """The rates and A at the nodes; the propagator of λ to the panels' ends, and to the nodes."""
+    def _system(self, rule: Rule, left: Floats, right: Floats, sample: Sample) -> _System:
         rates = all_rates(sample.sums, self.run.fields(rule.times(left, right)))
         matrix = self.ratios.matrix(sample, rates, self.nearby[self.interpolant.interval_of(left), None])
-        ends, within, _ = collocate(
-            rule, np.negative(matrix.swapaxes(0, 1), order="C"), right - left, self.units
-        )
-        return rates, matrix, ends, within
+        adjoint = np.negative(matrix.swapaxes(0, 1), order="C")
+        return _System(rates, matrix, *collocate(rule, adjoint, right - left, self.units))
+
+    def _against_lower_rule(
+        self, left: Floats, right: Floats, system: _System, y: Floats, work: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each panel's relative error (P,), and the increments (P, 4) of `Source.ODE`.
+
+        `y` (3, P) is that at the last node, and `work` (P,) is ∫ K' dt.
+        """
+        rule, ends, increments = gauss_rule(STAGES - 1), system.ends, np.zeros((len(left), 4))
+
+        def errors(chosen: Ints) -> Floats:
+            start, stop = left[chosen], right[chosen]
+            (sample,) = self.interpolant.samples(start, rule.times(start, stop), Part.VALUE)
+            lower = self._system(rule, start, stop, sample)
+            power = sum(cause.trace(1, 1) for cause in lower.rates) + np.zeros(rule.nodes.shape)
+            difference = ends[chosen] - lower.ends
+            increments[chosen, :3] = np.einsum("kp,pkj->pj", y[:, chosen], difference)
+            increments[chosen, 3] = work[chosen] - power @ rule.weights * (stop - start)
+            return relative_error(difference, ends[chosen], self.units, start, stop)
+
+        def unevenness() -> Floats:
+            tail = np.einsum("s,psij->pij", gauss_rule(STAGES).tail, system.slopes)
+            return relative_error(tail * (right - left)[:, None, None], ends, self.units, left, right)
+
+        if min(len(left), len(self.interpolant.time)) < _SPOT_CHECKED_FROM:
+            return errors(np.arange(len(left))), increments
+        error, weights = spot_check(len(left), errors, unevenness, self.run.ode_tolerance)
+        return error, increments * weights[:, None]
 
     def _attempt(self, left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
-        widths, lower_rule, rule = right - left, gauss_rule(STAGES - 1), gauss_rule(STAGES)
-        (sample,) = self.interpolant.samples(left, lower_rule.times(left, right), Part.VALUE)
-        lower_rates, _, lower_ends, _ = self._system(lower_rule, left, right, sample)
+        widths, rule = right - left, gauss_rule(STAGES)
         t = rule.times(left, right)
         sample, last_terms, rough = self.interpolant.samples(
             left, t, Part.VALUE, Part.LAST_TERMS, Part.ROUGHNESS
         )
-        rates, matrix, ends, within = self._system(rule, left, right, sample)
+        system = self._system(rule, left, right, sample)
+        rates = system.rates
 
         def integrals(values: Floats) -> Floats:
             return np.moveaxis(values @ rule.weights * widths, -1, 0)
@@ -194,46 +233,46 @@ class _Solver:
 
         sums, fields = sample.sums, rates[0].fields
         y, given = sums.balances(), self.laws.rates(*rates)
-        # For each source, its change to y and to the rates.
-        changes = np.zeros((Source.ODE, 2, TRACE_LAWS, *t.shape))
+        increments = np.zeros((len(left), len(Source), 4))
         by_source = np.zeros((len(left), PLANE_SOURCES, len(self.laws)))
+        nothing = np.zeros(t.shape)
 
-        def note(source: Source, change: Floats) -> None:
-            changes[source, 1], by_source[:, source] = change[:TRACE_LAWS], integrals(change)
+        def weigh(source: Source, of_y: Rows, of_rates: Rows) -> None:
+            """For a source that changes y and the trace laws' rates by so much."""
+            rows = tuple(np.ascontiguousarray(row) for row in (*of_y, *of_rates))
+            _weigh(rows, system.matrix, system.within, rule.weights, widths, int(source), increments)
 
-        changes[Source.DEFECT, 0] = y
-        note(Source.DEFECT, given)
-        for source, error in ((Source.DEGREE, last_terms), (Source.ROUGHNESS, rough)):
-            moved = sums.map(np.add, error.sums)
-            changes[source, 0] = moved.balances() - y
-            note(source, self.laws.rates(*all_rates(moved, fields)) - given)
+        def note(source: Source, of_y: Rows, of_rates: Floats) -> None:
+            weigh(source, of_y, of_rates[:TRACE_LAWS])
+            by_source[:, source] = integrals(of_rates)
+
+        note(Source.DEFECT, y, given)
+        for source, error in ((Source.DEGREE, last_terms.sums), (Source.ROUGHNESS, rough.sums)):
+            if sums.layout.has_centroid:
+                moved = sums.map(np.add, error)
+                note(source, moved.balances() - y, self.laws.rates(*all_rates(moved, fields)) - given)
+            else:  # the laws are linear in the other sums
+                note(source, error.balances(), self.laws.rates(*all_rates(error, fields)))
         if not self.run.is_linear:
-            changes[Source.ENCOUNTERS, 0, 0] = rough.sums.pair_energy
-            note(
-                Source.ENCOUNTERS,
-                self.laws.rates(FieldRates(sums, fields, rough.sums), PairRates(rough.sums, fields)),
+            shaken = self.laws.rates(FieldRates(sums, fields, rough.sums), PairRates(rough.sums, fields))
+            note(Source.ENCOUNTERS, (rough.sums.pair_energy, nothing, nothing), shaken)
+            aliased = self.aliasing.errors(left, t, [sample, last_terms, rough], rates)
+            by_source[:, Source.ALIASED_VIRIAL] = integrals(aliased)
+            weigh(Source.ALIASED_VIRIAL, [nothing] * 3, (nothing, *aliased[1:TRACE_LAWS]))
+            weigh(Source.ALIASED_ENERGY, [nothing] * 3, (aliased[0], nothing, nothing))
+        if sums.pair_energy.any() or sums.pair_virial.any():
+            weigh(
+                Source.PAIR_SCALE, (sums.pair_energy, nothing, nothing), (nothing, sums.pair_virial, nothing)
             )
-            note(Source.ALIASED_VIRIAL, self.aliasing.errors(left, t, [sample, last_terms, rough], rates))
-            changes[Source.ALIASED_ENERGY, 1, 0] = changes[Source.ALIASED_VIRIAL, 1, 0]
-            changes[Source.ALIASED_VIRIAL, 1, 0] = 0.0
-        changes[Source.PAIR_SCALE, 0, 0], changes[Source.PAIR_SCALE, 1, 1] = (
-            sums.pair_energy,
-            sums.pair_virial,
-        )
-        changes[Source.EXTERNAL_SCALE, 1, 0] = given[0] + fields.friction * sums.totals.vv
-        changes[Source.EXTERNAL_SCALE, 1, 1] = (
-            sum(cause.trace(0, 1) for cause in rates[:2]) + fields.friction * y[1]
-        )
-        increments = _weigh(changes, matrix, within, rule.weights, widths)
-
-        lower_power = sum(cause.trace(1, 1) for cause in lower_rates) + np.zeros(lower_rule.nodes.shape)
-        increments[:, Source.ODE, :3] = np.einsum("kp,pkj->pj", y[..., -1], ends - lower_ends)
-        increments[:, Source.ODE, 3] = (
-            increments[:, Source.DEFECT, 3] - lower_power @ lower_rule.weights * widths
+        power = given[0] + fields.friction * sums.totals.vv
+        virial = sum(cause.trace(0, 1) for cause in rates[:2]) + fields.friction * y[1]
+        weigh(Source.EXTERNAL_SCALE, [nothing] * 3, (power, virial, nothing))
+        errors, increments[:, Source.ODE] = self._against_lower_rule(
+            left, right, system, y[..., -1], increments[:, Source.DEFECT, 3]
         )
         extents, agitation, pushes = _motion(sums, rates)
         panels = _Panels(
-            ends,
+            system.ends,
             increments,
             by_source,
             travel=integrals(np.sqrt(np.abs(agitation))),
@@ -242,7 +281,7 @@ class _Solver:
             kinetic_peak=peaks(sums.totals.vv / 2),
             damping=integrals(fields.friction),
         )
-        return relative_error(ends - lower_ends, ends, self.units, left, right), list(panels)
+        return errors, list(panels)
 
 
 def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tuple[Floats, Floats, Floats]:
@@ -270,19 +309,30 @@ def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tup
 
 
 @kernel(fastmath={"contract"})
-def _weigh(changes: Floats, matrix: Floats, values: Floats, weights: Floats, widths: Floats) -> Floats:
-    """(P, Source, 4): ∫ Λᵀ (rates − A y) dt and ∫ K' dt over each panel, for each pair (y, rates)."""
-    result = np.zeros((len(widths), len(changes) + 1, 4))
-    for source in range(len(changes)):
-        y, rates = changes[source, 0], changes[source, 1]
-        for panel in range(len(widths)):
-            for stage in range(len(weights)):
-                weight = weights[stage] * widths[panel]
-                result[panel, source, 3] += weight * rates[0, panel, stage]
-                for i in range(3):
-                    remainder = rates[i, panel, stage]
-                    for k in range(3):
-                        remainder -= matrix[i, k, panel, stage] * y[k, panel, stage]
-                    for j in range(3):
-                        result[panel, source, j] += weight * remainder * values[panel, stage, i, j]
-    return result
+def _weigh(
+    rows: tuple[Floats, ...],
+    matrix: Floats,
+    values: Floats,
+    weights: Floats,
+    widths: Floats,
+    source: int,
+    out: Floats,
+) -> None:
+    """Write ∫ Λᵀ (rates − A y) dt and ∫ K' dt over each panel to `out`. `rows` are y, then the rates."""
+    y0, y1, y2, rate0, rate1, rate2 = rows
+    for panel in range(len(widths)):
+        first = second = third = work = 0.0
+        for stage in range(STAGES):
+            y = y0[panel, stage], y1[panel, stage], y2[panel, stage]
+            rates = rate0[panel, stage], rate1[panel, stage], rate2[panel, stage]
+            weight = weights[stage] * widths[panel]
+            work += weight * rates[0]
+            for i in range(3):
+                remainder = rates[i]
+                for k in range(3):
+                    remainder -= matrix[i, k, panel, stage] * y[k]
+                first += weight * remainder * values[panel, stage, i, 0]
+                second += weight * remainder * values[panel, stage, i, 1]
+                third += weight * remainder * values[panel, stage, i, 2]
+        for place, total in enumerate((first, second, third, work)):
+            out[panel, np.uint64(source), place] = total

@@ -18,11 +18,17 @@ def _total(parts: Any) -> Any:
     return sum(parts[1:], parts[0]) if parts else 0.0
 
 
+def _times(entry: Floats, moments: Floats) -> Floats:
+    """The product, without a pass for the entries of x' = v, which are a broadcast 1."""
+    return moments if not any(entry.strides) and entry.size and entry.flat[0] == 1 else entry * moments
+
+
 class Rates(ABC):
     """What some of the forces do to the whole cloud, at times (...). Where they do nothing it is a plain 0."""
 
     def __init__(self, sums: Sums, fields: Fields) -> None:
         self.sums, self.fields, self.size = sums, fields, fields.dimensions
+        self._traces: dict[Entry, Any] = {}
 
     @abstractmethod
     def push(self, coordinate: int) -> Any:
@@ -34,11 +40,13 @@ class Rates(ABC):
 
     def trace(self, first: int, second: int) -> Any:
         """`moment` summed over the axes and about the origin, for positions (0) or velocities (1)."""
-        pairs = [(first * self.size + axis, second * self.size + axis) for axis in range(self.size)]
-        parts = [self.moment(*pair) for pair in pairs]
-        if self.sums.layout.has_centroid:
-            parts += [self.sums.whole.centroid[own] * self.push(changing) for own, changing in pairs]
-        return _total(parts)
+        if (first, second) not in self._traces:
+            pairs = [(first * self.size + axis, second * self.size + axis) for axis in range(self.size)]
+            parts = [self.moment(*pair) for pair in pairs]
+            if self.sums.layout.has_centroid:
+                parts += [self.sums.whole.centroid[own] * self.push(changing) for own, changing in pairs]
+            self._traces[first, second] = _total(parts)
+        return self._traces[first, second]
 
     def of_entry(self, entry: Entry) -> Any:
         first, second = entry
@@ -72,7 +80,7 @@ class LinearRates(Rates):
         if (coordinate, changing) not in self._moments:
             sums, places = self.sums, self.sums.layout.places
             parts = [
-                _total(values * sums.moments[:, places[coordinate, column]])
+                _total(_times(values, sums.moments[:, places[coordinate, column]]))
                 for column, values in self._rows[changing]
                 if column < 2 * self.size
             ]

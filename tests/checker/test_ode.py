@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 import icheck
 from icheck._numerics.ode.gauss import collocate, gauss_rule
+from icheck._numerics.ode.refinement import spot_check
 
 SPRING = {
     "potential": {"energy": "0.5*cos(t/2)**2*x**2 + 5e-3*sin(t/3)*x**3"},
@@ -92,3 +93,29 @@ def test_growth_beyond_the_range_of_doubles_leaves_a_score():
     model = SPRING | {"potential": {"energy": "(x - 3 + 4*sin(t))**2/2"}, "friction": {"rate": 4.0}}
     assert icheck.validate(arrays(times, x, v), model, 1e-6).verdict == "pass"
     assert icheck.validate(arrays(times, x, v), model | {"friction": {"rate": 4.01}}, 1e-6).verdict == "fail"
+
+
+def spot_checked(true, unevenness):
+    asked = []
+    errors, weights = spot_check(
+        len(true), lambda at: asked.extend(at) or true[at], lambda: unevenness, 1e-10
+    )
+    return errors, weights, asked
+
+
+def test_a_spot_check_finds_one_uneven_panel_and_counts_every_panel_once():
+    true = 1e-12 * (2 + np.sin(np.arange(4000)))
+    true[3210] = 1e-6
+    errors, weights, asked = spot_checked(true, np.sqrt(true))
+    assert (errors[3210], weights[3210]) == (1e-6, 1)
+    assert len(asked) < 600
+    assert weights.sum() == pytest.approx(4000)
+
+
+@pytest.mark.parametrize("bad", [1e-9, np.nan])
+def test_a_spot_check_that_fails_takes_all_panels(bad):
+    true = np.full(4000, 1e-12)
+    true[[7, 3210]] = bad
+    errors, weights, _ = spot_checked(true, np.ones(4000))
+    np.testing.assert_array_equal(errors, true)
+    assert (weights == 1).all()

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icheck._arrays import EPSILON, Floats
+from icheck._arrays import EPSILON, Floats, Ints
 
 MAX_PANELS = 100_000
 _MAX_ROUNDS = 60
 _MAX_PARTS = 8
+_PANELS_PER_CHECK = 8
 
 
 class UnresolvedError(Exception):
@@ -57,6 +58,25 @@ def refine(
         left, right = _split(left[~good], right[~good], counts)
         total += len(left) - len(counts)
     raise UnresolvedError
+
+
+def spot_check(
+    count: int, errors: Callable[[Ints], Floats], unevenness: Callable[[], Floats], tolerance: float
+) -> tuple[Floats, Floats]:
+    """The errors of `count` panels, and for how many panels each stands. Both are 0 for one that is passed over.
+
+    `errors(panels)` is costly. `unevenness()` is a cheap measure for all panels, which rises with the error.
+    The first few panels stand for all that are no more uneven, if those few meet the tolerance.
+    """
+    few, uneven, result = -(-count // _PANELS_PER_CHECK), unevenness(), np.zeros(count)
+    passed_over = (uneven <= uneven[:few].max()) & (np.arange(count) >= few)
+    result[~passed_over] = errors(np.flatnonzero(~passed_over))
+    if passed_over.any() and not (result[:few] <= tolerance).all():
+        result[passed_over] = errors(np.flatnonzero(passed_over))
+        return result, np.ones(count)
+    weights = 1.0 - passed_over
+    weights[:few] += passed_over.sum() / few
+    return result, weights
 
 
 def _split(left: Floats, right: Floats, counts: np.ndarray) -> tuple[Floats, Floats]:
