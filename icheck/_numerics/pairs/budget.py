@@ -11,6 +11,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import thread_map
+from icheck._numerics.pairs.audit import Audit
 from icheck._numerics.pairs.bounds import Prices
 from icheck._numerics.pairs.direct import NOT_FINITE, TALLY_LENGTH, Sums, combine
 from icheck._numerics.pairs.moments import Forest
@@ -21,6 +22,7 @@ from icheck._numerics.pairs.walk import sum_tree
 _ROUND_ENDS = (1 / 16, 1 / 4, 1 / 2, 4 / 5)  # as shares of the trees
 _AIM = 0.9  # of the allowance, so that the last round seldom overspends
 _SERIES_PER_CELL = 20  # what the error of a cell's pairs is worth at first
+_AUDIT_DISCOUNT = 200  # off that worth, where the error is measured
 _ELASTICITY = 1.2  # the price goes as this power of 1/error
 
 _LEAST_ALLOWANCE = 1e-280  # keeps the price finite
@@ -42,8 +44,10 @@ class Budget:
         costs: Floats,
         eps2: float,
         log: bool,
+        audit: Audit | None,
     ) -> None:
-        self._sum_tree = partial(sum_tree, forest, tables, tensor, eps2, log)
+        self._sum_tree = partial(sum_tree, forest, tables, tensor, eps2, log, audit)
+        self._audit = audit
         self._costs = costs
         self._log = log
         self._sizes = np.diff(forest.roots, append=len(forest.cells))
@@ -55,10 +59,10 @@ class Budget:
         """The sums to a relative `tolerance`, starting from a guess at the `allowed` truncation error."""
         trees = np.arange(len(self._sizes))
         price = _SERIES_PER_CELL * float(self._sizes.sum() * self._costs[-1]) / allowed
-        least_price = 0.0
+        price, least_price = price / (_AUDIT_DISCOUNT if self._audit else 1.0), 0.0
         while True:
             self._spend(trees, _AIM * allowed, price, least_price)
-            sums = combine(self._tallies)
+            sums = self._sums()
             energy, virial, rounding = sums[:3]
             spent = math.fsum(self._errors)
             if not math.isfinite(rounding + spent):
@@ -73,6 +77,15 @@ class Budget:
             least_price = 2 * float(self._prices[trees].max())
             price = least_price * min(spent / allowed, 1e16) ** _ELASTICITY
 
+    def _sums(self) -> Sums:
+        """With the round-off alone as their `error`."""
+        sums = combine(self._tallies)
+        if not self._audit:
+            return sums
+        energy, virial, *tensor = self._audit.correction.tolist()
+        errors = self._audit.errors()[:, 2:].sum(axis=0)
+        return Sums(sums.energy + energy, sums.virial + virial, sums.error, sums.tensor + tensor, errors)
+
     def _worst_trees(self, error: float) -> Ints:
         """The fewest trees that have spent `error` between them, or all."""
         ranked = np.argsort(-self._errors, kind="stable")
@@ -81,16 +94,21 @@ class Budget:
     def _spend(self, trees: Ints, target: float, price: float, least_price: float) -> None:
         """Sum `trees` afresh, steering the error of the whole forest to `target`."""
         self._errors[trees] = 0
+        if self._audit:
+            self._audit.forget(trees)
         cells_left = int(self._sizes[trees].sum())
         shuffled = np.random.default_rng(0).permutation(trees)
         for batch in filter(len, np.split(shuffled, [int(end * len(trees)) for end in _ROUND_ENDS])):
             largest_first = batch[np.argsort(-self._sizes[batch], kind="stable")]
             results = thread_map(partial(self._sum_tree, Prices(self._costs, price)), largest_first)
             for tree, (tally, error) in zip(largest_first, results, strict=True):
-                self._tallies[tree], self._errors[tree] = tally, error
+                self._tallies[tree], self._errors[tree] = tally[:TALLY_LENGTH], error
             self._prices[batch] = price
             cells = int(self._sizes[batch].sum())
             cells_left -= cells
+            if self._audit:
+                errors = self._audit.errors(1 - cells_left / self._sizes.sum())
+                self._errors = errors[:, errors[:, :2].sum(axis=0).argmax()]  # the energy's or the virial's
             if cells_left:
                 forecast = math.fsum(self._errors[batch]) * cells_left / cells
                 room = max(target - math.fsum(self._errors), target / 20)

@@ -29,7 +29,7 @@ TENSOR_ENTRIES = [np.array(places, dtype=int) for places in ([], [0], [0, 1, 3],
 
 @dataclass(frozen=True)
 class PairSums:
-    """The pair energy and its virial Σ x·F. `error` is absolute, and bounds that of each.
+    """The pair energy and its virial Σ x·F. `error` is absolute, and covers that of each.
 
     `tensor` is the upper triangle of Σ x_i F_j, row by row, and `tensor_error` an estimate for each entry.
     Both are empty unless the tensor was asked for.

@@ -4,9 +4,11 @@ A pair at the separation r = R + d adds r_i r_j g(r), where g is the companion l
 ⟨·⟩ for the sum over the pairs, that is R_i R_j ⟨g⟩ + R_i ⟨d_j g⟩ + R_j ⟨d_i g⟩ + ⟨d_i d_j g⟩.
 """
 
+import math
+
 from icheck._arrays import Floats, Ints
 from icheck._numerics.pairs.compiling import constant, inline_kernel, inner_kernel
-from icheck._numerics.pairs.direct import TENSOR_ERRORS, TENSOR_SUMS
+from icheck._numerics.pairs.direct import TALLY_LENGTH, TENSOR_ERRORS, TENSOR_SUMS
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.series import Workspace, differentiate, fetch, group_product
 from icheck._numerics.pairs.tables import TensorTables
@@ -23,6 +25,9 @@ from icheck._numerics.simd import (
 )
 
 _COMPANION = constant(1)
+
+TENSOR_NORMS = TALLY_LENGTH  # a walk's tally goes on with the tensor's errors in quadrature, batch by batch
+WALK_TALLY_LENGTH = TENSOR_NORMS + 6
 
 
 @inline_kernel
@@ -85,4 +90,6 @@ def add_tensor_series(
     unit = if_less(count_from(0), float(len(pairs)), broadcast(1.0) if log else inverse, 0.0)
     for entry in range(6):
         tally[TENSOR_SUMS + entry] += total(unit * (rest[entry] + last[entry]))
-        tally[TENSOR_ERRORS + entry] += total(unit * magnitude(last[entry]))
+        error = total(unit * magnitude(last[entry]))
+        tally[TENSOR_ERRORS + entry] += error
+        tally[TENSOR_NORMS + entry] = math.hypot(tally[TENSOR_NORMS + entry], error)

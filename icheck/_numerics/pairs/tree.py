@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._numerics.pairs.audit import Audit
 from icheck._numerics.pairs.budget import Budget, allowance
 from icheck._numerics.pairs.cells import (
     CHARGE,
@@ -23,10 +24,14 @@ from icheck._numerics.pairs.points import Span, pack
 from icheck._numerics.pairs.tables import SeriesTables, projection, series, tensor_tables
 from icheck._numerics.simd import WIDTH
 
-# The numbers in this file were found by timing. They bear on the speed, never on the error.
+# The numbers in this file were found by timing. They bear on the speed, never on whether the tolerance is met.
 _TREES = 128  # at least; a tree is the task of one thread
 _SMALLEST_SPLIT = 512
 _SMALLEST_LEAF_LIMIT = 80
+_AUDITED_FROM = 100_000  # particles; with fewer, a sample costs what it saves
+_ABOVE_ROUNDING = 1000.0  # nor does it save anything near round-off
+_AUDIT_DIGITS = 2.0  # by which the measured error lies below the strict bound
+_SAMPLE, _SERIES_PER_CELL, _LARGEST_CHANCE = 15_000, 20, 1 / 16
 
 
 def tree_sums(
@@ -57,7 +62,9 @@ def tree_sums(
     if allowed < break_even * size:
         return None
     soft = eps2 > 0
-    order = _order(math.log10(max(size / allowed, 1)), log, soft)
+    # The series of line charges are so cheap that a sample saves nothing.
+    audited = not log and count >= _AUDITED_FROM and allowed > _ABOVE_ROUNDING * ROUNDING * size
+    order = _order(math.log10(max(size / allowed, 1)) - _AUDIT_DIGITS * audited, log, soft)
     tables = series(order, log, not soft)
     costs = _series_costs(tables, log, soft)
     leaf_limit = max(_SMALLEST_LEAF_LIMIT, int(2.2 * math.sqrt(costs[-1])))
@@ -67,7 +74,9 @@ def tree_sums(
     if heaps.any() and not soft:
         return NOT_FINITE
     beside = tensor_tables(order, log) if tensor else None
-    return Budget(forest, tables, beside, costs, eps2, log).sum_within(tolerance, allowed)
+    chance = min(_SAMPLE / (_SERIES_PER_CELL * len(forest.cells)), _LARGEST_CHANCE)
+    audit = Audit(len(spans), chance) if audited else None
+    return Budget(forest, tables, beside, costs, eps2, log, audit).sum_within(tolerance, allowed)
 
 
 def _rough_sums(points: Floats, spans: list[Span], eps2: float, log: bool) -> tuple[float, float]:

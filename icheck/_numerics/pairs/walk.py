@@ -5,19 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._numerics.pairs.audit import Audit, Share
 from icheck._numerics.pairs.batch import Batch, empty_batch, gather
 from icheck._numerics.pairs.bounds import COST, ERROR, ORDER, Prices, make_offer
 from icheck._numerics.pairs.cells import CHILD, RADIUS, START, STOP
 from icheck._numerics.pairs.compiling import SCALARS, TENSOR, Wanted, borrowing_kernel, inline_kernel
-from icheck._numerics.pairs.direct import TALLY_LENGTH, add_pairs
+from icheck._numerics.pairs.direct import add_pairs
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.points import aligned_zeros
 from icheck._numerics.pairs.series import Workspace, add_series, empty_workspace
 from icheck._numerics.pairs.tables import SeriesTables, TensorTables
-from icheck._numerics.pairs.tensor import add_tensor_series
+from icheck._numerics.pairs.tensor import WALK_TALLY_LENGTH, add_tensor_series
 from icheck._numerics.simd import WIDTH
 
 _SPLIT_COST = 2.0  # what the two halves of a pair cost, in series of the highest order
+_FINER = 2e4  # the price of error in a sample's second sum, over that in the first
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 
 
 class _Agenda(NamedTuple):
@@ -27,12 +30,26 @@ class _Agenda(NamedTuple):
     offer: Floats  # (3, WIDTH)
     waiting: Ints  # (order + 1, WIDTH, 2): series wait here until they fill the lanes
     waiting_count: Ints  # (order + 1,)
+    picked: Ints  # (2, room, 2): two random samples of the pairs that were summed by a series
+    picked_count: Ints  # (2,)
 
 
 @inline_kernel
 def _push(stack: Ints, height: int, first: int, second: int) -> int:
     stack[height, 0], stack[height, 1] = first, second
     return height + 1
+
+
+@inline_kernel
+def _pick(agenda: _Agenda, first: int, second: int, chance: float) -> None:
+    """The draw is a hash of the pair, so the threads have no part in it."""
+    bits = np.uint64(first) << np.uint64(32) | np.uint64(second)
+    for _ in range(3):
+        bits = (bits ^ bits >> np.uint64(31)) * _MIXER
+    draw = np.int64(bits >> np.uint64(11)) * 2.0**-53
+    half = int(draw < chance / 2)
+    if draw < chance and agenda.picked_count[half] < agenda.picked.shape[1]:
+        agenda.picked_count[half] = _push(agenda.picked[half], agenda.picked_count[half], first, second)
 
 
 @inline_kernel
@@ -72,6 +89,7 @@ def _walk(
     tensor: tuple[TensorTables, Workspace] | None,
     wanted: Wanted,
     prices: Prices,
+    chance: float,
     eps2: float,
     log: bool,
     agenda: _Agenda,
@@ -102,6 +120,7 @@ def _walk(
                 add_pairs(forest.points, rows, columns, eps2, log, wanted, tally)
             else:
                 error += offer[ERROR, lane]
+                _pick(agenda, first, second, chance)
                 order = int(offer[ORDER, lane])
                 filled = _push(waiting[order], waiting_count[order], first, second)
                 waiting_count[order] = filled % WIDTH
@@ -111,6 +130,7 @@ def _walk(
         if waiting_count[order]:
             rest = waiting[order][: waiting_count[order]]
             _add_batch(forest, rest, order, tables, tensor, eps2, log, space, tally)
+            waiting_count[order] = 0
     return error
 
 
@@ -120,31 +140,43 @@ def sum_tree(
     tensor: TensorTables | None,
     eps2: float,
     log: bool,
+    audit: Audit | None,
     prices: Prices,
     tree: int,
-) -> tuple[Floats, float]:
-    """The tally, and the bound on its truncation error, of one tree's share of all the pairs.
+) -> Share:
+    """One tree's share of all the pairs. An `audit` is told what a sample of them shows.
 
     The share is the tree with itself and with every second other tree, so near pairs are spread evenly.
     """
     others = np.arange(len(forest.roots))
     partners = forest.roots[((others + tree) % 2 == 0) == (others <= tree)]
+    sizes, chance = np.diff(forest.roots, append=len(forest.cells)), audit.chance if audit else 0.0
+    # Over eight times what a sample would hold of all pairs of leaves. Untouched pages cost nothing.
+    room = int(chance * len(forest.cells) * (sizes[tree] + 1)) + 64
     # A step down pushes at most 3 WIDTH pairs, and two trees have fewer levels than the larger has cells.
-    levels = int(np.diff(forest.roots, append=len(forest.cells)).max())
-    stack = np.empty((len(partners) + 3 * WIDTH * levels, 2), dtype=np.int64)
-    stack[: len(partners), 0] = np.maximum(partners, forest.roots[tree])
-    stack[: len(partners), 1] = np.minimum(partners, forest.roots[tree])
     agenda = _Agenda(
-        stack=stack,
+        stack=np.empty((len(partners) + room + 3 * WIDTH * int(sizes.max()), 2), dtype=np.int64),
         current=np.zeros((WIDTH, 2), dtype=np.int64),
         shapes=empty_batch(forest.shapes.shape[1]),
         offer=aligned_zeros(3, WIDTH),
-        waiting=np.zeros((len(prices.orders), WIDTH, 2), dtype=np.int64),
-        waiting_count=np.zeros(len(prices.orders), dtype=np.int64),
+        waiting=np.zeros((len(tables.moment_ends), WIDTH, 2), dtype=np.int64),
+        waiting_count=np.zeros(len(tables.moment_ends), dtype=np.int64),
+        picked=np.empty((2, room, 2), dtype=np.int64),
+        picked_count=np.zeros(2, dtype=np.int64),
     )
-    tally, space = np.zeros(TALLY_LENGTH), empty_workspace(forest.moments, tables)
+    space, wanted = empty_workspace(forest.moments, tables), TENSOR if tensor else SCALARS
     beside = (tensor, empty_workspace(forest.plain_moments, tensor.series)) if tensor else None
-    wanted = TENSOR if tensor else SCALARS
-    return tally, _walk(
-        forest, len(partners), tables, beside, wanted, prices, eps2, log, agenda, space, tally
-    )
+
+    def walk(pairs: Ints, prices: Prices, chance: float = 0.0) -> Share:
+        agenda.stack[: len(pairs)], tally = pairs, np.zeros(WALK_TALLY_LENGTH)
+        arguments = tables, beside, wanted, prices, chance, eps2, log, agenda, space, tally
+        return Share(tally, _walk(forest, len(pairs), *arguments))
+
+    own = forest.roots[tree]
+    whole = walk(np.column_stack([np.maximum(partners, own), np.minimum(partners, own)]), prices, chance)
+    if audit:
+        finer = prices._replace(error=_FINER * prices.error)
+        samples = [picked[:count] for picked, count in zip(agenda.picked, agenda.picked_count, strict=True)]
+        halves = [(walk(sample, prices), walk(sample, finer)) for sample in samples]
+        audit.note(tree, whole, sum(map(len, samples)), halves)
+    return whole
