@@ -24,6 +24,9 @@ from icheck._verdict.scored import Scored, columns_of, widths_of
 from icheck._verdict.tables import Gathering
 
 _PART = 12_000  # samples
+_ROUND_OFF = (
+    FINEST / 100
+)  # of a replay's own, in the score. It differs between processors, and proves nothing
 
 
 @dataclass(frozen=True)
@@ -153,7 +156,7 @@ class Block:
         of_one = np.abs(curves)
         of_one[:CURVES] = np.abs(curves[:CURVES] - curves[:CURVES, np.maximum(since, 0)])
         unseen = HIDING * _running(np.abs(curves)) + hiding.factor(min(misses / noises, 1.0)) * (
-            _running(of_one) + FINEST / 100
+            _running(of_one) + _ROUND_OFF
         )
         # A plane's figure is that of one crossing time, and a gap's whole miss may have come in one.
         whole = (np.pad(intervals.whole, ((0, 0), (1, 0))) * figures.planes.weights).max(axis=0, initial=0.0)
@@ -172,6 +175,7 @@ class Block:
             rough, bands["precision"] = np.asarray(sum(bands.values())), precision_error(figures)
             band = widest_so_far(figures, rough + bands["precision"] + leak_error(figures))
             surely = np.abs(trusted) / self._hiding.shown - band - np.abs(figures.deviations - curves)
+            surely -= _ROUND_OFF
             unseen = self._hidden(figures, intervals, curves)
         # The digits' error is in the misses already. It would hide as much again only by a fluke.
         lows, highs = np.maximum(_running(surely), 0.0), unseen + _running(rough + bands["precision"] / 3)
