@@ -8,7 +8,7 @@ from icheck._diagnosis import wording
 from icheck._diagnosis.changed_step import changed_step, first_missed
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.step_marks import mark_of_the_step, pair_force_by_energy
-from icheck._dynamics.dynamics import Deviation
+from icheck._dynamics.deviation import Deviation
 from icheck._replay.anatomy import kick_time, local_error
 from icheck._replay.fits import Fit
 from icheck._replay.recognition import Recognition

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from icheck._diagnosis.finding import Finding
-from icheck._dynamics.dynamics import Deviation
+from icheck._dynamics.deviation import Deviation
 from icheck._dynamics.faults import Fault
 from icheck._model.schema import Model
 

@@ -7,8 +7,9 @@ from itertools import product
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._dynamics.deviation import Deviation
 from icheck._dynamics.drives import Altered, Drive, Elements, Formula, Tabulated
-from icheck._dynamics.dynamics import Deviation, Dynamics, FieldTerm, LinearTerm
+from icheck._dynamics.dynamics import Dynamics, FieldTerm, LinearTerm
 from icheck._dynamics.pair_law import PairLaw
 from icheck._dynamics.stated_forces import force_parts
 from icheck._errors import InputError

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.dynamics import Deviation, SpeciesError
+from icheck._dynamics.deviation import Deviation, SpeciesError
 from icheck._model.constants import PROPERTIES, resolve
 from icheck._model.expressions.separation import AXES
 from icheck._model.schema import Model

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.dynamics import Deviation
+from icheck._dynamics.deviation import Deviation
 from icheck._dynamics.faults import Fault, faults, powered_elements, species_faults
 from icheck._replay.probe import SATURATED, Probe, Trial, regress
 from icheck._replay.setting import Hypothesis

@@ -9,7 +9,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import Deviation, Dynamics
+from icheck._dynamics.deviation import Deviation
+from icheck._dynamics.dynamics import Dynamics
 from icheck._dynamics.program import Program, compile_rows
 from icheck._effort import evaluation_cost
 from icheck._model.expressions.tree import Node

@@ -7,7 +7,8 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._between.run import Run
 from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import NO_GROUPS, Deviation, Dynamics
+from icheck._dynamics.deviation import Deviation
+from icheck._dynamics.dynamics import NO_GROUPS, Dynamics
 from icheck._laws.figures import Figures
 from icheck._laws.intervals import Source
 from icheck._laws.laws import TRACE_LAWS, Laws
