@@ -11,7 +11,8 @@ from support.pages import publish, table
 
 TABLES = {
     "benchmarks": ("startup", "reading", "table", "engine", "pairs", "memory"),
-    "replay": ("replay", "clusters"),
+    "replay": ("replay",),
+    "clusters": ("clusters",),
     "beamlines": ("beamlines",),
 }
 

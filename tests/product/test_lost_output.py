@@ -158,7 +158,7 @@ def test_what_typer_would_end_with_1_is_a_bug(monkeypatch, error):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("icheck._api.validate.judge_reduction", fail)
+    monkeypatch.setattr("icheck._api.validate.settled_and_judged", fail)
     assert command("validate", SPRING).status == 4
 
 

@@ -1,5 +1,6 @@
 """A sample for each deck reader. Each module in deck_samples/ has `SAMPLES`, by the reader's `name`."""
 
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -26,6 +27,11 @@ class Sample:
     holding: Callable[[str], list[str]]
     excesses: dict[str, tuple[Callable[[], str], str] | None]
     beside: dict[str, str] = field(default_factory=dict)
+
+
+def blanks(size):
+    """Varied, so that they do not pack beyond the limit for compressed files."""
+    return ("".join(random.Random(0).choices(" \t", weights=(200, 1), k=99_999)) + "\n") * (size // 100_000)
 
 
 def sample_decks():

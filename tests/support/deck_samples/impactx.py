@@ -2,7 +2,7 @@
 
 import json
 
-from support.decks import Sample
+from support.decks import Sample, blanks
 
 IMPACTX = """\
 # A short arc for 40 MeV protons, with 12° of bending in each cell
@@ -101,7 +101,7 @@ SAMPLES = {
         1.15,
         _listing_holding,
         {
-            "size": (lambda: json.dumps(LISTING) + " " * 16_000_000, "16,000,000"),
+            "size": (lambda: json.dumps(LISTING) + blanks(16_000_000), "16,000,000"),
             "nesting": (lambda: '[{"type": "Drift", "ds": ' + "[" * 100_000, "8"),
             "repeats": (lambda: "[" + '{"type": "Drift", "ds": 1},' * 200_000 + "{}]", "200,000"),
             "includes": None,

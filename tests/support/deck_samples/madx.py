@@ -1,8 +1,6 @@
 """MAD-X's twiss table."""
 
-import random
-
-from support.decks import Sample
+from support.decks import Sample, blanks
 
 HEADING = """\
 @ NAME             %05s "TWISS"
@@ -26,11 +24,6 @@ ROWS = """\
  "MB"         "SBEND"       3.1  2    0.21   0    0     0     0    0     0.05  0   0.5   -1     0.02  0
 """
 TWISS = HEADING + MARKER.format("ARC$START", 0) + ROWS + MARKER.format("ARC$END", 3.1)
-
-
-def blanks(size):
-    """Varied, so that they do not pack beyond the limit for compressed files."""
-    return ("".join(random.Random(0).choices(" \t", weights=(200, 1), k=99_999)) + "\n") * (size // 100_000)
 
 
 def _holding(code):

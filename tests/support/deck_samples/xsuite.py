@@ -2,8 +2,7 @@
 
 import json
 
-from support.deck_samples.madx import blanks
-from support.decks import Sample
+from support.decks import Sample, blanks
 
 LINE = {
     "__class__": "Line",
