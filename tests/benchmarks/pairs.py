@@ -45,11 +45,11 @@ def _tree(count):
     ours, energy = timed(partial(pair_energy, *particles, tolerance=1e-6), 5)
     yield at_most(f"Tree, N = {count:,}, true relative error", abs(energy / exact - 1), 1e-6)
     # The opening angle 0.5 comes near our tolerance. The default, 0.7, is quicker and misses it.
-    for angle in (0.5, 0.7):
+    for angle, factor in ((0.5, 5), (0.7, 10)):
         options = {"method": "tree", "quadrupole": True, "theta": angle}
         peer, energy = timed(partial(_pytreegrav_energy, *particles, **options), 2)
         yield faster(
-            f"Tree against pytreegrav, θ = {angle} (error {abs(energy / exact - 1):.1e})", ours, peer, 5
+            f"Tree against pytreegrav, θ = {angle} (error {abs(energy / exact - 1):.1e})", ours, peer, factor
         )
     peer, energy = timed(partial(_fmm3d_energy, *particles), 1)
     yield faster(f"Tree against fmm3dpy (error {abs(energy / exact - 1):.1e})", ours, peer, 5)
