@@ -57,5 +57,5 @@ def rows() -> Iterator[Row]:
                 theirs = lammps_time(Path(folder), _DECK.format(every=every, steps=STEPS, **keys))
                 ours, report = timed(partial(icheck.validate, folder), 2)
             assert report.verdict != "fail" and report.particles >= 2000
-            label = f"Validating {report.particles} {name} particles, {STEPS} steps dumped every {every} ({report.verdict})"
-            yield faster(f"{label}, against LAMMPS computing them", ours, theirs, 1)
+            label = f"Validating {report.particles} {name} particles, {STEPS} steps dumped every {every}"
+            yield faster(f"{label} ({report.verdict}), against LAMMPS computing them", ours, theirs, 1)
