@@ -12,7 +12,7 @@ from typing import Self, TypeVar
 from icheck._cluster import Cluster
 from icheck._effort import Effort
 from icheck._errors import InputError
-from icheck._numerics.jit import thread_count, thread_map
+from icheck._numerics.threads import THREADS, thread_count, thread_map
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -104,13 +104,12 @@ def _end_with_parent() -> None:
 @contextmanager
 def _threads_each(workers: int) -> Iterator[None]:
     """Have new processes share the cores rather than each take all."""
-    name = "NUMBA_NUM_THREADS"
-    before = os.environ.get(name)
-    os.environ[name] = str(max(1, thread_count() // workers))
+    before = os.environ.get(THREADS)
+    os.environ[THREADS] = str(max(1, thread_count() // workers))
     try:
         yield
     finally:
         if before is None:
-            del os.environ[name]
+            del os.environ[THREADS]
         else:
-            os.environ[name] = before
+            os.environ[THREADS] = before

@@ -17,7 +17,7 @@ TABLES = {
 }
 
 if __name__ == "__main__":
-    os.environ["NUMBA_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "2"
+    os.environ["ICHECK_THREADS"] = os.environ["NUMBA_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "2"
     lines = {}
     for group in sys.argv[1:] or [group for groups in TABLES.values() for group in groups]:
         lines[group] = []

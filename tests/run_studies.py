@@ -311,7 +311,7 @@ STUDIES = {
 }
 
 if __name__ == "__main__":
-    os.environ["NUMBA_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ["ICHECK_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
         met = [STUDIES[name](workers) for name in sys.argv[1:] or STUDIES]
     sys.exit(0 if all(met) else "A study misses its target.")

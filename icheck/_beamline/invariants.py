@@ -69,9 +69,13 @@ def _carry(second: Floats, matrices: Floats, lengths: Floats, energies: Floats, 
                     row[2] = (row[2] - work * row[0] - kick * row[1]) / stretch
                 row[0] += 2 * half * (half * row[2] - row[1])
                 row[1] -= 2 * half * row[2]
-        largest = np.abs(adjoint).max()
+        largest = 0.0
+        for row in adjoint:
+            largest = max(largest, abs(row[0]), abs(row[1]), abs(row[2]))
         if largest > 1e100:  # only the directions count from here on
-            adjoint *= 1e50 / largest
+            for row in adjoint:
+                for column in range(3):
+                    row[column] *= 1e50 / largest
     return first
 
 
@@ -104,7 +108,7 @@ class Invariants:
         pair = np.zeros(len(states)) if misses.pair_energy is None else misses.pair_energy
         is_coasting = placed.space_charge is not None and placed.space_charge.dimension == 2
         zero = pair[0] if is_coasting else 0.0  # a coasting beam's W has no natural one
-        sums = np.array(_sums.py_func(seconds.transpose(1, 2, 0))).T  # type: ignore[attr-defined]
+        sums = np.array(_sums.function(seconds.transpose(1, 2, 0))).T  # type: ignore[attr-defined]
         floor = ((least * factors) ** 2).reshape(-1, 3, 2).sum(axis=1)
         kinetic, extent = np.maximum(sums[:, 0], floor[:, 1]), np.maximum(sums[:, 2], floor[:, 0])
         virial = max((part[:, 1].max(initial=0.0) for part in misses.energies or ()), default=0.0)

@@ -13,7 +13,7 @@ from icheck._beamline.tracking import Scrapes, tracked
 from icheck._input.beam import Ensemble
 from icheck._model.elements.base import moved
 from icheck._model.elements.sloped.points import Pipe
-from icheck._numerics.jit import thread_map
+from icheck._numerics.threads import thread_map
 
 _THREADED_FROM = 2000  # particles; with fewer, the interpreter's lock takes what threads save
 _NUDGE = 1e-11  # of the sizes

@@ -18,8 +18,8 @@ from icheck._between.run import Run
 from icheck._between.stencils import REACH, choose_stencils
 from icheck._between.transfer import Blocks, Transfer
 from icheck._dynamics.dynamics import Fields
-from icheck._numerics.jit import thread_map
 from icheck._numerics.ode.refinement import UnresolvedError
+from icheck._numerics.threads import thread_map
 from icheck._sums.sums import Sums
 
 _CHUNK = 5000  # intervals at a time, to bound memory; a power of two would make rows collide in the cache

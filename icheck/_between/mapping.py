@@ -51,14 +51,20 @@ def to_anchors(rows: Floats, steps: Floats, dumps: Ints, sizes: Ints, recipe: Re
     Each interval has its own anchor, since over many intervals the map can be unstable. Q must be `padded`.
     """
     assert rows.shape[1] % WIDTH == dumps.shape[1] % WIDTH == 0 and rows.flags.c_contiguous
-    return _to_anchors(rows, steps, _inverses(steps), dumps, sizes, recipe, (0,) * steps.shape[-1])
+    columns, width = rows.shape[1], (steps[0].size // WIDTH + 1) * WIDTH
+    result, chained = np.empty((*dumps.shape, columns)), np.ones((2 * REACH + 2, width))
+    room = chained, np.empty((width, WIDTH)), np.empty((columns, WIDTH)), np.empty((columns, WIDTH))
+    _to_anchors(rows, steps, _inverses(steps), dumps, sizes, recipe, (0,) * steps.shape[-1], room, result)
+    return result
 
 
 def from_anchors(rows: Floats, maps: Floats, recipe: Recipe) -> Floats:
     """(Q, P, s): `rows` (P, s, Q), carried on through `maps` (P, s, B, b, b). Q must be `padded`."""
     assert rows.shape[2] % WIDTH == 0 and rows.flags.c_contiguous
     count = rows.shape[0] * rows.shape[1]
-    carried = _from_anchors(rows.reshape(count, -1), maps.reshape(count, -1), recipe)
+    carried = np.empty((rows.shape[2], -(-count // WIDTH) * WIDTH))
+    room = np.ones((maps[0, 0].size + 1, WIDTH)), np.empty((rows.shape[2], WIDTH))
+    _from_anchors(rows.reshape(count, -1), maps.reshape(count, -1), recipe, room, carried)
     return carried[:, :count].reshape(-1, *rows.shape[:2])
 
 
@@ -72,26 +78,26 @@ def _inverses(steps: Floats) -> Floats:
     return np.asarray(np.stack([d, -b, -c, a], axis=-1) / (a * d - b * c)[..., None]).reshape(steps.shape)
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(inline=True)
 def _turn(table: Floats, starts: Ints, columns: int, out: Floats) -> None:
     """The rows of `table` that begin at `starts` become the lanes of `out` (columns, WIDTH)."""
     for column in range(0, columns, WIDTH):
         transpose(table, starts, column, out, column * WIDTH)
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(inline=True)
 def _carried(recipe: Recipe, column: int, maps: Floats, rows: Floats) -> Vector:
     """One column of WIDTH `rows` after their `maps`, both as `_turn` gives them."""
     place, terms = column - recipe.first, recipe.terms
     if place < 0 or place >= len(recipe.ends):
         return load(rows, column * WIDTH)
     value = broadcast(0.0)
-    for term in range(np.uint64(recipe.ends[place - 1] if place else 0), np.uint64(recipe.ends[place])):
+    for term in range(recipe.ends[place - 1] if place else 0, recipe.ends[place]):
         value += load(maps, terms[term, 0]) * load(maps, terms[term, 1]) * load(rows, terms[term, 2])
     return value
 
 
-@kernel(fastmath={"contract"})
+@kernel(fused=True)
 def _to_anchors(
     rows: Floats,
     steps: Floats,
@@ -100,13 +106,16 @@ def _to_anchors(
     sizes: Ints,
     recipe: Recipe,
     tag: tuple[int, ...],
-) -> Floats:
+    room: tuple[Floats, ...],
+    result: Floats,
+) -> None:
     n, blocks, (intervals, points), columns = len(tag), steps.shape[1], dumps.shape, rows.shape[1]
-    result, width = np.empty((intervals, points, columns)), (blocks * n * n // WIDTH + 1) * WIDTH
-    chained = np.ones((2 * REACH + 2, width))  # from dump `interval + place - REACH` to the anchor
+    chained, maps, gathered, carried = (
+        room  # `chained` leads from dump `interval + place - REACH` to the anchor
+    )
+    width = len(maps)
     for entry in range(blocks * n * n):
         chained[REACH, entry] = entry // n % n == entry % n
-    maps, gathered, carried = np.empty((width, WIDTH)), np.empty((columns, WIDTH)), np.empty((columns, WIDTH))
     in_rows, in_chained, in_carried = (
         np.empty(WIDTH, np.int64),
         np.empty(WIDTH, np.int64),
@@ -121,7 +130,7 @@ def _to_anchors(
             ahead = count < highest - interval
             place = REACH + count + 1 if ahead else REACH + highest - interval - count - 1
             nearer = place - 1 if ahead else place + 1
-            step = np.uint64(interval + min(place, nearer) - REACH)
+            step = interval + min(place, nearer) - REACH
             for block in range(blocks):
                 for i in range(n):
                     row = (block * n + i) * n
@@ -129,8 +138,8 @@ def _to_anchors(
                         total = 0.0
                         for k in range(n):
                             factor = inverses[step, block, k, j] if ahead else steps[step, block, k, j]
-                            total += chained[np.uint64(nearer), np.uint64(row + k)] * factor
-                        chained[np.uint64(place), np.uint64(row + j)] = total
+                            total += chained[nearer, row + k] * factor
+                        chained[place, row + j] = total
         for first in range(0, points, WIDTH):
             for lane in range(WIDTH):
                 dump = dumps[interval, first + lane] if first + lane < sizes[interval] else interval
@@ -145,26 +154,21 @@ def _to_anchors(
                 for lane in range(WIDTH):
                     offset = (interval * points + first + lane) * columns + column
                     store(result, offset, load(block_of_result, lane * WIDTH))
-    return result
 
 
 @kernel()
-def _from_anchors(rows: Floats, maps: Floats, recipe: Recipe) -> Floats:
+def _from_anchors(
+    rows: Floats, maps: Floats, recipe: Recipe, room: tuple[Floats, ...], result: Floats
+) -> None:
     """The result has whole vectors of nodes. The last node fills the spare lanes."""
     (nodes, columns), entries = rows.shape, maps.shape[1]
-    result = np.empty((columns, -(-nodes // WIDTH) * WIDTH))
-    turned, gathered, starts = (
-        np.ones((entries + 1, WIDTH)),
-        np.empty((columns, WIDTH)),
-        np.empty(WIDTH, np.int64),
-    )
+    (turned, gathered), starts = room, np.empty(WIDTH, np.int64)
     for first in range(0, nodes, WIDTH):
         for lane in range(WIDTH):
-            node = np.uint64(min(first + lane, nodes - 1))
-            starts[lane] = np.int64(node) * columns
+            node = min(first + lane, nodes - 1)
+            starts[lane] = node * columns
             for entry in range(entries):
                 turned[entry, lane] = maps[node, entry]
         _turn(rows, starts, columns, gathered)
         for column in range(columns):
             store(result, column * result.shape[1] + first, _carried(recipe, column, turned, gathered))
-    return result

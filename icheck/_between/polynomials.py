@@ -1,11 +1,13 @@
 """A polynomial for each interval, in Newton's form, whose last terms tell its error."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._between.stencils import POINTS
 from icheck._numerics.jit import kernel
 from icheck._numerics.simd import WIDTH, broadcast, count_from, if_less, load, magnitude, repeat, store, total
 
@@ -51,7 +53,9 @@ class Polynomials:
     def at(self, interval: Ints, t: Floats, part: Part) -> Floats:
         """(P, s, Q), at the times `t` (P, s) within the intervals `interval` (P,)."""
         assert t.shape[1] <= WIDTH
-        return _evaluate(self.time, self.nodes, self.sizes, self.coefficients, interval, t, int(part))
+        result = np.empty((*t.shape, self.coefficients.shape[2]))
+        _evaluate(self.time, self.nodes, self.sizes, self.coefficients, interval, t, int(part), result)
+        return result
 
 
 @kernel()
@@ -61,14 +65,12 @@ def _divide_differences(nodes: Floats, sizes: Ints, values: Floats) -> None:
         for level in range(1, sizes[interval]):
             for point in range(sizes[interval] - 1, level - 1, -1):
                 node = interval * points + point
-                factor = broadcast(
-                    1 / (nodes[interval, np.uint64(point)] - nodes[interval, np.uint64(point - level)])
-                )
+                factor = broadcast(1 / (nodes[interval, point] - nodes[interval, point - level]))
                 for offset in range(node * columns, (node + 1) * columns, WIDTH):
                     store(values, offset, (load(values, offset) - load(values, offset - columns)) * factor)
 
 
-@kernel(inline="always")
+@kernel(inline=True)
 def _noise_gain(nodes: Floats, interval: int, size: int) -> float:
     """The spread of the highest divided difference of unit noise. Each lane takes one node."""
     squares = broadcast(0.0)
@@ -81,16 +83,22 @@ def _noise_gain(nodes: Floats, interval: int, size: int) -> float:
                 magnitude(number - float(other)), broadcast(0.5), broadcast(1.0), apart
             )
         squares = squares + if_less(number, broadcast(float(size)), 1.0 / (product * product), broadcast(0.0))
-    return float(np.sqrt(total(squares)))
+    return math.sqrt(total(squares))
 
 
 @kernel()
 def _evaluate(
-    time: Floats, nodes: Floats, sizes: Ints, coefficients: Floats, intervals: Ints, t: Floats, part: int
-) -> Floats:
+    time: Floats,
+    nodes: Floats,
+    sizes: Ints,
+    coefficients: Floats,
+    intervals: Ints,
+    t: Floats,
+    part: int,
+    result: Floats,
+) -> None:
     _, points, columns = coefficients.shape
-    result = np.empty((t.shape[0], t.shape[1], columns))
-    places, factors = np.zeros(WIDTH), np.empty(points * WIDTH)  # a lane for each time in a panel
+    places, factors = np.zeros(WIDTH), np.empty(POINTS * WIDTH)  # a lane for each time in a panel
     for panel in range(len(intervals)):
         interval = intervals[panel]
         size, per_width = sizes[interval], 1 / (time[interval + 1] - time[interval])
@@ -114,4 +122,3 @@ def _evaluate(
                     coefficient = load(coefficients, (interval * points + term) * columns + column)
                     value = value + repeat(factors, term * WIDTH + node) * coefficient
                 store(result, (panel * t.shape[1] + node) * columns + column, value)
-    return result

@@ -37,22 +37,24 @@ def choose_stencils(time: Floats, edges: Floats, most: Stencil) -> tuple[Ints, I
     first = np.searchsorted(time, bounds[piece] - slack)
     last = np.searchsorted(time, bounds[piece + 1] + slack, side="right") - 1
     smooth = (last > np.arange(len(slack))) & (last - first + 1 >= min(FEWEST_IN_PIECE, len(time)))
-    return _nearest(
+    dumps, sizes = np.zeros((len(slack), POINTS), dtype=np.int64), np.zeros(len(slack), dtype=np.int64)
+    _nearest(
         time,
         np.where(smooth, first, 0),
         np.where(smooth, last, len(time) - 1),
         np.minimum(np.where(smooth, POINTS, POINTS_ACROSS_EDGES), most.points),
         most.lopsided,
         CLOSEST,
+        dumps,
+        sizes,
     )
+    return dumps, sizes
 
 
 @kernel()
 def _nearest(
-    time: Floats, first: Ints, last: Ints, wanted: Ints, lopsided: int, apart: float
-) -> tuple[Ints, Ints]:
-    dumps = np.zeros((len(first), POINTS), dtype=np.int64)
-    sizes = np.zeros(len(first), dtype=np.int64)
+    time: Floats, first: Ints, last: Ints, wanted: Ints, lopsided: int, apart: float, dumps: Ints, sizes: Ints
+) -> None:
     for interval in range(len(first)):
         lowest, highest = max(first[interval], interval - REACH), min(last[interval], interval + 1 + REACH)
         width = time[interval + 1] - time[interval]
@@ -81,4 +83,3 @@ def _nearest(
             sizes[interval] = size
             if size >= 4:
                 break
-    return dumps, sizes

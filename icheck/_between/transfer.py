@@ -85,15 +85,23 @@ class Transfer:
         """(P, s, B, b, b): the maps to `t` (P, s), each row within the panel of `mesh` that holds `left`."""
         panel = np.searchsorted(self.mesh[:-1], left, side="right") - 1
         tag = (0,) * self.steps.shape[-1]
-        return _maps(self.mesh, self._starts, self._slopes, gauss_rule(_STAGES).dense, panel, t, tag)
+        maps = np.empty((*t.shape, *self.steps.shape[1:]))
+        _maps(self.mesh, self._starts, self._slopes, gauss_rule(_STAGES).dense, panel, t, tag, maps)
+        return maps
 
 
-@kernel(fastmath={"contract"})
+@kernel(fused=True)
 def _maps(
-    mesh: Floats, starts: Floats, slopes: Floats, dense: Floats, panels: Ints, t: Floats, tag: tuple[int, ...]
-) -> Floats:
+    mesh: Floats,
+    starts: Floats,
+    slopes: Floats,
+    dense: Floats,
+    panels: Ints,
+    t: Floats,
+    tag: tuple[int, ...],
+    result: Floats,
+) -> None:
     n, blocks = len(tag), starts.shape[1]
-    result = np.empty((t.shape[0], t.shape[1], blocks, n, n))
     weights, local = np.empty(_STAGES), np.empty(n * n)
     for row in range(t.shape[0]):
         panel = panels[row]
@@ -117,4 +125,3 @@ def _maps(
                         for k in range(n):
                             total += local[i * n + k] * starts[panel, block, k, j]
                         result[row, node, block, i, j] = total
-    return result

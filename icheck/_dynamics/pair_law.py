@@ -12,10 +12,10 @@ from icheck._errors import InputError
 from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.calculus import add, derivative, multiply
 from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute, walk
-from icheck._numerics.jit import thread_count, thread_map
 from icheck._numerics.pairs import general, pair_forces, pair_sums, sums_of_small_frames
 from icheck._numerics.pairs.neighbours import empty_list
 from icheck._numerics.pairs.sums import TENSOR_ENTRIES
+from icheck._numerics.threads import thread_count, thread_map
 
 _ROUNDING = 64 * EPSILON  # of the summed sizes: an expression's own round-off, and that of the sum
 _THREADED_FROM = 10_000  # particles times frames

@@ -308,7 +308,7 @@ def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tup
     return np.array(extents), np.array(agitation), pushes
 
 
-@kernel(fastmath={"contract"})
+@kernel(fused=True)
 def _weigh(
     rows: tuple[Floats, ...],
     matrix: Floats,
@@ -335,4 +335,4 @@ def _weigh(
                 second += weight * remainder * values[panel, stage, i, 1]
                 third += weight * remainder * values[panel, stage, i, 2]
         for place, total in enumerate((first, second, third, work)):
-            out[panel, np.uint64(source), place] = total
+            out[panel, source, place] = total

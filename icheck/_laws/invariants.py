@@ -1,5 +1,6 @@
 """The three invariants and the energy balance over a whole run: four curves."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,9 +47,10 @@ class Invariants:
         start[0, 2] = at_dumps.mean_potential[0]
         if run.before:
             start = run.before.multipliers.copy()
-        multipliers, shrink, log_size = _follow(
-            start, np.ascontiguousarray(intervals.propagators), run.sizes, run.before is not None
-        )
+        shape = CURVES, len(run.series)
+        multipliers, shrink, log_size = np.zeros((CURVES, 3, shape[1])), np.ones(shape), np.zeros(shape)
+        propagators, resumed = np.ascontiguousarray(intervals.propagators), run.before is not None
+        _follow(start, propagators, run.sizes, resumed, multipliers, shrink, log_size)
         if run.before:
             log_size += run.before.log_size[:, None]
         return cls(run, intervals, at_dumps, multipliers, shrink, log_size)
@@ -65,7 +67,9 @@ class Invariants:
 
     def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
         """(4, F): the curves that `increments` (4, I) add up to, or the root of their summed squares."""
-        return _accumulate(self.multipliers, self.shrink, np.ascontiguousarray(increments), in_quadrature)
+        curves = np.zeros(self.shrink.shape)
+        _accumulate(self.multipliers, self.shrink, np.ascontiguousarray(increments), in_quadrature, curves)
+        return curves
 
     def curves(self, source: Source = Source.DEFECT, in_quadrature: bool = False) -> Floats:
         curves = self.accumulate(self.intervals.increments[source], in_quadrature)
@@ -101,14 +105,15 @@ class Invariants:
 
 @kernel()
 def _follow(
-    start: Floats, propagators: Floats, sizes: Floats, resumed: bool
-) -> tuple[Floats, Floats, Floats]:
+    start: Floats,
+    propagators: Floats,
+    sizes: Floats,
+    resumed: bool,
+    multipliers: Floats,
+    shrink: Floats,
+    log_size: Floats,
+) -> None:
     dumps = sizes.shape[1]
-    multipliers, shrink, log_size = (
-        np.zeros((CURVES, 3, dumps)),
-        np.ones((CURVES, dumps)),
-        np.zeros((CURVES, dumps)),
-    )
     for curve in range(CURVES):
         sized = resumed  # at a cold start there is nothing to divide by yet
         for dump in range(dumps):
@@ -125,15 +130,15 @@ def _follow(
             if size > (1.0 if sized else 0.0):
                 sized = True
                 shrink[curve, dump] = 1 / size
-                log_size[curve, dump] += np.log(size)
+                log_size[curve, dump] += math.log(size)
                 for i in range(3):
                     multipliers[curve, i, dump] /= size
-    return multipliers, shrink, log_size
 
 
 @kernel()
-def _accumulate(multipliers: Floats, shrink: Floats, increments: Floats, in_quadrature: bool) -> Floats:
-    curves = np.zeros(shrink.shape)
+def _accumulate(
+    multipliers: Floats, shrink: Floats, increments: Floats, in_quadrature: bool, curves: Floats
+) -> None:
     for interval in range(increments.shape[1]):
         for curve in range(CURVES):
             step = 0.0
@@ -141,5 +146,4 @@ def _accumulate(multipliers: Floats, shrink: Floats, increments: Floats, in_quad
                 step += multipliers[curve, k, interval] * increments[3 if curve == 3 else k, interval]
             factor = shrink[curve, interval + 1]
             before, step = curves[curve, interval] * factor, step * factor
-            curves[curve, interval + 1] = np.sqrt(before**2 + step**2) if in_quadrature else before + step
-    return curves
+            curves[curve, interval + 1] = math.sqrt(before**2 + step**2) if in_quadrature else before + step

@@ -3,11 +3,12 @@
 The invariants add up all planes, so a thin plane, or any plane of a fast bunch, hardly counts in them.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from icheck._arrays import Floats
+from icheck._arrays import Floats, Ints
 from icheck._between.run import Run
 from icheck._laws.intervals import Intervals
 from icheck._laws.laws import PlaneLaw, plane_laws
@@ -62,7 +63,10 @@ class Planes:
 
     def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
         """(L, F): the most that `increments` (L, I) add up to within a crossing time, or the root of their squares."""
-        return _largest_gains(np.ascontiguousarray(increments), self.crossings, self.weights, in_quadrature)
+        curves, dumps = np.zeros(self.weights.shape), len(self.run.series)
+        given = np.ascontiguousarray(increments), self.crossings, self.weights, in_quadrature
+        _largest_gains(*given, np.zeros(dumps), np.empty((2, dumps), dtype=np.int64), curves)
+        return curves
 
     def from_relative_errors(self, errors: Floats) -> Floats:
         """(L, F): what errors (D, F), relative to each axis's own sizes, can do to the curves."""
@@ -71,14 +75,22 @@ class Planes:
 
 
 @kernel()
-def _largest_gains(increments: Floats, crossings: Floats, weights: Floats, in_quadrature: bool) -> Floats:
+def _largest_gains(
+    increments: Floats,
+    crossings: Floats,
+    weights: Floats,
+    in_quadrature: bool,
+    totals: Floats,
+    queues: Ints,
+    curves: Floats,
+) -> None:
     """An interval that the window cuts counts with its share. Two queues hold the extremes within the window."""
     laws, dumps = weights.shape
-    curves, totals, queues = np.zeros((laws, dumps)), np.zeros(dumps), np.zeros((2, dumps), dtype=np.int64)
-    heads, tails = np.zeros(2, dtype=np.int64), np.zeros(2, dtype=np.int64)
+    heads, tails = np.empty(2, np.int64), np.empty(2, np.int64)
     for law in range(laws):
         passed, before, unit = crossings[law], 0, weights[law, -1]  # the unit keeps squares in range
-        heads[:], tails[:], queues[:, 0] = 0, 1, 0
+        for side in range(2):
+            heads[side], tails[side], queues[side, 0] = 0, 1, 0
         for dump in range(1, dumps):
             step = increments[law, dump - 1] * unit
             totals[dump] = totals[dump - 1] + (step * step if in_quadrature else step)
@@ -100,7 +112,6 @@ def _largest_gains(increments: Floats, crossings: Floats, weights: Floats, in_qu
                 other = totals[dump] - totals[queues[side, heads[side]]]
                 gain = other if abs(other) > abs(gain) else gain
             if unit > 0:
-                curves[law, dump] = (np.sqrt(abs(gain)) if in_quadrature else gain) * (
+                curves[law, dump] = (math.sqrt(abs(gain)) if in_quadrature else gain) * (
                     weights[law, dump] / unit
                 )
-    return curves

@@ -1,84 +1,67 @@
-"""Compiled kernels, and the threads that run them.
+"""Kernels: numerical functions that are compiled when they are first called. See docs/kernels.md."""
 
-Kernels release the interpreter lock and run on plain threads. Numba's own thread pool is not safe
-to enter from several threads on every platform, and dask workers would do that.
-"""
-
-import contextvars
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from pathlib import Path
+import ctypes
+import struct
+import threading
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
+from icheck._numerics.compiler import native
+from icheck._numerics.compiler.program import ENTRY, Program
+from icheck._numerics.compiler.signatures import Signature, describe
+from icheck._numerics.compiler.source import Source
+from icheck._numerics.compiler.store import Shelf
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+
+_COMPILING = threading.Lock()
 
 
-def kernel(**options: Any) -> Callable[[Function], Function]:
-    """`numba.njit`, with the compiled code cached on disk wherever a folder can be written."""
-    options = {"nogil": True, "error_model": "numpy", **options}
+class Kernel(Source):
+    """It has a version for each kind of arguments that it has met."""
 
-    def compiled(function: Function) -> Function:
-        with _compiling():
-            dispatcher = numba.njit(**options)(function)
-        if numba.config.DISABLE_JIT:
-            dispatcher.compile = _compiling()(dispatcher.compile)
-        with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
-            dispatcher._cache = _OptionalCache(function)
-        return cast(Function, dispatcher)
+    def __init__(self, function: Callable[..., Any], inline: bool, fused: bool) -> None:
+        super().__init__(function, inline, fused)
+        self._versions: dict[Signature, Callable[[list[float]], Any]] = {}
 
-    return compiled
+    def __call__(self, *arguments: Any) -> Any:
+        slots: list[float] = []
+        signature = describe(arguments, slots)
+        return (self._versions.get(signature) or self._version(signature, slots))(slots)
 
-
-@contextmanager
-def _compiling() -> Iterator[None]:
-    """NUMBA_DISABLE_JIT holds for the user's own kernels. Ours use vector instructions that Python cannot run."""
-    with global_compiler_lock:
-        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
-        try:
-            yield
-        finally:
-            numba.config.DISABLE_JIT = disabled
-
-
-class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """A full disk costs only the next run's start."""
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError:
-            with suppress(
-                OSError
-            ):  # the index is written first, and could now point to an older release's code
-                Path(self._cache_file._index_path).unlink()
+    def _version(self, signature: Signature, slots: list[float]) -> Callable[[list[float]], Any]:
+        with _COMPILING:
+            if signature not in self._versions:
+                shelf = Shelf(self, signature)
+                if not (content := shelf.take()):
+                    program = Program(self, signature)
+                    content = f"{program.result}\n".encode() + native.object_code(str(program.module))
+                    shelf.put(content)
+                result, code = content.split(b"\n", 1)
+                given = "".join("d" if isinstance(slot, float) else "q" for slot in slots)
+                self._versions[signature] = _caller(native.load(code, ENTRY), given, result.decode())
+        return self._versions[signature]
 
 
-def thread_count() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+def _caller(entry: Callable[[Any], None], given: str, result: str) -> Callable[[list[float]], Any]:
+    """`given` and `result` are the formats of the slots before and after the call."""
+    before, after, is_tuple = struct.Struct(given), struct.Struct(result.strip("()")), result.startswith("(")
+    room = ctypes.c_int64 * (max(before.size, after.size) // 8)
+
+    def call(slots: list[float]) -> Any:
+        memory = room()
+        before.pack_into(memory, 0, *slots)
+        entry(memory)
+        numbers = after.unpack_from(memory)
+        return numbers if is_tuple else numbers[0] if numbers else None
+
+    return call
 
 
-def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`map` on threads, the results in the order of the items."""
-    work = list(items)
-    threads = min(thread_count(), len(work))
-    if threads <= 1:
-        return [function(item) for item in work]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, work))
+def kernel(inline: bool = False, fused: bool = False) -> Callable[[Function], Function]:
+    """Mark a function as a kernel. `Source` explains the options."""
 
+    def marked(function: Function) -> Function:
+        return cast(Function, Kernel(function, inline, fused))
 
-def both(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
-    """Two calls side by side, under the caller's `numpy.errstate`."""
-    if thread_count() == 1:
-        return first(), second()
-    with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(contextvars.copy_context().run, second)
-        return first(), pending.result()
+    return marked

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import inline_kernel, inner_kernel
+from icheck._numerics.jit import kernel
 from icheck._numerics.simd import WIDTH, Vector, exponential, if_less, load, magnitude, root, store
 
 # Those before "piecewise" work on whole vectors.
@@ -27,7 +27,7 @@ OPERATIONS = (
 EDGED = (ABS, MIN, MAX, STEP, SIGN, FLOOR, CEIL, MOD, SQUARE)
 
 
-@inline_kernel
+@kernel(inline=True)
 def _of_vectors(operation: int, u: Vector, v: Vector) -> Vector:
     if operation == DIVIDE:
         return u / v
@@ -42,7 +42,7 @@ def _of_vectors(operation: int, u: Vector, v: Vector) -> Vector:
     return if_less(u, v, v, u) if operation == MAX else if_less(u, 0.0, 0.0, 1.0)
 
 
-@inner_kernel
+@kernel()
 def _smooth(operation: int, u: float, v: float) -> float:
     if operation == COS:
         return math.cos(u)
@@ -79,7 +79,7 @@ def _smooth(operation: int, u: float, v: float) -> float:
     return math.hypot(u, v) if operation == HYPOT else math.erf(u)
 
 
-@inner_kernel
+@kernel()
 def _edged(operation: int, u: float, v: float) -> float:
     if operation == SIGN:
         return 1.0 * (u > 0) - 1.0 * (u < 0)
@@ -92,7 +92,7 @@ def _edged(operation: int, u: float, v: float) -> float:
     return 1.0 if u / (2 * math.pi) % 1.0 < v else -1.0
 
 
-@inner_kernel
+@kernel()
 def _piece(pieces: Floats, low: int, count: int, u: float) -> float:
     """A row of `pieces` is a start, then the coefficients about it from the highest power down."""
     high = low + count
@@ -105,7 +105,7 @@ def _piece(pieces: Floats, low: int, count: int, u: float) -> float:
     return value
 
 
-@inner_kernel
+@kernel()
 def execute(code: Ints, memory: Floats, pieces: Floats, points: int) -> None:
     """`points` is a multiple of WIDTH. A piecewise operation has its first row and its rows as second operand."""
     for row in range(len(code)):

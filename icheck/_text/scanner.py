@@ -20,7 +20,7 @@ _TENS = np.array([(float(exact), float(exact - Fraction(float(exact)))) for exac
 _LF, _TAB, _SPACE, _QUOTE, _HASH, _PLUS, _MINUS, _ZERO, _NINE, _LOWER_D, _LOWER_E = b'\n\t "#+-09de'
 
 
-@kernel(inline="always")
+@kernel(inline=True)
 def _scaled(mantissa: int, power: int) -> float:
     """mantissa × 10^power, multiplied in twice the precision so that it rounds as `float` does."""
     a = float(mantissa)
@@ -33,7 +33,7 @@ def _scaled(mantissa: int, power: int) -> float:
     return float(product + (lost + a * b_rest + (mantissa - int(a)) * b))
 
 
-@kernel(inline="always")
+@kernel(inline=True)
 def _number(text: Bytes, at: int, decimal: int) -> tuple[float, int]:
     """The number that starts here, or NaN, and the place after it."""
     sign = -1.0 if text[at] == _MINUS else 1.0
@@ -41,7 +41,7 @@ def _number(text: Bytes, at: int, decimal: int) -> tuple[float, int]:
         at += 1
     mantissa = power = digits = fraction = 0
     while True:
-        letter = text[np.uint64(at)]
+        letter = text[at]
         if _ZERO <= letter <= _NINE:
             digits += 1
             if mantissa < 900_000_000_000_000_000:

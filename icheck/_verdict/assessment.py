@@ -11,8 +11,8 @@ from icheck._laws.completion import prepare
 from icheck._laws.figures import PARTS, Figures
 from icheck._laws.invariants import CURVES
 from icheck._model.schema import Model
-from icheck._numerics.jit import both
 from icheck._numerics.ode.refinement import UnresolvedError
+from icheck._numerics.threads import both
 from icheck._verdict.errors.approximations import approximation_errors, faked_by_lag
 from icheck._verdict.errors.encounters import encounter_errors
 from icheck._verdict.errors.peaks import between_dumps

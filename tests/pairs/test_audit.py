@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from support.clouds import SHAPES, cloud
 
-from icheck._numerics import jit
 from icheck._numerics.pairs import budget, pair_sums, tree
 from icheck._numerics.pairs.audit import Audit
 
@@ -66,6 +65,6 @@ def test_coincident_particles_give_no_sum():
 def test_the_sample_does_not_depend_on_the_threads(monkeypatch):
     results = []
     for threads in (1, 3):
-        monkeypatch.setattr(jit, "thread_count", lambda threads=threads: threads)
+        monkeypatch.setenv("ICHECK_THREADS", str(threads))
         results.append(tree.tree_sums(*cloud("clumped", 6000), 0.0, False, 1e-5)[:3])
     assert results[0] == results[1]

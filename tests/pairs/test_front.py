@@ -6,7 +6,6 @@ import subprocess
 import sys
 from dataclasses import astuple
 
-import numba
 import numpy as np
 import pytest
 from support.clouds import cloud
@@ -96,7 +95,7 @@ def test_thread_count_changes_no_bit(monkeypatch):
     positions, strengths = cloud("unequal", 12_000)
     results = []
     for threads in (1, 2, 5):
-        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        monkeypatch.setenv("ICHECK_THREADS", str(threads))
         sums = [astuple(pair_sums(positions, strengths, tolerance=tolerance)) for tolerance in (0, LOOSE)]
         results.append((sums, pair_forces(positions, strengths).tobytes()))
     assert results[0] == results[1] == results[2]
@@ -105,19 +104,17 @@ def test_thread_count_changes_no_bit(monkeypatch):
 FRESH_PROCESS = """
 import json, sys
 import numpy as np
-from icheck._numerics.pairs import direct, pair_sums
+from icheck._numerics.pairs import pair_sums
 sums = pair_sums(np.arange(90.0).reshape(30, 3) ** 2, np.ones(30))
-compiled = sum(direct._tally_few.stats.cache_misses.values())
-print(json.dumps([sums.energy, compiled, "icheck._numerics.pairs.tree" in sys.modules]))
+print(json.dumps([sums.energy, "icheck._numerics.pairs.tree" in sys.modules]))
 """
 
 
-def test_a_plain_processor_agrees_and_compiles_only_once(tmp_path):
-    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+def test_a_plain_processor_agrees():
     here = pair_sums(np.arange(90.0).reshape(30, 3) ** 2, np.ones(30))
-    for compilations in (1, 0):
-        output = subprocess.check_output([sys.executable, "-c", FRESH_PROCESS], env=os.environ | settings)
-        energy, compiled, tree_loaded = json.loads(output)
-        assert abs(energy - here.energy) <= 2 * here.error
-        assert compiled == compilations
-        assert not tree_loaded
+    settings = os.environ | {"ICHECK_PROCESSOR": "generic"}
+    energy, tree_loaded = json.loads(
+        subprocess.check_output([sys.executable, "-c", FRESH_PROCESS], env=settings)
+    )
+    assert abs(energy - here.energy) <= 2 * here.error
+    assert not tree_loaded

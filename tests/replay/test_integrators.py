@@ -1,6 +1,5 @@
 """The compiled forces and integrators, against closed forms and code that shares nothing with them."""
 
-import numba
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -38,15 +37,10 @@ def test_compiled_code_gives_what_numpy_does(source):
     rows = memory[: program.rows * 24].reshape(-1, 24)
     rows[[field.POSITION, field.POSITION + 1, field.MASS, field.CHARGE]] = [values[name] for name in "xymq"]
     memory[time : time + 8] = values["t"][:8]
-    run_program(of_time, of_place, memory, program.pieces)
+    machine.execute(of_time, memory, program.pieces, 8)
+    machine.execute(of_place, memory, program.pieces, 24)
     # Two libraries' functions, each good to a few units of round-off.
     np.testing.assert_allclose(rows[field.EXTERNAL], evaluate(node, values), rtol=1e-13, atol=1e-15)
-
-
-@numba.njit
-def run_program(of_time, of_place, memory, pieces):
-    machine.execute(of_time, memory, pieces, np.int64(8))
-    machine.execute(of_place, memory, pieces, np.int64(24))
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

@@ -13,14 +13,13 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._numerics.jit import kernel
 
-_FUSED = {"contract"}  # of the fast options, the one that keeps NaN
 _BLOCK = 128  # particles, whose tables fit the fastest cache
 _LEVELS = 7  # of extrapolation: order 14
 _RELATIVE, _ABSOLUTE = 1e-11, 2e-14  # for the last but one level; the latter is round-off
 _MOST_STEPS = 4096
 
 
-@kernel(fastmath=_FUSED, inline="always")
+@kernel(fused=True, inline=True)
 def _cosine_and_sinc(square: float) -> tuple[float, float]:
     """Of an angle with this square, which may be negative. Good to round-off up to a square of ±4."""
     cosine = sinc = 1.0
@@ -30,20 +29,20 @@ def _cosine_and_sinc(square: float) -> tuple[float, float]:
     return cosine, sinc
 
 
-@kernel(fastmath=_FUSED, inline="always")
+@kernel(fused=True, inline=True)
 def _row(row: Floats) -> tuple[float, float, float, float, float, float, float]:
     """As plain numbers, which a loop can keep in registers."""
     return row[0], row[1], row[2], row[3], row[4], row[5], row[6]
 
 
-@kernel(fastmath=_FUSED, inline="always")
+@kernel(fused=True, inline=True)
 def _applied(row: tuple[float, ...], z: tuple[float, ...]) -> float:
     return (
         row[6] + row[0] * z[0] + row[1] * z[1] + row[2] * z[2] + row[3] * z[3] + row[4] * z[4] + row[5] * z[5]
     )
 
 
-@kernel(fastmath=_FUSED)
+@kernel(fused=True)
 def move(cloud: Floats, matrix: Floats) -> None:
     """By a 7 × 7 matrix."""
     x, px, y, py, t, pt = cloud[0], cloud[1], cloud[2], cloud[3], cloud[4], cloud[5]
@@ -55,7 +54,7 @@ def move(cloud: Floats, matrix: Floats) -> None:
         py[i], t[i], pt[i] = _applied(d, z), _applied(e, z), _applied(f, z)
 
 
-@kernel(fastmath=_FUSED)
+@kernel(fused=True)
 def multipole_kick(cloud: Floats, normal: float, skew: float, power: int) -> None:
     """px − i py loses (normal + i skew)(x + iy) to this power."""
     x, px, y, py = cloud[0], cloud[1], cloud[2], cloud[3]
@@ -79,7 +78,7 @@ def kicked_chain(cloud: Floats, matrices: Floats, kicks: Floats) -> None:
         multipole_kick(cloud, kicks[step, 0], kicks[step, 1], int(kicks[step, 2]))
 
 
-@kernel(fastmath=_FUSED)
+@kernel(fused=True)
 def chromatic_lens(cloud: Floats, kx: float, ky: float, length: float, slowness: float) -> None:
     """Ψ = (kx x² + ky y²)/2, in closed form. `slowness` is 1/β."""
     x, px, y, py, t, pt = cloud[0], cloud[1], cloud[2], cloud[3], cloud[4], cloud[5]
@@ -105,7 +104,7 @@ def chromatic_lens(cloud: Floats, kx: float, ky: float, length: float, slowness:
             x[i], px[i], y[i], py[i] = x1, px1, y1, py1
 
 
-@kernel(fastmath=_FUSED)
+@kernel(fused=True)
 def exact_arc(cloud: Floats, curvature: float, length: float, slowness: float) -> None:
     """A uniform field that keeps the reference particle on its arc, or none. Nothing cancels as h goes to 0."""
     x, px, y, py, t, pt = cloud[0], cloud[1], cloud[2], cloud[3], cloud[4], cloud[5]
@@ -134,7 +133,7 @@ def exact_arc(cloud: Floats, curvature: float, length: float, slowness: float) -
         t[i] += flight * (slowness - pt[i]) - length * slowness
 
 
-@kernel(fastmath=_FUSED)
+@kernel(fused=True)
 def _polynomial(terms: Floats, x: Floats, y: Floats, row: Floats, total: Floats) -> None:
     """total = Σ terms[i, j] xⁱ yʲ."""
     for n in range(_BLOCK):
@@ -152,7 +151,7 @@ def _polynomial(terms: Floats, x: Floats, y: Floats, row: Floats, total: Floats)
             total[n] = total[n] * y[n] + row[n]
 
 
-@kernel(fastmath=_FUSED)
+@kernel(fused=True)
 def _rates(
     z: Floats, pt: Floats, slopes: Floats, magnet: tuple[float, float, float, bool], out: Floats
 ) -> None:
@@ -173,7 +172,7 @@ def _rates(
         out[4, n] = path * inverse * (slowness - pt[n]) - slowness
 
 
-@kernel(fastmath=_FUSED)
+@kernel(fused=True)
 def _extrapolated(
     z: Floats, pt: Floats, slopes: Floats, magnet: tuple[float, float, float, bool], step: float, work: Floats
 ) -> bool:

@@ -94,7 +94,7 @@ def _collocate(
         used = min(WIDTH, len(widths) - first)
         for entry in range(n * n):
             for lane in range(WIDTH):
-                panel = np.uint64(first + min(lane, used - 1))
+                panel = first + min(lane, used - 1)
                 for stage in range(stages):
                     a[stage, entry, lane] = widths[panel] * matrices[entry // n, entry % n, panel, stage]
         for offset in range(0, a.size, WIDTH):
@@ -104,7 +104,7 @@ def _collocate(
             if _sweep(a, u, k, butcher, units, size_tag, stage_tag, excess):
                 break
         for lane in range(used):
-            panel, per_width = np.uint64(first + lane), 1 / widths[first + lane]
+            panel, per_width = first + lane, 1 / widths[first + lane]
             for i in range(n):
                 for j in range(n):
                     total = 0.0
@@ -115,7 +115,7 @@ def _collocate(
                     ends[panel, i, j] = (i == j) + total if excess[lane] <= 0 else np.nan
 
 
-@kernel(inline="always")
+@kernel(inline=True)
 def _sweep(
     a: Floats,
     u: Floats,
@@ -155,7 +155,6 @@ def _sweep(
     return settled
 
 
-@kernel()
 def chain(ends: Floats, interval: Ints) -> tuple[Floats, Floats]:
     """Join panels into their intervals.
 
@@ -166,9 +165,14 @@ def chain(ends: Floats, interval: Ints) -> tuple[Floats, Floats]:
     Returns:
         The propagators from the interval's start to each panel's start, and across each interval.
     """
+    starts, whole = np.empty(ends.shape), np.zeros((interval[-1] + 1, *ends.shape[1:]))
+    _chain(np.ascontiguousarray(ends), interval, starts, whole)
+    return starts, whole
+
+
+@kernel()
+def _chain(ends: Floats, interval: Ints, starts: Floats, whole: Floats) -> None:
     panels, blocks, n, _ = ends.shape
-    starts = np.zeros_like(ends)
-    whole = np.zeros((interval[-1] + 1, blocks, n, n))
     for panel in range(panels):
         place = interval[panel]
         first = panel == 0 or interval[panel - 1] != place
@@ -184,4 +188,3 @@ def chain(ends: Floats, interval: Ints) -> tuple[Floats, Floats]:
                     for inner in range(n):
                         total += ends[panel, block, row, inner] * starts[panel, block, inner, column]
                     whole[place, block, row, column] = total
-    return starts, whole

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import inner_kernel
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.points import aligned_zeros
 from icheck._numerics.simd import WIDTH, Vector, inverse_root, load, transpose
 
@@ -23,7 +23,7 @@ def empty_batch(columns: int) -> Batch:
     return Batch(aligned_zeros(columns, WIDTH), aligned_zeros(columns, WIDTH), np.zeros(WIDTH, np.int64))
 
 
-@inner_kernel
+@kernel()
 def gather(table: Floats, pairs: Ints, columns: int, batch: Batch) -> None:
     """Fetch the first `columns`, rounded up to whole vectors, of the rows that `pairs` (≤ WIDTH, 2) name.
 
@@ -37,7 +37,7 @@ def gather(table: Floats, pairs: Ints, columns: int, batch: Batch) -> None:
             transpose(table, batch.starts, column, out, column * WIDTH)
 
 
-@inner_kernel
+@kernel()
 def separation(outlines: Batch, eps2: float) -> tuple[Vector, Vector, Vector, Vector]:
     """The vector between the centres, in units of their softened distance ρ, and 1/ρ."""
     dx = load(outlines.left, 0) - load(outlines.right, 0)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.batch import Batch, separation
 from icheck._numerics.pairs.cells import RADIUS
-from icheck._numerics.pairs.compiling import inline_kernel, inner_kernel
 from icheck._numerics.simd import WIDTH, Vector, broadcast, if_less, load, repeat, root, store
 
 # Rows of an offer.
@@ -28,7 +28,7 @@ class Prices(NamedTuple):
     error: float  # a unit of error
 
 
-@inline_kernel
+@kernel(inline=True)
 def _convolution(shapes: Batch, first: int, degree: int) -> Vector:
     """Σ_k left[k] right[degree - k], where both are counted from the row `first`."""
     left, right = first * WIDTH, (first + degree) * WIDTH
@@ -40,7 +40,7 @@ def _convolution(shapes: Batch, first: int, degree: int) -> Vector:
     return even + odd
 
 
-@inline_kernel
+@kernel(inline=True)
 def _to_distance_units(shape: Floats, degrees: int, inverse: Vector) -> Vector:
     """Multiply the norms of degree k by (radius/ρ)^k, and return radius/ρ."""
     ratio, power = load(shape, RADIUS * WIDTH) * inverse, broadcast(1.0)
@@ -51,7 +51,7 @@ def _to_distance_units(shape: Floats, degrees: int, inverse: Vector) -> Vector:
     return ratio
 
 
-@inner_kernel
+@kernel()
 def make_offer(shapes: Batch, prices: Prices, eps2: float, log: bool, offer: Floats) -> None:
     """Fill `offer` (3, WIDTH) for the order at which work and error together cost least.
 

@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.jit import thread_map
 from icheck._numerics.pairs.audit import Audit
 from icheck._numerics.pairs.bounds import Prices
 from icheck._numerics.pairs.direct import NOT_FINITE, TALLY_LENGTH, Sums, combine
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.tables import SeriesTables, TensorTables
 from icheck._numerics.pairs.walk import sum_tree
+from icheck._numerics.threads import thread_map
 
 # These were found by timing. They bear on the speed, never on whether the tolerance is met.
 _ROUND_ENDS = (1 / 16, 1 / 4, 1 / 2, 4 / 5)  # as shares of the trees

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import borrowing_kernel, inner_kernel
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.points import ROWS, Span
 from icheck._numerics.simd import WIDTH, broadcast, count_from, if_less, load, magnitude, repeat, store, total
 
@@ -16,7 +16,7 @@ START, STOP, CHILD = range(3)
 RADIUS, CHARGE, UNSIGNED_CHARGE, SQUARED_CHARGE, VARIANCE = range(3, 8)
 
 
-@inner_kernel
+@kernel()
 def _widest_axis(points: Floats, start: int, stop: int, spare: Floats) -> tuple[int, float, float]:
     """The axis along which the particles reach furthest, and their ends on it."""
     widest = 0, points[0, start], points[0, start]
@@ -36,7 +36,7 @@ def _widest_axis(points: Floats, start: int, stop: int, spare: Floats) -> tuple[
     return widest
 
 
-@inner_kernel
+@kernel()
 def _halve(points: Floats, start: int, stop: int, spare: Floats) -> int:
     """Sort the particles to the sides of the middle of their box. Returns the start of the second side."""
     axis, low, high = _widest_axis(points, start, stop, spare)
@@ -45,17 +45,17 @@ def _halve(points: Floats, start: int, stop: int, spare: Floats) -> int:
     middle = 0.5 * low + 0.5 * high
     if not low <= middle < high:  # the ends are neighbouring floats
         middle = low
-    # Swapping always is faster than a branch that goes either way. Unsigned indices need no sign test.
-    border = np.uint64(start)
-    for i in range(np.uint64(start), np.uint64(stop)):
+    # Swapping always is faster than a branch that goes either way.
+    border = start
+    for i in range(start, stop):
         below = points[axis, i] <= middle
         for row in range(ROWS):
             points[row, i], points[row, border] = points[row, border], points[row, i]
-        border += np.uint64(below)
-    return int(np.int64(border))
+        border += below
+    return border
 
 
-@borrowing_kernel
+@kernel()
 def _grow(points: Floats, cells: Ints, limit: int, spare: Floats) -> int:
     cell, count = 0, 1
     while cell < count:
@@ -77,7 +77,7 @@ def split(points: Floats, span: Span, limit: int) -> Ints:
     return cells[: _grow(points, cells, limit, np.empty(2 * WIDTH))].copy()
 
 
-@borrowing_kernel
+@kernel()
 def outline(points: Floats, start: int, stop: int, out: Floats) -> None:
     """Write the outline of a span of particles to the start of `out`."""
     stride = points.shape[1]

@@ -6,18 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats
-from icheck._numerics.jit import kernel, thread_map
-from icheck._numerics.pairs.compiling import (
-    FIRST,
-    OFF,
-    ON,
-    SCALARS,
-    Wanted,
-    borrowing_kernel,
-    inline_kernel,
-    inner_kernel,
-)
-from icheck._numerics.pairs.points import Span, pack
+from icheck._numerics.jit import kernel
+from icheck._numerics.pairs.points import SCALARS, Span, Wanted, pack, pack_into, room_for
 from icheck._numerics.simd import (
     WIDTH,
     Vector,
@@ -31,6 +21,7 @@ from icheck._numerics.simd import (
     repeat,
     total,
 )
+from icheck._numerics.threads import thread_map
 
 
 class Sums(NamedTuple):
@@ -59,7 +50,7 @@ _PAIRS_PER_TASK = 2**21
 _MOST_TASKS = 512
 
 
-@inner_kernel
+@kernel()
 def add_to_tally(tally: Floats, energy: float, virial: float, size: float) -> None:
     """Kahan's compensated addition. `size` is the sum of the magnitudes of the terms."""
     for k, value in enumerate((energy, virial, size)):
@@ -69,7 +60,7 @@ def add_to_tally(tally: Floats, energy: float, virial: float, size: float) -> No
         tally[DROPPED + k] = corrected - (tally[k] - before)
 
 
-@inline_kernel
+@kernel(inline=True)
 def _potentials(
     points: Floats, i: int, columns: Span, eps2: float, log: bool, soft: bool, diagonal: bool, wanted: Wanted
 ) -> tuple[Vector, ...]:
@@ -108,7 +99,7 @@ def _potentials(
     return energy, virial if log or soft else energy, size, xx, xy, xz, yy, yz, zz
 
 
-@inline_kernel
+@kernel(inline=True)
 def _add_weighted(totals: tuple[Vector, ...], sums: tuple[Vector, ...], own: Vector) -> tuple[Vector, ...]:
     """A lane whose `own` strength is zero holds no particle, and its `sums` may be anything."""
     size = magnitude(own)
@@ -125,7 +116,7 @@ def _add_weighted(totals: tuple[Vector, ...], sums: tuple[Vector, ...], own: Vec
     )
 
 
-@inner_kernel
+@kernel()
 def _add_tile(
     points: Floats, rows: Span, columns: Span, eps2: float, log: bool, wanted: Wanted, tally: Floats
 ) -> None:
@@ -136,16 +127,16 @@ def _add_tile(
         below = columns[0], min(columns[1], i)
         # Constant flags give each law a loop without branches, which is a third faster.
         if log:
-            sums = _potentials(points, i, below, eps2, ON, ON, OFF, wanted)
+            sums = _potentials(points, i, below, eps2, True, True, False, wanted)
         elif eps2 > 0:
-            sums = _potentials(points, i, below, eps2, OFF, ON, OFF, wanted)
+            sums = _potentials(points, i, below, eps2, False, True, False, wanted)
         else:
-            sums = _potentials(points, i, below, eps2, OFF, OFF, OFF, wanted)
+            sums = _potentials(points, i, below, eps2, False, False, False, wanted)
         totals = _add_weighted(totals, sums, own)
         if columns[1] > i:
             beside = max(columns[0], i), min(columns[1], i + WIDTH - 1)
             totals = _add_weighted(
-                totals, _potentials(points, i, beside, eps2, log, eps2 > 0, ON, wanted), own
+                totals, _potentials(points, i, beside, eps2, log, eps2 > 0, True, wanted), own
             )
     add_to_tally(tally, total(totals[ENERGY]), total(totals[VIRIAL]), total(totals[SIZE]))
     if len(wanted):
@@ -153,7 +144,7 @@ def _add_tile(
             tally[TENSOR_SUMS + entry] += total(totals[3 + entry])
 
 
-@borrowing_kernel
+@kernel()
 def add_pairs(
     points: Floats, rows: Span, columns: Span, eps2: float, log: bool, wanted: Wanted, tally: Floats
 ) -> None:
@@ -164,25 +155,28 @@ def add_pairs(
             _add_tile(points, (i, stop), (j, min(j + TILE, columns[1])), eps2, log, wanted, tally)
 
 
-@kernel()
-def _tally_few(positions: Floats, strengths: Floats, eps2: float, log: bool, wanted: Wanted) -> Floats:
-    points, count = pack(positions, strengths)
-    if count < 0:
-        return np.full(TALLY_LENGTH, np.nan)
-    tally = np.zeros(TALLY_LENGTH)
-    add_pairs(points, (FIRST, count), (FIRST, count), eps2, log, wanted, tally)
-    return tally
-
-
-@kernel()
 def tally_frames(positions: Floats, strengths: Floats, eps2: float, log: bool, wanted: Wanted) -> Floats:
     """(B, TALLY_LENGTH) for small frames (B, N, D), without a call from Python for each."""
-    tallies = np.empty((len(positions), TALLY_LENGTH))
-    for frame in range(len(positions)):
-        tally = _tally_few(positions[frame], strengths[frame], eps2, log, wanted)
-        for column in range(TALLY_LENGTH):
-            tallies[frame, column] = tally[column]
+    tallies = np.zeros((len(positions), TALLY_LENGTH))
+    _tally_frames(positions, strengths, eps2, log, wanted, room_for(positions.shape[1]), tallies)
     return tallies
+
+
+@kernel()
+def _tally_frames(
+    positions: Floats,
+    strengths: Floats,
+    eps2: float,
+    log: bool,
+    wanted: Wanted,
+    points: Floats,
+    tallies: Floats,
+) -> None:
+    for frame in range(len(positions)):
+        count = pack_into(positions[frame], strengths[frame], points)
+        add_pairs(points, (0, count), (0, count), eps2, log, wanted, tallies[frame])
+        for column in range(TALLY_LENGTH if count < 0 else 0):
+            tallies[frame, column] = math.nan
 
 
 def balanced_rows(count: int, most_tasks: int) -> list[Span]:
@@ -209,7 +203,7 @@ def direct_sums(
 ) -> Sums:
     """The sums and their round-off. Not finite if the input or any term is not."""
     if len(strengths) < THREADED_FROM:
-        return _sums_of(_tally_few(positions, strengths, eps2, log, wanted))
+        return _sums_of(tally_frames(positions[None], strengths[None], eps2, log, wanted)[0])
     points, count = pack(positions, strengths)
     if count < 0:
         return NOT_FINITE

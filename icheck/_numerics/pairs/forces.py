@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._numerics.jit import kernel, thread_map
-from icheck._numerics.pairs.compiling import FIRST, OFF, ON, inline_kernel
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.direct import balanced_rows
-from icheck._numerics.pairs.points import Span, aligned_zeros, pack
+from icheck._numerics.pairs.points import ROWS, Span, pack, pack_into, room_for
 from icheck._numerics.simd import (
     WIDTH,
     broadcast,
@@ -20,13 +19,14 @@ from icheck._numerics.simd import (
     store,
     total,
 )
+from icheck._numerics.threads import thread_map
 
 _TILE = 512  # the positions, strengths and fields of a tile fit a 32 kB cache
 _THREADED_FROM = 2000  # below this, starting threads costs what they save
 _MOST_TASKS = 16  # each has a field array of its own
 
 
-@inline_kernel
+@kernel(inline=True)
 def _add_row(points: Floats, i: int, columns: Span, eps2: float, log: bool, fields: Floats) -> None:
     stride = points.shape[1]
     x, y, z = repeat(points, i), repeat(points, stride + i), repeat(points, 2 * stride + i)
@@ -57,17 +57,15 @@ def _add_row(points: Floats, i: int, columns: Span, eps2: float, log: bool, fiel
 
 
 @kernel()
-def _fields(points: Floats, rows: Span, eps2: float, log: bool) -> Floats:
-    """The force per unit strength, (3, padded N), from the pairs j < i with i in the range `rows`."""
-    fields = aligned_zeros(len(points) - 1, points.shape[1])
+def _add_fields(points: Floats, rows: Span, eps2: float, log: bool, fields: Floats) -> None:
+    """Add the force per unit strength, (3, padded N), from the pairs j < i with i in the range `rows`."""
     for tile in range(0, rows[1], _TILE):
         for i in range(max(rows[0], tile), rows[1]):
             columns = tile, min(tile + _TILE, i)
             if log:  # constant flags keep the branch out of the inner loop
-                _add_row(points, i, columns, eps2, ON, fields)
+                _add_row(points, i, columns, eps2, True, fields)
             else:
-                _add_row(points, i, columns, eps2, OFF, fields)
-    return fields
+                _add_row(points, i, columns, eps2, False, fields)
 
 
 @kernel()
@@ -84,19 +82,29 @@ def _unpack(fields: Floats, strengths: Floats, forces: Floats) -> bool:
 
 
 @kernel()
-def _fill_few(positions: Floats, strengths: Floats, eps2: float, log: bool, forces: Floats) -> bool:
-    points, count = pack(positions, strengths)
-    return count >= 0 and _unpack(_fields(points, (FIRST, count), eps2, log), strengths, forces)
+def _fill_few(
+    positions: Floats, strengths: Floats, eps2: float, log: bool, room: Floats, forces: Floats
+) -> bool:
+    points, fields = room[:ROWS], room[ROWS:]
+    count = pack_into(positions, strengths, points)
+    _add_fields(points, (0, count), eps2, log, fields)
+    return count >= 0 and _unpack(fields, strengths, forces)
 
 
 def fill_forces(positions: Floats, strengths: Floats, eps2: float, log: bool, forces: Floats) -> bool:
     """Fill `forces` (N, D). False if the input or any term is not finite."""
     if len(strengths) < _THREADED_FROM:
-        return _fill_few(positions, strengths, eps2, log, forces)
+        return _fill_few(positions, strengths, eps2, log, room_for(len(strengths), ROWS + 3), forces)
     points, count = pack(positions, strengths)
     if count < 0:
         return False
-    parts = thread_map(lambda rows: _fields(points, rows, eps2, log), balanced_rows(count, _MOST_TASKS))
+
+    def fields_of(rows: Span) -> Floats:
+        fields = room_for(len(strengths), 3)
+        _add_fields(points, rows, eps2, log, fields)
+        return fields
+
+    parts = thread_map(fields_of, balanced_rows(count, _MOST_TASKS))
     with np.errstate(invalid="ignore", over="ignore"):
         fields = sum(parts[1:], parts[0])
     return _unpack(fields, strengths, forces)

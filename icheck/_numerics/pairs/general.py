@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-from numpy import uint64
-
 from icheck._arrays import Floats, Ints
+from icheck._numerics.jit import kernel
 from icheck._numerics.machine import execute
-from icheck._numerics.pairs.compiling import FIRST, ONE, borrowing_kernel, inner_kernel
 from icheck._numerics.pairs.neighbours import Neighbours, renew
 from icheck._numerics.simd import WIDTH
 
@@ -38,7 +36,7 @@ class Work(NamedTuple):
     tally: Floats
 
 
-@inner_kernel
+@kernel()
 def _tally(work: Work, count: int) -> None:
     block, weights = work.block, work.properties[_WEIGHT]
     energy = size = xx = xy = xz = yy = yz = zz = 0.0
@@ -53,7 +51,7 @@ def _tally(work: Work, count: int) -> None:
         work.tally[place] += part
 
 
-@inner_kernel
+@kernel()
 def _run_block(work: Work, count: int, memory: Floats, out: int, row: int, stride: int) -> None:
     block, members, weights = work.block, work.members, work.properties[_WEIGHT]
     for kind in work.wanted:
@@ -64,19 +62,19 @@ def _run_block(work: Work, count: int, memory: Floats, out: int, row: int, strid
     if len(work.tally):
         _tally(work, count)
         return
-    # Unsigned offsets spare the check for a negative one. The first particle's force is gathered in registers.
+    # The first particle's force is gathered in registers.
     along_x, along_y, along_z = memory[out:], memory[out + row :], memory[out + 2 * row :]
     k = 0
     while k < count:
         i, x, y, z = members[0, k], 0.0, 0.0, 0.0
         weight = weights[i]
-        while k < count and members[0, uint64(k)] == i:
-            j, slope = members[1, uint64(k)], block[uint64(SLOPE * BLOCK + k)]
-            dx, dy = slope * block[uint64(APART * BLOCK + k)], slope * block[uint64((APART + 1) * BLOCK + k)]
+        while k < count and members[0, k] == i:
+            j, slope = members[1, k], block[SLOPE * BLOCK + k]
+            dx, dy = slope * block[APART * BLOCK + k], slope * block[(APART + 1) * BLOCK + k]
             dz, other, place = (
-                slope * block[uint64((APART + 2) * BLOCK + k)],
-                weights[uint64(j)],
-                uint64(j * stride),
+                slope * block[(APART + 2) * BLOCK + k],
+                weights[j],
+                j * stride,
             )
             x, y, z, k = x + other * dx, y + other * dy, z + other * dz, k + 1
             along_x[place] -= weight * dx
@@ -87,7 +85,7 @@ def _run_block(work: Work, count: int, memory: Floats, out: int, row: int, strid
         along_z[i * stride] += z
 
 
-@borrowing_kernel
+@kernel()
 def add_forces(work: Work, memory: Floats, seen: int, out: int, row: int, stride: int) -> None:
     """Positions are at `seen + axis * row + particle * stride`. The force on a real particle is added at `out`."""
     block, members, near, count = work.block, work.members, work.near, 0
@@ -96,13 +94,13 @@ def add_forces(work: Work, memory: Floats, seen: int, out: int, row: int, stride
     for i in range(1, work.properties.shape[1]):
         x, y, z = xs[i * stride], ys[i * stride], zs[i * stride]
         for k in range(near.starts[i] if listed else 0, near.starts[i + 1] if listed else i):
-            j = near.others[uint64(k)] if listed else k
-            place = uint64(j * stride)
+            j = near.others[k] if listed else k
+            place = j * stride
             dx, dy, dz = x - xs[place], y - ys[place], z - zs[place]
             square = dx * dx + dy * dy + dz * dz + 1e-300  # a soft energy has a force of zero, not 0/0
-            block[uint64(SQUARE * BLOCK + count)], block[uint64(APART * BLOCK + count)] = square, dx
-            block[uint64((APART + 1) * BLOCK + count)], block[uint64((APART + 2) * BLOCK + count)] = dy, dz
-            members[0, uint64(count)], members[1, uint64(count)] = i, j
+            block[SQUARE * BLOCK + count], block[APART * BLOCK + count] = square, dx
+            block[(APART + 1) * BLOCK + count], block[(APART + 2) * BLOCK + count] = dy, dz
+            members[0, count], members[1, count] = i, j
             count += not square >= work.cutoff_squared
             if count == BLOCK:
                 _run_block(work, count, memory, out, row, stride)
@@ -110,7 +108,7 @@ def add_forces(work: Work, memory: Floats, seen: int, out: int, row: int, stride
     _run_block(work, count, memory, out, row, stride)
 
 
-@borrowing_kernel
+@kernel()
 def tally_frames(work: Work, positions: Floats, properties: Floats, tallies: Floats) -> None:
     """For B frames: `positions` are (B, 3, N) made flat, `properties` (B, 4, N) and `tallies` (B, TALLY)."""
     count = properties.shape[2]
@@ -120,6 +118,6 @@ def tally_frames(work: Work, positions: Floats, properties: Floats, tallies: Flo
                 work.properties[kind, i] = properties[frame, kind, i]
         for place in range(TALLY):
             work.tally[place] = 0.0
-        add_forces(work, positions, frame * 3 * count, FIRST, count, ONE)
+        add_forces(work, positions, frame * 3 * count, 0, count, 1)
         for place in range(TALLY):
             tallies[frame, place] = work.tally[place]

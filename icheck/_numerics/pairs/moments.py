@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.jit import thread_map
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.cells import CHILD, RADIUS, START, STOP, outline, split
-from icheck._numerics.pairs.compiling import borrowing_kernel, inline_kernel, inner_kernel
 from icheck._numerics.pairs.points import Span, aligned_zeros
 from icheck._numerics.pairs.tables import Projection
 from icheck._numerics.simd import (
@@ -28,6 +27,7 @@ from icheck._numerics.simd import (
     store,
     total,
 )
+from icheck._numerics.threads import thread_map
 
 # Norms reach this far beyond the order. Only then is the geometric series for the rest negligible.
 _EXTRA_DEGREES = 9
@@ -54,12 +54,12 @@ class _Scratch(NamedTuple):
     projected: Floats  # the moments, then the harmonics
 
 
-@inline_kernel
+@kernel(inline=True)
 def _scale(shape: Floats) -> float:
     return 1 / shape[RADIUS] if shape[RADIUS] > 0 else 0.0
 
 
-@inline_kernel
+@kernel(inline=True)
 def _local(points: Floats, i: int, stop: int, shape: Floats) -> tuple[Vector, Vector, Vector, Vector]:
     """x, y and z in the cell's frame, and the strength, of the particles from i on; zero from `stop` on."""
     stride, scale, index, end = points.shape[1], _scale(shape), count_from(i), float(stop)
@@ -71,7 +71,7 @@ def _local(points: Floats, i: int, stop: int, shape: Floats) -> tuple[Vector, Ve
     )
 
 
-@inner_kernel
+@kernel()
 def _add_block(
     points: Floats, span: Span, shape: Floats, tables: Projection, powers: Floats, sums: Floats
 ) -> None:
@@ -95,7 +95,7 @@ def _add_block(
                 monomial += 1
 
 
-@inner_kernel
+@kernel()
 def _add_child(
     child_shape: Floats, shape: Floats, tables: Projection, ratios: Floats, child_sums: Floats, sums: Floats
 ) -> None:
@@ -114,7 +114,7 @@ def _add_child(
         sums[monomial] += child_sums[monomial]
 
 
-@inner_kernel
+@kernel()
 def _sum_radial_powers(points: Floats, span: Span, shape: Floats, radial: Floats) -> None:
     for place in range(0, radial.size, WIDTH):
         store(radial, place, broadcast(0.0))
@@ -128,7 +128,7 @@ def _sum_radial_powers(points: Floats, span: Span, shape: Floats, radial: Floats
             power *= r2
 
 
-@inner_kernel
+@kernel()
 def _finish(tables: Projection, sums: Floats, scratch: _Scratch, shape: Floats, moments: Floats) -> None:
     """Turn a cell's sums into its moments and norms."""
     projected, degrees = scratch.projected, len(scratch.radial)
@@ -150,7 +150,7 @@ def _finish(tables: Projection, sums: Floats, scratch: _Scratch, shape: Floats, 
         factorial *= k + 1
 
 
-@borrowing_kernel
+@kernel()
 def _measure(forest: Forest, root_cell: int, tables: Projection, scratch: _Scratch) -> None:
     """Measure the cells of one tree, children before their parents."""
     for cell in range(root_cell + len(scratch.sums) - 1, root_cell - 1, -1):

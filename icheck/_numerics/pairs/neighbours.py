@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import inner_kernel
+from icheck._numerics.jit import kernel
 
 STALE, LISTED, ALL_PAIRS = range(3)
 _FEWEST = 100  # particles, for which a list pays
@@ -53,7 +53,7 @@ def empty_list(count: int, cutoff: float, skin: float) -> Neighbours:
     )  # fmt: skip
 
 
-@inner_kernel
+@kernel()
 def _sort(near: Neighbours) -> None:
     """By counting. Cell c then runs from `ends[c]` to `ends[c + 1]`."""
     x, ends, mask = near.anchors, near.ends, (1 << near.bits) - 1
@@ -76,7 +76,7 @@ def _sort(near: Neighbours) -> None:
             near.placed[ends[near.cells[i]], axis] = x[i, axis]
 
 
-@inner_kernel
+@kernel()
 def _fill(near: Neighbours) -> int:
     """List the pairs among the anchors. Returns the new state: if they are too many, all pairs are tried."""
     _sort(near)
@@ -91,17 +91,17 @@ def _fill(near: Neighbours) -> int:
             cell = 0
             for axis, step in enumerate((around % 3, around // 3 % 3, around // 9)):
                 cell |= (((near.cells[i] >> axis * bits) + step - 1) & mask) << axis * bits
-            for k in range(np.uint64(near.ends[cell]), np.uint64(near.ends[cell + 1])):
+            for k in range(near.ends[cell], near.ends[cell + 1]):
                 if near.order[k] >= i:
                     break
                 dx, dy, dz = x - placed[k, 0], y - placed[k, 1], z - placed[k, 2]
-                near.others[np.uint64(used)] = near.order[k]
+                near.others[used] = near.order[k]
                 used += dx * dx + dy * dy + dz * dz < square
     near.starts[len(placed)] = used
     return LISTED
 
 
-@inner_kernel
+@kernel()
 def renew(near: Neighbours, memory: Floats, first: int, row: int, stride: int) -> bool:
     """Whether the list holds for the positions at `first + axis * row + particle * stride`. It is remade if need be."""
     x, moved = near.anchors, 0.0

@@ -7,31 +7,45 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._numerics.jit import kernel
-from icheck._numerics.pairs.compiling import constant
 from icheck._numerics.simd import BLOCK, WIDTH
 
 STRENGTH = 3  # the row after x, y and z
-ROWS = constant(4)
+ROWS = 4
 
 Span: TypeAlias = tuple[int, int]  # the start and stop of a run of particles
 
+# Whether the tensor virial is summed. A tuple's length is known to the compiler, which drops the rest.
+Wanted: TypeAlias = tuple[int, ...]
+SCALARS: Wanted = ()
+TENSOR: Wanted = (0,)
 
-@kernel()
+_ALIGNED_FROM = 64  # particles; for fewer, aligning costs more than it saves
+
+
 def aligned_zeros(rows: int, columns: int) -> Floats:
     """Zeros that start on a cache line, since a vector that straddles two loads at half speed."""
     memory = np.zeros(rows * columns + WIDTH)
-    start = -np.int64(memory.ctypes.data // memory.itemsize) % WIDTH
+    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
     return memory[start : start + rows * columns].reshape(rows, columns)
 
 
-@kernel()
+def room_for(count: int, rows: int = ROWS) -> Floats:
+    """Zeros, with rows so long that a block may be loaded from any of `count` particles on."""
+    columns = (count // WIDTH + 1) * WIDTH + BLOCK
+    return aligned_zeros(rows, columns) if count >= _ALIGNED_FROM else np.zeros((rows, columns))
+
+
 def pack(positions: Floats, strengths: Floats) -> tuple[Floats, int]:
     """Rows x, y, z and strength of the particles that have a strength, and their number.
 
-    Missing axes are zero. The rows are padded, so a block may be loaded from any particle on.
-    The number is -1 if any input is not finite.
+    Missing axes are zero. The number is -1 if any input is not finite.
     """
-    points = aligned_zeros(ROWS, (len(strengths) // WIDTH + 1) * WIDTH + BLOCK)
+    points = room_for(len(strengths))
+    return points, pack_into(positions, strengths, points)
+
+
+@kernel()
+def pack_into(positions: Floats, strengths: Floats, points: Floats) -> int:
     count = 0
     finite = True
     for i in range(len(strengths)):
@@ -41,4 +55,4 @@ def pack(positions: Floats, strengths: Floats) -> tuple[Floats, int]:
         points[STRENGTH, count] = strengths[i]
         finite &= math.isfinite(strengths[i])
         count += strengths[i] != 0
-    return points, count if finite else -1
+    return count if finite else -1

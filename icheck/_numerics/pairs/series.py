@@ -8,9 +8,9 @@ times a companion law, ρ^-3 (or ρ^-2), whose series has the same C.
 from typing import NamedTuple
 
 from icheck._arrays import Floats, Ints
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.batch import Batch, empty_batch, gather, separation
 from icheck._numerics.pairs.cells import RADIUS, UNSIGNED_CHARGE
-from icheck._numerics.pairs.compiling import constant, inline_kernel, inner_kernel
 from icheck._numerics.pairs.direct import add_to_tally
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.points import aligned_zeros
@@ -29,7 +29,6 @@ from icheck._numerics.simd import (
     total,
 )
 
-_OUTLINE_COLUMNS = constant(WIDTH)
 _OFFSET_MASK = 2**OFFSET_BITS - 1
 
 
@@ -47,7 +46,7 @@ def empty_workspace(moments: Floats, tables: SeriesTables) -> Workspace:
     return Workspace(empty_batch(WIDTH), empty_batch(moments.shape[1] + 1), derivatives)
 
 
-@inline_kernel
+@kernel(inline=True)
 def _scale(moments: Floats, ends: Ints, order: int, ratio: Vector) -> None:
     """Multiply the moments of degree k by ratio^k."""
     power = ratio
@@ -57,7 +56,7 @@ def _scale(moments: Floats, ends: Ints, order: int, ratio: Vector) -> None:
         power *= ratio
 
 
-@inline_kernel
+@kernel(inline=True)
 def differentiate(
     tables: SeriesTables, law: int, order: int, direction: tuple[Vector, ...], out: Floats
 ) -> None:
@@ -73,7 +72,7 @@ def differentiate(
         store(out, term * WIDTH, value)
 
 
-@inline_kernel
+@kernel(inline=True)
 def fetch(
     forest: Forest,
     moments: Floats,
@@ -85,7 +84,7 @@ def fetch(
 ) -> tuple[Vector, Vector, Vector, Vector]:
     """Fill `space` with the pairs' outlines, and their moments in units of ρ. Returns their `separation`."""
     outlines = space.outlines
-    gather(forest.shapes, pairs, _OUTLINE_COLUMNS, outlines)
+    gather(forest.shapes, pairs, WIDTH, outlines)
     gather(moments, pairs, tables.moment_ends[order], space.moments)
     x, y, z, inverse = separation(outlines, eps2)
     _scale(space.moments.left, tables.moment_ends, order, load(outlines.left, RADIUS * WIDTH) * inverse)
@@ -95,7 +94,7 @@ def fetch(
     return x, y, z, inverse
 
 
-@inline_kernel
+@kernel(inline=True)
 def group_product(moments: Batch, products: Ints, row: int) -> Vector:
     """The products of moments that one row of `products` names, added up."""
     own, other = products[row, 0], products[row, 1]
@@ -106,7 +105,7 @@ def group_product(moments: Batch, products: Ints, row: int) -> Vector:
     return product
 
 
-@inline_kernel
+@kernel(inline=True)
 def _contract(tables: SeriesTables, order: int, space: Workspace, soft: bool) -> tuple[Vector, Vector]:
     """The series of the law and of its companion, from the smallest terms up."""
     products, law, companion = tables.products, space.derivatives[0], space.derivatives[1]
@@ -119,7 +118,7 @@ def _contract(tables: SeriesTables, order: int, space: Workspace, soft: bool) ->
     return law_sum, companion_sum
 
 
-@inner_kernel
+@kernel()
 def add_series(
     forest: Forest,
     pairs: Ints,

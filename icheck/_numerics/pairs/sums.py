@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._numerics.pairs.compiling import SCALARS, TENSOR
 from icheck._numerics.pairs.direct import (
     DROPPED,
     NOT_FINITE,
@@ -22,6 +21,7 @@ from icheck._numerics.pairs.direct import (
     tally_frames,
 )
 from icheck._numerics.pairs.forces import fill_forces
+from icheck._numerics.pairs.points import SCALARS, TENSOR
 
 _ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
 TENSOR_ENTRIES = [np.array(places, dtype=int) for places in ([], [0], [0, 1, 3], range(6))]  # by dimension

@@ -7,7 +7,7 @@ A pair at the separation r = R + d adds r_i r_j g(r), where g is the companion l
 import math
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import constant, inline_kernel, inner_kernel
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.direct import TALLY_LENGTH, TENSOR_ERRORS, TENSOR_SUMS
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.series import Workspace, differentiate, fetch, group_product
@@ -24,18 +24,18 @@ from icheck._numerics.simd import (
     total,
 )
 
-_COMPANION = constant(1)
+_COMPANION = 1
 
 TENSOR_NORMS = TALLY_LENGTH  # a walk's tally goes on with the tensor's errors in quadrature, batch by batch
 WALK_TALLY_LENGTH = TENSOR_NORMS + 6
 
 
-@inline_kernel
+@kernel(inline=True)
 def _lowered(tables: TensorTables, derivatives: Floats, term: int, step: int) -> Vector:
     return repeat(tables.weights, 9 * term + step) * load(derivatives, tables.lowered[term, step])
 
 
-@inline_kernel
+@kernel(inline=True)
 def _terms(
     tables: TensorTables, first: int, stop: int, space: Workspace, direction: tuple[Vector, ...]
 ) -> tuple[Vector, ...]:
@@ -69,7 +69,7 @@ def _terms(
     )
 
 
-@inner_kernel
+@kernel()
 def add_tensor_series(
     forest: Forest,
     pairs: Ints,

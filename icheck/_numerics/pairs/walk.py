@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.audit import Audit, Share
 from icheck._numerics.pairs.batch import Batch, empty_batch, gather
 from icheck._numerics.pairs.bounds import COST, ERROR, ORDER, Prices, make_offer
 from icheck._numerics.pairs.cells import CHILD, RADIUS, START, STOP
-from icheck._numerics.pairs.compiling import SCALARS, TENSOR, Wanted, borrowing_kernel, inline_kernel
 from icheck._numerics.pairs.direct import add_pairs
 from icheck._numerics.pairs.moments import Forest
-from icheck._numerics.pairs.points import aligned_zeros
+from icheck._numerics.pairs.points import SCALARS, TENSOR, Wanted, aligned_zeros
 from icheck._numerics.pairs.series import Workspace, add_series, empty_workspace
 from icheck._numerics.pairs.tables import SeriesTables, TensorTables
 from icheck._numerics.pairs.tensor import WALK_TALLY_LENGTH, add_tensor_series
@@ -20,7 +20,7 @@ from icheck._numerics.simd import WIDTH
 
 _SPLIT_COST = 2.0  # what the two halves of a pair cost, in series of the highest order
 _FINER = 2e4  # the price of error in a sample's second sum, over that in the first
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+_MIXER = 0x9E3779B97F4A7C15 - 2**64  # 2⁶⁴ over the golden ratio
 
 
 class _Agenda(NamedTuple):
@@ -34,25 +34,25 @@ class _Agenda(NamedTuple):
     picked_count: Ints  # (2,)
 
 
-@inline_kernel
+@kernel(inline=True)
 def _push(stack: Ints, height: int, first: int, second: int) -> int:
     stack[height, 0], stack[height, 1] = first, second
     return height + 1
 
 
-@inline_kernel
+@kernel(inline=True)
 def _pick(agenda: _Agenda, first: int, second: int, chance: float) -> None:
     """The draw is a hash of the pair, so the threads have no part in it."""
-    bits = np.uint64(first) << np.uint64(32) | np.uint64(second)
+    bits = first << 32 | second
     for _ in range(3):
-        bits = (bits ^ bits >> np.uint64(31)) * _MIXER
-    draw = np.int64(bits >> np.uint64(11)) * 2.0**-53
+        bits = (bits ^ bits >> 31 & 2**33 - 1) * _MIXER  # the product wraps around
+    draw = (bits >> 11 & 2**53 - 1) * 2.0**-53
     half = int(draw < chance / 2)
     if draw < chance and agenda.picked_count[half] < agenda.picked.shape[1]:
         agenda.picked_count[half] = _push(agenda.picked[half], agenda.picked_count[half], first, second)
 
 
-@inline_kernel
+@kernel(inline=True)
 def _split(forest: Forest, first: int, second: int, stack: Ints, height: int) -> int:
     """Push the parts of a pair, in which the particles of `second` come before those of `first`."""
     child, other_child = forest.cells[first, CHILD], forest.cells[second, CHILD]
@@ -64,7 +64,7 @@ def _split(forest: Forest, first: int, second: int, stack: Ints, height: int) ->
     return _push(stack, _push(stack, height, first, other_child), first, other_child + 1)
 
 
-@inline_kernel
+@kernel(inline=True)
 def _add_batch(
     forest: Forest,
     pairs: Ints,
@@ -81,7 +81,7 @@ def _add_batch(
         add_tensor_series(forest, pairs, order, tensor[0], eps2, log, tensor[1], tally)
 
 
-@borrowing_kernel
+@kernel()
 def _walk(
     forest: Forest,
     height: int,

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from icheck._arrays import EPSILON, Floats, Ints
+from icheck._numerics.jit import kernel
 from icheck._numerics.machine import execute
-from icheck._numerics.pairs.compiling import borrowing_kernel, inner_kernel
 from icheck._numerics.simd import WIDTH, broadcast, load, magnitude, repeat, root, store, total
 from icheck._replay.kernels.field import (
     EXTERNAL,
@@ -70,7 +70,7 @@ class Work(NamedTuple):
     jumps: float
 
 
-@inner_kernel
+@kernel()
 def _weigh(field: Field, work: Work, h: float, span: float) -> None:
     """A coordinate counts against its particle's speed or its plane's, whichever is less."""
     (_, count, size), state, weights, memory, n = (
@@ -104,7 +104,7 @@ def _weigh(field: Field, work: Work, h: float, span: float) -> None:
             weights[i, axis] = 1 / min(own, memory[planes + axis])
 
 
-@inner_kernel
+@kernel()
 def _sweep(field: Field, work: Work, h: float) -> float:
     """Place the stages, and take their forces. Returns how much that changes the speeds."""
     (_, count, size), state, rule, memory, n = (
@@ -137,7 +137,7 @@ def _sweep(field: Field, work: Work, h: float) -> float:
     return float(abs(h) * total(change * load(rule, WEIGHTS * WIDTH)) / math.sqrt(count))
 
 
-@inner_kernel
+@kernel()
 def _roughness(field: Field, work: Work, h: float) -> float:
     """Over what is allowed. The term before the last counts too, since the last vanishes at a pericentre."""
     worst = 0.0
@@ -150,7 +150,7 @@ def _roughness(field: Field, work: Work, h: float) -> float:
     return abs(h) * worst / work.roughness
 
 
-@inner_kernel
+@kernel()
 def _attempt(field: Field, work: Work, h: float, span: float, guessed: bool) -> tuple[float, int]:
     """The step's roughness, infinite if its stages do not settle; and the sweeps taken."""
     before = math.inf
@@ -172,7 +172,7 @@ def _attempt(field: Field, work: Work, h: float, span: float, guessed: bool) -> 
     return math.inf, _MOST_SWEEPS
 
 
-@inner_kernel
+@kernel()
 def _guess(field: Field, work: Work, start: float, ratio: float) -> None:
     """The accelerations at the nodes of a step that begins at `start` and is `ratio` long, in units of this one."""
     rule, memory, n = work.rule, field.memory, field.points
@@ -191,7 +191,7 @@ def _guess(field: Field, work: Work, start: float, ratio: float) -> None:
             store(memory, place, value)
 
 
-@inner_kernel
+@kernel()
 def _advance(field: Field, work: Work, h: float, impulses: Floats, segment: int) -> None:
     state, rule, memory, n = work.state, work.rule, field.memory, field.points
     for i in range(state.shape[1]):
@@ -215,7 +215,7 @@ def _advance(field: Field, work: Work, h: float, impulses: Floats, segment: int)
             impulses[segment, 1, i] += abs(h) * total(root(inner) * load(rule, WEIGHTS * WIDTH))
 
 
-@borrowing_kernel
+@kernel()
 def follow(
     field: Field,
     work: Work,

@@ -7,7 +7,7 @@ WIDTH for each, one at each of its stages, so that a few bodies fill the process
 from typing import NamedTuple
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.compiling import ONE, constant, inline_kernel, inner_kernel
+from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.general import Work, add_forces
 from icheck._numerics.simd import (
     WIDTH,
@@ -25,7 +25,6 @@ from icheck._numerics.simd import (
 # The first row of each quantity. Vectors have three, and TURNING, the acceleration per velocity, has nine.
 POSITION, VELOCITY, EXTERNAL, PAIR, SEEN, TURNING, SCRATCH = 0, 3, 6, 9, 12, 15, 24
 MASS, CHARGE, TYPE, SOURCE, RESPONSE, FIXED_ROWS = range(SCRATCH + 12, SCRATCH + 18)
-_STAGES = constant(WIDTH)
 _TILE = 56 * WIDTH  # points, whose positions, strengths and fields fit a 32 kB cache
 
 
@@ -56,7 +55,7 @@ class Field(NamedTuple):
     compiled: Work | None
 
 
-@inline_kernel
+@kernel(inline=True)
 def _slope(field: Field, dx: Vector, dy: Vector, dz: Vector) -> Vector:
     square = field.softening_squared + dx * dx + dy * dy + dz * dz
     if field.logarithmic:
@@ -67,7 +66,7 @@ def _slope(field: Field, dx: Vector, dy: Vector, dz: Vector) -> Vector:
     return if_less(field.softening_squared + field.cutoff_squared, square, 0.0, slope)
 
 
-@inner_kernel
+@kernel()
 def _by_compiled_code(compiled: Work | None, field: Field, seen: int, lanes: int) -> bool:
     if compiled is None:
         return False
@@ -76,7 +75,7 @@ def _by_compiled_code(compiled: Work | None, field: Field, seen: int, lanes: int
     return True
 
 
-@inner_kernel
+@kernel()
 def _begin(field: Field) -> int:
     """Clear the pair field. Returns the offset of the positions that it sees."""
     memory, points = field.memory, field.points
@@ -88,14 +87,14 @@ def _begin(field: Field) -> int:
     return (SEEN if field.pair_lag else POSITION) * points
 
 
-@inline_kernel
+@kernel(inline=True)
 def _add(memory: Floats, place: int, stride: int, x: Vector, y: Vector, z: Vector) -> None:
     store(memory, place, load(memory, place) + x)
     store(memory, place + stride, load(memory, place + stride) + y)
     store(memory, place + 2 * stride, load(memory, place + 2 * stride) + z)
 
 
-@inline_kernel
+@kernel(inline=True)
 def _add_row(field: Field, seen: int, i: int, first: int, stop: int) -> None:
     memory, n = field.memory, field.points
     x, y, z = load(memory, seen + i), load(memory, seen + n + i), load(memory, seen + 2 * n + i)
@@ -111,22 +110,22 @@ def _add_row(field: Field, seen: int, i: int, first: int, stop: int) -> None:
     _add(memory, PAIR * n + i, n, along_x, along_y, along_z)
 
 
-@inner_kernel
+@kernel()
 def pair_field_by_stage(field: Field) -> None:
     """Fill PAIR with Σ s (x − x')/ρ³, for WIDTH points a particle."""
     seen, sources = _begin(field), field.sources * WIDTH
-    if _by_compiled_code(field.compiled, field, seen, _STAGES):
+    if _by_compiled_code(field.compiled, field, seen, WIDTH):
         return
     for tile in range(0, sources, _TILE):
         for i in range(tile + WIDTH, field.points, WIDTH):
             _add_row(field, seen, i, tile, min(i, tile + _TILE, sources))
 
 
-@inner_kernel
+@kernel()
 def pair_field(field: Field, particles: int) -> None:
     """The same for one point a particle."""
     memory, n, seen = field.memory, field.points, _begin(field)
-    if _by_compiled_code(field.compiled, field, seen, ONE):
+    if _by_compiled_code(field.compiled, field, seen, 1):
         return
     for i in range(1, particles):
         x, y, z = repeat(memory, seen + i), repeat(memory, seen + n + i), repeat(memory, seen + 2 * n + i)
@@ -148,7 +147,7 @@ def pair_field(field: Field, particles: int) -> None:
         memory[(PAIR + 2) * n + i] += total(along_z)
 
 
-@inline_kernel
+@kernel(inline=True)
 def acceleration(memory: Floats, points: int, axis: int, point: int) -> Vector:
     """At the WIDTH points from `point` on."""
     pair = load(memory, RESPONSE * points + point) * load(memory, (PAIR + axis) * points + point)

@@ -1,8 +1,8 @@
 """Fixed steps, as a code takes them. A scheme is a table with a row for each stage: kind, weight, time, θ."""
 
 from icheck._arrays import Floats, Ints
+from icheck._numerics.jit import kernel
 from icheck._numerics.machine import execute
-from icheck._numerics.pairs.compiling import borrowing_kernel, inner_kernel
 from icheck._numerics.simd import WIDTH, load, store
 from icheck._replay.kernels.field import (
     EXTERNAL,
@@ -23,7 +23,7 @@ DRIFT, KICK, DECAY, SLOPE = range(4)
 _TERMS = 16  # of the exponential's series
 
 
-@inner_kernel
+@kernel()
 def _turn(field: Field, i: int, factor: float, x: float, y: float, z: float) -> tuple[float, float, float]:
     """`factor` times a particle's acceleration per velocity, times a vector."""
     memory, n, place = field.memory, field.points, TURNING * field.points + i
@@ -34,7 +34,7 @@ def _turn(field: Field, i: int, factor: float, x: float, y: float, z: float) -> 
     )
 
 
-@inner_kernel
+@kernel()
 def _solve(field: Field, i: int, factor: float, x: float, y: float, z: float) -> tuple[float, float, float]:
     """u with u − `_turn`(u) = (x, y, z), by Cramer's rule."""
     a, d, g = _turn(field, i, -factor, 1.0, 0.0, 0.0)
@@ -49,7 +49,7 @@ def _solve(field: Field, i: int, factor: float, x: float, y: float, z: float) ->
     )
 
 
-@inner_kernel
+@kernel()
 def _kick(field: Field, count: int, kind: int, span: float, theta: float) -> None:
     memory, n = field.memory, field.points
     if not field.turns or (kind == KICK and theta == 0):
@@ -72,7 +72,7 @@ def _kick(field: Field, count: int, kind: int, span: float, theta: float) -> Non
         memory[(VELOCITY + 2) * n + i] += span * z
 
 
-@inner_kernel
+@kernel()
 def _slope(field: Field, is_first: bool, weight: float, advance: float) -> None:
     memory, n = field.memory, field.points
     for row in range(6):  # positions first, since their slopes are the velocities
@@ -86,7 +86,7 @@ def _slope(field: Field, is_first: bool, weight: float, advance: float) -> None:
             store(memory, own, load(memory, origin) + (advance * slope if advance else whole))
 
 
-@borrowing_kernel
+@kernel()
 def step_along(
     field: Field,
     stages: Floats,

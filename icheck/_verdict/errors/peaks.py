@@ -57,15 +57,17 @@ def _overshoot(invariants: Invariants) -> Floats:
 
 def _peaks(time: Floats, values: Floats) -> Floats:
     """How far above a dump's value each curve can rise beside it, judged by how it bends."""
-    return _find_peaks(
-        np.ascontiguousarray(time), np.ascontiguousarray(values), PARABOLA, CORNER, ONE_SIDED_PEAK
-    )
+    peaks, time, values = np.zeros(values.shape), np.ascontiguousarray(time), np.ascontiguousarray(values)
+    _find_peaks(time, values, (PARABOLA, CORNER, ONE_SIDED_PEAK), np.empty(len(time) + 2), peaks)
+    return peaks
 
 
 @kernel()
-def _find_peaks(time: Floats, values: Floats, parabola: float, corner: float, one_sided: float) -> Floats:
-    peaks, last = np.zeros_like(values), len(time) - 1
-    turns = np.empty(len(time) + 2)  # changes of slope; entry i + 1 is dump i's, and the ends repeat
+def _find_peaks(
+    time: Floats, values: Floats, factors: tuple[float, ...], turns: Floats, peaks: Floats
+) -> None:
+    """`turns` is room for the changes of slope. Entry i + 1 is dump i's, and the ends repeat."""
+    (parabola, corner, one_sided), last = factors, len(time) - 1
     for curve in range(len(values)):
         for entry in range(len(turns)):
             dump = min(max(entry - 1, 1), last - 1)
@@ -75,9 +77,9 @@ def _find_peaks(time: Floats, values: Floats, parabola: float, corner: float, on
             )
         # An end has no turn of its own. It takes its neighbour's only if that is part of a steady bend.
         if turns[2] * turns[3] < 0:
-            turns[:2] = 0.0
+            turns[0] = turns[1] = 0.0
         if turns[-3] * turns[-4] < 0:
-            turns[-2:] = 0.0
+            turns[-2] = turns[-1] = 0.0
         for interval in range(last):
             start, end = values[curve, interval], values[curve, interval + 1]
             before, after = turns[interval + 1], turns[interval + 2]
@@ -92,10 +94,9 @@ def _find_peaks(time: Floats, values: Floats, parabola: float, corner: float, on
             peak = min(_rise(turn * width, end - start), max(limit, one_sided * abs(end)))
             higher = interval if abs(start) >= abs(end) else interval + 1
             peaks[curve, higher] = max(peaks[curve, higher], peak)
-    return peaks
 
 
-@kernel(inline="always")
+@kernel(inline=True)
 def _rise(bend: float, change: float) -> float:
     """How far a parabola of second difference `bend` rises above the higher of two ends `change` apart."""
     return max(bend / 2 - abs(change), 0.0) ** 2 / (2 * bend + _TINY)
