@@ -58,3 +58,4 @@ nav:
       - architecture.md
       - numerics.md
       - pair-sums.md
+      - kernels.md
