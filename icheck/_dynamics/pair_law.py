@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from icheck._arrays import EPSILON, Bools, Floats
+from icheck._arrays import EPSILON, Bools, Floats, Ints
 from icheck._dynamics.program import Program, compile_rows
 from icheck._errors import InputError
 from icheck._model.constants import PROPERTIES
@@ -117,6 +117,18 @@ class PairLaw:
         memory[:size] = x.T
         general.add_forces(self.work(properties), memory.reshape(-1), 0, 3 * count, count, 1)
         return np.ascontiguousarray((memory[3 : 3 + size] * properties[2]).T)
+
+    def forces_on(self, chosen: Ints, x: Floats, properties: Floats) -> Floats:
+        """The rows of `forces` for a few distinct particles. A law with its own kernel spares the other pairs."""
+        if self.energy is not None or self.is_cut(x):
+            return self.forces(x, properties)[chosen]
+        x, strengths = (
+            np.concatenate([np.delete(each, chosen, axis=0), each[chosen]])
+            for each in (x, self.strengths(properties))
+        )
+        return pair_forces(
+            x, strengths, softening=self.softening, logarithmic=self.logarithmic, last=len(chosen)
+        )
 
     def pairs_within(self, x: Floats, properties: Floats) -> int | None:
         """How many pairs compiled code has to take; None if the law has a kernel of its own."""

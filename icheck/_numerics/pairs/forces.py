@@ -91,8 +91,10 @@ def _fill_few(
     return count >= 0 and _unpack(fields, strengths, forces)
 
 
-def fill_forces(positions: Floats, strengths: Floats, eps2: float, log: bool, forces: Floats) -> bool:
-    """Fill `forces` (N, D). False if the input or any term is not finite."""
+def fill_forces(
+    positions: Floats, strengths: Floats, eps2: float, log: bool, forces: Floats, last: int
+) -> bool:
+    """Fill `forces` (N, D), of which only the `last` must be whole. False if the input or any term is not finite."""
     if len(strengths) < _THREADED_FROM:
         return _fill_few(positions, strengths, eps2, log, room_for(len(strengths), ROWS + 3), forces)
     points, count = pack(positions, strengths)
@@ -104,7 +106,9 @@ def fill_forces(positions: Floats, strengths: Floats, eps2: float, log: bool, fo
         _add_fields(points, rows, eps2, log, fields)
         return fields
 
-    parts = thread_map(fields_of, balanced_rows(count, _MOST_TASKS))
+    parts = thread_map(
+        fields_of, balanced_rows(count, _MOST_TASKS) if last >= count else [(count - last, count)]
+    )
     with np.errstate(invalid="ignore", over="ignore"):
         fields = sum(parts[1:], parts[0])
     return _unpack(fields, strengths, forces)

@@ -89,16 +89,24 @@ def sums_of_small_frames(
 
 
 def pair_forces(
-    positions: Floats, strengths: Floats, *, softening: float = 0.0, logarithmic: bool = False
+    positions: Floats,
+    strengths: Floats,
+    *,
+    softening: float = 0.0,
+    logarithmic: bool = False,
+    last: int | None = None,
 ) -> Floats:
-    """Minus the gradient of the energy of `pair_sums`, (N, D), always by the direct sum."""
+    """Minus the gradient of the energy of `pair_sums`, (N, D), always by the direct sum.
+
+    With `last`, only the rows of so many particles at the end, in a time that grows as N.
+    """
     positions, strengths = _contiguous(positions, strengths)
     eps2 = float(softening * softening)
-    forces = np.empty(positions.shape)
-    if not fill_forces(positions, strengths, eps2, bool(logarithmic), forces):
+    forces, last = np.empty(positions.shape), last or len(positions)
+    if not fill_forces(positions, strengths, eps2, bool(logarithmic), forces, last):
         _refuse_coincident(positions, strengths, eps2)
         forces.fill(math.nan)
-    return forces
+    return forces[-last:]
 
 
 def pair_energy(
