@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.linalg import expm
 
 from icheck._arrays import Floats
 from icheck._model.elements.base import PT, PX, PY, Count, Knob, LatticeElement, Reference, T, X, Y
 from icheck._model.sections import Number
+from icheck._numerics.exponential import exponential
 
 
 class Thick(LatticeElement):
@@ -35,7 +35,7 @@ class Thick(LatticeElement):
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
         lengths = (marks - marks[0])[1:] * self.length
         steps = np.diff(marks)[:, None, None] * self.length * self.generator(reference)
-        matrices = expm(steps) if np.isfinite(steps).all() else np.full(steps.shape, math.nan)
+        matrices = exponential(steps) if np.isfinite(steps).all() else np.full(steps.shape, math.nan)
         return matrices, [self.passed(reference, length) for length in lengths.tolist()]
 
     def wavenumber(self, reference: Reference) -> float:

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.linalg import expm
 
 from icheck._arrays import Floats
 from icheck._model.elements.base import PT, PX, PY, Count, Reference, T, X, Y, moved
 from icheck._model.elements.thick import Thick
 from icheck._model.sections import Number
+from icheck._numerics.exponential import exponential
 from icheck._numerics.ode.gauss import Rule, gauss_rule
 
 MAX_HARMONICS = 2000
@@ -151,6 +151,6 @@ class Profiled(Varying):
         for place in ((X, PX), (Y, PY), (T, PT)):
             drifts[:, *place], forces[:, *place] = forces[:, *place] / 2, 0.0
         matrix = np.eye(7)
-        for step in drifts @ expm(np.nan_to_num(forces)) @ drifts:
+        for step in drifts @ exponential(np.nan_to_num(forces)) @ drifts:
             matrix = step @ matrix
         return matrix, reference.after(s[-1] - s[0])
