@@ -15,6 +15,7 @@ from matplotlib.figure import Figure, SubFigure
 from icheck._arrays import Floats
 from icheck._report.formatting import printable, score_with_floor, worst_plane
 from icheck._report.lattice_plot import distance_label, draw_lattice, draw_shares
+from icheck._report.ticks import use_plain_ticks
 
 if TYPE_CHECKING:
     from icheck._report.comparison import Comparison
@@ -52,8 +53,12 @@ def picture(result: Report | Comparison, format: str, narrow: bool = False) -> b
     draw: Callable[[Any, bool], Figure] = _comparison_figure if hasattr(result, "runs") else _report_figure
     if getattr(result, "beamline", None):
         draw = _beamline_figure
-    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+    fonts: Any = {
+        "font.family": [*matplotlib.rcParams["font.family"], "DejaVu Sans"]
+    }  # which has superscripts
+    with matplotlib.rc_context(_STYLE | fonts), np.errstate(all="ignore"):
         figure = draw(result, narrow)
+        use_plain_ticks(figure)
         buffer = io.BytesIO()
         figure.savefig(buffer, format=format, dpi=170)
     return buffer.getvalue()
