@@ -177,6 +177,6 @@ def test_more_digits_are_advised_only_where_the_format_can_have_them(tmp_path, i
     assert ("Write" in report.reason + report.diagnosis[0].message) != is_fixed
 
 
-def test_the_pages_headings_are_words(tmp_path):
+def test_the_pages_headings_are_words(tmp_path, no_figures):
     command("validate", SAMPLES / "lammps-wrong-force", "--html", tmp_path / "report.html")
     assert "<strong>The pair force differs</strong>" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -8,6 +8,7 @@ from studies import calibration
 from studies.systems import KINDS, TUNING
 from support import awkward
 from support.exact import cloud
+from support.sweeps import over_seeds, sweep
 from support.written_out import System, Trial
 
 import icheck
@@ -16,7 +17,7 @@ TOLERANCES = 10.0 ** np.arange(-9, 1.0)
 
 
 @pytest.mark.parametrize("replay", ["auto", "never"])
-@pytest.mark.parametrize(("seed", "rate"), [(0, 32), (9, 8), (39, 2), (54, 4), (71, 1), (108, 16)])
+@pytest.mark.parametrize(("seed", "rate"), sweep([(39, 2)], [(0, 32), (9, 8), (54, 4), (71, 1), (108, 16)]))
 def test_the_tolerance_moves_only_the_verdict(seed, rate, replay):
     data, model, truth = awkward.drawn(seed, rate)
     reports = [icheck.validate(data, model, tolerance, replay=replay) for tolerance in TOLERANCES]
@@ -55,7 +56,7 @@ def test_a_leapfrog_run_with_its_lag_stated_passes_where_its_twin_on_time_does()
     assert icheck.validate(late.run(4), on_time.model, tolerance).verdict == "fail"
 
 
-@pytest.mark.parametrize("turns", [0.94, 1.0, 1.03, 2.01])
+@pytest.mark.parametrize("turns", sweep([1.0], [0.94, 1.03, 2.01]))
 def test_dumps_near_the_cyclotron_period_do_not_fail_a_penning_trap(turns):
     trap = System((-0.5, -0.5, 1.0), magnetic=(0, 0, 12.0), strength=3.0, softening=0.0, speed=0.2)
     trial, period = Trial(trap, 8), 2 * np.pi / (6 + np.sqrt(35.5))
@@ -83,7 +84,8 @@ def test_dumps_at_the_natural_period_do_not_pass_a_force_that_they_cannot_show()
 
 
 @pytest.mark.parametrize("kind", ["planet", "binary"])
-def test_no_exact_orbit_fails_at_any_dump_rate(kind):
-    reports = [icheck.validate(*awkward.kepler(seed, kind)[:2]) for seed in range(60)]
+@over_seeds(3, 60)
+def test_no_exact_orbit_fails_at_any_dump_rate(kind, seeds):
+    reports = [icheck.validate(*awkward.kepler(seed, kind)[:2]) for seed in seeds]
     assert max(report.score_low or 0.0 for report in reports) == 0
     assert "pass" in {report.verdict for report in reports}

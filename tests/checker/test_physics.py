@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.exact import cloud, moment_table, pair_acceleration, trajectory
+from support.sweeps import sweep
 
 import icheck
 
@@ -199,7 +200,7 @@ def with_late_velocities(arrays):
     }
 
 
-@pytest.mark.parametrize("seed", [3, 4, 5])
+@pytest.mark.parametrize("seed", sweep([4], [3, 5]))
 def test_derivatives_across_close_encounters_never_fail_an_exact_run(seed):
     arrays, model = ion_run(*cloud(6, seed=seed, speed=0.1))
     late, lagging = with_late_velocities(arrays), model | {"time": {"velocity_lag": 0.01}}

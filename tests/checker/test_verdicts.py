@@ -8,6 +8,7 @@ import pytest
 import rebound
 from support.awkward import kepler_orbit, with_gaps
 from support.exact import arrays_of, cloud, moment_table, trajectory
+from support.sweeps import sweep
 from support.systems import run
 
 import icheck
@@ -122,7 +123,7 @@ def test_rounded_times_do_not_fail_an_exact_run(form):
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", sweep([0], range(1, 6)))
 def test_close_encounters_between_the_dumps_do_not_fail_an_exact_run(seed):
     x, v = cloud(12, seed=seed, speed=0.35)
     simulation = rebound.Simulation()
@@ -243,7 +244,7 @@ def test_what_cannot_be_judged_is_refused_with_the_remedy(beam, data, tables, me
         icheck.validate(data(frames), stating(model, **tables))
 
 
-@pytest.mark.parametrize("start", [0.0, 0.013, 0.4])
+@pytest.mark.parametrize("start", sweep([0.013], [0.0, 0.4]))
 @pytest.mark.parametrize("eccentricity", [0.7, 0.95, 0.995])
 def test_an_unresolved_pericentre_does_not_fail_an_exact_orbit(eccentricity, start):
     anomalies = 2 * np.pi * (start + np.arange(301) / 100)
