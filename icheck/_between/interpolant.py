@@ -15,8 +15,8 @@ from icheck._arrays import Floats, Ints
 from icheck._between.mapping import from_anchors, recipe_for, to_anchors
 from icheck._between.polynomials import Part, Polynomials, padded
 from icheck._between.run import Run
-from icheck._between.stencils import REACH, choose_stencils
-from icheck._between.transfer import Blocks, Transfer
+from icheck._between.stencils import OF_DEVIATIONS, REACH, choose_stencils
+from icheck._between.transfer import Blocks, Transfer, places_in
 from icheck._dynamics.dynamics import Fields
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import thread_map
@@ -48,6 +48,8 @@ class Interpolant:
         time: Those dumps.
         mesh: Points from the first to the last, between which everything is smooth.
         steps: (I, B, b, b): the linear forces' maps from each dump to the next.
+        is_dense: Whether these dumps lie in the midst of a long run, and resolve all its external forces
+            so well that one step of the ODE spans each interval.
     """
 
     def __init__(self, run: Run, blocks: Blocks, first: int, last: int, extras: Extras | None) -> None:
@@ -60,7 +62,13 @@ class Interpolant:
         self._extras = slice(len(packed), len(packed) + len(more))
         self._packed = np.vstack([packed, more, np.ones((blocks.has_offset * 1, len(time)))])
         self._recipe = recipe_for(run.series.layout, blocks, ones=self._extras.stop)
-        dumps, sizes = choose_stencils(time, edges, run.stencil)
+        is_amid = first >= _CHUNK and last + REACH < len(run.series)
+        self.is_dense = is_amid and not (
+            run.summed_terms or len(edges) or len(self._transfer.mesh) > len(time)
+        )
+        # In a linear run only the deviation is interpolated, and a small share of that may be missed.
+        stencil = min(run.stencil, OF_DEVIATIONS) if self.is_dense and run.is_linear else run.stencil
+        dumps, sizes = choose_stencils(time, edges, stencil)
         anchored = to_anchors(padded(self._packed.T), self._transfer.steps, dumps, sizes, self._recipe)
         self._dumps, self._has_edges = dumps, len(edges) > 0
         self._polynomials = Polynomials.through(time, time[dumps], sizes, anchored)
@@ -72,7 +80,7 @@ class Interpolant:
 
     def interval_of(self, left: Floats) -> Ints:
         """The interval, counted from `first`, of panels that start at `left`."""
-        return np.searchsorted(self.time[:-1], left, side="right") - 1
+        return places_in(self.time[:-1], left)
 
     def _sample(self, packed: Floats) -> Sample:
         return Sample(self._sums.like(packed), packed[self._extras])
@@ -105,15 +113,13 @@ class Interpolant:
 
         return seen
 
+    @cached_property
     def at_dumps(self) -> Sample:
         return self._sample(self._packed[:, self._own])
 
+    @cached_property
     def fields_at_dumps(self) -> Fields:
         """Just after each dump, and just before the last: the side that is judged."""
-        return self._fields_at_dumps
-
-    @cached_property
-    def _fields_at_dumps(self) -> Fields:
         inward = 1e-12 * np.append(np.diff(self.time), self.time[-2] - self.time[-1])
         return self.run.fields(np.nextafter(self.time + inward, np.copysign(np.inf, inward)))
 

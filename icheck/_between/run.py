@@ -62,12 +62,14 @@ class Run:
     def fields(self, t: Floats) -> Fields:
         return self.dynamics.at(t, self.series.layout.grouping)
 
+    @cached_property
     def time_scale(self) -> float:
         """The time in which the particles cross the cloud."""
         energy, _, extent = self.sizes.max(axis=1)
         time = self.series.time
         return float(np.sqrt(extent / (2 * energy)) if energy and extent else time[-1] - time[0])
 
+    @cached_property
     def length_scale(self) -> float:
         """The rms distance from the origin."""
         return float(np.sqrt(self.sizes[2].max() / self.series.total_mass.max())) or 1.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
+from icheck._numerics.simd import WIDTH
 
 POINTS = 16
 REACH = 24  # dumps looked at on either side
@@ -23,13 +24,14 @@ class Stencil(NamedTuple):
 
 
 SHORT_AT_ENDS = Stencil(lopsided=6), Stencil(lopsided=4)
+OF_DEVIATIONS = Stencil(points=8)
 NEIGHBOURS = Stencil(points=2)
 
 
 def choose_stencils(time: Floats, edges: Floats, most: Stencil) -> tuple[Ints, Ints]:
-    """For the I intervals of `time`: dumps (I, POINTS), the nearest first, and how many of them count (I,).
+    """For the I intervals of `time`: dumps (I, S), the nearest first, and how many of them count (I,).
 
-    A stencil stays between two hard edges if they hold enough dumps.
+    S is a whole number of vectors. A stencil stays between two hard edges if they hold enough dumps.
     """
     slack = ON_EDGE * np.diff(time)
     bounds = np.concatenate([[-np.inf], edges, [np.inf]])
@@ -37,7 +39,10 @@ def choose_stencils(time: Floats, edges: Floats, most: Stencil) -> tuple[Ints, I
     first = np.searchsorted(time, bounds[piece] - slack)
     last = np.searchsorted(time, bounds[piece + 1] + slack, side="right") - 1
     smooth = (last > np.arange(len(slack))) & (last - first + 1 >= min(FEWEST_IN_PIECE, len(time)))
-    dumps, sizes = np.zeros((len(slack), POINTS), dtype=np.int64), np.zeros(len(slack), dtype=np.int64)
+    dumps, sizes = (
+        np.zeros((len(slack), -(-most.points // WIDTH) * WIDTH), np.int64),
+        np.zeros(len(slack), np.int64),
+    )
     _nearest(
         time,
         np.where(smooth, first, 0),

@@ -13,6 +13,14 @@ _STAGES = 6
 _ESTIMATE_EXCESS = 30
 
 
+def places_in(starts: Floats, left: Floats) -> Ints:
+    """For each of `left`, the last of the rising `starts` that is not after it."""
+    first = int(np.searchsorted(starts, left[0], side="right")) - 1 if len(left) else 0
+    if np.array_equal(starts[first : first + len(left)], left):  # as is usual, and far quicker than a search
+        return np.arange(first, first + len(left))
+    return np.searchsorted(starts, left, side="right") - 1
+
+
 class Blocks:
     """F and g, cut into `count` square blocks of one `size` that do not mix.
 
@@ -27,8 +35,8 @@ class Blocks:
         self.has_offset = run.dynamics.has_offset(grouping)
         self.count = len(grouping.couplings) * self._per_group
         self.size = 2 * self._axes // self._per_group + self.has_offset
-        scales = np.repeat([1.0, run.time_scale()], self._axes // self._per_group)
-        scales = np.append(scales, run.length_scale())[: self.size]
+        scales = np.repeat([1.0, run.time_scale], self._axes // self._per_group)
+        scales = np.append(scales, run.length_scale)[: self.size]
         self.units: Floats = scales[:, None] / scales  # they make the entries of a map comparable
 
     def mixed_with(self, coordinate: int) -> list[int]:
@@ -64,26 +72,24 @@ class Transfer:
         def attempt(left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
             matrices = cut.matrices(run.fields(rule.times(left, right)).linear)
             size, _, panels, blocks, _ = matrices.shape
-            widths = right - left
             flat = matrices.reshape(size, size, panels * blocks, _STAGES)
-            ends, _, slopes = collocate(rule, flat, np.repeat(widths, blocks), units)
-            ends, slopes = (
-                ends.reshape(panels, blocks, size, size),
-                slopes.reshape(panels, blocks, _STAGES, -1),
-            )
-            tail = (
-                np.einsum("s,pbse->pbe", rule.tail, slopes).reshape(ends.shape) * widths[:, None, None, None]
-            )
-            return relative_error(tail, ends, units, left, right), [ends, slopes]
+            solved = collocate(rule, flat, np.repeat(right - left, blocks), units, keeps_slopes=True)
+            ends, tails, slopes = (part.reshape(panels, blocks, *part.shape[1:]) for part in solved)
+            return relative_error(tails, ends, units, left, right), [ends, slopes]
 
-        panels = refine(np.union1d(time, edges), attempt, _ESTIMATE_EXCESS * run.ode_tolerance, _STAGES)
+        panels = refine(
+            np.union1d(time, edges) if len(edges) else time,
+            attempt,
+            _ESTIMATE_EXCESS * run.ode_tolerance,
+            _STAGES,
+        )
         ends, self._slopes = panels.results
         self.mesh: Floats = np.append(panels.left, time[-1])
-        self._starts, self.steps = chain(ends, np.searchsorted(time, panels.left, side="right") - 1)
+        self._starts, self.steps = chain(ends, places_in(time, panels.left))
 
     def at(self, left: Floats, t: Floats) -> Floats:
         """(P, s, B, b, b): the maps to `t` (P, s), each row within the panel of `mesh` that holds `left`."""
-        panel = np.searchsorted(self.mesh[:-1], left, side="right") - 1
+        panel = places_in(self.mesh[:-1], left)
         tag = (0,) * self.steps.shape[-1]
         maps = np.empty((*t.shape, *self.steps.shape[1:]))
         _maps(self.mesh, self._starts, self._slopes, gauss_rule(_STAGES).dense, panel, t, tag, maps)
@@ -117,7 +123,7 @@ def _maps(
                 for entry in range(n * n):
                     total = 1.0 * (entry // n == entry % n)
                     for stage in range(_STAGES):
-                        total += weights[stage] * slopes[panel, block, stage, entry]
+                        total += weights[stage] * slopes[panel, block, stage, entry // n, entry % n]
                     local[entry] = total
                 for i in range(n):
                     for j in range(n):

@@ -35,7 +35,7 @@ class Candidate(Fault):
 def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
     """In the order of `faults`. `misses` (I,) is the size of the residuals, to choose among many lattice elements."""
     lag = 1e-2 * float(np.median(np.diff(run.series.time)))
-    for fault in faults(model, run.dynamics.axes, _suspects(run, model, misses), run.time_scale(), lag):
+    for fault in faults(model, run.dynamics.axes, _suspects(run, model, misses), run.time_scale, lag):
         plain = Candidate(**vars(fault), correct=partial(_deviating, model, fault))
         if fault.cause == "pair_force":
             yield replace(plain, correct=_scale_pair)

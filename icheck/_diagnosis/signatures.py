@@ -4,7 +4,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._diagnosis.residuals import Family, Scaling
-from icheck._laws.intervals import Source
+from icheck._laws.sources import Source
 from icheck._verdict.assessment import Assessment
 
 _JUMP_OVER_TYPICAL = 20.0

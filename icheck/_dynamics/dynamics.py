@@ -3,8 +3,8 @@
 z holds the D positions, then the D velocities; n = 2 D. A matrix (n, n + 1) is F with g as its last column.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -92,6 +92,11 @@ class Fields:
     linear: dict[tuple[int, int], Floats]
     strengths: Floats
     scales: Floats
+
+    def map(self, function: Callable[[Floats], Floats]) -> "Fields":
+        """`function` on each array over the times."""
+        linear = {place: function(values) for place, values in self.linear.items()}
+        return replace(self, linear=linear, strengths=function(self.strengths))
 
     def entry(self, row: int, column: int) -> Floats:
         """(G, ...), also where it is zero."""

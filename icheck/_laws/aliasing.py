@@ -43,13 +43,14 @@ class Aliasing:
     unseen_drive: (I,): the share of the drives, from 0 to about 1, that interpolation would miss.
     detuning: (I,): for the linear oscillation that the dumps are most nearly in step with, the sine of the
         phase between them; 1 while that is under a quarter turn.
+    unseen_motion: (I,): the share, from 0 to 1, of the particles' oscillation that can pass for a slower one.
     """
 
     def __init__(self, interpolant: Interpolant, laws: Laws) -> None:
         self._interpolant, self._laws, self._run = interpolant, laws, interpolant.run
         self._terms = self._run.summed_terms
         self._seen = interpolant.as_seen(self._signals) if self._terms else None
-        dumped = interpolant.at_dumps().sums
+        dumped = interpolant.at_dumps.sums
         # A plane without width has only round-off to shake.
         extents = np.array(_extents(dumped)) + EPSILON * dumped.totals.xx
         self._extents = np.maximum(extents[..., :-1], extents[..., 1:])
@@ -58,11 +59,14 @@ class Aliasing:
             phase = np.hypot(phase, self._nonlinear_phase(dumped))
         # Second moments swing twice in each oscillation. They can pass for slower ones once the phase
         # between two dumps exceeds a quarter turn, and seem to stand still at half a turn.
-        self._unseen_motion: Floats = np.clip(2 * phase / np.pi - 1, 0, 1)
+        self.unseen_motion: Floats = np.clip(2 * phase / np.pi - 1, 0, 1)
 
     def _drives(self) -> tuple[Floats, Floats, Floats]:
         """`unseen_drive`, `detuning`, and a bound on the phase by which the linear forces turn the particles."""
         interpolant, rule = self._interpolant, gauss_rule(2)
+        if interpolant.is_dense:
+            rates, widths = interpolant.fields_at_dumps.natural_rate(), np.diff(interpolant.time)
+            return 0 * widths, np.ones(len(widths)), (rates[:-1] + rates[1:]) / 2 * widths
         left, right = interpolant.mesh[:-1], interpolant.mesh[1:]
         t, first_panels = rule.times(left, right), np.searchsorted(left, interpolant.time[:-1])
 
@@ -86,7 +90,7 @@ class Aliasing:
 
     def _nonlinear_phase(self, dumped: Sums) -> Floats:
         """(I,): by the other forces. Their virial over R is the square of a frequency."""
-        fields, size = FieldRates(dumped, self._interpolant.fields_at_dumps()), len(self._run.dynamics.axes)
+        fields, size = FieldRates(dumped, self._interpolant.fields_at_dumps), len(self._run.dynamics.axes)
 
         def at_either_end(values: Floats) -> Floats:
             sizes = np.abs(values + 0 * dumped.pair_virial)
@@ -118,7 +122,7 @@ class Aliasing:
         """(3 + L, P, s): the size of the error in each law's rate. `samples` are the value and its two errors."""
         (sums, plain), (linear, field, pair) = samples[0], rates
         interval = self._interpolant.interval_of(left)
-        blind, extents = self._unseen_motion[interval, None], np.array(_extents(sums))
+        blind, extents = self.unseen_motion[interval, None], np.array(_extents(sums))
         # What the polynomials' own error estimates show of a miss, they show for the forces' sums too.
         shown = SHOWN * sum(np.abs(sample.extras) for sample in samples[1:])
         known = cloud_sizes(sums)

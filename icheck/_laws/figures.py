@@ -7,10 +7,11 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._between.run import Before, Run
-from icheck._laws.intervals import Intervals, Source, solve_intervals
+from icheck._laws.intervals import Intervals, solve_intervals
 from icheck._laws.invariants import CURVES, Invariants
 from icheck._laws.laws import TRACE_LAWS
 from icheck._laws.planes import Planes
+from icheck._laws.sources import Source
 
 PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._between.run import Run
-from icheck._laws.intervals import AtDumps, Intervals, Source
+from icheck._laws.intervals import AtDumps, Intervals
+from icheck._laws.sources import Source
 from icheck._numerics.jit import kernel
 
 CURVES = 4

@@ -123,7 +123,7 @@ def _new_time(run: Run, multipliers: Floats) -> Floats:
             math.exp(damping) / first,
         )
 
-    first, scale = multipliers[0], run.time_scale()
+    first, scale = multipliers[0], run.time_scale
     start = np.append(multipliers, [0.0, 0.0])
     scales = np.array([first, first / scale, first / scale**2, 1.0, scale / (first or 1.0)])
     consequence = "the transformation is imaginary and the autonomous system does not exist"

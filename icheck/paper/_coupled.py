@@ -78,7 +78,7 @@ class CoupledEquations:
         self._drive_slopes = _drive_slopes(self._terms, run.series.time)
         parts = over_interpolants(
             run,
-            lambda each: self._coefficients(each.time, each.at_dumps(), each.fields_at_dumps()),
+            lambda each: self._coefficients(each.time, each.at_dumps, each.fields_at_dumps),
             self._ratios.table,
         )
         self.at_dumps: Floats = join_dumps(parts)  # (6, F), as `_coefficients` gives them
@@ -107,7 +107,7 @@ class CoupledEquations:
         def between(t: Floats, sample: Sample) -> Floats:
             return self._coefficients(t, sample, self._run.fields(t))
 
-        run, rate = self._run, 1 / self._run.time_scale()
+        run, rate = self._run, 1 / self._run.time_scale
         f2, f2_dot, g, damping = follow(
             run,
             between,

@@ -97,9 +97,7 @@ def test_growth_beyond_the_range_of_doubles_leaves_a_score():
 
 def spot_checked(true, unevenness):
     asked = []
-    errors, weights = spot_check(
-        len(true), lambda at: asked.extend(at) or true[at], lambda: unevenness, 1e-10
-    )
+    errors, weights = spot_check(lambda at: asked.extend(at) or true[at], unevenness, 1e-10)
     return errors, weights, asked
 
 

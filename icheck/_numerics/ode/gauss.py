@@ -6,6 +6,7 @@ edge there needs no choice of side.
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -49,24 +50,37 @@ def gauss_rule(stages: int) -> Rule:
     return Rule((points + 1) / 2, weights / 2, butcher, dense, tail)
 
 
-def collocate(rule: Rule, matrices: Floats, widths: Floats, units: Floats) -> tuple[Floats, Floats, Floats]:
+class Solved(NamedTuple):
+    """Attributes:
+    ends: (P, n, n): U at the panels' ends; NaN where a panel is too wide.
+    tails: (P, n, n): what the highest Legendre term of U' adds to U.
+    within: (P, s, n, n): U at the nodes, or on request U'.
+    """
+
+    ends: Floats
+    tails: Floats
+    within: Floats
+
+
+def collocate(
+    rule: Rule, matrices: Floats, widths: Floats, units: Floats, keeps_slopes: bool = False
+) -> Solved:
     """Solve from U = 1 across each of P panels.
 
     Args:
         matrices: (n, n, P, s): A at the nodes.
         widths: (P,).
         units: (n, n): factors that make the entries of U comparable.
-
-    Returns:
-        U at the ends (P, n, n), NaN where a panel is too wide; U and U' at the nodes, each (P, s, n, n).
     """
     size, _, panels, stages = matrices.shape
-    ends = np.empty((panels, size, size))
-    values, slopes = np.empty((2, panels, stages, size, size))
+    ends, tails = np.empty((2, panels, size, size))
+    solved = Solved(ends, tails, np.empty((panels, stages, size, size)))
     # The length of a tuple is known to the compiler, which then unrolls the small loops.
     tags = (0,) * size, (0,) * stages
-    _collocate(matrices, widths, rule.butcher, rule.weights, units.ravel(), *tags, ends, values, slopes)
-    return ends, values, slopes
+    _collocate(
+        matrices, widths, rule.butcher, rule.weights, rule.tail, units.ravel(), *tags, keeps_slopes, solved
+    )
+    return solved
 
 
 @kernel()
@@ -75,44 +89,51 @@ def _collocate(
     widths: Floats,
     butcher: Floats,
     weights: Floats,
+    tail: Floats,
     units: Floats,
     size_tag: tuple[int, ...],
     stage_tag: tuple[int, ...],
-    ends: Floats,
-    values: Floats,
-    slopes: Floats,
+    keeps_slopes: bool,
+    out: Solved,
 ) -> None:
     """Each lane of a vector holds one panel."""
     n, stages = len(size_tag), len(stage_tag)
-    a, u, k = (
-        np.zeros((stages, n * n, WIDTH)),
-        np.zeros((stages, n * n, WIDTH)),
-        np.zeros((stages, n * n, WIDTH)),
-    )
-    excess = np.zeros(WIDTH)
+    shape = stages, n * n, WIDTH
+    a, u, k = np.empty(shape), np.empty(shape), np.empty(shape)
+    excess, sums = np.empty(WIDTH), np.empty((2, n * n, WIDTH))
     for first in range(0, len(widths), WIDTH):
         used = min(WIDTH, len(widths) - first)
-        for entry in range(n * n):
-            for lane in range(WIDTH):
-                panel = first + min(lane, used - 1)
-                for stage in range(stages):
-                    a[stage, entry, lane] = widths[panel] * matrices[entry // n, entry % n, panel, stage]
+        for lane in range(WIDTH):
+            panel = first + min(lane, used - 1)
+            width = widths[panel]
+            for i in range(n):
+                for j in range(n):
+                    for stage in range(stages):
+                        a[stage, i * n + j, lane] = width * matrices[i, j, panel, stage]
         for offset in range(0, a.size, WIDTH):
             store(k, offset, load(a, offset))
             store(u, offset, broadcast(0.0))
         for _ in range(_MAX_SWEEPS):
             if _sweep(a, u, k, butcher, units, size_tag, stage_tag, excess):
                 break
+        for entry in range(n * n):
+            gain = last = broadcast(0.0)
+            for stage in range(stages):
+                slope = load(k, (stage * n * n + entry) * WIDTH)
+                gain, last = gain + weights[stage] * slope, last + tail[stage] * slope
+            store(sums, entry * WIDTH, gain)
+            store(sums, (n * n + entry) * WIDTH, last)
+        kept = k if keeps_slopes else u
         for lane in range(used):
-            panel, per_width = first + lane, 1 / widths[first + lane]
+            panel, factor = first + lane, 1 / widths[first + lane] if keeps_slopes else 1.0
             for i in range(n):
                 for j in range(n):
-                    total = 0.0
                     for stage in range(stages):
-                        total += weights[stage] * k[stage, i * n + j, lane]
-                        values[panel, stage, i, j] = u[stage, i * n + j, lane]
-                        slopes[panel, stage, i, j] = k[stage, i * n + j, lane] * per_width
-                    ends[panel, i, j] = (i == j) + total if excess[lane] <= 0 else np.nan
+                        out.within[panel, stage, i, j] = kept[stage, i * n + j, lane] * factor
+                    out.ends[panel, i, j] = (
+                        (i == j) + sums[0, i * n + j, lane] if excess[lane] <= 0 else np.nan
+                    )
+                    out.tails[panel, i, j] = sums[1, i * n + j, lane]
 
 
 @kernel(inline=True)

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats, Ints
+from icheck._numerics.jit import kernel
 
 MAX_PANELS = 100_000
 _MAX_ROUNDS = 60
 _MAX_PARTS = 8
 _PANELS_PER_CHECK = 8
+_TINY = float(np.finfo(float).tiny)
 
 
 class UnresolvedError(Exception):
@@ -61,15 +63,16 @@ def refine(
 
 
 def spot_check(
-    count: int, errors: Callable[[Ints], Floats], unevenness: Callable[[], Floats], tolerance: float
+    errors: Callable[[Ints], Floats], unevenness: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
-    """The errors of `count` panels, and for how many panels each stands. Both are 0 for one that is passed over.
+    """The errors of the panels, and for how many panels each stands. Both are 0 for one that is passed over.
 
-    `errors(panels)` is costly. `unevenness()` is a cheap measure for all panels, which rises with the error.
+    `errors(panels)` is costly. `unevenness` is a cheap measure for all panels, which rises with the error.
     The first few panels stand for all that are no more uneven, if those few meet the tolerance.
     """
-    few, uneven, result = -(-count // _PANELS_PER_CHECK), unevenness(), np.zeros(count)
-    passed_over = (uneven <= uneven[:few].max()) & (np.arange(count) >= few)
+    count = len(unevenness)
+    few, result = -(-count // _PANELS_PER_CHECK), np.zeros(count)
+    passed_over = (unevenness <= unevenness[:few].max()) & (np.arange(count) >= few)
     result[~passed_over] = errors(np.flatnonzero(~passed_over))
     if passed_over.any() and not (result[:few] <= tolerance).all():
         result[passed_over] = errors(np.flatnonzero(passed_over))
@@ -94,11 +97,23 @@ def relative_error(difference: Floats, ends: Floats, units: Floats, left: Floats
 
     What the round-off of the times alone explains is taken off: no splitting would remove it.
     """
-    weights = np.broadcast_to(units, ends.shape[1:]).ravel()
+    errors, shape = np.empty(len(left)), (len(left), -1, *units.shape)
+    left, right, difference, ends = map(np.ascontiguousarray, (left, right, difference, ends))
+    _relative_error(difference.reshape(shape), ends.reshape(shape), units, left, right, errors)
+    return errors
 
-    def norm(matrices: Floats) -> Floats:
-        return np.asarray(np.einsum("pe,e->p", np.abs(matrices).reshape(len(left), -1), weights))
 
-    jitter = EPSILON * np.abs(right) / np.maximum(right - left, np.finfo(float).tiny)
-    noise = np.minimum(jitter, 1.0) * norm(ends - np.eye(ends.shape[-1]))
-    return np.asarray(np.maximum(norm(difference) - noise, 0.0) / norm(ends))
+@kernel()
+def _relative_error(
+    difference: Floats, ends: Floats, units: Floats, left: Floats, right: Floats, errors: Floats
+) -> None:
+    for panel in range(len(left)):
+        error = size = change = 0.0
+        for block in range(ends.shape[1]):
+            for i in range(len(units)):
+                for j in range(len(units)):
+                    error += units[i, j] * abs(difference[panel, block, i, j])
+                    size += units[i, j] * abs(ends[panel, block, i, j])
+                    change += units[i, j] * abs(ends[panel, block, i, j] - (i == j))
+        jitter = EPSILON * abs(right[panel]) / max(right[panel] - left[panel], _TINY)
+        errors[panel] = max(error - min(jitter, 1.0) * change, 0.0) / size

@@ -10,9 +10,9 @@ from icheck._dynamics.building import build_dynamics
 from icheck._dynamics.deviation import Deviation
 from icheck._dynamics.dynamics import NO_GROUPS, Dynamics
 from icheck._laws.figures import Figures
-from icheck._laws.intervals import Source
 from icheck._laws.laws import TRACE_LAWS, Laws
 from icheck._laws.rates import PairRates
+from icheck._laws.sources import Source
 from icheck._model.schema import Model
 
 TABLE_SAFETY = 2.0

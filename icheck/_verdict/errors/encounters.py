@@ -9,9 +9,9 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._between.run import Run
 from icheck._laws.figures import PARTS, Figures
-from icheck._laws.intervals import Source
 from icheck._laws.laws import Laws
 from icheck._laws.rates import FieldRates, PairRates
+from icheck._laws.sources import Source
 
 ENCOUNTER_SAFETY, END_SAFETY = 30.0, 10.0
 _POINTS = 5  # of the polynomial that each dump is set against

@@ -5,8 +5,8 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._between.interpolant import over_interpolants
 from icheck._laws.figures import PARTS, Figures
-from icheck._laws.intervals import Source
 from icheck._laws.laws import TRACE_LAWS
+from icheck._laws.sources import Source
 
 NOISE_OVER_SCORE = 10.0
 

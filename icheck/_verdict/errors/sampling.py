@@ -4,7 +4,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._laws.figures import Figures
-from icheck._laws.intervals import Source
+from icheck._laws.sources import Source
 
 DOUBT = 3.0  # times the estimated error: what a deviation must exceed to count as the run's
 # Roughness is what changes from dump to dump. Only what changes twice as fast spoils an integral.

@@ -28,7 +28,7 @@ def is_steady(run: Run, setting: Setting) -> bool:
         2, -1, len(setting.axes)
     )
     return run.dynamics.conserves_energy(
-        0.0, run.length_scale() * x, run.length_scale() / run.time_scale() * v, properties
+        0.0, run.length_scale * x, run.length_scale / run.time_scale * v, properties
     )
 
 

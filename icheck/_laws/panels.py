@@ -1,0 +1,138 @@
+"""Solve the auxiliary equation on panels, and integrate the laws along with it."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from icheck._arrays import Floats, Ints
+from icheck._between.interpolant import Interpolant
+from icheck._between.polynomials import Part
+from icheck._laws.aliasing import Aliasing
+from icheck._laws.coefficients import Ratios
+from icheck._laws.laws import STAGES, Laws
+from icheck._laws.rates import FieldRates, LinearRates, PairRates, all_rates
+from icheck._laws.sources import Ledger, Nodes, Source, integrated
+from icheck._numerics.ode.gauss import Solved, collocate, gauss_rule
+from icheck._numerics.ode.refinement import relative_error, spot_check
+from icheck._sums.sums import Sums
+
+_SPOT_CHECKED_FROM = 2000  # dumps; with fewer, the rule of lower order is solved on every panel
+# An interpolant's error is an arch over each interval, which at this node stands 4 % above its mean.
+_TYPICAL_NODE = 1
+
+
+class Panels(NamedTuple):
+    """As in `Intervals`, with P panels as the last axis. `increments` are for λ at the panel's start."""
+
+    propagators: Floats
+    increments: Floats
+    integrals: Floats
+    travel: Floats
+    peaks: Floats
+    impulse: Floats
+    kinetic_peak: Floats
+    damping: Floats
+
+
+class PanelSolver:
+    """Attributes:
+    nearby: (I,): the size of R in each interval.
+    """
+
+    def __init__(self, interpolant: Interpolant, laws: Laws, ratios: Ratios) -> None:
+        self._interpolant, self._run, self._laws, self._ratios = interpolant, interpolant.run, laws, ratios
+        scales, extent = self._run.time_scale ** np.arange(3.0), interpolant.at_dumps.sums.totals.xx
+        self._units = scales[:, None] / scales
+        self.aliasing, self.nearby = Aliasing(interpolant, laws), np.maximum(extent[:-1], extent[1:])
+
+    def attempt(self, left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
+        """Each panel's relative error, and the `Panels` with the panels as their first axis."""
+        widths, (nodes, solved) = right - left, self._solved(STAGES, left, right)
+        ledger, sums = Ledger(self._laws, widths), nodes.sample.sums
+        ledger.add_defect(nodes)
+        is_smooth = self._interpolant.is_dense and not self.aliasing.unseen_motion.any()
+        self._add_errors(ledger, left, nodes.only(_TYPICAL_NODE) if is_smooth else nodes)
+        errors, ledger.increments[Source.ODE] = self._against_lower_rule(
+            left, right, solved, sums.balances()[..., -1], ledger.increments[Source.DEFECT, 3]
+        )
+        extents, agitation, pushes = _motion(sums, nodes.rates)
+        panels = Panels(
+            np.moveaxis(solved.ends, 0, -1),
+            ledger.increments,
+            ledger.integrals,
+            travel=integrated(np.sqrt(np.abs(agitation)), nodes.weights, widths),
+            peaks=_largest(extents),
+            impulse=integrated(pushes, nodes.weights, widths),
+            kinetic_peak=_largest(sums.totals.vv) / 2,
+            damping=integrated(nodes.rates[0].fields.friction, nodes.weights, widths),
+        )
+        return errors, [np.moveaxis(part, -1, 0) for part in panels]
+
+    def _solved(self, stages: int, left: Floats, right: Floats) -> tuple[Nodes, Solved]:
+        rule = gauss_rule(stages)
+        t = rule.times(left, right)
+        (sample,) = self._interpolant.samples(left, t, Part.VALUE)
+        rates = all_rates(sample.sums, self._run.fields(t))
+        matrix = self._ratios.matrix(sample, rates, self.nearby[self._interpolant.interval_of(left), None])
+        solved = collocate(rule, np.negative(matrix.swapaxes(0, 1), order="C"), right - left, self._units)
+        return Nodes(t, rule.weights, sample, rates, self._laws.rates(*rates), matrix, solved.within), solved
+
+    def _add_errors(self, ledger: Ledger, left: Floats, nodes: Nodes) -> None:
+        last_terms, rough = self._interpolant.samples(left, nodes.t, Part.LAST_TERMS, Part.ROUGHNESS)
+        ledger.add_interpolation(nodes, last_terms, rough)
+        if not self._run.is_linear:
+            ledger.add_unseen(nodes, last_terms, rough, self.aliasing, left)
+        ledger.add_scales(nodes)
+
+    def _against_lower_rule(
+        self, left: Floats, right: Floats, solved: Solved, y: Floats, work: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each panel's relative error (P,), and the increments (4, P) of `Source.ODE`.
+
+        `y` (3, P) is that at the last node, and `work` (P,) is ∫ K' dt.
+        """
+        ends, increments = solved.ends, np.zeros((4, len(left)))
+
+        def errors(chosen: Ints) -> Floats:
+            start, stop = left[chosen], right[chosen]
+            nodes, lower = self._solved(STAGES - 1, start, stop)
+            difference = ends[chosen] - lower.ends
+            increments[:3, chosen] = np.einsum("kp,pkj->jp", y[:, chosen], difference)
+            increments[3, chosen] = work[chosen] - integrated(nodes.given[0], nodes.weights, stop - start)
+            return relative_error(difference, ends[chosen], self._units, start, stop)
+
+        if min(len(left), len(self._interpolant.time)) < _SPOT_CHECKED_FROM:
+            return errors(np.arange(len(left))), increments
+        unevenness = relative_error(solved.tails, ends, self._units, left, right)
+        error, weights = spot_check(errors, unevenness, self._run.ode_tolerance)
+        return error, increments * weights
+
+
+def _largest(values: Floats) -> Floats:
+    """Along the short last axis, where `max` is slow."""
+    return np.asarray(reduce(np.maximum, np.moveaxis(values, -1, 0)))
+
+
+def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tuple[Floats, Floats, Floats]:
+    """What `peaks`, `travel` and `impulse` are taken from.
+
+    Linear forces show in the speeds, unless others hold the particles in place, as in a crystal. So only
+    those others are added: a fast drive's force is large, and yet hardly moves the particles.
+    """
+    size, xx = len(sums.layout.axes), sums.centred.xx
+    virials = (
+        np.abs(sums.pair_virial) * xx / (xx.sum(axis=0) + np.finfo(float).tiny)
+    )  # for a table's unknown shares
+    for axis in range(size):
+        if (axis, axis) in sums.layout.tensor_entries:
+            virials[axis] = np.abs(rates[2].moment(axis, size + axis))
+        virials[axis] += np.abs(rates[1].moment(axis, size + axis))
+    extents, agitation = [np.vstack([sums.centred.xx, sums.centred.vv])], [sums.centred.vv + virials]
+    pushes = np.zeros((size * sums.layout.has_centroid, *sums.pair_energy.shape))
+    if sums.layout.has_centroid:
+        for axis in range(size):
+            pushes[axis] = sum(np.abs(cause.push(size + axis)) for cause in rates)
+        extents.append(np.vstack([sums.uncentred.xx, sums.uncentred.vv]))
+        agitation.append(sums.uncentred.vv + virials)
+    return np.array(extents), np.array(agitation), pushes

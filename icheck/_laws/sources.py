@@ -1,0 +1,151 @@
+"""What the run's own defect, and each source of error, add to the laws and the invariants over a panel."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._between.interpolant import Sample
+from icheck._laws.aliasing import Aliasing
+from icheck._laws.laws import TRACE_LAWS, Laws
+from icheck._laws.rates import FieldRates, LinearRates, PairRates, all_rates
+from icheck._numerics.jit import kernel
+
+Rows = Floats | Sequence[Floats]
+
+
+class Source(IntEnum):
+    """What adds to a curve over an interval. Those up to ALIASED_VIRIAL act on the planes too."""
+
+    DEFECT = 0  # the run's own violation of the laws
+    DEGREE = 1  # the last terms of the interpolating polynomials
+    ROUGHNESS = 2  # noise, of the size that the dumps' highest differences show
+    ENCOUNTERS = 3  # the roughness of the pair sums and the summed terms alone
+    ALIASED_VIRIAL = 4
+    ALIASED_ENERGY = 5
+    PAIR_SCALE = 6  # per unit relative error of the pair sums
+    EXTERNAL_SCALE = 7  # per unit relative error of the external force
+    ODE = 8  # a solution of lower order in place of ours
+
+
+PLANE_SOURCES = Source.ALIASED_VIRIAL + 1
+
+
+class Nodes(NamedTuple):
+    """What is known at s nodes in each of P panels.
+
+    Attributes:
+        t, weights: (P, s) and (s,).
+        given: (3 + L, P, s): the rates that the laws give.
+        matrix, adjoint: (3, 3, P, s) and (P, s, 3, 3): A, and the propagator of λ from the panel's start.
+    """
+
+    t: Floats
+    weights: Floats
+    sample: Sample
+    rates: tuple[LinearRates, FieldRates, PairRates]
+    given: Floats
+    matrix: Floats
+    adjoint: Floats
+
+    def only(self, node: int) -> "Nodes":
+        """As a rule of one node."""
+
+        def at_node(values: Floats) -> Floats:
+            return np.ascontiguousarray(values[..., node, None])
+
+        sample = Sample(self.sample.sums.map(at_node), at_node(self.sample.extras))
+        rates = all_rates(sample.sums, self.rates[0].fields.map(at_node))
+        adjoint = np.ascontiguousarray(self.adjoint[:, node, None])
+        return Nodes(
+            at_node(self.t), np.ones(1), sample, rates, at_node(self.given), at_node(self.matrix), adjoint
+        )
+
+
+class Ledger:
+    """Attributes:
+    increments, integrals: (Source, 4, P) and (PLANE_SOURCES, 3 + L, P): as in `Intervals`, for λ at a panel's start.
+    """
+
+    def __init__(self, laws: Laws, widths: Floats) -> None:
+        self._laws, self._widths = laws, widths
+        self.increments = np.zeros((len(Source), 4, len(widths)))
+        self.integrals = np.zeros((PLANE_SOURCES, len(laws), len(widths)))
+
+    def _weigh(self, nodes: Nodes, source: Source, of_y: Rows, of_rates: Rows) -> None:
+        """For a source that changes y and the trace laws' rates by so much."""
+        rows = tuple(np.ascontiguousarray(row) for row in (*of_y, *of_rates))
+        _weigh(rows, nodes.matrix, nodes.adjoint, nodes.weights, self._widths, self.increments[source])
+
+    def _note(self, nodes: Nodes, source: Source, of_y: Rows, of_rates: Floats) -> None:
+        self._weigh(nodes, source, of_y, of_rates[:TRACE_LAWS])
+        self.integrals[source] = integrated(of_rates, nodes.weights, self._widths)
+
+    def add_defect(self, nodes: Nodes) -> None:
+        self._note(nodes, Source.DEFECT, nodes.sample.sums.balances(), nodes.given)
+
+    def add_interpolation(self, nodes: Nodes, last_terms: Sample, rough: Sample) -> None:
+        sums, fields, laws = nodes.sample.sums, nodes.rates[0].fields, self._laws
+        for source, error in ((Source.DEGREE, last_terms.sums), (Source.ROUGHNESS, rough.sums)):
+            if sums.layout.has_centroid:
+                moved = sums.map(np.add, error)
+                of_rates = laws.rates(*all_rates(moved, fields)) - nodes.given
+                self._note(nodes, source, moved.balances() - sums.balances(), of_rates)
+            else:  # the laws are linear in the other sums
+                self._note(nodes, source, error.balances(), laws.rates(*all_rates(error, fields)))
+
+    def add_unseen(
+        self, nodes: Nodes, last_terms: Sample, rough: Sample, aliasing: Aliasing, left: Floats
+    ) -> None:
+        """What the dumps can miss of the forces that are not linear."""
+        sums, fields, nothing = nodes.sample.sums, nodes.rates[0].fields, np.zeros(nodes.t.shape)
+        shaken = self._laws.rates(FieldRates(sums, fields, rough.sums), PairRates(rough.sums, fields))
+        self._note(nodes, Source.ENCOUNTERS, (rough.sums.pair_energy, nothing, nothing), shaken)
+        aliased = aliasing.errors(left, nodes.t, [nodes.sample, last_terms, rough], nodes.rates)
+        self.integrals[Source.ALIASED_VIRIAL] = integrated(aliased, nodes.weights, self._widths)
+        self._weigh(nodes, Source.ALIASED_VIRIAL, [nothing] * 3, (nothing, *aliased[1:TRACE_LAWS]))
+        self._weigh(nodes, Source.ALIASED_ENERGY, [nothing] * 3, (aliased[0], nothing, nothing))
+
+    def add_scales(self, nodes: Nodes) -> None:
+        sums, friction, nothing = nodes.sample.sums, nodes.rates[0].fields.friction, np.zeros(nodes.t.shape)
+        if sums.pair_energy.any() or sums.pair_virial.any():
+            of_y, of_rates = (sums.pair_energy, nothing, nothing), (nothing, sums.pair_virial, nothing)
+            self._weigh(nodes, Source.PAIR_SCALE, of_y, of_rates)
+        power = nodes.given[0] + friction * sums.totals.vv
+        virial = sum(cause.trace(0, 1) for cause in nodes.rates[:2]) + friction * sums.totals.xv
+        self._weigh(nodes, Source.EXTERNAL_SCALE, [nothing] * 3, (power, virial, nothing))
+
+
+def integrated(values: Floats, weights: Floats, widths: Floats) -> Floats:
+    """(..., P), of `values` (..., P, s) at the nodes."""
+    return np.asarray((values @ weights if len(weights) > 1 else values[..., 0]) * widths)
+
+
+@kernel(fused=True)
+def _weigh(
+    rows: tuple[Floats, ...],
+    matrix: Floats,
+    values: Floats,
+    weights: Floats,
+    widths: Floats,
+    out: Floats,
+) -> None:
+    """Write ∫ Λᵀ (rates − A y) dt and ∫ K' dt over each panel to `out` (4, P). `rows` are y, then the rates."""
+    y0, y1, y2, rate0, rate1, rate2 = rows
+    for panel in range(len(widths)):
+        first = second = third = work = 0.0
+        for stage in range(len(weights)):
+            y = y0[panel, stage], y1[panel, stage], y2[panel, stage]
+            rates = rate0[panel, stage], rate1[panel, stage], rate2[panel, stage]
+            weight = weights[stage] * widths[panel]
+            work += weight * rates[0]
+            for i in range(3):
+                remainder = rates[i]
+                for k in range(3):
+                    remainder -= matrix[i, k, panel, stage] * y[k]
+                first += weight * remainder * values[panel, stage, i, 0]
+                second += weight * remainder * values[panel, stage, i, 1]
+                third += weight * remainder * values[panel, stage, i, 2]
+        out[0, panel], out[1, panel], out[2, panel], out[3, panel] = first, second, third, work
