@@ -1,17 +1,19 @@
 """All the curves whose largest value is the score."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import compress
 
 import numpy as np
 
-from icheck._arrays import Floats
+from icheck._arrays import Floats, Ints
 from icheck._between.run import Before, Run
 from icheck._laws.intervals import Intervals, solve_intervals
 from icheck._laws.invariants import CURVES, Invariants
 from icheck._laws.laws import TRACE_LAWS
 from icheck._laws.planes import Planes
 from icheck._laws.sources import Source
+from icheck._numerics.blocks import by_columns
 
 PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
 
@@ -43,17 +45,36 @@ class Figures:
         """The run's own, with their signs."""
         return self.curves(Source.DEFECT)
 
+    @cached_property
+    def sizes(self) -> Floats:
+        """Of the deviations."""
+        return by_columns(np.abs, self.deviations)
+
+    @cached_property
+    def largest(self) -> Floats:
+        """(F,): of those."""
+        return by_columns(lambda sizes: sizes.max(axis=0), self.sizes)
+
+    @property
+    def families(self) -> Ints:
+        """(4 + L,): a number from 0 for each curve. The invariants share one, and so do a plane's laws."""
+        return np.unique([""] * CURVES + self.planes.names, return_inverse=True)[1]
+
     def by_plane(self) -> dict[str, Floats]:
         """(F,) for each plane that has a law: the largest of its curves. Single axes come first."""
-        curves, names = np.abs(self.deviations[PARTS["planes"]]), np.array(self.planes.names)
+        curves, names = self.sizes[PARTS["planes"]], np.array(self.planes.names)
         checked = sorted(
             set(names[self.planes.weights.any(axis=1)].tolist()), key=lambda name: (len(name), name)
         )
-        return {name: curves[names == name].max(axis=0) for name in checked}
+        return {name: reduce(np.maximum, compress(curves, names == name)) for name in checked}
 
     def curves(self, source: Source, in_quadrature: bool = False) -> Floats:
-        planes = self.planes.accumulate(self.intervals.integrals[source][TRACE_LAWS:], in_quadrature)
-        return np.vstack([self.invariants.curves(source, in_quadrature), planes])
+        curves = self.accumulate(
+            self.intervals.increments[source], self.intervals.integrals[source], in_quadrature
+        )
+        if self.run.before and source is Source.DEFECT:
+            curves[:CURVES] += self.invariants.carried(self.run.before.curves)
+        return curves
 
     def with_defects(self, increments: Floats, by_law: Floats) -> "Figures":
         """For a run whose defects are known from elsewhere. The arguments are as for `accumulate`."""
@@ -84,14 +105,23 @@ class Figures:
 
     def accumulate(self, increments: Floats, by_law: Floats, in_quadrature: bool = False) -> Floats:
         """The curves of `increments` (4, I) to the invariants, and `by_law` (3 + L, I) to the laws."""
-        planes = self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature)
-        return np.vstack([self.invariants.accumulate(increments, in_quadrature), planes])
+        curves = np.zeros((CURVES + len(self.planes.laws), len(self.run.series)))
+        self.invariants.accumulate(increments, in_quadrature, curves[:CURVES])
+        self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature, curves[CURVES:])
+        return curves
 
     def joined(self, invariants: Floats | float, planes: Floats | float) -> Floats:
         """An array like the curves, from its two parts."""
         whole = np.empty(self.deviations.shape)
         whole[PARTS["invariants"]], whole[PARTS["planes"]] = invariants, planes
         return whole
+
+    def from_relative_errors(self, of_invariants: Floats | float, of_axes: Floats) -> Floats:
+        """A band (4 + L, F) that has `of_invariants`, and what errors (D, F) relative to each axis's sizes do."""
+        band = np.empty(self.deviations.shape)
+        band[:CURVES] = of_invariants
+        self.planes.from_relative_errors(of_axes, band[CURVES:])
+        return band
 
     def by_law(self, by_law: Floats) -> Floats:
         """`accumulate` in quadrature, for errors (3 + L, I) that are given for the laws alone."""

@@ -66,9 +66,14 @@ class Invariants:
         before = self.run.before.damping if self.run.before else 0.0
         return np.cumsum(np.append(before, self.intervals.damping))
 
-    def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
-        """(4, F): the curves that `increments` (4, I) add up to, or the root of their summed squares."""
-        curves = np.zeros(self.shrink.shape)
+    def accumulate(
+        self, increments: Floats, in_quadrature: bool = False, zeros: Floats | None = None
+    ) -> Floats:
+        """(4, F): the curves that `increments` (4, I) add up to, or the root of their summed squares.
+
+        They are written to `zeros`, if that is given.
+        """
+        curves = np.zeros(self.shrink.shape) if zeros is None else zeros
         _accumulate(self.multipliers, self.shrink, np.ascontiguousarray(increments), in_quadrature, curves)
         return curves
 

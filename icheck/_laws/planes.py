@@ -13,6 +13,7 @@ from icheck._between.run import Run
 from icheck._laws.intervals import Intervals
 from icheck._laws.laws import PlaneLaw, plane_laws
 from icheck._laws.scales import Scales
+from icheck._numerics.blocks import by_blocks, by_rows
 from icheck._numerics.jit import kernel
 
 # A sound run's figure is up to 16 times what its invariants give, so with this weight they set its score.
@@ -39,7 +40,9 @@ class Planes:
     def of(cls, run: Run, intervals: Intervals, rounding: float) -> "Planes":
         laws, scales, size = plane_laws(run), Scales.of(run, intervals, rounding), len(run.dynamics.axes)
         weights, crossings = np.zeros((2, len(laws), len(run.series)))
-        for law, weight, passed in zip(laws, weights, crossings, strict=True):
+
+        def fill(place: int) -> None:
+            law, weight, passed = laws[place], weights[place], crossings[place]
             axes = [coordinate % size for coordinate in law.coordinates]
             passed[1:] = np.cumsum(
                 np.maximum(np.diff(scales.crossings[axes[0]]), np.diff(scales.crossings[axes[-1]]))
@@ -51,6 +54,8 @@ class Planes:
                 sizes = scales.of_cloud
                 mirror = sizes[second - size] * sizes[first + size] if law.angular else 0.0
                 weight[:] = WEIGHT / (sizes[first] * sizes[second] + mirror)
+
+        by_rows(fill, weights)
         return cls(run, intervals, laws, scales, weights, crossings)
 
     def axes_of(self, law: PlaneLaw) -> list[int]:
@@ -61,57 +66,69 @@ class Planes:
         """The plane of each law: such as "y", or "xy" for a law between two."""
         return ["".join(self.run.dynamics.axes[axis] for axis in self.axes_of(law)) for law in self.laws]
 
-    def accumulate(self, increments: Floats, in_quadrature: bool = False) -> Floats:
-        """(L, F): the most that `increments` (L, I) add up to within a crossing time, or the root of their squares."""
-        curves, dumps = np.zeros(self.weights.shape), len(self.run.series)
-        given = np.ascontiguousarray(increments), self.crossings, self.weights, in_quadrature
-        _largest_gains(*given, np.zeros(dumps), np.empty((2, dumps), dtype=np.int64), curves)
+    def accumulate(
+        self, increments: Floats, in_quadrature: bool = False, zeros: Floats | None = None
+    ) -> Floats:
+        """(L, F): the most that `increments` (L, I) add up to within a crossing time, or the root of their squares.
+
+        It is written to `zeros`, if that is given.
+        """
+        curves, dumps = np.zeros(self.weights.shape) if zeros is None else zeros, len(self.run.series)
+        increments = np.ascontiguousarray(increments)
+
+        def fill(law: int) -> None:
+            room = np.zeros(dumps), np.empty((2, dumps), dtype=np.int64)
+            _largest_gains(
+                increments[law], self.crossings[law], self.weights[law], in_quadrature, *room, curves[law]
+            )
+
+        by_rows(fill, curves)
         return curves
 
-    def from_relative_errors(self, errors: Floats) -> Floats:
+    def from_relative_errors(self, errors: Floats, out: Floats | None = None) -> Floats:
         """(L, F): what errors (D, F), relative to each axis's own sizes, can do to the curves."""
-        by_law = [errors[axes[0]] + errors[axes[-1]] for axes in map(self.axes_of, self.laws)]
-        return np.where(self.weights > 0, WEIGHT * np.reshape(by_law, self.weights.shape), 0.0)
+        band = np.empty(self.weights.shape) if out is None else out
+        first, last = ([self.axes_of(law)[end] for law in self.laws] for end in (0, -1))
+
+        def fill(band: Floats, weights: Floats, errors: Floats) -> None:
+            band[:] = np.where(weights > 0, WEIGHT * (errors[first] + errors[last]), 0.0)
+
+        by_blocks(fill, band, self.weights, errors)
+        return band
 
 
 @kernel()
 def _largest_gains(
     increments: Floats,
-    crossings: Floats,
+    passed: Floats,
     weights: Floats,
     in_quadrature: bool,
     totals: Floats,
     queues: Ints,
-    curves: Floats,
+    curve: Floats,
 ) -> None:
     """An interval that the window cuts counts with its share. Two queues hold the extremes within the window."""
-    laws, dumps = weights.shape
     heads, tails = np.empty(2, np.int64), np.empty(2, np.int64)
-    for law in range(laws):
-        passed, before, unit = crossings[law], 0, weights[law, -1]  # the unit keeps squares in range
-        for side in range(2):
-            heads[side], tails[side], queues[side, 0] = 0, 1, 0
-        for dump in range(1, dumps):
-            step = increments[law, dump - 1] * unit
-            totals[dump] = totals[dump - 1] + (step * step if in_quadrature else step)
-            start = passed[dump] - 1
-            while before + 1 < dump and passed[before + 1] <= start:
-                before += 1
-            share = (start - passed[before]) / (passed[before + 1] - passed[before]) if start > 0 else 0.0
-            gain = totals[dump] - totals[before] - share * (totals[before + 1] - totals[before])
-            for side in range(0 if in_quadrature else 2):
-                while (
-                    tails[side] > heads[side]
-                    and (totals[queues[side, tails[side] - 1]] > totals[dump]) == side
-                ):
-                    tails[side] -= 1
-                queues[side, tails[side]] = dump
-                tails[side] += 1
-                while queues[side, heads[side]] <= before:
-                    heads[side] += 1
-                other = totals[dump] - totals[queues[side, heads[side]]]
-                gain = other if abs(other) > abs(gain) else gain
-            if unit > 0:
-                curves[law, dump] = (math.sqrt(abs(gain)) if in_quadrature else gain) * (
-                    weights[law, dump] / unit
-                )
+    before, unit = 0, weights[-1]  # the unit keeps squares in range
+    for side in range(2):
+        heads[side], tails[side], queues[side, 0] = 0, 1, 0
+    for dump in range(1, len(weights) if unit > 0 else 0):
+        step = increments[dump - 1] * unit
+        totals[dump] = totals[dump - 1] + (step * step if in_quadrature else step)
+        start = passed[dump] - 1
+        while before + 1 < dump and passed[before + 1] <= start:
+            before += 1
+        share = (start - passed[before]) / (passed[before + 1] - passed[before]) if start > 0 else 0.0
+        gain = totals[dump] - totals[before] - share * (totals[before + 1] - totals[before])
+        for side in range(0 if in_quadrature else 2):
+            while (
+                tails[side] > heads[side] and (totals[queues[side, tails[side] - 1]] > totals[dump]) == side
+            ):
+                tails[side] -= 1
+            queues[side, tails[side]] = dump
+            tails[side] += 1
+            while queues[side, heads[side]] <= before:
+                heads[side] += 1
+            other = totals[dump] - totals[queues[side, heads[side]]]
+            gain = other if abs(other) > abs(gain) else gain
+        curve[dump] = (math.sqrt(abs(gain)) if in_quadrature else gain) * (weights[dump] / unit)

@@ -4,7 +4,7 @@ import contextvars
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from icheck._errors import InputError
 
@@ -27,19 +27,17 @@ def thread_count() -> int:
 
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`map` on threads, the results in the order of the items."""
+    """`map` on threads, under the caller's `numpy.errstate`. The results are in the order of the items."""
     work = list(items)
-    threads = min(thread_count(), len(work))
-    if threads <= 1:
+    threads = min(thread_count(), len(work)) if len(work) > 1 else 1
+    if threads == 1:
         return [function(item) for item in work]
+    context = contextvars.copy_context()
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, work))
+        return list(pool.map(lambda item: context.copy().run(function, item), work))
 
 
 def both(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
-    """Two calls side by side, under the caller's `numpy.errstate`."""
-    if thread_count() == 1:
-        return first(), second()
-    with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(contextvars.copy_context().run, second)
-        return first(), pending.result()
+    """Two calls side by side."""
+    one, other = thread_map(lambda call: call(), (first, second))
+    return cast(Item, one), cast(Result, other)

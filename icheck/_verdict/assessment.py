@@ -1,6 +1,7 @@
 """The score of one stretch of constant population, and bounds on its true value. No tolerance enters."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from icheck._between.run import Run
 from icheck._between.stencils import NEIGHBOURS, POINTS, SHORT_AT_ENDS
 from icheck._laws.completion import prepare
 from icheck._laws.figures import PARTS, Figures
-from icheck._laws.invariants import CURVES
 from icheck._model.schema import Model
+from icheck._numerics.blocks import by_blocks, by_columns, running_max
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import both
 from icheck._verdict.errors.approximations import approximation_errors, faked_by_lag
@@ -24,6 +25,8 @@ from icheck._verdict.errors.thin_planes import dilution, leak_error
 LINEAR_MARGIN = 16.0
 COARSE = 1e-4  # a sampling error that stands in the way of a verdict at the usual tolerance
 GROSS = 0.02  # one that no polynomial mends: the tightest of several bounds would be so by chance
+
+Bands = tuple[Floats | float, ...]  # to be added up; each is like the curves, or the same for all of them
 
 
 @dataclass(frozen=True)
@@ -99,48 +102,42 @@ def _joined(options: list[Assessment]) -> Assessment:
 def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assessment:
     with np.errstate(all="ignore"):
         figures = Figures.of(prepare(run), rounding)
-        size = np.abs(figures.deviations)
+        size, scores = figures.sizes, running_max(figures.largest.copy())
         sampling, bands = both(
             lambda: interpolation_error(figures),
             lambda: approximation_errors(figures, model) | {"precision": precision_error(figures)},
         )
         derived = None if run.series.layout.has_virial else bands.get("pair_sums")
         between, close = both(lambda: between_dumps(figures), lambda: encounter_errors(figures, derived))
-        (hidden, faked), (passing, encounters) = sampling, close
-        higher, lower = np.add(between, hidden_error(figures))
-        higher += 0.0 if every_step else passing
-        others = np.asarray(sum(bands.values()))
-        upper = size + hidden + others + higher
-        upper *= 1 + np.minimum(upper, 1.0)  # the bands are of first order in the deviation
-        lagging = faked_by_lag(figures)
-        others += leak_error(figures) + lagging
+        (hidden, faked), (higher, lower), (passing, encounters) = sampling, between, close
         if derived is not None:  # a derivative's error is one of sampling
             faked = faked + DOUBT * derived
-        lower += end_error(figures, faked)
-        doubts = widest_so_far(figures, faked + others) + encounters + lower
-        least = size - doubts
-        if run.is_linear and max(least.max(), run.ode_tolerance) < size.max() / LINEAR_MARGIN:
-            least = np.fmax(least, _from_neighbours(figures, others))
-        scores, highs = _running_largest(size), _running_largest(upper)
+        unseen, lagging = hidden_error(figures), faked_by_lag(figures)
+        # What sampling can hide, and what it can fake.
+        above = hidden, higher, unseen + (0.0 if every_step else passing)
+        below = lower, unseen, end_error(figures, faked), encounters
+        others = *bands.values(), leak_error(figures), lagging
+        of_invariants, highs = running_max(by_columns(_upper, size, *above, *bands.values()))
         if not np.isfinite(highs[-1]):
             raise UnresolvedError
+        doubts = widest_so_far(figures, faked, *others)
+        by_blocks(lambda doubts, *parts: np.add(doubts, sum(parts), out=doubts), doubts, *below)
+        least = by_columns(np.subtract, size, doubts)
+        if run.is_linear and max(least.max(), run.ode_tolerance) < scores[-1] / LINEAR_MARGIN:
+            least = np.fmax(least, _from_neighbours(figures, others))
 
-        def moved(above: Floats, below: Floats) -> float:
-            return float(max((size + above).max() - scores[-1], scores[-1] - max((size - below).max(), 0.0)))
-
-        parts = {"sampling": moved(hidden + higher, faked + lower + encounters)}
-        parts |= {cause: moved(band, band) for cause, band in bands.items()}
+        parts = {"sampling": _moved(figures, above, (faked, *below))}
+        parts |= {cause: _moved(figures, (band,), (band,)) for cause, band in bands.items()}
         if np.any(lagging):
-            of_table = bands.get("velocity_lag", 0 * size)
-            parts["velocity_lag"] = moved(of_table, of_table + lagging)
-        if (diluted := dilution(figures) * _running_largest(upper[PARTS["invariants"]]))[-1] > highs[-1]:
+            of_table = bands.get("velocity_lag", 0.0)
+            parts["velocity_lag"] = _moved(figures, (of_table,), (of_table, lagging))
+        if (diluted := dilution(figures) * of_invariants)[-1] > highs[-1]:
             highs, parts["thin_plane"] = np.maximum(highs, diluted), float(diluted[-1] - scores[-1])
-    lows = np.maximum(_running_largest(least), 0)
     return Assessment(
         run,
         figures,
         scores,
-        lows,
+        np.maximum(running_max(least.max(axis=0)), 0),
         highs,
         least.max(axis=1),
         doubts.max(axis=1),
@@ -150,31 +147,52 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
     )
 
 
-def _from_neighbours(figures: Figures, others: Floats) -> Floats:
+def _upper(*terms: Floats) -> Floats:
+    """(2, F): the upper bound on the largest of the invariants' curves, and of all."""
+    total = reduce(np.add, terms)
+    upper = np.array([total[PARTS["invariants"]].max(axis=0), total.max(axis=0)])
+    return np.asarray(upper * (1 + np.minimum(upper, 1.0)))  # the bands are of first order in the deviation
+
+
+def _moved(figures: Figures, above: Bands, below: Bands) -> float:
+    """How far the score could move, up by all of `above` or down by all of `below`."""
+
+    def extremes(size: Floats, *bands: Floats) -> tuple[float, float]:
+        return reduce(np.add, bands[: len(above)], size).max(), reduce(
+            np.subtract, bands[len(above) :], size
+        ).max()
+
+    (most, least), score = (
+        np.max(by_blocks(extremes, figures.sizes, *above, *below), axis=0),
+        figures.largest.max(),
+    )
+    return float(max(most - score, score - max(least, 0.0)))
+
+
+def _from_neighbours(figures: Figures, others: Bands) -> Floats:
     """Another lower bound for a linear run, whose every dump must follow exactly from the one before.
 
     A miss is then a fault at any spacing. Straight lines between the dumps give its size roughly, where
     polynomials would amplify it.
     """
     plain = Figures.of(replace(figures.run, stencil=NEIGHBOURS), figures.rounding)
-    noise = widest_so_far(figures, others) + amplified_rounding(figures)
+    noise = widest_so_far(figures, *others) + amplified_rounding(figures)
     # Over a long gap, errors add up that the planes' curves would let go after a crossing time.
     margin = LINEAR_MARGIN * max(1.0, np.diff(figures.planes.scales.crossings).max())
-    return np.asarray(
-        np.minimum(np.abs(plain.deviations) / margin - DOUBT * noise, np.abs(figures.deviations))
-    )
+    return np.asarray(np.minimum(np.abs(plain.deviations) / margin - DOUBT * noise, figures.sizes))
 
 
-def widest_so_far(figures: Figures, band: Floats) -> Floats:
-    """Up to the last dump that a stencil reaches, and of any of the invariants or of a plane's own laws.
+def widest_so_far(figures: Figures, *bands: Floats | float) -> Floats:
+    """Their sum, up to the last dump that a stencil reaches, and of any of the invariants or of a plane's own laws.
 
     The lower bound is the best of many curves and dumps, and at one of those a band can be small by chance.
     """
-    widest, names = np.maximum.accumulate(band, axis=1), np.array(["sums"] * CURVES + figures.planes.names)
-    for name in set(names):
-        widest[names == name] = widest[names == name].max(axis=0)
-    return widest[:, np.minimum(np.arange(band.shape[1]) + POINTS // 2, band.shape[1] - 1)]
+    families = figures.families
 
+    def by_family(*parts: Floats) -> Floats:
+        total = reduce(np.add, parts)
+        return np.array([total[families == own].max(axis=0) for own in range(families.max() + 1)])
 
-def _running_largest(curves: Floats) -> Floats:
-    return np.asarray(np.maximum.accumulate(curves.max(axis=0)))
+    widest = running_max(by_columns(by_family, *bands))
+    ahead = np.pad(widest, ((0, 0), (0, POINTS // 2)), mode="edge")[:, POINTS // 2 :]
+    return by_columns(lambda rows: rows[families], ahead)

@@ -158,8 +158,9 @@ def _sweep(
                 value = value + repeat(butcher, stage * stages + other) * load(
                     k, (other * n * n + entry) * WIDTH
                 )
-            step = magnitude(value - load(u, (first + entry) * WIDTH))
-            change = change + repeat(units, entry) * (step - broadcast(_CONVERGED) * magnitude(value))
+            if stage == stages - 1:  # which takes in all the others, and changes most
+                step = magnitude(value - load(u, (first + entry) * WIDTH))
+                change = change + repeat(units, entry) * (step - _CONVERGED * magnitude(value))
             store(u, (first + entry) * WIDTH, value)
         for i in range(n):
             for j in range(n):

@@ -56,12 +56,13 @@ def table_doubt(run: Run, model: Model) -> float:
 
 
 def _unit(figures: Figures) -> Floats:
-    return figures.planes.from_relative_errors(np.ones(figures.planes.scales.crossings.shape))
+    return figures.planes.from_relative_errors(np.ones((len(figures.run.dynamics.axes), 1)))
 
 
 def _ode(figures: Figures) -> Floats:
     least = figures.run.ode_tolerance
-    return figures.joined(np.abs(figures.invariants.curves(Source.ODE)) + least, least * _unit(figures))
+    of_axes = np.full((len(figures.run.dynamics.axes), 1), least)
+    return figures.from_relative_errors(np.abs(figures.invariants.curves(Source.ODE)) + least, of_axes)
 
 
 def _pair_sums(figures: Figures) -> Floats:

@@ -12,6 +12,7 @@ from icheck._laws.figures import PARTS, Figures
 from icheck._laws.laws import Laws
 from icheck._laws.rates import FieldRates, PairRates
 from icheck._laws.sources import Source
+from icheck._numerics.blocks import by_columns
 
 ENCOUNTER_SAFETY, END_SAFETY = 30.0, 10.0
 _POINTS = 5  # of the polynomial that each dump is set against
@@ -35,14 +36,16 @@ def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats |
         speed = np.sqrt(2 * (run.series.sums.centred.vv.sum(axis=0) / run.series.total_mass).max())
         sharpness = min(speed * np.diff(run.series.time).max() / law.softening / ENCOUNTER_SAFETY, 1.0)
     within = figures.curves(Source.ENCOUNTERS, in_quadrature=True)
-    band = ENCOUNTER_SAFETY * within + END_SAFETY * figures.by_law(_end_spikes(run))
+    spikes = figures.by_law(_end_spikes(run))
+    band = by_columns(lambda within, spikes: ENCOUNTER_SAFETY * within + END_SAFETY * spikes, within, spikes)
     higher = _passing(figures, band) if law and not law.softening else 0.0
     if derived is not None:
         rough = figures.curves(Source.ROUGHNESS, in_quadrature=True)
         band += ENCOUNTER_SAFETY * (rough + np.maximum.accumulate(derived, axis=1))
     # An encounter turns the particles in every plane, whichever one the dumps happen to show it in.
     of_planes = np.maximum.accumulate(band[PARTS["planes"]].max(axis=0, initial=0.0))
-    return higher, sharpness * figures.joined(band[PARTS["invariants"]], of_planes)
+    band[PARTS["planes"]] = of_planes
+    return higher, np.multiply(band, sharpness, out=band)
 
 
 def _passing(figures: Figures, band: Floats) -> Floats:
@@ -53,7 +56,7 @@ def _passing(figures: Figures, band: Floats) -> Floats:
     """
     interval = np.diff(figures.planes.scales.crossings).mean() + np.finfo(float).tiny
     severity = np.minimum(np.maximum.accumulate(band.max(axis=0)) / interval / interval, 1.0)
-    return np.asarray(PASSING * severity**2 * np.abs(figures.deviations).max(axis=0))
+    return np.asarray(PASSING * severity**2 * figures.largest)
 
 
 def _end_spikes(run: Run) -> Floats:

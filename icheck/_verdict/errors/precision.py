@@ -7,6 +7,7 @@ from icheck._between.interpolant import over_interpolants
 from icheck._laws.figures import PARTS, Figures
 from icheck._laws.laws import TRACE_LAWS
 from icheck._laws.sources import Source
+from icheck._numerics.blocks import running_max
 
 NOISE_OVER_SCORE = 10.0
 
@@ -20,8 +21,10 @@ def _averaging(figures: Figures) -> float:
 def precision_error(figures: Figures) -> Floats:
     run, series, invariants, planes = figures.run, figures.run.series, figures.invariants, figures.planes
     noise, size = figures.rounding * _averaging(figures), len(run.dynamics.axes)
-    timing = series.time_error * np.abs(invariants.at_dumps.rates)
-    of_invariants = invariants.from_errors_at_dumps(noise * run.sizes + timing[:TRACE_LAWS])
+    timing = series.time_error * np.abs(invariants.at_dumps.rates) if np.any(series.time_error) else None
+    of_invariants = invariants.from_errors_at_dumps(
+        noise * run.sizes + (0 if timing is None else timing[:TRACE_LAWS])
+    )
 
     # A plane's digits are spent on its distance from the origin. Errors as wide as the plane do not average out.
     blur = (planes.scales.resolution / planes.scales.of_cloud).reshape(2, size, -1).sum(axis=0)
@@ -31,14 +34,15 @@ def precision_error(figures: Figures) -> Floats:
         scales += np.abs(invariants.curves(Source.EXTERNAL_SCALE)) * bool(run.dynamics.field_terms)
         of_invariants += 2 * figures.rounding * scales
         relative += 2 * figures.rounding
-    of_planes = planes.from_relative_errors(relative) + 2 * timing[TRACE_LAWS:] * planes.weights
-    band = figures.joined(of_invariants, np.maximum.accumulate(of_planes, axis=1))
+    band = figures.from_relative_errors(of_invariants, relative)
+    if timing is not None:
+        band[PARTS["planes"]] += 2 * timing[TRACE_LAWS:] * planes.weights
+    running_max(band[PARTS["planes"]])
 
     # Short numbers may be exact and not rounded. Rounding errors would show in the curves as noise.
-    largest, names = np.abs(figures.deviations).max(axis=1), np.array(planes.names)
-    by_plane = [[largest[PARTS["planes"]][names == name].max()] for name in names]
-    shown = figures.joined(largest[PARTS["invariants"]].max(), np.reshape(by_plane, (-1, 1)))
-    return np.asarray(np.minimum(band, NOISE_OVER_SCORE * shown))
+    largest, families = figures.sizes.max(axis=1), figures.families
+    shown = np.array([[largest[families == own].max()] for own in families])
+    return np.asarray(np.minimum(band, NOISE_OVER_SCORE * shown, out=band))
 
 
 def amplified_rounding(figures: Figures) -> float:

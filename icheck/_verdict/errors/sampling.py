@@ -3,8 +3,9 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._laws.figures import Figures
+from icheck._laws.figures import PARTS, Figures
 from icheck._laws.sources import Source
+from icheck._numerics.blocks import by_columns
 
 DOUBT = 3.0  # times the estimated error: what a deviation must exceed to count as the run's
 # Roughness is what changes from dump to dump. Only what changes twice as fast spoils an integral.
@@ -18,17 +19,19 @@ def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
     An error that is independent of the deviation fakes one easily, but hides it at every dump only by a fluke.
     So the first is a best estimate, and the second has a margin. The parts' squares add up.
     """
-    rough, rest = (
-        figures.curves(Source.ROUGHNESS, in_quadrature=True) ** 2,
-        figures.curves(Source.DEGREE) ** 2,
-    )
+    rough, degree = figures.curves(Source.ROUGHNESS, in_quadrature=True), figures.curves(Source.DEGREE)
+    if figures.run.is_linear:  # the error then comes from the deviation itself
+        faked = by_columns(lambda *parts: DOUBT * np.sqrt(sum(map(np.square, parts))), rough, degree)
+        return faked, faked
+    rest = np.square(degree, out=degree)
     # Only the size of the aliasing error is known. It may add up, or it may not.
-    for in_quadrature in () if figures.run.is_linear else (False, True):
-        rest += figures.joined(figures.invariants.curves(Source.ALIASED_ENERGY, in_quadrature), 0.0) ** 2
+    for in_quadrature in (False, True):
+        rest[PARTS["invariants"]] += figures.invariants.curves(Source.ALIASED_ENERGY, in_quadrature) ** 2
         rest += figures.curves(Source.ALIASED_VIRIAL, in_quadrature) ** 2
-    faked = DOUBT * np.sqrt(rest + rough)
-    # In a linear run the error comes from the deviation itself.
-    return faked if figures.run.is_linear else np.sqrt(rest + ROUGH_SHARE**2 * rough), faked
+    return (
+        by_columns(lambda rest, rough: np.sqrt(rest + (ROUGH_SHARE * rough) ** 2), rest, rough),
+        by_columns(lambda rest, rough: DOUBT * np.sqrt(rest + rough**2), rest, rough),
+    )
 
 
 def end_error(figures: Figures, faked: Floats) -> Floats | float:
@@ -39,7 +42,9 @@ def end_error(figures: Figures, faked: Floats) -> Floats | float:
     """
     if figures.run.is_linear:
         return 0.0
-    ends = np.minimum(np.abs(np.diff(figures.deviations)[:, [0, -1]]), END_DOUBT * faked[:, [1, -1]])
+    ends = np.minimum(
+        np.abs(figures.deviations[:, [1, -1]] - figures.deviations[:, [0, -2]]), END_DOUBT * faked[:, [1, -1]]
+    )
     band = np.zeros_like(faked)
     band[:, 1:] += ends[:, :1]
     band[:, -1] += ends[:, 1]

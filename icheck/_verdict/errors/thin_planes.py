@@ -5,6 +5,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._laws.figures import Figures
 from icheck._laws.planes import WEIGHT
+from icheck._numerics.blocks import by_columns
 
 
 def leak_error(figures: Figures) -> Floats:
@@ -14,9 +15,12 @@ def leak_error(figures: Figures) -> Floats:
     """
     scales, size = figures.planes.scales, len(figures.run.dynamics.axes)
     sizes = scales.of_cloud.reshape(2, size, -1)
-    widest = sizes[:, scales.has_width if scales.has_width.any() else slice(None)].max(axis=1, keepdims=True)
+    wide = scales.has_width if scales.has_width.any() else slice(None)
     share = figures.rounding + figures.run.series.neglected.max()
-    return figures.joined(0.0, figures.planes.from_relative_errors(share * (widest / sizes).max(axis=0)))
+    errors = by_columns(
+        lambda sizes: share * (sizes[:, wide].max(axis=1, keepdims=True) / sizes).max(axis=0), sizes
+    )
+    return figures.from_relative_errors(0.0, errors)
 
 
 def unchecked_axes(figures: Figures) -> list[int]:

@@ -1,0 +1,59 @@
+"""Arithmetic on long arrays, a block of columns at a time. The intermediate results then stay in the cache."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._numerics.jit import kernel
+from icheck._numerics.threads import thread_map
+
+Result = TypeVar("Result")
+
+_COLUMNS = 8000
+
+
+def by_blocks(function: Callable[..., Result], *arrays: Any) -> list[Result]:
+    """`function` of each block of columns of the `arrays`. Numbers and single columns go to every block."""
+    count = max(np.shape(array)[-1] for array in arrays if np.ndim(array))
+
+    def of_block(first: int) -> Result:
+        columns = np.s_[..., first : first + _COLUMNS]
+        return function(*(each[columns] if np.shape(each)[-1:] == (count,) else each for each in arrays))
+
+    return thread_map(of_block, range(0, count, _COLUMNS))
+
+
+def by_columns(function: Callable[..., Floats], *arrays: Any) -> Floats:
+    """`function(*arrays)`, for a function in which no column has a part in another."""
+    if np.shape(arrays[0])[-1] <= _COLUMNS:
+        return function(*arrays)
+    sample = function(*(each[..., :1] if np.ndim(each) else each for each in arrays))
+    result = np.empty((*sample.shape[:-1], arrays[0].shape[-1]))
+    by_blocks(lambda out, *parts: np.copyto(out, function(*parts)), result, *arrays)
+    return result
+
+
+def by_rows(function: Callable[[int], Result], array: Floats) -> list[Result]:
+    """`function` of each row's number, on threads if the rows are long."""
+    rows = range(len(array))
+    return thread_map(function, rows) if array.shape[-1] > _COLUMNS else [function(row) for row in rows]
+
+
+def running_max(values: Floats) -> Floats:
+    """In place, along the last axis of a contiguous array. As `np.maximum.accumulate`, but thrice as fast."""
+    assert values.flags.c_contiguous
+    _running_max(values.reshape(math.prod(values.shape[:-1]), values.shape[-1]))
+    return values
+
+
+@kernel()
+def _running_max(rows: Floats) -> None:
+    for row in rows:
+        largest = -math.inf
+        for column in range(len(row)):
+            if row[column] > largest or math.isnan(row[column]):
+                largest = row[column]
+            row[column] = largest
