@@ -20,8 +20,8 @@ _COMPILING = threading.Lock()
 class Kernel(Source):
     """It has a version for each kind of arguments that it has met."""
 
-    def __init__(self, function: Callable[..., Any], inline: bool, fused: bool) -> None:
-        super().__init__(function, inline, fused)
+    def __init__(self, function: Callable[..., Any], inline: bool, fused: bool, vectorised: bool) -> None:
+        super().__init__(function, inline, fused, vectorised)
         self._versions: dict[Signature, Callable[[list[float]], Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -35,8 +35,8 @@ class Kernel(Source):
                 shelf = Shelf(self, signature)
                 if not (content := shelf.take()):
                     program = Program(self, signature)
-                    content = f"{program.result}\n".encode() + native.object_code(str(program.module))
-                    shelf.put(content)
+                    code = native.object_code(str(program.module), program.is_vectorised)
+                    shelf.put(content := f"{program.result}\n".encode() + code)
                 result, code = content.split(b"\n", 1)
                 given = "".join("d" if isinstance(slot, float) else "q" for slot in slots)
                 self._versions[signature] = _caller(native.load(code, ENTRY), given, result.decode())
@@ -58,10 +58,12 @@ def _caller(entry: Callable[[Any], None], given: str, result: str) -> Callable[[
     return call
 
 
-def kernel(inline: bool = False, fused: bool = False) -> Callable[[Function], Function]:
+def kernel(
+    inline: bool = False, fused: bool = False, vectorised: bool = False
+) -> Callable[[Function], Function]:
     """Mark a function as a kernel. `Source` explains the options."""
 
     def marked(function: Function) -> Function:
-        return cast(Function, Kernel(function, inline, fused))
+        return cast(Function, Kernel(function, inline, fused, vectorised))
 
     return marked

@@ -18,7 +18,7 @@ from icheck._numerics.compiler import native
 from icheck._numerics.jit import kernel
 
 compile_anew = native.object_code
-native.object_code = lambda text: print("compiled") or compile_anew(text)
+native.object_code = lambda *given: print("compiled") or compile_anew(*given)
 
 @kernel()
 def widths(values, place):

@@ -42,7 +42,7 @@ def _applied(row: tuple[float, ...], z: tuple[float, ...]) -> float:
     )
 
 
-@kernel(fused=True)
+@kernel(fused=True, vectorised=True)
 def move(cloud: Floats, matrix: Floats) -> None:
     """By a 7 × 7 matrix."""
     x, px, y, py, t, pt = cloud[0], cloud[1], cloud[2], cloud[3], cloud[4], cloud[5]
@@ -54,7 +54,7 @@ def move(cloud: Floats, matrix: Floats) -> None:
         py[i], t[i], pt[i] = _applied(d, z), _applied(e, z), _applied(f, z)
 
 
-@kernel(fused=True)
+@kernel(fused=True, vectorised=True)
 def multipole_kick(cloud: Floats, normal: float, skew: float, power: int) -> None:
     """px − i py loses (normal + i skew)(x + iy) to this power."""
     x, px, y, py = cloud[0], cloud[1], cloud[2], cloud[3]
@@ -78,7 +78,7 @@ def kicked_chain(cloud: Floats, matrices: Floats, kicks: Floats) -> None:
         multipole_kick(cloud, kicks[step, 0], kicks[step, 1], int(kicks[step, 2]))
 
 
-@kernel(fused=True)
+@kernel(fused=True, vectorised=True)
 def chromatic_lens(cloud: Floats, kx: float, ky: float, length: float, slowness: float) -> None:
     """Ψ = (kx x² + ky y²)/2, in closed form. `slowness` is 1/β."""
     x, px, y, py, t, pt = cloud[0], cloud[1], cloud[2], cloud[3], cloud[4], cloud[5]
@@ -104,7 +104,7 @@ def chromatic_lens(cloud: Floats, kx: float, ky: float, length: float, slowness:
             x[i], px[i], y[i], py[i] = x1, px1, y1, py1
 
 
-@kernel(fused=True)
+@kernel(fused=True, vectorised=True)
 def exact_arc(cloud: Floats, curvature: float, length: float, slowness: float) -> None:
     """A uniform field that keeps the reference particle on its arc, or none. Nothing cancels as h goes to 0."""
     x, px, y, py, t, pt = cloud[0], cloud[1], cloud[2], cloud[3], cloud[4], cloud[5]
@@ -133,7 +133,7 @@ def exact_arc(cloud: Floats, curvature: float, length: float, slowness: float) -
         t[i] += flight * (slowness - pt[i]) - length * slowness
 
 
-@kernel(fused=True)
+@kernel(fused=True, vectorised=True)
 def _polynomial(terms: Floats, x: Floats, y: Floats, row: Floats, total: Floats) -> None:
     """total = Σ terms[i, j] xⁱ yʲ."""
     for n in range(_BLOCK):
@@ -151,7 +151,7 @@ def _polynomial(terms: Floats, x: Floats, y: Floats, row: Floats, total: Floats)
             total[n] = total[n] * y[n] + row[n]
 
 
-@kernel(fused=True)
+@kernel(fused=True, vectorised=True)
 def _rates(
     z: Floats, pt: Floats, slopes: Floats, magnet: tuple[float, float, float, bool], out: Floats
 ) -> None:
@@ -172,7 +172,7 @@ def _rates(
         out[4, n] = path * inverse * (slowness - pt[n]) - slowness
 
 
-@kernel(fused=True)
+@kernel(fused=True, vectorised=True)
 def _extrapolated(
     z: Floats, pt: Floats, slopes: Floats, magnet: tuple[float, float, float, bool], step: float, work: Floats
 ) -> bool:

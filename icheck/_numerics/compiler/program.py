@@ -29,6 +29,7 @@ from icheck._numerics.compiler.values import (
 )
 
 ENTRY = "entry"
+_SHORT = 150  # instructions, of which most will fall away
 _CODES = {BOOL: "?7x", INT: "q", FLOAT: "d"}  # as `struct` reads a slot
 
 
@@ -40,7 +41,7 @@ class Program:
     """
 
     def __init__(self, source: Source, signature: Signature) -> None:
-        self.module = ir.Module()
+        self.module, self.is_vectorised = ir.Module(), False
         self._functions: dict[tuple[Source, Kind], tuple[ir.Function, Kind]] = {}
         entry = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [INT.as_pointer()]), ENTRY)
         first, second = entry.append_basic_block(), entry.append_basic_block()
@@ -73,17 +74,19 @@ class Program:
         signature = ir.FunctionType(ir.VoidType(), [BYTE.as_pointer(), *leaf_types(arguments)])
         function = ir.Function(self.module, signature, self.module.get_unique_name(source.name))
         function.linkage = "internal"
-        if source.inline:
-            function.attributes.add("alwaysinline")
+        self.is_vectorised |= source.vectorised
         kinds: dict[str, Kind] = {}
         while True:
             try:
                 Body(function, source, kinds, self._call).translate(
                     assembled(arguments, iter(function.args[1:]))
                 )
-                return function, kinds[RESULT]
+                break
             except WidenedError:
                 function.blocks.clear()
+        if source.inline or sum(len(block.instructions) for block in function.blocks) < _SHORT:
+            function.attributes.add("alwaysinline")
+        return function, kinds[RESULT]
 
 
 def _unpacked(builder: Builder, described: Any, slots: Iterator[Value]) -> Value:

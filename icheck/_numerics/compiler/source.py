@@ -10,12 +10,13 @@ from typing import Any
 
 class Source:
     """Attributes:
-    inline: It is copied into each caller, where constant arguments remove branches.
+    inline: It is copied into each caller, where constant arguments remove branches. A short one always is.
     fused: A multiplication and an addition of floats may become one instruction, as those of vectors always may.
+    vectorised: LLVM is to find the loops whose turns can run side by side, which doubles the time to compile.
     """
 
-    def __init__(self, function: Callable[..., Any], inline: bool, fused: bool) -> None:
-        self.function, self.inline, self.fused = function, inline, fused
+    def __init__(self, function: Callable[..., Any], inline: bool, fused: bool, vectorised: bool) -> None:
+        self.function, self.inline, self.fused, self.vectorised = function, inline, fused, vectorised
         self.name = f"{function.__module__}.{function.__name__}"
         self.path = function.__code__.co_filename
 

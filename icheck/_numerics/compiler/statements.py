@@ -27,6 +27,7 @@ from icheck._numerics.compiler.values import (
 )
 
 RESULT = "return"  # among the names of variables
+_MOST_UNROLLED = 16  # turns of a loop
 
 
 class WidenedError(Exception):
@@ -180,16 +181,27 @@ class Body:
         if not is_reached:
             builder.unreachable()
 
-    def _loop(self, goes_on: Callable[[], Value], begin: Callable[[], None], body: list[ast.stmt]) -> None:
+    def _loop(
+        self,
+        goes_on: Callable[[], Value],
+        begin: Callable[[], None],
+        body: list[ast.stmt],
+        is_short: bool = False,
+    ) -> None:
+        """Unrolling any but a short loop of known length gains little, and takes a third of the time to compile."""
         builder = self._builder
-        head, inside, after = (builder.append_basic_block() for _ in range(3))
+        head, inside, again, after = (builder.append_basic_block() for _ in range(4))
         builder.branch(head)
         builder.position_at_end(head)
         builder.cbranch(widened(builder, goes_on(), ir.IntType(1)), inside, after)
         builder.position_at_end(inside)
-        self._loops.append((head, after))
-        self._block(body, head, begin)
+        self._loops.append((again, after))
+        self._block(body, again, begin)
         self._loops.pop()
+        builder.position_at_end(again)
+        back = builder.branch(head)
+        if not is_short:
+            back.set_metadata("llvm.loop", _not_unrolled(builder.module))
         builder.position_at_end(after)
 
     def _count(self, limits: list[Value], begin: Callable[[Value], None], body: list[ast.stmt]) -> None:
@@ -199,6 +211,7 @@ class Body:
         is_before = ast.Gt if is_constant(step) and step < 0 else ast.Lt
         if not is_constant(step):
             arrays.require_rising(builder, 1, step)
+        is_short = all(map(is_constant, limits)) and len(range(*limits)) <= _MOST_UNROLLED
         start, stop, step = (widened(builder, each, INT) for each in (start, stop, step))
         builder.store(start, counter)
 
@@ -207,8 +220,16 @@ class Body:
             builder.store(builder.add(index, step, flags=("nsw",)), counter)
             begin(index)
 
-        self._loop(lambda: compare(builder, is_before, builder.load(counter), stop), advance, body)
+        self._loop(lambda: compare(builder, is_before, builder.load(counter), stop), advance, body, is_short)
 
     def _each(self, items: Value, begin: Callable[[Value, Value], None], body: list[ast.stmt]) -> None:
         length = items.shape[0] if isinstance(items, Array) else len(items)
         self._count([length], lambda i: begin(i, self._expressions.item(items, i)), body)
+
+
+def _not_unrolled(module: ir.Module) -> ir.MDValue:
+    """LLVM wants a loop's note to begin with itself."""
+    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
+    note = module.add_metadata([ir.MetaDataString(module, module.get_unique_name("loop"))])
+    note.operands = (note, hint)
+    return note
