@@ -6,7 +6,6 @@ interpolated there, and carried forward again. Without other forces this is exac
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from icheck._between.polynomials import Part, Polynomials, padded
 from icheck._between.run import Run
 from icheck._between.stencils import OF_DEVIATIONS, REACH, choose_stencils
 from icheck._between.transfer import Blocks, Transfer, places_in
+from icheck._cached import cached_property
 from icheck._dynamics.dynamics import Fields
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import thread_map
@@ -53,7 +53,7 @@ class Interpolant:
     """
 
     def __init__(self, run: Run, blocks: Blocks, first: int, last: int, extras: Extras | None) -> None:
-        self.run = run
+        self.run, self.first = run, first
         near = slice(max(first - REACH, 0), last + REACH + 1)
         time, self._sums = np.ascontiguousarray(run.series.time[near]), run.series[near].sums
         edges = run.dynamics.edges(time)
@@ -133,7 +133,10 @@ class Interpolant:
 def over_interpolants(
     run: Run, work: Callable[[Interpolant], Result], extras: Extras | None = None
 ) -> list[Result]:
-    """`work` on interpolants that cover the run in order. Neighbours share a dump."""
+    """`work` on interpolants that cover the run in order. Neighbours share a dump.
+
+    The first is done before any other.
+    """
     blocks, intervals = Blocks(run), len(run.series) - 1
 
     def cover(span: tuple[int, int]) -> list[Result]:

@@ -61,13 +61,22 @@ class Polynomials:
 @kernel()
 def _divide_differences(nodes: Floats, sizes: Ints, values: Floats) -> None:
     _, points, columns = values.shape
+    own, factors = np.zeros(2 * POINTS), np.empty((POINTS, 2 * POINTS))
     for interval in range(len(sizes)):
-        for level in range(1, sizes[interval]):
-            for point in range(sizes[interval] - 1, level - 1, -1):
-                node = interval * points + point
-                factor = broadcast(1 / (nodes[interval, point] - nodes[interval, point - level]))
-                for offset in range(node * columns, (node + 1) * columns, WIDTH):
-                    store(values, offset, (load(values, offset) - load(values, offset - columns)) * factor)
+        size = sizes[interval]
+        for point in range(size):
+            own[point] = nodes[interval, point]
+        for level in range(1, size):
+            for point in range(level, size, WIDTH):
+                store(factors[level], point, 1.0 / (load(own, point) - load(own, point - level)))
+        for column in range(0, columns, WIDTH):
+            first = interval * points * columns + column
+            for level in range(1, size):
+                before = load(values, first + (level - 1) * columns)
+                for point in range(level, size):
+                    value = load(values, first + point * columns)
+                    store(values, first + point * columns, (value - before) * factors[level, point])
+                    before = value
 
 
 @kernel(inline=True)
@@ -115,10 +124,13 @@ def _evaluate(
                 store(factors, term * WIDTH, slope * per_width if part % 2 else basis)
                 apart = load(places, 0) - repeat(nodes, interval * points + term)
                 basis, slope = basis * apart, slope * apart + basis
-        for node in range(t.shape[1]):
-            for column in range(0, columns, WIDTH):
-                value = broadcast(0.0)
+        for column in range(0, columns, WIDTH):
+            start = interval * points * columns + column
+            for node in range(0, t.shape[1], 2):  # two at a time, since each sum waits for its last term
+                value = other = broadcast(0.0)
                 for term in range(first, size):
-                    coefficient = load(coefficients, (interval * points + term) * columns + column)
-                    value = value + repeat(factors, term * WIDTH + node) * coefficient
-                store(result, (panel * t.shape[1] + node) * columns + column, value)
+                    coefficient = load(coefficients, start + term * columns)
+                    value += repeat(factors, term * WIDTH + node) * coefficient
+                    other += repeat(factors, term * WIDTH + node + 1) * coefficient
+                store(result[panel], min(node + 1, t.shape[1] - 1) * columns + column, other)
+                store(result[panel], node * columns + column, value)

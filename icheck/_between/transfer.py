@@ -7,6 +7,7 @@ from icheck._between.run import Run
 from icheck._numerics.jit import kernel
 from icheck._numerics.ode.gauss import chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import refine, relative_error
+from icheck._numerics.simd import WIDTH, broadcast, load, repeat, store
 
 _STAGES = 6
 # The estimate is the error of a polynomial one degree lower, and at least this much too high.
@@ -91,12 +92,13 @@ class Transfer:
         """(P, s, B, b, b): the maps to `t` (P, s), each row within the panel of `mesh` that holds `left`."""
         panel = places_in(self.mesh[:-1], left)
         tag = (0,) * self.steps.shape[-1]
+        assert t.shape[1] <= WIDTH
         maps = np.empty((*t.shape, *self.steps.shape[1:]))
         _maps(self.mesh, self._starts, self._slopes, gauss_rule(_STAGES).dense, panel, t, tag, maps)
         return maps
 
 
-@kernel(fused=True)
+@kernel()
 def _maps(
     mesh: Floats,
     starts: Floats,
@@ -108,26 +110,31 @@ def _maps(
     result: Floats,
 ) -> None:
     n, blocks = len(tag), starts.shape[1]
-    weights, local = np.empty(_STAGES), np.empty(n * n)
+    weights, local = np.empty((_STAGES, WIDTH)), np.empty((n * n, WIDTH))
+    places, lanes = np.zeros(WIDTH), np.empty((n * n, WIDTH))  # a lane for each time in a panel
     for row in range(t.shape[0]):
         panel = panels[row]
         width = mesh[panel + 1] - mesh[panel]
         for node in range(t.shape[1]):
-            place = 2 * (t[row, node] - mesh[panel]) / width - 1
-            for stage in range(_STAGES):
-                weight = 0.0
-                for power in range(_STAGES, -1, -1):
-                    weight = weight * place + dense[power, stage]
-                weights[stage] = width * weight
-            for block in range(blocks):
+            places[node] = t[row, node]
+        place = 2 * (load(places, 0) - mesh[panel]) / width - 1
+        for stage in range(_STAGES):
+            weight = broadcast(0.0)
+            for power in range(_STAGES, -1, -1):
+                weight = weight * place + repeat(dense, power * _STAGES + stage)
+            store(weights, stage * WIDTH, width * weight)
+        for block in range(blocks):
+            for entry in range(n * n):
+                total = broadcast(entry // n == entry % n)
+                for stage in range(_STAGES):
+                    offset = ((panel * blocks + block) * _STAGES + stage) * n * n + entry
+                    total += load(weights, stage * WIDTH) * repeat(slopes, offset)
+                store(local, entry * WIDTH, total)
+            for entry in range(n * n):
+                total, column = broadcast(0.0), (panel * blocks + block) * n * n + entry % n
+                for k in range(n):
+                    total += load(local, (entry // n * n + k) * WIDTH) * repeat(starts, column + k * n)
+                store(lanes, entry * WIDTH, total)
+            for node in range(t.shape[1]):
                 for entry in range(n * n):
-                    total = 1.0 * (entry // n == entry % n)
-                    for stage in range(_STAGES):
-                        total += weights[stage] * slopes[panel, block, stage, entry // n, entry % n]
-                    local[entry] = total
-                for i in range(n):
-                    for j in range(n):
-                        total = 0.0
-                        for k in range(n):
-                            total += local[i * n + k] * starts[panel, block, k, j]
-                        result[row, node, block, i, j] = total
+                    result[row, node, block, entry // n, entry % n] = lanes[entry, node]

@@ -5,6 +5,8 @@ laws' rates. That remainder is integrated along, which keeps the invariants exac
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from itertools import chain
 
 import numpy as np
 
@@ -107,9 +109,11 @@ def total_energy(run: Run) -> Floats:
 
 def mean_stiffness(sums: Sums, fields: Fields) -> Floats:
     """(...): the k of all groups and axes, weighted with their Σ m x²."""
-    shares = np.stack([sums.about_origin(axis, axis) for axis in range(fields.dimensions)], axis=1)
-    shares = np.abs(shares) + np.finfo(float).tiny
-    return np.asarray((fields.stiffness * (shares / shares.sum(axis=(0, 1)))).sum(axis=(0, 1)))
+    size = fields.dimensions
+    shares = [np.abs(sums.about_origin(axis, axis)) + np.finfo(float).tiny for axis in range(size)]
+    unit = -1 / reduce(np.add, chain(*shares))
+    parts = (fields.entry(size + axis, axis) * (share * unit) for axis, share in enumerate(shares))
+    return np.asarray(reduce(np.add, chain(*parts)))
 
 
 def _coupling_energy(sums: Sums, fields: Fields) -> Floats:

@@ -1,12 +1,12 @@
 """The laws and the auxiliary equation across each interval, beside what could be wrong there."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.interpolant import Interpolant, join_dumps, over_interpolants
+from icheck._between.interpolant import Interpolant, over_interpolants
 from icheck._between.run import Run
 from icheck._laws.aliasing import cloud_sizes
 from icheck._laws.coefficients import Ratios
@@ -16,7 +16,6 @@ from icheck._laws.rates import all_rates
 from icheck._laws.sources import Source
 from icheck._numerics.ode.gauss import chain
 from icheck._numerics.ode.refinement import refine
-from icheck._numerics.threads import thread_map
 from icheck._sums.sums import Sums
 
 
@@ -70,15 +69,30 @@ def solve_intervals(run: Run) -> tuple[Intervals, AtDumps]:
     def extras(sums: Sums, time: Floats) -> Floats:
         return np.vstack([*([] if run.is_linear else [cloud_sizes(sums)]), ratios.table(sums, time)])
 
-    parts = over_interpolants(run, lambda interpolant: _solve(interpolant, laws, ratios), extras)
-    if len(parts) == 1:
-        return parts[0]
+    wholes: list[list[Floats]] = []
 
-    def gathered(place: int) -> list[list[Any]]:
-        return [[getattr(part[place], field.name) for part in parts] for field in fields(parts[0][place])]
+    def fill_in(interpolant: Interpolant) -> None:
+        parts = [list(vars(part).values()) for part in _solve(interpolant, laws, ratios)]
+        if not wholes:  # the first comes alone
+            lengths = len(run.series) - 1, len(run.series)
+            wholes.extend(
+                [np.zeros((*a.shape[:-1], n)) for a in part] for part, n in zip(parts, lengths, strict=True)
+            )
+        # Of the dump that two share, the later has the side that is judged.
+        shared = interpolant.time[-1] < run.series.time[-1]
+        parts[1] = [array[..., : array.shape[-1] - shared] for array in parts[1]]
+        for whole, array in zip(itertools.chain(*wholes), itertools.chain(*parts), strict=True):
+            _copy_rows(array, whole[..., interpolant.first :])
 
-    by_interval = thread_map(lambda pieces: np.concatenate(pieces, axis=-1), gathered(0))
-    return Intervals(*by_interval), AtDumps(*map(join_dumps, gathered(1)))
+    over_interpolants(run, fill_in, extras)
+    return Intervals(*wholes[0]), AtDumps(*wholes[1])
+
+
+def _copy_rows(array: Floats, zeros: Floats) -> None:
+    """To the start of each row. A source of error that a run lacks is left out, and then takes no memory."""
+    for part, room in zip(array, zeros, strict=True) if array.ndim > 2 else [(array, zeros)]:
+        if part.any():
+            room[..., : part.shape[-1]] = part
 
 
 def _solve(interpolant: Interpolant, laws: Laws, ratios: Ratios) -> tuple[Intervals, AtDumps]:

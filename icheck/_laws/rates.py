@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._cached import cached_property
 from icheck._dynamics.dynamics import Fields
 from icheck._sums.sums import Entry, Sums, entry_of
 

@@ -7,6 +7,8 @@ import numpy as np
 from icheck._arrays import Bools, Floats
 from icheck._between.run import Run
 from icheck._laws.intervals import Intervals
+from icheck._numerics.blocks import by_blocks, by_columns, by_rows, running_max
+from icheck._sums.sums import Traces
 
 ROUND_OFF_SHARE = 1e-13  # of the widest plane: what a long run's round-off can put into another
 LOST = 3.0  # rounding errors; no wider than this, a plane is lost in the file's digits
@@ -38,45 +40,63 @@ class Scales:
     @classmethod
     def of(cls, run: Run, intervals: Intervals, rounding: float) -> "Scales":
         series, sums, size = run.series, run.series.sums, len(run.dynamics.axes)
-        dumped = np.abs([np.vstack([part.xx, part.vv]) for part in (sums.centred, sums.uncentred)])
-        resolution = rounding * np.sqrt(dumped[1])
-        resolution += np.repeat(series.decimals.max(axis=1), size)[:, None] * np.sqrt(series.total_mass)
-        widest = np.sqrt(dumped[0].reshape(2, size, -1).max(axis=1))
-        resolution += ROUND_OFF_SHARE * np.repeat(widest, size, axis=0)
-        has_width, is_seen = (np.sqrt(dumped) > LOST * resolution)[:, :size].any(axis=2)
+        dumped = [_sizes_squared(part) for part in (sums.centred, sums.uncentred)[: len(intervals.peaks)]]
+        decimals = np.repeat(series.decimals.max(axis=1), size)[:, None]
 
-        peaks = dumped[: len(intervals.peaks)]
-        peaks[..., 1:] = np.fmax(peaks[..., 1:], intervals.peaks)
-        chosen = np.tile(has_width, 2)[:, None]
-        sizes = np.sqrt(np.maximum.accumulate(np.where(chosen, peaks[0], peaks[-1]), axis=1))
-        travel = _from_start(np.where(chosen[:size], intervals.travel[0], intervals.travel[-1]))
+        def resolution_of(about_centroid: Floats, about_origin: Floats, mass: Floats) -> Floats:
+            widest = np.repeat(np.sqrt(about_centroid.reshape(2, size, -1).max(axis=1)), size, axis=0)
+            return np.asarray(
+                rounding * np.sqrt(about_origin) + decimals * np.sqrt(mass) + ROUND_OFF_SHARE * widest
+            )
+
+        def exceeds(squares: Floats, resolution: Floats) -> Bools:
+            return np.asarray((np.sqrt(squares[:size]) > LOST * resolution[:size]).any(axis=1))
+
+        resolution = by_columns(resolution_of, dumped[0], dumped[-1], series.total_mass)
+        has_width, is_seen = (np.any(by_blocks(exceeds, dumped[end], resolution), axis=0) for end in (0, -1))
+
+        def largest_so_far(coordinate: int) -> Floats:
+            about = 0 if has_width[coordinate % size] else -1
+            peaks = dumped[about][coordinate]
+            np.fmax(peaks[1:], intervals.peaks[about, coordinate], out=peaks[1:])
+            return np.sqrt(running_max(peaks))
+
+        sizes = np.array(by_rows(largest_so_far, resolution))
+        travel = _from_start(np.where(has_width[:, None], intervals.travel[0], intervals.travel[-1]))
         # A plane that starts empty is judged by the size that it soon reaches. Its first steps have no
         # relative accuracy.
         counted = has_width if has_width.any() else ~has_width
         overall = _crossings(np.sqrt((sizes[:size][counted] ** 2).sum(axis=0)), travel[counted].sum(axis=0))
         ahead = np.searchsorted(overall, overall + 1, side="right") - 1
         ahead[0] = ahead[1]
-        lengths = sizes[:size, ahead] + _EMPTY
-        crossings = _crossings(lengths, travel)
+        of_cloud, crossings = np.empty(sizes.shape), np.empty(travel.shape)
+        of_centroid = np.empty(sizes.shape) if len(intervals.impulse) else of_cloud
 
-        # A speed counts as at least the size over the crossing time, since a cold plane has none of its own.
-        durations = np.array([within_a_crossing(series.time, row) for row in crossings]) + _TINY
-        pace = (
-            np.array([within_a_crossing(*rows) for rows in zip(travel, crossings, strict=True)]) / durations
-        )
-        speeds = np.maximum(sizes[size:], np.maximum.accumulate(pace, axis=1))[:, ahead]
-        speeds = np.maximum(speeds, SLOWEST * lengths / np.ptp(series.time)) + _EMPTY
-        of_cloud = of_centroid = np.vstack([lengths, speeds])
-        if len(intervals.impulse):
-            # A step's error grows with the forces on the centroid, and not with its place or speed.
-            impulses = _from_start(intervals.impulse / np.sqrt(series.total_mass[1:]))
-            kicks = np.array([within_a_crossing(*rows) for rows in zip(impulses, crossings, strict=True)])
-            swings = np.maximum.accumulate(np.vstack([kicks * durations, kicks]), axis=1)
-            of_centroid = np.maximum(of_cloud, swings[:, ahead])
+        def fill(axis: int) -> None:
+            of_cloud[axis] = lengths = sizes[axis, ahead] + _EMPTY
+            crossings[axis] = passed = _crossings(lengths, travel[axis])
+            # A speed counts as at least the size over the crossing time, since a cold plane has none of its own.
+            durations = within_a_crossing(series.time, passed) + _TINY
+            pace = running_max(within_a_crossing(travel[axis], passed) / durations)
+            speeds = np.maximum(sizes[size + axis], pace)[ahead]
+            of_cloud[size + axis] = np.maximum(speeds, SLOWEST * lengths / np.ptp(series.time)) + _EMPTY
+            if len(intervals.impulse):
+                # A step's error grows with the forces on the centroid, and not with its place or speed.
+                impulses = _from_start(intervals.impulse[axis] / np.sqrt(series.total_mass[1:]))
+                kicks = within_a_crossing(impulses, passed)
+                swings = running_max(np.array([kicks * durations, kicks]))
+                of_centroid[axis::size] = np.maximum(of_cloud[axis::size], swings[:, ahead])
+
+        by_rows(fill, travel)
         if run.before:
             of_cloud = np.maximum(of_cloud, run.before.of_cloud[:, None])
             of_centroid = np.maximum(of_centroid, run.before.of_centroid[:, None])
         return cls(of_cloud, of_centroid, crossings, resolution, has_width, is_seen)
+
+
+def _sizes_squared(traces: Traces) -> Floats:
+    squares = np.vstack([traces.xx, traces.vv])
+    return np.abs(squares, out=squares)
 
 
 def _from_start(increments: Floats) -> Floats:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._cached import cached_property
 from icheck._dynamics.dynamics import Grouping
 
 Entry = tuple[int, int]  # of a symmetric matrix, with the row not after the column

@@ -62,7 +62,7 @@ def test_another_install_shares_the_code_until_any_of_its_source_differs(tmp_pat
     shutil.copytree(Path(icheck.__file__).parent, tmp_path / "icheck", copy_function=shutil.copyfile)
     assert run(tmp_path, **settings) == KEPT
     simd = tmp_path / "icheck/_numerics/simd.py"
-    simd.write_text(simd.read_text().replace("WIDTH = 8", "WIDTH = 4"))
+    simd.write_text(simd.read_text().replace("WIDTH = 8", "WIDTH = 2 * 2"))
     assert run(tmp_path, **settings) == ["compiled", "8"]
 
 

@@ -7,7 +7,7 @@ import pytest
 from support.command import ROOT
 
 LAYERS = [
-    {"_arrays", "_errors", "_termination", "_version"},
+    {"_arrays", "_cached", "_errors", "_termination", "_version"},
     {"_cluster", "_effort", "_files", "_progress", "_numerics"},
     {"_crew", "_text"},
     {"_model"},
