@@ -1,0 +1,75 @@
+"""A long run is taken in stretches and blocks, and is spared work where it is dense. That changes no verdict."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import icheck
+from icheck._between import interpolant
+from icheck._numerics import blocks
+
+DRIVE = {"x": "6.8*cos(2*pi*t)", "y": "-6.8*cos(2*pi*t)", "z": "6.8*sin(2*pi*t)"}
+FORCES = {"linear": {"kind": "none"}, "pair": {"kind": "coulomb", "constant": 0.08, "softening": 0.3}}
+
+
+@pytest.fixture(scope="module", params=FORCES)
+def run(request, tmp_path_factory):
+    model = {"focusing": DRIVE, "interaction": FORCES[request.param], "particles": {"mass": 1, "charge": 1}}
+    path = tmp_path_factory.mktemp("long") / "moments.csv"
+    icheck.simulate(path, model=icheck.Model(**model), particles=8, periods=30, steps_per_period=256)
+    return pd.read_csv(path, comment="#"), model
+
+
+@pytest.fixture
+def in_stretches(monkeypatch):
+    """Judges as if these 961 rows were many thousands."""
+    dense, build = [], interpolant.Interpolant.__init__
+
+    def watched(self, *arguments):
+        build(self, *arguments)
+        dense.append(self.is_dense)
+
+    def validate(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(interpolant, "_CHUNK", 100)
+            patch.setattr(blocks, "_COLUMNS", 70)
+            patch.setattr(interpolant.Interpolant, "__init__", watched)
+            report = icheck.validate(*arguments)
+        assert sum(dense) >= 8
+        return report
+
+    return validate
+
+
+def sound(table):
+    return table
+
+
+def with_noise(table):
+    """Half way through, in the sums that interpolation is most sensitive to."""
+    noise = np.random.default_rng(0).normal(size=len(table)) * (abs(table["t"] - 15) < 5)
+    return table.assign(xvx=table["xvx"] + 1e-4 * noise, S_pair=table["S_pair"] * (1 + 1e-2 * noise))
+
+
+def with_a_kick(table):
+    return table.assign(vxvx=table["vxvx"] * np.where(table["t"] > 15, 1.05, 1))
+
+
+@pytest.mark.parametrize(("spoilt", "verdict"), [(sound, "pass"), (with_noise, None), (with_a_kick, "fail")])
+def test_the_score_stays_and_the_bounds_hardly_move(run, in_stretches, spoilt, verdict):
+    table, model = spoilt(run[0]), run[1]
+    whole, cut = icheck.validate(table, model, 1e-3), in_stretches(table, model, 1e-3)
+    assert whole.verdict == cut.verdict == (verdict or whole.verdict)
+    # Where the polynomials are shorter, the score may move by the error that they state.
+    assert (
+        abs(cut.score - whole.score)
+        <= 1e-9 * whole.score + (model["interaction"]["kind"] == "none") * cut.floor
+    )
+    assert cut.score_low <= whole.score <= cut.score_high
+    assert cut.floor == pytest.approx(whole.floor, rel=0.3)  # an estimate, which the bounds take thrice
+
+
+def test_the_running_maximum_is_numpys():
+    values = np.random.default_rng(0).normal(size=(2, 3, 50))
+    values[0, 1, 20], values[1, 0, 0], values[1, 2, 9] = np.nan, -np.inf, np.inf
+    np.testing.assert_array_equal(blocks.running_max(values.copy()), np.maximum.accumulate(values, axis=-1))
