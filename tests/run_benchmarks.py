@@ -10,7 +10,7 @@ from importlib import import_module
 from support.pages import publish, table
 
 TABLES = {
-    "benchmarks": ("startup", "reading", "table", "engine", "pairs", "memory"),
+    "benchmarks": ("startup", "reading", "table", "engine", "pairs", "lag", "memory"),
     "replay": ("replay",),
     "clusters": ("clusters",),
     "beamlines": ("beamlines",),

@@ -31,8 +31,9 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
             ).items():
                 judged[name][rows(stretch.time)] = values
         sums = np.vstack([series.sums.balances(), series.sums.pair_energy])
-        for completed in (each.figures.run.series for each in judgement.assessments):
-            sums[:, rows(completed.time)] = np.vstack([completed.sums.balances(), completed.sums.pair_energy])
+        for each in judgement.assessments:
+            completed = each.figures.run.series.sums
+            sums[:, rows(each.run.series.time)] = np.vstack([completed.balances(), completed.pair_energy])
     first = (
         {"t": series.time} | {name: judged[name] for name in _JUDGED} | dict(zip("KMRW", sums, strict=True))
     )

@@ -34,7 +34,7 @@ def find_jumps(stretch: Assessment, scaling: Scaling, explains: float) -> list[t
         > explains * stretch.score
     ):
         return []
-    time = figures.run.series.time
+    time = stretch.run.series.time
     return [(float(time[jump]), float(time[jump + 1])) for jump in jumps]
 
 

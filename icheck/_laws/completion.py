@@ -11,16 +11,18 @@ from icheck._between.polynomials import padded
 from icheck._between.run import Run
 from icheck._between.transfer import Blocks
 from icheck._laws.laws import residuals
+from icheck._numerics.ode.refinement import UnresolvedError
 
 TABLE_LAG_SAFETY = 4.0  # a table's kick comes from slopes that lag too, which adds more terms of its order
 
 
 def prepare(run: Run) -> Run:
-    """The run with its velocities on time and all its pair sums. W of a 2-D beam counts from its first value."""
+    """The run with its stated lag taken out, and all its pair sums. W of a 2-D beam counts from its first value."""
     law, layout = run.dynamics.pair, run.series.layout
     if lag := layout.velocity_lag:
-        run = advance_velocities(run, lag) if layout.from_table else run
-        # The kick misses lag²/2 Σ m v·a' of T, and Σ m v·a' = T'' − Σ m a². `lag_error` holds the last part.
+        run = advance_velocities(run, lag) if layout.from_table else _at_own_times(run)
+        # Moving the positions misses lag²/2 Σ m a² of the energy, which `lag_error` holds. A kick misses
+        # lag²/2 Σ m v·a', which is T'' less that. A leapfrog step's own error has both terms.
         kinetic, time = run.series.sums.totals.vv / 2, run.series.time
         bend = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, time), time))
         run = run.with_series(
@@ -40,6 +42,19 @@ def prepare(run: Run) -> Run:
         energy = np.append(0, -np.cumsum(residuals(run)[0])) if law.logarithmic else virial
     zero = run.before.pair_energy if run.before else energy[0]
     return run.with_sums(pair_energy=energy - zero * law.logarithmic, pair_virial=virial)
+
+
+def dump_times(prepared: Run) -> Floats:
+    """The times that the file gives, which are reported."""
+    return prepared.series.time + prepared.series.age
+
+
+def _at_own_times(run: Run) -> Run:
+    """The run at the times of its sums, which are not those of its dumps where positions were moved."""
+    time = run.series.time - run.series.age
+    if not (np.diff(time) > 0).all():  # an end that is on time, within the lag of the next dump
+        raise UnresolvedError
+    return run.with_series(time=time)
 
 
 def _virial_from_its_law(interpolant: Interpolant) -> Floats:

@@ -62,6 +62,7 @@ class Gaps:
         is_fresh: (G,): whether it starts with the run's very first step.
         is_shuffled: (G,): whether its particles changed places in the file, and were matched by the data.
         blur: (G,): what the replay's own error may do to a velocity, where it passes over jumps of the force.
+        on_time: (G, 2): whether an end's velocities do not have the stated lag.
     """
 
     rows: Ints
@@ -72,6 +73,14 @@ class Gaps:
     is_fresh: Bools
     is_shuffled: Bools
     blur: Floats
+    on_time: Bools
+
+    @classmethod
+    def exact(cls, times: Floats, first: Floats, last: Floats) -> "Gaps":
+        """Between states that come from no file."""
+        rows, zeros, on_time = np.arange(len(times)), np.zeros(len(times)), np.zeros(times.shape, dtype=bool)
+        never = zeros.astype(bool)
+        return cls(rows, times, first, last, np.zeros(first.shape), never, never, zeros, on_time)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -194,7 +203,12 @@ class Dumps:
                 [speeds, speeds * rate], axis=1
             )
         zeros = np.zeros(len(rows))
-        gaps = Gaps(rows, times, first, last, resolution, series.step[rows] == 0, zeros.astype(bool), zeros)
+        on_time = np.array(
+            [[self._snapshots[end].on_time for end in (row, row + 1)] for row in rows.tolist()]
+        )
+        gaps = Gaps(
+            rows, times, first, last, resolution, series.step[rows] == 0, zeros.astype(bool), zeros, on_time
+        )
         return gaps[np.isfinite(first + last).all(axis=(1, 2, 3))]
 
 

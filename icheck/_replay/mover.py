@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from icheck._arrays import EPSILON, Floats, Ints
+from icheck._arrays import EPSILON, Bools, Floats, Ints
 from icheck._numerics.simd import WIDTH
 from icheck._replay.courses import Courses, exact_course, stepped_course
 from icheck._replay.gaps import Gaps
@@ -103,9 +103,8 @@ class Mover:
 
     def ends_of(self, gaps: Gaps) -> Gaps:
         """The gaps with their velocities at the time of their positions, ready to start from."""
-        first, last = (
-            self._on_time(state, t) for state, t in zip((gaps.first, gaps.last), gaps.times.T, strict=True)
-        )
+        ends = zip((gaps.first, gaps.last), gaps.times.T, gaps.on_time.T, strict=True)
+        first, last = (self._without_lag(*end) for end in ends)
         scheme = self.hypothesis.scheme
         if scheme and scheme.stages[0][0] == KICK and scheme.stages[0][3] < 0 and gaps.is_fresh[0]:
             # A run's first kick has no older velocities to see.
@@ -131,12 +130,13 @@ class Mover:
         earlier[:, 0] = states[:, 0]
         return earlier
 
-    def _on_time(self, stored: Floats, t: Floats) -> Floats:
+    def _without_lag(self, stored: Floats, t: Floats, on_time: Bools) -> Floats:
         if not self._lag:
             return stored
         states = self._step(FROM_STORED, stored, Courses.straight(t - self._lag, t))
         for _ in range(3 * self.hypothesis.true_lag):
             states += stored - self._late(states, t, self._lag)
+        states[on_time] = stored[on_time]
         return states
 
     def _field(self, lanes: int, margin: float) -> field.Field:

@@ -122,6 +122,4 @@ def short_gaps(
     times = np.column_stack([t, t + length])
     mover = Mover(setting, hypothesis, times)
     first, last = mover.as_judged(states, t), mover.as_judged(mover.reach(states, times, 1e6), t + length)
-    never = np.zeros(len(t), dtype=bool)
-    gaps = Gaps(np.arange(len(t)), times, first, last, np.zeros(first.shape), never, never, np.zeros(len(t)))
-    return gaps[np.isfinite(last).all(axis=(1, 2, 3))], mover.used
+    return Gaps.exact(times, first, last)[np.isfinite(last).all(axis=(1, 2, 3))], mover.used

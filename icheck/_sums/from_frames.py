@@ -1,7 +1,7 @@
 """Frames of particles to sums."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from icheck._input.records import Frame
 from icheck._model.schema import Model
 from icheck._sums.axes import choose_axes
 from icheck._sums.kept import Keeper
-from icheck._sums.late_velocities import missing_kick
+from icheck._sums.late_velocities import lag_error
 from icheck._sums.properties import Properties, settle_properties
 from icheck._sums.series import Series
 from icheck._sums.summing import Summer
@@ -31,10 +31,14 @@ _PAIR_SHARE = 0.02  # of the tolerance, for the error of the pair sums
 
 @dataclass(frozen=True)
 class Reducer:
-    """Sums the frames of one run. A frame's sums do not depend on which others come with it."""
+    """Sums the frames of one run. A frame's sums do not depend on which others come with it.
+
+    With `on_time`, the frames' velocities are taken not to have the stated lag.
+    """
 
     summer: Summer
     properties: Properties
+    on_time: bool = False
 
     @classmethod
     def starting_at(cls, first: Frame, model: Model, tolerance: float) -> tuple["Reducer", list[str]]:
@@ -79,16 +83,6 @@ class Reducer:
         pairs = law.pairs_within(first.positions, self.properties.of(first)) if law else None
         return Keeper.for_run(effort, len(first.positions), law is not None, pairs)
 
-    def with_lag_put_in(self, frame: Frame) -> Frame:
-        """The frame whose velocities become this one's once the stated lag is taken out."""
-        dynamics, layout = self.summer.dynamics, self.summer.layout
-        (x, wanted), properties = _select(frame, layout.axes), self.properties.of(frame)
-        v = wanted
-        with np.errstate(all="ignore"):
-            for _ in range(3):
-                v = wanted - missing_kick(dynamics, layout.velocity_lag, frame, x, v, properties)
-        return replace(frame, positions=x, velocities=v, axes=layout.axes, rounding=_rounding(frame)[0])
-
     def reduce(self, frames: Iterable[tuple[int, Frame]], keeper: Keeper) -> Iterator[tuple[Ints, Series]]:
         """For numbered frames, batches of their numbers and their sums. Each is offered to the `keeper`."""
         batch: list[tuple[int, Frame]] = []
@@ -117,15 +111,9 @@ class Reducer:
             [self.properties.of(frame) for frame in frames], axis=1
         )
         for place, (number, frame) in enumerate(zip(numbers.tolist(), frames, strict=True)):
-            keeper.offer(number, frame, x[place], v[place], properties[:, place])
-        inertia = masses * weights
-        lag_error = np.zeros(size)
-        if lag := layout.velocity_lag:
-            parts = zip(frames, x, v, properties.swapaxes(0, 1), strict=True)
-            kicks = np.array([missing_kick(dynamics, lag, *part) for part in parts])
-            v = v + kicks
-            # The kick is exact for leapfrog codes. For others it misses a term of this size.
-            lag_error = (inertia * (kicks**2).sum(axis=2)).sum(axis=1) / 2
+            keeper.offer(number, frame, x[place], v[place], properties[:, place], self.on_time)
+        if age := 0.0 if self.on_time else layout.velocity_lag:
+            x = x - age * v
 
         groups = members(dynamics, layout.grouping, properties)
         outside = np.array([frame.outside or "" for frame in frames], dtype=np.object_)
@@ -138,9 +126,12 @@ class Reducer:
                 for number, frame in zip(numbers, frames, strict=True)
             ]
         )
-        sums, error, tensor_error = self.summer.sums(
-            time, x, v, properties, groups, _column(frames, "pair_scale")
-        )
+        scales = _column(frames, "pair_scale")
+        sums, error, tensor_error = self.summer.sums(time - age, x, v, properties, groups, scales)
+        lag_errors = np.zeros(size)
+        for row in np.flatnonzero(np.isfinite(sums.pair_energy)) if layout.velocity_lag else ():
+            state = x[row], v[row], properties[:, row]
+            lag_errors[row] = lag_error(dynamics, layout.velocity_lag, time[row] - age, *state, scales[row])
         return Series(
             sums,
             time=time,
@@ -148,13 +139,14 @@ class Reducer:
             tensor_error=tensor_error,
             count=np.full(size, x.shape[1]),
             identity=np.array([_checksum(frame.ids) for frame in frames], dtype=np.int64),
-            total_mass=inertia.sum(axis=1),
+            total_mass=(masses * weights).sum(axis=1),
             total_charge=np.abs(charges * weights).sum(axis=1),
             step=_column(frames, "step"),
             rounding=digits[0],
             decimals=digits[1:],
             time_error=np.full(size, np.nan),
-            lag_error=lag_error,
+            age=np.full(size, age),
+            lag_error=lag_errors,
             neglected=_column(frames, "neglected"),
             reference_momentum=_column(frames, "reference_momentum"),
             outside=outside,

@@ -99,6 +99,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         rounding=column(None, stored),
         decimals=np.broadcast_to(0.0, (2, size)),
         time_error=column(None, np.nan if table.time_rounding is None else table.time_rounding),
+        age=column(None, 0.0),
         lag_error=column(None, 0.0),
         neglected=column(table.neglected, 0.0),
         reference_momentum=column(table.reference_momentum, np.nan),

@@ -34,6 +34,7 @@ class Snapshot:
         state: (2, N, D): positions and velocities.
         properties: (4, N): masses, charges, weights and types.
         labels: (N,): the ids if `has_ids`, else the places from 1.
+        on_time: Whether its velocities do not have the stated lag.
     """
 
     number: int
@@ -42,6 +43,7 @@ class Snapshot:
     labels: NDArray[Any]
     has_ids: bool
     pair_scale: float
+    on_time: bool
 
     @property
     def size(self) -> int:
@@ -75,7 +77,9 @@ class Keeper:
     def _wants(self, number: int) -> bool:
         return bool(min(priority(number), priority(number - 1)) < self.share)
 
-    def offer(self, number: int, frame: Frame, x: Floats, v: Floats, properties: Floats) -> None:
+    def offer(
+        self, number: int, frame: Frame, x: Floats, v: Floats, properties: Floats, on_time: bool
+    ) -> None:
         if not self._wants(number):
             return
         labels = np.arange(1, len(x) + 1) if frame.ids is None else np.array(frame.ids)
@@ -94,7 +98,7 @@ class Keeper:
         else:
             properties = properties.copy()
         self._last = Snapshot(
-            number, np.array((x, v)), properties, labels, frame.ids is not None, frame.pair_scale
+            number, np.array((x, v)), properties, labels, frame.ids is not None, frame.pair_scale, on_time
         )
         self._add(self._last)
 

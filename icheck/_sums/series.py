@@ -24,6 +24,7 @@ class Series:
         rounding: The relative error of the stored numbers; NaN where it was not measured.
         decimals: (2, F): the absolute error of positions and of velocities written to fixed decimals.
         time_error: Absolute; NaN if it is to be found from the digits.
+        age: By how much the sums are older than `time`, where positions were moved back to late velocities.
         lag_error: The energy by which taking out a velocity lag may be off.
         neglected, reference_momentum: As in `Frame`; the latter NaN if unknown.
         outside: Text, empty unless there is physics outside the model.
@@ -41,6 +42,7 @@ class Series:
     rounding: Floats
     decimals: Floats
     time_error: Floats
+    age: Floats
     lag_error: Floats
     neglected: Floats
     reference_momentum: Floats

@@ -23,7 +23,7 @@ from icheck._sums.streaming import Reduction
 from icheck._sums.sums import Layout, Sums
 from icheck._sums.table_entries import missing_entries
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _DENSEST_PACKING = 1100  # that gzip can reach
 _MARK = "icheck_series"
 # Named here, and not taken from the dataclasses, so that a change to those cannot pass for the same format.
@@ -33,7 +33,7 @@ _SUMS = (
 )  # fmt: skip
 _COLUMNS = (
     "time", "pair_error", "tensor_error", "count", "identity", "total_mass", "total_charge", "step",
-    "rounding", "decimals", "time_error", "lag_error", "neglected", "reference_momentum",
+    "rounding", "decimals", "time_error", "age", "lag_error", "neglected", "reference_momentum",
 )  # fmt: skip
 _FLAGS = (
     "axes", "has_centroid", "has_energy", "has_virial", "has_planes", "velocity_lag", "constants_from_file",
@@ -101,9 +101,11 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
                 )
 
             def array(name: str) -> Any:
+                if name == "age" and version < 5:  # late velocities were kicked to the time of the positions
+                    return np.zeros(len(array("time")))
                 if file[name].nbytes > _DENSEST_PACKING * path.stat().st_size:
                     raise ValueError(f"{name} claims more than the file holds")
-                return _with_types(name, file[name][()]) if version < 4 else file[name][()]
+                return _upgraded(name, file[name][()], version)
 
             model, layout, about, basis, outside = (
                 json.loads(array(name).tobytes()) for name in ("model", "layout", "about", "basis", "outside")
@@ -125,11 +127,13 @@ def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
         ) from None
 
 
-def _with_types(name: str, stored: Any) -> Any:
-    """Before version 4 particles had no type, and the probes no weight."""
-    if name == "probe":
+def _upgraded(name: str, stored: Any, version: int) -> Any:
+    """Before version 4 particles had no type, and the probes no weight. Before 5 every kept dump had the lag."""
+    if name == "probe" and version < 4:
         return np.column_stack([stored, np.ones(len(stored)), np.zeros(len(stored))])
-    return np.vstack([stored, 0 * stored[0]]) if name == "kept_properties" else stored
+    if name == "kept_properties" and version < 4:
+        return np.vstack([stored, 0 * stored[0]])
+    return np.pad(stored, ((0, 0), (0, 1))) if name == "kept_rows" and version < 5 else stored
 
 
 def _series(array: Callable[[str], Any], stored: dict[str, Any], outside: Any) -> Series:
@@ -151,7 +155,10 @@ def _packed(snapshots: dict[int, Snapshot]) -> dict[str, Any]:
     kept = snapshots.values()
     return {
         "kept_rows": np.array(
-            [(row, each.number, len(each.labels), each.has_ids) for row, each in snapshots.items()]
+            [
+                (row, each.number, len(each.labels), each.has_ids, each.on_time)
+                for row, each in snapshots.items()
+            ]
         ),
         "kept_pair_scales": np.array([each.pair_scale for each in kept], dtype=float),
         "kept_states": np.concatenate([each.state for each in kept], axis=1),
@@ -172,10 +179,12 @@ def _snapshots(array: Callable[[str], Any], series: Series) -> dict[int, Snapsho
     ):
         raise ValueError("its kept particles differ in number")
     snapshots = {}
-    for (row, number, count, has_ids), end, scale in zip(rows.tolist(), ends, scales.tolist(), strict=True):
+    for (row, number, count, has_ids, on_time), end, scale in zip(
+        rows.tolist(), ends, scales.tolist(), strict=True
+    ):
         own = slice(end - count, end)
         snapshots[row] = Snapshot(
-            number, states[:, own], properties[:, own], labels[own], bool(has_ids), scale
+            number, states[:, own], properties[:, own], labels[own], bool(has_ids), scale, bool(on_time)
         )
     return snapshots
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 def on_time(reducer: Reducer, keeper: Keeper, number: int, frame: Frame) -> Row:
     """A frame's row, if its velocities do not have the stated lag."""
     own = keeper.emptied()
-    [(_, sums)] = reducer.reduce([(number, reducer.with_lag_put_in(frame))], own)
+    [(_, sums)] = replace(reducer, on_time=True).reduce([(number, frame)], own)
     return Row(sums, own.snapshots.get(number))
 
 

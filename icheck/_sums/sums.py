@@ -35,7 +35,7 @@ class Layout:
         has_planes: False for sums that were stored before planes were checked.
         probe: (n, D + 4): position and properties of a few particles, on which a potential that
             does not separate can be watched between the dumps.
-        velocity_lag: That of the stored velocities. It is already out of the sums of particles.
+        velocity_lag: That of the stored velocities. It is already out of the sums of particles: see `Series.age`.
         constants_from_file: Whether masses or charges carry the file's rounding.
     """
 

@@ -65,6 +65,7 @@ def series(array: Arrays, stored: dict[str, Any], outside: Any, model: Model) ->
         rounding=rounding,
         decimals=np.zeros((2, dumps)),
         time_error=time_error,
+        age=np.zeros(dumps),
         outside=outside,
         **{name: array(name) for name in unchanged},
     )

@@ -123,7 +123,7 @@ class Block:
         )
         self._start = float(time[-1]), sums.map(lambda a: a[..., -1:].copy())
         dumped = series[np.minimum(np.searchsorted(series.time, time), len(series) - 1)]
-        dense = replace(dumped, sums=sums, time=time, lag_error=0 * time)
+        dense = replace(dumped, sums=sums, time=time, age=0 * time, lag_error=0 * time)
         return replace(self._run, series=dense, before=self._before)
 
     def _missed(self, figures: Figures, intervals: _Intervals) -> tuple[Figures, Floats, Floats]:

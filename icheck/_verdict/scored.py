@@ -49,7 +49,7 @@ class Scored:
         highs = np.full_like(assessment.highs, np.inf) if assessment.blind else assessment.highs
         return cls(
             "interpolation",
-            figures.run.series.time,
+            assessment.run.series.time,
             assessment.scores,
             assessment.lows,
             highs,

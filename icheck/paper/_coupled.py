@@ -22,6 +22,7 @@ from icheck._dynamics.drives import Formula
 from icheck._dynamics.dynamics import Fields, FieldTerm
 from icheck._errors import InputError
 from icheck._laws.coefficients import Ratios, mean_stiffness
+from icheck._laws.completion import dump_times
 from icheck._model.expressions.calculus import derivative
 from icheck._sums.sums import Sums
 from icheck.paper._following import follow
@@ -123,7 +124,7 @@ class CoupledEquations:
         square = f2**2 * vv - f2 * f2_dot * xv + f2_dot**2 * xx / 4  # Σ m (f₂ v − ½ f₂' x)²
         value = (np.exp(2 * damping) * (square / 2 + f2**2 * other * xx) + g * xx / 4) / f2
         hamiltonian = np.exp(damping) * (vv / 2 + (focusing / 2 + other) * xx)
-        return CoupledForm(run.series.time, f2, f2_dot, f2_ddot, value, hamiltonian, g, focusing)
+        return CoupledForm(dump_times(run), f2, f2_dot, f2_ddot, value, hamiltonian, g, focusing)
 
 
 def _slope(coefficients: list[float], unknowns: list[float]) -> tuple[float, ...]:

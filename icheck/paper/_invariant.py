@@ -7,6 +7,7 @@ import numpy as np
 
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
+from icheck._laws.completion import dump_times
 from icheck._laws.invariants import Invariants
 from icheck.paper._runs import finite, solved
 
@@ -74,4 +75,4 @@ class Auxiliary:
             f2, slope = undamped[0], -2 * undamped[1]
             curvature = 4 * (undamped[2] - f2 * potential) - self.friction * slope
         hamiltonian = np.exp(self.damping) * (y[:, 0] + potential * y[:, 2])
-        return Invariant(basis.run.series.time, f2, slope, curvature, value, hamiltonian)
+        return Invariant(dump_times(basis.run), f2, slope, curvature, value, hamiltonian)

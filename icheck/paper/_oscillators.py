@@ -8,6 +8,7 @@ from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._between.run import Run
 from icheck._errors import InputError
+from icheck._laws.completion import dump_times
 from icheck._numerics.ode.gauss import gauss_rule
 from icheck.paper._coupled import CoupledEquations, CoupledForm
 from icheck.paper._invariant import Invariant
@@ -62,7 +63,7 @@ def lutzky(
     f, f_dot = first * cosine + slope * sine, slope * cosine - 4 * k * first * sine
     xx, xv, vv = run.series.sums.totals
     value = (f * (vv - k * xx) - f_dot * xv) / 2
-    return Invariant(time, f, f_dot, -4 * k * f, value, (vv + k * xx) / 2)
+    return Invariant(dump_times(run), f, f_dot, -4 * k * f, value, (vv + k * xx) / 2)
 
 
 def _isotropic_drives(run: Run, name: str) -> tuple[Floats, Floats]:

@@ -84,13 +84,13 @@ def test_a_crowd_that_keeps_crossing_its_cutoff():
 def test_the_blur_covers_the_error_of_passing_over_jumps(length):
     model, (x, v) = icheck.Model(interaction=LJ), clusters.grid(64, 1.1)
     resolved = Bodies(np.ones((4, 64)), np.arange(64), 64, True, 1.0, 1.0, 1000, True)
-    times, start, never = np.array([[0.0, length]]), np.array([[x, v]]), np.zeros(1, dtype=bool)
+    times, start = np.array([[0.0, length]]), np.array([[x, v]])
     movers = [
         Mover(Setting(model, "xyz", bodies, 0.0, 0.0, length), Hypothesis(), times)
         for bodies in (resolved, replace(resolved, jump=0.039))
     ]
     exact, blurred = (mover.reach(start, times, 1e7)[0, 1] for mover in movers)
-    gaps = movers[1].ends_of(Gaps(np.arange(1), times, start, start, 0 * start, never, never, np.zeros(1)))
+    gaps = movers[1].ends_of(Gaps.exact(times, start, start))
     assert 0 < np.sqrt(np.mean((blurred - exact) ** 2)) < gaps.blur[0]
     assert movers[1].used < movers[0].used / 20
 

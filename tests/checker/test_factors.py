@@ -33,7 +33,7 @@ FACTORS = [
     (precision, "NOISE_OVER_SCORE", np.inf, partial(awkward.round_numbers), 1e-06),
     (approximations, "TABLE_SAFETY", 1.0, partial(awkward.sampled_drive, 13), 8e-07),
     (peaks, "PARABOLA", 0.0, partial(awkward.drawn, 9, 32), 6.827e-05),
-    (peaks, "CORNER", 0.0, partial(awkward.drawn, 1176, 16), 9.2e-05),
+    (peaks, "CORNER", 0.0, partial(awkward.drawn, 1038, 16), 1.835e-04),
     (peaks, "ONE_SIDED_PEAK", 0.0, partial(awkward.drawn, 104, 4), 0.0073),
     (peaks, "WINDOW_ERROR", 0.0, partial(awkward.uneven, 88, 40), 1.3e-08),
     (assessment, "LINEAR_MARGIN", 1.0, partial(awkward.drawn, 39, 2), 0.1),

@@ -89,3 +89,17 @@ def test_a_version_4_series_gives_the_report_of_its_release():
     assert (report.verdict, report.method) == ("fail", "twin")
     assert report.score_parts == pytest.approx(stored.score_parts, rel=0.02)  # as for version 3
     assert report.diagnosis[0].value == pytest.approx(1.1, abs=0.005)
+
+
+@pytest.mark.parametrize(("version", "name", "json_name"), [(4, "lag", "lag"), (5, "sums", "report")])
+def test_a_series_with_a_lag_gives_the_report_of_its_release(version, name, json_name, tmp_path):
+    """Version 4 has the velocities kicked, and 5 the positions moved. The first dump is on time, and the pair force
+    0.5 % off."""
+    path = FOLDER.with_name(f"version-{version}") / f"{name}.h5"
+    stored = icheck.Report.from_file(path.with_name(f"{json_name}.json"))
+    assert command("reduce", path, "-o", tmp_path / "anew.h5", "--replay", "always").status == 0
+    for report in map(icheck.validate, (path, tmp_path / "anew.h5")):
+        assert (report.verdict, report.notes) == ("fail", stored.notes)
+        assert (report.score, report.score_low) == pytest.approx((stored.score, stored.score_low), rel=1e-6)
+        assert report.score_parts == pytest.approx(stored.score_parts, rel=1e-4)
+        assert report.diagnosis[0].value == pytest.approx(1.005, abs=0.00025)  # 5 % of the fault

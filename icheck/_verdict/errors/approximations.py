@@ -96,10 +96,19 @@ def faked_by_lag(figures: Figures) -> Floats | float:
     relative = typical + run.series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True) * np.ones(
         len(time)
     )
-    at_dumps = 0.0 if run.series.layout.from_table else _in_energy(figures, run.series.lag_error)
+    at_dumps = (
+        0.0 if run.series.layout.from_table else figures.invariants.from_errors_at_dumps(_left_by_lag(run))
+    )
     return figures.joined(
         at_dumps + typical * _force_scale(figures), figures.planes.from_relative_errors(relative)
     )
+
+
+def _left_by_lag(run: Run) -> Floats:
+    """(3, F): in K, M and R. Positions that were moved are off by lag² a/2, and the laws give Σ m v·a and Σ m x·a."""
+    series, (_, xv, vv) = run.series, run.series.sums.totals
+    power, pull = np.gradient(vv / 2, series.time), np.gradient(xv, series.time) - vv
+    return np.array([series.lag_error, *(series.age**2 * np.abs([power / 2, pull]))])
 
 
 def _force_scale(figures: Figures) -> Floats:
