@@ -9,14 +9,10 @@ from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
 
 
-class ThinBend(Thin):
-    """It turns the orbit by `angle` degrees, as a bend of radius `rc` would."""
+class ThinTurn(Thin):
+    """A thin element that turns the orbit by `angle` degrees."""
 
     angle: Number
-    rc: Number
-
-    knobs: ClassVar[dict[str, Knob]] = {"angle": Knob("bending"), "rc": Knob("curvature", -1)}
-    symbol = "bend"
 
     @property
     def is_linear(self) -> bool:
@@ -25,7 +21,20 @@ class ThinBend(Thin):
     def passed(self, reference: Reference) -> Reference:
         return reference.after(0.0, math.radians(self.angle))
 
-    def push(self, cloud: Floats, reference: Reference, share: float) -> None:
+    def turn(self, cloud: Floats, reference: Reference, focusing: float) -> None:
+        """The kick of the turn. `focusing` is the strength of its lens along x."""
         angle, total = math.radians(self.angle), momentum(cloud[PT], reference)
-        cloud[PX] += angle * (total - 1 - (cloud[X] / self.rc if self.rc else 0.0))
+        cloud[PX] += angle * (total - 1) - focusing * cloud[X]
         cloud[T] += angle * cloud[X] * (1 / reference.beta - cloud[PT]) / total
+
+
+class ThinBend(ThinTurn):
+    """It turns the orbit by `angle` degrees, as a bend of radius `rc` would."""
+
+    rc: Number
+
+    knobs: ClassVar[dict[str, Knob]] = {"angle": Knob("bending"), "rc": Knob("curvature", -1)}
+    symbol = "bend"
+
+    def push(self, cloud: Floats, reference: Reference, share: float) -> None:
+        self.turn(cloud, reference, math.radians(self.angle) / self.rc if self.rc else 0.0)

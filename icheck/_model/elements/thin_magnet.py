@@ -11,10 +11,11 @@ from icheck._model.elements import flows
 from icheck._model.elements.base import PT, PX, PY, Knob, Reference, T, X, Y, momentum
 from icheck._model.elements.magnet import Multipoles
 from icheck._model.elements.thin import Thin
+from icheck._model.elements.thin_bend import ThinTurn
 from icheck._model.sections import Number
 
 
-class ThinMagnet(Thin):
+class ThinMagnet(ThinTurn):
     """It turns the orbit by `angle` degrees, as a bend of the length `arc` would; 0 leaves out the weak focusing.
 
     `normal` and `skew` are integrated, and start with a further dipole field. `truncated` is as in a `Bend`.
@@ -33,13 +34,6 @@ class ThinMagnet(Thin):
     }
     symbol = "multipole"
 
-    @property
-    def is_linear(self) -> bool:
-        return False
-
-    def passed(self, reference: Reference) -> Reference:
-        return reference.after(0.0, math.radians(self.angle))
-
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
         for order, (normal, skew) in enumerate(zip_longest(self.normal, self.skew, fillvalue=0.0)):
             if normal or skew:
@@ -47,14 +41,9 @@ class ThinMagnet(Thin):
                 flows.multipole_kick(cloud, normal / divisor, skew / divisor, order)
         if not self.angle:
             return
-        angle, total, (dipole, gradient, *_) = (
-            math.radians(self.angle),
-            momentum(cloud[PT], reference),
-            (*self.normal, 0.0, 0.0),
-        )
+        angle, (dipole, gradient, *_) = math.radians(self.angle), (*self.normal, 0.0, 0.0)
         curvature, x, y = angle / self.arc if self.arc else 0.0, cloud[X], cloud[Y]
-        cloud[PX] += angle * (total - 1) - curvature * (angle + dipole) * x
-        cloud[T] += angle * x * (1 / reference.beta - cloud[PT]) / total
+        self.turn(cloud, reference, curvature * (angle + dipole))
         if self.truncated and gradient:
             cloud[PX] -= curvature * gradient * (x**2 - y**2 / 2)
             cloud[PY] += curvature * gradient * x * y
