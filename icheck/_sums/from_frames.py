@@ -19,6 +19,7 @@ from icheck._sums.kept import Keeper
 from icheck._sums.late_velocities import lag_error
 from icheck._sums.properties import Properties, settle_properties
 from icheck._sums.series import Series
+from icheck._sums.species import FrameSpecies
 from icheck._sums.summing import Summer
 from icheck._sums.sums import Layout, all_entries
 
@@ -59,7 +60,7 @@ class Reducer:
                 f"{weightless} of the {len(masses)} particles have no mass or weight. They add nothing to the sums, "
                 "so only the particle figure can check their motion."
             )
-        positions = _select(first, axes)[0]
+        positions, species = _select(first, axes)[0], FrameSpecies(properties.species, first)
         # The outermost particles, so that the choice does not depend on their order in the file.
         probe = np.argsort(-np.abs(positions).sum(axis=1))[:_PROBE_PARTICLES]
         layout = Layout(
@@ -71,7 +72,7 @@ class Reducer:
             probe=np.column_stack([positions[probe], *own[:, probe]]),
             velocity_lag=model.time.velocity_lag,
             constants_from_file=any(
-                stored is not None and properties.species.stated(first, key) is None
+                stored is not None and species.stated(key) is None
                 for key, stored in (("mass", first.masses), ("charge", first.charges))
             ),
         )

@@ -11,7 +11,7 @@ from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._model.expressions.tree import names
 from icheck._model.schema import Model
-from icheck._sums.species import SpeciesTable
+from icheck._sums.species import FrameSpecies, SpeciesTable
 
 _ELEMENTARY_CHARGE = 1.602176634e-19
 # CODATA 2022, for a `species` that names a particle, in SI.
@@ -58,8 +58,9 @@ class Properties:
 
     def of(self, frame: Frame) -> Floats:
         """(4, N): mass and charge of a real particle, real particles per macroparticle, and the type."""
-        masses = _first(self.species.stated(frame, "mass"), frame.masses, self.mass)
-        charges = _first(self.species.stated(frame, "charge"), frame.charges, self.charge)
+        species = FrameSpecies(self.species, frame)
+        masses = _first(species.stated("mass"), frame.masses, self.mass)
+        charges = _first(species.stated("charge"), frame.charges, self.charge)
         if masses is None or charges is None:
             raise InputError(
                 f"the frame at t = {frame.time:g} lacks masses or charges that the first one has."
@@ -69,7 +70,7 @@ class Properties:
         result[1] = charges * self.charge_scale
         result[2] = _first(frame.weights, 1.0) * self.weight_scale
         if self.with_types:
-            result[3] = self.species.types(frame)
+            result[3] = species.types()
         if (result[::2] < 0).any():
             raise InputError(
                 f"the frame at t = {frame.time:g} has a negative mass or weight. Check its columns."
@@ -91,16 +92,16 @@ def settle_properties(
         stated_or_known(model, "mass"),
         stated_or_known(model, "charge"),
     )
-    notes = []
+    species, notes = FrameSpecies(rule.species, first), []
     slack = max(2 * rounding, _SAME)
     for key, stored in (("mass", first.masses), ("charge", first.charges)):
-        stated = rule.species.stated(first, key)
+        stated = species.stated(key)
         if stated is not None and stored is not None and not np.allclose(stored, stated, slack, 0):
             notes.append(
                 f"The model's {key} ({np.mean(stated):.9g}) differs from the data's "
                 f"({np.mean(stored):.9g} on average); the model's counts."
             )
-    if _first(rule.species.stated(first, "mass"), first.masses, rule.mass) is None:
+    if _first(species.stated("mass"), first.masses, rule.mass) is None:
         if dynamics.pair or dynamics.field_terms:
             raise InputError(
                 "the data has no masses, and the model's forces need them. Set [particles] mass."
@@ -113,7 +114,7 @@ def settle_properties(
             f"[particles] count is {count}, but the first frame holds {len(first.positions)} particles. "
             "Dump all particles, or correct the count."
         )
-    if _first(rule.species.stated(first, "charge"), first.charges, rule.charge) is None:
+    if _first(species.stated("charge"), first.charges, rule.charge) is None:
         if total is None and needs_charge(dynamics):
             raise InputError(
                 "the data has no charges, and the model's forces need them. Set [particles] charge."
@@ -142,6 +143,6 @@ def _with_total_charge(
             f"The model's total_charge ({total:.9g}) differs from the data's ({stored:.9g}); the model's counts."
         )
     # Macroparticles keep their charge-to-mass ratio.
-    if first.weights is not None or rule.species.stated(first, "charge") is not None:
+    if first.weights is not None or FrameSpecies(rule.species, first).stated("charge") is not None:
         return replace(rule, weight_scale=scale)
     return replace(rule, charge_scale=scale)
