@@ -12,7 +12,6 @@ from icheck._api.ends import with_ends_settled
 from icheck._api.notes import f2_notes, is_inflated, method_notes, plane_notes
 from icheck._api.replay_notes import replay_notes
 from icheck._diagnosis.diagnose import diagnose
-from icheck._diagnosis.feasible import feasible
 from icheck._effort import Effort
 from icheck._model.schema import Model
 from icheck._report.report import Report
@@ -69,7 +68,7 @@ def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str
         twin and judgement.inquiry and judgement.inquiry.recognition and judgement.inquiry.recognition.lands
     )
     step = twin.step if twin and lands else stated_step(judgement, reduction)
-    reason, findings = feasible(*diagnose(judgement, step), judgement, step, origin.get("format"))
+    reason, findings = diagnose(judgement, step, origin.get("format"))
     invariant = columns["invariant"][~np.isnan(columns["invariant"])]
     scored = judgement.obstacle is None
     delta_i, f2_max = (_largest(judgement, name) for name in ("delta_i", "f2"))

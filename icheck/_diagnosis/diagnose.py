@@ -4,8 +4,9 @@ import numpy as np
 
 from icheck._diagnosis import wording
 from icheck._diagnosis.faults import find_faults
+from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
-from icheck._diagnosis.remedies import floor_remedy, replay_remedy, sampling_finding
+from icheck._diagnosis.remedies import denser, floor_remedy, replay_remedy, sampling_finding
 from icheck._diagnosis.replayed import replay_faults
 from icheck._dynamics.faults import species_faults
 from icheck._laws.planes import WEIGHT
@@ -20,10 +21,10 @@ _EXPLOSION = 1e12  # in R
 _BLOW_UP = "The usual cause is a time step beyond the stability limit, or an unsoftened close encounter."
 
 
-def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
-    """`step` is the run's time step, if it is known."""
+def diagnose(judgement: Judgement, step: float | None, format: str | None) -> tuple[str, list[Finding]]:
+    """`step` is the run's time step, if it is known, and `format` that of its file."""
     with np.errstate(all="ignore"):  # a fit that overflows is dropped, and an absurd model still gets advice
-        reason, findings = _explain(judgement, step)
+        reason, findings = _explain(judgement, step, Feasible.of(judgement, step, format))
     if judgement.verdict != "inconclusive":
         return reason, findings
     series = judgement.series
@@ -37,10 +38,10 @@ def diagnose(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
     return reason, findings
 
 
-def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Finding]]:
+def _explain(judgement: Judgement, step: float | None, feasible: Feasible) -> tuple[str, list[Finding]]:
     score, floor = judgement.score, judgement.floor
     if judgement.obstacle and not judgement.may_replay:
-        return _obstacle(judgement)
+        return _obstacle(judgement, feasible)
     if judgement.verdict == "pass":
         return "The run follows the model to within the tolerance.", []
     if judgement.verdict == "inconclusive" and any(dumped_only_in_drifts(run) for run in judgement.runs):
@@ -48,13 +49,13 @@ def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
             "All dumps lie in or at the end of a drift, where velocities that are stored late would not show. "
             "Dump inside an element too."
         )
-        return reason, [sampling_finding(judgement, None)]
+        return reason, [sampling_finding(judgement, feasible)]
     if judgement.obstacle is Obstacle.UNRESOLVED and not any(
         each.inquiry.recognition and each.inquiry.recognition.best for each in judgement.replays
     ):
-        return _obstacle(judgement)
+        return _obstacle(judgement, feasible)
     if score is None:
-        advice, findings = replay_remedy(judgement)
+        advice, findings = replay_remedy(judgement, feasible)
         return f"The data cannot tell. {advice}", findings
     faults = _faults(judgement, step)
     if judgement.series.layout.from_table and judgement.series.layout.has_energy:
@@ -64,7 +65,7 @@ def _explain(judgement: Judgement, step: float | None) -> tuple[str, list[Findin
         if judgement.verdict == "fail"
         else _floor_needed(score, floor or np.inf, judgement.tolerance)
     )
-    advice, findings = floor_remedy(judgement, needed)
+    advice, findings = floor_remedy(judgement, feasible, needed)
     if judgement.verdict == "fail":
         reason = f"The run departs from the model by more than the tolerance{_where(judgement)}."
         return (reason, faults) if faults else (f"{reason} To learn why, lower the floor. {advice}", findings)
@@ -131,7 +132,7 @@ def _floor_needed(score: float, floor: float, tolerance: float) -> float:
     return max(margin, 1e-3 * tolerance) / 4
 
 
-def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
+def _obstacle(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Finding]]:
     series = judgement.series
     match judgement.obstacle:
         case Obstacle.BLOW_UP:
@@ -153,8 +154,8 @@ def _obstacle(judgement: Judgement) -> tuple[str, list[Finding]]:
             return f"It has too few dumps to be judged: {len(series)}. Select another with [check] part.", []
         case Obstacle.UNRESOLVED:
             reason = "The model's forces change too fast to be followed from one dump to the next."
-            return f"{reason} Check its units and constants, or dump more often.", [
-                sampling_finding(judgement, None)
+            return f"{reason} Check its units and constants, or {denser(feasible)}.", [
+                sampling_finding(judgement, feasible)
             ]
     return "Nothing that has mass moves, so there is nothing to check. Check the data's columns.", []
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
 from icheck._dynamics.building import build_dynamics
 from icheck._dynamics.dynamics import Dynamics
@@ -19,31 +20,54 @@ _DUMPS_PER_OSCILLATION = 32
 _FEWEST_GAPS = 16
 _MOST_THINNING = 16.0  # beyond this factor the floor's power law is no guide
 _CHAOTIC = 1e6  # the growth of a small error in a gap
-ADVICE = {
+_ADVICE = {
     "ode": "The auxiliary equation's error sets the floor: lower --ode-tolerance, or raise --tolerance.",
-    "pair_sums": "The error of the pair energy sets the floor: write W, or reduce again with this tolerance.",
-    "velocity_lag": "Taking out the velocity lag sets the floor: write velocities at the time of the positions.",
-    "thin_plane": "One plane holds too little of the energy for this table to show its forces: add the pair virial "
-    "of each axis (the columns xfx, yfy and zfz), or dump particles.",
     "focusing_table": "The focusing table is too coarse: add rows, or set [focusing] interpolation.",
 }
+# What sets the floor, and the other output that would lower it.
+_OTHER_OUTPUT = {
+    "pair_sums": (
+        "The error of the pair energy sets the floor",
+        "write W, or reduce again with this tolerance",
+    ),
+    "velocity_lag": (
+        "Taking out the velocity lag sets the floor",
+        "write velocities at the time of the positions",
+    ),
+    "thin_plane": (
+        "One plane holds too little of the energy for this table to show its forces",
+        "add the pair virial of each axis (the columns xfx, yfy and zfz), or dump particles",
+    ),
+}
+_INSTEAD = "validate a particle dump, or raise --tolerance"
 
 
-def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding]]:
+def denser(feasible: Feasible) -> str:
+    """How to get more dumps, as a clause."""
+    return "take a smaller step" if feasible.why_no_more_dumps else "dump more often"
+
+
+def _more_digits(feasible: Feasible, advice: str = "Write more digits.") -> str:
+    if feasible.fixed_format:
+        return f"This format has no more digits: {_INSTEAD}."
+    return "Raise --tolerance." if feasible.all_digits else advice
+
+
+def floor_remedy(judgement: Judgement, feasible: Feasible, needed: float) -> tuple[str, list[Finding]]:
     """Advice on the largest part of the floor, and a finding for each part that must come down to `needed`."""
     stretch, figure = max(judgement.scored, key=lambda each: each.high), judgement.particles
     if figure and figure.high > stretch.high:
         advice = f"The figure of particle {figure.name} is known only within a factor."
         if figure.high < 10 * figure.low:
             return f"{advice} It is so near the tolerance that only another --tolerance can decide.", []
-        return f"{advice} Dump more often.", [sampling_finding(judgement, None)]
+        return f"{advice} {denser(feasible).capitalize()}.", [sampling_finding(judgement, feasible)]
     parts = stretch.floor_parts
     ranked = sorted(parts, key=lambda cause: -parts[cause])
     replays = [each.scored for each in judgement.replays]
     if any(each is None or each.high == math.inf for each in replays) and stretch.method != "interpolation":
-        return replay_remedy(judgement)
+        return replay_remedy(judgement, feasible)
     if judgement.replays and ranked[0] == ("sampling" if stretch.method == "interpolation" else "replay"):
-        return replay_remedy(judgement)
+        return replay_remedy(judgement, feasible)
     if stretch.method != "interpolation" and ranked[0] == "sampling":
         return (
             "Even every step of the run would not resolve its motion. Take a smaller step, or smooth the forces.",
@@ -52,72 +76,72 @@ def floor_remedy(judgement: Judgement, needed: float) -> tuple[str, list[Finding
     layout = judgement.series.layout
     if ranked[0] == "pair_sums" and not layout.has_virial:  # it came from a derivative, so from the sampling
         parts, ranked[0] = parts | {"sampling": parts["pair_sums"]}, "sampling"
-    findings = []
+    findings = {}
     for cause in dict.fromkeys(ranked):
         excess = parts[cause] / needed
         if cause == "precision" and (excess > 1 or cause == ranked[0]):
-            findings.append(_precision_finding(judgement, excess))
+            findings["precision"] = _precision_finding(judgement, feasible, excess)
         elif cause == "sampling" and (excess > 1 or cause == ranked[0]):
             # Noise from few digits shows as roughness too, and denser dumps would not remove it.
             if parts["precision"] < parts[cause] / 10 or judgement.rounding < 1e-12:
-                findings.append(sampling_finding(judgement, excess))
+                findings["sampling"] = sampling_finding(judgement, feasible, excess)
             else:
-                findings.append(_precision_finding(judgement, (parts[cause] + parts["precision"]) / needed))
-    findings = list({finding.cause: finding for finding in findings}.values())
-    if ranked[0] == "neglected":
+                both = (parts[cause] + parts["precision"]) / needed
+                findings["precision"] = _precision_finding(judgement, feasible, both)
+    return _advice(judgement, feasible, ranked[0], list(findings)), list(findings.values())
+
+
+def _advice(judgement: Judgement, feasible: Feasible, cause: str, found: list[str]) -> str:
+    """On the `cause` that sets the floor. `found` are those that have a finding."""
+    if cause == "neglected":
         clause = neglected_physics(judgement.series)
         return (
-            f"The floor is set by what the model leaves out: {clause}. Raise --tolerance, or set [check] end.",
-            findings,
+            f"The floor is set by what the model leaves out: {clause}. Raise --tolerance, or set [check] end."
         )
-    if ranked[0] in ADVICE:
-        return ADVICE[ranked[0]], findings
-    return "Write more digits." if findings[0].cause == "precision" else "Dump more often.", findings
+    if cause in _OTHER_OUTPUT:
+        statement, remedy = _OTHER_OUTPUT[cause]
+        return f"{statement}: {_INSTEAD if feasible.fixed_format else remedy}."
+    if cause in _ADVICE:
+        return _ADVICE[cause]
+    return _more_digits(feasible) if found[0] == "precision" else f"{denser(feasible).capitalize()}."
 
 
-def replay_remedy(judgement: Judgement) -> tuple[str, list[Finding]]:
+def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Finding]]:
     """Why replay has not decided, and what would."""
-    dump = sampling_finding(judgement, None)
+    dump, remedy = sampling_finding(judgement, feasible), denser(feasible).capitalize()
     if not judgement.replays:
-        return (
-            "The particles cannot be replayed within the budget. Dump more often, or raise --replay-budget.",
-            [dump],
-        )
+        return f"The particles cannot be replayed within the budget. {remedy}, or raise --replay-budget.", [
+            dump
+        ]
     main = min(judgement.replays, key=lambda each: each.share)
     if (main.misses > SATURATED).any() or (main.growths > _CHAOTIC).any():
         return (
-            "The motion is chaotic, so that a replay loses its way from one dump to the next. Dump more often.",
+            f"The motion is chaotic, so that a replay loses its way from one dump to the next. {remedy}.",
             [dump],
         )
     if main.share < 1:
         budget = f"its budget of {main.inquiry.budget:.2g} force evaluations"
         wanted = max(main.needed, 4 * main.inquiry.budget)
         more = f"give --replay-budget {wanted:.0e}" if wanted < math.inf else "raise --replay-budget"
-        return f"Replaying all gaps is too dear for {budget}. Dump more often, or {more}.", [dump]
+        return f"Replaying all gaps is too dear for {budget}. {remedy}, or {more}.", [dump]
     if judgement.rounding > 1e-12 and np.median(main.misses / main.noises) < MISS_DOUBT:
-        excess = 4 * (judgement.high or 1.0) / judgement.tolerance
-        return "The file's digits explain the replay's miss. Write more digits.", [
-            _precision_finding(judgement, excess),
-            dump,
-        ]
-    return "No twin reproduces the run, and an exact replay only estimates its score. Dump more often.", [
-        dump
-    ]
+        digits = _precision_finding(judgement, feasible, 4 * (judgement.high or 1.0) / judgement.tolerance)
+        return f"The file's digits explain the replay's miss. {_more_digits(feasible)}", [digits, dump]
+    return f"No twin reproduces the run, and an exact replay only estimates its score. {remedy}.", [dump]
 
 
-def _precision_finding(judgement: Judgement, excess: float) -> Finding:
+def _precision_finding(judgement: Judgement, feasible: Feasible, excess: float) -> Finding:
     series = judgement.series
     timing = float(series.time_error.max() / np.ptp(series.time))
     stored = math.log10(5 / max(judgement.rounding, timing))
     digits = min(17, math.ceil(stored + math.log10(max(excess, 2.0)) + 0.5))
     what = "times" if timing > judgement.rounding else "numbers"
-    message = (
-        f"The {what} are stored to about {stored:.0f} digits. Write at least {digits}; 17 keep everything."
-    )
+    remedy = _more_digits(feasible, f"Write at least {digits}; 17 keep everything.")
+    message = f"The {what} are stored to about {stored:.0f} digits. {remedy}"
     return Finding(cause="precision", value=float(digits), message=message)
 
 
-def sampling_finding(judgement: Judgement, excess: float | None) -> Finding:
+def sampling_finding(judgement: Judgement, feasible: Feasible, excess: float | None = None) -> Finding:
     """`excess` is the factor by which the floor is too high, if there is one."""
     series = judgement.series
     widest = float(np.diff(series.time).max())
@@ -126,6 +150,14 @@ def sampling_finding(judgement: Judgement, excess: float | None) -> Finding:
     fastest = min(_drive_interval(dynamics, series.layout, series.time), _motion_interval(judgement))
     needed = min(widest / max(thinning, 2.0), fastest * min(judgement.tolerance / 1e-4, 1.0) ** (1 / 8))
     needed = _rounded_down(min(needed, float(np.ptp(series.time)) / _FEWEST_GAPS))
+    if why := feasible.why_no_more_dumps:
+        factor = max(widest / needed, 2.0)
+        message = (
+            f"{why}, and that is too coarse for the forces. Take a step at least {factor:.2g} times smaller."
+        )
+        if feasible.every_step:
+            return Finding(cause="time_step", message=message)
+        return Finding(cause="sampling", value=needed, message=message)
     message = (
         f"The dumps are up to {widest:.3g} apart, too far to follow the run between them. "
         f"Dump every {needed:.2g} or more often."
