@@ -13,7 +13,7 @@ from icheck._laws.planes import WEIGHT
 from icheck._model.schema import pair_constants
 from icheck._verdict.errors.stroboscope import dumped_only_in_drifts
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, Obstacle
-from icheck._verdict.scope import BEND, PERHAPS
+from icheck._verdict.scope import BEND, Lack
 
 _CLEAR_OF_FLOOR = 4.0  # floors; a lower score may be mostly the checker's
 _STANDS_OUT = 10.0  # times the figure of a plane that is not named
@@ -141,7 +141,7 @@ def _obstacle(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Findi
             return f"The run blew up at t = {when:.6g}.", [Finding(cause="jump", value=when, message=message)]
         case Obstacle.LOSSES:
             return "The laws hold for a fixed set of particles, and this run's changes.", [_loss(judgement)]
-        case Obstacle.BEYOND_MODEL if judgement.lacking and judgement.detail.endswith(judgement.lacking[-1]):
+        case Obstacle.BEYOND_MODEL if judgement.lack:
             return _lacking(judgement)
         case Obstacle.BEYOND_MODEL:
             reason = (
@@ -162,10 +162,10 @@ def _obstacle(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Findi
 
 def _lacking(judgement: Judgement) -> tuple[str, list[Finding]]:
     """For what the model itself lists as outside."""
-    if judgement.runs and not judgement.detail.startswith(PERHAPS):
+    if judgement.lack is Lack.IN_PART:
         reason = f"No fault shows in the rest, but part of the run is outside the model: {judgement.detail}."
         message = "The model lacks this: {}. For a verdict on the rest alone, set [check] start and end."
-    elif judgement.detail.startswith(PERHAPS):
+    elif judgement.lack is Lack.PERHAPS:
         reason = "The run departs from the model, but may have physics that the model lacks."
         message = (
             'This may be why: {}. If it does not act, write outside = [] below deck = "FILE" in a model.toml.'

@@ -22,7 +22,7 @@ from icheck._verdict.particle_figure import ParticleFigure
 from icheck._verdict.replayed import Replayed
 from icheck._verdict.scope import (
     BEND,
-    PERHAPS,
+    Lack,
     beyond_the_model,
     check_table_covers,
     lacking_in,
@@ -59,6 +59,7 @@ class Judgement:
     changes: The rows of `series` at which the population changes.
     detail: A clause on physics beyond the model.
     lacking: The names of the model's `[[outside]]` physics that the run has, or may have.
+    lack: Where that acts, if it is the obstacle.
     part: Which part of the file this is, in words; empty if it has only one.
     """
 
@@ -79,6 +80,7 @@ class Judgement:
     obstacle: Obstacle | None = None
     detail: str = ""
     lacking: list[str] = field(default_factory=list)
+    lack: Lack | None = None
     part: str = ""
 
     @property
@@ -163,14 +165,18 @@ def with_bends(judgement: Judgement, bends: list[tuple[float, float]]) -> Judgem
     if not met or judgement.obstacle is Obstacle.BLOW_UP:
         return judgement
     detail = f"{BEND} from s = {min(met[0]):.6g} on"
-    return replace(judgement, obstacle=Obstacle.BEYOND_MODEL, detail=detail, may_replay=False, particles=None)
+    return replace(
+        judgement, obstacle=Obstacle.BEYOND_MODEL, detail=detail, lack=None, may_replay=False, particles=None
+    )
 
 
 def with_doubts(judgement: Judgement) -> Judgement:
     """A run cannot pass with a part that was left out, nor fail where the model may lack some of its physics."""
     if judgement.verdict == "pass" and judgement.lacking:
         detail = ", ".join(judgement.lacking)
-        return replace(judgement, obstacle=Obstacle.BEYOND_MODEL, detail=detail, may_replay=False)
+        return replace(
+            judgement, obstacle=Obstacle.BEYOND_MODEL, detail=detail, lack=Lack.IN_PART, may_replay=False
+        )
     if judgement.verdict != "fail" or judgement.obstacle:
         return judgement
     failing = [each.time for each in judgement.scored if each.low > judgement.tolerance]
@@ -178,12 +184,13 @@ def with_doubts(judgement: Judgement) -> Judgement:
     if not all(doubts):
         return judgement
     lacking = list(dict.fromkeys(name for names in doubts for name in names))
-    detail = f"{PERHAPS} {', '.join(lacking)}"
+    detail = f"perhaps {', '.join(lacking)}"
     return replace(
         judgement,
         obstacle=Obstacle.BEYOND_MODEL,
         detail=detail,
         lacking=lacking,
+        lack=Lack.PERHAPS,
         may_replay=False,
         particles=None,
     )
@@ -237,7 +244,7 @@ def judge(
     if lacking and runs:
         notes.append(share_note(lacking, sum(np.ptp(run.series.time) for run in runs) / np.ptp(series.time)))
     elif lacking:
-        detail = ", ".join(lacking)
+        detail, start = ", ".join(lacking), replace(start, lack=Lack.THROUGHOUT)
     start = replace(start, series=series, runs=runs, changes=changes, detail=detail, lacking=lacking)
 
     barred = len(changes) and (model.check.losses != "allow" or not runs)

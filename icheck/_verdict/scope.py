@@ -1,6 +1,7 @@
 """Whether a run stays within what the model can describe."""
 
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -11,7 +12,15 @@ from icheck._sums.series import Series
 
 SMALL_CORRECTION = 0.03  # beyond this a first-order estimate of neglected physics means nothing
 _WORTH_A_NOTE = 0.1  # of the tolerance
-BEND, PERHAPS = "the orbit bends", "perhaps"
+BEND = "the orbit bends"
+
+
+class Lack(Enum):
+    """Where the physics that the model lists as `[[outside]]` acts."""
+
+    THROUGHOUT = auto()
+    IN_PART = auto()
+    PERHAPS = auto()
 
 
 def _reference_drift(series: Series) -> float:
