@@ -74,7 +74,12 @@ def compare_inputs(
     verdict = deciding.verdict
     title = "The finest run is" if deciding.step else "No step is known, so the verdict is that of"
     notes = [*found.notes, f"{title} {deciding.provenance['data']}. {deciding.reason}"]
-    notes += [finding.message for finding in deciding.diagnosis[:1]]
+    # One run's advice on its step assumes an order. The recommended step rests on the measured one.
+    notes += [
+        finding.message
+        for finding in deciding.diagnosis[:1]
+        if not (finding.cause == "time_step" and found.recommended_step)
+    ]
     if expect_order is not None and found.order is None:
         verdict = "fail" if verdict == "fail" else "inconclusive"
         notes.append(f"No order could be measured, so the expected {expect_order:g} is not confirmed.")

@@ -33,6 +33,14 @@ def test_order_and_a_rerun_at_the_recommended_step(integrator, steps, order, tol
     assert report.score > tolerance / 2  # no needlessly small step
 
 
+def test_one_step_is_recommended():
+    runs, model = ladder((64, 128))
+    with_order, without = (icheck.compare(runs, model, 1e-5, steps=steps) for steps in (None, [1.0, 1.0]))
+    assert with_order.recommended_step and without.recommended_step is None
+    assert "a step of" in with_order.runs[0].diagnosis[0].message
+    assert [sum("a step of" in note for note in each.notes) for each in (with_order, without)] == [0, 1]
+
+
 def test_a_fault_that_is_not_the_step():
     comparison = icheck.compare(*ladder((128, 256, 512), force_scale=1.01))
     assert (comparison.verdict, comparison.recommended_step) == ("fail", None)
