@@ -11,6 +11,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.pairs.direct import ENERGY, TENSOR_ERRORS, TENSOR_SUMS, VIRIAL
+from icheck._numerics.pairs.near import NEAR_ERRORS
 from icheck._numerics.pairs.tensor import TENSOR_NORMS
 
 STANDARD_ERRORS = 6.0
@@ -34,6 +35,11 @@ class Share(NamedTuple):
         """(8,): of the energy, the virial and the tensor's entries."""
         return np.concatenate([[self.bound] * 2, self.tally[TENSOR_ERRORS:TENSOR_NORMS]])
 
+    @property
+    def rounding(self) -> Floats:
+        """(8,): likewise, the strict bound on what single precision has lost."""
+        return np.concatenate([self.tally[NEAR_ERRORS : NEAR_ERRORS + 1], self.tally[NEAR_ERRORS:]])
+
 
 class Audit:
     """What the samples of the trees have shown. Arrays are (trees, 8), with the columns of `Share.errors`.
@@ -56,8 +62,9 @@ class Audit:
         first, second = ((fine.tally - coarse.tally)[_SUMS] / self.chance for coarse, fine in halves)
         self._corrections[tree], self._scatters[tree] = first + second, first - second
         # The price evens out the energy's errors, but the tensor's can lie in a few pairs that a sample misses.
-        self._norms[tree, 2:] = whole.tally[TENSOR_NORMS:] / math.sqrt(self.chance)
-        self._residuals[tree] = sum(fine.errors for _, fine in halves) / self.chance
+        self._norms[tree, 2:] = whole.tally[TENSOR_NORMS:NEAR_ERRORS] / math.sqrt(self.chance)
+        self._residuals[tree] = sum(fine.errors + fine.rounding for _, fine in halves) / self.chance
+        self._residuals[tree] += whole.rounding
         self._unaudited[tree], self._counts[tree] = whole.errors, count
 
     def errors(self, done: float = 1.0) -> Floats:

@@ -1,10 +1,14 @@
 """What the error bound and the series share: WIDTH pairs of cells, side by side in the lanes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 
 from icheck._arrays import Floats, Ints
+from icheck._numerics.compiler.arrays import vector_address
+from icheck._numerics.compiler.library import operation
+from icheck._numerics.compiler.values import BYTE, LANE, call_external
 from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.points import aligned_zeros
 from icheck._numerics.simd import WIDTH, Vector, inverse_root, load, transpose
@@ -21,6 +25,20 @@ class Batch(NamedTuple):
 def empty_batch(columns: int) -> Batch:
     """A batch of zeros."""
     return Batch(aligned_zeros(columns, WIDTH), aligned_zeros(columns, WIDTH), np.zeros(WIDTH, np.int64))
+
+
+@operation
+def _prefetch(builder: Any, array: Any, offset: Any) -> None:
+    address = builder.bitcast(vector_address(builder, array, offset, 1), BYTE.as_pointer())
+    to_read, second_level, of_data = LANE(0), LANE(2), LANE(1)
+    call_external(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, second_level, of_data)
+
+
+@kernel(inline=True)
+def announce(table: Floats, row: int, columns: int) -> None:
+    """Start bringing a row into the cache, so that `gather` need not wait for it."""
+    for column in range(0, columns, WIDTH):
+        _prefetch(table, row * table.shape[1] + column)
 
 
 @kernel()

@@ -11,7 +11,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.batch import Batch, separation
-from icheck._numerics.pairs.cells import RADIUS
+from icheck._numerics.pairs.cells import RADIUS, squared_distance
 from icheck._numerics.simd import WIDTH, Vector, broadcast, if_less, load, repeat, root, store
 
 # Rows of an offer.
@@ -25,7 +25,8 @@ class Prices(NamedTuple):
     """Work and error in one currency, the time that one pair of particles takes."""
 
     orders: Floats  # (order + 1,): a series up to each degree
-    error: float  # a unit of error
+    error: float  # a unit of the bound on a series
+    rounding: float  # a unit of the round-off of single precision
 
 
 @kernel(inline=True)
@@ -51,11 +52,18 @@ def _to_distance_units(shape: Floats, degrees: int, inverse: Vector) -> Vector:
     return ratio
 
 
+@kernel(inline=True)
+def may_converge(shapes: Floats, first: int, second: int, eps2: float) -> bool:
+    """Whether a pair of cells is far enough apart to be worth an offer."""
+    reach = (shapes[first, RADIUS] + shapes[second, RADIUS]) / _WIDEST_ANGLE
+    return first != second and reach * reach < squared_distance(shapes, first, second) + eps2
+
+
 @kernel()
 def make_offer(shapes: Batch, prices: Prices, eps2: float, log: bool, offer: Floats) -> None:
     """Fill `offer` (3, WIDTH) for the order at which work and error together cost least.
 
-    The cost is infinite where the series does not converge.
+    The pairs must be such as `may_converge`.
     """
     degrees = (len(shapes.left) - WIDTH) // 2
     unsigned_row = WIDTH + degrees
@@ -82,6 +90,6 @@ def make_offer(shapes: Batch, prices: Prices, eps2: float, log: bool, offer: Flo
             trial = prices.orders[n - 1] + prices.error * (tail * unit)
             order, error = if_less(trial, cost, float(n - 1), order), if_less(trial, cost, tail, error)
             cost = if_less(trial, cost, trial, cost)
-    store(offer, COST * WIDTH, if_less(angle, _WIDEST_ANGLE, cost, math.inf))
+    store(offer, COST * WIDTH, cost)
     store(offer, ORDER * WIDTH, order)
     store(offer, ERROR * WIDTH, error * unit)

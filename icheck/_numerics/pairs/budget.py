@@ -12,7 +12,7 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._numerics.pairs.audit import Audit
 from icheck._numerics.pairs.bounds import Prices
-from icheck._numerics.pairs.direct import NOT_FINITE, TALLY_LENGTH, Sums, combine
+from icheck._numerics.pairs.direct import NOT_FINITE, TALLY_LENGTH, TENSOR_ERRORS, Sums, combine
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.tables import SeriesTables, TensorTables
 from icheck._numerics.pairs.walk import sum_tree
@@ -22,7 +22,7 @@ from icheck._numerics.threads import thread_map
 _ROUND_ENDS = (1 / 16, 1 / 4, 1 / 2, 4 / 5)  # as shares of the trees
 _AIM = 0.9  # of the allowance, so that the last round seldom overspends
 _SERIES_PER_CELL = 20  # what the error of a cell's pairs is worth at first
-_AUDIT_DISCOUNT = 200  # off that worth, where the error is measured
+_AUDIT_DISCOUNT = 300  # off that worth, where the error is measured
 _ELASTICITY = 1.2  # the price goes as this power of 1/error
 
 _LEAST_ALLOWANCE = 1e-280  # keeps the price finite
@@ -100,9 +100,13 @@ class Budget:
         shuffled = np.random.default_rng(0).permutation(trees)
         for batch in filter(len, np.split(shuffled, [int(end * len(trees)) for end in _ROUND_ENDS])):
             largest_first = batch[np.argsort(-self._sizes[batch], kind="stable")]
-            results = thread_map(partial(self._sum_tree, Prices(self._costs, price)), largest_first)
-            for tree, (tally, error) in zip(largest_first, results, strict=True):
-                self._tallies[tree], self._errors[tree] = tally[:TALLY_LENGTH], error
+            # The bound on round-off counts in full, so it gets no discount.
+            prices = Prices(self._costs, price, price * (_AUDIT_DISCOUNT if self._audit else 1.0))
+            results = thread_map(partial(self._sum_tree, prices), largest_first)
+            for tree, share in zip(largest_first, results, strict=True):
+                errors = share.errors + share.rounding
+                self._tallies[tree, :TENSOR_ERRORS] = share.tally[:TENSOR_ERRORS]
+                self._errors[tree], self._tallies[tree, TENSOR_ERRORS:] = errors[0], errors[2:]
             self._prices[batch] = price
             cells = int(self._sizes[batch].sum())
             cells_left -= cells

@@ -1,6 +1,7 @@
 """Sorting particles into a binary tree of cells."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,15 @@ from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.points import ROWS, Span
 from icheck._numerics.simd import WIDTH, broadcast, count_from, if_less, load, magnitude, repeat, store, total
+from icheck._numerics.threads import thread_map
 
 # Columns of a table of cells. The second child follows the first, and a leaf has CHILD = 0.
 START, STOP, CHILD = range(3)
 
 # A cell's outline is its centre of |strength|, x, y and z, and then these. It fills one vector.
 RADIUS, CHARGE, UNSIGNED_CHARGE, SQUARED_CHARGE, VARIANCE = range(3, 8)
+
+_SMALLEST_STAGE = 50_000  # particles; below this, starting threads costs what they save
 
 
 @kernel()
@@ -77,6 +81,18 @@ def split(points: Floats, span: Span, limit: int) -> Ints:
     return cells[: _grow(points, cells, limit, np.empty(2 * WIDTH))].copy()
 
 
+def divide(points: Floats, span: Span, limit: int) -> list[Span]:
+    """The leaves of `split`, in order. It goes in stages, so that threads can share all but the first."""
+    spans, stage = [span], 3 * (span[1] - span[0]) // 4
+    while True:
+        stage = stage if stage > max(limit, _SMALLEST_STAGE) else limit
+        cells = np.concatenate(thread_map(partial(split, points, limit=stage), spans))
+        spans = sorted((start, stop) for start, stop, child in cells.tolist() if not child)
+        if stage == limit:
+            return spans
+        stage //= 4
+
+
 @kernel()
 def outline(points: Floats, start: int, stop: int, out: Floats) -> None:
     """Write the outline of a span of particles to the start of `out`."""
@@ -109,3 +125,10 @@ def outline(points: Floats, start: int, stop: int, out: Floats) -> None:
     out[0], out[1], out[2], out[RADIUS] = x, y, z, math.sqrt(radius2)
     out[CHARGE], out[UNSIGNED_CHARGE], out[SQUARED_CHARGE] = total(charge), mass, total(squared)
     out[VARIANCE] = total(variance) / mass
+
+
+@kernel(inline=True)
+def squared_distance(outlines: Floats, first: int, second: int) -> float:
+    """Between the centres of two cells."""
+    one, other = outlines[first], outlines[second]
+    return float((one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2 + (one[2] - other[2]) ** 2)

@@ -27,7 +27,6 @@ from icheck._numerics.simd import (
 _COMPANION = 1
 
 TENSOR_NORMS = TALLY_LENGTH  # a walk's tally goes on with the tensor's errors in quadrature, batch by batch
-WALK_TALLY_LENGTH = TENSOR_NORMS + 6
 
 
 @kernel(inline=True)

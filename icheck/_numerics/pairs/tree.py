@@ -15,8 +15,8 @@ from icheck._numerics.pairs.cells import (
     STOP,
     UNSIGNED_CHARGE,
     VARIANCE,
+    divide,
     outline,
-    split,
 )
 from icheck._numerics.pairs.direct import NOT_FINITE, ROUNDING, Sums
 from icheck._numerics.pairs.moments import grow_forest
@@ -30,7 +30,7 @@ _SMALLEST_SPLIT = 512
 _SMALLEST_LEAF_LIMIT = 80
 _AUDITED_FROM = 100_000  # particles; with fewer, a sample costs what it saves
 _ABOVE_ROUNDING = 1000.0  # nor does it save anything near round-off
-_AUDIT_DIGITS = 2.0  # by which the measured error lies below the strict bound
+_AUDIT_DIGITS = 1.6  # by which the measured error lies below the strict bound
 _SAMPLE, _SERIES_PER_CELL, _LARGEST_CHANCE = 15_000, 20, 1 / 16
 
 
@@ -51,8 +51,7 @@ def tree_sums(
     points, count = pack(positions, strengths)
     if count < 2:
         return NOT_FINITE if count < 0 else Sums(0.0, 0.0, 0.0, np.zeros(6), np.zeros(6))
-    tops = split(points, (0, count), max(count // _TREES, _SMALLEST_SPLIT))
-    spans = sorted((start, stop) for start, stop, child in tops.tolist() if not child)
+    spans = divide(points, (0, count), max(count // _TREES, _SMALLEST_SPLIT))
     guess, size = _rough_sums(points, spans, eps2, log)
     if not math.isfinite(size):
         return NOT_FINITE

@@ -1,67 +1,26 @@
 """The walk over pairs of cells: sum each directly or by a series, or split it, whichever costs least."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
+from icheck._numerics.pairs.agenda import Agenda, empty_agenda, pick, push, split_pair, take
 from icheck._numerics.pairs.audit import Audit, Share
-from icheck._numerics.pairs.batch import Batch, empty_batch, gather
+from icheck._numerics.pairs.batch import announce, gather
 from icheck._numerics.pairs.bounds import COST, ERROR, ORDER, Prices, make_offer
-from icheck._numerics.pairs.cells import CHILD, RADIUS, START, STOP
+from icheck._numerics.pairs.cells import CHILD, START, STOP
 from icheck._numerics.pairs.direct import add_pairs
 from icheck._numerics.pairs.moments import Forest
-from icheck._numerics.pairs.points import SCALARS, TENSOR, Wanted, aligned_zeros
+from icheck._numerics.pairs.near import WALK_TALLY_LENGTH, add_near, likely_error
+from icheck._numerics.pairs.points import SCALARS, TENSOR, Wanted
 from icheck._numerics.pairs.series import Workspace, add_series, empty_workspace
 from icheck._numerics.pairs.tables import SeriesTables, TensorTables
-from icheck._numerics.pairs.tensor import WALK_TALLY_LENGTH, add_tensor_series
+from icheck._numerics.pairs.tensor import add_tensor_series
 from icheck._numerics.simd import WIDTH
 
 _SPLIT_COST = 2.0  # what the two halves of a pair cost, in series of the highest order
-_FINER = 2e4  # the price of error in a sample's second sum, over that in the first
-_MIXER = 0x9E3779B97F4A7C15 - 2**64  # 2⁶⁴ over the golden ratio
-
-
-class _Agenda(NamedTuple):
-    stack: Ints  # (S, 2): pairs of cells yet to be judged
-    current: Ints  # (WIDTH, 2): those being judged
-    shapes: Batch
-    offer: Floats  # (3, WIDTH)
-    waiting: Ints  # (order + 1, WIDTH, 2): series wait here until they fill the lanes
-    waiting_count: Ints  # (order + 1,)
-    picked: Ints  # (2, room, 2): two random samples of the pairs that were summed by a series
-    picked_count: Ints  # (2,)
-
-
-@kernel(inline=True)
-def _push(stack: Ints, height: int, first: int, second: int) -> int:
-    stack[height, 0], stack[height, 1] = first, second
-    return height + 1
-
-
-@kernel(inline=True)
-def _pick(agenda: _Agenda, first: int, second: int, chance: float) -> None:
-    """The draw is a hash of the pair, so the threads have no part in it."""
-    bits = first << 32 | second
-    for _ in range(3):
-        bits = (bits ^ bits >> 31 & 2**33 - 1) * _MIXER  # the product wraps around
-    draw = (bits >> 11 & 2**53 - 1) * 2.0**-53
-    half = int(draw < chance / 2)
-    if draw < chance and agenda.picked_count[half] < agenda.picked.shape[1]:
-        agenda.picked_count[half] = _push(agenda.picked[half], agenda.picked_count[half], first, second)
-
-
-@kernel(inline=True)
-def _split(forest: Forest, first: int, second: int, stack: Ints, height: int) -> int:
-    """Push the parts of a pair, in which the particles of `second` come before those of `first`."""
-    child, other_child = forest.cells[first, CHILD], forest.cells[second, CHILD]
-    if first == second:
-        height = _push(stack, _push(stack, height, child, child), child + 1, child + 1)
-        return _push(stack, height, child + 1, child)
-    if other_child == 0 or (child > 0 and forest.shapes[first, RADIUS] > forest.shapes[second, RADIUS]):
-        return _push(stack, _push(stack, height, child, second), child + 1, second)
-    return _push(stack, _push(stack, height, first, other_child), first, other_child + 1)
+_SINGLE_COST = 0.6  # of a pair of particles in single precision
+_FINER = 4e3  # the price of error in a sample's second sum, over that in the first
 
 
 @kernel(inline=True)
@@ -92,7 +51,7 @@ def _walk(
     chance: float,
     eps2: float,
     log: bool,
-    agenda: _Agenda,
+    agenda: Agenda,
     space: Workspace,
     tally: Floats,
 ) -> float:
@@ -101,28 +60,35 @@ def _walk(
     split_cost = _SPLIT_COST * prices.orders[-1]
     error = 0.0
     while height > 0:
-        count = min(WIDTH, height)
+        count, offers = take(forest, height, eps2, agenda)
         height -= count
-        for lane in range(count):
-            _push(current, lane, stack[height + lane, 0], stack[height + lane, 1])
-        gather(forest.shapes, current[:count], forest.shapes.shape[1], agenda.shapes)
-        make_offer(agenda.shapes, prices, eps2, log, offer)
-        for lane in range(count):
-            first, second = current[lane, 0], current[lane, 1]
+        if offers:
+            gather(forest.shapes, agenda.distant[:offers], forest.shapes.shape[1], agenda.shapes)
+            make_offer(agenda.shapes, prices, eps2, log, offer)
+        for taken in range(count - 1, -1, -1):
+            first, second, lane = current[taken, 0], current[taken, 1], current[taken, 2]
             rows = cells[first, START], cells[first, STOP]
             columns = cells[second, START], cells[second, STOP]
-            direct_cost = (rows[1] - rows[0] + WIDTH // 2) * (columns[1] - columns[0])
-            series_cost = np.inf if first == second else offer[COST, lane]
+            direct_cost = double_cost = float((rows[1] - rows[0] + WIDTH // 2) * (columns[1] - columns[0]))
+            if not log and first != second:
+                rounding = prices.rounding * likely_error(forest, first, second, eps2)
+                direct_cost = min(double_cost, _SINGLE_COST * double_cost + rounding)
+            series_cost = np.inf if lane < 0 else offer[COST, lane]
             leaves = cells[first, CHILD] == 0 and cells[second, CHILD] == 0
             if not leaves and min(direct_cost, series_cost) > split_cost:
-                height = _split(forest, first, second, stack, height)
+                height = split_pair(forest, first, second, stack, height)
             elif direct_cost <= series_cost:
-                add_pairs(forest.points, rows, columns, eps2, log, wanted, tally)
+                # A close pair of particles can make single precision far worse than was likely.
+                limit, is_single = 2 * double_cost / prices.rounding, direct_cost < double_cost
+                if not (is_single and add_near(forest, first, second, eps2, wanted, limit, tally)):
+                    add_pairs(forest.points, rows, columns, eps2, log, wanted, tally)
             else:
                 error += offer[ERROR, lane]
-                _pick(agenda, first, second, chance)
+                pick(agenda, first, second, chance)
                 order = int(offer[ORDER, lane])
-                filled = _push(waiting[order], waiting_count[order], first, second)
+                for cell in (first, second):
+                    announce(forest.moments, cell, tables.moment_ends[order])
+                filled = push(waiting[order], waiting_count[order], first, second)
                 waiting_count[order] = filled % WIDTH
                 if filled == WIDTH:
                     _add_batch(forest, waiting[order], order, tables, tensor, eps2, log, space, tally)
@@ -132,6 +98,35 @@ def _walk(
             _add_batch(forest, rest, order, tables, tensor, eps2, log, space, tally)
             waiting_count[order] = 0
     return error
+
+
+@kernel()
+def _walk_and_resum(
+    forest: Forest,
+    height: int,
+    tables: SeriesTables,
+    tensor: tuple[TensorTables, Workspace] | None,
+    wanted: Wanted,
+    prices: Prices,
+    finer: Prices,
+    chance: float,
+    eps2: float,
+    log: bool,
+    agenda: Agenda,
+    space: Workspace,
+    tallies: Floats,
+    bounds: Floats,
+) -> None:
+    """Walk the stack. Then walk each half of the sample that this drew: alike, and at `finer` prices."""
+    for walk in range(len(tallies)):
+        if walk:
+            half, height, chance = (walk - 1) // 2, 0, 0.0
+            for pair in agenda.picked[half][: agenda.picked_count[half]]:
+                height = push(agenda.stack, height, pair[0], pair[1])
+        own = finer if walk and walk % 2 == 0 else prices
+        bounds[walk] = _walk(
+            forest, height, tables, tensor, wanted, own, chance, eps2, log, agenda, space, tallies[walk]
+        )
 
 
 def sum_tree(
@@ -150,33 +145,17 @@ def sum_tree(
     """
     others = np.arange(len(forest.roots))
     partners = forest.roots[((others + tree) % 2 == 0) == (others <= tree)]
-    sizes, chance = np.diff(forest.roots, append=len(forest.cells)), audit.chance if audit else 0.0
-    # Over eight times what a sample would hold of all pairs of leaves. Untouched pages cost nothing.
-    room = int(chance * len(forest.cells) * (sizes[tree] + 1)) + 64
-    # A step down pushes at most 3 WIDTH pairs, and two trees have fewer levels than the larger has cells.
-    agenda = _Agenda(
-        stack=np.empty((len(partners) + room + 3 * WIDTH * int(sizes.max()), 2), dtype=np.int64),
-        current=np.zeros((WIDTH, 2), dtype=np.int64),
-        shapes=empty_batch(forest.shapes.shape[1]),
-        offer=aligned_zeros(3, WIDTH),
-        waiting=np.zeros((len(tables.moment_ends), WIDTH, 2), dtype=np.int64),
-        waiting_count=np.zeros(len(tables.moment_ends), dtype=np.int64),
-        picked=np.empty((2, room, 2), dtype=np.int64),
-        picked_count=np.zeros(2, dtype=np.int64),
-    )
+    own, chance = forest.roots[tree], audit.chance if audit else 0.0
+    agenda = empty_agenda(forest, tree, len(prices.orders), chance)
+    agenda.stack[: len(partners)].T[:] = np.maximum(partners, own), np.minimum(partners, own)
     space, wanted = empty_workspace(forest.moments, tables), TENSOR if tensor else SCALARS
     beside = (tensor, empty_workspace(forest.plain_moments, tensor.series)) if tensor else None
-
-    def walk(pairs: Ints, prices: Prices, chance: float = 0.0) -> Share:
-        agenda.stack[: len(pairs)], tally = pairs, np.zeros(WALK_TALLY_LENGTH)
-        arguments = tables, beside, wanted, prices, chance, eps2, log, agenda, space, tally
-        return Share(tally, _walk(forest, len(pairs), *arguments))
-
-    own = forest.roots[tree]
-    whole = walk(np.column_stack([np.maximum(partners, own), np.minimum(partners, own)]), prices, chance)
+    finer, walks = prices._replace(error=_FINER * prices.error), 5 if audit else 1
+    tallies, bounds = np.zeros((walks, WALK_TALLY_LENGTH)), np.zeros(walks)
+    arguments = tables, beside, wanted, prices, finer, chance, eps2, log, agenda, space, tallies, bounds
+    _walk_and_resum(forest, len(partners), *arguments)
+    whole, *resummed = map(Share, tallies, bounds.tolist())
     if audit:
-        finer = prices._replace(error=_FINER * prices.error)
-        samples = [picked[:count] for picked, count in zip(agenda.picked, agenda.picked_count, strict=True)]
-        halves = [(walk(sample, prices), walk(sample, finer)) for sample in samples]
-        audit.note(tree, whole, sum(map(len, samples)), halves)
+        halves = list(zip(resummed[::2], resummed[1::2], strict=True))
+        audit.note(tree, whole, int(agenda.picked_count.sum()), halves)
     return whole
