@@ -14,6 +14,7 @@ PARABOLA = 2.0  # on the rise of a parabola through the samples
 CORNER = 3.0  # a corner rises up to four times as far as a parabola with the same turn
 ONE_SIDED_PEAK = 0.1  # of the curve's value
 WINDOW_ERROR = 0.1  # of a plane's curve: its crossing time and its sizes come from the interpolation too
+_LEVEL = 1 - 1e-9  # a size is 1 at each new record, and round-off must not say which of two is higher
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -102,7 +103,7 @@ def _find_peaks(
         width = time[interval + 1] - time[interval]
         limit = _rise((parabola + corner) * at_both_ends * width, end - start)
         peak = min(_rise(turn * width, end - start), max(limit, one_sided * abs(end)))
-        higher = interval if abs(start) >= abs(end) else interval + 1
+        higher = interval if abs(start) >= _LEVEL * abs(end) else interval + 1
         peaks[higher] = max(peaks[higher], peak)
 
 
