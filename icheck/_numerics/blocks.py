@@ -43,8 +43,9 @@ def by_rows(function: Callable[[int], Result], array: Floats) -> list[Result]:
 
 
 def running_max(values: Floats) -> Floats:
-    """In place, along the last axis of a contiguous array. As `np.maximum.accumulate`, but thrice as fast."""
-    assert values.flags.c_contiguous
+    """In place, along the last axis. As `np.maximum.accumulate`, but thrice as fast for a contiguous array."""
+    if not values.flags.c_contiguous:
+        return np.maximum.accumulate(values, axis=-1, out=values)
     _running_max(values.reshape(math.prod(values.shape[:-1]), values.shape[-1]))
     return values
 
