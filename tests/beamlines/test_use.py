@@ -65,16 +65,24 @@ def test_every_output_is_written_and_the_report_opens_again(tmp_path):
     assert command("validate", SAMPLE, "--tolerance", 1, "--baseline", files["json"]).status == 0
 
 
-def test_names_stay_text_and_odd_runs_can_be_drawn(ran, tmp_path):
+def test_names_stay_text(ran):
     name = "<b>$\\oops$"
     stated = line([MAGNETS[0] | {"name": name}, drift()])
-    outside = replace(stated, keys={"algo.particle_bc": "periodic"})
-    folders = [ran(stated, stated.changed(name, k=2.2)), ran(line([SEXTUPOLE])), ran(outside), ran(line([]))]
-    for folder, status in zip(folders, (1, 0, 3, 0), strict=True):
-        assert command("validate", folder, "--html", folder / "out.html").status == status
-    page = (folders[0] / "out.html").read_text(encoding="utf-8")
+    folder = ran(stated, stated.changed(name, k=2.2))
+    assert command("validate", folder, "--html", folder / "out.html").status == 1
+    page = (folder / "out.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;$\\oops$" in page
     assert name not in page
+
+
+@pytest.mark.parametrize(
+    ("stated", "status"),
+    [(line([SEXTUPOLE]), 0), (line(MAGNETS[:2], keys={"algo.particle_bc": "periodic"}), 3), (line([]), 0)],
+    ids=["no length", "outside the model", "no elements"],
+)
+def test_odd_runs_can_be_drawn(ran, stated, status):
+    folder = ran(stated)
+    assert command("validate", folder, "--html", folder / "out.html").status == status
 
 
 def test_the_monitors_files_are_joined_and_older_runs_ignored(ran):

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.exact import arrays_of, moment_table
+from support.sweeps import over_examples
 from support.systems import run
 
 import icheck
 
-seeded = settings(max_examples=12, deadline=None, derandomize=True, database=None)
 decades = st.floats(-12, 12).map(lambda exponent: 10.0**exponent)
 # Scores here are 1e-5 or more, and round-off moves them by about 1e-13.
 SAME = 1e-6
@@ -42,8 +41,7 @@ def in_units(model, length, time, mass):
     return model
 
 
-@seeded
-@given(length=decades, time=decades, mass=decades)
+@over_examples(3, 12, length=decades, time=decades, mass=decades)
 def test_units(case, length, time, mass):
     arrays, model = case
     factors = {"time": time, "positions": length, "velocities": length / time}
@@ -51,8 +49,7 @@ def test_units(case, length, time, mass):
     assert score(converted, in_units(model, length, time, mass)) == pytest.approx(score(*case), rel=SAME)
 
 
-@seeded
-@given(shift=st.floats(-1000, 1000))
+@over_examples(3, 12, shift=st.floats(-1000, 1000))
 def test_time_origin(case, shift):
     arrays, model = case
     if "lattice" in model:  # a lattice starts at t = 0, so only whole periods leave it the same
@@ -64,8 +61,7 @@ def test_time_origin(case, shift):
     assert score(arrays | {"time": arrays["time"] + shift}, model) == pytest.approx(score(*case), rel=SAME)
 
 
-@seeded
-@given(seed=st.integers(0, 2**32))
+@over_examples(3, 12, seed=st.integers(0, 2**32))
 def test_particle_order_in_each_frame(case, seed):
     arrays, model = case
     order = np.random.default_rng(seed).permuted(np.indices(arrays["positions"].shape[:2])[1], axis=1)[
@@ -75,8 +71,7 @@ def test_particle_order_in_each_frame(case, seed):
     assert score(arrays | shuffled, model) == pytest.approx(score(*case), rel=SAME)
 
 
-@seeded
-@given(name=st.sampled_from(["beam", "hard edges", "damped"]), seed=st.integers(0, 1000))
+@over_examples(3, 12, name=st.sampled_from(["beam", "hard edges", "damped"]), seed=st.integers(0, 1000))
 def test_dump_and_its_moment_table(name, seed):
     frames, model = run(name, particles=6, periods=2, steps_per_period=64, seed=seed)
     table = moment_table(arrays_of(frames), model.interaction.constant, model.interaction.softening)

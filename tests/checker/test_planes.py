@@ -4,17 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from studies.calibration import six_digits, thinned
 from support import awkward
 from support.exact import moment_table
+from support.sweeps import over_examples
 from support.written_out import System, Trial
 
 import icheck
 
-seeded = settings(max_examples=8, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 1000)
 TIME = np.arange(97) / 32
 BEAM = System((0.0, 0.0, 0.0), (6.8, -6.8, 0.0), strength=0.3)
@@ -34,8 +33,7 @@ def exactly(system, seed=0, count=12, **fault):
     return trial.converged(TIME, faulty=True), trial.model
 
 
-@seeded
-@given(seed=seeds, fault=FAULTS)
+@over_examples(2, 8, seed=seeds, fault=FAULTS)
 def test_a_fault_fails_alike_in_a_plane_a_thousand_times_thinner(seed, fault):
     free = replace(BEAM, kind="none")
     thick, thin = (
@@ -48,8 +46,9 @@ def test_a_fault_fails_alike_in_a_plane_a_thousand_times_thinner(seed, fault):
 
 
 # The pair force is about 4 % of the forces, and a plane fails from an error of 0.2 % of them all.
-@seeded
-@given(seed=seeds, fault=FAULTS | st.sampled_from([{"pair": 1.2}, {"push": 0.01}, {"twist": 0.05}]))
+@over_examples(
+    2, 8, seed=seeds, fault=FAULTS | st.sampled_from([{"pair": 1.2}, {"push": 0.01}, {"twist": 0.05}])
+)
 def test_a_fault_fails_alike_at_ten_thousand_times_the_thermal_speed(seed, fault):
     flying = replace(BEAM, drift=1e4 * BEAM.speed)
     resting, fast = (icheck.validate(*exactly(system, seed, **fault)) for system in (BEAM, flying))
@@ -60,8 +59,7 @@ def test_a_fault_fails_alike_at_ten_thousand_times_the_thermal_speed(seed, fault
     assert icheck.validate(*exactly(flying, seed), 1e-5).verdict == "pass"
 
 
-@seeded
-@given(seed=seeds, about_z=st.booleans())
+@over_examples(2, 8, seed=seeds, about_z=st.booleans())
 def test_a_rotation_of_data_and_model_leaves_the_invariants_as_they_are(seed, about_z):
     field, axis = np.array([0.8, -0.5, 1.5]), np.array([0, 0, 1.0])
     system = System((1.0, 1.6, 0.7), (2.0, -2.0, 0.5), magnetic=tuple(field.tolist()), rotation=0.4 * about_z)

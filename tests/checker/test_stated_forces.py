@@ -32,20 +32,29 @@ def model_with(extra, **more):
     return {"force": force, "interaction": interaction, "particles": SPECIES | {"charge": 1.0}} | more
 
 
-def run_with(extra, every=4):
+def run_with(extra):
     def force(t, x, v):
         pairs = clusters.pair_forces(x, lambda r: 0.1 * r / (r * r + 0.25) ** 1.5)
         return pairs - x * [1, 1.3, 0.8] + extra(t, x, v)
 
     x, v = clusters.grid(8)
-    return clusters.with_ids(clusters.run(x, 0.5 * v, force, 0.01, 800, every, 1.0 + HEAVY, "rk4"))
+    return clusters.with_ids(clusters.run(x, 0.5 * v, force, 0.01, 800, 4, 1.0 + HEAVY, "rk4"))
+
+
+@cache
+def every_fourth_step(name):
+    return run_with(lambda *state: 0.3 * FORCES[name][1](*state))
+
+
+def run_under(name, every):
+    table = every_fourth_step(name)
+    return table[table["t"].isin(table["t"].unique()[:: every // 4])]
 
 
 @pytest.mark.parametrize("every", [4, 200])
 @pytest.mark.parametrize("name", FORCES)
 def test_the_stated_force_passes_and_a_weaker_one_fails(name, every):
-    stated, written = FORCES[name]
-    data = run_with(lambda *state: 0.3 * written(*state), every)
+    data, stated = run_under(name, every), FORCES[name][0]
     good, bad = (icheck.validate(data, model_with(stated, constants={"c": c})) for c in (0.3, 0.27))
     assert (good.verdict, bad.verdict) == ("pass", "fail")
     found = bad.diagnosis[0]
@@ -54,8 +63,7 @@ def test_the_stated_force_passes_and_a_weaker_one_fails(name, every):
 
 @pytest.mark.parametrize("name", ["curl", "nonlinear curl", "drag", "cooling of one species"])
 def test_the_energy_proves_nothing_where_a_steady_force_does_work(name):
-    stated, written = FORCES[name]
-    data = run_with(lambda *state: 0.3 * written(*state), 200)
+    data, stated = run_under(name, 200), FORCES[name][0]
     assert icheck.validate(data, model_with(stated, constants={"c": 0.3}), replay_budget=50).verdict != "fail"
 
 

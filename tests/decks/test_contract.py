@@ -10,6 +10,7 @@ from importlib.metadata import entry_points
 import pytest
 from support.command import ROOT, SAMPLES
 from support.decks import sample_decks
+from support.sweeps import sweep
 
 from icheck import InputError, Model
 from icheck._model.decks import GROUP, deck_at, installed
@@ -152,9 +153,10 @@ def damaged(text, chance):
         yield text[: word.start()] + chance.choice(ODD_VALUES) + text[word.end() :]
 
 
-def test_a_damaged_deck_gives_a_model_or_an_error_that_names_it(reader, sample, saved):
+@pytest.mark.parametrize("rounds", sweep([8], [100]))
+def test_a_damaged_deck_gives_a_model_or_an_error_that_names_it(reader, sample, saved, rounds):
     chance, outcomes = random.Random(11), set()
-    for _ in range(100):
+    for _ in range(rounds):
         for content in damaged(sample.text, chance):
             path = saved(content)
             assert reader.recognises(path) in (True, False)

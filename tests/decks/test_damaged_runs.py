@@ -6,14 +6,15 @@ import shutil
 
 import pytest
 from support.command import SAMPLES, command
+from support.sweeps import sweep
 
 # The sample, the file that is damaged, and the deck that is given.
 DECKS = [
-    ("lammps-yukawa", "in.lammps", "in.lammps"),
     ("lammps-yukawa", "log.lammps", "log.lammps"),
+    ("elegant-linac", "linac.ele", "linac.ele"),
+    ("lammps-yukawa", "in.lammps", "in.lammps"),
     ("lammps-paul-trap", "start.data", "in.lammps"),
     ("rebound-planets", "archive.bin", "archive.bin"),
-    ("elegant-linac", "linac.ele", "linac.ele"),
     ("elegant-linac", "linac.lte", "linac.ele"),
     ("madx-sliced", "twiss.tfs", "twiss.tfs"),
     ("xsuite-ring", "line.json", "line.json"),
@@ -31,7 +32,7 @@ def damaged(content, chance):
         yield content[: number.start()] + chance.choice(ODD_NUMBERS) + content[number.end() :]
 
 
-@pytest.mark.parametrize(("sample", "file", "deck"), DECKS)
+@pytest.mark.parametrize(("sample", "file", "deck"), sweep(DECKS[:2], DECKS[2:]))
 def test_it_ends_in_a_report_or_a_refusal(tmp_path, sample, file, deck, rounds=3):
     folder = shutil.copytree(SAMPLES / sample, tmp_path / "run")
     content, chance, statuses = (folder / file).read_bytes(), random.Random(12), set()

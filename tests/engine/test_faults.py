@@ -120,10 +120,16 @@ def contents(path):
     return {key: value for key, value in attributes.items() if key[1] != "shape"}, numbers
 
 
+@pytest.fixture(scope="module")
+def honest_runs():
+    """By their model, which many faults share."""
+    return {}
+
+
 @pytest.mark.parametrize(
     ("model", "fault"), [case[:2] for case in FORCES] + [(trap(), fault) for fault in OTHERS]
 )
-def test_fault_is_in_the_numbers_only(model, fault, tmp_path):
+def test_fault_is_in_the_numbers_only(model, fault, tmp_path, honest_runs):
     keywords = {
         "model": model,
         "particles": 5,
@@ -132,8 +138,9 @@ def test_fault_is_in_the_numbers_only(model, fault, tmp_path):
         "steps_per_period": 8,
         "dumps_per_period": 1,
     }
-    honest = contents(simulate(tmp_path / "honest.h5", **keywords))
-    faulty = contents(simulate(tmp_path / "faulty.h5", **keywords, **fault))
+    if (key := str(model.to_dict())) not in honest_runs:
+        honest_runs[key] = contents(simulate(tmp_path / "honest.h5", **keywords))
+    honest, faulty = honest_runs[key], contents(simulate(tmp_path / "faulty.h5", **keywords, **fault))
     assert faulty[0] == honest[0]
     assert faulty[1] != honest[1]
 

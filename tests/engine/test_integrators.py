@@ -171,16 +171,17 @@ def test_phase_space_area(integrator, symplectic):
 
 
 @pytest.mark.parametrize("integrator", METHODS)
-def test_dumps_do_not_disturb_the_run(integrator):
+def test_dumps_do_not_disturb_the_run(monkeypatch, integrator):
     """The run is longer than one block of planned steps, and has every kind of event."""
+    monkeypatch.setattr("icheck._simulate.run._BLOCK", 128)
     model = Model(interaction=PAIR, particles=SPECIES, **SETTINGS["anharmonic"][0])
     faults = {"velocity_lag": 0.002, "jump_time": 0.4, "loss_time": 1.3}
     setup = make_setup(
-        model=model, particles=5, integrator=integrator, periods=3, steps_per_period=700, **faults
+        model=model, particles=5, integrator=integrator, periods=3, steps_per_period=100, **faults
     )
     dense = {frame.step: frame for frame in frames(setup, 4)}
-    sparse = list(frames(setup, 300))
-    assert [frame.step for frame in sparse] == list(range(0, 2101, 300))
+    sparse = list(frames(setup, 60))
+    assert [frame.step for frame in sparse] == list(range(0, 301, 60))
     for frame in sparse:
         assert np.array_equal(frame.positions, dense[frame.step].positions)
         # The detour to the late velocities is planned for all dumps at once, and NumPy's sine may round

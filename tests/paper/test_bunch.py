@@ -29,6 +29,7 @@ def test_force_error_breaks_it(tmp_path):
     assert 5e-4 < result.delta_i < 5e-2
 
 
+@pytest.mark.study
 def test_f2_grows_in_the_stop_band_and_the_run_passes(tmp_path):
     result = report(tmp_path, sigma0=60, sigma=15, **LONG)
     table = result.to_frame()
@@ -40,6 +41,7 @@ def test_f2_grows_in_the_stop_band_and_the_run_passes(tmp_path):
     assert any("no fault of the run" in note for note in result.notes)
 
 
+@pytest.mark.study
 def test_f2_stays_bounded_outside_it(tmp_path):
     f2 = report(tmp_path, **LONG).to_frame()["f2"]
     assert 0.5 < f2.min() < f2.max() < 1.8

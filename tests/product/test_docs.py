@@ -63,7 +63,7 @@ def test_the_readmes_report_is_what_the_command_prints(tmp_path, monkeypatch):
     ).exists()
 
 
-def test_the_tutorial(tmp_path, monkeypatch):
+def test_the_tutorial(tmp_path, monkeypatch, request):
     folder = shutil.copytree(SAMPLES / "tutorial", tmp_path / "tutorial")
     monkeypatch.chdir(folder)
     assert blocks(DOCS / "tutorial.md", "toml") == [(folder / "intended.toml").read_text(encoding="utf-8")]
@@ -72,6 +72,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
 
     _, *gate = shlex.split(blocks(DOCS / "tutorial.md", "sh")[-1].splitlines()[-1])
     shutil.copytree("steps-64", "out")
+    request.getfixturevalue("no_figures")  # a page was drawn above
     assert command(*gate).status == 1
     assert "<failure" in (folder / "accuracy.xml").read_text(encoding="utf-8")
 

@@ -20,6 +20,7 @@ def passed(tmp_path_factory):
     folder = shutil.copytree(SAMPLES / "paper-spring", tmp_path_factory.mktemp("passed") / "run")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
+        patch.setattr("icheck._report.plots.picture", lambda *_: bytes(100_000))  # as large as a figure
         assert command("validate", ".", *REPORTS).status == 0
     return folder
 

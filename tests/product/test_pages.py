@@ -7,6 +7,8 @@ import pytest
 from support.browser import layouts
 from support.command import SAMPLES, command
 
+pytestmark = pytest.mark.study
+
 SCREENS = {"phone": (390, 660), "tablet": (700, 900), "desktop": (1280, 720)}  # inside the browser's bars
 PAGES = ["report", "beamline", "comparison", "error"]
 SMALLEST_LABEL = 8 * 96 / 72  # pixels: a legend's 8 pt, at the figure's own size

@@ -58,8 +58,9 @@ def test_assert_accurate():
 
 def test_a_report_shows_itself_in_a_notebook():
     report = icheck.validate(SAMPLES / "paper-spring")
-    assert "<img" in report._repr_html_()
-    assert "<html" not in report._repr_html_()
+    shown = report._repr_html_()
+    assert "<img" in shown
+    assert "<html" not in shown
     assert report.to_frame()["f2"].max() == pytest.approx(15.76734, abs=1e-5)
     assert "no fault of the run" in report.notes[-1]
 

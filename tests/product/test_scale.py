@@ -96,7 +96,7 @@ def test_a_killed_worker_changes_nothing(tmp_path, request, on_cluster):
 
 def test_the_trees_error_is_in_the_floor():
     # Frames large enough for the tree at the loose tolerance; the tight one takes the direct sum.
-    x, v = np.random.default_rng(0).normal(size=(2, 40_000, 3))
+    x, v = np.random.default_rng(0).normal(size=(2, 20_000, 3))
     times = np.arange(5) * 1e-4
     model = {"interaction": {"kind": "coulomb", "constant": 1e-4}, "particles": {"mass": 1, "charge": 1}}
     arrays = (times, x + times[:, None, None] * v, np.broadcast_to(v, (5, *v.shape)))

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pytest
 from support import beam_formats, formats
+from support.sweeps import over_seeds
 
 import icheck
 from icheck._input import isolation
@@ -32,11 +33,12 @@ def corrupted(content, random):
 
 
 @pytest.mark.parametrize("damage", [cut, corrupted])
-def test_damage_ends_in_a_report_or_a_message(sample, damage, tmp_path, capfd, monkeypatch):
+@over_seeds(3, TRIALS)
+def test_damage_ends_in_a_report_or_a_message(sample, damage, seeds, tmp_path, capfd, monkeypatch):
     monkeypatch.setattr(isolation, "BASE_SECONDS", 0.5)
     folder = Path(shutil.copytree(sample.path.parent, tmp_path / "run"))
     files = sorted(path for path in folder.rglob("*") if path.is_file() and path.suffix != ".json")
-    for seed in range(TRIALS):
+    for seed in seeds:
         random = np.random.default_rng(seed)
         victim = files[random.integers(len(files))]
         whole = victim.read_bytes()

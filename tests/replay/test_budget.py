@@ -107,7 +107,7 @@ def test_the_kept_dumps_fit_their_memory_however_they_are_shared():
     merged, shares = whole.emptied(), [whole.emptied() for _ in range(3)]
     for number in range(3000):
         for keeper in (whole, shares[number % 3]):
-            keeper.offer(number, frame, x, x, properties)
+            keeper.offer(number, frame, x, x, properties, on_time=True)
     for share in shares:
         merged.merge(share)
     assert set(merged.snapshots) == set(whole.snapshots)

@@ -7,6 +7,7 @@ import pytest
 from studies.calibration import six_digits, thinned
 from support import awkward, planets
 from support.replaying import sparse, trial_of
+from support.sweeps import over_seeds
 
 import icheck
 from icheck._verdict import passages
@@ -84,8 +85,9 @@ def test_a_run_taken_in_parts_gives_the_same_figures(monkeypatch, name, integrat
 
 
 @pytest.mark.parametrize("kind", ["planet", "binary"])
-def test_an_exact_orbit_with_unseen_encounters_passes(kind):
-    for seed in range(12):
+@over_seeds(2, 12)
+def test_an_exact_orbit_with_unseen_encounters_passes(kind, seeds):
+    for seed in seeds:
         data, model, _ = awkward.kepler(seed, kind)
         assert icheck.validate(data, model).verdict == "pass"
         assert icheck.validate(data, model, 1e-9).verdict != "fail"

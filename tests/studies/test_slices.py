@@ -5,6 +5,8 @@ from studies import calibration, diagnosis, errors, lattices, sparse
 from studies.systems import TUNING
 from support.systems import SYSTEMS
 
+pytestmark = pytest.mark.study
+
 
 @pytest.fixture(scope="module")
 def outcomes():

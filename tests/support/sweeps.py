@@ -1,6 +1,9 @@
 """Sweeps of which the default run takes a part. `pytest -m study` takes the rest."""
 
+import inspect
+
 import pytest
+from hypothesis import given, settings
 
 
 def sweep(quick, rest):
@@ -13,5 +16,22 @@ def over_seeds(quick, total):
     """Gives a test the first `quick` seeds as a range, and as a study the rest of `total`."""
     parts = range(quick), range(quick, total)
     return pytest.mark.parametrize(
-        "seeds", sweep(parts[:1], parts[1:]), ids=lambda part: f"{part[0]}-{part[-1]}"
+        "seeds", sweep(parts[:1], parts[1:]), ids=lambda part: f"{part.start}:{part.stop}"
     )
+
+
+def over_examples(quick, total, **strategies):
+    """Hypothesis's `given`, with `quick` fixed examples, and as a study with `total`."""
+
+    def decorate(test):
+        def run(examples, **fixtures):
+            seeded = settings(max_examples=examples, deadline=None, derandomize=True, database=None)
+            seeded(given(**strategies)(test))(**fixtures)
+
+        names = ["examples", *(name for name in inspect.signature(test).parameters if name not in strategies)]
+        run.__signature__ = inspect.Signature(
+            [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
+        )
+        return pytest.mark.parametrize("examples", sweep([quick], [total]))(run)
+
+    return decorate
