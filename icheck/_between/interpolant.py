@@ -6,6 +6,7 @@ interpolated there, and carried forward again. Without other forces this is exac
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -137,23 +138,31 @@ def over_interpolants(
 
     The first is done before any other.
     """
-    blocks, intervals = Blocks(run), len(run.series) - 1
-
-    def cover(span: tuple[int, int]) -> list[Result]:
-        first, last = span
-        try:
-            with np.errstate(all="ignore"):  # overflow ends as UnresolvedError
-                return [work(Interpolant(run, blocks, first, last, extras))]
-        except UnresolvedError:
-            # Other forces could not be followed at such a spacing, so it would be in vain to go on.
-            if last - first <= (_SMALLEST_CHUNK if run.is_linear else _CHUNK // 8):
-                raise
-            middle = (first + last) // 2
-            return cover((first, middle)) + cover((middle, last))
-
+    cover, intervals = partial(_cover, run, Blocks(run), work, extras), len(run.series) - 1
     spans = [(first, min(first + _CHUNK, intervals)) for first in range(0, intervals, _CHUNK)]
     results = cover(spans[0])  # alone, so that a run that cannot be resolved ends at once
     return results + [result for part in thread_map(cover, spans[1:]) for result in part]
+
+
+def _cover(
+    run: Run,
+    blocks: Blocks,
+    work: Callable[[Interpolant], Result],
+    extras: Extras | None,
+    span: tuple[int, int],
+) -> list[Result]:
+    """No closure, since one that calls itself would hold the run's arrays until the garbage is collected."""
+    first, last = span
+    try:
+        with np.errstate(all="ignore"):  # overflow ends as UnresolvedError
+            return [work(Interpolant(run, blocks, first, last, extras))]
+    except UnresolvedError:
+        # Other forces could not be followed at such a spacing, so it would be in vain to go on.
+        if last - first <= (_SMALLEST_CHUNK if run.is_linear else _CHUNK // 8):
+            raise
+        middle = (first + last) // 2
+        halves = (first, middle), (middle, last)
+        return [result for half in halves for result in _cover(run, blocks, work, extras, half)]
 
 
 def join_dumps(parts: list[Floats]) -> Floats:

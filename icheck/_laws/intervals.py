@@ -91,7 +91,7 @@ def solve_intervals(run: Run) -> tuple[Intervals, AtDumps]:
 def _copy_rows(array: Floats, zeros: Floats) -> None:
     """To the start of each row. A source of error that a run lacks is left out, and then takes no memory."""
     for part, room in zip(array, zeros, strict=True) if array.ndim > 2 else [(array, zeros)]:
-        if part.any():
+        if part[..., -1].any() or part.any():
             room[..., : part.shape[-1]] = part
 
 

@@ -9,6 +9,7 @@ from icheck._arrays import Floats
 from icheck._between.run import Run
 from icheck._laws.intervals import AtDumps, Intervals
 from icheck._laws.sources import Source
+from icheck._numerics.blocks import by_columns
 from icheck._numerics.jit import kernel
 
 CURVES = 4
@@ -85,14 +86,17 @@ class Invariants:
             else curves
         )
 
-    def weigh(self, sizes: Floats) -> Floats:
-        """(4, F): what errors of these `sizes` (3, F) in K, M and R can do to the curves at the same dump."""
-        return np.asarray(np.einsum("ckf,kf->cf", np.abs(self.multipliers), sizes))
-
     def from_errors_at_dumps(self, errors: Floats) -> Floats:
-        """As `weigh`, with the errors of the first dump too, to which each is compared."""
-        band = self.weigh(errors)
-        band += self.carried(band[:, 0])
+        """(4, F): what `errors` (3, F) in K, M and R do to the curves. Each dump is compared to the first."""
+
+        def weighed(multipliers: Floats, errors: Floats) -> Floats:
+            return np.asarray(np.einsum("ckf,kf->cf", np.abs(multipliers), errors))
+
+        def with_first(multipliers: Floats, errors: Floats, log_size: Floats) -> Floats:
+            return weighed(multipliers, errors) + first * np.exp(self.log_size[:, :1] - log_size)
+
+        first = weighed(self.multipliers[..., :1], errors[:, :1])
+        band = by_columns(with_first, self.multipliers, errors, self.log_size)
         band[:, 0] = 0.0
         return band
 

@@ -26,14 +26,18 @@ def by_blocks(function: Callable[..., Result], *arrays: Any) -> list[Result]:
     return thread_map(of_block, range(0, count, _COLUMNS))
 
 
-def by_columns(function: Callable[..., Floats], *arrays: Any) -> Floats:
-    """`function(*arrays)`, for a function in which no column has a part in another."""
+def by_columns(function: Callable[..., Floats], *arrays: Any, out: Floats | None = None) -> Floats:
+    """`function(*arrays)`, for a function in which no column has a part in another.
+
+    The result may be written over `out`, which can be one of the arrays. Fresh memory is slow to come by.
+    """
     if np.shape(arrays[0])[-1] <= _COLUMNS:
         return function(*arrays)
-    sample = function(*(each[..., :1] if np.ndim(each) else each for each in arrays))
-    result = np.empty((*sample.shape[:-1], arrays[0].shape[-1]))
-    by_blocks(lambda out, *parts: np.copyto(out, function(*parts)), result, *arrays)
-    return result
+    if out is None:
+        sample = function(*(each[..., :1] if np.ndim(each) else each for each in arrays))
+        out = np.empty((*sample.shape[:-1], arrays[0].shape[-1]))
+    by_blocks(lambda block, *parts: np.copyto(block, function(*parts)), out, *arrays)
+    return out
 
 
 def by_rows(function: Callable[[int], Result], array: Floats) -> list[Result]:

@@ -120,11 +120,13 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
         of_invariants, highs = running_max(by_columns(_upper, size, *above, *bands.values()))
         if not np.isfinite(highs[-1]):
             raise UnresolvedError
-        doubts = widest_so_far(figures, faked, *others)
-        by_blocks(lambda doubts, *parts: np.add(doubts, sum(parts), out=doubts), doubts, *below)
-        least = by_columns(np.subtract, size, doubts)
-        if run.is_linear and max(least.max(), run.ode_tolerance) < scores[-1] / LINEAR_MARGIN:
-            least = np.fmax(least, _from_neighbours(figures, others))
+        at_dumps, curve_lows, curve_doubts = _lower(figures, _by_family(figures, faked, *others), below)
+        if run.is_linear and max(at_dumps.max(), run.ode_tolerance) < scores[-1] / LINEAR_MARGIN:
+            least = _from_neighbours(figures, others)
+            at_dumps, curve_lows = (
+                np.fmax(at_dumps, np.fmax.reduce(least)),
+                np.fmax(curve_lows, np.fmax.reduce(least, axis=1)),
+            )
 
         parts = {"sampling": _moved(figures, above, (faked, *below))}
         parts |= {cause: _moved(figures, (band,), (band,)) for cause, band in bands.items()}
@@ -137,10 +139,10 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
         run,
         figures,
         scores,
-        np.maximum(running_max(least.max(axis=0)), 0),
+        np.maximum(running_max(at_dumps), 0),
         highs,
-        least.max(axis=1),
-        doubts.max(axis=1),
+        curve_lows,
+        curve_doubts,
         parts,
         float(faked.max()),
         dumped_only_in_drifts(run),
@@ -154,18 +156,28 @@ def _upper(*terms: Floats) -> Floats:
     return np.asarray(upper * (1 + np.minimum(upper, 1.0)))  # the bands are of first order in the deviation
 
 
+def _lower(figures: Figures, of_families: Floats, bands: Bands) -> tuple[Floats, Floats, Floats]:
+    """The best lower bound (F,) at each dump and (4 + L,) of each curve, and each curve's widest band."""
+    families = figures.families
+
+    def of_block(size: Floats, of_families: Floats, *bands: Floats) -> tuple[Floats, ...]:
+        doubts = of_families[families] + sum(bands)
+        least = size - doubts
+        return least.max(axis=0), least.max(axis=1), doubts.max(axis=1)
+
+    at_dumps, lows, doubts = zip(*by_blocks(of_block, figures.sizes, of_families, *bands), strict=True)
+    return np.concatenate(at_dumps), np.max(lows, axis=0), np.max(doubts, axis=0)
+
+
 def _moved(figures: Figures, above: Bands, below: Bands) -> float:
     """How far the score could move, up by all of `above` or down by all of `below`."""
 
     def extremes(size: Floats, *bands: Floats) -> tuple[float, float]:
-        return reduce(np.add, bands[: len(above)], size).max(), reduce(
-            np.subtract, bands[len(above) :], size
-        ).max()
+        raising, lowering = bands[: len(above)], bands[len(above) :]
+        return reduce(np.add, raising, size).max(), reduce(np.subtract, lowering, size).max()
 
-    (most, least), score = (
-        np.max(by_blocks(extremes, figures.sizes, *above, *below), axis=0),
-        figures.largest.max(),
-    )
+    most, least = np.max(by_blocks(extremes, figures.sizes, *above, *below), axis=0)
+    score = figures.largest.max()
     return float(max(most - score, score - max(least, 0.0)))
 
 
@@ -187,12 +199,17 @@ def widest_so_far(figures: Figures, *bands: Floats | float) -> Floats:
 
     The lower bound is the best of many curves and dumps, and at one of those a band can be small by chance.
     """
+    return _by_family(figures, *bands)[figures.families]
+
+
+def _by_family(figures: Figures, *bands: Floats | float) -> Floats:
     families = figures.families
 
-    def by_family(*parts: Floats) -> Floats:
+    def widest_of(*parts: Floats) -> Floats:
         total = reduce(np.add, parts)
         return np.array([total[families == own].max(axis=0) for own in range(families.max() + 1)])
 
-    widest = running_max(by_columns(by_family, *bands))
-    ahead = np.pad(widest, ((0, 0), (0, POINTS // 2)), mode="edge")[:, POINTS // 2 :]
-    return by_columns(lambda rows: rows[families], ahead)
+    widest, reach = running_max(by_columns(widest_of, *bands)), POINTS // 2
+    for row in widest:
+        row[:-reach], row[-reach:] = row[reach:], row[-1]
+    return widest

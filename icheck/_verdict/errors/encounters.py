@@ -37,7 +37,9 @@ def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats |
         sharpness = min(speed * np.diff(run.series.time).max() / law.softening / ENCOUNTER_SAFETY, 1.0)
     within = figures.curves(Source.ENCOUNTERS, in_quadrature=True)
     spikes = figures.by_law(_end_spikes(run))
-    band = by_columns(lambda within, spikes: ENCOUNTER_SAFETY * within + END_SAFETY * spikes, within, spikes)
+    band = by_columns(
+        lambda within, spikes: ENCOUNTER_SAFETY * within + END_SAFETY * spikes, within, spikes, out=within
+    )
     higher = _passing(figures, band) if law and not law.softening else 0.0
     if derived is not None:
         rough = figures.curves(Source.ROUGHNESS, in_quadrature=True)

@@ -7,7 +7,7 @@ from icheck._between.interpolant import over_interpolants
 from icheck._laws.figures import PARTS, Figures
 from icheck._laws.laws import TRACE_LAWS
 from icheck._laws.sources import Source
-from icheck._numerics.blocks import running_max
+from icheck._numerics.blocks import by_blocks, by_columns, running_max
 
 NOISE_OVER_SCORE = 10.0
 
@@ -21,22 +21,29 @@ def _averaging(figures: Figures) -> float:
 def precision_error(figures: Figures) -> Floats:
     run, series, invariants, planes = figures.run, figures.run.series, figures.invariants, figures.planes
     noise, size = figures.rounding * _averaging(figures), len(run.dynamics.axes)
-    timing = series.time_error * np.abs(invariants.at_dumps.rates) if np.any(series.time_error) else None
-    of_invariants = invariants.from_errors_at_dumps(
-        noise * run.sizes + (0 if timing is None else timing[:TRACE_LAWS])
-    )
+    timing, rates = series.time_error, invariants.at_dumps.rates
+    errors = noise * run.sizes
+    if np.any(timing):
+        errors += timing * np.abs(rates[:TRACE_LAWS])
+    of_invariants = invariants.from_errors_at_dumps(errors)
 
     # A plane's digits are spent on its distance from the origin. Errors as wide as the plane do not average out.
-    blur = (planes.scales.resolution / planes.scales.of_cloud).reshape(2, size, -1).sum(axis=0)
-    relative = blur * (_averaging(figures) + blur)
+    def blurred(resolution: Floats, sizes: Floats) -> Floats:
+        blur = (resolution / sizes).reshape(2, size, -1).sum(axis=0)
+        return np.asarray(blur * (_averaging(figures) + blur))
+
+    def add_timing(band: Floats, timing: Floats, rates: Floats, weights: Floats) -> None:
+        band += 2 * (timing * np.abs(rates)) * weights
+
+    relative = by_columns(blurred, planes.scales.resolution, planes.scales.of_cloud)
     if series.layout.constants_from_file:
         scales = np.abs(invariants.curves(Source.PAIR_SCALE))
         scales += np.abs(invariants.curves(Source.EXTERNAL_SCALE)) * bool(run.dynamics.field_terms)
         of_invariants += 2 * figures.rounding * scales
         relative += 2 * figures.rounding
     band = figures.from_relative_errors(of_invariants, relative)
-    if timing is not None:
-        band[PARTS["planes"]] += 2 * timing[TRACE_LAWS:] * planes.weights
+    if np.any(timing):
+        by_blocks(add_timing, band[PARTS["planes"]], timing, rates[TRACE_LAWS:], planes.weights)
     running_max(band[PARTS["planes"]])
 
     # Short numbers may be exact and not rounded. Rounding errors would show in the curves as noise.

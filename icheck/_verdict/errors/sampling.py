@@ -21,16 +21,17 @@ def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
     """
     rough, degree = figures.curves(Source.ROUGHNESS, in_quadrature=True), figures.curves(Source.DEGREE)
     if figures.run.is_linear:  # the error then comes from the deviation itself
-        faked = by_columns(lambda *parts: DOUBT * np.sqrt(sum(map(np.square, parts))), rough, degree)
+        faked = by_columns(lambda one, other: DOUBT * np.sqrt(one**2 + other**2), rough, degree, out=rough)
         return faked, faked
     rest = np.square(degree, out=degree)
     # Only the size of the aliasing error is known. It may add up, or it may not.
     for in_quadrature in (False, True):
         rest[PARTS["invariants"]] += figures.invariants.curves(Source.ALIASED_ENERGY, in_quadrature) ** 2
-        rest += figures.curves(Source.ALIASED_VIRIAL, in_quadrature) ** 2
+        aliased = figures.curves(Source.ALIASED_VIRIAL, in_quadrature)
+        rest += np.square(aliased, out=aliased)
     return (
-        by_columns(lambda rest, rough: np.sqrt(rest + (ROUGH_SHARE * rough) ** 2), rest, rough),
-        by_columns(lambda rest, rough: DOUBT * np.sqrt(rest + rough**2), rest, rough),
+        by_columns(lambda rest, rough: np.sqrt(rest + (ROUGH_SHARE * rough) ** 2), rest, rough, out=aliased),
+        by_columns(lambda rest, rough: DOUBT * np.sqrt(rest + rough**2), rest, rough, out=rest),
     )
 
 
@@ -45,7 +46,7 @@ def end_error(figures: Figures, faked: Floats) -> Floats | float:
     ends = np.minimum(
         np.abs(figures.deviations[:, [1, -1]] - figures.deviations[:, [0, -2]]), END_DOUBT * faked[:, [1, -1]]
     )
-    band = np.zeros_like(faked)
+    band = np.zeros(faked.shape)
     band[:, 1:] += ends[:, :1]
     band[:, -1] += ends[:, 1]
     return band
