@@ -77,7 +77,7 @@ def is_file(path: Path) -> bool:
 def deck_text(path: Path, limit: int, spent: int = 0) -> str:
     """A deck's text, whatever its encoding. With the `spent` bytes of other files, it may have `limit` bytes."""
     text = bytearray()
-    for block in line_blocks(path):
+    for block in line_blocks(path, longest=limit):
         text += block
         if spent + len(text) > limit:
             raise InputError(

@@ -115,12 +115,15 @@ def _narrow_blocks(path: Path, size: int, note: Note | None = None) -> Generator
             block = next(blocks, b"")
 
 
-def line_blocks(path: Path, size: int = BLOCK, note: Note | None = None) -> Generator[bytes, None, None]:
+def line_blocks(
+    path: Path, size: int = BLOCK, note: Note | None = None, longest: int = 0
+) -> Generator[bytes, None, None]:
     """Runs of whole lines in an 8-bit encoding, each ended by LF. A last line without one comes alone.
 
     `note` is told if compressed data is cut off. The line that the cut falls in is then left out.
+    `longest` raises the limit on a line's length.
     """
-    rest = bytearray()
+    rest, longest = bytearray(), max(longest, MAX_LINE)
     cuts: list[str] = []
     with closing(_narrow_blocks(path, size, cuts.append)) as blocks:
         for block in blocks:
@@ -133,9 +136,9 @@ def line_blocks(path: Path, size: int = BLOCK, note: Note | None = None) -> Gene
                 rest.clear()
                 yield whole
             rest += block[end:]
-            if len(rest) > MAX_LINE:
+            if len(rest) > longest:
                 raise InputError(
-                    f"{path}: a line has over {MAX_LINE:,} characters, the limit. Is this the right file?"
+                    f"{path}: a line has over {longest:,} characters, the limit. Is this the right file?"
                 )
     if note and cuts:
         note(cuts[0])
@@ -156,8 +159,12 @@ def decode(text: bytes) -> str:
 def head(path: Path, size: int = HEAD) -> str:
     """About the first `size` bytes as text, for recognising a format. Empty for a binary file."""
     with closing(_narrow_blocks(path, size)) as blocks:
-        if b"\0" in next(blocks, b"").rstrip(b"\0")[:512]:
+        text = next(blocks, b"")
+        if b"\0" in text.rstrip(b"\0")[:512]:
             return ""
+        while b"\n" not in text and b"\r" not in text and (more := next(blocks, b"")):
+            if len(text := text + more) > BLOCK:  # JSON is often one line
+                return decode(text[:BLOCK])
     with closing(line_blocks(path, size)) as blocks:
         text = next(blocks, b"")
         return decode(text + next(blocks, b"") if len(text) < size // 2 else text)

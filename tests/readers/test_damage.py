@@ -90,8 +90,9 @@ def boastful_files(folder):
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6, 3)}
         np.lib.format.write_array_header_1_0(member, header)
     yield folder / "f.npz", "claims the shape"
-    yield formats.saved(folder / "g.csv", b"1," * 10_000_000), "a line has over"
-    yield formats.saved(folder / "g.csv.gz", b"1," * 20_000_000), "200 times its size"
+    yield formats.saved(folder / "g.csv", b"1," * 10_000_000), "more than 10,000 columns"
+    yield formats.saved(folder / "g2.csv", b"t,xx\n1,2\n" + b"1," * 10_000_000), "a line has over"
+    yield formats.saved(folder / "g.csv.gz", b"t,xx\n" + b"1," * 20_000_000), "200 times its size"
     yield formats.saved(folder / "h.toml", "a = " + "[" * 100_000), "levels deep"
     yield formats.saved(folder / "i.toml", "a." * 200_000 + "a = 1"), "levels deep"
     yield formats.saved(folder / "j.toml", "a = " + "9" * 10_000), "200 characters"

@@ -16,6 +16,7 @@ from icheck import InputError, Model
 from icheck._beamline.optics import Optics, Place
 from icheck._beamline.tracking import Scrapes, step_error, tracked
 from icheck._model.elements.base import Reference
+from icheck._text.decoding import BLOCK, MAX_LINE
 from icheck.readers._ring_places import Ring
 
 RUNS, RING = Path(__file__).with_name("runs"), SAMPLES / "xsuite-ring"
@@ -89,6 +90,14 @@ def test_a_runs_folder_needs_nothing_typed():
     outcome = command("validate", RING, "--tolerance", TIGHT, "--json", "-")
     assert (outcome.status, outcome.json["frames"], outcome.json["particles"]) == (0, 12, 16)
     assert any("lost" in note for note in outcome.json["notes"])
+
+
+def test_a_monitor_may_be_one_very_long_line(tmp_path):
+    """As `json.dump` writes a few hundred particles over a few hundred turns."""
+    shutil.copy(RING / "line.json", tmp_path)
+    monitor = content(MONITOR)
+    saved(tmp_path, "monitor.json", monitor | {"unused": "0" * (MAX_LINE + BLOCK)})
+    assert icheck.validate(tmp_path, tolerance=TIGHT).verdict == "pass"
 
 
 def test_other_data_in_the_folder_is_passed_over(tmp_path):
