@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -51,7 +52,7 @@ class Setup:
 
 def make_setup(
     *,
-    model: Model | str | os.PathLike[str] | None = None,
+    model: Model | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     positions: ArrayLike | None = None,
     velocities: ArrayLike | None = None,
     **keywords: Any,
@@ -66,6 +67,7 @@ def make_setup(
             f"--integrator is {options.integrator!r}. {suggest(str(options.integrator), METHODS)}"
         )
     state = _explicit_state(positions, velocities, options.particles)
+    model = Model(**model) if isinstance(model, Mapping) else model
     stated = model if model is None or isinstance(model, Model) else Model.from_file(model)
     count = choose_count(stated, len(state[0]) if state else options.particles)
     intended = stated or paper_model(options.sigma0, options.sigma, count)

@@ -1,8 +1,10 @@
 """`icheck.simulate`: a run whose truth is known, written to a file."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -18,7 +20,7 @@ from icheck._simulate.setup import make_setup
 def simulate(
     output: str | os.PathLike[str] | None = None,
     *,
-    model: Model | str | os.PathLike[str] | None = None,
+    model: Model | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     sigma0: float = Options.sigma0,
     sigma: float = Options.sigma,
     particles: int | None = None,
@@ -56,7 +58,7 @@ def simulate(
     Args:
         output: openPMD particles (.h5, .bp) or a moment table (.csv); dump.h5 if None. The intended
             model is stored in it, and no fault is.
-        model: A `Model` or the path of a model.toml. If None, the paper's bunch in its lattice.
+        model: A `Model`, a dict of its tables, or the path of a model.toml. If None, the paper's bunch.
         sigma0, sigma: The tunes without and with space charge, in degrees a period. With a model only
             their ratio counts: it sets how warm the start is.
         particles: If None, the model's `[particles] count`, else 300.

@@ -16,7 +16,7 @@ FORCES = {"linear": {"kind": "none"}, "pair": {"kind": "coulomb", "constant": 0.
 def run(request, tmp_path_factory):
     model = {"focusing": DRIVE, "interaction": FORCES[request.param], "particles": {"mass": 1, "charge": 1}}
     path = tmp_path_factory.mktemp("long") / "moments.csv"
-    icheck.simulate(path, model=icheck.Model(**model), particles=8, periods=30, steps_per_period=256)
+    icheck.simulate(path, model=model, particles=8, periods=30, steps_per_period=256)
     return pd.read_csv(path, comment="#"), model
 
 
