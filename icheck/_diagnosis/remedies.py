@@ -56,6 +56,8 @@ def _more_digits(feasible: Feasible, advice: str = "Write more digits.") -> str:
 def floor_remedy(judgement: Judgement, feasible: Feasible, needed: float) -> tuple[str, list[Finding]]:
     """Advice on the largest part of the floor, and a finding for each part that must come down to `needed`."""
     stretch, figure = max(judgement.scored, key=lambda each: each.high), judgement.particles
+    if lost := _remedy_for_chaos(judgement, feasible):
+        return lost
     if figure and figure.high > stretch.high:
         advice = f"The figure of particle {figure.name} is known only within a factor."
         if figure.high < 10 * figure.low:
@@ -108,6 +110,8 @@ def _advice(judgement: Judgement, feasible: Feasible, cause: str, found: list[st
 
 def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Finding]]:
     """Why replay has not decided, and what would."""
+    if lost := _remedy_for_chaos(judgement, feasible):
+        return lost
     dump, remedy = sampling_finding(judgement, feasible), denser(feasible).capitalize()
     if not judgement.replays:
         return f"The particles cannot be replayed within the budget. {remedy}, or raise --replay-budget.", [
@@ -130,13 +134,36 @@ def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[F
     return f"No twin reproduces the run, and an exact replay only estimates its score. {remedy}.", [dump]
 
 
+def _remedy_for_chaos(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Finding]] | None:
+    """Where the rounding alone throws a replay off. Shorter gaps mend that long before interpolation can follow."""
+    recognitions = (each.inquiry.recognition for each in judgement.replays)
+    probe = next((each.probe for each in recognitions if each and each.probe.is_lost), None)
+    if probe is None or feasible.why_no_more_dumps or probe.horizon is None:
+        return None
+    needed, widest = _rounded_down(probe.horizon), float(np.diff(judgement.series.time).max())
+    message = (
+        f"The dumps are up to {widest:.3g} apart. "
+        f"A replay can follow the run for about {needed:.2g}: dump at least that often."
+    )
+    findings, remedy = [Finding(cause="sampling", value=needed, message=message)], "Dump more often"
+    if judgement.rounding > 1e-12 and not feasible.fixed_format:
+        findings.append(_precision_finding(judgement, feasible, 1e17))
+        remedy += ", or write more digits"
+    return (
+        f"The motion is chaotic, so that a replay loses its way from one dump to the next. {remedy}.",
+        findings,
+    )
+
+
 def _precision_finding(judgement: Judgement, feasible: Feasible, excess: float) -> Finding:
     series = judgement.series
     timing = float(series.time_error.max() / np.ptp(series.time))
     stored = math.log10(5 / max(judgement.rounding, timing))
     digits = min(17, math.ceil(stored + math.log10(max(excess, 2.0)) + 0.5))
     what = "times" if timing > judgement.rounding else "numbers"
-    remedy = _more_digits(feasible, f"Write at least {digits}; 17 keep everything.")
+    remedy = _more_digits(
+        feasible, f"Write at least {digits}; 17 keep everything." if digits < 17 else "Write all 17."
+    )
     message = f"The {what} are stored to about {stored:.0f} digits. {remedy}"
     return Finding(cause="precision", value=float(digits), message=message)
 
@@ -162,6 +189,8 @@ def sampling_finding(judgement: Judgement, feasible: Feasible, excess: float | N
         f"The dumps are up to {widest:.3g} apart, too far to follow the run between them. "
         f"Dump every {needed:.2g} or more often."
     )
+    if feasible.step and needed < feasible.step:
+        message += f" That is less than the run's step of {feasible.step:.3g}, so shorten the step too."
     if dynamics.pair and not dynamics.pair.softening:
         message += " Close encounters between unsoftened particles can need more."
     return Finding(cause="sampling", value=needed, message=message)

@@ -17,6 +17,7 @@ from icheck._replay.setting import Hypothesis, Setting
 _LANDING, _USUAL = 2.0, 0.5  # times the miss that the file's digits can cause
 SATURATED = 0.3  # of a plane's size: a miss that no longer grows with its cause
 _PACING_EVALUATIONS = 600
+_MILD_GROWTH, _MOST_HALVINGS = 30.0, 12
 _DEARER = 6  # times an exact replay: a step so fine has no error to find, and a fit so fast has strayed
 
 
@@ -48,6 +49,7 @@ class Probe:
         self.setting, self.gaps, self.allowance, self.used = setting, gaps, allowance, 0
         self._noise: Floats | None = None
         self._most = allowance / len(gaps)
+        self.is_lost = False  # whether chaos blows the digits' errors up to the size of the cloud
 
     @property
     def numbers(self) -> int:
@@ -91,7 +93,8 @@ class Probe:
         self.gaps = matched(self.gaps, reached + self.gaps.last - ends.last, self.setting.bodies)[0]
         nudges, units = self.gaps.nudges(), self.gaps.units
         moved = self._reached(hypothesis, replace(self.gaps, first=self.gaps.first + nudges))[0]
-        self._noise = np.minimum(distance(moved - reached, units) + distance(nudges, units), SATURATED / 100)
+        noise = distance(moved - reached, units) + distance(nudges, units)
+        self._noise, self.is_lost = np.minimum(noise, SATURATED / 100), bool(np.median(noise) > SATURATED)
         return (
             self.trial(hypothesis) if self.gaps.is_shuffled.any() else self._trial(hypothesis, reached, ends)
         )
@@ -142,6 +145,20 @@ class Probe:
             if len(marks)
             else float(times[0, 1] - start)
         )
+
+    @cached_property
+    def horizon(self) -> float | None:
+        """A half, a quarter or less of the gaps, over which chaos leaves a small error small."""
+        gaps, mover = self.gaps, Mover(self.setting, Hypothesis(), self.gaps.times)
+        nudges, start = gaps.nudges(), gaps.times[:, :1]
+        for halvings in range(1, _MOST_HALVINGS + 1):
+            times = start + (gaps.times - start) / 2**halvings
+            plain, nudged = (
+                mover.reach(first, times, self._most) for first in (gaps.first, gaps.first + nudges)
+            )
+            if np.median(distance(nudged - plain, gaps.units) / distance(nudges, gaps.units)) < _MILD_GROWTH:
+                return float(np.diff(times).min())
+        return None
 
 
 def regress(probe: Probe, trial: Trial, *slopes: Floats) -> tuple[Floats, float]:

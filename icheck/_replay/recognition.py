@@ -121,6 +121,8 @@ class _Search:
             return
         twins = pilots(probe, exact.hypothesis, step)
         self._offer(best_twin(probe, exact, twins, step), step)
+        if probe.is_lost:  # even the right hypothesis would miss
+            return
         if step and not (probe.is_met(self.plain) or self.plain.hypothesis.scheme):
             # The stated step may be the mean of uneven ones, or that of an outer loop.
             self._offer(best_twin(probe, exact, pilots(probe, exact.hypothesis, None), None), None)

@@ -66,7 +66,7 @@ _PLAIN = (*LEAPFROGS, *_euler(KICK), RK4)
 # With friction or a magnetic force, codes differ in the velocity that a kick's force sees.
 _TURNING = (
     *(replace(each, name="boris", label=f"Boris's {each.label}") for each in (*LEAPFROGS, _kdk(0.5, 0.5))),
-    _kdk(-1.0, 0.0, how=", whose forces see the velocities of half a step before"),  # LAMMPS
+    _kdk(-1.0, 0.0, how=" (forces see the velocities of half a step before)"),  # LAMMPS
     _kdk(1.0, 0.0),
     _kdk(0.0, 0.0),
     _kdk(0.0, 0.0, DECAY),

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from studies.calibration import six_digits, thinned
 from support import awkward, planets
-from support.replaying import sparse, trial_of
-from support.sweeps import over_seeds
+from support.replaying import SYSTEMS, sparse, trial_of
+from support.sweeps import over_seeds, sweep
+from support.written_out import Trial
 
 import icheck
 from icheck._verdict import passages
@@ -117,6 +118,20 @@ def test_chaos_gives_no_verdict_and_no_figures():
     report = icheck.validate(data, model)
     assert (report.verdict, report.score, report.delta_i, report.f2_max) == ("inconclusive", None, None, None)
     assert "chaotic" in report.reason
+
+
+@pytest.mark.parametrize(("steps", "verdict"), sweep([(24, "fail")], [(512, "pass")]))
+def test_where_chaos_outgrows_the_digits_the_advised_interval_decides(steps, verdict):
+    system = replace(SYSTEMS["beam"], strength=10 * SYSTEMS["beam"].strength)
+    trial = Trial(system, 6, 1, 192, steps)
+    every_step, model = trial.run(), trial.model | {"time": {"step": 1 / steps}}
+    rounded = every_step | {key: six_digits(every_step[key]) for key in ("positions", "velocities")}
+    lost = icheck.validate(thinned(rounded, 64 * steps), model)
+    sampling, precision = lost.diagnosis[:2]
+    assert (lost.verdict, sampling.cause, precision.cause) == ("inconclusive", "sampling", "precision")
+    assert "chaotic" in lost.reason
+    assert sampling.value > 1  # period, where interpolation needs 32 dumps
+    assert icheck.validate(thinned(rounded, int(sampling.value * steps)), model).verdict == verdict
 
 
 def test_dumps_in_step_with_the_motion_do_not_pass_a_displaced_trap():
