@@ -23,8 +23,8 @@ from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import thread_map
 from icheck._sums.sums import Sums
 
-_CHUNK = 5000  # intervals at a time, to bound memory; a power of two would make rows collide in the cache
-_SMALLEST_CHUNK = 64
+_CHUNK = 10_000  # intervals at a time, to bound memory; a power of two would make rows collide in the cache
+_SMALLEST_LINEAR, _SMALLEST_CHUNK = 64, 625
 PROBE_POINTS = 8
 INWARD = 2e-3  # of the way to the interval: enough to get off an edge that lies on a dump
 Result = TypeVar("Result")
@@ -158,7 +158,7 @@ def _cover(
             return [work(Interpolant(run, blocks, first, last, extras))]
     except UnresolvedError:
         # Other forces could not be followed at such a spacing, so it would be in vain to go on.
-        if last - first <= (_SMALLEST_CHUNK if run.is_linear else _CHUNK // 8):
+        if last - first <= (_SMALLEST_LINEAR if run.is_linear else _SMALLEST_CHUNK):
             raise
         middle = (first + last) // 2
         halves = (first, middle), (middle, last)
