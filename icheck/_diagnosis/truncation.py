@@ -11,6 +11,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._between.run import Run
 from icheck._laws.laws import plane_laws
+from icheck._numerics.spline import Spline
 
 _DEGREE = 7
 _FLAT = 1e-9  # of the largest variance; a direction below this holds no particles
@@ -18,15 +19,11 @@ _FLAT = 1e-9  # of the largest variance; a direction below this holds no particl
 
 def truncation_pattern(run: Run) -> Floats | None:
     """(3 + L, I): the residuals for c = 1. None where hard edges or too few dumps leave no derivatives."""
-    from scipy.interpolate import make_interp_spline
-
     time, sums, size = run.series.time, run.series.sums, len(run.dynamics.axes)
     if len(time) <= 2 * _DEGREE or len(run.dynamics.edges(time)):
         return None
-    elapsed = time - time[0]
-
-    def slope(values: Floats) -> Floats:
-        return np.asarray(make_interp_spline(elapsed, values, _DEGREE)(elapsed, 1))
+    spline = Spline(time - time[0], _DEGREE)
+    slope = spline.slopes
 
     # Matrices (F, D, D) of sums such as Σ m x_i a_j; `j` in a name is the jerk a'.
     full = np.zeros((len(time), 2 * size, 2 * size))
@@ -64,6 +61,4 @@ def truncation_pattern(run: Run) -> Floats | None:
                 pattern.append(rates[:, first, second] - mirror)
             case _:
                 pattern.append(np.hstack([dx, dv])[:, law.coordinates[0]])
-    return np.diff(
-        make_interp_spline(elapsed, np.transpose(pattern), _DEGREE).antiderivative()(elapsed), axis=0
-    ).T
+    return spline.integrals(np.transpose(pattern)).T
