@@ -1,5 +1,7 @@
 """A report's table: a row for each dump."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from icheck._arrays import Floats
@@ -13,7 +15,7 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
     """NaN stands where a dump could not be judged."""
     series = judgement.series
     later = ("score_low", "score_high", *(f"plane_{name}" for name in judgement.plane_figures))
-    judged = {name: np.full(len(series), np.nan) for name in (*_JUDGED, *later)}
+    judged: dict[str, Floats] = defaultdict(lambda: np.full(len(series), np.nan))
 
     def rows(time: Floats) -> slice:
         first = int(np.searchsorted(series.time, time[0]))
@@ -29,7 +31,10 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
             for name, values in (
                 stretch.columns | bounds | {"floor": np.fmax(highs - scores, scores - lows)}
             ).items():
-                judged[name][rows(stretch.time)] = values
+                if len(values) == len(series):
+                    judged[name] = values
+                else:
+                    judged[name][rows(stretch.time)] = values
         sums = np.vstack([series.sums.balances(), series.sums.pair_energy])
         for each in judgement.assessments:
             completed = each.figures.run.series.sums

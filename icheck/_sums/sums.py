@@ -154,7 +154,9 @@ class Sums:
     @cached_property
     def centred(self) -> Traces:
         """(D, ...) each: of each axis, about the centroid."""
-        return Traces(*(self.whole.moments[self.layout.on_axes(*kind)] for kind in ((0, 0), (0, 1), (1, 1))))
+        return Traces(
+            *(_rows(self.whole.moments, self.layout.on_axes(*kind)) for kind in ((0, 0), (0, 1), (1, 1)))
+        )
 
     @cached_property
     def uncentred(self) -> Traces:
@@ -172,6 +174,12 @@ class Sums:
     def balances(self) -> Floats:
         """(3, ...): y = (K, M, R)."""
         return np.array([self.totals.vv / 2 + self.pair_energy, self.totals.xv, self.totals.xx])
+
+
+def _rows(array: Floats, places: list[int]) -> Floats:
+    """Without a copy if they are evenly spaced, as in a table."""
+    even = slice(places[0], places[-1] + 1, max(places[1] - places[0], 1) if len(places) > 1 else 1)
+    return array[even] if list(range(len(array))[even]) == places else array[places]
 
 
 SUM_NAMES = tuple(field.name for field in fields(Sums) if field.name != "layout")

@@ -103,36 +103,28 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
     with np.errstate(all="ignore"):
         figures = Figures.of(prepare(run), rounding)
         size, scores = figures.sizes, running_max(figures.largest.copy())
-        sampling, bands = both(
-            lambda: interpolation_error(figures),
-            lambda: approximation_errors(figures, model) | {"precision": precision_error(figures)},
+        lagging = faked_by_lag(figures)
+        (hidden, faked), (known, derived, parts) = both(
+            lambda: interpolation_error(figures), lambda: _known_errors(figures, model, lagging)
         )
-        derived = None if run.series.layout.has_virial else bands.get("pair_sums")
-        between, close = both(lambda: between_dumps(figures), lambda: encounter_errors(figures, derived))
-        (hidden, faked), (higher, lower), (passing, encounters) = sampling, between, close
         if derived is not None:  # a derivative's error is one of sampling
             faked = faked + DOUBT * derived
-        unseen, lagging = hidden_error(figures), faked_by_lag(figures)
+        widest = _by_family(figures, faked, known, leak_error(figures), lagging)
+        between, close = both(lambda: between_dumps(figures), lambda: encounter_errors(figures, derived))
+        (higher, lower), (passing, encounters), unseen = between, close, hidden_error(figures)
         # What sampling can hide, and what it can fake.
         above = hidden, higher, unseen + (0.0 if every_step else passing)
         below = lower, unseen, end_error(figures, faked), encounters
-        others = *bands.values(), leak_error(figures), lagging
-        of_invariants, highs = running_max(by_columns(_upper, size, *above, *bands.values()))
+        of_invariants, highs = running_max(by_columns(_upper, size, *above, known))
         if not np.isfinite(highs[-1]):
             raise UnresolvedError
-        at_dumps, curve_lows, curve_doubts = _lower(figures, _by_family(figures, faked, *others), below)
+        at_dumps, curve_lows, curve_doubts = _lower(figures, widest, below)
         if run.is_linear and max(at_dumps.max(), run.ode_tolerance) < scores[-1] / LINEAR_MARGIN:
-            least = _from_neighbours(figures, others)
-            at_dumps, curve_lows = (
-                np.fmax(at_dumps, np.fmax.reduce(least)),
-                np.fmax(curve_lows, np.fmax.reduce(least, axis=1)),
-            )
+            least = _from_neighbours(figures, (known, leak_error(figures), lagging))
+            at_dumps = np.fmax(at_dumps, np.fmax.reduce(least))
+            curve_lows = np.fmax(curve_lows, np.fmax.reduce(least, axis=1))
 
-        parts = {"sampling": _moved(figures, above, (faked, *below))}
-        parts |= {cause: _moved(figures, (band,), (band,)) for cause, band in bands.items()}
-        if np.any(lagging):
-            of_table = bands.get("velocity_lag", 0.0)
-            parts["velocity_lag"] = _moved(figures, (of_table,), (of_table, lagging))
+        parts = {"sampling": _moved(figures, above, (faked, *below))} | parts
         if (diluted := dilution(figures) * of_invariants)[-1] > highs[-1]:
             highs, parts["thin_plane"] = np.maximum(highs, diluted), float(diluted[-1] - scores[-1])
     return Assessment(
@@ -147,6 +139,19 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
         float(faked.max()),
         dumped_only_in_drifts(run),
     )
+
+
+def _known_errors(
+    figures: Figures, model: Model, lagging: Floats | float
+) -> tuple[Floats, Floats | None, dict[str, float]]:
+    """The sum of the bands that are not from sampling; that of a derived virial; and each cause's part of the floor."""
+    bands = approximation_errors(figures, model) | {"precision": precision_error(figures)}
+    parts = {cause: _moved(figures, (band,), (band,)) for cause, band in bands.items()}
+    if np.any(lagging):
+        of_table = bands.get("velocity_lag", 0.0)
+        parts["velocity_lag"] = _moved(figures, (of_table,), (of_table, lagging))
+    total = by_columns(lambda *each: reduce(np.add, each), *bands.values(), out=bands["precision"])
+    return total, None if figures.run.series.layout.has_virial else bands.get("pair_sums"), parts
 
 
 def _upper(*terms: Floats) -> Floats:

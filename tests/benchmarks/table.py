@@ -21,8 +21,8 @@ def _row(name, **physics):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "moments.csv"
         icheck.simulate(path, particles=8, periods=ROWS // PER_PERIOD, steps_per_period=128, **physics)
-        ours, report = timed(lambda: icheck.validate(path, tolerance=1e-2), 3)
-        peer = best_of(lambda: pd.read_csv(path, comment="#"), 3)
+        ours, report = timed(lambda: icheck.validate(path, tolerance=1e-2), 5)
+        peer = best_of(lambda: pd.read_csv(path, comment="#"), 5)
     assert (report.verdict, report.frames) == ("pass", ROWS + 1)
     return at_most(f"Validating a moment table of 1e6 rows {name}, against `pandas.read_csv`", ours, peer, 10)
 
