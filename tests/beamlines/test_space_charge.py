@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 from support.lines import charged, element
+from support.sweeps import sweep
 
 import icheck
 
@@ -20,7 +21,7 @@ def first(report):
 
 
 @pytest.mark.parametrize(("dimension", "kind"), [(3, "coulomb"), (2, "coulomb-2d")])
-@pytest.mark.parametrize("every_slice", [True, False])
+@pytest.mark.parametrize("every_slice", sweep([False], [True]))
 def test_the_stated_force_passes_and_a_stronger_one_is_found(ran, dimension, kind, every_slice):
     stated = charged(dimension, smoothing=SMOOTHING, every_slice=every_slice)
     folder = ran(stated)

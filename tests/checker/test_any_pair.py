@@ -8,6 +8,7 @@ import pandas
 import pytest
 from support import clusters
 from support.command import command
+from support.sweeps import sweep
 
 import icheck
 from icheck._replay.gaps import Bodies, Gaps
@@ -124,7 +125,7 @@ def test_coefficients_by_type_with_types_by_id():
     ],
     ids=["dust", "cluster"],
 )
-@pytest.mark.parametrize("suffix", ["h5", "csv"])
+@pytest.mark.parametrize("suffix", sweep(["csv"], ["h5"]))
 def test_the_engine_starts_and_follows_any_pair_energy(tmp_path, tables, suffix):
     (model := tmp_path / "meant.toml").write_text(tables)
     verdicts = []

@@ -82,6 +82,7 @@ def quality(data, model, truth, tolerance):
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("module", "name", "off", "case", "tolerance"), FACTORS, ids=[row[1] for row in FACTORS]
 )

@@ -7,6 +7,7 @@ import sys
 import pytest
 from distributed import LocalCluster
 from support.command import SAMPLES, command
+from support.sweeps import sweep
 
 from icheck._crew import Crew
 from icheck._effort import Effort
@@ -30,7 +31,7 @@ def test_a_worker_without_our_icheck_is_named(preload, message):
     assert message in outcome.err
 
 
-@pytest.mark.parametrize("while_working", [True, False])
+@pytest.mark.parametrize("while_working", sweep([True], [False]))
 def test_a_lost_scheduler_is_named(monkeypatch, while_working):
     monkeypatch.setattr("icheck._cluster.CONNECT_SECONDS", 3)
     script = f"""

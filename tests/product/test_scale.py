@@ -9,6 +9,7 @@ import pytest
 from distributed import LocalCluster
 from support.command import SAMPLES, command
 from support.fragile import FragileReader
+from support.sweeps import sweep
 
 import icheck
 from icheck._api.inputs import find_inputs
@@ -24,7 +25,8 @@ def without_provenance(report):
 
 
 @pytest.mark.parametrize(
-    "data", [DUMP, SAMPLES / "lammps-wrong-force", SAMPLES / "paper-spring", SAMPLES / "impactx-channel"]
+    "data",
+    sweep([DUMP, SAMPLES / "lammps-wrong-force", SAMPLES / "paper-spring"], [SAMPLES / "impactx-channel"]),
 )
 def test_a_reduced_series_gives_the_same_report(tmp_path, data):
     assert command("reduce", data, "-o", tmp_path / "sums.h5").status == 0
@@ -82,7 +84,7 @@ def test_a_cluster_gives_the_serial_report(scheduler):
     )
 
 
-@pytest.mark.parametrize("on_cluster", [False, True])
+@pytest.mark.parametrize("on_cluster", sweep([False], [True]))
 def test_a_killed_worker_changes_nothing(tmp_path, request, on_cluster):
     model = find_inputs(DUMP, None).stated.model
     reader = FragileReader(DUMP, model, tmp_path / "killed", spared=os.getpid())

@@ -54,6 +54,7 @@ def switch_off(monkeypatch, name, off):
             monkeypatch.setattr(module, name, off)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("name", "off", "seed", "gap", "tolerance"), FACTORS, ids=[row[0] for row in FACTORS]
 )

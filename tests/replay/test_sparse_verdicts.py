@@ -72,7 +72,7 @@ def test_late_velocities_and_six_digits(steps, verdict):
     assert icheck.validate(data, model).verdict == verdict
 
 
-@pytest.mark.parametrize("name", ["two species", "line charges"])
+@pytest.mark.parametrize("name", sweep(["two species"], ["line charges"]))
 @pytest.mark.parametrize("integrator", ["verlet", "heun"])
 def test_a_run_taken_in_parts_gives_the_same_figures(monkeypatch, name, integrator):
     data, model, _ = sparse(trial_of(name, periods=12, integrator=integrator), 3)
