@@ -14,7 +14,7 @@ from icheck._model.schema import Model
 from icheck._numerics.blocks import by_blocks, by_columns, running_max
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import both
-from icheck._verdict.errors.approximations import approximation_errors, faked_by_lag
+from icheck._verdict.errors.approximations import approximation_errors, lag_errors
 from icheck._verdict.errors.encounters import encounter_errors
 from icheck._verdict.errors.peaks import between_dumps
 from icheck._verdict.errors.precision import amplified_rounding, precision_error
@@ -103,9 +103,9 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
     with np.errstate(all="ignore"):
         figures = Figures.of(prepare(run), rounding)
         size, scores = figures.sizes, running_max(figures.largest.copy())
-        lagging = faked_by_lag(figures)
+        mid_step, lagging = lag_errors(figures)
         (hidden, faked), (known, derived, parts) = both(
-            lambda: interpolation_error(figures), lambda: _known_errors(figures, model, lagging)
+            lambda: interpolation_error(figures), lambda: _known_errors(figures, model, mid_step, lagging)
         )
         if derived is not None:  # a derivative's error is one of sampling
             faked = faked + DOUBT * derived
@@ -115,7 +115,7 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
         # What sampling can hide, and what it can fake.
         above = hidden, higher, unseen + (0.0 if every_step else passing)
         below = lower, unseen, end_error(figures, faked), encounters
-        of_invariants, highs = running_max(by_columns(_upper, size, *above, known))
+        of_invariants, highs = running_max(by_columns(_upper, size, *above, known, mid_step))
         if not np.isfinite(highs[-1]):
             raise UnresolvedError
         at_dumps, curve_lows, curve_doubts = _lower(figures, widest, below)
@@ -142,14 +142,14 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
 
 
 def _known_errors(
-    figures: Figures, model: Model, lagging: Floats | float
+    figures: Figures, model: Model, mid_step: Floats | float, lagging: Floats | float
 ) -> tuple[Floats, Floats | None, dict[str, float]]:
     """The sum of the bands that are not from sampling; that of a derived virial; and each cause's part of the floor."""
     bands = approximation_errors(figures, model) | {"precision": precision_error(figures)}
     parts = {cause: _moved(figures, (band,), (band,)) for cause, band in bands.items()}
     if np.any(lagging):
         of_table = bands.get("velocity_lag", 0.0)
-        parts["velocity_lag"] = _moved(figures, (of_table,), (of_table, lagging))
+        parts["velocity_lag"] = _moved(figures, (of_table, mid_step), (of_table, lagging))
     total = by_columns(lambda *each: reduce(np.add, each), *bands.values(), out=bands["precision"])
     return total, None if figures.run.series.layout.has_virial else bands.get("pair_sums"), parts
 

@@ -79,14 +79,14 @@ def _pair_sums(figures: Figures) -> Floats:
     return band
 
 
-def faked_by_lag(figures: Figures) -> Floats | float:
-    """How much of the curves can come from the second-order term that taking out a lag leaves.
+def lag_errors(figures: Figures) -> tuple[Floats | float, Floats | float]:
+    """How much of the curves the second-order term that taking out a lag leaves can hide, and how much it can fake.
 
-    A leapfrog code has no such term. In any other it fakes a deviation, so it lowers the lower bound. It
-    hides none: it also breaks the kinematic laws, where no wrong force can make up for it.
+    It hides no wrong force, since it also breaks the kinematic laws. But positions that were moved show a leapfrog
+    run in mid-step, and its error at whole steps differs from that by this term.
     """
     if not figures.run.series.lag_error.any():
-        return 0.0
+        return 0.0, 0.0
     run, time, scales = figures.run, figures.run.series.time, figures.planes.scales
     typical = run.series.lag_error.mean() / run.sizes[0].mean()
     bends = np.gradient(np.gradient(run.series.sums.centred.vv, time, axis=1), time, axis=1)
@@ -99,9 +99,9 @@ def faked_by_lag(figures: Figures) -> Floats | float:
     at_dumps = (
         0.0 if run.series.layout.from_table else figures.invariants.from_errors_at_dumps(_left_by_lag(run))
     )
-    return figures.joined(
-        at_dumps + typical * _force_scale(figures), figures.planes.from_relative_errors(relative)
-    )
+    of_planes = figures.planes.from_relative_errors(relative)
+    hidden = figures.joined(at_dumps, of_planes) if run.series.age.any() else 0.0
+    return hidden, figures.joined(at_dumps + typical * _force_scale(figures), of_planes)
 
 
 def _left_by_lag(run: Run) -> Floats:
