@@ -7,9 +7,11 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from studies.calibration import judged
+from studies.calibration import judged, thinned
+from studies.systems import HELD_OUT
 from support import awkward
 from support.exact import cloud
+from support.written_out import Trial
 
 import icheck
 from icheck._between import interpolant, stencils
@@ -55,7 +57,7 @@ FACTORS = [
     (interpolant, "INWARD", 0.0, partial(awkward.lattice, 4), 0.003),
     (timeline, "CONTENT_SLACK", 0.0, partial(awkward.weighed_in_turn), 0.0003),
 ]
-TESTED_BELOW = {"NEAR_ORIGIN", "SINGULAR_GUARD", "SMALL_CORRECTION", "ROUND_OFF"}
+TESTED_BELOW = {"NEAR_ORIGIN", "SINGULAR_GUARD", "SMALL_CORRECTION", "ROUND_OFF", "MID_STEP"}
 # Counts of laws, curves, nodes and dumps, which are no factors on an error.
 SIZES = {
     "CURVES",
@@ -107,6 +109,15 @@ def test_a_large_correction_is_not_taken_for_a_small_one(monkeypatch):
     assert icheck.validate(frames, awkward.FREE, 1.0).verdict == "inconclusive"
     monkeypatch.setattr(scope, "SMALL_CORRECTION", np.inf)
     assert icheck.validate(frames, awkward.FREE, 1.0).verdict == "pass"
+
+
+def test_a_lagging_runs_upper_bound_covers_its_score_at_whole_steps(monkeypatch):
+    late = Trial(HELD_OUT["ribbon"], 12, periods=5, steps=256, leapfrog=True)
+    data, on_time = thinned(late.run(), 8), replace(late, leapfrog=False)
+    truth = icheck.validate(thinned(on_time.run(), 8), on_time.model, replay="never").score
+    assert truth < icheck.validate(data, late.model, replay="never").score_high < 2 * truth
+    monkeypatch.setattr(approximations, "MID_STEP", 0.0)
+    assert icheck.validate(data, late.model, replay="never").score_high < truth
 
 
 def test_a_dump_on_the_windows_end_counts(monkeypatch):

@@ -5,8 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from studies.calibration import thinned
-from studies.systems import HELD_OUT, TUNING
+from studies.systems import TUNING
 from support import clusters
 from support.written_out import Fault, Trial
 
@@ -67,15 +66,6 @@ def test_it_scores_as_the_same_run_dumped_in_the_middle_of_its_drifts_but_keeps_
     assert np.array_equal(late.to_frame()["t"], data[0])
     assert (late.provenance["start"], late.provenance["end"]) == (data[0][0], data[0][-1])
     assert paper.invariant(data, LAGGING).t == pytest.approx(data[0], rel=1e-15)
-
-
-def test_the_upper_bound_covers_the_score_at_whole_steps():
-    trial = Trial(HELD_OUT["ribbon"], 12, periods=5, steps=256, leapfrog=True)
-    late, on_time = (
-        icheck.validate(thinned(each.run(), 8), each.model, replay="never")
-        for each in (trial, replace(trial, leapfrog=False))
-    )
-    assert 1.5 * late.score < on_time.score < late.score_high
 
 
 @pytest.mark.parametrize("name", ["beam", "Penning trap", "hard edges", "two species", "single ion"])

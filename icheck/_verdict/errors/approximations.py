@@ -16,6 +16,7 @@ from icheck._laws.sources import Source
 from icheck._model.schema import Model
 
 TABLE_SAFETY = 2.0
+MID_STEP = 2.0  # times its score in mid-step: the most that a leapfrog run's is larger by at whole steps
 _TABLE_SAMPLES = 9973
 
 
@@ -100,7 +101,8 @@ def lag_errors(figures: Figures) -> tuple[Floats | float, Floats | float]:
         0.0 if run.series.layout.from_table else figures.invariants.from_errors_at_dumps(_left_by_lag(run))
     )
     of_planes = figures.planes.from_relative_errors(relative)
-    hidden = figures.joined(at_dumps, of_planes) if run.series.age.any() else 0.0
+    most = MID_STEP * np.maximum.accumulate(figures.largest)
+    hidden = np.minimum(figures.joined(at_dumps, of_planes), most) if run.series.age.any() else 0.0
     return hidden, figures.joined(at_dumps + typical * _force_scale(figures), of_planes)
 
 
