@@ -16,7 +16,7 @@ from icheck._numerics.pairs.cells import RADIUS, START, STOP, UNSIGNED_CHARGE, s
 from icheck._numerics.pairs.direct import TENSOR_SUMS, add_to_tally
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.points import Span, Wanted
-from icheck._numerics.pairs.singles import narrow, repeat_single, single_inverse_root, widen
+from icheck._numerics.pairs.singles import AT_ONCE, as_sources, as_targets, narrow, single_inverse_root, widen
 from icheck._numerics.pairs.tensor import TENSOR_NORMS
 from icheck._numerics.simd import WIDTH, Vector, broadcast, count_from, if_less, load, magnitude, store, total
 
@@ -33,6 +33,7 @@ _CLOSEST = 1e-4  # of the reach; up to here the second order is that small
 _RUN = 16  # terms in a running sum, each of which may add one UNIT of error
 # In UNITs. 1/ρ is good to 10, and the softened virial and the tensor take its cube.
 _PLAIN_ROUNDING, _CUBED_ROUNDING = _RUN + 12.0, _RUN + 42.0
+_AWAY = 3.0  # spare lanes have no strength, and stand well outside the reach, where all terms are finite
 _THINNEST = 1e-12  # a narrower plane counts as this wide, which covers what underflows in it
 
 
@@ -70,9 +71,16 @@ def _fill(points: Floats, span: Span, shape: Floats, scale: float, sources: Sour
     per_charge = 1 / shape[UNSIGNED_CHARGE]
     for j in range(0, span[1] - span[0], WIDTH):
         x, y, z = _places(points, span[0] + j, span[1], shape, scale)
-        strength = load(points, 3 * points.shape[1] + span[0] + j) * per_charge
-        for row, values in enumerate((x, y, z, strength, magnitude(strength))):
+        index, end = count_from(j), float(span[1] - span[0])
+        strength = if_less(index, end, load(points, 3 * points.shape[1] + span[0] + j) * per_charge, 0.0)
+        for row, values in enumerate((if_less(index, end, x, -_AWAY), y, z, strength, magnitude(strength))):
             store(sources, row * _ROOM + j, narrow(values))
+
+
+@kernel(inline=True)
+def _added(singles: Vector) -> Vector:
+    """Each target's lanes, in double precision."""
+    return widen(singles, 0) + widen(singles, 1) if AT_ONCE == 2 else widen(singles, 0)
 
 
 @kernel(inline=True)
@@ -80,21 +88,26 @@ def _potentials(
     place: Triple, sources: Sources, count: int, eps2: float, soft: bool, wanted: Wanted
 ) -> tuple[Vector, Vector, tuple[Vector, ...]]:
     """Per unit strength: the size; the largest 1/ρ; and the energy, the virial and the tensor's six entries."""
-    x, y, z, softening = narrow(place[0]), narrow(place[1]), narrow(place[2]), narrow(broadcast(eps2))
+    x, y, z, softening = (
+        as_targets(place[0]),
+        as_targets(place[1]),
+        as_targets(place[2]),
+        as_targets(broadcast(eps2)),
+    )
     zero = broadcast(0.0)
     sums: tuple[Vector, ...] = zero, zero, zero, zero, zero, zero, zero, zero
-    size = closest = narrow(zero)
-    for first in range(0, count, _RUN):
-        energy = virial = xx = xy = xz = yy = yz = zz = narrow(zero)
-        for j in range(first, min(first + _RUN, count)):
-            dx = x - repeat_single(sources, j)
-            dy = y - repeat_single(sources, _ROOM + j)
-            dz = z - repeat_single(sources, 2 * _ROOM + j)
+    size = closest = as_targets(zero)
+    for first in range(0, count, AT_ONCE * _RUN):
+        energy = virial = xx = xy = xz = yy = yz = zz = as_targets(zero)
+        for j in range(first, min(first + AT_ONCE * _RUN, count), AT_ONCE):
+            dx = x - as_sources(sources, j)
+            dy = y - as_sources(sources, _ROOM + j)
+            dz = z - as_sources(sources, 2 * _ROOM + j)
             r2 = dx * dx + dy * dy + dz * dz
             term = single_inverse_root(r2 + softening if soft else r2)
-            share = repeat_single(sources, 3 * _ROOM + j) * term
+            share = as_sources(sources, 3 * _ROOM + j) * term
             energy += share
-            size += repeat_single(sources, 4 * _ROOM + j) * term
+            size += as_sources(sources, 4 * _ROOM + j) * term
             closest = if_less(term, closest, closest, term)
             weight = share * (term * term)
             if soft:
@@ -104,11 +117,12 @@ def _potentials(
                 xx, xy, xz = xx + along_x * dx, xy + along_x * dy, xz + along_x * dz
                 yy, yz, zz = yy + along_y * dy, yz + along_y * dz, zz + weight * dz * dz
         sums = (
-            sums[0] + widen(energy), sums[1] + widen(virial if soft else energy),
-            sums[2] + widen(xx), sums[3] + widen(xy), sums[4] + widen(xz),
-            sums[5] + widen(yy), sums[6] + widen(yz), sums[7] + widen(zz),
+            sums[0] + _added(energy), sums[1] + _added(virial if soft else energy),
+            sums[2] + _added(xx), sums[3] + _added(xy), sums[4] + _added(xz),
+            sums[5] + _added(yy), sums[6] + _added(yz), sums[7] + _added(zz),
         )  # fmt: skip
-    return widen(size), widen(closest), sums
+    one, other = widen(closest, 0), widen(closest, AT_ONCE - 1)
+    return _added(size), if_less(one, other, other, one), sums
 
 
 @kernel(inline=True)
@@ -149,10 +163,9 @@ def add_near(
     unit, rounding = shape[UNSIGNED_CHARGE] * scale, _rounding(eps2)
     energy = virial = size = error = broadcast(0.0)
     for i in range(cells[first, START], stop, WIDTH):
-        # Spare lanes have no strength. They stand well outside the reach, where all terms are finite.
         index, end = count_from(i), float(stop)
         x, y, z = _places(points, i, stop, shape, scale)
-        place = if_less(index, end, x, 3.0), y, z
+        place = if_less(index, end, x, _AWAY), y, z
         own = if_less(index, end, load(points, 3 * points.shape[1] + i), 0.0) * unit
         if eps2 > 0:
             sizes, closest, sums = _potentials(place, sources, count, eps2 * scale * scale, True, wanted)

@@ -1,45 +1,70 @@
-"""Vectors of single precision. Arithmetic, `if_less` and `store` take them as they take those of simd.py."""
+"""Vectors of single precision. Arithmetic, `if_less` and `store` take them as they take those of simd.py.
+
+AVX-512 has room for twice WIDTH of them. Each of WIDTH targets then has two lanes, and meets two sources at once.
+"""
 
 from typing import Any
 
 from llvmlite import ir
 
-from icheck._numerics.compiler.arithmetic import FUSE, as_vector
-from icheck._numerics.compiler.arrays import indexed
+from icheck._numerics.compiler.arithmetic import FUSE
+from icheck._numerics.compiler.arrays import vector_address
 from icheck._numerics.compiler.library import operation
 from icheck._numerics.compiler.settings import processor
-from icheck._numerics.compiler.values import FLOAT, call_external
+from icheck._numerics.compiler.values import FLOAT, LANE, call_external
 from icheck._numerics.simd import WIDTH
 
-_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
+_FEATURES = processor()[1].split(",")
+AT_ONCE = 2 if "+avx512f" in _FEATURES else 1
+_LANES = AT_ONCE * WIDTH
+_SINGLES = ir.VectorType(ir.FloatType(), _LANES)
+
+
+def _picked(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(LANE, len(lanes))(lanes))
 
 
 @operation
 def narrow(builder: Any, vector: Any) -> Any:
-    """A vector of doubles, rounded to single precision."""
-    return builder.fptrunc(vector, _SINGLES)
+    """WIDTH doubles, rounded to single precision."""
+    return builder.fptrunc(vector, ir.VectorType(ir.FloatType(), WIDTH))
 
 
 @operation
-def widen(builder: Any, singles: Any) -> Any:
-    """The same numbers as doubles."""
-    return builder.fpext(singles, ir.VectorType(FLOAT, WIDTH))
+def as_targets(builder: Any, vector: Any) -> Any:
+    """Likewise, each in AT_ONCE lanes."""
+    singles = builder.fptrunc(vector, ir.VectorType(ir.FloatType(), WIDTH))
+    return _picked(builder, singles, [lane // AT_ONCE for lane in range(_LANES)])
 
 
 @operation
-def repeat_single(builder: Any, array: Any, index: Any) -> Any:
-    """One element of a flat array in every lane."""
-    return as_vector(builder, indexed(builder, array, (index,)), _SINGLES)
+def as_sources(builder: Any, array: Any, index: Any) -> Any:
+    """AT_ONCE elements of a flat array, for each target."""
+    elements = builder.load(vector_address(builder, array, index, AT_ONCE), align=4)
+    return _picked(builder, elements, [lane % AT_ONCE for lane in range(_LANES)])
+
+
+@operation
+def widen(builder: Any, singles: Any, source: Any) -> Any:
+    """As doubles, each target's lane for the first (0) or the last (AT_ONCE − 1) source."""
+    return builder.fpext(
+        _picked(builder, singles, list(range(source, _LANES, AT_ONCE))), ir.VectorType(FLOAT, WIDTH)
+    )
 
 
 @operation
 def single_inverse_root(builder: Any, value: Any) -> Any:
     """1/sqrt of a normal number, to 7 parts in 2²⁴. Below that range it is huge or not finite."""
-    if "+avx" not in processor()[1].split(","):
-        root = call_external(builder, f"llvm.sqrt.v{WIDTH}f32", _SINGLES, value)
-        return builder.fdiv(_SINGLES([1.0] * WIDTH), root)
+    if "+avx" not in _FEATURES:
+        root = call_external(builder, f"llvm.sqrt.v{_LANES}f32", _SINGLES, value)
+        return builder.fdiv(_SINGLES([1.0] * _LANES), root)
     # The guess is good to 1.5 parts in 2¹². A step of Newton's leaves 3.4 in 2²⁴, and its own rounding.
-    guess = call_external(builder, "llvm.x86.avx.rsqrt.ps.256", _SINGLES, value)
+    if AT_ONCE == 1:
+        guess = call_external(builder, "llvm.x86.avx.rsqrt.ps.256", _SINGLES, value)
+    else:
+        guess = call_external(
+            builder, "llvm.x86.avx512.rsqrt14.ps.512", _SINGLES, value, value, ir.IntType(16)(-1)
+        )
     square = builder.fmul(builder.fmul(value, guess), guess, flags=FUSE)
-    factor = builder.fsub(_SINGLES([3.0] * WIDTH), square, flags=FUSE)
-    return builder.fmul(builder.fmul(guess, _SINGLES([0.5] * WIDTH)), factor)
+    factor = builder.fsub(_SINGLES([3.0] * _LANES), square, flags=FUSE)
+    return builder.fmul(builder.fmul(guess, _SINGLES([0.5] * _LANES)), factor)

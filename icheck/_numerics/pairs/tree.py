@@ -27,6 +27,7 @@ from icheck._numerics.simd import WIDTH
 # The numbers in this file were found by timing. They bear on the speed, never on whether the tolerance is met.
 _TREES = 128  # at least; a tree is the task of one thread
 _SMALLEST_SPLIT = 512
+_SPANS_AT_ONCE = 64
 _SMALLEST_LEAF_LIMIT = 80
 _AUDITED_FROM = 100_000  # particles; with fewer, a sample costs what it saves
 _ABOVE_ROUNDING = 1000.0  # nor does it save anything near round-off
@@ -90,13 +91,15 @@ def _rough_sums(points: Floats, spans: list[Span], eps2: float, log: bool) -> tu
     charges = outlines[:, [CHARGE, UNSIGNED_CHARGE]]
     sums = np.zeros(2)
     with np.errstate(all="ignore"):  # overflow is meant to give NaN
-        for own in range(len(spans)):
-            r2 = ((centres - centres[own]) ** 2).sum(axis=1) + variances + variances[own]
+        for own in np.array_split(np.arange(len(spans)), -(-len(spans) // _SPANS_AT_ONCE)):
+            r2 = (
+                sum((along - along[own, None]) ** 2 for along in centres.T) + variances + variances[own, None]
+            )
             rho2 = r2 + eps2
             terms = np.where(rho2 == 0, 0, (r2 if log else np.sqrt(rho2)) / rho2)
-            products = charges[own] * charges
-            products[own] -= outlines[own, SQUARED_CHARGE]
-            sums += (products * terms[:, None]).sum(axis=0) / 2
+            products = charges.T[:, own, None] * charges.T[:, None]
+            products[:, np.arange(len(own)), own] -= outlines[own, SQUARED_CHARGE]
+            sums += (products * terms).sum(axis=(1, 2)) / 2
     return float(sums[0]), float(sums[1])
 
 
