@@ -10,7 +10,8 @@ from importlib import import_module
 from support.pages import publish, table
 
 TABLES = {
-    "benchmarks": ("startup", "reading", "table", "engine", "pairs", "lag", "memory"),
+    "benchmarks": ("startup", "reading", "table", "engine", "pairs", "lag"),
+    "memory": ("memory",),
     "replay": ("replay",),
     "clusters": ("clusters",),
     "beamlines": ("beamlines",),

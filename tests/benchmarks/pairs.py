@@ -8,7 +8,7 @@ from itertools import product
 import fmm3dpy
 import numpy as np
 import pytreegrav
-from benchmarks.timing import Row, at_most, best_of, faster, timed
+from benchmarks.timing import Row, at_most, best_of, faster, in_turns, timed
 from support.clouds import LAWS, SHAPES, cloud
 
 from icheck._numerics.pairs import pair_energy, pair_sums
@@ -44,16 +44,17 @@ def _direct(count):
 def _tree(count):
     particles = cloud("gaussian", count)
     exact = pair_energy(*particles, tolerance=0)
-    ours, energy = timed(partial(pair_energy, *particles, tolerance=1e-6), 5)
+    tree = partial(pair_energy, *particles, tolerance=1e-6)
+    energy = tree()
     yield at_most(f"Tree, N = {count:,}, true relative error", abs(energy / exact - 1), 1e-6)
     # The opening angle 0.5 comes near our tolerance. The default, 0.7, is quicker and misses it.
     for angle, factor in ((0.5, 5), (0.7, 10)):
         options = {"method": "tree", "quadrupole": True, "theta": angle}
-        peer, energy = timed(partial(_pytreegrav_energy, *particles, **options), 2)
+        (ours, _), (peer, energy) = in_turns(tree, partial(_pytreegrav_energy, *particles, **options), 5)
         yield faster(
             f"Tree against pytreegrav, θ = {angle} (error {abs(energy / exact - 1):.1e})", ours, peer, factor
         )
-    peer, energy = timed(partial(_fmm3d_energy, *particles), 1)
+    (ours, _), (peer, energy) = in_turns(tree, partial(_fmm3d_energy, *particles), 1)
     yield faster(f"Tree against fmm3dpy (error {abs(energy / exact - 1):.1e})", ours, peer, 5)
 
 

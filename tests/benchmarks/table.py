@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
-from benchmarks.timing import Row, at_most, best_of, timed
+from benchmarks.timing import Row, at_most, in_turns
 
 import icheck
 
@@ -21,8 +21,9 @@ def _row(name, **physics):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "moments.csv"
         icheck.simulate(path, particles=8, periods=ROWS // PER_PERIOD, steps_per_period=128, **physics)
-        ours, report = timed(lambda: icheck.validate(path, tolerance=1e-2), 5)
-        peer = best_of(lambda: pd.read_csv(path, comment="#"), 5)
+        (ours, report), (peer, _) = in_turns(
+            lambda: icheck.validate(path, tolerance=1e-2), lambda: len(pd.read_csv(path, comment="#")), 5
+        )
     assert (report.verdict, report.frames) == ("pass", ROWS + 1)
     return at_most(f"Validating a moment table of 1e6 rows {name}, against `pandas.read_csv`", ours, peer, 10)
 

@@ -37,6 +37,14 @@ def timed(call: Callable[[], object], repeats: int = 3) -> tuple[float, object]:
     return min(times), result
 
 
+def in_turns(
+    ours: Callable[[], object], peer: Callable[[], object], repeats: int
+) -> list[tuple[float, object]]:
+    """`timed` for each. They alternate, since a shared machine's speed changes from minute to minute."""
+    turns = [(timed(ours, 1), timed(peer, 1)) for _ in range(repeats)]
+    return [min(each, key=lambda turn: turn[0]) for each in zip(*turns, strict=True)]
+
+
 def best_of(call: Callable[[], object], repeats: int = 3) -> float:
     """The shortest wall-clock time of `repeats` calls. With two or more, compilation drops out."""
     return timed(call, repeats)[0]
