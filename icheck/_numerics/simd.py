@@ -27,7 +27,7 @@ Vector: TypeAlias = Any
 _VECTOR = ir.VectorType(FLOAT, WIDTH)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(LANE, len(picks))(picks))
 
 
@@ -93,7 +93,7 @@ def transpose(builder: Any, table: Any, starts: Any, column: Any, out: Any, offs
     low = [lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)]
     for _ in range(half.bit_length()):  # perfect shuffles
         rows = [
-            _shuffle(builder, rows[k], rows[k + half], [pick + shift for pick in low])
+            shuffle(builder, rows[k], rows[k + half], [pick + shift for pick in low])
             for k in range(half)
             for shift in (0, half)
         ]
@@ -105,7 +105,7 @@ def transpose(builder: Any, table: Any, starts: Any, column: Any, out: Any, offs
 def total(builder: Any, value: Any) -> Any:
     """The sum of the lanes, taken pairwise."""
     while (half := value.type.count // 2) > 0:
-        halves = [_shuffle(builder, value, value, list(range(k, k + half))) for k in (0, half)]
+        halves = [shuffle(builder, value, value, list(range(k, k + half))) for k in (0, half)]
         value = builder.fadd(*halves, flags=FUSE)
     return builder.extract_element(value, LANE(0))
 

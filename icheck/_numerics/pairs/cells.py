@@ -21,9 +21,9 @@ _SMALLEST_STAGE = 50_000  # particles; below this, starting threads costs what t
 
 
 @kernel()
-def _widest_axis(points: Floats, start: int, stop: int, spare: Floats) -> tuple[int, float, float]:
+def _widest_axis(points: Floats, start: int, stop: int) -> tuple[int, float, float]:
     """The axis along which the particles reach furthest, and their ends on it."""
-    widest = 0, points[0, start], points[0, start]
+    widest, spare = (0, points[0, start], points[0, start]), np.empty(2 * WIDTH)
     for axis in range(3):
         row = axis * points.shape[1]
         low = high = first = repeat(points, row + start)
@@ -41,31 +41,37 @@ def _widest_axis(points: Floats, start: int, stop: int, spare: Floats) -> tuple[
 
 
 @kernel()
-def _halve(points: Floats, start: int, stop: int, spare: Floats) -> int:
+def _halve(points: Floats, start: int, stop: int, strays: Ints) -> int:
     """Sort the particles to the sides of the middle of their box. Returns the start of the second side."""
-    axis, low, high = _widest_axis(points, start, stop, spare)
+    axis, low, high = _widest_axis(points, start, stop)
     if low == high:
         return (start + stop) // 2
     middle = 0.5 * low + 0.5 * high
     if not low <= middle < high:  # the ends are neighbouring floats
         middle = low
-    # Swapping always is faster than a branch that goes either way.
-    border = start
+    below = broadcast(0.0)
+    for i in range(start, stop, WIDTH):
+        value = if_less(count_from(i), float(stop), load(points, axis * points.shape[1] + i), high)
+        below += if_less(middle, value, 0.0, 1.0)
+    border, count = start + int(total(below)), 0
+    # Listing the strays is faster than a branch that goes either way. Each side has as many as the other.
     for i in range(start, stop):
-        below = points[axis, i] <= middle
+        strays[count] = i
+        count += (points[axis, i] <= middle) != (i < border)
+    for stray in range(count // 2):
+        one, other = strays[stray], strays[count // 2 + stray]
         for row in range(ROWS):
-            points[row, i], points[row, border] = points[row, border], points[row, i]
-        border += below
+            points[row, one], points[row, other] = points[row, other], points[row, one]
     return border
 
 
 @kernel()
-def _grow(points: Floats, cells: Ints, limit: int, spare: Floats) -> int:
+def _grow(points: Floats, cells: Ints, limit: int, strays: Ints) -> int:
     cell, count = 0, 1
     while cell < count:
         start, stop = cells[cell, START], cells[cell, STOP]
         if stop - start > limit:
-            border = _halve(points, start, stop, spare)
+            border = _halve(points, start, stop, strays)
             cells[cell, CHILD] = count
             cells[count, START], cells[count, STOP] = start, border
             cells[count + 1, START], cells[count + 1, STOP] = border, stop
@@ -78,7 +84,7 @@ def split(points: Floats, span: Span, limit: int) -> Ints:
     """Reorder a span of `points` into cells (C, 3), the root first, with at most `limit` in a leaf."""
     cells = np.zeros((2 * (span[1] - span[0]), 3), dtype=np.int64)  # untouched pages cost nothing
     cells[0, :CHILD] = span
-    return cells[: _grow(points, cells, limit, np.empty(2 * WIDTH))].copy()
+    return cells[: _grow(points, cells, limit, np.empty(span[1] - span[0], np.int64))].copy()
 
 
 def divide(points: Floats, span: Span, limit: int) -> list[Span]:

@@ -3,7 +3,6 @@
 Lengths are in units of each cell's radius, so no power of them can overflow or underflow harmfully.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.cells import CHILD, RADIUS, START, STOP, outline, split
 from icheck._numerics.pairs.points import Span, aligned_zeros
-from icheck._numerics.pairs.tables import Projection
+from icheck._numerics.pairs.tables import Projection, padded
 from icheck._numerics.simd import (
     BLOCK,
     WIDTH,
@@ -26,6 +25,7 @@ from icheck._numerics.simd import (
     root,
     store,
     total,
+    transpose,
 )
 from icheck._numerics.threads import thread_map
 
@@ -47,11 +47,15 @@ class Forest(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    sums: Floats  # (cells of the tree, monomials): Σ s x^a y^b z^c
+    """Room for one tree. What has WIDTH columns holds a cell in each lane, unless it says otherwise."""
+
+    parents: Ints  # (cells of the tree,)
+    sums: Floats  # (cells of the tree, padded monomials): Σ s x^a y^b z^c
     powers: Floats  # (3 (order + 1), BLOCK): s x^k, y^k and z^k of a block of particles
-    radial: Floats  # (K, WIDTH): Σ |s| r^k
-    ratios: Floats  # (order + 1,): powers of a child's radius over its parent's
-    projected: Floats  # the moments, then the harmonics
+    radial: Floats  # (K, WIDTH): Σ |s| r^k of one cell
+    lanes: Floats  # (padded monomials, WIDTH): the sums
+    ratios: Floats  # (order + 1, WIDTH): powers of a cell's radius over its parent's
+    projected: Floats  # (M + (order + 1)², WIDTH): the moments, then the harmonics
 
 
 @kernel(inline=True)
@@ -96,26 +100,8 @@ def _add_block(
 
 
 @kernel()
-def _add_child(
-    child_shape: Floats, shape: Floats, tables: Projection, ratios: Floats, child_sums: Floats, sums: Floats
-) -> None:
-    """Move a child's sums, in place, to its parent's centre and radius, and add them to the parent's."""
-    scale, shifts = _scale(shape), tables.shifts
-    ratios[0] = 1.0
-    for degree in range(tables.order):
-        ratios[degree + 1] = ratios[degree] * child_shape[RADIUS] * scale
-    for monomial in range(len(sums)):
-        child_sums[monomial] *= ratios[tables.degrees[monomial]]
-    for axis in range(len(shifts)):
-        distance = (child_shape[axis] - shape[axis]) * scale
-        for step in range(shifts.shape[1]):
-            child_sums[shifts[axis, step, 1]] += distance * child_sums[shifts[axis, step, 0]]
-    for monomial in range(len(sums)):
-        sums[monomial] += child_sums[monomial]
-
-
-@kernel()
-def _sum_radial_powers(points: Floats, span: Span, shape: Floats, radial: Floats) -> None:
+def _bound_norms(points: Floats, span: Span, radial: Floats, shape: Floats) -> None:
+    """Write Σ |s| r^k / k! for the bounds, and also for the norms."""
     for place in range(0, radial.size, WIDTH):
         store(radial, place, broadcast(0.0))
     for i in range(span[0], span[1], WIDTH):
@@ -126,52 +112,114 @@ def _sum_radial_powers(points: Floats, span: Span, shape: Floats, radial: Floats
             store(radial, place, load(radial, place) + power)
             store(radial, place + WIDTH, load(radial, place + WIDTH) + power * r)
             power *= r2
+    factorial = 1.0
+    for k in range(len(radial)):
+        shape[WIDTH + k] = shape[WIDTH + len(radial) + k] = total(load(radial, k * WIDTH)) / factorial
+        factorial *= k + 1
+
+
+@kernel(inline=True)
+def _sum_monomials(forest: Forest, root_cell: int, cell: int, tables: Projection, scratch: _Scratch) -> None:
+    """Of a leaf's particles, or from the children's sums, which are already about this cell."""
+    stop, first_child = forest.cells[cell, STOP], forest.cells[cell, CHILD]
+    sums = scratch.sums[cell - root_cell]
+    if first_child:
+        one, other = scratch.sums[first_child - root_cell], scratch.sums[first_child - root_cell + 1]
+        for place in range(0, len(sums), WIDTH):
+            store(sums, place, load(one, place) + load(other, place))
+    else:
+        for i in range(forest.cells[cell, START], stop, BLOCK):
+            _add_block(forest.points, (i, stop), forest.shapes[cell], tables, scratch.powers, sums)
+    for place, source in enumerate(tables.plain_sources):
+        forest.plain_moments[cell, place] = tables.plain_weights[place] * sums[source]
 
 
 @kernel()
-def _finish(tables: Projection, sums: Floats, scratch: _Scratch, shape: Floats, moments: Floats) -> None:
-    """Turn a cell's sums into its moments and norms."""
-    projected, degrees = scratch.projected, len(scratch.radial)
-    for place in range(len(projected)):
-        projected[place] = 0.0
+def _from_rows(rows: Floats, lanes: Floats) -> None:
+    """Spare lanes repeat the last row."""
+    starts = np.empty(WIDTH, np.int64)
+    for lane in range(WIDTH):
+        starts[lane] = min(lane, len(rows) - 1) * rows.shape[1]
+    for column in range(0, rows.shape[1], WIDTH):
+        transpose(rows, starts, column, lanes, column * WIDTH)
+
+
+@kernel()
+def _to_rows(lanes: Floats, rows: Floats) -> None:
+    square = np.empty((WIDTH, WIDTH))
+    for column in range(0, rows.shape[1], WIDTH):
+        _from_rows(lanes[column : column + WIDTH], square)
+        for row in range(len(rows)):
+            store(rows[row], column, load(square, row * WIDTH))
+
+
+@kernel()
+def _project(tables: Projection, scratch: _Scratch, shapes: Floats, moments: Floats) -> None:
+    """Turn the sums in the lanes into those cells' moments and norms."""
+    projected, norms = scratch.projected, np.empty(WIDTH)
+    for place in range(0, projected.size, WIDTH):
+        store(projected, place, broadcast(0.0))
     for link in range(len(tables.links)):
-        projected[tables.links[link, 1]] += tables.weights[link] * sums[tables.links[link, 0]]
-    for place in range(tables.moment_width):
-        moments[place] = projected[place]
+        source, target = tables.links[link, 0] * WIDTH, tables.links[link, 1] * WIDTH
+        store(projected, target, load(projected, target) + tables.weights[link] * load(scratch.lanes, source))
+    _to_rows(projected, moments)
     factorial = 1.0
-    for k in range(degrees):
-        norm = bound = total(load(scratch.radial, k * WIDTH))
-        if k <= tables.order:
-            square = 0.0
-            for place in range(tables.moment_width + k * k, tables.moment_width + (k + 1) * (k + 1)):
-                square += projected[place] * projected[place]
-            norm = math.sqrt(square)
-        shape[WIDTH + k], shape[WIDTH + degrees + k] = norm / factorial, bound / factorial
+    for k in range(tables.order + 1):
+        square = broadcast(0.0)
+        for place in range(tables.moment_width + k * k, tables.moment_width + (k + 1) * (k + 1)):
+            harmonic = load(projected, place * WIDTH)
+            square += harmonic * harmonic
+        store(norms, 0, root(square) / factorial)
+        for lane in range(len(shapes)):
+            shapes[lane, WIDTH + k] = norms[lane]
         factorial *= k + 1
 
 
 @kernel()
+def _shift(shapes: Floats, first: int, parents: Ints, tables: Projection, scratch: _Scratch) -> None:
+    """Move the sums in the lanes, of the cells from `first` on, to their parents' centres and radii."""
+    lanes, ratios, shifts = scratch.lanes, scratch.ratios, tables.shifts
+    steps = np.zeros((RADIUS + 1, WIDTH))  # the distance along each axis, and the ratio of the radii
+    for lane in range(len(parents)):
+        own, parent = shapes[first + lane], shapes[parents[lane]]
+        for axis in range(RADIUS):
+            steps[axis, lane] = (own[axis] - parent[axis]) * _scale(parent)
+        steps[RADIUS, lane] = own[RADIUS] * _scale(parent)
+    power = broadcast(1.0)
+    for place in range(0, ratios.size, WIDTH):
+        store(ratios, place, power)
+        power *= load(steps, RADIUS * WIDTH)
+    for monomial, degree in enumerate(tables.degrees):
+        store(lanes, monomial * WIDTH, load(lanes, monomial * WIDTH) * load(ratios, degree * WIDTH))
+    for axis in range(len(shifts)):
+        distance = load(steps, axis * WIDTH)
+        for step in range(shifts.shape[1]):
+            source, target = shifts[axis, step, 0] * WIDTH, shifts[axis, step, 1] * WIDTH
+            store(lanes, target, load(lanes, target) + distance * load(lanes, source))
+
+
+@kernel()
 def _measure(forest: Forest, root_cell: int, tables: Projection, scratch: _Scratch) -> None:
-    """Measure the cells of one tree, children before their parents."""
-    for cell in range(root_cell + len(scratch.sums) - 1, root_cell - 1, -1):
-        start, stop, first_child = (
-            forest.cells[cell, START],
-            forest.cells[cell, STOP],
-            forest.cells[cell, CHILD],
-        )
-        shape, sums = forest.shapes[cell], scratch.sums[cell - root_cell]
-        outline(forest.points, start, stop, shape)
-        if first_child:
-            for child in range(first_child, first_child + 2):
-                child_sums = scratch.sums[child - root_cell]
-                _add_child(forest.shapes[child], shape, tables, scratch.ratios, child_sums, sums)
-        else:
-            for i in range(start, stop, BLOCK):
-                _add_block(forest.points, (i, stop), shape, tables, scratch.powers, sums)
-        _sum_radial_powers(forest.points, (start, stop), shape, scratch.radial)
-        _finish(tables, sums, scratch, shape, forest.moments[cell])
-        for place, source in enumerate(tables.plain_sources):
-            forest.plain_moments[cell, place] = tables.plain_weights[place] * sums[source]
+    """Measure the cells of one tree, children before their parents, and up to WIDTH side by side."""
+    cells, shapes, end = forest.cells, forest.shapes, root_cell + len(scratch.sums)
+    for cell in range(root_cell, end):
+        outline(forest.points, cells[cell, START], cells[cell, STOP], shapes[cell])
+        _bound_norms(forest.points, (cells[cell, START], cells[cell, STOP]), scratch.radial, shapes[cell])
+        if cells[cell, CHILD]:
+            place = cells[cell, CHILD] - root_cell
+            scratch.parents[place] = scratch.parents[place + 1] = cell
+    while end > root_cell:
+        first = end
+        while first > max(end - WIDTH, root_cell) and not 0 < cells[first - 1, CHILD] < end:
+            first -= 1
+            _sum_monomials(forest, root_cell, first, tables, scratch)
+        sums = scratch.sums[first - root_cell : end - root_cell]
+        _from_rows(sums, scratch.lanes)
+        _project(tables, scratch, shapes[first:end], forest.moments[first:end])
+        if first > root_cell:
+            _shift(shapes, first, scratch.parents[first - root_cell : end - root_cell], tables, scratch)
+            _to_rows(scratch.lanes, sums)
+        end = first
 
 
 def grow_forest(points: Floats, spans: list[Span], leaf_size: int, tables: Projection) -> Forest:
@@ -187,16 +235,19 @@ def grow_forest(points: Floats, spans: list[Span], leaf_size: int, tables: Proje
         cells=np.concatenate(trees),
         shapes=aligned_zeros(borders[-1], WIDTH + 2 * degrees),
         moments=aligned_zeros(borders[-1], tables.moment_width),
-        plain_moments=aligned_zeros(borders[-1], -(-len(tables.plain_sources) // WIDTH) * WIDTH),
+        plain_moments=aligned_zeros(borders[-1], padded(len(tables.plain_sources))),
     )
 
     def measure(tree: int) -> None:
+        monomials = padded(len(tables.degrees))
         scratch = _Scratch(
+            parents=np.zeros(len(trees[tree]), np.int64),
+            sums=aligned_zeros(len(trees[tree]), monomials),
             powers=aligned_zeros(3 * (tables.order + 1), BLOCK),
             radial=aligned_zeros(degrees, WIDTH),
-            sums=np.zeros((len(trees[tree]), len(tables.degrees))),
-            ratios=np.zeros(tables.order + 1),
-            projected=np.zeros(tables.moment_width + (tables.order + 1) ** 2),
+            lanes=aligned_zeros(monomials, WIDTH),
+            ratios=aligned_zeros(tables.order + 1, WIDTH),
+            projected=aligned_zeros(tables.moment_width + (tables.order + 1) ** 2, WIDTH),
         )
         _measure(forest, borders[tree], tables, scratch)
 

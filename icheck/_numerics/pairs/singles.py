@@ -11,8 +11,8 @@ from icheck._numerics.compiler.arithmetic import FUSE
 from icheck._numerics.compiler.arrays import vector_address
 from icheck._numerics.compiler.library import operation
 from icheck._numerics.compiler.settings import processor
-from icheck._numerics.compiler.values import FLOAT, LANE, call_external
-from icheck._numerics.simd import WIDTH
+from icheck._numerics.compiler.values import FLOAT, call_external
+from icheck._numerics.simd import WIDTH, shuffle
 
 _FEATURES = processor()[1].split(",")
 AT_ONCE = 2 if "+avx512f" in _FEATURES else 1
@@ -21,7 +21,7 @@ _SINGLES = ir.VectorType(ir.FloatType(), _LANES)
 
 
 def _picked(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(LANE, len(lanes))(lanes))
+    return shuffle(builder, vector, vector, lanes)
 
 
 @operation

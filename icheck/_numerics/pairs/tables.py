@@ -85,7 +85,7 @@ def _ends(terms: Ints) -> Ints:
     return np.cumsum(np.bincount(terms.sum(axis=1)), dtype=np.int64)
 
 
-def _padded(count: int) -> int:
+def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
@@ -144,7 +144,7 @@ def projection(order: int, log: bool, harmonic: bool, tensor: bool) -> Projectio
     axes = 2 if log else 3
     monomials = _monomials(order, axes)
     moments = _terms(order, axes, 1 if harmonic else order)
-    width = _padded(len(moments))
+    width = padded(len(moments))
     padding = np.zeros((width - len(moments), len(monomials)))
     matrix = np.vstack(
         [_folding(monomials, moments, axes, harmonic), padding, _harmonics(monomials, order, axes)]
@@ -182,7 +182,7 @@ def _products(moments: Ints, derivatives: Ints) -> Ints:
     rows = []
     for target in reversed(range(len(derivatives))):
         own = pairs[targets == target]
-        padding = np.full((-len(own) % GROUP, 2), _padded(len(moments)))
+        padding = np.full((-len(own) % GROUP, 2), padded(len(moments)))
         groups = np.vstack([own, padding]).reshape(-1, GROUP, 2)
         words = (groups << OFFSET_BITS * np.arange(GROUP)[:, None]).sum(axis=1)
         rows.append(np.column_stack([words, np.full(len(groups), target)]))
