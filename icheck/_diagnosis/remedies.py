@@ -56,8 +56,8 @@ def _more_digits(feasible: Feasible, advice: str = "Write more digits.") -> str:
 def floor_remedy(judgement: Judgement, feasible: Feasible, needed: float) -> tuple[str, list[Finding]]:
     """Advice on the largest part of the floor, and a finding for each part that must come down to `needed`."""
     stretch, figure = max(judgement.scored, key=lambda each: each.high), judgement.particles
-    if lost := _remedy_for_chaos(judgement, feasible):
-        return lost
+    if _horizon(judgement, feasible):
+        return replay_remedy(judgement, feasible)
     if figure and figure.high > stretch.high:
         advice = f"The figure of particle {figure.name} is known only within a factor."
         if figure.high < 10 * figure.low:
@@ -110,18 +110,21 @@ def _advice(judgement: Judgement, feasible: Feasible, cause: str, found: list[st
 
 def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Finding]]:
     """Why replay has not decided, and what would."""
-    if lost := _remedy_for_chaos(judgement, feasible):
-        return lost
     dump, remedy = sampling_finding(judgement, feasible), denser(feasible).capitalize()
     if not judgement.replays:
         return f"The particles cannot be replayed within the budget. {remedy}, or raise --replay-budget.", [
             dump
         ]
     main = min(judgement.replays, key=lambda each: each.share)
-    if (main.misses > SATURATED).any() or (main.growths > _CHAOTIC).any():
+    horizon = _horizon(judgement, feasible)
+    if horizon or (main.misses > SATURATED).any() or (main.growths > _CHAOTIC).any():
+        findings = [_within_horizon(judgement, horizon) if horizon else dump]
+        if horizon and judgement.rounding > 1e-12 and not feasible.fixed_format:
+            findings.append(_precision_finding(judgement, feasible, 1e17))
+            remedy += ", or write more digits"
         return (
             f"The motion is chaotic, so that a replay loses its way from one dump to the next. {remedy}.",
-            [dump],
+            findings,
         )
     if main.share < 1:
         budget = f"its budget of {main.inquiry.budget:.2g} force evaluations"
@@ -134,25 +137,20 @@ def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[F
     return f"No twin reproduces the run, and an exact replay only estimates its score. {remedy}.", [dump]
 
 
-def _remedy_for_chaos(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Finding]] | None:
-    """Where the rounding alone throws a replay off. Shorter gaps mend that long before interpolation can follow."""
+def _horizon(judgement: Judgement, feasible: Feasible) -> float | None:
+    """Where the rounding alone throws a replay off, the gap that would mend that."""
     recognitions = (each.inquiry.recognition for each in judgement.replays)
     probe = next((each.probe for each in recognitions if each and each.probe.is_lost), None)
-    if probe is None or feasible.why_no_more_dumps or probe.horizon is None:
-        return None
-    needed, widest = _rounded_down(probe.horizon), float(np.diff(judgement.series.time).max())
+    return probe.horizon if probe and not feasible.why_no_more_dumps else None
+
+
+def _within_horizon(judgement: Judgement, horizon: float) -> Finding:
+    needed, widest = _rounded_down(horizon), float(np.diff(judgement.series.time).max())
     message = (
         f"The dumps are up to {widest:.3g} apart. "
         f"A replay can follow the run for about {needed:.2g}: dump at least that often."
     )
-    findings, remedy = [Finding(cause="sampling", value=needed, message=message)], "Dump more often"
-    if judgement.rounding > 1e-12 and not feasible.fixed_format:
-        findings.append(_precision_finding(judgement, feasible, 1e17))
-        remedy += ", or write more digits"
-    return (
-        f"The motion is chaotic, so that a replay loses its way from one dump to the next. {remedy}.",
-        findings,
-    )
+    return Finding(cause="sampling", value=needed, message=message)
 
 
 def _precision_finding(judgement: Judgement, feasible: Feasible, excess: float) -> Finding:

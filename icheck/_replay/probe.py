@@ -94,7 +94,9 @@ class Probe:
         nudges, units = self.gaps.nudges(), self.gaps.units
         moved = self._reached(hypothesis, replace(self.gaps, first=self.gaps.first + nudges))[0]
         noise = distance(moved - reached, units) + distance(nudges, units)
-        self._noise, self.is_lost = np.minimum(noise, SATURATED / 100), bool(np.median(noise) > SATURATED)
+        self._noise = np.minimum(noise, SATURATED / 100)
+        # A replay that ran out of its budget has an infinite miss, and says nothing of chaos.
+        self.is_lost = bool(np.mean((noise > SATURATED) & np.isfinite(noise)) > 0.5)
         return (
             self.trial(hypothesis) if self.gaps.is_shuffled.any() else self._trial(hypothesis, reached, ends)
         )
@@ -150,15 +152,17 @@ class Probe:
     def horizon(self) -> float | None:
         """A half, a quarter or less of the gaps, over which chaos leaves a small error small."""
         gaps, mover = self.gaps, Mover(self.setting, Hypothesis(), self.gaps.times)
-        nudges, start = gaps.nudges(), gaps.times[:, :1]
+        nudges, start, horizon = gaps.nudges(), gaps.times[:, :1], None
         for halvings in range(1, _MOST_HALVINGS + 1):
             times = start + (gaps.times - start) / 2**halvings
             plain, nudged = (
                 mover.reach(first, times, self._most) for first in (gaps.first, gaps.first + nudges)
             )
             if np.median(distance(nudged - plain, gaps.units) / distance(nudges, gaps.units)) < _MILD_GROWTH:
-                return float(np.diff(times).min())
-        return None
+                horizon = float(np.diff(times).min())
+                break
+        self.used += mover.used
+        return horizon
 
 
 def regress(probe: Probe, trial: Trial, *slopes: Floats) -> tuple[Floats, float]:

@@ -11,6 +11,8 @@ from support.sweeps import over_seeds, sweep
 from support.written_out import Trial
 
 import icheck
+from icheck._replay.probe import SATURATED, Probe
+from icheck._replay.setting import Hypothesis
 from icheck._verdict import passages
 
 FREE = {"interaction": {"kind": "none"}}
@@ -132,6 +134,29 @@ def test_where_chaos_outgrows_the_digits_the_advised_interval_decides(steps, ver
     assert "chaotic" in lost.reason
     assert sampling.value > 1  # period, where interpolation needs 32 dumps
     assert icheck.validate(thinned(rounded, int(sampling.value * steps)), model).verdict == verdict
+
+
+def test_a_replay_that_runs_out_of_its_budget_is_not_taken_for_chaos(monkeypatch):
+    probes, prepare = [], Probe.prepare
+    monkeypatch.setattr(Probe, "prepare", lambda probe, tried: probes.append(probe) or prepare(probe, tried))
+    icheck.validate(*sparse(trial_of("beam"), 4)[:2])
+    ample = Probe(probes[0].setting, probes[0].gaps[:1], 1e9)
+    ample.trial(Hypothesis())
+    short = Probe(ample.setting, ample.gaps, 1.3 * ample.used)  # the replay of the nudged start is cut off
+    assert np.isfinite(short.prepare(Hypothesis()).miss)
+    assert short.noise == SATURATED / 100 and not short.is_lost
+
+
+def test_advice_to_dump_within_a_step_also_asks_for_a_shorter_step(tmp_path):
+    advice = {}
+    for steps in (16, 512):
+        path = icheck.simulate(
+            tmp_path / f"{steps}.csv", particles=8, periods=8, steps_per_period=steps, dumps_per_period=2
+        )
+        report = icheck.validate(path)
+        assert (report.verdict, report.diagnosis[0].cause) == ("inconclusive", "sampling")
+        advice[steps] = report.diagnosis[0].message
+    assert "shorten the step too" in advice[16] and "step" not in advice[512]
 
 
 def test_dumps_in_step_with_the_motion_do_not_pass_a_displaced_trap():
