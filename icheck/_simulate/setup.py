@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from icheck._arrays import Floats
 from icheck._dynamics.building import build_dynamics
 from icheck._errors import InputError, suggest
+from icheck._model.decks import with_deck
 from icheck._model.schema import Model
 from icheck._simulate.cloud import Cloud, unit_cloud
 from icheck._simulate.matching import fastest_rate, match
@@ -67,7 +69,7 @@ def make_setup(
             f"--integrator is {options.integrator!r}. {suggest(str(options.integrator), METHODS)}"
         )
     state = _explicit_state(positions, velocities, options.particles)
-    model = Model(**model) if isinstance(model, Mapping) else model
+    model = Model(**with_deck(model, Path())[0]) if isinstance(model, Mapping) else model
     stated = model if model is None or isinstance(model, Model) else Model.from_file(model)
     count = choose_count(stated, len(state[0]) if state else options.particles)
     intended = stated or paper_model(options.sigma0, options.sigma, count)

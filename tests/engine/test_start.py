@@ -1,10 +1,12 @@
 """The rules that turn a model into a run: the period, the axes, the particles and the matched start."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import icheck
 from icheck import InputError, Model
 from icheck._simulate.run import frames
 from icheck._simulate.setup import make_setup
@@ -162,3 +164,9 @@ def test_macroparticles_move_like_heavy_particles():
 def test_bad_request(keywords, message):
     with pytest.raises(InputError, match=message):
         make_setup(**keywords)
+
+
+def test_a_dict_may_name_a_deck(tmp_path):
+    deck = Path(__file__).parents[2] / "sample_data" / "lammps-paul-trap" / "in.lammps"
+    path = icheck.simulate(tmp_path / "run.h5", model={"deck": str(deck)}, particles=4, periods=1)
+    assert icheck.validate(path, deck, tolerance=1e-2).verdict == "pass"
