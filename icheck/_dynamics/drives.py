@@ -39,8 +39,9 @@ class Formula:
     constants: Mapping[str, float]
     place: str
 
-    def __call__(self, t: Floats) -> Floats:
-        values = np.broadcast_to(evaluate(self.node, {**self.constants, "t": t}), np.shape(t))
+    def __call__(self, t: Floats, known: dict[Call, Any] | None = None) -> Floats:
+        """`known` is as for `evaluate`."""
+        values = np.broadcast_to(evaluate(self.node, {**self.constants, "t": t}, known), np.shape(t))
         finite = np.isfinite(values)
         if not finite.all():
             when = np.asarray(t)[~finite].flat[0]

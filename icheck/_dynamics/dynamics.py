@@ -170,8 +170,9 @@ class Dynamics:
     def at(self, t: Floats, grouping: Grouping) -> Fields:
         size, ones = len(self.axes), np.broadcast_to(1.0, (len(grouping.couplings), *t.shape))
         linear = {(axis, size + axis): ones for axis in range(size)}
+        known: dict[Call, Any] = {}  # the axes mostly share their drive's cosine
         for drive, matrix, couplings in self._parts(grouping):
-            values = drive(t)
+            values = drive(t, known) if isinstance(drive, Formula) else drive(t)
             for row, column in np.argwhere(matrix).tolist():
                 part = np.multiply.outer(matrix[row, column] * couplings, values)
                 linear[row, column] = linear[row, column] + part if (row, column) in linear else part

@@ -69,16 +69,23 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 OPERATIONS = OPERATORS | FUNCTIONS
 
 
-def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
-    """The value of an expression; arrays among `values` broadcast. Overflow gives inf, not an error."""
+def evaluate(node: Node, values: Mapping[str, Any], known: dict[Call, Any] | None = None) -> Any:
+    """The value of an expression; arrays among `values` broadcast. Overflow gives inf, not an error.
+
+    `known` keeps the values of functions, for other expressions at the same `values`.
+    """
     with np.errstate(all="ignore"):
-        return _value(node, values)
+        return _value(node, values, known)
 
 
-def _value(node: Node, values: Mapping[str, Any]) -> Any:
-    if isinstance(node, Call):
-        return OPERATIONS[node.name](*[_value(argument, values) for argument in node.arguments])
-    return values[node] if isinstance(node, str) else node
+def _value(node: Node, values: Mapping[str, Any], known: dict[Call, Any] | None) -> Any:
+    if not isinstance(node, Call):
+        return values[node] if isinstance(node, str) else node
+    if known is None or node.name in OPERATORS:
+        return OPERATIONS[node.name](*[_value(argument, values, known) for argument in node.arguments])
+    if node not in known:
+        known[node] = _value(node, values, None)
+    return known[node]
 
 
 def walk(node: Node) -> Iterator[Node]:
