@@ -14,9 +14,9 @@ from studies.systems import HELD_OUT
 from support.first_release import COMMIT, first_release
 from support.pages import publish, table
 
-# No factor was set on these seeds, nor on the systems of HELD_OUT.
+# No factor was set on these seeds.
 HELD_OUT_SEEDS = range(30_000, 30_400)
-SPARSE_SEEDS = range(40_000, 40_200)
+SPARSE_SEEDS = range(41_000, 41_200)
 LATTICE_SEEDS = range(50_000, 50_360)
 ELEGANT_SEEDS = range(60_000, 60_144)
 CONTINUITY_RUNS, SIZE_RUNS, DIAGNOSIS_RUNS = 240, 120, 360

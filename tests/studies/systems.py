@@ -1,4 +1,4 @@
-"""The calibration's systems. The checker's factors were set on the first two groups, and never on HELD_OUT."""
+"""The calibration's systems. The checker's factors were set on the first two groups; only MID_STEP on HELD_OUT too."""
 
 from dataclasses import replace
 
