@@ -11,7 +11,7 @@ from icheck._beamline.judgement import BeamJudgement
 from icheck._beamline.single import checked_entries
 from icheck._diagnosis.beamline.faults import Search
 from icheck._model.elements.markers import Marker
-from icheck._verdict.scored import CURVE_COLUMNS, LAW_COLUMNS
+from icheck._verdict.columns import CURVE_COLUMNS, LAW_COLUMNS
 
 _NEXT_TO_NOTHING = 1e-3  # of the largest energy
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._verdict.columns import CURVE_COLUMNS, LAW_COLUMNS, widths_of
 from icheck._verdict.judgement import Judgement
-from icheck._verdict.scored import CURVE_COLUMNS, LAW_COLUMNS, widths_of
 
 _JUDGED = ("f2", "invariant", "delta_i", "score", "floor", "f2_dot", "f2_ddot", *CURVE_COLUMNS, *LAW_COLUMNS)
 
@@ -23,10 +23,14 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
 
     with np.errstate(all="ignore"):
         for stretch in judgement.scored if judgement.score is not None else ():
-            running = np.array([stretch.scores, stretch.lows, stretch.highs])
+            running = [
+                np.where(each < np.inf, each, np.nan)
+                for each in (stretch.scores, stretch.lows, stretch.highs)
+            ]
             if figure := judgement.particles:  # it belongs to no one dump
-                running[:, -1] = np.maximum(running[:, -1], [figure.value, figure.low, figure.high])
-            scores, lows, highs = np.where(running < np.inf, running, np.nan)
+                for column, own in zip(running, (figure.value, figure.low, figure.high), strict=True):
+                    column[-1] = np.maximum(column[-1], own) if own < np.inf else np.nan
+            scores, lows, highs = running
             bounds = {"score": scores, "score_low": lows, "score_high": highs}
             for name, values in (
                 stretch.columns | bounds | {"floor": np.fmax(highs - scores, scores - lows)}
@@ -37,8 +41,8 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
                     judged[name][rows(stretch.time)] = values
         sums = np.vstack([series.sums.balances(), series.sums.pair_energy])
         for each in judgement.assessments:
-            completed = each.figures.run.series.sums
-            sums[:, rows(each.run.series.time)] = np.vstack([completed.balances(), completed.pair_energy])
+            if (completed := each.prepared.series.sums) is not series.sums:
+                sums[:, rows(each.run.series.time)] = np.vstack([completed.balances(), completed.pair_energy])
     first = (
         {"t": series.time} | {name: judged[name] for name in _JUDGED} | dict(zip("KMRW", sums, strict=True))
     )

@@ -45,13 +45,13 @@ def method_notes(judgement: Judgement) -> Iterator[str]:
             f"are judged one by one; the intervals with a change, and {skipped} dumps in too short stretches, "
             "are not checked."
         )
-    unseen = max((part.figures.intervals.unseen_drive.mean() for part in judgement.assessments), default=0)
+    unseen = max((part.last.intervals.unseen_drive.mean() for part in judgement.assessments), default=0)
     if judgement.verdict == "pass" and judgement.worst.method != "twin" and unseen > _UNSEEN_WORTH_A_NOTE:
         yield (
             "The dumps are too sparse to show the drive. Each follows from the one before, but an error that "
             "comes and goes between two of them would not show."
         )
-    if any(Ratios.of(part.figures.run).guard for part in judgement.assessments):
+    if any(Ratios.of(part.prepared).guard for part in judgement.assessments):
         yield (
             "The particles pass near the origin, where V/R has a pole and the paper's f₂ has no finite value. "
             "The invariants shown are exact, but use a rounded-off V/R."
@@ -67,7 +67,7 @@ def plane_notes(judgement: Judgement) -> Iterator[str]:
         )
         return
     unchecked, lost = set(), set()
-    for figures in (stretch.figures for stretch in judgement.assessments):
+    for figures in (stretch.last for stretch in judgement.assessments):
         unchecked |= {layout.axes[axis] for axis in unchecked_axes(figures)}
         centred, scales = figures.run.series.sums.centred, figures.planes.scales
         # One particle, or a plane that is exactly flat, has no width to lose.

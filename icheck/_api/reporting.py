@@ -17,11 +17,11 @@ from icheck._model.schema import Model
 from icheck._report.report import Report
 from icheck._sums.parts import Part
 from icheck._sums.streaming import Reduction
+from icheck._verdict.columns import CURVE_COLUMNS
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, judge, with_doubts
 from icheck._verdict.particle_figure import ParticleFigure
 from icheck._verdict.parts import judge_parts
 from icheck._verdict.replaying import with_replay
-from icheck._verdict.scored import CURVE_COLUMNS
 from icheck._version import VERSION
 
 

@@ -132,14 +132,14 @@ class Interpolant:
 
 
 def over_interpolants(
-    run: Run, work: Callable[[Interpolant], Result], extras: Extras | None = None
+    run: Run, work: Callable[[Interpolant], Result], extras: Extras | None = None, rows: range | None = None
 ) -> list[Result]:
-    """`work` on interpolants that cover the run in order. Neighbours share a dump.
+    """`work` on interpolants that cover the run, or these `rows` of it, in order. Neighbours share a dump.
 
     The first is done before any other.
     """
-    cover, intervals = partial(_cover, run, Blocks(run), work, extras), len(run.series) - 1
-    spans = [(first, min(first + _CHUNK, intervals)) for first in range(0, intervals, _CHUNK)]
+    cover, rows = partial(_cover, run, Blocks(run), work, extras), rows or range(len(run.series))
+    spans = [(first, min(first + _CHUNK, rows[-1])) for first in rows[:-1:_CHUNK]]
     results = cover(spans[0])  # alone, so that a run that cannot be resolved ends at once
     return results + [result for part in thread_map(cover, spans[1:]) for result in part]
 

@@ -14,19 +14,25 @@ from icheck._sums.sums import Sums
 
 @dataclass(frozen=True)
 class Before:
-    """Where the figures stood at the end of the part before, in a run that is taken in parts to bound memory.
+    """Where the figures stand at the first dump of a part, in a run that is taken in parts to bound memory.
 
     Attributes:
-        multipliers, curves, log_size: (4, 3), (4,) and (4,): the last of those in `Invariants`.
-        of_cloud, of_centroid: (n,): the last of those in `Scales`.
+        multipliers, log_size: (4, 3) and (4,): as in `Invariants`.
+        curves: (Source, 2, 4): what each source has added to the invariants, plainly and in quadrature.
+        margin: The first dumps of the part, which the part before has judged.
+        of_cloud, of_centroid: (n,): as in `Scales`. All but the cloud's lengths are those after the margin.
+        residuals, sizes: (3,): the sum of each trace law's residuals so far, and its largest size.
         damping, invariant, pair_energy: ∫γ dt so far; I₀; and the W that counts as zero.
     """
 
     multipliers: Floats
-    curves: Floats
     log_size: Floats
+    curves: Floats
+    margin: int
     of_cloud: Floats
     of_centroid: Floats
+    residuals: Floats
+    sizes: Floats
     damping: float
     invariant: float
     pair_energy: float

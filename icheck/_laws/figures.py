@@ -8,12 +8,13 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._between.run import Before, Run
-from icheck._laws.intervals import Intervals, solve_intervals
+from icheck._laws.coefficients import Ratios
+from icheck._laws.intervals import AtDumps, Intervals, solve_intervals
 from icheck._laws.invariants import CURVES, Invariants
 from icheck._laws.laws import TRACE_LAWS
 from icheck._laws.planes import Planes
 from icheck._laws.sources import Source
-from icheck._numerics.blocks import by_columns
+from icheck._numerics.blocks import by_columns, running_max
 
 PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
 
@@ -31,7 +32,10 @@ class Figures:
     @classmethod
     def of(cls, run: Run, rounding: float) -> "Figures":
         """Raises `UnresolvedError` if the dumps are too far apart for the laws to be followed."""
-        intervals, at_dumps = solve_intervals(run)
+        return cls.of_solved(run, *solve_intervals(run, Ratios.of(run), range(len(run.series))), rounding)
+
+    @classmethod
+    def of_solved(cls, run: Run, intervals: Intervals, at_dumps: AtDumps, rounding: float) -> "Figures":
         return cls(
             run,
             intervals,
@@ -69,12 +73,20 @@ class Figures:
         return {name: reduce(np.maximum, compress(curves, names == name)) for name in checked}
 
     def curves(self, source: Source, in_quadrature: bool = False) -> Floats:
-        curves = self.accumulate(
-            self.intervals.increments[source], self.intervals.integrals[source], in_quadrature
+        increments, by_law = self.intervals.increments[source], self.intervals.integrals[source]
+        start = self.invariants.start_of(source, in_quadrature)
+        return self.accumulate(increments, by_law, in_quadrature, start)
+
+    @cached_property
+    def trace_residuals(self) -> tuple[Floats, Floats]:
+        """(3, F) each: the sum of each trace law's residuals so far, and its largest size so far."""
+        residuals, sizes = (
+            np.pad(self.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0))),
+            self.run.sizes.copy(),
         )
-        if self.run.before and source is Source.DEFECT:
-            curves[:CURVES] += self.invariants.carried(self.run.before.curves)
-        return curves
+        if before := self.run.before:
+            residuals[:, 0], sizes[:, 0] = before.residuals, np.maximum(sizes[:, 0], before.sizes)
+        return np.cumsum(residuals, axis=1), running_max(sizes)
 
     def with_defects(self, increments: Floats, by_law: Floats) -> "Figures":
         """For a run whose defects are known from elsewhere. The arguments are as for `accumulate`."""
@@ -89,24 +101,30 @@ class Figures:
         )
         return replace(self, intervals=intervals, invariants=invariants, planes=planes)
 
-    def ending(self, pair_energy: float) -> Before:
-        """What the next part of the run starts from, if `pair_energy` counts as zero."""
-        invariants, scales = self.invariants, self.planes.scales
-        arrays = (
-            invariants.multipliers,
-            self.deviations[:CURVES],
-            invariants.log_size,
-            scales.of_cloud,
-            scales.of_centroid,
+    def before(self, row: int, margin: int = 0, pair_energy: float = 0.0) -> Before:
+        """For a part of the run that starts at this dump. The arguments are as in `Before`."""
+        invariants, scales, size = self.invariants, self.planes.scales, len(self.run.dynamics.axes)
+        residuals, sizes = self.trace_residuals
+        return Before(
+            multipliers=invariants.multipliers[..., row].copy(),
+            log_size=invariants.log_size[:, row].copy(),
+            curves=invariants.reached(row),
+            margin=margin,
+            of_cloud=np.append(scales.of_cloud[:size, row], scales.of_cloud[size:, row + margin]),
+            of_centroid=scales.of_centroid[:, row + margin].copy(),
+            residuals=residuals[:, row].copy(),
+            sizes=sizes[:, row].copy(),
+            damping=float(invariants.damping[row]),
+            invariant=invariants.initial,
+            pair_energy=pair_energy,
         )
-        multipliers, curves, log_size, of_cloud, of_centroid = (array[..., -1].copy() for array in arrays)
-        numbers = float(invariants.damping[-1]), invariants.paper().initial, pair_energy
-        return Before(multipliers, curves, log_size, of_cloud, of_centroid, *numbers)
 
-    def accumulate(self, increments: Floats, by_law: Floats, in_quadrature: bool = False) -> Floats:
-        """The curves of `increments` (4, I) to the invariants, and `by_law` (3 + L, I) to the laws."""
+    def accumulate(
+        self, increments: Floats, by_law: Floats, in_quadrature: bool = False, start: Floats | float = 0.0
+    ) -> Floats:
+        """The curves of `increments` (4, I) to invariants that are at `start`, and `by_law` (3 + L, I) to the laws."""
         curves = np.zeros((CURVES + len(self.planes.laws), len(self.run.series)))
-        self.invariants.accumulate(increments, in_quadrature, curves[:CURVES])
+        self.invariants.accumulate(increments, in_quadrature, start, curves[:CURVES])
         self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature, curves[CURVES:])
         return curves
 

@@ -63,8 +63,9 @@ class AtDumps:
     rates: Floats
 
 
-def solve_intervals(run: Run) -> tuple[Intervals, AtDumps]:
-    ratios, laws = Ratios.of(run), Laws(run)
+def solve_intervals(run: Run, ratios: Ratios, rows: range) -> tuple[Intervals, AtDumps]:
+    """Between the dumps `rows`."""
+    laws = Laws(run)
 
     def extras(sums: Sums, time: Floats) -> Floats:
         return np.vstack([*([] if run.is_linear else [cloud_sizes(sums)]), ratios.table(sums, time)])
@@ -74,17 +75,17 @@ def solve_intervals(run: Run) -> tuple[Intervals, AtDumps]:
     def fill_in(interpolant: Interpolant) -> None:
         parts = [list(vars(part).values()) for part in _solve(interpolant, laws, ratios)]
         if not wholes:  # the first comes alone
-            lengths = len(run.series) - 1, len(run.series)
+            lengths = len(rows) - 1, len(rows)
             wholes.extend(
                 [np.zeros((*a.shape[:-1], n)) for a in part] for part, n in zip(parts, lengths, strict=True)
             )
         # Of the dump that two share, the later has the side that is judged.
-        shared = interpolant.time[-1] < run.series.time[-1]
+        shared = interpolant.time[-1] < run.series.time[rows[-1]]
         parts[1] = [array[..., : array.shape[-1] - shared] for array in parts[1]]
         for whole, array in zip(itertools.chain(*wholes), itertools.chain(*parts), strict=True):
-            _copy_rows(array, whole[..., interpolant.first :])
+            _copy_rows(array, whole[..., interpolant.first - rows.start :])
 
-    over_interpolants(run, fill_in, extras)
+    over_interpolants(run, fill_in, extras, rows)
     return Intervals(*wholes[0]), AtDumps(*wholes[1])
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -57,10 +58,6 @@ class Invariants:
             log_size += run.before.log_size[:, None]
         return cls(run, intervals, at_dumps, multipliers, shrink, log_size)
 
-    def carried(self, values: Floats) -> Floats:
-        """(4, F): what becomes of curves that start at these `values` (4,), as the sizes grow."""
-        return np.asarray(values[:, None] * np.exp(self.log_size[:, :1] - self.log_size))
-
     @property
     def damping(self) -> Floats:
         """(F,): ∫γ dt."""
@@ -68,23 +65,32 @@ class Invariants:
         return np.cumsum(np.append(before, self.intervals.damping))
 
     def accumulate(
-        self, increments: Floats, in_quadrature: bool = False, zeros: Floats | None = None
+        self,
+        increments: Floats,
+        in_quadrature: bool = False,
+        start: Floats | float = 0.0,
+        out: Floats | None = None,
     ) -> Floats:
-        """(4, F): the curves that `increments` (4, I) add up to, or the root of their summed squares.
-
-        They are written to `zeros`, if that is given.
-        """
-        curves = np.zeros(self.shrink.shape) if zeros is None else zeros
+        """(4, F): what `increments` (4, I) add up to from `start` (4,), or the root of their summed squares."""
+        curves = np.empty(self.shrink.shape) if out is None else out
+        curves[:, 0] = start
         _accumulate(self.multipliers, self.shrink, np.ascontiguousarray(increments), in_quadrature, curves)
         return curves
 
+    def start_of(self, source: Source, in_quadrature: bool) -> Floats | float:
+        return self.run.before.curves[source, int(in_quadrature)] if self.run.before else 0.0
+
     def curves(self, source: Source = Source.DEFECT, in_quadrature: bool = False) -> Floats:
-        curves = self.accumulate(self.intervals.increments[source], in_quadrature)
-        return (
-            curves + self.carried(self.run.before.curves)
-            if self.run.before and source is Source.DEFECT
-            else curves
-        )
+        increments = self.intervals.increments[source]
+        return self.accumulate(increments, in_quadrature, self.start_of(source, in_quadrature))
+
+    def reached(self, row: int) -> Floats:
+        """(Source, 2, 4): all `curves` at one dump."""
+        values = np.zeros((len(Source), 2, CURVES))
+        for source, in_quadrature in product(Source, (False, True)):
+            if np.any(self.start_of(source, in_quadrature)) or self.intervals.increments[source].any():
+                values[source, int(in_quadrature)] = self.curves(source, in_quadrature)[:, row]
+        return values
 
     def from_errors_at_dumps(self, errors: Floats) -> Floats:
         """(4, F): what `errors` (3, F) in K, M and R do to the curves. Each dump is compared to the first."""
@@ -100,6 +106,14 @@ class Invariants:
         band[:, 0] = 0.0
         return band
 
+    @property
+    def initial(self) -> float:
+        """The paper's I₀."""
+        if self.run.before:
+            return self.run.before.invariant
+        energy, _, extent = self.run.series[:1].sums.balances()[:, 0]
+        return float(energy + self.at_dumps.mean_potential[0] * extent)
+
     def paper(self) -> PaperInvariant:
         potential, friction = self.at_dumps.mean_potential, self.at_dumps.friction
         with np.errstate(over="ignore", invalid="ignore"):
@@ -108,9 +122,7 @@ class Invariants:
             change = self.curves()[0] * np.exp(self.log_size[0])
             slope = -2 * half_slope
             curvature = 4 * (rest - f2 * potential) + 2 * friction * half_slope
-        energy, _, extent = self.run.series[:1].sums.balances()[:, 0]
-        initial = self.run.before.invariant if self.run.before else energy + potential[0] * extent
-        return PaperInvariant(f2, slope, curvature, initial, change)
+        return PaperInvariant(f2, slope, curvature, self.initial, change)
 
 
 @kernel()

@@ -96,7 +96,7 @@ class Laws:
 
     def rates(self, *causes: Rates) -> Floats:
         """(3 + L, ...): what these forces together give for the derivatives of `values`."""
-        rates = np.zeros((len(self), *causes[0].sums.pair_energy.shape))
+        rates, untouched = np.empty((len(self), *causes[0].sums.pair_energy.shape)), np.ones(len(self), bool)
         for cause in causes:
             parts = [cause.trace(1, 1), cause.trace(0, 1) + cause.trace(1, 0), 2 * cause.trace(0, 0)]
             for law in self.planes:
@@ -110,7 +110,9 @@ class Laws:
                         parts.append(cause.push(law.coordinates[0]))
             for place, part in enumerate(parts):
                 if np.ndim(part):
-                    rates[place] += part
+                    np.add(0.0 if untouched[place] else rates[place], part, out=rates[place])
+                    untouched[place] = False
+        rates[untouched] = 0.0
         return rates
 
 

@@ -56,13 +56,13 @@ class PanelSolver:
         errors, ledger.increments[Source.ODE] = self._against_lower_rule(
             left, right, solved, sums.balances()[..., -1], ledger.increments[Source.DEFECT, 3]
         )
-        extents, agitation, pushes = _motion(sums, nodes.rates)
+        peaks, agitation, pushes = _motion(sums, nodes.rates)
         panels = Panels(
             np.moveaxis(solved.ends, 0, -1),
             ledger.increments,
             ledger.integrals,
             travel=integrated(np.sqrt(np.abs(agitation)), nodes.weights, widths),
-            peaks=_largest(extents),
+            peaks=peaks,
             impulse=integrated(pushes, nodes.weights, widths),
             kinetic_peak=_largest(sums.totals.vv) / 2,
             damping=integrated(nodes.rates[0].fields.friction, nodes.weights, widths),
@@ -75,7 +75,7 @@ class PanelSolver:
         (sample,) = self._interpolant.samples(left, t, Part.VALUE)
         rates = all_rates(sample.sums, self._run.fields(t))
         matrix = self._ratios.matrix(sample, rates, self.nearby[self._interpolant.interval_of(left), None])
-        solved = collocate(rule, np.negative(matrix.swapaxes(0, 1), order="C"), right - left, self._units)
+        solved = collocate(rule, matrix.swapaxes(0, 1), left - right, self._units)  # λ' = −Aᵀ λ
         return Nodes(t, rule.weights, sample, rates, self._laws.rates(*rates), matrix, solved.within), solved
 
     def _add_errors(self, ledger: Ledger, left: Floats, nodes: Nodes) -> None:
@@ -115,7 +115,7 @@ def _largest(values: Floats) -> Floats:
 
 
 def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tuple[Floats, Floats, Floats]:
-    """What `peaks`, `travel` and `impulse` are taken from.
+    """The `peaks`, and what `travel` and `impulse` are taken from.
 
     Linear forces show in the speeds, unless others hold the particles in place, as in a crystal. So only
     those others are added: a fast drive's force is large, and yet hardly moves the particles.
@@ -128,11 +128,9 @@ def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tup
         if (axis, axis) in sums.layout.tensor_entries:
             virials[axis] = np.abs(rates[2].moment(axis, size + axis))
         virials[axis] += np.abs(rates[1].moment(axis, size + axis))
-    extents, agitation = [np.vstack([sums.centred.xx, sums.centred.vv])], [sums.centred.vv + virials]
+    abouts = [sums.centred, sums.uncentred][: 1 + sums.layout.has_centroid]
     pushes = np.zeros((size * sums.layout.has_centroid, *sums.pair_energy.shape))
-    if sums.layout.has_centroid:
-        for axis in range(size):
-            pushes[axis] = sum(np.abs(cause.push(size + axis)) for cause in rates)
-        extents.append(np.vstack([sums.uncentred.xx, sums.uncentred.vv]))
-        agitation.append(sums.uncentred.vv + virials)
-    return np.array(extents), np.array(agitation), pushes
+    for axis in range(len(pushes)):
+        pushes[axis] = sum(np.abs(cause.push(size + axis)) for cause in rates)
+    peaks = np.array([np.vstack([_largest(each.xx), _largest(each.vv)]) for each in abouts])
+    return peaks, np.array([each.vv + virials for each in abouts]), pushes

@@ -13,7 +13,6 @@ from icheck._between.run import Run
 from icheck._laws.intervals import Intervals
 from icheck._laws.laws import PlaneLaw, plane_laws
 from icheck._laws.scales import Scales
-from icheck._numerics.blocks import by_blocks, by_rows
 from icheck._numerics.jit import kernel
 
 # A sound run's figure is up to 16 times what its invariants give, so with this weight they set its score.
@@ -40,13 +39,13 @@ class Planes:
     def of(cls, run: Run, intervals: Intervals, rounding: float) -> "Planes":
         laws, scales, size = plane_laws(run), Scales.of(run, intervals, rounding), len(run.dynamics.axes)
         weights, crossings = np.zeros((2, len(laws), len(run.series)))
-
-        def fill(place: int) -> None:
-            law, weight, passed = laws[place], weights[place], crossings[place]
+        gains = np.diff(scales.crossings)
+        for law, weight, passed in zip(laws, weights, crossings, strict=True):
             axes = [coordinate % size for coordinate in law.coordinates]
-            passed[1:] = np.cumsum(
-                np.maximum(np.diff(scales.crossings[axes[0]]), np.diff(scales.crossings[axes[-1]]))
-            )
+            if axes[0] == axes[-1]:
+                passed[:] = scales.crossings[axes[0]]
+            else:
+                passed[1:] = np.cumsum(gains[axes].max(axis=0))
             if len(axes) == 1 and scales.is_seen[axes[0]]:
                 weight[:] = WEIGHT / (scales.of_centroid[law.coordinates[0]] * np.sqrt(run.series.total_mass))
             elif scales.has_width[axes].all():
@@ -54,8 +53,6 @@ class Planes:
                 sizes = scales.of_cloud
                 mirror = sizes[second - size] * sizes[first + size] if law.angular else 0.0
                 weight[:] = WEIGHT / (sizes[first] * sizes[second] + mirror)
-
-        by_rows(fill, weights)
         return cls(run, intervals, laws, scales, weights, crossings)
 
     def axes_of(self, law: PlaneLaw) -> list[int]:
@@ -74,26 +71,19 @@ class Planes:
         It is written to `zeros`, if that is given.
         """
         curves, dumps = np.zeros(self.weights.shape) if zeros is None else zeros, len(self.run.series)
-        increments = np.ascontiguousarray(increments)
-
-        def fill(law: int) -> None:
-            room = np.zeros(dumps), np.empty((2, dumps), dtype=np.int64)
-            _largest_gains(
-                increments[law], self.crossings[law], self.weights[law], in_quadrature, *room, curves[law]
-            )
-
-        by_rows(fill, curves)
+        room = np.zeros(dumps), np.empty((2, dumps), dtype=np.int64)
+        for law, curve in enumerate(curves):
+            own = np.ascontiguousarray(increments[law])
+            _largest_gains(own, self.crossings[law], self.weights[law], in_quadrature, *room, curve)
         return curves
 
     def from_relative_errors(self, errors: Floats, out: Floats | None = None) -> Floats:
         """(L, F): what errors (D, F), relative to each axis's own sizes, can do to the curves."""
         band = np.empty(self.weights.shape) if out is None else out
-        first, last = ([self.axes_of(law)[end] for law in self.laws] for end in (0, -1))
-
-        def fill(band: Floats, weights: Floats, errors: Floats) -> None:
-            band[:] = np.where(weights > 0, WEIGHT * (errors[first] + errors[last]), 0.0)
-
-        by_blocks(fill, band, self.weights, errors)
+        weighted = WEIGHT * errors
+        for law, weights, row in zip(self.laws, self.weights, band, strict=True):
+            axes = self.axes_of(law)
+            row[:] = weighted[axes[0]] + weighted[axes[-1]] if weights[-1] > 0 else 0.0
         return band
 
 

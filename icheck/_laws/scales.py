@@ -7,7 +7,7 @@ import numpy as np
 from icheck._arrays import Bools, Floats
 from icheck._between.run import Run
 from icheck._laws.intervals import Intervals
-from icheck._numerics.blocks import by_blocks, by_columns, by_rows, running_max
+from icheck._numerics.blocks import by_blocks, by_columns, running_max
 from icheck._sums.sums import Traces
 
 ROUND_OFF_SHARE = 1e-13  # of the widest plane: what a long run's round-off can put into another
@@ -61,7 +61,9 @@ class Scales:
             np.fmax(peaks[1:], intervals.peaks[about, coordinate], out=peaks[1:])
             return np.sqrt(running_max(peaks))
 
-        sizes = np.array(by_rows(largest_so_far, resolution))
+        sizes = np.array([largest_so_far(coordinate) for coordinate in range(2 * size)])
+        if run.before:
+            np.maximum(sizes, run.before.of_cloud[:, None], out=sizes)
         travel = _from_start(np.where(has_width[:, None], intervals.travel[0], intervals.travel[-1]))
         # A plane that starts empty is judged by the size that it soon reaches. Its first steps have no
         # relative accuracy.
@@ -71,14 +73,14 @@ class Scales:
         ahead[0] = ahead[1]
         of_cloud, crossings = np.empty(sizes.shape), np.empty(travel.shape)
         of_centroid = np.empty(sizes.shape) if len(intervals.impulse) else of_cloud
-
-        def fill(axis: int) -> None:
+        for axis in range(size):
             of_cloud[axis] = lengths = sizes[axis, ahead] + _EMPTY
             crossings[axis] = passed = _crossings(lengths, travel[axis])
             # A speed counts as at least the size over the crossing time, since a cold plane has none of its own.
             durations = within_a_crossing(series.time, passed) + _TINY
-            pace = running_max(within_a_crossing(travel[axis], passed) / durations)
-            speeds = np.maximum(sizes[size + axis], pace)[ahead]
+            pace = within_a_crossing(travel[axis], passed) / durations
+            pace[: run.before.margin if run.before else 0] = 0.0  # the part's start cuts their windows short
+            speeds = np.maximum(sizes[size + axis], running_max(pace))[ahead]
             of_cloud[size + axis] = np.maximum(speeds, SLOWEST * lengths / np.ptp(series.time)) + _EMPTY
             if len(intervals.impulse):
                 # A step's error grows with the forces on the centroid, and not with its place or speed.
@@ -86,11 +88,8 @@ class Scales:
                 kicks = within_a_crossing(impulses, passed)
                 swings = running_max(np.array([kicks * durations, kicks]))
                 of_centroid[axis::size] = np.maximum(of_cloud[axis::size], swings[:, ahead])
-
-        by_rows(fill, travel)
         if run.before:
-            of_cloud = np.maximum(of_cloud, run.before.of_cloud[:, None])
-            of_centroid = np.maximum(of_centroid, run.before.of_centroid[:, None])
+            np.maximum(of_centroid, run.before.of_centroid[:, None], out=of_centroid)
         return cls(of_cloud, of_centroid, crossings, resolution, has_width, is_seen)
 
 

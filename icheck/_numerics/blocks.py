@@ -8,7 +8,6 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._numerics.jit import kernel
-from icheck._numerics.threads import thread_map
 
 Result = TypeVar("Result")
 
@@ -23,7 +22,7 @@ def by_blocks(function: Callable[..., Result], *arrays: Any) -> list[Result]:
         columns = np.s_[..., first : first + _COLUMNS]
         return function(*(each[columns] if np.shape(each)[-1:] == (count,) else each for each in arrays))
 
-    return thread_map(of_block, range(0, count, _COLUMNS))
+    return [of_block(first) for first in range(0, count, _COLUMNS)]
 
 
 def by_columns(function: Callable[..., Floats], *arrays: Any, out: Floats | None = None) -> Floats:
@@ -38,12 +37,6 @@ def by_columns(function: Callable[..., Floats], *arrays: Any, out: Floats | None
         out = np.empty((*sample.shape[:-1], arrays[0].shape[-1]))
     by_blocks(lambda block, *parts: np.copyto(block, function(*parts)), out, *arrays)
     return out
-
-
-def by_rows(function: Callable[[int], Result], array: Floats) -> list[Result]:
-    """`function` of each row's number, on threads if the rows are long."""
-    rows = range(len(array))
-    return thread_map(function, rows) if array.shape[-1] > _COLUMNS else [function(row) for row in rows]
 
 
 def running_max(values: Floats) -> Floats:

@@ -2,9 +2,11 @@
 
 import contextvars
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar, cast
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
+from typing import TypeVar
 
 from icheck._errors import InputError
 
@@ -37,7 +39,18 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         return list(pool.map(lambda item: context.copy().run(function, item), work))
 
 
-def both(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
-    """Two calls side by side."""
-    one, other = thread_map(lambda call: call(), (first, second))
-    return cast(Item, one), cast(Result, other)
+def ahead(function: Callable[[Item], Result], items: Iterable[Item], count: int = 1) -> Iterator[Result]:
+    """`map`, with the next `count` results being made on threads while the caller uses this one."""
+    items = iter(items)
+    first = list(islice(items, 2))
+    if len(first) < 2 or thread_count() == 1:
+        yield from map(function, chain(first, items))
+        return
+    context, coming = contextvars.copy_context(), deque[Future[Result]]()
+    with ThreadPoolExecutor(count) as pool:
+        for item in chain(first, items):
+            coming.append(pool.submit(context.copy().run, function, item))
+            if len(coming) > count:
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()

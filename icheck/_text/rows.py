@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,17 @@ Block: TypeAlias = dict[str, NDArray[Any]]  # columns of one length, by name
 LABEL_WIDTH = 32
 MOST_SKIPS, SKIPS_PER_ROW = 100_000, 10  # of lines that are no rows; a run of equal ones counts once
 _EQUAL_LINES = re.compile(rb"(.*\n)\1{0,10000}")
+
+
+class Started(NamedTuple):
+    """A text that has been read up to the place `at`, into the rows before `row`."""
+
+    text: bytes
+    lines: int
+    numbers: NDArray[Any]
+    labels: NDArray[Any]
+    at: int
+    row: int
 
 
 class RowParser:
@@ -32,22 +43,28 @@ class RowParser:
         self.slots[[names.index(name) for name in numbers]] = 1 + np.arange(len(numbers))
         self.slots[[names.index(name) for name in labels]] = -1 - np.arange(len(labels))
 
-    def parse(
+    def start(self, text: bytes, lines: int) -> Started:
+        """Read `lines` whole lines as far as they are plain. Threads may do so for several texts at once."""
+        numbers = np.empty((len(self.numbers), lines))
+        labels = np.zeros((len(self.labels), lines, LABEL_WIDTH), np.uint8)
+        at, row = self.scan(np.frombuffer(text, np.uint8), 0, 0, *self.marks, self.slots, numbers, labels)
+        return Started(text, lines, numbers, labels, at, row)
+
+    def parse(self, text: bytes, lines: int, place: Callable[[int], str]) -> Block:
+        return self.finish(self.start(text, lines), place)
+
+    def finish(
         self,
-        text: bytes,
-        lines: int,
+        started: Started,
         place: Callable[[int], str],
         is_aside: Callable[[str], bool] = lambda line: False,
     ) -> Block:
-        """The columns of `lines` whole lines, without comments, empty rows and those that are asides.
+        """The columns, without comments, empty rows and those that are asides.
 
-        `place` names the file and line for the index of a line in `text`.
+        `place` names the file and line for the index of a line in the text.
         """
-        letters = np.frombuffer(text, np.uint8)
-        numbers = np.empty((len(self.numbers), lines))
-        labels = np.zeros((len(self.labels), lines, LABEL_WIDTH), np.uint8)
-        at, row = self.scan(letters, 0, 0, *self.marks, self.slots, numbers, labels)
-        skipped = 0
+        text, _, numbers, labels, at, row = started
+        letters, skipped = np.frombuffer(text, np.uint8), 0
         while at < len(text):
             end = text.index(b"\n", at)
             line = tidy(decode(text[at:end]))

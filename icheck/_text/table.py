@@ -10,10 +10,11 @@ from statistics import median_low
 import numpy as np
 
 from icheck._errors import InputError
+from icheck._numerics.threads import ahead, thread_count
 from icheck._text.cells import tidy
 from icheck._text.decoding import HEAD, decode, head, line_blocks, raw_blocks
 from icheck._text.layout import MAX_COLUMNS, TextLayout, find_layout, is_too_wide
-from icheck._text.rows import Block, RowParser
+from icheck._text.rows import Block, RowParser, Started
 
 _layout = lru_cache(maxsize=4)(find_layout)  # several readers look at the same file
 _PARTS = re.compile(r"[-+0.,]*([\d.,]*)(.*)")
@@ -59,31 +60,38 @@ class TextTable:
     def blocks(self, numbers: Sequence[str], labels: Sequence[str] = ()) -> Iterator[Block]:
         """The columns `numbers` as floats and `labels` as text."""
         parser = RowParser(self.names, numbers, labels, self.layout.dialect)
-        to_skip = len(self.layout.preamble)
-        line, previous = to_skip + 1, b""
-        for text in line_blocks(self.path, note=self.note):
-            if to_skip:
-                *skipped, text = text.split(b"\n", to_skip)
-                to_skip -= len(skipped)
+        line, previous = len(self.layout.preamble) + 1, b""
+
+        def start(text: bytes) -> Started:
+            return parser.start(text, int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))))
+
+        for started in ahead(start, self._texts(), thread_count()):
+            text = started.text
 
             def place(index: int, first: int = line) -> str:
                 return f"{self.path}, line {first + index}"
 
-            if self.note is None:
-                text += b"\n" * (not text.endswith(b"\n"))
             if text.endswith(b"\n"):
-                count = np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))
-                yield parser.parse(text, int(count), place, self._is_aside)
-                line, previous = line + int(count), text
+                yield parser.finish(started, place, self._is_aside)
+                line, previous = line + started.lines, text
             elif self.note and text.strip():
                 try:
-                    last = parser.parse(text + b"\n", 1, place, self._is_aside)
+                    last = parser.finish(start(text + b"\n"), place, self._is_aside)
                 except InputError:
                     last = None
                 if last is None or (self.names[-1] in last and self._ends_early(text, previous)):
                     self.note(f"Line {line} of {self.path.name} seems cut off, and was left out.")
                 else:
                     yield last
+
+    def _texts(self) -> Iterator[bytes]:
+        """Those after the preamble."""
+        to_skip = len(self.layout.preamble)
+        for text in line_blocks(self.path, note=self.note):
+            if to_skip:
+                *skipped, text = text.split(b"\n", to_skip)
+                to_skip -= len(skipped)
+            yield text + b"\n" if self.note is None and not text.endswith(b"\n") else text
 
     def _is_aside(self, line: str) -> bool:
         """Whether a line is a rule, a message, or the header again, as where a restarted run appended."""

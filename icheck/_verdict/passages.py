@@ -14,13 +14,15 @@ from icheck._model.schema import Model
 from icheck._replay.gaps import FINEST
 from icheck._replay.paths import Passage
 from icheck._sums.sums import Sums
-from icheck._verdict.assessment import GROSS, assess, widest_so_far
+from icheck._verdict.assessment import GROSS, assess
+from icheck._verdict.bounds import widest_so_far
+from icheck._verdict.columns import columns_of, unresolved, widths_of
 from icheck._verdict.errors.approximations import approximation_errors
 from icheck._verdict.errors.misses import HIDING, OFFSET, PLANE_HIDING, Hiding
 from icheck._verdict.errors.precision import precision_error
 from icheck._verdict.errors.sampling import interpolation_error
 from icheck._verdict.errors.thin_planes import leak_error
-from icheck._verdict.scored import Scored, columns_of, widths_of
+from icheck._verdict.scored import Scored
 from icheck._verdict.tables import Gathering
 
 _PART = 12_000  # samples
@@ -73,7 +75,7 @@ class Block:
         self._pending: _Intervals | None = None
         self._start: tuple[float, Sums] | None = None
         self._before: Before | None = None
-        self._carried, self._doubt = np.zeros((2, CURVES)), 0.0
+        self._carried = np.zeros((2, CURVES))
         self._gathering = Gathering()
         self.missed = 0.0
 
@@ -135,12 +137,10 @@ class Block:
             intervals.early + intervals.late,
         )
         missed, trusted = (
-            figures.accumulate(increments, by_law),
-            figures.accumulate(intervals.trust * increments, intervals.trust * by_law),
+            figures.accumulate(share * increments, share * by_law, start=start)
+            for share, start in zip((np.ones(1), intervals.trust), self._carried, strict=True)
         )
-        for curves, before in zip((missed, trusted), self._carried, strict=True):
-            curves[:CURVES] += figures.invariants.carried(before)
-            before[:] = curves[:CURVES, -1]
+        self._carried = np.array([missed[:CURVES, -1], trusted[:CURVES, -1]])
         return figures.with_defects(increments, by_law), missed, trusted
 
     def _hidden(self, figures: Figures, intervals: _Intervals, curves: Floats) -> Floats:
@@ -171,7 +171,7 @@ class Block:
             of_misses, curves, trusted = self._missed(figures, intervals)
             bands = approximation_errors(figures, self._model)
             figures, missed = figures if own else of_misses, _running(np.abs(curves))
-            hidden, faked = interpolation_error(figures)
+            faked = interpolation_error(figures)[1]
             rough, bands["precision"] = np.asarray(sum(bands.values())), precision_error(figures)
             band = widest_so_far(figures, rough + bands["precision"] + leak_error(figures))
             surely = np.abs(trusted) / self._hiding.shown - band - np.abs(figures.deviations - curves)
@@ -184,22 +184,22 @@ class Block:
         }
         invariants_low = float(surely[PARTS["invariants"]].max())
         if own:
-            spread, lower = self._hiding.spread, OFFSET * missed + self._doubt
+            spread, lower = self._hiding.spread, OFFSET * missed
             lows = np.maximum(lows, np.maximum.accumulate(np.minimum(own.lows / spread, own.lows - lower)))
-            highs = np.maximum(own.highs * spread, own.highs + unseen) + self._doubt
+            highs = np.maximum(own.highs * spread, own.highs + unseen)
             of_invariants = float(own.curve_lows[PARTS["invariants"]].max())
             invariants_low = max(invariants_low, min(of_invariants / spread, of_invariants - lower[-1]))
-            sampling, replay = own.floor_parts["sampling"] + self._doubt, float(highs[-1] - own.highs[-1])
-            parts = own.floor_parts | {"sampling": sampling, "replay": replay}
-            self._doubt += float(hidden[PARTS["invariants"], -1].max())
+            parts = own.floor_parts | {"replay": float(highs[-1] - own.highs[-1])}
         self.missed = max(self.missed, float(missed[-1]))
         # The samples are no longer the run's once the replay has lost its way.
-        columns = columns_of(figures, max(faked.max(), missed[-1]) < GROSS)
+        columns = columns_of(figures)
+        if not max(faked.max(), missed[-1]) < GROSS:
+            columns = unresolved(columns)
         running = {"score": _running(np.abs(figures.deviations)), "score_low": lows, "score_high": highs}
         table = {"t": run.series.time} | columns | running | widths_of(run.series)
         self._gathering.add(table, intervals.is_dump, parts, invariants_low)
         zero = self._before.pair_energy if self._before else float(run.series.sums.pair_energy[0])
-        self._before = figures.ending(zero)
+        self._before = figures.before(-1, pair_energy=zero)
 
 
 def _running(curves: Floats) -> Floats:

@@ -6,15 +6,11 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._laws.figures import PARTS, Figures
-from icheck._laws.laws import TRACE_LAWS
-from icheck._sums.series import Series
+from icheck._laws.figures import PARTS
 from icheck._verdict.assessment import COARSE, GROSS, Assessment
+from icheck._verdict.columns import largest_of, unresolved
 
 _TIGHT = 1.15  # the upper over the lower bound, which more samples would not improve on
-PAPER_COLUMNS = ("f2", "invariant", "delta_i", "f2_dot", "f2_ddot")
-CURVE_COLUMNS = ("invariant_1", "invariant_2", "invariant_3", "energy_balance")
-LAW_COLUMNS = ("energy_residual", "virial_residual", "kinematic_residual")
 
 
 @dataclass(frozen=True)
@@ -42,10 +38,8 @@ class Scored:
 
     @classmethod
     def of(cls, assessment: Assessment) -> Self:
-        figures = assessment.figures
-        columns = columns_of(
-            figures, assessment.sampling_error < GROSS or assessment.low > assessment.score / 2
-        )
+        is_resolved = assessment.sampling_error < GROSS or assessment.low > assessment.score / 2
+        columns = assessment.columns if is_resolved else unresolved(assessment.columns)
         highs = np.full_like(assessment.highs, np.inf) if assessment.blind else assessment.highs
         return cls(
             "interpolation",
@@ -93,35 +87,3 @@ class Scored:
         lows, highs = np.maximum(self.lows, lows), np.minimum(self.highs, highs)
         highs = np.maximum(highs, lows)
         return replace(self, lows=lows, highs=highs, scores=np.clip(self.scores, lows, highs))
-
-
-def columns_of(figures: Figures, is_resolved: bool) -> dict[str, Floats]:
-    """Unless the run `is_resolved`, the auxiliary equation has followed an artefact, and f₂ means nothing."""
-    run, paper = figures.run, figures.invariants.paper()
-    with np.errstate(all="ignore"):
-        relative = paper.change / paper.initial if paper.initial else np.full(len(paper.f2), np.nan)
-        of_paper = np.array([paper.f2, paper.initial + paper.change, relative, paper.f2_dot, paper.f2_ddot])
-    if not is_resolved:
-        of_paper[:, 1:] = np.nan
-    accumulated = np.cumsum(np.pad(figures.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0))), axis=1)
-    sizes = np.maximum.accumulate(run.sizes, axis=1)
-    laws = np.divide(accumulated, sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    names = (*PAPER_COLUMNS, *CURVE_COLUMNS, *LAW_COLUMNS)
-    columns = dict(zip(names, (*of_paper, *figures.deviations[PARTS["invariants"]], *laws), strict=True))
-    return columns | {f"plane_{name}": curve for name, curve in figures.by_plane().items()}
-
-
-def widths_of(series: Series) -> dict[str, Floats]:
-    """The columns of the rms sizes: about the origin, then about the centroid."""
-    with np.errstate(all="ignore"):
-        kinds = {"rms": series.sums.uncentred.xx, "sigma": series.sums.centred.xx}
-        return {
-            f"{kind}_{axis}": width
-            for kind, squares in kinds.items()
-            for axis, width in zip(series.layout.axes, np.sqrt(squares / series.total_mass), strict=True)
-        }
-
-
-def largest_of(columns: dict[str, Floats]) -> dict[str, float]:
-    """NaN for a column that is not known throughout."""
-    return {name: float(np.abs(values).max()) for name, values in columns.items()}

@@ -3,7 +3,8 @@
 import numpy as np
 
 from icheck._arrays import Bools, Floats
-from icheck._verdict.scored import LAW_COLUMNS, Scored, largest_of
+from icheck._verdict.columns import largest_of
+from icheck._verdict.scored import Scored
 
 _RUNNING = ("score", "score_low", "score_high")
 _MOST_DRAWN = 8000  # samples
@@ -20,10 +21,9 @@ class Gathering:
     def add(self, table: Table, is_dump: Bools, floor_parts: dict[str, float], invariants_low: float) -> None:
         """The next part, which starts on the last sample of the one before. `is_dump` is for all later samples.
 
-        `table` has the report's columns, whose sums and running figures start afresh.
+        `table` has the report's columns, whose running figures start afresh.
         """
-        table = table | {name: table[name] + self._last.get(name, 0.0) for name in LAW_COLUMNS}
-        table |= {name: np.maximum(table[name], self._last.get(name, 0.0)) for name in _RUNNING}
+        table = table | {name: np.maximum(table[name], self._last.get(name, 0.0)) for name in _RUNNING}
         self._dumps.append(
             {name: values[np.append(not self._last, is_dump)] for name, values in table.items()}
         )

@@ -11,7 +11,7 @@ from icheck._numerics.jit import kernel
 MAX_PANELS = 100_000
 _MAX_ROUNDS = 60
 _MAX_PARTS = 8
-_PANELS_PER_CHECK = 8
+_PANELS_PER_CHECK, _MOST_CHECKS = 8, 500
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -71,7 +71,7 @@ def spot_check(
     The first few panels stand for all that are no more uneven, if those few meet the tolerance.
     """
     count = len(unevenness)
-    few, result = -(-count // _PANELS_PER_CHECK), np.zeros(count)
+    few, result = min(-(-count // _PANELS_PER_CHECK), _MOST_CHECKS), np.zeros(count)
     passed_over = (unevenness <= unevenness[:few].max()) & (np.arange(count) >= few)
     result[~passed_over] = errors(np.flatnonzero(~passed_over))
     if passed_over.any() and not (result[:few] <= tolerance).all():

@@ -7,7 +7,7 @@ from icheck._laws.figures import Figures
 from icheck._laws.invariants import CURVES, Invariants
 from icheck._laws.laws import TRACE_LAWS
 from icheck._laws.planes import Planes
-from icheck._numerics.blocks import by_rows, running_max
+from icheck._numerics.blocks import running_max
 from icheck._numerics.jit import kernel
 
 PARABOLA = 2.0  # on the rise of a parabola through the samples
@@ -32,16 +32,13 @@ def between_dumps(figures: Figures) -> tuple[Floats, Floats]:
     rise = np.append(
         0, np.maximum(invariants.intervals.kinetic_peak - np.maximum(kinetic[:-1], kinetic[1:]), 0)
     )
-
-    def fill(curve: int) -> None:
+    for curve in range(len(higher)):
         if curve < CURVES:
             lower[curve] = _overshoot(invariants, curve, rise) * figures.sizes[curve]
             higher[curve] = _peaks(time, figures.deviations[curve]) + at_edges
         else:
             lower[curve] = WINDOW_ERROR * figures.sizes[curve]
             higher[curve] = _of_plane(figures.planes, curve - CURVES) + at_edges + lower[curve]
-
-    by_rows(fill, higher)
     return higher, lower
 
 

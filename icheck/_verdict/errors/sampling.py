@@ -43,8 +43,10 @@ def end_error(figures: Figures, faked: Floats) -> Floats | float:
     """
     if figures.run.is_linear:
         return 0.0
+    doubts = faked[:, [1, -1]]
+    doubts[:, 0] = np.abs(doubts[:, 0] - faked[:, 0])  # a later part's band does not start from zero
     ends = np.minimum(
-        np.abs(figures.deviations[:, [1, -1]] - figures.deviations[:, [0, -2]]), END_DOUBT * faked[:, [1, -1]]
+        np.abs(figures.deviations[:, [1, -1]] - figures.deviations[:, [0, -2]]), END_DOUBT * doubts
     )
     band = np.zeros(faked.shape)
     band[:, 1:] += ends[:, :1]
