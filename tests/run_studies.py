@@ -6,10 +6,11 @@ import shutil
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
-from studies import calibration, continuity, diagnosis, elegant, errors, lattices, sparse
+from studies import calibration, continuity, diagnosis, elegant, errors, lattices, sparse, tree
 from studies.systems import HELD_OUT
 from support.first_release import COMMIT, first_release
 from support.pages import publish, table
@@ -250,6 +251,33 @@ def diagnose(pool, is_sparse=False):
     return np.mean([case.right for case in cases]) >= 0.95
 
 
+def audit_the_tree(pool):
+    charged = [name for name in tree.NAMES if name not in ("neutral", "salt")]
+    rows, worst = [], 0.0
+    for count, names, softening, digits in (
+        (100_000, tree.NAMES, 0.0, 7),
+        (100_000, tree.NAMES, 0.03, 7),
+        (1_000_000, charged, 0.0, 6),
+    ):
+        of_cloud = partial(
+            tree.ratios, count=count, softening=softening, tolerances=0.1 ** np.arange(3, digits + 1)
+        )
+        largest = np.max([astuple(each) for each in pool.map(of_cloud, names)], axis=0)
+        rows.append(
+            [
+                f"{count:,}",
+                len(names),
+                softening,
+                f"1e-3 to 1e-{digits}",
+                *(f"{each:.2g}" for each in largest),
+            ]
+        )
+        worst = np.maximum(worst, largest.max())
+    header = ["particles", "shapes", "softening", "tolerances", "tolerance", "stated error", "the tensor's"]
+    publish("pair-sums.md", "audit", table(header, rows))
+    return worst <= 1
+
+
 def lattice_row(label, group):
     correct, faulty = ([each for each in group if bool(each.planted) == which] for which in (False, True))
     return [
@@ -300,6 +328,7 @@ def publish_lattices(found, page, block):
 
 
 STUDIES = {
+    "tree": audit_the_tree,
     "lattices": judge_lattices,
     "elegant": judge_elegant,
     "verdicts": calibrate,

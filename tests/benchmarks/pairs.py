@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from itertools import product
 
 import fmm3dpy
 import numpy as np
@@ -12,7 +11,7 @@ from benchmarks.timing import Row, at_most, best_of, faster, in_turns, timed
 from support.clouds import LAWS, SHAPES, cloud
 
 from icheck._numerics.pairs import pair_energy, pair_sums
-from icheck._numerics.pairs.tree import _AUDITED_FROM, tree_sums
+from icheck._numerics.pairs.tree import tree_sums
 
 
 def rows() -> Iterator[Row]:
@@ -20,7 +19,6 @@ def rows() -> Iterator[Row]:
     yield from _tree(1_000_000)
     yield from _growth([100_000, 1_000_000, 10_000_000])
     yield from _accuracy(40_000)
-    yield from _measured_accuracy(_AUDITED_FROM)
 
 
 def _pytreegrav_energy(positions, masses, **options):
@@ -77,21 +75,3 @@ def _accuracy(count):
                 allowed = tolerance * abs(exact.virial if logarithmic else exact.energy)
                 worst = float(np.maximum(worst, error / allowed))
         yield at_most(f"Tree, {shape}: worst true error over tolerance, 1e-3 to 1e-9, all laws", worst, 1.0)
-
-
-def _measured_accuracy(count):
-    """Coulomb's law on clouds so large that the tree measures its error, with and without the tensor."""
-    for shape in SHAPES:
-        particles, over_tolerance, over_stated = cloud(shape, count, seed=1), [], []
-        for softening in (0.0, 0.03):
-            exact = pair_sums(*particles, softening=softening, tolerance=0, tensor=True)
-            for tolerance, tensor in product((1e-3, 1e-4, 1e-5, 1e-6, 1e-7), (False, True)):
-                sums = tree_sums(*particles, softening**2, False, tolerance, tensor=tensor)
-                error = np.abs([sums.energy - exact.energy, sums.virial - exact.virial]).max()
-                over_tolerance.append(error / (tolerance * abs(exact.energy)))
-                over_stated.append(error / (sums.error + exact.error))
-                if tensor:
-                    over_stated.extend(np.abs(sums.tensor - exact.tensor) / (sums.tensor_error + exact.error))
-        name = f"Tree, {shape}, N = {count:,}: worst true error over"
-        yield at_most(f"{name} tolerance, 1e-3 to 1e-7", float(np.max(over_tolerance)), 1.0)
-        yield at_most(f"{name} the stated one, with the tensor", float(np.max(over_stated)), 1.0)

@@ -25,10 +25,10 @@ from icheck._numerics.pairs.tables import SeriesTables, projection, series, tens
 from icheck._numerics.simd import WIDTH
 
 # The numbers in this file were found by timing. They bear on the speed, never on whether the tolerance is met.
-_TREES = 128  # at least; a tree is the task of one thread
+_TREES = 64  # at least; a tree is the task of one thread
 _SMALLEST_SPLIT = 512
 _SPANS_AT_ONCE = 64
-_SMALLEST_LEAF_LIMIT = 80
+_SMALLEST_LEAF_LIMIT = 100
 _AUDITED_FROM = 100_000  # particles; with fewer, a sample costs what it saves
 _ABOVE_ROUNDING = 1000.0  # nor does it save anything near round-off
 _AUDIT_DIGITS = 1.6  # by which the measured error lies below the strict bound
