@@ -9,7 +9,7 @@ from icheck._arrays import Floats, Ints
 from icheck._between.stencils import REACH
 from icheck._between.transfer import Blocks
 from icheck._numerics.jit import kernel
-from icheck._numerics.simd import WIDTH, Vector, broadcast, load, store, transpose
+from icheck._numerics.simd import WIDTH, Vector, aligned_empty, broadcast, load, store, transpose
 from icheck._sums.sums import Layout
 
 
@@ -52,8 +52,9 @@ def to_anchors(rows: Floats, steps: Floats, dumps: Ints, sizes: Ints, recipe: Re
     """
     assert rows.shape[1] % WIDTH == dumps.shape[1] % WIDTH == 0 and rows.flags.c_contiguous
     columns, width = rows.shape[1], (steps[0].size // WIDTH + 1) * WIDTH
-    result, chained = np.empty((*dumps.shape, columns)), np.ones((2 * REACH + 2, width))
-    room = chained, np.empty((width, WIDTH)), np.empty((columns, WIDTH)), np.empty((columns, WIDTH))
+    result, chained = aligned_empty(*dumps.shape, columns), aligned_empty(2 * REACH + 2, width)
+    chained.fill(1.0)
+    room = chained, aligned_empty(width, WIDTH), aligned_empty(columns, WIDTH), aligned_empty(columns, WIDTH)
     _to_anchors(rows, steps, _inverses(steps), dumps, sizes, recipe, (0,) * steps.shape[-1], room, result)
     return result
 
@@ -62,8 +63,8 @@ def from_anchors(rows: Floats, maps: Floats, recipe: Recipe) -> Floats:
     """(Q, P, s): `rows` (P, s, Q), carried on through `maps` (P, s, B, b, b). Q must be `padded`."""
     assert rows.shape[2] % WIDTH == 0 and rows.flags.c_contiguous
     count = rows.shape[0] * rows.shape[1]
-    carried = np.empty((rows.shape[2], -(-count // WIDTH) * WIDTH))
-    room = np.ones((maps[0, 0].size + 1, WIDTH)), np.empty((rows.shape[2], WIDTH))
+    carried = aligned_empty(rows.shape[2], -(-count // WIDTH) * WIDTH)
+    room = aligned_empty(maps[0, 0].size + WIDTH, WIDTH), aligned_empty(rows.shape[2], WIDTH)
     _from_anchors(rows.reshape(count, -1), maps.reshape(count, -1), recipe, room, carried)
     return carried[:, :count].reshape(-1, *rows.shape[:2])
 
@@ -164,11 +165,17 @@ def _from_anchors(
     (nodes, columns), entries = rows.shape, maps.shape[1]
     (turned, gathered), starts = room, np.empty(WIDTH, np.int64)
     for first in range(0, nodes, WIDTH):
+        if first + 2 * WIDTH <= nodes:  # whole vectors reach into the next node's maps
+            for lane in range(WIDTH):
+                starts[lane] = (first + lane) * entries
+            _turn(maps, starts, entries, turned)
+        else:
+            for lane in range(WIDTH):
+                for entry in range(entries):
+                    turned[entry, lane] = maps[min(first + lane, nodes - 1), entry]
+        store(turned, entries * WIDTH, broadcast(1.0))
         for lane in range(WIDTH):
-            node = min(first + lane, nodes - 1)
-            starts[lane] = node * columns
-            for entry in range(entries):
-                turned[entry, lane] = maps[node, entry]
+            starts[lane] = min(first + lane, nodes - 1) * columns
         _turn(rows, starts, columns, gathered)
         for column in range(columns):
             store(result, column * result.shape[1] + first, _carried(recipe, column, turned, gathered))

@@ -9,7 +9,19 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._between.stencils import POINTS
 from icheck._numerics.jit import kernel
-from icheck._numerics.simd import WIDTH, broadcast, count_from, if_less, load, magnitude, repeat, store, total
+from icheck._numerics.simd import (
+    WIDTH,
+    aligned_empty,
+    aligned_zeros,
+    broadcast,
+    count_from,
+    if_less,
+    load,
+    magnitude,
+    repeat,
+    store,
+    total,
+)
 
 
 class Part(IntEnum):
@@ -24,7 +36,7 @@ class Part(IntEnum):
 
 def padded(values: Floats) -> Floats:
     """(..., Q) with columns of zeros added, up to a whole number of vectors."""
-    result = np.zeros((*values.shape[:-1], -(-values.shape[-1] // WIDTH) * WIDTH))
+    result = aligned_zeros(*values.shape[:-1], -(-values.shape[-1] // WIDTH) * WIDTH)
     result[..., : values.shape[-1]] = values
     return result
 
@@ -53,7 +65,7 @@ class Polynomials:
     def at(self, interval: Ints, t: Floats, part: Part) -> Floats:
         """(P, s, Q), at the times `t` (P, s) within the intervals `interval` (P,)."""
         assert t.shape[1] <= WIDTH
-        result = np.empty((*t.shape, self.coefficients.shape[2]))
+        result = aligned_empty(*t.shape, self.coefficients.shape[2])
         _evaluate(self.time, self.nodes, self.sizes, self.coefficients, interval, t, int(part), result)
         return result
 

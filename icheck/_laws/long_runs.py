@@ -16,10 +16,8 @@ from icheck._laws.figures import Figures
 from icheck._laws.intervals import solve_intervals
 from icheck._numerics.threads import ahead
 
-_PART, _MARGIN = (
-    88_000,
-    1000,
-)  # dumps, at least. Such a part, with its margins, is a whole number of interpolants
+# Dumps, at least. Such a part, with its margins, is a whole number of interpolants.
+_PART, _MARGIN = 88_000, 1000
 _MARGINS_PER_PART = 8
 _CROSSINGS = 2.0  # in a margin: the window of a plane's curve, and that of its scales
 
@@ -52,13 +50,9 @@ def _parts(run: Run, rounding: float, margin: int) -> Iterator[tuple[Figures, sl
     solutions = ahead(partial(solve_intervals, run, Ratios.of(run)), spans)
     before, earlier = run.before, None
     for (first, stop), rows, solved in zip(owns, spans, solutions, strict=True):
-        part = (
-            run if len(owns) == 1 else replace(run, series=run.series[rows.start : rows.stop], before=before)
-        )
-        figures, own = (
-            Figures.of_solved(part, *solved, rounding),
-            slice(first - rows.start, stop - rows.start),
-        )
+        part = replace(run, series=run.series[rows.start : rows.stop], before=before)
+        figures = Figures.of_solved(run if len(owns) == 1 else part, *solved, rounding)
+        own = slice(first - rows.start, stop - rows.start)
         seen = [*figures.planes.scales.has_width, *figures.planes.scales.is_seen]
         needed = _needed_margin(figures, own) if seen == (earlier or seen) else math.inf
         if needed > margin:

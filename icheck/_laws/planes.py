@@ -18,6 +18,8 @@ from icheck._numerics.jit import kernel
 # A sound run's figure is up to 16 times what its invariants give, so with this weight they set its score.
 WEIGHT = 1 / 20
 
+Span = tuple[int, int]
+
 
 @dataclass(frozen=True)
 class Planes:
@@ -87,6 +89,18 @@ class Planes:
         return band
 
 
+@kernel(inline=True)
+def _slide(totals: Floats, sign: float, queue: Ints, head: int, tail: int, window: Span) -> Span:
+    """Move a queue on, so that its head is the dump within the `window` that has the least sign × total."""
+    before, dump = window
+    while tail > head and sign * totals[queue[tail - 1]] >= sign * totals[dump]:
+        tail -= 1
+    queue[tail] = dump
+    while queue[head] <= before:
+        head += 1
+    return head, tail + 1
+
+
 @kernel()
 def _largest_gains(
     increments: Floats,
@@ -98,27 +112,21 @@ def _largest_gains(
     curve: Floats,
 ) -> None:
     """An interval that the window cuts counts with its share. Two queues hold the extremes within the window."""
-    heads, tails = np.empty(2, np.int64), np.empty(2, np.int64)
-    before, unit = 0, weights[-1]  # the unit keeps squares in range
-    for side in range(2):
-        heads[side], tails[side], queues[side, 0] = 0, 1, 0
+    before, total, unit = 0, 0.0, weights[-1]  # the unit keeps squares in range
+    lows, highs, low, high, per_unit = queues[0], queues[1], (0, 0), (0, 0), 1 / unit
     for dump in range(1, len(weights) if unit > 0 else 0):
         step = increments[dump - 1] * unit
-        totals[dump] = totals[dump - 1] + (step * step if in_quadrature else step)
+        totals[dump] = total = total + (step * step if in_quadrature else step)
         start = passed[dump] - 1
         while before + 1 < dump and passed[before + 1] <= start:
             before += 1
         share = (start - passed[before]) / (passed[before + 1] - passed[before]) if start > 0 else 0.0
-        gain = totals[dump] - totals[before] - share * (totals[before + 1] - totals[before])
-        for side in range(0 if in_quadrature else 2):
-            while (
-                tails[side] > heads[side] and (totals[queues[side, tails[side] - 1]] > totals[dump]) == side
-            ):
-                tails[side] -= 1
-            queues[side, tails[side]] = dump
-            tails[side] += 1
-            while queues[side, heads[side]] <= before:
-                heads[side] += 1
-            other = totals[dump] - totals[queues[side, heads[side]]]
-            gain = other if abs(other) > abs(gain) else gain
-        curve[dump] = (math.sqrt(abs(gain)) if in_quadrature else gain) * (weights[dump] / unit)
+        gain = total - totals[before] - share * (totals[before + 1] - totals[before])
+        if in_quadrature:
+            gain = math.sqrt(abs(gain))
+        else:
+            high = _slide(totals, -1.0, highs, high[0], high[1], (before, dump))
+            low = _slide(totals, 1.0, lows, low[0], low[1], (before, dump))
+            for other in (total - totals[highs[high[0]]], total - totals[lows[low[0]]]):
+                gain = other if abs(other) > abs(gain) else gain
+        curve[dump] = gain * (weights[dump] * per_unit)

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 
+from icheck._arrays import Floats
 from icheck._numerics.compiler.arithmetic import FUSE, as_vector, binary
 from icheck._numerics.compiler.arrays import indexed, vector_address
 from icheck._numerics.compiler.library import operation
@@ -25,6 +26,20 @@ BLOCK = 64  # the width of `load_block`
 Vector: TypeAlias = Any
 
 _VECTOR = ir.VectorType(FLOAT, WIDTH)
+
+
+def aligned_empty(*shape: int) -> Floats:
+    """An array that starts on a cache line, since a vector that straddles two loads at half speed."""
+    return _aligned(np.empty(math.prod(shape) + WIDTH), shape)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    return _aligned(np.zeros(math.prod(shape) + WIDTH), shape)
+
+
+def _aligned(memory: Floats, shape: tuple[int, ...]) -> Floats:
+    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
+    return memory[start : start + len(memory) - WIDTH].reshape(shape)
 
 
 def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:

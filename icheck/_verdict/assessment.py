@@ -42,10 +42,10 @@ class Assessment(Bounds):
     @cached_property
     def figures(self) -> Figures:
         """Of the whole stretch. For a long one they are worked out anew, and take much memory."""
+        if self.last.run is self.prepared:
+            return self.last
         with np.errstate(all="ignore"):
-            return (
-                self.last if self.last.run is self.prepared else Figures.of(self.prepared, self.last.rounding)
-            )
+            return Figures.of(self.prepared, self.last.rounding)
 
     @property
     def score(self) -> float:

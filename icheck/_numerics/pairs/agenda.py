@@ -10,8 +10,7 @@ from icheck._numerics.pairs.batch import Batch, empty_batch
 from icheck._numerics.pairs.bounds import may_converge
 from icheck._numerics.pairs.cells import CHILD, RADIUS
 from icheck._numerics.pairs.moments import Forest
-from icheck._numerics.pairs.points import aligned_zeros
-from icheck._numerics.simd import WIDTH
+from icheck._numerics.simd import WIDTH, aligned_zeros
 
 _MOST_TAKEN = 4 * WIDTH
 _MIXER = 0x9E3779B97F4A7C15 - 2**64  # 2⁶⁴ over the golden ratio

@@ -10,8 +10,7 @@ from icheck._numerics.compiler.arrays import vector_address
 from icheck._numerics.compiler.library import operation
 from icheck._numerics.compiler.values import BYTE, LANE, call_external
 from icheck._numerics.jit import kernel
-from icheck._numerics.pairs.points import aligned_zeros
-from icheck._numerics.simd import WIDTH, Vector, inverse_root, load, transpose
+from icheck._numerics.simd import WIDTH, Vector, aligned_zeros, inverse_root, load, transpose
 
 
 class Batch(NamedTuple):

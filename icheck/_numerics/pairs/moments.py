@@ -10,12 +10,13 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.cells import CHILD, RADIUS, START, STOP, outline, split
-from icheck._numerics.pairs.points import Span, aligned_zeros
+from icheck._numerics.pairs.points import Span
 from icheck._numerics.pairs.tables import Projection, padded
 from icheck._numerics.simd import (
     BLOCK,
     WIDTH,
     Vector,
+    aligned_zeros,
     broadcast,
     count_from,
     if_less,

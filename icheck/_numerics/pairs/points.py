@@ -7,7 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._numerics.jit import kernel
-from icheck._numerics.simd import BLOCK, WIDTH
+from icheck._numerics.simd import BLOCK, WIDTH, aligned_zeros
 
 STRENGTH = 3  # the row after x, y and z
 ROWS = 4
@@ -20,13 +20,6 @@ SCALARS: Wanted = ()
 TENSOR: Wanted = (0,)
 
 _ALIGNED_FROM = 64  # particles; for fewer, aligning costs more than it saves
-
-
-def aligned_zeros(rows: int, columns: int) -> Floats:
-    """Zeros that start on a cache line, since a vector that straddles two loads at half speed."""
-    memory = np.zeros(rows * columns + WIDTH)
-    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
-    return memory[start : start + rows * columns].reshape(rows, columns)
 
 
 def room_for(count: int, rows: int = ROWS) -> Floats:

@@ -13,11 +13,11 @@ from icheck._numerics.pairs.batch import Batch, empty_batch, gather, separation
 from icheck._numerics.pairs.cells import RADIUS, UNSIGNED_CHARGE
 from icheck._numerics.pairs.direct import add_to_tally
 from icheck._numerics.pairs.moments import Forest
-from icheck._numerics.pairs.points import aligned_zeros
 from icheck._numerics.pairs.tables import GROUP, OFFSET_BITS, SeriesTables
 from icheck._numerics.simd import (
     WIDTH,
     Vector,
+    aligned_zeros,
     broadcast,
     count_from,
     if_less,

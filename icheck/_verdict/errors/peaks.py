@@ -76,9 +76,10 @@ def _find_peaks(
 ) -> None:
     """`turns` is room for the changes of slope. Entry i + 1 is dump i's, and the ends repeat."""
     (parabola, corner, one_sided), last = factors, len(time) - 1
+    slope = (values[1] - values[0]) / (time[1] - time[0])
     for dump in range(1, last):
-        after = (values[dump + 1] - values[dump]) / (time[dump + 1] - time[dump])
-        turns[dump + 1] = after - (values[dump] - values[dump - 1]) / (time[dump] - time[dump - 1])
+        earlier, slope = slope, (values[dump + 1] - values[dump]) / (time[dump + 1] - time[dump])
+        turns[dump + 1] = slope - earlier
     # An end has no turn of its own. It takes its neighbour's only if that is part of a steady bend.
     turns[0] = turns[1] = turns[2]
     turns[-2] = turns[-1] = turns[-3]
@@ -95,9 +96,11 @@ def _find_peaks(
         )
         abrupt = max(abs(before - turns[interval]), abs(turns[interval + 3] - after))  # the sign of a corner
         turn = parabola * max(abs(before), abs(after)) + corner * abrupt
+        width = time[interval + 1] - time[interval]
+        if turn * width / 2 <= abs(end - start):  # the top of that parabola lies outside the interval
+            continue
         # Beside a step the curve turns at one end only. That is no sign of a peak of the step's own size.
         at_both_ends = 2 * max(before * after, 0.0) / (abs(before + after) + _TINY)
-        width = time[interval + 1] - time[interval]
         limit = _rise((parabola + corner) * at_both_ends * width, end - start)
         peak = min(_rise(turn * width, end - start), max(limit, one_sided * abs(end)))
         higher = interval if abs(start) >= _LEVEL * abs(end) else interval + 1
