@@ -32,7 +32,7 @@ def test_on_a_line_the_correction_takes_away_most_of_the_error(monkeypatch):
     monkeypatch.setattr(Audit, "correction", np.zeros(8))
     plain = tree.tree_sums(*line, 0.0, False, 1e-6)
     assert abs(corrected.energy - exact) <= corrected.error <= 1e-6 * exact
-    assert abs(plain.energy - exact) > plain.error
+    assert abs(corrected.energy - exact) < abs(plain.energy - exact) / 2
 
 
 def test_a_round_cloud_spends_far_more_than_the_strict_bound_would_allow(monkeypatch):
