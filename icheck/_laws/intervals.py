@@ -71,10 +71,14 @@ def solve_intervals(run: Run, ratios: Ratios, rows: range) -> tuple[Intervals, A
         return np.vstack([*([] if run.is_linear else [cloud_sizes(sums)]), ratios.table(sums, time)])
 
     wholes: list[list[Floats]] = []
+    rules_agreed = False
 
     def fill_in(interpolant: Interpolant) -> None:
-        parts = [list(vars(part).values()) for part in _solve(interpolant, laws, ratios)]
+        nonlocal rules_agreed
+        solver = PanelSolver(interpolant, laws, ratios, rules_agreed)
+        parts = [list(vars(part).values()) for part in _solve(interpolant, solver, laws, ratios)]
         if not wholes:  # the first comes alone
+            rules_agreed = solver.rules_agree
             lengths = len(rows) - 1, len(rows)
             wholes.extend(
                 [np.zeros((*a.shape[:-1], n)) for a in part] for part, n in zip(parts, lengths, strict=True)
@@ -96,8 +100,10 @@ def _copy_rows(array: Floats, zeros: Floats) -> None:
             room[..., : part.shape[-1]] = part
 
 
-def _solve(interpolant: Interpolant, laws: Laws, ratios: Ratios) -> tuple[Intervals, AtDumps]:
-    solver, dumped = PanelSolver(interpolant, laws, ratios), interpolant.at_dumps
+def _solve(
+    interpolant: Interpolant, solver: PanelSolver, laws: Laws, ratios: Ratios
+) -> tuple[Intervals, AtDumps]:
+    dumped = interpolant.at_dumps
     # A panel is judged by the rule of one stage less, whose error per step has this order.
     accepted = refine(interpolant.mesh, solver.attempt, interpolant.run.ode_tolerance, 2 * STAGES - 1)
     panels = Panels(*(np.moveaxis(part, 0, -1) for part in accepted.results))

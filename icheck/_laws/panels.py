@@ -18,8 +18,9 @@ from icheck._numerics.ode.refinement import relative_error, spot_check
 from icheck._sums.sums import Sums
 
 _SPOT_CHECKED_FROM = 2000  # dumps; with fewer, the rule of lower order is solved on every panel
-# An interpolant's error is an arch over each interval, which at this node stands 4 % above its mean.
+# An interpolant's error is an arch over each interval, which at this node stands a little above its mean.
 _TYPICAL_NODE = 1
+_AMPLE = 100.0  # times within the tolerance: the rule of lower order is then as good as the other
 
 
 class Panels(NamedTuple):
@@ -38,24 +39,28 @@ class Panels(NamedTuple):
 class PanelSolver:
     """Attributes:
     nearby: (I,): the size of R in each interval.
+    rules_agree: Whether the rules of either order have agreed far within the tolerance. If they did so
+        `earlier` in the run, a dense stretch takes the lower one, and has to show that they still do.
     """
 
-    def __init__(self, interpolant: Interpolant, laws: Laws, ratios: Ratios) -> None:
+    def __init__(self, interpolant: Interpolant, laws: Laws, ratios: Ratios, earlier: bool) -> None:
         self._interpolant, self._run, self._laws, self._ratios = interpolant, interpolant.run, laws, ratios
         scales, extent = self._run.time_scale ** np.arange(3.0), interpolant.at_dumps.sums.totals.xx
         self._units = scales[:, None] / scales
         self.aliasing, self.nearby = Aliasing(interpolant, laws), np.maximum(extent[:-1], extent[1:])
+        self._is_smooth = interpolant.is_dense and not self.aliasing.unseen_motion.any()
+        self._is_spared, self.rules_agree = earlier and self._is_smooth, True
 
     def attempt(self, left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
         """Each panel's relative error, and the `Panels` with the panels as their first axis."""
-        widths, (nodes, solved) = right - left, self._solved(STAGES, left, right)
+        widths, (nodes, solved) = right - left, self._solved(STAGES - self._is_spared, left, right)
         ledger, sums = Ledger(self._laws, widths), nodes.sample.sums
         ledger.add_defect(nodes)
-        is_smooth = self._interpolant.is_dense and not self.aliasing.unseen_motion.any()
-        self._add_errors(ledger, left, nodes.only(_TYPICAL_NODE) if is_smooth else nodes)
-        errors, ledger.increments[Source.ODE] = self._against_lower_rule(
+        self._add_errors(ledger, left, nodes.only(_TYPICAL_NODE) if self._is_smooth else nodes)
+        errors, ledger.increments[Source.ODE] = self._against_other_rule(
             left, right, solved, sums.balances()[..., -1], ledger.increments[Source.DEFECT, 3]
         )
+        self.rules_agree &= bool(_AMPLE * errors.max() <= self._run.ode_tolerance)
         peaks, agitation, pushes = _motion(sums, nodes.rates)
         panels = Panels(
             np.moveaxis(solved.ends, 0, -1),
@@ -85,7 +90,7 @@ class PanelSolver:
             ledger.add_unseen(nodes, last_terms, rough, self.aliasing, left)
         ledger.add_scales(nodes)
 
-    def _against_lower_rule(
+    def _against_other_rule(
         self, left: Floats, right: Floats, solved: Solved, y: Floats, work: Floats
     ) -> tuple[Floats, Floats]:
         """Each panel's relative error (P,), and the increments (4, P) of `Source.ODE`.
@@ -93,14 +98,15 @@ class PanelSolver:
         `y` (3, P) is that at the last node, and `work` (P,) is ∫ K' dt.
         """
         ends, increments = solved.ends, np.zeros((4, len(left)))
+        stages, margin = (STAGES, _AMPLE) if self._is_spared else (STAGES - 1, 1.0)
 
         def errors(chosen: Ints) -> Floats:
             start, stop = left[chosen], right[chosen]
-            nodes, lower = self._solved(STAGES - 1, start, stop)
-            difference = ends[chosen] - lower.ends
+            nodes, other = self._solved(stages, start, stop)
+            difference = ends[chosen] - other.ends
             increments[:3, chosen] = np.einsum("kp,pkj->jp", y[:, chosen], difference)
             increments[3, chosen] = work[chosen] - integrated(nodes.given[0], nodes.weights, stop - start)
-            return relative_error(difference, ends[chosen], self._units, start, stop)
+            return margin * relative_error(difference, ends[chosen], self._units, start, stop)
 
         if min(len(left), len(self._interpolant.time)) < _SPOT_CHECKED_FROM:
             return errors(np.arange(len(left))), increments

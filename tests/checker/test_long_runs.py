@@ -6,6 +6,7 @@ import pytest
 
 import icheck
 from icheck._between import interpolant
+from icheck._laws.sources import Ledger
 from icheck._numerics import blocks
 
 DRIVE = {"x": "6.8*cos(2*pi*t)", "y": "-6.8*cos(2*pi*t)", "z": "6.8*sin(2*pi*t)"}
@@ -29,12 +30,12 @@ def in_stretches(monkeypatch):
         build(self, *arguments)
         dense.append(self.is_dense)
 
-    def validate(*arguments):
+    def validate(*arguments, **options):
         with monkeypatch.context() as patch:
             patch.setattr(interpolant, "_CHUNK", 100)
             patch.setattr(blocks, "_COLUMNS", 70)
             patch.setattr(interpolant.Interpolant, "__init__", watched)
-            report = icheck.validate(*arguments)
+            report = icheck.validate(*arguments, **options)
         assert sum(dense) >= 8
         return report
 
@@ -60,13 +61,27 @@ def test_the_score_stays_and_the_bounds_hardly_move(run, in_stretches, spoilt, v
     table, model = spoilt(run[0]), run[1]
     whole, cut = icheck.validate(table, model, 1e-3), in_stretches(table, model, 1e-3)
     assert whole.verdict == cut.verdict == (verdict or whole.verdict)
-    # Where the polynomials are shorter, the score may move by the error that they state.
+    # With fewer nodes, and where the polynomials are shorter, the score may move by the error that they state.
     assert (
         abs(cut.score - whole.score)
-        <= 1e-9 * whole.score + (model["interaction"]["kind"] == "none") * cut.floor
+        <= cut.floor_parts["ode"] + (model["interaction"]["kind"] == "none") * cut.floor
     )
     assert cut.score_low <= whole.score <= cut.score_high
     assert cut.floor == pytest.approx(whole.floor, rel=0.3)  # an estimate, which the bounds take thrice
+
+
+@pytest.mark.parametrize(("ode_tolerance", "stages"), [(1e-8, 4), (1e-11, 5)])
+def test_four_nodes_serve_only_far_within_the_tolerance(
+    run, in_stretches, monkeypatch, ode_tolerance, stages
+):
+    used, add_defect = [], Ledger.add_defect
+    monkeypatch.setattr(
+        Ledger,
+        "add_defect",
+        lambda ledger, nodes: used.append(len(nodes.weights)) or add_defect(ledger, nodes),
+    )
+    assert in_stretches(*run, 1e-3, ode_tolerance=ode_tolerance).verdict == "pass"
+    assert (used[0], min(used)) == (5, stages)
 
 
 def test_the_running_maximum_is_numpys():
