@@ -45,7 +45,7 @@ def over_parts(run: Run, rounding: float, work: Callable[[Parts], Result]) -> Re
 
 def _parts(run: Run, rounding: float, margin: int) -> Iterator[tuple[Figures, slice]]:
     count, length = len(run.series), max(_PART, _MARGINS_PER_PART * margin)
-    owns = list(pairwise([0, *range(length, count - length // 2, length), count]))
+    owns = list(pairwise([0, *range(length, count - length // 8, length), count]))
     spans = [range(max(first - margin, 0), min(stop + margin + 1, count)) for first, stop in owns]
     solutions = ahead(partial(solve_intervals, run, Ratios.of(run)), spans)
     before, earlier = run.before, None
