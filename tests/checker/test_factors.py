@@ -17,7 +17,7 @@ import icheck
 from icheck._between import interpolant, stencils
 from icheck._laws import aliasing, coefficients, completion, planes, scales
 from icheck._sums import timeline
-from icheck._verdict import assessment, particle_figure, scope
+from icheck._verdict import assessment, bounds, particle_figure, scope
 from icheck._verdict.errors import approximations, encounters, misses, peaks, precision, sampling, stroboscope
 from icheck.readers import Frame
 
@@ -38,7 +38,7 @@ FACTORS = [
     (peaks, "CORNER", 0.0, partial(awkward.drawn, 1038, 16), 1.835e-04),
     (peaks, "ONE_SIDED_PEAK", 0.0, partial(awkward.drawn, 104, 4), 0.0073),
     (peaks, "WINDOW_ERROR", 0.0, partial(awkward.uneven, 88, 40), 1.3e-08),
-    (assessment, "LINEAR_MARGIN", 1.0, partial(awkward.drawn, 39, 2), 0.1),
+    (bounds, "LINEAR_MARGIN", 1.0, partial(awkward.drawn, 39, 2), 0.1),
     (assessment, "COARSE", np.inf, partial(awkward.drawn, 26, 8), 6e-05),
     (assessment, "GROSS", np.inf, partial(awkward.drawn, 71, 1), 0.18),
     (aliasing, "SHOWN", 0.0, partial(awkward.drawn, 1028, 4), 0.001),
