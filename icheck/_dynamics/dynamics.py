@@ -100,7 +100,8 @@ class Fields:
 
     def entry(self, row: int, column: int) -> Floats:
         """(G, ...), also where it is zero."""
-        return self.linear.get((row, column), np.broadcast_to(0.0, self.linear[0, self.dimensions].shape))
+        values = self.linear.get((row, column))
+        return np.broadcast_to(0.0, self.linear[0, self.dimensions].shape) if values is None else values
 
     @property
     def stiffness(self) -> Floats:

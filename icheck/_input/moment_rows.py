@@ -50,7 +50,7 @@ def read_moments(tables: Sequence[Table], model: "Model", note: Note) -> Moments
         return column_of(columns, name, block) if name in columns else None
 
     def stacked(names: Sequence[str]) -> Floats:
-        return np.stack([column_of(columns, name, block) for name in names], axis=1)
+        return np.array([column_of(columns, name, block) for name in names]).T  # a column stays contiguous
 
     counts, steps = optional("N"), optional("step")
     if counts is not None and "N" not in columns.stated and _counts_rows(counts):

@@ -109,7 +109,7 @@ class Laws:
                     case _:
                         parts.append(cause.push(law.coordinates[0]))
             for place, part in enumerate(parts):
-                if np.ndim(part):
+                if isinstance(part, np.ndarray):
                     np.add(0.0 if untouched[place] else rates[place], part, out=rates[place])
                     untouched[place] = False
         rates[untouched] = 0.0

@@ -64,7 +64,7 @@ def _parts(run: Run, rounding: float, margin: int) -> Iterator[tuple[Figures, sl
 
 def _needed_margin(figures: Figures, own: slice) -> float:
     """In dumps, by the pace of the slowest plane in the margins that this part has."""
-    crossings = figures.planes.crossings[figures.planes.weights.any(axis=1)]
-    margins = crossings[:, : own.start], crossings[:, own.stop :]
+    crossings, checked = figures.planes.crossings, figures.planes.weights[:, -1] > 0
+    margins = crossings[checked, : own.start], crossings[checked, own.stop :]
     paces = [np.ptp(each, axis=1).min() / each.shape[1] for each in margins if each.size]
     return max((REACH + _CROSSINGS / pace if pace > 0 else math.inf for pace in paces), default=0.0)

@@ -107,7 +107,7 @@ class FieldRates(Rates):
         return FieldRates(self.sums, fields, sources)
 
     def _driven(self, changing: int, values: Floats) -> Any:
-        if changing < self.size:
+        if changing < self.size or not len(values):
             return 0.0
         parts = zip(self.fields.scales[:, changing - self.size], self.fields.strengths, values, strict=True)
         return _total(scale * strength * value[changing - self.size] for scale, strength, value in parts)

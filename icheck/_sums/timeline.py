@@ -114,10 +114,10 @@ def _even_grid(time: Floats, error: Floats) -> Floats | None:
 
 def population_changes(series: Series, rounding: float) -> Ints:
     """The rows whose particles are not those of the row before."""
-    content = np.stack([series.total_mass, series.total_charge], axis=1)
-    drift = np.abs(np.diff(content, axis=0)) > (4 * rounding + CONTENT_SLACK) * content[1:]
+    content = np.stack([series.total_mass, series.total_charge])
+    drift = np.abs(np.diff(content)) > (4 * rounding + CONTENT_SLACK) * content[:, 1:]
     return (
-        np.flatnonzero((np.diff(series.count) != 0) | (np.diff(series.identity) != 0) | drift.any(axis=1)) + 1
+        np.flatnonzero((np.diff(series.count) != 0) | (np.diff(series.identity) != 0) | drift.any(axis=0)) + 1
     )
 
 

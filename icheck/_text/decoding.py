@@ -65,20 +65,20 @@ def sibling(path: Path, name: str) -> Path | None:
 def raw_blocks(path: Path, size: int = BLOCK, note: Note | None = None) -> Generator[bytes, None, None]:
     """The unpacked bytes, about `size` at a time. A compressed file that was cut off just ends, with a `note`."""
     with open_bytes(path) as file:
-        block, unpacked = bytearray(), 0
+        pieces, unpacked, given = list[bytes](), 0, 0
         try:
             while piece := file.read1(size):
-                block += piece
+                pieces.append(piece)
                 if (unpacked := unpacked + len(piece)) > _ALWAYS_UNPACKED:
                     _check_expansion(path, file, unpacked)
-                if len(block) >= size:
-                    yield bytes(block)
-                    block.clear()
+                if unpacked - given >= size:
+                    yield b"".join(pieces)
+                    pieces, given = [], unpacked
         except EOFError:
             if note:
                 note(f"The compressed data of {path.name} is cut off; what comes before the cut was used.")
-        if block:
-            yield bytes(block)
+        if pieces:
+            yield b"".join(pieces)
 
 
 def _check_expansion(path: Path, file: io.BufferedIOBase, unpacked: int) -> None:
