@@ -17,16 +17,20 @@ _BLOCK = 128  # particles, whose tables fit the fastest cache
 _LEVELS = 7  # of extrapolation: order 14
 _RELATIVE, _ABSOLUTE = 1e-11, 2e-14  # for the last but one level; the latter is round-off
 _MOST_STEPS = 4096
+_COSINE, _SINC = (tuple((-1) ** n / math.factorial(2 * n + odd) for n in range(13)) for odd in (0, 1))
+
+
+@kernel(fused=True, inline=True)
+def _horner(c: tuple[float, ...], x: float) -> float:
+    """Written out, since a loop here keeps the loop over the particles from being vectorised."""
+    rest = c[6] + x * (c[7] + x * (c[8] + x * (c[9] + x * (c[10] + x * (c[11] + x * c[12])))))
+    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * rest)))))
 
 
 @kernel(fused=True, inline=True)
 def _cosine_and_sinc(square: float) -> tuple[float, float]:
     """Of an angle with this square, which may be negative. Good to round-off up to a square of ±4."""
-    cosine = sinc = 1.0
-    for n in range(12, 0, -1):
-        cosine = 1 - square * cosine * (1 / (2 * n * (2 * n - 1)))
-        sinc = 1 - square * sinc * (1 / (2 * n * (2 * n + 1)))
-    return cosine, sinc
+    return _horner(_COSINE, square), _horner(_SINC, square)
 
 
 @kernel(fused=True, inline=True)
