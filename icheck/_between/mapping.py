@@ -9,7 +9,16 @@ from icheck._arrays import Floats, Ints
 from icheck._between.stencils import REACH
 from icheck._between.transfer import Blocks
 from icheck._numerics.jit import kernel
-from icheck._numerics.simd import WIDTH, Vector, aligned_empty, broadcast, load, store, transpose
+from icheck._numerics.simd import (
+    WIDTH,
+    Vector,
+    aligned_empty,
+    broadcast,
+    in_whole_vectors,
+    load,
+    store,
+    transpose,
+)
 from icheck._sums.sums import Layout
 
 
@@ -63,7 +72,7 @@ def from_anchors(rows: Floats, maps: Floats, recipe: Recipe) -> Floats:
     """(Q, P, s): `rows` (P, s, Q), carried on through `maps` (P, s, B, b, b). Q must be `padded`."""
     assert rows.shape[2] % WIDTH == 0 and rows.flags.c_contiguous
     count = rows.shape[0] * rows.shape[1]
-    carried = aligned_empty(rows.shape[2], -(-count // WIDTH) * WIDTH)
+    carried = aligned_empty(rows.shape[2], in_whole_vectors(count))
     room = aligned_empty(maps[0, 0].size + WIDTH, WIDTH), aligned_empty(rows.shape[2], WIDTH)
     _from_anchors(rows.reshape(count, -1), maps.reshape(count, -1), recipe, room, carried)
     return carried[:, :count].reshape(-1, *rows.shape[:2])

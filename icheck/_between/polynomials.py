@@ -16,6 +16,7 @@ from icheck._numerics.simd import (
     broadcast,
     count_from,
     if_less,
+    in_whole_vectors,
     load,
     magnitude,
     repeat,
@@ -36,7 +37,7 @@ class Part(IntEnum):
 
 def padded(values: Floats) -> Floats:
     """(..., Q) with columns of zeros added, up to a whole number of vectors."""
-    result = aligned_zeros(*values.shape[:-1], -(-values.shape[-1] // WIDTH) * WIDTH)
+    result = aligned_zeros(*values.shape[:-1], in_whole_vectors(values.shape[-1]))
     result[..., : values.shape[-1]] = values
     return result
 

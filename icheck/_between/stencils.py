@@ -6,7 +6,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
-from icheck._numerics.simd import WIDTH
+from icheck._numerics.simd import in_whole_vectors
 
 POINTS = 16
 REACH = 24  # dumps looked at on either side
@@ -40,7 +40,7 @@ def choose_stencils(time: Floats, edges: Floats, most: Stencil) -> tuple[Ints, I
     last = np.searchsorted(time, bounds[piece + 1] + slack, side="right") - 1
     smooth = (last > np.arange(len(slack))) & (last - first + 1 >= min(FEWEST_IN_PIECE, len(time)))
     dumps, sizes = (
-        np.zeros((len(slack), -(-most.points // WIDTH) * WIDTH), np.int64),
+        np.zeros((len(slack), in_whole_vectors(most.points)), np.int64),
         np.zeros(len(slack), np.int64),
     )
     _nearest(

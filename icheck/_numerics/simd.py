@@ -28,6 +28,11 @@ Vector: TypeAlias = Any
 _VECTOR = ir.VectorType(FLOAT, WIDTH)
 
 
+def in_whole_vectors(count: int) -> int:
+    """Rounded up to a multiple of WIDTH."""
+    return -(-count // WIDTH) * WIDTH
+
+
 def aligned_empty(*shape: int) -> Floats:
     """An array that starts on a cache line, since a vector that straddles two loads at half speed."""
     return _aligned(np.empty(math.prod(shape) + WIDTH), shape)

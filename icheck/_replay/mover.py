@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icheck._arrays import EPSILON, Bools, Floats, Ints
-from icheck._numerics.simd import WIDTH
+from icheck._numerics.simd import WIDTH, in_whole_vectors
 from icheck._replay.courses import Courses, exact_course, stepped_course
 from icheck._replay.gaps import Gaps
 from icheck._replay.kernels import field
@@ -142,7 +142,7 @@ class Mover:
     def _field(self, lanes: int, margin: float) -> field.Field:
         """With so many points for each particle."""
         bodies, law, deviation = self.setting.bodies, self.forces.dynamics.pair, self.hypothesis.deviation
-        points = -(-len(bodies) * lanes // WIDTH) * WIDTH
+        points = in_whole_vectors(len(bodies) * lanes)
         memory, of_time, of_place, time = self.forces.program.laid_out(points)
         true = (
             deviation.species.true_properties(bodies.properties) if deviation.species else bodies.properties

@@ -11,7 +11,7 @@ from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.cells import CHILD, RADIUS, START, STOP, outline, split
 from icheck._numerics.pairs.points import Span
-from icheck._numerics.pairs.tables import Projection, padded
+from icheck._numerics.pairs.tables import Projection
 from icheck._numerics.simd import (
     BLOCK,
     WIDTH,
@@ -20,6 +20,7 @@ from icheck._numerics.simd import (
     broadcast,
     count_from,
     if_less,
+    in_whole_vectors,
     load,
     load_block,
     magnitude,
@@ -236,11 +237,11 @@ def grow_forest(points: Floats, spans: list[Span], leaf_size: int, tables: Proje
         cells=np.concatenate(trees),
         shapes=aligned_zeros(borders[-1], WIDTH + 2 * degrees),
         moments=aligned_zeros(borders[-1], tables.moment_width),
-        plain_moments=aligned_zeros(borders[-1], padded(len(tables.plain_sources))),
+        plain_moments=aligned_zeros(borders[-1], in_whole_vectors(len(tables.plain_sources))),
     )
 
     def measure(tree: int) -> None:
-        monomials = padded(len(tables.degrees))
+        monomials = in_whole_vectors(len(tables.degrees))
         scratch = _Scratch(
             parents=np.zeros(len(trees[tree]), np.int64),
             sums=aligned_zeros(len(trees[tree]), monomials),

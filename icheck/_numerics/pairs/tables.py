@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.simd import WIDTH
+from icheck._numerics.simd import WIDTH, in_whole_vectors
 
 # Four offsets share a 64-bit word, since the series is limited by the number of loads.
 GROUP, OFFSET_BITS = 4, 16
@@ -85,10 +85,6 @@ def _ends(terms: Ints) -> Ints:
     return np.cumsum(np.bincount(terms.sum(axis=1)), dtype=np.int64)
 
 
-def padded(count: int) -> int:
-    return -(-count // WIDTH) * WIDTH
-
-
 def _folding(monomials: Ints, moments: Ints, axes: int, harmonic: bool) -> Floats:
     """The matrix (moments, monomials) that divides by the factorials, and trades squares if it may."""
     matrix = np.zeros((len(moments), len(monomials)))
@@ -144,7 +140,7 @@ def projection(order: int, log: bool, harmonic: bool, tensor: bool) -> Projectio
     axes = 2 if log else 3
     monomials = _monomials(order, axes)
     moments = _terms(order, axes, 1 if harmonic else order)
-    width = padded(len(moments))
+    width = in_whole_vectors(len(moments))
     padding = np.zeros((width - len(moments), len(monomials)))
     matrix = np.vstack(
         [_folding(monomials, moments, axes, harmonic), padding, _harmonics(monomials, order, axes)]
@@ -182,7 +178,7 @@ def _products(moments: Ints, derivatives: Ints) -> Ints:
     rows = []
     for target in reversed(range(len(derivatives))):
         own = pairs[targets == target]
-        padding = np.full((-len(own) % GROUP, 2), padded(len(moments)))
+        padding = np.full((-len(own) % GROUP, 2), in_whole_vectors(len(moments)))
         groups = np.vstack([own, padding]).reshape(-1, GROUP, 2)
         words = (groups << OFFSET_BITS * np.arange(GROUP)[:, None]).sum(axis=1)
         rows.append(np.column_stack([words, np.full(len(groups), target)]))
