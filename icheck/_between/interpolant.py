@@ -13,12 +13,13 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._between.mapping import from_anchors, recipe_for, to_anchors
-from icheck._between.polynomials import Part, Polynomials, padded
+from icheck._between.polynomials import Part, Polynomials
 from icheck._between.run import Run
 from icheck._between.stencils import OF_DEVIATIONS, REACH, choose_stencils
 from icheck._between.transfer import Blocks, Transfer, places_in
 from icheck._cached import cached_property
 from icheck._dynamics.dynamics import Fields
+from icheck._numerics.lanes import in_blocks
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import thread_map
 from icheck._sums.sums import Sums
@@ -48,7 +49,7 @@ class Interpolant:
     Attributes:
         time: Those dumps.
         mesh: Points from the first to the last, between which everything is smooth.
-        steps: (I, B, b, b): the linear forces' maps from each dump to the next.
+        steps: (B, b, b, I): the linear forces' maps from each dump to the next.
         is_dense: Whether these dumps lie in the midst of a long run, and resolve all its external forces
             so well that one step of the ODE spans each interval.
     """
@@ -70,12 +71,12 @@ class Interpolant:
         # In a linear run only the deviation is interpolated, and a small share of that may be missed.
         stencil = min(run.stencil, OF_DEVIATIONS) if self.is_dense and run.is_linear else run.stencil
         dumps, sizes = choose_stencils(time, edges, stencil)
-        anchored = to_anchors(padded(self._packed.T), self._transfer.steps, dumps, sizes, self._recipe)
-        self._dumps, self._has_edges = dumps, len(edges) > 0
+        anchored = to_anchors(self._packed, self._transfer.steps, dumps, self._recipe)
+        self._near, self._stencils, self._has_edges = time, (dumps, sizes), len(edges) > 0
         self._polynomials = Polynomials.through(time, time[dumps], sizes, anchored)
         self._own = slice(first - near.start, last + 1 - near.start)
         self.time: Floats = time[self._own]
-        self.steps: Floats = self._transfer.steps[self._own][: last - first]
+        self.steps: Floats = self._transfer.steps[..., self._own.start : self._own.stop - 1]
         mesh = self._transfer.mesh
         self.mesh: Floats = mesh[(mesh >= self.time[0]) & (mesh <= self.time[-1])]
 
@@ -87,7 +88,7 @@ class Interpolant:
         return Sample(self._sums.like(packed), packed[self._extras])
 
     def samples(self, left: Floats, t: Floats, *parts: Part) -> list[Sample]:
-        """Each of `parts` at `t` (P, s); a row lies in the panel of `mesh` that holds its `left`."""
+        """Each of `parts` at `t` (s, P); a column lies in the panel of `mesh` that holds its `left`."""
         interval = self.interval_of(left) + self._own.start
         maps = self._transfer.at(left, t)
         return [
@@ -97,20 +98,16 @@ class Interpolant:
 
     def as_seen(self, signals: Callable[[Floats], Floats]) -> Callable[[Floats, Floats], Floats]:
         """For J known functions of time, a function like `samples`: what interpolation would make of them."""
-        time, dumps = self._polynomials.time, self._dumps[:, :PROBE_POINTS]
-        samples = time[dumps]
+        time, (dumps, sizes) = self._near, self._stencils
+        samples = time[dumps[:PROBE_POINTS]]
         if self._has_edges:
-            samples += INWARD * ((time[:-1, None] + time[1:, None]) / 2 - samples)
-        known = signals(samples if self._has_edges else time)
-        values = padded(np.moveaxis(known, 0, -1))
-        sizes = np.minimum(self._polynomials.sizes, PROBE_POINTS)
-        polynomials = Polynomials.through(
-            time, samples, sizes, values if self._has_edges else values.take(dumps, axis=0)
-        )
+            samples += INWARD * ((time[:-1] + time[1:]) / 2 - samples)
+        known = signals(samples) if self._has_edges else signals(time).take(dumps[:PROBE_POINTS], axis=-1)
+        values = in_blocks(known.reshape(-1, len(sizes)))
+        polynomials = Polynomials.through(time, samples, np.minimum(sizes, PROBE_POINTS), values)
 
         def seen(left: Floats, t: Floats) -> Floats:
-            interval = self.interval_of(left) + self._own.start
-            return np.moveaxis(polynomials.at(interval, t, Part.VALUE)[..., : len(known)], -1, 0)
+            return polynomials.at(self.interval_of(left) + self._own.start, t, Part.VALUE)
 
         return seen
 
@@ -127,8 +124,8 @@ class Interpolant:
     def slopes(self) -> list[Sums]:
         """At the dumps: the rates of change less the linear forces' part; and their error."""
         left = np.append(self.time[:-1], self.mesh[-2])
-        samples = self.samples(left, self.time[:, None].copy(), Part.SLOPE, Part.LAST_TERMS_SLOPE)
-        return [sample.sums.map(lambda array: array[..., 0]) for sample in samples]
+        samples = self.samples(left, self.time[None], Part.SLOPE, Part.LAST_TERMS_SLOPE)
+        return [sample.sums.map(lambda array: array[..., 0, :]) for sample in samples]
 
 
 def over_interpolants(

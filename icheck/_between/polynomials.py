@@ -1,6 +1,5 @@
 """A polynomial for each interval, in Newton's form, whose last terms tell its error."""
 
-import math
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -9,20 +8,10 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._between.stencils import POINTS
 from icheck._numerics.jit import kernel
-from icheck._numerics.simd import (
-    WIDTH,
-    aligned_empty,
-    aligned_zeros,
-    broadcast,
-    count_from,
-    if_less,
-    in_whole_vectors,
-    load,
-    magnitude,
-    repeat,
-    store,
-    total,
-)
+from icheck._numerics.lanes import block_with, in_blocks, read, write
+from icheck._numerics.simd import WIDTH, Vector, aligned_empty, broadcast, if_less, load, root, store
+
+_START, _PER_WIDTH, _SIZE, _NODES = range(4)  # the rows of a frame
 
 
 class Part(IntEnum):
@@ -35,115 +24,108 @@ class Part(IntEnum):
     ROUGHNESS = 4  # the highest difference, scaled so that for noise it has the size of the noise
 
 
-def padded(values: Floats) -> Floats:
-    """(..., Q) with columns of zeros added, up to a whole number of vectors."""
-    result = aligned_zeros(*values.shape[:-1], in_whole_vectors(values.shape[-1]))
-    result[..., : values.shape[-1]] = values
-    return result
-
-
 @dataclass(frozen=True)
 class Polynomials:
-    """Q quantities on I intervals. `nodes` (I, S) are in units of the interval, from its start."""
+    """Q quantities on I intervals, with up to S terms. Both tables are in blocks, with a column for each interval.
 
-    time: Floats
-    nodes: Floats
-    sizes: Ints
+    Attributes:
+        frames: The start, 1/width, the number of terms, and S nodes: from the start, in units of the width.
+        coefficients: S rows for each quantity.
+    """
+
+    frames: Floats
     coefficients: Floats
 
     @classmethod
     def through(cls, time: Floats, samples: Floats, sizes: Ints, values: Floats) -> "Polynomials":
-        """`values` (I, S, Q), which is overwritten, holds the quantities at the times `samples` (I, S).
+        """`values` is like `coefficients`, and is overwritten. It holds the quantities at `samples` (S, I)."""
+        frames = _frames(time, sizes, (samples - time[:-1]) / np.diff(time))
+        _divide_differences(frames, values)
+        return cls(frames, values)
 
-        S and Q must be whole numbers of vectors, as `padded` makes Q.
-        """
-        # The kernels do not check.
-        assert values.shape[1] % WIDTH == values.shape[2] % WIDTH == 0 and values.flags.c_contiguous
-        nodes = np.ascontiguousarray((samples - time[:-1, None]) / np.diff(time)[:, None])
-        _divide_differences(nodes, sizes, values)
-        return cls(time, nodes, sizes, values)
+    @classmethod
+    def about_middles(cls, time: Floats, size: int, coefficients: Floats) -> "Polynomials":
+        """In `size` powers of the distance from an interval's middle, in units of its width."""
+        return cls(_frames(time, size, np.full((size, 1), 0.5)), coefficients)
 
     def at(self, interval: Ints, t: Floats, part: Part) -> Floats:
-        """(P, s, Q), at the times `t` (P, s) within the intervals `interval` (P,)."""
-        assert t.shape[1] <= WIDTH
-        result = aligned_empty(*t.shape, self.coefficients.shape[2])
-        _evaluate(self.time, self.nodes, self.sizes, self.coefficients, interval, t, int(part), result)
+        """(Q, s, P), at the times `t` (s, P) within the intervals `interval` (P,)."""
+        result = aligned_empty(self.coefficients.shape[1] // (self.frames.shape[1] - _NODES), *t.shape)
+        _evaluate(self.frames, self.coefficients, interval, np.ascontiguousarray(t), int(part), result)
         return result
 
 
+def _frames(time: Floats, sizes: Ints | int, nodes: Floats) -> Floats:
+    frames = np.empty((_NODES + len(nodes), len(time) - 1))
+    frames[_START], frames[_PER_WIDTH] = time[:-1], 1 / np.diff(time)
+    frames[_SIZE], frames[_NODES:] = sizes, nodes
+    return in_blocks(frames)
+
+
+@kernel(inline=True)
+def _node(frame: Floats, point: int) -> Vector:
+    return load(frame, (_NODES + point) * WIDTH)
+
+
 @kernel()
-def _divide_differences(nodes: Floats, sizes: Ints, values: Floats) -> None:
-    _, points, columns = values.shape
-    own, factors = np.zeros(2 * POINTS), np.empty((POINTS, 2 * POINTS))
-    for interval in range(len(sizes)):
-        size = sizes[interval]
-        for point in range(size):
-            own[point] = nodes[interval, point]
-        for level in range(1, size):
-            for point in range(level, size, WIDTH):
-                store(factors[level], point, 1.0 / (load(own, point) - load(own, point - level)))
-        for column in range(0, columns, WIDTH):
-            first = interval * points * columns + column
-            for level in range(1, size):
-                before = load(values, first + (level - 1) * columns)
-                for point in range(level, size):
-                    value = load(values, first + point * columns)
-                    store(values, first + point * columns, (value - before) * factors[level, point])
+def _divide_differences(frames: Floats, values: Floats) -> None:
+    """The terms beyond an interval's own number become 0."""
+    points, factors = frames.shape[1] - _NODES, np.empty((POINTS, WIDTH))
+    for block in range(len(frames) - 1):
+        frame, own = frames[block], values[block]
+        for level in range(1, points):
+            for point in range(level, points):
+                factor = 1.0 / (_node(frame, point) - _node(frame, point - level))
+                store(factors, point * WIDTH, if_less(point, load(frame, _SIZE * WIDTH), factor, 0.0))
+            for first in range(0, len(own), points):
+                before = load(own, (first + level - 1) * WIDTH)
+                for point in range(level, points):
+                    value = load(own, (first + point) * WIDTH)
+                    store(own, (first + point) * WIDTH, (value - before) * load(factors, point * WIDTH))
                     before = value
 
 
 @kernel(inline=True)
-def _noise_gain(nodes: Floats, interval: int, size: int) -> float:
-    """The spread of the highest divided difference of unit noise. Each lane takes one node."""
-    squares = broadcast(0.0)
-    for first in range(0, size, WIDTH):
-        own, number = load(nodes, interval * nodes.shape[1] + first), count_from(first)
+def _noise_gain(frame: Floats, most: int) -> Vector:
+    """The spread of the highest divided difference of unit noise."""
+    squares, size = broadcast(0.0), load(frame, _SIZE * WIDTH)
+    for point in range(most):
         product = broadcast(1.0)
-        for other in range(size):
-            apart = own - nodes[interval, other]
-            product = product * if_less(
-                magnitude(number - float(other)), broadcast(0.5), broadcast(1.0), apart
-            )
-        squares = squares + if_less(number, broadcast(float(size)), 1.0 / (product * product), broadcast(0.0))
-    return math.sqrt(total(squares))
+        for other in range(most):
+            if other != point:
+                product = product * if_less(other, size, _node(frame, point) - _node(frame, other), 1.0)
+        squares = squares + if_less(point, size, 1.0 / (product * product), 0.0)
+    return root(squares)
 
 
 @kernel()
 def _evaluate(
-    time: Floats,
-    nodes: Floats,
-    sizes: Ints,
-    coefficients: Floats,
-    intervals: Ints,
-    t: Floats,
-    part: int,
-    result: Floats,
+    frames: Floats, coefficients: Floats, intervals: Ints, t: Floats, part: int, result: Floats
 ) -> None:
-    _, points, columns = coefficients.shape
-    places, factors = np.zeros(WIDTH), np.empty(POINTS * WIDTH)  # a lane for each time in a panel
-    for panel in range(len(intervals)):
-        interval = intervals[panel]
-        size, per_width = sizes[interval], 1 / (time[interval + 1] - time[interval])
-        first = size - 2 if size >= 6 and part != Part.ROUGHNESS else size - 1
-        if part == Part.VALUE or part == Part.SLOPE:
-            first = 0
-        if part == Part.ROUGHNESS:
-            store(factors, first * WIDTH, broadcast(1 / _noise_gain(nodes, interval, size)))
-        else:
-            for node in range(t.shape[1]):
-                places[node] = (t[panel, node] - time[interval]) * per_width
-            basis, slope = broadcast(1.0), broadcast(0.0)
-            for term in range(size):
-                store(factors, term * WIDTH, slope * per_width if part % 2 else basis)
-                apart = load(places, 0) - repeat(nodes, interval * points + term)
-                basis, slope = basis * apart, slope * apart + basis
-        for column in range(0, columns, WIDTH):
-            start = interval * points * columns + column
-            for node in range(0, t.shape[1], 2):  # two at a time, since each sum waits for its last term
-                value = other = broadcast(0.0)
-                for term in range(first, size):
-                    coefficient = load(coefficients, start + term * columns)
-                    value += repeat(factors, term * WIDTH + node) * coefficient
-                    other += repeat(factors, term * WIDTH + node + 1) * coefficient
-                store(result[panel], min(node + 1, t.shape[1] - 1) * columns + column, other)
-                store(result[panel], node * columns + column, value)
+    points, factors, lowest = frames.shape[1] - _NODES, np.empty((POINTS, WIDTH)), np.zeros(WIDTH)
+    for first in range(0, len(intervals), WIDTH):
+        frame = frames[block_with(frames, intervals, first)]
+        own = coefficients[block_with(coefficients, intervals, first)]
+        least, most = points, 0  # of the terms that count in any lane
+        for lane in range(min(WIDTH, len(intervals) - first)):
+            size = int(frame[_SIZE, lane])
+            lowest[lane] = size - 2 if size >= 6 and part != Part.ROUGHNESS else size - 1
+            if part == Part.VALUE or part == Part.SLOPE:
+                lowest[lane] = 0
+            least, most = min(least, int(lowest[lane])), max(most, size)
+        per_width = load(frame, _PER_WIDTH * WIDTH)
+        unit = 1.0 / _noise_gain(frame, most) if part == Part.ROUGHNESS else broadcast(1.0)
+        for node in range(len(t)):
+            place = (read(t[node], first) - load(frame, _START * WIDTH)) * per_width
+            basis, slope = unit, broadcast(0.0)
+            for term in range(most):
+                factor = slope * per_width if part % 2 else basis
+                store(factors, term * WIDTH, if_less(term, load(lowest, 0), 0.0, factor))
+                if part != Part.ROUGHNESS:
+                    apart = place - _node(frame, term)
+                    basis, slope = basis * apart, slope * apart + basis
+            for column in range(len(result)):
+                value = broadcast(0.0)
+                for term in range(least, most):
+                    value += load(factors, term * WIDTH) * load(own, (column * points + term) * WIDTH)
+                write(result[column, node], first, value)

@@ -6,7 +6,6 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
-from icheck._numerics.simd import in_whole_vectors
 
 POINTS = 16
 REACH = 24  # dumps looked at on either side
@@ -29,9 +28,9 @@ NEIGHBOURS = Stencil(points=2)
 
 
 def choose_stencils(time: Floats, edges: Floats, most: Stencil) -> tuple[Ints, Ints]:
-    """For the I intervals of `time`: dumps (I, S), the nearest first, and how many of them count (I,).
+    """For the I intervals of `time`: dumps (S, I), the nearest first, and how many of them count (I,).
 
-    S is a whole number of vectors. A stencil stays between two hard edges if they hold enough dumps.
+    The others are the interval's start. A stencil stays between two hard edges if they hold enough dumps.
     """
     slack = ON_EDGE * np.diff(time)
     bounds = np.concatenate([[-np.inf], edges, [np.inf]])
@@ -39,10 +38,7 @@ def choose_stencils(time: Floats, edges: Floats, most: Stencil) -> tuple[Ints, I
     first = np.searchsorted(time, bounds[piece] - slack)
     last = np.searchsorted(time, bounds[piece + 1] + slack, side="right") - 1
     smooth = (last > np.arange(len(slack))) & (last - first + 1 >= min(FEWEST_IN_PIECE, len(time)))
-    dumps, sizes = (
-        np.zeros((len(slack), in_whole_vectors(most.points)), np.int64),
-        np.zeros(len(slack), np.int64),
-    )
+    dumps, sizes = np.tile(np.arange(len(slack)), (most.points, 1)), np.zeros(len(slack), np.int64)
     _nearest(
         time,
         np.where(smooth, first, 0),
@@ -53,7 +49,7 @@ def choose_stencils(time: Floats, edges: Floats, most: Stencil) -> tuple[Ints, I
         dumps,
         sizes,
     )
-    return dumps, sizes
+    return dumps[: sizes.max()], sizes
 
 
 @kernel()
@@ -65,7 +61,7 @@ def _nearest(
         width = time[interval + 1] - time[interval]
         for closest in (apart * width, 0.0):  # the second try is for a gap among dense dumps
             low, high, size, lean = interval, interval + 1, 2, 0
-            dumps[interval, 0], dumps[interval, 1] = low, high
+            dumps[1, interval] = high
             while size < wanted[interval] and abs(lean) < lopsided:
                 below, above = low - 1, high + 1
                 while below >= lowest and time[low] - time[below] < closest:
@@ -79,10 +75,10 @@ def _nearest(
                     below >= lowest
                     and time[interval] - time[below] <= time[above] - time[interval + 1] + 0.0137 * width
                 ):
-                    low = dumps[interval, size] = below
+                    low = dumps[size, interval] = below
                     lean -= 1
                 else:
-                    high = dumps[interval, size] = above
+                    high = dumps[size, interval] = above
                     lean += 1
                 size += 1
             sizes[interval] = size

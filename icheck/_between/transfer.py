@@ -3,13 +3,16 @@
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._between.polynomials import Part, Polynomials
 from icheck._between.run import Run
 from icheck._numerics.jit import kernel
+from icheck._numerics.lanes import empty_blocks, read
 from icheck._numerics.ode.gauss import chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import refine, relative_error
-from icheck._numerics.simd import WIDTH, broadcast, load, repeat, store
+from icheck._numerics.simd import WIDTH, broadcast, load, store
 
 _STAGES = 6
+_TERMS = _STAGES + 1
 # The estimate is the error of a polynomial one degree lower, and at least this much too high.
 _ESTIMATE_EXCESS = 30
 
@@ -50,13 +53,13 @@ class Blocks:
         return (block * self.size + row // self._per_group) * self.size + within
 
     def matrices(self, entries: dict[tuple[int, int], Floats]) -> Floats:
-        """(size, size, P, count, s), from `entries` of [F | g] with the shape (G, P, s)."""
-        _, panels, stages = next(iter(entries.values())).shape
-        result = np.zeros((self.size**2, panels, self.count, stages))
+        """(count, size, size, ...), from `entries` of [F | g] with the shape (G, ...)."""
+        times = next(iter(entries.values())).shape[1:]
+        result = np.zeros((self.count, self.size**2, *times))
         for (row, column), values in entries.items():
             block, within = divmod(self.place(0, row, column), self.size**2)
-            result[within, :, block :: self._per_group] = values.swapaxes(0, 1)
-        return result.reshape(self.size, self.size, *result.shape[1:])
+            result[block :: self._per_group, within] = values
+        return result.reshape(self.count, self.size, self.size, *times)
 
 
 class Transfer:
@@ -64,7 +67,7 @@ class Transfer:
 
     Attributes:
         mesh: The dumps, the hard edges, and as many more points as resolve the drives.
-        steps: (I, B, b, b): the maps of the blocks across whole intervals.
+        steps: (B, b, b, I): the maps of the blocks across whole intervals.
     """
 
     def __init__(self, run: Run, cut: Blocks, time: Floats, edges: Floats) -> None:
@@ -72,10 +75,7 @@ class Transfer:
 
         def attempt(left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
             matrices = cut.matrices(run.fields(rule.times(left, right)).linear)
-            size, _, panels, blocks, _ = matrices.shape
-            flat = matrices.reshape(size, size, panels * blocks, _STAGES)
-            solved = collocate(rule, flat, np.repeat(right - left, blocks), units, keeps_slopes=True)
-            ends, tails, slopes = (part.reshape(panels, blocks, *part.shape[1:]) for part in solved)
+            ends, tails, slopes = collocate(rule, matrices, right - left, units, keeps_slopes=True)
             return relative_error(tails, ends, units, left, right), [ends, slopes]
 
         panels = refine(
@@ -84,57 +84,33 @@ class Transfer:
             _ESTIMATE_EXCESS * run.ode_tolerance,
             _STAGES,
         )
-        ends, self._slopes = panels.results
+        ends, slopes = panels.results
         self.mesh: Floats = np.append(panels.left, time[-1])
-        self._starts, self.steps = chain(ends, places_in(time, panels.left))
+        starts, self.steps = chain(ends, places_in(time, panels.left))
+        powers = empty_blocks(ends[..., 0].size * _TERMS, len(panels.left))
+        _in_powers(slopes, starts, rule.dense * 2.0 ** np.arange(_TERMS)[:, None], (0,) * cut.size, powers)
+        self._within = Polynomials.about_middles(self.mesh, _TERMS, powers)
 
     def at(self, left: Floats, t: Floats) -> Floats:
-        """(P, s, B, b, b): the maps to `t` (P, s), each row within the panel of `mesh` that holds `left`."""
-        panel = places_in(self.mesh[:-1], left)
-        tag = (0,) * self.steps.shape[-1]
-        assert t.shape[1] <= WIDTH
-        maps = np.empty((*t.shape, *self.steps.shape[1:]))
-        _maps(self.mesh, self._starts, self._slopes, gauss_rule(_STAGES).dense, panel, t, tag, maps)
-        return maps
+        """(B b b, s, P): the maps to `t` (s, P), each column within the panel of `mesh` that holds `left`."""
+        return self._within.at(places_in(self.mesh[:-1], left), t, Part.VALUE)
 
 
 @kernel()
-def _maps(
-    mesh: Floats,
-    starts: Floats,
-    slopes: Floats,
-    dense: Floats,
-    panels: Ints,
-    t: Floats,
-    tag: tuple[int, ...],
-    result: Floats,
-) -> None:
-    n, blocks = len(tag), starts.shape[1]
-    weights, local = np.empty((_STAGES, WIDTH)), np.empty((n * n, WIDTH))
-    places, lanes = np.zeros(WIDTH), np.empty((n * n, WIDTH))  # a lane for each time in a panel
-    for row in range(t.shape[0]):
-        panel = panels[row]
-        width = mesh[panel + 1] - mesh[panel]
-        for node in range(t.shape[1]):
-            places[node] = t[row, node]
-        place = 2 * (load(places, 0) - mesh[panel]) / width - 1
-        for stage in range(_STAGES):
-            weight = broadcast(0.0)
-            for power in range(_STAGES, -1, -1):
-                weight = weight * place + repeat(dense, power * _STAGES + stage)
-            store(weights, stage * WIDTH, width * weight)
-        for block in range(blocks):
-            for entry in range(n * n):
-                total = broadcast(entry // n == entry % n)
-                for stage in range(_STAGES):
-                    offset = ((panel * blocks + block) * _STAGES + stage) * n * n + entry
-                    total += load(weights, stage * WIDTH) * repeat(slopes, offset)
-                store(local, entry * WIDTH, total)
-            for entry in range(n * n):
-                total, column = broadcast(0.0), (panel * blocks + block) * n * n + entry % n
+def _in_powers(slopes: Floats, starts: Floats, dense: Floats, tag: tuple[int, ...], powers: Floats) -> None:
+    """The coefficients of the maps within each panel, which follow the maps `starts` up to it."""
+    n, chained = len(tag), np.empty((_STAGES, WIDTH))
+    for first in range(0, slopes.shape[-1], WIDTH):
+        for entry in range(len(slopes) * n * n):
+            block, i, j = entry // (n * n), entry // n % n, entry % n
+            for stage in range(_STAGES):
+                value = broadcast(0.0)
                 for k in range(n):
-                    total += load(local, (entry // n * n + k) * WIDTH) * repeat(starts, column + k * n)
-                store(lanes, entry * WIDTH, total)
-            for node in range(t.shape[1]):
-                for entry in range(n * n):
-                    result[row, node, block, entry // n, entry % n] = lanes[entry, node]
+                    value += read(slopes[block, i, k, stage], first) * read(starts[block, k, j], first)
+                store(chained, stage * WIDTH, value)
+            value = read(starts[block, i, j], first)
+            for power in range(len(dense)):
+                for stage in range(_STAGES):
+                    value += dense[power, stage] * load(chained, stage * WIDTH)
+                store(powers[first // WIDTH], (entry * _TERMS + power) * WIDTH, value)
+                value = broadcast(0.0)

@@ -13,7 +13,7 @@ from icheck._dynamics.dynamics import Fields
 from icheck._laws.laws import TRACE_LAWS, Laws
 from icheck._laws.rates import FieldRates, LinearRates, PairRates
 from icheck._model.expressions.tree import evaluate
-from icheck._numerics.ode.gauss import gauss_rule
+from icheck._numerics.ode.gauss import gauss_rule, integrated
 from icheck._sums.sums import Sums
 
 # What the dumps miss has a period of one interval or less, so each integral over time scales it by this.
@@ -75,11 +75,13 @@ class Aliasing:
             return np.array([fields.entry(0, 0)[0] * 0, *forces, *fields.strengths])
 
         def integrals(values: Floats) -> Floats:
-            return np.asarray(np.add.reduceat(values @ rule.weights * (right - left), first_panels, axis=-1))
+            return np.asarray(
+                np.add.reduceat(integrated(values, rule.weights, right - left), first_panels, axis=-1)
+            )
 
         fields, detuning = self._run.fields(t), np.ones(len(first_panels))
         known, seen = drives(fields), interpolant.as_seen(lambda t: drives(self._run.fields(t)))
-        amplitudes = np.abs(known[:, :: 1 + len(t) // 256]).max(axis=(1, 2), keepdims=True) + _TINY
+        amplitudes = np.abs(known[..., :: 1 + len(left) // 256]).max(axis=(1, 2), keepdims=True) + _TINY
         shares = np.minimum((np.abs(known - seen(left, t)) / amplitudes).max(axis=0), 1)
         bound = integrals(fields.natural_rate())
         if (long := bound > np.pi / 2).any():
@@ -119,15 +121,15 @@ class Aliasing:
     def errors(
         self, left: Floats, t: Floats, samples: list[Sample], rates: tuple[LinearRates, FieldRates, PairRates]
     ) -> Floats:
-        """(3 + L, P, s): the size of the error in each law's rate. `samples` are the value and its two errors."""
+        """(3 + L, s, P): the size of the error in each law's rate. `samples` are the value and its two errors."""
         (sums, plain), (linear, field, pair) = samples[0], rates
         interval = self._interpolant.interval_of(left)
-        blind, extents = self.unseen_motion[interval, None], np.array(_extents(sums))
+        blind, extents = self.unseen_motion[interval], np.array(_extents(sums))
         # What the polynomials' own error estimates show of a miss, they show for the forces' sums too.
         shown = SHOWN * sum(np.abs(sample.extras) for sample in samples[1:])
         known = cloud_sizes(sums)
         missed = np.maximum(np.abs(known - plain[: len(known)]) - np.asarray(shown)[: len(known)], 0)
-        squares = np.maximum(extents, self._extents[..., interval, None]) + _TINY
+        squares = np.maximum(extents, self._extents[..., None, interval]) + _TINY
         shaking, spike = (
             self._shaking(missed[1:].reshape(extents.shape) / squares, np.sqrt(squares)) + blind,
             0 * t,
@@ -156,7 +158,7 @@ class Aliasing:
                 moving += (2 * shaking + share) * force + np.abs(unseen[place]) * unit
 
         # A missed force changes the velocities within the interval, and those change the positions.
-        lapse = PER_INTERVAL * np.diff(self._interpolant.time)[interval, None]
+        lapse = PER_INTERVAL * np.diff(self._interpolant.time)[interval]
         stiffness = linear.fields.natural_rate() ** 2 + nonlinear / squares[-1].sum(axis=0)
         errors = direct + stiffness * lapse**2 * moving
         errors[0], errors[2] = direct[0] + stiffness * lapse * moving[1], 0.0

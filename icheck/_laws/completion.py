@@ -7,7 +7,6 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._between.interpolant import Interpolant, join_dumps, over_interpolants
 from icheck._between.mapping import from_anchors, recipe_for
-from icheck._between.polynomials import padded
 from icheck._between.run import Run
 from icheck._between.transfer import Blocks
 from icheck._laws.laws import residuals
@@ -106,9 +105,9 @@ def _acceleration_scale(run: Run) -> Floats:
 def _linear_kick(run: Run, lag: float) -> Run:
     """v → v + lag × the linear forces. These need no derivative, which a hard edge would spoil."""
     series, blocks = run.series, Blocks(run)
-    fields = run.fields(series.time[:, None] - lag / 2)
-    forces = blocks.matrices(fields.forces() | {(0, 0): fields.entry(0, 0) * 0}).transpose(2, 4, 3, 0, 1)
-    rows = np.vstack([series.sums.packed(), np.ones(len(series))]).T[:, None]
-    recipe = recipe_for(series.layout, blocks, ones=rows.shape[2] - 1)
-    maps = np.ascontiguousarray(np.eye(blocks.size) + lag * forces)
-    return run.with_series(sums=series.sums.like(from_anchors(padded(rows), maps, recipe)[..., 0]))
+    fields = run.fields(series.time - lag / 2)
+    forces = blocks.matrices(fields.forces() | {(0, 0): fields.entry(0, 0) * 0})
+    packed = np.ascontiguousarray(np.vstack([series.sums.packed(), np.ones(len(series))]))
+    recipe = recipe_for(series.layout, blocks, ones=len(packed) - 1)
+    maps = (np.eye(blocks.size)[..., None] + lag * forces).reshape(-1, len(series))
+    return run.with_series(sums=series.sums.like(from_anchors(packed, maps, recipe)))

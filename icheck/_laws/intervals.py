@@ -106,7 +106,7 @@ def _solve(
     dumped = interpolant.at_dumps
     # A panel is judged by the rule of one stage less, whose error per step has this order.
     accepted = refine(interpolant.mesh, solver.attempt, interpolant.run.ode_tolerance, 2 * STAGES - 1)
-    panels = Panels(*(np.moveaxis(part, 0, -1) for part in accepted.results))
+    panels = Panels(*accepted.results)
     if len(accepted.left) >= len(interpolant.time):
         panels = _joined(panels, interpolant, accepted.left)
     values, defect = laws.values(dumped.sums), panels.increments[Source.DEFECT]
@@ -124,14 +124,11 @@ def _solve(
 
 def _joined(panels: Panels, interpolant: Interpolant, left: Floats) -> Panels:
     """One for each interval."""
-    chained = chain(np.moveaxis(panels.propagators, -1, 0)[:, None], interpolant.interval_of(left))
-    (starts, propagators), firsts = (
-        (part[:, 0] for part in chained),
-        np.searchsorted(left, interpolant.time[:-1]),
-    )
-    panels.increments[:, :3] = np.einsum("skp,pkj->sjp", panels.increments[:, :3], starts)
+    (starts,), (propagators,) = chain(panels.propagators[None], interpolant.interval_of(left))
+    firsts = np.searchsorted(left, interpolant.time[:-1])
+    panels.increments[:, :3] = np.einsum("skp,kjp->sjp", panels.increments[:, :3], starts)
     joined = {
         name: (np.maximum if "peak" in name else np.add).reduceat(values, firsts, axis=-1)
         for name, values in panels._asdict().items()
     }
-    return Panels(**joined | {"propagators": np.moveaxis(propagators, 0, -1)})
+    return Panels(**joined | {"propagators": propagators})

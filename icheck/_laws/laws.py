@@ -15,7 +15,7 @@ from icheck._between.interpolant import Interpolant, over_interpolants
 from icheck._between.polynomials import Part
 from icheck._between.run import Run
 from icheck._laws.rates import Rates, all_rates
-from icheck._numerics.ode.gauss import gauss_rule
+from icheck._numerics.ode.gauss import gauss_rule, integrated
 from icheck._sums.sums import Entry, Sums, entry_of
 
 STAGES = 5
@@ -125,7 +125,9 @@ def residuals(run: Run) -> Floats:
         t = rule.times(left, right)
         rates = laws.rates(*all_rates(interpolant.samples(left, t, Part.VALUE)[0].sums, run.fields(t)))
         first_panels = np.searchsorted(left, interpolant.time[:-1])
-        return np.asarray(np.add.reduceat(rates @ rule.weights * (right - left), first_panels, axis=1))
+        return np.asarray(
+            np.add.reduceat(integrated(rates, rule.weights, right - left), first_panels, axis=1)
+        )
 
     given: Floats = np.concatenate(over_interpolants(run, integrals), axis=1)
     return np.diff(laws.values(run.series.sums)) - given

@@ -1,6 +1,5 @@
 """Solve the auxiliary equation on panels, and integrate the laws along with it."""
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,8 @@ from icheck._laws.aliasing import Aliasing
 from icheck._laws.coefficients import Ratios
 from icheck._laws.laws import STAGES, Laws
 from icheck._laws.rates import FieldRates, LinearRates, PairRates, all_rates
-from icheck._laws.sources import Ledger, Nodes, Source, integrated
-from icheck._numerics.ode.gauss import Solved, collocate, gauss_rule
+from icheck._laws.sources import Ledger, Nodes, Source
+from icheck._numerics.ode.gauss import Solved, collocate, gauss_rule, integrated
 from icheck._numerics.ode.refinement import relative_error, spot_check
 from icheck._sums.sums import Sums
 
@@ -52,35 +51,35 @@ class PanelSolver:
         self._is_spared, self.rules_agree = earlier and self._is_smooth, True
 
     def attempt(self, left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
-        """Each panel's relative error, and the `Panels` with the panels as their first axis."""
+        """Each panel's relative error, and the `Panels`."""
         widths, (nodes, solved) = right - left, self._solved(STAGES - self._is_spared, left, right)
         ledger, sums = Ledger(self._laws, widths), nodes.sample.sums
         ledger.add_defect(nodes)
         self._add_errors(ledger, left, nodes.only(_TYPICAL_NODE) if self._is_smooth else nodes)
         errors, ledger.increments[Source.ODE] = self._against_other_rule(
-            left, right, solved, sums.balances()[..., -1], ledger.increments[Source.DEFECT, 3]
+            left, right, solved, sums.balances()[:, -1], ledger.increments[Source.DEFECT, 3]
         )
         self.rules_agree &= bool(_AMPLE * errors.max() <= self._run.ode_tolerance)
         peaks, agitation, pushes = _motion(sums, nodes.rates)
         panels = Panels(
-            np.moveaxis(solved.ends, 0, -1),
+            solved.ends,
             ledger.increments,
             ledger.integrals,
             travel=integrated(np.sqrt(np.abs(agitation)), nodes.weights, widths),
             peaks=peaks,
             impulse=integrated(pushes, nodes.weights, widths),
-            kinetic_peak=_largest(sums.totals.vv) / 2,
+            kinetic_peak=sums.totals.vv.max(axis=0) / 2,
             damping=integrated(nodes.rates[0].fields.friction, nodes.weights, widths),
         )
-        return errors, [np.moveaxis(part, -1, 0) for part in panels]
+        return errors, list(panels)
 
     def _solved(self, stages: int, left: Floats, right: Floats) -> tuple[Nodes, Solved]:
         rule = gauss_rule(stages)
         t = rule.times(left, right)
         (sample,) = self._interpolant.samples(left, t, Part.VALUE)
         rates = all_rates(sample.sums, self._run.fields(t))
-        matrix = self._ratios.matrix(sample, rates, self.nearby[self._interpolant.interval_of(left), None])
-        solved = collocate(rule, matrix.swapaxes(0, 1), left - right, self._units)  # λ' = −Aᵀ λ
+        matrix = self._ratios.matrix(sample, rates, self.nearby[self._interpolant.interval_of(left)])
+        solved = collocate(rule, matrix, right - left, self._units, is_adjoint=True)
         return Nodes(t, rule.weights, sample, rates, self._laws.rates(*rates), matrix, solved.within), solved
 
     def _add_errors(self, ledger: Ledger, left: Floats, nodes: Nodes) -> None:
@@ -103,21 +102,16 @@ class PanelSolver:
         def errors(chosen: Ints) -> Floats:
             start, stop = left[chosen], right[chosen]
             nodes, other = self._solved(stages, start, stop)
-            difference = ends[chosen] - other.ends
-            increments[:3, chosen] = np.einsum("kp,pkj->jp", y[:, chosen], difference)
+            difference = ends[..., chosen] - other.ends
+            increments[:3, chosen] = np.einsum("kp,kjp->jp", y[:, chosen], difference)
             increments[3, chosen] = work[chosen] - integrated(nodes.given[0], nodes.weights, stop - start)
-            return margin * relative_error(difference, ends[chosen], self._units, start, stop)
+            return margin * relative_error(difference, ends[..., chosen], self._units, start, stop)
 
         if min(len(left), len(self._interpolant.time)) < _SPOT_CHECKED_FROM:
             return errors(np.arange(len(left))), increments
         unevenness = relative_error(solved.tails, ends, self._units, left, right)
         error, weights = spot_check(errors, unevenness, self._run.ode_tolerance)
         return error, increments * weights
-
-
-def _largest(values: Floats) -> Floats:
-    """Along the short last axis, where `max` is slow."""
-    return np.asarray(reduce(np.maximum, np.moveaxis(values, -1, 0)))
 
 
 def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tuple[Floats, Floats, Floats]:
@@ -138,5 +132,5 @@ def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tup
     pushes = np.zeros((size * sums.layout.has_centroid, *sums.pair_energy.shape))
     for axis in range(len(pushes)):
         pushes[axis] = sum(np.abs(cause.push(size + axis)) for cause in rates)
-    peaks = np.array([np.vstack([_largest(each.xx), _largest(each.vv)]) for each in abouts])
+    peaks = np.array([np.vstack([each.xx.max(axis=1), each.vv.max(axis=1)]) for each in abouts])
     return peaks, np.array([each.vv + virials for each in abouts]), pushes

@@ -12,6 +12,9 @@ from icheck._laws.aliasing import Aliasing
 from icheck._laws.laws import TRACE_LAWS, Laws
 from icheck._laws.rates import FieldRates, LinearRates, PairRates, all_rates
 from icheck._numerics.jit import kernel
+from icheck._numerics.lanes import read, write
+from icheck._numerics.ode.gauss import integrated
+from icheck._numerics.simd import WIDTH, broadcast
 
 Rows = Floats | Sequence[Floats]
 
@@ -37,9 +40,9 @@ class Nodes(NamedTuple):
     """What is known at s nodes in each of P panels.
 
     Attributes:
-        t, weights: (P, s) and (s,).
-        given: (3 + L, P, s): the rates that the laws give.
-        matrix, adjoint: (3, 3, P, s) and (P, s, 3, 3): A, and the propagator of λ from the panel's start.
+        t, weights: (s, P) and (s,).
+        given: (3 + L, s, P): the rates that the laws give.
+        matrix, adjoint: (3, 3, s, P) each: A, and the propagator of λ from the panel's start.
     """
 
     t: Floats
@@ -54,14 +57,12 @@ class Nodes(NamedTuple):
         """As a rule of one node."""
 
         def at_node(values: Floats) -> Floats:
-            return np.ascontiguousarray(values[..., node, None])
+            return np.ascontiguousarray(values[..., node, None, :])
 
         sample = Sample(self.sample.sums.map(at_node), at_node(self.sample.extras))
         rates = all_rates(sample.sums, self.rates[0].fields.map(at_node))
-        adjoint = np.ascontiguousarray(self.adjoint[:, node, None])
-        return Nodes(
-            at_node(self.t), np.ones(1), sample, rates, at_node(self.given), at_node(self.matrix), adjoint
-        )
+        others = map(at_node, (self.given, self.matrix, self.adjoint))
+        return Nodes(at_node(self.t), np.ones(1), sample, rates, *others)
 
 
 class Ledger:
@@ -118,34 +119,22 @@ class Ledger:
         self._weigh(nodes, Source.EXTERNAL_SCALE, [nothing] * 3, (power, virial, nothing))
 
 
-def integrated(values: Floats, weights: Floats, widths: Floats) -> Floats:
-    """(..., P), of `values` (..., P, s) at the nodes."""
-    return np.asarray((values @ weights if len(weights) > 1 else values[..., 0]) * widths)
-
-
-@kernel(fused=True)
+@kernel()
 def _weigh(
-    rows: tuple[Floats, ...],
-    matrix: Floats,
-    values: Floats,
-    weights: Floats,
-    widths: Floats,
-    out: Floats,
+    rows: tuple[Floats, ...], matrix: Floats, adjoint: Floats, weights: Floats, widths: Floats, out: Floats
 ) -> None:
     """Write ∫ Λᵀ (rates − A y) dt and ∫ K' dt over each panel to `out` (4, P). `rows` are y, then the rates."""
-    y0, y1, y2, rate0, rate1, rate2 = rows
-    for panel in range(len(widths)):
-        first = second = third = work = 0.0
+    for first in range(0, len(widths), WIDTH):
+        of_energy = of_virial = of_extent = work = broadcast(0.0)
         for stage in range(len(weights)):
-            y = y0[panel, stage], y1[panel, stage], y2[panel, stage]
-            rates = rate0[panel, stage], rate1[panel, stage], rate2[panel, stage]
-            weight = weights[stage] * widths[panel]
-            work += weight * rates[0]
+            weight = weights[stage] * read(widths, first)
+            work += weight * read(rows[3][stage], first)
             for i in range(3):
-                remainder = rates[i]
+                remainder = read(rows[3 + i][stage], first)
                 for k in range(3):
-                    remainder -= matrix[i, k, panel, stage] * y[k]
-                first += weight * remainder * values[panel, stage, i, 0]
-                second += weight * remainder * values[panel, stage, i, 1]
-                third += weight * remainder * values[panel, stage, i, 2]
-        out[0, panel], out[1, panel], out[2, panel], out[3, panel] = first, second, third, work
+                    remainder -= read(matrix[i, k, stage], first) * read(rows[k][stage], first)
+                of_energy += weight * remainder * read(adjoint[i, 0, stage], first)
+                of_virial += weight * remainder * read(adjoint[i, 1, stage], first)
+                of_extent += weight * remainder * read(adjoint[i, 2, stage], first)
+        for row, value in enumerate((of_energy, of_virial, of_extent, work)):
+            write(out[row], first, value)

@@ -28,6 +28,10 @@ Vector: TypeAlias = Any
 _VECTOR = ir.VectorType(FLOAT, WIDTH)
 
 
+def has_avx512() -> bool:
+    return "+avx512f" in processor()[1].split(",")
+
+
 def in_whole_vectors(count: int) -> int:
     """Rounded up to a multiple of WIDTH."""
     return -(-count // WIDTH) * WIDTH
@@ -154,8 +158,7 @@ def root(builder: Any, value: Any) -> Any:
 @operation
 def inverse_root(builder: Any, value: Any) -> Any:
     """1/sqrt to round-off, over the whole range of doubles. Not finite at zero and at infinity."""
-    _, features = processor()
-    if "+avx512f" not in features.split(","):
+    if not has_avx512():
         one = builder.fadd(_filled(value, 1.0), builder.fsub(value, value))  # NaN at infinity, as below
         return builder.fdiv(one, root(builder, value))
     guess = _call(builder, "llvm.x86.avx512.rsqrt14.pd.512", value, value, ir.IntType(8)(-1))

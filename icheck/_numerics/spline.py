@@ -51,7 +51,7 @@ class Spline:
     def integrals(self, values: Floats) -> Floats:
         """(F − 1, ...): over each interval."""
         rule = gauss_rule((self._degree + 1) // 2)
-        nodes = zip(rule.weights, rule.times(self._time[:-1], self._time[1:]).T, strict=True)
+        nodes = zip(rule.weights, rule.times(self._time[:-1], self._time[1:]), strict=True)
         return self._weighed(
             sum(weight * self._basis(t) for weight, t in nodes) * np.diff(self._time), values
         )

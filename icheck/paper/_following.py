@@ -47,7 +47,7 @@ def follow(
         left, right = interpolant.mesh[:-1], interpolant.mesh[1:]
         t = rule.times(left, right)
         values = coefficients(t, *interpolant.samples(left, t, Part.VALUE))
-        return right, np.einsum("ks,cps->pck", to_powers, values)
+        return right, np.einsum("ks,csp->pck", to_powers, values)
 
     ends, polynomials = (
         np.concatenate(part) for part in zip(*over_interpolants(run, tabulate, extras), strict=True)

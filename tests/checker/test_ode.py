@@ -73,17 +73,17 @@ def test_true_error_falls_in_proportion_to_the_tolerance():
 @pytest.mark.parametrize("stages", [2, 3, 4])
 def test_collocation_has_twice_the_order_of_its_stages(stages):
     rule, widths = gauss_rule(stages), np.array([0.5, 0.25])
-    matrices = np.zeros((2, 2, 2, stages))
+    matrices = np.zeros((2, 2, stages, 2))
     matrices[0, 1], matrices[1, 0] = 1.0, -1.0
     ends, _, _ = collocate(rule, matrices, widths, np.ones((2, 2)))
-    errors = np.abs(ends[:, 0, 1] - np.sin(widths))
+    errors = np.abs(ends[0, 1] - np.sin(widths))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2 * stages + 1, abs=0.2)
 
 
 def test_a_panel_that_is_too_wide_gives_no_answer():
-    ends, _, _ = collocate(gauss_rule(4), np.full((1, 1, 2, 4), 1.0), np.array([0.1, 100.0]), np.ones((1, 1)))
-    assert ends[0] == pytest.approx(np.exp(0.1))
-    assert np.isnan(ends[1])
+    ends, _, _ = collocate(gauss_rule(4), np.full((1, 1, 4, 2), 1.0), np.array([0.1, 100.0]), np.ones((1, 1)))
+    assert ends[0, 0, 0] == pytest.approx(np.exp(0.1))
+    assert np.isnan(ends[0, 0, 1])
 
 
 def test_growth_beyond_the_range_of_doubles_leaves_a_score():

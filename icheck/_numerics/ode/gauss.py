@@ -13,9 +13,11 @@ from numpy.polynomial import legendre, polynomial
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
-from icheck._numerics.simd import WIDTH, broadcast, load, magnitude, repeat, store
+from icheck._numerics.lanes import read, write
+from icheck._numerics.simd import WIDTH, aligned_empty, broadcast, if_less, load, magnitude, repeat, store
 
 _MAX_SWEEPS = 30
+_LEAST = float(np.finfo(float).tiny)
 _CONVERGED = 1e-14  # the change in a sweep; the error that is left is a tenth of it or less
 
 
@@ -37,8 +39,8 @@ class Rule:
     tail: Floats
 
     def times(self, left: Floats, right: Floats) -> Floats:
-        """(P, s): the nodes of P panels."""
-        return left[:, None] + (right - left)[:, None] * self.nodes
+        """(s, P): the nodes of P panels."""
+        return left + self.nodes[:, None] * (right - left)
 
 
 @cache
@@ -50,11 +52,17 @@ def gauss_rule(stages: int) -> Rule:
     return Rule((points + 1) / 2, weights / 2, butcher, dense, tail)
 
 
+def integrated(values: Floats, weights: Floats, widths: Floats) -> Floats:
+    """(..., P), of `values` (..., s, P) at the nodes."""
+    total = np.einsum("s,...sp->...p", weights, values) if len(weights) > 1 else values[..., 0, :]
+    return np.asarray(total * widths)
+
+
 class Solved(NamedTuple):
     """Attributes:
-    ends: (P, n, n): U at the panels' ends; NaN where a panel is too wide.
-    tails: (P, n, n): what the highest Legendre term of U' adds to U.
-    within: (P, s, n, n): U at the nodes, or on request U'.
+    ends: (..., n, n, P): U at the panels' ends; NaN where a panel is too wide.
+    tails: (..., n, n, P): what the highest Legendre term of U' adds to U.
+    within: (..., n, n, s, P): U at the nodes, or on request U' times the width.
     """
 
     ends: Floats
@@ -63,22 +71,35 @@ class Solved(NamedTuple):
 
 
 def collocate(
-    rule: Rule, matrices: Floats, widths: Floats, units: Floats, keeps_slopes: bool = False
+    rule: Rule,
+    matrices: Floats,
+    widths: Floats,
+    units: Floats,
+    keeps_slopes: bool = False,
+    is_adjoint: bool = False,
 ) -> Solved:
-    """Solve from U = 1 across each of P panels.
+    """Solve from U = 1 across each of P panels. If it `is_adjoint`, the equation is U' = −Aᵀ U.
 
     Args:
-        matrices: (n, n, P, s): A at the nodes.
+        matrices: (..., n, n, s, P): A at the nodes.
         widths: (P,).
         units: (n, n): factors that make the entries of U comparable.
     """
-    size, _, panels, stages = matrices.shape
-    ends, tails = np.empty((2, panels, size, size))
-    solved = Solved(ends, tails, np.empty((panels, stages, size, size)))
-    # The length of a tuple is known to the compiler, which then unrolls the small loops.
-    tags = (0,) * size, (0,) * stages
+    *shape, stages, panels = matrices.shape
+    size = shape[-1]
+    ends, tails = aligned_empty(2, *shape, panels)
+    solved = Solved(ends, tails, aligned_empty(*matrices.shape))
     _collocate(
-        matrices, widths, rule.butcher, rule.weights, rule.tail, units.ravel(), *tags, keeps_slopes, solved
+        np.ascontiguousarray(matrices).reshape(-1, stages, panels),
+        -widths if is_adjoint else widths,
+        (rule.butcher, rule.weights, rule.tail),
+        units.ravel(),
+        (0,) * size,  # the length of a tuple is known to the compiler, which then unrolls the small loops
+        (0,) * stages,
+        (keeps_slopes, is_adjoint),
+        Solved(
+            ends.reshape(-1, panels), tails.reshape(-1, panels), solved.within.reshape(-1, stages, panels)
+        ),
     )
     return solved
 
@@ -87,53 +108,45 @@ def collocate(
 def _collocate(
     matrices: Floats,
     widths: Floats,
-    butcher: Floats,
-    weights: Floats,
-    tail: Floats,
+    rule: tuple[Floats, Floats, Floats],
     units: Floats,
     size_tag: tuple[int, ...],
     stage_tag: tuple[int, ...],
-    keeps_slopes: bool,
+    options: tuple[bool, bool],
     out: Solved,
 ) -> None:
-    """Each lane of a vector holds one panel."""
-    n, stages = len(size_tag), len(stage_tag)
+    """The entries of all systems are the first axis. Each lane of a vector holds one panel."""
+    n, stages, (butcher, weights, tail), (keeps_slopes, is_adjoint) = (
+        len(size_tag),
+        len(stage_tag),
+        rule,
+        options,
+    )
     shape = stages, n * n, WIDTH
-    a, u, k = np.empty(shape), np.empty(shape), np.empty(shape)
-    excess, sums = np.empty(WIDTH), np.empty((2, n * n, WIDTH))
-    for first in range(0, len(widths), WIDTH):
-        used = min(WIDTH, len(widths) - first)
-        for lane in range(WIDTH):
-            panel = first + min(lane, used - 1)
-            width = widths[panel]
-            for i in range(n):
-                for j in range(n):
-                    for stage in range(stages):
-                        a[stage, i * n + j, lane] = width * matrices[i, j, panel, stage]
-        for offset in range(0, a.size, WIDTH):
-            store(k, offset, load(a, offset))
-            store(u, offset, broadcast(0.0))
-        for _ in range(_MAX_SWEEPS):
-            if _sweep(a, u, k, butcher, units, size_tag, stage_tag, excess):
-                break
-        for entry in range(n * n):
-            gain = last = broadcast(0.0)
-            for stage in range(stages):
-                slope = load(k, (stage * n * n + entry) * WIDTH)
-                gain, last = gain + weights[stage] * slope, last + tail[stage] * slope
-            store(sums, entry * WIDTH, gain)
-            store(sums, (n * n + entry) * WIDTH, last)
-        kept = k if keeps_slopes else u
-        for lane in range(used):
-            panel, factor = first + lane, 1 / widths[first + lane] if keeps_slopes else 1.0
-            for i in range(n):
-                for j in range(n):
-                    for stage in range(stages):
-                        out.within[panel, stage, i, j] = kept[stage, i * n + j, lane] * factor
-                    out.ends[panel, i, j] = (
-                        (i == j) + sums[0, i * n + j, lane] if excess[lane] <= 0 else np.nan
-                    )
-                    out.tails[panel, i, j] = sums[1, i * n + j, lane]
+    a, u, k, excess = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(WIDTH)
+    for system in range(0, len(matrices), n * n):
+        for first in range(0, len(widths), WIDTH):
+            width = read(widths, first)
+            for entry in range(min(n * n, len(matrices))):  # no constant, since unrolling this gains nothing
+                given = matrices[system + (entry % n * n + entry // n if is_adjoint else entry)]
+                for stage in range(stages):
+                    offset, value = (stage * n * n + entry) * WIDTH, width * read(given[stage], first)
+                    store(a, offset, value)
+                    store(k, offset, value)
+                    store(u, offset, broadcast(0.0))
+            for _ in range(_MAX_SWEEPS):
+                if _sweep(a, u, k, butcher, units, size_tag, stage_tag, excess):
+                    break
+            kept = k if keeps_slopes else u
+            for entry in range(min(n * n, len(matrices))):
+                gain = last = broadcast(0.0)
+                for stage in range(stages):
+                    offset = (stage * n * n + entry) * WIDTH
+                    gain, last = gain + weights[stage] * load(k, offset), last + tail[stage] * load(k, offset)
+                    write(out.within[system + entry, stage], first, load(kept, offset))
+                end = gain + (entry // n == entry % n)
+                write(out.ends[system + entry], first, if_less(load(excess, 0), _LEAST, end, np.nan))
+                write(out.tails[system + entry], first, last)
 
 
 @kernel(inline=True)
@@ -149,27 +162,28 @@ def _sweep(
 ) -> bool:
     """Once u = 1 + butcher·k and k = a u, stage by stage. `excess` is positive in lanes that have not settled."""
     n, stages = len(size_tag), len(stage_tag)
-    change = broadcast(0.0)
+    before, now = np.empty((n * n, WIDTH)), np.empty((n * n, WIDTH))  # small ones stay in registers
+    for entry in range(n * n):
+        store(before, entry * WIDTH, load(u[stages - 1], entry * WIDTH))
     for stage in range(stages):
-        first = stage * n * n
         for entry in range(n * n):
-            value = broadcast(1.0 * (entry // n == entry % n))
-            for other in range(stages):
-                value = value + repeat(butcher, stage * stages + other) * load(
-                    k, (other * n * n + entry) * WIDTH
-                )
-            if stage == stages - 1:  # which takes in all the others, and changes most
-                step = magnitude(value - load(u, (first + entry) * WIDTH))
-                change = change + repeat(units, entry) * (step - _CONVERGED * magnitude(value))
-            store(u, (first + entry) * WIDTH, value)
+            store(now, entry * WIDTH, broadcast(entry // n == entry % n))
+        for other in range(stages):
+            weight = repeat(butcher, stage * stages + other)
+            for entry in range(n * n):
+                store(now, entry * WIDTH, load(now, entry * WIDTH) + weight * load(k[other], entry * WIDTH))
         for i in range(n):
             for j in range(n):
-                value = broadcast(0.0)
-                for inner in range(n):
-                    value = value + load(a, (first + i * n + inner) * WIDTH) * load(
-                        u, (first + inner * n + j) * WIDTH
-                    )
-                store(k, (first + i * n + j) * WIDTH, value)
+                value = load(a[stage], i * n * WIDTH) * load(now, j * WIDTH)
+                for inner in range(1, n):
+                    value += load(a[stage], (i * n + inner) * WIDTH) * load(now, (inner * n + j) * WIDTH)
+                store(k[stage], (i * n + j) * WIDTH, value)
+                store(u[stage], (i * n + j) * WIDTH, load(now, (i * n + j) * WIDTH))
+    change = broadcast(0.0)
+    for entry in range(n * n):  # of the last stage, which takes in all the others, and changes most
+        value = load(now, entry * WIDTH)
+        step = magnitude(value - load(before, entry * WIDTH))
+        change += repeat(units, entry) * (step - _CONVERGED * magnitude(value))
     store(excess, 0, change)
     settled = True
     for lane in range(WIDTH):
@@ -181,32 +195,33 @@ def chain(ends: Floats, interval: Ints) -> tuple[Floats, Floats]:
     """Join panels into their intervals.
 
     Args:
-        ends: (P, B, n, n): the propagators of B systems across panels that follow one another.
+        ends: (B, n, n, P): the propagators of B systems across panels that follow one another.
         interval: (P,): the interval of each, rising from 0.
 
     Returns:
         The propagators from the interval's start to each panel's start, and across each interval.
     """
-    starts, whole = np.empty(ends.shape), np.zeros((interval[-1] + 1, *ends.shape[1:]))
+    starts = np.zeros(ends.shape)
+    starts[:] = np.eye(ends.shape[1])[..., None]
+    if interval[-1] + 1 == len(interval):
+        return starts, ends
+    whole = np.empty((*ends.shape[:-1], interval[-1] + 1))
     _chain(np.ascontiguousarray(ends), interval, starts, whole)
     return starts, whole
 
 
 @kernel()
 def _chain(ends: Floats, interval: Ints, starts: Floats, whole: Floats) -> None:
-    panels, blocks, n, _ = ends.shape
-    for panel in range(panels):
-        place = interval[panel]
-        first = panel == 0 or interval[panel - 1] != place
-        for block in range(blocks):
-            for row in range(n):
-                for column in range(n):
-                    starts[panel, block, row, column] = (
-                        row == column if first else whole[place, block, row, column]
-                    )
+    blocks, n, _, panels = ends.shape
+    for block in range(blocks):
+        for panel in range(panels):
+            goes_on = panel + 1 < panels and interval[panel + 1] == interval[panel]
             for row in range(n):
                 for column in range(n):
                     total = 0.0
                     for inner in range(n):
-                        total += ends[panel, block, row, inner] * starts[panel, block, inner, column]
-                    whole[place, block, row, column] = total
+                        total += ends[block, row, inner, panel] * starts[block, inner, column, panel]
+                    if goes_on:
+                        starts[block, row, column, panel + 1] = total
+                    else:
+                        whole[block, row, column, interval[panel]] = total

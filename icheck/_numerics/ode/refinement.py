@@ -7,6 +7,8 @@ import numpy as np
 
 from icheck._arrays import EPSILON, Floats, Ints
 from icheck._numerics.jit import kernel
+from icheck._numerics.lanes import read, write
+from icheck._numerics.simd import WIDTH, broadcast, if_less, magnitude
 
 MAX_PANELS = 100_000
 _MAX_ROUNDS = 60
@@ -21,7 +23,7 @@ class UnresolvedError(Exception):
 
 @dataclass(frozen=True)
 class Panels:
-    """Accepted panels in rising order; each array of `results` has a row for each."""
+    """Accepted panels in rising order; they are the last axis of each array of `results`."""
 
     left: Floats
     right: Floats
@@ -50,11 +52,11 @@ def refine(
         good = (excess <= 1) | ((right - left <= 64 * EPSILON * np.abs(right)) & np.isfinite(excess))
         if good.all() and not accepted:
             return Panels(left, right, results)
-        accepted.append([part[good] for part in (left, right, *results)])
+        accepted.append([part.compress(good, axis=-1) for part in (left, right, *results)])
         if good.all():
-            parts = [np.concatenate(rounds) for rounds in zip(*accepted, strict=True)]
+            parts = [np.concatenate(rounds, axis=-1) for rounds in zip(*accepted, strict=True)]
             rising = np.argsort(parts[0])
-            left, right, *results = (part[rising] for part in parts)
+            left, right, *results = (part.take(rising, axis=-1) for part in parts)
             return Panels(left, right, results)
         counts = np.clip(np.ceil(1.1 * excess[~good] ** (1 / order)), 2, _MAX_PARTS).astype(int)
         left, right = _split(left[~good], right[~good], counts)
@@ -93,13 +95,13 @@ def _split(left: Floats, right: Floats, counts: np.ndarray) -> tuple[Floats, Flo
 
 
 def relative_error(difference: Floats, ends: Floats, units: Floats, left: Floats, right: Floats) -> Floats:
-    """(P,): the size of `difference` against that of the propagators `ends`, both (P, ..., n, n).
+    """(P,): the size of `difference` against that of the propagators `ends`, both (..., n, n, P).
 
     What the round-off of the times alone explains is taken off: no splitting would remove it.
     """
-    errors, shape = np.empty(len(left)), (len(left), -1, *units.shape)
+    errors, flat = np.empty(len(left)), (-1, len(left))
     left, right, difference, ends = map(np.ascontiguousarray, (left, right, difference, ends))
-    _relative_error(difference.reshape(shape), ends.reshape(shape), units, left, right, errors)
+    _relative_error(difference.reshape(flat), ends.reshape(flat), units, left, right, errors)
     return errors
 
 
@@ -107,13 +109,16 @@ def relative_error(difference: Floats, ends: Floats, units: Floats, left: Floats
 def _relative_error(
     difference: Floats, ends: Floats, units: Floats, left: Floats, right: Floats, errors: Floats
 ) -> None:
-    for panel in range(len(left)):
-        error = size = change = 0.0
-        for block in range(ends.shape[1]):
-            for i in range(len(units)):
-                for j in range(len(units)):
-                    error += units[i, j] * abs(difference[panel, block, i, j])
-                    size += units[i, j] * abs(ends[panel, block, i, j])
-                    change += units[i, j] * abs(ends[panel, block, i, j] - (i == j))
-        jitter = EPSILON * abs(right[panel]) / max(right[panel] - left[panel], _TINY)
-        errors[panel] = max(error - min(jitter, 1.0) * change, 0.0) / size
+    n = len(units)
+    for first in range(0, len(left), WIDTH):
+        error = size = change = broadcast(0.0)
+        for row in range(0, len(ends), n):
+            i = row // n % n
+            for j in range(n):
+                end = read(ends[row + j], first)
+                error += units[i, j] * magnitude(read(difference[row + j], first))
+                size += units[i, j] * magnitude(end)
+                change += units[i, j] * magnitude(end - (i == j))
+        jitter = EPSILON * magnitude(read(right, first)) / (read(right, first) - read(left, first) + _TINY)
+        error -= if_less(jitter, 1.0, jitter, 1.0) * change
+        write(errors, first, if_less(error, 0.0, 0.0, error) / size)

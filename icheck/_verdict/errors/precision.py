@@ -55,8 +55,8 @@ def precision_error(figures: Figures) -> Floats:
 def amplified_rounding(figures: Figures) -> float:
     """The relative error that the rounding can grow to from one dump to the next, if the map is unstable."""
     run = figures.run
-    steps = np.concatenate(over_interpolants(run, lambda interpolant: interpolant.steps))
-    factors = np.abs(np.linalg.eigvals(np.nan_to_num(steps)))
+    steps = np.concatenate(over_interpolants(run, lambda interpolant: interpolant.steps), axis=-1)
+    factors = np.abs(np.linalg.eigvals(np.nan_to_num(np.moveaxis(steps, -1, 0))))
     # Squared, for second moments.
     return float(
         (figures.rounding + run.ode_tolerance) * (factors.max(axis=-1) / factors.min(axis=-1)).max() ** 2
