@@ -15,11 +15,13 @@ from icheck._arrays import Floats, Ints
 from icheck._between.mapping import from_anchors, recipe_for, to_anchors
 from icheck._between.polynomials import Part, Polynomials
 from icheck._between.run import Run
+from icheck._between.single_steps import SingleSteps
 from icheck._between.stencils import OF_DEVIATIONS, REACH, choose_stencils
-from icheck._between.transfer import Blocks, Transfer, places_in
+from icheck._between.transfer import Blocks, Carriers, Transfer, places_in
 from icheck._cached import cached_property
 from icheck._dynamics.dynamics import Fields
 from icheck._numerics.lanes import in_blocks
+from icheck._numerics.ode.gauss import Rule
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import thread_map
 from icheck._sums.sums import Sums
@@ -59,24 +61,26 @@ class Interpolant:
         near = slice(max(first - REACH, 0), last + REACH + 1)
         time, self._sums = np.ascontiguousarray(run.series.time[near]), run.series[near].sums
         edges = run.dynamics.edges(time)
-        self._transfer = Transfer(run, blocks, time, edges)
+        self._own = slice(first - near.start, last + 1 - near.start)
+        intervals = slice(self._own.start, self._own.stop - 1)
+        is_amid = first >= _CHUNK and last + REACH < len(run.series)
+        is_plain = is_amid and not (run.summed_terms or len(edges))
+        # With other forces, `Aliasing` would take the error of single steps at their nodes for the dumps' own.
+        single = SingleSteps.if_exact(run, blocks, time, intervals) if is_plain and run.is_linear else None
+        self._transfer = single or Transfer(run, blocks, time, edges)
+        self.is_dense = is_plain and len(self._transfer.mesh) == len(time)
         packed, more = self._sums.packed(), extras(self._sums, time) if extras else np.empty((0, len(time)))
         self._extras = slice(len(packed), len(packed) + len(more))
         self._packed = np.vstack([packed, more, np.ones((blocks.has_offset * 1, len(time)))])
         self._recipe = recipe_for(run.series.layout, blocks, ones=self._extras.stop)
-        is_amid = first >= _CHUNK and last + REACH < len(run.series)
-        self.is_dense = is_amid and not (
-            run.summed_terms or len(edges) or len(self._transfer.mesh) > len(time)
-        )
         # In a linear run only the deviation is interpolated, and a small share of that may be missed.
         stencil = min(run.stencil, OF_DEVIATIONS) if self.is_dense and run.is_linear else run.stencil
         dumps, sizes = choose_stencils(time, edges, stencil)
         anchored = to_anchors(self._packed, self._transfer.steps, dumps, self._recipe)
         self._near, self._stencils, self._has_edges = time, (dumps, sizes), len(edges) > 0
         self._polynomials = Polynomials.through(time, time[dumps], sizes, anchored)
-        self._own = slice(first - near.start, last + 1 - near.start)
         self.time: Floats = time[self._own]
-        self.steps: Floats = self._transfer.steps[..., self._own.start : self._own.stop - 1]
+        self.steps: Floats = self._transfer.steps[..., intervals]
         mesh = self._transfer.mesh
         self.mesh: Floats = mesh[(mesh >= self.time[0]) & (mesh <= self.time[-1])]
 
@@ -87,17 +91,17 @@ class Interpolant:
     def _sample(self, packed: Floats) -> Sample:
         return Sample(self._sums.like(packed), packed[self._extras])
 
-    def samples(self, left: Floats, t: Floats, *parts: Part) -> list[Sample]:
-        """Each of `parts` at `t` (s, P); a column lies in the panel of `mesh` that holds its `left`."""
-        interval = self.interval_of(left) + self._own.start
-        maps = self._transfer.at(left, t)
-        return [
-            self._sample(from_anchors(self._polynomials.at(interval, t, p), maps, self._recipe))
-            for p in parts
-        ]
+    def carriers(self, rule: Rule, left: Floats, right: Floats) -> Carriers:
+        """At the nodes of panels that straddle no point of `mesh`."""
+        return self._transfer.at(rule, left, right)
+
+    def sample(self, left: Floats, carriers: Carriers, part: Part = Part.VALUE) -> Sample:
+        """At the times of the `carriers`, in panels that start at `left`."""
+        anchored = self._polynomials.at(self.interval_of(left) + self._own.start, carriers.t, part)
+        return self._sample(from_anchors(anchored, carriers.maps, self._recipe))
 
     def as_seen(self, signals: Callable[[Floats], Floats]) -> Callable[[Floats, Floats], Floats]:
-        """For J known functions of time, a function like `samples`: what interpolation would make of them."""
+        """What interpolation would make of J known functions of time, given `left` (P,) and `t` (s, P)."""
         time, (dumps, sizes) = self._near, self._stencils
         samples = time[dumps[:PROBE_POINTS]]
         if self._has_edges:
@@ -123,8 +127,10 @@ class Interpolant:
 
     def slopes(self) -> list[Sums]:
         """At the dumps: the rates of change less the linear forces' part; and their error."""
-        left = np.append(self.time[:-1], self.mesh[-2])
-        samples = self.samples(left, self.time[None], Part.SLOPE, Part.LAST_TERMS_SLOPE)
+        maps = np.empty((*self.steps.shape[:-1], len(self.time)))
+        maps[..., :-1], maps[..., -1] = np.eye(maps.shape[1])[..., None], self.steps[..., -1]
+        carriers = Carriers(self.time[None], self.fields_at_dumps, maps.reshape(-1, 1, len(self.time)))
+        samples = (self.sample(self.time, carriers, part) for part in (Part.SLOPE, Part.LAST_TERMS_SLOPE))
         return [sample.sums.map(lambda array: array[..., 0, :]) for sample in samples]
 
 

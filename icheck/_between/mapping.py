@@ -56,7 +56,7 @@ def to_anchors(packed: Floats, steps: Floats, dumps: Ints, recipe: Recipe) -> Fl
     (points, intervals), entries = dumps.shape, steps[..., 0].size
     result = empty_blocks(len(packed) * points, intervals)
     room = tuple(aligned_empty(rows, WIDTH) for rows in (entries + 1, len(packed), len(packed)))
-    both_ways, tag = np.array([_inverses(steps), steps]), (0,) * steps.shape[1]
+    both_ways, tag = (_inverses(steps), np.ascontiguousarray(steps)), (0,) * steps.shape[1]
     _to_anchors(np.ascontiguousarray(packed), both_ways, dumps, recipe, tag, room, result)
     return result
 
@@ -72,11 +72,13 @@ def from_anchors(packed: Floats, maps: Floats, recipe: Recipe) -> Floats:
 def _inverses(steps: Floats) -> Floats:
     if steps.shape[1] > 2:
         try:
-            return np.moveaxis(np.linalg.inv(np.moveaxis(steps, -1, 0)), 0, -1).astype(float)
+            return np.moveaxis(np.linalg.inv(np.moveaxis(steps, -1, 0)), 0, -1).astype(float, order="C")
         except np.linalg.LinAlgError:
-            return np.full_like(steps, np.nan)
-    (a, b), (c, d) = np.moveaxis(steps, 0, 2)
-    return np.asarray(np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1, 3)
+            return np.full(steps.shape, np.nan)
+    inverses = np.empty(steps.shape)
+    for ((a, b), (c, d)), inverse in zip(steps, inverses, strict=True):
+        np.divide([[d, -b], [-c, a]], a * d - b * c, out=inverse)
+    return inverses
 
 
 @kernel(inline=True)
@@ -115,7 +117,7 @@ def _extend(maps: Floats, steps: Floats, first: int, tag: tuple[int, ...]) -> No
 @kernel()
 def _to_anchors(
     packed: Floats,
-    both_ways: Floats,
+    both_ways: tuple[Floats, Floats],
     dumps: Ints,
     recipe: Recipe,
     tag: tuple[int, ...],

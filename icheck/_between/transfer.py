@@ -1,13 +1,16 @@
 """Transfer matrices of the linear forces alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._between.polynomials import Part, Polynomials
 from icheck._between.run import Run
+from icheck._dynamics.dynamics import Fields
 from icheck._numerics.jit import kernel
 from icheck._numerics.lanes import empty_blocks, read
-from icheck._numerics.ode.gauss import chain, collocate, gauss_rule
+from icheck._numerics.ode.gauss import Rule, chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import refine, relative_error
 from icheck._numerics.simd import WIDTH, broadcast, load, store
 
@@ -62,6 +65,14 @@ class Blocks:
         return result.reshape(self.count, self.size, self.size, *times)
 
 
+class Carriers(NamedTuple):
+    """At the nodes `t` (s, P) of some panels: the fields, and the maps (B b b, s, P) from each interval's start."""
+
+    t: Floats
+    fields: Fields
+    maps: Floats
+
+
 class Transfer:
     """The maps from the start of each interval of `time` to any time within it.
 
@@ -71,7 +82,7 @@ class Transfer:
     """
 
     def __init__(self, run: Run, cut: Blocks, time: Floats, edges: Floats) -> None:
-        rule, units = gauss_rule(_STAGES), cut.units
+        self._run, rule, units = run, gauss_rule(_STAGES), cut.units
 
         def attempt(left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
             matrices = cut.matrices(run.fields(rule.times(left, right)).linear)
@@ -91,9 +102,12 @@ class Transfer:
         _in_powers(slopes, starts, rule.dense * 2.0 ** np.arange(_TERMS)[:, None], (0,) * cut.size, powers)
         self._within = Polynomials.about_middles(self.mesh, _TERMS, powers)
 
-    def at(self, left: Floats, t: Floats) -> Floats:
-        """(B b b, s, P): the maps to `t` (s, P), each column within the panel of `mesh` that holds `left`."""
-        return self._within.at(places_in(self.mesh[:-1], left), t, Part.VALUE)
+    def at(self, rule: Rule, left: Floats, right: Floats) -> Carriers:
+        """For panels that straddle no point of `mesh`."""
+        t = rule.times(left, right)
+        return Carriers(
+            t, self._run.fields(t), self._within.at(places_in(self.mesh[:-1], left), t, Part.VALUE)
+        )
 
 
 @kernel()

@@ -111,10 +111,14 @@ class Fields:
         )
 
     @property
+    def has_friction(self) -> bool:
+        return (self.dimensions, self.dimensions) in self.linear
+
+    @property
     def friction(self) -> Floats:
         """(...): the γ that all groups and axes have at least."""
         size = self.dimensions
-        if (size, size) not in self.linear:
+        if not self.has_friction:
             return np.zeros(self.entry(0, 0).shape[1:])
         return np.asarray(0.0 - np.max([self.entry(row, row) for row in range(size, 2 * size)], axis=(0, 1)))
 

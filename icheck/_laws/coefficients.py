@@ -5,7 +5,6 @@ laws' rates. That remainder is integrated along, which keeps the invariants exac
 """
 
 from dataclasses import dataclass
-from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -14,7 +13,7 @@ from icheck._arrays import Floats
 from icheck._between.interpolant import Sample
 from icheck._between.run import Run
 from icheck._dynamics.dynamics import Fields
-from icheck._laws.rates import FieldRates, LinearRates, PairRates
+from icheck._laws.rates import FieldRates, LinearRates, PairRates, sum_of
 from icheck._model.expressions.tree import evaluate
 from icheck._sums.sums import Sums
 
@@ -75,35 +74,36 @@ class Ratios:
     ) -> Floats:
         """(3, 3, ...): A. `nearby` is the size of R around each time; `table` ends the extras."""
         sums, fields = sample.sums, rates[0].fields
-        (xx, xv, vv), friction = sums.totals, fields.friction
+        (xx, xv, vv), matrix = sums.totals, np.empty((3, 3, *sums.pair_energy.shape))
         inverse = 1 / np.hypot(xx, np.maximum(GUARD * nearby, max(self.guard, np.finfo(float).tiny)))
         causes = rates[::2] if self.tabulated else rates
-        power = sum(cause.trace(1, 1) for cause in causes) + friction * vv
-        virial = sum(cause.trace(0, 1) for cause in causes) + friction * xv
+        power, virial = ([cause.trace(first, 1) for cause in causes] for first in (1, 0))
+        matrix[0, 0] = matrix[1, 1] = matrix[2, 0] = matrix[2, 2] = 0.0
+        matrix[1, 0] = matrix[2, 1] = 2.0
+        if fields.has_friction:
+            friction = fields.friction
+            power, virial = [*power, friction * (vv + 2 * sums.pair_energy)], [*virial, friction * xv]
+            matrix[0, 0], matrix[1, 1] = -2 * friction, -friction
         # The mean of the axes' own stiffness needs no division by R. All the rest of V does.
-        stiffness = mean_stiffness(sums, fields)
-        potential = _coupling_energy(sums, fields)
-        tabulated = np.zeros(3)
+        stiffness, potentials = mean_stiffness(sums, fields), _coupling_energies(sums, fields)
+        potentials += [] if self.tabulated else list(fields.strengths * sums.potential)
+        slope = stiffness + 2 * sum_of(potentials) * inverse if potentials else stiffness
+        np.negative(slope, out=matrix[0, 1])
+        np.multiply(sum_of([*power, slope * xv]), inverse, out=matrix[0, 2])
+        virial += [stiffness * xx, -2 * sums.pair_energy]
+        np.subtract(sum_of(virial) * inverse, stiffness, out=matrix[1, 2])
         if self.tabulated:
             table = sample.extras[-3 * len(fields.strengths) :].reshape(3, *fields.strengths.shape)
             tabulated = (table * fields.strengths).sum(axis=1)
-        else:
-            potential = potential + (fields.strengths * sums.potential).sum(axis=0)
-        slope = stiffness + 2 * potential * inverse
-        matrix = np.zeros((3, 3, *xx.shape))
-        matrix[0, 0] = -2 * friction
-        matrix[0, 1] = -slope - 2 * tabulated[0]
-        matrix[0, 2] = (power + slope * xv + 2 * friction * sums.pair_energy) * inverse + tabulated[1]
-        matrix[1, 0] = matrix[2, 1] = 2.0
-        matrix[1, 1] = -friction
-        matrix[1, 2] = (virial + stiffness * xx - 2 * sums.pair_energy) * inverse - stiffness + tabulated[2]
+            matrix[0, 1] -= 2 * tabulated[0]
+            matrix[:2, 2] += tabulated[1:]
         return matrix
 
 
 def total_energy(run: Run) -> Floats:
     """(F,): K + V at the dumps."""
     sums, fields = run.series.sums, run.fields(run.series.time)
-    potential = mean_stiffness(sums, fields) * sums.totals.xx / 2 + _coupling_energy(sums, fields)
+    potential = mean_stiffness(sums, fields) * sums.totals.xx / 2 + sum_of(_coupling_energies(sums, fields))
     return np.asarray(sums.balances()[0] + potential + (fields.strengths * sums.potential).sum(axis=0))
 
 
@@ -111,17 +111,17 @@ def mean_stiffness(sums: Sums, fields: Fields) -> Floats:
     """(...): the k of all groups and axes, weighted with their Σ m x²."""
     size = fields.dimensions
     shares = [np.abs(sums.about_origin(axis, axis)) + np.finfo(float).tiny for axis in range(size)]
-    unit = -1 / reduce(np.add, chain(*shares))
+    unit = -1 / sum_of(chain(*shares))
     parts = (fields.entry(size + axis, axis) * (share * unit) for axis, share in enumerate(shares))
-    return np.asarray(reduce(np.add, chain(*parts)))
+    return np.asarray(sum_of(chain(*parts)))
 
 
-def _coupling_energy(sums: Sums, fields: Fields) -> Floats:
-    """(...): the part of V that comes from g, and from F's forces between two axes."""
-    size, energy = fields.dimensions, np.zeros(sums.pair_energy.shape)
+def _coupling_energies(sums: Sums, fields: Fields) -> list[Floats]:
+    """(...) each: the parts of V that come from g, and from F's forces between two axes."""
+    size, energies = fields.dimensions, []
     for (row, column), values in fields.forces().items():
         if column == 2 * size:
-            energy -= (values * sums.mass * sums.centroid[:, row - size]).sum(axis=0)
+            energies.append(-(values * sums.mass * sums.centroid[:, row - size]).sum(axis=0))
         elif column < size and column != row - size:
-            energy -= (values * sums.about_origin(row - size, column)).sum(axis=0) / 2
-    return energy
+            energies.append(-(values * sums.about_origin(row - size, column)).sum(axis=0) / 2)
+    return energies

@@ -52,12 +52,17 @@ class Figures:
     @cached_property
     def sizes(self) -> Floats:
         """Of the deviations."""
-        return by_columns(np.abs, self.deviations)
+        return np.abs(self.deviations)
 
     @cached_property
     def largest(self) -> Floats:
         """(F,): of those."""
         return by_columns(lambda sizes: sizes.max(axis=0), self.sizes)
+
+    @cached_property
+    def tops(self) -> Floats:
+        """(4 + L,): the largest size of each curve."""
+        return np.asarray(self.sizes.max(axis=1))
 
     @property
     def families(self) -> Ints:

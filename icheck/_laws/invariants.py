@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -86,10 +85,12 @@ class Invariants:
 
     def reached(self, row: int) -> Floats:
         """(Source, 2, 4): all `curves` at one dump."""
-        values = np.zeros((len(Source), 2, CURVES))
-        for source, in_quadrature in product(Source, (False, True)):
-            if np.any(self.start_of(source, in_quadrature)) or self.intervals.increments[source].any():
-                values[source, int(in_quadrature)] = self.curves(source, in_quadrature)[:, row]
+        values, row = np.zeros((len(Source), 2, CURVES)), row % len(self.run.series)
+        for source in Source:
+            values[source] = [np.broadcast_to(self.start_of(source, way), CURVES) for way in (False, True)]
+            increments = np.ascontiguousarray(self.intervals.increments[source])
+            if values[source].any() or increments.any():
+                _reach(self.multipliers, self.shrink, increments, row, values[source])
         return values
 
     def from_errors_at_dumps(self, errors: Floats) -> Floats:
@@ -157,15 +158,34 @@ def _follow(
                     multipliers[curve, i, dump] /= size
 
 
+@kernel(inline=True)
+def _step(multipliers: Floats, increments: Floats, curve: int, interval: int) -> float:
+    step = 0.0
+    for k in range(3):
+        step += multipliers[curve, k, interval] * increments[3 if curve == 3 else k, interval]
+    return step
+
+
 @kernel()
 def _accumulate(
     multipliers: Floats, shrink: Floats, increments: Floats, in_quadrature: bool, curves: Floats
 ) -> None:
-    for interval in range(increments.shape[1]):
-        for curve in range(CURVES):
-            step = 0.0
-            for k in range(3):
-                step += multipliers[curve, k, interval] * increments[3 if curve == 3 else k, interval]
+    for curve in range(CURVES):
+        total = curves[curve, 0] ** 2 if in_quadrature else curves[curve, 0]
+        for interval in range(increments.shape[1]):
             factor = shrink[curve, interval + 1]
-            before, step = curves[curve, interval] * factor, step * factor
-            curves[curve, interval + 1] = math.sqrt(before**2 + step**2) if in_quadrature else before + step
+            step = _step(multipliers, increments, curve, interval) * factor
+            total = total * factor**2 + step**2 if in_quadrature else total * factor + step
+            curves[curve, interval + 1] = math.sqrt(total) if in_quadrature else total
+
+
+@kernel()
+def _reach(multipliers: Floats, shrink: Floats, increments: Floats, row: int, values: Floats) -> None:
+    """`_accumulate` both ways, up to one dump. `values` (2, 4) go from the start to there."""
+    for curve in range(CURVES):
+        total, squares = values[0, curve], values[1, curve] ** 2
+        for interval in range(row):
+            factor = shrink[curve, interval + 1]
+            step = _step(multipliers, increments, curve, interval) * factor
+            total, squares = total * factor + step, squares * factor**2 + step**2
+        values[0, curve], values[1, curve] = total, math.sqrt(squares)

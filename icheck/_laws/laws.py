@@ -12,9 +12,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._between.interpolant import Interpolant, over_interpolants
-from icheck._between.polynomials import Part
 from icheck._between.run import Run
-from icheck._laws.rates import Rates, all_rates
+from icheck._laws.rates import Rates, all_rates, sum_of
 from icheck._numerics.ode.gauss import gauss_rule, integrated
 from icheck._sums.sums import Entry, Sums, entry_of
 
@@ -98,7 +97,7 @@ class Laws:
         """(3 + L, ...): what these forces together give for the derivatives of `values`."""
         rates, untouched = np.empty((len(self), *causes[0].sums.pair_energy.shape)), np.ones(len(self), bool)
         for cause in causes:
-            parts = [cause.trace(1, 1), cause.trace(0, 1) + cause.trace(1, 0), 2 * cause.trace(0, 0)]
+            parts = [cause.trace(1, 1), sum_of([cause.trace(0, 1), cause.trace(1, 0)]), 2 * cause.trace(0, 0)]
             for law in self.planes:
                 match law.coordinates:
                     case (first, second):
@@ -110,7 +109,7 @@ class Laws:
                         parts.append(cause.push(law.coordinates[0]))
             for place, part in enumerate(parts):
                 if isinstance(part, np.ndarray):
-                    np.add(0.0 if untouched[place] else rates[place], part, out=rates[place])
+                    rates[place] = part if untouched[place] else rates[place] + part
                     untouched[place] = False
         rates[untouched] = 0.0
         return rates
@@ -122,8 +121,8 @@ def residuals(run: Run) -> Floats:
 
     def integrals(interpolant: Interpolant) -> Floats:
         rule, left, right = gauss_rule(STAGES), interpolant.mesh[:-1], interpolant.mesh[1:]
-        t = rule.times(left, right)
-        rates = laws.rates(*all_rates(interpolant.samples(left, t, Part.VALUE)[0].sums, run.fields(t)))
+        carriers = interpolant.carriers(rule, left, right)
+        rates = laws.rates(*all_rates(interpolant.sample(left, carriers).sums, carriers.fields))
         first_panels = np.searchsorted(left, interpolant.time[:-1])
         return np.asarray(
             np.add.reduceat(integrated(rates, rule.weights, right - left), first_panels, axis=1)

@@ -14,6 +14,7 @@ from icheck._between.stencils import REACH
 from icheck._laws.coefficients import Ratios
 from icheck._laws.figures import Figures
 from icheck._laws.intervals import solve_intervals
+from icheck._numerics.blocks import keep_freed_memory
 from icheck._numerics.threads import ahead
 
 # Dumps, at least. Such a part, with its margins, is a whole number of interpolants.
@@ -47,6 +48,8 @@ def _parts(run: Run, rounding: float, margin: int) -> Iterator[tuple[Figures, sl
     count, length = len(run.series), max(_PART, _MARGINS_PER_PART * margin)
     owns = list(pairwise([0, *range(length, count - length // 8, length), count]))
     spans = [range(max(first - margin, 0), min(stop + margin + 1, count)) for first, stop in owns]
+    if len(owns) > 1:
+        keep_freed_memory()
     solutions = ahead(partial(solve_intervals, run, Ratios.of(run)), spans)
     before, earlier = run.before, None
     for (first, stop), rows, solved in zip(owns, spans, solutions, strict=True):

@@ -13,13 +13,12 @@ from icheck._laws.laws import STAGES, Laws
 from icheck._laws.rates import FieldRates, LinearRates, PairRates, all_rates
 from icheck._laws.sources import Ledger, Nodes, Source
 from icheck._numerics.ode.gauss import Solved, collocate, gauss_rule, integrated
-from icheck._numerics.ode.refinement import relative_error, spot_check
+from icheck._numerics.ode.refinement import AMPLE, relative_error, spot_check
 from icheck._sums.sums import Sums
 
 _SPOT_CHECKED_FROM = 2000  # dumps; with fewer, the rule of lower order is solved on every panel
 # An interpolant's error is an arch over each interval, which at this node stands a little above its mean.
 _TYPICAL_NODE = 1
-_AMPLE = 100.0  # times within the tolerance: the rule of lower order is then as good as the other
 
 
 class Panels(NamedTuple):
@@ -54,12 +53,13 @@ class PanelSolver:
         """Each panel's relative error, and the `Panels`."""
         widths, (nodes, solved) = right - left, self._solved(STAGES - self._is_spared, left, right)
         ledger, sums = Ledger(self._laws, widths), nodes.sample.sums
-        ledger.add_defect(nodes)
+        y = sums.balances()
+        ledger.add_defect(nodes, y)
         self._add_errors(ledger, left, nodes.only(_TYPICAL_NODE) if self._is_smooth else nodes)
         errors, ledger.increments[Source.ODE] = self._against_other_rule(
-            left, right, solved, sums.balances()[:, -1], ledger.increments[Source.DEFECT, 3]
+            left, right, solved, y[:, -1], ledger.increments[Source.DEFECT, 3]
         )
-        self.rules_agree &= bool(_AMPLE * errors.max() <= self._run.ode_tolerance)
+        self.rules_agree &= bool(AMPLE * errors.max() <= self._run.ode_tolerance)
         peaks, agitation, pushes = _motion(sums, nodes.rates)
         panels = Panels(
             solved.ends,
@@ -75,15 +75,19 @@ class PanelSolver:
 
     def _solved(self, stages: int, left: Floats, right: Floats) -> tuple[Nodes, Solved]:
         rule = gauss_rule(stages)
-        t = rule.times(left, right)
-        (sample,) = self._interpolant.samples(left, t, Part.VALUE)
-        rates = all_rates(sample.sums, self._run.fields(t))
+        carriers = self._interpolant.carriers(rule, left, right)
+        sample = self._interpolant.sample(left, carriers)
+        rates = all_rates(sample.sums, carriers.fields)
         matrix = self._ratios.matrix(sample, rates, self.nearby[self._interpolant.interval_of(left)])
         solved = collocate(rule, matrix, right - left, self._units, is_adjoint=True)
-        return Nodes(t, rule.weights, sample, rates, self._laws.rates(*rates), matrix, solved.within), solved
+        return Nodes(
+            carriers, rule.weights, sample, rates, self._laws.rates(*rates), matrix, solved.within
+        ), solved
 
     def _add_errors(self, ledger: Ledger, left: Floats, nodes: Nodes) -> None:
-        last_terms, rough = self._interpolant.samples(left, nodes.t, Part.LAST_TERMS, Part.ROUGHNESS)
+        last_terms, rough = (
+            self._interpolant.sample(left, nodes.carriers, part) for part in (Part.LAST_TERMS, Part.ROUGHNESS)
+        )
         ledger.add_interpolation(nodes, last_terms, rough)
         if not self._run.is_linear:
             ledger.add_unseen(nodes, last_terms, rough, self.aliasing, left)
@@ -97,7 +101,7 @@ class PanelSolver:
         `y` (3, P) is that at the last node, and `work` (P,) is ∫ K' dt.
         """
         ends, increments = solved.ends, np.zeros((4, len(left)))
-        stages, margin = (STAGES, _AMPLE) if self._is_spared else (STAGES - 1, 1.0)
+        stages, margin = (STAGES, AMPLE) if self._is_spared else (STAGES - 1, 1.0)
 
         def errors(chosen: Ints) -> Floats:
             start, stop = left[chosen], right[chosen]
@@ -120,14 +124,14 @@ def _motion(sums: Sums, rates: tuple[LinearRates, FieldRates, PairRates]) -> tup
     Linear forces show in the speeds, unless others hold the particles in place, as in a crystal. So only
     those others are added: a fast drive's force is large, and yet hardly moves the particles.
     """
-    size, xx = len(sums.layout.axes), sums.centred.xx
-    virials = (
-        np.abs(sums.pair_virial) * xx / (xx.sum(axis=0) + np.finfo(float).tiny)
-    )  # for a table's unknown shares
+    size, xx, virials = len(sums.layout.axes), sums.centred.xx, np.zeros(sums.centred.xx.shape)
+    if sums.pair_virial.any():  # for a table's unknown shares
+        virials = np.abs(sums.pair_virial) * xx / (xx.sum(axis=0) + np.finfo(float).tiny)
     for axis in range(size):
         if (axis, axis) in sums.layout.tensor_entries:
             virials[axis] = np.abs(rates[2].moment(axis, size + axis))
-        virials[axis] += np.abs(rates[1].moment(axis, size + axis))
+        if len(sums.potential):
+            virials[axis] += np.abs(rates[1].moment(axis, size + axis))
     abouts = [sums.centred, sums.uncentred][: 1 + sums.layout.has_centroid]
     pushes = np.zeros((size * sums.layout.has_centroid, *sums.pair_energy.shape))
     for axis in range(len(pushes)):

@@ -1,7 +1,9 @@
 """How fast each kind of force changes the centroid and the second moments of the whole cloud."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,10 @@ from icheck._dynamics.dynamics import Fields
 from icheck._sums.sums import Entry, Sums, entry_of
 
 
-def _total(parts: Any) -> Any:
-    """`sum`, without a pass over the first part."""
-    parts = list(parts)
-    return sum(parts[1:], parts[0]) if parts else 0.0
+def sum_of(parts: Iterable[Any]) -> Any:
+    """`sum`, without a pass over the first part, or for a plain 0."""
+    present = [part for part in parts if isinstance(part, np.ndarray) or part]
+    return reduce(np.add, present) if present else 0.0
 
 
 def _times(entry: Floats, moments: Floats) -> Floats:
@@ -45,7 +47,7 @@ class Rates(ABC):
             parts = [self.moment(*pair) for pair in pairs]
             if self.sums.layout.has_centroid:
                 parts += [self.sums.whole.centroid[own] * self.push(changing) for own, changing in pairs]
-            self._traces[first, second] = _total(parts)
+            self._traces[first, second] = sum_of(parts)
         return self._traces[first, second]
 
     def of_entry(self, entry: Entry) -> Any:
@@ -70,25 +72,25 @@ class LinearRates(Rates):
     def _pushes(self) -> Floats:
         """(n, G, ...)."""
         centroid = [*self.sums.centroid.swapaxes(0, 1), 1.0]
-        rates = [_total(values * centroid[column] for column, values in row) for row in self._rows]
+        rates = [sum_of(values * centroid[column] for column, values in row) for row in self._rows]
         return np.array([self.sums.mass * rate for rate in rates])
 
     def push(self, coordinate: int) -> Any:
-        return _total(self._pushes[coordinate])
+        return sum_of(self._pushes[coordinate])
 
     def moment(self, coordinate: int, changing: int) -> Any:
         if (coordinate, changing) not in self._moments:
             sums, places = self.sums, self.sums.layout.places
             parts = [
-                _total(_times(values, sums.moments[:, places[coordinate, column]]))
+                sum_of(_times(values, sums.moments[:, places[coordinate, column]]))
                 for column, values in self._rows[changing]
                 if column < 2 * self.size
             ]
             if len(sums.mass) > 1 and sums.layout.has_centroid:
                 apart = sums.centroid[:, coordinate] - sums.whole.centroid[coordinate]
                 own = self._pushes[changing] - sums.mass / sums.whole.mass * self.push(changing)
-                parts.append(_total(apart * own))
-            self._moments[coordinate, changing] = _total(parts)
+                parts.append(sum_of(apart * own))
+            self._moments[coordinate, changing] = sum_of(parts)
         return self._moments[coordinate, changing]
 
 
@@ -110,7 +112,7 @@ class FieldRates(Rates):
         if changing < self.size or not len(values):
             return 0.0
         parts = zip(self.fields.scales[:, changing - self.size], self.fields.strengths, values, strict=True)
-        return _total(scale * strength * value[changing - self.size] for scale, strength, value in parts)
+        return sum_of(scale * strength * value[changing - self.size] for scale, strength, value in parts)
 
     def push(self, coordinate: int) -> Any:
         return self._driven(coordinate, self._sources.force)
@@ -135,7 +137,7 @@ class PairRates(Rates):
             direct = [
                 (place, values) for place, values in self.fields.linear.items() if max(place) < self.size
             ]
-            return -_total(
+            return -sum_of(
                 values[0] * self.moment(row, self.size + column) for (row, column), values in direct
             )
         return self.sums.pair_virial if (first, second) == (0, 1) else 0.0

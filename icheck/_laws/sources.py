@@ -8,6 +8,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._between.interpolant import Sample
+from icheck._between.transfer import Carriers
 from icheck._laws.aliasing import Aliasing
 from icheck._laws.laws import TRACE_LAWS, Laws
 from icheck._laws.rates import FieldRates, LinearRates, PairRates, all_rates
@@ -40,18 +41,22 @@ class Nodes(NamedTuple):
     """What is known at s nodes in each of P panels.
 
     Attributes:
-        t, weights: (s, P) and (s,).
+        weights: (s,).
         given: (3 + L, s, P): the rates that the laws give.
         matrix, adjoint: (3, 3, s, P) each: A, and the propagator of λ from the panel's start.
     """
 
-    t: Floats
+    carriers: Carriers
     weights: Floats
     sample: Sample
     rates: tuple[LinearRates, FieldRates, PairRates]
     given: Floats
     matrix: Floats
     adjoint: Floats
+
+    @property
+    def t(self) -> Floats:
+        return self.carriers.t
 
     def only(self, node: int) -> "Nodes":
         """As a rule of one node."""
@@ -60,9 +65,10 @@ class Nodes(NamedTuple):
             return np.ascontiguousarray(values[..., node, None, :])
 
         sample = Sample(self.sample.sums.map(at_node), at_node(self.sample.extras))
-        rates = all_rates(sample.sums, self.rates[0].fields.map(at_node))
+        carriers = Carriers(at_node(self.t), self.carriers.fields.map(at_node), at_node(self.carriers.maps))
+        rates = all_rates(sample.sums, carriers.fields)
         others = map(at_node, (self.given, self.matrix, self.adjoint))
-        return Nodes(at_node(self.t), np.ones(1), sample, rates, *others)
+        return Nodes(carriers, np.ones(1), sample, rates, *others)
 
 
 class Ledger:
@@ -82,10 +88,10 @@ class Ledger:
 
     def _note(self, nodes: Nodes, source: Source, of_y: Rows, of_rates: Floats) -> None:
         self._weigh(nodes, source, of_y, of_rates[:TRACE_LAWS])
-        self.integrals[source] = integrated(of_rates, nodes.weights, self._widths)
+        integrated(of_rates, nodes.weights, self._widths, out=self.integrals[source])
 
-    def add_defect(self, nodes: Nodes) -> None:
-        self._note(nodes, Source.DEFECT, nodes.sample.sums.balances(), nodes.given)
+    def add_defect(self, nodes: Nodes, y: Floats) -> None:
+        self._note(nodes, Source.DEFECT, y, nodes.given)
 
     def add_interpolation(self, nodes: Nodes, last_terms: Sample, rough: Sample) -> None:
         sums, fields, laws = nodes.sample.sums, nodes.rates[0].fields, self._laws

@@ -39,6 +39,11 @@ def by_columns(function: Callable[..., Floats], *arrays: Any, out: Floats | None
     return out
 
 
+def keep_freed_memory() -> None:
+    """glibc hands freed memory back, to fetch it again page by page, until it has seen so large an array freed."""
+    np.empty(31 << 20, np.uint8)
+
+
 def running_max(values: Floats) -> Floats:
     """In place, along the last axis. As `np.maximum.accumulate`, but thrice as fast for a contiguous array."""
     if not values.flags.c_contiguous:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,10 @@ class Series:
         return self.sums.arrays() | {name: getattr(self, name) for name in COLUMNS}
 
     def finite_rows(self) -> Bools:
-        return np.asarray(np.isfinite(self.sums.packed()).all(axis=0))
+        finite = (
+            np.isfinite(each).all(axis=tuple(range(each.ndim - 1))) for each in self.sums.arrays().values()
+        )
+        return np.asarray(reduce(np.logical_and, finite))
 
 
 COLUMNS = tuple(field.name for field in fields(Series) if field.name != "sums")

@@ -135,14 +135,18 @@ def _lower(figures: Figures, of_families: Floats, bands: Bands) -> tuple[Floats,
 
 def _moved(figures: Figures, above: Bands, below: Bands) -> float:
     """How far the score could move, up by all of `above` or down by all of `below`."""
-
-    def extremes(size: Floats, *bands: Floats) -> tuple[float, float]:
-        raising, lowering = bands[: len(above)], bands[len(above) :]
-        return reduce(np.add, raising, size).max(), reduce(np.subtract, lowering, size).max()
-
-    most, least = np.max(by_blocks(extremes, figures.sizes, *above, *below), axis=0)
-    score = figures.largest.max()
-    return float(max(most - score, score - max(least, 0.0)))
+    tops, score = figures.tops, figures.tops.max()
+    most, least = score, 0.0
+    for curve in np.argsort(-tops):  # most curves are too small to matter
+        size = figures.sizes[curve]
+        raising, lowering = (
+            [np.broadcast_to(band, figures.sizes.shape)[curve] for band in side] for side in (above, below)
+        )
+        if not tops[curve] + sum(map(np.max, raising)) <= most:
+            most = np.maximum(most, reduce(np.add, raising, size).max())
+        if not tops[curve] <= least:
+            least = np.maximum(least, reduce(np.subtract, lowering, size).max())
+    return float(max(most - score, score - least))
 
 
 def _from_neighbours(figures: Figures, others: Bands) -> Floats:

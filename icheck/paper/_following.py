@@ -7,7 +7,6 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._between.interpolant import Extras, Interpolant, Sample, over_interpolants
-from icheck._between.polynomials import Part
 from icheck._between.run import Run
 from icheck._errors import InputError
 from icheck._numerics.ode.gauss import gauss_rule
@@ -45,8 +44,8 @@ def follow(
 
     def tabulate(interpolant: Interpolant) -> tuple[Floats, Floats]:
         left, right = interpolant.mesh[:-1], interpolant.mesh[1:]
-        t = rule.times(left, right)
-        values = coefficients(t, *interpolant.samples(left, t, Part.VALUE))
+        carriers = interpolant.carriers(rule, left, right)
+        values = coefficients(carriers.t, interpolant.sample(left, carriers))
         return right, np.einsum("ks,csp->pck", to_powers, values)
 
     ends, polynomials = (

@@ -58,6 +58,7 @@ FACTORS = [
     (timeline, "CONTENT_SLACK", 0.0, partial(awkward.weighed_in_turn), 0.0003),
 ]
 TESTED_BELOW = {"NEAR_ORIGIN", "SINGULAR_GUARD", "SMALL_CORRECTION", "ROUND_OFF", "MID_STEP"}
+TESTED_ELSEWHERE = {"AMPLE"}  # in test_single_steps.py and test_long_runs.py
 # Counts of laws, curves, nodes and dumps, which are no factors on an error.
 SIZES = {
     "CURVES",
@@ -145,5 +146,5 @@ def test_no_factor_lacks_its_test():
     }
     assert (
         numbers - of_replay - {"EPSILON", "WIDTH", "FINEST"}
-        == {row[1] for row in FACTORS} | TESTED_BELOW | SIZES
+        == {row[1] for row in FACTORS} | TESTED_BELOW | TESTED_ELSEWHERE | SIZES
     )

@@ -78,7 +78,7 @@ def test_four_nodes_serve_only_far_within_the_tolerance(
     monkeypatch.setattr(
         Ledger,
         "add_defect",
-        lambda ledger, nodes: used.append(len(nodes.weights)) or add_defect(ledger, nodes),
+        lambda ledger, nodes, y: used.append(len(nodes.weights)) or add_defect(ledger, nodes, y),
     )
     assert in_stretches(*run, 1e-3, ode_tolerance=ode_tolerance).verdict == "pass"
     assert (used[0], min(used)) == (5, stages)

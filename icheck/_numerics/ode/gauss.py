@@ -52,10 +52,10 @@ def gauss_rule(stages: int) -> Rule:
     return Rule((points + 1) / 2, weights / 2, butcher, dense, tail)
 
 
-def integrated(values: Floats, weights: Floats, widths: Floats) -> Floats:
+def integrated(values: Floats, weights: Floats, widths: Floats, out: Floats | None = None) -> Floats:
     """(..., P), of `values` (..., s, P) at the nodes."""
-    total = np.einsum("s,...sp->...p", weights, values) if len(weights) > 1 else values[..., 0, :]
-    return np.asarray(total * widths)
+    total = np.einsum("s,...sp->...p", weights, values, out=out) if len(weights) > 1 else values[..., 0, :]
+    return np.multiply(total, widths, out=out)
 
 
 class Solved(NamedTuple):

@@ -11,6 +11,7 @@ from icheck._numerics.lanes import read, write
 from icheck._numerics.simd import WIDTH, broadcast, if_less, magnitude
 
 MAX_PANELS = 100_000
+AMPLE = 100.0  # times within the tolerance: the rule of lower order is then as good as the other
 _MAX_ROUNDS = 60
 _MAX_PARTS = 8
 _PANELS_PER_CHECK, _MOST_CHECKS = 8, 500

@@ -47,8 +47,10 @@ def _of_plane(planes: Planes, law: int) -> Floats:
     residuals, weights = np.append(0.0, planes.intervals.residuals[TRACE_LAWS + law]), planes.weights[law]
     last = weights[-1] + _TINY
     peaks = _peaks(planes.run.series.time, np.cumsum(residuals) * last) * (weights / last)
-    uncounted = 1 - 1 / np.maximum(np.diff(planes.crossings[law], prepend=0.0), 1)
-    return np.asarray(2 * running_max(peaks) + uncounted * np.abs(residuals) * weights)
+    band, spans = 2 * running_max(peaks), np.diff(planes.crossings[law], prepend=0.0)
+    if not spans.max() <= 1:
+        band += (1 - 1 / np.maximum(spans, 1)) * np.abs(residuals) * weights
+    return band
 
 
 def _overshoot(invariants: Invariants, curve: int, rise: Floats) -> Floats:

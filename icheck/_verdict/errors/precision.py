@@ -47,8 +47,8 @@ def precision_error(figures: Figures) -> Floats:
     running_max(band[PARTS["planes"]])
 
     # Short numbers may be exact and not rounded. Rounding errors would show in the curves as noise.
-    largest, families = figures.sizes.max(axis=1), figures.families
-    shown = np.array([[largest[families == own].max()] for own in families])
+    families = figures.families
+    shown = np.array([[figures.tops[families == own].max()] for own in families])
     return np.asarray(np.minimum(band, NOISE_OVER_SCORE * shown, out=band))
 
 
