@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.lines import CAVITY, MAGNETS, SEXTUPOLE, SOFT, drift, element, line, ring
+from support.sweeps import quick_at
 from support.tracker import MONITOR, start_of
 
 import icheck
@@ -19,7 +20,7 @@ def first(report):
 
 
 @pytest.mark.parametrize(
-    ("dumps", "every_slice"), [("none", True), ("ends", True), ("ends", False), ("each", False)]
+    ("dumps", "every_slice"), quick_at([("none", True), ("ends", True), ("ends", False), ("each", False)], 1)
 )
 @pytest.mark.parametrize(
     ("name", "key", "value", "ratio"),
@@ -201,6 +202,7 @@ def test_the_invariant_is_the_papers(ran):
     assert icheck.validate(folder).f2_max == pytest.approx(theirs.f2_max, rel=2e-3)
 
 
+@pytest.mark.study
 def test_a_few_chaotic_particles_leave_the_others_to_be_judged(ran):
     """Those near the edge of an RF bucket."""
     turn = [element("rf", "shortrf", V=3.5e-6, freq=2e10, phase=-90.0), element("arc", "drift", ds=5.0)]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 from support.lines import charged, element
-from support.sweeps import sweep
+from support.sweeps import quick_at, sweep
 
 import icheck
 
@@ -20,7 +20,7 @@ def first(report):
     return report.diagnosis[0].cause, report.diagnosis[0].name
 
 
-@pytest.mark.parametrize(("dimension", "kind"), [(3, "coulomb"), (2, "coulomb-2d")])
+@pytest.mark.parametrize(("dimension", "kind"), quick_at([(3, "coulomb"), (2, "coulomb-2d")], 1))
 @pytest.mark.parametrize("every_slice", sweep([False], [True]))
 def test_the_stated_force_passes_and_a_stronger_one_is_found(ran, dimension, kind, every_slice):
     stated = charged(dimension, smoothing=SMOOTHING, every_slice=every_slice)
@@ -32,6 +32,7 @@ def test_the_stated_force_passes_and_a_stronger_one_is_found(ran, dimension, kin
     assert report.diagnosis[0].value == pytest.approx(1.1, abs=0.01)
 
 
+@pytest.mark.study
 def test_smoothing_is_a_mesh_and_leaves_the_pair_free_laws_sharp(ran):
     report = icheck.validate(ran(charged(smoothing=2e-4)))
     assert (report.verdict, report.diagnosis[0].cause) == ("fail", "mesh")
@@ -40,7 +41,7 @@ def test_smoothing_is_a_mesh_and_leaves_the_pair_free_laws_sharp(ran):
     assert report.beamline["pair_free"]["score_high"] < report.score_low / 25
 
 
-@pytest.mark.parametrize("dumps", ["each", "ends", "none"])
+@pytest.mark.parametrize("dumps", quick_at(["each", "ends", "none"], 0))
 def test_a_wrong_magnet_is_told_from_the_mesh(ran, dumps):
     stated = charged(smoothing=1e-4, dumps=dumps)
     assert icheck.validate(ran(stated), tolerance=2e-2).verdict == "pass"
@@ -70,6 +71,7 @@ def test_an_rf_gap_changes_the_strength_of_the_space_charge(ran):
     assert first(icheck.validate(faulty, softened(faulty), TOLERANCE)) == ("element", "rf")
 
 
+@pytest.mark.study
 def test_a_small_fault_late_in_the_line_is_not_left_to_the_mesh(ran):
     stated = charged(smoothing=1e-4)
     report = icheck.validate(ran(stated, stated.changed("sol", ks=1.55)))

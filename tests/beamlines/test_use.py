@@ -37,6 +37,7 @@ def test_the_sample_is_real_output_with_a_late_cavity():
     assert icheck.validate(SAMPLE, mended).verdict == "pass"
 
 
+@pytest.mark.study
 def test_every_output_is_written_and_the_report_opens_again(tmp_path):
     files = {
         kind: tmp_path / f"out.{end}"
@@ -75,6 +76,7 @@ def test_names_stay_text(ran):
     assert name not in page
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("stated", "status"),
     [(line([SEXTUPOLE]), 0), (line(MAGNETS[:2], keys={"algo.particle_bc": "periodic"}), 3), (line([]), 0)],
@@ -122,6 +124,7 @@ def test_no_output_replaces_the_deck(ran):
     assert (folder / "input.in").read_text() == line().deck()
 
 
+@pytest.mark.study
 def test_a_deck_of_another_run_is_refused_or_fails(ran):
     with pytest.raises(icheck.InputError, match="beyond the end of the lattice"):
         icheck.validate(ran(line(MAGNETS[:2]), line()))

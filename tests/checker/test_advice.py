@@ -7,6 +7,7 @@ import pandas
 import pytest
 from support import beam_formats, clusters, formats
 from support.command import SAMPLES, command
+from support.sweeps import quick_at
 
 import icheck
 
@@ -49,9 +50,10 @@ def moments(data):
     return pandas.DataFrame(table)
 
 
-@pytest.mark.parametrize("every", [16, 320])
+@pytest.mark.parametrize("every", quick_at([16, 320], 0))
 @pytest.mark.parametrize(
-    ("on_time", "words"), [((0,), "first dump"), ((-1,), "last dump"), ((0, -1), "first and the last")]
+    ("on_time", "words"),
+    quick_at([((0,), "first dump"), ((-1,), "last dump"), ((0, -1), "first and the last")], 2),
 )
 def test_the_ends_of_a_lagging_run_may_be_on_time(every, on_time, words):
     report = icheck.validate(leapfrog(every, on_time), LAGGING)
@@ -63,6 +65,7 @@ def test_the_ends_of_a_lagging_run_may_be_on_time(every, on_time, words):
     assert any(words in note for note in report.notes)
 
 
+@pytest.mark.study
 def test_no_other_dump_may_be_and_no_other_jump_at_an_end():
     assert icheck.validate(leapfrog(16, (40,)), LAGGING).verdict == "fail"
     data = leapfrog(16, (0, -1))
@@ -71,6 +74,7 @@ def test_no_other_dump_may_be_and_no_other_jump_at_an_end():
     assert icheck.validate(data | {"velocities": kicked}, LAGGING).verdict == "fail"
 
 
+@pytest.mark.study
 def test_also_in_a_table_a_monitor_and_a_reduced_series(tmp_path):
     data, model = leapfrog(16, (0,)), icheck.Model(**LAGGING, particles={"mass": 1.0})
     monitor = icheck.Monitor(model)
@@ -102,7 +106,7 @@ def test_init_warns_of_a_lag(tmp_path, make, warns, as_table):
     assert ("velocity_lag" in (tmp_path / "model.toml").read_text()) == warns
 
 
-@pytest.mark.parametrize("every", [16, 320])
+@pytest.mark.parametrize("every", quick_at([16, 320], 0))
 @pytest.mark.parametrize(
     ("true_force", "words"),
     [
@@ -121,7 +125,7 @@ def test_a_force_that_is_wrong_for_one_species(true_force, words, every):
 
 
 @pytest.mark.parametrize(
-    ("every", "ratio", "as_table"), [(16, 0.5, False), (16, 0.7, True), (160, 2.0, False)]
+    ("every", "ratio", "as_table"), quick_at([(16, 0.5, False), (16, 0.7, True), (160, 2.0, False)], 0)
 )
 def test_a_step_that_was_changed_in_mid_run(every, ratio, as_table):
     before = run(every=every, steps=640)

@@ -8,7 +8,7 @@ import pandas
 import pytest
 from support import clusters
 from support.command import command
-from support.sweeps import sweep
+from support.sweeps import quick_at, sweep
 
 import icheck
 from icheck._replay.gaps import Bodies, Gaps
@@ -37,7 +37,7 @@ def dust(kappa=1.0, **how):
     return in_trap(clusters.yukawa(kappa), **how)
 
 
-@pytest.mark.parametrize(("every", "method"), [(15, "interpolation"), (500, "twin")])
+@pytest.mark.parametrize(("every", "method"), quick_at([(15, "interpolation"), (500, "twin")], 1))
 def test_a_wrong_constant_is_fitted_at_any_dump_rate(every, method):
     good, bad = (icheck.validate(dust(kappa, every=every), YUKAWA) for kappa in (1.0, 1.02))
     assert (good.verdict, good.method, bad.verdict) == ("pass", method, "fail")
@@ -63,7 +63,7 @@ def test_coulomb_written_out_gives_the_score_of_its_own_kernel():
     assert compiled.score_parts == pytest.approx(own.score_parts, rel=1e-4)
 
 
-@pytest.mark.parametrize("every", [1, 500])
+@pytest.mark.parametrize("every", quick_at([1, 500], 1))
 def test_a_stated_cutoff_is_physics_and_an_unstated_one_a_fault(every):
     data = in_trap(clusters.yukawa(0.0, 3.0), step=0.0005, steps=3000, every=every) | {"charges": np.ones(12)}
     coulomb = {"kind": "coulomb", "constant": 1.0}
@@ -74,6 +74,7 @@ def test_a_stated_cutoff_is_physics_and_an_unstated_one_a_fault(every):
     assert (stated.verdict, unstated.verdict) == ("pass", "fail")
 
 
+@pytest.mark.study
 def test_a_crowd_that_keeps_crossing_its_cutoff():
     data = in_trap(clusters.lennard_jones(), 125, 1.1, step=0.001, steps=400, every=100)
     model = {"force": clusters.TRAP, "interaction": LJ, "time": {"step": 0.001}}

@@ -8,7 +8,7 @@ from studies import calibration
 from studies.systems import KINDS, TUNING
 from support import awkward
 from support.exact import cloud
-from support.sweeps import over_seeds, sweep
+from support.sweeps import over_seeds, quick_at
 from support.written_out import System, Trial
 
 import icheck
@@ -16,8 +16,9 @@ import icheck
 TOLERANCES = 10.0 ** np.arange(-9, 1.0)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("replay", ["auto", "never"])
-@pytest.mark.parametrize(("seed", "rate"), sweep([(39, 2)], [(0, 32), (9, 8), (54, 4), (71, 1), (108, 16)]))
+@pytest.mark.parametrize(("seed", "rate"), [(39, 2), (0, 32), (9, 8), (54, 4), (71, 1), (108, 16)])
 def test_the_tolerance_moves_only_the_verdict(seed, rate, replay):
     data, model, truth = awkward.drawn(seed, rate)
     reports = [icheck.validate(data, model, tolerance, replay=replay) for tolerance in TOLERANCES]
@@ -36,7 +37,9 @@ def test_the_tolerance_moves_only_the_verdict(seed, rate, replay):
 
 
 @pytest.mark.parametrize(
-    ("systems", "seed", "rate"), [(TUNING, 1268, 8), (KINDS, 10189, 64)], ids=["hard edge", "encounter"]
+    ("systems", "seed", "rate"),
+    quick_at([(TUNING, 1268, 8), (KINDS, 10189, 64)], 1),
+    ids=["hard edge", "encounter"],
 )
 def test_a_peak_that_no_dump_shows_lies_within_the_bounds(systems, seed, rate):
     trial = calibration.draw(systems, seed)[1]
@@ -56,7 +59,8 @@ def test_a_leapfrog_run_with_its_lag_stated_passes_where_its_twin_on_time_does()
     assert icheck.validate(late.run(4), on_time.model, tolerance).verdict == "fail"
 
 
-@pytest.mark.parametrize("turns", sweep([1.0], [0.94, 1.03, 2.01]))
+@pytest.mark.study
+@pytest.mark.parametrize("turns", [1.0, 0.94, 1.03, 2.01])
 def test_dumps_near_the_cyclotron_period_do_not_fail_a_penning_trap(turns):
     trap = System((-0.5, -0.5, 1.0), magnetic=(0, 0, 12.0), strength=3.0, softening=0.0, speed=0.2)
     trial, period = Trial(trap, 8), 2 * np.pi / (6 + np.sqrt(35.5))
@@ -83,6 +87,7 @@ def test_dumps_at_the_natural_period_do_not_pass_a_force_that_they_cannot_show()
     assert icheck.validate(pushed(out_of_step, 0.0), model).verdict == "pass"
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kind", ["planet", "binary"])
 @over_seeds(3, 60)
 def test_no_exact_orbit_fails_at_any_dump_rate(kind, seeds):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from studies.systems import TUNING
 from support import clusters
+from support.sweeps import quick_at
 from support.written_out import Fault, Trial
 
 import icheck
@@ -68,7 +69,9 @@ def test_it_scores_as_the_same_run_dumped_in_the_middle_of_its_drifts_but_keeps_
     assert paper.invariant(data, LAGGING).t == pytest.approx(data[0], rel=1e-15)
 
 
-@pytest.mark.parametrize("name", ["beam", "Penning trap", "hard edges", "two species", "single ion"])
+@pytest.mark.parametrize(
+    "name", quick_at(["beam", "Penning trap", "hard edges", "two species", "single ion"], 0)
+)
 def test_exact_orbits_with_late_velocities_have_no_lower_bound(name):
     trial, time = (
         Trial(TUNING[name], TUNING[name].count or 8, periods=2, steps=64, leapfrog=True),
@@ -94,6 +97,7 @@ def exact(force, count, spacing, speed, lag):
     return run["time"][1::2], run["positions"][1::2], run["velocities"][:-1:2], run["masses"]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("is_sampled", [False, True])
 @pytest.mark.parametrize(
     ("run", "tables"),
@@ -118,6 +122,7 @@ def test_nor_have_those_under_steep_forces(run, tables, is_sampled, monkeypatch)
     assert icheck.validate(exact(*run), model | {"friction": {"rate": 0.5}}, replay="never").verdict == "fail"
 
 
+@pytest.mark.study
 def test_the_neighbours_of_a_sample_give_its_forces():
     x, v = clusters.grid(4096, 1.1)
     data = np.arange(5.0) / 100, x + np.arange(5)[:, None, None] / 100 * v, np.tile(v, (5, 1, 1))

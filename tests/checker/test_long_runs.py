@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.sweeps import quick_at
 
 import icheck
 from icheck._between import interpolant
@@ -56,7 +57,9 @@ def with_a_kick(table):
     return table.assign(vxvx=table["vxvx"] * np.where(table["t"] > 15, 1.05, 1))
 
 
-@pytest.mark.parametrize(("spoilt", "verdict"), [(sound, "pass"), (with_noise, None), (with_a_kick, "fail")])
+@pytest.mark.parametrize(
+    ("spoilt", "verdict"), quick_at([(sound, "pass"), (with_noise, None), (with_a_kick, "fail")], 0, 2)
+)
 def test_the_score_stays_and_the_bounds_hardly_move(run, in_stretches, spoilt, verdict):
     table, model = spoilt(run[0]), run[1]
     whole, cut = icheck.validate(table, model, 1e-3), in_stretches(table, model, 1e-3)

@@ -86,6 +86,7 @@ def test_a_panel_that_is_too_wide_gives_no_answer():
     assert np.isnan(ends[0, 0, 1])
 
 
+@pytest.mark.study
 def test_growth_beyond_the_range_of_doubles_leaves_a_score():
     # Strong friction makes λ grow as exp(2γt): past 1e308 here, while a shaking well keeps the particle going.
     times = np.linspace(0, 100, 5001)

@@ -7,6 +7,7 @@ import pandas
 import pytest
 from support.command import command
 from support.exact import arrays_of, cloud, moment_table, trajectory
+from support.sweeps import quick_at
 
 import icheck
 from icheck.readers import Frame
@@ -37,7 +38,7 @@ def selecting(part):
 
 
 @pytest.mark.parametrize("form", [list, as_table])
-@pytest.mark.parametrize("faulty", [1, 2, 3])
+@pytest.mark.parametrize("faulty", quick_at([1, 2, 3], 1))
 def test_the_worst_run_of_a_scan_counts(form, faulty):
     data = form(
         [f for n in (1, 2, 3) for f in motion(0, 40 + n, strength=1.05 if n == faulty else 1 + n * 1e-9)]
@@ -56,8 +57,8 @@ def test_sound_runs_of_other_particles_pass(start):
     assert "(2 pass)" in str(report.notes)
 
 
-@pytest.mark.parametrize("form", [list, as_table])
-@pytest.mark.parametrize("skipped", [0, 1])
+@pytest.mark.parametrize("form", quick_at([list, as_table], 0))
+@pytest.mark.parametrize("skipped", quick_at([0, 1], 1))
 @pytest.mark.parametrize("drive", ["goes on", "begins anew"])
 @pytest.mark.parametrize(("strength", "verdict"), [(1.0, "pass"), (1.05, "fail")])
 def test_a_reset_counter_continues_the_run(form, skipped, drive, strength, verdict):

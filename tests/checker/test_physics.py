@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.exact import cloud, moment_table, pair_acceleration, trajectory
-from support.sweeps import sweep
+from support.sweeps import quick_at
 
 import icheck
 
@@ -45,7 +45,7 @@ def test_linear_drive_with_friction(dimensions):
     check(trajectory(acceleration, *cloud(4, dimensions), TIMES), model)
 
 
-@pytest.mark.parametrize("species", [2, 12], ids=["grouped", "too many to group"])
+@pytest.mark.parametrize("species", quick_at([2, 12], 0), ids=["grouped", "too many to group"])
 def test_mixed_species_in_a_magnetic_field(species):
     masses, charges = 1 + np.arange(12) % species / species, np.where(np.arange(12) % 2, 1.0, 1.5)
 
@@ -103,9 +103,11 @@ POTENTIALS = {
 
 
 @pytest.mark.parametrize(
-    "start", [([[0.0]], [[0.9]]), ([[0.8]], [[0.0]]), cloud(5, 1)], ids=["origin", "rest", "cloud"]
+    "start",
+    [([[0.0]], [[0.9]]), ([[0.8]], [[0.0]]), cloud(5, 1)],
+    ids=["origin", "rest", "cloud"],
 )
-@pytest.mark.parametrize("name", POTENTIALS)
+@pytest.mark.parametrize("name", quick_at(POTENTIALS, 0, 1))
 def test_any_potential_even_where_r_touches_zero(name, start):
     energy, force = POTENTIALS[name]
     model = {"constants": {"k": 1.5}, "potential": {"energy": energy}, "interaction": NONE, "particles": UNIT}
@@ -131,7 +133,7 @@ HARD_EDGES = {
 }
 
 
-@pytest.mark.parametrize("table", HARD_EDGES)
+@pytest.mark.parametrize("table", quick_at(HARD_EDGES, 2))
 def test_hard_edges_are_exact_at_any_spacing_without_a_pair_force(table):
     times = np.sort(np.random.default_rng(1).uniform(0, 14, 25))
     arrays = trajectory(hard_edges, *cloud(4, 2), times, edges=0.7 * np.arange(21))
@@ -200,7 +202,8 @@ def with_late_velocities(arrays):
     }
 
 
-@pytest.mark.parametrize("seed", sweep([4], [3, 5]))
+@pytest.mark.study
+@pytest.mark.parametrize("seed", [4, 3, 5])
 def test_derivatives_across_close_encounters_never_fail_an_exact_run(seed):
     arrays, model = ion_run(*cloud(6, seed=seed, speed=0.1))
     late, lagging = with_late_velocities(arrays), model | {"time": {"velocity_lag": 0.01}}

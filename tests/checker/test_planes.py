@@ -46,6 +46,7 @@ def test_a_fault_fails_alike_in_a_plane_a_thousand_times_thinner(seed, fault):
 
 
 # The pair force is about 4 % of the forces, and a plane fails from an error of 0.2 % of them all.
+@pytest.mark.study
 @over_examples(
     2, 8, seed=seeds, fault=FAULTS | st.sampled_from([{"pair": 1.2}, {"push": 0.01}, {"twist": 0.05}])
 )
@@ -59,6 +60,7 @@ def test_a_fault_fails_alike_at_ten_thousand_times_the_thermal_speed(seed, fault
     assert icheck.validate(*exactly(flying, seed), 1e-5).verdict == "pass"
 
 
+@pytest.mark.study
 @over_examples(2, 8, seed=seeds, about_z=st.booleans())
 def test_a_rotation_of_data_and_model_leaves_the_invariants_as_they_are(seed, about_z):
     field, axis = np.array([0.8, -0.5, 1.5]), np.array([0, 0, 1.0])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.sweeps import quick_at
 
 import icheck
 from icheck._laws import long_runs
@@ -53,7 +54,7 @@ def in_parts(monkeypatch):
     return validate
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", quick_at(RUNS, 0, 1, 4))
 def test_the_parts_give_the_report_of_the_whole(name, tmp_path, in_parts):
     suffix, model, options = RUNS[name]
     path = simulated(tmp_path / f"run{suffix}", model, **options)
@@ -71,6 +72,7 @@ def test_the_parts_give_the_report_of_the_whole(name, tmp_path, in_parts):
     assert (widths[0] > 0.9 * widths[1]).all() and (widths[0] < 5 * widths[1]).all()
 
 
+@pytest.mark.study
 def test_the_doubt_of_a_focusing_table_adds_up_over_the_parts(tmp_path, in_parts):
     """The run is sound, and all its score comes from the table's coarse rows."""
     t = np.linspace(0, 30, 301)

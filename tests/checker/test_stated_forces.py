@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from support import clusters
+from support.sweeps import quick_at
 
 import icheck
 
@@ -51,8 +52,8 @@ def run_under(name, every):
     return table[table["t"].isin(table["t"].unique()[:: every // 4])]
 
 
-@pytest.mark.parametrize("every", [4, 200])
-@pytest.mark.parametrize("name", FORCES)
+@pytest.mark.parametrize("every", quick_at([4, 200], 1))
+@pytest.mark.parametrize("name", quick_at(FORCES, 0, 2, 4))
 def test_the_stated_force_passes_and_a_weaker_one_fails(name, every):
     data, stated = run_under(name, every), FORCES[name][0]
     good, bad = (icheck.validate(data, model_with(stated, constants={"c": c})) for c in (0.3, 0.27))

@@ -8,7 +8,7 @@ import pytest
 import rebound
 from support.awkward import kepler_orbit, with_gaps
 from support.exact import arrays_of, cloud, moment_table, trajectory
-from support.sweeps import sweep
+from support.sweeps import quick_at
 from support.systems import run
 
 import icheck
@@ -40,6 +40,7 @@ def test_a_blow_up_fails_with_its_time(beam, field, value):
     assert json.loads(report.to_json(), parse_constant=pytest.fail)["score"] is None
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("growth", "verdict"), [(1.5, "fail"), (30.0, "inconclusive")])
 def test_an_explosion_that_stays_finite_never_passes(beam, growth, verdict):
     frames, model = beam
@@ -108,7 +109,7 @@ def test_too_few_digits_are_inconclusive_and_the_advice_works():
     assert icheck.validate(*run("beam", particles=8, digits=int(report.diagnosis[0].value))).verdict == "pass"
 
 
-@pytest.mark.parametrize("form", ["%.6g", "%.3f"])
+@pytest.mark.parametrize("form", quick_at(["%.6g", "%.3f"], 0))
 def test_rounded_times_do_not_fail_an_exact_run(form):
     times = 100 + np.arange(400) * np.pi / 77
     arrays = trajectory(lambda t, x, v: -(2 + np.cos(3 * t)) * x, *cloud(4, 1), times)
@@ -123,7 +124,8 @@ def test_rounded_times_do_not_fail_an_exact_run(form):
     )
 
 
-@pytest.mark.parametrize("seed", sweep([0], range(1, 6)))
+@pytest.mark.study
+@pytest.mark.parametrize("seed", range(6))
 def test_close_encounters_between_the_dumps_do_not_fail_an_exact_run(seed):
     x, v = cloud(12, seed=seed, speed=0.35)
     simulation = rebound.Simulation()
@@ -244,7 +246,8 @@ def test_what_cannot_be_judged_is_refused_with_the_remedy(beam, data, tables, me
         icheck.validate(data(frames), stating(model, **tables))
 
 
-@pytest.mark.parametrize("start", sweep([0.013], [0.0, 0.4]))
+@pytest.mark.study
+@pytest.mark.parametrize("start", [0.013, 0.0, 0.4])
 @pytest.mark.parametrize("eccentricity", [0.7, 0.95, 0.995])
 def test_an_unresolved_pericentre_does_not_fail_an_exact_orbit(eccentricity, start):
     anomalies = 2 * np.pi * (start + np.arange(301) / 100)
@@ -299,7 +302,7 @@ def test_massless_particles_are_said_to_go_unchecked():
 
 @pytest.mark.parametrize("digits", [6, 17])
 @pytest.mark.parametrize(("stiffness", "friction"), [(-1.0, 0.0), (1.0, 1.5), (1.0, 3.0), (1.0, 0.0)])
-@pytest.mark.parametrize("spacing", [0.5, 2.0, 4.0])
+@pytest.mark.parametrize("spacing", quick_at([0.5, 2.0, 4.0], 0))
 def test_rounding_that_an_unstable_map_amplifies_does_not_fail_an_exact_run(
     spacing, stiffness, friction, digits
 ):

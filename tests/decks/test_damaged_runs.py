@@ -6,7 +6,6 @@ import shutil
 
 import pytest
 from support.command import SAMPLES, command
-from support.sweeps import sweep
 
 # The sample, the file that is damaged, and the deck that is given.
 DECKS = [
@@ -32,7 +31,8 @@ def damaged(content, chance):
         yield content[: number.start()] + chance.choice(ODD_NUMBERS) + content[number.end() :]
 
 
-@pytest.mark.parametrize(("sample", "file", "deck"), sweep(DECKS[:2], DECKS[2:]))
+@pytest.mark.study
+@pytest.mark.parametrize(("sample", "file", "deck"), DECKS)
 def test_it_ends_in_a_report_or_a_refusal(tmp_path, sample, file, deck, rounds=3):
     folder = shutil.copytree(SAMPLES / sample, tmp_path / "run")
     content, chance, statuses = (folder / file).read_bytes(), random.Random(12), set()

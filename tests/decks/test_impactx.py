@@ -440,6 +440,7 @@ def test_scripts_and_other_codes_decks_are_not_taken_for_it(tmp_path):
         assert deck_at(tmp_path / name) is None
 
 
+@pytest.mark.study
 def test_a_long_listing_on_one_line(tmp_path):
     (path := tmp_path / "ring.json").write_text(json.dumps(LISTING * 1500))
     assert path.stat().st_size > 1 << 20

@@ -5,6 +5,7 @@ import random
 import pytest
 from support.command import SAMPLES
 from support.elegant import MATRICES, OTHERS
+from support.sweeps import quick_at
 
 import icheck
 
@@ -57,19 +58,24 @@ def test_a_run_passes_with_nothing_typed(runs, name):
 
 @pytest.mark.parametrize(
     ("name", "old", "new", "element", "ratio"),
-    [
-        ("linac", "k1 = -3", "k1 = -3.03", "QD", 1 / 1.01),
-        ("linac", "volt = 2e7", "volt = 2.01e7", "C", 1 / 1.005),
-        ("linac", "phase = 70", "phase = 70.5", "C", None),
-        ("divided", "phase = 70", "phase = 71", "C", None),
-        ("order-1", "rben, l = 0.5, angle = 0.1", "rben, l = 0.5, angle = 0.101", "RECTANGLE", 1 / 1.01),
-        ("protons", "qf: quad, l = 0.2", "qf: quad, l = 0.202", "QF", 1 / 1.01),
-        ("cold", "volt = 2e7", "volt = 2.01e7", "C", 1 / 1.005),
-        ("protons", "b = 1", "b = -1", "S", -1),
-        ("ring", "volt = 2e4", "volt = 2e5", "RF", 0.1),
-        ("ring-summed", "k1 = 3", "k1 = 3.03", "QF", 1 / 1.01),
-        ("walls", "x_max = 5e-4", "x_max = 6e-4", "SLIT", None),
-    ],
+    quick_at(
+        [
+            ("linac", "k1 = -3", "k1 = -3.03", "QD", 1 / 1.01),
+            ("linac", "volt = 2e7", "volt = 2.01e7", "C", 1 / 1.005),
+            ("linac", "phase = 70", "phase = 70.5", "C", None),
+            ("divided", "phase = 70", "phase = 71", "C", None),
+            ("order-1", "rben, l = 0.5, angle = 0.1", "rben, l = 0.5, angle = 0.101", "RECTANGLE", 1 / 1.01),
+            ("protons", "qf: quad, l = 0.2", "qf: quad, l = 0.202", "QF", 1 / 1.01),
+            ("cold", "volt = 2e7", "volt = 2.01e7", "C", 1 / 1.005),
+            ("protons", "b = 1", "b = -1", "S", -1),
+            ("ring", "volt = 2e4", "volt = 2e5", "RF", 0.1),
+            ("ring-summed", "k1 = 3", "k1 = 3.03", "QF", 1 / 1.01),
+            ("walls", "x_max = 5e-4", "x_max = 6e-4", "SLIT", None),
+        ],
+        0,
+        1,
+        2,
+    ),
 )
 def test_a_deck_that_meant_otherwise_names_the_element(copy, name, old, new, element, ratio):
     folder = copy(name)

@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pytest
+from support.sweeps import quick_at
 
 from icheck import InputError, Model, simulate
 from icheck._simulate.run import frames
@@ -127,7 +128,8 @@ def honest_runs():
 
 
 @pytest.mark.parametrize(
-    ("model", "fault"), [case[:2] for case in FORCES] + [(trap(), fault) for fault in OTHERS]
+    ("model", "fault"),
+    quick_at([case[:2] for case in FORCES] + [(trap(), fault) for fault in OTHERS], 1, 2, 3),
 )
 def test_fault_is_in_the_numbers_only(model, fault, tmp_path, honest_runs):
     keywords = {

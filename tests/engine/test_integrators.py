@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from support.sweeps import quick_at
 
 from icheck import Model
 from icheck._dynamics.building import build_dynamics
@@ -120,7 +121,7 @@ def error(setting, **keywords):
     return np.linalg.norm(final_state(model, **keywords) - reference(setting))
 
 
-@pytest.mark.parametrize("setting", SETTINGS)
+@pytest.mark.parametrize("setting", quick_at(SETTINGS, 0, 1))
 @pytest.mark.parametrize(
     ("integrator", "order"), [("euler", 1), ("verlet", 2), ("rk4", 4), ("symplectic4", 4), ("symplectic6", 6)]
 )
@@ -170,7 +171,7 @@ def test_phase_space_area(integrator, symplectic):
     assert (abs(area - 1) < 1e-12) == symplectic  # round-off of some hundred stages
 
 
-@pytest.mark.parametrize("integrator", METHODS)
+@pytest.mark.parametrize("integrator", quick_at(METHODS, 0, 1))
 def test_dumps_do_not_disturb_the_run(monkeypatch, integrator):
     """The run is longer than one block of planned steps, and has every kind of event."""
     monkeypatch.setattr("icheck._simulate.run._BLOCK", 128)

@@ -153,6 +153,7 @@ def test_the_sample_in_a_folder_that_is_not_ascii(tmp_path):
     assert command("validate", shutil.copytree(SAMPLES / "rebound-planets", tmp_path / "Läufe")).status == 0
 
 
+@pytest.mark.study
 def test_a_cut_or_damaged_archive_gives_a_report_or_status_2(tmp_path):
     whole, chance = (
         archived(planets("whfast"), path := tmp_path / "archive.bin").read_bytes(),

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.clouds import SHAPES, cloud
+from support.sweeps import quick_at
 
 from icheck._numerics.pairs import budget, pair_sums, tree
 from icheck._numerics.pairs.audit import Audit
@@ -13,7 +14,7 @@ def audited(monkeypatch):
     monkeypatch.setattr(tree, "_AUDITED_FROM", 0)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", quick_at(SHAPES, 1, 3))
 @pytest.mark.parametrize("softening", [0.0, 0.03])
 def test_the_stated_errors_cover_the_true_ones(shape, softening):
     positions, strengths = cloud(shape, 10_000, seed=5)

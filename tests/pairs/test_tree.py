@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.clouds import LAWS, SHAPES, cloud
+from support.sweeps import quick_at
 
 from icheck._numerics.pairs import pair_sums, tree
 from icheck._numerics.pairs.tree import tree_sums
@@ -21,7 +22,7 @@ def check(positions, strengths, tolerance, softening=0.0, logarithmic=False):
     return error, bound
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", quick_at(SHAPES, 0, 1))
 @pytest.mark.parametrize(("dimensions", "softening", "logarithmic"), LAWS)
 def test_tolerance_is_met(shape, dimensions, softening, logarithmic):
     positions, strengths = cloud(shape, 6000, dimensions)
@@ -29,7 +30,7 @@ def test_tolerance_is_met(shape, dimensions, softening, logarithmic):
         check(positions, strengths, tolerance, softening, logarithmic)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", quick_at(SHAPES, 0, 1))
 @pytest.mark.parametrize(("dimensions", "softening", "logarithmic"), LAWS)
 def test_the_tensor_is_within_its_error_in_every_plane(shape, dimensions, softening, logarithmic):
     positions, strengths = cloud(shape, 6000, dimensions)
@@ -44,7 +45,7 @@ def test_the_tensor_is_within_its_error_in_every_plane(shape, dimensions, soften
 
 
 @pytest.mark.parametrize(("dimensions", "softening", "logarithmic"), [*LAWS, (1, 0.0, False)])
-@pytest.mark.parametrize("count", [2, 37, 3001])
+@pytest.mark.parametrize("count", quick_at([2, 37, 3001], 0, 1))
 def test_the_direct_tensor_is_the_sum_over_the_pairs(count, dimensions, softening, logarithmic):
     positions, strengths = cloud("unequal", count, dimensions)
     first, second = np.triu_indices(count, 1)

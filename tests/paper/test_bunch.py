@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.sweeps import quick_at
 
 from icheck import Model, simulate, validate
 
@@ -16,6 +17,7 @@ def report(folder, **keywords):
     return validate(simulate(folder / "run.csv", **keywords))
 
 
+@pytest.mark.study
 def test_accurate_run_keeps_the_invariant(tmp_path):
     result = report(tmp_path, **ACCURATE)
     assert result.verdict == "pass"
@@ -23,6 +25,7 @@ def test_accurate_run_keeps_the_invariant(tmp_path):
     assert result.f2_max < 1.8
 
 
+@pytest.mark.study
 def test_force_error_breaks_it(tmp_path):
     result = report(tmp_path, force_scale=1.05, **ACCURATE)
     assert result.verdict == "fail"
@@ -47,6 +50,7 @@ def test_f2_stays_bounded_outside_it(tmp_path):
     assert 0.5 < f2.min() < f2.max() < 1.8
 
 
+@pytest.mark.study
 def test_default_run_passes_with_room_to_spare(tmp_path):
     assert validate(simulate(tmp_path / "dump.h5"), tolerance=1e-5).verdict == "pass"
 
@@ -66,11 +70,17 @@ def test_sample_dump_is_what_its_command_makes(tmp_path):
 @pytest.mark.parametrize("suffix", ["h5", "csv"])
 @pytest.mark.parametrize(
     ("tables", "axes"),
-    [
-        ({"particles": {"mass": 2.0, "charge": 3.0, "total_charge": 600.0}, "magnetic": {"z": 0.5}}, None),
-        ({"particles": {"species": "proton"}}, "xz"),
-        ({"time": {"velocity_lag": 1e-4}, "friction": {"rate": 0.1}}, None),
-    ],
+    quick_at(
+        [
+            (
+                {"particles": {"mass": 2.0, "charge": 3.0, "total_charge": 600.0}, "magnetic": {"z": 0.5}},
+                None,
+            ),
+            ({"particles": {"species": "proton"}}, "xz"),
+            ({"time": {"velocity_lag": 1e-4}, "friction": {"rate": 0.1}}, None),
+        ],
+        0,
+    ),
     ids=["macroparticles", "protons in a plane", "stated lag"],
 )
 def test_stored_model_describes_the_file(tables, axes, suffix, tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_simpson, solve_ivp
 from scipy.interpolate import make_interp_spline
+from support.sweeps import quick_at
 
 from icheck import InputError, Model, paper, simulate, validate
 
@@ -58,7 +59,7 @@ def test_spring_as_in_the_paper(spring):
 
 
 @pytest.mark.parametrize("start", STARTS)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", quick_at(MODELS, 0, 1))
 def test_all_forms_agree(exact_run, name, start):
     run = exact_run(model=MODELS[name], softening=0.4)
     ours, coupled = (form(*run, **keywords(start)) for form in (paper.invariant, paper.coupled_form))

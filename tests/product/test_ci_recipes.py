@@ -24,6 +24,7 @@ def test_the_github_recipe_is_a_whole_workflow():
     assert all({"runs-on", "steps"} <= set(job) for job in workflow["jobs"].values())
 
 
+@pytest.mark.study
 @pytest.mark.skipif(not shutil.which("cmake") or os.name != "posix", reason="needs cmake and a shell")
 def test_ctest_runs_the_case_and_gates_on_it(tmp_path):
     source, build, spring = tmp_path / "the source", tmp_path / "build", SAMPLES / "paper-spring"

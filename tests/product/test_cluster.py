@@ -16,6 +16,7 @@ from icheck._errors import InputError
 QUIET = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("preload", "message"),
     [

@@ -3,6 +3,7 @@ import math
 import pytest
 from support.command import command
 from support.exact import arrays_of
+from support.sweeps import quick_at
 from support.systems import SYSTEMS, run
 
 import icheck
@@ -15,11 +16,14 @@ def ladder(steps, dumps_per_period=32, **keywords):
 
 @pytest.mark.parametrize(
     ("integrator", "steps", "order", "tolerance"),
-    [
-        ("euler", (512, 128, 256), 1, 1e-3),
-        ("verlet", (64, 256, 128), 2, 1e-5),
-        ("symplectic4", (32, 64), 4, 1e-8),
-    ],
+    quick_at(
+        [
+            ("euler", (512, 128, 256), 1, 1e-3),
+            ("verlet", (64, 256, 128), 2, 1e-5),
+            ("symplectic4", (32, 64), 4, 1e-8),
+        ],
+        2,
+    ),
 )
 def test_order_and_a_rerun_at_the_recommended_step(integrator, steps, order, tolerance):
     comparison = icheck.compare(*ladder(steps, integrator=integrator), tolerance)
@@ -33,6 +37,7 @@ def test_order_and_a_rerun_at_the_recommended_step(integrator, steps, order, tol
     assert report.score > tolerance / 2  # no needlessly small step
 
 
+@pytest.mark.study
 def test_one_step_is_recommended():
     runs, model = ladder((64, 128))
     with_order, without = (icheck.compare(runs, model, 1e-5, steps=steps) for steps in (None, [1.0, 1.0]))
@@ -48,12 +53,14 @@ def test_a_fault_that_is_not_the_step():
     assert "pair force acts 1.0 % stronger" in comparison.notes[-1]
 
 
+@pytest.mark.study
 def test_runs_at_their_floor_are_left_out():
     comparison = icheck.compare(*ladder((32, 64, 2048), digits=6))
     assert comparison.order == pytest.approx(2, abs=0.1)
     assert "run 3 is left out of the order: its score is at its floor" in comparison.notes[0]
 
 
+@pytest.mark.study
 def test_steps_that_the_data_lacks():
     runs, model = ladder((128, 256))
     arrays = [arrays_of(frames) for frames in runs]

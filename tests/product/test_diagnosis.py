@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from support.exact import cloud, trajectory
+from support.sweeps import quick_at
 from support.systems import SYSTEMS, run
 
 import icheck
@@ -31,7 +32,11 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize(("system", "fault", "expected"), FAULTS, ids=[f"{s}-{e[0]}" for s, _, e in FAULTS])
+@pytest.mark.parametrize(
+    ("system", "fault", "expected"),
+    quick_at(FAULTS, 2, 3, 4, 6, 8),
+    ids=[f"{s}-{e[0]}" for s, _, e in FAULTS],
+)
 def test_the_planted_fault_comes_first(system, fault, expected):
     cause, name, value, stated = expected
     report = icheck.validate(*run(system, **fault))
@@ -41,7 +46,7 @@ def test_the_planted_fault_comes_first(system, fault, expected):
     assert abs(first.value - value) <= 3 * first.uncertainty
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", quick_at(SYSTEMS, 0, 1))
 def test_a_coarse_step_is_not_taken_for_a_wrong_force(system):
     frames, model = run(system, steps_per_period=64)
     assert icheck.validate(frames, model, 1e-6).diagnosis[0].cause == "time_step"
@@ -69,6 +74,7 @@ def test_a_force_that_the_model_lacks_is_unexplained():
     assert [finding.cause for finding in report.diagnosis] == ["unexplained"]
 
 
+@pytest.mark.study
 def test_a_fault_that_starts_late_in_a_long_run():
     frames, model = run("beam", particles=6, periods=100, jump_time=91.0)
     first = icheck.validate(frames, model).diagnosis[0]

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 from support.command import SAMPLES, command
+from support.sweeps import quick_at
 
 import icheck
 from icheck._files import atomic_output, write_new
@@ -48,14 +49,17 @@ def content(folder):
 
 @pytest.mark.parametrize(
     ("arguments", "name", "room"),
-    [
-        (["simulate", *SMALL_RUN, "-o"], "old.h5", 100_000),
-        (["simulate", *SMALL_RUN, "-o"], "old.bp", 20_000),
-        (["simulate", *SMALL_RUN, "-o"], "old.csv", 2000),
-        (["reduce", SPRING, "-o"], "old.h5", 4000),
-        (["init", SPRING, "-o"], "new.toml", 1000),
-        (["validate", SPRING, "--csv"], "old.csv", 2000),
-    ],
+    quick_at(
+        [
+            (["simulate", *SMALL_RUN, "-o"], "old.h5", 100_000),
+            (["simulate", *SMALL_RUN, "-o"], "old.bp", 20_000),
+            (["simulate", *SMALL_RUN, "-o"], "old.csv", 2000),
+            (["reduce", SPRING, "-o"], "old.h5", 4000),
+            (["init", SPRING, "-o"], "new.toml", 1000),
+            (["validate", SPRING, "--csv"], "old.csv", 2000),
+        ],
+        0,
+    ),
 )
 def test_a_full_disk_gives_one_message_and_changes_nothing(tmp_path, arguments, name, room):
     (tmp_path / "old.bp").mkdir()
@@ -83,7 +87,9 @@ def test_kernels_run_without_room_for_their_cache_and_never_from_a_stale_one(tmp
             assert on_full_disk(tmp_path, room, [sys.executable, "k.py"]).stdout == f"{factor}\n"
 
 
-@pytest.mark.parametrize(("name", "sent"), [("s.h5", "SIGTERM"), ("s.bp", "SIGHUP"), ("s.csv", "SIGINT")])
+@pytest.mark.parametrize(
+    ("name", "sent"), quick_at([("s.h5", "SIGTERM"), ("s.bp", "SIGHUP"), ("s.csv", "SIGINT")], 2)
+)
 def test_a_signal_leaves_the_old_file_and_no_scratch(tmp_path, name, sent):
     (tmp_path / name).write_text("previous")
     number = getattr(signal, sent)
@@ -119,15 +125,20 @@ def test_a_replaced_file_stays_private_and_a_new_one_replaces_nothing(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "out", "err", "status"),
-    [
-        (["validate", SPRING, "--json", "made"], "full", None, 2),
-        (["validate", SPRING, "--json", "made"], "closed", "closed", 0),
-        (["init", SPRING, "-o", "made"], "unread", None, 0),
-        (["validate", "absent"], "unread", "unread", 2),
-        (["validate"], "full", "full", 2),
-        (["--help"], "unread", None, 0),
-        (["--version"], "full", None, 2),
-    ],
+    quick_at(
+        [
+            (["validate", SPRING, "--json", "made"], "full", None, 2),
+            (["validate", SPRING, "--json", "made"], "closed", "closed", 0),
+            (["init", SPRING, "-o", "made"], "unread", None, 0),
+            (["validate", "absent"], "unread", "unread", 2),
+            (["validate"], "full", "full", 2),
+            (["--help"], "unread", None, 0),
+            (["--version"], "full", None, 2),
+        ],
+        0,
+        4,
+        5,
+    ),
 )
 def test_the_standard_streams_cost_no_file_and_fake_no_verdict(tmp_path, arguments, out, err, status):
     reading, writing = os.pipe()

@@ -23,6 +23,7 @@ def test_monitor_gives_the_score_of_the_dump():
     assert (monitor.report().verdict, monitor.report(1e-7).verdict) == ("pass", "fail")
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("replay", "bytes_held"), [("never", 2e6), ("auto", 34e6)])
 def test_monitors_memory_is_bounded(replay, bytes_held):
     """The frames take 600 MB."""
@@ -56,6 +57,7 @@ def test_assert_accurate():
         icheck.testing.assert_accurate(SAMPLES / "paper-spring", tolerance=1e-11)
 
 
+@pytest.mark.study
 def test_a_report_shows_itself_in_a_notebook():
     report = icheck.validate(SAMPLES / "paper-spring")
     shown = report._repr_html_()

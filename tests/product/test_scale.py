@@ -77,6 +77,7 @@ def scheduler():
         yield cluster.scheduler_address
 
 
+@pytest.mark.study
 def test_a_cluster_gives_the_serial_report(scheduler):
     assert (
         command("validate", DUMP, "--scheduler", scheduler, "--json", "-").json
@@ -84,7 +85,8 @@ def test_a_cluster_gives_the_serial_report(scheduler):
     )
 
 
-@pytest.mark.parametrize("on_cluster", sweep([False], [True]))
+@pytest.mark.study
+@pytest.mark.parametrize("on_cluster", [False, True])
 def test_a_killed_worker_changes_nothing(tmp_path, request, on_cluster):
     model = find_inputs(DUMP, None).stated.model
     reader = FragileReader(DUMP, model, tmp_path / "killed", spared=os.getpid())
@@ -96,6 +98,7 @@ def test_a_killed_worker_changes_nothing(tmp_path, request, on_cluster):
         np.testing.assert_array_equal(shared.columns()[name], column)
 
 
+@pytest.mark.study
 def test_the_trees_error_is_in_the_floor():
     # Frames large enough for the tree at the loose tolerance; the tight one takes the direct sum.
     x, v = np.random.default_rng(0).normal(size=(2, 20_000, 3))

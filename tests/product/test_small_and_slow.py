@@ -42,6 +42,7 @@ def test_a_fault_after_them_is_placed_on_its_line(tmp_path):
         icheck.validate(spring_with(tmp_path, b"\n" * 300_000 + b"30,1,?\n"))
 
 
+@pytest.mark.study
 def test_unlike_lines_without_data_have_a_limit(tmp_path):
     with pytest.raises(icheck.InputError, match=r"100,000 lines.* the limit"):
         icheck.validate(spring_with(tmp_path, b"#\n\n" * 1_000_000))
@@ -78,6 +79,7 @@ def test_millions_of_edges_among_a_few_dumps_are_refused(forces):
         icheck.validate(FLIGHT, FREE | forces)
 
 
+@pytest.mark.study
 def test_the_search_for_a_twin_pays_for_the_edges_that_it_finds(monkeypatch):
     tries, mover = [], probe.Mover
     monkeypatch.setattr(probe, "Mover", lambda *given: tries.append(1) or mover(*given))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.command import SAMPLES, command
+from support.sweeps import quick_at
 from support.written_out import System, Trial
 
 import icheck
@@ -25,14 +26,21 @@ def spring(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "status", "verdict"),
-    [
-        (["dump.h5"], 0, "pass"),
-        (["lammps-paul-trap/dump.lammpstrj.gz"], 0, "pass"),
-        (["lammps-moments/moments.txt"], 0, "pass"),
-        (["impactx-channel", "--tolerance", "4e-3"], 0, "pass"),
-        (["lammps-wrong-force"], 1, "fail"),
-        (["paper-spring", "--tolerance", "1e-11"], 3, "inconclusive"),
-    ],
+    quick_at(
+        [
+            (["dump.h5"], 0, "pass"),
+            (["lammps-paul-trap/dump.lammpstrj.gz"], 0, "pass"),
+            (["lammps-moments/moments.txt"], 0, "pass"),
+            (["impactx-channel", "--tolerance", "4e-3"], 0, "pass"),
+            (["lammps-wrong-force"], 1, "fail"),
+            (["paper-spring", "--tolerance", "1e-11"], 3, "inconclusive"),
+        ],
+        0,
+        1,
+        2,
+        4,
+        5,
+    ),
 )
 def test_samples(arguments, status, verdict):
     outcome = command("validate", SAMPLES / arguments[0], *arguments[1:], "--json", "-")
@@ -74,6 +82,7 @@ def test_every_output_is_written_and_agrees(tmp_path):
     assert sorted(tmp_path.iterdir()) == sorted(files.values())
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("suffix", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
 def test_a_run_with_no_score_can_be_drawn(spring, suffix, start):
     with (spring / "trajectory.csv").open("a") as table:

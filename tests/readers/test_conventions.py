@@ -11,6 +11,7 @@ from support import long_bunch
 from support.beam_formats import BETA, BETA_GAMMA, CHANNEL, C, ascii_sdds, channel
 from support.exact import trajectory
 from support.formats import MASS, TIMES, K, cloud, openpmd, plain_species, read, saved, store, trap
+from support.sweeps import quick_at
 
 import icheck
 
@@ -176,7 +177,8 @@ def test_a_folder_whose_name_is_not_utf8(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "variable"), [("opal-stat", "s"), ("impact-t", "t"), ("astra", "s"), ("h5part", "t")]
+    ("name", "variable"),
+    quick_at([("opal-stat", "s"), ("impact-t", "t"), ("astra", "s"), ("h5part", "t")], 0),
 )
 def test_a_bunch_that_straddles_hard_edges_does_not_fail(tmp_path, name, variable):
     s = np.linspace(0.02, 1.1, 28 if name == "h5part" else 109)

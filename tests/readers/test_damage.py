@@ -111,6 +111,7 @@ for path in sys.argv[1:]:
 """
 
 
+@pytest.mark.study
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a memory cap")
 def test_claimed_sizes_are_refused_under_a_memory_cap(tmp_path):
     paths, words = zip(*boastful_files(tmp_path), strict=True)

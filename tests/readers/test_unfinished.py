@@ -21,6 +21,7 @@ from support.formats import (
     table,
     trap,
 )
+from support.sweeps import quick_at
 
 import icheck
 from icheck._numerics.pairs.tree import tree_sums
@@ -40,7 +41,15 @@ def assert_nine_count(data, phrase):
 
 @pytest.mark.parametrize(
     ("time", "fill"),
-    [(TIMES, 0.0), (filled(TIMES), 0.0), (TIMES, 9.969209968386869e36), (filled(TIMES, fill=np.nan), np.nan)],
+    quick_at(
+        [
+            (TIMES, 0.0),
+            (filled(TIMES), 0.0),
+            (TIMES, 9.969209968386869e36),
+            (filled(TIMES, fill=np.nan), np.nan),
+        ],
+        1,
+    ),
 )
 @pytest.mark.parametrize("write", [hdf5, npz, lambda path, **arrays: arrays])
 def test_arrays_that_were_set_aside(tmp_path, write, time, fill):
@@ -121,7 +130,7 @@ def written_at(rows, otherwise=lambda iteration: None):
     return fill
 
 
-@pytest.mark.parametrize("name", ["run.h5", "run_%T.json", "run.bp"])
+@pytest.mark.parametrize("name", quick_at(["run.h5", "run_%T.json", "run.bp"], 0))
 @pytest.mark.parametrize("rows", [np.r_[3:12], np.r_[0:3, 4:7, 8:11]])
 def test_iterations_with_fields_alone(tmp_path, name, rows):
     assert_nine_count(openpmd(tmp_path / name, written_at(rows)), "not written" * ("%T" not in name))

@@ -8,6 +8,7 @@ from distributed import LocalCluster
 from support import planets
 from support.command import command
 from support.replaying import trial_of
+from support.sweeps import quick_at
 
 import icheck
 from icheck._effort import Effort
@@ -34,6 +35,7 @@ def plain(report):
     return report.to_dict() | {"provenance": None}
 
 
+@pytest.mark.study
 def test_a_share_of_the_gaps_can_fail_a_run_but_not_pass_it(runs):
     sound, faulty = (icheck.validate(data, MODEL, replay_budget=8000) for data in runs.values())
     assert (sound.verdict, faulty.verdict) == ("inconclusive", "fail")
@@ -42,6 +44,7 @@ def test_a_share_of_the_gaps_can_fail_a_run_but_not_pass_it(runs):
     assert icheck.validate(runs["pass"], MODEL, replay_budget=advised).verdict == "pass"
 
 
+@pytest.mark.study
 def test_a_steady_energy_vouches_for_the_gaps_that_are_left_out():
     data = planets.run(planets.system(3), "whfast", 0.005, 40, 2000)
     report = icheck.validate(data, planets.MODEL, replay_budget=3e5)
@@ -50,6 +53,7 @@ def test_a_steady_energy_vouches_for_the_gaps_that_are_left_out():
     assert icheck.validate(data, planets.MODEL, replay_budget=3e5).verdict == "fail"
 
 
+@pytest.mark.study
 def test_the_three_modes(runs):
     dense = TRIAL.run(8)
     reports = {mode: icheck.validate(dense, MODEL, replay=mode) for mode in ("auto", "always", "never")}
@@ -70,7 +74,7 @@ def test_bad_flags_are_refused(tmp_path, runs, flags):
     assert result.status == 2 and "replay" in result.err
 
 
-@pytest.mark.parametrize("memory", [kept.MEMORY, 2e4])
+@pytest.mark.parametrize("memory", quick_at([kept.MEMORY, 2e4], 1))
 @pytest.mark.parametrize("verdict", ["pass", "fail"])
 def test_validate_reduce_and_monitor_agree(monkeypatch, tmp_path, runs, verdict, memory):
     monkeypatch.setattr(kept, "MEMORY", memory)
@@ -84,6 +88,7 @@ def test_validate_reduce_and_monitor_agree(monkeypatch, tmp_path, runs, verdict,
     assert plain(monitor.report()) == plain(report)
 
 
+@pytest.mark.study
 def test_workers_and_a_cluster_give_the_serial_report(tmp_path, runs):
     path = saved(tmp_path, runs["fail"])
     serial = plain(icheck.validate(path))

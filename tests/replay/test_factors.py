@@ -64,6 +64,7 @@ def test_a_run_is_judged_worse_without(monkeypatch, name, off, seed, gap, tolera
     assert with_it > quality(*cases(seed)[gap], tolerance)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("name", sorted(TESTED_BELOW))
 def test_a_smoothed_pair_force_is_no_fault_of_a_particle(monkeypatch, name):
     """The run has a softening that the model lacks, as a mesh code has."""

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from support import planets
 from support.replaying import trial_of
+from support.sweeps import quick_at
 from support.written_out import Forces
 
 import icheck
 
 
-@pytest.mark.parametrize("integrator", ["verlet", "yoshida4"])
+@pytest.mark.parametrize("integrator", quick_at(["verlet", "yoshida4"], 0))
 @pytest.mark.parametrize(
     ("fault", "cause", "name", "stated", "value"),
     [
@@ -78,6 +79,7 @@ def test_a_loose_adaptive_solver_is_an_error_of_the_step():
         assert [finding.cause for finding in report.diagnosis][:1] == causes
 
 
+@pytest.mark.study
 def test_a_wrong_constant_of_gravity_shows_in_the_energy_alone():
     """After 300 orbits the planets are anywhere on them."""
     orbits = [{"m": 0.04, "a": 1.0, "e": 0.2}, {"m": 0.012, "a": 2.3, "e": 0.1}]
@@ -87,6 +89,7 @@ def test_a_wrong_constant_of_gravity_shows_in_the_energy_alone():
     assert (first.cause, first.value) == ("pair_force", pytest.approx(1.1, abs=1e-3))
 
 
+@pytest.mark.study
 def test_a_force_that_the_model_lacks_is_not_blamed_on_the_step():
     trial = trial_of("beam", steps=512).with_fault(twist=0.02)
     report = icheck.validate(trial.run(512), trial.model)

@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import planets
 from support.replaying import SYSTEMS, reached, trial_of
+from support.sweeps import quick_at
 
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import FUNCTIONS, evaluate
@@ -55,7 +56,7 @@ def test_exact_replay_agrees_with_scipy(name):
 
 @pytest.mark.parametrize("integrator", ["verlet", "dkd", "rk4", "euler"])
 @pytest.mark.parametrize(
-    "name", ["beam", "tilted field", "cooled quartic well", "hard edges", "line charges"]
+    "name", quick_at(["beam", "tilted field", "cooled quartic well", "hard edges", "line charges"], 0)
 )
 def test_one_scheme_reproduces_each_integrator_and_no_other_step_does(name, integrator):
     trial = trial_of(name, periods=1, integrator=integrator)

@@ -5,6 +5,7 @@ import pytest
 from studies.calibration import six_digits, thinned
 from support import planets
 from support.replaying import trial_of
+from support.sweeps import quick_at
 
 import icheck
 from icheck.readers import Frame
@@ -39,8 +40,8 @@ def test_one_wrong_particle_in_a_crowd_is_named(crowd):
     assert report.verdict == "pass" and 0 <= report.score_parts["particles"] < report.score
 
 
-@pytest.mark.parametrize("stride", [1, 32])
-@pytest.mark.parametrize("ids", [None, 1000 + np.arange(400)])
+@pytest.mark.parametrize("stride", quick_at([1, 32], 0))
+@pytest.mark.parametrize("ids", quick_at([None, 1000 + np.arange(400)], 1))
 def test_particles_are_matched_by_id_or_by_the_data(crowd, ids, stride):
     model, sound, faulty = crowd
 
@@ -55,7 +56,7 @@ def test_particles_are_matched_by_id_or_by_the_data(crowd, ids, stride):
 
 
 @pytest.mark.parametrize("mass", [0.0, 1e-9])
-@pytest.mark.parametrize("every", [4, 400])
+@pytest.mark.parametrize("every", quick_at([4, 400], 0))
 def test_a_light_body_counts(mass, every):
     orbits = [INNER[0] | {"m": mass}, INNER[1]]
     coarse = planets.run(orbits, "leapfrog", 2e-4, 4000 // every, every)
@@ -81,6 +82,7 @@ def test_a_moons_few_digits_do_not_fail_it():
     assert icheck.validate(data, planets.MODEL).verdict == "pass"
 
 
+@pytest.mark.study
 def test_a_large_dump_without_a_pair_force_is_sampled():
     x, v = np.random.default_rng(0).normal(size=(2, 1, 30_000, 2))
     t = np.array([0.0, 20.0])[:, None, None]
@@ -91,6 +93,7 @@ def test_a_large_dump_without_a_pair_force_is_sampled():
         assert report.i0 == pytest.approx((k * (x**2).sum() + (v**2).sum()) / 2)
 
 
+@pytest.mark.study
 def test_light_bodies_that_are_far_off_do_not_pass_for_a_shuffled_file():
     asteroids = [{"m": 0.0, "a": 0.15 + 0.01 * n, "e": 0.5, "M": n, "omega": 2 * n} for n in range(8)]
     orbits = [*asteroids, {"m": 0.04, "a": 1.0, "e": 0.05}]

@@ -7,7 +7,7 @@ import pytest
 from studies.calibration import six_digits, thinned
 from support import awkward, planets
 from support.replaying import SYSTEMS, sparse, trial_of
-from support.sweeps import over_seeds, sweep
+from support.sweeps import over_seeds, quick_at, sweep
 from support.written_out import Trial
 
 import icheck
@@ -20,14 +20,19 @@ FREE = {"interaction": {"kind": "none"}}
 
 @pytest.mark.parametrize(
     ("name", "integrator", "scheme", "gap"),
-    [
-        ("beam", "verlet", "kdk", 4),
-        ("two species", "verlet", "kdk", 1),
-        ("rotating wall", "dkd", "boris", 1.25),
-        ("rotating frame", "euler", "euler", 2),
-        ("hard edges", "verlet", "kdk", 1),
-        ("anharmonic", "rk4", "rk4", 2),
-    ],
+    quick_at(
+        [
+            ("beam", "verlet", "kdk", 4),
+            ("two species", "verlet", "kdk", 1),
+            ("rotating wall", "dkd", "boris", 1.25),
+            ("rotating frame", "euler", "euler", 2),
+            ("hard edges", "verlet", "kdk", 1),
+            ("anharmonic", "rk4", "rk4", 2),
+        ],
+        0,
+        2,
+        5,
+    ),
 )
 def test_a_twin_gives_the_dense_figures(name, integrator, scheme, gap):
     trial = trial_of(name, integrator=integrator, steps=64 if integrator == "rk4" else 128)
@@ -58,7 +63,7 @@ def test_a_gap_may_end_with_a_short_step():
     assert (report.verdict, report.scheme, report.step) == ("fail", "dkd", pytest.approx(0.0137, rel=1e-6))
 
 
-@pytest.mark.parametrize("gap", [0.5, 1, 4])
+@pytest.mark.parametrize("gap", quick_at([0.5, 1, 4], 1))
 @pytest.mark.parametrize(("steps", "verdict"), [(1024, "pass"), (24, "fail")])
 def test_an_integrator_without_a_twin_is_bounded(gap, steps, verdict):
     data, model, dense = sparse(trial_of("beam", integrator="heun", steps=steps), gap)
@@ -67,6 +72,7 @@ def test_an_integrator_without_a_twin_is_bounded(gap, steps, verdict):
     assert report.score_low <= dense.score <= report.score_high
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("steps", "verdict"), [(256, "pass"), (32, "fail")])
 def test_late_velocities_and_six_digits(steps, verdict):
     data, model, _ = sparse(trial_of("beam", steps=steps, leapfrog=True), 1.25)
@@ -75,7 +81,7 @@ def test_late_velocities_and_six_digits(steps, verdict):
 
 
 @pytest.mark.parametrize("name", sweep(["two species"], ["line charges"]))
-@pytest.mark.parametrize("integrator", ["verlet", "heun"])
+@pytest.mark.parametrize("integrator", quick_at(["verlet", "heun"], 0))
 def test_a_run_taken_in_parts_gives_the_same_figures(monkeypatch, name, integrator):
     data, model, _ = sparse(trial_of(name, periods=12, integrator=integrator), 3)
     whole = icheck.validate(data, model, 1.0)
@@ -87,6 +93,7 @@ def test_a_run_taken_in_parts_gives_the_same_figures(monkeypatch, name, integrat
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kind", ["planet", "binary"])
 @over_seeds(2, 12)
 def test_an_exact_orbit_with_unseen_encounters_passes(kind, seeds):
@@ -96,6 +103,7 @@ def test_an_exact_orbit_with_unseen_encounters_passes(kind, seeds):
         assert icheck.validate(data, model, 1e-9).verdict != "fail"
 
 
+@pytest.mark.study
 def test_chaos_gives_no_verdict_and_no_figures():
     """Three stars that pass one another closely many times, integrated to round-off."""
     orbits = [{"m": 30.0, "a": 1.0, "e": 0.3}, {"m": 35.0, "a": 1.6, "e": 0.2, "inc": 2.0, "M": 2.0}]
@@ -122,7 +130,8 @@ def test_chaos_gives_no_verdict_and_no_figures():
     assert "chaotic" in report.reason
 
 
-@pytest.mark.parametrize(("steps", "verdict"), sweep([(24, "fail")], [(512, "pass")]))
+@pytest.mark.study
+@pytest.mark.parametrize(("steps", "verdict"), [(24, "fail"), (512, "pass")])
 def test_where_chaos_outgrows_the_digits_the_advised_interval_decides(steps, verdict):
     system = replace(SYSTEMS["beam"], strength=10 * SYSTEMS["beam"].strength)
     trial = Trial(system, 6, 1, 192, steps)
@@ -168,6 +177,7 @@ def test_dumps_in_step_with_the_motion_do_not_pass_a_displaced_trap():
         assert icheck.validate(data, FREE | {"focusing": {"x": 1}}).verdict == verdict
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("step", "verdict"), [(1 / 100, "pass"), (1 / 2.6, "fail")])
 def test_planets_dumped_every_fifty_orbits(step, verdict):
     orbits = [{"m": 0.04, "a": 1.0, "e": 0.05}, {"m": 0.012, "a": 1.85, "e": 0.05, "M": 2.0}]
@@ -193,7 +203,7 @@ def test_an_unresolved_run_shows_no_f2():
     assert not any("property of the physics" in note for note in report.notes)
 
 
-@pytest.mark.parametrize("name", ["beam", "stiff static trap", "Penning trap", "anharmonic"])
+@pytest.mark.parametrize("name", quick_at(["beam", "stiff static trap", "Penning trap", "anharmonic"], 0))
 @pytest.mark.parametrize("keywords", [{"replay": "never"}, {"replay_budget": 10}])
 def test_the_advised_interval_works_at_the_first_try(name, keywords):
     trial = trial_of(name, periods=8, steps=512)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from support.command import SAMPLES, command
 from support.deck_samples.madx import ROWS, TWISS
+from support.sweeps import quick_at
 
 import icheck
 from icheck import InputError, Model
@@ -67,15 +68,19 @@ def test_every_element_is_tracked_as_mad_x_does(table):
 
 @pytest.mark.parametrize(
     ("names", "column", "value", "first", "ratio"),
-    [
-        ("QD2", "K1L", -0.368 / 1.01, "QD2", 1.01),
-        (r"QF\d", "K1L", 0.288 / 1.002, "QF1", 1.002),
-        ("SF3", "K2L", 0.2, "SF3", 1.5),
-        ("BA2", "ANGLE", np.pi / 4 / 1.002, "BA2", 1.002),
-        ("BB1", "FINT", 0.4, "BB1", 1.25),
-        ("QF3", "TILT", 0.01, "QF3", None),
-        ("RF", "LAG", 0.49, "RF", None),
-    ],
+    quick_at(
+        [
+            ("QD2", "K1L", -0.368 / 1.01, "QD2", 1.01),
+            (r"QF\d", "K1L", 0.288 / 1.002, "QF1", 1.002),
+            ("SF3", "K2L", 0.2, "SF3", 1.5),
+            ("BA2", "ANGLE", np.pi / 4 / 1.002, "BA2", 1.002),
+            ("BB1", "FINT", 0.4, "BB1", 1.25),
+            ("QF3", "TILT", 0.01, "QF3", None),
+            ("RF", "LAG", 0.49, "RF", None),
+        ],
+        0,
+        2,
+    ),
 )
 def test_a_wrong_parameter_is_named(names, column, value, first, ratio, tmp_path):
     report = icheck.validate(RING, intended(tmp_path, names, column, value))
@@ -84,6 +89,7 @@ def test_a_wrong_parameter_is_named(names, column, value, first, ratio, tmp_path
     assert found.value == (ratio and pytest.approx(ratio, abs=0.02 * (ratio - 1)))
 
 
+@pytest.mark.study
 def test_too_few_slices_are_a_truncation_error():
     report = icheck.validate(SLICED)
     assert (report.verdict, report.diagnosis[0].cause, report.particles) == ("fail", "time_step", 6)

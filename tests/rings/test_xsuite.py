@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from support.command import SAMPLES, command
 from support.deck_samples.xsuite import LINE
+from support.sweeps import quick_at
 
 import icheck
 from icheck import InputError, Model
@@ -131,14 +132,18 @@ def test_too_few_kicks_are_a_truncation_error(name, line, worst):
 
 @pytest.mark.parametrize(
     ("name", "keys", "ratio"),
-    [
-        ("qd", {"k1": -0.92 / 1.002}, 1.002),
-        ("sf", {"k2": 1.2}, 1.25),
-        ("mb", {"edge_entry_angle": 0.04}, 1.25),
-        ("rf", {"voltage": 4e4}, 1.25),
-        ("qf", {"shift_y": 1e-5}, None),
-        ("jaw", {"max_x": 8e-3, "min_x": -8e-3}, None),
-    ],
+    quick_at(
+        [
+            ("qd", {"k1": -0.92 / 1.002}, 1.002),
+            ("sf", {"k2": 1.2}, 1.25),
+            ("mb", {"edge_entry_angle": 0.04}, 1.25),
+            ("rf", {"voltage": 4e4}, 1.25),
+            ("qf", {"shift_y": 1e-5}, None),
+            ("jaw", {"max_x": 8e-3, "min_x": -8e-3}, None),
+        ],
+        0,
+        5,
+    ),
 )
 def test_a_wrong_parameter_is_named(name, keys, ratio, tmp_path):
     report = icheck.validate(MONITOR, intended(tmp_path, name, **keys))

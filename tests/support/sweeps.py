@@ -8,8 +8,16 @@ from hypothesis import given, settings
 
 def sweep(quick, rest):
     """Cases for `parametrize`. A tuple holds the values of several arguments."""
-    values = (case if isinstance(case, tuple) else (case,) for case in rest)
-    return [*quick, *(pytest.param(*each, marks=pytest.mark.study) for each in values)]
+    return [*quick, *map(_as_study, rest)]
+
+
+def quick_at(cases, *places):
+    """As `sweep`, for cases that keep their order. The default run takes those at these `places`."""
+    return [case if place in places else _as_study(case) for place, case in enumerate(cases)]
+
+
+def _as_study(case):
+    return pytest.param(*(case if isinstance(case, tuple) else (case,)), marks=pytest.mark.study)
 
 
 def over_seeds(quick, total):
