@@ -8,6 +8,7 @@ of a C-contiguous array.
 
 import ast
 import math
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -112,17 +113,22 @@ def store(builder: Any, array: Any, offset: Any, value: Any) -> None:
 def transpose(builder: Any, table: Any, starts: Any, column: Any, out: Any, offset: Any) -> None:
     """Write WIDTH vectors to `out`: lane l of vector k is table[starts[l] + column + k]."""
     firsts = [indexed(builder, starts, (lane,)) for lane in range(WIDTH)]
-    rows = [load(builder, table, binary(builder, ast.Add, first, column)) for first in firsts]
-    half = WIDTH // 2
-    low = [lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)]
-    for _ in range(half.bit_length()):  # perfect shuffles
-        rows = [
-            shuffle(builder, rows[k], rows[k + half], [pick + shift for pick in low])
-            for k in range(half)
-            for shift in (0, half)
-        ]
-    for k, row in enumerate(rows):
-        store(builder, out, binary(builder, ast.Add, offset, k * WIDTH), row)
+    side = WIDTH if has_avx512() else 2  # without it, a shuffle across the halves of a register is slow
+    half, low = side // 2, [lane // 2 + lane % 2 * side for lane in range(side)]
+    for top, left in product(range(0, WIDTH, side), repeat=2):
+        places = (
+            binary(builder, ast.Add, first, binary(builder, ast.Add, column, left))
+            for first in firsts[top : top + side]
+        )
+        rows = [builder.load(vector_address(builder, table, place, side), align=8) for place in places]
+        for _ in range(half.bit_length()):  # perfect shuffles
+            rows = [
+                shuffle(builder, rows[k], rows[k + half], [pick + shift for pick in low])
+                for k in range(half)
+                for shift in (0, half)
+            ]
+        for k, row in enumerate(rows):
+            store(builder, out, binary(builder, ast.Add, offset, (left + k) * WIDTH + top), row)
 
 
 @operation

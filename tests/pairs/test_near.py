@@ -55,6 +55,14 @@ def test_the_bounds_cover_the_round_off(shape, softening):
         assert (errors <= bounds).all()
 
 
+def test_the_bound_takes_no_notice_of_signs():
+    positions, strengths = cloud("gaussian", 100)
+    positions[40:, 0] += 6
+    signs = 1, -1, np.resize([1, -1], 100)
+    like, *others = (between(positions, sign * strengths, 40)[2] for sign in signs)
+    np.testing.assert_allclose(others, [like, like], rtol=1e-5)  # the sizes are summed in single precision
+
+
 def test_the_bound_follows_a_close_pair():
     """Its separation keeps few digits, so the bound that suits a wide pair would not do."""
     exact, errors, bounds = np.swapaxes([between(*close_pair(2e-3, seed)) for seed in range(50)], 0, 1)

@@ -101,19 +101,26 @@ def _add_block(
                 monomial += 1
 
 
+@kernel(inline=True)
+def _size_and_radius(points: Floats, i: int, stop: int, shape: Floats) -> tuple[Vector, Vector, Vector]:
+    """|s|, r and r² of the particles from i on."""
+    x, y, z, strength = _local(points, i, stop, shape)
+    r2 = x * x + y * y + z * z
+    return magnitude(strength), root(r2), r2
+
+
 @kernel()
 def _bound_norms(points: Floats, span: Span, radial: Floats, shape: Floats) -> None:
     """Write Σ |s| r^k / k! for the bounds, and also for the norms."""
     for place in range(0, radial.size, WIDTH):
         store(radial, place, broadcast(0.0))
-    for i in range(span[0], span[1], WIDTH):
-        x, y, z, strength = _local(points, i, span[1], shape)
-        r2 = x * x + y * y + z * z
-        r, power = root(r2), magnitude(strength)
+    for i in range(span[0], span[1], 2 * WIDTH):  # two vectors at a time halve the stores
+        one, r, r2 = _size_and_radius(points, i, span[1], shape)
+        other, s, s2 = _size_and_radius(points, i + WIDTH, span[1], shape)
         for place in range(0, radial.size, 2 * WIDTH):
-            store(radial, place, load(radial, place) + power)
-            store(radial, place + WIDTH, load(radial, place + WIDTH) + power * r)
-            power *= r2
+            store(radial, place, load(radial, place) + (one + other))
+            store(radial, place + WIDTH, load(radial, place + WIDTH) + one * r + other * s)
+            one, other = one * r2, other * s2
     factorial = 1.0
     for k in range(len(radial)):
         shape[WIDTH + k] = shape[WIDTH + len(radial) + k] = total(load(radial, k * WIDTH)) / factorial

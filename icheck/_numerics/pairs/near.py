@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from icheck._arrays import Floats
 from icheck._numerics.jit import kernel
-from icheck._numerics.pairs.cells import RADIUS, START, STOP, UNSIGNED_CHARGE, squared_distance
+from icheck._numerics.pairs.cells import CHARGE, RADIUS, START, STOP, UNSIGNED_CHARGE, squared_distance
 from icheck._numerics.pairs.direct import TENSOR_SUMS, add_to_tally
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.points import Span, Wanted
-from icheck._numerics.pairs.singles import AT_ONCE, as_sources, as_targets, narrow, single_inverse_root, widen
+from icheck._numerics.pairs.singles import AT_ONCE, as_sources, as_targets, narrow, two_over_root, widen
 from icheck._numerics.pairs.tensor import TENSOR_NORMS
 from icheck._numerics.simd import WIDTH, Vector, broadcast, count_from, if_less, load, magnitude, store, total
 
@@ -80,14 +80,17 @@ def _fill(points: Floats, span: Span, shape: Floats, scale: float, sources: Sour
 @kernel(inline=True)
 def _added(singles: Vector) -> Vector:
     """Each target's lanes, in double precision."""
-    return widen(singles, 0) + widen(singles, 1) if AT_ONCE == 2 else widen(singles, 0)
+    return widen(singles, 0) + widen(singles, 1)
 
 
 @kernel(inline=True)
 def _potentials(
-    place: Triple, sources: Sources, count: int, eps2: float, soft: bool, wanted: Wanted
+    place: Triple, sources: Sources, count: int, eps2: float, soft: bool, mixed: bool, wanted: Wanted
 ) -> tuple[Vector, Vector, tuple[Vector, ...]]:
-    """Per unit strength: the size; the largest 1/ρ; and the energy, the virial and the tensor's six entries."""
+    """Per unit strength: the size; the largest 1/ρ; and the energy, the virial and the tensor's six entries.
+
+    Unless the sources' signs are `mixed`, the size is that of the energy.
+    """
     x, y, z, softening = (
         as_targets(place[0]),
         as_targets(place[1]),
@@ -104,10 +107,11 @@ def _potentials(
             dy = y - as_sources(sources, _ROOM + j)
             dz = z - as_sources(sources, 2 * _ROOM + j)
             r2 = dx * dx + dy * dy + dz * dz
-            term = single_inverse_root(r2 + softening if soft else r2)
+            term = two_over_root(r2 + softening if soft else r2)
             share = as_sources(sources, 3 * _ROOM + j) * term
             energy += share
-            size += as_sources(sources, 4 * _ROOM + j) * term
+            if mixed:
+                size += as_sources(sources, 4 * _ROOM + j) * term
             closest = if_less(term, closest, closest, term)
             weight = share * (term * term)
             if soft:
@@ -121,8 +125,12 @@ def _potentials(
             sums[2] + _added(xx), sums[3] + _added(xy), sums[4] + _added(xz),
             sums[5] + _added(yy), sums[6] + _added(yz), sums[7] + _added(zz),
         )  # fmt: skip
-    one, other = widen(closest, 0), widen(closest, AT_ONCE - 1)
-    return _added(size), if_less(one, other, other, one), sums
+    one, other = widen(closest, 0), widen(closest, 1)
+    sums = (
+        0.5 * sums[0], (0.125 if soft else 0.5) * sums[1], 0.125 * sums[2], 0.125 * sums[3],
+        0.125 * sums[4], 0.125 * sums[5], 0.125 * sums[6], 0.125 * sums[7],
+    )  # fmt: skip
+    return 0.5 * _added(size) if mixed else magnitude(sums[0]), 0.5 * if_less(one, other, other, one), sums
 
 
 @kernel(inline=True)
@@ -160,7 +168,7 @@ def add_near(
     tensor = np.zeros((12 * len(wanted), WIDTH))  # six entries, then their errors
     _fill(points, (cells[second, START], cells[second, STOP]), shape, scale, sources)
     widths = _half_widths(sources, count if len(wanted) else 0)
-    unit, rounding = shape[UNSIGNED_CHARGE] * scale, _rounding(eps2)
+    unit, rounding, softening = shape[UNSIGNED_CHARGE] * scale, _rounding(eps2), eps2 * scale * scale
     energy = virial = size = error = broadcast(0.0)
     for i in range(cells[first, START], stop, WIDTH):
         index, end = count_from(i), float(stop)
@@ -168,9 +176,11 @@ def add_near(
         place = if_less(index, end, x, _AWAY), y, z
         own = if_less(index, end, load(points, 3 * points.shape[1] + i), 0.0) * unit
         if eps2 > 0:
-            sizes, closest, sums = _potentials(place, sources, count, eps2 * scale * scale, True, wanted)
+            sizes, closest, sums = _potentials(place, sources, count, softening, True, True, wanted)
+        elif abs(shape[CHARGE]) < shape[UNSIGNED_CHARGE]:
+            sizes, closest, sums = _potentials(place, sources, count, 0.0, False, True, wanted)
         else:
-            sizes, closest, sums = _potentials(place, sources, count, 0.0, False, wanted)
+            sizes, closest, sums = _potentials(place, sources, count, 0.0, False, False, wanted)
         own_size = magnitude(own * sizes)
         energy, virial, size = energy + own * sums[0], virial + own * sums[1], size + own_size
         error += if_less(closest, 1 / _CLOSEST, own_size * (rounding + closest), math.inf)
