@@ -45,7 +45,7 @@ def method_notes(judgement: Judgement) -> Iterator[str]:
             f"are judged one by one; the intervals with a change, and {skipped} dumps in too short stretches, "
             "are not checked."
         )
-    unseen = max((part.last.intervals.unseen_drive.mean() for part in judgement.assessments), default=0)
+    unseen = max((part.unseen_drive for part in judgement.assessments), default=0)
     if judgement.verdict == "pass" and judgement.worst.method != "twin" and unseen > _UNSEEN_WORTH_A_NOTE:
         yield (
             "The dumps are too sparse to show the drive. Each follows from the one before, but an error that "

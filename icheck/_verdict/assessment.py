@@ -30,6 +30,7 @@ class Assessment(Bounds):
         run, prepared: The stretch as it was stored, and as it was judged.
         columns: (F,) each: as in the report's table.
         last: The figures of its last part, which is all of it unless it is long.
+        unseen_drive: The mean share of the drives that the dumps miss, in the part where it is largest.
         blind: Whether the dumps all lie in drifts, so that there is no upper bound.
     """
 
@@ -37,6 +38,7 @@ class Assessment(Bounds):
     prepared: Run
     columns: dict[str, Floats]
     last: Figures
+    unseen_drive: float
     blind: bool
 
     @cached_property
@@ -101,9 +103,10 @@ def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Assess
 
 def _of_parts(run: Run, prepared: Run, model: Model, every_step: bool, parts: Parts) -> Assessment:
     columns: dict[str, Floats] = defaultdict(lambda: np.empty(len(run.series)))
-    seam, bounds, first = Seam(), list[Bounds](), 0
+    seam, bounds, first, unseen_drive = Seam(), list[Bounds](), 0, 0.0
     for figures, own in parts:
         bounds.append(bounds_of(figures, model, every_step, own, seam))
+        unseen_drive = max(unseen_drive, float(figures.intervals.unseen_drive.mean()))
         rows = slice(first, first := first + own.stop - own.start)
         for name, values in columns_of(figures).items():
             columns[name][rows] = values[own]
@@ -120,5 +123,6 @@ def _of_parts(run: Run, prepared: Run, model: Model, every_step: bool, parts: Pa
         prepared=prepared,
         columns=dict(columns),
         last=figures,
+        unseen_drive=unseen_drive,
         blind=dumped_only_in_drifts(run),
     )

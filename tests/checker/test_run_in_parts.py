@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.exact import cloud, trajectory
 from support.sweeps import quick_at
 
 import icheck
@@ -89,3 +90,12 @@ def test_a_plane_that_is_slower_than_the_margins_gets_longer_parts(tmp_path, in_
     whole, (cut, lengths) = icheck.validate(path, None, 1e-3), in_parts(path, None, 1e-3)
     assert sum(lengths[-parts:]) == 961 and lengths[-1] != 161
     np.testing.assert_allclose(cut.to_frame()["plane_z"], whole.to_frame()["plane_z"], rtol=1e-8, atol=1e-14)
+
+
+@pytest.mark.parametrize("stride", [1, 29])
+def test_sparse_dumps_are_noted_in_whichever_part_they_lie(in_parts, stride):
+    times = np.append(np.arange(200) * stride, 200 * stride + np.arange(400)) / 32
+    run = trajectory(lambda t, x, v: -(1 + 3 * np.cos(2 * np.pi * t)) * x, *cloud(4, 1), times)
+    report, lengths = in_parts(run, LINEAR | {"focusing": {"x": "1 + 3*cos(2*pi*t)"}})
+    assert (report.verdict, lengths) == ("pass", [200, 200, 200])
+    assert any("too sparse to show the drive" in note for note in report.notes) == (stride > 1)
