@@ -220,7 +220,8 @@ def twins_step(label: str, order: int, score: float, tolerance: float, step: flo
 def particle(name: str, figure: float, stands_out: bool) -> Finding:
     """`figure` is the miss over the impulse."""
     message = (
-        f"Particle {name} misses the velocity that the model gives it by {100 * figure:.2g} % of its impulse."
+        f"Particle {name} (its id, or without ids its place from 1) misses the velocity that the model gives it "
+        f"by {100 * figure:.2g} % of its impulse."
     )
     if stands_out:
         message += (

@@ -67,6 +67,7 @@ def test_a_light_body_counts(mass, every):
         ("time_step", None),
         ("particle", "2"),
     ]
+    assert "its place from 1" in report.diagnosis[1].message
     fine = planets.run(orbits, "leapfrog", 1e-5, 4000 // every, 20 * every)
     assert icheck.validate(fine, planets.MODEL).verdict == "pass"
 
