@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from benchmarks.timing import Row, at_most, timed
+from benchmarks.timing import Row, at_most, in_turns
 
 import icheck
 
@@ -20,9 +20,9 @@ def rows() -> Iterator[Row]:
         ("no pair force", {"kind": "none"}),
     ):
         model = {"interaction": interaction, "particles": {"mass": 1, "charge": 1}}
-        (ours, lagging), (peer, plain) = (
-            timed(partial(icheck.validate, data, model | {"time": {"velocity_lag": lag}}))
-            for lag in (1e-3, 0.0)
+        calls = (
+            partial(icheck.validate, data, model | {"time": {"velocity_lag": lag}}) for lag in (1e-3, 0.0)
         )
+        (ours, lagging), (peer, plain) = in_turns(*calls, 3)
         assert lagging.verdict == plain.verdict == "pass"
         yield at_most(f"Validating 1e6 particles with {name} and a stated lag, against no lag", ours, peer, 2)
