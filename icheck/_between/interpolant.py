@@ -97,8 +97,11 @@ class Interpolant:
 
     def sample(self, left: Floats, carriers: Carriers, part: Part = Part.VALUE) -> Sample:
         """At the times of the `carriers`, in panels that start at `left`."""
-        anchored = self._polynomials.at(self.interval_of(left) + self._own.start, carriers.t, part)
-        return self._sample(from_anchors(anchored, carriers.maps, self._recipe))
+        return self._carried(left, carriers.t, carriers.maps, part)
+
+    def _carried(self, left: Floats, t: Floats, maps: Floats, part: Part) -> Sample:
+        anchored = self._polynomials.at(self.interval_of(left) + self._own.start, t, part)
+        return self._sample(from_anchors(anchored, maps, self._recipe))
 
     def as_seen(self, signals: Callable[[Floats], Floats]) -> Callable[[Floats, Floats], Floats]:
         """What interpolation would make of J known functions of time, given `left` (P,) and `t` (s, P)."""
@@ -129,8 +132,8 @@ class Interpolant:
         """At the dumps: the rates of change less the linear forces' part; and their error."""
         maps = np.empty((*self.steps.shape[:-1], len(self.time)))
         maps[..., :-1], maps[..., -1] = np.eye(maps.shape[1])[..., None], self.steps[..., -1]
-        carriers = Carriers(self.time[None], self.fields_at_dumps, maps.reshape(-1, 1, len(self.time)))
-        samples = (self.sample(self.time, carriers, part) for part in (Part.SLOPE, Part.LAST_TERMS_SLOPE))
+        maps, parts = maps.reshape(-1, 1, len(self.time)), (Part.SLOPE, Part.LAST_TERMS_SLOPE)
+        samples = (self._carried(self.time, self.time[None], maps, part) for part in parts)
         return [sample.sums.map(lambda array: array[..., 0, :]) for sample in samples]
 
 

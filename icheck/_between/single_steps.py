@@ -49,10 +49,8 @@ class SingleSteps:
             other = self._across(gauss_rule(_STAGES + 1), start, stop)[1].ends
             return AMPLE * relative_error(ends - other, ends, units, start, stop)
 
-        unevenness, tolerance = (
-            relative_error(self._tails, self.steps, units, left, right),
-            self._run.ode_tolerance,
-        )
+        unevenness = relative_error(self._tails, self.steps, units, left, right)
+        tolerance = self._run.ode_tolerance
         return bool((spot_check(errors, unevenness, tolerance)[0] <= tolerance).all())
 
     def _across(self, rule: Rule, left: Floats, right: Floats) -> tuple[Carriers, Solved]:

@@ -116,12 +116,9 @@ def _collocate(
     out: Solved,
 ) -> None:
     """The entries of all systems are the first axis. Each lane of a vector holds one panel."""
-    n, stages, (butcher, weights, tail), (keeps_slopes, is_adjoint) = (
-        len(size_tag),
-        len(stage_tag),
-        rule,
-        options,
-    )
+    n, stages = len(size_tag), len(stage_tag)
+    butcher, weights, tail = rule
+    keeps_slopes, is_adjoint = options
     shape = stages, n * n, WIDTH
     a, u, k, excess = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(WIDTH)
     for system in range(0, len(matrices), n * n):
