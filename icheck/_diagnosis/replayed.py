@@ -15,6 +15,7 @@ from icheck._replay.recognition import Recognition
 from icheck._verdict.errors.misses import MISS_DOUBT
 from icheck._verdict.inquiry import Inquiry
 from icheck._verdict.judgement import Judgement
+from icheck._verdict.replayed import Replayed
 
 _EXPLAINS = 0.15  # of the exact replay's miss, at most, may be left by a sure cause
 _INDISTINCT, _OUT_OF_THE_RACE = 1.3, 10.0  # times the likeliest fault's miss
@@ -34,11 +35,9 @@ def replay_faults(judgement: Judgement, step: float | None) -> tuple[list[Findin
         return [], False
     replayed = next((each for each in judgement.replays if each.inquiry is inquiry and each.scored), None)
     causes = _of_hypothesis(judgement, inquiry, found, step)
-    explains = found.best is not None and (
-        found.lands or (found.exact is not None and found.best.miss <= _EXPLAINS * found.exact.miss)
-    )
     # The probes are a few of the gaps, and the others may hold more.
     unmet = replayed is not None and replayed.missed > score / _OUTWEIGHS
+    explains = _explains(found, replayed if unmet else None)
     if (unmet or not explains) and (jump := _jump(judgement, inquiry, found)):
         return [jump], True
     if unmet and found.lands and not found.fits and replayed and (row := first_missed(replayed)):
@@ -52,6 +51,16 @@ def replay_faults(judgement: Judgement, step: float | None) -> tuple[list[Findin
     if since := mark_of_the_step(inquiry, found):
         return [wording.likely_time_step(since, score, judgement.tolerance, step)], False
     return [wording.unexplained("forces"), *causes[: bool(found.fits)]], False
+
+
+def _explains(found: Recognition, others: Replayed | None) -> bool:
+    """Over many orbits, any fault can mend the phase in the gaps that it was fitted to. The `others` expose that."""
+    if found.best is None or found.exact is None or found.lands:
+        return found.lands
+    miss = found.best.miss
+    if others and others.hypothesis == found.hypothesis and len(others.misses):
+        miss = max(miss, float(np.median(others.misses)))
+    return miss <= _EXPLAINS * found.exact.miss
 
 
 def _of_hypothesis(

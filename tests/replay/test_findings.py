@@ -89,6 +89,21 @@ def test_a_wrong_constant_of_gravity_shows_in_the_energy_alone():
     assert (first.cause, first.value) == ("pair_force", pytest.approx(1.1, abs=1e-3))
 
 
+@pytest.mark.parametrize(
+    ("seed", "step", "every", "lag", "words"),
+    [(130, 0.313, 95, 0.0, "integrator's truncation error"), (198, 0.063, 158, 0.00073, "velocities lag")],
+)
+def test_a_fault_must_hold_beyond_the_gaps_it_was_fitted_to(seed, step, every, lag, words):
+    """A stale pair force mends the inner planet's phase in the first run's probes. The second run's lag is real."""
+    orbits = [each | {"m": 4 * each["m"]} for each in planets.system(seed) if each["m"]]
+    data = planets.run(orbits, "whfast", step, 8, every)
+    apart = data["positions"][:, None] - data["positions"][:, :, None]
+    cubes = (np.linalg.norm(apart, axis=-1) + np.eye(len(orbits) + 1)) ** 3
+    data["velocities"] -= lag * np.einsum("fijd,fij->fid", apart, data["masses"] / cubes)
+    report = icheck.validate(data, planets.MODEL, 1e-5)
+    assert report.verdict == "fail" and words in report.diagnosis[0].message
+
+
 @pytest.mark.study
 def test_a_force_that_the_model_lacks_is_not_blamed_on_the_step():
     trial = trial_of("beam", steps=512).with_fault(twist=0.02)
