@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support import planets
+from support.exact import pair_acceleration
 from support.replaying import trial_of
 from support.sweeps import quick_at
 from support.written_out import Forces
@@ -97,9 +98,8 @@ def test_a_fault_must_hold_beyond_the_gaps_it_was_fitted_to(seed, step, every, l
     """A stale pair force mends the inner planet's phase in the first run's probes. The second run's lag is real."""
     orbits = [each | {"m": 4 * each["m"]} for each in planets.system(seed) if each["m"]]
     data = planets.run(orbits, "whfast", step, 8, every)
-    apart = data["positions"][:, None] - data["positions"][:, :, None]
-    cubes = (np.linalg.norm(apart, axis=-1) + np.eye(len(orbits) + 1)) ** 3
-    data["velocities"] -= lag * np.einsum("fijd,fij->fid", apart, data["masses"] / cubes)
+    gravity = [-pair_acceleration(x, data["masses"], data["masses"], 0.0) for x in data["positions"]]
+    data["velocities"] -= lag * np.array(gravity)
     report = icheck.validate(data, planets.MODEL, 1e-5)
     assert report.verdict == "fail" and words in report.diagnosis[0].message
 
