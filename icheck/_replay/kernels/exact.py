@@ -37,7 +37,7 @@ _MOST_SWEEPS = 16
 @cache
 def lobatto_rule() -> Floats:
     inner = legendre.Legendre.basis(WIDTH - 1).deriv()
-    roots = inner.roots()
+    roots = inner.roots().real  # complex from NumPy 2.6 on
     nodes = np.concatenate([[-1.0], roots - inner(roots) / inner.deriv()(roots), [1.0]])
     nodes = (nodes - nodes[::-1]) / 2
     # By the rule's own orthogonality, which keeps more digits than a matrix inverse.
