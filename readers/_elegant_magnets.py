@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from icheck._errors import InputError
-from icheck._model.elements.sloped.faces import BROWN, CANONICAL_LENS, CSBEND_BROWN, LENS, NO_FACE
+from icheck._model.elements.elegant.faces import BROWN, CANONICAL_LENS, CSBEND_BROWN, LENS, NO_FACE
 
 from ._elegant_keys import Keys
 from ._elegant_types import BENDS

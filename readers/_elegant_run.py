@@ -13,7 +13,7 @@ from icheck._errors import InputError
 from icheck._input.beam import BeamOutput, Dump, Ensemble, Station, Statistics
 from icheck._input.columns import rounding_of
 from icheck._model.elements.base import LIGHT, LatticeElement
-from icheck._model.elements.sloped.chart import Sloped
+from icheck._model.elements.elegant.chart import Sloped
 from icheck._model.lattice import sequence
 from icheck._model.schema import Model, beamline
 

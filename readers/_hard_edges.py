@@ -34,9 +34,9 @@ class HardEdges:
     def of(cls, model: "Model", time: Floats, margin: float = 0.0) -> Self:
         """From `margin` before the first of these times to as much after the last."""
         # Loaded only here, since every reader is imported to recognise a file.
-        from icheck._dynamics.building import build_dynamics
-        from icheck._dynamics.dynamics import NO_GROUPS
         from icheck._model.schema import beamline
+        from icheck._physics.building import build_dynamics
+        from icheck._physics.dynamics import NO_GROUPS
 
         time = np.unique(time[np.isfinite(time)])
         if beamline(model) or not len(time):

@@ -6,13 +6,13 @@ from typing import Any
 
 from icheck._api.beam_data import output_of
 from icheck._api.beam_report import beam_report
-from icheck._beamline.gathering import Gatherer
-from icheck._beamline.judgement import judge_gathered
-from icheck._beamline.setup import space_charge_of
 from icheck._effort import Effort
 from icheck._input.contract import ParticleReader
+from icheck._methods.transport.gathering import Gatherer
+from icheck._methods.transport.setup import space_charge_of
 from icheck._model.schema import Model
 from icheck._report.report import Report
+from icheck._verdict.along_lattice import judge_gathered
 
 
 class DumpCollector:

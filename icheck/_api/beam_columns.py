@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._beamline import moments
-from icheck._beamline.figures import VALUE, Curves
-from icheck._beamline.judgement import BeamJudgement
-from icheck._beamline.single import checked_entries
 from icheck._diagnosis.beamline.faults import Search
+from icheck._methods.interpolation.columns import CURVE_COLUMNS, LAW_COLUMNS
+from icheck._methods.transport import moments
+from icheck._methods.transport.figures import VALUE, Curves
+from icheck._methods.transport.single import checked_entries
 from icheck._model.elements.markers import Marker
-from icheck._verdict.columns import CURVE_COLUMNS, LAW_COLUMNS
+from icheck._verdict.along_lattice import BeamJudgement
 
 _NEXT_TO_NOTHING = 1e-3  # of the largest energy
 

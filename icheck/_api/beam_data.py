@@ -48,7 +48,7 @@ def tracking_output(folder: Path) -> Dataset | None:
 
 
 def output_of(reader: Reader) -> BeamOutput:
-    from icheck._beamline.setup import stated_momentum
+    from icheck._methods.transport.setup import stated_momentum
 
     own = reader.along_beamline() if isinstance(reader, Builtin) else None
     return own or beam_output(reader, stated_momentum(reader.model))

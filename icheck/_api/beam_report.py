@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from icheck._api.beam_columns import beam_columns, element_shares, is_cold, plane_figures
-from icheck._beamline import moments
-from icheck._beamline.figures import HAS_NO_PAIR_TERM, VALUE, Curves
-from icheck._beamline.invariants import MOST_GROWTH
-from icheck._beamline.judgement import BeamJudgement
-from icheck._beamline.optics import Place
 from icheck._diagnosis.beamline.diagnose import diagnose_beamline, floor_parts
+from icheck._methods.transport import moments
+from icheck._methods.transport.figures import HAS_NO_PAIR_TERM, VALUE, Curves
+from icheck._methods.transport.invariants import MOST_GROWTH
+from icheck._propagate.lattice.optics import Place
 from icheck._report.report import Report
+from icheck._verdict.along_lattice import BeamJudgement
 from icheck._version import VERSION
 
 _MOST_LISTED = 20  # elements

@@ -14,7 +14,7 @@ from icheck._input.records import Frame
 from icheck._model.schema import Model
 from icheck._report.report import Report
 from icheck._sums.from_frames import Reducer
-from icheck._sums.kept import Keeper
+from icheck._sums.kept import ParticleStore
 from icheck._sums.series import Series, concatenate
 from icheck._sums.streaming import Reduction, Row, on_time
 from icheck._sums.timeline import in_window
@@ -28,7 +28,7 @@ class FrameCollector:
     def __init__(self, model: Model, tolerance: float, effort: Effort) -> None:
         self._model, self._tolerance, self._effort = model, tolerance, effort
         self._reducer: Reducer | None = None
-        self._keeper = Keeper(0.0)
+        self._keeper = ParticleStore(0.0)
         self._notes: list[str] = []
         self._parts: list[Series] = []
         self._count = 0

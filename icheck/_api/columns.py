@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._verdict.columns import CURVE_COLUMNS, LAW_COLUMNS, widths_of
+from icheck._methods.interpolation.columns import CURVE_COLUMNS, LAW_COLUMNS, widths_of
 from icheck._verdict.judgement import Judgement
 
 _JUDGED = ("f2", "invariant", "delta_i", "score", "floor", "f2_dot", "f2_ddot", *CURVE_COLUMNS, *LAW_COLUMNS)

@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from icheck._between.run import Run
-from icheck._dynamics.building import build_dynamics
 from icheck._errors import InputError
-from icheck._laws.completion import advance_velocities
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.completion import advance_velocities
 from icheck._model.schema import Model
 from icheck._numerics.ode.refinement import UnresolvedError
+from icheck._physics.building import build_dynamics
 from icheck._sums.series import concatenate
 from icheck._sums.streaming import Reduction, Row
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._laws.coefficients import Ratios
-from icheck._verdict.errors.thin_planes import unchecked_axes
+from icheck._methods.interpolation.errors.thin_planes import unchecked_axes
+from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._verdict.judgement import Judgement
 
 _GROWTH_WORTH_A_NOTE = 10.0

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from icheck._methods.replay.replayed import Replayed
 from icheck._sums.streaming import Reduction
 from icheck._verdict.judgement import Judgement
-from icheck._verdict.replayed import Replayed
 
 
 def replay_notes(judgement: Judgement, reduction: Reduction) -> Iterator[str]:

@@ -13,13 +13,13 @@ from icheck._api.notes import f2_notes, is_inflated, method_notes, plane_notes
 from icheck._api.replay_notes import replay_notes
 from icheck._diagnosis.diagnose import diagnose
 from icheck._effort import Effort
+from icheck._methods.interpolation.columns import CURVE_COLUMNS
+from icheck._methods.replay.particle_figure import ParticleFigure
 from icheck._model.schema import Model
 from icheck._report.report import Report
 from icheck._sums.parts import Part
 from icheck._sums.streaming import Reduction
-from icheck._verdict.columns import CURVE_COLUMNS
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, judge, with_doubts
-from icheck._verdict.particle_figure import ParticleFigure
 from icheck._verdict.parts import judge_parts
 from icheck._verdict.replaying import with_replay
 from icheck._version import VERSION

@@ -69,7 +69,7 @@ def validate_inputs(inputs: Inputs, tolerance: float | None, ode_tolerance: floa
     if inputs.beam:
         # Loaded only here, so that other runs do not wait for it.
         from icheck._api.beam_report import beam_report
-        from icheck._beamline.judgement import judge_beamline
+        from icheck._verdict.along_lattice import judge_beamline
 
         with naming(inputs.label, inputs.data_paths):
             report = beam_report(judge_beamline(inputs.beam(), model, tolerance, effort), origin, [])

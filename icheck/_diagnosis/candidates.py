@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.run import Run
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.faults import Fault, clock_since, faults, powered_elements
 from icheck._errors import InputError
-from icheck._laws.completion import advance_velocities, prepare
-from icheck._laws.laws import TRACE_LAWS, plane_laws, residuals
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.completion import advance_velocities, prepare
+from icheck._methods.interpolation.laws.laws import TRACE_LAWS, plane_laws, residuals
 from icheck._model.schema import Model
+from icheck._physics.building import build_dynamics
+from icheck._physics.faults import Fault, clock_since, faults, powered_elements
 
 _MOST_ELEMENTS = 24
 _GROSS_CLOCK_ERROR = 0.1

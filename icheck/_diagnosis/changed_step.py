@@ -6,12 +6,12 @@ import numpy as np
 
 from icheck._diagnosis import wording
 from icheck._diagnosis.finding import Finding
-from icheck._dynamics.faults import clock_since
-from icheck._replay.probe import Probe, SpentError
-from icheck._replay.recognition import Recognition
-from icheck._verdict.errors.misses import MISS_DOUBT
-from icheck._verdict.inquiry import Inquiry
-from icheck._verdict.replayed import Replayed
+from icheck._methods.replay.hidden_errors import MISS_DOUBT
+from icheck._methods.replay.probe import Probe, SpentError
+from icheck._methods.replay.recognition import SchemeFit
+from icheck._methods.replay.replayed import Replayed
+from icheck._methods.replay.session import ReplaySession
+from icheck._physics.faults import clock_since
 
 _ROUND_RATIOS = (2.0, 4.0, 5.0, 10.0, 2.5, 8.0, 3.0, 20.0, 1.25, 1.5, 16.0, 100.0)
 _MET = 1e-3  # of the miss with the stated step, at most, may be left
@@ -23,7 +23,7 @@ def first_missed(replayed: Replayed) -> int | None:
     return int(replayed.rows[missed][0]) if missed.any() else None
 
 
-def changed_step(inquiry: Inquiry, found: Recognition, row: int) -> Finding | None:
+def changed_step(inquiry: ReplaySession, found: SchemeFit, row: int) -> Finding | None:
     """The twin lands up to this gap. Sparse dumps cannot point to the ratio, so round ones are tried."""
     gaps = inquiry.dumps.gaps(np.intersect1d([row], inquiry.dumps.rows), exact_times=True)
     if not len(gaps):

@@ -8,10 +8,10 @@ from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.remedies import denser, floor_remedy, replay_remedy, sampling_finding
 from icheck._diagnosis.replayed import replay_faults
-from icheck._dynamics.faults import species_faults
-from icheck._laws.planes import WEIGHT
+from icheck._factors import FACTORS
+from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
 from icheck._model.schema import pair_constants
-from icheck._verdict.errors.stroboscope import dumped_only_in_drifts
+from icheck._physics.faults import species_faults
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement, Obstacle
 from icheck._verdict.scope import BEND, Lack
 
@@ -91,7 +91,10 @@ def _faults(judgement: Judgement, step: float | None) -> list[Finding]:
         stands_out = figure.value > _STANDS_OUT * figure.typical
         if stands_out or not in_the_sums:
             explaining = [each for each in findings if each.cause != "unexplained" or in_the_sums]
-            return [*explaining, wording.particle(figure.name, figure.value / WEIGHT, stands_out)]
+            return [
+                *explaining,
+                wording.particle(figure.name, figure.value / FACTORS.verdict.plane_weight, stands_out),
+            ]
     return findings
 
 
@@ -119,7 +122,11 @@ def _where(judgement: Judgement) -> str:
     largest = max(figures.values(), default=0.0)
     # A fault in one plane also shows in its laws with the others, so those count only if it does not.
     named = [name for name, figure in own.items() if _STANDS_OUT * figure >= largest]
-    if not largest or len(named) == len(own) or _STANDS_OUT * largest < (judgement.score or 0.0) * WEIGHT:
+    if (
+        not largest
+        or len(named) == len(own)
+        or _STANDS_OUT * largest < (judgement.score or 0.0) * FACTORS.verdict.plane_weight
+    ):
         return ""
     if not named:
         return f", in the coupling of {' and '.join(max(figures, key=lambda name: figures[name]))}"

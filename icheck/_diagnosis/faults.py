@@ -12,9 +12,9 @@ from icheck._diagnosis.fitting import Fit, Fitter
 from icheck._diagnosis.residuals import Family, Scaling
 from icheck._diagnosis.signatures import breaks_kinematics, find_jumps, is_noise
 from icheck._errors import InputError
-from icheck._laws.figures import PARTS
+from icheck._methods.interpolation.laws.figures import PARTS
+from icheck._methods.interpolation.scoring import Interpolated
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._verdict.assessment import Assessment
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement
 
 _WINDOW = 2048  # intervals that the fits use
@@ -72,7 +72,7 @@ def find_faults(judgement: Judgement, step: float | None) -> tuple[list[Finding]
     return [wording.unexplained("kinematics" if kinematic else "forces")], False
 
 
-def _clear_intervals(stretch: Assessment) -> int:
+def _clear_intervals(stretch: Interpolated) -> int:
     """The length of the longest start of the run whose score stands clear of the floor; 0 if there is none."""
     clear = np.flatnonzero(stretch.lows > stretch.scores / 2)
     if not len(clear) or clear[-1] < FEWEST_DUMPS - 1 or stretch.scores[clear[-1]] < stretch.low / 2:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import Bools, Floats
-from icheck._between.run import Run
 from icheck._diagnosis.candidates import Candidate
 from icheck._diagnosis.residuals import Family, Scaling, rms
 from icheck._diagnosis.truncation import truncation_pattern
 from icheck._errors import InputError
-from icheck._laws.completion import prepare
-from icheck._laws.figures import PARTS, Figures
-from icheck._laws.laws import residuals
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.completion import prepare
+from icheck._methods.interpolation.laws.figures import PARTS, Figures
+from icheck._methods.interpolation.laws.laws import residuals
 from icheck._numerics.ode.refinement import UnresolvedError
 
 _NO_EFFECT = 1e-13

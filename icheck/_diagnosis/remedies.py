@@ -7,11 +7,11 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import Dynamics
-from icheck._replay.probe import SATURATED
+from icheck._methods.replay.hidden_errors import MISS_DOUBT
+from icheck._methods.replay.probe import SATURATED
+from icheck._physics.building import build_dynamics
+from icheck._physics.dynamics import Dynamics
 from icheck._sums.sums import Layout
-from icheck._verdict.errors.misses import MISS_DOUBT
 from icheck._verdict.judgement import Judgement
 from icheck._verdict.scope import neglected_physics
 

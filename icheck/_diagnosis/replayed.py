@@ -8,14 +8,14 @@ from icheck._diagnosis import wording
 from icheck._diagnosis.changed_step import changed_step, first_missed
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.step_marks import mark_of_the_step, pair_force_by_energy
-from icheck._dynamics.deviation import Deviation
-from icheck._replay.anatomy import kick_time, local_error
-from icheck._replay.fits import Fit
-from icheck._replay.recognition import Recognition
-from icheck._verdict.errors.misses import MISS_DOUBT
-from icheck._verdict.inquiry import Inquiry
+from icheck._methods.replay.fits import Fit
+from icheck._methods.replay.hidden_errors import MISS_DOUBT
+from icheck._methods.replay.local_error import kick_time, local_error
+from icheck._methods.replay.recognition import SchemeFit
+from icheck._methods.replay.replayed import Replayed
+from icheck._methods.replay.session import ReplaySession
+from icheck._physics.deviation import Deviation
 from icheck._verdict.judgement import Judgement
-from icheck._verdict.replayed import Replayed
 
 _EXPLAINS = 0.15  # of the exact replay's miss, at most, may be left by a sure cause
 _INDISTINCT, _OUT_OF_THE_RACE = 1.3, 10.0  # times the likeliest fault's miss
@@ -53,7 +53,7 @@ def replay_faults(judgement: Judgement, step: float | None) -> tuple[list[Findin
     return [wording.unexplained("forces"), *causes[: bool(found.fits)]], False
 
 
-def _explains(found: Recognition, others: Replayed | None) -> bool:
+def _explains(found: SchemeFit, others: Replayed | None) -> bool:
     """Over many orbits, any fault can mend the phase in the gaps that it was fitted to. The `others` expose that."""
     if found.best is None or found.exact is None or found.lands:
         return found.lands
@@ -64,7 +64,7 @@ def _explains(found: Recognition, others: Replayed | None) -> bool:
 
 
 def _of_hypothesis(
-    judgement: Judgement, inquiry: Inquiry, found: Recognition, step: float | None
+    judgement: Judgement, inquiry: ReplaySession, found: SchemeFit, step: float | None
 ) -> list[Finding]:
     """The fitted faults and the twin's step, the larger error first."""
     hypothesis, probe, score = found.hypothesis, found.probe, judgement.score or 0.0
@@ -95,12 +95,12 @@ def _of_hypothesis(
     return faults + twin * (own > judgement.tolerance)
 
 
-def _is_in_the_digits(fit: Fit, inquiry: Inquiry) -> bool:
+def _is_in_the_digits(fit: Fit, inquiry: ReplaySession) -> bool:
     """A mass that was written to six digits makes every force a little wrong."""
     return fit.fault.stated != 0 and abs(fit.excess / fit.fault.stated) <= MISS_DOUBT * inquiry.slack
 
 
-def _fitted(fits: list[Fit], found: Recognition, judgement: Judgement, step: float | None) -> list[Finding]:
+def _fitted(fits: list[Fit], found: SchemeFit, judgement: Judgement, step: float | None) -> list[Finding]:
     if not fits or found.plain is None:
         return []
     least = max(fits[0].trial.miss, float(np.median(found.probe.noise)))
@@ -122,7 +122,7 @@ def _fitted(fits: list[Fit], found: Recognition, judgement: Judgement, step: flo
     return findings
 
 
-def _jump(judgement: Judgement, inquiry: Inquiry, found: Recognition) -> Finding | None:
+def _jump(judgement: Judgement, inquiry: ReplaySession, found: SchemeFit) -> Finding | None:
     """In the gaps that are missed far more than the rest. One kick can be timed, even in a run of two dumps."""
     replayed = next((each for each in judgement.replays if each.inquiry is inquiry and len(each.rows)), None)
     if replayed is None:

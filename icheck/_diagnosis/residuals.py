@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
-from icheck._laws.figures import Figures
-from icheck._laws.planes import WEIGHT
+from icheck._factors import FACTORS
+from icheck._methods.interpolation.laws.figures import Figures
 
 _ROUND_OFF = 1e-14
 
@@ -36,7 +36,9 @@ class Scaling:
         size = len(figures.run.dynamics.axes)
         # The centroid's laws count as moments with a position that is 1.
         families = [2 - sum(own >= size for own in law.coordinates) for law in figures.planes.laws]
-        weights = np.vstack([traces, figures.planes.weights / WEIGHT * trusted[:, None]])
+        weights = np.vstack(
+            [traces, figures.planes.weights / FACTORS.verdict.plane_weight * trusted[:, None]]
+        )
         return cls(weights[:, 1:], np.array([*Family, *families]))
 
     def by_family(self, scaled: Floats) -> Floats:

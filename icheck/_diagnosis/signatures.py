@@ -4,8 +4,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._diagnosis.residuals import Family, Scaling
-from icheck._laws.sources import Source
-from icheck._verdict.assessment import Assessment
+from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.scoring import Interpolated
 
 _JUMP_OVER_TYPICAL = 20.0
 _JUMP_OVER_NEIGHBOURS = 4.0
@@ -14,7 +14,7 @@ _KINEMATIC_SHARE = 0.06  # just under the least that the engine's integrators sh
 _FEWEST_FOR_NOISE = 50
 
 
-def find_jumps(stretch: Assessment, scaling: Scaling, explains: float) -> list[tuple[float, float]]:
+def find_jumps(stretch: Interpolated, scaling: Scaling, explains: float) -> list[tuple[float, float]]:
     """The intervals (start, end) with a jump, if at most the share `explains` of the score is left without."""
     figures = stretch.figures
     misses = np.abs(figures.intervals.residuals * scaling.weights).max(axis=0)

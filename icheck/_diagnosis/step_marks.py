@@ -4,14 +4,14 @@ import numpy as np
 
 from icheck._diagnosis import wording
 from icheck._diagnosis.finding import Finding
-from icheck._dynamics.faults import faults
-from icheck._laws.coefficients import total_energy
-from icheck._replay.anatomy import breaks_kinematics
-from icheck._replay.recognition import Recognition
-from icheck._verdict.errors.steady_energy import is_steady
-from icheck._verdict.inquiry import Inquiry
+from icheck._methods.interpolation.laws.coefficients import total_energy
+from icheck._methods.replay.local_error import breaks_kinematics
+from icheck._methods.replay.particle_figure import relative_misses
+from icheck._methods.replay.recognition import SchemeFit
+from icheck._methods.replay.session import ReplaySession
+from icheck._methods.replay.steady_energy import is_steady
+from icheck._physics.faults import faults
 from icheck._verdict.judgement import Judgement
-from icheck._verdict.particle_figure import relative_misses
 
 _FEWEST_POINTS = 8
 _SPREAD = 2.0  # in the rate of turning, between the fast and the slow particles
@@ -19,7 +19,7 @@ _EXPLAINS = 0.05  # of the energy's changes, at most, may be left
 _CONSERVED = 1e-3  # of the energy's error
 
 
-def mark_of_the_step(inquiry: Inquiry, found: Recognition) -> str | None:
+def mark_of_the_step(inquiry: ReplaySession, found: SchemeFit) -> str | None:
     """A clause that says why the error is likely the integrator's; None if nothing shows that."""
     if (
         found.exact
@@ -34,7 +34,7 @@ def mark_of_the_step(inquiry: Inquiry, found: Recognition) -> str | None:
     return None
 
 
-def _grows_with_the_rate(inquiry: Inquiry) -> bool:
+def _grows_with_the_rate(inquiry: ReplaySession) -> bool:
     """A wrong force is off by the same share for all particles, but a step's error grows with a power of their rate."""
     if not (misses := inquiry.misses) or np.isnan(misses.impulse).any():
         return False
@@ -51,7 +51,7 @@ def _grows_with_the_rate(inquiry: Inquiry) -> bool:
     return bool(np.polyfit(rates, shares, 1)[0] > 0.9 and np.corrcoef(rates, shares)[0, 1] > 0.6)
 
 
-def _keeps_angular_momentum(inquiry: Inquiry) -> bool:
+def _keeps_angular_momentum(inquiry: ReplaySession) -> bool:
     """For a few bodies on their own. Among many, a wrong law of the pair force is as likely."""
     run, size = inquiry.run, len(inquiry.setting.axes)
     if run.dynamics.linear_terms or run.dynamics.field_terms or size < 2 or inquiry.dumps.bodies.sources > 20:
@@ -66,7 +66,7 @@ def _keeps_angular_momentum(inquiry: Inquiry) -> bool:
     )
 
 
-def pair_force_by_energy(inquiry: Inquiry, judgement: Judgement, step: float | None) -> Finding | None:
+def pair_force_by_energy(inquiry: ReplaySession, judgement: Judgement, step: float | None) -> Finding | None:
     """With steady forces, a wrong strength shows at any spacing: the energy then changes in step with W."""
     run = inquiry.run
     if len(run.series) < _FEWEST_POINTS or not (run.dynamics.pair and is_steady(run, inquiry.setting)):

@@ -9,8 +9,8 @@ pattern can be taken out before any fault is fitted.
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.run import Run
-from icheck._laws.laws import plane_laws
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.laws import plane_laws
 from icheck._numerics.spline import Spline
 
 _DEGREE = 7

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from icheck._diagnosis.finding import Finding
-from icheck._dynamics.deviation import Deviation
-from icheck._dynamics.faults import Fault
 from icheck._model.schema import Model
+from icheck._physics.deviation import Deviation
+from icheck._physics.faults import Fault
 
 _SUBJECTS = {
     "pair_force": "the pair force's strength",

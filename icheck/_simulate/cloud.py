@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.dynamics import NO_GROUPS, Dynamics
-from icheck._dynamics.grouping import group_particles
 from icheck._model.expressions.tree import evaluate
 from icheck._numerics.pairs import pair_sums
+from icheck._physics.dynamics import NO_GROUPS, Dynamics
+from icheck._physics.grouping import group_particles
 from icheck._simulate.population import Population
 
 SLICES = 64

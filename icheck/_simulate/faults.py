@@ -3,11 +3,11 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.deviation import Deviation
-from icheck._dynamics.dynamics import Dynamics
 from icheck._errors import InputError, suggest
 from icheck._model.schema import Model
+from icheck._physics.building import build_dynamics
+from icheck._physics.deviation import Deviation
+from icheck._physics.dynamics import Dynamics
 from icheck._simulate.options import Faults
 
 _ALL_DIGITS = 16

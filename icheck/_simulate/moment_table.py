@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import Dynamics
-from icheck._dynamics.grouping import group_particles
 from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._model.schema import Model
+from icheck._physics.building import build_dynamics
+from icheck._physics.dynamics import Dynamics
+from icheck._physics.grouping import group_particles
 from icheck._simulate.faults import rounded
 from icheck._simulate.setup import Setup
 from icheck._sums.sums import Entry, all_entries

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._dynamics.grouping import group_particles
 from icheck._errors import InputError
 from icheck._input.records import Frame
+from icheck._physics.grouping import group_particles
 from icheck._simulate.faults import rounded, true_dynamics
 from icheck._simulate.methods import METHODS
 from icheck._simulate.options import flag

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats, Ints
-from icheck._dynamics.dynamics import Dynamics, Grouping
+from icheck._physics.dynamics import Dynamics, Grouping
 from icheck._simulate import kernels
 from icheck._simulate.methods import Method
 

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icheck._arrays import Floats
-from icheck._dynamics.building import build_dynamics
 from icheck._errors import InputError, suggest
 from icheck._model.decks import with_deck
 from icheck._model.schema import Model
+from icheck._physics.building import build_dynamics
 from icheck._simulate.cloud import Cloud, unit_cloud
 from icheck._simulate.matching import fastest_rate, match
 from icheck._simulate.methods import METHODS

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.dynamics import Dynamics, Grouping
-from icheck._dynamics.grouping import members
 from icheck._model.expressions.tree import evaluate
+from icheck._physics.dynamics import Dynamics, Grouping
+from icheck._physics.grouping import members
 from icheck._simulate import kernels
 from icheck._simulate.methods import Method
 from icheck._simulate.population import Population

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.grouping import group_particles, members
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.digits import rounding_parts
 from icheck._input.records import Frame
 from icheck._model.schema import Model
+from icheck._physics.building import build_dynamics
+from icheck._physics.grouping import group_particles, members
 from icheck._sums.axes import choose_axes
-from icheck._sums.kept import Keeper
+from icheck._sums.kept import ParticleStore
 from icheck._sums.late_velocities import lag_error
 from icheck._sums.properties import Properties, settle_properties
 from icheck._sums.series import Series
 from icheck._sums.species import FrameSpecies
-from icheck._sums.summing import Summer
+from icheck._sums.summing import FrameSums
 from icheck._sums.sums import Layout, all_entries
 
 _BATCH_PARTICLES = 50_000  # small frames are reduced together, up to this many particles
@@ -37,7 +37,7 @@ class Reducer:
     With `on_time`, the frames' velocities are taken not to have the stated lag.
     """
 
-    summer: Summer
+    summer: FrameSums
     properties: Properties
     on_time: bool = False
 
@@ -76,15 +76,17 @@ class Reducer:
                 for key, stored in (("mass", first.masses), ("charge", first.charges))
             ),
         )
-        reducer = cls(Summer(dynamics, layout, _PAIR_SHARE * tolerance), properties)
+        reducer = cls(FrameSums(dynamics, layout, _PAIR_SHARE * tolerance), properties)
         return reducer, notes + more_notes
 
-    def keeper(self, first: Frame, effort: Effort) -> Keeper:
+    def keeper(self, first: Frame, effort: Effort) -> ParticleStore:
         law = self.summer.dynamics.pair
         pairs = law.pairs_within(first.positions, self.properties.of(first)) if law else None
-        return Keeper.for_run(effort, len(first.positions), law is not None, pairs)
+        return ParticleStore.for_run(effort, len(first.positions), law is not None, pairs)
 
-    def reduce(self, frames: Iterable[tuple[int, Frame]], keeper: Keeper) -> Iterator[tuple[Ints, Series]]:
+    def reduce(
+        self, frames: Iterable[tuple[int, Frame]], keeper: ParticleStore
+    ) -> Iterator[tuple[Ints, Series]]:
         """For numbered frames, batches of their numbers and their sums. Each is offered to the `keeper`."""
         batch: list[tuple[int, Frame]] = []
         for numbered in frames:
@@ -98,13 +100,13 @@ class Reducer:
         if batch:
             yield self._flush(batch, keeper)
 
-    def _flush(self, batch: list[tuple[int, Frame]], keeper: Keeper) -> tuple[Ints, Series]:
+    def _flush(self, batch: list[tuple[int, Frame]], keeper: ParticleStore) -> tuple[Ints, Series]:
         numbers, frames = np.array([number for number, _ in batch]), [frame for _, frame in batch]
         batch.clear()
         with np.errstate(all="ignore"):  # a run that blows up is judged, not warned about
             return numbers, self._sums(numbers, frames, keeper)
 
-    def _sums(self, numbers: Ints, frames: list[Frame], keeper: Keeper) -> Series:
+    def _sums(self, numbers: Ints, frames: list[Frame], keeper: ParticleStore) -> Series:
         dynamics, layout, size = self.summer.dynamics, self.summer.layout, len(frames)
         time = _column(frames, "time")
         x, v = _stack([_select(frame, layout.axes) for frame in frames])

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import Dynamics, Grouping
-from icheck._dynamics.grouping import group_particles
 from icheck._errors import InputError
 from icheck._input.digits import rounding
 from icheck._input.records import CROSS_NAMES, Moments
 from icheck._model.schema import Model
+from icheck._physics.building import build_dynamics
+from icheck._physics.dynamics import Dynamics, Grouping
+from icheck._physics.grouping import group_particles
 from icheck._sums.axes import choose_axes
 from icheck._sums.properties import needs_charge, needs_type, stated_or_known
 from icheck._sums.series import Series

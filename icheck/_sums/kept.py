@@ -52,7 +52,7 @@ class Snapshot:
 
 
 @dataclass
-class Keeper:
+class ParticleStore:
     """Keeps both ends of each gap whose priority is below `share`, which is halved whenever the memory is full."""
 
     memory: float
@@ -71,8 +71,8 @@ class Keeper:
         memory = min(MEMORY * effort.generosity(cost), _MOST_MEMORY)
         return cls(max(memory, _FEWEST_DUMPS * 81 * kept), kept / particles)
 
-    def emptied(self) -> "Keeper":
-        return Keeper(self.memory, self.particle_share, self.share)
+    def emptied(self) -> "ParticleStore":
+        return ParticleStore(self.memory, self.particle_share, self.share)
 
     def _wants(self, number: int) -> bool:
         return bool(min(priority(number), priority(number - 1)) < self.share)
@@ -102,7 +102,7 @@ class Keeper:
         )
         self._add(self._last)
 
-    def merge(self, other: "Keeper") -> None:
+    def merge(self, other: "ParticleStore") -> None:
         self._thin(min(self.share, other.share))
         for snapshot in other.snapshots.values():
             if self._wants(snapshot.number):

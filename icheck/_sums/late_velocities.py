@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._dynamics.dynamics import Dynamics
-from icheck._dynamics.pair_law import PairLaw
+from icheck._physics.dynamics import Dynamics
+from icheck._physics.pair_law import PairLaw
 from icheck._sums.kept import priority
 
 _FEWEST, _MOST_PAIRS = 64, 2**20  # of the sample

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.dynamics import Dynamics
 from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._model.expressions.tree import names
 from icheck._model.schema import Model
+from icheck._physics.dynamics import Dynamics
 from icheck._sums.species import FrameSpecies, SpeciesTable
 
 _ELEMENTARY_CHARGE = 1.602176634e-19

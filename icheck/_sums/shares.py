@@ -9,7 +9,7 @@ from icheck._arrays import Ints
 from icheck._input.contract import ParticleReader
 from icheck._input.records import Frame, Unwritten
 from icheck._sums.from_frames import Reducer
-from icheck._sums.kept import Keeper
+from icheck._sums.kept import ParticleStore
 from icheck._sums.series import Series
 from icheck._sums.timeline import in_window
 
@@ -22,12 +22,12 @@ class Share:
 
     reader: ParticleReader
     reducer: Reducer
-    keeper: Keeper
+    keeper: ParticleStore
     offset: int
     stride: int
     first: int = 0
 
-    def run(self) -> tuple[list[Batch], Keeper, list[str], float | None]:
+    def run(self) -> tuple[list[Batch], ParticleStore, list[str], float | None]:
         """The batches, the dumps that were kept, and the reader's notes and time step."""
         frames = numbered_frames(
             self.reader, lambda number: number >= self.first and number % self.stride == self.offset

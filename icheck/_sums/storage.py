@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import Grouping
-from icheck._dynamics.pair_law import PairLaw
-from icheck._dynamics.stated_forces import force_parts
 from icheck._errors import InputError
 from icheck._files import write_whole
 from icheck._model.expressions.tree import text
 from icheck._model.schema import Model
+from icheck._physics.building import build_dynamics
+from icheck._physics.dynamics import Grouping
+from icheck._physics.pair_law import PairLaw
+from icheck._physics.stated_forces import force_parts
 from icheck._sums import version_1
 from icheck._sums.kept import Snapshot
 from icheck._sums.series import Series

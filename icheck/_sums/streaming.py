@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from icheck._crew import Crew
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.contract import MomentReader, ParticleReader, Reader
@@ -16,9 +15,10 @@ from icheck._input.records import Frame
 from icheck._progress import progress
 from icheck._sums.from_frames import Reducer
 from icheck._sums.from_moments import series_from_moments
-from icheck._sums.kept import Keeper, Snapshot
+from icheck._sums.kept import ParticleStore, Snapshot
 from icheck._sums.series import Series, concatenate
 from icheck._sums.shares import Batch, Share, numbered_frames
+from icheck._workers import WorkerPool
 
 _SHARES_PER_WORKER = 3  # so that a lost worker costs little, and a slow one holds nobody up
 
@@ -28,7 +28,7 @@ class Row(NamedTuple):
     snapshot: Snapshot | None
 
 
-def on_time(reducer: Reducer, keeper: Keeper, number: int, frame: Frame) -> Row:
+def on_time(reducer: Reducer, keeper: ParticleStore, number: int, frame: Frame) -> Row:
     """A frame's row, if its velocities do not have the stated lag."""
     own = keeper.emptied()
     [(_, sums)] = replace(reducer, on_time=True).reduce([(number, frame)], own)
@@ -73,7 +73,7 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
     first = head[0][0]
     reducer, notes = Reducer.starting_at(head[0][1], reader.model, tolerance)
     keeper, batches = reducer.keeper(head[0][1], effort), []
-    with Crew(effort) as crew:
+    with WorkerPool(effort) as crew:
         if crew.is_remote:
             del head, frames
             batches = _shared(reader, reducer, keeper, crew, first)
@@ -99,7 +99,9 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
     )
 
 
-def _shared(reader: ParticleReader, reducer: Reducer, keeper: Keeper, crew: Crew, first: int) -> list[Batch]:
+def _shared(
+    reader: ParticleReader, reducer: Reducer, keeper: ParticleStore, crew: WorkerPool, first: int
+) -> list[Batch]:
     """Each worker reads its own frames."""
     theirs = copy.copy(reader)
     theirs.paths = [path.absolute() for path in reader.paths]  # a worker has its own working folder

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._dynamics.dynamics import Dynamics
-from icheck._dynamics.pair_law import PairLaw
 from icheck._errors import InputError
 from icheck._model.expressions.tree import evaluate
+from icheck._physics.dynamics import Dynamics
+from icheck._physics.pair_law import PairLaw
 from icheck._sums.moments import group_moments
 from icheck._sums.sums import Layout, Sums
 
 
 @dataclass(frozen=True)
-class Summer:
+class FrameSums:
     dynamics: Dynamics
     layout: Layout
     pair_tolerance: float

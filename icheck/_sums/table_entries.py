@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from itertools import product
 
-from icheck._dynamics.dynamics import Dynamics, Grouping
+from icheck._physics.dynamics import Dynamics, Grouping
 from icheck._sums.sums import Entry, all_entries, entry_of
 
 

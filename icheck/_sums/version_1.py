@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.dynamics import Dynamics, Grouping
 from icheck._model.schema import Model
+from icheck._physics.building import build_dynamics
+from icheck._physics.dynamics import Dynamics, Grouping
 from icheck._sums.series import Series
 from icheck._sums.sums import Entry, Layout, Sums
 

@@ -8,18 +8,19 @@ from typing import Literal
 import numpy as np
 
 from icheck._arrays import EPSILON, Ints
-from icheck._between.run import Run
-from icheck._dynamics.building import build_dynamics
 from icheck._errors import InputError
+from icheck._methods.assessment import Assessment
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.scoring import Interpolated, assess
+from icheck._methods.replay.particle_figure import ParticleFigure
+from icheck._methods.replay.probe import SATURATED
+from icheck._methods.replay.replayed import Replayed
+from icheck._methods.replay.session import ReplaySession
 from icheck._model.schema import Model
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._replay.probe import SATURATED
+from icheck._physics.building import build_dynamics
 from icheck._sums.series import Series
 from icheck._sums.timeline import population_changes, put_in_order, restore_times, split
-from icheck._verdict.assessment import Assessment, assess
-from icheck._verdict.inquiry import Inquiry
-from icheck._verdict.particle_figure import ParticleFigure
-from icheck._verdict.replayed import Replayed
 from icheck._verdict.scope import (
     BEND,
     Lack,
@@ -30,7 +31,6 @@ from icheck._verdict.scope import (
     share_note,
     with_reference_drift,
 )
-from icheck._verdict.scored import Scored
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 FEWEST_DUMPS = 5  # with fewer, the interpolation's error cannot be estimated
@@ -70,11 +70,11 @@ class Judgement:
     notes: list[str]
     origins: Ints
     runs: list[Run] = field(default_factory=list)
-    assessments: list[Assessment] = field(default_factory=list)
-    scored: list[Scored] = field(default_factory=list)
+    assessments: list[Interpolated] = field(default_factory=list)
+    scored: list[Assessment] = field(default_factory=list)
     may_replay: bool = False
     particles: ParticleFigure | None = None
-    inquiry: Inquiry | None = None
+    inquiry: ReplaySession | None = None
     replays: list[Replayed] = field(default_factory=list)
     changes: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     obstacle: Obstacle | None = None
@@ -84,7 +84,7 @@ class Judgement:
     part: str = ""
 
     @property
-    def worst(self) -> Scored:
+    def worst(self) -> Assessment:
         return max(self.scored, key=lambda stretch: stretch.score)
 
     @property
@@ -261,5 +261,5 @@ def judge(
         obstacle = Obstacle.AT_REST
     obstacle = obstacle or (None if assessments else Obstacle.TOO_FEW)
     return replace(
-        start, assessments=assessments, scored=list(map(Scored.of, assessments)), obstacle=obstacle
+        start, assessments=assessments, scored=list(map(Assessment.of, assessments)), obstacle=obstacle
     )

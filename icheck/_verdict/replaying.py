@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from icheck._crew import Crew
 from icheck._effort import Effort
+from icheck._methods.assessment import Assessment
+from icheck._methods.replay.particle_figure import FEWEST_GAPS, ParticleFigure
+from icheck._methods.replay.replayed import Replayed, replay_stretch
+from icheck._methods.replay.session import ReplaySession
 from icheck._sums.kept import Snapshot
-from icheck._verdict.inquiry import Inquiry
 from icheck._verdict.judgement import Judgement, Obstacle
-from icheck._verdict.particle_figure import FEWEST_GAPS, ParticleFigure
-from icheck._verdict.replayed import Replayed, replay_stretch
-from icheck._verdict.scored import Scored
+from icheck._workers import WorkerPool
 
 _NEGLIGIBLE = 1e-8  # a lower bound
 _FEW = 200  # particles, among which one encounter can mislead the interpolation
@@ -40,7 +40,7 @@ def with_replay(
         # The dumps may be dense for the sums, and yet sparse for a light body.
         if not (figure and figure.is_wide and figure.low <= judgement.tolerance < figure.high):
             return replace(judgement, particles=figure)
-    with Crew(effort) as crew:
+    with WorkerPool(effort) as crew:
         replays = [
             replay_stretch(inquiry, main.recognition, crew, judgement.tolerance) for inquiry in inquiries
         ]
@@ -62,7 +62,7 @@ def with_replay(
 
 def _inquiries(
     judgement: Judgement, snapshots: Mapping[int, Snapshot], step: float | None, effort: Effort
-) -> list[Inquiry]:
+) -> list[ReplaySession]:
     """For the longest stretches that have kept dumps."""
     runs = sorted(judgement.runs, key=lambda run: -len(run.series))[: _MOST_STRETCHES * bool(snapshots)]
     inquiries = []
@@ -76,11 +76,13 @@ def _inquiries(
                 for row, origin in zip(rows.tolist(), origins[rows].tolist(), strict=True)
             }
             share = len(run.series) / sum(len(each.series) for each in runs)
-            inquiries.append(Inquiry(run, own, judgement.model, judgement.rounding, step, effort, share))
+            inquiries.append(
+                ReplaySession(run, own, judgement.model, judgement.rounding, step, effort, share)
+            )
     return [inquiry for inquiry in inquiries if inquiry.can_move]
 
 
-def _is_wanted(judgement: Judgement, inquiry: Inquiry) -> bool:
+def _is_wanted(judgement: Judgement, inquiry: ReplaySession) -> bool:
     """Where interpolation cannot decide. And where it is coarse, if replay is cheap or the score means nothing."""
     if judgement.obstacle or any(each.is_open(judgement.tolerance) for each in judgement.scored):
         return True
@@ -88,7 +90,7 @@ def _is_wanted(judgement: Judgement, inquiry: Inquiry) -> bool:
     return any(each.is_coarse and (is_cheap or each.low < each.score / 10) for each in judgement.scored)
 
 
-def _is_misled(judgement: Judgement, inquiry: Inquiry) -> bool:
+def _is_misled(judgement: Judgement, inquiry: ReplaySession) -> bool:
     """Whether the gap that adds most to the score is in truth met, as when an encounter falls between its dumps."""
     found = [
         each
@@ -103,7 +105,7 @@ def _is_misled(judgement: Judgement, inquiry: Inquiry) -> bool:
     return inquiry.shows_no_error(np.arange(row - 4, row + 5), float(changes[row]))
 
 
-def _best_of(interpolated: Scored | None, replayed: Replayed, misled: bool) -> Scored | None:
+def _best_of(interpolated: Assessment | None, replayed: Replayed, misled: bool) -> Assessment | None:
     """The score with the narrower bounds, within the other's too. Where they disagree, the replay counts."""
     scored = replayed.scored
     if interpolated and misled:
@@ -118,7 +120,7 @@ def _best_of(interpolated: Scored | None, replayed: Replayed, misled: bool) -> S
     return narrower.within(other.lows, other.highs)
 
 
-def _sampled(judgement: Judgement, inquiries: list[Inquiry]) -> ParticleFigure | None:
+def _sampled(judgement: Judgement, inquiries: list[ReplaySession]) -> ParticleFigure | None:
     score = judgement.score or 0.0
     figures = [inquiry.sampled_figure(score) for inquiry in inquiries]
     # Too few gaps for a median cannot tell a wrong particle from a close encounter.

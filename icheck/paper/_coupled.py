@@ -16,14 +16,14 @@ import numpy as np
 
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
-from icheck._between.interpolant import Sample, join_dumps, over_interpolants
-from icheck._between.run import Run
-from icheck._dynamics.drives import Formula
-from icheck._dynamics.dynamics import Fields, FieldTerm
 from icheck._errors import InputError
-from icheck._laws.coefficients import Ratios, mean_stiffness
-from icheck._laws.completion import dump_times
+from icheck._methods.interpolation.between.interpolant import Sample, join_dumps, over_interpolants
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.coefficients import Ratios, mean_stiffness
+from icheck._methods.interpolation.laws.completion import dump_times
 from icheck._model.expressions.calculus import derivative
+from icheck._physics.drives import Formula
+from icheck._physics.dynamics import Fields, FieldTerm
 from icheck._sums.sums import Sums
 from icheck.paper._following import follow
 from icheck.paper._invariant import Invariant

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._between.interpolant import Extras, Interpolant, Sample, over_interpolants
-from icheck._between.run import Run
 from icheck._errors import InputError
+from icheck._methods.interpolation.between.interpolant import Extras, Interpolant, Sample, over_interpolants
+from icheck._methods.interpolation.between.run import Run
 from icheck._numerics.ode.gauss import gauss_rule
 
 _NODES = 8

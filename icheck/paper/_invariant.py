@@ -7,8 +7,8 @@ import numpy as np
 
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
-from icheck._laws.completion import dump_times
-from icheck._laws.invariants import Invariants
+from icheck._methods.interpolation.laws.completion import dump_times
+from icheck._methods.interpolation.laws.invariants import Invariants
 from icheck.paper._runs import finite, solved
 
 

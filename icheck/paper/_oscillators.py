@@ -6,9 +6,9 @@ import numpy as np
 
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
-from icheck._between.run import Run
 from icheck._errors import InputError
-from icheck._laws.completion import dump_times
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.completion import dump_times
 from icheck._numerics.ode.gauss import gauss_rule
 from icheck.paper._coupled import CoupledEquations, CoupledForm
 from icheck.paper._invariant import Invariant

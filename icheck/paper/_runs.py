@@ -13,8 +13,8 @@ from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._effort import Effort
 from icheck._errors import InputError
-from icheck._laws.coefficients import Ratios
-from icheck._laws.invariants import Invariants
+from icheck._methods.interpolation.laws.coefficients import Ratios
+from icheck._methods.interpolation.laws.invariants import Invariants
 from icheck._model.schema import Model
 from icheck._model.tables import Check
 from icheck._sums.timeline import in_window

@@ -9,7 +9,7 @@ from support.sweeps import quick_at
 from support.tracker import MONITOR, start_of
 
 import icheck
-from icheck._beamline import gathering
+from icheck._methods.transport import gathering
 
 EXACT = 1e-9  # the two codes' round-off, and 1e-10 for our integration of an element
 NONLINEAR = [*MAGNETS[:4], SEXTUPOLE, *MAGNETS[4:]]

@@ -11,9 +11,9 @@ from support.command import command
 from support.sweeps import quick_at, sweep
 
 import icheck
-from icheck._replay.gaps import Bodies, Gaps
-from icheck._replay.mover import Mover
-from icheck._replay.setting import Hypothesis, Setting
+from icheck._methods.replay.gaps import Bodies, Gaps
+from icheck._methods.replay.mover import Mover
+from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 
 YUKAWA = {
     "constants": {"kappa": 1.0},
@@ -88,7 +88,7 @@ def test_the_blur_covers_the_error_of_passing_over_jumps(length):
     resolved = Bodies(np.ones((4, 64)), np.arange(64), 64, True, 1.0, 1.0, 1000, True)
     times, start = np.array([[0.0, length]]), np.array([[x, v]])
     movers = [
-        Mover(Setting(model, "xyz", bodies, 0.0, 0.0, length), Hypothesis(), times)
+        Mover(ReplayProblem(model, "xyz", bodies, 0.0, 0.0, length), Hypothesis(), times)
         for bodies in (resolved, replace(resolved, jump=0.039))
     ]
     exact, blurred = (mover.reach(start, times, 1e7)[0, 1] for mover in movers)

@@ -9,11 +9,11 @@ from studies.calibration import sums_of
 from support.exact import cloud, moment_table, pair_acceleration, trajectory
 
 import icheck
-from icheck._between.run import Run
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.drives import Formula
-from icheck._dynamics.dynamics import LinearTerm
-from icheck._verdict.assessment import assess
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.scoring import assess
+from icheck._physics.building import build_dynamics
+from icheck._physics.drives import Formula
+from icheck._physics.dynamics import LinearTerm
 
 TIMES, ONES = np.linspace(0, 4, 241), np.ones(6)
 PAIR = {

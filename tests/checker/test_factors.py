@@ -14,11 +14,22 @@ from support.exact import cloud
 from support.written_out import Trial
 
 import icheck
-from icheck._between import interpolant, stencils
-from icheck._laws import aliasing, coefficients, completion, planes, scales
+from icheck._methods.interpolation import bounds
+from icheck._methods.interpolation import scoring as assessment
+from icheck._methods.interpolation.between import interpolant, stencils
+from icheck._methods.interpolation.errors import (
+    approximations,
+    encounters,
+    peaks,
+    precision,
+    sampling,
+    stroboscope,
+)
+from icheck._methods.interpolation.laws import aliasing, coefficients, completion, scales
+from icheck._methods.replay import hidden_errors as misses
+from icheck._methods.replay import particle_figure
 from icheck._sums import timeline
-from icheck._verdict import assessment, bounds, particle_figure, scope
-from icheck._verdict.errors import approximations, encounters, misses, peaks, precision, sampling, stroboscope
+from icheck._verdict import scope
 from icheck.readers import Frame
 
 # The factor, the value that switches it off, the run, and a tolerance at which that shows.
@@ -47,7 +58,6 @@ FACTORS = [
     (scales, "ROUND_OFF_SHARE", 0.0, partial(awkward.flat_cloud, 0, 1e-15), 4e-06),
     (scales, "LOST", 0.0, partial(awkward.flat_cloud, 1e-6, 0, "%.6f"), 0.0008),
     (scales, "SLOWEST", 0.0, partial(awkward.cold_plane), 8e-05),
-    (planes, "WEIGHT", 0.0, partial(awkward.thin_fault), 1e-06),
     (coefficients, "GUARD", 0.0, partial(awkward.through_the_origin, "x**2/2 + 0.05*sin(t)*x**3", 2), 3e-09),
     (stencils, "POINTS_ACROSS_EDGES", 16, partial(awkward.lattice, 6, 0, 0.013), 0.0006),
     (stencils, "FEWEST_IN_PIECE", 2, partial(awkward.drawn, 1030, 8), 0.0001),
@@ -130,7 +140,7 @@ def test_a_dump_on_the_windows_end_counts(monkeypatch):
 
 
 def test_no_factor_lacks_its_test():
-    packages = (import_module(f"icheck.{name}") for name in ("_between", "_laws", "_verdict"))
+    packages = (import_module(f"icheck.{name}") for name in ("_methods.interpolation", "_verdict"))
     modules = [
         each.name
         for package in packages

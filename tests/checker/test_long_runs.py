@@ -6,8 +6,8 @@ import pytest
 from support.sweeps import quick_at
 
 import icheck
-from icheck._between import interpolant
-from icheck._laws.sources import Ledger
+from icheck._methods.interpolation.between import interpolant
+from icheck._methods.interpolation.laws.sources import Ledger
 from icheck._numerics import blocks
 
 DRIVE = {"x": "6.8*cos(2*pi*t)", "y": "-6.8*cos(2*pi*t)", "z": "6.8*sin(2*pi*t)"}

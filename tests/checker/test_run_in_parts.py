@@ -7,8 +7,8 @@ from support.exact import cloud, trajectory
 from support.sweeps import quick_at
 
 import icheck
-from icheck._laws import long_runs
-from icheck._verdict import assessment
+from icheck._methods.interpolation import scoring as assessment
+from icheck._methods.interpolation.laws import long_runs
 
 LINEAR = {
     "focusing": {"x": "5 + 3*cos(2*pi*t)", "y": "6 - 3*cos(2*pi*t)", "z": "4"},

@@ -5,9 +5,9 @@ import pytest
 from support.exact import cloud, trajectory
 
 import icheck
-from icheck._between import interpolant, single_steps
-from icheck._between.single_steps import SingleSteps
-from icheck._between.transfer import Transfer
+from icheck._methods.interpolation.between import interpolant, single_steps
+from icheck._methods.interpolation.between.single_steps import SingleSteps
+from icheck._methods.interpolation.between.transfer import Transfer
 from icheck._numerics.ode.gauss import gauss_rule
 
 FREE = {"constants": {"k": 2.0}, "interaction": {"kind": "none"}, "particles": {"mass": 1.0, "charge": 1.0}}

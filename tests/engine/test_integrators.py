@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 from support.sweeps import quick_at
 
 from icheck import Model
-from icheck._dynamics.building import build_dynamics
-from icheck._dynamics.grouping import group_particles
+from icheck._physics.building import build_dynamics
+from icheck._physics.grouping import group_particles
 from icheck._simulate.methods import METHODS
 from icheck._simulate.run import frames
 from icheck._simulate.schedule import plan

@@ -10,7 +10,7 @@ import pytest
 UNDER_A_CAP = """
 import json, resource, sys
 from icheck import InputError, Model
-from icheck._dynamics.building import build_dynamics
+from icheck._physics.building import build_dynamics
 resource.setrlimit(resource.RLIMIT_DATA, (1 << 29, 1 << 29))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 for energy in json.load(sys.stdin):

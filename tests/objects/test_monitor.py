@@ -9,7 +9,7 @@ from support.command import ROOT, SAMPLES
 from support.orbits import advancing, drag, planets
 
 import icheck
-from icheck._beamline import gathering
+from icheck._methods.transport import gathering
 from icheck.readers import Frame, Moments
 
 FREE = {"interaction": {"kind": "none"}}

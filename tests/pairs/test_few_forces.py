@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from icheck._dynamics.pair_law import PairLaw
+from icheck._physics.pair_law import PairLaw
 
 
 @pytest.mark.parametrize("count", [40, 5003])

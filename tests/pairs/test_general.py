@@ -5,8 +5,8 @@ import pytest
 from support import clusters
 
 from icheck import InputError, Model
-from icheck._dynamics.building import build_dynamics
 from icheck._numerics.pairs import neighbours
+from icheck._physics.building import build_dynamics
 
 LJ = "4*(r**-12 - r**-6)"
 

@@ -9,9 +9,9 @@ from distributed import LocalCluster
 from support.command import SAMPLES, command
 from support.sweeps import sweep
 
-from icheck._crew import Crew
 from icheck._effort import Effort
 from icheck._errors import InputError
+from icheck._workers import WorkerPool
 
 QUIET = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 
@@ -42,7 +42,7 @@ print(cluster.scheduler_address, flush=True)
 time.sleep(300)"""
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as cluster:
         try:
-            with Crew(Effort(scheduler=cluster.stdout.readline().strip())) as crew:
+            with WorkerPool(Effort(scheduler=cluster.stdout.readline().strip())) as crew:
                 assert crew.map(abs, [-1, -2], lambda _: None) == [1, 2]
                 if not while_working:
                     cluster.kill()
@@ -57,9 +57,9 @@ time.sleep(300)"""
 def test_local_workers_end_with_their_parent():
     script = """
 import os, time
-from icheck._crew import Crew
+from icheck._workers import WorkerPool
 from icheck._effort import Effort
-with Crew(Effort(workers=2)) as crew:
+with WorkerPool(Effort(workers=2)) as crew:
     print(*crew.map(os.readlink, ["/proc/self"], lambda _: None), flush=True)
     time.sleep(300)"""
     with subprocess.Popen(

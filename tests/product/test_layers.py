@@ -7,16 +7,15 @@ import pytest
 from support.command import ROOT
 
 LAYERS = [
-    {"_arrays", "_cached", "_errors", "_termination", "_version"},
+    {"_arrays", "_cached", "_errors", "_factors", "_termination", "_version"},
     {"_cluster", "_effort", "_files", "_progress", "_numerics"},
-    {"_crew", "_text"},
+    {"_workers", "_text"},
     {"_model"},
-    {"_dynamics", "_input"},
+    {"_physics", "_input"},
     {"_sums", "readers"},
-    {"_between", "_replay", "_simulate"},
-    {"_laws"},
+    {"_propagate"},
+    {"_methods", "_simulate"},
     {"_verdict"},
-    {"_beamline"},
     {"_diagnosis"},
     {"_report"},
     {"_api"},
@@ -62,7 +61,7 @@ def test_each_layer_imports_only_from_earlier_ones(imports):
         for other in others
         if module != "icheck"
     }
-    assert ("_laws", "_between") in crossings
+    assert ("_methods", "_propagate") in crossings
     assert {(own, used) for own, used in crossings if own != used and RANK[used] >= RANK[own]} == set()
 
 

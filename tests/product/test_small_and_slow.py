@@ -11,7 +11,8 @@ import pytest
 from support.command import SAMPLES
 
 import icheck
-from icheck._replay import probe, setting
+from icheck._methods.replay import probe
+from icheck._methods.replay import problem as setting
 from icheck._text import rows
 
 SPRING = SAMPLES / "paper-spring"

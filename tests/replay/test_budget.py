@@ -108,7 +108,10 @@ def test_compare_finds_the_order_from_first_and_last_dumps():
 
 def test_the_kept_dumps_fit_their_memory_however_they_are_shared():
     x, properties = np.zeros((1000, 3)), np.ones((3, 1000))
-    frame, whole = Frame(time=0.0, positions=x, velocities=x), kept.Keeper.for_run(Effort(), 1000, True)
+    frame, whole = (
+        Frame(time=0.0, positions=x, velocities=x),
+        kept.ParticleStore.for_run(Effort(), 1000, True),
+    )
     merged, shares = whole.emptied(), [whole.emptied() for _ in range(3)]
     for number in range(3000):
         for keeper in (whole, shares[number % 3]):

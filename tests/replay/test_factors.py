@@ -10,8 +10,8 @@ from studies.systems import KINDS, TUNING
 from support.replaying import trial_of
 
 import icheck
-from icheck._verdict import particle_figure
-from icheck._verdict.errors import misses
+from icheck._methods.replay import hidden_errors as misses
+from icheck._methods.replay import particle_figure
 
 # The factor, the value that switches it off, the run's seed and gap, and a tolerance at which that shows.
 FACTORS = [
@@ -49,7 +49,7 @@ def quality(data, model, truth, tolerance):
 
 
 def switch_off(monkeypatch, name, off):
-    for module in [module for key, module in sys.modules.items() if key.startswith("icheck._verdict")]:
+    for module in [module for key, module in sys.modules.items() if key.startswith("icheck._methods")]:
         if name in vars(module):
             monkeypatch.setattr(module, name, off)
 

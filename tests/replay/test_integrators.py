@@ -7,12 +7,12 @@ from support import planets
 from support.replaying import SYSTEMS, reached, trial_of
 from support.sweeps import quick_at
 
+from icheck._methods.replay.problem import Hypothesis, compile_forces
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import FUNCTIONS, evaluate
 from icheck._numerics import machine
-from icheck._replay.kernels import field
-from icheck._replay.schemes import schemes_for
-from icheck._replay.setting import Hypothesis, compile_forces
+from icheck._propagate.kernels import field
+from icheck._propagate.schemes import schemes_for
 
 FREE = {"interaction": {"kind": "none"}}
 TWO_ARGUMENTS = {"atan2", "hypot", "mod", "min", "max"}

@@ -11,9 +11,9 @@ from support.sweeps import over_seeds, quick_at, sweep
 from support.written_out import Trial
 
 import icheck
-from icheck._replay.probe import SATURATED, Probe
-from icheck._replay.setting import Hypothesis
-from icheck._verdict import passages
+from icheck._methods.replay import passages
+from icheck._methods.replay.probe import SATURATED, Probe
+from icheck._methods.replay.problem import Hypothesis
 
 FREE = {"interaction": {"kind": "none"}}
 

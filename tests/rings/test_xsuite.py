@@ -14,9 +14,9 @@ from support.sweeps import quick_at
 
 import icheck
 from icheck import InputError, Model
-from icheck._beamline.optics import Optics, Place
-from icheck._beamline.tracking import Scrapes, step_error, tracked
 from icheck._model.elements.base import Reference
+from icheck._propagate.lattice.optics import Optics, Place
+from icheck._propagate.lattice.tracking import Scrapes, step_error, tracked
 from icheck._text.decoding import BLOCK, MAX_LINE
 from icheck.readers._ring_places import Ring
 

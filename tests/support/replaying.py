@@ -6,9 +6,9 @@ from studies.systems import KINDS, TUNING
 from support.written_out import Trial
 
 import icheck
-from icheck._replay.gaps import Bodies
-from icheck._replay.mover import Mover
-from icheck._replay.setting import Hypothesis, Setting
+from icheck._methods.replay.gaps import Bodies
+from icheck._methods.replay.mover import Mover
+from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 
 SYSTEMS = TUNING | KINDS
 
@@ -34,5 +34,7 @@ def reached(model, state, start, end, hypothesis=None, masses=1.0, charges=1.0):
     properties = np.array([np.broadcast_to(each, count) for each in (masses, charges, 1.0, 0.0)], dtype=float)
     bodies = Bodies(properties, np.arange(count), count * (model.interaction.kind != "none"), True, 1.0, 1.0)
     times = np.array([[start, end]], dtype=float)
-    mover = Mover(Setting(model, "xyz"[:size], bodies, 0.0, 0.0, end), hypothesis or Hypothesis(), times)
+    mover = Mover(
+        ReplayProblem(model, "xyz"[:size], bodies, 0.0, 0.0, end), hypothesis or Hypothesis(), times
+    )
     return mover.reach(np.array([state], dtype=float), times, 1e8)[0]

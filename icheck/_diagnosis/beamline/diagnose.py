@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from icheck._beamline.figures import HIGH, LOW, Curves, curves_of
-from icheck._beamline.judgement import BeamJudgement
-from icheck._beamline.shapes import DENSE
 from icheck._diagnosis.beamline import wording
 from icheck._diagnosis.beamline.faults import Search
 from icheck._diagnosis.finding import Finding
+from icheck._methods.transport.figures import HIGH, LOW, Curves, curves_of
+from icheck._methods.transport.shapes import DENSE
 from icheck._model.tables import Outside
+from icheck._verdict.along_lattice import BeamJudgement
 
 _REMEDIES = {
     "nonlinear": (

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from icheck._arrays import Bools
-from icheck._beamline.figures import LOW, Curves, curves_of
-from icheck._beamline.residuals import Residuals
 from icheck._diagnosis.beamline import wording
 from icheck._diagnosis.beamline.fitting import ElementFault, element_faults, two_faults
 from icheck._diagnosis.beamline.pair_faults import HELPS, account_for_pairs, pair_free_score
 from icheck._diagnosis.beamline.steps import BEYOND_STEPS, expected_errors, may_be_slices
 from icheck._diagnosis.beamline.window import Window, interval_sizes
 from icheck._diagnosis.finding import Finding
-from icheck._laws.planes import WEIGHT
+from icheck._factors import FACTORS
+from icheck._methods.transport.figures import LOW, Curves, curves_of
+from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.markers import Marker
 
 _ROUNDS, _MOST_TIES = 4, 3
@@ -47,7 +47,8 @@ class Search:
         steps: list[Finding] = []
         unexplained: list[Finding] = []
         is_scraped = any(
-            WEIGHT * loss.figure > self.tolerance for loss in rest.residuals.misses.losses.values()
+            FACTORS.verdict.plane_weight * loss.figure > self.tolerance
+            for loss in rest.residuals.misses.losses.values()
         )
         for _ in range(_ROUNDS):
             window = (
@@ -145,14 +146,14 @@ class Search:
         figure, row, index = max(wrong, default=(0.0, 0, 0))
         upstream = interval_sizes(residuals)[: min(residuals.misses.losses, default=0)].max(initial=0.0)
         explained = [each for each in self.findings if each.cause != "unexplained"]
-        if WEIGHT * figure > self.tolerance and figure > _ABOVE_STEPS * upstream:
+        if FACTORS.verdict.plane_weight * figure > self.tolerance and figure > _ABOVE_STEPS * upstream:
             self.findings = [
                 *explained,
                 wording.aperture(placed.optics.name(index), figure, placed.run.column("s")[row + 1]),
             ]
             self.culprits.append(index)
         stray = max(residuals.strays, key=lambda each: each.least, default=None)
-        if stray and WEIGHT * stray.least > self.tolerance and not explained:
+        if stray and FACTORS.verdict.plane_weight * stray.least > self.tolerance and not explained:
             replay = next(each for each in residuals.misses.replays if each.last == stray.row)
             misses = np.abs(residuals.particle_misses(replay)).max(axis=0)
             if np.sum(misses > misses.max() / 100) <= 1 + len(misses) // 100:

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from icheck._beamline.figures import HAS_NO_PAIR_TERM, LOW, VALUE, Curves, curves_of
-from icheck._beamline.residuals import Residuals
 from icheck._diagnosis.beamline import pair_force, wording
 from icheck._diagnosis.beamline.fitting import Fitted
 from icheck._diagnosis.beamline.pair_force import Trial
 from icheck._diagnosis.finding import Finding
+from icheck._methods.transport.figures import HAS_NO_PAIR_TERM, LOW, VALUE, Curves, curves_of
+from icheck._methods.transport.residuals import Residuals
 
 HELPS = 0.6  # a correction leaves at most this share of the score
 _PARTLY, _FAR_BETTER = 0.8, 0.35  # likewise, of the residuals

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from icheck._arrays import Floats
-from icheck._beamline import moments
-from icheck._beamline.charge import Shape
-from icheck._beamline.figures import Curves, curves_of
-from icheck._beamline.nodes import SPLITTINGS
-from icheck._beamline.placed import PlacedRun
-from icheck._beamline.residuals import Residuals
 from icheck._diagnosis.beamline.fitting import Fitted, fit_one
 from icheck._diagnosis.beamline.window import evidence
+from icheck._methods.transport import moments
+from icheck._methods.transport.charge import Shape
+from icheck._methods.transport.figures import Curves, curves_of
+from icheck._methods.transport.nodes import SPLITTINGS
+from icheck._methods.transport.placed import PlacedRun
+from icheck._methods.transport.residuals import Residuals
 
 SMOOTHING = 0.45  # cells: the Plummer length that a mesh with linear weights amounts to
 _SPAN = 2 * math.sqrt(5)  # rms sizes across a uniform ellipsoid

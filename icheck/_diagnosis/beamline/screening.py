@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._beamline import moments
-from icheck._beamline.optics import Optics, Piece
-from icheck._beamline.residuals import Residuals
-from icheck._beamline.tracking import through_piece
 from icheck._diagnosis.beamline.window import interval_sizes
+from icheck._methods.transport import moments
+from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.base import LatticeElement
+from icheck._propagate.lattice.optics import Optics, Piece
+from icheck._propagate.lattice.tracking import through_piece
 
 _PROBES, _NUDGE = 12, 1e-5  # particles; and of the sizes, for their Jacobians
 _BEST, _INTERVALS = 6, 3

@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from icheck._beamline import moments, nonlinear
-from icheck._beamline.residuals import Residuals
-from icheck._beamline.tracking import step_error, through_piece
+from icheck._methods.transport import moments, nonlinear
+from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.base import PT, LatticeElement
+from icheck._propagate.lattice.tracking import step_error, through_piece
 
 BEYOND_STEPS = 50.0  # times the expected step error, which later elements can magnify
 _OF_ENERGY = 0.5  # of the particles' largest miss

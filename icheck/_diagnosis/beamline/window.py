@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Bools, Floats
-from icheck._beamline import moments
-from icheck._beamline.figures import HAS_NO_PAIR_TERM
-from icheck._beamline.misses import ENERGY
-from icheck._beamline.placed import PlacedRun
-from icheck._beamline.residuals import Residuals
-from icheck._beamline.tracking import stage_count
+from icheck._methods.transport import moments
+from icheck._methods.transport.figures import HAS_NO_PAIR_TERM
+from icheck._methods.transport.misses import ENERGY
+from icheck._methods.transport.placed import PlacedRun
+from icheck._methods.transport.residuals import Residuals
+from icheck._propagate.lattice.tracking import stage_count
 
 _NEAR, _FAR = 12, 200  # rows to either side: always, and to reach a dump
 _MOST_PIECES = 400  # beyond the worst interval's own

@@ -2,12 +2,12 @@
 
 import math
 
-from icheck._beamline.optics import Optics
 from icheck._diagnosis.beamline.fitting import ElementFault, Fitted
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.wording import corrected_score
-from icheck._model.elements.sloped.chart import Sloped
+from icheck._model.elements.elegant.chart import Sloped
 from icheck._model.tables import Outside
+from icheck._propagate.lattice.optics import Optics
 
 _SPLITTINGS = {
     "ends": "at both ends of each slice",

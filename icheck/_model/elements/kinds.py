@@ -7,6 +7,9 @@ from icheck._model.elements.bend import Bend
 from icheck._model.elements.buncher import Buncher
 from icheck._model.elements.dipole_edge import DipoleEdge
 from icheck._model.elements.drift import Drift
+from icheck._model.elements.elegant.cavity import SlopedCavity
+from icheck._model.elements.elegant.magnet import SlopedMagnet
+from icheck._model.elements.elegant.points import Pipe, Recentring, Shift
 from icheck._model.elements.focusing import Focusing
 from icheck._model.elements.frame_change import FrameChange
 from icheck._model.elements.kicker import Kicker
@@ -21,9 +24,6 @@ from icheck._model.elements.quadrupole_edge import QuadrupoleEdge
 from icheck._model.elements.rf_cavity import RfCavity
 from icheck._model.elements.rf_gap import RfGap
 from icheck._model.elements.rotations import FaceRotation, Roll
-from icheck._model.elements.sloped.cavity import SlopedCavity
-from icheck._model.elements.sloped.magnet import SlopedMagnet
-from icheck._model.elements.sloped.points import Pipe, Recentring, Shift
 from icheck._model.elements.soft_quadrupole import SoftQuadrupole
 from icheck._model.elements.soft_solenoid import SoftSolenoid
 from icheck._model.elements.solenoid import Solenoid

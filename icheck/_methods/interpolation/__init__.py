@@ -1,0 +1,1 @@
+"""Interpolate the sums between dense dumps, and hold them to the laws."""

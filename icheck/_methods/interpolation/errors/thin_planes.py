@@ -1,0 +1,46 @@
+"""The errors that come from a plane's being much thinner, or colder, than another."""
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._factors import FACTORS
+from icheck._methods.interpolation.laws.figures import Figures
+from icheck._numerics.blocks import by_columns
+
+
+def leak_error(figures: Figures) -> Floats:
+    """How much of a plane's curves may be the share that it got of the widest plane's small errors.
+
+    Rounding mixes the planes where coordinates were turned, and so does the physics that we leave out.
+    """
+    scales, size = figures.planes.scales, len(figures.run.dynamics.axes)
+    sizes = scales.of_cloud.reshape(2, size, -1)
+    wide = scales.has_width if scales.has_width.any() else slice(None)
+    share = figures.rounding + figures.run.series.neglected.max()
+    errors = by_columns(
+        lambda sizes: share * (sizes[:, wide].max(axis=1, keepdims=True) / sizes).max(axis=0), sizes
+    )
+    return figures.from_relative_errors(0.0, errors)
+
+
+def unchecked_axes(figures: Figures) -> list[int]:
+    """Those whose forces no law of their own checks, since a table lacks their share of the pair virial."""
+    run, planes, size = figures.run, figures.planes, len(figures.run.dynamics.axes)
+    checked = {law.coordinates for law in planes.laws}
+    wide = np.flatnonzero(planes.scales.has_width).tolist() if run.series.layout.has_planes else []
+    return [axis for axis in wide if (axis, size + axis) not in checked]
+
+
+def dilution(figures: Figures) -> float:
+    """How many times the invariants' score an unchecked plane's error can be, as it enters the score.
+
+    The invariants see that plane only by its share of the energy.
+    """
+    speeds = figures.planes.scales.of_cloud[len(figures.run.dynamics.axes) :, -1]
+    return max(
+        (
+            float(FACTORS.verdict.plane_weight * (speeds @ speeds) / speeds[axis] ** 2)
+            for axis in unchecked_axes(figures)
+        ),
+        default=0.0,
+    )

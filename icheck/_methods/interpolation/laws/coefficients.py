@@ -1,0 +1,127 @@
+"""The matrix A of y' = A y, whose adjoint is the auxiliary equation.
+
+A holds ratios to R. Where R nears zero they are taken with care, so that A y can fall short of the
+laws' rates. That remainder is integrated along, which keeps the invariants exact for any A.
+"""
+
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._methods.interpolation.between.interpolant import Sample
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates, sum_of
+from icheck._model.expressions.tree import evaluate
+from icheck._physics.dynamics import Fields
+from icheck._sums.sums import Sums
+
+GUARD = 1e-7  # of R nearby; below this the ratios are rounded off
+NEAR_ORIGIN = 1e-3  # of the largest R
+SINGULAR_GUARD = 0.1  # of the mean R
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """How the ratios to R are taken in a run.
+
+    Attributes:
+        tabulated: They are formed at the dumps and interpolated. That suits one particle on a line,
+            for which they stay smooth as it passes the origin.
+        guard: If not zero, the run passes near an origin where they have a pole, and they are rounded
+            off below this R. f₂ is then not the paper's, which has no finite value there.
+    """
+
+    tabulated: bool
+    guard: float
+
+    @classmethod
+    def of(cls, run: Run) -> "Ratios":
+        series, dynamics = run.series, run.dynamics
+        xx, xv, vv = series.sums.totals
+        # R at the closest approach in free flight, if that falls within the next interval.
+        flight = np.clip(-xv / np.where(vv > 0, vv, 1.0), 0, np.append(np.diff(series.time), 0))
+        if (xx + flight * (2 * xv + flight * vv)).min() > NEAR_ORIGIN * xx.max():
+            return cls(tabulated=False, guard=0.0)
+        probe, axes = series.layout.probe, len(dynamics.axes)
+        zeros = 0 * probe[:, :axes]
+        origin = dynamics.variables(series.time[:64, None], zeros, zeros, probe[:, axes:].T)
+        parts = (part for term in dynamics.field_terms for part in (term.potential, *term.force))
+        if any(
+            (np.isfinite(values) & (values != 0)).any() for values in (evaluate(p, origin) for p in parts)
+        ):
+            return cls(tabulated=False, guard=SINGULAR_GUARD * float(xx.mean()))
+        return cls(tabulated=bool(run.summed_terms) and axes == 1 and series.count[0] == 1, guard=0.0)
+
+    def table(self, sums: Sums, time: Floats) -> Floats:
+        """(3 J, F): what each term, for unit drive, adds to V/R, A₁₃ and A₂₃. No rows unless tabulated."""
+        xx, xv, _ = sums.totals
+        away = xx > 1e-14 * xx.max()
+        if not (self.tabulated and away.any()):
+            return np.zeros((3 * len(sums.potential) * self.tabulated, len(time)))
+        moments = sums.force_moments[:, :, 0]
+        if sums.layout.has_centroid:
+            moments = moments + sums.whole.centroid * sums.force
+        value, virial, power = (
+            part[:, away] / xx[away] for part in (sums.potential, *moments.swapaxes(0, 1))
+        )
+        ratios = np.concatenate([value, 2 * value * xv[away] / xx[away] + power, virial])
+        return np.array([np.interp(time, time[away], ratio) for ratio in ratios])
+
+    def matrix(
+        self, sample: Sample, rates: tuple[LinearRates, FieldRates, PairRates], nearby: Floats
+    ) -> Floats:
+        """(3, 3, ...): A. `nearby` is the size of R around each time; `table` ends the extras."""
+        sums, fields = sample.sums, rates[0].fields
+        (xx, xv, vv), matrix = sums.totals, np.empty((3, 3, *sums.pair_energy.shape))
+        inverse = 1 / np.hypot(xx, np.maximum(GUARD * nearby, max(self.guard, np.finfo(float).tiny)))
+        causes = rates[::2] if self.tabulated else rates
+        power, virial = ([cause.trace(first, 1) for cause in causes] for first in (1, 0))
+        matrix[0, 0] = matrix[1, 1] = matrix[2, 0] = matrix[2, 2] = 0.0
+        matrix[1, 0] = matrix[2, 1] = 2.0
+        if fields.has_friction:
+            friction = fields.friction
+            power, virial = [*power, friction * (vv + 2 * sums.pair_energy)], [*virial, friction * xv]
+            matrix[0, 0], matrix[1, 1] = -2 * friction, -friction
+        # The mean of the axes' own stiffness needs no division by R. All the rest of V does.
+        stiffness, potentials = mean_stiffness(sums, fields), _coupling_energies(sums, fields)
+        potentials += [] if self.tabulated else list(fields.strengths * sums.potential)
+        slope = stiffness + 2 * sum_of(potentials) * inverse if potentials else stiffness
+        np.negative(slope, out=matrix[0, 1])
+        np.multiply(sum_of([*power, slope * xv]), inverse, out=matrix[0, 2])
+        virial += [stiffness * xx, -2 * sums.pair_energy]
+        np.subtract(sum_of(virial) * inverse, stiffness, out=matrix[1, 2])
+        if self.tabulated:
+            table = sample.extras[-3 * len(fields.strengths) :].reshape(3, *fields.strengths.shape)
+            tabulated = (table * fields.strengths).sum(axis=1)
+            matrix[0, 1] -= 2 * tabulated[0]
+            matrix[:2, 2] += tabulated[1:]
+        return matrix
+
+
+def total_energy(run: Run) -> Floats:
+    """(F,): K + V at the dumps."""
+    sums, fields = run.series.sums, run.fields(run.series.time)
+    potential = mean_stiffness(sums, fields) * sums.totals.xx / 2 + sum_of(_coupling_energies(sums, fields))
+    return np.asarray(sums.balances()[0] + potential + (fields.strengths * sums.potential).sum(axis=0))
+
+
+def mean_stiffness(sums: Sums, fields: Fields) -> Floats:
+    """(...): the k of all groups and axes, weighted with their Σ m x²."""
+    size = fields.dimensions
+    shares = [np.abs(sums.about_origin(axis, axis)) + np.finfo(float).tiny for axis in range(size)]
+    unit = -1 / sum_of(chain(*shares))
+    parts = (fields.entry(size + axis, axis) * (share * unit) for axis, share in enumerate(shares))
+    return np.asarray(sum_of(chain(*parts)))
+
+
+def _coupling_energies(sums: Sums, fields: Fields) -> list[Floats]:
+    """(...) each: the parts of V that come from g, and from F's forces between two axes."""
+    size, energies = fields.dimensions, []
+    for (row, column), values in fields.forces().items():
+        if column == 2 * size:
+            energies.append(-(values * sums.mass * sums.centroid[:, row - size]).sum(axis=0))
+        elif column < size and column != row - size:
+            energies.append(-(values * sums.about_origin(row - size, column)).sum(axis=0) / 2)
+    return energies

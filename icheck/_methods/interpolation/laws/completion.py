@@ -1,0 +1,113 @@
+"""Complete a series from its own rates of change: a missing pair energy or virial, and late velocities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._methods.interpolation.between.interpolant import Interpolant, join_dumps, over_interpolants
+from icheck._methods.interpolation.between.mapping import from_anchors, recipe_for
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.between.transfer import Blocks
+from icheck._methods.interpolation.laws.laws import residuals
+from icheck._numerics.ode.refinement import UnresolvedError
+
+TABLE_LAG_SAFETY = 4.0  # a table's kick comes from slopes that lag too, which adds more terms of its order
+
+
+def prepare(run: Run) -> Run:
+    """The run with its stated lag taken out, and all its pair sums. W of a 2-D beam counts from its first value."""
+    law, layout = run.dynamics.pair, run.series.layout
+    if lag := layout.velocity_lag:
+        run = advance_velocities(run, lag) if layout.from_table else _at_own_times(run)
+        # Moving the positions misses lag²/2 Σ m a² of the energy, which `lag_error` holds. A kick misses
+        # lag²/2 Σ m v·a', which is T'' less that. A leapfrog step's own error has both terms.
+        kinetic, time = run.series.sums.totals.vv / 2, run.series.time
+        bend = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, time), time))
+        run = run.with_series(
+            lag_error=(bend + run.series.lag_error) * (TABLE_LAG_SAFETY if layout.from_table else 1.0)
+        )
+    if law is None:
+        return run
+    energy, virial = run.series.sums.pair_energy, run.series.sums.pair_virial
+    if not layout.has_virial and law.logarithmic and not law.softening:
+        # This virial is a constant, so its law remains a test.
+        virial = np.full_like(virial, residuals(run)[1].sum() / np.ptp(run.series.time))
+        run = run.with_series(pair_error=0 * virial)
+    elif not layout.has_virial:
+        virial, error = join_dumps(over_interpolants(run, _virial_from_its_law))
+        run = run.with_series(pair_error=error)
+    if not layout.has_energy:
+        energy = np.append(0, -np.cumsum(residuals(run)[0])) if law.logarithmic else virial
+    zero = run.before.pair_energy if run.before else energy[0]
+    return run.with_sums(pair_energy=energy - zero * law.logarithmic, pair_virial=virial)
+
+
+def dump_times(prepared: Run) -> Floats:
+    """The times that the file gives, which are reported."""
+    return prepared.series.time + prepared.series.age
+
+
+def _at_own_times(run: Run) -> Run:
+    """The run at the times of its sums, which are not those of its dumps where positions were moved."""
+    time = run.series.time - run.series.age
+    if not (np.diff(time) > 0).all():  # an end that is on time, within the lag of the next dump
+        raise UnresolvedError
+    return run.with_series(time=time)
+
+
+def _virial_from_its_law(interpolant: Interpolant) -> Floats:
+    """(2, F): the pair virial and its error. In a table, only the pair force moves the carried x·v."""
+    slope, error = (sums.totals.xv for sums in interpolant.slopes())
+    return np.array([slope, np.abs(error)])
+
+
+def advance_velocities(run: Run, lag: float, linear_forces: bool = True) -> Run:
+    """The run with velocities that lagged by `lag` brought to the time of the positions, to first order.
+
+    Without `linear_forces`, only the kick of the other forces was late, as in first-order splitting.
+    """
+    kicked = _linear_kick(run, lag) if linear_forces else run
+    sums, layout, size = kicked.series.sums, run.series.layout, len(run.dynamics.axes)
+    parts = over_interpolants(kicked, lambda each: np.array([part.packed() for part in each.slopes()]))
+    slopes, errors = map(sums.like, join_dumps(parts))
+    with_velocity = np.array([second >= size for _, second in layout.entries])[:, None]
+    moved = replace(sums, moments=sums.moments + lag * with_velocity * slopes.moments)
+    work = sums.force_moments[:, size:].copy()
+    if layout.has_centroid:
+        moved = replace(
+            moved, centroid=sums.centroid + lag * (np.arange(2 * size) >= size)[:, None] * slopes.centroid
+        )
+    # The positions are on time, so the true Σ v·f is minus the rate of change of Σ φ. The axes share the
+    # difference as they share the work.
+    power = np.einsum("jddf->jf", work)
+    if layout.has_centroid:
+        power += np.einsum("df,jdf->jf", moved.whole.centroid[size:], sums.force)
+    separable = np.array(
+        [term.is_gradient and not term.is_entangled for term in run.summed_terms], dtype=bool
+    )
+    shares = np.einsum("jddf->jd", work**2) + np.finfo(float).tiny
+    missing = separable[:, None] * (-slopes.potential - power)
+    for axis, share in enumerate((shares / shares.sum(axis=1, keepdims=True)).T):
+        work[:, axis, axis] += share[:, None] * missing
+    moved = replace(moved, force_moments=np.concatenate([sums.force_moments[:, :size], work], axis=1))
+    of_kinetic = np.abs(errors.moments[:, layout.on_axes(1, 1)].sum(axis=(0, 1))) / 2
+    return run.with_series(sums=moved, lag_error=abs(lag) * of_kinetic + lag**2 * _acceleration_scale(run))
+
+
+def _acceleration_scale(run: Run) -> Floats:
+    """(F,): a lower estimate of Σ m a²/2, from the part of the acceleration along x."""
+    xx, xv, vv = run.series.sums.uncentred
+    pull = np.gradient(xv, run.series.time, axis=1) - vv
+    return np.asarray((pull**2 / (xx.max(axis=1, keepdims=True) + np.finfo(float).tiny)).sum(axis=0) / 2)
+
+
+def _linear_kick(run: Run, lag: float) -> Run:
+    """v → v + lag × the linear forces. These need no derivative, which a hard edge would spoil."""
+    series, blocks = run.series, Blocks(run)
+    fields = run.fields(series.time - lag / 2)
+    forces = blocks.matrices(fields.forces() | {(0, 0): fields.entry(0, 0) * 0})
+    packed = np.ascontiguousarray(np.vstack([series.sums.packed(), np.ones(len(series))]))
+    recipe = recipe_for(series.layout, blocks, ones=len(packed) - 1)
+    maps = (np.eye(blocks.size)[..., None] + lag * forces).reshape(-1, len(series))
+    return run.with_series(sums=series.sums.like(from_anchors(packed, maps, recipe)))

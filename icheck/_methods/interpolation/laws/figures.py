@@ -1,0 +1,151 @@
+"""All the curves whose largest value is the score."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from itertools import compress
+
+import numpy as np
+
+from icheck._arrays import Floats, Ints
+from icheck._methods.interpolation.between.run import Before, Run
+from icheck._methods.interpolation.laws.coefficients import Ratios
+from icheck._methods.interpolation.laws.intervals import AtDumps, Intervals, solve_intervals
+from icheck._methods.interpolation.laws.invariants import CURVES, Invariants
+from icheck._methods.interpolation.laws.laws import TRACE_LAWS
+from icheck._methods.interpolation.laws.planes import Planes
+from icheck._methods.interpolation.laws.sources import Source
+from icheck._numerics.blocks import by_columns, running_max
+
+PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The invariants' four curves, then one for each of the planes' L laws. Curves are (4 + L, F)."""
+
+    run: Run
+    intervals: Intervals
+    invariants: Invariants
+    planes: Planes
+    rounding: float  # the relative error of the stored numbers
+
+    @classmethod
+    def of(cls, run: Run, rounding: float) -> "Figures":
+        """Raises `UnresolvedError` if the dumps are too far apart for the laws to be followed."""
+        return cls.of_solved(run, *solve_intervals(run, Ratios.of(run), range(len(run.series))), rounding)
+
+    @classmethod
+    def of_solved(cls, run: Run, intervals: Intervals, at_dumps: AtDumps, rounding: float) -> "Figures":
+        return cls(
+            run,
+            intervals,
+            Invariants.of(run, intervals, at_dumps),
+            Planes.of(run, intervals, rounding),
+            rounding,
+        )
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """The run's own, with their signs."""
+        return self.curves(Source.DEFECT)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Of the deviations."""
+        return np.abs(self.deviations)
+
+    @cached_property
+    def largest(self) -> Floats:
+        """(F,): of those."""
+        return by_columns(lambda sizes: sizes.max(axis=0), self.sizes)
+
+    @cached_property
+    def tops(self) -> Floats:
+        """(4 + L,): the largest size of each curve."""
+        return np.asarray(self.sizes.max(axis=1))
+
+    @property
+    def families(self) -> Ints:
+        """(4 + L,): a number from 0 for each curve. The invariants share one, and so do a plane's laws."""
+        return np.unique([""] * CURVES + self.planes.names, return_inverse=True)[1]
+
+    def by_plane(self) -> dict[str, Floats]:
+        """(F,) for each plane that has a law: the largest of its curves. Single axes come first."""
+        curves, names = self.sizes[PARTS["planes"]], np.array(self.planes.names)
+        checked = sorted(
+            set(names[self.planes.weights.any(axis=1)].tolist()), key=lambda name: (len(name), name)
+        )
+        return {name: reduce(np.maximum, compress(curves, names == name)) for name in checked}
+
+    def curves(self, source: Source, in_quadrature: bool = False) -> Floats:
+        increments, by_law = self.intervals.increments[source], self.intervals.integrals[source]
+        start = self.invariants.start_of(source, in_quadrature)
+        return self.accumulate(increments, by_law, in_quadrature, start)
+
+    @cached_property
+    def trace_residuals(self) -> tuple[Floats, Floats]:
+        """(3, F) each: the sum of each trace law's residuals so far, and its largest size so far."""
+        residuals, sizes = (
+            np.pad(self.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0))),
+            self.run.sizes.copy(),
+        )
+        if before := self.run.before:
+            residuals[:, 0], sizes[:, 0] = before.residuals, np.maximum(sizes[:, 0], before.sizes)
+        return np.cumsum(residuals, axis=1), running_max(sizes)
+
+    def with_defects(self, increments: Floats, by_law: Floats) -> "Figures":
+        """For a run whose defects are known from elsewhere. The arguments are as for `accumulate`."""
+        intervals = replace(
+            self.intervals,
+            increments=np.concatenate([[increments], self.intervals.increments[1:]]),
+            integrals=np.concatenate([[by_law], self.intervals.integrals[1:]]),
+        )
+        invariants, planes = (
+            replace(self.invariants, intervals=intervals),
+            replace(self.planes, intervals=intervals),
+        )
+        return replace(self, intervals=intervals, invariants=invariants, planes=planes)
+
+    def before(self, row: int, margin: int = 0, pair_energy: float = 0.0) -> Before:
+        """For a part of the run that starts at this dump. The arguments are as in `Before`."""
+        invariants, scales, size = self.invariants, self.planes.scales, len(self.run.dynamics.axes)
+        residuals, sizes = self.trace_residuals
+        return Before(
+            multipliers=invariants.multipliers[..., row].copy(),
+            log_size=invariants.log_size[:, row].copy(),
+            curves=invariants.reached(row),
+            margin=margin,
+            of_cloud=np.append(scales.of_cloud[:size, row], scales.of_cloud[size:, row + margin]),
+            of_centroid=scales.of_centroid[:, row + margin].copy(),
+            residuals=residuals[:, row].copy(),
+            sizes=sizes[:, row].copy(),
+            damping=float(invariants.damping[row]),
+            invariant=invariants.initial,
+            pair_energy=pair_energy,
+        )
+
+    def accumulate(
+        self, increments: Floats, by_law: Floats, in_quadrature: bool = False, start: Floats | float = 0.0
+    ) -> Floats:
+        """The curves of `increments` (4, I) to invariants that are at `start`, and `by_law` (3 + L, I) to the laws."""
+        curves = np.zeros((CURVES + len(self.planes.laws), len(self.run.series)))
+        self.invariants.accumulate(increments, in_quadrature, start, curves[:CURVES])
+        self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature, curves[CURVES:])
+        return curves
+
+    def joined(self, invariants: Floats | float, planes: Floats | float) -> Floats:
+        """An array like the curves, from its two parts."""
+        whole = np.empty(self.deviations.shape)
+        whole[PARTS["invariants"]], whole[PARTS["planes"]] = invariants, planes
+        return whole
+
+    def from_relative_errors(self, of_invariants: Floats | float, of_axes: Floats) -> Floats:
+        """A band (4 + L, F) that has `of_invariants`, and what errors (D, F) relative to each axis's sizes do."""
+        band = np.empty(self.deviations.shape)
+        band[:CURVES] = of_invariants
+        self.planes.from_relative_errors(of_axes, band[CURVES:])
+        return band
+
+    def by_law(self, by_law: Floats) -> Floats:
+        """`accumulate` in quadrature, for errors (3 + L, I) that are given for the laws alone."""
+        return self.accumulate(np.vstack([by_law[:TRACE_LAWS], by_law[:1]]), by_law, in_quadrature=True)

@@ -1,0 +1,134 @@
+"""The laws and the auxiliary equation across each interval, beside what could be wrong there."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._methods.interpolation.between.interpolant import Interpolant, over_interpolants
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.aliasing import cloud_sizes
+from icheck._methods.interpolation.laws.coefficients import Ratios
+from icheck._methods.interpolation.laws.laws import STAGES, TRACE_LAWS, Laws
+from icheck._methods.interpolation.laws.panels import Panels, PanelSolver
+from icheck._methods.interpolation.laws.rates import all_rates
+from icheck._methods.interpolation.laws.sources import Source
+from icheck._numerics.ode.gauss import chain
+from icheck._numerics.ode.refinement import refine
+from icheck._sums.sums import Sums
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The I intervals between the dumps, which are the last axis.
+
+    Attributes:
+        propagators: (3, 3, I): λ at an interval's end is this times λ at its start.
+        increments: (Source, 4, I): dotted with λ at the start, the first three entries give the change in
+            that invariant. The last is the change in the energy balance.
+        integrals: (PLANE_SOURCES, 3 + L, I): for DEFECT, by how much the change of each law's value exceeds
+            what the law gives. For the others, how much of that they could cause.
+        travel: (C, D, I): ∫ √(Σ m v² + |Σ x f|) dt of each axis, with the nonlinear f. C is 1, about the
+            centroid; or 2, if that is known, and then also about the origin.
+        peaks: (C, n, I): likewise the largest Σ m z² of each coordinate.
+        impulse: (D, I): ∫ |Σ F| dt, or no rows if the centroid is unknown.
+        kinetic_peak, damping: (I,): the largest T, and ∫γ dt.
+        unseen_drive, detuning: (I,), as in `Aliasing`.
+    """
+
+    propagators: Floats
+    increments: Floats
+    integrals: Floats
+    travel: Floats
+    peaks: Floats
+    impulse: Floats
+    kinetic_peak: Floats
+    damping: Floats
+    unseen_drive: Floats
+    detuning: Floats
+
+    @property
+    def residuals(self) -> Floats:
+        """(3 + L, I)."""
+        return np.asarray(self.integrals[Source.DEFECT])
+
+
+@dataclass(frozen=True)
+class AtDumps:
+    """a = V/R and γ, each (F,); and the rates (3 + L, F) that the laws give."""
+
+    mean_potential: Floats
+    friction: Floats
+    rates: Floats
+
+
+def solve_intervals(run: Run, ratios: Ratios, rows: range) -> tuple[Intervals, AtDumps]:
+    """Between the dumps `rows`."""
+    laws = Laws(run)
+
+    def extras(sums: Sums, time: Floats) -> Floats:
+        return np.vstack([*([] if run.is_linear else [cloud_sizes(sums)]), ratios.table(sums, time)])
+
+    wholes: list[list[Floats]] = []
+    rules_agreed = False
+
+    def fill_in(interpolant: Interpolant) -> None:
+        nonlocal rules_agreed
+        solver = PanelSolver(interpolant, laws, ratios, rules_agreed)
+        parts = [list(vars(part).values()) for part in _solve(interpolant, solver, laws, ratios)]
+        if not wholes:  # the first comes alone
+            rules_agreed = solver.rules_agree
+            lengths = len(rows) - 1, len(rows)
+            wholes.extend(
+                [np.zeros((*a.shape[:-1], n)) for a in part] for part, n in zip(parts, lengths, strict=True)
+            )
+        # Of the dump that two share, the later has the side that is judged.
+        shared = interpolant.time[-1] < run.series.time[rows[-1]]
+        parts[1] = [array[..., : array.shape[-1] - shared] for array in parts[1]]
+        for whole, array in zip(itertools.chain(*wholes), itertools.chain(*parts), strict=True):
+            _copy_rows(array, whole[..., interpolant.first - rows.start :])
+
+    over_interpolants(run, fill_in, extras, rows)
+    return Intervals(*wholes[0]), AtDumps(*wholes[1])
+
+
+def _copy_rows(array: Floats, zeros: Floats) -> None:
+    """To the start of each row. A source of error that a run lacks is left out, and then takes no memory."""
+    for part, room in zip(array, zeros, strict=True) if array.ndim > 2 else [(array, zeros)]:
+        if part[..., -1].any() or part.any():
+            room[..., : part.shape[-1]] = part
+
+
+def _solve(
+    interpolant: Interpolant, solver: PanelSolver, laws: Laws, ratios: Ratios
+) -> tuple[Intervals, AtDumps]:
+    dumped = interpolant.at_dumps
+    # A panel is judged by the rule of one stage less, whose error per step has this order.
+    accepted = refine(interpolant.mesh, solver.attempt, interpolant.run.ode_tolerance, 2 * STAGES - 1)
+    panels = Panels(*accepted.results)
+    if len(accepted.left) >= len(interpolant.time):
+        panels = _joined(panels, interpolant, accepted.left)
+    values, defect = laws.values(dumped.sums), panels.increments[Source.DEFECT]
+    y = values[:TRACE_LAWS]
+    defect[:3] = np.einsum("ki,kji->ji", y[:, 1:], panels.propagators) - y[:, :-1] - defect[:3]
+    defect[3] = np.diff(y[0]) - defect[3]
+    panels.integrals[Source.DEFECT] = np.diff(values) - panels.integrals[Source.DEFECT]
+    rates = all_rates(dumped.sums, interpolant.fields_at_dumps)
+    matrix = ratios.matrix(dumped, rates, np.append(solver.nearby, solver.nearby[-1]))
+    return (
+        Intervals(*panels, solver.aliasing.unseen_drive, solver.aliasing.detuning),
+        AtDumps(-matrix[0, 1] / 2, rates[0].fields.friction, laws.rates(*rates)),
+    )
+
+
+def _joined(panels: Panels, interpolant: Interpolant, left: Floats) -> Panels:
+    """One for each interval."""
+    (starts,), (propagators,) = chain(panels.propagators[None], interpolant.interval_of(left))
+    firsts = np.searchsorted(left, interpolant.time[:-1])
+    panels.increments[:, :3] = np.einsum("skp,kjp->sjp", panels.increments[:, :3], starts)
+    joined = {
+        name: (np.maximum if "peak" in name else np.add).reduceat(values, firsts, axis=-1)
+        for name, values in panels._asdict().items()
+    }
+    return Panels(**joined | {"propagators": propagators})

@@ -1,0 +1,132 @@
+"""The laws that the sums obey: the paper's three, then those of the planes.
+
+    K' = P − 2γT        M' = 2T + S − γM        R' = 2M
+    c' = F c + g + ⟨f⟩        S' = F S + S Fᵀ + ⟨z f⟩ + ⟨f z⟩
+
+The second line is for the centroid c and the second moments S about it, and f is all that is not linear.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._methods.interpolation.between.interpolant import Interpolant, over_interpolants
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.rates import Rates, all_rates, sum_of
+from icheck._numerics.ode.gauss import gauss_rule, integrated
+from icheck._sums.sums import Entry, Sums, entry_of
+
+STAGES = 5
+TRACE_LAWS = 3
+
+
+@dataclass(frozen=True)
+class PlaneLaw:
+    """The law of one coordinate of the centroid, or of the second moment of two.
+
+    If `angular`, it is that of ⟨x_i v_j⟩ − ⟨x_j v_i⟩, in which a pair force has no part.
+    """
+
+    coordinates: tuple[int, ...]
+    angular: bool = False
+
+
+def plane_laws(run: Run) -> list[PlaneLaw]:
+    """All whose terms the data gives. They follow the three trace laws in every array of laws."""
+    layout, size = run.series.layout, len(run.dynamics.axes)
+    laws = [PlaneLaw((coordinate,)) for coordinate in range(2 * size * layout.has_centroid)]
+    for first, second in layout.entries:
+        mixed = first < size <= second
+        if (
+            second < size
+            or not run.dynamics.pair
+            or (mixed and entry_of(first, second - size) in layout.tensor_entries)
+        ):
+            laws.append(PlaneLaw((first, second)))
+        elif mixed and first < second - size:
+            laws.append(PlaneLaw((first, second), angular=True))
+    return laws if layout.has_planes else []
+
+
+class Laws:
+    """Both sides of a run's 3 + L laws, for sums at any times (...)."""
+
+    def __init__(self, run: Run) -> None:
+        self.planes, self._size = plane_laws(run), len(run.dynamics.axes)
+
+    def __len__(self) -> int:
+        return TRACE_LAWS + len(self.planes)
+
+    def _mirror(self, entry: Entry) -> Entry:
+        return entry[1] - self._size, entry[0] + self._size
+
+    def feeding(self, law: PlaneLaw) -> list[int] | None:
+        """The places of the laws that a force acts on first, and then on this one; None if this is one of those."""
+        size, axes = self._size, [coordinate % self._size for coordinate in law.coordinates]
+        wanted = (
+            [(axes[0] + size,)] if len(axes) == 1 else [(axes[0], axes[1] + size), (axes[1], axes[0] + size)]
+        )
+        if law.coordinates in wanted:
+            return None
+        places = {
+            plane.coordinates: place
+            for place, plane in enumerate(self.planes, start=TRACE_LAWS)
+            if not plane.angular
+        }
+        return [places[own] for own in wanted if own in places]
+
+    def values(self, sums: Sums) -> Floats:
+        """(3 + L, ...)."""
+        whole, places = sums.whole, sums.layout.places
+        values = [*sums.balances()]
+        for law in self.planes:
+            match law.coordinates:
+                case (first, second):
+                    moment = whole.moments[places[first, second]]
+                    values.append(
+                        moment - whole.moments[places[self._mirror((first, second))]]
+                        if law.angular
+                        else moment
+                    )
+                case _:
+                    values.append(whole.mass * whole.centroid[law.coordinates[0]])
+        return np.array(values)
+
+    def rates(self, *causes: Rates) -> Floats:
+        """(3 + L, ...): what these forces together give for the derivatives of `values`."""
+        rates, untouched = np.empty((len(self), *causes[0].sums.pair_energy.shape)), np.ones(len(self), bool)
+        for cause in causes:
+            parts = [cause.trace(1, 1), sum_of([cause.trace(0, 1), cause.trace(1, 0)]), 2 * cause.trace(0, 0)]
+            for law in self.planes:
+                match law.coordinates:
+                    case (first, second):
+                        rate = cause.of_entry((first, second))
+                        parts.append(
+                            rate - cause.of_entry(self._mirror((first, second))) if law.angular else rate
+                        )
+                    case _:
+                        parts.append(cause.push(law.coordinates[0]))
+            for place, part in enumerate(parts):
+                if isinstance(part, np.ndarray):
+                    rates[place] = part if untouched[place] else rates[place] + part
+                    untouched[place] = False
+        rates[untouched] = 0.0
+        return rates
+
+
+def residuals(run: Run) -> Floats:
+    """(3 + L, I): by how much the change of each law's value over each interval exceeds what the law gives."""
+    laws = Laws(run)
+
+    def integrals(interpolant: Interpolant) -> Floats:
+        rule, left, right = gauss_rule(STAGES), interpolant.mesh[:-1], interpolant.mesh[1:]
+        carriers = interpolant.carriers(rule, left, right)
+        rates = laws.rates(*all_rates(interpolant.sample(left, carriers).sums, carriers.fields))
+        first_panels = np.searchsorted(left, interpolant.time[:-1])
+        return np.asarray(
+            np.add.reduceat(integrated(rates, rule.weights, right - left), first_panels, axis=1)
+        )
+
+    given: Floats = np.concatenate(over_interpolants(run, integrals), axis=1)
+    return np.diff(laws.values(run.series.sums)) - given

@@ -1,0 +1,73 @@
+"""The figures of a long run, one overlapping part at a time, so that its length does not set the memory."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.between.stencils import REACH
+from icheck._methods.interpolation.laws.coefficients import Ratios
+from icheck._methods.interpolation.laws.figures import Figures
+from icheck._methods.interpolation.laws.intervals import solve_intervals
+from icheck._numerics.blocks import keep_freed_memory
+from icheck._numerics.threads import ahead
+
+# Dumps, at least. Such a part, with its margins, is a whole number of interpolants.
+_PART, _MARGIN = 88_000, 1000
+_MARGINS_PER_PART = 8
+_CROSSINGS = 2.0  # in a margin: the window of a plane's curve, and that of its scales
+
+Parts = Iterable[tuple[Figures, slice]]  # each one's figures, and its own dumps. The others are its margins
+Result = TypeVar("Result")
+
+
+class _MisfitError(Exception):
+    """The planes' curves would not be those of the whole run, unless a margin had so many `dumps`."""
+
+    def __init__(self, dumps: float) -> None:
+        self.dumps = dumps
+
+
+def over_parts(run: Run, rounding: float, work: Callable[[Parts], Result]) -> Result:
+    """`work` on the parts. It begins anew if they prove too short, and after a second time gets the run whole."""
+    margin, count = _MARGIN, len(run.series)
+    for _ in range(2):
+        try:
+            return work(_parts(run, rounding, margin))
+        except _MisfitError as misfit:
+            margin = int(min(2 * misfit.dumps, count))
+    return work(_parts(run, rounding, count))
+
+
+def _parts(run: Run, rounding: float, margin: int) -> Iterator[tuple[Figures, slice]]:
+    count, length = len(run.series), max(_PART, _MARGINS_PER_PART * margin)
+    owns = list(pairwise([0, *range(length, count - length // 8, length), count]))
+    spans = [range(max(first - margin, 0), min(stop + margin + 1, count)) for first, stop in owns]
+    if len(owns) > 1:
+        keep_freed_memory()
+    solutions = ahead(partial(solve_intervals, run, Ratios.of(run)), spans)
+    before, earlier = run.before, None
+    for (first, stop), rows, solved in zip(owns, spans, solutions, strict=True):
+        part = replace(run, series=run.series[rows.start : rows.stop], before=before)
+        figures = Figures.of_solved(run if len(owns) == 1 else part, *solved, rounding)
+        own = slice(first - rows.start, stop - rows.start)
+        seen = [*figures.planes.scales.has_width, *figures.planes.scales.is_seen]
+        needed = _needed_margin(figures, own) if seen == (earlier or seen) else math.inf
+        if needed > margin:
+            raise _MisfitError(needed)
+        yield figures, own
+        if stop < count:
+            before, earlier = figures.before(own.stop - margin, margin), seen
+
+
+def _needed_margin(figures: Figures, own: slice) -> float:
+    """In dumps, by the pace of the slowest plane in the margins that this part has."""
+    crossings, checked = figures.planes.crossings, figures.planes.weights[:, -1] > 0
+    margins = crossings[checked, : own.start], crossings[checked, own.stop :]
+    paces = [np.ptp(each, axis=1).min() / each.shape[1] for each in margins if each.size]
+    return max((REACH + _CROSSINGS / pace if pace > 0 else math.inf for pace in paces), default=0.0)

@@ -1,0 +1,128 @@
+"""The score of one stretch of constant population, and bounds on its true value. No tolerance enters."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.between.stencils import SHORT_AT_ENDS
+from icheck._methods.interpolation.bounds import Bounds, Seam, bounds_of
+from icheck._methods.interpolation.columns import columns_of
+from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
+from icheck._methods.interpolation.laws.completion import prepare
+from icheck._methods.interpolation.laws.figures import Figures
+from icheck._methods.interpolation.laws.long_runs import Parts, over_parts
+from icheck._model.schema import Model
+from icheck._numerics.blocks import running_max
+
+COARSE = 1e-4  # a sampling error that stands in the way of a verdict at the usual tolerance
+GROSS = 0.02  # one that no polynomial mends: the tightest of several bounds would be so by chance
+
+
+@dataclass(frozen=True)
+class Interpolated(Bounds):
+    """A stretch, judged.
+
+    Attributes:
+        run, prepared: The stretch as it was stored, and as it was judged.
+        columns: (F,) each: as in the report's table.
+        last: The figures of its last part, which is all of it unless it is long.
+        unseen_drive: The mean share of the drives that the dumps miss, in the part where it is largest.
+        blind: Whether the dumps all lie in drifts, so that there is no upper bound.
+    """
+
+    run: Run
+    prepared: Run
+    columns: dict[str, Floats]
+    last: Figures
+    unseen_drive: float
+    blind: bool
+
+    @cached_property
+    def figures(self) -> Figures:
+        """Of the whole stretch. For a long one they are worked out anew, and take much memory."""
+        if self.last.run is self.prepared:
+            return self.last
+        with np.errstate(all="ignore"):
+            return Figures.of(self.prepared, self.last.rounding)
+
+    @property
+    def score(self) -> float:
+        return float(self.scores[-1])
+
+    @property
+    def low(self) -> float:
+        return float(self.lows[-1])
+
+    @property
+    def high(self) -> float:
+        return np.inf if self.blind else float(self.highs[-1])
+
+
+def assess(run: Run, model: Model, rounding: float, every_step: bool = False) -> Interpolated:
+    """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out.
+
+    If they are `every_step` of a twin, no peak of its error can lie between them.
+    """
+    first = _assess(run, model, rounding, every_step)
+    if run.is_linear or not COARSE <= first.sampling_error < GROSS:
+        return first
+    # At about 8 dumps a period the one-sided polynomials at the ends may do better with a lower degree.
+    return _tightest(
+        [first, *(_assess(replace(run, stencil=each), model, rounding, every_step) for each in SHORT_AT_ENDS)]
+    )
+
+
+def _tightest(options: list[Interpolated]) -> Interpolated:
+    """The tightest bounds. Users' baselines rest on the first score, so it stays unless it is large and wrong."""
+    lows, highs = (
+        np.max([each.lows for each in options], axis=0),
+        np.min([each.highs for each in options], axis=0),
+    )
+    narrowest = min(options, key=lambda each: each.highs[-1] - each.low)
+    chosen = next((each for each in options if lows[-1] <= each.score <= max(highs[-1], COARSE)), narrowest)
+    return replace(
+        chosen,
+        lows=np.minimum(lows, chosen.scores),
+        highs=np.maximum(highs, chosen.scores),
+        curve_lows=np.max([each.curve_lows for each in options], axis=0),
+        curve_doubts=np.min([each.curve_doubts for each in options], axis=0),
+        floor_parts=narrowest.floor_parts,
+        sampling_error=narrowest.sampling_error,
+    )
+
+
+def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Interpolated:
+    with np.errstate(all="ignore"):
+        prepared = prepare(run)
+        return over_parts(prepared, rounding, partial(_of_parts, run, prepared, model, every_step))
+
+
+def _of_parts(run: Run, prepared: Run, model: Model, every_step: bool, parts: Parts) -> Interpolated:
+    columns: dict[str, Floats] = defaultdict(lambda: np.empty(len(run.series)))
+    seam, bounds, first, unseen_drive = Seam(), list[Bounds](), 0, 0.0
+    for figures, own in parts:
+        bounds.append(bounds_of(figures, model, every_step, own, seam))
+        unseen_drive = max(unseen_drive, float(figures.intervals.unseen_drive.mean()))
+        rows = slice(first, first := first + own.stop - own.start)
+        for name, values in columns_of(figures).items():
+            columns[name][rows] = values[own]
+    causes = dict.fromkeys(cause for each in bounds for cause in each.floor_parts)
+    return Interpolated(
+        scores=running_max(np.concatenate([each.scores for each in bounds])),
+        lows=running_max(np.concatenate([each.lows for each in bounds])),
+        highs=running_max(np.concatenate([each.highs for each in bounds])),
+        curve_lows=np.max([each.curve_lows for each in bounds], axis=0),
+        curve_doubts=np.max([each.curve_doubts for each in bounds], axis=0),
+        floor_parts={cause: max(each.floor_parts.get(cause, 0.0) for each in bounds) for cause in causes},
+        sampling_error=max(each.sampling_error for each in bounds),
+        run=run,
+        prepared=prepared,
+        columns=dict(columns),
+        last=figures,
+        unseen_drive=unseen_drive,
+        blind=dumped_only_in_drifts(run),
+    )

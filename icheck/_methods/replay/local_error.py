@@ -1,0 +1,74 @@
+"""Closer looks at a miss, which tell its causes apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._methods.replay.gaps import Gaps, distance
+from icheck._methods.replay.mover import Mover
+from icheck._methods.replay.particles import short_gaps
+from icheck._methods.replay.probe import Probe
+from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+from icheck._propagate.step_plan import exact_course
+
+_SAMPLES, _ZOOMS = 48, 5
+_MEETS = 0.05  # of the velocities' distance: that of the positions at a kick
+
+
+def local_error(probe: Probe, hypothesis: Hypothesis) -> float:
+    """How far a run made like this departs from the model within about a quarter of its fastest period."""
+    setting, gap = replace(probe.setting, lag=0.0), probe.gaps[:1]
+    # From many phases of the drive, of which the dumps may share one.
+    count, start = int(np.clip(probe.allowance / 1e4, 2, _SAMPLES)), gap.times[0, 0]
+    length = min(4 * probe.pace, (setting.end - start) / 2)
+    starts = start + min(64 * probe.pace, setting.end - start - length) * np.arange(count) / count
+    exact = Mover(setting, Hypothesis(), np.append(starts, starts + length))
+    states = exact.move(gap.first, exact_course(starts, exact.edges), probe.allowance).states
+    step = hypothesis.step or length
+    short, _ = short_gaps(setting, hypothesis, starts, states, step * max(round(length / step), 1))
+    if not len(short):
+        return np.inf
+    exact = Mover(setting, Hypothesis(), short.times)
+    misses = distance(exact.reach(short.first, short.times, probe.allowance) - short.last, short.units)
+    return float((misses / short.lengths).mean())
+
+
+def kick_time(setting: ReplayProblem, hypothesis: Hypothesis, gap: Gaps, most: float) -> float | None:
+    """When the replays from both ends of one gap have the same positions but other velocities, if ever."""
+    mover = Mover(setting, hypothesis.exact, gap.times)
+    ends, (start, end) = mover.ends_of(gap), gap.times[0]
+    early, late = ends.first, ends.last
+    if hypothesis.scheme:  # its error would blur the meeting
+        twin = Mover(setting, hypothesis, gap.times)
+        late = late - twin.reach(early, gap.times, most) + mover.reach(early, gap.times, most)
+    for _ in range(_ZOOMS):
+        grid = np.linspace(
+            start, end, max(_SAMPLES, min(int(1e6 / early.size), 4096) * (end - start == gap.lengths[0]))
+        )
+        course = exact_course(grid, mover.edges)
+        forward, backward = (
+            mover.move(early, course, most).states,
+            mover.move(late, course.reversed(), most).states[::-1],
+        )
+        apart = np.sqrt((((forward - backward) / gap.units) ** 2).mean(axis=(2, 3)))
+        ratios = np.nan_to_num(apart[:, 0] / apart[:, 1], nan=np.inf)
+        best = int(ratios.argmin())
+        low, high = max(best - 1, 0), min(best + 1, len(grid) - 1)
+        start, end, early, late = grid[low], grid[high], forward[low : low + 1], backward[high : high + 1]
+        if high - low < 2 or end - start < 1e-6 * gap.lengths[0]:
+            break
+    return float(grid[best]) if ratios[best] < _MEETS else None
+
+
+def breaks_kinematics(probe: Probe, residuals: Floats) -> bool:
+    """Whether no force could give the exact replay's `residuals`: in a short gap, its δx is δv × half the time."""
+    gaps = probe.gaps
+    if gaps.lengths.max() > 2 * probe.pace:
+        return False
+    x, v = (residuals.reshape(gaps.last.shape) * gaps.units).swapaxes(0, 1) / gaps.units[:, 0]
+    half = v * gaps.lengths[:, None, None] / 2
+    ratios = np.linalg.norm(x - half, axis=(1, 2)) / (
+        np.linalg.norm(x, axis=(1, 2)) + np.linalg.norm(half, axis=(1, 2))
+    )
+    return bool(np.median(ratios) > 0.6)

@@ -1,0 +1,125 @@
+"""By how much each particle misses the end of a gap."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats, Ints
+from icheck._methods.replay.gaps import Gaps
+from icheck._methods.replay.matching import matched
+from icheck._methods.replay.mover import FULL, ROUGH, Mover
+from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+
+_ROUGH_FROM = 200  # particles, whose evaluations are too dear to spend on the last digits
+
+
+@dataclass(frozen=True)
+class Misses:
+    """Of N particles in G gaps. Arrays are (G, N), and in units of velocity unless said otherwise.
+
+    Attributes:
+        rows, lengths, is_shuffled: (G,): of the gaps.
+        velocity: The replay's miss.
+        noise: What the file's digits can cause of it.
+        nudge, spread: (G, 2, N): a small error in position and velocity at the start, and at the end.
+        external, pair: The integrals of these accelerations' sizes; NaN if unknown.
+        speed: Against the others.
+    """
+
+    rows: Ints
+    lengths: Floats
+    is_shuffled: Bools
+    velocity: Floats
+    noise: Floats
+    nudge: Floats
+    spread: Floats
+    external: Floats
+    pair: Floats
+    speed: Floats
+
+    @classmethod
+    def of(
+        cls, gaps: Gaps, reached: Floats, nudged: Floats | None, impulses: Floats | None, known: Bools
+    ) -> Self:
+        """Of the gaps in which it is `known` which particle is which. `nudged` is `reached` from a nudged start."""
+        nudges = gaps.nudges()
+        nudge, spread = (
+            np.linalg.norm(each, axis=3) for each in (nudges, nudges if nudged is None else nudged - reached)
+        )
+        velocity, noise = np.linalg.norm((reached - gaps.last)[:, 1], axis=2), spread[:, 1] + nudge[:, 1]
+        external, pair = np.full((2, *noise.shape), np.nan) if impulses is None else impulses.swapaxes(0, 1)
+        speeds = np.stack([gaps.first[:, 1], gaps.last[:, 1]])
+        speeds = speeds - speeds.mean(axis=2, keepdims=True) * (noise.shape[1] > 1)
+        speed = np.linalg.norm(speeds, axis=3).max(axis=0)
+        misses = cls(
+            gaps.rows, gaps.lengths, gaps.is_shuffled, velocity, noise, nudge, spread, external, pair, speed
+        )
+        return misses[known & np.isfinite(velocity + noise).all(axis=1)]
+
+    @classmethod
+    def joined(cls, parts: list["Misses"]) -> Self:
+        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, places: Any) -> Self:
+        return type(self)(*(getattr(self, each.name)[places] for each in fields(self)))
+
+    @property
+    def impulse(self) -> Floats:
+        """Of the forces one by one, so that it does not vanish where they balance, as in a crystal."""
+        return np.asarray(self.external + self.pair)
+
+    @property
+    def turns(self) -> Floats:
+        """About the radians through which the velocity turns."""
+        return np.asarray(self.impulse / (self.speed + 1e-3 * self.impulse + 1e-300))
+
+    @property
+    def growth(self) -> Floats:
+        """The factor by which a small error grows, with positions counted at each particle's own rate."""
+        rates = np.maximum(self.turns, 1.0) / self.lengths[:, None]
+        after, before = (np.hypot(rates * each[:, 0], each[:, 1]) for each in (self.spread, self.nudge))
+        return np.asarray(after / before)
+
+    def with_impulses_of(self, other: "Misses") -> Self:
+        """At the mean rates of the same particles in `other`."""
+        external, pair = (
+            np.outer(self.lengths, each.sum(axis=0) / other.lengths.sum())
+            for each in (other.external, other.pair)
+        )
+        return replace(self, external=external, pair=pair)
+
+
+def exact_misses(setting: ReplayProblem, gaps: Gaps, most: float, with_noise: bool) -> tuple[Misses, int]:
+    """The misses of the model's exact motion, and the evaluations taken. Each gap may take `most` in a pass.
+
+    Without `with_noise`, the digits' error is not followed across the gap, which halves the work.
+    """
+    accuracy = ROUGH if len(setting.bodies) >= _ROUGH_FROM else FULL
+    options, used = [], 0
+    for true_lag in (False, True) if setting.lag else (False,):
+        mover = Mover(setting, Hypothesis(true_lag=true_lag), gaps.times, accuracy)
+        with np.errstate(all="ignore"):
+            ends, courses = mover.ends_of(gaps), mover.across(gaps.times)
+            moved = mover.move(ends.first, courses, most, watched=1)
+            nudged = mover.move(ends.first + ends.nudges(), courses, most).states if with_noise else None
+            ends, known = matched(ends, moved.states, setting.bodies)
+            misses = Misses.of(ends, moved.states, nudged, moved.impulses, known)
+        options.append(
+            replace(misses, noise=misses.noise + accuracy.settling * (misses.speed + misses.impulse))
+        )
+        used += mover.used
+    return min(options, key=lambda each: np.median(each.velocity) if len(each) else np.inf), used
+
+
+def short_gaps(
+    setting: ReplayProblem, hypothesis: Hypothesis, t: Floats, states: Floats, length: float
+) -> tuple[Gaps, int]:
+    """What dense dumps of a run would hold: from each of the `states` at `t`, a gap of this `length`."""
+    times = np.column_stack([t, t + length])
+    mover = Mover(setting, hypothesis, times)
+    first, last = mover.as_judged(states, t), mover.as_judged(mover.reach(states, times, 1e6), t + length)
+    return Gaps.exact(times, first, last)[np.isfinite(last).all(axis=(1, 2, 3))], mover.used

@@ -1,0 +1,152 @@
+"""The replays of one stretch: what they share, what they may still cost, and the particle figure."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from icheck._arrays import Floats, Ints
+from icheck._effort import Effort
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.errors.approximations import table_doubt
+from icheck._methods.replay.gaps import Dumps, Gaps
+from icheck._methods.replay.particle_figure import ParticleFigure, particle_figure
+from icheck._methods.replay.particles import Misses, exact_misses, short_gaps
+from icheck._methods.replay.probe import Probe
+from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+from icheck._methods.replay.recognition import SchemeFit, probe_gaps, recognise
+from icheck._model.schema import Model
+from icheck._progress import progress
+from icheck._sums.kept import FEWEST_EVALUATIONS, Snapshot
+from icheck._sums.properties import needs_charge
+from icheck._sums.summing import FrameSums
+
+# Work, as in `evaluation_cost`. The sample of a densely dumped run is to cost a fraction of its sums.
+_WORK_PER_DUMP, _WORK_PER_GAP, _LEAST_WORK, _PATIENCE = 1.5e4, 4e4, 2e6, 1e9
+_PATIENCE_IN_DOUBT = 1e10
+_EVALUATIONS_PER_GAP = 32
+_MOST_GAPS, _GAPS_IN_DOUBT = 1024, 15
+_MOST_MISSES = 100_000  # particles times gaps, to bound memory
+
+
+class ReplaySession:
+    """`left` is the part of the budget that is not yet spent, and `misses` those behind the last particle figure.
+
+    Args:
+        step: The run's, if the model or the file gives it.
+        share: Of the whole budget.
+    """
+
+    def __init__(
+        self, run: Run, snapshots: Mapping[int, Snapshot], model: Model, rounding: float, step: float | None,
+        effort: Effort, share: float,
+    ) -> None:  # fmt: skip
+        series = run.series
+        self.run, self.step, self.effort = run, step, effort
+        self.dumps = Dumps(series, snapshots, run.dynamics.pair, rounding)
+        self.setting = ReplayProblem(
+            model, series.layout.axes, self.dumps.bodies, series.layout.velocity_lag,
+            float(series.time_error.max()), float(series.time[-1]),
+        )  # fmt: skip
+        self.summer = FrameSums(run.dynamics, series.layout, 0.0)
+        self.budget = effort.budget(self.setting.cost)
+        self.generosity, self.default_budget = (
+            effort.generosity(self.setting.cost),
+            Effort().budget(self.setting.cost),
+        )
+        self.most_gaps = min(_MOST_GAPS, max(_MOST_MISSES // len(self.dumps.bodies), _GAPS_IN_DOUBT))
+        self.left = share * self.budget
+        self.misses: Misses | None = None
+
+    @cached_property
+    def slack(self) -> float:
+        """The relative error that the stated forces on a particle may have."""
+        series = self.run.series
+        of_digits = 2 * self.dumps.rounding * series.layout.constants_from_file
+        return float(of_digits + 3 * series.neglected.max() + table_doubt(self.run, self.setting.model))
+
+    @property
+    def can_move(self) -> bool:
+        """Not if a force acts on the charge of a particle without mass, which leaves its acceleration undefined."""
+        masses, charges = self.dumps.bodies.properties[:2]
+        is_undefined = needs_charge(self.run.dynamics) and ((masses == 0) & (charges != 0)).any()
+        return bool(self.dumps.bodies.inertia.any() and not is_undefined)
+
+    @property
+    def was_consulted(self) -> bool:
+        """Whether the report rests on more of the dumps than the particle figure."""
+        return "recognition" in vars(self)
+
+    @cached_property
+    def recognition(self) -> SchemeFit | None:
+        """None if no gap can be replayed."""
+        allowance = self.left / 3
+        if not len(self.dumps.rows) or not len(
+            gaps := probe_gaps(self.dumps, self.setting, self.step, allowance)
+        ):
+            return None
+        with progress("Looking for the run's twin", None) as advance:
+            probe = Probe(self.setting, gaps, allowance, advance)
+            found = recognise(probe, self.step)
+        probe.advance = None
+        self.left -= probe.used
+        return found
+
+    def figure_of(self, misses: Misses) -> ParticleFigure:
+        return particle_figure(misses, self.dumps.bodies, self.slack, float(np.ptp(self.run.series.time)))
+
+    def sample_size(self, dumps: int) -> int:
+        """The gaps that are worth a replay beside the sums of so many dumps."""
+        cost = self.setting.cost
+        work = _LEAST_WORK + dumps * (_WORK_PER_DUMP + cost / 3)
+        return int(np.clip(work / (_WORK_PER_GAP + _EVALUATIONS_PER_GAP * cost), 1, self.most_gaps))
+
+    def misses_in(self, gaps: Gaps, with_noise: bool, setting: ReplayProblem | None = None) -> Misses | None:
+        """None if no gap could be followed in the time that a sample is worth."""
+        patience = (_PATIENCE_IN_DOUBT if with_noise else _PATIENCE) * self.generosity / self.setting.cost
+        allowance = (
+            self.left if self.effort.replay == "always" else min(self.left, patience + len(self.run.series))
+        )
+        passes = (1 + with_noise) * (1 + bool((setting or self.setting).lag))
+        gaps = gaps[: int(allowance / passes / _EVALUATIONS_PER_GAP)]
+        if not len(gaps):
+            return None
+        most = min(max(allowance / passes / len(gaps), FEWEST_EVALUATIONS), allowance)
+        misses, used = exact_misses(setting or self.setting, gaps, most, with_noise)
+        self.left -= used
+        return misses if len(misses) else None
+
+    def sampled_figure(self, score: float) -> ParticleFigure | None:
+        """From a sample of the gaps. It is widened if the figure would add to the sums' `score`."""
+        rows, count = self.dumps.rows, self.sample_size(len(self.run.series))
+        if not len(rows):
+            return None
+        gaps = self.dumps.gaps(rows[:count])
+        self.misses = self.misses_in(gaps, with_noise=False)
+        if self.misses and self.figure_of(self.misses).high > score:
+            wider = gaps if count >= _GAPS_IN_DOUBT else self.dumps.gaps(rows[:_GAPS_IN_DOUBT])
+            self.misses = self.misses_in(wider, with_noise=True)
+        return self.figure_of(self.misses) if self.misses else None
+
+    def figure_of_hypothesis(
+        self, hypothesis: Hypothesis, specimens: tuple[Floats, Floats], rest: Misses | None, pace: float
+    ) -> ParticleFigure | None:
+        """What dense dumps of the replayed run would give, from some of its states; with the `rest` that it misses."""
+        gaps, used = short_gaps(self.setting, hypothesis, *specimens, hypothesis.step or pace / 4)
+        self.left -= used
+        if not (own := self.misses_in(gaps, False, replace(self.setting, lag=0.0))):
+            return None
+        figure = self.figure_of(own)
+        return figure.beside(self.figure_of(rest.with_impulses_of(own))) if rest else figure
+
+    def shows_no_error(self, rows: Ints, claimed: float) -> bool:
+        """Whether these gaps are met far better than an error of the `claimed` size would allow."""
+        rows = np.intersect1d(rows, self.dumps.rows)
+        misses = self.misses_in(self.dumps.gaps(rows), with_noise=False) if len(rows) else None
+        if misses is None:
+            return False
+        weights = self.dumps.bodies.inertia
+        return bool(
+            (misses.velocity**2 @ weights <= (claimed / 100) ** 2 * (misses.speed**2 @ weights)).all()
+        )

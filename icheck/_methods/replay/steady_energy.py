@@ -1,0 +1,66 @@
+"""With steady forces and no friction the energy is constant, which tests a run at any spacing of its dumps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.laws.coefficients import total_energy
+from icheck._methods.replay.gaps import Dumps
+from icheck._methods.replay.hidden_errors import MISS_DOUBT, SHOWN
+from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+from icheck._physics.grouping import members
+from icheck._sums.summing import FrameSums
+
+_NUDGED = 200_000  # particles times dumps, whose energy shows what the digits can do to it
+
+
+def is_steady(run: Run, setting: ReplayProblem) -> bool:
+    if setting.lag or run.fields(run.series.time[:1]).friction.any():
+        return False
+    # A force that is confined to a region may do work on none of the particles that are tried here.
+    program, properties = setting.forces(Hypothesis().deviation).program, setting.bodies.properties
+    if not program.is_steady or (program.has_kinks and setting.model.force):
+        return False
+    # Places and velocities that are in step with no symmetry.
+    x, v = np.sin(np.arange(2 * len(setting.bodies) * len(setting.axes)) ** 2 + 1.0).reshape(
+        2, -1, len(setting.axes)
+    )
+    return run.dynamics.conserves_energy(
+        0.0, run.length_scale * x, run.length_scale / run.time_scale * v, properties
+    )
+
+
+def energy_drift(run: Run, dumps: Dumps, summer: FrameSums) -> tuple[Floats, Floats]:
+    """(F,) each: the largest change of the energy so far, in the score's units; and the score that it proves."""
+    series, energy = run.series, total_energy(run)
+    potential = energy - series.sums.balances()[0]
+    # Between the dumps, the potential energy may all be kinetic.
+    sizes = np.maximum.accumulate(run.sizes[0] + np.abs(potential)) + np.ptp(potential) + np.finfo(float).tiny
+    doubt = _of_digits(run, dumps, summer) + series.pair_error.max()
+    doubt += (series.neglected.max() + run.ode_tolerance) * sizes
+    change = np.abs(energy - energy[0])
+    proven = np.maximum(change - MISS_DOUBT * doubt, 0.0) / sizes / SHOWN
+    return np.maximum.accumulate(change / sizes), np.maximum.accumulate(proven)
+
+
+def _of_digits(run: Run, dumps: Dumps, summer: FrameSums) -> float:
+    """A close pair far from the origin has far fewer digits in its distance than in its positions."""
+    bodies = dumps.bodies
+    gaps = dumps.gaps(
+        dumps.rows[: max(_NUDGED // len(bodies) ** (1 + bool(bodies.sources)), 1)], exact_times=True
+    )
+    if not len(gaps):
+        return np.inf
+    properties = np.repeat(bodies.properties[:, None], len(gaps), axis=1)
+    groups = members(run.dynamics, summer.layout.grouping, properties)
+    scales, series = np.full(len(gaps), bodies.pair_scale), run.series[gaps.rows]
+    energies = []
+    for states in (gaps.first, gaps.first + gaps.nudges()):
+        sums = summer.sums(series.time, states[:, 0].copy(), states[:, 1].copy(), properties, groups, scales)[
+            0
+        ]
+        energies.append(total_energy(replace(run, series=replace(series, sums=sums))))
+    changes = np.ptp(energies[0] - run.series[gaps.rows].sums.balances()[0]) + np.ptp(series.sums.pair_energy)
+    return float(np.abs(energies[1] - energies[0]).max() + 2 * dumps.rounding * changes)

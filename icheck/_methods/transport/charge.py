@@ -1,0 +1,85 @@
+"""The pair force of a beam: that of a uniform ellipsoid with its moments, and how far its own sums depart from that.
+
+Coordinates are those of the rest frame. With f the mean of r/|r|³ over the other particles, or of r/|r|² in a
+coasting beam, a particle's velocity changes by κ f a metre. V is the mean of x fᵀ, and W the mean pair energy.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import elliprd
+
+from icheck._arrays import Floats
+from icheck._input.beam import Ensemble
+from icheck._methods.transport import moments
+from icheck._numerics.pairs.sums import pair_sums
+
+_FLATTEST = 1e-16  # a ratio of squared sizes
+
+
+class Shape(NamedTuple):
+    """What a cloud's V (D, D) and W have beyond the ellipsoid's, over the trace of the ellipsoid's V."""
+
+    virial: Floats
+    energy: float
+
+
+@dataclass(frozen=True)
+class SpaceCharge:
+    """`dimension` is 3 for a bunch and 2 for a coasting beam.
+
+    With `is_envelope`, the force is by definition the ellipsoid's, and for a bunch that of an upright one.
+    `beta_gamma` is for dumps that state none.
+    """
+
+    dimension: int
+    softening: float = 0.0
+    is_envelope: bool = False
+    beta_gamma: float = math.nan
+
+    def gradient(self, spread: Floats) -> tuple[Floats, Floats]:
+        """From (n, D, D) moments of the positions: f = G x inside the ellipsoid, and the trace of its V."""
+        spread = np.nan_to_num(spread, posinf=0.0, neginf=0.0)
+        if self.is_envelope and self.dimension == 3:
+            squares, axes = np.einsum("nii->ni", spread), np.broadcast_to(np.eye(3), spread.shape)
+        else:
+            squares, axes = np.linalg.eigh(spread)
+        squares = np.maximum(np.abs(squares), _FLATTEST * squares.max(axis=1, keepdims=True))
+        if self.dimension == 3:
+            slopes = elliprd(np.roll(squares, 1, axis=1), np.roll(squares, 2, axis=1), squares) / 5**1.5
+        else:
+            slopes = 1 / (2 * np.sqrt(squares) * np.sqrt(squares).sum(axis=1, keepdims=True))
+        return (axes * slopes[:, None]) @ axes.transpose(0, 2, 1), (slopes * squares).sum(axis=1)
+
+    def energy(self, spread: Floats, trace: Any) -> Any:
+        """The ellipsoid's W."""
+        if self.dimension == 3:
+            return trace
+        return 1 / 8 - np.log(np.sqrt(np.abs(np.linalg.eigvalsh(np.nan_to_num(spread)))).sum(axis=-1)) / 2
+
+    def positions(self, cloud: Ensemble, gamma: float) -> Floats:
+        """(N, D), about the centroid."""
+        momentum = self.beta_gamma if math.isnan(gamma) else math.sqrt(abs(gamma * gamma - 1))
+        positions = (cloud.coordinates[::2].T * [1.0, 1.0, -momentum])[:, : self.dimension]
+        return np.asarray(positions - moments.shares_of(cloud) @ positions)
+
+    def shape_of(self, cloud: Ensemble, gamma: float, tolerance: float) -> Shape:
+        positions, shares, size = self.positions(cloud, gamma), moments.shares_of(cloud), self.dimension
+        if not np.isfinite(positions).all():
+            return Shape(np.zeros((size, size)), 0.0)
+        spread = ((positions.T * shares) @ positions)[None]
+        gradient, trace = self.gradient(spread)
+        sums = pair_sums(
+            positions,
+            shares,
+            softening=self.softening,
+            logarithmic=size == 2,
+            tolerance=tolerance / 100,
+            tensor=True,
+        )
+        virial = np.zeros((size, size))
+        virial[np.triu_indices(size)] = virial.T[np.triu_indices(size)] = sums.tensor
+        excess = sums.energy - self.energy(spread, trace)[0]
+        return Shape((virial - spread[0] @ gradient[0]) / trace[0], float(excess / trace[0]))

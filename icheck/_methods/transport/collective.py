@@ -1,0 +1,116 @@
+"""The laws with a pair force.
+
+The ellipsoid's force carries the moments across each interval. The rest of the force moves only those of a position
+with a velocity, by V, and those of two velocities. So its mean is read off these, and what remains of the others is the
+residual of the laws without a pair term. The dumps' own sums then test V, and the energy.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._methods.transport import moments
+from icheck._methods.transport.charge import SpaceCharge
+from icheck._methods.transport.completion import open_units
+from icheck._methods.transport.images import images_of, perveances_of
+from icheck._methods.transport.misses import ENERGY, Misses, with_energy
+from icheck._methods.transport.nodes import Nodes, nodes_of
+from icheck._methods.transport.pair_fit import Completed, completed
+from icheck._methods.transport.pair_laws import PairLaws
+from icheck._methods.transport.placed import PlacedRun
+from icheck._methods.transport.scales import BeamScales
+from icheck._methods.transport.shapes import Shapes
+from icheck._methods.transport.single import unfollowed_losses
+
+# A fitted correlation, where the laws cannot tell it from V. A bend's law of z² gives those with z.
+_UNSURE = np.where(np.array(moments.PLANES) == "xy", 0.3, 0.06)
+_PINNED = 0.3  # of the doubt in the shape: the same near a dump
+
+
+def collective_misses(placed: PlacedRun, gauges: BeamScales, guess: Floats | None = None) -> Misses:
+    """`guess` has the moments that were fitted under a like model. With it, the checker's errors are not worked out."""
+    law = placed.space_charge
+    assert law is not None
+    rates = np.maximum(gauges.pair_rates[1:], gauges.pair_rates[:-1])
+    nodes = [nodes_of(transit, rate) for transit, rate in zip(placed.transits, rates.tolist(), strict=True)]
+    phases = np.append(0.0, np.cumsum(rates * placed.paths))
+    shapes = Shapes.of(placed.run.shapes, phases, law.dimension)
+    losses = unfollowed_losses(placed, np.flatnonzero(placed.is_modelled).tolist())
+    is_judged = placed.is_modelled.copy()
+    is_judged[list(losses)] = False
+    fit = completed(placed, gauges, nodes, phases, shapes, is_judged, guess)
+    flight, splits = fit.images.flight, np.cumsum([len(each.lengths) for each in nodes])[:-1]
+    kicked = zip(nodes, np.split(flight.kicked, splits), strict=True)
+    result = Misses(
+        fit.states,
+        with_energy(fit.laws),
+        is_judged,
+        shifts={"ode": with_energy(fit.images.error)},
+        spreads={"nonlinear": with_energy(fit.unseen)},
+        losses=losses,
+        nodes=[each._replace(matrices=matrices) for each, matrices in kicked],
+        energies=np.split(flight.energies, splits),
+        pair_energy=_pair_energy(placed, law, fit.states, shapes),
+    )
+    if law.is_envelope:
+        return result
+    pair_laws = PairLaws(law.dimension, flight, fit.images.responses, gauges.units, phases, is_judged)
+    result.laws, result.is_inferred = pair_laws.of(fit.laws, shapes), ~shapes.is_dense & (placed.paths > 0)
+    if guess is None:
+        coarse = shapes.coarsened(placed.run.shapes, phases)
+        result.shifts = {
+            "ode": pair_laws.of(fit.laws + fit.images.error, shapes) - result.laws,
+            "sampling": pair_laws.of(fit.laws, coarse, coarsely=True) - result.laws,
+        }
+        if result.is_inferred.any():
+            for cause, other in _other_inferences(placed, nodes, fit, pair_laws, shapes):
+                result.shifts[cause] = with_energy(
+                    0.0 * fit.laws, (other - result.laws)[:, ENERGY] * result.is_inferred
+                )
+        result.spreads = {
+            "nonlinear": with_energy(
+                fit.unseen, _energy_of(fit.unseen, placed.momenta[1:]) * (flight.exposure != 0)
+            ),
+            "sampling": pair_laws.unresolved(fit.laws, shapes, gauges.sizes, placed.momenta),
+            "neglected": with_energy(fit.images.neglected),
+        }
+    return result
+
+
+def _other_inferences(
+    placed: PlacedRun, nodes: list[Nodes], fit: Completed, pair_laws: PairLaws, shapes: Shapes
+) -> Iterator[tuple[str, Floats]]:
+    """A V that is read off its own law takes in other errors too, which the energy law then shows many times over."""
+    assert placed.space_charge is not None
+    if not placed.splitting:
+        kicked = images_of(placed, placed.space_charge, nodes, fit.states, "middle")
+        split = replace(pair_laws, flight=kicked.flight, responses=kicked.responses)
+        yield "slices", split.of(fit.states[1:] - kicked.states - fit.gains, shapes)
+    if fit.slopes is not None:
+        unknown = np.isnan(placed.run.states)
+        unsure = np.minimum(_UNSURE, _PINNED * shapes.doubt[:, None]) * unknown[:-1]
+        doubts = unsure * moments.products(moments.widths(fit.states[:-1])) @ open_units(unknown).T
+        moved_by = np.einsum("iu,iuk->ik", doubts, fit.slopes) * ~unknown.any(axis=0)
+        yield "unknown_moments", pair_laws.of(fit.laws + np.nan_to_num(moved_by), shapes)
+
+
+def _pair_energy(placed: PlacedRun, law: SpaceCharge, states: Floats, shapes: Shapes) -> Floats:
+    size = law.dimension
+    spread = (states * moments.products(moments.newtonian(placed.momenta)))[:, moments.ENTRY]
+    spread = spread[:, : 2 * size : 2, : 2 * size : 2]
+    trace = law.gradient(spread)[1]
+    energy = (
+        perveances_of(placed)
+        / placed.momenta ** (5 - size)
+        * (law.energy(spread, trace) + shapes.energy * trace)
+    )
+    return np.asarray(np.nan_to_num(energy, posinf=0.0, neginf=0.0))
+
+
+def _energy_of(spread: Floats, momenta: Floats) -> Floats:
+    return np.asarray(
+        (spread * moments.products(moments.newtonian(momenta)))[:, moments.ENTRY.diagonal()[1::2]].sum(axis=1)
+        / 2
+    )

@@ -1,0 +1,137 @@
+"""A run in its lattice: what the model says of each interval between two rows."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats, Ints
+from icheck._methods.transport.charge import SpaceCharge
+from icheck._methods.transport.run import BeamRun
+from icheck._model.elements.base import Reference
+from icheck._model.elements.markers import Unknown
+from icheck._model.tables import Outside
+from icheck._propagate.lattice.optics import Optics, Place, Transit
+
+
+@dataclass(frozen=True)
+class PlacedRun:
+    """R rows have I = R − 1 intervals.
+
+    Attributes:
+        launch: The reference particle at the lattice's start, as the model has it. Its γ is NaN if that is not stated.
+        axes: The planes to be judged.
+        perveance: κ at the first row, times (βγ)² in a bunch and (βγ)³ in a coasting beam.
+        stored_charge: The data's charge over the model's, if both have one.
+        splitting: Where in each slice the pair force kicks, if it is not to act all along.
+        is_envelope: Whether the code followed the moments alone, by linear maps about the axis.
+    """
+
+    run: BeamRun
+    places: list[Place]
+    optics: Optics
+    launch: Reference
+    axes: str = "xyz"
+    outside: tuple[Outside, ...] = ()
+    space_charge: SpaceCharge | None = None
+    perveance: float = 0.0
+    stored_charge: float | None = None
+    splitting: str | None = None
+    is_envelope: bool = False
+
+    def __len__(self) -> int:
+        return len(self.places) - 1
+
+    @cached_property
+    def lead_in(self) -> Transit:
+        """From the lattice's start to the first row."""
+        gamma = self.launch.gamma if self.launch.gamma > 1 else self.run.column("gamma")[0]
+        return self.optics.transit(Place(0), self.places[0], self.launch._replace(gamma=float(gamma)))
+
+    @cached_property
+    def _followed(self) -> tuple[list[Reference], list[Transit]]:
+        """Each interval starts from what the data says, or one fault would spread to all later cavities."""
+        stated = self.run.stations[:, 2:].tolist()
+        reference = self.lead_in.exit if np.isnan(stated[0][:2]).any() else self.launch
+        references, transits = [], []
+        for row, values in enumerate(stated):
+            known = (
+                ours if math.isnan(theirs) else theirs
+                for ours, theirs in zip(reference, values, strict=False)
+            )
+            references.append(reference := Reference(*known, self.launch.unit_rigidity))  # type: ignore[call-arg]
+            if row < len(self):
+                transits.append(self.optics.transit(self.places[row], self.places[row + 1], reference))
+                reference = transits[-1].exit
+        return references, transits
+
+    @property
+    def references(self) -> list[Reference]:
+        return self._followed[0]
+
+    @property
+    def transits(self) -> list[Transit]:
+        return self._followed[1]
+
+    @cached_property
+    def momenta(self) -> Floats:
+        """(R,): βγ."""
+        return np.array([reference.beta_gamma for reference in self.references])
+
+    @cached_property
+    def matrices(self) -> Floats:
+        return np.array([transit.matrix for transit in self.transits])
+
+    def totals(self, name: str) -> Floats:
+        """(I,): of an attribute of `Leg`."""
+        return np.array(
+            [sum(getattr(leg, name) for leg in transit.legs) for transit in self.transits], dtype=float
+        )
+
+    @cached_property
+    def paths(self) -> Floats:
+        return self.totals("path")
+
+    @cached_property
+    def beyond(self) -> list[str | None]:
+        """For each interval, the name of what it has and the model lacks."""
+        effects = {each.where: each.name for each in self.outside[::-1]}
+        unknown = any(isinstance(element, Unknown) for element in self.optics.elements)
+        if "everywhere" in effects or not (unknown or effects.keys() & {"lengths", "bends"}):
+            return [effects.get("everywhere")] * len(self)
+        found: dict[object, str | None] = {}
+        for leg in {leg for transit in self.transits for leg in transit.legs}:
+            found[leg] = None
+            for index, piece in zip(leg.indices, leg.pieces, strict=True):
+                if isinstance(piece.element, Unknown):
+                    found[leg] = self.optics.name(index)
+                elif piece.length:
+                    in_bend = effects.get("bends") if piece.element.symbol == "bend" else None
+                    found[leg] = found[leg] or effects.get("lengths") or in_bend
+        return [next(filter(None, map(found.get, transit.legs)), None) for transit in self.transits]
+
+    @cached_property
+    def is_modelled(self) -> Bools:
+        return np.array([name is None for name in self.beyond])
+
+    @cached_property
+    def gaps(self) -> list[tuple[int, int]]:
+        """From each row with particles to the next, or to the end."""
+        rows = sorted({*self.run.clouds, len(self)})
+        return list(pairwise(rows))
+
+    def rows(self, chosen: Ints) -> Self:
+        """A part of the run, which starts from the same reference particle and charge as it does within the whole."""
+        run, first = self.run.rows(chosen), int(chosen[0])
+        run.stations[0, 2:4] = self.references[first][:2]
+        left = self.run.charge[first] / self.run.charge[0]
+        return replace(
+            self,
+            run=run,
+            places=[self.places[row] for row in chosen],
+            launch=self.launch if not first else self.launch._replace(gamma=math.nan),
+            perveance=self.perveance * (left if left > 0 else 1.0),
+        )

@@ -1,0 +1,188 @@
+"""All of a placed run's residuals: of the moments, of the reference particle, and of single particles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from icheck._arrays import EPSILON, Floats
+from icheck._methods.transport import moments
+from icheck._methods.transport.collective import collective_misses
+from icheck._methods.transport.misses import Misses, with_energy
+from icheck._methods.transport.placed import PlacedRun
+from icheck._methods.transport.replay import Replay
+from icheck._methods.transport.scales import BeamScales
+from icheck._methods.transport.single import checked_entries, single_misses
+
+REFERENCE_LAWS = ("momentum", "time", "angle", "length")
+_LEAST_TURN, _LEAST_PATH = 1e-3, 1e-3  # radians and metres: the least that an error is relative to
+_BLAME = 10.0  # times the largest residual
+_CONSTANTS = 1e-6  # by which codes differ in a particle's mass
+
+
+class Stray(NamedTuple):
+    """A gap's worst particle. Its miss is over the beam's sizes, or over its own amplitude, and for one crossing.
+
+    `least` and `most` bound it.
+    """
+
+    row: int
+    name: str
+    miss: float
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """`reference` is (I, 4), each law relative to its own size, and `reference_spread` bounds its error."""
+
+    placed: PlacedRun
+    gauges: BeamScales
+    misses: Misses
+    reference: Floats
+    reference_spread: Floats
+
+    @classmethod
+    def of(cls, placed: PlacedRun, gauges: BeamScales | None = None, guess: Floats | None = None) -> Self:
+        """`gauges` and `guess` may come from another model for the same rows."""
+        with np.errstate(all="ignore"):
+            gauges = gauges or BeamScales.of(placed)
+            pair = placed.space_charge
+            misses = collective_misses(placed, gauges, guess) if pair else single_misses(placed, gauges)
+            counted = misses.is_judged[:, None] & np.append(checked_entries(placed), True)
+            relative = (counted * misses.laws)[:, : moments.SIZE] / gauges.units[1:]
+            reference, stored = _reference(placed)
+            # Short numbers may be exact, so they get no more blame than there is to give.
+            worst = max(np.nanmax(np.abs(relative), initial=0.0), np.abs(reference).max())
+            rounding = min(placed.run.rounding, _BLAME * float(worst) + 2 * EPSILON)
+            misses.spreads["precision"] = with_energy(_precision(placed, gauges, misses.states, rounding))
+            units = with_energy(gauges.units[1:])
+            # A wrong model may overflow. Such an interval misses by the beam's size.
+            is_lost = ~(np.abs(misses.laws) < 1e30 * np.where(units > 0, units, 1.0))
+            misses.laws = np.where(counted, np.where(is_lost, units, misses.laws), 0.0)
+            for errors in (misses.shifts, misses.spreads):
+                for cause, error in errors.items():
+                    stand_in = units if cause == "chaos" and errors[cause][is_lost].any() else 0.0
+                    errors[cause] = np.where(
+                        counted, np.where(is_lost | ~np.isfinite(error), stand_in, error), 0.0
+                    )
+            return cls(
+                placed,
+                gauges,
+                misses,
+                reference,
+                stored * (rounding + 4 * EPSILON) / (placed.run.rounding + 4 * EPSILON),
+            )
+
+    @cached_property
+    def relative(self) -> Floats:
+        """(I, 27): the laws over their sizes."""
+        return self.misses.laws[:, : moments.SIZE] / self.gauges.units[1:]
+
+    @cached_property
+    def errors(self) -> Floats:
+        """(I,): each interval's largest relative residual."""
+        errors = np.maximum(np.abs(self.relative).max(axis=1), np.abs(self.reference).max(axis=1))
+        for row, loss in self.misses.losses.items():
+            errors[row] = max(errors[row], loss.figure)
+        return np.asarray(errors)
+
+    @cached_property
+    def launch_miss(self) -> float:
+        """Of the first row's momentum, relative to the model's, beyond what the constants leave open."""
+        placed = self.placed
+        if not placed.launch.gamma > 1 or (
+            placed.outside and any(piece.length for _, piece in placed.lead_in)
+        ):
+            return 0.0
+        miss = float(np.nan_to_num(placed.momenta[0] / placed.lead_in.exit.beta_gamma - 1, nan=1.0))
+        slack = _CONSTANTS + 2 * placed.run.rounding
+        return miss if abs(miss) > slack else 0.0
+
+    @cached_property
+    def strays(self) -> list[Stray]:
+        return [self._stray(replay) for replay in self.misses.replays if replay.misses is not None]
+
+    def particle_misses(self, replay: Replay) -> Floats:
+        """(6, N), each over the particle's own amplitude if that is more than the sizes."""
+        assert replay.misses is not None and replay.arrivals is not None
+        offsets = replay.arrivals.coordinates - self.misses.states[replay.last, moments.CENTROID, None]
+        amplitudes = np.maximum(np.abs(offsets / self.gauges.sizes[replay.last, :, None]).max(axis=0), 1.0)
+        units = self.gauges.units[replay.last, moments.CENTROID] / self.gauges.sizes[replay.last]
+        relative = np.nan_to_num(
+            replay.misses / units[:, None] / amplitudes, nan=1.0, posinf=1.0, neginf=-1.0
+        )
+        return np.asarray(relative * np.repeat([axis in self.placed.axes for axis in "xyz"], 2)[:, None])
+
+    def _stray(self, replay: Replay) -> Stray:
+        assert replay.arrivals is not None and replay.arrivals.ids is not None
+        crossings = max(self.gauges.crossings[replay.first : replay.last].sum(), 1.0)
+        misses = np.abs(self.particle_misses(replay)).max(axis=0) / crossings
+        least = misses if replay.chaos is None else misses / replay.chaos
+        worst, gap = int(least.argmax()), slice(replay.first, replay.last)
+        band = 100 * self.placed.run.rounding + 10 * float(
+            (self.gauges.round_off[gap] / self.gauges.sizes[1:][gap]).sum()
+        )
+        name, miss = str(replay.arrivals.ids[worst]), float(misses.max())
+        return Stray(
+            replay.last, name, miss, max(float(least[worst]) - band, 0.0), miss + min(band, 10 * miss)
+        )
+
+
+def _precision(placed: PlacedRun, gauges: BeamScales, states: Floats, rounding: float) -> Floats:
+    """Of the stored numbers, which the matrices amplify, and of both sides' arithmetic."""
+    widths, swing = moments.widths(states), np.abs(states[:, moments.CENTROID])
+    own = (rounding + 4 * EPSILON) * moments.packed(swing, widths[:, :, None] * widths[:, None, :])
+    own[:, moments.MOMENTS] += 4 * EPSILON * moments.products(swing)[:, moments.MOMENTS]
+    if placed.run.clouds:  # each particle is rounded about the axis
+        own += moments.blurred(widths, rounding * swing)
+    carried = np.minimum(
+        moments.carried(np.abs(placed.matrices), own[:-1]), 1e4 * own[1:] + 1e-6 * gauges.units[1:]
+    )
+    # The maps are those of the stored momentum, of which γ keeps fewer digits if the beam is slow.
+    changes = (np.abs(placed.matrices - np.eye(7))[:, :6, :6] @ (widths + swing)[:-1, :, None])[..., 0]
+    of_gamma = 2 * (rounding + EPSILON / placed.momenta[:-1, None] ** 2) * changes
+    errors = own[1:] + carried + moments.blurred(widths[1:], gauges.round_off + of_gamma)
+    if np.isnan(placed.run.states[:, moments.MOMENTS]).any():  # the fit shares them out among all laws
+        errors = np.maximum(errors, rounding * gauges.units[1:])
+    return np.asarray(errors)
+
+
+def _at_least_typical(amounts: Floats, least: float) -> Floats:
+    """An interval without any has the others' median."""
+    return np.where(
+        amounts > 0,
+        np.maximum(amounts, least),
+        max(np.median(amounts[amounts > 0]) if (amounts > 0).any() else 0.0, least),
+    )
+
+
+def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:
+    stations, rounding = placed.run.stations, placed.run.rounding + 4 * EPSILON
+    exits = np.array([transit.exit[:3] for transit in placed.transits])
+    s, gamma, time, angle = stations[:, 0], *stations[1:, 2:].T
+    momenta = placed.momenta[1:]
+    found = np.column_stack(
+        [
+            1 - np.sqrt((exits[:, 0] - 1) * (exits[:, 0] + 1)) / momenta,
+            time - exits[:, 1],
+            (angle - exits[:, 2] + np.pi) % (2 * np.pi) - np.pi,
+            np.diff(s) - placed.totals("advance"),
+        ]
+    )
+    found[:, 0] = np.where(np.isnan(gamma), 0.0, np.nan_to_num(found[:, 0], nan=1.0))
+    found[:, 1:3][np.isnan(stations[:-1, 3:])] = 0.0
+    paths, turns = (
+        _at_least_typical(placed.paths, _LEAST_PATH),
+        _at_least_typical(placed.totals("turning"), _LEAST_TURN),
+    )
+    scales = np.column_stack([np.ones(len(paths)), paths * np.hypot(1, 1 / momenta), turns, paths])
+    pieces = np.sqrt([len(transit) for transit in placed.transits])[:, None]
+    turned = np.fmin(np.abs(stations[1:, 4]) + np.abs(stations[:-1, 4]), 1.0) + EPSILON / rounding
+    stored = np.column_stack([1 + 4 * EPSILON / rounding / momenta**2, np.abs(time), turned, np.abs(s[1:])])
+    counts = placed.is_modelled[:, None]
+    return np.nan_to_num(counts * found / scales), np.nan_to_num(
+        counts * 2 * rounding * pieces * stored / scales
+    )

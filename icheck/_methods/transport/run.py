@@ -1,0 +1,102 @@
+"""A run's rows: the sums of each, and the particles of some."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats, Ints
+from icheck._input.beam import Ensemble, Station
+from icheck._methods.transport import moments
+from icheck._methods.transport.charge import Shape
+
+FEWEST_KEPT = 64  # of each dump
+
+
+@dataclass(frozen=True)
+class BeamRun:
+    """R rows in the order of the run.
+
+    Attributes:
+        stations: (R, 5), as in `Station`.
+        states: (R, 27), NaN where a moment is unknown.
+        charge: (R,): as in `Statistics`, or in proportion to the dumps' weights.
+        clouds, shapes: Of the rows that have particles. If `thinning` is above 1, a cloud holds only one in so many.
+        counts: (R,): the particles in each dump, else 0.
+        rounding: The relative error of the stored numbers.
+        mass, species_charge: Of a real particle, if the data says.
+        is_placed, in_slopes: As in `Dump` and `BeamOutput`.
+    """
+
+    stations: Floats
+    states: Floats
+    charge: Floats
+    counts: Ints
+    rounding: float
+    axes: str = "xyz"
+    clouds: dict[int, Ensemble] = field(default_factory=dict)
+    shapes: dict[int, Shape] = field(default_factory=dict)
+    thinning: int = 1
+    mass: float | None = None
+    species_charge: float | None = None
+    is_placed: bool = False
+    in_slopes: bool = False
+
+    def __len__(self) -> int:
+        return len(self.stations)
+
+    def column(self, name: str) -> Floats:
+        return self.stations[:, Station._fields.index(name)]
+
+    def rows(self, chosen: Ints) -> Self:
+        places = {int(old): new for new, old in enumerate(chosen)}
+        return replace(
+            self,
+            stations=self.stations[chosen],
+            states=self.states[chosen],
+            charge=self.charge[chosen],
+            counts=self.counts[chosen],
+            clouds={places[row]: cloud for row, cloud in self.clouds.items() if row in places},
+            shapes={places[row]: shape for row, shape in self.shapes.items() if row in places},
+        )
+
+    def parts(self) -> list[Self]:
+        """Separate runs, such as the pages of a scan: without steps, one begins where s goes back to its start."""
+        s = self.column("s")
+        starts = np.flatnonzero((np.diff(s) < 0) & (s[1:] <= s[0]) & np.isnan(self.column("step")[1:])) + 1
+        if not len(starts):
+            return [self]
+        return [self.rows(rows) for rows in np.split(np.arange(len(s)), starts)]
+
+    def thinned(self, factor: int) -> Self:
+        """`factor` is a power of two."""
+        thinning = self.thinning * factor
+        clouds = {row: thinned_cloud(cloud, thinning, factor) for row, cloud in self.clouds.items()}
+        return replace(self, clouds=clouds, thinning=thinning)
+
+    def of_its_clouds(self) -> Self:
+        """The run of just the particles that were kept, at the rows that have them."""
+        states, charge = self.states.copy(), self.charge.copy()
+        for row, cloud in self.clouds.items():
+            states[row], charge[row] = moments.state_of(cloud), amount_of(cloud)
+        return replace(self, states=states, charge=charge, thinning=1)
+
+    def is_finite(self) -> Bools:
+        """The diagonal is never merely unknown."""
+        return np.asarray(
+            np.isfinite(moments.widths(self.states)).all(axis=1) & ~np.isinf(self.states).any(axis=1)
+        )
+
+
+def thinned_cloud(cloud: Ensemble, thinning: int, factor: int) -> Ensemble:
+    """The same particles in every dump. `cloud` has been thinned by `thinning` over `factor` already."""
+    if factor == 1:
+        return cloud
+    if cloud.ids is None:
+        return cloud.part(np.arange(0, len(cloud), factor))
+    scattered = (cloud.ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(24)
+    return cloud.part(scattered < np.uint64(2**40 // thinning))
+
+
+def amount_of(cloud: Ensemble) -> float:
+    return float(cloud.weights.sum()) or len(cloud)

@@ -1,0 +1,175 @@
+"""Put a run and its model together."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from icheck._effort import Effort, evaluation_cost
+from icheck._errors import InputError
+from icheck._methods.transport import moments
+from icheck._methods.transport.charge import SpaceCharge
+from icheck._methods.transport.placed import PlacedRun
+from icheck._methods.transport.placing import place_rows
+from icheck._methods.transport.run import FEWEST_KEPT, BeamRun
+from icheck._methods.transport.slopes import in_elements_coordinates
+from icheck._model.elements.base import LIGHT, PT, LatticeElement, Reference
+from icheck._model.lattice import sequence
+from icheck._model.schema import Model, beamline
+from icheck._physics.building import COULOMB_CONSTANT
+from icheck._propagate.lattice.optics import Optics
+from icheck._propagate.lattice.tracking import stage_count
+from icheck._sums.properties import stated_or_known
+
+_ELECTRON_VOLT = 1.602176634e-19
+_SAME = 1e-5  # codes differ by less in a particle's mass
+_ELEMENT_COST = 4  # times that of a force evaluation
+
+
+def stated_momentum(model: Model, mass: float | None = None) -> float | None:
+    """βγ at the lattice's start. `mass` is the data's."""
+    if model.beam.kinetic_energy is None:
+        return model.beam.beta_gamma
+    mass = stated_or_known(model, "mass") or mass
+    if mass is None:
+        return model.beam.beta_gamma
+    kinetic = model.beam.kinetic_energy * 1e6 * _ELECTRON_VOLT / (mass * LIGHT**2)
+    return math.sqrt(kinetic * (kinetic + 2))
+
+
+def space_charge_of(model: Model) -> SpaceCharge | None:
+    if model.interaction.kind == "none":
+        return None
+    dimension, is_envelope = (
+        2 if model.interaction.kind == "coulomb-2d" else 3,
+        model.beam.tracking == "envelope",
+    )
+    return SpaceCharge(
+        dimension, model.interaction.softening, is_envelope, stated_momentum(model) or math.nan
+    )
+
+
+def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> PlacedRun:
+    elements = beamline(model)
+    optics = Optics(elements, sequence(elements, model.beam.line))
+    rows, places = place_rows(optics, run, model.beam.periods, notes)
+    run = run.rows(rows) if len(rows) < len(run) else run
+    mass, charge = (
+        _property(model, "mass", run.mass, notes),
+        _property(model, "charge", run.species_charge, notes),
+    )
+    momentum = stated_momentum(model, mass)
+    if (
+        momentum is None
+        and np.isnan(run.column("gamma")[0])
+        and not (run.in_slopes and run.states[0, PT] > 0)
+    ):
+        raise InputError(
+            "the data has no reference momentum. State [beam] beta_gamma, or kinetic_energy with [particles] species."
+        )
+    launch = Reference(
+        math.hypot(1.0, momentum or math.nan),
+        unit_rigidity=mass * LIGHT / charge if mass and charge else math.nan,
+    )
+    axes = "".join(axis for axis in model.check.axes or "xyz" if axis in run.axes)
+    if run.axes == "xy" and any(each.symbol in ("bend", "cavity") or not each.is_linear for each in elements):
+        raise InputError(
+            "the lattice couples z to x and y, but the data has no z. Write its position and velocity."
+        )
+    law = space_charge_of(model) if run.axes else None
+    if law and axes[: law.dimension] != "xyz"[: law.dimension]:
+        raise InputError(
+            f"the pair force couples {', '.join('xyz'[: law.dimension])}. Write and judge them all."
+        )
+    is_envelope = model.beam.tracking == "envelope"
+    placed = PlacedRun(run, places, optics, launch, axes, tuple(model.outside), is_envelope=is_envelope)
+    if law:
+        perveance, stored = _perveance(model, run, law, mass, charge, notes)
+        placed = replace(placed, space_charge=law, perveance=perveance, stored_charge=stored)
+    with np.errstate(all="ignore"):
+        return _within_budget(_with_best_readings(in_elements_coordinates(placed, notes)), effort, notes)
+
+
+def _property(model: Model, key: str, stored: float | None, notes: list[str]) -> float | None:
+    stated = stated_or_known(model, key)
+    if stated is None or stored is None or math.isclose(stated, stored, rel_tol=_SAME):
+        return stated if stored is None else stored
+    notes.append(
+        f"The model's {key} ({stated:.9g}) differs from the data's ({stored:.9g}); the model's counts."
+    )
+    return stated
+
+
+def _perveance(
+    model: Model, run: BeamRun, law: SpaceCharge, mass: float | None, charge: float | None, notes: list[str]
+) -> tuple[float, float | None]:
+    """And the data's charge over the model's."""
+    stated, stored = model.particles.total_charge, float(run.charge[0])
+    knows_it = stored > 0 and (bool(run.clouds) or bool(np.isfinite(run.column("step")).all()))
+    if not mass or not charge or (stated is None and not knows_it):
+        raise InputError(
+            "the pair force needs the particles' mass and charge, and the bunch's. State [particles] species and "
+            "total_charge."
+        )
+    if stated is not None and knows_it and not math.isclose(abs(stated), stored, rel_tol=_SAME):
+        notes.append(
+            f"The model's total_charge ({stated:.9g}) differs from the data's ({stored:.9g}); the model's counts."
+        )
+    strength = (model.interaction.constant or COULOMB_CONSTANT) * abs(
+        charge * (stored if stated is None else stated)
+    )
+    perveance = strength / (mass * LIGHT**2) * (2 / LIGHT if law.dimension == 2 else 1.0)
+    return perveance, stored / abs(stated) if stated and knows_it else None
+
+
+def _with_best_readings(placed: PlacedRun) -> PlacedRun:
+    """Where a code may take an element in two ways, the one that fits the transverse moments counts."""
+    optics, order = placed.optics, placed.optics.order
+    readings = {
+        index: found for index, element in enumerate(optics.elements) if (found := element.readings())
+    }
+    if not readings or not placed.run.axes:
+        return placed
+    states, entries = np.nan_to_num(placed.run.states), moments.ENTRY[[0, 1, 2, 3], [1, 1, 3, 3]]
+    exceptions: dict[int, LatticeElement] = {}
+    for row, (start, end) in enumerate(zip(placed.places, placed.places[1:], strict=False)):
+        units = moments.products(moments.widths(states[row + 1]))[entries]
+
+        def miss(trial: Optics, row: int = row, units: np.ndarray = units) -> float:
+            transit = trial.transit(placed.places[row], placed.places[row + 1], placed.references[row])
+            return float(
+                np.linalg.norm(
+                    (states[row + 1] - moments.carried(transit.matrix, states[row]))[entries] / units
+                )
+            )
+
+        best = optics
+        for passed in range(start.passed, end.passed):
+            for reading in readings.get(order[passed % len(order)], ()):
+                best = min(best, best.with_exception(passed, reading), key=miss)
+        exceptions |= best.exceptions
+    return replace(placed, optics=Optics(optics.elements, order, exceptions)) if exceptions else placed
+
+
+def _within_budget(placed: PlacedRun, effort: Effort, notes: list[str]) -> PlacedRun:
+    """Without a pair force each particle moves alone, so a sample of them will do."""
+    run = placed.run
+    if effort.replay == "never" or not run.clouds:
+        return replace(placed, run=replace(run, clouds={})) if run.clouds else placed
+    busy = [transit for transit in placed.transits if transit.has_aperture or not transit.is_linear]
+    count, factor = max(map(len, run.clouds.values())), 1
+    budget = effort.budget(_ELEMENT_COST * evaluation_cost(count, 0))
+    while sum(map(stage_count, busy)) > factor * budget and count >= 2 * factor * FEWEST_KEPT:
+        factor *= 2
+    if factor > 1:
+        placed = replace(placed, run=run.thinned(factor))
+    if placed.run.thinning > 1 and busy and not placed.space_charge:
+        notes.append(
+            f"One particle in {placed.run.thinning} was replayed and judged, from dump to dump, to stay within the "
+            "budget and the memory. The statistics between the dumps were not used."
+        )
+        sampled = [row for row, cloud in sorted(placed.run.clouds.items()) if len(cloud)]
+        if len(sampled) < 2:
+            return replace(placed, run=replace(run, clouds={}))
+        placed = replace(placed, run=placed.run.of_its_clouds()).rows(np.array(sampled))
+    return placed

@@ -1,0 +1,107 @@
+"""The laws without a pair force. All 27 hold exactly, at any spacing of the rows."""
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats
+from icheck._methods.transport import moments, nonlinear
+from icheck._methods.transport.completion import corrections, open_units
+from icheck._methods.transport.misses import Misses, with_energy
+from icheck._methods.transport.placed import PlacedRun
+from icheck._methods.transport.replay import Loss, changes_population, replays
+from icheck._methods.transport.scales import BeamScales
+from icheck._model.elements.base import ONE, moved
+from icheck._propagate.lattice.tracking import Scrapes, tracked
+
+_PRIOR = 1e-10  # so weak that it settles only what no law does
+_TAILS = 2.5  # times a small Gaussian cloud, which then reaches about 7 rms sizes
+_TRUSTED = 1e-7  # a law whose spread is wider counts for that much less in the fit of unknown moments
+
+
+def checked_entries(placed: PlacedRun) -> Bools:
+    """(27,)"""
+    checked = np.array([set(plane) <= set(placed.axes) for plane in moments.PLANES])
+    checked[moments.CENTROID] &= np.isfinite(placed.run.states[0, moments.CENTROID]) & (
+        not placed.is_envelope
+    )
+    return checked
+
+
+def linear_images(placed: PlacedRun, states: Floats) -> Floats:
+    """(I, 27): where the lattice's matrices take each row."""
+    images = moments.carried(placed.matrices, states[:-1])
+    images[:, moments.CENTROID] += placed.matrices[:, :6, ONE]
+    return images
+
+
+def _fill_centroids(placed: PlacedRun, states: Floats, followed: dict[int, tuple[Floats, Floats]]) -> None:
+    """Where the data has none, the particles or the matrices tell where the beam passes the nonlinear elements."""
+    unknown = np.isnan(placed.run.states[:, moments.CENTROID])
+    for row in np.flatnonzero(unknown[1:].any(axis=1)).tolist():
+        image = moved(placed.matrices[row], states[row, moments.CENTROID, None])[:, 0]
+        image = followed[row][1][moments.CENTROID] if row in followed else image
+        np.copyto(states[row + 1, moments.CENTROID], np.nan_to_num(image), where=unknown[row + 1])
+
+
+def _uncounted_losses(placed: PlacedRun, rows: list[int], states: Floats) -> dict[int, Loss]:
+    """Where the data has no count of the particles, and the beam's tails may reach an aperture."""
+    losses = {}
+    for row in rows:
+        if placed.transits[row].has_aperture and np.isnan(placed.run.charge[row : row + 2]).any():
+            tails = moments.stand_ins(states[row], _TAILS * nonlinear.gaussian())
+            tracked(placed.transits[row], tails, scrapes := Scrapes.none(tails.shape[1]))
+            if scrapes.reach.max() > 1:
+                losses[row] = Loss(0.0, int(scrapes.aperture[scrapes.reach.argmax()]))
+    return losses
+
+
+def unfollowed_losses(placed: PlacedRun, rows: list[int]) -> dict[int, Loss]:
+    """Where the population changes, and no particles say how."""
+    losses = {}
+    for row in rows:
+        if changes_population(placed, row):
+            apertures = [index for index, piece in placed.transits[row] if piece.element.has_aperture]
+            falls = not placed.run.charge[row + 1] > placed.run.charge[row]
+            losses[row] = Loss(0.0, apertures[0] if apertures and falls else None)
+    return losses
+
+
+def fit_weights(spread: Floats, units: Floats, counts: Bools, trusted: float) -> Floats:
+    """(I, 21): `counts` says which laws of which intervals are to be fitted at all."""
+    return (counts * trusted / (trusted + np.nan_to_num(spread / units[1:], nan=np.inf)))[:, moments.MOMENTS]
+
+
+def single_misses(placed: PlacedRun, gauges: BeamScales) -> Misses:
+    states, unknown = np.nan_to_num(placed.run.states), np.isnan(placed.run.states)
+    found = replays(placed, gauges.sizes, gauges.crossings)
+    followed = {row: ends for replay in found for row, ends in replay.followed.items()}
+    _fill_centroids(placed, states, followed)
+    images = linear_images(placed, states)
+    for row, (before, after) in followed.items():
+        images[row] = after + np.nan_to_num(moments.carried(placed.matrices[row], states[row] - before))
+    others = [row for row in range(len(placed)) if row not in followed and placed.is_modelled[row]]
+    losses, is_judged = unfollowed_losses(placed, others), placed.is_modelled.copy()
+    losses |= _uncounted_losses(placed, others, states)
+    losses |= {row: loss for replay in found for row, loss in replay.losses.items()}
+    is_judged[[row for row in losses if row not in followed]] = False
+    unseen = np.zeros_like(images)
+    for row in others:
+        if is_judged[row] and not (placed.is_envelope or placed.transits[row].is_linear):
+            unseen[row] = nonlinear.unseen(placed.transits[row], states[row], gauges.sizes[row + 1])
+    laws = states[1:] - images
+    laws[:, moments.CENTROID][(unknown[1:] | unknown[:-1])[:, moments.CENTROID]] = 0.0
+    if unknown[:, moments.MOMENTS].any():
+        weights = fit_weights(unseen, gauges.units, is_judged[:, None] & checked_entries(placed), _TRUSTED)
+        slopes = moments.carried(placed.matrices[:, None], open_units(unknown))
+        added = corrections(
+            states, unknown, laws, slopes, gauges.sizes, weights[..., None] * np.eye(21), _PRIOR
+        )
+        states, laws = (
+            states + added,
+            laws + added[1:] - np.nan_to_num(moments.carried(placed.matrices, added[:-1])),
+        )
+    chaos = np.zeros(len(placed))
+    for replay in found:
+        if replay.chaos is not None:
+            chaos[replay.first : replay.last] = 1 - 1 / replay.chaos.max()
+    spreads = {"nonlinear": with_energy(unseen), "chaos": with_energy(chaos[:, None] * np.abs(laws))}
+    return Misses(states, with_energy(laws), is_judged, spreads=spreads, losses=losses, replays=found)

@@ -1,0 +1,203 @@
+"""A drift or a static magnet, with its pole faces, whose map may be cut off at some degree."""
+
+import math
+from functools import lru_cache
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field as Limits
+
+from icheck._arrays import Floats
+from icheck._model.elements import flows
+from icheck._model.elements.base import PT, PX, PY, Knob, Reference, Size, T, X, Y, moved
+from icheck._model.elements.elegant import chart, taylor
+from icheck._model.elements.elegant.body import SteppedBody, as_harmonics
+from icheck._model.elements.elegant.faces import Face
+from icheck._model.elements.magnet import Field, Magnet
+from icheck._model.sections import Number, Word
+
+FaceForm = Literal[0, 1, 2, 3, 4]
+_WHOLE = np.array([0.0, 1.0])
+
+
+class SlopedMagnet(Magnet, chart.Sloped):
+    """Angles are in radians. `k1` to `k3` are the derivatives of the field in the midplane, over the rigidity.
+
+    `knl` is that of number `index`, integrated. `fse` is the relative excess of the field that bends. With a `degree`,
+    the map is its Taylor series up to that.
+    """
+
+    hamiltonian: Annotated[Literal["chromatic", "exact"], Word] = "exact"
+    degree: Literal[1, 2, 3] | None = None
+    k1: Number | None = None
+    k2: Number | None = None
+    k3: Number | None = None
+    j1: Number | None = None
+    ks: Number | None = None
+    tesla: bool = False
+    knl: Number | None = None
+    index: Annotated[int, Limits(ge=0, le=30)] = 1
+    hkick: Number | None = None
+    vkick: Number | None = None
+    kicks_at_ends: bool = False
+    angle: Number | None = None
+    fse: Number | None = None
+    e1: Number | None = None
+    e2: Number | None = None
+    h1: Number = 0.0
+    h2: Number = 0.0
+    hgap: Size = 0.0
+    fint: Number | None = None
+    fint2: Number | None = None
+    rectangular: bool = False
+    faces: tuple[FaceForm, FaceForm] = (0, 0)
+    dz: Number = 0.0
+
+    knobs: ClassVar[dict[str, Knob]] = {
+        "angle": Knob("bending"),
+        "k1": Knob("gradient"),
+        "k2": Knob("sextupole strength"),
+        "k3": Knob("octupole strength"),
+        "j1": Knob("skew gradient"),
+        "ks": Knob("field"),
+        "knl": Knob("strength"),
+        "hkick": Knob("kick in x"),
+        "vkick": Knob("kick in y"),
+        "fse": Knob("relative error of the field", 0),
+        "e1": Knob("angle of the entry face", 0, " rad"),
+        "e2": Knob("angle of the exit face", 0, " rad"),
+        "fint": Knob("fringe integral"),
+        "fint2": Knob("fringe integral at the exit"),
+    }
+
+    @property
+    def symbol(self) -> str:  # type: ignore[override]
+        strengths = {
+            "bend": self.angle,
+            "solenoid": self.ks,
+            "multipole": self.k2 or self.k3 or self.knl,
+            "quadrupole": self.k1 or self.j1,
+            "other": self.hkick or self.vkick,
+        }
+        return next((symbol for symbol, strength in strengths.items() if strength), "none")
+
+    @property
+    def is_linear(self) -> bool:
+        return self.degree == 1
+
+    def adjusted(self, knob: str, value: float) -> Self:
+        """A rectangular bend keeps its chord."""
+        changed = super().adjusted(knob, value)
+        if not (self.rectangular and knob == "angle"):
+            return changed
+        before, after = np.sinc(np.array([self.angle or 0.0, value]) / (2 * math.pi)).tolist()
+        return changed.adjusted("length", self.length * before / after)
+
+    def _integrated(self) -> dict[int, complex]:
+        """The multipoles that a thin one has too."""
+        found = {0: 0j if self.kicks_at_ends else complex(-(self.hkick or 0.0), self.vkick or 0.0)}
+        found[self.index] = found.get(self.index, 0j) + (self.knl or 0.0)
+        return found
+
+    def field(self, reference: Reference) -> Field:
+        if not self.length:
+            return Field()
+        unit, h = reference.per_rigidity(1.0, self.tesla), (self.angle or 0.0) / self.length
+        strengths = [complex(h * (self.fse or 0.0)), unit * complex(self.k1 or 0.0, self.j1 or 0.0)]
+        strengths += [unit * (self.k2 or 0.0), unit * (self.k3 or 0.0), *[0j] * (self.index - 3)]
+        for index, strength in self._integrated().items():
+            strengths[index] += strength / self.length
+        while strengths and not strengths[-1]:
+            strengths.pop()
+        return Field(h, as_harmonics(tuple(strengths), h), larmor=unit * (self.ks or 0.0) / 2)
+
+    def _faces(self) -> list[Face]:
+        bending = (self.angle or 0.0) / (self.length or math.inf) * (1 + (self.fse or 0.0))
+        first, gap = self.fint or 0.0, math.copysign(2 * self.hgap, self.length)
+        second, gradient = first if self.fint2 is None else self.fint2, self.k1 or 0.0
+        wedge = self.rectangular * (self.angle or 0.0) / 2
+        return [
+            Face(self.faces[0], 1, (self.e1 or 0.0) + wedge, self.h1, bending, gradient, gap * first),
+            Face(self.faces[1], -1, (self.e2 or 0.0) + wedge, self.h2, bending, gradient, gap * second),
+        ]
+
+    def _gaps(self) -> tuple[float, float, float]:
+        """The drifts to a displaced magnet and from it, and the shift in x between its exit and the orbit's."""
+        cos, sin = math.cos(self.angle or 0.0), math.sin(self.angle or 0.0)
+        return self.dz, self.dx * sin - self.dz * cos, self.dx * (cos - 1) + self.dz * sin
+
+    def generator(self, reference: Reference, s: float = 0.0) -> Floats:
+        """A further dipole field turns a slope less if the particle is stiffer, and more if its way is longer."""
+        generator, field = super().generator(reference), self.field(reference)
+        generator[PX, X] -= field.curvature * field.multipole(0).real
+        generator[PX, PT] -= field.multipole(0).real / reference.beta
+        return generator
+
+    def _core_maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
+        matrices, references = super().maps(reference, marks)
+        if marks[-1] - marks[0] == 1:
+            entry, exit_ = (face.matrix() for face in self._faces())
+            matrices[0] = matrices[0] @ entry
+            matrices[-1] = exit_ @ matrices[-1]
+        return matrices, references
+
+    def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
+        matrices, references = self._core_maps(reference, marks)
+        if marks[-1] - marks[0] == 1 and (self.hkick or self.vkick or self.knl or any(self._gaps())):
+            whole = taylor.linearised(lambda cloud: self.push(cloud, reference, 1.0))
+            for matrix in matrices[:-1]:
+                whole = whole @ np.linalg.inv(matrix)
+            matrices[-1] = whole
+        return matrices, references
+
+    def push(self, cloud: Floats, reference: Reference, share: float) -> None:
+        """A share of it has no ends."""
+        if share < 1:
+            return self._cross_body(cloud, reference, share)
+        before, after, shift = self._gaps()
+        kick = self.kicks_at_ends * np.array([[self.hkick or 0.0], [self.vkick or 0.0]]) / 2
+        chart.glide(cloud, reference, before)
+        cloud[[PX, PY]] += kick * (1 - chart.excess(cloud, reference))
+        if self.degree:
+            _series(self, self.degree, reference.gamma, reference.unit_rigidity).move(cloud)
+        else:
+            self._cross_whole(cloud, reference)
+        cloud[[PX, PY]] += kick * (1 - chart.excess(cloud, reference))
+        cloud[X] += shift
+        return chart.glide(cloud, reference, after)
+
+    def _cross_whole(self, cloud: Floats, reference: Reference) -> None:
+        """The faces and the body."""
+        entry, exit_ = self._faces()
+        entry.cross(cloud, reference, self.hamiltonian != "exact")
+        if self.fse and self.degree:  # a matrix leaves out what the orbit's own displacement adds to it
+            second = taylor.taylor_terms(lambda each: self._cross_body(each, reference, 1.0), cloud)[2]
+            cloud[:] = moved(super().maps(reference, _WHOLE)[0][0], cloud) + second
+        else:
+            self._cross_body(cloud, reference, 1.0)
+        exit_.cross(cloud, reference, self.hamiltonian != "exact")
+
+    def _cross_body(self, cloud: Floats, reference: Reference, share: float) -> None:
+        paraxial, length = self.hamiltonian != "exact", share * self.length
+        canonical = chart.to_momenta(cloud, reference, paraxial)
+        if length:
+            super().push(canonical, reference, share)
+        else:
+            for index, strength in self._integrated().items():
+                kick = strength / math.factorial(index)
+                flows.multipole_kick(canonical, kick.real, kick.imag, index)
+        slowness = chart.slowness(reference.beta_gamma * (1 + chart.excess(cloud, reference)))
+        detour = (canonical[T] + length / reference.beta) / slowness - length
+        cloud[T] += detour / reference.beta + length * cloud[PT] / reference.beta_gamma**2
+        cloud[[X, Y]], cloud[[PX, PY]] = canonical[[X, Y]], chart.to_slopes(canonical, reference, paraxial)
+
+    def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
+        keys = self.model_dump(include={"kind", "length", "slices", "hamiltonian", "steps", "order"})
+        body = SteppedBody(**keys, split="drift", given=self.field(reference))
+        return body.step_error(cloud, reference, start, end)
+
+
+@lru_cache(maxsize=1 << 14)
+def _series(magnet: SlopedMagnet, degree: int, gamma: float, unit_rigidity: float) -> taylor.Series:
+    reference = Reference(gamma, unit_rigidity=unit_rigidity)
+    return taylor.Series(lambda cloud: magnet._cross_whole(cloud, reference), degree)

@@ -1,0 +1,1 @@
+"""Move particles from one time, or one place in a lattice, to the next."""

@@ -1,0 +1,1 @@
+"""Maps and particle tracking through the elements of a lattice."""

@@ -1,0 +1,111 @@
+"""Where an integrator stops on its way across gaps: at hard edges, and wherever a sample is wanted."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from icheck._arrays import Bools, Floats, Ints
+
+_ON_A_STEP = 1e-6  # of a step
+
+
+@dataclass(frozen=True)
+class StepPlan:
+    """Course g has the `stops` from `bounds[g]` to `bounds[g + 1]`. The first is its start.
+
+    Attributes:
+        steps: For a fixed step, how many lead up to each stop.
+        kept: Whether the state at each stop is wanted.
+    """
+
+    stops: Floats
+    steps: Ints
+    kept: Bools
+    bounds: Ints
+
+    @classmethod
+    def one(cls, stops: Floats, steps: Ints, kept: Bools) -> "StepPlan":
+        return cls(stops, steps, kept, np.array([0, len(stops)]))
+
+    @classmethod
+    def straight(cls, starts: Floats, ends: Floats) -> "StepPlan":
+        """One step each, whose end is kept."""
+        steps = np.tile([0, 1], len(starts))
+        return cls(np.column_stack([starts, ends]).ravel(), steps, steps > 0, 2 * np.arange(len(starts) + 1))
+
+    @classmethod
+    def joined(cls, parts: Sequence["StepPlan"]) -> "StepPlan":
+        """Of single courses."""
+        arrays = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("stops", "steps", "kept")
+        )
+        stops, steps, kept = arrays
+        return cls(stops, steps, kept, np.cumsum([0, *(len(part.stops) for part in parts)]))
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    @property
+    def samples(self) -> Ints:
+        """(G,): the kept stops of each."""
+        return np.add.reduceat(self.kept.astype(np.int64), self.bounds[:-1])
+
+    def ends_only(self) -> "StepPlan":
+        kept = np.zeros_like(self.kept)
+        kept[self.bounds[1:] - 1] = True
+        return StepPlan(self.stops, self.steps, kept, self.bounds)
+
+    def reversed(self) -> "StepPlan":
+        """Backward, and the last course first."""
+        steps = np.roll(self.steps, -1)[::-1].copy()
+        return StepPlan(self.stops[::-1].copy(), steps, self.kept[::-1], self.bounds[-1] - self.bounds[::-1])
+
+    def legs(self, samples: int) -> Iterator["StepPlan"]:
+        """A single course, in parts of at most so many samples. Each starts where the one before ends."""
+        kept = np.flatnonzero(self.kept)
+        first = 0
+        for last in [*kept[samples - 1 : -1 : samples], kept[-1]]:
+            steps, wanted = self.steps[first : last + 1].copy(), self.kept[first : last + 1].copy()
+            steps[0], wanted[0] = 0, wanted[0] and not first
+            yield StepPlan.one(self.stops[first : last + 1], steps, wanted)
+            first = last
+
+
+def exact_course(grid: Floats, edges: Floats) -> StepPlan:
+    """Through the times of `grid`, which rise or fall, and are kept."""
+    low, high = sorted((grid[0], grid[-1]))
+    inside = edges[np.searchsorted(edges, low, side="right") : np.searchsorted(edges, high)]
+    stops = np.union1d(grid, inside)[:: 1 if grid[0] < grid[-1] else -1] if len(inside) else grid
+    kept = np.isin(stops, grid) if len(inside) else np.ones(len(stops), dtype=bool)
+    return StepPlan.one(stops, np.zeros(len(stops), dtype=np.int64), kept)
+
+
+def stepped_course(
+    start: float, end: float, step: float, slack: float, stride: float, edges: Floats, at_edges: str
+) -> StepPlan:
+    """With a sample about every `stride` steps. A gap that is no whole number of steps ends with a short one.
+
+    `slack` is the error of the times, and `at_edges` as in `Scheme`.
+    """
+    count = (end - start) / step
+    if count > 0.5 and abs(count - round(count)) <= _ON_A_STEP * max(count, 100) + 2 * slack / step:
+        count = round(count)
+        step = (end - start) / count
+    samples = np.rint(np.linspace(0, count, int(np.ceil(count / stride)) + 1 if stride < count else 2))
+    samples = np.unique(np.append(samples[samples < count], count))
+    places, near = np.union1d(samples, np.floor(count)), _ON_A_STEP * step
+    inside = edges[np.searchsorted(edges, start - near) : np.searchsorted(edges, end + near)]
+    if at_edges == "moved":
+        places = np.union1d(places, np.minimum(np.rint((inside - start) / step), count))
+    inside = inside[: len(inside) * (at_edges == "cut")]
+    cuts = (inside - start) / step
+    if len(cuts):
+        cuts = np.minimum(np.where(np.abs(cuts - np.rint(cuts)) <= _ON_A_STEP, np.rint(cuts), cuts), count)
+        places = np.unique(np.concatenate([places, cuts, np.floor(cuts), np.minimum(np.ceil(cuts), count)]))
+    stops = start + places * step
+    stops[-1] = end
+    stops[np.searchsorted(places, cuts)] = inside
+    kept = np.zeros(len(places), dtype=bool)
+    kept[np.searchsorted(places, samples)] = True
+    return StepPlan.one(stops, np.ceil(np.diff(places, prepend=0)).astype(np.int64), kept)
