@@ -42,7 +42,9 @@ def dump_columns(judgement: Judgement) -> dict[str, Floats]:
         sums = np.vstack([series.sums.balances(), series.sums.pair_energy])
         for each in judgement.assessments:
             if (completed := each.prepared.series.sums) is not series.sums:
-                sums[:, rows(each.run.series.time)] = np.vstack([completed.balances(), completed.pair_energy])
+                sums[:, rows(each.stored.series.time)] = np.vstack(
+                    [completed.balances(), completed.pair_energy]
+                )
     first = (
         {"t": series.time} | {name: judged[name] for name in _JUDGED} | dict(zip("KMRW", sums, strict=True))
     )

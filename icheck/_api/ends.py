@@ -8,8 +8,8 @@ from itertools import combinations
 import numpy as np
 
 from icheck._errors import InputError
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.completion import advance_velocities
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._physics.building import build_dynamics
@@ -81,7 +81,7 @@ def _of_table(reduction: Reduction, model: Model) -> dict[int, Row]:
         near = replace(near, sums=replace(near.sums, moments=moments))
         try:
             for _ in range(_ROUNDS):
-                advanced = advance_velocities(Run(near, dynamics, 1e-10), series.layout.velocity_lag)
+                advanced = advance_velocities(Stretch(near, dynamics, 1e-10), series.layout.velocity_lag)
                 moments[..., place] += (stored - advanced.series.sums.moments)[..., place]
                 near = replace(near, sums=replace(near.sums))
         except UnresolvedError:

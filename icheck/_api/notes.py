@@ -69,10 +69,10 @@ def plane_notes(judgement: Judgement) -> Iterator[str]:
     unchecked, lost = set(), set()
     for figures in (stretch.last for stretch in judgement.assessments):
         unchecked |= {layout.axes[axis] for axis in unchecked_axes(figures)}
-        centred, scales = figures.run.series.sums.centred, figures.planes.scales
+        centred, scales = figures.stretch.series.sums.centred, figures.planes.scales
         # One particle, or a plane that is exactly flat, has no width to lose.
         blurred = (
-            ~scales.has_width & (centred.xx + centred.vv).any(axis=1) & (figures.run.series.count[0] != 1)
+            ~scales.has_width & (centred.xx + centred.vv).any(axis=1) & (figures.stretch.series.count[0] != 1)
         )
         lost |= {axis for axis, is_lost in zip(layout.axes, blurred, strict=True) if is_lost}
     if unchecked:

@@ -8,9 +8,9 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.completion import advance_velocities, prepare
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, plane_laws, residuals
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._physics.building import build_dynamics
 from icheck._physics.faults import Fault, clock_since, faults, powered_elements
@@ -28,11 +28,11 @@ class Candidate(Fault):
     `start` is the excess that a fit starts from.
     """
 
-    correct: Callable[[Run, float], Run]
+    correct: Callable[[Stretch, float], Stretch]
     start: float = 0.0
 
 
-def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
+def candidates(run: Stretch, model: Model, misses: Floats) -> Iterator[Candidate]:
     """In the order of `faults`. `misses` (I,) is the size of the residuals, to choose among many lattice elements."""
     lag = 1e-2 * float(np.median(np.diff(run.series.time)))
     for fault in faults(model, run.dynamics.axes, _suspects(run, model, misses), run.time_scale, lag):
@@ -58,13 +58,13 @@ def candidates(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
     yield from _changed_step(run, model, misses)
 
 
-def _changed_step(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]:
+def _changed_step(run: Stretch, model: Model, misses: Floats) -> Iterator[Candidate]:
     """Where the residuals rise at once, and stay up."""
     row = int(np.argmax(misses > _RISEN * misses.max()))
     if row >= _FEWEST_ON_EACH_SIDE and len(misses) - row >= _FEWEST_ON_EACH_SIDE:
         time = run.series.time
 
-        def correct(since: float, own: Run, excess: float) -> Run:
+        def correct(since: float, own: Stretch, excess: float) -> Stretch:
             if excess <= -1:
                 raise InputError("time cannot run backwards")
             return own.with_series(time=own.series.time + excess * np.maximum(own.series.time - since, 0))
@@ -76,7 +76,7 @@ def _changed_step(run: Run, model: Model, misses: Floats) -> Iterator[Candidate]
             yield Candidate(**vars(fault), correct=partial(correct, since), start=start)
 
 
-def _deviating(model: Model, fault: Fault, run: Run, excess: float) -> Run:
+def _deviating(model: Model, fault: Fault, run: Stretch, excess: float) -> Stretch:
     deviation = fault.deviation(excess)
     if deviation.clock <= 0:
         raise InputError("time cannot run backwards")
@@ -84,12 +84,12 @@ def _deviating(model: Model, fault: Fault, run: Run, excess: float) -> Run:
     return replace(run, dynamics=build_dynamics(model, run.dynamics.axes, deviation))
 
 
-def _scale_pair(run: Run, excess: float) -> Run:
+def _scale_pair(run: Stretch, excess: float) -> Stretch:
     names = ("pair_energy", "pair_virial", "pair_tensor")
     return run.with_sums(**{name: getattr(run.series.sums, name) * (1 + excess) for name in names})
 
 
-def _weakening_by_plane(run: Run) -> Floats | None:
+def _weakening_by_plane(run: Stretch) -> Floats | None:
     """(T,): the factor that each entry of the pair virial needs, if all planes call for a weaker force.
 
     A cutoff takes most from a cloud's long axis, and a mesh from its short one. One factor then fits no plane.
@@ -107,11 +107,11 @@ def _weakening_by_plane(run: Run) -> Floats | None:
     return np.array([1 + (excess[first] + excess[second]) / 2 for first, second in entries])
 
 
-def _scale_pair_unevenly(factors: Floats, run: Run, excess: float) -> Run:
+def _scale_pair_unevenly(factors: Floats, run: Stretch, excess: float) -> Stretch:
     return _scale_pair(run, excess).with_sums(pair_tensor=run.series.sums.pair_tensor * factors[:, None])
 
 
-def _clock_guess(run: Run) -> float:
+def _clock_guess(run: Stretch) -> float:
     """From R' = 2M by the trapezoid rule, which needs no model; zero unless that shows a gross error."""
     xx, xv, _ = run.series.sums.totals / run.series.sums.totals.xx.max()
     given = (xv[:-1] + xv[1:]) * np.diff(run.series.time)
@@ -119,11 +119,11 @@ def _clock_guess(run: Run) -> float:
     return ratio - 1 if ratio > 0 and abs(ratio - 1) > _GROSS_CLOCK_ERROR else 0.0
 
 
-def _advance(linear_forces: bool, run: Run, lag: float) -> Run:
+def _advance(linear_forces: bool, run: Stretch, lag: float) -> Stretch:
     return advance_velocities(run, lag, linear_forces)
 
 
-def _suspects(run: Run, model: Model, misses: Floats) -> list[int]:
+def _suspects(run: Stretch, model: Model, misses: Floats) -> list[int]:
     """The powered elements with the largest residuals."""
     powered = powered_elements(model)
     if len(powered) > _MOST_ELEMENTS:

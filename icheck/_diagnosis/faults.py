@@ -45,11 +45,13 @@ def find_faults(judgement: Judgement, step: float | None) -> tuple[list[Finding]
     scaling = Scaling.of(stretch.figures, trusted)
     jumps = find_jumps(stretch, scaling, _EXPLAINS)
     clear = _clear_intervals(stretch)
-    suspect = (stretch.score if stretch.run.is_linear else stretch.low) > judgement.tolerance
+    suspect = (stretch.score if stretch.stored.is_linear else stretch.low) > judgement.tolerance
     if not (clear or suspect):
         return [], False
     window = _window(stretch.figures.intervals.residuals * scaling.weights, clear or len(stretch.scores) - 1)
-    fitter = Fitter(replace(stretch.run, series=stretch.run.series[window]), judgement.rounding, trusted)
+    fitter = Fitter(
+        replace(stretch.stored, series=stretch.stored.series[window]), judgement.rounding, trusted
+    )
     found = _fit_all(fitter, judgement)
     # A jump outside the window is no business of the fits.
     if found and (not jumps or (found[0].remaining <= _EXACT and window.stop >= len(stretch.scores))):

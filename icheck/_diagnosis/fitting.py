@@ -9,10 +9,10 @@ from icheck._diagnosis.candidates import Candidate
 from icheck._diagnosis.residuals import Family, Scaling, rms
 from icheck._diagnosis.truncation import truncation_pattern
 from icheck._errors import InputError
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.completion import prepare
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.laws import residuals
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.refinement import UnresolvedError
 
 _NO_EFFECT = 1e-13
@@ -41,7 +41,7 @@ class _NoFitError(Exception):
 class Fitter:
     """`residuals` (3 + L, I) are the run's, over their natural sizes. `trusted` is as for `Scaling`."""
 
-    def __init__(self, run: Run, rounding: float, trusted: Bools) -> None:
+    def __init__(self, run: Stretch, rounding: float, trusted: Bools) -> None:
         self.run, self._rounding, self._trusted = run, rounding, trusted
         prepared = prepare(run)
         self.scaling = Scaling.of(Figures.of(prepared, rounding), trusted)
@@ -72,7 +72,7 @@ class Fitter:
         with_it, without = (self.scaling.by_family(fit[2])[Family.KINEMATIC] for fit in (beside, plain))
         return beside if with_it <= _PATTERN_FITS * without else plain
 
-    def score(self, run: Run) -> float:
+    def score(self, run: Stretch) -> float:
         largest = np.abs(Figures.of(prepare(run), self._rounding).deviations).max(axis=1)
         largest[PARTS["planes"]] *= self._trusted
         return float(largest.max())

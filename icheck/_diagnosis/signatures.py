@@ -4,7 +4,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._diagnosis.residuals import Family, Scaling
-from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.scoring import Interpolated
 
 _JUMP_OVER_TYPICAL = 20.0
@@ -30,11 +30,11 @@ def find_jumps(stretch: Interpolated, scaling: Scaling, explains: float) -> list
     kept[np.clip(jumps[:, None] + np.arange(-_RINGING, _RINGING + 1), 0, len(misses) - 1)] = 0.0
     by_law = kept * figures.intervals.residuals * (scaling.weights > 0)
     if (
-        np.abs(figures.accumulate(kept * figures.intervals.increments[Source.DEFECT], by_law)).max()
+        np.abs(figures.accumulate(kept * figures.intervals.increments[Contribution.DEFECT], by_law)).max()
         > explains * stretch.score
     ):
         return []
-    time = stretch.run.series.time
+    time = stretch.stored.series.time
     return [(float(time[jump]), float(time[jump + 1])) for jump in jumps]
 
 

@@ -9,15 +9,15 @@ pattern can be taken out before any fault is fitted.
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.laws import plane_laws
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.spline import Spline
 
 _DEGREE = 7
 _FLAT = 1e-9  # of the largest variance; a direction below this holds no particles
 
 
-def truncation_pattern(run: Run) -> Floats | None:
+def truncation_pattern(run: Stretch) -> Floats | None:
     """(3 + L, I): the residuals for c = 1. None where hard edges or too few dumps leave no derivatives."""
     time, sums, size = run.series.time, run.series.sums, len(run.dynamics.axes)
     if len(time) <= 2 * _DEGREE or len(run.dynamics.edges(time)):

@@ -43,7 +43,7 @@ class Assessment:
         highs = np.full_like(assessment.highs, np.inf) if assessment.blind else assessment.highs
         return cls(
             "interpolation",
-            assessment.run.series.time,
+            assessment.stored.series.time,
             assessment.scores,
             assessment.lows,
             highs,

@@ -10,8 +10,8 @@ import numpy as np
 from icheck._arrays import EPSILON, Ints
 from icheck._errors import InputError
 from icheck._methods.assessment import Assessment
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.scoring import Interpolated, assess
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.particle_figure import ParticleFigure
 from icheck._methods.replay.probe import SATURATED
 from icheck._methods.replay.replayed import Replayed
@@ -69,7 +69,7 @@ class Judgement:
     rounding: float
     notes: list[str]
     origins: Ints
-    runs: list[Run] = field(default_factory=list)
+    runs: list[Stretch] = field(default_factory=list)
     assessments: list[Interpolated] = field(default_factory=list)
     scored: list[Assessment] = field(default_factory=list)
     may_replay: bool = False
@@ -236,9 +236,9 @@ def judge(
     lacking, touched = lacking_in(model, series.time, sure=True)
     changes = changes[~touched[changes - 1]]
 
-    def between(breaks: Ints) -> list[Run]:
+    def between(breaks: Ints) -> list[Stretch]:
         moving = (part for part in split(series, breaks) if len(part) >= fewest and np.any(part.sums.totals))
-        return [Run(part, dynamics, ode_tolerance) for part in moving]
+        return [Stretch(part, dynamics, ode_tolerance) for part in moving]
 
     runs, detail = between(np.union1d(changes, np.flatnonzero(touched) + 1)), beyond_the_model(series)
     if lacking and runs:

@@ -95,7 +95,7 @@ def _is_misled(judgement: Judgement, inquiry: ReplaySession) -> bool:
     found = [
         each
         for each in judgement.assessments
-        if each.run is inquiry.run or each.run.series is inquiry.run.series
+        if each.stored is inquiry.run or each.stored.series is inquiry.run.series
     ]
     if not found or not found[0].low or inquiry.run.is_linear or len(inquiry.dumps.bodies) > _FEW:
         return False

@@ -16,9 +16,9 @@ from icheck._input.contract import ParticleReader
 from icheck._input.opening import open_data
 from icheck._input.records import Frame
 from icheck._methods.interpolation.between.interpolant import Sample
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._methods.interpolation.laws.rates import all_rates
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._sums.from_frames import Reducer
 from icheck._sums.storage import is_reduced
@@ -59,13 +59,13 @@ def autonomous_system(
     """
     start = finite(f2=f2, f2_dot=f2_dot, f2_ddot=f2_ddot)
     with solved(data, model, end) as (basis, stated):
-        run, auxiliary = basis.run, Auxiliary(basis)
-        if run.dynamics.turns_velocities or run.series.layout.velocity_lag:
+        stretch, auxiliary = basis.stretch, Auxiliary(basis)
+        if stretch.dynamics.turns_velocities or stretch.series.layout.velocity_lag:
             raise InputError(
                 "the transformation allows no [magnetic] field, [frame] rotation or velocity_lag. Use `invariant`."
             )
-        x, v, masses = _particles(data, stated, run)
-        tau = _new_time(run, auxiliary.multipliers(start))
+        x, v, masses = _particles(data, stated, stretch)
+        tau = _new_time(stretch, auxiliary.multipliers(start))
     solution, growth = auxiliary.solution(start), np.exp(auxiliary.damping)
     f, slope = solution.f2, solution.f2_dot
     x_bar = x / np.sqrt(f)[:, None, None]
@@ -78,7 +78,7 @@ def autonomous_system(
     )
 
 
-def _particles(data: Any, model: Model, run: Run) -> tuple[Floats, Floats, Floats]:
+def _particles(data: Any, model: Model, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
     """Positions and velocities (F, N, D), and masses (F, N, 1), at the run's dumps."""
     reduced = isinstance(data, str | os.PathLike) and is_reduced(Path(data))
     reader = None if reduced else open_data(data).reader(model)
@@ -89,12 +89,12 @@ def _particles(data: Any, model: Model, run: Run) -> tuple[Floats, Floats, Float
     frames = [load() for load in reader.frames()]
     # The run's times may have been restored from rounded ones. Of two frames at one time the later counts.
     times = np.array([frame.time for frame in reversed(frames)])
-    chosen = [frames[-1 - np.abs(times - time).argmin()] for time in run.series.time]
+    chosen = [frames[-1 - np.abs(times - time).argmin()] for time in stretch.series.time]
     properties = Reducer.starting_at(chosen[0], model, DEFAULT_TOLERANCE)[0].properties
 
     def arrays(frame: Frame) -> tuple[Floats, Floats, Floats]:
         order = np.arange(len(frame.positions)) if frame.ids is None else np.argsort(frame.ids, kind="stable")
-        kept = order[:, None], [(frame.axes or "xyz").index(axis) for axis in run.dynamics.axes]
+        kept = order[:, None], [(frame.axes or "xyz").index(axis) for axis in stretch.dynamics.axes]
         masses, _, weights, _ = properties.of(frame)
         return frame.positions[kept], frame.velocities[kept], (masses * weights)[order, None]
 
@@ -102,12 +102,12 @@ def _particles(data: Any, model: Model, run: Run) -> tuple[Floats, Floats, Float
     return x, v, masses
 
 
-def _new_time(run: Run, multipliers: Floats) -> Floats:
+def _new_time(stretch: Stretch, multipliers: Floats) -> Floats:
     """(F,): τ. It needs f₂ between the dumps, where that may also dip below zero unseen."""
-    ratios = Ratios.of(run)
+    ratios = Ratios.of(stretch)
 
     def coefficients(t: Floats, sample: Sample) -> Floats:
-        fields = run.fields(t)
+        fields = stretch.fields(t)
         matrix = ratios.matrix(sample, all_rates(sample.sums, fields), np.zeros(1))
         return np.array([fields.friction, matrix[0, 1], matrix[0, 2], matrix[1, 2]])
 
@@ -123,8 +123,8 @@ def _new_time(run: Run, multipliers: Floats) -> Floats:
             math.exp(damping) / first,
         )
 
-    first, scale = multipliers[0], run.time_scale
+    first, scale = multipliers[0], stretch.time_scale
     start = np.append(multipliers, [0.0, 0.0])
     scales = np.array([first, first / scale, first / scale**2, 1.0, scale / (first or 1.0)])
     consequence = "the transformation is imaginary and the autonomous system does not exist"
-    return np.asarray(follow(run, coefficients, ratios.table, slope, start, scales, consequence)[-1])
+    return np.asarray(follow(stretch, coefficients, ratios.table, slope, start, scales, consequence)[-1])

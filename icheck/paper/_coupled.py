@@ -18,9 +18,9 @@ from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._methods.interpolation.between.interpolant import Sample, join_dumps, over_interpolants
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.coefficients import Ratios, mean_stiffness
 from icheck._methods.interpolation.laws.completion import dump_times
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.expressions.calculus import derivative
 from icheck._physics.drives import Formula
 from icheck._physics.dynamics import Fields, FieldTerm
@@ -58,27 +58,27 @@ def coupled_form(
     """
     first, slope, curvature = finite(f2=f2, f2_dot=f2_dot, f2_ddot=f2_ddot)
     with solved(data, model, end) as (basis, _):
-        equations = CoupledEquations(basis.run)
+        equations = CoupledEquations(basis.stretch)
         friction, focusing = equations.at_dumps[:2, 0]
         g = first * (curvature + friction * slope + 2 * focusing * first) - slope**2 / 2
         return equations.solve(first, slope, g)
 
 
 class CoupledEquations:
-    def __init__(self, run: Run) -> None:
-        if run.dynamics.turns_velocities:
+    def __init__(self, stretch: Stretch) -> None:
+        if stretch.dynamics.turns_velocities:
             raise InputError(
                 "the coupled form has no place for a [magnetic] field or a [frame] rotation. Use `invariant`."
             )
-        self._run, self._ratios = run, Ratios.of(run)
-        grouping, terms = run.series.layout.grouping, run.dynamics.field_terms
+        self._stretch, self._ratios = stretch, Ratios.of(stretch)
+        grouping, terms = stretch.series.layout.grouping, stretch.dynamics.field_terms
         # Terms such as x and x y are linear forces to the checker, and part of U here.
         carried = zip((terms[place] for place in grouping.carried), grouping.couplings.T, strict=True)
         self._carried = [(term, couplings) for term, couplings in carried if not term.is_harmonic]
-        self._terms = [*run.summed_terms, *(term for term, _ in self._carried)]
-        self._drive_slopes = _drive_slopes(self._terms, run.series.time)
+        self._terms = [*stretch.summed_terms, *(term for term, _ in self._carried)]
+        self._drive_slopes = _drive_slopes(self._terms, stretch.series.time)
         parts = over_interpolants(
-            run,
+            stretch,
             lambda each: self._coefficients(each.time, each.at_dumps, each.fields_at_dumps),
             self._ratios.table,
         )
@@ -106,11 +106,11 @@ class CoupledEquations:
 
     def solve(self, first: float, slope: float, first_g: float) -> CoupledForm:
         def between(t: Floats, sample: Sample) -> Floats:
-            return self._coefficients(t, sample, self._run.fields(t))
+            return self._coefficients(t, sample, self._stretch.fields(t))
 
-        run, rate = self._run, 1 / self._run.time_scale
+        stretch, rate = self._stretch, 1 / self._stretch.time_scale
         f2, f2_dot, g, damping = follow(
-            run,
+            stretch,
             between,
             self._ratios.table,
             _slope,
@@ -120,11 +120,11 @@ class CoupledEquations:
         )
         friction, focusing, _, other = self.at_dumps[:4]
         f2_ddot = (g * np.exp(-2 * damping) + f2_dot**2 / 2) / f2 - friction * f2_dot - 2 * focusing * f2
-        xx, xv, vv = run.series.sums.totals
+        xx, xv, vv = stretch.series.sums.totals
         square = f2**2 * vv - f2 * f2_dot * xv + f2_dot**2 * xx / 4  # Σ m (f₂ v − ½ f₂' x)²
         value = (np.exp(2 * damping) * (square / 2 + f2**2 * other * xx) + g * xx / 4) / f2
         hamiltonian = np.exp(damping) * (vv / 2 + (focusing / 2 + other) * xx)
-        return CoupledForm(dump_times(run), f2, f2_dot, f2_ddot, value, hamiltonian, g, focusing)
+        return CoupledForm(dump_times(stretch), f2, f2_dot, f2_ddot, value, hamiltonian, g, focusing)
 
 
 def _slope(coefficients: list[float], unknowns: list[float]) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._methods.interpolation.between.interpolant import Extras, Interpolant, Sample, over_interpolants
-from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import gauss_rule
 
 _NODES = 8
@@ -26,7 +26,7 @@ def _not_positive(time: float, consequence: str) -> InputError:
 
 
 def follow(
-    run: Run,
+    stretch: Stretch,
     coefficients: Coefficients,
     extras: Extras,
     slope: Slope,
@@ -38,7 +38,7 @@ def follow(
     from scipy.integrate import solve_ivp
 
     if start[0] <= 0:
-        raise _not_positive(run.series.time[0], consequence)
+        raise _not_positive(stretch.series.time[0], consequence)
     rule = gauss_rule(_NODES)
     to_powers = np.linalg.inv(np.vander(2 * rule.nodes - 1, increasing=True))
 
@@ -49,9 +49,9 @@ def follow(
         return right, np.einsum("ks,csp->pck", to_powers, values)
 
     ends, polynomials = (
-        np.concatenate(part) for part in zip(*over_interpolants(run, tabulate, extras), strict=True)
+        np.concatenate(part) for part in zip(*over_interpolants(stretch, tabulate, extras), strict=True)
     )
-    mesh, powers = np.append(run.series.time[0], ends), np.arange(_NODES)
+    mesh, powers = np.append(stretch.series.time[0], ends), np.arange(_NODES)
 
     # Within a panel, time runs from −1 to 1.
     def rates(panel: int, place: float, unknowns: Floats) -> Floats:
@@ -63,7 +63,7 @@ def follow(
         return float(unknowns[0] - _NEAR_ZERO * start[0])
 
     vanishes.terminal = True  # type: ignore[attr-defined]
-    tolerance = run.ode_tolerance / 100
+    tolerance = stretch.ode_tolerance / 100
     solution = [start]
     for panel in range(len(ends)):
         result = solve_ivp(
@@ -79,4 +79,4 @@ def follow(
         if result.status:
             raise _not_positive(float(np.interp(result.t[-1], [-1, 1], mesh[panel : panel + 2])), consequence)
         solution.append(result.y[:, -1])
-    return np.array(solution)[np.searchsorted(mesh, run.series.time)].T
+    return np.array(solution)[np.searchsorted(mesh, stretch.series.time)].T

@@ -8,7 +8,7 @@ import numpy as np
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._methods.interpolation.laws.completion import dump_times
-from icheck._methods.interpolation.laws.invariants import Invariants
+from icheck._methods.interpolation.laws.invariants import InvariantCurves
 from icheck.paper._runs import finite, solved
 
 
@@ -51,7 +51,7 @@ def invariant(
 class Auxiliary:
     """All solutions of a run's auxiliary equation."""
 
-    def __init__(self, basis: Invariants) -> None:
+    def __init__(self, basis: InvariantCurves) -> None:
         self._basis = basis
         self.friction: Floats = self._basis.at_dumps.friction
         self.damping: Floats = np.append(0.0, np.cumsum(self._basis.intervals.damping))  # F(t)
@@ -67,7 +67,7 @@ class Auxiliary:
 
     def solution(self, start: Floats) -> Invariant:
         basis = self._basis
-        y, potential = basis.run.series.sums.balances().T, basis.at_dumps.mean_potential
+        y, potential = basis.stretch.series.sums.balances().T, basis.at_dumps.mean_potential
         with np.errstate(over="ignore", invalid="ignore"):  # f₂ may grow without bound
             weights = self._mixture(start) * np.exp(basis.log_size[:3].T)
             value = self.multipliers(start) @ y[0] + (weights * basis.curves()[:3].T).sum(axis=1)
@@ -75,4 +75,4 @@ class Auxiliary:
             f2, slope = undamped[0], -2 * undamped[1]
             curvature = 4 * (undamped[2] - f2 * potential) - self.friction * slope
         hamiltonian = np.exp(self.damping) * (y[:, 0] + potential * y[:, 2])
-        return Invariant(dump_times(basis.run), f2, slope, curvature, value, hamiltonian)
+        return Invariant(dump_times(basis.stretch), f2, slope, curvature, value, hamiltonian)

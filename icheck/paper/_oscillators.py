@@ -7,8 +7,8 @@ import numpy as np
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.completion import dump_times
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import gauss_rule
 from icheck.paper._coupled import CoupledEquations, CoupledForm
 from icheck.paper._invariant import Invariant
@@ -33,9 +33,9 @@ def lewis_leach(
     if size <= 0:
         raise InputError(f"rho is {rho:g}. Give a number above zero.")
     with solved(data, model, end) as (basis, _):
-        run = basis.run
-        _isotropic_drives(run, "the Lewis/Leach invariant")
-        return CoupledEquations(run).solve(size**2, 2 * size * slope, 2.0)
+        stretch = basis.stretch
+        _isotropic_drives(stretch, "the Lewis/Leach invariant")
+        return CoupledEquations(stretch).solve(size**2, 2 * size * slope, 2.0)
 
 
 def lutzky(
@@ -52,25 +52,25 @@ def lutzky(
     """
     first, slope = finite(f2=f2, f2_dot=f2_dot)
     with solved(data, model, end) as (basis, _):
-        run = basis.run
-        stiffness, friction = _isotropic_drives(run, "Lutzky's invariant")
+        stretch = basis.stretch
+        stiffness, friction = _isotropic_drives(stretch, "Lutzky's invariant")
         if friction.any() or np.ptp(stiffness) > _SAME * np.abs(stiffness).max():
             raise InputError("Lutzky's invariant needs a constant force and no friction. Use `invariant`.")
-    k, time = stiffness[0], run.series.time
+    k, time = stiffness[0], stretch.series.time
     elapsed = time - time[0]
     phase = 2 * np.sqrt(complex(k)) * elapsed
     cosine, sine = np.cos(phase).real, elapsed * np.sinc(phase / np.pi).real
     f, f_dot = first * cosine + slope * sine, slope * cosine - 4 * k * first * sine
-    xx, xv, vv = run.series.sums.totals
+    xx, xv, vv = stretch.series.sums.totals
     value = (f * (vv - k * xx) - f_dot * xv) / 2
-    return Invariant(dump_times(run), f, f_dot, -4 * k * f, value, (vv + k * xx) / 2)
+    return Invariant(dump_times(stretch), f, f_dot, -4 * k * f, value, (vv + k * xx) / 2)
 
 
-def _isotropic_drives(run: Run, name: str) -> tuple[Floats, Floats]:
+def _isotropic_drives(stretch: Stretch, name: str) -> tuple[Floats, Floats]:
     """ω² and γ at times spread between all dumps and edges, if the model has nothing else."""
-    dynamics, series = run.dynamics, run.series
+    dynamics, series = stretch.dynamics, stretch.series
     mesh = np.union1d(series.time, dynamics.edges(series.time))
-    fields = run.fields(gauss_rule(3).times(mesh[:-1], mesh[1:]).ravel())
+    fields = stretch.fields(gauss_rule(3).times(mesh[:-1], mesh[1:]).ravel())
     unequal = np.ptp(fields.stiffness, axis=(0, 1)).max() > _SAME * np.abs(fields.stiffness).max()
     size = len(dynamics.axes)
     others = any(

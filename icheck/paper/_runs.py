@@ -14,7 +14,7 @@ from icheck._arrays import Floats
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._methods.interpolation.laws.coefficients import Ratios
-from icheck._methods.interpolation.laws.invariants import Invariants
+from icheck._methods.interpolation.laws.invariants import InvariantCurves
 from icheck._model.schema import Model
 from icheck._model.tables import Check
 from icheck._sums.timeline import in_window
@@ -30,7 +30,7 @@ def finite(**values: float) -> Floats:
 
 
 @contextmanager
-def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tuple[Invariants, Model]]:
+def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tuple[InvariantCurves, Model]]:
     """Errors raised within are given the data's name."""
     window = Check(end=None if end is None else finite(end=end)[0])
     inputs = find_inputs(data, model)
@@ -53,7 +53,7 @@ def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tu
         if judgement.obstacle:
             raise InputError("the invariant cannot be followed through this run. `icheck validate` says why.")
         invariants = max(judgement.assessments, key=lambda stretch: stretch.score).figures.invariants
-        if Ratios.of(invariants.run).guard:
+        if Ratios.of(invariants.stretch).guard:
             raise InputError(
                 "the particles pass near the origin, where V/R has a pole and the paper's f2 has no finite "
                 "value. Shift the potential so that it and its gradient vanish there."

@@ -9,8 +9,8 @@ from studies.calibration import sums_of
 from support.exact import cloud, moment_table, pair_acceleration, trajectory
 
 import icheck
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.scoring import assess
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._physics.building import build_dynamics
 from icheck._physics.drives import Formula
 from icheck._physics.dynamics import LinearTerm
@@ -99,8 +99,8 @@ def test_the_laws_carry_a_matrix_that_no_table_of_the_model_gives():
     series, plain = sums_of((TIMES, x, v), model), build_dynamics(model, "xyz")
     series = replace(series, time_error=np.zeros(len(TIMES)))
     bent = replace(plain, linear_terms=(*plain.linear_terms, LinearTerm(Formula(1.0, {}, ""), matrix)))
-    assert assess(Run(series, bent, 1e-10), model, 1e-16).high < 1e-7
-    assert assess(Run(series, plain, 1e-10), model, 1e-16).low > 1e-2
+    assert assess(Stretch(series, bent, 1e-10), model, 1e-16).high < 1e-7
+    assert assess(Stretch(series, plain, 1e-10), model, 1e-16).low > 1e-2
 
 
 @pytest.mark.parametrize(

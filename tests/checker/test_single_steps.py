@@ -70,5 +70,5 @@ def test_a_split_panel_gets_the_maps_from_its_intervals_start(tried, name):
     steps, rule = tried[0], gauss_rule(5)
     time, widths = steps.mesh, np.diff(steps.mesh)
     left, right = time[:-1] + widths * np.resize([0.0, 0.3, 0.6], len(widths)), time[1:]
-    usual = Transfer(steps._run, steps._blocks, time, np.empty(0))
+    usual = Transfer(steps._stretch, steps._blocks, time, np.empty(0))
     np.testing.assert_allclose(steps.at(rule, left, right).maps, usual.at(rule, left, right).maps, atol=1e-10)

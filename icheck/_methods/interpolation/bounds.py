@@ -51,7 +51,7 @@ class Seam:
 
     def lacking(self, figures: Figures, own: slice, *sides: Bands) -> list[Floats | float]:
         """What to add to the bands of each side, in the next part of a run, whose dumps are `own`."""
-        shape, ends = figures.sizes.shape, [own.start, min(own.stop, len(figures.run.series) - 1)]
+        shape, ends = figures.sizes.shape, [own.start, min(own.stop, len(figures.stretch.series) - 1)]
         widths = np.array(
             [sum(np.broadcast_to(band, shape)[:CURVES, ends] for band in side) for side in sides]
         )
@@ -64,7 +64,7 @@ class Seam:
 
 def bounds_of(figures: Figures, model: Model, every_step: bool, own: slice, seam: Seam) -> Bounds:
     """For the dumps `own`. Raises `UnresolvedError` if there is no upper bound."""
-    run, size, scores = figures.run, figures.sizes, running_max(figures.largest[own].copy())
+    stretch, size, scores = figures.stretch, figures.sizes, running_max(figures.largest[own].copy())
     mid_step, lagging = lag_errors(figures)
     hidden, faked = interpolation_error(figures)
     known, derived, parts = _known_errors(figures, model, mid_step, lagging)
@@ -83,7 +83,7 @@ def bounds_of(figures: Figures, model: Model, every_step: bool, own: slice, seam
     if not np.isfinite(highs[-1]):
         raise UnresolvedError
     at_dumps, curve_lows, curve_doubts = _lower(figures, widest, _present(*below, earlier_below))
-    if run.is_linear and max(at_dumps.max(), run.ode_tolerance) < scores[-1] / LINEAR_MARGIN:
+    if stretch.is_linear and max(at_dumps.max(), stretch.ode_tolerance) < scores[-1] / LINEAR_MARGIN:
         least = _from_neighbours(figures, (known, leak_error(figures), lagging))
         at_dumps = np.fmax(at_dumps, np.fmax.reduce(least))
         curve_lows = np.fmax(curve_lows, np.fmax.reduce(least, axis=1))
@@ -110,7 +110,7 @@ def _known_errors(
         of_table = bands.get("velocity_lag", 0.0)
         parts["velocity_lag"] = _moved(figures, (of_table, mid_step), (of_table, lagging))
     total = by_columns(lambda *each: reduce(np.add, each), *bands.values(), out=bands["precision"])
-    return total, None if figures.run.series.layout.has_virial else bands.get("pair_sums"), parts
+    return total, None if figures.stretch.series.layout.has_virial else bands.get("pair_sums"), parts
 
 
 def _upper(*terms: Floats) -> Floats:
@@ -155,9 +155,9 @@ def _from_neighbours(figures: Figures, others: Bands) -> Floats:
     A miss is then a fault at any spacing. Straight lines between the dumps give its size roughly, where
     polynomials would amplify it.
     """
-    before = figures.run.before  # its curves came from polynomials
+    before = figures.stretch.before  # its curves came from polynomials
     before = before and replace(before, curves=np.zeros_like(before.curves))
-    plain = Figures.of(replace(figures.run, stencil=NEIGHBOURS, before=before), figures.rounding)
+    plain = Figures.of(replace(figures.stretch, stencil=NEIGHBOURS, before=before), figures.rounding)
     noise = widest_so_far(figures, *others) + amplified_rounding(figures)
     # Over a long gap, errors add up that the planes' curves would let go after a crossing time.
     margin = LINEAR_MARGIN * max(1.0, np.diff(figures.planes.scales.crossings).max())

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.between.stencils import SHORT_AT_ENDS
 from icheck._methods.interpolation.bounds import Bounds, Seam, bounds_of
 from icheck._methods.interpolation.columns import columns_of
@@ -15,6 +14,7 @@ from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drif
 from icheck._methods.interpolation.laws.completion import prepare
 from icheck._methods.interpolation.laws.figures import Figures
 from icheck._methods.interpolation.laws.long_runs import Parts, over_parts
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._numerics.blocks import running_max
 
@@ -27,15 +27,15 @@ class Interpolated(Bounds):
     """A stretch, judged.
 
     Attributes:
-        run, prepared: The stretch as it was stored, and as it was judged.
+        stored, prepared: The stretch as it was stored, and as it was judged.
         columns: (F,) each: as in the report's table.
         last: The figures of its last part, which is all of it unless it is long.
         unseen_drive: The mean share of the drives that the dumps miss, in the part where it is largest.
         blind: Whether the dumps all lie in drifts, so that there is no upper bound.
     """
 
-    run: Run
-    prepared: Run
+    stored: Stretch
+    prepared: Stretch
     columns: dict[str, Floats]
     last: Figures
     unseen_drive: float
@@ -44,7 +44,7 @@ class Interpolated(Bounds):
     @cached_property
     def figures(self) -> Figures:
         """Of the whole stretch. For a long one they are worked out anew, and take much memory."""
-        if self.last.run is self.prepared:
+        if self.last.stretch is self.prepared:
             return self.last
         with np.errstate(all="ignore"):
             return Figures.of(self.prepared, self.last.rounding)
@@ -62,17 +62,20 @@ class Interpolated(Bounds):
         return np.inf if self.blind else float(self.highs[-1])
 
 
-def assess(run: Run, model: Model, rounding: float, every_step: bool = False) -> Interpolated:
+def assess(stretch: Stretch, model: Model, rounding: float, every_step: bool = False) -> Interpolated:
     """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out.
 
     If they are `every_step` of a twin, no peak of its error can lie between them.
     """
-    first = _assess(run, model, rounding, every_step)
-    if run.is_linear or not COARSE <= first.sampling_error < GROSS:
+    first = _assess(stretch, model, rounding, every_step)
+    if stretch.is_linear or not COARSE <= first.sampling_error < GROSS:
         return first
     # At about 8 dumps a period the one-sided polynomials at the ends may do better with a lower degree.
     return _tightest(
-        [first, *(_assess(replace(run, stencil=each), model, rounding, every_step) for each in SHORT_AT_ENDS)]
+        [
+            first,
+            *(_assess(replace(stretch, stencil=each), model, rounding, every_step) for each in SHORT_AT_ENDS),
+        ]
     )
 
 
@@ -95,14 +98,16 @@ def _tightest(options: list[Interpolated]) -> Interpolated:
     )
 
 
-def _assess(run: Run, model: Model, rounding: float, every_step: bool) -> Interpolated:
+def _assess(stretch: Stretch, model: Model, rounding: float, every_step: bool) -> Interpolated:
     with np.errstate(all="ignore"):
-        prepared = prepare(run)
-        return over_parts(prepared, rounding, partial(_of_parts, run, prepared, model, every_step))
+        prepared = prepare(stretch)
+        return over_parts(prepared, rounding, partial(_of_parts, stretch, prepared, model, every_step))
 
 
-def _of_parts(run: Run, prepared: Run, model: Model, every_step: bool, parts: Parts) -> Interpolated:
-    columns: dict[str, Floats] = defaultdict(lambda: np.empty(len(run.series)))
+def _of_parts(
+    stretch: Stretch, prepared: Stretch, model: Model, every_step: bool, parts: Parts
+) -> Interpolated:
+    columns: dict[str, Floats] = defaultdict(lambda: np.empty(len(stretch.series)))
     seam, bounds, first, unseen_drive = Seam(), list[Bounds](), 0, 0.0
     for figures, own in parts:
         bounds.append(bounds_of(figures, model, every_step, own, seam))
@@ -119,10 +124,10 @@ def _of_parts(run: Run, prepared: Run, model: Model, every_step: bool, parts: Pa
         curve_doubts=np.max([each.curve_doubts for each in bounds], axis=0),
         floor_parts={cause: max(each.floor_parts.get(cause, 0.0) for each in bounds) for cause in causes},
         sampling_error=max(each.sampling_error for each in bounds),
-        run=run,
+        stored=stretch,
         prepared=prepared,
         columns=dict(columns),
         last=figures,
         unseen_drive=unseen_drive,
-        blind=dumped_only_in_drifts(run),
+        blind=dumped_only_in_drifts(stretch),
     )

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.blind_spots import evident_lag, visibility
 from icheck._methods.replay.paths import ReplayedGaps
 from icheck._methods.replay.probe import SpentError
@@ -52,7 +52,7 @@ class HiddenErrorBound:
     spread: float
 
     @classmethod
-    def of(cls, run: Run, found: SchemeFit) -> Self:
+    def of(cls, run: Stretch, found: SchemeFit) -> Self:
         probe, best, lengths = found.probe, found.best, np.diff(run.series.time)
         swing = min(float(lengths.max()) / probe.pace / SWING, 1.0) ** 2
         veiling, rival = 1.0, None

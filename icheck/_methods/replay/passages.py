@@ -6,7 +6,6 @@ import numpy as np
 
 from icheck._arrays import Bools, Floats
 from icheck._methods.assessment import Assessment
-from icheck._methods.interpolation.between.run import Before, Run
 from icheck._methods.interpolation.bounds import widest_so_far
 from icheck._methods.interpolation.columns import columns_of, unresolved, widths_of
 from icheck._methods.interpolation.errors.approximations import approximation_errors
@@ -18,6 +17,7 @@ from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
 from icheck._methods.interpolation.scoring import GROSS, assess
+from icheck._methods.interpolation.stretch import CarriedOver, Stretch
 from icheck._methods.replay.gaps import FINEST
 from icheck._methods.replay.hidden_errors import HIDING, OFFSET, PLANE_HIDING, HiddenErrorBound
 from icheck._methods.replay.paths import ReplayedGaps
@@ -68,7 +68,7 @@ class Block:
 
     def __init__(
         self,
-        run: Run,
+        run: Stretch,
         model: Model,
         rounding: float,
         has_error: bool,
@@ -80,7 +80,7 @@ class Block:
         self._every_step = every_step
         self._pending: _Intervals | None = None
         self._start: tuple[float, Sums] | None = None
-        self._before: Before | None = None
+        self._before: CarriedOver | None = None
         self._carried = np.zeros((2, CURVES))
         self._gathering = Gathering()
         self.missed = 0.0
@@ -120,7 +120,7 @@ class Block:
         self._score(self._pending)
         return self._gathering.result(method)
 
-    def _dense(self, intervals: _Intervals) -> Run:
+    def _dense(self, intervals: _Intervals) -> Stretch:
         """The samples as a run, with what else is known of the dumps that they stand for."""
         assert self._start is not None
         (start, first), series = self._start, self._run.series

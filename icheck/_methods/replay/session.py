@@ -8,8 +8,8 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._effort import Effort
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.errors.approximations import table_doubt
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.gaps import Dumps, Gaps
 from icheck._methods.replay.particle_figure import ParticleFigure, particle_figure
 from icheck._methods.replay.particles import Misses, exact_misses, short_gaps
@@ -39,7 +39,7 @@ class ReplaySession:
     """
 
     def __init__(
-        self, run: Run, snapshots: Mapping[int, Snapshot], model: Model, rounding: float, step: float | None,
+        self, run: Stretch, snapshots: Mapping[int, Snapshot], model: Model, rounding: float, step: float | None,
         effort: Effort, share: float,
     ) -> None:  # fmt: skip
         series = run.series

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.coefficients import total_energy
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.gaps import Dumps
 from icheck._methods.replay.hidden_errors import MISS_DOUBT, SHOWN
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
@@ -16,7 +16,7 @@ from icheck._sums.summing import FrameSums
 _NUDGED = 200_000  # particles times dumps, whose energy shows what the digits can do to it
 
 
-def is_steady(run: Run, setting: ReplayProblem) -> bool:
+def is_steady(run: Stretch, setting: ReplayProblem) -> bool:
     if setting.lag or run.fields(run.series.time[:1]).friction.any():
         return False
     # A force that is confined to a region may do work on none of the particles that are tried here.
@@ -32,7 +32,7 @@ def is_steady(run: Run, setting: ReplayProblem) -> bool:
     )
 
 
-def energy_drift(run: Run, dumps: Dumps, summer: FrameSums) -> tuple[Floats, Floats]:
+def energy_drift(run: Stretch, dumps: Dumps, summer: FrameSums) -> tuple[Floats, Floats]:
     """(F,) each: the largest change of the energy so far, in the score's units; and the score that it proves."""
     series, energy = run.series, total_energy(run)
     potential = energy - series.sums.balances()[0]
@@ -45,7 +45,7 @@ def energy_drift(run: Run, dumps: Dumps, summer: FrameSums) -> tuple[Floats, Flo
     return np.maximum.accumulate(change / sizes), np.maximum.accumulate(proven)
 
 
-def _of_digits(run: Run, dumps: Dumps, summer: FrameSums) -> float:
+def _of_digits(run: Stretch, dumps: Dumps, summer: FrameSums) -> float:
     """A close pair far from the origin has far fewer digits in its distance than in its positions."""
     bodies = dumps.bodies
     gaps = dumps.gaps(

@@ -23,7 +23,7 @@ class UnresolvedError(Exception):
 
 
 @dataclass(frozen=True)
-class Panels:
+class Refined:
     """Accepted panels in rising order; they are the last axis of each array of `results`."""
 
     left: Floats
@@ -36,7 +36,7 @@ def refine(
     attempt: Callable[[Floats, Floats], tuple[Floats, list[Floats]]],
     tolerance: float,
     order: int,
-) -> Panels:
+) -> Refined:
     """Cover the rising `mesh` with panels that never straddle its points.
 
     `attempt(left, right)` gives each panel's relative error, which falls as width**order, and its results.
@@ -52,13 +52,13 @@ def refine(
         # A panel a few ulps wide cannot be split, and adds next to nothing.
         good = (excess <= 1) | ((right - left <= 64 * EPSILON * np.abs(right)) & np.isfinite(excess))
         if good.all() and not accepted:
-            return Panels(left, right, results)
+            return Refined(left, right, results)
         accepted.append([part.compress(good, axis=-1) for part in (left, right, *results)])
         if good.all():
             parts = [np.concatenate(rounds, axis=-1) for rounds in zip(*accepted, strict=True)]
             rising = np.argsort(parts[0])
             left, right, *results = (part.take(rising, axis=-1) for part in parts)
-            return Panels(left, right, results)
+            return Refined(left, right, results)
         counts = np.clip(np.ceil(1.1 * excess[~good] ** (1 / order)), 2, _MAX_PARTS).astype(int)
         left, right = _split(left[~good], right[~good], counts)
         total += len(left) - len(counts)

@@ -14,7 +14,7 @@ from icheck._numerics.simd import WIDTH, Vector, aligned_empty, broadcast, if_le
 _START, _PER_WIDTH, _SIZE, _NODES = range(4)  # the rows of a frame
 
 
-class Part(IntEnum):
+class PolynomialPart(IntEnum):
     """The odd ones are derivatives."""
 
     VALUE = 0
@@ -48,7 +48,7 @@ class Polynomials:
         """In `size` powers of the distance from an interval's middle, in units of its width."""
         return cls(_frames(time, size, np.full((size, 1), 0.5)), coefficients)
 
-    def at(self, interval: Ints, t: Floats, part: Part) -> Floats:
+    def at(self, interval: Ints, t: Floats, part: PolynomialPart) -> Floats:
         """(Q, s, P), at the times `t` (s, P) within the intervals `interval` (P,)."""
         result = aligned_empty(self.coefficients.shape[1] // (self.frames.shape[1] - _NODES), *t.shape)
         _evaluate(self.frames, self.coefficients, interval, np.ascontiguousarray(t), int(part), result)
@@ -109,19 +109,19 @@ def _evaluate(
         least, most = points, 0  # of the terms that count in any lane
         for lane in range(min(WIDTH, len(intervals) - first)):
             size = int(frame[_SIZE, lane])
-            lowest[lane] = size - 2 if size >= 6 and part != Part.ROUGHNESS else size - 1
-            if part == Part.VALUE or part == Part.SLOPE:
+            lowest[lane] = size - 2 if size >= 6 and part != PolynomialPart.ROUGHNESS else size - 1
+            if part == PolynomialPart.VALUE or part == PolynomialPart.SLOPE:
                 lowest[lane] = 0
             least, most = min(least, int(lowest[lane])), max(most, size)
         per_width = load(frame, _PER_WIDTH * WIDTH)
-        unit = 1.0 / _noise_gain(frame, most) if part == Part.ROUGHNESS else broadcast(1.0)
+        unit = 1.0 / _noise_gain(frame, most) if part == PolynomialPart.ROUGHNESS else broadcast(1.0)
         for node in range(len(t)):
             place = (read(t[node], first) - load(frame, _START * WIDTH)) * per_width
             basis, slope = unit, broadcast(0.0)
             for term in range(most):
                 factor = slope * per_width if part % 2 else basis
                 store(factors, term * WIDTH, if_less(term, load(lowest, 0), 0.0, factor))
-                if part != Part.ROUGHNESS:
+                if part != PolynomialPart.ROUGHNESS:
                     apart = place - _node(frame, term)
                     basis, slope = basis * apart, slope * apart + basis
             for column in range(len(result)):

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.between.transfer import Blocks, Carriers, places_in
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import Rule, Solved, collocate, gauss_rule
 from icheck._numerics.ode.refinement import AMPLE, relative_error, spot_check
 
@@ -21,8 +21,8 @@ _TRIED_FIRST = 32  # intervals, so that little is lost where the steps are too l
 class SingleSteps:
     """In place of a `Transfer`, with the same attributes. The intervals `own` are those that will be asked for."""
 
-    def __init__(self, run: Run, blocks: Blocks, time: Floats, own: slice) -> None:
-        self._run, self._blocks, self.mesh = run, blocks, time
+    def __init__(self, stretch: Stretch, blocks: Blocks, time: Floats, own: slice) -> None:
+        self._stretch, self._blocks, self.mesh = stretch, blocks, time
         left, right = time[:-1], time[1:]
         self._left, self._right = left[own], right[own]
         self._usual, solved = self._across(gauss_rule(_STAGES), self._left, self._right)
@@ -34,10 +34,10 @@ class SingleSteps:
         self.steps, self._tails = joined(solved.ends, outer.ends), joined(solved.tails, outer.tails)
 
     @classmethod
-    def if_exact(cls, run: Run, blocks: Blocks, time: Floats, own: slice) -> Self | None:
+    def if_exact(cls, stretch: Stretch, blocks: Blocks, time: Floats, own: slice) -> Self | None:
         """None unless a step with one more node agrees far within the tolerance."""
-        for stretch, rows in ((time[: _TRIED_FIRST + 1], slice(0, 1)), (time, own)):
-            if not (steps := cls(run, blocks, stretch, rows))._are_exact():
+        for times, rows in ((time[: _TRIED_FIRST + 1], slice(0, 1)), (time, own)):
+            if not (steps := cls(stretch, blocks, times, rows))._are_exact():
                 return None
         return steps
 
@@ -50,11 +50,11 @@ class SingleSteps:
             return AMPLE * relative_error(ends - other, ends, units, start, stop)
 
         unevenness = relative_error(self._tails, self.steps, units, left, right)
-        tolerance = self._run.ode_tolerance
+        tolerance = self._stretch.ode_tolerance
         return bool((spot_check(errors, unevenness, tolerance)[0] <= tolerance).all())
 
     def _across(self, rule: Rule, left: Floats, right: Floats) -> tuple[Carriers, Solved]:
-        fields = self._run.fields(t := rule.times(left, right))
+        fields = self._stretch.fields(t := rule.times(left, right))
         solved = collocate(rule, self._blocks.matrices(fields.linear), right - left, self._blocks.units)
         return Carriers(t, fields, solved.within.reshape(-1, *t.shape)), solved
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._methods.interpolation.between.polynomials import Part, Polynomials
-from icheck._methods.interpolation.between.run import Run
+from icheck._methods.interpolation.between.polynomials import PolynomialPart, Polynomials
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.jit import kernel
 from icheck._numerics.lanes import empty_blocks, read
 from icheck._numerics.ode.gauss import Rule, chain, collocate, gauss_rule
@@ -35,15 +35,15 @@ class Blocks:
     a coordinate that is always 1.
     """
 
-    def __init__(self, run: Run) -> None:
-        grouping, self._axes = run.series.layout.grouping, len(run.dynamics.axes)
-        self._mixed = run.dynamics.blocks(grouping)
+    def __init__(self, stretch: Stretch) -> None:
+        grouping, self._axes = stretch.series.layout.grouping, len(stretch.dynamics.axes)
+        self._mixed = stretch.dynamics.blocks(grouping)
         self._per_group = self._axes if all(len(axes) == 1 for axes in self._mixed) else 1
-        self.has_offset = run.dynamics.has_offset(grouping)
+        self.has_offset = stretch.dynamics.has_offset(grouping)
         self.count = len(grouping.couplings) * self._per_group
         self.size = 2 * self._axes // self._per_group + self.has_offset
-        scales = np.repeat([1.0, run.time_scale], self._axes // self._per_group)
-        scales = np.append(scales, run.length_scale)[: self.size]
+        scales = np.repeat([1.0, stretch.time_scale], self._axes // self._per_group)
+        scales = np.append(scales, stretch.length_scale)[: self.size]
         self.units: Floats = scales[:, None] / scales  # they make the entries of a map comparable
 
     def mixed_with(self, coordinate: int) -> list[int]:
@@ -81,18 +81,18 @@ class Transfer:
         steps: (B, b, b, I): the maps of the blocks across whole intervals.
     """
 
-    def __init__(self, run: Run, cut: Blocks, time: Floats, edges: Floats) -> None:
-        self._run, rule, units = run, gauss_rule(_STAGES), cut.units
+    def __init__(self, stretch: Stretch, cut: Blocks, time: Floats, edges: Floats) -> None:
+        self._stretch, rule, units = stretch, gauss_rule(_STAGES), cut.units
 
         def attempt(left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
-            matrices = cut.matrices(run.fields(rule.times(left, right)).linear)
+            matrices = cut.matrices(stretch.fields(rule.times(left, right)).linear)
             ends, tails, slopes = collocate(rule, matrices, right - left, units, keeps_slopes=True)
             return relative_error(tails, ends, units, left, right), [ends, slopes]
 
         panels = refine(
             np.union1d(time, edges) if len(edges) else time,
             attempt,
-            _ESTIMATE_EXCESS * run.ode_tolerance,
+            _ESTIMATE_EXCESS * stretch.ode_tolerance,
             _STAGES,
         )
         ends, slopes = panels.results
@@ -106,7 +106,9 @@ class Transfer:
         """For panels that straddle no point of `mesh`."""
         t = rule.times(left, right)
         return Carriers(
-            t, self._run.fields(t), self._within.at(places_in(self.mesh[:-1], left), t, Part.VALUE)
+            t,
+            self._stretch.fields(t),
+            self._within.at(places_in(self.mesh[:-1], left), t, PolynomialPart.VALUE),
         )
 
 

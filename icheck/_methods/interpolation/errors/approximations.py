@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.figures import Figures
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
 from icheck._methods.interpolation.laws.rates import PairRates
-from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.laws.sources import Contribution
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._physics.building import build_dynamics
 from icheck._physics.deviation import Deviation
@@ -22,7 +22,7 @@ _TABLE_SAMPLES = 9973
 
 def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
     """A band for each cause that applies."""
-    series, bands = figures.run.series, {"ode": _ode(figures)}
+    series, bands = figures.stretch.series, {"ode": _ode(figures)}
     if series.pair_error.any():
         bands["pair_sums"] = _pair_sums(figures)
     if series.lag_error.any() and series.layout.from_table:  # its kick is itself an estimate
@@ -32,7 +32,7 @@ def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
             np.maximum(_force_scale(figures), 1.0), _unit(figures)
         )
     if dynamics := _with_another_spline(model, series.layout.axes):
-        other = Figures.of(replace(figures.run, dynamics=dynamics), figures.rounding).deviations
+        other = Figures.of(replace(figures.stretch, dynamics=dynamics), figures.rounding).deviations
         bands["focusing_table"] = TABLE_SAFETY * np.maximum.accumulate(
             np.abs(other - figures.deviations), axis=1
         )
@@ -45,35 +45,35 @@ def _with_another_spline(model: Model, axes: str) -> Dynamics | None:
     return build_dynamics(model, axes, Deviation(table_degree=5)) if is_sampled else None
 
 
-def table_doubt(run: Run, model: Model) -> float:
+def table_doubt(stretch: Stretch, model: Model) -> float:
     """The relative error of the force that a focusing table gives."""
-    if not (other := _with_another_spline(model, run.dynamics.axes)):
+    if not (other := _with_another_spline(model, stretch.dynamics.axes)):
         return 0.0
-    t = np.linspace(run.series.time[0], run.series.time[-1], _TABLE_SAMPLES)
-    ours, theirs = (each.at(t, NO_GROUPS).stiffness[0] for each in (run.dynamics, other))
+    t = np.linspace(stretch.series.time[0], stretch.series.time[-1], _TABLE_SAMPLES)
+    ours, theirs = (each.at(t, NO_GROUPS).stiffness[0] for each in (stretch.dynamics, other))
     return float(
         TABLE_SAFETY * np.max(np.abs(ours - theirs).max(axis=1) / (np.abs(ours).mean(axis=1) + 1e-300))
     )
 
 
 def _unit(figures: Figures) -> Floats:
-    return figures.planes.from_relative_errors(np.ones((len(figures.run.dynamics.axes), 1)))
+    return figures.planes.from_relative_errors(np.ones((len(figures.stretch.dynamics.axes), 1)))
 
 
 def _ode(figures: Figures) -> Floats:
-    least = figures.run.ode_tolerance
-    of_axes = np.full((len(figures.run.dynamics.axes), 1), least)
-    return figures.from_relative_errors(np.abs(figures.invariants.curves(Source.ODE)) + least, of_axes)
+    least = figures.stretch.ode_tolerance
+    of_axes = np.full((len(figures.stretch.dynamics.axes), 1), least)
+    return figures.from_relative_errors(np.abs(figures.invariants.curves(Contribution.ODE)) + least, of_axes)
 
 
 def _pair_sums(figures: Figures) -> Floats:
-    run, series = figures.run, figures.run.series
+    stretch, series = figures.stretch, figures.stretch.series
     typical = series.pair_error.mean() / (np.abs(series.sums.pair_virial).mean() + np.finfo(float).tiny)
-    scaled = typical * np.abs(figures.invariants.curves(Source.PAIR_SCALE))
+    scaled = typical * np.abs(figures.invariants.curves(Contribution.PAIR_SCALE))
     band = figures.joined(_in_energy(figures, series.pair_error) + scaled, 0.0)
     if series.tensor_error.any():
-        errors = PairRates(replace(series.sums, pair_tensor=series.tensor_error), run.fields(series.time))
-        rates = Laws(run).rates(errors)[TRACE_LAWS:]
+        errors = PairRates(replace(series.sums, pair_tensor=series.tensor_error), stretch.fields(series.time))
+        rates = Laws(stretch).rates(errors)[TRACE_LAWS:]
         band += figures.joined(
             0.0, figures.planes.accumulate(np.maximum(rates[:, :-1], rates[:, 1:]) * np.diff(series.time))
         )
@@ -86,29 +86,31 @@ def lag_errors(figures: Figures) -> tuple[Floats | float, Floats | float]:
     It hides no wrong force, since it also breaks the kinematic laws. But positions that were moved show a leapfrog
     run in mid-step, and its error at whole steps differs from that by this term.
     """
-    if not figures.run.series.lag_error.any():
+    if not figures.stretch.series.lag_error.any():
         return 0.0, 0.0
-    run, time, scales = figures.run, figures.run.series.time, figures.planes.scales
-    typical = run.series.lag_error.mean() / run.sizes[0].mean()
-    bends = np.gradient(np.gradient(run.series.sums.centred.vv, time, axis=1), time, axis=1)
+    stretch, time, scales = figures.stretch, figures.stretch.series.time, figures.planes.scales
+    typical = stretch.series.lag_error.mean() / stretch.sizes[0].mean()
+    bends = np.gradient(np.gradient(stretch.series.sums.centred.vv, time, axis=1), time, axis=1)
     squares = (
         np.abs(bends) / scales.of_cloud[len(bends) :] ** 2 + np.gradient(scales.crossings, time, axis=1) ** 2
     )
-    relative = typical + run.series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True) * np.ones(
+    relative = typical + stretch.series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True) * np.ones(
         len(time)
     )
     at_dumps = (
-        0.0 if run.series.layout.from_table else figures.invariants.from_errors_at_dumps(_left_by_lag(run))
+        0.0
+        if stretch.series.layout.from_table
+        else figures.invariants.from_errors_at_dumps(_left_by_lag(stretch))
     )
     of_planes = figures.planes.from_relative_errors(relative)
     most = MID_STEP * np.maximum.accumulate(figures.largest)
-    hidden = np.minimum(figures.joined(at_dumps, of_planes), most) if run.series.age.any() else 0.0
+    hidden = np.minimum(figures.joined(at_dumps, of_planes), most) if stretch.series.age.any() else 0.0
     return hidden, figures.joined(at_dumps + typical * _force_scale(figures), of_planes)
 
 
-def _left_by_lag(run: Run) -> Floats:
+def _left_by_lag(stretch: Stretch) -> Floats:
     """(3, F): in K, M and R. Positions that were moved are off by lag² a/2, and the laws give Σ m v·a and Σ m x·a."""
-    series, (_, xv, vv) = run.series, run.series.sums.totals
+    series, (_, xv, vv) = stretch.series, stretch.series.sums.totals
     power, pull = np.gradient(vv / 2, series.time), np.gradient(xv, series.time) - vv
     return np.array([series.lag_error, *(series.age**2 * np.abs([power / 2, pull]))])
 
@@ -116,7 +118,7 @@ def _left_by_lag(run: Run) -> Floats:
 def _force_scale(figures: Figures) -> Floats:
     """(4, F): what a force that is off by its whole size does to the invariants."""
     pair, external = (
-        figures.invariants.curves(source) for source in (Source.PAIR_SCALE, Source.EXTERNAL_SCALE)
+        figures.invariants.curves(source) for source in (Contribution.PAIR_SCALE, Contribution.EXTERNAL_SCALE)
     )
     return np.asarray(np.maximum(np.abs(pair), np.abs(external)))
 

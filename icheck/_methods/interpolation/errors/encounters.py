@@ -7,11 +7,11 @@ fake a deviation, but would cancel a true one only by a fluke. Apart from that, 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.laws import Laws
 from icheck._methods.interpolation.laws.rates import FieldRates, PairRates
-from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.laws.sources import Contribution
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.blocks import by_columns
 
 ENCOUNTER_SAFETY, END_SAFETY = 30.0, 10.0
@@ -27,22 +27,22 @@ def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats |
 
     `derived` is the band for pair sums that come from a derivative, which an encounter spoils at the dumps too.
     """
-    run, law = figures.run, figures.run.dynamics.pair
-    if not (run.summed_terms or (law and not law.logarithmic)):
+    stretch, law = figures.stretch, figures.stretch.dynamics.pair
+    if not (stretch.summed_terms or (law and not law.logarithmic)):
         return 0.0, 0.0
     sharpness = 1.0
-    if law and law.softening and not any(any(term.force) for term in run.summed_terms):
+    if law and law.softening and not any(any(term.force) for term in stretch.summed_terms):
         # No spike is shorter than the time that two particles take to pass within the softening length.
-        speed = np.sqrt(2 * (run.series.sums.centred.vv.sum(axis=0) / run.series.total_mass).max())
-        sharpness = min(speed * np.diff(run.series.time).max() / law.softening / ENCOUNTER_SAFETY, 1.0)
-    within = figures.curves(Source.ENCOUNTERS, in_quadrature=True)
-    spikes = figures.by_law(_end_spikes(run))
+        speed = np.sqrt(2 * (stretch.series.sums.centred.vv.sum(axis=0) / stretch.series.total_mass).max())
+        sharpness = min(speed * np.diff(stretch.series.time).max() / law.softening / ENCOUNTER_SAFETY, 1.0)
+    within = figures.curves(Contribution.ENCOUNTERS, in_quadrature=True)
+    spikes = figures.by_law(_end_spikes(stretch))
     band = by_columns(
         lambda within, spikes: ENCOUNTER_SAFETY * within + END_SAFETY * spikes, within, spikes, out=within
     )
     higher = _passing(figures, band) if law and not law.softening else 0.0
     if derived is not None:
-        rough = figures.curves(Source.ROUGHNESS, in_quadrature=True)
+        rough = figures.curves(Contribution.ROUGHNESS, in_quadrature=True)
         band += ENCOUNTER_SAFETY * (rough + np.maximum.accumulate(derived, axis=1))
     # An encounter turns the particles in every plane, whichever one the dumps happen to show it in.
     of_planes = np.maximum.accumulate(band[PARTS["planes"]].max(axis=0, initial=0.0))
@@ -61,19 +61,21 @@ def _passing(figures: Figures, band: Floats) -> Floats:
     return np.asarray(PASSING * severity**2 * figures.largest)
 
 
-def _end_spikes(run: Run) -> Floats:
+def _end_spikes(stretch: Stretch) -> Floats:
     """(3 + L, I): what a spike within a few dumps of the start or the end can add to each law.
 
     The highest difference of a one-sided stencil gives its outer points almost no weight, and orbits are
     often started at their pericentre.
     """
-    laws = Laws(run)
-    increments = np.zeros((len(laws), len(run.series) - 1))
-    for end, rows in ((0, slice(_ROWS)), (-1, slice(-1, -_ROWS - 1, -1))) if len(run.series) >= _ROWS else ():
-        time, sums = run.series.time[rows], run.series[rows].sums
-        if len(run.dynamics.edges(np.sort(time))):
+    laws = Laws(stretch)
+    increments = np.zeros((len(laws), len(stretch.series) - 1))
+    for end, rows in (
+        ((0, slice(_ROWS)), (-1, slice(-1, -_ROWS - 1, -1))) if len(stretch.series) >= _ROWS else ()
+    ):
+        time, sums = stretch.series.time[rows], stretch.series[rows].sums
+        if len(stretch.dynamics.edges(np.sort(time))):
             continue  # their corners would pass for spikes
-        fields = run.fields(np.full(_ROWS, time[0]))
+        fields = stretch.fields(np.full(_ROWS, time[0]))
         rates = laws.rates(FieldRates(sums, fields), PairRates(sums, fields))
         increments[:, end] = abs(time[1] - time[0]) / 2 * _spike(time, rates)
         # At the very pericentre the power is zero, and only the potential shows it.

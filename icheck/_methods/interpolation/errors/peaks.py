@@ -4,9 +4,9 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.laws.figures import Figures
-from icheck._methods.interpolation.laws.invariants import CURVES, Invariants
+from icheck._methods.interpolation.laws.invariants import CURVES, InvariantCurves
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS
-from icheck._methods.interpolation.laws.planes import Planes
+from icheck._methods.interpolation.laws.planes import PlaneCurves
 from icheck._numerics.blocks import running_max
 from icheck._numerics.jit import kernel
 
@@ -24,11 +24,11 @@ def between_dumps(figures: Figures) -> tuple[Floats, Floats]:
     Larger, because their peaks fall between the dumps. Smaller, because so do those of the sizes that
     they are divided by.
     """
-    time, invariants = figures.run.series.time, figures.invariants
+    time, invariants = figures.stretch.series.time, figures.invariants
     # A curve can jump at a hard edge, and peak on the side of it that no dump shows.
-    at_edges = min(len(figures.run.dynamics.edges(time)) / (len(time) - 1), 1.0) * figures.largest
+    at_edges = min(len(figures.stretch.dynamics.edges(time)) / (len(time) - 1), 1.0) * figures.largest
     higher, lower = np.empty((2, *figures.sizes.shape))
-    kinetic = figures.run.series.sums.totals.vv / 2
+    kinetic = figures.stretch.series.sums.totals.vv / 2
     rise = np.append(
         0, np.maximum(invariants.intervals.kinetic_peak - np.maximum(kinetic[:-1], kinetic[1:]), 0)
     )
@@ -42,26 +42,26 @@ def between_dumps(figures: Figures) -> tuple[Floats, Floats]:
     return higher, lower
 
 
-def _of_plane(planes: Planes, law: int) -> Floats:
+def _of_plane(planes: PlaneCurves, law: int) -> Floats:
     """A peak at each end of the window. And of an interval longer than a crossing time, one may hold it all."""
     residuals, weights = np.append(0.0, planes.intervals.residuals[TRACE_LAWS + law]), planes.weights[law]
     last = weights[-1] + _TINY
-    peaks = _peaks(planes.run.series.time, np.cumsum(residuals) * last) * (weights / last)
+    peaks = _peaks(planes.stretch.series.time, np.cumsum(residuals) * last) * (weights / last)
     band, spans = 2 * running_max(peaks), np.diff(planes.crossings[law], prepend=0.0)
     if not spans.max() <= 1:
         band += (1 - 1 / np.maximum(spans, 1)) * np.abs(residuals) * weights
     return band
 
 
-def _overshoot(invariants: Invariants, curve: int, rise: Floats) -> Floats:
+def _overshoot(invariants: InvariantCurves, curve: int, rise: Floats) -> Floats:
     """The share of a curve that goes if its size has been larger between two dumps. T can `rise` by so much."""
-    run, log_size, multipliers = (
-        invariants.run,
+    stretch, log_size, multipliers = (
+        invariants.stretch,
         invariants.log_size[curve],
         np.abs(invariants.multipliers[curve]),
     )
-    size = np.einsum("kf,kf->f", multipliers, run.sizes)
-    size += np.maximum(_peaks(run.series.time, size), multipliers[0] * rise)
+    size = np.einsum("kf,kf->f", multipliers, stretch.sizes)
+    size += np.maximum(_peaks(stretch.series.time, size), multipliers[0] * rise)
     return np.asarray(-np.expm1(np.minimum(log_size - running_max(np.log(size) + log_size), 0)))
 
 

@@ -6,7 +6,7 @@ from icheck._arrays import Floats
 from icheck._methods.interpolation.between.interpolant import over_interpolants
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS
-from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._numerics.blocks import by_blocks, by_columns, running_max
 
 NOISE_OVER_SCORE = 10.0
@@ -14,15 +14,20 @@ NOISE_OVER_SCORE = 10.0
 
 def _averaging(figures: Figures) -> float:
     """The sums' error over that of the stored numbers. Single particles' errors average out; a table's do not."""
-    series = figures.run.series
+    series = figures.stretch.series
     return 1.0 if series.layout.from_table else float(2 / np.sqrt(series.count[0]))
 
 
 def precision_error(figures: Figures) -> Floats:
-    run, series, invariants, planes = figures.run, figures.run.series, figures.invariants, figures.planes
-    noise, size = figures.rounding * _averaging(figures), len(run.dynamics.axes)
+    stretch, series, invariants, planes = (
+        figures.stretch,
+        figures.stretch.series,
+        figures.invariants,
+        figures.planes,
+    )
+    noise, size = figures.rounding * _averaging(figures), len(stretch.dynamics.axes)
     timing, rates = series.time_error, invariants.at_dumps.rates
-    errors = noise * run.sizes
+    errors = noise * stretch.sizes
     if np.any(timing):
         errors += timing * np.abs(rates[:TRACE_LAWS])
     of_invariants = invariants.from_errors_at_dumps(errors)
@@ -37,8 +42,8 @@ def precision_error(figures: Figures) -> Floats:
 
     relative = by_columns(blurred, planes.scales.resolution, planes.scales.of_cloud)
     if series.layout.constants_from_file:
-        scales = np.abs(invariants.curves(Source.PAIR_SCALE))
-        scales += np.abs(invariants.curves(Source.EXTERNAL_SCALE)) * bool(run.dynamics.field_terms)
+        scales = np.abs(invariants.curves(Contribution.PAIR_SCALE))
+        scales += np.abs(invariants.curves(Contribution.EXTERNAL_SCALE)) * bool(stretch.dynamics.field_terms)
         of_invariants += 2 * figures.rounding * scales
         relative += 2 * figures.rounding
     band = figures.from_relative_errors(of_invariants, relative)
@@ -54,10 +59,10 @@ def precision_error(figures: Figures) -> Floats:
 
 def amplified_rounding(figures: Figures) -> float:
     """The relative error that the rounding can grow to from one dump to the next, if the map is unstable."""
-    run = figures.run
-    steps = np.concatenate(over_interpolants(run, lambda interpolant: interpolant.steps), axis=-1)
+    stretch = figures.stretch
+    steps = np.concatenate(over_interpolants(stretch, lambda interpolant: interpolant.steps), axis=-1)
     factors = np.abs(np.linalg.eigvals(np.nan_to_num(np.moveaxis(steps, -1, 0))))
     # Squared, for second moments.
     return float(
-        (figures.rounding + run.ode_tolerance) * (factors.max(axis=-1) / factors.min(axis=-1)).max() ** 2
+        (figures.rounding + stretch.ode_tolerance) * (factors.max(axis=-1) / factors.min(axis=-1)).max() ** 2
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
-from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._numerics.blocks import by_columns
 
 DOUBT = 3.0  # times the estimated error: what a deviation must exceed to count as the run's
@@ -19,15 +19,20 @@ def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
     An error that is independent of the deviation fakes one easily, but hides it at every dump only by a fluke.
     So the first is a best estimate, and the second has a margin. The parts' squares add up.
     """
-    rough, degree = figures.curves(Source.ROUGHNESS, in_quadrature=True), figures.curves(Source.DEGREE)
-    if figures.run.is_linear:  # the error then comes from the deviation itself
+    rough, degree = (
+        figures.curves(Contribution.ROUGHNESS, in_quadrature=True),
+        figures.curves(Contribution.DEGREE),
+    )
+    if figures.stretch.is_linear:  # the error then comes from the deviation itself
         faked = by_columns(lambda one, other: DOUBT * np.sqrt(one**2 + other**2), rough, degree, out=rough)
         return faked, faked
     rest = np.square(degree, out=degree)
     # Only the size of the aliasing error is known. It may add up, or it may not.
     for in_quadrature in (False, True):
-        rest[PARTS["invariants"]] += figures.invariants.curves(Source.ALIASED_ENERGY, in_quadrature) ** 2
-        aliased = figures.curves(Source.ALIASED_VIRIAL, in_quadrature)
+        rest[PARTS["invariants"]] += (
+            figures.invariants.curves(Contribution.ALIASED_ENERGY, in_quadrature) ** 2
+        )
+        aliased = figures.curves(Contribution.ALIASED_VIRIAL, in_quadrature)
         rest += np.square(aliased, out=aliased)
     return (
         by_columns(lambda rest, rough: np.sqrt(rest + (ROUGH_SHARE * rough) ** 2), rest, rough, out=aliased),
@@ -41,7 +46,7 @@ def end_error(figures: Figures, faked: Floats) -> Floats | float:
     Their polynomials have dumps on one side only. Their errors are much the largest, so that no others
     make up for an estimate that is small by chance.
     """
-    if figures.run.is_linear:
+    if figures.stretch.is_linear:
         return 0.0
     doubts = faked[:, [1, -1]]
     doubts[:, 0] = np.abs(doubts[:, 0] - faked[:, 0])  # a later part's band does not start from zero

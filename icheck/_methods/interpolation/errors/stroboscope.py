@@ -3,8 +3,8 @@
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.figures import Figures
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.blocks import by_columns
 
 # With one dump a period, about half the drive is unseen, and the true score can be 60 times that of the dumps.
@@ -24,7 +24,7 @@ def hidden_error(figures: Figures) -> Floats:
         lambda before, after: np.abs(after - before).max(axis=0), curves[:, :-1], curves[:, 1:]
     )
     hidden = drive * np.append(changes, changes[-1]) + NATURAL * motion * size
-    if figures.run.dynamics.pair is None:
+    if figures.stretch.dynamics.pair is None:
         # No pair sum's error then widens the bounds as the dumps thin out. Yet with a quarter turn between
         # them, they see only two phases of the second moments' swing.
         turns = np.diff(figures.planes.scales.crossings).mean(axis=1).max() / (np.pi / 2)
@@ -32,22 +32,22 @@ def hidden_error(figures: Figures) -> Floats:
     return np.asarray(hidden)
 
 
-def dumped_only_in_drifts(run: Run) -> bool:
+def dumped_only_in_drifts(stretch: Stretch) -> bool:
     """Whether forces act, but never just before a dump, or never just after one.
 
     Velocities that are stored late, or early, then give the very dumps of a sound run. Beam codes are
     exempt: they give all coordinates at one place along the line.
     """
-    time = run.series.time
-    if not run.is_linear or np.isfinite(run.series.reference_momentum).any():
+    time = stretch.series.time
+    if not stretch.is_linear or np.isfinite(stretch.series.reference_momentum).any():
         return False
 
     def forces_act(t: Floats) -> bool:
-        return any(values.any() for values in run.fields(t).forces().values())
+        return any(values.any() for values in stretch.fields(t).forces().values())
 
     nudge = 1e-6 * np.diff(time)
     sides = time[1:] - nudge, time[:-1] + nudge
     if all(forces_act(t[:_FIRST_FEW]) or forces_act(t) for t in sides):
         return False
-    between = np.union1d(time, run.dynamics.edges(time))
+    between = np.union1d(time, stretch.dynamics.edges(time))
     return forces_act((between[:-1] + between[1:]) / 2)

@@ -47,15 +47,15 @@ class Aliasing:
     """
 
     def __init__(self, interpolant: Interpolant, laws: Laws) -> None:
-        self._interpolant, self._laws, self._run = interpolant, laws, interpolant.run
-        self._terms = self._run.summed_terms
+        self._interpolant, self._laws, self._stretch = interpolant, laws, interpolant.stretch
+        self._terms = self._stretch.summed_terms
         self._seen = interpolant.as_seen(self._signals) if self._terms else None
         dumped = interpolant.at_dumps.sums
         # A plane without width has only round-off to shake.
         extents = np.array(_extents(dumped)) + EPSILON * dumped.totals.xx
         self._extents = np.maximum(extents[..., :-1], extents[..., 1:])
         self.unseen_drive, self.detuning, phase = self._drives()
-        if not self._run.is_linear:
+        if not self._stretch.is_linear:
             phase = np.hypot(phase, self._nonlinear_phase(dumped))
         # Second moments swing twice in each oscillation. They can pass for slower ones once the phase
         # between two dumps exceeds a quarter turn, and seem to stand still at half a turn.
@@ -79,8 +79,8 @@ class Aliasing:
                 np.add.reduceat(integrated(values, rule.weights, right - left), first_panels, axis=-1)
             )
 
-        fields, detuning = self._run.fields(t), np.ones(len(first_panels))
-        known, seen = drives(fields), interpolant.as_seen(lambda t: drives(self._run.fields(t)))
+        fields, detuning = self._stretch.fields(t), np.ones(len(first_panels))
+        known, seen = drives(fields), interpolant.as_seen(lambda t: drives(self._stretch.fields(t)))
         amplitudes = np.abs(known[..., :: 1 + len(left) // 256]).max(axis=(1, 2), keepdims=True) + _TINY
         shares = np.minimum((np.abs(known - seen(left, t)) / amplitudes).max(axis=0), 1)
         bound = integrals(fields.natural_rate())
@@ -92,7 +92,7 @@ class Aliasing:
 
     def _nonlinear_phase(self, dumped: Sums) -> Floats:
         """(I,): by the other forces. Their virial over R is the square of a frequency."""
-        fields, size = FieldRates(dumped, self._interpolant.fields_at_dumps), len(self._run.dynamics.axes)
+        fields, size = FieldRates(dumped, self._interpolant.fields_at_dumps), len(self._stretch.dynamics.axes)
 
         def at_either_end(values: Floats) -> Floats:
             sizes = np.abs(values + 0 * dumped.pair_virial)
@@ -107,7 +107,7 @@ class Aliasing:
 
     def _signals(self, t: Floats) -> Floats:
         """(2 J, ...): each term's drive; then, where time is entangled with position, the probe's force."""
-        dynamics, probe = self._run.dynamics, self._run.series.layout.probe
+        dynamics, probe = self._stretch.dynamics, self._stretch.series.layout.probe
         signals = np.zeros((2, len(self._terms), *t.shape))
         for place, term in enumerate(self._terms):
             signals[0, place] = term.drive(t)
@@ -134,7 +134,7 @@ class Aliasing:
             self._shaking(missed[1:].reshape(extents.shape) / squares, np.sqrt(squares)) + blind,
             0 * t,
         )
-        if (law := self._run.dynamics.pair) and not law.logarithmic and not law.softening:
+        if (law := self._stretch.dynamics.pair) and not law.logarithmic and not law.softening:
             # W goes as 1/√R, so it has a spike wherever the whole cloud passes through a waist.
             spike = missed[0] / np.abs(plain[0])
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.between.interpolant import Sample
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates, sum_of
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.expressions.tree import evaluate
 from icheck._physics.dynamics import Fields
 from icheck._sums.sums import Sums
@@ -37,8 +37,8 @@ class Ratios:
     guard: float
 
     @classmethod
-    def of(cls, run: Run) -> "Ratios":
-        series, dynamics = run.series, run.dynamics
+    def of(cls, stretch: Stretch) -> "Ratios":
+        series, dynamics = stretch.series, stretch.dynamics
         xx, xv, vv = series.sums.totals
         # R at the closest approach in free flight, if that falls within the next interval.
         flight = np.clip(-xv / np.where(vv > 0, vv, 1.0), 0, np.append(np.diff(series.time), 0))
@@ -52,7 +52,7 @@ class Ratios:
             (np.isfinite(values) & (values != 0)).any() for values in (evaluate(p, origin) for p in parts)
         ):
             return cls(tabulated=False, guard=SINGULAR_GUARD * float(xx.mean()))
-        return cls(tabulated=bool(run.summed_terms) and axes == 1 and series.count[0] == 1, guard=0.0)
+        return cls(tabulated=bool(stretch.summed_terms) and axes == 1 and series.count[0] == 1, guard=0.0)
 
     def table(self, sums: Sums, time: Floats) -> Floats:
         """(3 J, F): what each term, for unit drive, adds to V/R, A₁₃ and A₂₃. No rows unless tabulated."""
@@ -100,9 +100,9 @@ class Ratios:
         return matrix
 
 
-def total_energy(run: Run) -> Floats:
+def total_energy(stretch: Stretch) -> Floats:
     """(F,): K + V at the dumps."""
-    sums, fields = run.series.sums, run.fields(run.series.time)
+    sums, fields = stretch.series.sums, stretch.fields(stretch.series.time)
     potential = mean_stiffness(sums, fields) * sums.totals.xx / 2 + sum_of(_coupling_energies(sums, fields))
     return np.asarray(sums.balances()[0] + potential + (fields.strengths * sums.potential).sum(axis=0))
 

@@ -7,53 +7,53 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._methods.interpolation.between.interpolant import Interpolant, join_dumps, over_interpolants
 from icheck._methods.interpolation.between.mapping import from_anchors, recipe_for
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.between.transfer import Blocks
 from icheck._methods.interpolation.laws.laws import residuals
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.refinement import UnresolvedError
 
 TABLE_LAG_SAFETY = 4.0  # a table's kick comes from slopes that lag too, which adds more terms of its order
 
 
-def prepare(run: Run) -> Run:
+def prepare(stretch: Stretch) -> Stretch:
     """The run with its stated lag taken out, and all its pair sums. W of a 2-D beam counts from its first value."""
-    law, layout = run.dynamics.pair, run.series.layout
+    law, layout = stretch.dynamics.pair, stretch.series.layout
     if lag := layout.velocity_lag:
-        run = advance_velocities(run, lag) if layout.from_table else _at_own_times(run)
+        stretch = advance_velocities(stretch, lag) if layout.from_table else _at_own_times(stretch)
         # Moving the positions misses lag²/2 Σ m a² of the energy, which `lag_error` holds. A kick misses
         # lag²/2 Σ m v·a', which is T'' less that. A leapfrog step's own error has both terms.
-        kinetic, time = run.series.sums.totals.vv / 2, run.series.time
+        kinetic, time = stretch.series.sums.totals.vv / 2, stretch.series.time
         bend = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, time), time))
-        run = run.with_series(
-            lag_error=(bend + run.series.lag_error) * (TABLE_LAG_SAFETY if layout.from_table else 1.0)
+        stretch = stretch.with_series(
+            lag_error=(bend + stretch.series.lag_error) * (TABLE_LAG_SAFETY if layout.from_table else 1.0)
         )
     if law is None:
-        return run
-    energy, virial = run.series.sums.pair_energy, run.series.sums.pair_virial
+        return stretch
+    energy, virial = stretch.series.sums.pair_energy, stretch.series.sums.pair_virial
     if not layout.has_virial and law.logarithmic and not law.softening:
         # This virial is a constant, so its law remains a test.
-        virial = np.full_like(virial, residuals(run)[1].sum() / np.ptp(run.series.time))
-        run = run.with_series(pair_error=0 * virial)
+        virial = np.full_like(virial, residuals(stretch)[1].sum() / np.ptp(stretch.series.time))
+        stretch = stretch.with_series(pair_error=0 * virial)
     elif not layout.has_virial:
-        virial, error = join_dumps(over_interpolants(run, _virial_from_its_law))
-        run = run.with_series(pair_error=error)
+        virial, error = join_dumps(over_interpolants(stretch, _virial_from_its_law))
+        stretch = stretch.with_series(pair_error=error)
     if not layout.has_energy:
-        energy = np.append(0, -np.cumsum(residuals(run)[0])) if law.logarithmic else virial
-    zero = run.before.pair_energy if run.before else energy[0]
-    return run.with_sums(pair_energy=energy - zero * law.logarithmic, pair_virial=virial)
+        energy = np.append(0, -np.cumsum(residuals(stretch)[0])) if law.logarithmic else virial
+    zero = stretch.before.pair_energy if stretch.before else energy[0]
+    return stretch.with_sums(pair_energy=energy - zero * law.logarithmic, pair_virial=virial)
 
 
-def dump_times(prepared: Run) -> Floats:
+def dump_times(prepared: Stretch) -> Floats:
     """The times that the file gives, which are reported."""
     return prepared.series.time + prepared.series.age
 
 
-def _at_own_times(run: Run) -> Run:
+def _at_own_times(stretch: Stretch) -> Stretch:
     """The run at the times of its sums, which are not those of its dumps where positions were moved."""
-    time = run.series.time - run.series.age
+    time = stretch.series.time - stretch.series.age
     if not (np.diff(time) > 0).all():  # an end that is on time, within the lag of the next dump
         raise UnresolvedError
-    return run.with_series(time=time)
+    return stretch.with_series(time=time)
 
 
 def _virial_from_its_law(interpolant: Interpolant) -> Floats:
@@ -62,13 +62,13 @@ def _virial_from_its_law(interpolant: Interpolant) -> Floats:
     return np.array([slope, np.abs(error)])
 
 
-def advance_velocities(run: Run, lag: float, linear_forces: bool = True) -> Run:
+def advance_velocities(stretch: Stretch, lag: float, linear_forces: bool = True) -> Stretch:
     """The run with velocities that lagged by `lag` brought to the time of the positions, to first order.
 
     Without `linear_forces`, only the kick of the other forces was late, as in first-order splitting.
     """
-    kicked = _linear_kick(run, lag) if linear_forces else run
-    sums, layout, size = kicked.series.sums, run.series.layout, len(run.dynamics.axes)
+    kicked = _linear_kick(stretch, lag) if linear_forces else stretch
+    sums, layout, size = kicked.series.sums, stretch.series.layout, len(stretch.dynamics.axes)
     parts = over_interpolants(kicked, lambda each: np.array([part.packed() for part in each.slopes()]))
     slopes, errors = map(sums.like, join_dumps(parts))
     with_velocity = np.array([second >= size for _, second in layout.entries])[:, None]
@@ -84,7 +84,7 @@ def advance_velocities(run: Run, lag: float, linear_forces: bool = True) -> Run:
     if layout.has_centroid:
         power += np.einsum("df,jdf->jf", moved.whole.centroid[size:], sums.force)
     separable = np.array(
-        [term.is_gradient and not term.is_entangled for term in run.summed_terms], dtype=bool
+        [term.is_gradient and not term.is_entangled for term in stretch.summed_terms], dtype=bool
     )
     shares = np.einsum("jddf->jd", work**2) + np.finfo(float).tiny
     missing = separable[:, None] * (-slopes.potential - power)
@@ -92,22 +92,24 @@ def advance_velocities(run: Run, lag: float, linear_forces: bool = True) -> Run:
         work[:, axis, axis] += share[:, None] * missing
     moved = replace(moved, force_moments=np.concatenate([sums.force_moments[:, :size], work], axis=1))
     of_kinetic = np.abs(errors.moments[:, layout.on_axes(1, 1)].sum(axis=(0, 1))) / 2
-    return run.with_series(sums=moved, lag_error=abs(lag) * of_kinetic + lag**2 * _acceleration_scale(run))
+    return stretch.with_series(
+        sums=moved, lag_error=abs(lag) * of_kinetic + lag**2 * _acceleration_scale(stretch)
+    )
 
 
-def _acceleration_scale(run: Run) -> Floats:
+def _acceleration_scale(stretch: Stretch) -> Floats:
     """(F,): a lower estimate of Σ m a²/2, from the part of the acceleration along x."""
-    xx, xv, vv = run.series.sums.uncentred
-    pull = np.gradient(xv, run.series.time, axis=1) - vv
+    xx, xv, vv = stretch.series.sums.uncentred
+    pull = np.gradient(xv, stretch.series.time, axis=1) - vv
     return np.asarray((pull**2 / (xx.max(axis=1, keepdims=True) + np.finfo(float).tiny)).sum(axis=0) / 2)
 
 
-def _linear_kick(run: Run, lag: float) -> Run:
+def _linear_kick(stretch: Stretch, lag: float) -> Stretch:
     """v → v + lag × the linear forces. These need no derivative, which a hard edge would spoil."""
-    series, blocks = run.series, Blocks(run)
-    fields = run.fields(series.time - lag / 2)
+    series, blocks = stretch.series, Blocks(stretch)
+    fields = stretch.fields(series.time - lag / 2)
     forces = blocks.matrices(fields.forces() | {(0, 0): fields.entry(0, 0) * 0})
     packed = np.ascontiguousarray(np.vstack([series.sums.packed(), np.ones(len(series))]))
     recipe = recipe_for(series.layout, blocks, ones=len(packed) - 1)
     maps = (np.eye(blocks.size)[..., None] + lag * forces).reshape(-1, len(series))
-    return run.with_series(sums=series.sums.like(from_anchors(packed, maps, recipe)))
+    return stretch.with_series(sums=series.sums.like(from_anchors(packed, maps, recipe)))

@@ -7,13 +7,13 @@ from itertools import compress
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._methods.interpolation.between.run import Before, Run
 from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._methods.interpolation.laws.intervals import AtDumps, Intervals, solve_intervals
-from icheck._methods.interpolation.laws.invariants import CURVES, Invariants
+from icheck._methods.interpolation.laws.invariants import CURVES, InvariantCurves
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS
-from icheck._methods.interpolation.laws.planes import Planes
-from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.laws.planes import PlaneCurves
+from icheck._methods.interpolation.laws.sources import Contribution
+from icheck._methods.interpolation.stretch import CarriedOver, Stretch
 from icheck._numerics.blocks import by_columns, running_max
 
 PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
@@ -23,31 +23,35 @@ PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
 class Figures:
     """The invariants' four curves, then one for each of the planes' L laws. Curves are (4 + L, F)."""
 
-    run: Run
+    stretch: Stretch
     intervals: Intervals
-    invariants: Invariants
-    planes: Planes
+    invariants: InvariantCurves
+    planes: PlaneCurves
     rounding: float  # the relative error of the stored numbers
 
     @classmethod
-    def of(cls, run: Run, rounding: float) -> "Figures":
+    def of(cls, stretch: Stretch, rounding: float) -> "Figures":
         """Raises `UnresolvedError` if the dumps are too far apart for the laws to be followed."""
-        return cls.of_solved(run, *solve_intervals(run, Ratios.of(run), range(len(run.series))), rounding)
+        return cls.of_solved(
+            stretch, *solve_intervals(stretch, Ratios.of(stretch), range(len(stretch.series))), rounding
+        )
 
     @classmethod
-    def of_solved(cls, run: Run, intervals: Intervals, at_dumps: AtDumps, rounding: float) -> "Figures":
+    def of_solved(
+        cls, stretch: Stretch, intervals: Intervals, at_dumps: AtDumps, rounding: float
+    ) -> "Figures":
         return cls(
-            run,
+            stretch,
             intervals,
-            Invariants.of(run, intervals, at_dumps),
-            Planes.of(run, intervals, rounding),
+            InvariantCurves.of(stretch, intervals, at_dumps),
+            PlaneCurves.of(stretch, intervals, rounding),
             rounding,
         )
 
     @cached_property
     def deviations(self) -> Floats:
         """The run's own, with their signs."""
-        return self.curves(Source.DEFECT)
+        return self.curves(Contribution.DEFECT)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -77,7 +81,7 @@ class Figures:
         )
         return {name: reduce(np.maximum, compress(curves, names == name)) for name in checked}
 
-    def curves(self, source: Source, in_quadrature: bool = False) -> Floats:
+    def curves(self, source: Contribution, in_quadrature: bool = False) -> Floats:
         increments, by_law = self.intervals.increments[source], self.intervals.integrals[source]
         start = self.invariants.start_of(source, in_quadrature)
         return self.accumulate(increments, by_law, in_quadrature, start)
@@ -87,9 +91,9 @@ class Figures:
         """(3, F) each: the sum of each trace law's residuals so far, and its largest size so far."""
         residuals, sizes = (
             np.pad(self.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0))),
-            self.run.sizes.copy(),
+            self.stretch.sizes.copy(),
         )
-        if before := self.run.before:
+        if before := self.stretch.before:
             residuals[:, 0], sizes[:, 0] = before.residuals, np.maximum(sizes[:, 0], before.sizes)
         return np.cumsum(residuals, axis=1), running_max(sizes)
 
@@ -106,11 +110,11 @@ class Figures:
         )
         return replace(self, intervals=intervals, invariants=invariants, planes=planes)
 
-    def before(self, row: int, margin: int = 0, pair_energy: float = 0.0) -> Before:
-        """For a part of the run that starts at this dump. The arguments are as in `Before`."""
-        invariants, scales, size = self.invariants, self.planes.scales, len(self.run.dynamics.axes)
+    def before(self, row: int, margin: int = 0, pair_energy: float = 0.0) -> CarriedOver:
+        """For a part of the run that starts at this dump. The arguments are as in `CarriedOver`."""
+        invariants, scales, size = self.invariants, self.planes.scales, len(self.stretch.dynamics.axes)
         residuals, sizes = self.trace_residuals
-        return Before(
+        return CarriedOver(
             multipliers=invariants.multipliers[..., row].copy(),
             log_size=invariants.log_size[:, row].copy(),
             curves=invariants.reached(row),
@@ -128,7 +132,7 @@ class Figures:
         self, increments: Floats, by_law: Floats, in_quadrature: bool = False, start: Floats | float = 0.0
     ) -> Floats:
         """The curves of `increments` (4, I) to invariants that are at `start`, and `by_law` (3 + L, I) to the laws."""
-        curves = np.zeros((CURVES + len(self.planes.laws), len(self.run.series)))
+        curves = np.zeros((CURVES + len(self.planes.laws), len(self.stretch.series)))
         self.invariants.accumulate(increments, in_quadrature, start, curves[:CURVES])
         self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature, curves[CURVES:])
         return curves

@@ -7,13 +7,13 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.between.interpolant import Interpolant, over_interpolants
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.aliasing import cloud_sizes
 from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._methods.interpolation.laws.laws import STAGES, TRACE_LAWS, Laws
-from icheck._methods.interpolation.laws.panels import Panels, PanelSolver
+from icheck._methods.interpolation.laws.panels import PanelIntegrals, PanelSolver
 from icheck._methods.interpolation.laws.rates import all_rates
-from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.laws.sources import Contribution
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import chain
 from icheck._numerics.ode.refinement import refine
 from icheck._sums.sums import Sums
@@ -25,7 +25,7 @@ class Intervals:
 
     Attributes:
         propagators: (3, 3, I): λ at an interval's end is this times λ at its start.
-        increments: (Source, 4, I): dotted with λ at the start, the first three entries give the change in
+        increments: (Contribution, 4, I): dotted with λ at the start, the first three entries give the change in
             that invariant. The last is the change in the energy balance.
         integrals: (PLANE_SOURCES, 3 + L, I): for DEFECT, by how much the change of each law's value exceeds
             what the law gives. For the others, how much of that they could cause.
@@ -51,7 +51,7 @@ class Intervals:
     @property
     def residuals(self) -> Floats:
         """(3 + L, I)."""
-        return np.asarray(self.integrals[Source.DEFECT])
+        return np.asarray(self.integrals[Contribution.DEFECT])
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,12 @@ class AtDumps:
     rates: Floats
 
 
-def solve_intervals(run: Run, ratios: Ratios, rows: range) -> tuple[Intervals, AtDumps]:
+def solve_intervals(stretch: Stretch, ratios: Ratios, rows: range) -> tuple[Intervals, AtDumps]:
     """Between the dumps `rows`."""
-    laws = Laws(run)
+    laws = Laws(stretch)
 
     def extras(sums: Sums, time: Floats) -> Floats:
-        return np.vstack([*([] if run.is_linear else [cloud_sizes(sums)]), ratios.table(sums, time)])
+        return np.vstack([*([] if stretch.is_linear else [cloud_sizes(sums)]), ratios.table(sums, time)])
 
     wholes: list[list[Floats]] = []
     rules_agreed = False
@@ -84,12 +84,12 @@ def solve_intervals(run: Run, ratios: Ratios, rows: range) -> tuple[Intervals, A
                 [np.zeros((*a.shape[:-1], n)) for a in part] for part, n in zip(parts, lengths, strict=True)
             )
         # Of the dump that two share, the later has the side that is judged.
-        shared = interpolant.time[-1] < run.series.time[rows[-1]]
+        shared = interpolant.time[-1] < stretch.series.time[rows[-1]]
         parts[1] = [array[..., : array.shape[-1] - shared] for array in parts[1]]
         for whole, array in zip(itertools.chain(*wholes), itertools.chain(*parts), strict=True):
             _copy_rows(array, whole[..., interpolant.first - rows.start :])
 
-    over_interpolants(run, fill_in, extras, rows)
+    over_interpolants(stretch, fill_in, extras, rows)
     return Intervals(*wholes[0]), AtDumps(*wholes[1])
 
 
@@ -105,15 +105,15 @@ def _solve(
 ) -> tuple[Intervals, AtDumps]:
     dumped = interpolant.at_dumps
     # A panel is judged by the rule of one stage less, whose error per step has this order.
-    accepted = refine(interpolant.mesh, solver.attempt, interpolant.run.ode_tolerance, 2 * STAGES - 1)
-    panels = Panels(*accepted.results)
+    accepted = refine(interpolant.mesh, solver.attempt, interpolant.stretch.ode_tolerance, 2 * STAGES - 1)
+    panels = PanelIntegrals(*accepted.results)
     if len(accepted.left) >= len(interpolant.time):
         panels = _joined(panels, interpolant, accepted.left)
-    values, defect = laws.values(dumped.sums), panels.increments[Source.DEFECT]
+    values, defect = laws.values(dumped.sums), panels.increments[Contribution.DEFECT]
     y = values[:TRACE_LAWS]
     defect[:3] = np.einsum("ki,kji->ji", y[:, 1:], panels.propagators) - y[:, :-1] - defect[:3]
     defect[3] = np.diff(y[0]) - defect[3]
-    panels.integrals[Source.DEFECT] = np.diff(values) - panels.integrals[Source.DEFECT]
+    panels.integrals[Contribution.DEFECT] = np.diff(values) - panels.integrals[Contribution.DEFECT]
     rates = all_rates(dumped.sums, interpolant.fields_at_dumps)
     matrix = ratios.matrix(dumped, rates, np.append(solver.nearby, solver.nearby[-1]))
     return (
@@ -122,7 +122,7 @@ def _solve(
     )
 
 
-def _joined(panels: Panels, interpolant: Interpolant, left: Floats) -> Panels:
+def _joined(panels: PanelIntegrals, interpolant: Interpolant, left: Floats) -> PanelIntegrals:
     """One for each interval."""
     (starts,), (propagators,) = chain(panels.propagators[None], interpolant.interval_of(left))
     firsts = np.searchsorted(left, interpolant.time[:-1])
@@ -131,4 +131,4 @@ def _joined(panels: Panels, interpolant: Interpolant, left: Floats) -> Panels:
         name: (np.maximum if "peak" in name else np.add).reduceat(values, firsts, axis=-1)
         for name, values in panels._asdict().items()
     }
-    return Panels(**joined | {"propagators": propagators})
+    return PanelIntegrals(**joined | {"propagators": propagators})

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.intervals import AtDumps, Intervals
-from icheck._methods.interpolation.laws.sources import Source
+from icheck._methods.interpolation.laws.sources import Contribution
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.blocks import by_columns
 from icheck._numerics.jit import kernel
 
@@ -27,7 +27,7 @@ class PaperInvariant:
 
 
 @dataclass(frozen=True)
-class Invariants:
+class InvariantCurves:
     """Each curve is divided by the largest size that its terms have had so far, so nothing overflows.
 
     Attributes:
@@ -36,7 +36,7 @@ class Invariants:
         log_size: (4, F).
     """
 
-    run: Run
+    stretch: Stretch
     intervals: Intervals
     at_dumps: AtDumps
     multipliers: Floats
@@ -44,23 +44,23 @@ class Invariants:
     log_size: Floats
 
     @classmethod
-    def of(cls, run: Run, intervals: Intervals, at_dumps: AtDumps) -> "Invariants":
+    def of(cls, stretch: Stretch, intervals: Intervals, at_dumps: AtDumps) -> "InvariantCurves":
         start = np.vstack([np.eye(3), [1.0, 0.0, 0.0]])
         start[0, 2] = at_dumps.mean_potential[0]
-        if run.before:
-            start = run.before.multipliers.copy()
-        shape = CURVES, len(run.series)
+        if stretch.before:
+            start = stretch.before.multipliers.copy()
+        shape = CURVES, len(stretch.series)
         multipliers, shrink, log_size = np.zeros((CURVES, 3, shape[1])), np.ones(shape), np.zeros(shape)
-        propagators, resumed = np.ascontiguousarray(intervals.propagators), run.before is not None
-        _follow(start, propagators, run.sizes, resumed, multipliers, shrink, log_size)
-        if run.before:
-            log_size += run.before.log_size[:, None]
-        return cls(run, intervals, at_dumps, multipliers, shrink, log_size)
+        propagators, resumed = np.ascontiguousarray(intervals.propagators), stretch.before is not None
+        _follow(start, propagators, stretch.sizes, resumed, multipliers, shrink, log_size)
+        if stretch.before:
+            log_size += stretch.before.log_size[:, None]
+        return cls(stretch, intervals, at_dumps, multipliers, shrink, log_size)
 
     @property
     def damping(self) -> Floats:
         """(F,): ∫γ dt."""
-        before = self.run.before.damping if self.run.before else 0.0
+        before = self.stretch.before.damping if self.stretch.before else 0.0
         return np.cumsum(np.append(before, self.intervals.damping))
 
     def accumulate(
@@ -76,17 +76,17 @@ class Invariants:
         _accumulate(self.multipliers, self.shrink, np.ascontiguousarray(increments), in_quadrature, curves)
         return curves
 
-    def start_of(self, source: Source, in_quadrature: bool) -> Floats | float:
-        return self.run.before.curves[source, int(in_quadrature)] if self.run.before else 0.0
+    def start_of(self, source: Contribution, in_quadrature: bool) -> Floats | float:
+        return self.stretch.before.curves[source, int(in_quadrature)] if self.stretch.before else 0.0
 
-    def curves(self, source: Source = Source.DEFECT, in_quadrature: bool = False) -> Floats:
+    def curves(self, source: Contribution = Contribution.DEFECT, in_quadrature: bool = False) -> Floats:
         increments = self.intervals.increments[source]
         return self.accumulate(increments, in_quadrature, self.start_of(source, in_quadrature))
 
     def reached(self, row: int) -> Floats:
-        """(Source, 2, 4): all `curves` at one dump."""
-        values, row = np.zeros((len(Source), 2, CURVES)), row % len(self.run.series)
-        for source in Source:
+        """(Contribution, 2, 4): all `curves` at one dump."""
+        values, row = np.zeros((len(Contribution), 2, CURVES)), row % len(self.stretch.series)
+        for source in Contribution:
             values[source] = [np.broadcast_to(self.start_of(source, way), CURVES) for way in (False, True)]
             increments = np.ascontiguousarray(self.intervals.increments[source])
             if values[source].any() or increments.any():
@@ -110,9 +110,9 @@ class Invariants:
     @property
     def initial(self) -> float:
         """The paper's I₀."""
-        if self.run.before:
-            return self.run.before.invariant
-        energy, _, extent = self.run.series[:1].sums.balances()[:, 0]
+        if self.stretch.before:
+            return self.stretch.before.invariant
+        energy, _, extent = self.stretch.series[:1].sums.balances()[:, 0]
         return float(energy + self.at_dumps.mean_potential[0] * extent)
 
     def paper(self) -> PaperInvariant:

@@ -12,8 +12,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.between.interpolant import Interpolant, over_interpolants
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.rates import Rates, all_rates, sum_of
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import gauss_rule, integrated
 from icheck._sums.sums import Entry, Sums, entry_of
 
@@ -32,15 +32,15 @@ class PlaneLaw:
     angular: bool = False
 
 
-def plane_laws(run: Run) -> list[PlaneLaw]:
+def plane_laws(stretch: Stretch) -> list[PlaneLaw]:
     """All whose terms the data gives. They follow the three trace laws in every array of laws."""
-    layout, size = run.series.layout, len(run.dynamics.axes)
+    layout, size = stretch.series.layout, len(stretch.dynamics.axes)
     laws = [PlaneLaw((coordinate,)) for coordinate in range(2 * size * layout.has_centroid)]
     for first, second in layout.entries:
         mixed = first < size <= second
         if (
             second < size
-            or not run.dynamics.pair
+            or not stretch.dynamics.pair
             or (mixed and entry_of(first, second - size) in layout.tensor_entries)
         ):
             laws.append(PlaneLaw((first, second)))
@@ -52,8 +52,8 @@ def plane_laws(run: Run) -> list[PlaneLaw]:
 class Laws:
     """Both sides of a run's 3 + L laws, for sums at any times (...)."""
 
-    def __init__(self, run: Run) -> None:
-        self.planes, self._size = plane_laws(run), len(run.dynamics.axes)
+    def __init__(self, stretch: Stretch) -> None:
+        self.planes, self._size = plane_laws(stretch), len(stretch.dynamics.axes)
 
     def __len__(self) -> int:
         return TRACE_LAWS + len(self.planes)
@@ -115,9 +115,9 @@ class Laws:
         return rates
 
 
-def residuals(run: Run) -> Floats:
+def residuals(stretch: Stretch) -> Floats:
     """(3 + L, I): by how much the change of each law's value over each interval exceeds what the law gives."""
-    laws = Laws(run)
+    laws = Laws(stretch)
 
     def integrals(interpolant: Interpolant) -> Floats:
         rule, left, right = gauss_rule(STAGES), interpolant.mesh[:-1], interpolant.mesh[1:]
@@ -128,5 +128,5 @@ def residuals(run: Run) -> Floats:
             np.add.reduceat(integrated(rates, rule.weights, right - left), first_panels, axis=1)
         )
 
-    given: Floats = np.concatenate(over_interpolants(run, integrals), axis=1)
-    return np.diff(laws.values(run.series.sums)) - given
+    given: Floats = np.concatenate(over_interpolants(stretch, integrals), axis=1)
+    return np.diff(laws.values(stretch.series.sums)) - given

@@ -9,11 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.between.stencils import REACH
 from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._methods.interpolation.laws.figures import Figures
 from icheck._methods.interpolation.laws.intervals import solve_intervals
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.blocks import keep_freed_memory
 from icheck._numerics.threads import ahead
 
@@ -33,28 +33,28 @@ class _MisfitError(Exception):
         self.dumps = dumps
 
 
-def over_parts(run: Run, rounding: float, work: Callable[[Parts], Result]) -> Result:
+def over_parts(stretch: Stretch, rounding: float, work: Callable[[Parts], Result]) -> Result:
     """`work` on the parts. It begins anew if they prove too short, and after a second time gets the run whole."""
-    margin, count = _MARGIN, len(run.series)
+    margin, count = _MARGIN, len(stretch.series)
     for _ in range(2):
         try:
-            return work(_parts(run, rounding, margin))
+            return work(_parts(stretch, rounding, margin))
         except _MisfitError as misfit:
             margin = int(min(2 * misfit.dumps, count))
-    return work(_parts(run, rounding, count))
+    return work(_parts(stretch, rounding, count))
 
 
-def _parts(run: Run, rounding: float, margin: int) -> Iterator[tuple[Figures, slice]]:
-    count, length = len(run.series), max(_PART, _MARGINS_PER_PART * margin)
+def _parts(stretch: Stretch, rounding: float, margin: int) -> Iterator[tuple[Figures, slice]]:
+    count, length = len(stretch.series), max(_PART, _MARGINS_PER_PART * margin)
     owns = list(pairwise([0, *range(length, count - length // 8, length), count]))
     spans = [range(max(first - margin, 0), min(stop + margin + 1, count)) for first, stop in owns]
     if len(owns) > 1:
         keep_freed_memory()
-    solutions = ahead(partial(solve_intervals, run, Ratios.of(run)), spans)
-    before, earlier = run.before, None
+    solutions = ahead(partial(solve_intervals, stretch, Ratios.of(stretch)), spans)
+    before, earlier = stretch.before, None
     for (first, stop), rows, solved in zip(owns, spans, solutions, strict=True):
-        part = replace(run, series=run.series[rows.start : rows.stop], before=before)
-        figures = Figures.of_solved(run if len(owns) == 1 else part, *solved, rounding)
+        part = replace(stretch, series=stretch.series[rows.start : rows.stop], before=before)
+        figures = Figures.of_solved(stretch if len(owns) == 1 else part, *solved, rounding)
         own = slice(first - rows.start, stop - rows.start)
         seen = [*figures.planes.scales.has_width, *figures.planes.scales.is_seen]
         needed = _needed_margin(figures, own) if seen == (earlier or seen) else math.inf

@@ -6,12 +6,12 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._methods.interpolation.between.interpolant import Interpolant
-from icheck._methods.interpolation.between.polynomials import Part
+from icheck._methods.interpolation.between.polynomials import PolynomialPart
 from icheck._methods.interpolation.laws.aliasing import Aliasing
 from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._methods.interpolation.laws.laws import STAGES, Laws
 from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates, all_rates
-from icheck._methods.interpolation.laws.sources import Ledger, Nodes, Source
+from icheck._methods.interpolation.laws.sources import AtNodes, Contribution, Ledger
 from icheck._numerics.ode.gauss import Solved, collocate, gauss_rule, integrated
 from icheck._numerics.ode.refinement import AMPLE, relative_error, spot_check
 from icheck._sums.sums import Sums
@@ -21,7 +21,7 @@ _SPOT_CHECKED_FROM = 2000  # dumps; with fewer, the rule of lower order is solve
 _TYPICAL_NODE = 1
 
 
-class Panels(NamedTuple):
+class PanelIntegrals(NamedTuple):
     """As in `Intervals`, with P panels as the last axis. `increments` are for λ at the panel's start."""
 
     propagators: Floats
@@ -42,26 +42,31 @@ class PanelSolver:
     """
 
     def __init__(self, interpolant: Interpolant, laws: Laws, ratios: Ratios, earlier: bool) -> None:
-        self._interpolant, self._run, self._laws, self._ratios = interpolant, interpolant.run, laws, ratios
-        scales, extent = self._run.time_scale ** np.arange(3.0), interpolant.at_dumps.sums.totals.xx
+        self._interpolant, self._stretch, self._laws, self._ratios = (
+            interpolant,
+            interpolant.stretch,
+            laws,
+            ratios,
+        )
+        scales, extent = self._stretch.time_scale ** np.arange(3.0), interpolant.at_dumps.sums.totals.xx
         self._units = scales[:, None] / scales
         self.aliasing, self.nearby = Aliasing(interpolant, laws), np.maximum(extent[:-1], extent[1:])
         self._is_smooth = interpolant.is_dense and not self.aliasing.unseen_motion.any()
         self._is_spared, self.rules_agree = earlier and self._is_smooth, True
 
     def attempt(self, left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
-        """Each panel's relative error, and the `Panels`."""
+        """Each panel's relative error, and the `PanelIntegrals`."""
         widths, (nodes, solved) = right - left, self._solved(STAGES - self._is_spared, left, right)
         ledger, sums = Ledger(self._laws, widths), nodes.sample.sums
         y = sums.balances()
         ledger.add_defect(nodes, y)
         self._add_errors(ledger, left, nodes.only(_TYPICAL_NODE) if self._is_smooth else nodes)
-        errors, ledger.increments[Source.ODE] = self._against_other_rule(
-            left, right, solved, y[:, -1], ledger.increments[Source.DEFECT, 3]
+        errors, ledger.increments[Contribution.ODE] = self._against_other_rule(
+            left, right, solved, y[:, -1], ledger.increments[Contribution.DEFECT, 3]
         )
-        self.rules_agree &= bool(AMPLE * errors.max() <= self._run.ode_tolerance)
+        self.rules_agree &= bool(AMPLE * errors.max() <= self._stretch.ode_tolerance)
         peaks, agitation, pushes = _motion(sums, nodes.rates)
-        panels = Panels(
+        panels = PanelIntegrals(
             solved.ends,
             ledger.increments,
             ledger.integrals,
@@ -73,30 +78,31 @@ class PanelSolver:
         )
         return errors, list(panels)
 
-    def _solved(self, stages: int, left: Floats, right: Floats) -> tuple[Nodes, Solved]:
+    def _solved(self, stages: int, left: Floats, right: Floats) -> tuple[AtNodes, Solved]:
         rule = gauss_rule(stages)
         carriers = self._interpolant.carriers(rule, left, right)
         sample = self._interpolant.sample(left, carriers)
         rates = all_rates(sample.sums, carriers.fields)
         matrix = self._ratios.matrix(sample, rates, self.nearby[self._interpolant.interval_of(left)])
         solved = collocate(rule, matrix, right - left, self._units, is_adjoint=True)
-        return Nodes(
+        return AtNodes(
             carriers, rule.weights, sample, rates, self._laws.rates(*rates), matrix, solved.within
         ), solved
 
-    def _add_errors(self, ledger: Ledger, left: Floats, nodes: Nodes) -> None:
+    def _add_errors(self, ledger: Ledger, left: Floats, nodes: AtNodes) -> None:
         last_terms, rough = (
-            self._interpolant.sample(left, nodes.carriers, part) for part in (Part.LAST_TERMS, Part.ROUGHNESS)
+            self._interpolant.sample(left, nodes.carriers, part)
+            for part in (PolynomialPart.LAST_TERMS, PolynomialPart.ROUGHNESS)
         )
         ledger.add_interpolation(nodes, last_terms, rough)
-        if not self._run.is_linear:
+        if not self._stretch.is_linear:
             ledger.add_unseen(nodes, last_terms, rough, self.aliasing, left)
         ledger.add_scales(nodes)
 
     def _against_other_rule(
         self, left: Floats, right: Floats, solved: Solved, y: Floats, work: Floats
     ) -> tuple[Floats, Floats]:
-        """Each panel's relative error (P,), and the increments (4, P) of `Source.ODE`.
+        """Each panel's relative error (P,), and the increments (4, P) of `Contribution.ODE`.
 
         `y` (3, P) is that at the last node, and `work` (P,) is ∫ K' dt.
         """
@@ -114,7 +120,7 @@ class PanelSolver:
         if min(len(left), len(self._interpolant.time)) < _SPOT_CHECKED_FROM:
             return errors(np.arange(len(left))), increments
         unevenness = relative_error(solved.tails, ends, self._units, left, right)
-        error, weights = spot_check(errors, unevenness, self._run.ode_tolerance)
+        error, weights = spot_check(errors, unevenness, self._stretch.ode_tolerance)
         return error, increments * weights
 
 

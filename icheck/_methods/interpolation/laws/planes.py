@@ -10,10 +10,10 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._factors import FACTORS
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.intervals import Intervals
 from icheck._methods.interpolation.laws.laws import PlaneLaw, plane_laws
 from icheck._methods.interpolation.laws.scales import Scales
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.jit import kernel
 
 # A sound run's figure is up to 16 times what its invariants give, so with this weight they set its score.
@@ -22,7 +22,7 @@ Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Planes:
+class PlaneCurves:
     """A curve for each of L laws, weighted as it enters the score.
 
     Attributes:
@@ -30,7 +30,7 @@ class Planes:
         crossings: (L, F): by the faster of the law's axes.
     """
 
-    run: Run
+    stretch: Stretch
     intervals: Intervals
     laws: list[PlaneLaw]
     scales: Scales
@@ -38,9 +38,13 @@ class Planes:
     crossings: Floats
 
     @classmethod
-    def of(cls, run: Run, intervals: Intervals, rounding: float) -> "Planes":
-        laws, scales, size = plane_laws(run), Scales.of(run, intervals, rounding), len(run.dynamics.axes)
-        weights, crossings = np.zeros((2, len(laws), len(run.series)))
+    def of(cls, stretch: Stretch, intervals: Intervals, rounding: float) -> "PlaneCurves":
+        laws, scales, size = (
+            plane_laws(stretch),
+            Scales.of(stretch, intervals, rounding),
+            len(stretch.dynamics.axes),
+        )
+        weights, crossings = np.zeros((2, len(laws), len(stretch.series)))
         gains = np.diff(scales.crossings)
         for law, weight, passed in zip(laws, weights, crossings, strict=True):
             axes = [coordinate % size for coordinate in law.coordinates]
@@ -50,22 +54,22 @@ class Planes:
                 passed[1:] = np.cumsum(gains[axes].max(axis=0))
             if len(axes) == 1 and scales.is_seen[axes[0]]:
                 weight[:] = FACTORS.verdict.plane_weight / (
-                    scales.of_centroid[law.coordinates[0]] * np.sqrt(run.series.total_mass)
+                    scales.of_centroid[law.coordinates[0]] * np.sqrt(stretch.series.total_mass)
                 )
             elif scales.has_width[axes].all():
                 first, second = law.coordinates
                 sizes = scales.of_cloud
                 mirror = sizes[second - size] * sizes[first + size] if law.angular else 0.0
                 weight[:] = FACTORS.verdict.plane_weight / (sizes[first] * sizes[second] + mirror)
-        return cls(run, intervals, laws, scales, weights, crossings)
+        return cls(stretch, intervals, laws, scales, weights, crossings)
 
     def axes_of(self, law: PlaneLaw) -> list[int]:
-        return sorted({coordinate % len(self.run.dynamics.axes) for coordinate in law.coordinates})
+        return sorted({coordinate % len(self.stretch.dynamics.axes) for coordinate in law.coordinates})
 
     @property
     def names(self) -> list[str]:
         """The plane of each law: such as "y", or "xy" for a law between two."""
-        return ["".join(self.run.dynamics.axes[axis] for axis in self.axes_of(law)) for law in self.laws]
+        return ["".join(self.stretch.dynamics.axes[axis] for axis in self.axes_of(law)) for law in self.laws]
 
     def accumulate(
         self, increments: Floats, in_quadrature: bool = False, zeros: Floats | None = None
@@ -74,7 +78,7 @@ class Planes:
 
         It is written to `zeros`, if that is given.
         """
-        curves, dumps = np.zeros(self.weights.shape) if zeros is None else zeros, len(self.run.series)
+        curves, dumps = np.zeros(self.weights.shape) if zeros is None else zeros, len(self.stretch.series)
         room = np.zeros(dumps), np.empty((2, dumps), dtype=np.int64)
         for law, curve in enumerate(curves):
             own = np.ascontiguousarray(increments[law])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import Bools, Floats
-from icheck._methods.interpolation.between.run import Run
 from icheck._methods.interpolation.laws.intervals import Intervals
+from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.blocks import by_blocks, by_columns, running_max
 from icheck._sums.sums import Traces
 
@@ -38,8 +38,8 @@ class Scales:
     is_seen: Bools
 
     @classmethod
-    def of(cls, run: Run, intervals: Intervals, rounding: float) -> "Scales":
-        series, sums, size = run.series, run.series.sums, len(run.dynamics.axes)
+    def of(cls, stretch: Stretch, intervals: Intervals, rounding: float) -> "Scales":
+        series, sums, size = stretch.series, stretch.series.sums, len(stretch.dynamics.axes)
         dumped = [_sizes_squared(part) for part in (sums.centred, sums.uncentred)[: len(intervals.peaks)]]
         decimals = np.repeat(series.decimals.max(axis=1), size)[:, None]
 
@@ -62,8 +62,8 @@ class Scales:
             return np.sqrt(running_max(peaks))
 
         sizes = np.array([largest_so_far(coordinate) for coordinate in range(2 * size)])
-        if run.before:
-            np.maximum(sizes, run.before.of_cloud[:, None], out=sizes)
+        if stretch.before:
+            np.maximum(sizes, stretch.before.of_cloud[:, None], out=sizes)
         travel = _from_start(np.where(has_width[:, None], intervals.travel[0], intervals.travel[-1]))
         # A plane that starts empty is judged by the size that it soon reaches. Its first steps have no
         # relative accuracy.
@@ -79,7 +79,9 @@ class Scales:
             # A speed counts as at least the size over the crossing time, since a cold plane has none of its own.
             durations = within_a_crossing(series.time, passed) + _TINY
             pace = within_a_crossing(travel[axis], passed) / durations
-            pace[: run.before.margin if run.before else 0] = 0.0  # the part's start cuts their windows short
+            pace[: stretch.before.margin if stretch.before else 0] = (
+                0.0  # the part's start cuts their windows short
+            )
             speeds = np.maximum(sizes[size + axis], running_max(pace))[ahead]
             of_cloud[size + axis] = np.maximum(speeds, SLOWEST * lengths / np.ptp(series.time)) + _EMPTY
             if len(intervals.impulse):
@@ -88,8 +90,8 @@ class Scales:
                 kicks = within_a_crossing(impulses, passed)
                 swings = running_max(np.array([kicks * durations, kicks]))
                 of_centroid[axis::size] = np.maximum(of_cloud[axis::size], swings[:, ahead])
-        if run.before:
-            np.maximum(of_centroid, run.before.of_centroid[:, None], out=of_centroid)
+        if stretch.before:
+            np.maximum(of_centroid, stretch.before.of_centroid[:, None], out=of_centroid)
         return cls(of_cloud, of_centroid, crossings, resolution, has_width, is_seen)
 
 

@@ -20,7 +20,7 @@ from icheck._numerics.simd import WIDTH, broadcast
 Rows = Floats | Sequence[Floats]
 
 
-class Source(IntEnum):
+class Contribution(IntEnum):
     """What adds to a curve over an interval. Those up to ALIASED_VIRIAL act on the planes too."""
 
     DEFECT = 0  # the run's own violation of the laws
@@ -34,10 +34,10 @@ class Source(IntEnum):
     ODE = 8  # a solution of lower order in place of ours
 
 
-PLANE_SOURCES = Source.ALIASED_VIRIAL + 1
+PLANE_SOURCES = Contribution.ALIASED_VIRIAL + 1
 
 
-class Nodes(NamedTuple):
+class AtNodes(NamedTuple):
     """What is known at s nodes in each of P panels.
 
     Attributes:
@@ -58,7 +58,7 @@ class Nodes(NamedTuple):
     def t(self) -> Floats:
         return self.carriers.t
 
-    def only(self, node: int) -> "Nodes":
+    def only(self, node: int) -> "AtNodes":
         """As a rule of one node."""
 
         def at_node(values: Floats) -> Floats:
@@ -68,34 +68,34 @@ class Nodes(NamedTuple):
         carriers = Carriers(at_node(self.t), self.carriers.fields.map(at_node), at_node(self.carriers.maps))
         rates = all_rates(sample.sums, carriers.fields)
         others = map(at_node, (self.given, self.matrix, self.adjoint))
-        return Nodes(carriers, np.ones(1), sample, rates, *others)
+        return AtNodes(carriers, np.ones(1), sample, rates, *others)
 
 
 class Ledger:
     """Attributes:
-    increments, integrals: (Source, 4, P) and (PLANE_SOURCES, 3 + L, P): as in `Intervals`, for λ at a panel's start.
+    increments, integrals: (Contribution, 4, P) and (PLANE_SOURCES, 3 + L, P): as in `Intervals`, for λ at a panel's start.
     """
 
     def __init__(self, laws: Laws, widths: Floats) -> None:
         self._laws, self._widths = laws, widths
-        self.increments = np.zeros((len(Source), 4, len(widths)))
+        self.increments = np.zeros((len(Contribution), 4, len(widths)))
         self.integrals = np.zeros((PLANE_SOURCES, len(laws), len(widths)))
 
-    def _weigh(self, nodes: Nodes, source: Source, of_y: Rows, of_rates: Rows) -> None:
+    def _weigh(self, nodes: AtNodes, source: Contribution, of_y: Rows, of_rates: Rows) -> None:
         """For a source that changes y and the trace laws' rates by so much."""
         rows = tuple(np.ascontiguousarray(row) for row in (*of_y, *of_rates))
         _weigh(rows, nodes.matrix, nodes.adjoint, nodes.weights, self._widths, self.increments[source])
 
-    def _note(self, nodes: Nodes, source: Source, of_y: Rows, of_rates: Floats) -> None:
+    def _note(self, nodes: AtNodes, source: Contribution, of_y: Rows, of_rates: Floats) -> None:
         self._weigh(nodes, source, of_y, of_rates[:TRACE_LAWS])
         integrated(of_rates, nodes.weights, self._widths, out=self.integrals[source])
 
-    def add_defect(self, nodes: Nodes, y: Floats) -> None:
-        self._note(nodes, Source.DEFECT, y, nodes.given)
+    def add_defect(self, nodes: AtNodes, y: Floats) -> None:
+        self._note(nodes, Contribution.DEFECT, y, nodes.given)
 
-    def add_interpolation(self, nodes: Nodes, last_terms: Sample, rough: Sample) -> None:
+    def add_interpolation(self, nodes: AtNodes, last_terms: Sample, rough: Sample) -> None:
         sums, fields, laws = nodes.sample.sums, nodes.rates[0].fields, self._laws
-        for source, error in ((Source.DEGREE, last_terms.sums), (Source.ROUGHNESS, rough.sums)):
+        for source, error in ((Contribution.DEGREE, last_terms.sums), (Contribution.ROUGHNESS, rough.sums)):
             if sums.layout.has_centroid:
                 moved = sums.map(np.add, error)
                 of_rates = laws.rates(*all_rates(moved, fields)) - nodes.given
@@ -104,25 +104,25 @@ class Ledger:
                 self._note(nodes, source, error.balances(), laws.rates(*all_rates(error, fields)))
 
     def add_unseen(
-        self, nodes: Nodes, last_terms: Sample, rough: Sample, aliasing: Aliasing, left: Floats
+        self, nodes: AtNodes, last_terms: Sample, rough: Sample, aliasing: Aliasing, left: Floats
     ) -> None:
         """What the dumps can miss of the forces that are not linear."""
         sums, fields, nothing = nodes.sample.sums, nodes.rates[0].fields, np.zeros(nodes.t.shape)
         shaken = self._laws.rates(FieldRates(sums, fields, rough.sums), PairRates(rough.sums, fields))
-        self._note(nodes, Source.ENCOUNTERS, (rough.sums.pair_energy, nothing, nothing), shaken)
+        self._note(nodes, Contribution.ENCOUNTERS, (rough.sums.pair_energy, nothing, nothing), shaken)
         aliased = aliasing.errors(left, nodes.t, [nodes.sample, last_terms, rough], nodes.rates)
-        self.integrals[Source.ALIASED_VIRIAL] = integrated(aliased, nodes.weights, self._widths)
-        self._weigh(nodes, Source.ALIASED_VIRIAL, [nothing] * 3, (nothing, *aliased[1:TRACE_LAWS]))
-        self._weigh(nodes, Source.ALIASED_ENERGY, [nothing] * 3, (aliased[0], nothing, nothing))
+        self.integrals[Contribution.ALIASED_VIRIAL] = integrated(aliased, nodes.weights, self._widths)
+        self._weigh(nodes, Contribution.ALIASED_VIRIAL, [nothing] * 3, (nothing, *aliased[1:TRACE_LAWS]))
+        self._weigh(nodes, Contribution.ALIASED_ENERGY, [nothing] * 3, (aliased[0], nothing, nothing))
 
-    def add_scales(self, nodes: Nodes) -> None:
+    def add_scales(self, nodes: AtNodes) -> None:
         sums, friction, nothing = nodes.sample.sums, nodes.rates[0].fields.friction, np.zeros(nodes.t.shape)
         if sums.pair_energy.any() or sums.pair_virial.any():
             of_y, of_rates = (sums.pair_energy, nothing, nothing), (nothing, sums.pair_virial, nothing)
-            self._weigh(nodes, Source.PAIR_SCALE, of_y, of_rates)
+            self._weigh(nodes, Contribution.PAIR_SCALE, of_y, of_rates)
         power = nodes.given[0] + friction * sums.totals.vv
         virial = sum(cause.trace(0, 1) for cause in nodes.rates[:2]) + friction * sums.totals.xv
-        self._weigh(nodes, Source.EXTERNAL_SCALE, [nothing] * 3, (power, virial, nothing))
+        self._weigh(nodes, Contribution.EXTERNAL_SCALE, [nothing] * 3, (power, virial, nothing))
 
 
 @kernel()

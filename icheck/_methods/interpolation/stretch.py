@@ -13,12 +13,12 @@ from icheck._sums.sums import Sums
 
 
 @dataclass(frozen=True)
-class Before:
+class CarriedOver:
     """Where the figures stand at the first dump of a part, in a run that is taken in parts to bound memory.
 
     Attributes:
-        multipliers, log_size: (4, 3) and (4,): as in `Invariants`.
-        curves: (Source, 2, 4): what each source has added to the invariants, plainly and in quadrature.
+        multipliers, log_size: (4, 3) and (4,): as in `InvariantCurves`.
+        curves: (Contribution, 2, 4): what each source has added to the invariants, plainly and in quadrature.
         margin: The first dumps of the part, which the part before has judged.
         of_cloud, of_centroid: (n,): as in `Scales`. All but the cloud's lengths are those after the margin.
         residuals, sizes: (3,): the sum of each trace law's residuals so far, and its largest size.
@@ -39,14 +39,14 @@ class Before:
 
 
 @dataclass(frozen=True)
-class Run:
+class Stretch:
     """Sums of a constant population in rising time, the forces meant to move them, and the ODEs' tolerance."""
 
     series: Series
     dynamics: Dynamics
     ode_tolerance: float
     stencil: Stencil = field(default_factory=Stencil)
-    before: Before | None = None
+    before: CarriedOver | None = None
 
     @cached_property
     def sizes(self) -> Floats:
@@ -80,8 +80,8 @@ class Run:
         """The rms distance from the origin."""
         return float(np.sqrt(self.sizes[2].max() / self.series.total_mass.max())) or 1.0
 
-    def with_series(self, **changes: Floats | Sums) -> "Run":
+    def with_series(self, **changes: Floats | Sums) -> "Stretch":
         return replace(self, series=replace(self.series, **changes))  # type: ignore[arg-type]
 
-    def with_sums(self, **changes: Floats) -> "Run":
+    def with_sums(self, **changes: Floats) -> "Stretch":
         return self.with_series(sums=replace(self.series.sums, **changes))  # type: ignore[arg-type]
