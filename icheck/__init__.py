@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from icheck._simulate.simulate import simulate
 
 # Python started in the root of a clone imports this copy, whose readers lie beside it and not within.
-if (Path(__file__).parents[1] / "readers" / "_openpmd.py").is_file():
+if (Path(__file__).parents[1] / "readers" / "openpmd" / "output.py").is_file():
     __path__.append(str(Path(__file__).parents[1]))
 
 __version__ = VERSION

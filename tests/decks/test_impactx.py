@@ -13,8 +13,8 @@ from icheck import InputError, Model
 from icheck._model.decks import deck_at
 from icheck._model.elements.kinds import KINDS
 from icheck._model.lattice import sequence
-from icheck.readers._impactx_elements import TYPES
-from icheck.readers._impactx_listing import listed_tables
+from icheck.readers.impactx.elements import TYPES
+from icheck.readers.impactx.listing import listed_tables
 
 SERIES = {"cos_coefficients": [1.0, 0.5], "sin_coefficients": [0.0, 0.25], "mapsteps": 7}
 PROFILE = {"cos": (1.0, 0.5), "sin": (0.0, 0.25), "steps": 7}

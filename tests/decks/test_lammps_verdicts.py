@@ -6,7 +6,7 @@ import pytest
 from support.command import SAMPLES
 
 import icheck
-from icheck.readers._lammps_units import style_of
+from icheck.readers.lammps.units import style_of
 
 YUKAWA = SAMPLES / "lammps-yukawa"
 

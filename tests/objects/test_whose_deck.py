@@ -14,7 +14,7 @@ import icheck
 from icheck._api.inputs import find_inputs
 from icheck._model.files import parse_toml
 from icheck._report.deck_template import deck_model_text, deck_summary
-from icheck.readers._impactx_deck import ImpactXDeck
+from icheck.readers.impactx.deck import ImpactXDeck
 
 
 @pytest.fixture

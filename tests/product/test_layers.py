@@ -47,7 +47,8 @@ def imports():
         for node in statements(ast.parse(path.read_text(encoding="utf-8"))):
             base = ""
             if isinstance(node, ast.ImportFrom):
-                base = ".".join([*(package if node.level else ()), *filter(None, [node.module])])
+                above = package[: len(package) + 1 - node.level] if node.level else ()
+                base = ".".join([*above, *filter(None, [node.module])])
             for alias in node.names:
                 whole = f"{base}.{alias.name}".lstrip(".")
                 graph[module] |= {whole if whole in files else base} & files.keys()

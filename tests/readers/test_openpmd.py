@@ -8,7 +8,7 @@ from support.formats import MASS, STEP, TIMES, V, X, cloud, openpmd, plain_speci
 
 from icheck import InputError, validate
 from icheck._input.opening import open_data
-from icheck.readers import _openpmd_file
+from icheck.readers.openpmd import file as _openpmd_file
 
 WEIGHTS = np.arange(1.0, 7.0)
 

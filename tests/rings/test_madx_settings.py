@@ -8,7 +8,7 @@ from support.command import command
 
 import icheck
 from icheck import Model
-from icheck.readers._madx_script import Script
+from icheck.readers.madx.script import MadxScript
 
 RUN = Path(__file__).with_name("runs") / "madx-settings"
 JOB, TWISS = (RUN / "job.madx").read_text(), RUN / "twiss.tfs"
@@ -91,16 +91,16 @@ def test_calls_and_macros_are_followed_but_never_loop_or_run(tmp_path):
         "spoil(n): macro = { call, file=errors.str; exec, spoil(1); };\n"
         "twiss, file=before; exec, spoil(2); twiss; write, table=twiss, file=after;"
     )
-    script = Script(tmp_path / "job.madx")
+    script = MadxScript(tmp_path / "job.madx")
     assert (script.errors_in("before"), script.errors_in("after")) == ([], ["efcomp"])
     assert not (tmp_path / "ran").exists()
 
 
 def test_macros_that_multiply_end_at_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("icheck.readers._madx_script.MAX_BYTES", 20_000)
+    monkeypatch.setattr("icheck.readers.madx.script.MAX_BYTES", 20_000)
     macros = "".join(f"m{n}: macro = {{ {f'exec, m{n + 1};' * 9} }};" for n in range(14))
     (tmp_path / "job.madx").write_text(macros + "exec, m0;")
-    assert 1000 < len(Script(tmp_path / "job.madx").commands) < 4000
+    assert 1000 < len(MadxScript(tmp_path / "job.madx").commands) < 4000
 
 
 def test_a_folder_without_particles_says_how_to_write_them(tmp_path):

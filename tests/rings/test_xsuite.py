@@ -18,7 +18,7 @@ from icheck._model.elements.base import Reference
 from icheck._propagate.lattice.optics import Optics, Place
 from icheck._propagate.lattice.tracking import Scrapes, step_error, tracked
 from icheck._text.decoding import BLOCK, MAX_LINE
-from icheck.readers._ring_places import Ring
+from icheck.readers.lattices.places import Ring
 
 RUNS, RING = Path(__file__).with_name("runs"), SAMPLES / "xsuite-ring"
 MONITOR = RING / "monitor.json.gz"

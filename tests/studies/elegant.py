@@ -12,7 +12,7 @@ import numpy as np
 from support.elegant import BUNCH, STATISTICS, run_elegant, write_deck
 
 import icheck
-from icheck.readers._sdds import read_sdds
+from icheck.readers.formats.sdds import read_sdds
 
 VISIBLE, TOLERANCE = 1e-2, 1e-4
 FAMILIES = ("first order", "higher orders", "symplectic", "linac", "ring", "apertures")

@@ -1,0 +1,1 @@
+"""ASTRA's output."""

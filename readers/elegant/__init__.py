@@ -1,0 +1,1 @@
+"""elegant's output and its input files."""

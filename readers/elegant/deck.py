@@ -1,0 +1,222 @@
+"""elegant's .ele file, with its lattice."""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from icheck._errors import InputError
+from icheck._model.decks import DeckReader
+from icheck._text.decoding import head
+
+from .commands import Namelist, Sources, commands_in
+from .divisions import divided
+from .files import origin_of
+from .lattice import Definition, Lattice
+from .line import ModelLine
+from .magnets import GlobalOptions
+from .param import saved_line, with_directions
+from .rpn import ELECTRON_MEV, Calculator
+from .vocabulary import CHANGE_A_LATTICE, CHANGE_LATER_LATTICES, EFFECTS, HARMLESS, particle_of
+
+MAX_PASSES = 10**9
+_SIGN = re.compile(r"(?m)^[^\S\n]*+&run_setup\b")
+_OUTPUTS = ("sigma", "centroid", "output")
+
+
+@dataclass
+class _RunSetup:
+    """A &run_setup and what follows it. `lattice` is None if its file is missing."""
+
+    setup: Namelist
+    lattice: Lattice | None
+    commands: dict[str, Namelist] = field(default_factory=dict)
+    divisions: list[Namelist] = field(default_factory=list)
+
+    def command(self, name: str) -> Namelist:
+        return self.commands.get(name, Namelist(name, self.setup.place))
+
+    def file(self, key: str, deck: Path) -> str:
+        return self.setup.word(key).replace("%s", self.setup.word("rootname") or deck.stem)
+
+
+class ElegantDeck(DeckReader):
+    name = "elegant deck"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        if path.suffix in (
+            ".py",
+            ".md",
+            ".rst",
+            ".sh",
+            ".toml",
+            ".log",
+            ".out",
+            ".stdout",
+        ):  # they may quote one
+            return False
+        try:
+            text = head(path)
+        except InputError:
+            return False
+        return (
+            _SIGN.search(text) is not None and "This is elegant" not in text
+        )  # its log repeats the commands
+
+    @classmethod
+    def preferred(cls, decks: list[Path], data: list[Path]) -> list[Path]:
+        """elegant names its deck in each file. Failing that, the output has the deck's root name."""
+        named = {Path(origin.deck).name for path in data if (origin := origin_of(path))}
+        roots = {path.name.partition(".")[0] for path in data} | {path.stem for path in data}
+        return (
+            [each for each in decks if each.name in named]
+            or [each for each in decks if each.stem in roots]
+            or decks
+        )
+
+    def tables(self) -> dict[str, Any]:
+        sources = Sources(self.path.parent)
+        try:
+            tables = self._tables(self._tracked_run(sources), sources)
+        except InputError as error:
+            if str(error).startswith(str(self.path)):
+                raise
+            raise InputError(f"{self.path}: {error}") from None
+        self.paths = sources.paths
+        return tables
+
+    def _tracked_run(self, sources: Sources) -> _RunSetup:
+        calculator, tracked, lasting = Calculator(), list[_RunSetup](), dict[str, Namelist]()
+        run, divisions = None, list[Namelist]()
+        for command in commands_in(self.path, sources, calculator):
+            if command.name == "stop":
+                break
+            if command.name == "run_setup":
+                if run and not command.word("lattice"):  # the lattice stays, as it has become
+                    run = _RunSetup(
+                        command, run.lattice, {k: v for k, v in run.commands.items() if k in CHANGE_A_LATTICE}
+                    )
+                else:
+                    run = _RunSetup(command, _lattice(command, sources, calculator))
+                if (count := command.number("element_divisions")) > 1:
+                    divisions.append(Namelist("divide_elements", command.place, {"divisions": str(count)}))
+                run.commands, run.divisions = run.commands | lasting, list(divisions)
+            elif command.name == "divide_elements":
+                divisions = ([] if command.number("clear") else divisions) + [command] * bool(
+                    command.word("name")
+                )
+            elif not command.number("disable"):
+                lasting |= {command.name: command} if command.name in CHANGE_LATER_LATTICES else {}
+                if run:
+                    run.commands[command.name] = command
+                if run and command.name == "track":
+                    tracked.append(replace(run, commands=dict(run.commands)))
+        if run is None:
+            raise InputError(f"{self.path}: it has no &run_setup. Name the deck that made the run.")
+        writing = (
+            [each for each in tracked if any(each.file(key, self.path) for key in _OUTPUTS)]
+            or tracked
+            or [run]
+        )
+        if len({tuple(each.file(key, self.path) for key in _OUTPUTS) for each in writing}) > 1:
+            raise InputError(
+                f"{self.path}: it tracks {len(writing)} times into different files, and a model holds one run. Give "
+                "--model a copy that has only the commands of the run to be judged."
+            )
+        if len(tracked) > 1:
+            self.note(
+                f"The deck tracks {len(tracked)} times. The run at {writing[-1].setup.place} was taken."
+            )
+        return writing[-1]
+
+    def _tables(self, run: _RunSetup, sources: Sources) -> dict[str, Any]:
+        setup, particle = run.setup, particle_of(run.command("change_particle"))
+        mev, passes = particle.mass_ratio * ELECTRON_MEV, run.command("run_control").number("n_passes", 1)
+        if not 1 <= passes <= MAX_PASSES:
+            raise InputError(
+                f"{self.path}: n_passes is {passes:g}. Give from 1 to {MAX_PASSES:,}, the limit."
+            )
+        order = int(setup.number("default_order", 2))
+        setting = GlobalOptions(
+            order,
+            setup.number("concat_order") == 1,
+            -particle.charge_ratio / (1e6 * mev),
+        )
+        line = ModelLine(setting, bool(setup.number("always_change_p0")))
+        try:
+            beam = line.beam(self._elements(run, sources), int(passes), setup.place)
+        except (ArithmeticError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(f"{setup.place}: a number of its lattice is out of range. Mend it.") from None
+        if not setup.word("expand_for"):  # else a file of particles sets it
+            beam["beta_gamma"] = setup.number("p_central") or setup.number("p_central_mev") / mev
+        if lacking := dict.fromkeys(
+            each["type"] for each in line.entries.values() if each["kind"] == "unknown"
+        ):
+            self.note(f"These of elegant's elements are outside the model: {'; '.join(list(lacking)[:12])}.")
+        has_cavities = any(entry["kind"] == "sloped_cavity" for entry in line.entries.values())
+        return {
+            "beam": beam,
+            "particles": particle.table(),
+            "interaction": {"kind": "none"},
+            "outside": self._outside(run, has_cavities),
+            "lattice": list(line.entries.values()),
+        }
+
+    def _elements(self, run: _RunSetup, sources: Sources) -> list[Definition]:
+        setup, lattice = run.setup, run.lattice
+        name = setup.word("use_beamline").upper()
+        stated = lattice.line(name or lattice.used, setup.place) if lattice else []
+        changes = [f"&{each}" for each in run.commands if each in CHANGE_A_LATTICE]
+        if lattice and not changes:
+            return divided(stated, run.divisions) if run.divisions else stated
+        why = f"{changes[0]} changes the lattice" if changes else f"{setup.word('lattice')!r:.100} is missing"
+        if run.divisions:
+            raise InputError(
+                f"{setup.place}: {why}, and a .param does not hold elements that are divided. Run it undivided, or "
+                "write the lattice with &save_lattice and track that."
+            )
+        path = sources.find(run.file("parameters", self.path)) if setup.word("parameters") else None
+        if path is None or setup.number("suppress_parameter_defaults"):
+            raise InputError(
+                f"{setup.place}: {why}, so icheck needs the values that the run had. Set parameters = %s.param in "
+                "&run_setup, without suppress_parameter_defaults, and keep that file beside the deck."
+            )
+        sources.paths.append(path)
+        self.note(f"Since {why}, the lattice was taken from {path.name}.")
+        return with_directions(saved_line(path), stated, path)
+
+    def _outside(self, run: _RunSetup, has_cavities: bool) -> list[dict[str, str]]:
+        setup, control, track = run.setup, run.command("run_control"), run.command("track")
+        is_scan = control.number("n_steps", 1) > 1 or bool(control.number("n_indices"))
+        keeps_phases = control.number("first_is_fiducial") or not control.number("reset_rf_for_each_step", 1)
+        effects = {name: each in run.commands for each, name in EFFECTS.items()} | {
+            "tracking backward": setup.number("back_tracking"),
+            "statistics that join several steps": is_scan and setup.number("combine_bunch_statistics"),
+            "RF phases from another beam": has_cavities and keeps_phases and is_scan,
+            "a reduced form of tracking": any(
+                map(track.number, ("use_linear_chromatic_matrix", "longitudinal_ring_only", "ibs_only"))
+            ),
+        }
+        known = {*HARMLESS, *EFFECTS, *CHANGE_A_LATTICE}
+        doubts = {f"the command &{each:.40}": True for each in run.commands if each not in known} | {
+            "the terms that concat_order drops": setup.number("concat_order"),
+            "the beam's shift onto the closed orbit": track.number("center_on_orbit")
+            or track.number("offset_by_orbit"),
+        }
+        return [
+            {"name": name, "where": where}
+            for where, found in (("everywhere", effects), ("unknown", doubts))
+            for name, acts in found.items()
+            if acts
+        ]
+
+
+def _lattice(setup: Namelist, sources: Sources, calculator: Calculator) -> Lattice | None:
+    if (path := sources.find(setup.word("lattice"), setup.word("search_path"))) is None:
+        return None
+    lattice = Lattice(sources, calculator, setup.word("search_path"))
+    lattice.read(path)
+    return lattice

@@ -1,0 +1,152 @@
+"""elegant's lattice: the definitions in a .lte file."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from icheck._errors import InputError, suggest
+from icheck._model.lattice import MAX_ELEMENTS, MAX_NESTING
+
+from .commands import Sources
+from .element_types import TYPES
+from .rpn import NUMBER, Calculator, NotWorkedOutError
+
+_CODE = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^"!])*+')
+_ITEM = re.compile(r'"(?:\\.|[^"\\])*+"|[^\s"]')
+_CELL = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^,"])++')
+_HEAD = re.compile(r'("[^"]*"|[^:",]*):("[^"]*"|[^,=]*)[,=]?(.*)', re.S)
+_MEMBER = re.compile(r'(-?)(?:(\d{1,12})\*)?(-?)(\(|"[^"]*"|[^,()"]+)|[,)]')
+
+
+@dataclass(frozen=True)
+class Definition:
+    """The keys are in capitals and have no underscores. A value that is text may be why it is no number."""
+
+    name: str
+    type: str
+    place: str = field(compare=False)
+    values: tuple[tuple[str, float | str], ...] = ()
+    is_reversed: bool = False
+
+
+@dataclass
+class Lattice:
+    """`used` is the line that the file ends with."""
+
+    sources: Sources
+    calculator: Calculator
+    search_path: str = ""
+    elements: dict[str, Definition] = field(default_factory=dict)
+    lines: dict[str, tuple[str, str]] = field(default_factory=dict)
+    used: str = ""
+    _written: dict[str, list[Definition]] = field(default_factory=dict)
+    _held: int = 0
+
+    def read(self, path: Path) -> None:
+        is_chosen = False
+        for number, text in _statements(self.sources.text(path)):
+            place = f"{path}, line {number}"
+            if text.startswith("%"):
+                self.calculator.define(text[1:])
+                continue
+            text = "".join(each if each[0] == '"' else each.upper() for each in _ITEM.findall(text)).rstrip(
+                ";"
+            )
+            if text.startswith("RETURN") and ":" not in text:
+                return
+            if text.startswith("#INCLUDE:"):
+                raise InputError(f'{place}: put the name of the file in quotes, as in #include: "cell.lte".')
+            if text.startswith("#"):
+                if (other := self.sources.find(text.strip('#"'), self.search_path)) is None:
+                    raise InputError(f"{place}: the file {text[1:]:.100} is missing. Put it beside the deck.")
+                self.read(other)
+            elif text.startswith("USE,"):
+                self.used, is_chosen = text[4:].strip('"').upper(), True
+            elif head := _HEAD.fullmatch(text):
+                name, kind = (each.strip('"').upper() for each in head.groups()[:2])
+                if kind == "LINE":
+                    self.lines[name], self.used = (head[3], place), self.used if is_chosen else name
+                else:
+                    self.elements[name] = self._defined(name, kind, head[3], place)
+            elif text and not text.startswith("TITLE"):
+                raise InputError(f"{place}: {text!r:.60} defines no element and no line. Mend or remove it.")
+
+    def _defined(self, name: str, kind: str, text: str, place: str) -> Definition:
+        values: dict[str, float | str] = {}
+        if kind not in TYPES and (parent := self.elements.get(kind)):
+            kind, values = parent.type, dict(parent.values)
+        for cell in _CELL.findall(text):
+            key, sign, word = cell.partition("=")
+            if not (sign and word):
+                raise InputError(f"{place}: {cell!r:.60} has no value. Give it one.")
+            word = word.strip('"')
+            try:
+                value: float | str = float(word) if NUMBER.fullmatch(word) else self.calculator.value(word)
+            except NotWorkedOutError as error:
+                value = f"{word[:100]}\n{error}"
+            values[key.replace("_", "")] = value
+        return Definition(name, kind, place, tuple(values.items()))
+
+    def line(self, name: str, place: str, within: tuple[str, ...] = ()) -> list[Definition]:
+        """Written out."""
+        if name in self.elements and within:
+            return [self.elements[name]]
+        if name not in self.lines:
+            hint = suggest(name[:100], [*self.lines, *self.elements][:1000])
+            raise InputError(f"{place}: no line or element is named {name!r:.60}. {hint:.200}")
+        text, place = self.lines[name]
+        if name in within:
+            raise InputError(f"{place}: the line {name!r:.60} holds itself. Take it out.")
+        if name not in self._written:
+            self._written[name] = self._members(_MEMBER.finditer(text), place, (*within, name))
+        return self._written[name]
+
+    def _members(
+        self, members: Iterator[re.Match[str]], place: str, within: tuple[str, ...]
+    ) -> list[Definition]:
+        if len(within) > 2 * MAX_NESTING:  # a line and its brackets each count
+            raise InputError(f"{place}: the lines nest over {MAX_NESTING} levels deep, which is the limit.")
+        written: list[Definition] = []
+        for member in members:
+            if member[0] == ")":
+                break
+            if member[0] == ",":
+                continue
+            if member[4] == "(":  # elegant does not reverse a list in brackets
+                part = self._members(members, place, (*within, ""))
+            else:
+                part = self.line(member[4].strip('"').upper(), place, within)
+                part = _reversed(part) if bool(member[1]) != bool(member[3]) else part
+            count = int(member[2] or 1) * len(part)
+            self._held += count
+            if len(written) + count > MAX_ELEMENTS or self._held > MAX_NESTING * MAX_ELEMENTS:
+                raise InputError(
+                    f"{place}: written out, the line has over {MAX_ELEMENTS:,} elements, the limit. State a ring's "
+                    "turns as n_passes."
+                )
+            written += part * int(member[2] or 1) if part else []
+        return written
+
+
+def _reversed(elements: list[Definition]) -> list[Definition]:
+    distinct = {id(each): each for each in elements}
+    turned = {key: replace(each, is_reversed=not each.is_reversed) for key, each in distinct.items()}
+    return [turned[id(each)] for each in elements[::-1]]
+
+
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """Without comments, and with the lines joined that end in &. An include becomes # and the file's name."""
+    parts: list[str] = []
+    for number, line in enumerate([*text.split("\n"), ""], start=1):
+        if line.startswith("!"):
+            continue
+        if included := re.match(r'(?i)\s*#include\s*:\s*"?([^"!]+)', line):
+            yield number, f'#"{included[1].strip()}"'
+            continue
+        code = _CODE.match(line)[0]  # type: ignore[index]
+        code = (code if line[len(code) :].startswith("!") else line).strip()
+        parts.append(code.removesuffix("&"))
+        if not code.endswith("&"):
+            yield number - len(parts) + 1, "".join(parts)
+            parts = []

@@ -1,0 +1,37 @@
+"""A first look at an HDF5 file, shared by the readers of the formats that are built on it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from icheck._input.isolation import isolated
+from icheck._text.decoding import open_bytes
+
+from .hdf5_file import Hdf5File
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+@dataclass(frozen=True)
+class Root:
+    attributes: dict[str, Any]
+    members: list[str]
+
+
+def root_of(path: Path) -> Root | None:
+    """The root group, or None if the file is not HDF5. A damaged file raises `InputError`."""
+    if not path.is_file():
+        return None
+    with open_bytes(path), path.open("rb") as file:
+        start = file.read(2048 + len(_SIGNATURE))
+    if not any(start.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
+        return None
+    status = path.stat()
+    return _root(path, (status.st_ino, status.st_size, status.st_ctime_ns, start))
+
+
+@lru_cache(maxsize=4)
+def _root(path: Path, _version: object) -> Root:
+    with isolated(Hdf5File, path) as file:
+        return Root(file.call(Hdf5File.attributes), file.call(Hdf5File.members))

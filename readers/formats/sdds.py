@@ -1,0 +1,170 @@
+"""The numbers in an SDDS file, ASCII or binary.
+
+The libraries on PyPI each fail on the files of some OPAL version.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from icheck._errors import InputError
+from icheck._input.limits import MAX_FRAMES, check_claim
+from icheck._text.cells import Dialect
+from icheck._text.decoding import decode, line_blocks, raw_blocks
+from icheck._text.rows import Block, RowParser
+from icheck._text.table import joined
+
+from .sdds_binary import Bytes
+
+_MAX_HEADER = 1 << 18
+_END = re.compile(rb"^[ \t]*&data\b[^&]{0,1000}&end[^\n]*\n", re.M)
+_COMMAND = re.compile(r'&(\w+)((?:"(?:\\.|[^"\\\n])*+"|[^&])*+)')
+_FIELD = re.compile(r'\b(\w+)\s*=\s*("(?:\\.|[^"\\])*+"|[^\s,]*)')
+
+
+@dataclass(frozen=True)
+class Header:
+    """`columns` gives each one's type, and `parameters` that of those stored with each page. The others are `fixed`."""
+
+    columns: dict[str, str]
+    units: dict[str, str]
+    parameters: list[tuple[str, str]]
+    fixed: dict[str, str]
+    description: dict[str, str]
+    has_arrays: bool
+    options: dict[str, str]
+    byte_order: str
+    size: int
+    lines: int
+
+
+class Page(NamedTuple):
+    """`parameters` has those that are numbers."""
+
+    parameters: dict[str, float]
+    rows: Block
+
+
+def header_of(path: Path) -> Header | None:
+    """None if the file is not SDDS."""
+    start = next(raw_blocks(path, _MAX_HEADER), b"") if path.is_file() else b""
+    if not re.match(rb"SDDS\d", start):
+        return None
+    end = _END.search(start)
+    if end is None:
+        raise InputError(f"{path}: its SDDS header has no end (&data). The file is cut off: write it again.")
+    text = decode(start[: end.end()])
+    commands: dict[str, list[dict[str, str]]] = {}
+    for kind, body in _COMMAND.findall(text):
+        commands.setdefault(kind, []).append({key: value.strip('"') for key, value in _FIELD.findall(body)})
+    options, parameters = commands.get("data", [{}])[0], commands.get("parameter", [])
+    return Header(
+        columns={each.get("name", ""): each.get("type", "") for each in commands.get("column", [])},
+        units={each.get("name", ""): each.get("units", "") for each in commands.get("column", [])},
+        parameters=[(x.get("name", ""), x.get("type", "")) for x in parameters if "fixed_value" not in x],
+        fixed={x.get("name", ""): x["fixed_value"] for x in parameters if "fixed_value" in x},
+        description=commands.get("description", [{}])[0],
+        has_arrays="array" in commands,
+        options=options,
+        byte_order=">" if "!# big-endian" in text or options.get("endian") == "big" else "<",
+        size=end.end(),
+        lines=text.count("\n"),
+    )
+
+
+def column_names(path: Path) -> list[str]:
+    header = header_of(path)
+    return list(header.columns) if header else []
+
+
+def read_sdds(
+    path: Path, required: Sequence[str], optional: Sequence[str], note: Callable[[str], None]
+) -> Block:
+    """These columns of all pages, one page after the other."""
+    return joined((page.rows for page in pages_of(path, required, optional, note)), str(path))
+
+
+def pages_of(
+    path: Path, required: Sequence[str], optional: Sequence[str], note: Callable[[str], None]
+) -> Iterator[Page]:
+    header = header_of(path)
+    if header is None:
+        raise InputError(f"{path}: it does not begin with SDDS1. Check the file and its format.")
+    if absent := [name for name in required if header.columns.get(name, "string") == "string"]:
+        raise InputError(
+            f"{path}: it has no column of numbers named {', '.join(absent)}. Have the code write it."
+        )
+    if header.has_arrays or header.options.get("lines_per_row", "1") != "1":
+        raise InputError(
+            f"{path}: SDDS arrays and rows of several lines are not read. Remove them with sddsconvert."
+        )
+    wanted = [*required, *(name for name in optional if name in header.columns)]
+    pages = _ascii_pages if header.options.get("mode") == "ascii" else _binary_pages
+    return pages(path, header, wanted, note)
+
+
+def _cut_note(path: Path) -> str:
+    return f"{path.name} is cut off; its whole rows were used."
+
+
+def _ascii_pages(
+    path: Path, header: Header, wanted: list[str], note: Callable[[str], None]
+) -> Iterator[Page]:
+    labels = [name for name in wanted if header.columns[name] == "string"]
+    parser = RowParser(
+        list(header.columns), [name for name in wanted if name not in labels], labels, Dialect()
+    )
+    *lines, unfinished = b"".join(line_blocks(path, note=note)).split(b"\n")
+    if unfinished.strip():
+        note(_cut_note(path))
+    extra = header.options.get("additional_header_lines", "0")
+    first = header.lines + (int(extra[:9]) if extra.isdecimal() else 0)
+    numbers = [index for index in range(first, len(lines)) if not lines[index].startswith(b"!")]
+    at = len(header.parameters)
+    while at < len(numbers) and any(lines[index].strip() for index in numbers[at : at + 2]):
+        stated = zip(header.parameters, numbers[at - len(header.parameters) : at], strict=True)
+        values = {name: Dialect().number(decode(lines[index]).strip()) for (name, _), index in stated}
+        if header.options.get("no_row_counts", "0") != "0":
+            end = next((k for k in range(at, len(numbers)) if not lines[numbers[k]].strip()), len(numbers))
+            rows, at = numbers[at:end], end + 1
+        else:
+            claim = lines[numbers[at]].strip()
+            if not claim.isdigit() or len(claim) > 30:
+                raise InputError(
+                    f"{path}, line {numbers[at] + 1}: this should be a row count. Mend the file."
+                )
+            check_claim(f"{path}, line {numbers[at] + 1}", "rows", int(claim), MAX_FRAMES)
+            rows, at = numbers[at + 1 : at + 1 + int(claim)], at + 1 + int(claim)
+            if len(rows) < int(claim):
+                note(_cut_note(path))
+
+        def place(row: int, rows: list[int] = rows) -> str:
+            return f"{path}, line {rows[row] + 1}"
+
+        yield Page(
+            {name: value for name, value in values.items() if value is not None},
+            parser.parse(b"".join(lines[index] + b"\n" for index in rows), len(rows), place),
+        )
+        at += len(header.parameters)
+
+
+def _binary_pages(
+    path: Path, header: Header, wanted: list[str], note: Callable[[str], None]
+) -> Iterator[Page]:
+    stream = Bytes(path, header.byte_order, header.size, note)
+    by_column = header.options.get("column_major_order", "0") != "0"
+    while not stream.is_spent():
+        try:
+            count = int(stream.value("long"))
+            count = int(stream.value("long64")) if count == -(2**31) else count
+            check_claim(str(path), "rows", abs(count), MAX_FRAMES)
+            values = {name: stream.value(kind) for name, kind in header.parameters}
+        except EOFError:
+            return note(_cut_note(path))
+        rows, whole = stream.table(header.columns, wanted, max(count, 0), by_column)
+        if whole < count:
+            note(_cut_note(path))
+        if whole:
+            yield Page({name: value for name, value in values.items() if isinstance(value, float)}, rows)

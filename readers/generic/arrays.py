@@ -1,0 +1,88 @@
+"""Arrays of time, positions and velocities in an HDF5 or .npz file."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
+from pathlib import Path
+
+from icheck._input.array_frames import ArrayFrames, Read, Shapes
+from icheck._input.builtin import Builtin, Rank
+from icheck._input.columns import plain
+from icheck._input.contract import ParticleReader
+from icheck._input.isolation import isolated
+from icheck._input.records import Frame
+from icheck._text.decoding import open_bytes
+
+from ..formats.hdf5 import root_of
+from ..formats.hdf5_file import Hdf5File
+from ..formats.npz import NpzFile
+
+
+class _ArrayReader(Builtin, ParticleReader):
+    generic = True
+    may_be_unfinished = False
+
+    @classmethod
+    @abstractmethod
+    def opened(cls, path: Path) -> AbstractContextManager[tuple[Shapes, Read]]:
+        """The arrays' shapes, and a function that reads them."""
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        with cls.opened(path) as (shapes, _):
+            known = {"velocities", "velocity", "vel", "vx"} & {*map(plain, shapes)}
+        return Rank.PARTICLES if known else Rank.LAST_RESORT
+
+    def offered(self) -> list[str]:
+        with self.opened(self.paths[0]) as (shapes, _):
+            return list(shapes)
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        for path in self.paths:
+            with self.opened(path) as (shapes, read):
+                yield from self._arrays(path, shapes, read).frames()
+
+    def frame_count(self) -> int | None:
+        if len(self.paths) > 1:
+            return None
+        path = self.paths[0]
+        with self.opened(path) as (shapes, read):
+            return self._arrays(path, shapes, read).count
+
+    def _arrays(self, path: Path, shapes: Shapes, read: Read) -> ArrayFrames:
+        note = self.note if self.may_be_unfinished else None
+        return ArrayFrames(str(path), shapes, read, self.model, path.stat().st_size, note)
+
+
+class Hdf5Arrays(_ArrayReader):
+    name = "hdf5"
+    may_be_unfinished = True
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        root = root_of(path)
+        return root is not None and not {"icheck_series", "openPMD"} & root.attributes.keys()
+
+    @classmethod
+    @contextmanager
+    def opened(cls, path: Path) -> Iterator[tuple[Shapes, Read]]:
+        with isolated(Hdf5File, path) as file:
+            yield file.call(Hdf5File.shapes), lambda name, rows: file.call(Hdf5File.read, name, rows)
+
+
+class NpzArrays(_ArrayReader):
+    name = "npz"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        if not path.is_file():
+            return False
+        with open_bytes(path), path.open("rb") as file:
+            start = file.read(512)
+        return start.startswith(b"PK\x03\x04") and b".npy" in start
+
+    @classmethod
+    @contextmanager
+    def opened(cls, path: Path) -> Iterator[tuple[Shapes, Read]]:
+        with closing(NpzFile(path)) as file:
+            yield file.shapes, file.read

@@ -1,0 +1,1 @@
+"""IMPACT-T's output."""

@@ -1,0 +1,1 @@
+"""ImpactX's output and its deck."""

@@ -1,0 +1,139 @@
+"""What ImpactX's `lattice.to_dicts()` gives, as a Python list or saved as JSON."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icheck._errors import InputError
+from icheck._model.decks import DeckReader, deck_text
+from icheck._text.decoding import raw_blocks
+
+from .elements import PASSIVE, TYPES, translated
+
+MAX_BYTES = 16_000_000
+MAX_ENTRIES = 200_000
+MAX_NESTING = 8
+_DECK_TYPES = {rule.python.lower(): word for word, rule in TYPES.items()}
+_NO_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++')
+# After a comment or a code fence it is still meant as JSON, and gets that error.
+_OPENING = re.compile(rb"[\xef\xbb\xbf\xfe\xff]{0,3}(?:\s|(?:```|//|#)[^\r\n]*+)*+\[\s*\{")
+_SPELLINGS = {"units": "unit", "k_normal": "K_normal", "k_skew": "K_skew"}
+
+
+@dataclass(frozen=True)
+class _Values:
+    """Those of one element. `asked` collects the keys that were looked for."""
+
+    values: Mapping[str, Any]
+    place: str
+    asked: set[str] = field(default_factory=lambda: {"type", "name", "ds", "nslice"})
+
+    def _find(self, key: str) -> Any:
+        self.asked.update((key, _SPELLINGS.get(key, key)))
+        if re.fullmatch(r"R\d\d", key) and self.values.get("R") is not None:
+            matrix = self._array("R")
+            if matrix.size != 36:
+                raise InputError(
+                    f"{self.place}: R must be 6 rows of 6 numbers. Save it with R.to_numpy().tolist()."
+                )
+            return matrix.reshape(6, 6)[int(key[1]) - 1, int(key[2]) - 1]
+        return self.values.get(key, self.values.get(_SPELLINGS.get(key, key)))
+
+    def _array(self, key: str) -> Any:
+        value = self._find(key)
+        try:
+            return np.array(value.to_numpy() if hasattr(value, "to_numpy") else value, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            return np.array(math.nan)
+
+    def has(self, key: str) -> bool:
+        return self._find(key) is not None
+
+    def _checked(self, key: str, dimensions: int) -> Any:
+        if not self.has(key):
+            raise InputError(f"{self.place}: it has no {key}. Save the whole of `lattice.to_dicts()`.")
+        array = self._array(key)
+        if array.ndim != dimensions or not np.isfinite(array).all():
+            wanted = "a list of finite numbers" if dimensions else "a finite number"
+            raise InputError(f"{self.place}: {key} is {self._find(key)!r:.60}. It must be {wanted}.")
+        return array.tolist()
+
+    def number(self, key: str, default: float | None = None) -> float:
+        return default if default is not None and not self.has(key) else float(self._checked(key, 0))
+
+    def numbers(self, key: str) -> list[float]:
+        return list(self._checked(key, 1))
+
+    def word(self, key: str, default: str) -> str:
+        return str(self._find(key)) if self.has(key) else default
+
+    def flag(self, key: str) -> bool:
+        return bool(self._find(key))
+
+
+def listed_tables(entries: Sequence[Any], label: str) -> dict[str, Any]:
+    if not 0 < len(entries) <= MAX_ENTRIES:
+        raise InputError(
+            f"{label}: it has {len(entries):,} elements. Give from 1 to {MAX_ENTRIES:,}, the limit."
+        )
+    elements, unread = [], dict[str, None]()
+    for number, entry in enumerate(entries, start=1):
+        place = f"{label}, element {number}"
+        if not isinstance(entry, Mapping) or not isinstance(entry.get("type"), str):
+            raise InputError(f"{place}: it is no table with a type. Give what `lattice.to_dicts()` returns.")
+        word, name = _DECK_TYPES.get(entry["type"].strip().lower()) or entry["type"], entry.get("name")
+        values = _Values(entry, place)
+        elements.append(translated(word, None if name is None else str(name), values, 1.0))
+        if word in TYPES and word not in PASSIVE:
+            unread |= dict.fromkeys(
+                f"{entry['type']}.{key!s:.40}" for key in entry if key not in values.asked
+            )
+    outside = [{"name": "space charge or radiation", "where": "unstated"}]
+    if unread:
+        listed = ", ".join(list(unread)[:6]) + (", ..." if len(unread) > 6 else "")
+        outside.append({"name": f"the lattice's {listed}", "where": "unknown"})
+    return {"interaction": {"kind": "none"}, "outside": outside, "lattice": elements}
+
+
+class ImpactXListing(DeckReader):
+    name = "ImpactX lattice"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        try:
+            with closing(raw_blocks(path, 1 << 16)) as blocks:  # not lines: the whole file may be one
+                start = next(blocks, b"").replace(b"\0", b"")  # which leaves ASCII of any wide encoding
+        except InputError:
+            return False
+        return _OPENING.match(start) is not None and b'"type"' in start and b'"ds"' in start
+
+    @classmethod
+    def tables_of(cls, lattice: Any) -> dict[str, Any] | None:
+        entries = lattice.to_dicts() if hasattr(lattice, "to_dicts") else lattice
+        return listed_tables(entries, "the lattice") if isinstance(entries, list | tuple) else None
+
+    def tables(self) -> dict[str, Any]:
+        source = deck_text(self.path, MAX_BYTES)
+        depths = accumulate(1 if bracket in "[{" else -1 for bracket in _NO_BRACKETS.sub("", source))
+        if any(depth > MAX_NESTING for depth in depths):
+            raise InputError(
+                f"{self.path}: it nests over {MAX_NESTING} levels deep, which is the limit. Is this a lattice?"
+            )
+        try:
+            entries = json.loads(source)
+        except ValueError as error:
+            raise InputError(
+                f"{self.path}: this is not valid JSON ({error!s:.100}). Save it again with json.dump; a linear map "
+                "needs default=lambda matrix: matrix.to_numpy().tolist()."
+            ) from None
+        if not isinstance(entries, list):
+            raise InputError(f"{self.path}: it holds no list. Save what `lattice.to_dicts()` returns.")
+        return listed_tables(entries, str(self.path))

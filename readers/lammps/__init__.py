@@ -1,0 +1,1 @@
+"""LAMMPS's dumps and tables, and its deck or log."""

@@ -1,0 +1,1 @@
+"""What the lattices of several codes share."""

@@ -1,0 +1,1 @@
+"""MAD-X's tracks, and its twiss table as the model."""

@@ -1,0 +1,94 @@
+"""The rows of the tables that MAD-X's `track` writes."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._errors import InputError
+from icheck._text.decoding import decode, line_blocks
+
+from ..formats.tfs import Heading, heading_of
+from .optics import ORBIT
+
+COLUMNS = ("NUMBER", "TURN", "S", "E", *ORBIT)
+NUMBER, TURN, S, ENERGY, FIRST = range(5)
+_REMARK = re.compile(rb"(?m)^[ \t]*([#@*$!].*)\n")
+_SEGMENT = re.compile(r"#segment +\d+ +\S+ +(\d+) +\d+ +(\S+)")
+_WRITE = "Write it with `track, onepass, dump, onetable;`."
+
+
+@dataclass(frozen=True)
+class TrackTable:
+    """`rows` is (R, 10), as in `COLUMNS`. `segments` has each place's name, by its first row."""
+
+    heading: Heading
+    rows: Floats
+    segments: dict[int, str]
+
+
+def read_track(path: Path, note: Callable[[str], None]) -> TrackTable:
+    heading = heading_of(path)
+    if heading is None or not heading.type.startswith(("TRACKONE", "TRACKOBS")):
+        what = (
+            "no table of MAD-X's"
+            if heading is None
+            else f"a {heading.type:.30} table, and no particles' path"
+        )
+        advice = " A twiss table is the model: give it with --model." * bool(
+            heading and heading.type == "TWISS"
+        )
+        raise InputError(f"{path}: this is {what}. {_WRITE}{advice}")
+    if lacking := [name for name in COLUMNS if name not in (*heading.columns, "E")]:
+        raise InputError(f"{path}: the table has no column {lacking[0]}. {_WRITE}")
+    blocks, segments, count, last = [], {}, 0, (0, 0)
+    for block in line_blocks(path):
+        if not block.endswith(b"\n"):
+            if len(block.split()) != len(heading.columns) or heading.columns[-1] != "E":
+                note(f"The last line of {path.name} is cut off, and was left out.")
+                break
+            block += b"\n"
+        for index, piece in enumerate(_REMARK.split(block)):
+            if not index % 2:
+                blocks.append(_numbers(piece, heading, path, count))
+                count += len(blocks[-1])
+            elif segment := _SEGMENT.match(decode(piece)):
+                segments[count], last = segment[2], (count, int(segment[1][:18]))
+    rows = np.concatenate(blocks or [np.zeros((0, len(COLUMNS)))])
+    if 0 < count - last[0] < last[1]:
+        note(f"{path.name} ends within a segment, which was left out.")
+        rows = rows[: last[0]]
+    counts = rows[:, [NUMBER, TURN]]
+    if (counts[:, NUMBER] == -1).any():
+        raise InputError(f"{path}: it holds only the beam's mean. Track without `only_average`.")
+    if (
+        not ((counts >= 0) & (counts < 2**40) & (counts == np.floor(counts))).all()
+        or not np.isfinite(rows[:, S]).all()
+    ):
+        raise InputError(
+            f"{path}: a row has no whole NUMBER and TURN, or no finite S. Write the table again."
+        )
+    return TrackTable(heading, rows, segments)
+
+
+def _numbers(text: bytes, heading: Heading, path: Path, before: int) -> Floats:
+    lines, width = [line.split() for line in text.split(b"\n") if line.strip()], len(heading.columns)
+    try:
+        table = np.array(lines, dtype=float).reshape(len(lines), width)
+    except ValueError:
+        row = next((n for n, line in enumerate(lines) if not _is_row(line, width)), 0)
+        raise InputError(
+            f"{path}: row {before + row + 1} is not {width} numbers. Write the table again."
+        ) from None
+    places = [heading.columns.index(name) if name in heading.columns else width for name in COLUMNS]
+    return np.column_stack([table, np.zeros(len(table))])[:, places]
+
+
+def _is_row(cells: list[bytes], width: int) -> bool:
+    try:
+        return len(np.array(cells, dtype=float)) == width
+    except ValueError:
+        return False

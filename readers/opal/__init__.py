@@ -1,0 +1,1 @@
+"""OPAL's output."""

@@ -1,0 +1,158 @@
+"""OPAL's particle dumps, H5Part."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icheck._errors import InputError
+from icheck._input.builtin import Builtin, Rank
+from icheck._input.columns import Unstated, rounding_of
+from icheck._input.contract import ParticleReader
+from icheck._input.isolation import Remote, isolated
+from icheck._input.records import Frame, Unwritten, empty_frame
+
+from ..beams.hard_edges import HardEdges, unlikeness
+from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, is_coasting, runs_along_path
+from ..formats.hdf5 import root_of
+from ..formats.hdf5_file import Hdf5File
+from .units import in_units_of
+
+_COORDINATES = ["x", "y", "z", "px", "py", "pz"]
+_KG_PER_EV = ELEMENTARY_CHARGE / C**2
+# What each is converted to, and what it is in unless the file says.
+_UNITS = {"TIME": ("s", "s"), "MASS": ("eV", "GeV")} | dict.fromkeys(("SPOS", "x", "y", "z"), ("m", "m"))
+
+
+def _steps(path: Path) -> list[str]:
+    root = root_of(path)
+    names = [name for name in (root.members if root else []) if re.fullmatch(r"Step#[0-9]{1,18}", name)]
+    return sorted(names, key=lambda name: int(name[5:]))
+
+
+def _units(path: Path) -> dict[str, float]:
+    stated = root.attributes if (root := root_of(path)) else {}
+    return {
+        name: in_units_of(base, str(stated.get(f"{name}Unit", "")), usual, f"{path}, {name}")
+        for name, (base, usual) in _UNITS.items()
+    }
+
+
+def _size(attributes: dict[str, Any], name: str, place: str, signed: bool = False) -> float:
+    """An attribute's number, or the length of its vector."""
+    values = np.ravel(attributes.get(name, []))
+    if values.dtype.kind not in "fi" or not values.size:
+        raise InputError(f"{place}: it has no attribute {name}, which OPAL writes. Name one of OPAL's dumps.")
+    return float(values[0] if signed else np.linalg.norm(values))
+
+
+class H5Part(Builtin, ParticleReader):
+    name = "h5part"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return bool(_steps(path))
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        steps = _steps(path)
+        with isolated(Hdf5File, path) as file:
+            if "time" in file.call(Hdf5File.members, steps[0]):
+                return Rank.NEVER  # a monitor
+        # OPAL often dumps only a few times; its .stat file is then the better data.
+        return Rank.PARTICLES if len(steps) >= 8 else Rank.LAST_RESORT
+
+    def frame_count(self) -> int | None:
+        return sum(len(_steps(path)) for path in self.paths)
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        self.note_unused_columns()
+        if is_coasting(self.model):
+            raise InputError(
+                f'{self.paths[0]}: OPAL tracks bunches. Set [interaction] kind = "coulomb" or "none".'
+            )
+        for path in self.paths:
+            if not (steps := _steps(path)):
+                raise InputError(f"{path}: it has no group Step#0, so it is not H5Part. Check its format.")
+            with isolated(Hdf5File, path) as file:
+                clock = "SPOS" if runs_along_path(str(path), self.model) else "TIME"
+                units = _units(path)
+                ends = [
+                    file.call(Hdf5File.attributes, step).get(clock, 0.0) for step in (steps[0], *steps[-2:])
+                ]
+                span = np.array([end for end in ends if isinstance(end, int | float)], float) * units[clock]
+                edges = HardEdges.of(self.model, span)
+                for step in steps:
+                    yield partial(self._frame, file, step, units, edges)
+
+    def _frame(self, file: Remote[Hdf5File], step: str, units: dict[str, float], edges: HardEdges) -> Frame:
+        place = f"{file.path}, {step}"
+        attributes, data = file.call(Hdf5File.group, step, [*_COORDINATES, "q", "id", "time"])
+        if "time" in data:
+            raise InputError(
+                f"{place}: this is a monitor's file, with each particle at its own time. "
+                "Name the run's own .h5 file, or its .stat file."
+            )
+        if absent := [name for name in _COORDINATES if name not in data]:
+            if step in _steps(file.path)[1:][-1:]:
+                self.note(f"The last step, {step}, is unfinished and was left out.")
+                return empty_frame(np.nan, Unwritten)
+            raise InputError(f"{place}: it has no dataset {', '.join(absent)}. Name one of OPAL's dumps.")
+        if any(v.ndim != 1 or v.shape != data["x"].shape or v.dtype.kind not in "fiu" for v in data.values()):
+            raise InputError(f"{place}: its datasets are not lists of numbers of one length. Write it again.")
+        with np.errstate(all="ignore"):  # NaN and infinity are passed on
+            return self._convert(attributes, data, place, units, edges)
+
+    def _convert(
+        self,
+        attributes: dict[str, Any],
+        data: dict[str, Any],
+        place: str,
+        units: dict[str, float],
+        edges: HardEdges,
+    ) -> Frame:
+        """The file's z is measured from the reference particle, and its momenta are βγ."""
+        along_path = runs_along_path(place, self.model)
+        bunch = Bunch(np.float64(_size(attributes, "RefPartP", place)), along_path, self.model)
+        positions = np.stack([data[name] for name in "xyz"], axis=1, dtype=float)
+        positions *= [units[name] for name in "xyz"]
+        momenta = np.stack([data[f"p{name}"] for name in "xyz"], axis=1, dtype=float)
+        count = len(positions)
+        spreads, length = (momenta.std(axis=0), positions[:, 2].std()) if count else (np.zeros(3), 0.0)
+        velocities = momenta / np.sqrt(1 + (momenta**2).sum(axis=1))[:, None]
+        velocities[:, 2] -= bunch.beta_gamma / bunch.gamma
+        velocities *= bunch.light * np.array([1, 1, bunch.stretch])
+        positions[:, 2] *= bunch.stretch
+        charge, weights = self.model.particles.charge, None
+        if "q" in data and data["q"].any():
+            if not charge:
+                charge = float(np.copysign(ELEMENTARY_CHARGE, data["q"].sum()))
+                self.note("Real particles were taken to be singly charged; else state [particles] charge.")
+            weights = np.abs(data["q"] / charge)
+        elif self.model.interaction.kind == "coulomb" and not self.model.particles.total_charge:
+            raise Unstated(
+                f"{place}: it has no charges. State [particles] charge and total_charge in the model."
+            )
+        neglected = float(bunch.neglected(np.hypot(*spreads[:2]), spreads[2], count))
+        if count:  # each particle is checked, so the head's lead and the tail's delay do not cancel
+            size, speed = (part[:, :2].std(axis=0) for part in (positions, velocities))
+            neglected += sum(edges.errors(bunch.duration(length), size, speed, unlikeness(count, self.model)))
+        clock = "SPOS" if along_path else "TIME"
+        return Frame(
+            time=_size(attributes, clock, place, signed=True) * units[clock],
+            positions=positions,
+            velocities=velocities,
+            masses=_size(attributes, "MASS", place) * units["MASS"] * _KG_PER_EV
+            if "MASS" in attributes
+            else None,
+            charges=charge,
+            weights=weights,
+            ids=data["id"] if "id" in data and data["id"].dtype.kind != "f" else None,
+            rounding=rounding_of(data[name] for name in _COORDINATES),
+            pair_scale=float((bunch.light / C / bunch.gamma) ** 2),
+            neglected=neglected,
+            reference_momentum=float(bunch.beta_gamma) or None,
+        )

@@ -1,0 +1,93 @@
+"""OPAL's .stat file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._input.columns import Unstated
+from icheck._input.records import Moments
+from icheck._text.rows import Block
+
+from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, require_path, runs_along_path
+from ..beams.moments import BeamStatistics, Plane, bunch_moments, in_seconds, stated_momentum
+from ..formats.sdds import column_names, header_of, read_sdds
+from .units import in_units_of
+
+# For each axis: rms size, rms βγ, and their correlation coefficient.
+_PLANES = {"x": ("rms_x", "rms_px", "xpx"), "y": ("rms_y", "rms_py", "ypy"), "z": ("rms_s", "rms_ps", "zpz")}
+_REFERENCE = ("ref_px", "ref_py", "ref_pz")
+# What each is converted to, and what it is in unless the header says.
+_UNITS = {"t": ("s", "ns"), "dt": ("s", "ns"), "energy": ("eV", "MeV")} | dict.fromkeys(
+    ("s", "rms_x", "rms_y", "rms_s"), ("m", "m")
+)
+
+
+class OpalStat(BeamStatistics):
+    name = "opal-stat"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return {"rms_x", "xpx"} <= {*column_names(path)}
+
+    def read(self, path: Path) -> Moments:
+        moments = [name for names in _PLANES.values() for name in names]
+        optional = ["numParticles", "charge", "energy", "dt", *_REFERENCE]
+        rows = read_sdds(path, ["t", "s", *moments], optional, self.note)
+        stored = [rows[name] for name in moments]
+        units = header.units if (header := header_of(path)) else {}
+        factors = {
+            name: in_units_of(base, units[name], usual, f"{path}, column {name}")
+            for name, (base, usual) in _UNITS.items()
+            if name in rows
+        }
+        rows |= {name: rows[name] * factor for name, factor in factors.items() if name != "t"}
+        # The map tracker has no clock, and moves the particles by linear maps along the path.
+        by_maps = not rows["t"].any() and rows["s"].any()
+        if by_maps:
+            require_path(str(path), self.model)
+        along_path = bool(by_maps) or runs_along_path(str(path), self.model)
+        time, time_rounding = (rows["s"], None) if along_path else in_seconds(rows["t"], factors["t"])
+        if "dt" in rows and len(time) > 1 and not by_maps:
+            with np.errstate(all="ignore"):
+                steps = rows["dt"][1:] * np.diff(time) / np.diff(rows["t"] * factors["t"])
+            self.time_step = (
+                float(np.median(steps)) if (steps > 0).all() and np.isfinite(steps).all() else None
+            )
+        return bunch_moments(
+            Bunch(self._beta_gamma(path, rows, along_path), along_path, self.model),
+            time,
+            {
+                axis: Plane(rows[size], rows[ratio] * rows[size] * rows[spread], rows[spread])
+                for axis, (size, spread, ratio) in _PLANES.items()
+            },
+            stored,
+            None if by_maps else self.note,
+            counts=rows.get("numParticles"),
+            total_charge=rows.get("charge"),
+            time_rounding=time_rounding,
+        )
+
+    def _beta_gamma(self, path: Path, rows: Block, along_path: bool) -> Floats:
+        found: Floats = np.sqrt(
+            sum((rows[name] ** 2 for name in _REFERENCE if name in rows), np.zeros_like(rows["s"]))
+        )
+        if found.any():
+            return stated_momentum(found, self.model, self.note)
+        kinetic = rows.get("energy", found) * ELEMENTARY_CHARGE
+        if stated := self.model.beam.beta_gamma:
+            if not kinetic[0] > 0:
+                return found + stated
+            ratio = (
+                kinetic / kinetic[0] * stated**2 / (np.hypot(1, stated) + 1)
+            )  # it follows any acceleration
+        elif not along_path and (rows["s"] == rows["s"][0]).all():
+            return found  # a bunch at rest
+        elif self.model.particles.mass and kinetic.any():
+            ratio = kinetic / (self.model.particles.mass * C**2)
+        else:
+            raise Unstated(
+                f"{path}: its reference momentum (ref_pz) is zero. State it in the model: [beam] beta_gamma.",
+                {"beam.beta_gamma": "the data has no reference momentum"},
+            )
+        return momentum_of(ratio)

@@ -1,0 +1,1 @@
+"""The openPMD standard, which many codes write."""

@@ -1,0 +1,174 @@
+"""An openPMD file, as the helper process sees it through openpmd-api."""
+
+import json
+import math
+import re
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icheck._input.isolation import size_of
+from icheck._input.limits import MAX_PARTICLES, check_claim
+
+from .records import (
+    RECORDS,
+    REFERENCE,
+    Record,
+    SpeciesRecords,
+    StoredIteration,
+    common_length,
+    modern_reference,
+)
+
+_OPTIONS = {
+    "defer_iteration_parsing": True,
+    "verify_homogeneous_extents": False,  # real files give constant records the shape 0 or 1
+}
+_BATCH_PARTICLES = 20_000  # small frames travel together, up to this many particles
+_SHORTCUT_FROM, _SAMPLED = 8, 20  # iterations
+_ITERATIONS_PER_OPENING = 100  # the library keeps what it has parsed of each, even once it is closed
+
+
+def _suffix_for(path: Path) -> str:
+    """The ending by which the library chooses its backend for this content."""
+    if path.is_dir():
+        return ".bp"
+    with path.open("rb") as file:
+        return ".json" if file.read(1) == b"{" else ".h5"
+
+
+def _check_index(folder: Path) -> None:
+    """If a BP5 index ends inside a record, ADIOS2 silently gives the first step's data for the last."""
+    index = (folder / "md.idx").read_bytes()
+    if index[37:38] != b"\x05":  # the version, in a header of 64 bytes
+        return
+    end = 64
+    while end < len(index):  # each record has a type, a length and a body
+        end += 9 + int.from_bytes(index[end + 1 : end + 9], "big" if index[36] else "little")
+    if end != len(index):
+        raise ValueError("its index, md.idx, ends inside a record")
+
+
+class OpenPmdFile:
+    def __init__(self, path: Path) -> None:
+        self.path = self.name = path
+        self.size = size_of(path)
+        self.scratch = None
+        suffix = _suffix_for(path)
+        if path.is_dir():
+            _check_index(path)
+        # The library also takes % anywhere in a path for a pattern, and no name that is not UTF-8.
+        if not path.suffix.startswith(suffix) or re.search(r"%\d*[TE]|[\ud800-\udfff]", str(path)):
+            self.scratch = tempfile.TemporaryDirectory(prefix="icheck-")
+            self.name = Path(self.scratch.name) / f"series{suffix}"
+            self.name.symlink_to(path)
+        self._open()
+        self.shortcut = None
+        if suffix == ".h5" and len(self.series.iterations) >= _SHORTCUT_FROM:
+            from .shortcut import Shortcut
+
+            with suppress(Exception):
+                self.shortcut = Shortcut(path, self.series.base_path, self.series.particles_path)
+
+    def _open(self) -> None:
+        import openpmd_api
+
+        self.series = openpmd_api.Series(str(self.name), openpmd_api.Access.read_only, json.dumps(_OPTIONS))
+        self.iterations_read = 0
+
+    def close(self) -> None:
+        self.series.close()
+        if self.shortcut:
+            self.shortcut.close()
+        if self.scratch:
+            self.scratch.cleanup()
+
+    def attributes(self) -> dict[str, Any]:
+        return {name: self.series.get_attribute(name) for name in self.series.attributes}
+
+    def iterations(self) -> list[int]:
+        return sorted(self.series.iterations)
+
+    def has_particles(self) -> bool:
+        """Whether any of a sample of the iterations has a species, from the first few to the last."""
+        indices = self.iterations() if "particlesPath" in self.series.attributes else []
+        for index in sorted({*indices[:_SAMPLED], *indices[:: -max(len(indices) // _SAMPLED, 1)]}):
+            iteration = self.series.iterations[index]
+            iteration.open()
+            if len(iteration.particles):
+                return True
+        return False
+
+    def snapshots(self, indices: Sequence[int], chosen: Sequence[str] | None) -> list[StoredIteration]:
+        """The chosen species, or all, at the first of these iterations and as many more as are small."""
+        batch: list[StoredIteration] = []
+        particles = 0
+        for index in indices:
+            batch.append(self._snapshot(index, chosen))
+            particles += batch[-1].count
+            if particles > _BATCH_PARTICLES:
+                break
+        return batch
+
+    def _snapshot(self, index: int, chosen: Sequence[str] | None) -> StoredIteration:
+        if self.shortcut:
+            with suppress(Exception):
+                return self.shortcut.snapshot(index, chosen)
+        if self.iterations_read == _ITERATIONS_PER_OPENING:
+            self.series.close()
+            self._open()
+        self.iterations_read += 1
+        iteration = self.series.iterations[index]
+        iteration.open()
+        place = f"{self.path}, iteration {index}"
+        names = list(iteration.particles)
+        species = {
+            name: self._species(iteration.particles[name], f"{place}, species {name}")
+            for name in names
+            if not chosen or name in chosen
+        }
+        snapshot = StoredIteration(
+            float(iteration.time), float(iteration.dt), iteration.time_unit_SI, species
+        )
+        snapshot.others = [] if set(chosen or ()) <= set(names) else names
+        iteration.close()  # this also fills the arrays
+        return snapshot
+
+    def _species(self, species: Any, place: str) -> SpeciesRecords:
+        present, attributes = list(species), species.attributes
+        claimed = [0]
+        records = {}
+        for name in RECORDS:
+            if name not in present:
+                continue
+            record, components = species[name], {}
+            for axis, component in record.items():
+                if component.constant:
+                    values = np.asarray(component.get_attribute("value")).reshape(())
+                    claimed += component.shape
+                else:
+                    check_claim(place, "particles", math.prod(component.shape), MAX_PARTICLES, self.size)
+                    values = component.load_chunk()
+                components[axis if axis.isalnum() else ""] = values, component.unit_SI
+            records[name] = _record(record, components)
+        count = common_length(records, place)
+        count = max(claimed) if count is None else count
+        check_claim(place, "particles", count, MAX_PARTICLES, self.size)
+        stated = [name for name in REFERENCE if name in attributes and REFERENCE[0] in attributes]
+        reference = modern_reference({name: float(species.get_attribute(name)) for name in stated})
+        return SpeciesRecords(count, records, reference)
+
+
+def _record(record: Any, components: dict[str, tuple[NDArray[Any], float]]) -> Record:
+    stated = record.attributes
+
+    def attribute(name: str, default: float) -> float:
+        return float(record.get_attribute(name)) if name in stated else default
+
+    power = attribute("weightingPower", 1.0) if attribute("macroWeighted", 0.0) else 0.0
+    return Record(components, attribute("timeOffset", 0.0), power)

@@ -1,0 +1,68 @@
+"""What one iteration of an openPMD file holds, as it is stored."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from icheck._errors import InputError
+
+RECORDS = (
+    *("position", "positionOffset", "momentum", "velocity"),
+    *("mass", "charge", "ionizationLevel", "weighting", "id"),
+)
+# ImpactX's reference particle: what a frame needs, the rest of what a beamline does, and its names until 24.04.
+NEEDED = ("s_ref", "beta_gamma_ref", "mass_ref", "charge_ref")
+REFERENCE = (*NEEDED, "t_ref", "px_ref", "pz_ref", "z_ref", "mass", "charge", "beta_ref", "gamma_ref")
+
+
+def modern_reference(stated: dict[str, float]) -> dict[str, float]:
+    """The attributes under the names of today's ImpactX."""
+    older = {f"{name}_ref": stated[name] for name in ("mass", "charge") if name in stated}
+    if "beta_ref" in stated and "gamma_ref" in stated:
+        older["beta_gamma_ref"] = stated["beta_ref"] * stated["gamma_ref"]
+    return older | stated
+
+
+@dataclass
+class Record:
+    """Components by axis, or by "" for a scalar: (N,) as stored, or () if constant; each with its unitSI."""
+
+    components: dict[str, tuple[NDArray[Any], float]]
+    time_offset: float
+    weighting_power: float  # 0 unless the values are those of a whole macroparticle
+
+
+@dataclass
+class SpeciesRecords:
+    count: int
+    records: dict[str, Record]
+    reference: dict[str, float]
+
+
+@dataclass
+class StoredIteration:
+    time: float
+    step: float
+    time_unit: float
+    species: dict[str, SpeciesRecords]
+    others: list[str] = field(
+        default_factory=list
+    )  # the iteration's species, if a chosen one is not among them
+
+    @property
+    def count(self) -> int:
+        return sum(species.count for species in self.species.values())
+
+
+def common_length(records: dict[str, Record], place: str) -> int | None:
+    """The number of particles; None if all records are constant."""
+    lengths: set[int] = set()
+    for name, record in records.items():
+        for values, _ in record.components.values():
+            if values.dtype.kind not in "fiu" or values.ndim > 1:
+                raise InputError(f"{place}: {name} is not a list of real numbers. Write it again.")
+            lengths.update(values.shape)
+    if len(lengths) > 1:
+        raise InputError(f"{place}: its records differ in length ({sorted(lengths)}). Write it again.")
+    return lengths.pop() if lengths else None

@@ -1,0 +1,115 @@
+"""REBOUND's Simulationarchive and its live simulation, each as data and as a model."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from icheck._arrays import EPSILON
+from icheck._input.builtin import Builtin, Rank
+from icheck._input.contract import ParticleReader
+from icheck._input.records import Frame
+from icheck._model.decks import DeckReader
+
+from .file import has_one_snapshot, states_of, written_by
+from .physics import IMAGES, change_between, has_images, tables_from
+from .state import State, is_rebound, live_state
+
+if TYPE_CHECKING:
+    from icheck._model.schema import Model
+
+_ADAPTIVE = ("ias15", "bs")
+
+
+def _is_theirs(data: Any) -> bool:
+    return is_rebound(data, "Simulationarchive") or is_rebound(data, "Simulation")
+
+
+def _held_states(held: Any, note: Callable[[str], None]) -> Iterator[State]:
+    if isinstance(held, list):
+        return iter(held)
+    return iter([live_state(held)]) if is_rebound(held, "Simulation") else states_of(held, note)
+
+
+class Rebound(Builtin, ParticleReader):
+    name = "rebound"
+
+    def __init__(self, paths: list[Path], model: "Model") -> None:
+        super().__init__(paths, model)
+        self._latest: State | None = None  # of a live simulation, which is read again and again
+        self._steps: Counter[float] = Counter()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker cannot be sent REBOUND's pointers."""
+        return vars(self) | {"held": None if self.held is None else list(_held_states(self.held, self.note))}
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return path.is_file() and written_by(path) is not None
+
+    @classmethod
+    def takes(cls, data: Any) -> bool:
+        return _is_theirs(data)
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        return Rank.LAST_RESORT if has_one_snapshot(path) else Rank.EXTRA
+
+    @classmethod
+    def is_snapshot(cls, path: Path) -> bool:
+        return has_one_snapshot(path)
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        self.note_unused_columns()
+        earlier = self._latest
+        for state in self._states():
+            change = IMAGES if has_images(state.settings) else change_between(earlier or state, state)
+            self._count_step(state)
+            if state.muted:
+                self.note("The test particles have mass but attract nothing, so they count as massless.")
+            yield partial(
+                Frame,
+                time=state.time,
+                positions=state.positions,
+                velocities=state.velocities,
+                masses=state.masses,
+                rounding=EPSILON,
+                outside=change,
+            )
+            earlier = state
+        self._latest = earlier if is_rebound(self.held, "Simulation") else None
+
+    def _count_step(self, state: State) -> None:
+        """The commonest step is the run's, since one may be cut short to end on time."""
+        if state.settings.integrator not in _ADAPTIVE and (step := abs(state.dt)):
+            self._steps[step] += 1
+            if self._steps[step] >= self._steps[self.time_step or 0.0]:
+                self.time_step = step
+
+    def _states(self) -> Iterator[State]:
+        if self.held is not None:
+            yield from _held_states(self.held, self.note)
+        for path in self.paths:
+            yield from states_of(path, self.note)
+
+
+class ReboundDeck(DeckReader):
+    name = "REBOUND archive"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return written_by(path) is not None
+
+    @classmethod
+    def preferred(cls, decks: list[Path], data: list[Path]) -> list[Path]:
+        """Files of one snapshot are the frames of a run, or its checkpoints."""
+        whole = [deck for deck in decks if not has_one_snapshot(deck)]
+        return [deck for deck in decks if deck in data][:1] or whole or decks
+
+    @classmethod
+    def tables_of(cls, lattice: Any) -> dict[str, Any] | None:
+        return tables_from(_held_states(lattice, lambda _: None)) if _is_theirs(lattice) else None
+
+    def tables(self) -> dict[str, Any]:
+        return tables_from(states_of(self.path, lambda _: None))

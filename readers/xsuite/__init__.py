@@ -1,0 +1,1 @@
+"""Xsuite's monitors, and its line as the model."""

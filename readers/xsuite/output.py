@@ -1,0 +1,180 @@
+"""What an Xsuite `ParticlesMonitor` has recorded, or `Particles` as they are: as JSON, or the object itself."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._errors import InputError
+from icheck._input.beam import BeamOutput, Ensemble
+from icheck._input.builtin import Builtin, Rank
+from icheck._input.contract import ParticleReader
+from icheck._input.digits import rounding
+from icheck._input.records import Frame
+
+from ..lattices.places import Ring, Sighting, plain_frames
+from .json_files import is_xtrack, loaded, opening
+
+MAX_BYTES = 2_000_000_000
+_SMALL = 1 << 20  # bytes; such a file may be read just to rank it
+_SAVE = "Save it with `json.dump(monitor.data.to_dict(), file, cls=xobjects.JEncoder)`."
+_NEEDED = (
+    "x",
+    "px",
+    "y",
+    "py",
+    "zeta",
+    "s",
+    "beta0",
+    "gamma0",
+    "state",
+    "at_turn",
+    "at_element",
+    "particle_id",
+)
+# The keys come in no fixed order, and the first one's list may be all that is seen.
+_FIRST_KEY = re.compile(
+    rb'"(_rng_s\d|spin_[xyz]|p?[xy]|a[xy]|s|p?zeta|ptau|delta|rpp|rvv|p0c|(beta|gamma|mass|q)0|chi|charge_ratio|weight|'
+    rb"state|at_turn|at_element|(parent_)?particle_id|pdg_id|anomalous_magnetic_moment|t_sim|reference_turns|"
+    rb'start_tracking_at_element)"\s*:\s*\[?\s*[-\dN]|"__class__"\s*:\s*"Particles(Monitor)?"'
+)
+
+
+class XsuiteMonitor(Builtin, ParticleReader):
+    name = "xsuite-monitor"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        start = opening(path) if path.is_file() else b""
+        return _FIRST_KEY.match(start) is not None and (
+            len(start) > 60_000 or b'"at_turn"' in start or b"Monitor" in start
+        )
+
+    @classmethod
+    def takes(cls, data: Any) -> bool:
+        if isinstance(data, Mapping):  # from `to_dict`
+            return {"at_turn", "zeta"} <= data.keys() or str(data.get("__class__")) == "ParticlesMonitor"
+        return is_xtrack(data, "ParticlesMonitor", "Particles")
+
+    @classmethod
+    def rank(cls, path: Path) -> Rank:
+        """The particles that a run started from may lie beside its monitor."""
+        if path.stat().st_size > _SMALL:
+            return Rank.PARTICLES
+        try:
+            places = _records(loaded(path, MAX_BYTES, _SAVE), str(path))[:2]
+        except InputError:
+            return Rank.LAST_RESORT
+        return Rank.PARTICLES if np.diff(places).any() else Rank.LAST_RESORT
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        sightings, digits = self._sightings()
+        sightings = [each if each.where else each._replace(s=0.0) for each in sightings]
+        return plain_frames(sightings, None, digits, self.model)
+
+    def along_beamline(self) -> BeamOutput:
+        (sightings, digits), ring = self._sightings(), Ring(self.model)
+        sightings = [_within_its_turn(each, ring) for each in sightings]
+        steps = _steps(ring, {int(each.where): each.s for each in sightings})
+        placed = ((each, steps.get(int(each.where))) for each in sightings)
+        return BeamOutput(None, ring.dumps(placed, None, digits, self.note), self.notes)
+
+    def _sightings(self) -> tuple[list[Sighting], float]:
+        self.note_unused_columns()
+        label = str(self.paths[0]) if self.paths else f"the {type(self.held).__name__}"
+        if self.held is None:
+            records = np.hstack([_records(loaded(path, MAX_BYTES, _SAVE), str(path)) for path in self.paths])
+        elif isinstance(self.held, Mapping):
+            if "at_turn" not in self.held:
+                raise InputError(
+                    "monitor.to_dict() holds no particles. Give the monitor, or monitor.data.to_dict()."
+                )
+            records = _records(self.held, label)
+        else:
+            particles = self.held.data if is_xtrack(self.held, "ParticlesMonitor") else self.held
+            records = _records(particles.to_dict(), label)
+        records = records[:, np.lexsort(records[2::-1])]
+        if (np.diff(records[:3]) == 0).all(axis=0).any():
+            raise InputError(
+                f"{label}: a particle is there twice at one place, as if two runs wrote it. Name one."
+            )
+        starts = np.flatnonzero(np.diff(records[:2]).any(axis=0)) + 1
+        sightings = []
+        for part in np.split(records, starts, axis=1) if records.size else ():
+            turn, element, _, s, gamma = part[:5, 0].tolist()
+            cloud = Ensemble(np.ascontiguousarray(part[5:]), np.ones(part.shape[1]), part[2].astype(np.int64))
+            sightings.append(Sighting(int(turn), s, int(element), cloud, gamma))
+        return sightings, rounding(records[5:9, starts[0] :] if len(starts) else np.pi)
+
+
+def _records(content: Mapping[str, Any], label: str) -> Floats:
+    """(11, N) for the records of live particles: turn, element, id, s, γ of the reference, and the coordinates."""
+    energy = next((key for key in ("ptau", "pzeta", "delta") if key in content), "ptau")
+    if lacking := [key for key in (*_NEEDED, energy) if key not in content]:
+        raise InputError(f"{label}: it has no {lacking[0]}, so it is not a monitor's data. {_SAVE}")
+    keys = [*_NEEDED, energy, *(key for key in ("chi", "charge_ratio") if key in content)]
+    try:
+        table = np.array([content[key] for key in keys], dtype=float).reshape(len(keys), -1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{label}: {', '.join(keys)} must be lists of numbers of one length. {_SAVE}"
+        ) from None
+    # A monitor keeps zeros for a particle that is lost, and for a turn that was not reached.
+    named = dict(zip(keys, table[:, table[keys.index("state")] > 0], strict=True))
+    if any((np.abs(named[key] - 1) > 1e-12).any() for key in keys[len(_NEEDED) + 1 :]):
+        raise InputError(
+            f"{label}: a beamline holds one species, but chi or charge_ratio is not 1. Track those apart."
+        )
+    places = np.array([named[key] for key in ("at_turn", "at_element", "particle_id")])
+    beta, gamma, excess = named["beta0"], named["gamma0"], named[energy]
+    if not (
+        ((places >= 0) & (places < 2**40)).all()
+        and ((beta > 0) & (gamma > 1) & (gamma < 1e100) & (np.abs(named["s"]) < 1e100)).all()
+    ):
+        raise InputError(f"{label}: a live particle has no turn, element, id, s or reference energy. {_SAVE}")
+    with np.errstate(all="ignore"):
+        if energy == "delta":
+            square = excess * (2 + excess)
+            excess = square / (np.sqrt(square + beta**-2) + 1 / beta)
+        elif energy == "pzeta":
+            excess = excess * beta
+        across = [named[key] for key in ("x", "px", "y", "py")]
+        return np.vstack([places, named["s"], gamma, *across, -named["zeta"] / beta, -excess])
+
+
+def _within_its_turn(sighting: Sighting, ring: Ring) -> Sighting:
+    """A line may be told not to reset s after each turn. Recent releases then let zeta run on with it."""
+    runs_on = sighting.turn and sighting.s > ring.length + ring.slack
+    passed = sighting.turn * ring.length * runs_on if sighting.where else sighting.s
+    delay, t = passed / math.sqrt(1 - sighting.gamma**-2), sighting.cloud.coordinates[4]
+    if sighting.turn and abs(t[0] + delay) < abs(t[0]):
+        t += delay
+    return sighting._replace(s=sighting.s - passed)
+
+
+def _steps(ring: Ring, places: dict[int, float]) -> dict[int, float | None]:
+    """`places` has the s of each element that the particles were seen before. They may be of another line."""
+    count, entries = len(ring.starts) - 1, ring.distances[ring.starts]
+    if max(places, default=0) <= count and (
+        len(places) == count + 1
+        or all(abs(entries[element] - s) <= ring.slack for element, s in places.items())
+    ):
+        return {element: ring.before(element) for element in places}
+    steps: dict[int, float | None] = {}
+    for s, group in groupby(sorted(places), key=places.__getitem__):
+        first, *others = group
+        if others and first - 1 in (
+            *places,
+            -1,
+        ):  # element by element, so all that acts at this s lies between them
+            steps[first], steps[others[-1]] = ring.around(s)
+            # What lies between two such places needs no note.
+            steps |= dict.fromkeys(others[:-1], steps[first])
+        else:
+            steps |= dict.fromkeys([first, *others], ring.at(s))
+    return steps | {0: 0.0}
