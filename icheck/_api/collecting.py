@@ -14,7 +14,7 @@ from icheck._input.records import Frame
 from icheck._model.schema import Model
 from icheck._report.report import Report
 from icheck._sums.from_frames import Reducer
-from icheck._sums.kept import ParticleStore
+from icheck._sums.particle_store import ParticleStore
 from icheck._sums.series import Series, concatenate
 from icheck._sums.streaming import Reduction, Row, on_time
 from icheck._sums.timeline import in_window
@@ -28,7 +28,7 @@ class FrameCollector:
     def __init__(self, model: Model, tolerance: float, effort: Effort) -> None:
         self._model, self._tolerance, self._effort = model, tolerance, effort
         self._reducer: Reducer | None = None
-        self._keeper = ParticleStore(0.0)
+        self._store = ParticleStore(0.0)
         self._notes: list[str] = []
         self._parts: list[Series] = []
         self._count = 0
@@ -47,10 +47,10 @@ class FrameCollector:
             return
         if self._reducer is None:
             self._reducer, self._notes = Reducer.starting_at(frame, self._model, self._tolerance)
-            self._keeper = self._reducer.keeper(frame, self._effort)
+            self._store = self._reducer.store(frame, self._effort)
             if self._model.time.velocity_lag:
-                self._first_on_time = {0: on_time(self._reducer, self._keeper, self._count - 1, frame)}
-        self._parts += [sums for _, sums in self._reducer.reduce([(self._count - 1, frame)], self._keeper)]
+                self._first_on_time = {0: on_time(self._reducer, self._store, self._count - 1, frame)}
+        self._parts += [sums for _, sums in self._reducer.reduce([(self._count - 1, frame)], self._store)]
         self._numbers.append(self._count - 1)
         if len(self._numbers) % _ROWS_PER_BLOCK == 0:
             self._parts[-_ROWS_PER_BLOCK:] = [concatenate(self._parts[-_ROWS_PER_BLOCK:])]
@@ -58,7 +58,7 @@ class FrameCollector:
     def report(self, model: Model, tolerance: float, notes: list[str], origin: Mapping[str, Any]) -> Report:
         if not self._parts:
             raise InputError("the monitor has no frames within [check] start and end yet. Add more.")
-        series, snapshots = concatenate(self._parts), self._keeper.by_row(np.array(self._numbers))
+        series, snapshots = concatenate(self._parts), self._store.by_row(np.array(self._numbers))
         notes, ends = notes + self._notes, self._first_on_time
         if len(series) > 1 and (np.diff(series.time) < 0).all():
             series = series[np.arange(len(series))[::-1]]

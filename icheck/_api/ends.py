@@ -12,7 +12,7 @@ from icheck._methods.interpolation.laws.completion import advance_velocities
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._sums.series import concatenate
 from icheck._sums.streaming import Reduction, Row
 from icheck._verdict.judgement import FEWEST_DUMPS, Judgement
@@ -72,7 +72,7 @@ def _cut(reduction: Reduction, rows: range) -> Reduction:
 def _of_table(reduction: Reduction, model: Model) -> dict[int, Row]:
     """The rows that give the stored ones once the lag is taken out. That takes slopes, hence the iteration."""
     series, found = reduction.series, {}
-    dynamics = build_dynamics(model, series.layout.axes)
+    system = build_system(model, series.layout.axes)
     for row, own in ((0, slice(_NEAR)), (len(series) - 1, slice(-_NEAR, None))):
         near, place = series[own], slice(-1, None) if row else slice(1)
         if len(near) < FEWEST_DUMPS or not (np.diff(near.time) > 0).all():
@@ -81,7 +81,7 @@ def _of_table(reduction: Reduction, model: Model) -> dict[int, Row]:
         near = replace(near, sums=replace(near.sums, moments=moments))
         try:
             for _ in range(_ROUNDS):
-                advanced = advance_velocities(Stretch(near, dynamics, 1e-10), series.layout.velocity_lag)
+                advanced = advance_velocities(Stretch(near, system, 1e-10), series.layout.velocity_lag)
                 moments[..., place] += (stored - advanced.series.sums.moments)[..., place]
                 near = replace(near, sums=replace(near.sums))
         except UnresolvedError:

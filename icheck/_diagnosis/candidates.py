@@ -12,7 +12,7 @@ from icheck._methods.interpolation.laws.completion import advance_velocities, pr
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, plane_laws, residuals
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._physics.faults import Fault, clock_since, faults, powered_elements
 
 _MOST_ELEMENTS = 24
@@ -35,7 +35,7 @@ class Candidate(Fault):
 def candidates(run: Stretch, model: Model, misses: Floats) -> Iterator[Candidate]:
     """In the order of `faults`. `misses` (I,) is the size of the residuals, to choose among many lattice elements."""
     lag = 1e-2 * float(np.median(np.diff(run.series.time)))
-    for fault in faults(model, run.dynamics.axes, _suspects(run, model, misses), run.time_scale, lag):
+    for fault in faults(model, run.system.axes, _suspects(run, model, misses), run.time_scale, lag):
         plain = Candidate(**vars(fault), correct=partial(_deviating, model, fault))
         if fault.cause == "pair_force":
             yield replace(plain, correct=_scale_pair)
@@ -44,7 +44,7 @@ def candidates(run: Stretch, model: Model, misses: Floats) -> Iterator[Candidate
         elif fault.cause == "velocity_lag":
             # Not from zero, where the stored sums would be used: any other lag takes the power from the positions.
             yield replace(plain, correct=partial(_advance, True), start=-lag / 2)
-            if run.dynamics.pair:
+            if run.system.pair:
                 yield replace(plain, correct=partial(_advance, False), start=-lag / 2, variant="pair kick")
         else:
             yield (
@@ -53,7 +53,7 @@ def candidates(run: Stretch, model: Model, misses: Floats) -> Iterator[Candidate
                 else plain
             )
         # An edge on a dump moves into one interval if late, and into another if early.
-        if fault.cause == "drive_lag" and len(run.dynamics.edges(run.series.time)):
+        if fault.cause == "drive_lag" and len(run.system.edges(run.series.time)):
             yield replace(plain, step=-lag)
     yield from _changed_step(run, model, misses)
 
@@ -81,7 +81,7 @@ def _deviating(model: Model, fault: Fault, run: Stretch, excess: float) -> Stret
     if deviation.clock <= 0:
         raise InputError("time cannot run backwards")
     run = run.with_series(time=run.series.time * deviation.clock)
-    return replace(run, dynamics=build_dynamics(model, run.dynamics.axes, deviation))
+    return replace(run, system=build_system(model, run.system.axes, deviation))
 
 
 def _scale_pair(run: Stretch, excess: float) -> Stretch:
@@ -94,7 +94,7 @@ def _weakening_by_plane(run: Stretch) -> Floats | None:
 
     A cutoff takes most from a cloud's long axis, and a mesh from its short one. One factor then fits no plane.
     """
-    size, entries = len(run.dynamics.axes), run.series.layout.tensor_entries
+    size, entries = len(run.system.axes), run.series.layout.tensor_entries
     if size == 1 or not all((axis, axis) in entries for axis in range(size)):
         return None
     laws, prepared = [law.coordinates for law in plane_laws(run)], prepare(run)

@@ -9,8 +9,8 @@ from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
 from icheck._methods.replay.hidden_errors import MISS_DOUBT
 from icheck._methods.replay.probe import SATURATED
-from icheck._physics.building import build_dynamics
-from icheck._physics.dynamics import Dynamics
+from icheck._physics.building import build_system
+from icheck._physics.system import System
 from icheck._sums.sums import Layout
 from icheck._verdict.judgement import Judgement
 from icheck._verdict.scope import neglected_physics
@@ -171,8 +171,8 @@ def sampling_finding(judgement: Judgement, feasible: Feasible, excess: float | N
     series = judgement.series
     widest = float(np.diff(series.time).max())
     thinning = min(max(excess or 1.0, 1.0) ** (1 / _SAMPLING_ORDER), _MOST_THINNING)
-    dynamics = build_dynamics(judgement.model, series.layout.axes)
-    fastest = min(_drive_interval(dynamics, series.layout, series.time), _motion_interval(judgement))
+    system = build_system(judgement.model, series.layout.axes)
+    fastest = min(_drive_interval(system, series.layout, series.time), _motion_interval(judgement))
     needed = min(widest / max(thinning, 2.0), fastest * min(judgement.tolerance / 1e-4, 1.0) ** (1 / 8))
     needed = _rounded_down(min(needed, float(np.ptp(series.time)) / _FEWEST_GAPS))
     if why := feasible.why_no_more_dumps:
@@ -189,7 +189,7 @@ def sampling_finding(judgement: Judgement, feasible: Feasible, excess: float | N
     )
     if feasible.step and needed < feasible.step:
         message += f" That is less than the run's step of {feasible.step:.3g}, so shorten the step too."
-    if dynamics.pair and not dynamics.pair.softening:
+    if system.pair and not system.pair.softening:
         message += " Close encounters between unsoftened particles can need more."
     return Finding(cause="sampling", value=needed, message=message)
 
@@ -211,20 +211,20 @@ def _motion_interval(judgement: Judgement) -> float:
     return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * rate)) if 0 < rate < math.inf else math.inf
 
 
-def _drive_interval(dynamics: Dynamics, layout: Layout, time: Floats) -> float:
+def _drive_interval(system: System, layout: Layout, time: Floats) -> float:
     """A dump interval that resolves the smooth drives, and the oscillations that they cause."""
     # Scattered by an irrational stride, so that no drive can be in step with the samples.
     t = time[0] + np.ptp(time) * (np.arange(1, 513) * 0.6180339887498949 % 1) * 0.999
     nudge = max(1e-7 * float(np.diff(time).min()), 64 * float(np.spacing(np.abs(time).max())))
 
     def drives(t: Floats) -> Floats:
-        fields = dynamics.at(t, layout.grouping)
+        fields = system.at(t, layout.grouping)
         return np.vstack([*fields.forces().values(), fields.strengths])
 
     values = drives(t)
     slopes = np.median(np.abs(drives(t + nudge) - values), axis=1) / nudge  # the median passes over edges
     swings = values.std(axis=1)
     fastest = max(
-        [*(slopes[swings > 0] / swings[swings > 0]), dynamics.at(t, layout.grouping).natural_rate().max()]
+        [*(slopes[swings > 0] / swings[swings > 0]), system.at(t, layout.grouping).natural_rate().max()]
     )
     return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * fastest)) if 0 < fastest < math.inf else math.inf

@@ -33,7 +33,7 @@ class Scaling:
         # The size of M does not vanish for a cold cloud.
         energy, _, extent = np.maximum.accumulate(figures.stretch.sizes, axis=1) + np.finfo(float).tiny
         traces = 1 / np.array([energy, np.sqrt(2 * energy) * np.sqrt(extent), extent])
-        size = len(figures.stretch.dynamics.axes)
+        size = len(figures.stretch.system.axes)
         # The centroid's laws count as moments with a position that is 1.
         families = [2 - sum(own >= size for own in law.coordinates) for law in figures.planes.laws]
         weights = np.vstack(

@@ -54,7 +54,7 @@ def _grows_with_the_rate(inquiry: ReplaySession) -> bool:
 def _keeps_angular_momentum(inquiry: ReplaySession) -> bool:
     """For a few bodies on their own. Among many, a wrong law of the pair force is as likely."""
     run, size = inquiry.run, len(inquiry.setting.axes)
-    if run.dynamics.linear_terms or run.dynamics.field_terms or size < 2 or inquiry.dumps.bodies.sources > 20:
+    if run.system.linear_terms or run.system.field_terms or size < 2 or inquiry.dumps.bodies.sources > 20:
         return False
     sums, energy = run.series.sums, total_energy(run)
     planes = [(first, second) for first in range(size) for second in range(first)]
@@ -69,7 +69,7 @@ def _keeps_angular_momentum(inquiry: ReplaySession) -> bool:
 def pair_force_by_energy(inquiry: ReplaySession, judgement: Judgement, step: float | None) -> Finding | None:
     """With steady forces, a wrong strength shows at any spacing: the energy then changes in step with W."""
     run = inquiry.run
-    if len(run.series) < _FEWEST_POINTS or not (run.dynamics.pair and is_steady(run, inquiry.setting)):
+    if len(run.series) < _FEWEST_POINTS or not (run.system.pair and is_steady(run, inquiry.setting)):
         return None
     energy, pair = (values - values.mean() for values in (total_energy(run), run.series.sums.pair_energy))
     excess = -float(energy @ pair / (pair @ pair))

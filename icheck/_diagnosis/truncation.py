@@ -19,8 +19,8 @@ _FLAT = 1e-9  # of the largest variance; a direction below this holds no particl
 
 def truncation_pattern(run: Stretch) -> Floats | None:
     """(3 + L, I): the residuals for c = 1. None where hard edges or too few dumps leave no derivatives."""
-    time, sums, size = run.series.time, run.series.sums, len(run.dynamics.axes)
-    if len(time) <= 2 * _DEGREE or len(run.dynamics.edges(time)):
+    time, sums, size = run.series.time, run.series.sums, len(run.system.axes)
+    if len(time) <= 2 * _DEGREE or len(run.system.edges(time)):
         return None
     spline = Spline(time - time[0], _DEGREE)
     slope = spline.slopes
@@ -50,7 +50,7 @@ def truncation_pattern(run: Stretch) -> Floats | None:
         for part in (rates[:, :size, :size], rates[:, :size, size:], rates[:, size:, size:])
     )
     energy = own_vv / 2 + v * dv
-    if run.dynamics.pair:
+    if run.system.pair:
         stiffness = run.fields(time).stiffness.mean(axis=0).T
         energy -= (np.diagonal(gradient, 0, 1, 2) + stiffness) * own_xx / 2
     pattern = [part.sum(axis=1) for part in (energy, own_xv + dx * v + x * dv, own_xx + 2 * x * dx)]

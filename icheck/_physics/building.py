@@ -16,9 +16,9 @@ from icheck._model.expressions.tree import Call, Node, evaluate, is_larger, name
 from icheck._model.schema import Model, beamline, potential_products
 from icheck._physics.deviation import Deviation
 from icheck._physics.drives import Altered, Drive, Elements, Formula, Tabulated
-from icheck._physics.dynamics import Dynamics, FieldTerm, LinearTerm
 from icheck._physics.pair_law import PairLaw
 from icheck._physics.stated_forces import force_parts
+from icheck._physics.system import FieldTerm, LinearTerm, System
 
 COULOMB_CONSTANT = 8.9875517862e9  # CODATA 2022
 GRAVITATIONAL_CONSTANT = 6.67430e-11
@@ -27,7 +27,7 @@ _TABLE_DEGREES = {"previous": 0, "linear": 1, "cubic": 3, None: 3}
 _ACROSS = {"x": ("y", "z"), "y": ("z", "x"), "z": ("x", "y")}  # v × e along the first is v along the second
 
 
-def build_dynamics(model: Model, axes: str, deviation: Deviation | None = None) -> Dynamics:
+def build_system(model: Model, axes: str, deviation: Deviation | None = None) -> System:
     """The model's forces along `axes`. Other coordinates count as zero."""
     if beamline(model):
         raise InputError(
@@ -36,7 +36,7 @@ def build_dynamics(model: Model, axes: str, deviation: Deviation | None = None) 
         )
     deviation = deviation or Deviation()
     tables = _Tables(model, axes, deviation)
-    return Dynamics(
+    return System(
         axes,
         (*tables.focusing(), *tables.friction(), *tables.frame()),
         (*tables.potential(), *tables.magnetic(), *tables.forces()),

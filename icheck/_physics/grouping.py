@@ -6,19 +6,19 @@ from icheck._arrays import Bools, Floats, Ints
 from icheck._errors import InputError
 from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.tree import evaluate
-from icheck._physics.dynamics import Dynamics, FieldTerm, Grouping
+from icheck._physics.system import FieldTerm, Grouping, System
 
 MOST_GROUPS = 8  # each has transfer matrices of its own
 _ALIKE = 1e-13  # round-off in a ratio such as (m k)/m
 
 
-def group_particles(dynamics: Dynamics, properties: Floats, most: int = MOST_GROUPS) -> Grouping:
+def group_particles(system: System, properties: Floats, most: int = MOST_GROUPS) -> Grouping:
     """Each linear field term is carried in F and g, unless that would make more than `most` groups."""
     carried: list[int] = []
     masses = properties[0]
     groups = np.empty((1, 0))
     values = np.empty((0, np.count_nonzero(masses)))
-    for place, term in enumerate(dynamics.field_terms):
+    for place, term in enumerate(system.field_terms):
         if term.matrix is not None and values.shape[1]:
             more = np.vstack([values, _couplings(term, properties)[masses > 0]])
             if (found := _distinct(more, most)) is not None:
@@ -26,12 +26,12 @@ def group_particles(dynamics: Dynamics, properties: Floats, most: int = MOST_GRO
     return Grouping(tuple(carried), groups)
 
 
-def members(dynamics: Dynamics, grouping: Grouping, properties: Floats) -> Ints:
+def members(system: System, grouping: Grouping, properties: Floats) -> Ints:
     """The group of each particle, or −1 for none. Those without mass count to the first."""
     masses = properties[0]
     if not grouping.carried:
         return np.zeros(masses.shape, dtype=np.int64)
-    values = np.array([_couplings(dynamics.field_terms[place], properties) for place in grouping.carried])
+    values = np.array([_couplings(system.field_terms[place], properties) for place in grouping.carried])
     places = np.where(masses > 0, -1, 0)
     for place, group in enumerate(grouping.couplings):
         places[_alike(values, group)] = place

@@ -72,7 +72,7 @@ class StepPlan:
             first = last
 
 
-def exact_course(grid: Floats, edges: Floats) -> StepPlan:
+def exact_plan(grid: Floats, edges: Floats) -> StepPlan:
     """Through the times of `grid`, which rise or fall, and are kept."""
     low, high = sorted((grid[0], grid[-1]))
     inside = edges[np.searchsorted(edges, low, side="right") : np.searchsorted(edges, high)]
@@ -81,7 +81,7 @@ def exact_course(grid: Floats, edges: Floats) -> StepPlan:
     return StepPlan.one(stops, np.zeros(len(stops), dtype=np.int64), kept)
 
 
-def stepped_course(
+def stepped_plan(
     start: float, end: float, step: float, slack: float, stride: float, edges: Floats, at_edges: str
 ) -> StepPlan:
     """With a sample about every `stride` steps. A gap that is no whole number of steps ends with a short one.

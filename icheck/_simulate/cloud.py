@@ -8,8 +8,8 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._model.expressions.tree import evaluate
 from icheck._numerics.pairs import pair_sums
-from icheck._physics.dynamics import NO_GROUPS, Dynamics
 from icheck._physics.grouping import group_particles
+from icheck._physics.system import NO_GROUPS, System
 from icheck._simulate.population import Population
 
 SLICES = 64
@@ -44,7 +44,7 @@ def unit_cloud(count: int, dimensions: int, seed: int) -> tuple[Floats, Floats]:
 class Cloud:
     """Stiffness here is −⟨x F⟩/⟨m x²⟩ of each axis: the k of the linear force with the same virial."""
 
-    dynamics: Dynamics
+    system: System
     population: Population
     shape: Floats  # (N, D), of rms 1
     start: float
@@ -55,7 +55,7 @@ class Cloud:
         """Means over the slices of one period: (S, D) of the linear focusing, and (S,) of each term."""
         places = (np.arange(SLICES * _SAMPLES_PER_SLICE) + 0.5) / (SLICES * _SAMPLES_PER_SLICE)
         times = self.start + (self.period or 0.0) * places.reshape(SLICES, -1)
-        fields, turning = self.dynamics.at(times, NO_GROUPS), self.turning(times, *self._mean_particle)
+        fields, turning = self.system.at(times, NO_GROUPS), self.turning(times, *self._mean_particle)
         # In the frame that turns at the Larmor rate, a magnetic or Coriolis force focuses.
         linear = np.moveaxis(fields.stiffness[0], 0, -1) + (turning**2).sum(axis=-1) / 4
         return linear.mean(axis=1), list(fields.strengths.mean(axis=2))
@@ -63,10 +63,10 @@ class Cloud:
     def turning(self, times: Floats, mass: float, charge: float) -> Floats:
         """(..., D, D): the acceleration per velocity of such a particle, without friction."""
         grouping = group_particles(
-            self.dynamics, np.array([[mass], [charge], *self.population.properties[2:, :1]])
+            self.system, np.array([[mass], [charge], *self.population.properties[2:, :1]])
         )
-        size = len(self.dynamics.axes)
-        matrices = self.dynamics.at(times, grouping).matrices()[..., 0, size:, size:-1]
+        size = len(self.system.axes)
+        matrices = self.system.at(times, grouping).matrices()[..., 0, size:, size:-1]
         return np.asarray(matrices - matrices.mT) / 2
 
     @property
@@ -87,7 +87,7 @@ class Cloud:
 
         Zero for an energy of the user's own, which has no such law.
         """
-        if (law := self.dynamics.pair) is None or law.energy is not None:
+        if (law := self.system.pair) is None or law.energy is not None:
             return 0.0
         square = float(np.abs(law.strengths(self.population.properties)).mean()) ** 2
         return law.constant * (len(self.population) - 1) * square / (self.population.weight * self._mass)
@@ -96,10 +96,10 @@ class Cloud:
         """(S, D): the stiffness of the external field at the rms `sizes` (D,)."""
         linear, strengths = self._drives
         points = self.shape[:_MOST_PROBES] * sizes
-        values = self.dynamics.variables(self.start, points, 0 * points, self._probes.properties)
+        values = self.system.variables(self.start, points, 0 * points, self._probes.properties)
         stiffness = linear.copy()
         with np.errstate(all="ignore"):
-            for term, strength in zip(self.dynamics.field_terms, strengths, strict=True):
+            for term, strength in zip(self.system.field_terms, strengths, strict=True):
                 virials = [
                     -x @ (evaluate(f, values) + 0 * x) for x, f in zip(points.T, term.force, strict=True)
                 ]
@@ -108,7 +108,7 @@ class Cloud:
 
     def repulsion(self, sizes: Floats) -> Floats:
         """(S, D): minus the stiffness of the pair force, at the rms `sizes` (S, D)."""
-        if self.dynamics.pair and self.dynamics.pair.energy is not None:
+        if self.system.pair and self.system.pair.energy is not None:
             return self._summed_repulsion(sizes.mean(axis=0)) + 0 * sizes
         if not self.coupling:
             return np.zeros_like(sizes)
@@ -116,7 +116,7 @@ class Cloud:
 
     def _summed_repulsion(self, sizes: Floats) -> float:
         """The mean over the axes, from the particles' own forces. Infinite if they overflow."""
-        law, points, population = self.dynamics.pair, self.shape * sizes, self.population
+        law, points, population = self.system.pair, self.shape * sizes, self.population
         assert law is not None
         with np.errstate(all="ignore"):
             virial = law.constant * (points * law.forces(points, population.properties)).sum()
@@ -127,7 +127,7 @@ class Cloud:
         """The gradients of the field inside a uniform ellipse or ellipsoid of unit charge."""
         from scipy.special import elliprd
 
-        if self.dynamics.pair and self.dynamics.pair.logarithmic:
+        if self.system.pair and self.system.pair.logarithmic:
             return np.asarray(1 / (2 * sizes * sizes.sum(axis=-1, keepdims=True)))
         dimensions = sizes.shape[-1]
         thin = np.repeat(_FLAT * sizes.min(axis=-1, keepdims=True), 3 - dimensions, axis=-1)
@@ -137,7 +137,7 @@ class Cloud:
 
     def _graininess(self, sizes: Floats) -> float:
         """The pair virial of these softened particles, over that of the uniform body."""
-        law, count = self.dynamics.pair, len(self._probes)
+        law, count = self.system.pair, len(self._probes)
         assert law is not None
         points = self.shape[:_MOST_PROBES] * sizes
         sums = pair_sums(points, np.ones(count), softening=law.softening, logarithmic=law.logarithmic)

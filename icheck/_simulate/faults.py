@@ -5,15 +5,15 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._errors import InputError, suggest
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._physics.deviation import Deviation
-from icheck._physics.dynamics import Dynamics
+from icheck._physics.system import System
 from icheck._simulate.options import Faults
 
 _ALL_DIGITS = 16
 
 
-def true_dynamics(model: Model, axes: str, faults: Faults) -> Dynamics:
+def true_system(model: Model, axes: str, faults: Faults) -> System:
     """The forces that act, as against those that `model` states."""
     if faults.force_scale != 1 and model.interaction.kind == "none":
         raise InputError('--force-scale scales the pair force, but [interaction] kind is "none". Drop it.')
@@ -27,7 +27,7 @@ def true_dynamics(model: Model, axes: str, faults: Faults) -> Dynamics:
         friction=faults.extra_friction,
         drive_lag=faults.drive_lag,
     )
-    return build_dynamics(_with_true_constant(model, faults), axes, deviation)
+    return build_system(_with_true_constant(model, faults), axes, deviation)
 
 
 def _element_scales(model: Model, faults: Faults) -> dict[int, float]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._simulate.cloud import SLICES, Cloud
-from icheck._simulate.optics import Optics, matched_optics
+from icheck._simulate.envelope import Envelope, matched_envelope
 
 _ITERATIONS = 60
 _SETTLED = 1e-5
@@ -37,25 +37,25 @@ def match(cloud: Cloud, depression: float, size: float | None) -> Match:
     for _ in range(_ITERATIONS):
         external, repulsion = cloud.external(means), cloud.repulsion(means * breathing)
         before = means * breathing
-        bare = matched_optics(external, cloud.period)
+        bare = matched_envelope(external, cloud.period)
         if resize and bare.stable.any():
             profile = repulsion / repulsion.mean(axis=0)
-            optics = matched_optics(external - wanted * profile, cloud.period)
+            optics = matched_envelope(external - wanted * profile, cloud.period)
             excess = optics.rate_squared - depression**2 * bare.rate_squared
             wanted = np.clip(wanted + excess, 0.1 * (1 - depression**2) * bare.rate_squared, None)
             growth = (repulsion.mean(axis=0) / np.where(bare.stable, wanted, 1.0)) ** _GAIN
             means = means * np.clip(growth, 0.5, 2.0)
             means[~bare.stable] = means[bare.stable].mean()
         else:
-            optics = matched_optics(external - repulsion, cloud.period)
-        envelope = np.sqrt(optics.beta)
-        breathing = np.where(optics.stable, envelope / envelope.mean(axis=0), breathing)
+            optics = matched_envelope(external - repulsion, cloud.period)
+        widths = np.sqrt(optics.beta)
+        breathing = np.where(optics.stable, widths / widths.mean(axis=0), breathing)
         if np.abs(means * breathing / before - 1).max() < _SETTLED:
             break
     return _at_start(optics, means, depression * (fastest_rate(cloud, means) or 1 / (cloud.period or 1.0)))
 
 
-def _at_start(optics: Optics, means: Floats, loose_rate: float) -> Match:
+def _at_start(optics: Envelope, means: Floats, loose_rate: float) -> Match:
     """An axis that nothing confines gets the velocity spread `loose_rate` × its size."""
     sizes = np.where(
         optics.stable, means * np.sqrt(optics.first_beta) / np.sqrt(optics.beta).mean(axis=0), means
@@ -77,7 +77,7 @@ def _size_by_trial(cloud: Cloud, depression: float) -> float:
 
     def is_too_dense(size: float) -> bool:
         trap = cloud.external(size * axes)
-        bare = matched_optics(trap, cloud.period)
+        bare = matched_envelope(trap, cloud.period)
         weakest = np.where(bare.stable, bare.rate_squared, 0.0).min()
         return bool(cloud.repulsion(size * axes[None]).max() > (1 - depression**2) * weakest)
 
@@ -94,7 +94,7 @@ def _size_by_trial(cloud: Cloud, depression: float) -> float:
 
 def _balanced_size(cloud: Cloud, depression: float) -> float:
     """The smallest size at which the external field rivals the pair force, or 1 if there is none."""
-    law = cloud.dynamics.pair
+    law = cloud.system.pair
     if law and law.energy is not None:
         return _size_by_trial(cloud, depression)
     if law is None or not cloud.coupling:

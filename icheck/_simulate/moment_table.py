@@ -9,9 +9,9 @@ import numpy as np
 from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
-from icheck._physics.dynamics import Dynamics
+from icheck._physics.building import build_system
 from icheck._physics.grouping import group_particles
+from icheck._physics.system import System
 from icheck._simulate.faults import rounded
 from icheck._simulate.setup import Setup
 from icheck._sums.sums import Entry, all_entries
@@ -22,31 +22,31 @@ FORMAT = 1
 
 def write_moment_table(path: Path, setup: Setup, frames: Iterable[Frame]) -> None:
     """The frames come in full precision; the digits are dropped here."""
-    dynamics = build_dynamics(setup.model, setup.axes)
-    _check_closure(path.name, setup, dynamics)
+    system = build_system(setup.model, setup.axes)
+    _check_closure(path.name, setup, system)
     size, grouping = (
         len(setup.axes),
-        group_particles(dynamics, setup.population.properties),
+        group_particles(system, setup.population.properties),
     )
     own = [entry for entry in all_entries(2 * size) if entry[0] % size == entry[1] % size]
-    coupled = missing_entries(own, dynamics, grouping)
+    coupled = missing_entries(own, system, grouping)
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(f"# icheck-format: {FORMAT}\n")
         file.write(f"# icheck-model: {json.dumps(_stored_model(setup).to_dict())}\n")
         file.write(f"# icheck-step: {setup.stated_step!r}\n")
         for frame in frames:
-            sums = _sums(frame, setup, dynamics, coupled)
+            sums = _sums(frame, setup, system, coupled)
             if frame.step == 0:
                 file.write(",".join(["t", *sums, "N"]) + "\n")
             values = rounded(np.array(list(sums.values())), setup.faults).tolist()
             file.write(",".join(map(repr, [float(frame.time), *values, len(frame.positions)])) + "\n")
 
 
-def _check_closure(name: str, setup: Setup, dynamics: Dynamics) -> None:
+def _check_closure(name: str, setup: Setup, system: System) -> None:
     population = setup.population
     if np.ptp(population.masses) or np.ptp(population.charges):
         reason = "particles of different mass or charge"
-    elif not dynamics.fits_second_moments:
+    elif not system.fits_second_moments:
         reason = "a potential that is not made of squares and products of x, y and z"
     else:
         return
@@ -63,7 +63,7 @@ def _stored_model(setup: Setup) -> Model:
     return Model(**kept | {"particles": particles})
 
 
-def _sums(frame: Frame, setup: Setup, dynamics: Dynamics, coupled: list[Entry]) -> dict[str, float]:
+def _sums(frame: Frame, setup: Setup, system: System, coupled: list[Entry]) -> dict[str, float]:
     """W and S_pair follow the stated law: a fault in the force leaves the diagnostics alone."""
     x, v = frame.positions.T, frame.velocities.T
     sums: dict[str, float] = {}
@@ -73,7 +73,7 @@ def _sums(frame: Frame, setup: Setup, dynamics: Dynamics, coupled: list[Entry]) 
     sums |= {column_name(entry, setup.axes): z[entry[0]] @ z[entry[1]] for entry in coupled}
     # A macroparticle counts for all the real particles that it stands for, as it does in W.
     sums = {name: setup.population.weight * value for name, value in sums.items()}
-    if (law := dynamics.pair) is None:
+    if (law := system.pair) is None:
         return sums | {"W": 0.0, "S_pair": 0.0}
     properties = setup.population.first(len(frame.positions)).properties
     energy, virial = law.sums(np.array([frame.time]), frame.positions[None], properties[:, None], 1e-12)[

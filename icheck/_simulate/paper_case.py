@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from icheck._model.schema import Model
-from icheck._simulate.optics import transfer_matrices
+from icheck._simulate.envelope import transfer_matrices
 
 SOFTENING = 0.1  # of the bunch's radius
 _SLICES = 2048

@@ -9,12 +9,12 @@ from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._physics.grouping import group_particles
-from icheck._simulate.faults import rounded, true_dynamics
+from icheck._simulate.faults import rounded, true_system
 from icheck._simulate.methods import METHODS
+from icheck._simulate.moving import Moving
 from icheck._simulate.options import flag
 from icheck._simulate.schedule import Schedule, plan
 from icheck._simulate.setup import Setup
-from icheck._simulate.system import System
 
 _BLOCK = 2048  # steps planned at once
 _PAIRS_PER_REPORT = 10**8
@@ -36,7 +36,7 @@ def frames(setup: Setup, every: int, advance: Callable[[int], None] | None = Non
         done = first
         for step in sorted({*dumps, *events, *range(last, first, -stride)}):
             if step > done:
-                run.system.advance(schedule, done - first, step - first)
+                run.moving.advance(schedule, done - first, step - first)
                 run.apply_events(step)
                 if advance:
                     advance(step - done)
@@ -48,9 +48,9 @@ def frames(setup: Setup, every: int, advance: Callable[[int], None] | None = Non
 class _Run:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._dynamics = true_dynamics(setup.model, setup.axes, setup.faults)
+        self._system = true_system(setup.model, setup.axes, setup.faults)
         self._grouping = group_particles(
-            self._dynamics, setup.population.properties, most=len(setup.population)
+            self._system, setup.population.properties, most=len(setup.population)
         )
         self._method = METHODS[setup.integrator]
         self._step = setup.period / setup.steps_per_period
@@ -64,8 +64,8 @@ class _Run:
             raise InputError(f"The velocity lag exceeds the period of {setup.period:g}. Check its units.")
         if self.loss_step and setup.faults.loss_count >= len(setup.population):
             raise InputError(f"--loss-count must be below the {len(setup.population)} particles of the run.")
-        self.system = System(
-            self._dynamics, self._grouping, self._method, setup.population, setup.positions, setup.velocities
+        self.moving = Moving(
+            self._system, self._grouping, self._method, setup.population, setup.positions, setup.velocities
         )
 
     def _event_step(self, name: str) -> int:
@@ -82,7 +82,7 @@ class _Run:
     def plan(self, steps: Ints, begin: Floats | float, end: Floats | float) -> Schedule:
         """From `steps + begin` to `steps + end`, counted in steps."""
         starts, ends = (self._setup.start + np.ravel(steps + offset) * self._step for offset in (begin, end))
-        return plan(self._dynamics, self._grouping, self._method, starts, ends, self._reach)
+        return plan(self._system, self._grouping, self._method, starts, ends, self._reach)
 
     def plan_detours(self, dumps: Ints) -> Schedule | None:
         """From each dump back to the time of its velocities."""
@@ -92,23 +92,23 @@ class _Run:
         return self.plan(dumps[:, None], offsets[:-1], offsets[1:])
 
     def apply_events(self, step: int) -> None:
-        system, faults = self.system, self._setup.faults
+        moving, faults = self.moving, self._setup.faults
         if step == self.jump_step:
-            system.velocities *= 1 + faults.jump_size
+            moving.velocities *= 1 + faults.jump_size
         if step == self.loss_step:
-            left = len(system.population) - faults.loss_count
-            state = system.positions[:left], system.velocities[:left]
-            self.system = System(
-                self._dynamics, self._grouping, self._method, system.population.first(left), *state
+            left = len(moving.population) - faults.loss_count
+            state = moving.positions[:left], moving.velocities[:left]
+            self.moving = Moving(
+                self._system, self._grouping, self._method, moving.population.first(left), *state
             )
 
     def frame(self, step: int, detours: Schedule | None, place: int) -> Frame:
-        setup, lagging, population = self._setup, self.system, self.system.population
+        setup, lagging, population = self._setup, self.moving, self.moving.population
         if detours:
-            lagging = self.system.fork()
+            lagging = self.moving.fork()
             lagging.advance(detours, place * self._detour_steps, (place + 1) * self._detour_steps)
         time = setup.start + step * setup.stated_step
-        state = np.array([self.system.positions, lagging.velocities])
+        state = np.array([self.moving.positions, lagging.velocities])
         if not np.abs(state).max() < 1e150:  # NaN too; beyond this the squares overflow
             raise InputError(
                 f"The run blew up before t = {time:g}. Raise --steps-per-period or --softening, "

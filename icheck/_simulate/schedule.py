@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats, Ints
-from icheck._physics.dynamics import Dynamics, Grouping
+from icheck._physics.system import Grouping, System
 from icheck._simulate import kernels
 from icheck._simulate.methods import Method
 
@@ -27,15 +27,15 @@ class Schedule:
 
 
 def plan(
-    dynamics: Dynamics, grouping: Grouping, method: Method, starts: Floats, ends: Floats, reach: float
+    system: System, grouping: Grouping, method: Method, starts: Floats, ends: Floats, reach: float
 ) -> Schedule:
     """The steps from `starts` to `ends`, each (steps,). A step may run backward.
 
     `reach` is the largest |t| of the whole run, so that a step does not depend on those planned with it.
     """
-    margin = _MARGIN * (reach + abs(dynamics.deviation.drive_lag))
+    margin = _MARGIN * (reach + abs(system.deviation.drive_lag))
     times = np.union1d(starts, ends)
-    edges = dynamics.edges(np.concatenate([[times[0] - 4 * margin], times, [times[-1] + 4 * margin]]))
+    edges = system.edges(np.concatenate([[times[0] - 4 * margin], times, [times[-1] + 4 * margin]]))
     edges = edges[np.diff(edges, prepend=-np.inf) > 4 * margin]
     begin, end, pieces = _cut(starts, ends, edges, 4 * margin)
     on_edge = [
@@ -51,7 +51,7 @@ def plan(
             nearest = edges[np.searchsorted(edges, stage_times[edge, column] - 5 * margin)]
             stage_times[edge, column] = nearest + shift[edge]
 
-    fields = dynamics.at(stage_times.ravel(), grouping)
+    fields = system.at(stage_times.ravel(), grouping)
     timing = (stage_times, length * method.weights, length * method.advances)
     stages = np.column_stack([*map(np.ravel, timing), *fields.strengths])
     linear = np.ascontiguousarray(fields.matrices()[:, :, fields.dimensions :])

@@ -14,7 +14,7 @@ from icheck._arrays import Floats
 from icheck._errors import InputError, suggest
 from icheck._model.decks import with_deck
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._simulate.cloud import Cloud, unit_cloud
 from icheck._simulate.matching import fastest_rate, match
 from icheck._simulate.methods import METHODS
@@ -78,17 +78,17 @@ def make_setup(
         intended = _with_key(intended, "interaction", softening=options.softening)
     if axes != (intended.check.axes or natural_axes(intended)):
         intended = _with_key(intended, "check", axes=axes)
-    dynamics, population = build_dynamics(intended, axes), populate(intended, count)
+    system, population = build_system(intended, axes), populate(intended, count)
 
     start, fixed_period = _span(intended, options)
     period = fixed_period or drive_period(intended)
     if state:
         sizes = np.sqrt((state[0] ** 2).mean(axis=0))
         sizes[sizes == 0] = sizes.max() or 1.0
-        cloud = Cloud(dynamics, population, unit_cloud(count, len(axes), 0)[0], start, period)
+        cloud = Cloud(system, population, unit_cloud(count, len(axes), 0)[0], start, period)
     else:
         shape, motion = unit_cloud(count, len(axes), options.seed)
-        cloud = Cloud(dynamics, population, shape, start, period)
+        cloud = Cloud(system, population, shape, start, period)
         matched = match(cloud, options.sigma / options.sigma0, options.size)
         sizes, points = matched.sizes, shape * matched.sizes
         state = points, matched.slopes * points + matched.spreads * motion + _rotation(cloud, points)

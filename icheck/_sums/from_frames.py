@@ -12,15 +12,15 @@ from icheck._errors import InputError
 from icheck._input.digits import rounding_parts
 from icheck._input.records import Frame
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._physics.grouping import group_particles, members
 from icheck._sums.axes import choose_axes
-from icheck._sums.kept import ParticleStore
+from icheck._sums.frame_sums import FrameSums
 from icheck._sums.late_velocities import lag_error
+from icheck._sums.particle_store import ParticleStore
 from icheck._sums.properties import Properties, settle_properties
 from icheck._sums.series import Series
 from icheck._sums.species import FrameSpecies
-from icheck._sums.summing import FrameSums
 from icheck._sums.sums import Layout, all_entries
 
 _BATCH_PARTICLES = 50_000  # small frames are reduced together, up to this many particles
@@ -37,7 +37,7 @@ class Reducer:
     With `on_time`, the frames' velocities are taken not to have the stated lag.
     """
 
-    summer: FrameSums
+    frame_sums: FrameSums
     properties: Properties
     on_time: bool = False
 
@@ -52,8 +52,8 @@ class Reducer:
         axes, notes = choose_axes(
             model, stored, lambda axis: not first.positions[:, stored.index(axis)].any()
         )
-        dynamics = build_dynamics(model, axes)
-        properties, more_notes = settle_properties(model, dynamics, first, _rounding(first)[0])
+        system = build_system(model, axes)
+        properties, more_notes = settle_properties(model, system, first, _rounding(first)[0])
         masses, _, weights, _ = own = properties.of(first)
         if weightless := np.count_nonzero(masses * weights == 0):
             notes.append(
@@ -65,9 +65,9 @@ class Reducer:
         probe = np.argsort(-np.abs(positions).sum(axis=1))[:_PROBE_PARTICLES]
         layout = Layout(
             axes,
-            group_particles(dynamics, own),
+            group_particles(system, own),
             entries=all_entries(2 * len(axes)),
-            tensor_entries=all_entries(len(axes) if dynamics.pair else 0),
+            tensor_entries=all_entries(len(axes) if system.pair else 0),
             has_centroid=True,
             probe=np.column_stack([positions[probe], *own[:, probe]]),
             velocity_lag=model.time.velocity_lag,
@@ -76,49 +76,49 @@ class Reducer:
                 for key, stored in (("mass", first.masses), ("charge", first.charges))
             ),
         )
-        reducer = cls(FrameSums(dynamics, layout, _PAIR_SHARE * tolerance), properties)
+        reducer = cls(FrameSums(system, layout, _PAIR_SHARE * tolerance), properties)
         return reducer, notes + more_notes
 
-    def keeper(self, first: Frame, effort: Effort) -> ParticleStore:
-        law = self.summer.dynamics.pair
+    def store(self, first: Frame, effort: Effort) -> ParticleStore:
+        law = self.frame_sums.system.pair
         pairs = law.pairs_within(first.positions, self.properties.of(first)) if law else None
         return ParticleStore.for_run(effort, len(first.positions), law is not None, pairs)
 
     def reduce(
-        self, frames: Iterable[tuple[int, Frame]], keeper: ParticleStore
+        self, frames: Iterable[tuple[int, Frame]], store: ParticleStore
     ) -> Iterator[tuple[Ints, Series]]:
-        """For numbered frames, batches of their numbers and their sums. Each is offered to the `keeper`."""
+        """For numbered frames, batches of their numbers and their sums. Each is offered to the `store`."""
         batch: list[tuple[int, Frame]] = []
         for numbered in frames:
             count = len(numbered[1].positions)
             if batch and count != len(batch[0][1].positions):
-                yield self._flush(batch, keeper)
+                yield self._flush(batch, store)
             batch.append(numbered)
             del numbered  # a large frame must be gone before the next is loaded
             if len(batch) >= _BATCH_FRAMES or len(batch) * count >= _BATCH_PARTICLES:
-                yield self._flush(batch, keeper)
+                yield self._flush(batch, store)
         if batch:
-            yield self._flush(batch, keeper)
+            yield self._flush(batch, store)
 
-    def _flush(self, batch: list[tuple[int, Frame]], keeper: ParticleStore) -> tuple[Ints, Series]:
+    def _flush(self, batch: list[tuple[int, Frame]], store: ParticleStore) -> tuple[Ints, Series]:
         numbers, frames = np.array([number for number, _ in batch]), [frame for _, frame in batch]
         batch.clear()
         with np.errstate(all="ignore"):  # a run that blows up is judged, not warned about
-            return numbers, self._sums(numbers, frames, keeper)
+            return numbers, self._sums(numbers, frames, store)
 
-    def _sums(self, numbers: Ints, frames: list[Frame], keeper: ParticleStore) -> Series:
-        dynamics, layout, size = self.summer.dynamics, self.summer.layout, len(frames)
+    def _sums(self, numbers: Ints, frames: list[Frame], store: ParticleStore) -> Series:
+        system, layout, size = self.frame_sums.system, self.frame_sums.layout, len(frames)
         time = _column(frames, "time")
         x, v = _stack([_select(frame, layout.axes) for frame in frames])
         masses, charges, weights, _ = properties = np.stack(
             [self.properties.of(frame) for frame in frames], axis=1
         )
         for place, (number, frame) in enumerate(zip(numbers.tolist(), frames, strict=True)):
-            keeper.offer(number, frame, x[place], v[place], properties[:, place], self.on_time)
+            store.offer(number, frame, x[place], v[place], properties[:, place], self.on_time)
         if age := 0.0 if self.on_time else layout.velocity_lag:
             x = x - age * v
 
-        groups = members(dynamics, layout.grouping, properties)
+        groups = members(system, layout.grouping, properties)
         outside = np.array([frame.outside or "" for frame in frames], dtype=np.object_)
         outside[(groups < 0).any(axis=1)] = "particles of a new charge-to-mass ratio appear"
         digits = np.transpose(
@@ -130,11 +130,11 @@ class Reducer:
             ]
         )
         scales = _column(frames, "pair_scale")
-        sums, error, tensor_error = self.summer.sums(time - age, x, v, properties, groups, scales)
+        sums, error, tensor_error = self.frame_sums.sums(time - age, x, v, properties, groups, scales)
         lag_errors = np.zeros(size)
         for row in np.flatnonzero(np.isfinite(sums.pair_energy)) if layout.velocity_lag else ():
             state = x[row], v[row], properties[:, row]
-            lag_errors[row] = lag_error(dynamics, layout.velocity_lag, time[row] - age, *state, scales[row])
+            lag_errors[row] = lag_error(system, layout.velocity_lag, time[row] - age, *state, scales[row])
         return Series(
             sums,
             time=time,

@@ -8,9 +8,9 @@ from icheck._errors import InputError
 from icheck._input.digits import rounding
 from icheck._input.records import CROSS_NAMES, Moments
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
-from icheck._physics.dynamics import Dynamics, Grouping
+from icheck._physics.building import build_system
 from icheck._physics.grouping import group_particles
+from icheck._physics.system import Grouping, System
 from icheck._sums.axes import choose_axes
 from icheck._sums.properties import needs_charge, needs_type, stated_or_known
 from icheck._sums.series import Series
@@ -21,9 +21,9 @@ from icheck._sums.table_entries import closed_entries, column_name, missing_entr
 def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]]:
     """The table's sums, and notes."""
     axes, notes = choose_axes(model, table.axes, lambda axis: not table.xx[:, table.axes.index(axis)].any())
-    dynamics = build_dynamics(model, axes)
-    _check_describable(table, model, dynamics)
-    law, size = dynamics.pair, len(table.time)
+    system = build_system(model, axes)
+    _check_describable(table, model, system)
+    law, size = system.pair, len(table.time)
     if law is None and table.pair_energy is not None and table.pair_energy.any():
         notes.append('The table has a pair energy W, which is left out: the model says kind = "none".')
     energy = table.pair_energy if law else np.zeros(size)
@@ -33,7 +33,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
     absolute = law is not None and not (energy is None and virial is None)
 
     mass = _of_the_species(model, "mass")
-    if mass is None and (absolute or dynamics.field_terms):
+    if mass is None and (absolute or system.field_terms):
         raise InputError(
             "moments come without the mass, and the model's forces need it. Set [particles] mass."
         )
@@ -44,10 +44,10 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
     particles = np.maximum(counts, 1)
     weight = (mass or 1.0) * (particles if mean else np.ones(size))
     grouping = group_particles(
-        dynamics, np.array([[mass or 1.0], [_charge(model, dynamics, counts)], [1.0], [0.0]])
+        system, np.array([[mass or 1.0], [_charge(model, system, counts)], [1.0], [0.0]])
     )
     named = _named_columns(table)
-    entries = _entries(named, dynamics, grouping)
+    entries = _entries(named, system, grouping)
     with np.errstate(all="ignore"):
         moments = np.array([named[column_name(entry, axes)] * weight for entry in entries])
     tensor = {(i, j): named.get(f"{axes[i]}f{axes[j]}") for i, j in all_entries(len(axes) if absolute else 0)}
@@ -103,7 +103,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
         lag_error=column(None, 0.0),
         neglected=column(table.neglected, 0.0),
         reference_momentum=column(table.reference_momentum, np.nan),
-        outside=_beyond_cutoff(table, dynamics, particles if mean else np.ones(size)),
+        outside=_beyond_cutoff(table, system, particles if mean else np.ones(size)),
     )
     return series, notes
 
@@ -115,17 +115,17 @@ def _named_columns(table: Moments) -> dict[str, Floats]:
     return named if table.cross is None else named | dict(zip(CROSS_NAMES, table.cross.T, strict=True))
 
 
-def _entries(named: dict[str, Floats], dynamics: Dynamics, grouping: Grouping) -> tuple[Entry, ...]:
-    axes = dynamics.axes
+def _entries(named: dict[str, Floats], system: System, grouping: Grouping) -> tuple[Entry, ...]:
+    axes = system.axes
     known = [entry for entry in all_entries(2 * len(axes)) if column_name(entry, axes) in named]
-    if missing := [column_name(entry, axes) for entry in missing_entries(known, dynamics, grouping)]:
+    if missing := [column_name(entry, axes) for entry in missing_entries(known, system, grouping)]:
         listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         raise InputError(f"the model's forces couple the axes. Add the columns {listed} to the table.")
-    return closed_entries(known, dynamics, grouping)
+    return closed_entries(known, system, grouping)
 
 
-def _check_describable(table: Moments, model: Model, dynamics: Dynamics) -> None:
-    if not dynamics.fits_second_moments:
+def _check_describable(table: Moments, model: Model, system: System) -> None:
+    if not system.fits_second_moments:
         raise InputError(
             "[force] has terms that are not proportional to one coordinate, which second moments cannot give. "
             "Validate a particle dump."
@@ -133,12 +133,12 @@ def _check_describable(table: Moments, model: Model, dynamics: Dynamics) -> None
             else "[potential] energy has terms other than squares and products of x, y and z, which second moments "
             "cannot give. Validate a particle dump."
         )
-    if dynamics.pair and dynamics.pair.energy is not None and table.pair_energy is None:
+    if system.pair and system.pair.energy is not None and table.pair_energy is None:
         raise InputError(
             'with kind "pair", a table needs the pair energy W. Add it, or validate a particle dump.'
         )
     kinds = model.particles.species.values() if isinstance(model.particles.species, dict) else ()
-    if len({(kind.mass, kind.charge) for kind in kinds}) > 1 or needs_type(dynamics, pair_force=False):
+    if len({(kind.mass, kind.charge) for kind in kinds}) > 1 or needs_type(system, pair_force=False):
         raise InputError(
             "[particles] species lists types, which moments cannot tell apart. Validate a particle dump."
         )
@@ -162,11 +162,11 @@ def _of_the_species(model: Model, key: str) -> float | None:
     return next(own, stated_or_known(model, key))
 
 
-def _beyond_cutoff(table: Moments, dynamics: Dynamics, particles: Floats) -> NDArray[np.object_]:
+def _beyond_cutoff(table: Moments, system: System, particles: Floats) -> NDArray[np.object_]:
     """`outside` of `Series`. No two particles are further apart than √(2 Σ x²)."""
     outside, cutoff = (
         np.full(len(table.time), "", dtype=object),
-        dynamics.pair.cutoff if dynamics.pair else np.inf,
+        system.pair.cutoff if system.pair else np.inf,
     )
     if cutoff < np.inf:
         outside[np.sqrt(2 * table.xx.sum(axis=1) * particles) >= cutoff] = (
@@ -188,12 +188,12 @@ def _counts(table: Moments, model: Model, notes: list[str]) -> Floats:
     return np.asarray(np.rint(counts * stated / counts[0]))
 
 
-def _charge(model: Model, dynamics: Dynamics, counts: Floats) -> float:
+def _charge(model: Model, system: System, counts: Floats) -> float:
     charge, total = _of_the_species(model, "charge"), model.particles.total_charge
     if charge is None and total is not None and counts[:1].any():
         charge = total / counts[0]
     # The pair force's charges are already in W.
-    if charge is None and needs_charge(dynamics, pair_force=False):
+    if charge is None and needs_charge(system, pair_force=False):
         raise InputError("the model's field acts on the charge, which moments lack. Set [particles] charge.")
     return charge or 0.0
 

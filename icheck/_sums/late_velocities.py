@@ -10,16 +10,16 @@ import math
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._physics.dynamics import Dynamics
 from icheck._physics.pair_law import PairLaw
-from icheck._sums.kept import priority
+from icheck._physics.system import System
+from icheck._sums.particle_store import priority
 
 _FEWEST, _MOST_PAIRS = 64, 2**20  # of the sample
 _SWELLING = 1e-3
 
 
 def lag_error(
-    dynamics: Dynamics, lag: float, t: float, x: Floats, v: Floats, properties: Floats, pair_scale: float
+    system: System, lag: float, t: float, x: Floats, v: Floats, properties: Floats, pair_scale: float
 ) -> float:
     """What a shift by lag² a/2 does to the energy; or to half the virial, if steep forces make that more."""
     inertia = properties[0] * properties[2]
@@ -29,10 +29,8 @@ def lag_error(
     own = x[chosen]
     # The virial's gradient is the rate at which size × force grows as the cloud swells.
     swollen = own + _SWELLING * (own - masses @ own / masses.sum())
-    here, there = (
-        dynamics.acceleration(t, each, v[chosen], properties[:, chosen]) for each in (own, swollen)
-    )
-    if law := dynamics.pair:
+    here, there = (system.acceleration(t, each, v[chosen], properties[:, chosen]) for each in (own, swollen))
+    if law := system.pair:
         forces = law.constant * pair_scale * _pair_forces(law, chosen, x, properties)
         here, there = np.array([here, there]) + forces / inertia[chosen, None]
     gradient = there + (there - here) / _SWELLING

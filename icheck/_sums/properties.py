@@ -10,7 +10,7 @@ from icheck._errors import InputError
 from icheck._input.records import Frame
 from icheck._model.expressions.tree import names
 from icheck._model.schema import Model
-from icheck._physics.dynamics import Dynamics
+from icheck._physics.system import System
 from icheck._sums.species import FrameSpecies, SpeciesTable
 
 _ELEMENTARY_CHARGE = 1.602176634e-19
@@ -24,15 +24,15 @@ _KNOWN_SPECIES = {
 _SAME = 1e-9  # physical constants differ by this much between editions and codes
 
 
-def needs_charge(dynamics: Dynamics, pair_force: bool = True) -> bool:
-    coulomb = pair_force and dynamics.pair is not None and dynamics.pair.needs_charge
-    return coulomb or any("q" in term.names for term in dynamics.field_terms)
+def needs_charge(system: System, pair_force: bool = True) -> bool:
+    coulomb = pair_force and system.pair is not None and system.pair.needs_charge
+    return coulomb or any("q" in term.names for term in system.field_terms)
 
 
-def needs_type(dynamics: Dynamics, pair_force: bool = True) -> bool:
-    energy = dynamics.pair.energy if pair_force and dynamics.pair else None
+def needs_type(system: System, pair_force: bool = True) -> bool:
+    energy = system.pair.energy if pair_force and system.pair else None
     return bool({"type1", "type2"} & names(energy or 0.0)) or any(
-        "type" in t.names for t in dynamics.field_terms
+        "type" in t.names for t in system.field_terms
     )
 
 
@@ -83,12 +83,12 @@ def _first(*values: Any) -> Any:
 
 
 def settle_properties(
-    model: Model, dynamics: Dynamics, first: Frame, rounding: float
+    model: Model, system: System, first: Frame, rounding: float
 ) -> tuple[Properties, list[str]]:
     """The rule for a run that starts with `first`, written to `rounding`; and notes on what it overrules."""
     rule = Properties(
         SpeciesTable(model.particles),
-        needs_type(dynamics),
+        needs_type(system),
         stated_or_known(model, "mass"),
         stated_or_known(model, "charge"),
     )
@@ -102,7 +102,7 @@ def settle_properties(
                 f"({np.mean(stored):.9g} on average); the model's counts."
             )
     if _first(species.stated("mass"), first.masses, rule.mass) is None:
-        if dynamics.pair or dynamics.field_terms:
+        if system.pair or system.field_terms:
             raise InputError(
                 "the data has no masses, and the model's forces need them. Set [particles] mass."
             )
@@ -115,7 +115,7 @@ def settle_properties(
             "Dump all particles, or correct the count."
         )
     if _first(species.stated("charge"), first.charges, rule.charge) is None:
-        if total is None and needs_charge(dynamics):
+        if total is None and needs_charge(system):
             raise InputError(
                 "the data has no charges, and the model's forces need them. Set [particles] charge."
             )

@@ -9,7 +9,7 @@ from icheck._arrays import Ints
 from icheck._input.contract import ParticleReader
 from icheck._input.records import Frame, Unwritten
 from icheck._sums.from_frames import Reducer
-from icheck._sums.kept import ParticleStore
+from icheck._sums.particle_store import ParticleStore
 from icheck._sums.series import Series
 from icheck._sums.timeline import in_window
 
@@ -22,7 +22,7 @@ class Share:
 
     reader: ParticleReader
     reducer: Reducer
-    keeper: ParticleStore
+    store: ParticleStore
     offset: int
     stride: int
     first: int = 0
@@ -32,8 +32,8 @@ class Share:
         frames = numbered_frames(
             self.reader, lambda number: number >= self.first and number % self.stride == self.offset
         )
-        keeper = self.keeper.emptied()
-        return list(self.reducer.reduce(frames, keeper)), keeper, self.reader.notes, self.reader.time_step
+        store = self.store.emptied()
+        return list(self.reducer.reduce(frames, store)), store, self.reader.notes, self.reader.time_step
 
 
 def numbered_frames(reader: ParticleReader, wanted: Callable[[int], bool]) -> Iterator[tuple[int, Frame]]:

@@ -12,12 +12,12 @@ from icheck._errors import InputError
 from icheck._files import write_whole
 from icheck._model.expressions.tree import text
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
-from icheck._physics.dynamics import Grouping
+from icheck._physics.building import build_system
 from icheck._physics.pair_law import PairLaw
 from icheck._physics.stated_forces import force_parts
+from icheck._physics.system import Grouping
 from icheck._sums import version_1
-from icheck._sums.kept import Snapshot
+from icheck._sums.particle_store import Snapshot
 from icheck._sums.series import Series
 from icheck._sums.streaming import Reduction
 from icheck._sums.sums import Layout, Sums
@@ -191,13 +191,13 @@ def _snapshots(array: Callable[[str], Any], series: Series) -> dict[int, Snapsho
 
 def _basis(model: Model, layout: Layout) -> dict[str, Any]:
     """All that the sums depend on, under the names that the user knows. Drives are not among it."""
-    dynamics, content = build_dynamics(model, layout.axes), model.to_dict()
+    system, content = build_system(model, layout.axes), model.to_dict()
     stated_forces = [[part.axis, text(part.force)] for part in force_parts(model, layout.axes)]
     potentials = [
-        term.potential for term in dynamics.field_terms[: len(dynamics.field_terms) - len(stated_forces)]
+        term.potential for term in system.field_terms[: len(system.field_terms) - len(stated_forces)]
     ]
     basis = {
-        "[interaction]": dynamics.pair and _described(dynamics.pair),
+        "[interaction]": system.pair and _described(system.pair),
         "the shape of [potential]": [text(potential) for potential in potentials if potential != 0],
         "the shape of [force]": stated_forces or None,
         "the components of [magnetic]": "".join(
@@ -233,7 +233,7 @@ def check_fit(model: Model, stored: Model, basis: dict[str, Any], layout: Layout
         end is not None and (model.check.end is None or model.check.end > end)
     ):
         misfits.append("[check] start and end")
-    if not misfits and missing_entries(layout.entries, build_dynamics(model, layout.axes), layout.grouping):
+    if not misfits and missing_entries(layout.entries, build_system(model, layout.axes), layout.grouping):
         misfits.append("which axes its forces couple")
     if misfits:
         raise InputError(

@@ -15,7 +15,7 @@ from icheck._input.records import Frame
 from icheck._progress import progress
 from icheck._sums.from_frames import Reducer
 from icheck._sums.from_moments import series_from_moments
-from icheck._sums.kept import ParticleStore, Snapshot
+from icheck._sums.particle_store import ParticleStore, Snapshot
 from icheck._sums.series import Series, concatenate
 from icheck._sums.shares import Batch, Share, numbered_frames
 from icheck._workers import WorkerPool
@@ -28,9 +28,9 @@ class Row(NamedTuple):
     snapshot: Snapshot | None
 
 
-def on_time(reducer: Reducer, keeper: ParticleStore, number: int, frame: Frame) -> Row:
+def on_time(reducer: Reducer, store: ParticleStore, number: int, frame: Frame) -> Row:
     """A frame's row, if its velocities do not have the stated lag."""
-    own = keeper.emptied()
+    own = store.emptied()
     [(_, sums)] = replace(reducer, on_time=True).reduce([(number, frame)], own)
     return Row(sums, own.snapshots.get(number))
 
@@ -72,16 +72,16 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
         )
     first = head[0][0]
     reducer, notes = Reducer.starting_at(head[0][1], reader.model, tolerance)
-    keeper, batches = reducer.keeper(head[0][1], effort), []
+    store, batches = reducer.store(head[0][1], effort), []
     with WorkerPool(effort) as crew:
         if crew.is_remote:
             del head, frames
-            batches = _shared(reader, reducer, keeper, crew, first)
+            batches = _shared(reader, reducer, store, crew, first)
         else:
             with progress("Summing frames", reader.frame_count()) as advance:
                 # Popped, so that the first frame is not held for the whole pass.
                 for batch in reducer.reduce(
-                    chain(filter(None, (head.pop() for _ in range(1))), frames), keeper
+                    chain(filter(None, (head.pop() for _ in range(1))), frames), store
                 ):
                     batches.append(batch)
                     advance(len(batch[0]))
@@ -91,29 +91,29 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
     def ends_on_time() -> dict[int, Row]:
         rows = {int(numbers.min()): 0, int(numbers.max()): len(numbers) - 1}
         again = numbered_frames(reader, rows.__contains__)
-        return {rows[number]: on_time(reducer, keeper, number, frame) for number, frame in again}
+        return {rows[number]: on_time(reducer, store, number, frame) for number, frame in again}
 
-    snapshots = keeper.by_row(np.sort(numbers))
+    snapshots = store.by_row(np.sort(numbers))
     return Reduction(
         series, reader.notes + notes, reader.time_step, snapshots=snapshots, ends_on_time=ends_on_time
     )
 
 
 def _shared(
-    reader: ParticleReader, reducer: Reducer, keeper: ParticleStore, crew: WorkerPool, first: int
+    reader: ParticleReader, reducer: Reducer, store: ParticleStore, crew: WorkerPool, first: int
 ) -> list[Batch]:
     """Each worker reads its own frames."""
     theirs = copy.copy(reader)
     theirs.paths = [path.absolute() for path in reader.paths]  # a worker has its own working folder
     count = crew.size * _SHARES_PER_WORKER
     count = min(count, reader.frame_count() or count)
-    shares = [Share(theirs, reducer, keeper.emptied(), offset, count, first) for offset in range(count)]
+    shares = [Share(theirs, reducer, store.emptied(), offset, count, first) for offset in range(count)]
     with progress("Summing shares of the frames", count) as advance:
         outcomes = crew.map(Share.run, shares, advance)
     batches = []
     for done, kept, notes, time_step in outcomes:
         batches += done
-        keeper.merge(kept)
+        store.merge(kept)
         reader.notes += [note for note in notes if note not in reader.notes]
         reader.time_step = reader.time_step or time_step
     return batches

@@ -9,7 +9,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._cached import cached_property
-from icheck._physics.dynamics import Grouping
+from icheck._physics.system import Grouping
 
 Entry = tuple[int, int]  # of a symmetric matrix, with the row not after the column
 
@@ -24,7 +24,7 @@ def entry_of(first: int, second: int) -> Entry:
 
 @dataclass(frozen=True)
 class Layout:
-    """Which sums the data gives. Coordinates are numbered as in `Dynamics`: positions, then velocities.
+    """Which sums the data gives. Coordinates are numbered as in `System`: positions, then velocities.
 
     Attributes:
         entries: The E second moments that are known.

@@ -3,19 +3,19 @@
 from collections.abc import Collection
 from itertools import product
 
-from icheck._physics.dynamics import Dynamics, Grouping
+from icheck._physics.system import Grouping, System
 from icheck._sums.sums import Entry, all_entries, entry_of
 
 
-def closed_entries(known: Collection[Entry], dynamics: Dynamics, grouping: Grouping) -> tuple[Entry, ...]:
+def closed_entries(known: Collection[Entry], system: System, grouping: Grouping) -> tuple[Entry, ...]:
     """Those of the `known` entries that F mixes with no unknown one."""
-    blocks = dynamics.blocks(grouping)
+    blocks = system.blocks(grouping)
     return tuple(entry for entry in all_entries(2 * len(blocks)) if _mixed_with(entry, blocks) <= set(known))
 
 
-def missing_entries(known: Collection[Entry], dynamics: Dynamics, grouping: Grouping) -> list[Entry]:
+def missing_entries(known: Collection[Entry], system: System, grouping: Grouping) -> list[Entry]:
     """The unknown entries that F mixes into an axis's own moments."""
-    blocks = dynamics.blocks(grouping)
+    blocks = system.blocks(grouping)
     needed = {entry for axis in range(len(blocks)) for entry in _mixed_with((axis, axis), blocks)}
     return sorted(needed - set(known))
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
-from icheck._physics.dynamics import Dynamics, Grouping
+from icheck._physics.building import build_system
+from icheck._physics.system import Grouping, System
 from icheck._sums.series import Series
 from icheck._sums.sums import Entry, Layout, Sums
 
@@ -20,16 +20,16 @@ Arrays = Callable[[str], Any]  # a stored array by its name, with a row for each
 
 
 def series(array: Arrays, stored: dict[str, Any], outside: Any, model: Model) -> Series:
-    dynamics = build_dynamics(model, stored["axes"])
-    size, dumps = len(dynamics.axes), len(array("time"))
-    grouping = _grouping(dynamics, array("couplings"), stored["grouped"])
+    system = build_system(model, stored["axes"])
+    size, dumps = len(system.axes), len(array("time"))
+    grouping = _grouping(system, array("couplings"), stored["grouped"])
     own, cross = np.moveaxis(array("moments"), 0, -1), np.moveaxis(array("cross"), 0, -1)
     moments: dict[Entry, Floats] = {}
     for x in range(size):
         moments |= {(x, x): own[:, x, 0], (x, size + x): own[:, x, 1], (size + x, size + x): own[:, x, 2]}
     moments |= zip([(0, 1), (0, size + 1), (1, size), (size, size + 1)], cross.swapaxes(0, 1), strict=False)
     layout = Layout(
-        dynamics.axes,
+        system.axes,
         grouping,
         entries=tuple(moments),
         tensor_entries=(),
@@ -40,7 +40,7 @@ def series(array: Arrays, stored: dict[str, Any], outside: Any, model: Model) ->
             name: stored[name] for name in ("has_energy", "has_virial", "velocity_lag", "constants_from_file")
         },
     )
-    potential, force_moments = _field_sums(array, len(dynamics.summed(grouping)), size)
+    potential, force_moments = _field_sums(array, len(system.summed(grouping)), size)
     energy, virial, pair_error = array("pair").T
     (mass, charge), (rounding, time_error) = array("content").T, array("rounding").T
     sums = Sums(
@@ -71,9 +71,9 @@ def series(array: Arrays, stored: dict[str, Any], outside: Any, model: Model) ->
     )
 
 
-def _grouping(dynamics: Dynamics, couplings: Floats, grouped: bool) -> Grouping:
+def _grouping(system: System, couplings: Floats, grouped: bool) -> Grouping:
     """The squares in the potential and the magnetic field were carried, all or none."""
-    terms = enumerate(dynamics.field_terms if grouped else ())
+    terms = enumerate(system.field_terms if grouped else ())
     carried = tuple(place for place, term in terms if term.is_harmonic or term.potential == 0)
     return Grouping(carried, couplings[:, : len(carried)])
 

@@ -18,7 +18,7 @@ from icheck._methods.replay.replayed import Replayed
 from icheck._methods.replay.session import ReplaySession
 from icheck._model.schema import Model
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._sums.series import Series
 from icheck._sums.timeline import population_changes, put_in_order, restore_times, split
 from icheck._verdict.scope import (
@@ -232,13 +232,13 @@ def judge(
     check_table_covers(model, series.time)
     notes += time_notes + neglect_notes(series, tolerance)
     changes = population_changes(series, rounding)
-    dynamics = build_dynamics(model, series.layout.axes)
+    system = build_system(model, series.layout.axes)
     lacking, touched = lacking_in(model, series.time, sure=True)
     changes = changes[~touched[changes - 1]]
 
     def between(breaks: Ints) -> list[Stretch]:
         moving = (part for part in split(series, breaks) if len(part) >= fewest and np.any(part.sums.totals))
-        return [Stretch(part, dynamics, ode_tolerance) for part in moving]
+        return [Stretch(part, system, ode_tolerance) for part in moving]
 
     runs, detail = between(np.union1d(changes, np.flatnonzero(touched) + 1)), beyond_the_model(series)
     if lacking and runs:

@@ -10,7 +10,7 @@ from icheck._methods.assessment import Assessment
 from icheck._methods.replay.particle_figure import FEWEST_GAPS, ParticleFigure
 from icheck._methods.replay.replayed import Replayed, replay_stretch
 from icheck._methods.replay.session import ReplaySession
-from icheck._sums.kept import Snapshot
+from icheck._sums.particle_store import Snapshot
 from icheck._verdict.judgement import Judgement, Obstacle
 from icheck._workers import WorkerPool
 

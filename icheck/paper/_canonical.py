@@ -60,7 +60,7 @@ def autonomous_system(
     start = finite(f2=f2, f2_dot=f2_dot, f2_ddot=f2_ddot)
     with solved(data, model, end) as (basis, stated):
         stretch, auxiliary = basis.stretch, Auxiliary(basis)
-        if stretch.dynamics.turns_velocities or stretch.series.layout.velocity_lag:
+        if stretch.system.turns_velocities or stretch.series.layout.velocity_lag:
             raise InputError(
                 "the transformation allows no [magnetic] field, [frame] rotation or velocity_lag. Use `invariant`."
             )
@@ -94,7 +94,7 @@ def _particles(data: Any, model: Model, stretch: Stretch) -> tuple[Floats, Float
 
     def arrays(frame: Frame) -> tuple[Floats, Floats, Floats]:
         order = np.arange(len(frame.positions)) if frame.ids is None else np.argsort(frame.ids, kind="stable")
-        kept = order[:, None], [(frame.axes or "xyz").index(axis) for axis in stretch.dynamics.axes]
+        kept = order[:, None], [(frame.axes or "xyz").index(axis) for axis in stretch.system.axes]
         masses, _, weights, _ = properties.of(frame)
         return frame.positions[kept], frame.velocities[kept], (masses * weights)[order, None]
 

@@ -23,7 +23,7 @@ from icheck._methods.interpolation.laws.completion import dump_times
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.expressions.calculus import derivative
 from icheck._physics.drives import Formula
-from icheck._physics.dynamics import Fields, FieldTerm
+from icheck._physics.system import Fields, FieldTerm
 from icheck._sums.sums import Sums
 from icheck.paper._following import follow
 from icheck.paper._invariant import Invariant
@@ -66,12 +66,12 @@ def coupled_form(
 
 class CoupledEquations:
     def __init__(self, stretch: Stretch) -> None:
-        if stretch.dynamics.turns_velocities:
+        if stretch.system.turns_velocities:
             raise InputError(
                 "the coupled form has no place for a [magnetic] field or a [frame] rotation. Use `invariant`."
             )
         self._stretch, self._ratios = stretch, Ratios.of(stretch)
-        grouping, terms = stretch.series.layout.grouping, stretch.dynamics.field_terms
+        grouping, terms = stretch.series.layout.grouping, stretch.system.field_terms
         # Terms such as x and x y are linear forces to the checker, and part of U here.
         carried = zip((terms[place] for place in grouping.carried), grouping.couplings.T, strict=True)
         self._carried = [(term, couplings) for term, couplings in carried if not term.is_harmonic]

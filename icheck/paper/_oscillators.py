@@ -68,15 +68,15 @@ def lutzky(
 
 def _isotropic_drives(stretch: Stretch, name: str) -> tuple[Floats, Floats]:
     """ω² and γ at times spread between all dumps and edges, if the model has nothing else."""
-    dynamics, series = stretch.dynamics, stretch.series
-    mesh = np.union1d(series.time, dynamics.edges(series.time))
+    system, series = stretch.system, stretch.series
+    mesh = np.union1d(series.time, system.edges(series.time))
     fields = stretch.fields(gauss_rule(3).times(mesh[:-1], mesh[1:]).ravel())
     unequal = np.ptp(fields.stiffness, axis=(0, 1)).max() > _SAME * np.abs(fields.stiffness).max()
-    size = len(dynamics.axes)
+    size = len(system.axes)
     others = any(
         values.any() for (row, column), values in fields.forces().items() if row - column not in (0, size)
     )
-    if unequal or others or dynamics.pair or fields.strengths.any():
+    if unequal or others or system.pair or fields.strengths.any():
         raise InputError(
             f"{name} needs the same linear force on every axis and particle, and no pair force or magnetic "
             "field. Pick one axis with [check] axes, or use `invariant`."

@@ -35,22 +35,22 @@ class HardEdges:
         """From `margin` before the first of these times to as much after the last."""
         # Loaded only here, since every reader is imported to recognise a file.
         from icheck._model.schema import beamline
-        from icheck._physics.building import build_dynamics
-        from icheck._physics.dynamics import NO_GROUPS
+        from icheck._physics.building import build_system
+        from icheck._physics.system import NO_GROUPS
 
         time = np.unique(time[np.isfinite(time)])
         if beamline(model) or not len(time):
             return cls(np.empty(0), 0.0)
-        dynamics = build_dynamics(model, "xyz")
-        places = dynamics.edges(np.unique([time[0] - margin, *time, time[-1] + margin]))
+        system = build_system(model, "xyz")
+        places = system.edges(np.unique([time[0] - margin, *time, time[-1] + margin]))
         step = 1e-9 * (np.abs(time).max() + margin)
-        before, after = (dynamics.at(places + side, NO_GROUPS) for side in (-step, step))
+        before, after = (system.at(places + side, NO_GROUPS) for side in (-step, step))
         jumps = np.fmax(
             np.abs(after.stiffness - before.stiffness).max(axis=(0, 1)),
             np.abs(after.natural_rate() ** 2 - before.natural_rate() ** 2),
         )
         # The joint of two like elements is no edge. A potential's jump does not show in k.
-        is_real = (jumps > 0) | bool(dynamics.field_terms)
+        is_real = (jumps > 0) | bool(system.field_terms)
         return cls(places[is_real], float(jumps.max(initial=0.0)))
 
     def are_straddled(self, time: Floats, length: Floats) -> Bools:

@@ -12,8 +12,8 @@ from support.sweeps import quick_at, sweep
 
 import icheck
 from icheck._methods.replay.gaps import Bodies, Gaps
-from icheck._methods.replay.mover import Mover
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+from icheck._methods.replay.replayer import Replayer
 
 YUKAWA = {
     "constants": {"kappa": 1.0},
@@ -87,14 +87,14 @@ def test_the_blur_covers_the_error_of_passing_over_jumps(length):
     model, (x, v) = icheck.Model(interaction=LJ), clusters.grid(64, 1.1)
     resolved = Bodies(np.ones((4, 64)), np.arange(64), 64, True, 1.0, 1.0, 1000, True)
     times, start = np.array([[0.0, length]]), np.array([[x, v]])
-    movers = [
-        Mover(ReplayProblem(model, "xyz", bodies, 0.0, 0.0, length), Hypothesis(), times)
+    replayers = [
+        Replayer(ReplayProblem(model, "xyz", bodies, 0.0, 0.0, length), Hypothesis(), times)
         for bodies in (resolved, replace(resolved, jump=0.039))
     ]
-    exact, blurred = (mover.reach(start, times, 1e7)[0, 1] for mover in movers)
-    gaps = movers[1].ends_of(Gaps.exact(times, start, start))
+    exact, blurred = (replayer.reach(start, times, 1e7)[0, 1] for replayer in replayers)
+    gaps = replayers[1].ends_of(Gaps.exact(times, start, start))
     assert 0 < np.sqrt(np.mean((blurred - exact) ** 2)) < gaps.blur[0]
-    assert movers[1].used < movers[0].used / 20
+    assert replayers[1].used < replayers[0].used / 20
 
 
 def test_coefficients_by_type_with_types_by_id():

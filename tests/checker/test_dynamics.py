@@ -11,9 +11,9 @@ from support.exact import cloud, moment_table, pair_acceleration, trajectory
 import icheck
 from icheck._methods.interpolation.scoring import assess
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._physics.drives import Formula
-from icheck._physics.dynamics import LinearTerm
+from icheck._physics.system import LinearTerm
 
 TIMES, ONES = np.linspace(0, 4, 241), np.ones(6)
 PAIR = {
@@ -96,7 +96,7 @@ def test_the_laws_carry_a_matrix_that_no_table_of_the_model_gives():
     solved = solve_ivp(rates, (0, 4), np.hstack(cloud(6)).ravel(), "DOP853", TIMES, rtol=1e-12, atol=1e-13)
     x, v = np.split(solved.y.T.reshape(-1, 6, 6), 2, axis=2)
     model = icheck.Model(**PAIR | TRAP)
-    series, plain = sums_of((TIMES, x, v), model), build_dynamics(model, "xyz")
+    series, plain = sums_of((TIMES, x, v), model), build_system(model, "xyz")
     series = replace(series, time_error=np.zeros(len(TIMES)))
     bent = replace(plain, linear_terms=(*plain.linear_terms, LinearTerm(Formula(1.0, {}, ""), matrix)))
     assert assess(Stretch(series, bent, 1e-10), model, 1e-16).high < 1e-7

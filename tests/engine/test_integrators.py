@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from support.sweeps import quick_at
 
 from icheck import Model
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._physics.grouping import group_particles
 from icheck._simulate.methods import METHODS
 from icheck._simulate.run import frames
@@ -191,10 +191,10 @@ def test_dumps_do_not_disturb_the_run(monkeypatch, integrator):
 
 
 def test_a_step_on_an_edge_does_not_depend_on_those_planned_with_it():
-    dynamics = build_dynamics(Model(interaction=PAIR, **SETTINGS["edges on the grid"][0]), "xyz")
-    grouping = group_particles(dynamics, np.array([MASSES, CHARGES, 1 + 0 * MASSES, 0 * MASSES]))
+    system = build_system(Model(interaction=PAIR, **SETTINGS["edges on the grid"][0]), "xyz")
+    grouping = group_particles(system, np.array([MASSES, CHARGES, 1 + 0 * MASSES, 0 * MASSES]))
     alone, first = (
-        plan(dynamics, grouping, METHODS["euler"], starts, starts + 0.1, 100.0).stages[0]
+        plan(system, grouping, METHODS["euler"], starts, starts + 0.1, 100.0).stages[0]
         for starts in (np.array([0.25]), np.array([0.25, 90.0]))
     )
     assert alone[0] > 0.25

@@ -10,12 +10,12 @@ import pytest
 UNDER_A_CAP = """
 import json, resource, sys
 from icheck import InputError, Model
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 resource.setrlimit(resource.RLIMIT_DATA, (1 << 29, 1 << 29))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 for energy in json.load(sys.stdin):
     try:
-        build_dynamics(Model(constants={"k": 1.1}, potential={"energy": energy}, interaction={"kind": "none"}), "xyz")
+        build_system(Model(constants={"k": 1.1}, potential={"energy": energy}, interaction={"kind": "none"}), "xyz")
         print("accepted")
     except InputError as error:
         print(error)

@@ -6,13 +6,13 @@ from support import clusters
 
 from icheck import InputError, Model
 from icheck._numerics.pairs import neighbours
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 
 LJ = "4*(r**-12 - r**-6)"
 
 
 def law_of(**interaction):
-    return build_dynamics(Model(interaction=interaction), "xyz").pair
+    return build_system(Model(interaction=interaction), "xyz").pair
 
 
 def properties_of(count):

@@ -82,8 +82,8 @@ def test_millions_of_edges_among_a_few_dumps_are_refused(forces):
 
 @pytest.mark.study
 def test_the_search_for_a_twin_pays_for_the_edges_that_it_finds(monkeypatch):
-    tries, mover = [], probe.Mover
-    monkeypatch.setattr(probe, "Mover", lambda *given: tries.append(1) or mover(*given))
+    tries, replayer = [], probe.Replayer
+    monkeypatch.setattr(probe, "Replayer", lambda *given: tries.append(1) or replayer(*given))
     drive = {"constants": {"w": 100.0}, "focusing": {"x": "4 + square(w*t)"}}
     counts = []
     for work in (1e9, 0):  # as if the edges were very many, and as if they cost nothing

@@ -13,7 +13,7 @@ from support.sweeps import quick_at
 import icheck
 from icheck._effort import Effort
 from icheck._report.formatting import toml_lines
-from icheck._sums import kept
+from icheck._sums import particle_store as kept
 from icheck.readers import Frame
 
 TRIAL = trial_of("beam", periods=40, steps=256)
@@ -114,8 +114,8 @@ def test_the_kept_dumps_fit_their_memory_however_they_are_shared():
     )
     merged, shares = whole.emptied(), [whole.emptied() for _ in range(3)]
     for number in range(3000):
-        for keeper in (whole, shares[number % 3]):
-            keeper.offer(number, frame, x, x, properties, on_time=True)
+        for store in (whole, shares[number % 3]):
+            store.offer(number, frame, x, x, properties, on_time=True)
     for share in shares:
         merged.merge(share)
     assert set(merged.snapshots) == set(whole.snapshots)

@@ -7,8 +7,8 @@ from support.written_out import Trial
 
 import icheck
 from icheck._methods.replay.gaps import Bodies
-from icheck._methods.replay.mover import Mover
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+from icheck._methods.replay.replayer import Replayer
 
 SYSTEMS = TUNING | KINDS
 
@@ -34,7 +34,7 @@ def reached(model, state, start, end, hypothesis=None, masses=1.0, charges=1.0):
     properties = np.array([np.broadcast_to(each, count) for each in (masses, charges, 1.0, 0.0)], dtype=float)
     bodies = Bodies(properties, np.arange(count), count * (model.interaction.kind != "none"), True, 1.0, 1.0)
     times = np.array([[start, end]], dtype=float)
-    mover = Mover(
+    replayer = Replayer(
         ReplayProblem(model, "xyz"[:size], bodies, 0.0, 0.0, end), hypothesis or Hypothesis(), times
     )
-    return mover.reach(np.array([state], dtype=float), times, 1e8)[0]
+    return replayer.reach(np.array([state], dtype=float), times, 1e8)[0]

@@ -1,4 +1,4 @@
-"""A stretch of dumps with the dynamics that it was meant to follow."""
+"""A stretch of dumps with the system that it was meant to follow."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,7 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.between.stencils import Stencil
-from icheck._physics.dynamics import Dynamics, Fields, FieldTerm
+from icheck._physics.system import Fields, FieldTerm, System
 from icheck._sums.series import Series
 from icheck._sums.sums import Sums
 
@@ -43,7 +43,7 @@ class Stretch:
     """Sums of a constant population in rising time, the forces meant to move them, and the ODEs' tolerance."""
 
     series: Series
-    dynamics: Dynamics
+    system: System
     ode_tolerance: float
     stencil: Stencil = field(default_factory=Stencil)
     before: CarriedOver | None = None
@@ -51,22 +51,22 @@ class Stretch:
     @cached_property
     def sizes(self) -> Floats:
         """(3, F): z = (T + |W|, √(2 T R), R). In 2-D, where W has no natural zero, the virial stands for it."""
-        sums, law = self.series.sums, self.dynamics.pair
+        sums, law = self.series.sums, self.system.pair
         xx, _, vv = np.abs(sums.totals)
         pair = np.abs(sums.pair_virial if law and law.logarithmic else sums.pair_energy)
         return np.array([vv / 2 + pair, np.sqrt(vv) * np.sqrt(xx), xx])
 
     @property
     def summed_terms(self) -> list[FieldTerm]:
-        return self.dynamics.summed(self.series.layout.grouping)
+        return self.system.summed(self.series.layout.grouping)
 
     @property
     def is_linear(self) -> bool:
         """Whether the transfer matrices describe all forces, which makes the interpolation exact."""
-        return self.dynamics.pair is None and not any(any(term.force) for term in self.summed_terms)
+        return self.system.pair is None and not any(any(term.force) for term in self.summed_terms)
 
     def fields(self, t: Floats) -> Fields:
-        return self.dynamics.at(t, self.series.layout.grouping)
+        return self.system.at(t, self.series.layout.grouping)
 
     @cached_property
     def time_scale(self) -> float:

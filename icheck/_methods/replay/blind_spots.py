@@ -7,13 +7,13 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._methods.replay.fits import slope_of
 from icheck._methods.replay.gaps import FINEST, distance
-from icheck._methods.replay.mover import Mover
 from icheck._methods.replay.probe import Probe, Trial
 from icheck._methods.replay.problem import Hypothesis
+from icheck._methods.replay.replayer import Replayer
 from icheck._methods.replay.twins import pilot_step
 from icheck._physics.faults import faults
 from icheck._propagate.schemes import LEAPFROGS
-from icheck._propagate.step_plan import exact_course
+from icheck._propagate.step_plan import exact_plan
 
 _LAGS = ("velocity_lag", "drive_lag")
 _SAMPLES = 24
@@ -64,15 +64,15 @@ def visibility(probe: Probe) -> float:
     """
     gap, least = probe.gaps[:1], 1.0
     (start, end), size = gap.times[0], len(probe.setting.axes)
-    mover = Mover(probe.setting, Hypothesis(), gap.times)
+    replayer = Replayer(probe.setting, Hypothesis(), gap.times)
     grid = start + (end - start) * np.append(np.sort(np.arange(_SAMPLES) * 0.6180339887498949 % 1), 1.0)
-    course, most = exact_course(grid, mover.edges), probe.allowance / 10
-    plain = mover.move(gap.first, course, most).states
+    course, most = exact_plan(grid, replayer.edges), probe.allowance / 10
+    plain = replayer.advance(gap.first, course, most).states
     for axis in range(size):
         shift = np.zeros(gap.units.shape)
         shift[0, 0, 0, axis] = (1e-2 if probe.setting.bodies.jump else 1e-5) * gap.units[0, 0, 0, axis]
-        apart = distance(mover.move(gap.first + shift, course, most).states - plain - shift, gap.units)
+        apart = distance(replayer.advance(gap.first + shift, course, most).states - plain - shift, gap.units)
         if 1e-7 < apart.max() < np.inf:  # else no force holds the particles along this axis
             least = min(least, float(apart[-1] / apart.max()))
-    probe.used += mover.used
+    probe.used += replayer.used
     return least

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from icheck._arrays import Bools, Floats, Ints
 from icheck._physics.pair_law import PairLaw
-from icheck._sums.kept import MEMORY, Snapshot, priority
+from icheck._sums.particle_store import MEMORY, Snapshot, priority
 from icheck._sums.series import Series
 
 FINEST = 1e-10  # of a plane's size: a smaller miss may be the replay's own error

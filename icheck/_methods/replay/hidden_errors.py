@@ -59,7 +59,7 @@ class HiddenErrorBound:
         if dumped_only_in_drifts(run):
             veiling = math.inf
         # Interacting particles are in step with no dumps so exactly that this small a miss could hide anything.
-        elif best and swing > 0.1 and not (run.dynamics.pair and best.miss < 1e-9):
+        elif best and swing > 0.1 and not (run.system.pair and best.miss < 1e-9):
             probe.allowance += probe.allowance / 4
             is_beam = np.isfinite(run.series.reference_momentum).any()  # its codes store nothing late
             try:

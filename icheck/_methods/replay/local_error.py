@@ -6,11 +6,11 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.replay.gaps import Gaps, distance
-from icheck._methods.replay.mover import Mover
 from icheck._methods.replay.particles import short_gaps
 from icheck._methods.replay.probe import Probe
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
-from icheck._propagate.step_plan import exact_course
+from icheck._methods.replay.replayer import Replayer
+from icheck._propagate.step_plan import exact_plan
 
 _SAMPLES, _ZOOMS = 48, 5
 _MEETS = 0.05  # of the velocities' distance: that of the positions at a kick
@@ -23,33 +23,33 @@ def local_error(probe: Probe, hypothesis: Hypothesis) -> float:
     count, start = int(np.clip(probe.allowance / 1e4, 2, _SAMPLES)), gap.times[0, 0]
     length = min(4 * probe.pace, (setting.end - start) / 2)
     starts = start + min(64 * probe.pace, setting.end - start - length) * np.arange(count) / count
-    exact = Mover(setting, Hypothesis(), np.append(starts, starts + length))
-    states = exact.move(gap.first, exact_course(starts, exact.edges), probe.allowance).states
+    exact = Replayer(setting, Hypothesis(), np.append(starts, starts + length))
+    states = exact.advance(gap.first, exact_plan(starts, exact.edges), probe.allowance).states
     step = hypothesis.step or length
     short, _ = short_gaps(setting, hypothesis, starts, states, step * max(round(length / step), 1))
     if not len(short):
         return np.inf
-    exact = Mover(setting, Hypothesis(), short.times)
+    exact = Replayer(setting, Hypothesis(), short.times)
     misses = distance(exact.reach(short.first, short.times, probe.allowance) - short.last, short.units)
     return float((misses / short.lengths).mean())
 
 
 def kick_time(setting: ReplayProblem, hypothesis: Hypothesis, gap: Gaps, most: float) -> float | None:
     """When the replays from both ends of one gap have the same positions but other velocities, if ever."""
-    mover = Mover(setting, hypothesis.exact, gap.times)
-    ends, (start, end) = mover.ends_of(gap), gap.times[0]
+    replayer = Replayer(setting, hypothesis.exact, gap.times)
+    ends, (start, end) = replayer.ends_of(gap), gap.times[0]
     early, late = ends.first, ends.last
     if hypothesis.scheme:  # its error would blur the meeting
-        twin = Mover(setting, hypothesis, gap.times)
-        late = late - twin.reach(early, gap.times, most) + mover.reach(early, gap.times, most)
+        twin = Replayer(setting, hypothesis, gap.times)
+        late = late - twin.reach(early, gap.times, most) + replayer.reach(early, gap.times, most)
     for _ in range(_ZOOMS):
         grid = np.linspace(
             start, end, max(_SAMPLES, min(int(1e6 / early.size), 4096) * (end - start == gap.lengths[0]))
         )
-        course = exact_course(grid, mover.edges)
+        course = exact_plan(grid, replayer.edges)
         forward, backward = (
-            mover.move(early, course, most).states,
-            mover.move(late, course.reversed(), most).states[::-1],
+            replayer.advance(early, course, most).states,
+            replayer.advance(late, course.reversed(), most).states[::-1],
         )
         apart = np.sqrt((((forward - backward) / gap.units) ** 2).mean(axis=(2, 3)))
         ratios = np.nan_to_num(apart[:, 0] / apart[:, 1], nan=np.inf)

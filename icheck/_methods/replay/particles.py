@@ -8,8 +8,8 @@ import numpy as np
 from icheck._arrays import Bools, Floats, Ints
 from icheck._methods.replay.gaps import Gaps
 from icheck._methods.replay.matching import matched
-from icheck._methods.replay.mover import FULL, ROUGH, Mover
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+from icheck._methods.replay.replayer import FULL, ROUGH, Replayer
 
 _ROUGH_FROM = 200  # particles, whose evaluations are too dear to spend on the last digits
 
@@ -101,17 +101,19 @@ def exact_misses(setting: ReplayProblem, gaps: Gaps, most: float, with_noise: bo
     accuracy = ROUGH if len(setting.bodies) >= _ROUGH_FROM else FULL
     options, used = [], 0
     for true_lag in (False, True) if setting.lag else (False,):
-        mover = Mover(setting, Hypothesis(true_lag=true_lag), gaps.times, accuracy)
+        replayer = Replayer(setting, Hypothesis(true_lag=true_lag), gaps.times, accuracy)
         with np.errstate(all="ignore"):
-            ends, courses = mover.ends_of(gaps), mover.across(gaps.times)
-            moved = mover.move(ends.first, courses, most, watched=1)
-            nudged = mover.move(ends.first + ends.nudges(), courses, most).states if with_noise else None
+            ends, courses = replayer.ends_of(gaps), replayer.across(gaps.times)
+            moved = replayer.advance(ends.first, courses, most, watched=1)
+            nudged = (
+                replayer.advance(ends.first + ends.nudges(), courses, most).states if with_noise else None
+            )
             ends, known = matched(ends, moved.states, setting.bodies)
             misses = Misses.of(ends, moved.states, nudged, moved.impulses, known)
         options.append(
             replace(misses, noise=misses.noise + accuracy.settling * (misses.speed + misses.impulse))
         )
-        used += mover.used
+        used += replayer.used
     return min(options, key=lambda each: np.median(each.velocity) if len(each) else np.inf), used
 
 
@@ -120,6 +122,9 @@ def short_gaps(
 ) -> tuple[Gaps, int]:
     """What dense dumps of a run would hold: from each of the `states` at `t`, a gap of this `length`."""
     times = np.column_stack([t, t + length])
-    mover = Mover(setting, hypothesis, times)
-    first, last = mover.as_judged(states, t), mover.as_judged(mover.reach(states, times, 1e6), t + length)
-    return Gaps.exact(times, first, last)[np.isfinite(last).all(axis=(1, 2, 3))], mover.used
+    replayer = Replayer(setting, hypothesis, times)
+    first, last = (
+        replayer.as_judged(states, t),
+        replayer.as_judged(replayer.reach(states, times, 1e6), t + length),
+    )
+    return Gaps.exact(times, first, last)[np.isfinite(last).all(axis=(1, 2, 3))], replayer.used

@@ -13,13 +13,13 @@ import numpy as np
 from icheck._arrays import Bools, Floats, Ints
 from icheck._methods.replay.gaps import FINEST, Gaps, distance
 from icheck._methods.replay.matching import matched
-from icheck._methods.replay.mover import Mover
 from icheck._methods.replay.particles import Misses
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+from icheck._methods.replay.replayer import Replayer
 from icheck._physics.grouping import group_particles, members
-from icheck._propagate.step_plan import StepPlan, exact_course
-from icheck._sums.kept import priority
-from icheck._sums.summing import FrameSums
+from icheck._propagate.step_plan import StepPlan, exact_plan
+from icheck._sums.frame_sums import FrameSums
+from icheck._sums.particle_store import priority
 from icheck._sums.sums import Sums
 
 STATES_AT_ONCE = 200_000  # particles times samples
@@ -38,7 +38,7 @@ class Task:
 
     setting: ReplayProblem
     hypothesis: Hypothesis
-    summer: FrameSums
+    frame_sums: FrameSums
     gaps: Gaps
     spacing: int
     most: float
@@ -81,23 +81,25 @@ class _Trace:
 
 def replay(task: Task) -> tuple[ReplayedGaps | None, int]:
     """The passage over the gaps that could be followed, and the force evaluations that it took."""
-    mover = Mover(task.setting, task.hypothesis, task.gaps.times)
+    replayer = Replayer(task.setting, task.hypothesis, task.gaps.times)
     with np.errstate(all="ignore"):
-        gaps, passage = mover.ends_of(task.gaps), None
+        gaps, passage = replayer.ends_of(task.gaps), None
         while len(gaps) and passage is None:
-            passage, followed = _attempt(task, mover, gaps)
+            passage, followed = _attempt(task, replayer, gaps)
             gaps = gaps[followed]
-    return passage, mover.used
+    return passage, replayer.used
 
 
-def _attempt(task: Task, mover: Mover, gaps: Gaps) -> tuple[ReplayedGaps | None, Bools]:
+def _attempt(task: Task, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGaps | None, Bools]:
     """None, unless all the gaps could be followed; and those that could."""
     bodies, nudges = task.setting.bodies, gaps.nudges()
     units, nudged, impulses = gaps.weighted_units(bodies.inertia), None, None
     if task.hypothesis.scheme:
-        courses = mover.across(gaps.times, task.spacing)
+        courses = replayer.across(gaps.times, task.spacing)
     else:
-        pilot = mover.move(gaps.first + nudges, mover.across(gaps.times), task.most, task.most_samples * 2)
+        pilot = replayer.advance(
+            gaps.first + nudges, replayer.across(gaps.times), task.most, task.most_samples * 2
+        )
         nudged, impulses = pilot.states, pilot.impulses
         if not (
             followed := _finite(nudged)
@@ -105,11 +107,11 @@ def _attempt(task: Task, mover: Mover, gaps: Gaps) -> tuple[ReplayedGaps | None,
         ).all():
             return None, followed
         courses = StepPlan.joined(
-            [_through(pilot.marks, start, end, task.spacing, mover) for start, end in gaps.times]
+            [_through(pilot.marks, start, end, task.spacing, replayer) for start, end in gaps.times]
         )
     if not (followed := courses.samples <= task.most_samples).all():
         return None, followed
-    forward = _trace(task, mover, gaps.first, courses)
+    forward = _trace(task, replayer, gaps.first, courses)
     gaps, borne_out = matched(gaps, forward.ends, bodies)
     # The sums of all particles need no order, but those of a sample need the same sample.
     if not (followed := _finite(forward.ends) & (borne_out | (bodies.share == 1))).all():
@@ -119,12 +121,12 @@ def _attempt(task: Task, mover: Mover, gaps: Gaps) -> tuple[ReplayedGaps | None,
         np.cumsum([0, *courses.samples]),
         courses.stops[courses.kept],
     )
-    dampings = _forgetting(mover, gaps)
+    dampings = _forgetting(replayer, gaps)
     if nudged is None and (distance(apart, gaps.units) * dampings <= _LANDED).all():
         backward, nudged, shares = forward, forward.ends + nudges, np.zeros(len(time))
     else:
-        nudged = mover.reach(gaps.first + nudges, gaps.times, task.most) if nudged is None else nudged
-        backward = _backward(task, mover, gaps, courses, forward)
+        nudged = replayer.reach(gaps.first + nudges, gaps.times, task.most) if nudged is None else nudged
+        backward = _backward(task, replayer, gaps, courses, forward)
         if not (followed := _finite(backward.ends) & _finite(nudged)).all():
             return None, followed
         between = distance(backward.watched - forward.watched, np.repeat(units, courses.samples, axis=0))
@@ -144,21 +146,21 @@ def _finite(states: Floats) -> Bools:
     return np.asarray((np.abs(states) < 1e100).all(axis=(1, 2, 3)))
 
 
-def _forgetting(mover: Mover, gaps: Gaps) -> Floats:
+def _forgetting(replayer: Replayer, gaps: Gaps) -> Floats:
     """(G,): the factor by which friction has shrunk an early error at a gap's end."""
-    if not mover.forces.turns:
+    if not replayer.forces.turns:
         return np.ones(len(gaps))
     t = gaps.times[:, :1] + gaps.lengths[:, None] * (np.arange(1, 17) * 0.6180339887498949 % 1)
-    dynamics = mover.forces.dynamics
-    fields = dynamics.at(t, group_particles(dynamics, mover.setting.bodies.properties))
+    system = replayer.forces.system
+    fields = system.at(t, group_particles(system, replayer.setting.bodies.properties))
     rates = [fields.entry(row, row) for row in range(fields.dimensions, 2 * fields.dimensions)]
     return np.asarray(np.exp(np.abs(rates).max(axis=(0, 1)).mean(axis=1) * gaps.lengths))
 
 
-def _through(marks: Floats, start: float, end: float, samples: int, mover: Mover) -> StepPlan:
+def _through(marks: Floats, start: float, end: float, samples: int, replayer: Replayer) -> StepPlan:
     """With so many `samples` in each of the steps that end at the `marks`, which crowd where the motion is fast."""
     own = marks[np.searchsorted(marks, start, side="right") : np.searchsorted(marks, end)]
-    if mover.has_kinks:  # there the steps shrink, but the sums change no faster
+    if replayer.has_kinks:  # there the steps shrink, but the sums change no faster
         own = np.linspace(start, end, int(2 * (end - start) / np.diff([start, *own, end]).max()) + 1)[1:-1]
     steps = np.diff(np.concatenate([[start], own, [end]]))
     sliver = steps < 1e-3 * np.maximum(np.roll(steps, 1), np.roll(steps, -1))  # as between a dump and an edge
@@ -167,13 +169,13 @@ def _through(marks: Floats, start: float, end: float, samples: int, mover: Mover
     )
     samples = max(samples, -(-_FEWEST_SAMPLES // (len(own) - 1)))
     places = np.arange((len(own) - 1) * samples + 1) / samples
-    return exact_course(np.interp(places, np.arange(len(own)), own), mover.edges)
+    return exact_plan(np.interp(places, np.arange(len(own)), own), replayer.edges)
 
 
-def _trace(task: Task, mover: Mover, starts: Floats, courses: StepPlan) -> _Trace:
+def _trace(task: Task, replayer: Replayer, starts: Floats, courses: StepPlan) -> _Trace:
     """Follow the courses, and keep of each sample only its sums and a few particles."""
-    bodies, summer = task.setting.bodies, task.summer
-    groups = members(summer.dynamics, summer.layout.grouping, bodies.properties)
+    bodies, frame_sums = task.setting.bodies, task.frame_sums
+    groups = members(frame_sums.system, frame_sums.layout.grouping, bodies.properties)
     watched = np.argsort(-bodies.inertia, kind="stable")[:_WATCHED]
     watched = watched[bodies.inertia[watched] >= 1e-5 * bodies.inertia.max()]
     bounds, at_once = np.cumsum([0, *courses.samples]), max(STATES_AT_ONCE // len(bodies), 2)
@@ -184,19 +186,19 @@ def _trace(task: Task, mover: Mover, starts: Floats, courses: StepPlan) -> _Trac
     wanted = np.unique(np.searchsorted(elapsed[:-1], places, side="right") - 1)
     parts, kept, specimens, done = [], [], [], 0
     for leg in courses.legs(at_once) if len(courses) == 1 else [courses]:
-        states, t = mover.move(starts, leg, task.most * task.spacing).states, leg.stops[leg.kept]
+        states, t = replayer.advance(starts, leg, task.most * task.spacing).states, leg.stops[leg.kept]
         starts = states[np.cumsum(leg.samples) - 1]
         specimens.append(states[wanted[(wanted >= done) & (wanted < done + len(t))] - done])
         kept.append(states[:, :, watched])
         done += len(t)
         # A course that was given up is dropped later, and must raise no error here.
         states = np.where(
-            _finite(states)[:, None, None, None], mover.as_judged(states, t), task.gaps.first[:1]
+            _finite(states)[:, None, None, None], replayer.as_judged(states, t), task.gaps.first[:1]
         )
         x, v = (np.ascontiguousarray(states[:, layer]) for layer in range(2))
         properties = np.repeat(bodies.properties[:, None], len(t), axis=1)
         parts.append(
-            summer.sums(
+            frame_sums.sums(
                 t, x, v, properties, np.tile(groups, (len(t), 1)), np.full(len(t), bodies.pair_scale)
             )[0]
         )
@@ -204,11 +206,11 @@ def _trace(task: Task, mover: Mover, starts: Floats, courses: StepPlan) -> _Trac
     return _Trace(sums, np.concatenate(kept), starts, (time[wanted], np.concatenate(specimens)))
 
 
-def _backward(task: Task, mover: Mover, gaps: Gaps, courses: StepPlan, forward: _Trace) -> _Trace:
+def _backward(task: Task, replayer: Replayer, gaps: Gaps, courses: StepPlan, forward: _Trace) -> _Trace:
     """The replay that ends on the gaps' last states, with its samples in rising time."""
     scheme, back = task.hypothesis.scheme, courses.reversed()
     if scheme is None or (scheme.reversible and not task.hypothesis.deviation.pair_lag):
-        trace = _trace(task, mover, gaps.last[::-1], back)
+        trace = _trace(task, replayer, gaps.last[::-1], back)
         return replace(
             trace,
             sums=trace.sums.map(lambda a: a[..., ::-1]),
@@ -217,9 +219,10 @@ def _backward(task: Task, mover: Mover, gaps: Gaps, courses: StepPlan, forward: 
         )
     # Steps backward do not undo these, but they carry a small difference back well enough.
     theirs, ours = (
-        mover.move(end[::-1], back.ends_only(), task.most).states[::-1] for end in (gaps.last, forward.ends)
+        replayer.advance(end[::-1], back.ends_only(), task.most).states[::-1]
+        for end in (gaps.last, forward.ends)
     )
-    return _trace(task, mover, gaps.first + theirs - ours, courses)
+    return _trace(task, replayer, gaps.first + theirs - ours, courses)
 
 
 def _shares(time: Floats, apart: Floats) -> Floats:

@@ -11,8 +11,8 @@ from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._methods.replay.gaps import Gaps, distance
 from icheck._methods.replay.matching import matched
-from icheck._methods.replay.mover import Mover
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
+from icheck._methods.replay.replayer import Replayer
 
 _LANDING, _USUAL = 2.0, 0.5  # times the miss that the file's digits can cause
 SATURATED = 0.3  # of a plane's size: a miss that no longer grows with its cause
@@ -65,14 +65,14 @@ class Probe:
             raise SpentError
         before = self.setting.spent_on_edges
         try:
-            mover = Mover(self.setting, hypothesis, gaps.times)
+            replayer = Replayer(self.setting, hypothesis, gaps.times)
         except InputError:  # a fit has strayed to where the model is not defined
             return np.full(gaps.last.shape, np.nan), gaps
-        ends = mover.ends_of(gaps)
-        reached = mover.reach(
+        ends = replayer.ends_of(gaps)
+        reached = replayer.reach(
             ends.first, gaps.times, min(self._most, (self.allowance - self.used) / len(gaps))
         )
-        self.used += max(mover.used, 1) + self.setting.spent_on_edges - before
+        self.used += max(replayer.used, 1) + self.setting.spent_on_edges - before
         if self.advance:
             self.advance(1)
         return reached, ends
@@ -137,15 +137,15 @@ class Probe:
         """The length of an exact step, which is about a sixteenth of the fastest period; at most that of 16 gaps."""
         start, length = self.gaps.times[0, 0], self.gaps.lengths[0]
         times = np.array([[start, min(start + 16 * length, self.setting.end)]])
-        mover = Mover(self.setting, Hypothesis(), times)
+        replayer = Replayer(self.setting, Hypothesis(), times)
         for _ in range(4):
-            marks = mover.move(
-                self.gaps.first[:1], mover.across(times), _PACING_EVALUATIONS, _PACING_EVALUATIONS
+            marks = replayer.advance(
+                self.gaps.first[:1], replayer.across(times), _PACING_EVALUATIONS, _PACING_EVALUATIONS
             ).marks
             if len(marks) > 2 or times[0, 1] in marks:
                 break
             times[0, 1] = start + (times[0, 1] - start) / 1000
-        self.used += mover.used
+        self.used += replayer.used
         return (
             float(np.quantile(np.diff(marks, prepend=start), 0.75))
             if len(marks)
@@ -155,17 +155,17 @@ class Probe:
     @cached_property
     def horizon(self) -> float | None:
         """A half, a quarter or less of the gaps, over which chaos leaves a small error small."""
-        gaps, mover = self.gaps, Mover(self.setting, Hypothesis(), self.gaps.times)
+        gaps, replayer = self.gaps, Replayer(self.setting, Hypothesis(), self.gaps.times)
         nudges, start, horizon = gaps.nudges(), gaps.times[:, :1], None
         for halvings in range(1, _MOST_HALVINGS + 1):
             times = start + (gaps.times - start) / 2**halvings
             plain, nudged = (
-                mover.reach(first, times, self._most) for first in (gaps.first, gaps.first + nudges)
+                replayer.reach(first, times, self._most) for first in (gaps.first, gaps.first + nudges)
             )
             if np.median(distance(nudged - plain, gaps.units) / distance(nudges, gaps.units)) < _MILD_GROWTH:
                 horizon = float(np.diff(times).min())
                 break
-        self.used += mover.used
+        self.used += replayer.used
         return horizon
 
 

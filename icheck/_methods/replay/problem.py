@@ -12,10 +12,10 @@ from icheck._effort import evaluation_cost
 from icheck._methods.replay.gaps import Bodies
 from icheck._model.expressions.tree import Node
 from icheck._model.schema import Model, with_constants
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._physics.deviation import Deviation
-from icheck._physics.dynamics import Dynamics
 from icheck._physics.program import Program, compile_rows
+from icheck._physics.system import System
 from icheck._propagate.kernels.field import (
     CHARGE,
     EXTERNAL,
@@ -58,7 +58,7 @@ class Hypothesis:
 
 @dataclass(frozen=True)
 class Forces:
-    dynamics: Dynamics
+    system: System
     program: Program
     turns: bool  # whether they depend on the velocity
 
@@ -82,23 +82,23 @@ class ReplayProblem:
         return evaluation_cost(len(self.bodies), self.bodies.sources, self.bodies.pairs)
 
     def forces(self, deviation: Deviation) -> Forces:
-        """Without the deviations that `Mover` applies itself."""
+        """Without the deviations that `Replayer` applies itself."""
         deviation = replace(deviation, pair=1.0, clock=1.0, velocity_lag=0.0, pair_lag=0.0)
         if (forces := self._forces.get(key := repr(deviation))) is None:
             # A deviating constant would be right only to first order inside a potential's shape.
             model = with_constants(self.model, deviation.constants)
-            dynamics = build_dynamics(model, self.axes, replace(deviation, constants={}))
-            accelerations, turning = dynamics.expressions()
+            system = build_system(model, self.axes, replace(deviation, constants={}))
+            accelerations, turning = system.expressions()
             rows = dict(enumerate(accelerations, start=EXTERNAL))
             rows |= {TURNING + 3 * axis + other: slope for (axis, other), slope in turning.items()}
-            forces = Forces(dynamics, compile_forces(self.axes, rows), bool(turning))
+            forces = Forces(system, compile_forces(self.axes, rows), bool(turning))
             _remember(self._forces, key, forces)
         return forces
 
     def edges(self, deviation: Deviation, start: float, end: float) -> Floats:
         key = (start, end, deviation.drive_lag, deviation.drive_rate, *deviation.constants.items())
         if (edges := self._edges.get(key)) is None:
-            edges = self.forces(deviation).dynamics.edges(np.array([start, end]))
+            edges = self.forces(deviation).system.edges(np.array([start, end]))
             _remember(self._edges, key, edges)
             self._counts["edges"] += len(edges)
         return edges

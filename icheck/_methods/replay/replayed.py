@@ -197,7 +197,7 @@ def _with_energy(result: Replayed) -> Replayed:
     if scored and is_whole and scored.high < np.inf:
         return result
     with np.errstate(all="ignore"):
-        drift, proven = energy_drift(inquiry.run, inquiry.dumps, inquiry.summer)
+        drift, proven = energy_drift(inquiry.run, inquiry.dumps, inquiry.frame_sums)
     time, unbounded = inquiry.run.series.time, np.full(len(drift), np.inf)
     if proven[-1] > (scored.low if scored else 0.0) and (scored is None or scored.high == np.inf):
         largest = {"energy_balance": float(drift[-1])}

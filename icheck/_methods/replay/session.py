@@ -18,9 +18,9 @@ from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.recognition import SchemeFit, probe_gaps, recognise
 from icheck._model.schema import Model
 from icheck._progress import progress
-from icheck._sums.kept import FEWEST_EVALUATIONS, Snapshot
+from icheck._sums.frame_sums import FrameSums
+from icheck._sums.particle_store import FEWEST_EVALUATIONS, Snapshot
 from icheck._sums.properties import needs_charge
-from icheck._sums.summing import FrameSums
 
 # Work, as in `evaluation_cost`. The sample of a densely dumped run is to cost a fraction of its sums.
 _WORK_PER_DUMP, _WORK_PER_GAP, _LEAST_WORK, _PATIENCE = 1.5e4, 4e4, 2e6, 1e9
@@ -44,12 +44,12 @@ class ReplaySession:
     ) -> None:  # fmt: skip
         series = run.series
         self.run, self.step, self.effort = run, step, effort
-        self.dumps = Dumps(series, snapshots, run.dynamics.pair, rounding)
+        self.dumps = Dumps(series, snapshots, run.system.pair, rounding)
         self.setting = ReplayProblem(
             model, series.layout.axes, self.dumps.bodies, series.layout.velocity_lag,
             float(series.time_error.max()), float(series.time[-1]),
         )  # fmt: skip
-        self.summer = FrameSums(run.dynamics, series.layout, 0.0)
+        self.frame_sums = FrameSums(run.system, series.layout, 0.0)
         self.budget = effort.budget(self.setting.cost)
         self.generosity, self.default_budget = (
             effort.generosity(self.setting.cost),
@@ -70,7 +70,7 @@ class ReplaySession:
     def can_move(self) -> bool:
         """Not if a force acts on the charge of a particle without mass, which leaves its acceleration undefined."""
         masses, charges = self.dumps.bodies.properties[:2]
-        is_undefined = needs_charge(self.run.dynamics) and ((masses == 0) & (charges != 0)).any()
+        is_undefined = needs_charge(self.run.system) and ((masses == 0) & (charges != 0)).any()
         return bool(self.dumps.bodies.inertia.any() and not is_undefined)
 
     @property

@@ -11,7 +11,7 @@ from icheck._methods.replay.gaps import Dumps
 from icheck._methods.replay.hidden_errors import MISS_DOUBT, SHOWN
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._physics.grouping import members
-from icheck._sums.summing import FrameSums
+from icheck._sums.frame_sums import FrameSums
 
 _NUDGED = 200_000  # particles times dumps, whose energy shows what the digits can do to it
 
@@ -27,25 +27,25 @@ def is_steady(run: Stretch, setting: ReplayProblem) -> bool:
     x, v = np.sin(np.arange(2 * len(setting.bodies) * len(setting.axes)) ** 2 + 1.0).reshape(
         2, -1, len(setting.axes)
     )
-    return run.dynamics.conserves_energy(
+    return run.system.conserves_energy(
         0.0, run.length_scale * x, run.length_scale / run.time_scale * v, properties
     )
 
 
-def energy_drift(run: Stretch, dumps: Dumps, summer: FrameSums) -> tuple[Floats, Floats]:
+def energy_drift(run: Stretch, dumps: Dumps, frame_sums: FrameSums) -> tuple[Floats, Floats]:
     """(F,) each: the largest change of the energy so far, in the score's units; and the score that it proves."""
     series, energy = run.series, total_energy(run)
     potential = energy - series.sums.balances()[0]
     # Between the dumps, the potential energy may all be kinetic.
     sizes = np.maximum.accumulate(run.sizes[0] + np.abs(potential)) + np.ptp(potential) + np.finfo(float).tiny
-    doubt = _of_digits(run, dumps, summer) + series.pair_error.max()
+    doubt = _of_digits(run, dumps, frame_sums) + series.pair_error.max()
     doubt += (series.neglected.max() + run.ode_tolerance) * sizes
     change = np.abs(energy - energy[0])
     proven = np.maximum(change - MISS_DOUBT * doubt, 0.0) / sizes / SHOWN
     return np.maximum.accumulate(change / sizes), np.maximum.accumulate(proven)
 
 
-def _of_digits(run: Stretch, dumps: Dumps, summer: FrameSums) -> float:
+def _of_digits(run: Stretch, dumps: Dumps, frame_sums: FrameSums) -> float:
     """A close pair far from the origin has far fewer digits in its distance than in its positions."""
     bodies = dumps.bodies
     gaps = dumps.gaps(
@@ -54,13 +54,13 @@ def _of_digits(run: Stretch, dumps: Dumps, summer: FrameSums) -> float:
     if not len(gaps):
         return np.inf
     properties = np.repeat(bodies.properties[:, None], len(gaps), axis=1)
-    groups = members(run.dynamics, summer.layout.grouping, properties)
+    groups = members(run.system, frame_sums.layout.grouping, properties)
     scales, series = np.full(len(gaps), bodies.pair_scale), run.series[gaps.rows]
     energies = []
     for states in (gaps.first, gaps.first + gaps.nudges()):
-        sums = summer.sums(series.time, states[:, 0].copy(), states[:, 1].copy(), properties, groups, scales)[
-            0
-        ]
+        sums = frame_sums.sums(
+            series.time, states[:, 0].copy(), states[:, 1].copy(), properties, groups, scales
+        )[0]
         energies.append(total_energy(replace(run, series=replace(series, sums=sums))))
     changes = np.ptp(energies[0] - run.series[gaps.rows].sums.balances()[0]) + np.ptp(series.sums.pair_energy)
     return float(np.abs(energies[1] - energies[0]).max() + 2 * dumps.rounding * changes)

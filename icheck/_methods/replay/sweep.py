@@ -150,7 +150,7 @@ def _tasks(inquiry: ReplaySession, found: SchemeFit, plan: Plan) -> tuple[int, I
         return Task(
             inquiry.setting,
             plan.hypothesis,
-            inquiry.summer,
+            inquiry.frame_sums,
             inquiry.dumps.gaps(own, found.has_exact_times),
             plan.spacing,
             most=min(30 * plan.evaluations[own].max() + 1e5, budget),

@@ -23,7 +23,7 @@ from icheck._numerics.lanes import in_blocks
 from icheck._numerics.ode.gauss import Rule
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import thread_map
-from icheck._physics.dynamics import Fields
+from icheck._physics.system import Fields
 from icheck._sums.sums import Sums
 
 _CHUNK = 10_000  # intervals at a time, to bound memory; a power of two would make rows collide in the cache
@@ -62,7 +62,7 @@ class Interpolant:
         self.stretch, self.first = stretch, first
         near = slice(max(first - REACH, 0), last + REACH + 1)
         time, self._sums = np.ascontiguousarray(stretch.series.time[near]), stretch.series[near].sums
-        edges = stretch.dynamics.edges(time)
+        edges = stretch.system.edges(time)
         self._own = slice(first - near.start, last + 1 - near.start)
         intervals = slice(self._own.start, self._own.stop - 1)
         is_amid = first >= _CHUNK and last + REACH < len(stretch.series)

@@ -12,7 +12,7 @@ from icheck._numerics.lanes import empty_blocks, read
 from icheck._numerics.ode.gauss import Rule, chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import refine, relative_error
 from icheck._numerics.simd import WIDTH, broadcast, load, store
-from icheck._physics.dynamics import Fields
+from icheck._physics.system import Fields
 
 _STAGES = 6
 _TERMS = _STAGES + 1
@@ -36,10 +36,10 @@ class Blocks:
     """
 
     def __init__(self, stretch: Stretch) -> None:
-        grouping, self._axes = stretch.series.layout.grouping, len(stretch.dynamics.axes)
-        self._mixed = stretch.dynamics.blocks(grouping)
+        grouping, self._axes = stretch.series.layout.grouping, len(stretch.system.axes)
+        self._mixed = stretch.system.blocks(grouping)
         self._per_group = self._axes if all(len(axes) == 1 for axes in self._mixed) else 1
-        self.has_offset = stretch.dynamics.has_offset(grouping)
+        self.has_offset = stretch.system.has_offset(grouping)
         self.count = len(grouping.couplings) * self._per_group
         self.size = 2 * self._axes // self._per_group + self.has_offset
         scales = np.repeat([1.0, stretch.time_scale], self._axes // self._per_group)

@@ -11,9 +11,9 @@ from icheck._methods.interpolation.laws.rates import PairRates
 from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
-from icheck._physics.building import build_dynamics
+from icheck._physics.building import build_system
 from icheck._physics.deviation import Deviation
-from icheck._physics.dynamics import NO_GROUPS, Dynamics
+from icheck._physics.system import NO_GROUPS, System
 
 TABLE_SAFETY = 2.0
 MID_STEP = 2.0  # times its score in mid-step: the most that a leapfrog run's is larger by at whole steps
@@ -31,38 +31,38 @@ def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
         bands["neglected"] = neglected * figures.joined(
             np.maximum(_force_scale(figures), 1.0), _unit(figures)
         )
-    if dynamics := _with_another_spline(model, series.layout.axes):
-        other = Figures.of(replace(figures.stretch, dynamics=dynamics), figures.rounding).deviations
+    if system := _with_another_spline(model, series.layout.axes):
+        other = Figures.of(replace(figures.stretch, system=system), figures.rounding).deviations
         bands["focusing_table"] = TABLE_SAFETY * np.maximum.accumulate(
             np.abs(other - figures.deviations), axis=1
         )
     return bands
 
 
-def _with_another_spline(model: Model, axes: str) -> Dynamics | None:
+def _with_another_spline(model: Model, axes: str) -> System | None:
     """If the rows of a focusing table sample a smooth k(t): this shows how well they pin it down."""
     is_sampled = model.focusing and model.focusing.table and model.focusing.interpolation is None
-    return build_dynamics(model, axes, Deviation(table_degree=5)) if is_sampled else None
+    return build_system(model, axes, Deviation(table_degree=5)) if is_sampled else None
 
 
 def table_doubt(stretch: Stretch, model: Model) -> float:
     """The relative error of the force that a focusing table gives."""
-    if not (other := _with_another_spline(model, stretch.dynamics.axes)):
+    if not (other := _with_another_spline(model, stretch.system.axes)):
         return 0.0
     t = np.linspace(stretch.series.time[0], stretch.series.time[-1], _TABLE_SAMPLES)
-    ours, theirs = (each.at(t, NO_GROUPS).stiffness[0] for each in (stretch.dynamics, other))
+    ours, theirs = (each.at(t, NO_GROUPS).stiffness[0] for each in (stretch.system, other))
     return float(
         TABLE_SAFETY * np.max(np.abs(ours - theirs).max(axis=1) / (np.abs(ours).mean(axis=1) + 1e-300))
     )
 
 
 def _unit(figures: Figures) -> Floats:
-    return figures.planes.from_relative_errors(np.ones((len(figures.stretch.dynamics.axes), 1)))
+    return figures.planes.from_relative_errors(np.ones((len(figures.stretch.system.axes), 1)))
 
 
 def _ode(figures: Figures) -> Floats:
     least = figures.stretch.ode_tolerance
-    of_axes = np.full((len(figures.stretch.dynamics.axes), 1), least)
+    of_axes = np.full((len(figures.stretch.system.axes), 1), least)
     return figures.from_relative_errors(np.abs(figures.invariants.curves(Contribution.ODE)) + least, of_axes)
 
 

@@ -27,7 +27,7 @@ def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats |
 
     `derived` is the band for pair sums that come from a derivative, which an encounter spoils at the dumps too.
     """
-    stretch, law = figures.stretch, figures.stretch.dynamics.pair
+    stretch, law = figures.stretch, figures.stretch.system.pair
     if not (stretch.summed_terms or (law and not law.logarithmic)):
         return 0.0, 0.0
     sharpness = 1.0
@@ -73,7 +73,7 @@ def _end_spikes(stretch: Stretch) -> Floats:
         ((0, slice(_ROWS)), (-1, slice(-1, -_ROWS - 1, -1))) if len(stretch.series) >= _ROWS else ()
     ):
         time, sums = stretch.series.time[rows], stretch.series[rows].sums
-        if len(stretch.dynamics.edges(np.sort(time))):
+        if len(stretch.system.edges(np.sort(time))):
             continue  # their corners would pass for spikes
         fields = stretch.fields(np.full(_ROWS, time[0]))
         rates = laws.rates(FieldRates(sums, fields), PairRates(sums, fields))

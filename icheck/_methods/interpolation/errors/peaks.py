@@ -26,7 +26,7 @@ def between_dumps(figures: Figures) -> tuple[Floats, Floats]:
     """
     time, invariants = figures.stretch.series.time, figures.invariants
     # A curve can jump at a hard edge, and peak on the side of it that no dump shows.
-    at_edges = min(len(figures.stretch.dynamics.edges(time)) / (len(time) - 1), 1.0) * figures.largest
+    at_edges = min(len(figures.stretch.system.edges(time)) / (len(time) - 1), 1.0) * figures.largest
     higher, lower = np.empty((2, *figures.sizes.shape))
     kinetic = figures.stretch.series.sums.totals.vv / 2
     rise = np.append(

@@ -25,7 +25,7 @@ def precision_error(figures: Figures) -> Floats:
         figures.invariants,
         figures.planes,
     )
-    noise, size = figures.rounding * _averaging(figures), len(stretch.dynamics.axes)
+    noise, size = figures.rounding * _averaging(figures), len(stretch.system.axes)
     timing, rates = series.time_error, invariants.at_dumps.rates
     errors = noise * stretch.sizes
     if np.any(timing):
@@ -43,7 +43,7 @@ def precision_error(figures: Figures) -> Floats:
     relative = by_columns(blurred, planes.scales.resolution, planes.scales.of_cloud)
     if series.layout.constants_from_file:
         scales = np.abs(invariants.curves(Contribution.PAIR_SCALE))
-        scales += np.abs(invariants.curves(Contribution.EXTERNAL_SCALE)) * bool(stretch.dynamics.field_terms)
+        scales += np.abs(invariants.curves(Contribution.EXTERNAL_SCALE)) * bool(stretch.system.field_terms)
         of_invariants += 2 * figures.rounding * scales
         relative += 2 * figures.rounding
     band = figures.from_relative_errors(of_invariants, relative)

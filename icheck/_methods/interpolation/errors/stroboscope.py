@@ -24,7 +24,7 @@ def hidden_error(figures: Figures) -> Floats:
         lambda before, after: np.abs(after - before).max(axis=0), curves[:, :-1], curves[:, 1:]
     )
     hidden = drive * np.append(changes, changes[-1]) + NATURAL * motion * size
-    if figures.stretch.dynamics.pair is None:
+    if figures.stretch.system.pair is None:
         # No pair sum's error then widens the bounds as the dumps thin out. Yet with a quarter turn between
         # them, they see only two phases of the second moments' swing.
         turns = np.diff(figures.planes.scales.crossings).mean(axis=1).max() / (np.pi / 2)
@@ -49,5 +49,5 @@ def dumped_only_in_drifts(stretch: Stretch) -> bool:
     sides = time[1:] - nudge, time[:-1] + nudge
     if all(forces_act(t[:_FIRST_FEW]) or forces_act(t) for t in sides):
         return False
-    between = np.union1d(time, stretch.dynamics.edges(time))
+    between = np.union1d(time, stretch.system.edges(time))
     return forces_act((between[:-1] + between[1:]) / 2)

@@ -13,7 +13,7 @@ def leak_error(figures: Figures) -> Floats:
 
     Rounding mixes the planes where coordinates were turned, and so does the physics that we leave out.
     """
-    scales, size = figures.planes.scales, len(figures.stretch.dynamics.axes)
+    scales, size = figures.planes.scales, len(figures.stretch.system.axes)
     sizes = scales.of_cloud.reshape(2, size, -1)
     wide = scales.has_width if scales.has_width.any() else slice(None)
     share = figures.rounding + figures.stretch.series.neglected.max()
@@ -25,7 +25,7 @@ def leak_error(figures: Figures) -> Floats:
 
 def unchecked_axes(figures: Figures) -> list[int]:
     """Those whose forces no law of their own checks, since a table lacks their share of the pair virial."""
-    stretch, planes, size = figures.stretch, figures.planes, len(figures.stretch.dynamics.axes)
+    stretch, planes, size = figures.stretch, figures.planes, len(figures.stretch.system.axes)
     checked = {law.coordinates for law in planes.laws}
     wide = np.flatnonzero(planes.scales.has_width).tolist() if stretch.series.layout.has_planes else []
     return [axis for axis in wide if (axis, size + axis) not in checked]
@@ -36,7 +36,7 @@ def dilution(figures: Figures) -> float:
 
     The invariants see that plane only by its share of the energy.
     """
-    speeds = figures.planes.scales.of_cloud[len(figures.stretch.dynamics.axes) :, -1]
+    speeds = figures.planes.scales.of_cloud[len(figures.stretch.system.axes) :, -1]
     return max(
         (
             float(FACTORS.verdict.plane_weight * (speeds @ speeds) / speeds[axis] ** 2)

@@ -13,7 +13,7 @@ from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
 from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates
 from icheck._model.expressions.tree import evaluate
 from icheck._numerics.ode.gauss import gauss_rule, integrated
-from icheck._physics.dynamics import Fields
+from icheck._physics.system import Fields
 from icheck._sums.sums import Sums
 
 # What the dumps miss has a period of one interval or less, so each integral over time scales it by this.
@@ -92,7 +92,7 @@ class Aliasing:
 
     def _nonlinear_phase(self, dumped: Sums) -> Floats:
         """(I,): by the other forces. Their virial over R is the square of a frequency."""
-        fields, size = FieldRates(dumped, self._interpolant.fields_at_dumps), len(self._stretch.dynamics.axes)
+        fields, size = FieldRates(dumped, self._interpolant.fields_at_dumps), len(self._stretch.system.axes)
 
         def at_either_end(values: Floats) -> Floats:
             sizes = np.abs(values + 0 * dumped.pair_virial)
@@ -107,12 +107,12 @@ class Aliasing:
 
     def _signals(self, t: Floats) -> Floats:
         """(2 J, ...): each term's drive; then, where time is entangled with position, the probe's force."""
-        dynamics, probe = self._stretch.dynamics, self._stretch.series.layout.probe
+        system, probe = self._stretch.system, self._stretch.series.layout.probe
         signals = np.zeros((2, len(self._terms), *t.shape))
         for place, term in enumerate(self._terms):
             signals[0, place] = term.drive(t)
             for row, particle in enumerate(probe if term.is_entangled else []):
-                variables = dynamics.variables(t, particle[:-4], 0 * particle[:-4], particle[-4:])
+                variables = system.variables(t, particle[:-4], 0 * particle[:-4], particle[-4:])
                 for axis, part in enumerate(term.force):
                     # Uneven weights, so that symmetry cannot cancel the sum.
                     signals[1, place] += np.sin(1 + row + np.sqrt(2) * axis) * evaluate(part, variables)
@@ -134,7 +134,7 @@ class Aliasing:
             self._shaking(missed[1:].reshape(extents.shape) / squares, np.sqrt(squares)) + blind,
             0 * t,
         )
-        if (law := self._stretch.dynamics.pair) and not law.logarithmic and not law.softening:
+        if (law := self._stretch.system.pair) and not law.logarithmic and not law.softening:
             # W goes as 1/√R, so it has a spike wherever the whole cloud passes through a waist.
             spike = missed[0] / np.abs(plain[0])
 

@@ -14,7 +14,7 @@ from icheck._methods.interpolation.between.interpolant import Sample
 from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates, sum_of
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.expressions.tree import evaluate
-from icheck._physics.dynamics import Fields
+from icheck._physics.system import Fields
 from icheck._sums.sums import Sums
 
 GUARD = 1e-7  # of R nearby; below this the ratios are rounded off
@@ -38,16 +38,16 @@ class Ratios:
 
     @classmethod
     def of(cls, stretch: Stretch) -> "Ratios":
-        series, dynamics = stretch.series, stretch.dynamics
+        series, system = stretch.series, stretch.system
         xx, xv, vv = series.sums.totals
         # R at the closest approach in free flight, if that falls within the next interval.
         flight = np.clip(-xv / np.where(vv > 0, vv, 1.0), 0, np.append(np.diff(series.time), 0))
         if (xx + flight * (2 * xv + flight * vv)).min() > NEAR_ORIGIN * xx.max():
             return cls(tabulated=False, guard=0.0)
-        probe, axes = series.layout.probe, len(dynamics.axes)
+        probe, axes = series.layout.probe, len(system.axes)
         zeros = 0 * probe[:, :axes]
-        origin = dynamics.variables(series.time[:64, None], zeros, zeros, probe[:, axes:].T)
-        parts = (part for term in dynamics.field_terms for part in (term.potential, *term.force))
+        origin = system.variables(series.time[:64, None], zeros, zeros, probe[:, axes:].T)
+        parts = (part for term in system.field_terms for part in (term.potential, *term.force))
         if any(
             (np.isfinite(values) & (values != 0)).any() for values in (evaluate(p, origin) for p in parts)
         ):

@@ -17,7 +17,7 @@ TABLE_LAG_SAFETY = 4.0  # a table's kick comes from slopes that lag too, which a
 
 def prepare(stretch: Stretch) -> Stretch:
     """The run with its stated lag taken out, and all its pair sums. W of a 2-D beam counts from its first value."""
-    law, layout = stretch.dynamics.pair, stretch.series.layout
+    law, layout = stretch.system.pair, stretch.series.layout
     if lag := layout.velocity_lag:
         stretch = advance_velocities(stretch, lag) if layout.from_table else _at_own_times(stretch)
         # Moving the positions misses lag²/2 Σ m a² of the energy, which `lag_error` holds. A kick misses
@@ -68,7 +68,7 @@ def advance_velocities(stretch: Stretch, lag: float, linear_forces: bool = True)
     Without `linear_forces`, only the kick of the other forces was late, as in first-order splitting.
     """
     kicked = _linear_kick(stretch, lag) if linear_forces else stretch
-    sums, layout, size = kicked.series.sums, stretch.series.layout, len(stretch.dynamics.axes)
+    sums, layout, size = kicked.series.sums, stretch.series.layout, len(stretch.system.axes)
     parts = over_interpolants(kicked, lambda each: np.array([part.packed() for part in each.slopes()]))
     slopes, errors = map(sums.like, join_dumps(parts))
     with_velocity = np.array([second >= size for _, second in layout.entries])[:, None]

@@ -112,7 +112,7 @@ class Figures:
 
     def before(self, row: int, margin: int = 0, pair_energy: float = 0.0) -> CarriedOver:
         """For a part of the run that starts at this dump. The arguments are as in `CarriedOver`."""
-        invariants, scales, size = self.invariants, self.planes.scales, len(self.stretch.dynamics.axes)
+        invariants, scales, size = self.invariants, self.planes.scales, len(self.stretch.system.axes)
         residuals, sizes = self.trace_residuals
         return CarriedOver(
             multipliers=invariants.multipliers[..., row].copy(),

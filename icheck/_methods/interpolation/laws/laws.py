@@ -34,13 +34,13 @@ class PlaneLaw:
 
 def plane_laws(stretch: Stretch) -> list[PlaneLaw]:
     """All whose terms the data gives. They follow the three trace laws in every array of laws."""
-    layout, size = stretch.series.layout, len(stretch.dynamics.axes)
+    layout, size = stretch.series.layout, len(stretch.system.axes)
     laws = [PlaneLaw((coordinate,)) for coordinate in range(2 * size * layout.has_centroid)]
     for first, second in layout.entries:
         mixed = first < size <= second
         if (
             second < size
-            or not stretch.dynamics.pair
+            or not stretch.system.pair
             or (mixed and entry_of(first, second - size) in layout.tensor_entries)
         ):
             laws.append(PlaneLaw((first, second)))
@@ -53,7 +53,7 @@ class Laws:
     """Both sides of a run's 3 + L laws, for sums at any times (...)."""
 
     def __init__(self, stretch: Stretch) -> None:
-        self.planes, self._size = plane_laws(stretch), len(stretch.dynamics.axes)
+        self.planes, self._size = plane_laws(stretch), len(stretch.system.axes)
 
     def __len__(self) -> int:
         return TRACE_LAWS + len(self.planes)

@@ -42,7 +42,7 @@ class PlaneCurves:
         laws, scales, size = (
             plane_laws(stretch),
             Scales.of(stretch, intervals, rounding),
-            len(stretch.dynamics.axes),
+            len(stretch.system.axes),
         )
         weights, crossings = np.zeros((2, len(laws), len(stretch.series)))
         gains = np.diff(scales.crossings)
@@ -64,12 +64,12 @@ class PlaneCurves:
         return cls(stretch, intervals, laws, scales, weights, crossings)
 
     def axes_of(self, law: PlaneLaw) -> list[int]:
-        return sorted({coordinate % len(self.stretch.dynamics.axes) for coordinate in law.coordinates})
+        return sorted({coordinate % len(self.stretch.system.axes) for coordinate in law.coordinates})
 
     @property
     def names(self) -> list[str]:
         """The plane of each law: such as "y", or "xy" for a law between two."""
-        return ["".join(self.stretch.dynamics.axes[axis] for axis in self.axes_of(law)) for law in self.laws]
+        return ["".join(self.stretch.system.axes[axis] for axis in self.axes_of(law)) for law in self.laws]
 
     def accumulate(
         self, increments: Floats, in_quadrature: bool = False, zeros: Floats | None = None

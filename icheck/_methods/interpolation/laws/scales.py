@@ -39,7 +39,7 @@ class Scales:
 
     @classmethod
     def of(cls, stretch: Stretch, intervals: Intervals, rounding: float) -> "Scales":
-        series, sums, size = stretch.series, stretch.series.sums, len(stretch.dynamics.axes)
+        series, sums, size = stretch.series, stretch.series.sums, len(stretch.system.axes)
         dumped = [_sizes_squared(part) for part in (sums.centred, sums.uncentred)[: len(intervals.peaks)]]
         decimals = np.repeat(series.decimals.max(axis=1), size)[:, None]
 

@@ -13,7 +13,7 @@ from icheck._propagate.kernels import field
 from icheck._propagate.kernels.exact import Work, follow, lobatto_rule
 from icheck._propagate.kernels.stepping import KICK, step_along
 from icheck._propagate.schemes import FROM_STORED, TO_STORED, Scheme
-from icheck._propagate.step_plan import StepPlan, exact_course, stepped_course
+from icheck._propagate.step_plan import StepPlan, exact_plan, stepped_plan
 
 _MASSLESS = 1e-100  # in place of zero, where a force that is proportional to the mass is divided by it
 _SKIN = 0.12  # of a cutoff, by which a list of neighbours reaches further
@@ -34,7 +34,7 @@ _AT_KINKS = 1e-3  # times the roughness, which is there the error itself
 
 
 @dataclass(frozen=True)
-class Moved:
+class Trajectory:
     """Attributes:
     states: (K, 2, N, D): at the kept stops; NaN where a course was given up.
     impulses, marks: From an exact replay that asked for them; see `exact.follow`.
@@ -45,7 +45,7 @@ class Moved:
     marks: Floats
 
 
-class Mover:
+class Replayer:
     """For one hypothesis, between the least and the largest of `times`. `used` counts its force evaluations.
 
     Its callers use the data's time. With a wrong clock, the particles' own time is another.
@@ -75,7 +75,7 @@ class Mover:
         scheme, step, slack = self.hypothesis.scheme, self.hypothesis.step, self.setting.time_error
         if scheme:
             courses = [
-                stepped_course(start, end, step, slack, stride, self.edges, scheme.at_edges)
+                stepped_plan(start, end, step, slack, stride, self.edges, scheme.at_edges)
                 for start, end in times.tolist()
             ]
             return StepPlan.joined(courses)
@@ -84,9 +84,9 @@ class Mover:
     def _exactly_across(self, times: Floats) -> StepPlan:
         if not len(self.edges):
             return StepPlan.straight(*times.T)
-        return StepPlan.joined([exact_course(pair, self.edges) for pair in times]).ends_only()
+        return StepPlan.joined([exact_plan(pair, self.edges) for pair in times]).ends_only()
 
-    def move(self, starts: Floats, courses: StepPlan, most: Any, watched: int = 0) -> Moved:
+    def advance(self, starts: Floats, courses: StepPlan, most: Any, watched: int = 0) -> Trajectory:
         """Each course may take `most` evaluations. If `watched`, it has impulses and up to so many marks."""
         scheme = self.hypothesis.scheme
         if scheme is None:
@@ -95,11 +95,11 @@ class Mover:
             states = np.full((np.count_nonzero(courses.kept), *starts.shape[1:]), np.nan)
         else:
             states = self._step(scheme, starts, courses)
-        return Moved(states, np.empty(0), np.empty(0))
+        return Trajectory(states, np.empty(0), np.empty(0))
 
     def reach(self, starts: Floats, times: Floats, most: Any) -> Floats:
         """(G, 2, N, D): the states at the ends of `across`."""
-        return self.move(starts, self.across(times).ends_only(), most).states
+        return self.advance(starts, self.across(times).ends_only(), most).states
 
     def ends_of(self, gaps: Gaps) -> Gaps:
         """The gaps with their velocities at the time of their positions, ready to start from."""
@@ -141,7 +141,7 @@ class Mover:
 
     def _field(self, lanes: int, margin: float) -> field.Field:
         """With so many points for each particle."""
-        bodies, law, deviation = self.setting.bodies, self.forces.dynamics.pair, self.hypothesis.deviation
+        bodies, law, deviation = self.setting.bodies, self.forces.system.pair, self.hypothesis.deviation
         points = in_whole_vectors(len(bodies) * lanes)
         memory, of_time, of_place, time = self.forces.program.laid_out(points)
         true = (
@@ -174,7 +174,7 @@ class Mover:
         states = np.empty((np.count_nonzero(courses.kept), *starts.shape[1:]))
         return np.require(starts, np.float64, ["C", "W"]), self._clock * courses.stops, slots, states
 
-    def _follow(self, starts: Floats, courses: StepPlan, most: Any, watched: int = 0) -> Moved:
+    def _follow(self, starts: Floats, courses: StepPlan, most: Any, watched: int = 0) -> Trajectory:
         starts, stops, slots, states = self._plan(starts, courses)
         work = Work(
             lobatto_rule(),
@@ -190,7 +190,7 @@ class Mover:
         arguments = (starts, stops, slots, courses.bounds, limits, states, used, impulses, marks)
         taken = follow(self._field(WIDTH, self._margin), work, *arguments)
         self.used += int(used.sum())
-        return Moved(states, impulses, marks[:taken] / self._clock)
+        return Trajectory(states, impulses, marks[:taken] / self._clock)
 
     def _step(self, scheme: Scheme, starts: Floats, courses: StepPlan) -> Floats:
         starts, stops, slots, states = self._plan(starts, courses)

@@ -8,18 +8,18 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.expressions.tree import evaluate
-from icheck._physics.dynamics import Dynamics, Grouping
 from icheck._physics.grouping import members
+from icheck._physics.system import Grouping, System
 from icheck._simulate import kernels
 from icheck._simulate.methods import Method
 from icheck._simulate.population import Population
 from icheck._simulate.schedule import Schedule
 
 
-class System:
+class Moving:
     def __init__(
         self,
-        dynamics: Dynamics,
+        system: System,
         grouping: Grouping,
         method: Method,
         population: Population,
@@ -27,18 +27,16 @@ class System:
         velocities: Floats,
     ) -> None:
         self.population = population
-        self._dynamics = dynamics
+        self._system = system
         self._kernel = kernels.runge_kutta if method.runge_kutta else kernels.kick_and_drift
-        response = (dynamics.pair.constant if dynamics.pair else 0.0) / (
-            population.weight * population.masses
-        )
-        groups = members(dynamics, grouping, population.properties)
+        response = (system.pair.constant if system.pair else 0.0) / (population.weight * population.masses)
+        groups = members(system, grouping, population.properties)
         self._particles = np.column_stack([groups, response])
         self._pair = np.zeros(positions.shape)
         self._stale = True
         self._forces = [
             (column, axis, float(term.scale[axis]), force)
-            for column, term in enumerate(dynamics.summed(grouping), start=kernels.STRENGTHS)
+            for column, term in enumerate(system.summed(grouping), start=kernels.STRENGTHS)
             for axis, force in enumerate(term.force)
             if force != 0.0
         ]
@@ -50,11 +48,11 @@ class System:
         self._state = state
         self.positions: Floats = state[kernels.POSITION]
         self.velocities: Floats = state[kernels.VELOCITY]
-        self._values = self._dynamics.variables(
+        self._values = self._system.variables(
             0.0, self.positions, self.velocities, self.population.properties
         )
 
-    def fork(self) -> "System":
+    def fork(self) -> "Moving":
         """A copy that can move without disturbing this one."""
         other = copy.copy(self)
         other._adopt(self._state.copy())
@@ -79,11 +77,11 @@ class System:
         run(row, end, state, particles, self._pair)
 
     def _renew(self, stages: Floats, row: int) -> None:
-        if law := self._dynamics.pair:
+        if law := self._system.pair:
             self._pair = law.forces(self.positions, self.population.properties)
         if self._forces:
             drives = stages[row].tolist()
-            self._values["t"] = drives[kernels.TIME] - self._dynamics.deviation.drive_lag
+            self._values["t"] = drives[kernels.TIME] - self._system.deviation.drive_lag
             nonlinear = self._state[kernels.NONLINEAR]
             nonlinear.fill(0.0)
             with np.errstate(all="ignore"):  # a run that blows up is reported at its next dump

@@ -8,15 +8,15 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
 from icheck._model.expressions.tree import evaluate
-from icheck._physics.dynamics import Dynamics
 from icheck._physics.pair_law import PairLaw
+from icheck._physics.system import System
 from icheck._sums.moments import group_moments
 from icheck._sums.sums import Layout, Sums
 
 
 @dataclass(frozen=True)
 class FrameSums:
-    dynamics: Dynamics
+    system: System
     layout: Layout
     pair_tolerance: float
 
@@ -27,13 +27,13 @@ class FrameSums:
 
         `x` and `v` are (B, N, D), and `properties` (4, B, N) the masses, charges, weights and types.
         """
-        weights, law = properties[2], self.dynamics.pair
+        weights, law = properties[2], self.system.pair
         inertia, pairs = properties[0] * weights, np.zeros((3, len(time)))
         if law:
             pairs = law.constant * pair_scales * self._pair_sums(law, time, x, v, properties).T
         (energy, virial, error), (tensor, tensor_error) = pairs[:3], np.split(pairs[3:], 2)
         moments = group_moments(x, v, inertia, groups, len(self.layout.grouping.couplings))
-        variables = self.dynamics.variables(time[:, None], x, v, properties)
+        variables = self.system.variables(time[:, None], x, v, properties)
         fields = self._field_sums(variables, x, v, inertia, weights)
         return (
             Sums(self.layout, *moments, *fields, energy, virial, tensor),
@@ -58,7 +58,7 @@ class FrameSums:
         self, variables: dict[str, Any], x: Floats, v: Floats, inertia: Floats, weights: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """`potential`, `force` and `force_moments` of `Sums`."""
-        terms, (frames, _, axes) = self.dynamics.summed(self.layout.grouping), x.shape
+        terms, (frames, _, axes) = self.system.summed(self.layout.grouping), x.shape
         potential, force = np.zeros((len(terms), frames)), np.zeros((len(terms), axes, frames))
         moments = np.zeros((len(terms), 2 * axes, axes, frames))
         if not terms:

@@ -81,7 +81,7 @@ NO_GROUPS = Grouping((), np.empty((1, 0)))  # every field term is summed
 
 @dataclass(frozen=True)
 class Fields:
-    """The dynamics at times of any shape (...).
+    """The system at times of any shape (...).
 
     Attributes:
         linear: (G, ...) for each row and column of F and g that is not always zero.
@@ -146,7 +146,7 @@ class Fields:
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class System:
     """The forces along `axes`. x' = v is always part of F."""
 
     axes: str

@@ -10,7 +10,7 @@ _WILDEST = 1e4  # of |k| period²: far outside the first stable band, and still 
 
 
 @dataclass(frozen=True)
-class Optics:
+class Envelope:
     """The matched beam of each of D axes. Where it is not `stable`, only `rate_squared` has a meaning."""
 
     stable: Bools  # (D,)
@@ -33,11 +33,11 @@ def transfer_matrices(k: Floats, period: float) -> Floats:
     return maps
 
 
-def matched_optics(k: Floats, period: float | None) -> Optics:
+def matched_envelope(k: Floats, period: float | None) -> Envelope:
     """The periodic solution below 180° a period. Beyond that, or without a period, k counts as frozen."""
     frozen_beta = 1 / np.sqrt(np.where(k[0] > 0, k[0], 1.0))
     if period is None or np.abs(k).max() * period**2 > _WILDEST:
-        return Optics(k[0] > 0, k[0], np.broadcast_to(frozen_beta, k.shape), frozen_beta, 0 * frozen_beta)
+        return Envelope(k[0] > 0, k[0], np.broadcast_to(frozen_beta, k.shape), frozen_beta, 0 * frozen_beta)
     maps = transfer_matrices(k, period)
     a, b, d = maps[..., 0, 0], maps[..., 0, 1], maps[..., 1, 1]
     cosine = (a[-1] + d[-1]) / 2
@@ -48,4 +48,4 @@ def matched_optics(k: Floats, period: float | None) -> Optics:
     alpha = np.where(periodic, (a[-1] - d[-1]) / (2 * sine), 0.0)
     at_ends = np.where(periodic, ((a * beta - b * alpha) ** 2 + b**2) / beta, beta)
     rate_squared = np.where(first_band, (np.arccos(cosine.astype(complex)) ** 2).real / period**2, k[0])
-    return Optics(rate_squared > 0, rate_squared, (at_ends + np.roll(at_ends, 1, axis=0)) / 2, beta, alpha)
+    return Envelope(rate_squared > 0, rate_squared, (at_ends + np.roll(at_ends, 1, axis=0)) / 2, beta, alpha)
