@@ -1,6 +1,8 @@
-"""The exponential of small matrices.
+"""The exponential of small matrices: the only one in icheck.
 
-SciPy's wakes the threads of its BLAS for each matrix. Where the other cores are busy, that takes many times as long.
+`scipy.linalg.expm` does not serve. Its import would add a quarter to the check of a small run. It takes a stack one
+matrix at a time, which is three to five times slower, and wakes the threads of its BLAS for each. And over a
+thousand radians it loses a hundred times as much to round-off.
 """
 
 import math
@@ -26,3 +28,14 @@ def exponential(matrices: Floats) -> Floats:
         for _ in range(halvings):
             excess = 2 * excess + excess @ excess
     return np.asarray(identity + excess)
+
+
+def mean_exponential(matrices: Floats) -> Floats:
+    """φ(Z) = (exp Z − 1)/Z, the mean of exp(τZ) for τ from 0 to 1, of each of (..., n, n) matrices. Z may be singular.
+
+    Under v' = B v + a, a time h changes v by h φ(hB) (B v + a).
+    """
+    size = matrices.shape[-1]
+    blocks = np.zeros((*matrices.shape[:-2], 2 * size, 2 * size))
+    blocks[..., :size, :size], blocks[..., :size, size:] = matrices, np.eye(size)
+    return exponential(blocks)[..., :size, size:]

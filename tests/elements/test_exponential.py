@@ -1,10 +1,11 @@
-"""The matrix exponential behind the linear maps."""
+"""The matrix exponential behind the linear maps, and the products of a chain of them."""
 
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from icheck._numerics.exponential import exponential
+from icheck._numerics.exponential import exponential, mean_exponential
+from icheck._numerics.products import running_products
 
 EPSILON = np.finfo(float).eps
 
@@ -28,3 +29,28 @@ def test_a_stack_of_small_and_large_matrices_agrees_with_scipy():
 @pytest.mark.parametrize("size", [1e3, 1e308, np.inf, np.nan])
 def test_an_overflow_is_not_finite_and_does_not_warn(size):
     assert not np.isfinite(exponential(np.full((2, 2), size))).any()
+
+
+def test_the_mean_exponential_takes_a_singular_matrix():
+    rates = np.array([0.0, 1e-9, -3.0])
+    expected = np.diag([1.0, *np.expm1(rates[1:]) / rates[1:]])
+    assert mean_exponential(np.diag(rates)) == pytest.approx(expected, rel=10 * EPSILON)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 3, 8, 37])
+def test_running_products_start_afresh_with_each_chain(count):
+    rng = np.random.default_rng(count)
+    steps, is_first = rng.integers(-1, 2, (count, 3, 3)).astype(float), rng.random(count) < 0.2
+    products, exponents = running_products(steps, is_first)
+    assert products.shape == steps.shape
+    expected = np.eye(3)
+    for step, begins, product, exponent in zip(steps, is_first, products, exponents, strict=True):
+        expected = step if begins else step @ expected
+        assert (product == expected).all()  # whole numbers
+        assert exponent == 0
+
+
+def test_running_products_of_unstable_motion_do_not_overflow():
+    count = 3000
+    products, exponents = running_products(np.tile(np.diag([-4.0, 2.0]), (count, 1, 1)))
+    assert (np.log2(np.abs(products[:, 0, 0])) + exponents == 2 * np.arange(1, count + 1)).all()
