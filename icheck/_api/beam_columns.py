@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._diagnosis.beamline.faults import Search
+from icheck._diagnosis.lattice.search import Search
 from icheck._methods.interpolation.columns import CURVE_COLUMNS, LAW_COLUMNS
 from icheck._methods.transport import moments
 from icheck._methods.transport.figures import VALUE, Curves

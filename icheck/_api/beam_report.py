@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from icheck._api.beam_columns import beam_columns, element_shares, is_cold, plane_figures
-from icheck._diagnosis.beamline.diagnose import diagnose_beamline, floor_parts
+from icheck._diagnosis.lattice.diagnose import diagnose_beamline, floor_parts
 from icheck._methods.transport import moments
 from icheck._methods.transport.figures import HAS_NO_PAIR_TERM, VALUE, Curves
 from icheck._methods.transport.invariants import MOST_GROWTH

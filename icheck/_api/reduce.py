@@ -35,7 +35,7 @@ def reduce_to_file(inputs: Inputs, output: Path, tolerance: float | None, effort
 def _without_needless_dumps(reduction: Reduction, judgement: Judgement) -> Reduction:
     """Where the report takes nothing from the particles but their figure, that alone is stored."""
     build_report(judgement, reduction, {})  # its diagnosis may consult them
-    if judgement.part or (judgement.inquiry and judgement.inquiry.was_consulted):
+    if judgement.part or (judgement.session and judgement.session.has_searched):
         return reduction
     figure = asdict(judgement.particles) if judgement.particles else None
     return replace(reduction, snapshots={}, particle_figure=figure)

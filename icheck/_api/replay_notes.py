@@ -10,7 +10,7 @@ from icheck._verdict.judgement import Judgement
 
 
 def replay_notes(judgement: Judgement, reduction: Reduction) -> Iterator[str]:
-    replays, figure, inquiry = judgement.replays, judgement.particles, judgement.inquiry
+    replays, figure, session = judgement.replays, judgement.particles, judgement.session
     if replays:
         main = max(replays, key=lambda each: len(each.rows))
         if len(main.rows):
@@ -22,8 +22,8 @@ def replay_notes(judgement: Judgement, reduction: Reduction) -> Iterator[str]:
         if done < gaps:
             rest = " The steady energy vouches for the others." if main.rests_on_energy else ""
             yield f"Replay covered {done:,} of the {gaps:,} gaps ({100 * done / gaps:.3g} %).{rest}"
-    if inquiry and replays and inquiry.dumps.bodies.share < 1:
-        yield f"A sample of {len(inquiry.dumps.bodies):,} particles was replayed, since they do not interact."
+    if session and replays and session.dumps.bodies.share < 1:
+        yield f"A sample of {len(session.dumps.bodies):,} particles was replayed, since they do not interact."
     if figure and figure.is_smoothed and np.isfinite(judgement.series.reference_momentum).any():
         yield "The particle figure leaves out the pair force, which the particles feel smoothed, as on a mesh."
     if judgement.series.layout.from_table or judgement.score is None:

@@ -61,12 +61,10 @@ def settled_and_judged(
 def build_report(judgement: Judgement, reduction: Reduction, origin: Mapping[str, Any]) -> Report:
     series, columns = judgement.series, dump_columns(judgement)
     twin = next(
-        (each.hypothesis for each in judgement.replays if each.scored and each.hypothesis.scheme), None
+        (each.hypothesis for each in judgement.replays if each.assessment and each.hypothesis.scheme), None
     )
     # A twin that does not land may have another step than the run.
-    lands = (
-        twin and judgement.inquiry and judgement.inquiry.recognition and judgement.inquiry.recognition.lands
-    )
+    lands = twin and judgement.session and judgement.session.scheme_fit and judgement.session.scheme_fit.lands
     step = twin.step if twin and lands else stated_step(judgement, reduction)
     reason, findings = diagnose(judgement, step, origin.get("format"))
     invariant = columns["invariant"][~np.isnan(columns["invariant"])]

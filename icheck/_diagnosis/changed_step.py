@@ -8,8 +8,8 @@ from icheck._diagnosis import wording
 from icheck._diagnosis.finding import Finding
 from icheck._methods.replay.hidden_errors import MISS_DOUBT
 from icheck._methods.replay.probe import Probe, SpentError
-from icheck._methods.replay.recognition import SchemeFit
 from icheck._methods.replay.replayed import Replayed
+from icheck._methods.replay.scheme_fit import SchemeFit
 from icheck._methods.replay.session import ReplaySession
 from icheck._physics.faults import clock_since
 
@@ -23,12 +23,12 @@ def first_missed(replayed: Replayed) -> int | None:
     return int(replayed.rows[missed][0]) if missed.any() else None
 
 
-def changed_step(inquiry: ReplaySession, found: SchemeFit, row: int) -> Finding | None:
+def changed_step(session: ReplaySession, found: SchemeFit, row: int) -> Finding | None:
     """The twin lands up to this gap. Sparse dumps cannot point to the ratio, so round ones are tried."""
-    gaps = inquiry.dumps.gaps(np.intersect1d([row], inquiry.dumps.rows), exact_times=True)
+    gaps = session.dumps.gaps(np.intersect1d([row], session.dumps.rows), exact_times=True)
     if not len(gaps):
         return None
-    probe, since = Probe(inquiry.setting, gaps, inquiry.budget / 10), float(gaps.times[0, 0])
+    probe, since = Probe(session.problem, gaps, session.budget / 10), float(gaps.times[0, 0])
     try:
         with np.errstate(all="ignore"):
             stated = probe.trial(found.hypothesis).miss

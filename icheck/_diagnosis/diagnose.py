@@ -3,11 +3,11 @@
 import numpy as np
 
 from icheck._diagnosis import wording
-from icheck._diagnosis.faults import find_faults
 from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
+from icheck._diagnosis.from_replay import replay_faults
+from icheck._diagnosis.from_sums import find_faults
 from icheck._diagnosis.remedies import denser, floor_remedy, replay_remedy, sampling_finding
-from icheck._diagnosis.replayed import replay_faults
 from icheck._factors import FACTORS
 from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
 from icheck._model.schema import pair_constants
@@ -51,7 +51,7 @@ def _explain(judgement: Judgement, step: float | None, feasible: Feasible) -> tu
         )
         return reason, [sampling_finding(judgement, feasible)]
     if judgement.obstacle is Obstacle.UNRESOLVED and not any(
-        each.inquiry.recognition and each.inquiry.recognition.best for each in judgement.replays
+        each.session.scheme_fit and each.session.scheme_fit.best for each in judgement.replays
     ):
         return _obstacle(judgement, feasible)
     if score is None:
@@ -100,16 +100,16 @@ def _faults(judgement: Judgement, step: float | None) -> list[Finding]:
 
 def _needs_replay(judgement: Judgement) -> bool:
     """The sums cannot vary a constant of the pair energy, nor the forces on one species."""
-    inquiry, model = judgement.inquiry, judgement.model
+    session, model = judgement.session, judgement.model
     if pair_constants(model):
         return True
     if (
         judgement.verdict != "fail"
-        or not inquiry
-        or not any(species_faults(model, inquiry.dumps.bodies.properties))
+        or not session
+        or not any(species_faults(model, session.dumps.bodies.properties))
     ):
         return False
-    found = inquiry.recognition
+    found = session.scheme_fit
     return bool(found and found.fits and found.fits[0].fault.species)
 
 

@@ -65,7 +65,7 @@ def floor_remedy(judgement: Judgement, feasible: Feasible, needed: float) -> tup
         return f"{advice} {denser(feasible).capitalize()}.", [sampling_finding(judgement, feasible)]
     parts = stretch.floor_parts
     ranked = sorted(parts, key=lambda cause: -parts[cause])
-    replays = [each.scored for each in judgement.replays]
+    replays = [each.assessment for each in judgement.replays]
     if any(each is None or each.high == math.inf for each in replays) and stretch.method != "interpolation":
         return replay_remedy(judgement, feasible)
     if judgement.replays and ranked[0] == ("sampling" if stretch.method == "interpolation" else "replay"):
@@ -127,8 +127,8 @@ def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[F
             findings,
         )
     if main.share < 1:
-        budget = f"its budget of {main.inquiry.budget:.2g} force evaluations"
-        wanted = max(main.needed, 4 * main.inquiry.budget)
+        budget = f"its budget of {main.session.budget:.2g} force evaluations"
+        wanted = max(main.needed, 4 * main.session.budget)
         more = f"give --replay-budget {wanted:.0e}" if wanted < math.inf else "raise --replay-budget"
         return f"Replaying all gaps is too dear for {budget}. {remedy}, or {more}.", [dump]
     if judgement.rounding > 1e-12 and np.median(main.misses / main.noises) < MISS_DOUBT:
@@ -139,7 +139,7 @@ def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[F
 
 def _horizon(judgement: Judgement, feasible: Feasible) -> float | None:
     """Where the rounding alone throws a replay off, the gap that would mend that."""
-    recognitions = (each.inquiry.recognition for each in judgement.replays)
+    recognitions = (each.session.scheme_fit for each in judgement.replays)
     probe = next((each.probe for each in recognitions if each and each.probe.is_lost), None)
     return probe.horizon if probe and not feasible.why_no_more_dumps else None
 
@@ -202,9 +202,9 @@ def _rounded_down(value: float) -> float:
 
 def _motion_interval(judgement: Judgement) -> float:
     """A dump interval that resolves the particles' own motion, which a pair force can make faster than any drive."""
-    inquiry = judgement.inquiry
-    if inquiry and inquiry.was_consulted and inquiry.recognition and inquiry.recognition.best:
-        return inquiry.recognition.probe.pace / 2
+    session = judgement.session
+    if session and session.has_searched and session.scheme_fit and session.scheme_fit.best:
+        return session.scheme_fit.probe.exact_step / 2
     sums = judgement.series.sums
     xx, _, vv = (part.sum(axis=0) for part in sums.centred)
     rate = np.sqrt(np.max((vv + np.abs(sums.pair_virial)) / xx.max())) if xx.any() else 0.0

@@ -55,7 +55,7 @@ class Judgement:
     origins: The row in the file of each dump of `series`.
     runs: The stretches of constant population.
     assessments: The interpolation of those that allow it, and `scored` the best that is known of each.
-    inquiry: The replays of the longest stretch, and `replays` those that have followed a stretch's sums.
+    session: The replays of the longest stretch, and `replays` those that have followed a stretch's sums.
     changes: The rows of `series` at which the population changes.
     detail: A clause on physics beyond the model.
     lacking: The names of the model's `[[outside]]` physics that the run has, or may have.
@@ -74,7 +74,7 @@ class Judgement:
     scored: list[Assessment] = field(default_factory=list)
     may_replay: bool = False
     particles: ParticleFigure | None = None
-    inquiry: ReplaySession | None = None
+    session: ReplaySession | None = None
     replays: list[Replayed] = field(default_factory=list)
     changes: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     obstacle: Obstacle | None = None

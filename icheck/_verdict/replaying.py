@@ -32,9 +32,9 @@ def with_replay(
     inquiries = _inquiries(judgement, snapshots, step, effort)
     if not inquiries:
         return replace(judgement, particles=known)
-    main = max(inquiries, key=lambda inquiry: len(inquiry.run.series))
-    judgement = replace(judgement, inquiry=main)
-    misled = [inquiry for inquiry in inquiries if _is_misled(judgement, inquiry)]
+    main = max(inquiries, key=lambda session: len(session.stretch.series))
+    judgement = replace(judgement, session=main)
+    misled = [session for session in inquiries if _is_misled(judgement, session)]
     if not (misled or effort.replay == "always" or _is_wanted(judgement, main)):
         figure = _sampled(judgement, inquiries)
         # The dumps may be dense for the sums, and yet sparse for a light body.
@@ -42,12 +42,12 @@ def with_replay(
             return replace(judgement, particles=figure)
     with WorkerPool(effort) as crew:
         replays = [
-            replay_stretch(inquiry, main.recognition, crew, judgement.tolerance) for inquiry in inquiries
+            replay_stretch(session, main.scheme_fit, crew, judgement.tolerance) for session in inquiries
         ]
     scored = {float(each.time[0]): each for each in judgement.scored}
     for replayed in replays:
-        start = float(replayed.inquiry.run.series.time[0])
-        if best := _best_of(scored.get(start), replayed, replayed.inquiry in misled):
+        start = float(replayed.session.stretch.series.time[0])
+        if best := _best_of(scored.get(start), replayed, replayed.session in misled):
             scored[start] = best
     # Without a score for each stretch that interpolation gave up on, there is none for the run.
     obstacle = None if len(scored) == len(judgement.runs) else judgement.obstacle
@@ -79,35 +79,35 @@ def _inquiries(
             inquiries.append(
                 ReplaySession(run, own, judgement.model, judgement.rounding, step, effort, share)
             )
-    return [inquiry for inquiry in inquiries if inquiry.can_move]
+    return [session for session in inquiries if session.can_move]
 
 
-def _is_wanted(judgement: Judgement, inquiry: ReplaySession) -> bool:
+def _is_wanted(judgement: Judgement, session: ReplaySession) -> bool:
     """Where interpolation cannot decide. And where it is coarse, if replay is cheap or the score means nothing."""
     if judgement.obstacle or any(each.is_open(judgement.tolerance) for each in judgement.scored):
         return True
-    is_cheap = inquiry.setting.cost * len(judgement.series) < _CHEAP
+    is_cheap = session.problem.cost * len(judgement.series) < _CHEAP
     return any(each.is_coarse and (is_cheap or each.low < each.score / 10) for each in judgement.scored)
 
 
-def _is_misled(judgement: Judgement, inquiry: ReplaySession) -> bool:
+def _is_misled(judgement: Judgement, session: ReplaySession) -> bool:
     """Whether the gap that adds most to the score is in truth met, as when an encounter falls between its dumps."""
     found = [
         each
         for each in judgement.assessments
-        if each.stored is inquiry.run or each.stored.series is inquiry.run.series
+        if each.stored is session.stretch or each.stored.series is session.stretch.series
     ]
-    if not found or not found[0].low or inquiry.run.is_linear or len(inquiry.dumps.bodies) > _FEW:
+    if not found or not found[0].low or session.stretch.is_linear or len(session.dumps.bodies) > _FEW:
         return False
     changes = np.abs(np.diff(found[0].figures.deviations)).max(axis=0)
     row = int(changes.argmax())
     # A true jump spreads into the intervals beside it.
-    return inquiry.shows_no_error(np.arange(row - 4, row + 5), float(changes[row]))
+    return session.shows_no_error(np.arange(row - 4, row + 5), float(changes[row]))
 
 
 def _best_of(interpolated: Assessment | None, replayed: Replayed, misled: bool) -> Assessment | None:
     """The score with the narrower bounds, within the other's too. Where they disagree, the replay counts."""
-    scored = replayed.scored
+    scored = replayed.assessment
     if interpolated and misled:
         interpolated = replace(interpolated, lows=0 * interpolated.lows, invariants_low=0.0)
     if scored is None or interpolated is None:
@@ -122,7 +122,7 @@ def _best_of(interpolated: Assessment | None, replayed: Replayed, misled: bool) 
 
 def _sampled(judgement: Judgement, inquiries: list[ReplaySession]) -> ParticleFigure | None:
     score = judgement.score or 0.0
-    figures = [inquiry.sampled_figure(score) for inquiry in inquiries]
+    figures = [session.sampled_figure(score) for session in inquiries]
     # Too few gaps for a median cannot tell a wrong particle from a close encounter.
     return _worst(
         [each for each in figures if each and (each.gaps >= FEWEST_GAPS or each.low or each.high <= score)]

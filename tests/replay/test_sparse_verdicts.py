@@ -11,7 +11,7 @@ from support.sweeps import over_seeds, quick_at, sweep
 from support.written_out import Trial
 
 import icheck
-from icheck._methods.replay import passages
+from icheck._methods.replay import block_score
 from icheck._methods.replay.probe import SATURATED, Probe
 from icheck._methods.replay.problem import Hypothesis
 
@@ -85,7 +85,7 @@ def test_late_velocities_and_six_digits(steps, verdict):
 def test_a_run_taken_in_parts_gives_the_same_figures(monkeypatch, name, integrator):
     data, model, _ = sparse(trial_of(name, periods=12, integrator=integrator), 3)
     whole = icheck.validate(data, model, 1.0)
-    monkeypatch.setattr(passages, "_PART", 60)
+    monkeypatch.setattr(block_score, "_PART", 60)
     parts = icheck.validate(data, model, 1.0)
     # The polynomials differ at the parts' ends.
     assert (parts.score, parts.delta_i, parts.f2_max, parts.i0) == pytest.approx(
@@ -149,9 +149,9 @@ def test_a_replay_that_runs_out_of_its_budget_is_not_taken_for_chaos(monkeypatch
     probes, prepare = [], Probe.prepare
     monkeypatch.setattr(Probe, "prepare", lambda probe, tried: probes.append(probe) or prepare(probe, tried))
     icheck.validate(*sparse(trial_of("beam"), 4)[:2])
-    ample = Probe(probes[0].setting, probes[0].gaps[:1], 1e9)
+    ample = Probe(probes[0].problem, probes[0].gaps[:1], 1e9)
     ample.trial(Hypothesis())
-    short = Probe(ample.setting, ample.gaps, 1.3 * ample.used)  # the replay of the nudged start is cut off
+    short = Probe(ample.problem, ample.gaps, 1.3 * ample.used)  # the replay of the nudged start is cut off
     assert np.isfinite(short.prepare(Hypothesis()).miss)
     assert short.noise == SATURATED / 100 and not short.is_lost
 

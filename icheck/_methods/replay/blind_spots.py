@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.replay.fits import slope_of
+from icheck._methods.replay.fault_fits import slope_of
 from icheck._methods.replay.gaps import FINEST, distance
 from icheck._methods.replay.probe import Probe, Trial
 from icheck._methods.replay.problem import Hypothesis
@@ -27,9 +27,9 @@ def evident_lag(probe: Probe, best: Trial) -> Hypothesis | None:
     At one phase of the drive the sums may not feel a lag at all. The particles do.
     """
     # Where an exact replay passes over jumps of the force, a twin's slopes are the sharper ones.
-    setting, is_blurred = probe.setting, bool(probe.setting.bodies.jump and best.hypothesis.scheme)
+    problem, is_blurred = probe.problem, bool(probe.problem.bodies.jump and best.hypothesis.scheme)
     exact = best if is_blurred else probe.trial(Hypothesis(true_lag=best.hypothesis.true_lag))
-    listed = faults(setting.model, setting.axes, [], probe.pace, 1e-4 * probe.pace)
+    listed = faults(problem.model, problem.axes, [], probe.exact_step, 1e-4 * probe.exact_step)
     general = [each for each in listed if each.cause != "constant" and not each.variant]
     sound = np.isfinite(best.residuals + exact.residuals).all(axis=1)
     weights = probe.weights(best)[sound] * (best.miss + 1e-300)
@@ -63,14 +63,14 @@ def visibility(probe: Probe) -> float:
     A cloud that swings a whole number of times from dump to dump is back where it would have been.
     """
     gap, least = probe.gaps[:1], 1.0
-    (start, end), size = gap.times[0], len(probe.setting.axes)
-    replayer = Replayer(probe.setting, Hypothesis(), gap.times)
+    (start, end), size = gap.times[0], len(probe.problem.axes)
+    replayer = Replayer(probe.problem, Hypothesis(), gap.times)
     grid = start + (end - start) * np.append(np.sort(np.arange(_SAMPLES) * 0.6180339887498949 % 1), 1.0)
     course, most = exact_plan(grid, replayer.edges), probe.allowance / 10
     plain = replayer.advance(gap.first, course, most).states
     for axis in range(size):
         shift = np.zeros(gap.units.shape)
-        shift[0, 0, 0, axis] = (1e-2 if probe.setting.bodies.jump else 1e-5) * gap.units[0, 0, 0, axis]
+        shift[0, 0, 0, axis] = (1e-2 if probe.problem.bodies.jump else 1e-5) * gap.units[0, 0, 0, axis]
         apart = distance(replayer.advance(gap.first + shift, course, most).states - plain - shift, gap.units)
         if 1e-7 < apart.max() < np.inf:  # else no force holds the particles along this axis
             least = min(least, float(apart[-1] / apart.max()))

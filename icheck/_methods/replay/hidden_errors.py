@@ -10,10 +10,10 @@ from icheck._arrays import Floats
 from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.blind_spots import evident_lag, visibility
-from icheck._methods.replay.paths import ReplayedGaps
 from icheck._methods.replay.probe import SpentError
 from icheck._methods.replay.problem import Hypothesis
-from icheck._methods.replay.recognition import SchemeFit
+from icheck._methods.replay.replayed_gaps import ReplayedGaps
+from icheck._methods.replay.scheme_fit import SchemeFit
 
 HIDING = 1.5  # how many times the misses' score the true one can be
 STROBOSCOPIC_HIDING = (
@@ -38,38 +38,38 @@ class HiddenErrorBound:
     """What the dumps of a stretch can hide.
 
     Attributes:
-        pace: The length of an exact step, which is under half a radian of the fastest motion.
+        exact_step: The length of an exact step, which is under half a radian of the fastest motion.
         swing: From 0 to 1: how much of an error's swing a gap can hold.
-        veiling: How many times the misses' score that of an error can be which displaces all dumps alike.
+        aliasing_factor: How many times the misses' score that of an error can be which displaces all dumps alike.
         rival: A hypothesis with a lag, if the misses show one. The sums may hide it, so its own score counts.
         spread: The factor within which the score of the hypothesis is the run's.
     """
 
-    pace: float
+    exact_step: float
     swing: float
-    veiling: float
+    aliasing_factor: float
     rival: Hypothesis | None
     spread: float
 
     @classmethod
     def of(cls, run: Stretch, found: SchemeFit) -> Self:
         probe, best, lengths = found.probe, found.best, np.diff(run.series.time)
-        swing = min(float(lengths.max()) / probe.pace / SWING, 1.0) ** 2
-        veiling, rival = 1.0, None
+        swing = min(float(lengths.max()) / probe.exact_step / SWING, 1.0) ** 2
+        aliasing_factor, rival = 1.0, None
         if dumped_only_in_drifts(run):
-            veiling = math.inf
+            aliasing_factor = math.inf
         # Interacting particles are in step with no dumps so exactly that this small a miss could hide anything.
         elif best and swing > 0.1 and not (run.system.pair and best.miss < 1e-9):
             probe.allowance += probe.allowance / 4
             is_beam = np.isfinite(run.series.reference_momentum).any()  # its codes store nothing late
             try:
                 with np.errstate(all="ignore"):
-                    veiling = 1 / min(visibility(probe) * len(lengths) + 1e-300, 1.0)
+                    aliasing_factor = 1 / min(visibility(probe) * len(lengths) + 1e-300, 1.0)
                     rival = None if is_beam else evident_lag(probe, best)
             except SpentError:
-                veiling = STROBOSCOPIC_HIDING
+                aliasing_factor = STROBOSCOPIC_HIDING
         spread = 1 + min(found.gain * (1.0 if found.lands and found.is_stated else LIKENESS), 1.0)
-        return cls(probe.pace, swing, veiling, rival, spread)
+        return cls(probe.exact_step, swing, aliasing_factor, rival, spread)
 
     @property
     def shown(self) -> float:
@@ -80,10 +80,10 @@ class HiddenErrorBound:
 
         `above_noise` is from 0 to 1: a miss that the digits explain is mostly theirs, and hides little.
         """
-        return max(1 + STROBOSCOPIC_HIDING * self.swing * above_noise, PLANE_HIDING * self.veiling)
+        return max(1 + STROBOSCOPIC_HIDING * self.swing * above_noise, PLANE_HIDING * self.aliasing_factor)
 
     def trust(self, passage: ReplayedGaps) -> Floats:
         """(G,): the share of each miss that is neither the digits' nor blown up by chaos or a close encounter."""
         beyond = np.maximum(1 - MISS_DOUBT * passage.noises / (passage.misses + np.finfo(float).tiny), 0.0)
-        steady = 2 + STEADY_GROWTH * passage.gaps.lengths / self.pace
+        steady = 2 + STEADY_GROWTH * passage.gaps.lengths / self.exact_step
         return np.asarray(beyond / np.maximum(passage.growths / steady, 1.0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.replay.gaps import Gaps, distance
-from icheck._methods.replay.particles import short_gaps
+from icheck._methods.replay.particle_misses import short_gaps
 from icheck._methods.replay.probe import Probe
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.replayer import Replayer
@@ -18,29 +18,29 @@ _MEETS = 0.05  # of the velocities' distance: that of the positions at a kick
 
 def local_error(probe: Probe, hypothesis: Hypothesis) -> float:
     """How far a run made like this departs from the model within about a quarter of its fastest period."""
-    setting, gap = replace(probe.setting, lag=0.0), probe.gaps[:1]
+    problem, gap = replace(probe.problem, lag=0.0), probe.gaps[:1]
     # From many phases of the drive, of which the dumps may share one.
     count, start = int(np.clip(probe.allowance / 1e4, 2, _SAMPLES)), gap.times[0, 0]
-    length = min(4 * probe.pace, (setting.end - start) / 2)
-    starts = start + min(64 * probe.pace, setting.end - start - length) * np.arange(count) / count
-    exact = Replayer(setting, Hypothesis(), np.append(starts, starts + length))
+    length = min(4 * probe.exact_step, (problem.end - start) / 2)
+    starts = start + min(64 * probe.exact_step, problem.end - start - length) * np.arange(count) / count
+    exact = Replayer(problem, Hypothesis(), np.append(starts, starts + length))
     states = exact.advance(gap.first, exact_plan(starts, exact.edges), probe.allowance).states
     step = hypothesis.step or length
-    short, _ = short_gaps(setting, hypothesis, starts, states, step * max(round(length / step), 1))
+    short, _ = short_gaps(problem, hypothesis, starts, states, step * max(round(length / step), 1))
     if not len(short):
         return np.inf
-    exact = Replayer(setting, Hypothesis(), short.times)
+    exact = Replayer(problem, Hypothesis(), short.times)
     misses = distance(exact.reach(short.first, short.times, probe.allowance) - short.last, short.units)
     return float((misses / short.lengths).mean())
 
 
-def kick_time(setting: ReplayProblem, hypothesis: Hypothesis, gap: Gaps, most: float) -> float | None:
+def kick_time(problem: ReplayProblem, hypothesis: Hypothesis, gap: Gaps, most: float) -> float | None:
     """When the replays from both ends of one gap have the same positions but other velocities, if ever."""
-    replayer = Replayer(setting, hypothesis.exact, gap.times)
+    replayer = Replayer(problem, hypothesis.exact, gap.times)
     ends, (start, end) = replayer.ends_of(gap), gap.times[0]
     early, late = ends.first, ends.last
     if hypothesis.scheme:  # its error would blur the meeting
-        twin = Replayer(setting, hypothesis, gap.times)
+        twin = Replayer(problem, hypothesis, gap.times)
         late = late - twin.reach(early, gap.times, most) + replayer.reach(early, gap.times, most)
     for _ in range(_ZOOMS):
         grid = np.linspace(
@@ -64,7 +64,7 @@ def kick_time(setting: ReplayProblem, hypothesis: Hypothesis, gap: Gaps, most: f
 def breaks_kinematics(probe: Probe, residuals: Floats) -> bool:
     """Whether no force could give the exact replay's `residuals`: in a short gap, its δx is δv × half the time."""
     gaps = probe.gaps
-    if gaps.lengths.max() > 2 * probe.pace:
+    if gaps.lengths.max() > 2 * probe.exact_step:
         return False
     x, v = (residuals.reshape(gaps.last.shape) * gaps.units).swapaxes(0, 1) / gaps.units[:, 0]
     half = v * gaps.lengths[:, None, None] / 2

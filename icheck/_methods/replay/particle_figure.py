@@ -8,7 +8,7 @@ from icheck._arrays import Bools, Floats
 from icheck._factors import FACTORS
 from icheck._methods.replay.gaps import Bodies
 from icheck._methods.replay.hidden_errors import OFFSET
-from icheck._methods.replay.particles import Misses
+from icheck._methods.replay.particle_misses import ParticleMisses
 from icheck._methods.replay.probe import SATURATED
 
 PARTICLE_DOUBT = 3.0  # as MISS_DOUBT, but for the worst of many
@@ -57,7 +57,7 @@ def light_bodies(bodies: Bodies) -> Bools:
 
 
 def relative_misses(
-    misses: Misses, bodies: Bodies, slack: float, duration: float
+    misses: ParticleMisses, bodies: Bodies, slack: float, duration: float
 ) -> tuple[Floats, Floats, bool]:
     """(G, N) each: the misses that nothing excuses, and the impulses that they count against. And `is_smoothed`.
 
@@ -76,7 +76,7 @@ def relative_misses(
     return excess, np.maximum(impulse, LEAST_IMPULSE * least) + np.finfo(float).tiny, is_smoothed
 
 
-def particle_figure(misses: Misses, bodies: Bodies, slack: float, duration: float) -> ParticleFigure:
+def particle_figure(misses: ParticleMisses, bodies: Bodies, slack: float, duration: float) -> ParticleFigure:
     """A light body's gaps are added up. For any other the median gap counts."""
     excess, impulse, is_smoothed = relative_misses(misses, bodies, slack, duration)
     light, turns = light_bodies(bodies), misses.turns

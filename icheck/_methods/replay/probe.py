@@ -44,13 +44,13 @@ class Probe:
 
     def __init__(
         self,
-        setting: ReplayProblem,
+        problem: ReplayProblem,
         gaps: Gaps,
         allowance: float,
         advance: Callable[[int], None] | None = None,
     ) -> None:
         self.advance = advance
-        self.setting, self.gaps, self.allowance, self.used = setting, gaps, allowance, 0
+        self.problem, self.gaps, self.allowance, self.used = problem, gaps, allowance, 0
         self._noise: Floats | None = None
         self._most = allowance / len(gaps)
         self.is_lost = False  # whether chaos blows the digits' errors up to the size of the cloud
@@ -63,16 +63,16 @@ class Probe:
     def _reached(self, hypothesis: Hypothesis, gaps: Gaps) -> tuple[Floats, Gaps]:
         if self.used >= self.allowance:
             raise SpentError
-        before = self.setting.spent_on_edges
+        before = self.problem.spent_on_edges
         try:
-            replayer = Replayer(self.setting, hypothesis, gaps.times)
+            replayer = Replayer(self.problem, hypothesis, gaps.times)
         except InputError:  # a fit has strayed to where the model is not defined
             return np.full(gaps.last.shape, np.nan), gaps
         ends = replayer.ends_of(gaps)
         reached = replayer.reach(
             ends.first, gaps.times, min(self._most, (self.allowance - self.used) / len(gaps))
         )
-        self.used += max(replayer.used, 1) + self.setting.spent_on_edges - before
+        self.used += max(replayer.used, 1) + self.problem.spent_on_edges - before
         if self.advance:
             self.advance(1)
         return reached, ends
@@ -94,7 +94,7 @@ class Probe:
             raise SpentError
         if hypothesis.scheme is None:
             self._most = min(self._most, _DEARER * (self.used - before) / len(self.gaps) + 1e5)
-        self.gaps = matched(self.gaps, reached + self.gaps.last - ends.last, self.setting.bodies)[0]
+        self.gaps = matched(self.gaps, reached + self.gaps.last - ends.last, self.problem.bodies)[0]
         nudges, units = self.gaps.nudges(), self.gaps.units
         moved = self._reached(hypothesis, replace(self.gaps, first=self.gaps.first + nudges))[0]
         noise = distance(moved - reached, units) + distance(nudges, units)
@@ -125,7 +125,7 @@ class Probe:
     @contextmanager
     def first_gap(self) -> Iterator["Probe"]:
         """A probe of the earliest gap alone, on the same budget."""
-        other = Probe(self.setting, self.gaps[:1], self.allowance - self.used, self.advance)
+        other = Probe(self.problem, self.gaps[:1], self.allowance - self.used, self.advance)
         other._noise, other._most = self.noise[:1], self._most
         try:
             yield other
@@ -133,11 +133,11 @@ class Probe:
             self.used += other.used
 
     @cached_property
-    def pace(self) -> float:
+    def exact_step(self) -> float:
         """The length of an exact step, which is about a sixteenth of the fastest period; at most that of 16 gaps."""
         start, length = self.gaps.times[0, 0], self.gaps.lengths[0]
-        times = np.array([[start, min(start + 16 * length, self.setting.end)]])
-        replayer = Replayer(self.setting, Hypothesis(), times)
+        times = np.array([[start, min(start + 16 * length, self.problem.end)]])
+        replayer = Replayer(self.problem, Hypothesis(), times)
         for _ in range(4):
             marks = replayer.advance(
                 self.gaps.first[:1], replayer.across(times), _PACING_EVALUATIONS, _PACING_EVALUATIONS
@@ -155,7 +155,7 @@ class Probe:
     @cached_property
     def horizon(self) -> float | None:
         """A half, a quarter or less of the gaps, over which chaos leaves a small error small."""
-        gaps, replayer = self.gaps, Replayer(self.setting, Hypothesis(), self.gaps.times)
+        gaps, replayer = self.gaps, Replayer(self.problem, Hypothesis(), self.gaps.times)
         nudges, start, horizon = gaps.nudges(), gaps.times[:, :1], None
         for halvings in range(1, _MOST_HALVINGS + 1):
             times = start + (gaps.times - start) / 2**halvings

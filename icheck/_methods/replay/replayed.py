@@ -18,10 +18,10 @@ from icheck._methods.replay.hidden_errors import (
     HiddenErrorBound,
 )
 from icheck._methods.replay.particle_figure import ParticleFigure
-from icheck._methods.replay.particles import Misses
+from icheck._methods.replay.particle_misses import ParticleMisses
 from icheck._methods.replay.probe import SATURATED
 from icheck._methods.replay.problem import Hypothesis
-from icheck._methods.replay.recognition import SchemeFit
+from icheck._methods.replay.scheme_fit import SchemeFit
 from icheck._methods.replay.session import ReplaySession
 from icheck._methods.replay.steady_energy import energy_drift, is_steady
 from icheck._methods.replay.sweep import Plan, Swept, sweep
@@ -31,16 +31,16 @@ from icheck._workers import WorkerPool
 @dataclass(frozen=True)
 class Replayed:
     """Attributes:
-    scored: None if no gap could be replayed, and the energy says nothing.
+    assessment: None if no gap could be replayed, and the energy says nothing.
     rows: (G,): the gaps that were, with their `misses`, `noises` and `growths` as in `ReplayedGaps`.
     missed: The score of those misses alone.
     needed: About the budget that would cover all gaps.
     rests_on_energy: Whether the steady energy vouches for the gaps that were left out.
     """
 
-    inquiry: ReplaySession
+    session: ReplaySession
     hypothesis: Hypothesis
-    scored: Assessment | None = None
+    assessment: Assessment | None = None
     particles: ParticleFigure | None = None
     rows: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     misses: Floats = field(default_factory=lambda: np.empty(0))
@@ -53,106 +53,117 @@ class Replayed:
     @property
     def share(self) -> float:
         """Of the gaps."""
-        return len(self.rows) / (len(self.inquiry.run.series) - 1)
+        return len(self.rows) / (len(self.session.stretch.series) - 1)
 
 
 def replay_stretch(
-    inquiry: ReplaySession, found: SchemeFit | None, crew: WorkerPool, tolerance: float
+    session: ReplaySession, found: SchemeFit | None, pool: WorkerPool, tolerance: float
 ) -> Replayed:
     """`found` may be that of another stretch. The `tolerance` only decides whether finer samples are worth a try."""
-    if found is None or not len(inquiry.dumps.rows):
-        return _with_energy(Replayed(inquiry, Hypothesis()))
-    plan, exact = (Plan.of(inquiry, found, each) for each in (found.hypothesis, found.hypothesis.exact))
-    if plan.evaluations.sum() > inquiry.left > exact.evaluations.sum():
+    if found is None or not len(session.dumps.rows):
+        return _with_energy(Replayed(session, Hypothesis()))
+    plan, exact = (Plan.of(session, found, each) for each in (found.hypothesis, found.hypothesis.exact))
+    if plan.evaluations.sum() > session.left > exact.evaluations.sum():
         plan = exact
     if found.best is None:
-        return _with_energy(Replayed(inquiry, Hypothesis(), needed=3 * plan.needed(inquiry)))
+        return _with_energy(Replayed(session, Hypothesis(), needed=3 * plan.needed(session)))
     before = found.probe.used
-    hiding = HiddenErrorBound.of(inquiry.run, found)
-    inquiry.left -= found.probe.used - before
+    hiding = HiddenErrorBound.of(session.stretch, found)
+    session.left -= found.probe.used - before
 
     def replayed(plan: Plan) -> Replayed:
-        return _summed_up(inquiry, plan, hiding, sweep(inquiry, found, plan, hiding, crew))
+        return _summed_up(session, plan, hiding, sweep(session, found, plan, hiding, pool))
 
     result = replayed(plan)
     for finer in (4, 16, 64):
-        again = Plan.of(inquiry, found, plan.hypothesis, finer)
-        affordable = again.is_small and again.evaluations.sum() < inquiry.left
+        again = Plan.of(session, found, plan.hypothesis, finer)
+        affordable = again.is_small and again.evaluations.sum() < session.left
         if not (affordable and again.spacing != plan.spacing and _lacks_samples(result, tolerance)):
             break
         plan, other = again, replayed(again)
         if len(other.rows) >= len(result.rows) and _sampling(other) < _sampling(result):
             result = other
-    if result.scored and plan.hypothesis.has_error:
+    if result.assessment and plan.hypothesis.has_error:
         is_met = (
             result.misses <= 2 * MISS_DOUBT * result.noises
-        ).all() or result.missed < result.scored.score / 10
+        ).all() or result.missed < result.assessment.score / 10
         if not (is_met and (found.lands or found.gain < SURE)):
-            plain = Plan.of(inquiry, found, Hypothesis(true_lag=plan.hypothesis.true_lag))
+            plain = Plan.of(session, found, Hypothesis(true_lag=plan.hypothesis.true_lag))
             result = _as_a_likeness(result, replayed(plain), hiding.shown)
-    if result.scored and hiding.rival and result.scored.low < GROSS:
-        misses, rival = inquiry.misses, replayed(Plan.of(inquiry, found, hiding.rival).shortened())
+    if result.assessment and hiding.rival and result.assessment.low < GROSS:
+        misses, rival = session.misses, replayed(Plan.of(session, found, hiding.rival).shortened())
         # A lag's score grows at most in proportion to the time.
-        most = 2 * rival.scored.score / rival.share if rival.scored else np.inf
-        highs = np.maximum(result.scored.highs, most * (result.scored.time > result.scored.time[0]))
-        inquiry.misses, result = misses, replace(result, scored=replace(result.scored, highs=highs))
+        most = 2 * rival.assessment.score / rival.share if rival.assessment else np.inf
+        highs = np.maximum(
+            result.assessment.highs, most * (result.assessment.time > result.assessment.time[0])
+        )
+        session.misses, result = misses, replace(result, assessment=replace(result.assessment, highs=highs))
     return _with_energy(result)
 
 
 def _as_a_likeness(result: Replayed, plain: Replayed, shown: float) -> Replayed:
     """The run ends each gap where the hypothesis does, but may differ between. The `plain` replay bounds it."""
-    scored, figure = result.scored, result.particles
-    assert scored is not None
-    lows, of_invariants = np.zeros(len(scored.lows)), 0.0
-    if plain.scored:
-        lows = np.maximum(plain.scored.lows, np.minimum(scored.scores, shown * plain.scored.lows) / AGREED)
-        lows, of_invariants = np.minimum(lows, scored.scores), min(plain.scored.invariants_low, scored.score)
+    assessment, figure = result.assessment, result.particles
+    assert assessment is not None
+    lows, of_invariants = np.zeros(len(assessment.lows)), 0.0
+    if plain.assessment:
+        lows = np.maximum(
+            plain.assessment.lows, np.minimum(assessment.scores, shown * plain.assessment.lows) / AGREED
+        )
+        lows, of_invariants = (
+            np.minimum(lows, assessment.scores),
+            min(plain.assessment.invariants_low, assessment.score),
+        )
     if figure:
         figure = replace(figure, low=min(plain.particles.low if plain.particles else 0.0, figure.value))
-    return replace(result, scored=replace(scored, lows=lows, invariants_low=of_invariants), particles=figure)
+    return replace(
+        result, assessment=replace(assessment, lows=lows, invariants_low=of_invariants), particles=figure
+    )
 
 
 def _sampling(result: Replayed) -> float:
-    return result.scored.floor_parts.get("sampling", 0.0) if result.scored else math.inf
+    return result.assessment.floor_parts.get("sampling", 0.0) if result.assessment else math.inf
 
 
 def _lacks_samples(result: Replayed, tolerance: float) -> bool:
-    scored = result.scored
+    assessment = result.assessment
     return (
-        scored is not None
-        and _sampling(result) > scored.floor_parts["replay"]
-        and (scored.is_coarse or scored.is_open(tolerance))
+        assessment is not None
+        and _sampling(result) > assessment.floor_parts["replay"]
+        and (assessment.is_coarse or assessment.is_open(tolerance))
     )
 
 
-def _summed_up(inquiry: ReplaySession, plan: Plan, hiding: HiddenErrorBound, swept: Swept) -> Replayed:
+def _summed_up(session: ReplaySession, plan: Plan, hiding: HiddenErrorBound, swept: Swept) -> Replayed:
     rows, misses, noises, growths = np.hstack(swept.facts)
     hypothesis, rows = plan.hypothesis, rows.astype(np.int64)
     result = Replayed(
-        inquiry, hypothesis, None, None, rows, misses, noises, growths, plan.needed(inquiry), swept.missed
+        session, hypothesis, None, None, rows, misses, noises, growths, plan.needed(session), swept.missed
     )
     if not swept.blocks:
         return result
-    inquiry.misses = rest = Misses.joined(swept.particles) or None
+    session.misses = rest = ParticleMisses.joined(swept.particles) or None
     if hypothesis.has_error:
         times, states = (np.concatenate(part) for part in zip(*swept.specimens, strict=True))
-        figure = inquiry.figure_of_hypothesis(hypothesis, (times, states), rest, hiding.pace)
+        figure = session.figure_of_hypothesis(hypothesis, (times, states), rest, hiding.exact_step)
     else:
-        figure = inquiry.figure_of(rest) if rest else None
-    scored = _over_the_stretch(inquiry, swept.blocks)
+        figure = session.figure_of(rest) if rest else None
+    assessment = _over_the_stretch(session, swept.blocks)
     if len(lost := rows[misses > SATURATED]):
-        scored = _unbounded_after(scored, int(lost[0]))
-    return replace(result, scored=scored, particles=figure)
+        assessment = _unbounded_after(assessment, int(lost[0]))
+    return replace(result, assessment=assessment, particles=figure)
 
 
-def _unbounded_after(scored: Assessment, row: int) -> Assessment:
-    return replace(scored, highs=np.where(np.arange(len(scored.time)) > row, np.inf, scored.highs))
+def _unbounded_after(assessment: Assessment, row: int) -> Assessment:
+    return replace(
+        assessment, highs=np.where(np.arange(len(assessment.time)) > row, np.inf, assessment.highs)
+    )
 
 
-def _over_the_stretch(inquiry: ReplaySession, blocks: list[tuple[int, Assessment]]) -> Assessment:
+def _over_the_stretch(session: ReplaySession, blocks: list[tuple[int, Assessment]]) -> Assessment:
     """A later block starts its invariants afresh, so only one from the first dump has the paper's."""
-    series, (start, first) = inquiry.run.series, blocks[0]
-    running, sizes = np.zeros((3, len(series))), inquiry.run.sizes[0]
+    series, (start, first) = session.stretch.series, blocks[0]
+    running, sizes = np.zeros((3, len(series))), session.stretch.sizes[0]
     for row, block in blocks:
         # The whole run's score is measured against the largest energy so far.
         share = sizes[row] / sizes[: row + 1].max() if sizes[row] else 1.0
@@ -160,10 +171,10 @@ def _over_the_stretch(inquiry: ReplaySession, blocks: list[tuple[int, Assessment
     columns = {name: np.full(len(series), np.nan) for name in first.columns}
     for name, values in first.columns.items() if start == 0 else ():
         columns[name][: len(values)] = values
-    if start or inquiry.dumps.bodies.share < 1:
-        columns["invariant"] *= (whole := total_energy(replace(inquiry.run, series=series[:1]))[0]) / columns[
-            "invariant"
-        ][0]
+    if start or session.dumps.bodies.share < 1:
+        columns["invariant"] *= (
+            whole := total_energy(replace(session.stretch, series=series[:1]))[0]
+        ) / columns["invariant"][0]
         columns["invariant"][0] = whole
     largest = {name: max(block.largest.get(name, 0.0) for _, block in blocks) for name in first.largest}
     if len(first.time) < len(series):
@@ -188,18 +199,22 @@ def _over_the_stretch(inquiry: ReplaySession, blocks: list[tuple[int, Assessment
 
 def _with_energy(result: Replayed) -> Replayed:
     """The gaps that were left out have no upper bound, unless a steady energy vouches for them."""
-    inquiry, scored, is_whole = result.inquiry, result.scored, result.share == 1
-    if not (len(inquiry.dumps.rows) and is_steady(inquiry.run, inquiry.setting)):
+    session, assessment, is_whole = result.session, result.assessment, result.share == 1
+    if not (len(session.dumps.rows) and is_steady(session.stretch, session.problem)):
         covered = int(np.argmax(np.append(result.rows, -1) != np.arange(len(result.rows) + 1)))
         return (
-            replace(result, scored=_unbounded_after(scored, covered)) if scored and not is_whole else result
+            replace(result, assessment=_unbounded_after(assessment, covered))
+            if assessment and not is_whole
+            else result
         )
-    if scored and is_whole and scored.high < np.inf:
+    if assessment and is_whole and assessment.high < np.inf:
         return result
     with np.errstate(all="ignore"):
-        drift, proven = energy_drift(inquiry.run, inquiry.dumps, inquiry.frame_sums)
-    time, unbounded = inquiry.run.series.time, np.full(len(drift), np.inf)
-    if proven[-1] > (scored.low if scored else 0.0) and (scored is None or scored.high == np.inf):
+        drift, proven = energy_drift(session.stretch, session.dumps, session.frame_sums)
+    time, unbounded = session.stretch.series.time, np.full(len(drift), np.inf)
+    if proven[-1] > (assessment.low if assessment else 0.0) and (
+        assessment is None or assessment.high == np.inf
+    ):
         largest = {"energy_balance": float(drift[-1])}
         alone = Assessment(
             "replay",
@@ -212,11 +227,14 @@ def _with_energy(result: Replayed) -> Replayed:
             float(proven[-1]),
             {},
         )
-        return replace(result, scored=alone)
-    if scored is None or is_whole:
+        return replace(result, assessment=alone)
+    if assessment is None or is_whole:
         return result
-    highs = np.maximum(scored.highs[-1] * (time > time[0]), (HIDING + STROBOSCOPIC_HIDING) * drift)
-    scored = replace(
-        scored, scores=np.maximum(scored.scores, drift), lows=np.maximum(scored.lows, proven), highs=highs
+    highs = np.maximum(assessment.highs[-1] * (time > time[0]), (HIDING + STROBOSCOPIC_HIDING) * drift)
+    assessment = replace(
+        assessment,
+        scores=np.maximum(assessment.scores, drift),
+        lows=np.maximum(assessment.lows, proven),
+        highs=highs,
     )
-    return replace(result, scored=scored, rests_on_energy=scored.high < np.inf)
+    return replace(result, assessment=assessment, rests_on_energy=assessment.high < np.inf)

@@ -12,10 +12,10 @@ from icheck._methods.interpolation.errors.approximations import table_doubt
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.gaps import Dumps, Gaps
 from icheck._methods.replay.particle_figure import ParticleFigure, particle_figure
-from icheck._methods.replay.particles import Misses, exact_misses, short_gaps
+from icheck._methods.replay.particle_misses import ParticleMisses, exact_misses, short_gaps
 from icheck._methods.replay.probe import Probe
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
-from icheck._methods.replay.recognition import SchemeFit, probe_gaps, recognise
+from icheck._methods.replay.scheme_fit import SchemeFit, probe_gaps, recognise
 from icheck._model.schema import Model
 from icheck._progress import progress
 from icheck._sums.frame_sums import FrameSums
@@ -43,83 +43,87 @@ class ReplaySession:
         effort: Effort, share: float,
     ) -> None:  # fmt: skip
         series = run.series
-        self.run, self.step, self.effort = run, step, effort
+        self.stretch, self.step, self.effort = run, step, effort
         self.dumps = Dumps(series, snapshots, run.system.pair, rounding)
-        self.setting = ReplayProblem(
+        self.problem = ReplayProblem(
             model, series.layout.axes, self.dumps.bodies, series.layout.velocity_lag,
             float(series.time_error.max()), float(series.time[-1]),
         )  # fmt: skip
         self.frame_sums = FrameSums(run.system, series.layout, 0.0)
-        self.budget = effort.budget(self.setting.cost)
+        self.budget = effort.budget(self.problem.cost)
         self.generosity, self.default_budget = (
-            effort.generosity(self.setting.cost),
-            Effort().budget(self.setting.cost),
+            effort.generosity(self.problem.cost),
+            Effort().budget(self.problem.cost),
         )
         self.most_gaps = min(_MOST_GAPS, max(_MOST_MISSES // len(self.dumps.bodies), _GAPS_IN_DOUBT))
         self.left = share * self.budget
-        self.misses: Misses | None = None
+        self.misses: ParticleMisses | None = None
 
     @cached_property
     def slack(self) -> float:
         """The relative error that the stated forces on a particle may have."""
-        series = self.run.series
+        series = self.stretch.series
         of_digits = 2 * self.dumps.rounding * series.layout.constants_from_file
-        return float(of_digits + 3 * series.neglected.max() + table_doubt(self.run, self.setting.model))
+        return float(of_digits + 3 * series.neglected.max() + table_doubt(self.stretch, self.problem.model))
 
     @property
     def can_move(self) -> bool:
         """Not if a force acts on the charge of a particle without mass, which leaves its acceleration undefined."""
         masses, charges = self.dumps.bodies.properties[:2]
-        is_undefined = needs_charge(self.run.system) and ((masses == 0) & (charges != 0)).any()
+        is_undefined = needs_charge(self.stretch.system) and ((masses == 0) & (charges != 0)).any()
         return bool(self.dumps.bodies.inertia.any() and not is_undefined)
 
     @property
-    def was_consulted(self) -> bool:
+    def has_searched(self) -> bool:
         """Whether the report rests on more of the dumps than the particle figure."""
-        return "recognition" in vars(self)
+        return "scheme_fit" in vars(self)
 
     @cached_property
-    def recognition(self) -> SchemeFit | None:
+    def scheme_fit(self) -> SchemeFit | None:
         """None if no gap can be replayed."""
         allowance = self.left / 3
         if not len(self.dumps.rows) or not len(
-            gaps := probe_gaps(self.dumps, self.setting, self.step, allowance)
+            gaps := probe_gaps(self.dumps, self.problem, self.step, allowance)
         ):
             return None
         with progress("Looking for the run's twin", None) as advance:
-            probe = Probe(self.setting, gaps, allowance, advance)
+            probe = Probe(self.problem, gaps, allowance, advance)
             found = recognise(probe, self.step)
         probe.advance = None
         self.left -= probe.used
         return found
 
-    def figure_of(self, misses: Misses) -> ParticleFigure:
-        return particle_figure(misses, self.dumps.bodies, self.slack, float(np.ptp(self.run.series.time)))
+    def figure_of(self, misses: ParticleMisses) -> ParticleFigure:
+        return particle_figure(misses, self.dumps.bodies, self.slack, float(np.ptp(self.stretch.series.time)))
 
     def sample_size(self, dumps: int) -> int:
         """The gaps that are worth a replay beside the sums of so many dumps."""
-        cost = self.setting.cost
+        cost = self.problem.cost
         work = _LEAST_WORK + dumps * (_WORK_PER_DUMP + cost / 3)
         return int(np.clip(work / (_WORK_PER_GAP + _EVALUATIONS_PER_GAP * cost), 1, self.most_gaps))
 
-    def misses_in(self, gaps: Gaps, with_noise: bool, setting: ReplayProblem | None = None) -> Misses | None:
+    def misses_in(
+        self, gaps: Gaps, with_noise: bool, problem: ReplayProblem | None = None
+    ) -> ParticleMisses | None:
         """None if no gap could be followed in the time that a sample is worth."""
-        patience = (_PATIENCE_IN_DOUBT if with_noise else _PATIENCE) * self.generosity / self.setting.cost
+        patience = (_PATIENCE_IN_DOUBT if with_noise else _PATIENCE) * self.generosity / self.problem.cost
         allowance = (
-            self.left if self.effort.replay == "always" else min(self.left, patience + len(self.run.series))
+            self.left
+            if self.effort.replay == "always"
+            else min(self.left, patience + len(self.stretch.series))
         )
-        passes = (1 + with_noise) * (1 + bool((setting or self.setting).lag))
+        passes = (1 + with_noise) * (1 + bool((problem or self.problem).lag))
         gaps = gaps[: int(allowance / passes / _EVALUATIONS_PER_GAP)]
         if not len(gaps):
             return None
         most = min(max(allowance / passes / len(gaps), FEWEST_EVALUATIONS), allowance)
-        misses, used = exact_misses(setting or self.setting, gaps, most, with_noise)
+        misses, used = exact_misses(problem or self.problem, gaps, most, with_noise)
         self.left -= used
         return misses if len(misses) else None
 
     def sampled_figure(self, score: float) -> ParticleFigure | None:
         """From a sample of the gaps. It is widened if the figure would add to the sums' `score`."""
-        rows, count = self.dumps.rows, self.sample_size(len(self.run.series))
+        rows, count = self.dumps.rows, self.sample_size(len(self.stretch.series))
         if not len(rows):
             return None
         gaps = self.dumps.gaps(rows[:count])
@@ -130,12 +134,16 @@ class ReplaySession:
         return self.figure_of(self.misses) if self.misses else None
 
     def figure_of_hypothesis(
-        self, hypothesis: Hypothesis, specimens: tuple[Floats, Floats], rest: Misses | None, pace: float
+        self,
+        hypothesis: Hypothesis,
+        specimens: tuple[Floats, Floats],
+        rest: ParticleMisses | None,
+        exact_step: float,
     ) -> ParticleFigure | None:
         """What dense dumps of the replayed run would give, from some of its states; with the `rest` that it misses."""
-        gaps, used = short_gaps(self.setting, hypothesis, *specimens, hypothesis.step or pace / 4)
+        gaps, used = short_gaps(self.problem, hypothesis, *specimens, hypothesis.step or exact_step / 4)
         self.left -= used
-        if not (own := self.misses_in(gaps, False, replace(self.setting, lag=0.0))):
+        if not (own := self.misses_in(gaps, False, replace(self.problem, lag=0.0))):
             return None
         figure = self.figure_of(own)
         return figure.beside(self.figure_of(rest.with_impulses_of(own))) if rest else figure

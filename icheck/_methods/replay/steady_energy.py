@@ -16,16 +16,16 @@ from icheck._sums.frame_sums import FrameSums
 _NUDGED = 200_000  # particles times dumps, whose energy shows what the digits can do to it
 
 
-def is_steady(run: Stretch, setting: ReplayProblem) -> bool:
-    if setting.lag or run.fields(run.series.time[:1]).friction.any():
+def is_steady(run: Stretch, problem: ReplayProblem) -> bool:
+    if problem.lag or run.fields(run.series.time[:1]).friction.any():
         return False
     # A force that is confined to a region may do work on none of the particles that are tried here.
-    program, properties = setting.forces(Hypothesis().deviation).program, setting.bodies.properties
-    if not program.is_steady or (program.has_kinks and setting.model.force):
+    program, properties = problem.forces(Hypothesis().deviation).program, problem.bodies.properties
+    if not program.is_steady or (program.has_kinks and problem.model.force):
         return False
     # Places and velocities that are in step with no symmetry.
-    x, v = np.sin(np.arange(2 * len(setting.bodies) * len(setting.axes)) ** 2 + 1.0).reshape(
-        2, -1, len(setting.axes)
+    x, v = np.sin(np.arange(2 * len(problem.bodies) * len(problem.axes)) ** 2 + 1.0).reshape(
+        2, -1, len(problem.axes)
     )
     return run.system.conserves_energy(
         0.0, run.length_scale * x, run.length_scale / run.time_scale * v, properties

@@ -9,13 +9,13 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._methods.assessment import Assessment
+from icheck._methods.replay.block_score import Block
 from icheck._methods.replay.hidden_errors import HiddenErrorBound
-from icheck._methods.replay.particles import Misses
-from icheck._methods.replay.passages import Block
-from icheck._methods.replay.paths import STATES_AT_ONCE, ReplayedGaps, Task, replay
+from icheck._methods.replay.particle_misses import ParticleMisses
 from icheck._methods.replay.probe import SATURATED
 from icheck._methods.replay.problem import Hypothesis
-from icheck._methods.replay.recognition import SchemeFit
+from icheck._methods.replay.replayed_gaps import STATES_AT_ONCE, ReplayedGaps, Task, replay
+from icheck._methods.replay.scheme_fit import SchemeFit
 from icheck._methods.replay.session import ReplaySession
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._progress import progress
@@ -43,16 +43,16 @@ class Plan:
     stop: float = np.inf
 
     @classmethod
-    def of(cls, inquiry: ReplaySession, found: SchemeFit, hypothesis: Hypothesis, finer: int = 1) -> Self:
-        lengths, pace = np.diff(inquiry.run.series.time), found.probe.pace
+    def of(cls, session: ReplaySession, found: SchemeFit, hypothesis: Hypothesis, finer: int = 1) -> Self:
+        lengths, exact_step = np.diff(session.stretch.series.time), found.probe.exact_step
         if scheme := hypothesis.scheme:
             passes = 1 if found.best and found.best.miss < 1e-9 else 3 if scheme.reversible else 5
             spacing, steps = (
-                max(int(pace / hypothesis.step / _SAMPLES_PER_PACE / finer), 1),
+                max(int(exact_step / hypothesis.step / _SAMPLES_PER_PACE / finer), 1),
                 np.ceil(lengths / hypothesis.step),
             )
             return cls(hypothesis, spacing, passes * (steps * scheme.evaluations + 1), steps / spacing + 1)
-        steps = np.ceil(lengths / pace)
+        steps = np.ceil(lengths / exact_step)
         spacing = finer * _SAMPLES_PER_PACE if hypothesis.has_error else 1
         samples = np.maximum(spacing * steps, 6)
         return cls(
@@ -62,11 +62,11 @@ class Plan:
             samples,
         )
 
-    def needed(self, inquiry: ReplaySession) -> float:
+    def needed(self, session: ReplaySession) -> float:
         """About the budget that covers all gaps, with room for the search for a twin."""
         by_samples = max(self.samples.sum() / _MOST_SAMPLES, self.samples.max() / _MOST_IN_A_GAP)
-        by_size = max(by_samples, inquiry.dumps.memory_wanted) * inquiry.default_budget
-        return float(2 * max(self.evaluations.sum(), by_size if by_size > inquiry.default_budget else 0.0))
+        by_size = max(by_samples, session.dumps.memory_wanted) * session.default_budget
+        return float(2 * max(self.evaluations.sum(), by_size if by_size > session.default_budget else 0.0))
 
     def shortened(self) -> Self:
         """To the first few gaps, if they are many."""
@@ -87,16 +87,18 @@ class Swept:
 
     blocks: list[tuple[int, Assessment]] = field(default_factory=list)
     facts: list[Floats] = field(default_factory=lambda: [np.empty((4, 0))])
-    particles: list[Misses] = field(default_factory=list)
+    particles: list[ParticleMisses] = field(default_factory=list)
     specimens: list[tuple[Floats, Floats]] = field(default_factory=list)
     missed: float = 0.0
 
 
 def sweep(
-    inquiry: ReplaySession, found: SchemeFit, plan: Plan, hiding: HiddenErrorBound, crew: WorkerPool
+    session: ReplaySession, found: SchemeFit, plan: Plan, hiding: HiddenErrorBound, pool: WorkerPool
 ) -> Swept:
     """Empty if no gap could be followed."""
-    run = inquiry.run.with_series(time_error=inquiry.run.series.time_error * (not found.has_exact_times))
+    run = session.stretch.with_series(
+        time_error=session.stretch.series.time_error * (not found.has_exact_times)
+    )
     swept, block, start, following = Swept(), None, -1, -1
 
     def close() -> None:
@@ -105,14 +107,14 @@ def sweep(
             swept.missed = max(swept.missed, block.missed)
 
     try:
-        for passage in _passages(inquiry, _tasks(inquiry, found, plan), crew):
+        for passage in _passages(session, _tasks(session, found, plan), pool):
             rows = passage.gaps.rows
             for first, stop in pairwise([0, *(np.flatnonzero(np.diff(rows) > 1) + 1).tolist(), len(rows)]):
                 if block is None or rows[first] != following:
                     close()
                     start = int(rows[first])
                     block = Block(
-                        run, inquiry.setting.model, inquiry.dumps.rounding, plan.hypothesis.has_error, hiding,
+                        run, session.problem.model, session.dumps.rounding, plan.hypothesis.has_error, hiding,
                         every_step=bool(plan.hypothesis.scheme and plan.spacing == 1 and found.lands),
                     )  # fmt: skip
                 block.add(passage, first, stop)
@@ -120,7 +122,7 @@ def sweep(
             swept.facts.append(np.array([rows, passage.misses, passage.noises, passage.growths]))
             # The particle figure needs no more than a sample of the gaps.
             swept.particles.append(
-                passage.particles[np.isin(passage.particles.rows, inquiry.dumps.rows[: inquiry.most_gaps])]
+                passage.particles[np.isin(passage.particles.rows, session.dumps.rows[: session.most_gaps])]
             )
             swept.specimens.append(passage.specimens)
         close()
@@ -129,32 +131,32 @@ def sweep(
     return swept
 
 
-def _chosen(inquiry: ReplaySession, found: SchemeFit, plan: Plan) -> Ints:
-    rows, generosity = inquiry.dumps.rows, inquiry.generosity
+def _chosen(session: ReplaySession, found: SchemeFit, plan: Plan) -> Ints:
+    rows, generosity = session.dumps.rows, session.generosity
     if found.best and found.best.miss > SATURATED / 3 and not plan.is_small:
         rows = rows[:_GAPS_WHEN_LOST]  # more of them could not give an upper bound either
     rows = rows[(plan.samples[rows] <= _MOST_IN_A_GAP * generosity) & (rows < plan.stop)]
-    fits = np.cumsum(plan.evaluations[rows]) <= inquiry.left
+    fits = np.cumsum(plan.evaluations[rows]) <= session.left
     return np.sort(rows[fits & (np.cumsum(plan.samples[rows]) <= _MOST_SAMPLES * generosity)])
 
 
-def _tasks(inquiry: ReplaySession, found: SchemeFit, plan: Plan) -> tuple[int, Iterator[Task]]:
+def _tasks(session: ReplaySession, found: SchemeFit, plan: Plan) -> tuple[int, Iterator[Task]]:
     """The number of gaps, and the tasks, which hold their particles and so are made one by one."""
-    rows, budget = _chosen(inquiry, found, plan), inquiry.left
-    at_once = min(_SAMPLES_PER_TASK, STATES_AT_ONCE / len(inquiry.dumps.bodies) / 2)
-    specimens = max(inquiry.sample_size(int(plan.samples[rows].sum())), 5) * plan.hypothesis.has_error
+    rows, budget = _chosen(session, found, plan), session.left
+    at_once = min(_SAMPLES_PER_TASK, STATES_AT_ONCE / len(session.dumps.bodies) / 2)
+    specimens = max(session.sample_size(int(plan.samples[rows].sum())), 5) * plan.hypothesis.has_error
     batches = np.floor(np.cumsum(plan.samples[rows]) / at_once)
 
     def task(own: Ints) -> Task:
         share = np.ceil(np.searchsorted(rows, [own[0], own[-1] + 1]) * specimens / len(rows))
         return Task(
-            inquiry.setting,
+            session.problem,
             plan.hypothesis,
-            inquiry.frame_sums,
-            inquiry.dumps.gaps(own, found.has_exact_times),
+            session.frame_sums,
+            session.dumps.gaps(own, found.has_exact_times),
             plan.spacing,
             most=min(30 * plan.evaluations[own].max() + 1e5, budget),
-            most_samples=int(2 * _MOST_IN_A_GAP * inquiry.generosity),
+            most_samples=int(2 * _MOST_IN_A_GAP * session.generosity),
             specimens=int(share[1] - share[0]),
         )
 
@@ -163,16 +165,16 @@ def _tasks(inquiry: ReplaySession, found: SchemeFit, plan: Plan) -> tuple[int, I
 
 
 def _passages(
-    inquiry: ReplaySession, work: tuple[int, Iterator[Task]], crew: WorkerPool
+    session: ReplaySession, work: tuple[int, Iterator[Task]], pool: WorkerPool
 ) -> Iterator[ReplayedGaps]:
     """A few tasks at a time, to bound memory. Where the budget ends does not depend on how many."""
     gaps, tasks = work
     with progress("Replaying gaps", gaps) as advance:
-        while wave := list(islice(tasks, 2 * crew.size)):
-            for task, (passage, used) in zip(wave, crew.map(replay, wave, lambda _: None), strict=True):
-                if inquiry.left <= 0:
+        while wave := list(islice(tasks, 2 * pool.size)):
+            for task, (passage, used) in zip(wave, pool.map(replay, wave, lambda _: None), strict=True):
+                if session.left <= 0:
                     return
-                inquiry.left -= used
+                session.left -= used
                 if passage:
                     yield passage
                 advance(len(task.gaps))

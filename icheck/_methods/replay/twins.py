@@ -20,15 +20,15 @@ _ROUND_STEPS = (1.0, 2.0, 2.5, 4.0, 5.0)
 
 
 def schemes_of(probe: Probe) -> list[Scheme]:
-    setting, times = probe.setting, probe.gaps.times
+    problem, times = probe.problem, probe.gaps.times
     deviation = Hypothesis().deviation
-    has_edges = len(setting.edges(deviation, float(times.min()), float(times.max()))) > 0
-    return schemes_for(setting.model.time.integrator, setting.forces(deviation).turns, has_edges)
+    has_edges = len(problem.edges(deviation, float(times.min()), float(times.max()))) > 0
+    return schemes_for(problem.model.time.integrator, problem.forces(deviation).turns, has_edges)
 
 
 def pilot_step(probe: Probe) -> float:
     length = float(probe.gaps.lengths[0])
-    return length / max(math.ceil(_PILOT_STEPS * length / probe.pace), 4)
+    return length / max(math.ceil(_PILOT_STEPS * length / probe.exact_step), 4)
 
 
 def pilots(probe: Probe, like: Hypothesis, step: float | None) -> list[Trial]:
@@ -105,13 +105,13 @@ def by_round_steps(probe: Probe, exact: Trial) -> Trial | None:
     """For a miss too large to point to a step: a twin with a round one, such as 0.02, that lands."""
     if exact.miss < SATURATED / 10:
         return None
-    top = math.ceil(math.log10(min(4 * probe.pace, probe.gaps.lengths.min())))
+    top = math.ceil(math.log10(min(4 * probe.exact_step, probe.gaps.lengths.min())))
     for step in (each * 10.0**power for power in range(top, top - 4, -1) for each in _ROUND_STEPS):
         counts = probe.gaps.lengths / step
         divides = np.abs(counts - np.rint(counts)).max() < 1e-6 and counts.min() > 0.5
         if (
             divides
-            and step > _FINEST_ROUND_STEP * probe.pace
+            and step > _FINEST_ROUND_STEP * probe.exact_step
             and probe.is_met(trial := pilots(probe, exact.hypothesis, step)[-1])
         ):
             return trial

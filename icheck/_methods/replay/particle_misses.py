@@ -15,7 +15,7 @@ _ROUGH_FROM = 200  # particles, whose evaluations are too dear to spend on the l
 
 
 @dataclass(frozen=True)
-class Misses:
+class ParticleMisses:
     """Of N particles in G gaps. Arrays are (G, N), and in units of velocity unless said otherwise.
 
     Attributes:
@@ -58,7 +58,7 @@ class Misses:
         return misses[known & np.isfinite(velocity + noise).all(axis=1)]
 
     @classmethod
-    def joined(cls, parts: list["Misses"]) -> Self:
+    def joined(cls, parts: list["ParticleMisses"]) -> Self:
         return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
 
     def __len__(self) -> int:
@@ -84,7 +84,7 @@ class Misses:
         after, before = (np.hypot(rates * each[:, 0], each[:, 1]) for each in (self.spread, self.nudge))
         return np.asarray(after / before)
 
-    def with_impulses_of(self, other: "Misses") -> Self:
+    def with_impulses_of(self, other: "ParticleMisses") -> Self:
         """At the mean rates of the same particles in `other`."""
         external, pair = (
             np.outer(self.lengths, each.sum(axis=0) / other.lengths.sum())
@@ -93,23 +93,23 @@ class Misses:
         return replace(self, external=external, pair=pair)
 
 
-def exact_misses(setting: ReplayProblem, gaps: Gaps, most: float, with_noise: bool) -> tuple[Misses, int]:
+def exact_misses(
+    problem: ReplayProblem, gaps: Gaps, most: float, with_noise: bool
+) -> tuple[ParticleMisses, int]:
     """The misses of the model's exact motion, and the evaluations taken. Each gap may take `most` in a pass.
 
     Without `with_noise`, the digits' error is not followed across the gap, which halves the work.
     """
-    accuracy = ROUGH if len(setting.bodies) >= _ROUGH_FROM else FULL
+    accuracy = ROUGH if len(problem.bodies) >= _ROUGH_FROM else FULL
     options, used = [], 0
-    for true_lag in (False, True) if setting.lag else (False,):
-        replayer = Replayer(setting, Hypothesis(true_lag=true_lag), gaps.times, accuracy)
+    for true_lag in (False, True) if problem.lag else (False,):
+        replayer = Replayer(problem, Hypothesis(true_lag=true_lag), gaps.times, accuracy)
         with np.errstate(all="ignore"):
-            ends, courses = replayer.ends_of(gaps), replayer.across(gaps.times)
-            moved = replayer.advance(ends.first, courses, most, watched=1)
-            nudged = (
-                replayer.advance(ends.first + ends.nudges(), courses, most).states if with_noise else None
-            )
-            ends, known = matched(ends, moved.states, setting.bodies)
-            misses = Misses.of(ends, moved.states, nudged, moved.impulses, known)
+            ends, plan = replayer.ends_of(gaps), replayer.across(gaps.times)
+            moved = replayer.advance(ends.first, plan, most, watched=1)
+            nudged = replayer.advance(ends.first + ends.nudges(), plan, most).states if with_noise else None
+            ends, known = matched(ends, moved.states, problem.bodies)
+            misses = ParticleMisses.of(ends, moved.states, nudged, moved.impulses, known)
         options.append(
             replace(misses, noise=misses.noise + accuracy.settling * (misses.speed + misses.impulse))
         )
@@ -118,11 +118,11 @@ def exact_misses(setting: ReplayProblem, gaps: Gaps, most: float, with_noise: bo
 
 
 def short_gaps(
-    setting: ReplayProblem, hypothesis: Hypothesis, t: Floats, states: Floats, length: float
+    problem: ReplayProblem, hypothesis: Hypothesis, t: Floats, states: Floats, length: float
 ) -> tuple[Gaps, int]:
     """What dense dumps of a run would hold: from each of the `states` at `t`, a gap of this `length`."""
     times = np.column_stack([t, t + length])
-    replayer = Replayer(setting, hypothesis, times)
+    replayer = Replayer(problem, hypothesis, times)
     first, last = (
         replayer.as_judged(states, t),
         replayer.as_judged(replayer.reach(states, times, 1e6), t + length),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._diagnosis.beamline.window import interval_sizes
+from icheck._diagnosis.lattice.window import interval_sizes
 from icheck._methods.transport import moments
 from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.base import LatticeElement

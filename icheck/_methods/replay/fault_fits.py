@@ -83,16 +83,16 @@ def fits(probe: Probe, exact: Trial, twins: list[Trial], step: float | None) -> 
 
 def _starts(probe: Probe, exact: Trial) -> Iterator[Fit]:
     """Each fault that has an effect, at no excess."""
-    setting, lag = probe.setting, 1e-4 * probe.pace
-    suspects = powered_elements(setting.model)[:_MOST_ELEMENTS]
-    listed = list(faults(setting.model, setting.axes, suspects, probe.pace, lag))
-    if setting.bodies.sources:
+    problem, lag = probe.problem, 1e-4 * probe.exact_step
+    suspects = powered_elements(problem.model)[:_MOST_ELEMENTS]
+    listed = list(faults(problem.model, problem.axes, suspects, probe.exact_step, lag))
+    if problem.bodies.sources:
         listed.append(
             Fault("time_step", None, 0.0, lag, lambda age: Deviation(pair_lag=age), variant="stale")
         )
-    listed += species_faults(setting.model, setting.bodies.properties)
+    listed += species_faults(problem.model, problem.bodies.properties)
     times = probe.gaps.times
-    if len(setting.edges(Deviation(), float(times.min()), float(times.max()))):
+    if len(problem.edges(Deviation(), float(times.min()), float(times.max()))):
         # On an edge, a lag sees one side and a lead the other.
         listed += [replace(each, step=-each.step) for each in listed if each.cause == "velocity_lag"]
     for precedence, fault in enumerate(listed):
@@ -103,7 +103,7 @@ def _starts(probe: Probe, exact: Trial) -> Iterator[Fit]:
 
 def slope_of(probe: Probe, exact: Trial, fault: Fault) -> Floats:
     """(G, M): the change of the residuals for a unit of excess; zeros if there is none beyond round-off."""
-    step = fault.step / max(1.0, 1e-2 * probe.gaps.lengths.max() / probe.pace)
+    step = fault.step / max(1.0, 1e-2 * probe.gaps.lengths.max() / probe.exact_step)
     change = (
         probe.trial(replace(exact.hypothesis, deviation=fault.deviation(step))).residuals - exact.residuals
     )

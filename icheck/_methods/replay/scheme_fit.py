@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from icheck._methods.replay.fits import Fit, fits, twin_gain
+from icheck._methods.replay.fault_fits import Fit, fits, twin_gain
 from icheck._methods.replay.gaps import FINEST, Dumps, Gaps
 from icheck._methods.replay.probe import SATURATED, Probe, SpentError, Trial
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
@@ -60,10 +60,10 @@ class SchemeFit:
         return self.best.hypothesis if self.best else Hypothesis()
 
 
-def probe_gaps(dumps: Dumps, setting: ReplayProblem, step: float | None, allowance: float) -> Gaps:
+def probe_gaps(dumps: Dumps, problem: ReplayProblem, step: float | None, allowance: float) -> Gaps:
     """Three, so that one jump is outvoted; more of a small system; one if they are dear."""
     count = min(
-        max(3, math.ceil(_ENOUGH_NUMBERS / (2 * len(setting.axes) * len(dumps.bodies)))) | 1, _MOST_PROBES
+        max(3, math.ceil(_ENOUGH_NUMBERS / (2 * len(problem.axes) * len(dumps.bodies)))) | 1, _MOST_PROBES
     )
     steps = float(np.median(np.diff(dumps.series.time))) / step if step else 1000.0
     return dumps.gaps(dumps.rows[: count if 60 * count * steps < allowance else 1], exact_times=True)
@@ -71,8 +71,8 @@ def probe_gaps(dumps: Dumps, setting: ReplayProblem, step: float | None, allowan
 
 def recognise(probe: Probe, step: float | None) -> SchemeFit:
     """`step` is the run's, if the model or the file gives it. What is found when the budget ends counts."""
-    step = step or 2 * abs(probe.setting.lag) or None  # velocities that lag do so by half a step
-    if probe.setting.model.time.integrator == "other" or (step or 0.0) > 1.001 * probe.gaps.lengths.min():
+    step = step or 2 * abs(probe.problem.lag) or None  # velocities that lag do so by half a step
+    if probe.problem.model.time.integrator == "other" or (step or 0.0) > 1.001 * probe.gaps.lengths.min():
         step = None
     search = _Search(probe, step)
     with suppress(SpentError), np.errstate(all="ignore"):
@@ -110,12 +110,12 @@ class _Search:
         if step and probe.gaps.lengths.sum() / step < probe.allowance / 3:
             self.plain = probe.prepare(Hypothesis(schemes_of(probe)[0], step))
             # With few digits several schemes may land, and so may no scheme at all.
-            is_dear = 30 * probe.used > probe.allowance or probe.setting.bodies.jump
+            is_dear = 30 * probe.used > probe.allowance or probe.problem.bodies.jump
             if probe.lands(self.plain) and (self.plain.miss < 10 * FINEST or is_dear):
                 return
         self.plain = None
         exact = self.plain = self.exact = probe.prepare(Hypothesis())
-        if probe.setting.lag and (other := probe.trial(Hypothesis(true_lag=True))).miss < exact.miss:
+        if probe.problem.lag and (other := probe.trial(Hypothesis(true_lag=True))).miss < exact.miss:
             exact = self.plain = self.exact = other
         if probe.is_met(exact) and step is None:
             return

@@ -20,7 +20,7 @@ from icheck._methods.interpolation.scoring import GROSS, assess
 from icheck._methods.interpolation.stretch import CarriedOver, Stretch
 from icheck._methods.replay.gaps import FINEST
 from icheck._methods.replay.hidden_errors import HIDING, OFFSET, PLANE_HIDING, HiddenErrorBound
-from icheck._methods.replay.paths import ReplayedGaps
+from icheck._methods.replay.replayed_gaps import ReplayedGaps
 from icheck._methods.replay.tables import Gathering
 from icheck._model.schema import Model
 from icheck._sums.sums import Sums

@@ -13,7 +13,7 @@ import numpy as np
 from icheck._arrays import Bools, Floats, Ints
 from icheck._methods.replay.gaps import FINEST, Gaps, distance
 from icheck._methods.replay.matching import matched
-from icheck._methods.replay.particles import Misses
+from icheck._methods.replay.particle_misses import ParticleMisses
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.replayer import Replayer
 from icheck._physics.grouping import group_particles, members
@@ -36,7 +36,7 @@ class Task:
     specimens: The states to keep.
     """
 
-    setting: ReplayProblem
+    problem: ReplayProblem
     hypothesis: Hypothesis
     frame_sums: FrameSums
     gaps: Gaps
@@ -67,7 +67,7 @@ class ReplayedGaps:
     noises: Floats
     growths: Floats
     dampings: Floats
-    particles: Misses
+    particles: ParticleMisses
     specimens: tuple[Floats, Floats]
 
 
@@ -81,7 +81,7 @@ class _Trace:
 
 def replay(task: Task) -> tuple[ReplayedGaps | None, int]:
     """The passage over the gaps that could be followed, and the force evaluations that it took."""
-    replayer = Replayer(task.setting, task.hypothesis, task.gaps.times)
+    replayer = Replayer(task.problem, task.hypothesis, task.gaps.times)
     with np.errstate(all="ignore"):
         gaps, passage = replayer.ends_of(task.gaps), None
         while len(gaps) and passage is None:
@@ -92,10 +92,10 @@ def replay(task: Task) -> tuple[ReplayedGaps | None, int]:
 
 def _attempt(task: Task, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGaps | None, Bools]:
     """None, unless all the gaps could be followed; and those that could."""
-    bodies, nudges = task.setting.bodies, gaps.nudges()
+    bodies, nudges = task.problem.bodies, gaps.nudges()
     units, nudged, impulses = gaps.weighted_units(bodies.inertia), None, None
     if task.hypothesis.scheme:
-        courses = replayer.across(gaps.times, task.spacing)
+        plan = replayer.across(gaps.times, task.spacing)
     else:
         pilot = replayer.advance(
             gaps.first + nudges, replayer.across(gaps.times), task.most, task.most_samples * 2
@@ -106,35 +106,35 @@ def _attempt(task: Task, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGaps |
             & (gaps.times[:, 1] <= pilot.marks.max(initial=-np.inf) + 1e-9 * gaps.lengths)
         ).all():
             return None, followed
-        courses = StepPlan.joined(
+        plan = StepPlan.joined(
             [_through(pilot.marks, start, end, task.spacing, replayer) for start, end in gaps.times]
         )
-    if not (followed := courses.samples <= task.most_samples).all():
+    if not (followed := plan.samples <= task.most_samples).all():
         return None, followed
-    forward = _trace(task, replayer, gaps.first, courses)
+    forward = _trace(task, replayer, gaps.first, plan)
     gaps, borne_out = matched(gaps, forward.ends, bodies)
     # The sums of all particles need no order, but those of a sample need the same sample.
     if not (followed := _finite(forward.ends) & (borne_out | (bodies.share == 1))).all():
         return None, followed
     apart, bounds, time = (
         forward.ends - gaps.last,
-        np.cumsum([0, *courses.samples]),
-        courses.stops[courses.kept],
+        np.cumsum([0, *plan.samples]),
+        plan.stops[plan.kept],
     )
     dampings = _forgetting(replayer, gaps)
     if nudged is None and (distance(apart, gaps.units) * dampings <= _LANDED).all():
         backward, nudged, shares = forward, forward.ends + nudges, np.zeros(len(time))
     else:
         nudged = replayer.reach(gaps.first + nudges, gaps.times, task.most) if nudged is None else nudged
-        backward = _backward(task, replayer, gaps, courses, forward)
+        backward = _backward(task, replayer, gaps, plan, forward)
         if not (followed := _finite(backward.ends) & _finite(nudged)).all():
             return None, followed
-        between = distance(backward.watched - forward.watched, np.repeat(units, courses.samples, axis=0))
+        between = distance(backward.watched - forward.watched, np.repeat(units, plan.samples, axis=0))
         shares = np.concatenate([_shares(time[a:b], between[a:b]) for a, b in pairwise(bounds)])
     misses, spread, nudge = (
         distance(each, units, bodies.inertia) for each in (apart, nudged - forward.ends, nudges)
     )
-    particles = Misses.of(gaps, forward.ends, nudged, impulses, borne_out)
+    particles = ParticleMisses.of(gaps, forward.ends, nudged, impulses, borne_out)
     passage = ReplayedGaps(
         gaps, bounds, time, forward.sums, backward.sums, shares, misses, spread + nudge, spread / nudge, dampings,
         particles, forward.specimens,
@@ -172,20 +172,20 @@ def _through(marks: Floats, start: float, end: float, samples: int, replayer: Re
     return exact_plan(np.interp(places, np.arange(len(own)), own), replayer.edges)
 
 
-def _trace(task: Task, replayer: Replayer, starts: Floats, courses: StepPlan) -> _Trace:
-    """Follow the courses, and keep of each sample only its sums and a few particles."""
-    bodies, frame_sums = task.setting.bodies, task.frame_sums
+def _trace(task: Task, replayer: Replayer, starts: Floats, plan: StepPlan) -> _Trace:
+    """Follow the plan, and keep of each sample only its sums and a few particles."""
+    bodies, frame_sums = task.problem.bodies, task.frame_sums
     groups = members(frame_sums.system, frame_sums.layout.grouping, bodies.properties)
     watched = np.argsort(-bodies.inertia, kind="stable")[:_WATCHED]
     watched = watched[bodies.inertia[watched] >= 1e-5 * bodies.inertia.max()]
-    bounds, at_once = np.cumsum([0, *courses.samples]), max(STATES_AT_ONCE // len(bodies), 2)
+    bounds, at_once = np.cumsum([0, *plan.samples]), max(STATES_AT_ONCE // len(bodies), 2)
     # Spread evenly in time, and in step with no drive. None is at the end, since each is to start a short gap.
-    time = courses.stops[courses.kept]
+    time = plan.stops[plan.kept]
     elapsed = np.cumsum(np.abs(np.diff(time, prepend=time[0])) * ~np.isin(np.arange(len(time)), bounds))
     places = np.sort(priority(task.gaps.rows[0] + 1 + np.arange(task.specimens))) * elapsed[-1]
     wanted = np.unique(np.searchsorted(elapsed[:-1], places, side="right") - 1)
     parts, kept, specimens, done = [], [], [], 0
-    for leg in courses.legs(at_once) if len(courses) == 1 else [courses]:
+    for leg in plan.legs(at_once) if len(plan) == 1 else [plan]:
         states, t = replayer.advance(starts, leg, task.most * task.spacing).states, leg.stops[leg.kept]
         starts = states[np.cumsum(leg.samples) - 1]
         specimens.append(states[wanted[(wanted >= done) & (wanted < done + len(t))] - done])
@@ -206,9 +206,9 @@ def _trace(task: Task, replayer: Replayer, starts: Floats, courses: StepPlan) ->
     return _Trace(sums, np.concatenate(kept), starts, (time[wanted], np.concatenate(specimens)))
 
 
-def _backward(task: Task, replayer: Replayer, gaps: Gaps, courses: StepPlan, forward: _Trace) -> _Trace:
+def _backward(task: Task, replayer: Replayer, gaps: Gaps, plan: StepPlan, forward: _Trace) -> _Trace:
     """The replay that ends on the gaps' last states, with its samples in rising time."""
-    scheme, back = task.hypothesis.scheme, courses.reversed()
+    scheme, back = task.hypothesis.scheme, plan.reversed()
     if scheme is None or (scheme.reversible and not task.hypothesis.deviation.pair_lag):
         trace = _trace(task, replayer, gaps.last[::-1], back)
         return replace(
@@ -222,7 +222,7 @@ def _backward(task: Task, replayer: Replayer, gaps: Gaps, courses: StepPlan, for
         replayer.advance(end[::-1], back.ends_only(), task.most).states[::-1]
         for end in (gaps.last, forward.ends)
     )
-    return _trace(task, replayer, gaps.first + theirs - ours, courses)
+    return _trace(task, replayer, gaps.first + theirs - ours, plan)
 
 
 def _shares(time: Floats, apart: Floats) -> Floats:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from icheck._diagnosis.beamline import pair_force, wording
-from icheck._diagnosis.beamline.fitting import Fitted
-from icheck._diagnosis.beamline.pair_force import Trial
 from icheck._diagnosis.finding import Finding
+from icheck._diagnosis.lattice import pair_force, wording
+from icheck._diagnosis.lattice.fitting import Fitted
+from icheck._diagnosis.lattice.pair_force import Trial
 from icheck._methods.transport.figures import HAS_NO_PAIR_TERM, LOW, VALUE, Curves, curves_of
 from icheck._methods.transport.residuals import Residuals
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from icheck._arrays import Bools
-from icheck._diagnosis.beamline import wording
-from icheck._diagnosis.beamline.fitting import ElementFault, element_faults, two_faults
-from icheck._diagnosis.beamline.pair_faults import HELPS, account_for_pairs, pair_free_score
-from icheck._diagnosis.beamline.steps import BEYOND_STEPS, expected_errors, may_be_slices
-from icheck._diagnosis.beamline.window import Window, interval_sizes
 from icheck._diagnosis.finding import Finding
+from icheck._diagnosis.lattice import wording
+from icheck._diagnosis.lattice.fitting import ElementFault, element_faults, two_faults
+from icheck._diagnosis.lattice.pair_faults import HELPS, account_for_pairs, pair_free_score
+from icheck._diagnosis.lattice.steps import BEYOND_STEPS, expected_errors, may_be_slices
+from icheck._diagnosis.lattice.window import Window, interval_sizes
 from icheck._factors import FACTORS
 from icheck._methods.transport.figures import LOW, Curves, curves_of
 from icheck._methods.transport.residuals import Residuals

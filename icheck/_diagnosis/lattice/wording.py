@@ -2,8 +2,8 @@
 
 import math
 
-from icheck._diagnosis.beamline.fitting import ElementFault, Fitted
 from icheck._diagnosis.finding import Finding
+from icheck._diagnosis.lattice.fitting import ElementFault, Fitted
 from icheck._diagnosis.wording import corrected_score
 from icheck._model.elements.elegant.chart import Sloped
 from icheck._model.tables import Outside

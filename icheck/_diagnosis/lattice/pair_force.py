@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from icheck._arrays import Floats
-from icheck._diagnosis.beamline.fitting import Fitted, fit_one
-from icheck._diagnosis.beamline.window import evidence
+from icheck._diagnosis.lattice.fitting import Fitted, fit_one
+from icheck._diagnosis.lattice.window import evidence
 from icheck._methods.transport import moments
 from icheck._methods.transport.charge import Shape
 from icheck._methods.transport.figures import Curves, curves_of

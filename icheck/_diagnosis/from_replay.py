@@ -8,11 +8,11 @@ from icheck._diagnosis import wording
 from icheck._diagnosis.changed_step import changed_step, first_missed
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.step_marks import mark_of_the_step, pair_force_by_energy
-from icheck._methods.replay.fits import Fit
+from icheck._methods.replay.fault_fits import Fit
 from icheck._methods.replay.hidden_errors import MISS_DOUBT
 from icheck._methods.replay.local_error import kick_time, local_error
-from icheck._methods.replay.recognition import SchemeFit
 from icheck._methods.replay.replayed import Replayed
+from icheck._methods.replay.scheme_fit import SchemeFit
 from icheck._methods.replay.session import ReplaySession
 from icheck._physics.deviation import Deviation
 from icheck._verdict.judgement import Judgement
@@ -27,28 +27,28 @@ _MOST_FINDINGS = 5
 
 def replay_faults(judgement: Judgement, step: float | None) -> tuple[list[Finding], bool]:
     """As `find_faults`."""
-    inquiry, score = judgement.inquiry, judgement.score or 0.0
+    session, score = judgement.session, judgement.score or 0.0
     is_clear = (judgement.low or 0.0) > min(
         judgement.tolerance, score / 10
     ) and score > judgement.tolerance / 1.5
-    if inquiry is None or not is_clear or (found := inquiry.recognition) is None:
+    if session is None or not is_clear or (found := session.scheme_fit) is None:
         return [], False
-    replayed = next((each for each in judgement.replays if each.inquiry is inquiry and each.scored), None)
-    causes = _of_hypothesis(judgement, inquiry, found, step)
+    replayed = next((each for each in judgement.replays if each.session is session and each.assessment), None)
+    causes = _of_hypothesis(judgement, session, found, step)
     # The probes are a few of the gaps, and the others may hold more.
     unmet = replayed is not None and replayed.missed > score / _OUTWEIGHS
     explains = _explains(found, replayed if unmet else None)
-    if (unmet or not explains) and (jump := _jump(judgement, inquiry, found)):
+    if (unmet or not explains) and (jump := _jump(judgement, session, found)):
         return [jump], True
     if unmet and found.lands and not found.fits and replayed and (row := first_missed(replayed)):
-        if changed := changed_step(inquiry, found, row):
+        if changed := changed_step(session, found, row):
             return [changed], True
-        return [wording.met_until(float(inquiry.run.series.time[row]))], False
+        return [wording.met_until(float(session.stretch.series.time[row]))], False
     if causes and explains:
         return causes, not unmet or not found.lands
-    if by_energy := pair_force_by_energy(inquiry, judgement, step):
+    if by_energy := pair_force_by_energy(session, judgement, step):
         return [by_energy], True
-    if since := mark_of_the_step(inquiry, found):
+    if since := mark_of_the_step(session, found):
         return [wording.likely_time_step(since, score, judgement.tolerance, step)], False
     return [wording.unexplained("forces"), *causes[: bool(found.fits)]], False
 
@@ -64,12 +64,12 @@ def _explains(found: SchemeFit, others: Replayed | None) -> bool:
 
 
 def _of_hypothesis(
-    judgement: Judgement, inquiry: ReplaySession, found: SchemeFit, step: float | None
+    judgement: Judgement, session: ReplaySession, found: SchemeFit, step: float | None
 ) -> list[Finding]:
     """The fitted faults and the twin's step, the larger error first."""
     hypothesis, probe, score = found.hypothesis, found.probe, judgement.score or 0.0
     step = hypothesis.step or step
-    fits = found.fits if found.fits and not _is_in_the_digits(found.fits[0], inquiry) else []
+    fits = found.fits if found.fits and not _is_in_the_digits(found.fits[0], session) else []
     faults = _fitted(fits, found, judgement, step)
     if hypothesis.scheme is None:
         return faults
@@ -86,7 +86,7 @@ def _of_hypothesis(
     if (
         hypothesis.scheme.name == "euler"
         and judgement.model.time.integrator != "euler"
-        and not inquiry.setting.lag
+        and not session.problem.lag
     ):
         lag = hypothesis.step / 2 * (1 if hypothesis.scheme.stages[0][0] else -1)
         twin = [wording.half_step_lag(lag, judgement.model, hypothesis.step), wording.first_order_scheme()]
@@ -95,9 +95,9 @@ def _of_hypothesis(
     return faults + twin * (own > judgement.tolerance)
 
 
-def _is_in_the_digits(fit: Fit, inquiry: ReplaySession) -> bool:
+def _is_in_the_digits(fit: Fit, session: ReplaySession) -> bool:
     """A mass that was written to six digits makes every force a little wrong."""
-    return fit.fault.stated != 0 and abs(fit.excess / fit.fault.stated) <= MISS_DOUBT * inquiry.slack
+    return fit.fault.stated != 0 and abs(fit.excess / fit.fault.stated) <= MISS_DOUBT * session.slack
 
 
 def _fitted(fits: list[Fit], found: SchemeFit, judgement: Judgement, step: float | None) -> list[Finding]:
@@ -122,12 +122,12 @@ def _fitted(fits: list[Fit], found: SchemeFit, judgement: Judgement, step: float
     return findings
 
 
-def _jump(judgement: Judgement, inquiry: ReplaySession, found: SchemeFit) -> Finding | None:
+def _jump(judgement: Judgement, session: ReplaySession, found: SchemeFit) -> Finding | None:
     """In the gaps that are missed far more than the rest. One kick can be timed, even in a run of two dumps."""
-    replayed = next((each for each in judgement.replays if each.inquiry is inquiry and len(each.rows)), None)
+    replayed = next((each for each in judgement.replays if each.session is session and len(each.rows)), None)
     if replayed is None:
         return None
-    misses, time = replayed.misses / np.maximum(replayed.growths, 1.0), inquiry.run.series.time
+    misses, time = replayed.misses / np.maximum(replayed.growths, 1.0), session.stretch.series.time
     typical = np.sort(misses)[(len(misses) - 1) // 2]
     alone = (misses > max(_JUMP_OVER_TYPICAL * typical, misses.max() / 100)) & (
         replayed.misses > MISS_DOUBT * replayed.noises
@@ -137,8 +137,8 @@ def _jump(judgement: Judgement, inquiry: ReplaySession, found: SchemeFit) -> Fin
     if len(rows) > max(1, len(misses) // 8) or misses[~alone].sum() > _ELSEWHERE * misses[alone].sum() > 0:
         return None
     intervals = [(float(time[row]), float(time[row + 1])) for row in rows]
-    when = kick_time(inquiry.setting, found.hypothesis, inquiry.dumps.gaps(rows[:1]), inquiry.budget / 20)
+    when = kick_time(session.problem, found.hypothesis, session.dumps.gaps(rows[:1]), session.budget / 20)
     if when is not None and (alone.any() or len(misses) <= 2):
-        near = max(found.hypothesis.step, found.probe.pace / 20)
+        near = max(found.hypothesis.step, found.probe.exact_step / 20)
         return wording.jump([(when - near, when + near), *intervals[1:]])
     return wording.jump(intervals) if alone.any() else None

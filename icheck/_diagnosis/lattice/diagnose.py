@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from icheck._diagnosis.beamline import wording
-from icheck._diagnosis.beamline.faults import Search
 from icheck._diagnosis.finding import Finding
+from icheck._diagnosis.lattice import wording
+from icheck._diagnosis.lattice.search import Search
 from icheck._methods.transport.figures import HIGH, LOW, Curves, curves_of
 from icheck._methods.transport.shapes import DENSE
 from icheck._model.tables import Outside

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from icheck._arrays import Floats
-from icheck._diagnosis.beamline.screening import Suspect, kinship, small_change, suspects
-from icheck._diagnosis.beamline.window import Window
+from icheck._diagnosis.lattice.screening import Suspect, kinship, small_change, suspects
+from icheck._diagnosis.lattice.window import Window
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.base import LatticeElement
