@@ -9,7 +9,7 @@ from icheck._errors import InputError, suggest
 from icheck._model.constants import number
 from icheck._model.elements.base import LatticeElement
 from icheck._model.elements.kinds import KINDS
-from icheck._model.elements.markers import Line
+from icheck._model.elements.markers import NamedLine
 from icheck._model.messages import explain
 from icheck._model.sections import lower_case
 
@@ -58,7 +58,7 @@ def _typed(entry: Any, place: int, constants: Mapping[str, float], hamiltonian: 
 def sequence(elements: Sequence[LatticeElement], line: Sequence[str] | None) -> list[int]:
     """The places in `elements` of those that one period holds, in order."""
     if line is None:
-        if any(isinstance(element, Line) for element in elements):
+        if any(isinstance(element, NamedLine) for element in elements):
             raise InputError('an element of kind "line" needs [beam] line, which names what the beam passes.')
         return list(range(len(elements)))
     places: dict[str, int] = {}
@@ -84,7 +84,7 @@ def sequence(elements: Sequence[LatticeElement], line: Sequence[str] | None) -> 
                 raise InputError(
                     f"the line names {name!r:.60}, which is no element. {suggest(name, places):.200}"
                 )
-            if name not in written and isinstance(inner := elements[places[name]], Line):
+            if name not in written and isinstance(inner := elements[places[name]], NamedLine):
                 order = inner.elements[::-1] if inner.reverse else inner.elements
                 written[name] = expanded(order, (*within, name), inner.repeat)
                 levels[name] = 1 + max((levels.get(each, 0) for each in order), default=0)

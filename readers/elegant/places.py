@@ -9,7 +9,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._input.beam import Station
 from icheck._model.elements.base import LatticeElement
-from icheck._model.elements.markers import Monitor
+from icheck._model.elements.markers import BeamMonitor
 
 from .tables import SigmaPage
 
@@ -39,7 +39,7 @@ class LineRows:
     def of_line(cls, line: list[LatticeElement]) -> Self:
         s = np.cumsum([0.0, *(each.extent for each in line)])
         return cls(
-            s, ["_BEG_", *map(deck_name, line)], [False, *(isinstance(each, Monitor) for each in line)]
+            s, ["_BEG_", *map(deck_name, line)], [False, *(isinstance(each, BeamMonitor) for each in line)]
         )
 
     def watch_rows(self, pass_length: float, within: float, fixed: dict[str, str]) -> tuple[int, int] | None:

@@ -207,5 +207,5 @@ def _remedy(judgement: BeamJudgement, curves: Curves) -> tuple[str, list[Finding
     elif cause == "precision":
         value = math.ceil(math.log10(20 * parts[largest] / judgement.tolerance / placed.run.rounding))
     elif largest == "sampling":
-        value = DENSE / 4 / float(curves.residuals.gauges.pair_rates.max())
+        value = DENSE / 4 / float(curves.residuals.scales.pair_rates.max())
     return advice, [Finding(cause=cause, value=value, message=advice)]

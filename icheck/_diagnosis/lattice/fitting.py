@@ -137,7 +137,7 @@ def element_faults(window: Window) -> list[ElementFault]:
 def two_faults(window: Window, first: ElementFault) -> list[ElementFault]:
     """That and the best one for what it leaves, fitted together. Empty if there is no second."""
     base = window.base
-    rest = replace(window, base=Residuals.of(first.corrected(window.placed), base.gauges, base.misses.states))
+    rest = replace(window, base=Residuals.of(first.corrected(window.placed), base.scales, base.misses.states))
     second = next((each for each in element_faults(rest) if each.suspect[:2] != first.suspect[:2]), None)
     if second is None:
         return []

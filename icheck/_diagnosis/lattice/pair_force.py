@@ -32,7 +32,7 @@ class Trial:
     residuals: Residuals
 
     def under(self, placed: PlacedRun) -> "Trial":
-        return Trial(Residuals.of(placed, self.residuals.gauges, self.residuals.misses.states))
+        return Trial(Residuals.of(placed, self.residuals.scales, self.residuals.misses.states))
 
     def scaled(self, factor: float) -> "Trial":
         if not factor > 0:

@@ -57,7 +57,7 @@ def suspects(residuals: Residuals) -> list[Suspect]:
         chosen = np.flatnonzero(np.isfinite(replay.misses).all(axis=0))[:_PROBES]
         probes = start.coordinates[:, np.searchsorted(start.ids, arrivals.ids[chosen])]
         _, effects = _effects(residuals, replay.first, replay.last, probes)
-        units = residuals.gauges.sizes[replay.last, :, None]
+        units = residuals.scales.sizes[replay.last, :, None]
         signatures = {
             key: ((moved / units).ravel(), reference) for key, (moved, reference) in effects.items()
         }
@@ -79,7 +79,7 @@ def _by_moments(residuals: Residuals, row: int) -> list[Suspect]:
     centred = ends - ends.mean(axis=1, keepdims=True)
     seen = (
         np.isfinite(residuals.placed.run.states[row + 1]) & (residuals.relative[row] != 0)
-    ) / residuals.gauges.units[row + 1]
+    ) / residuals.scales.units[row + 1]
     signatures = {}
     for key, (moved, reference) in effects.items():
         change = moved @ centred.T / centred.shape[1]
@@ -92,7 +92,7 @@ def _effects(
 ) -> tuple[Floats, dict[tuple[int, str], tuple[Floats, Floats]]]:
     """The probes at the end; and per unit of each knob, how they move there, and how the four reference laws do."""
     placed, count = residuals.placed, probes.shape[1]
-    nudges = np.append(np.zeros((6, 1)), np.diag(_NUDGE * residuals.gauges.sizes[first]), axis=1)
+    nudges = np.append(np.zeros((6, 1)), np.diag(_NUDGE * residuals.scales.sizes[first]), axis=1)
     cloud = (probes[:, None, :] + nudges[:, :, None]).reshape(6, -1)
     pulled: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros((count, 6)))
     references: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(4))

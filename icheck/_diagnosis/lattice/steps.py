@@ -37,7 +37,7 @@ def expected_errors(residuals: Residuals, at_worst: bool = False) -> dict[int, f
             for index, piece in transit:
                 after = through_piece(piece, probes)
                 if index in counted and len(estimates[index]) < _MOST_ESTIMATES:
-                    sizes = np.maximum(after.std(axis=1), 1e-3 * residuals.gauges.sizes[row + 1])
+                    sizes = np.maximum(after.std(axis=1), 1e-3 * residuals.scales.sizes[row + 1])
                     errors = np.sqrt((step_error(piece, probes) ** 2).mean(axis=1)) / sizes
                     gamma, _ = piece.element.reference_step_error(piece.entry, piece.start, piece.end)
                     errors = np.append(errors, abs(gamma) / (piece.exit.beta * piece.exit.beta_gamma))

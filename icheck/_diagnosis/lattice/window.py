@@ -24,7 +24,7 @@ _SHARPER = 10.0  # the laws without a pair term, than those with
 
 def interval_sizes(residuals: Residuals) -> Floats:
     """(I,): each interval's largest relative residual, beyond what the checker's own errors could give."""
-    spread = sum(residuals.misses.spreads.values())[:, : moments.SIZE] / residuals.gauges.units[1:]  # type: ignore[index]
+    spread = sum(residuals.misses.spreads.values())[:, : moments.SIZE] / residuals.scales.units[1:]  # type: ignore[index]
     laws = (np.abs(residuals.relative) - spread).max(axis=1)
     reference = (np.abs(residuals.reference) - residuals.reference_spread).max(axis=1)
     return np.asarray(np.maximum(np.maximum(laws, reference), 0.0))
@@ -36,7 +36,7 @@ def evidence(residuals: Residuals, gauge: Residuals | None = None) -> Floats:
     parts = [residuals.reference]
     if placed.space_charge and not placed.is_envelope:
         laws = laws * np.where(HAS_NO_PAIR_TERM & (np.arange(moments.SIZE) >= 6), _SHARPER, 1.0)
-        speeds = (residuals.gauges.sizes * moments.newtonian(np.nan_to_num(placed.momenta, nan=1.0)))[
+        speeds = (residuals.scales.sizes * moments.newtonian(np.nan_to_num(placed.momenta, nan=1.0)))[
             1:, 1::2
         ]
         parts = [_SHARPER * residuals.reference, residuals.misses.laws[:, ENERGY] / (speeds**2).sum(axis=1)]
@@ -97,7 +97,7 @@ class Window:
         return evidence(self.base)
 
     def evidence_under(self, trial: PlacedRun) -> Floats:
-        return evidence(Residuals.of(trial, self.base.gauges, self.base.misses.states), self.base)
+        return evidence(Residuals.of(trial, self.base.scales, self.base.misses.states), self.base)
 
 
 def _rows_around(placed: PlacedRun, worst: int) -> tuple[int, int]:

@@ -15,7 +15,7 @@ from icheck._methods.transport import moments
 from icheck._methods.transport.charge import SpaceCharge
 from icheck._methods.transport.completion import open_units
 from icheck._methods.transport.images import images_of, perveances_of
-from icheck._methods.transport.misses import ENERGY, Misses, with_energy
+from icheck._methods.transport.misses import ENERGY, LawMisses, with_energy
 from icheck._methods.transport.nodes import Nodes, nodes_of
 from icheck._methods.transport.pair_fit import Completed, completed
 from icheck._methods.transport.pair_laws import PairLaws
@@ -29,21 +29,21 @@ _UNSURE = np.where(np.array(moments.PLANES) == "xy", 0.3, 0.06)
 _PINNED = 0.3  # of the doubt in the shape: the same near a dump
 
 
-def collective_misses(placed: PlacedRun, gauges: BeamScales, guess: Floats | None = None) -> Misses:
+def collective_misses(placed: PlacedRun, scales: BeamScales, guess: Floats | None = None) -> LawMisses:
     """`guess` has the moments that were fitted under a like model. With it, the checker's errors are not worked out."""
     law = placed.space_charge
     assert law is not None
-    rates = np.maximum(gauges.pair_rates[1:], gauges.pair_rates[:-1])
+    rates = np.maximum(scales.pair_rates[1:], scales.pair_rates[:-1])
     nodes = [nodes_of(transit, rate) for transit, rate in zip(placed.transits, rates.tolist(), strict=True)]
     phases = np.append(0.0, np.cumsum(rates * placed.paths))
     shapes = Shapes.of(placed.run.shapes, phases, law.dimension)
     losses = unfollowed_losses(placed, np.flatnonzero(placed.is_modelled).tolist())
     is_judged = placed.is_modelled.copy()
     is_judged[list(losses)] = False
-    fit = completed(placed, gauges, nodes, phases, shapes, is_judged, guess)
+    fit = completed(placed, scales, nodes, phases, shapes, is_judged, guess)
     flight, splits = fit.images.flight, np.cumsum([len(each.lengths) for each in nodes])[:-1]
     kicked = zip(nodes, np.split(flight.kicked, splits), strict=True)
-    result = Misses(
+    result = LawMisses(
         fit.states,
         with_energy(fit.laws),
         is_judged,
@@ -56,7 +56,7 @@ def collective_misses(placed: PlacedRun, gauges: BeamScales, guess: Floats | Non
     )
     if law.is_envelope:
         return result
-    pair_laws = PairLaws(law.dimension, flight, fit.images.responses, gauges.units, phases, is_judged)
+    pair_laws = PairLaws(law.dimension, flight, fit.images.responses, scales.units, phases, is_judged)
     result.laws, result.is_inferred = pair_laws.of(fit.laws, shapes), ~shapes.is_dense & (placed.paths > 0)
     if guess is None:
         coarse = shapes.coarsened(placed.run.shapes, phases)
@@ -73,7 +73,7 @@ def collective_misses(placed: PlacedRun, gauges: BeamScales, guess: Floats | Non
             "nonlinear": with_energy(
                 fit.unseen, _energy_of(fit.unseen, placed.momenta[1:]) * (flight.exposure != 0)
             ),
-            "sampling": pair_laws.unresolved(fit.laws, shapes, gauges.sizes, placed.momenta),
+            "sampling": pair_laws.unresolved(fit.laws, shapes, scales.sizes, placed.momenta),
             "neglected": with_energy(fit.images.neglected),
         }
     return result

@@ -10,7 +10,7 @@ from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.invariants import Invariants
-from icheck._methods.transport.misses import Misses
+from icheck._methods.transport.misses import LawMisses
 from icheck._methods.transport.residuals import REFERENCE_LAWS, Residuals
 
 VALUE, LOW, HIGH = range(3)
@@ -42,7 +42,7 @@ class Curves:
     causes: Iterable[str] | None = None
 
     @property
-    def _misses(self) -> Misses:
+    def _misses(self) -> LawMisses:
         return self.residuals.misses
 
     @cached_property
@@ -105,7 +105,7 @@ class Curves:
 
     def _within_a_crossing(self, values: Floats, shifts: list[Floats], spread: Floats) -> Floats:
         """(3, R, n): the most that each column adds up to, over the interval before a row or the crossing before it."""
-        passed = _summed(self.residuals.gauges.crossings)
+        passed = _summed(self.residuals.scales.crossings)
         rows = np.arange(len(passed))
         earliest = np.minimum(np.searchsorted(passed, passed - 1.0), np.maximum(rows - 1, 0))
         value, band, *errors = map(_summed, [values, spread, *shifts])
@@ -121,7 +121,7 @@ class Curves:
     @cached_property
     def of_laws(self) -> Floats:
         """(3, R, 27), as they enter the score."""
-        units, (shifts, spread) = self.residuals.gauges.units[1:], self._errors
+        units, (shifts, spread) = self.residuals.scales.units[1:], self._errors
         shifts = [shift[:, : moments.SIZE] / units for shift in shifts]
         return FACTORS.verdict.plane_weight * self._within_a_crossing(
             self.residuals.relative, shifts, spread[:, : moments.SIZE] / units
@@ -169,6 +169,6 @@ class Curves:
 
 def curves_of(residuals: Residuals) -> Curves:
     with np.errstate(all="ignore"):
-        curves = Curves(residuals, Invariants.of(residuals.placed, residuals.misses, residuals.gauges.least))
+        curves = Curves(residuals, Invariants.of(residuals.placed, residuals.misses, residuals.scales.least))
         curves.running  # noqa: B018 (worked out while overflow is quiet)
     return curves

@@ -50,9 +50,9 @@ def images_of(
         correction = (
             flight.moments - fly(law, nodes, start, perveances, COARSE, responding=False).moments
         ) / 3
-    scales, nothing = moments.products(after), np.zeros_like(flight.drift)
+    factors, nothing = moments.products(after), np.zeros_like(flight.drift)
     drift = nothing if law.is_envelope else flight.drift / after
-    images = moments.packed(nothing, flight.moments + correction) / scales
+    images = moments.packed(nothing, flight.moments + correction) / factors
     images[:, moments.CENTROID] = linear_images(placed, states)[:, moments.CENTROID] + drift
     matrices = np.tile(np.eye(7), (len(start), 1, 1))
     matrices[:, :6, :6] = flight.matrices * before[:, None, :] / after[:, :, None]
@@ -60,20 +60,20 @@ def images_of(
         flight,
         images,
         matrices,
-        moments.packed(np.zeros((*flight.responses.shape[:2], 6)), flight.responses) / scales[:, None],
-        _EXTRAPOLATED * moments.packed(nothing, correction) / scales,
+        moments.packed(np.zeros((*flight.responses.shape[:2], 6)), flight.responses) / factors[:, None],
+        _EXTRAPOLATED * moments.packed(nothing, correction) / factors,
         moments.blurred(moments.widths(states[1:]), _FIXED_TIME * np.abs(drift)),
     )
 
 
 def slopes_of(
-    placed: PlacedRun, law: SpaceCharge, nodes: list[Nodes], states: Floats, units: Floats, gauges: BeamScales
+    placed: PlacedRun, law: SpaceCharge, nodes: list[Nodes], states: Floats, units: Floats, scales: BeamScales
 ) -> Floats:
     """(I, U, 27), by differences. The force follows the moments: the kicks' matrices would give it a torque."""
     before, after = (
         moments.products(moments.newtonian(each)) for each in (placed.momenta[:-1], placed.momenta[1:])
     )
-    nudges = _NUDGE * (moments.products(np.maximum(moments.widths(states), gauges.least))[:-1] @ units.T)
+    nudges = _NUDGE * (moments.products(np.maximum(moments.widths(states), scales.least))[:-1] @ units.T)
     starts = states[:-1] + np.concatenate(
         [np.zeros((1, *states[:-1].shape)), nudges.T[..., None] * units[:, None]]
     )
@@ -88,7 +88,7 @@ def slopes_of(
 
 
 def nonlinear_gains(
-    placed: PlacedRun, gauges: BeamScales, states: Floats, matrices: Floats, phases: Floats
+    placed: PlacedRun, scales: BeamScales, states: Floats, matrices: Floats, phases: Floats
 ) -> tuple[Floats, Floats]:
     """What nonlinear elements add to each row, and its spread. The last dump's particles stand in for the true ones."""
     forcing, spread = np.zeros((2, len(placed), moments.SIZE))
@@ -101,7 +101,7 @@ def nonlinear_gains(
         if cloud is None or not placed.is_modelled[row] or not np.isfinite(cloud.coordinates).all():
             cloud = None
             if not transit.is_linear:
-                spread[row] = nonlinear.unseen(transit, states[row], gauges.sizes[row + 1])
+                spread[row] = nonlinear.unseen(transit, states[row], scales.sizes[row + 1])
             continue
         centroid = (cloud.coordinates @ moments.shares_of(cloud))[:, None]
         linear = moved(transit.matrix, centroid) + matrices[row, :6, :6] @ (cloud.coordinates - centroid)
@@ -116,5 +116,5 @@ def nonlinear_gains(
                 else 1.0
             )
             forcing[row] = np.nan_to_num(gained, posinf=0.0, neginf=0.0)
-            spread[row] = doubt * nonlinear.reach_of(displaced, gauges.sizes[row + 1])
+            spread[row] = doubt * nonlinear.reach_of(displaced, scales.sizes[row + 1])
     return forcing, spread

@@ -11,7 +11,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.transport import moments
-from icheck._methods.transport.misses import ENERGY, Misses
+from icheck._methods.transport.misses import ENERGY, LawMisses
 from icheck._methods.transport.nodes import nodes_of
 from icheck._methods.transport.placed import PlacedRun
 from icheck._numerics.jit import kernel
@@ -97,7 +97,7 @@ class Invariants:
     values: list[float]
 
     @classmethod
-    def of(cls, placed: PlacedRun, misses: Misses, least: Floats) -> Self:
+    def of(cls, placed: PlacedRun, misses: LawMisses, least: Floats) -> Self:
         """`least` is as in `BeamScales`."""
         factors = moments.newtonian(np.where(placed.momenta > 0, placed.momenta, 1.0))
         factors = factors * np.repeat([axis in placed.axes for axis in "xyz"], 2)
@@ -121,7 +121,7 @@ class Invariants:
 
 
 def _adjoint(
-    placed: PlacedRun, misses: Misses, seconds: Floats, sums: Floats, zero: float
+    placed: PlacedRun, misses: LawMisses, seconds: Floats, sums: Floats, zero: float
 ) -> tuple[Floats, list[int], list[float]]:
     steps, ratios = np.tile(np.eye(3), (len(placed), 1, 1)), np.full(len(placed) + 1, np.nan)
     for row, transit in enumerate(placed.transits):

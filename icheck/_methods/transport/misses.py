@@ -14,7 +14,7 @@ ENERGY = moments.SIZE
 
 
 @dataclass
-class Misses:
+class LawMisses:
     """Attributes:
     states: (R, 27), with the unknown moments fitted.
     laws: (I, 28): each row less what the row before leads to.

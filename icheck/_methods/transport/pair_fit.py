@@ -40,7 +40,7 @@ class Completed:
 
 def completed(
     placed: PlacedRun,
-    gauges: BeamScales,
+    scales: BeamScales,
     nodes: list[Nodes],
     phases: Floats,
     shapes: Shapes,
@@ -54,36 +54,36 @@ def completed(
     fits = unknown[:, moments.MOMENTS].any() * _MOST_FITS
     while True:
         images = images_of(placed, law, nodes, states, placed.splitting)
-        gains, unseen = nonlinear_gains(placed, gauges, states, images.matrices, phases)
+        gains, unseen = nonlinear_gains(placed, scales, states, images.matrices, phases)
         laws = states[1:] - images.states - gains
         if not fits:
             break
         rest = laws - np.einsum(
             "in,ink->ik", shapes.mean_virial, images.responses[:, : shapes.virial.shape[1]]
         )
-        weigh = partial(_weights, placed, gauges, images, unseen, is_judged)
-        level = _level(weigh(_SHARPEST), rest / gauges.units[1:], is_judged & (placed.paths > 0))
-        slopes = slopes_of(placed, law, nodes, states, open_units(unknown), gauges)
-        added = corrections(states, unknown, rest, slopes, gauges.sizes, weigh(level), level)
-        if (change := np.abs(added / gauges.units).max()) < _EXACT:
+        weigh = partial(_weights, placed, scales, images, unseen, is_judged)
+        level = _level(weigh(_SHARPEST), rest / scales.units[1:], is_judged & (placed.paths > 0))
+        slopes = slopes_of(placed, law, nodes, states, open_units(unknown), scales)
+        added = corrections(states, unknown, rest, slopes, scales.sizes, weigh(level), level)
+        if (change := np.abs(added / scales.units).max()) < _EXACT:
             break
         states, fits = states + added, (fits - 1) * (change > (_SETTLED if guess is None else _ROUGHLY))
     return Completed(states, images, gains, unseen, laws, slopes)
 
 
 def _weights(
-    placed: PlacedRun, gauges: BeamScales, images: Images, unseen: Floats, is_judged: Bools, level: float
+    placed: PlacedRun, scales: BeamScales, images: Images, unseen: Floats, is_judged: Bools, level: float
 ) -> Floats:
     """A residual that the rest of the pair force could leave counts for little in the fit of the unknown moments."""
     law = placed.space_charge
     assert law is not None
     counts = is_judged[:, None] & checked_entries(placed)
-    plain = fit_weights(unseen, gauges.units, counts, level)[..., None] * np.eye(21)
+    plain = fit_weights(unseen, scales.units, counts, level)[..., None] * np.eye(21)
     if law.is_envelope:
         return plain
-    free = _UNKNOWN_FORCE / level * (images.responses / gauges.units[1:, None])[..., moments.MOMENTS]
+    free = _UNKNOWN_FORCE / level * (images.responses / scales.units[1:, None])[..., moments.MOMENTS]
     basis, count = forcings(law.dimension)
-    free[:, count:] *= gauges.pair_rates[1:, None, None]
+    free[:, count:] *= scales.pair_rates[1:, None, None]
     # Where the data has the moments that a forcing moves, their laws are tests. A fault must not bend the fit.
     lacking = np.isnan(placed.run.states[:, moments.ENTRY]).any(axis=0) * basis
     free[:, np.asarray(~lacking.any(axis=(1, 2)))] *= _QUITE_FREE

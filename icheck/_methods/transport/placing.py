@@ -6,7 +6,7 @@ from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
 from icheck._methods.transport.run import BeamRun
 from icheck._model.elements.elegant.points import Pipe
-from icheck._model.elements.markers import Marker, Monitor
+from icheck._model.elements.markers import BeamMonitor, Marker
 from icheck._propagate.lattice.optics import Optics, Place
 
 MAX_PASSED = 100_000_000  # elements, over all periods
@@ -64,7 +64,7 @@ def _by_steps(optics: Optics, run: BeamRun) -> list[Place] | None:
     found, slack = np.diff(s), _slack(np.append(s, distances), run.rounding)
     if not (run.is_placed or (np.abs(found - expected) <= slack).all()):
         at_monitors = all(
-            not shares[row] and isinstance(optics.elements[optics.order[element[row] - 1]], Monitor)
+            not shares[row] and isinstance(optics.elements[optics.order[element[row] - 1]], BeamMonitor)
             for row in np.flatnonzero(run.counts)
         )
         same_pattern = np.array_equal(np.abs(found) <= slack, np.abs(expected) <= slack)
@@ -121,7 +121,7 @@ def _among_thin(
     """Rows that share an s with the thin elements from `first` to before `last`."""
     count, rows = len(optics.order), len(dumped)
     thin = {passed: optics.elements[optics.order[passed % count]] for passed in range(first, last)}
-    monitors = [Place(passed + 1) for passed, element in thin.items() if isinstance(element, Monitor)]
+    monitors = [Place(passed + 1) for passed, element in thin.items() if isinstance(element, BeamMonitor)]
     if all(isinstance(element, Marker) for element in thin.values()):
         return [Place(first)] * rows
     if rows == len(thin) + 1:

@@ -9,7 +9,7 @@ import numpy as np
 from icheck._arrays import EPSILON, Floats
 from icheck._methods.transport import moments
 from icheck._methods.transport.collective import collective_misses
-from icheck._methods.transport.misses import Misses, with_energy
+from icheck._methods.transport.misses import LawMisses, with_energy
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.replay import Replay
 from icheck._methods.transport.scales import BeamScales
@@ -39,26 +39,26 @@ class Residuals:
     """`reference` is (I, 4), each law relative to its own size, and `reference_spread` bounds its error."""
 
     placed: PlacedRun
-    gauges: BeamScales
-    misses: Misses
+    scales: BeamScales
+    misses: LawMisses
     reference: Floats
     reference_spread: Floats
 
     @classmethod
-    def of(cls, placed: PlacedRun, gauges: BeamScales | None = None, guess: Floats | None = None) -> Self:
-        """`gauges` and `guess` may come from another model for the same rows."""
+    def of(cls, placed: PlacedRun, scales: BeamScales | None = None, guess: Floats | None = None) -> Self:
+        """`scales` and `guess` may come from another model for the same rows."""
         with np.errstate(all="ignore"):
-            gauges = gauges or BeamScales.of(placed)
+            scales = scales or BeamScales.of(placed)
             pair = placed.space_charge
-            misses = collective_misses(placed, gauges, guess) if pair else single_misses(placed, gauges)
+            misses = collective_misses(placed, scales, guess) if pair else single_misses(placed, scales)
             counted = misses.is_judged[:, None] & np.append(checked_entries(placed), True)
-            relative = (counted * misses.laws)[:, : moments.SIZE] / gauges.units[1:]
+            relative = (counted * misses.laws)[:, : moments.SIZE] / scales.units[1:]
             reference, stored = _reference(placed)
             # Short numbers may be exact, so they get no more blame than there is to give.
             worst = max(np.nanmax(np.abs(relative), initial=0.0), np.abs(reference).max())
             rounding = min(placed.run.rounding, _BLAME * float(worst) + 2 * EPSILON)
-            misses.spreads["precision"] = with_energy(_precision(placed, gauges, misses.states, rounding))
-            units = with_energy(gauges.units[1:])
+            misses.spreads["precision"] = with_energy(_precision(placed, scales, misses.states, rounding))
+            units = with_energy(scales.units[1:])
             # A wrong model may overflow. Such an interval misses by the beam's size.
             is_lost = ~(np.abs(misses.laws) < 1e30 * np.where(units > 0, units, 1.0))
             misses.laws = np.where(counted, np.where(is_lost, units, misses.laws), 0.0)
@@ -70,7 +70,7 @@ class Residuals:
                     )
             return cls(
                 placed,
-                gauges,
+                scales,
                 misses,
                 reference,
                 stored * (rounding + 4 * EPSILON) / (placed.run.rounding + 4 * EPSILON),
@@ -79,7 +79,7 @@ class Residuals:
     @cached_property
     def relative(self) -> Floats:
         """(I, 27): the laws over their sizes."""
-        return self.misses.laws[:, : moments.SIZE] / self.gauges.units[1:]
+        return self.misses.laws[:, : moments.SIZE] / self.scales.units[1:]
 
     @cached_property
     def errors(self) -> Floats:
@@ -109,8 +109,8 @@ class Residuals:
         """(6, N), each over the particle's own amplitude if that is more than the sizes."""
         assert replay.misses is not None and replay.arrivals is not None
         offsets = replay.arrivals.coordinates - self.misses.states[replay.last, moments.CENTROID, None]
-        amplitudes = np.maximum(np.abs(offsets / self.gauges.sizes[replay.last, :, None]).max(axis=0), 1.0)
-        units = self.gauges.units[replay.last, moments.CENTROID] / self.gauges.sizes[replay.last]
+        amplitudes = np.maximum(np.abs(offsets / self.scales.sizes[replay.last, :, None]).max(axis=0), 1.0)
+        units = self.scales.units[replay.last, moments.CENTROID] / self.scales.sizes[replay.last]
         relative = np.nan_to_num(
             replay.misses / units[:, None] / amplitudes, nan=1.0, posinf=1.0, neginf=-1.0
         )
@@ -118,12 +118,12 @@ class Residuals:
 
     def _stray(self, replay: Replay) -> Stray:
         assert replay.arrivals is not None and replay.arrivals.ids is not None
-        crossings = max(self.gauges.crossings[replay.first : replay.last].sum(), 1.0)
+        crossings = max(self.scales.crossings[replay.first : replay.last].sum(), 1.0)
         misses = np.abs(self.particle_misses(replay)).max(axis=0) / crossings
         least = misses if replay.chaos is None else misses / replay.chaos
         worst, gap = int(least.argmax()), slice(replay.first, replay.last)
         band = 100 * self.placed.run.rounding + 10 * float(
-            (self.gauges.round_off[gap] / self.gauges.sizes[1:][gap]).sum()
+            (self.scales.round_off[gap] / self.scales.sizes[1:][gap]).sum()
         )
         name, miss = str(replay.arrivals.ids[worst]), float(misses.max())
         return Stray(
@@ -131,7 +131,7 @@ class Residuals:
         )
 
 
-def _precision(placed: PlacedRun, gauges: BeamScales, states: Floats, rounding: float) -> Floats:
+def _precision(placed: PlacedRun, scales: BeamScales, states: Floats, rounding: float) -> Floats:
     """Of the stored numbers, which the matrices amplify, and of both sides' arithmetic."""
     widths, swing = moments.widths(states), np.abs(states[:, moments.CENTROID])
     own = (rounding + 4 * EPSILON) * moments.packed(swing, widths[:, :, None] * widths[:, None, :])
@@ -139,14 +139,14 @@ def _precision(placed: PlacedRun, gauges: BeamScales, states: Floats, rounding: 
     if placed.run.clouds:  # each particle is rounded about the axis
         own += moments.blurred(widths, rounding * swing)
     carried = np.minimum(
-        moments.carried(np.abs(placed.matrices), own[:-1]), 1e4 * own[1:] + 1e-6 * gauges.units[1:]
+        moments.carried(np.abs(placed.matrices), own[:-1]), 1e4 * own[1:] + 1e-6 * scales.units[1:]
     )
     # The maps are those of the stored momentum, of which γ keeps fewer digits if the beam is slow.
     changes = (np.abs(placed.matrices - np.eye(7))[:, :6, :6] @ (widths + swing)[:-1, :, None])[..., 0]
     of_gamma = 2 * (rounding + EPSILON / placed.momenta[:-1, None] ** 2) * changes
-    errors = own[1:] + carried + moments.blurred(widths[1:], gauges.round_off + of_gamma)
+    errors = own[1:] + carried + moments.blurred(widths[1:], scales.round_off + of_gamma)
     if np.isnan(placed.run.states[:, moments.MOMENTS]).any():  # the fit shares them out among all laws
-        errors = np.maximum(errors, rounding * gauges.units[1:])
+        errors = np.maximum(errors, rounding * scales.units[1:])
     return np.asarray(errors)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from icheck._arrays import Bools, Floats
 from icheck._methods.transport import moments, nonlinear
 from icheck._methods.transport.completion import corrections, open_units
-from icheck._methods.transport.misses import Misses, with_energy
+from icheck._methods.transport.misses import LawMisses, with_energy
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.replay import Loss, changes_population, replays
 from icheck._methods.transport.scales import BeamScales
@@ -70,9 +70,9 @@ def fit_weights(spread: Floats, units: Floats, counts: Bools, trusted: float) ->
     return (counts * trusted / (trusted + np.nan_to_num(spread / units[1:], nan=np.inf)))[:, moments.MOMENTS]
 
 
-def single_misses(placed: PlacedRun, gauges: BeamScales) -> Misses:
+def single_misses(placed: PlacedRun, scales: BeamScales) -> LawMisses:
     states, unknown = np.nan_to_num(placed.run.states), np.isnan(placed.run.states)
-    found = replays(placed, gauges.sizes, gauges.crossings)
+    found = replays(placed, scales.sizes, scales.crossings)
     followed = {row: ends for replay in found for row, ends in replay.followed.items()}
     _fill_centroids(placed, states, followed)
     images = linear_images(placed, states)
@@ -86,14 +86,14 @@ def single_misses(placed: PlacedRun, gauges: BeamScales) -> Misses:
     unseen = np.zeros_like(images)
     for row in others:
         if is_judged[row] and not (placed.is_envelope or placed.transits[row].is_linear):
-            unseen[row] = nonlinear.unseen(placed.transits[row], states[row], gauges.sizes[row + 1])
+            unseen[row] = nonlinear.unseen(placed.transits[row], states[row], scales.sizes[row + 1])
     laws = states[1:] - images
     laws[:, moments.CENTROID][(unknown[1:] | unknown[:-1])[:, moments.CENTROID]] = 0.0
     if unknown[:, moments.MOMENTS].any():
-        weights = fit_weights(unseen, gauges.units, is_judged[:, None] & checked_entries(placed), _TRUSTED)
+        weights = fit_weights(unseen, scales.units, is_judged[:, None] & checked_entries(placed), _TRUSTED)
         slopes = moments.carried(placed.matrices[:, None], open_units(unknown))
         added = corrections(
-            states, unknown, laws, slopes, gauges.sizes, weights[..., None] * np.eye(21), _PRIOR
+            states, unknown, laws, slopes, scales.sizes, weights[..., None] * np.eye(21), _PRIOR
         )
         states, laws = (
             states + added,
@@ -104,4 +104,4 @@ def single_misses(placed: PlacedRun, gauges: BeamScales) -> Misses:
         if replay.chaos is not None:
             chaos[replay.first : replay.last] = 1 - 1 / replay.chaos.max()
     spreads = {"nonlinear": with_energy(unseen), "chaos": with_energy(chaos[:, None] * np.abs(laws))}
-    return Misses(states, with_energy(laws), is_judged, spreads=spreads, losses=losses, replays=found)
+    return LawMisses(states, with_energy(laws), is_judged, spreads=spreads, losses=losses, replays=found)

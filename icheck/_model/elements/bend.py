@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 from pydantic import model_validator
 
 from icheck._model.elements.base import Knob, Reference
-from icheck._model.elements.magnet import Field, Magnet, Multipoles
+from icheck._model.elements.magnet import Magnet, MagnetField, Multipoles
 from icheck._model.sections import Number
 
 
@@ -16,7 +16,7 @@ class Bend(Magnet):
 
     With both `b` and `angle`, they fix the orbit, and the length only advances s. `normal` and `skew` start with the
     quadrupole; `tesla` says that they and `k` are fields. `dipole` and `skew_dipole` are fields beyond the one that
-    bends the orbit. `truncated` is as in `Field`.
+    bends the orbit. `truncated` is as in `MagnetField`.
     """
 
     rc: Number | None = None
@@ -49,7 +49,7 @@ class Bend(Magnet):
             raise ValueError('it has an angle but no length; use kind = "thin_bend"')
         return self
 
-    def field(self, reference: Reference) -> Field:
+    def field(self, reference: Reference) -> MagnetField:
         stretch = 1.0
         if self.b:
             curvature = reference.per_rigidity(self.b)
@@ -63,4 +63,4 @@ class Bend(Magnet):
         higher[0] += self.k
         unit = reference.per_rigidity(1.0, self.tesla)
         strengths = tuple(unit * each for each in (complex(self.dipole or 0.0, self.skew_dipole), *higher))
-        return Field(curvature, strengths, stretch=stretch, truncated=self.truncated)
+        return MagnetField(curvature, strengths, stretch=stretch, truncated=self.truncated)

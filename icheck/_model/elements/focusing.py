@@ -8,7 +8,7 @@ from icheck._model.elements.thick import Thick, add_focusing, drifting
 from icheck._model.sections import Number
 
 
-class Focusing(Thick):
+class UniformFocusing(Thick):
     """`x`, `y` and `z` are each plane's k, in 1/m²."""
 
     x: Number = 0.0

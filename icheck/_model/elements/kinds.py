@@ -10,11 +10,11 @@ from icheck._model.elements.drift import Drift
 from icheck._model.elements.elegant.cavity import SlopedCavity
 from icheck._model.elements.elegant.magnet import SlopedMagnet
 from icheck._model.elements.elegant.points import Pipe, Recentring, Shift
-from icheck._model.elements.focusing import Focusing
+from icheck._model.elements.focusing import UniformFocusing
 from icheck._model.elements.frame_change import FrameChange
 from icheck._model.elements.kicker import Kicker
 from icheck._model.elements.linear_map import LinearMap
-from icheck._model.elements.markers import Line, Marker, Monitor, Unknown
+from icheck._model.elements.markers import BeamMonitor, Marker, NamedLine, Unknown
 from icheck._model.elements.multipole import Multipole
 from icheck._model.elements.nonlinear_lens import NonlinearLens
 from icheck._model.elements.plasma_lens import PlasmaLens
@@ -40,13 +40,13 @@ KINDS: dict[str, type[LatticeElement]] = {
     "dipole_edge": DipoleEdge,
     "drift": Drift,
     "face_rotation": FaceRotation,
-    "focusing": Focusing,
+    "focusing": UniformFocusing,
     "frame_change": FrameChange,
     "kicker": Kicker,
-    "line": Line,
+    "line": NamedLine,
     "linear_map": LinearMap,
     "marker": Marker,
-    "monitor": Monitor,
+    "monitor": BeamMonitor,
     "multipole": Multipole,
     "nonlinear_lens": NonlinearLens,
     "pipe": Pipe,

@@ -1,4 +1,4 @@
-"""Static magnets with hard edges. Each kind gives its `Field`; its motion under every Hamiltonian follows."""
+"""Static magnets with hard edges. Each kind gives its `MagnetField`; its motion under every Hamiltonian follows."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from numpy.polynomial import polynomial
-from pydantic import Field as Limits
+from pydantic import Field
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
@@ -15,7 +15,7 @@ from icheck._model.elements.base import ONE, PT, PX, PY, Count, Hamiltonian, Ref
 from icheck._model.elements.thick import Thick, add_focusing, add_solenoid, drifting
 from icheck._model.sections import Number, Word
 
-Multipoles = Annotated[tuple[Number, ...], Limits(max_length=32)]
+Multipoles = Annotated[tuple[Number, ...], Field(max_length=32)]
 _MOST_TERMS = 48  # of a series in hx, which is then good to round-off up to hx = 0.5
 _MOST_ESTIMATED = 64  # steps; the error of more is scaled from that of so many
 # Yoshida's weights, from the outside in. The middle one makes their sum 1.
@@ -28,7 +28,7 @@ _COMPOSITIONS = {order: (*outer, 1 - 2 * sum(outer), *outer[::-1]) for order, ou
 
 
 @dataclass(frozen=True)
-class Field:
+class MagnetField:
     """A magnet's field over the rigidity.
 
     Attributes:
@@ -64,7 +64,7 @@ class Magnet(Thick):
     order: Literal[2, 4, 6] = 2
     split: Annotated[Literal["drift", "linear"] | None, Word] = None
 
-    def field(self, reference: Reference) -> Field:
+    def field(self, reference: Reference) -> MagnetField:
         raise NotImplementedError
 
     @property
@@ -116,11 +116,11 @@ class Magnet(Thick):
         if self.split and not self.steps:  # thin slices of a bend have straight drifts between them
             exact &= not field.curvature
         length, x, y = share * self.length * field.stretch, cloud[X], cloud[Y]
-        closed = Field(field.curvature if exact else 0.0)
+        closed = MagnetField(field.curvature if exact else 0.0)
         if self.split == "drift" and exact:  # a straight line, in coordinates that turn
-            closed = Field(field.curvature, (-field.curvature,), truncated=True)
+            closed = MagnetField(field.curvature, (-field.curvature,), truncated=True)
         elif self.split == "linear" and not exact:
-            closed = Field(field.curvature, (field.multipole(0).real, field.multipole(1).real))
+            closed = MagnetField(field.curvature, (field.multipole(0).real, field.multipole(1).real))
         parts = (
             (-length, _slopes(field, exact, _terms(field, cloud, length))),
             (length, _slopes(closed, exact, 0)),
@@ -136,7 +136,7 @@ class Magnet(Thick):
         _carry(cloud, closed, exact, reference, length / 2)
 
 
-def _carry(cloud: Floats, field: Field, exact: bool, reference: Reference, length: float) -> None:
+def _carry(cloud: Floats, field: MagnetField, exact: bool, reference: Reference, length: float) -> None:
     slowness, k = 1 / reference.beta, field.multipole(1).real
     is_lens = not (field.larmor or field.multipole(0) or field.multipole(1).imag or any(field.multipoles[2:]))
     if is_lens and exact and not (k or field.lens):
@@ -148,7 +148,7 @@ def _carry(cloud: Floats, field: Field, exact: bool, reference: Reference, lengt
         flows.flow(cloud, slopes, (field.curvature, field.larmor, slowness, exact), length)
 
 
-def _terms(field: Field, cloud: Floats, length: float) -> int:
+def _terms(field: MagnetField, cloud: Floats, length: float) -> int:
     """How many powers of hx the potential needs, where this cloud can get to."""
     if not field.curvature or field.truncated:
         return 0
@@ -158,7 +158,7 @@ def _terms(field: Field, cloud: Floats, length: float) -> int:
 
 
 @lru_cache(maxsize=1024)
-def _slopes(field: Field, curved: bool, extra: int) -> Floats:
+def _slopes(field: MagnetField, curved: bool, extra: int) -> Floats:
     """(2, I, J): the terms in xⁱ yʲ of ∂Ψ/∂x and ∂Ψ/∂y.
 
     A straight multipole has Ψ = Re k (x + iy)ⁿ/n!. On a curved orbit, Maxwell's equations turn each xⁿ/n! of that

@@ -21,7 +21,7 @@ class Marker(Thin):
         return np.eye(7)
 
 
-class Monitor(Marker):
+class BeamMonitor(Marker):
     """The code dumps the particles here."""
 
 
@@ -32,7 +32,7 @@ class Unknown(Thick):
     length: Number = 0.0
 
 
-class Line(LatticeElement):
+class NamedLine(LatticeElement):
     """The `elements` with these names, taken `repeat` times. `reverse` turns their order, but not that within them."""
 
     elements: tuple[str, ...] = ()

@@ -4,7 +4,7 @@ from itertools import zip_longest
 from typing import ClassVar
 
 from icheck._model.elements.base import Hamiltonian, Knob, Reference
-from icheck._model.elements.magnet import Field, Magnet, Multipoles
+from icheck._model.elements.magnet import Magnet, MagnetField, Multipoles
 
 
 class Multipole(Magnet):
@@ -21,7 +21,7 @@ class Multipole(Magnet):
     }
     symbol = "multipole"
 
-    def field(self, reference: Reference) -> Field:
+    def field(self, reference: Reference) -> MagnetField:
         unit = reference.per_rigidity(1.0, self.tesla)
         pairs = zip_longest(self.normal, self.skew, fillvalue=0.0)
-        return Field(multipoles=tuple(unit * complex(*pair) for pair in pairs))
+        return MagnetField(multipoles=tuple(unit * complex(*pair) for pair in pairs))

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from icheck._model.elements.base import Knob, Reference
-from icheck._model.elements.magnet import Field, Magnet
+from icheck._model.elements.magnet import Magnet, MagnetField
 from icheck._model.sections import Number
 
 
@@ -16,5 +16,5 @@ class PlasmaLens(Magnet):
     knobs: ClassVar[dict[str, Knob]] = {"k": Knob("gradient")}
     symbol = "solenoid"
 
-    def field(self, reference: Reference) -> Field:
-        return Field(lens=reference.per_rigidity(self.k, self.tesla))
+    def field(self, reference: Reference) -> MagnetField:
+        return MagnetField(lens=reference.per_rigidity(self.k, self.tesla))

@@ -7,7 +7,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._model.elements import flows
 from icheck._model.elements.base import Knob, Reference, moved
-from icheck._model.elements.magnet import Field, Magnet
+from icheck._model.elements.magnet import Magnet, MagnetField
 from icheck._model.elements.thick import drifting
 from icheck._model.sections import Number
 
@@ -22,9 +22,9 @@ class Quadrupole(Magnet):
     knobs: ClassVar[dict[str, Knob]] = {"k": Knob("gradient"), "skew": Knob("skew gradient")}
     symbol = "quadrupole"
 
-    def field(self, reference: Reference) -> Field:
+    def field(self, reference: Reference) -> MagnetField:
         gradient = complex(self.k, self.skew or 0.0) * reference.per_rigidity(1.0, self.tesla)
-        return Field(multipoles=(0j, gradient))
+        return MagnetField(multipoles=(0j, gradient))
 
     def _split_step(self, cloud: Floats, reference: Reference, share: float) -> None:
         """Codes keep the linear motion whole, and split off only what the exact drift adds."""

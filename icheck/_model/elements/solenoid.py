@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from icheck._model.elements.base import Knob, Reference
-from icheck._model.elements.magnet import Field, Magnet
+from icheck._model.elements.magnet import Magnet, MagnetField
 from icheck._model.sections import Number
 
 
@@ -16,5 +16,5 @@ class Solenoid(Magnet):
     knobs: ClassVar[dict[str, Knob]] = {"ks": Knob("field")}
     symbol = "solenoid"
 
-    def field(self, reference: Reference) -> Field:
-        return Field(larmor=reference.per_rigidity(self.ks, self.tesla) / 2)
+    def field(self, reference: Reference) -> MagnetField:
+        return MagnetField(larmor=reference.per_rigidity(self.ks, self.tesla) / 2)

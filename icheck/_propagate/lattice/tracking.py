@@ -13,7 +13,7 @@ from icheck._model.elements.thin_multipole import ThinMultipole
 from icheck._propagate.lattice.optics import IDENTITY, Leg, Piece, Transit, frames_of, in_beam_frame
 
 
-class Stage(NamedTuple):
+class TrackingStage(NamedTuple):
     """All that is linear, up to the frame of a nonlinear element or an aperture, and then a share of that."""
 
     matrix: Floats
@@ -34,7 +34,7 @@ class Scrapes(NamedTuple):
         return cls(np.full(count, -np.inf), np.full(count, -1))
 
 
-def stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[Stage]:
+def stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[TrackingStage]:
     stages, pending = [], IDENTITY
     for index, piece in pieces:
         element = piece.element
@@ -50,10 +50,10 @@ def stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[Stage]:
             references += later
         for step in range(count):
             matrix = matrices[step] @ pending if element.is_linear else pending
-            stages.append(Stage(matrix, element, references[step], share, index))
+            stages.append(TrackingStage(matrix, element, references[step], share, index))
             pending = IDENTITY
         pending = back
-    return stages + [Stage(pending)] * (pending is not IDENTITY)
+    return stages + [TrackingStage(pending)] * (pending is not IDENTITY)
 
 
 class Chain(NamedTuple):
@@ -63,12 +63,12 @@ class Chain(NamedTuple):
     kicks: Floats
 
 
-def _chained(stages: list[Stage]) -> list[Stage | Chain]:
-    def kick(stage: Stage) -> tuple[float, float, int] | None:
+def _chained(stages: list[TrackingStage]) -> list[TrackingStage | Chain]:
+    def kick(stage: TrackingStage) -> tuple[float, float, int] | None:
         element = stage.element
         return element.kick if isinstance(element, ThinMultipole) and not element.has_aperture else None
 
-    result: list[Stage | Chain] = []
+    result: list[TrackingStage | Chain] = []
     for is_chain, group in groupby(stages, key=lambda stage: kick(stage) is not None):
         alike = list(group)
         kicks = np.array(list(map(kick, alike)), dtype=float)
@@ -76,10 +76,10 @@ def _chained(stages: list[Stage]) -> list[Stage | Chain]:
     return result
 
 
-def _stages_in(leg: Leg) -> list[Stage | Chain]:
-    if Stage not in leg.worked_out:
-        leg.worked_out[Stage] = _chained(stages_of(zip(leg.indices, leg.pieces, strict=True)))
-    stages: list[Stage | Chain] = leg.worked_out[Stage]
+def _stages_in(leg: Leg) -> list[TrackingStage | Chain]:
+    if TrackingStage not in leg.worked_out:
+        leg.worked_out[TrackingStage] = _chained(stages_of(zip(leg.indices, leg.pieces, strict=True)))
+    stages: list[TrackingStage | Chain] = leg.worked_out[TrackingStage]
     return stages
 
 
@@ -117,7 +117,7 @@ def step_error(piece: Piece, coordinates: Floats) -> Floats:
     return moved(piece.worked_out["step error"], coordinates)
 
 
-def _through(stages: Iterable[Stage | Chain], coordinates: Floats, scrapes: Scrapes | None) -> Floats:
+def _through(stages: Iterable[TrackingStage | Chain], coordinates: Floats, scrapes: Scrapes | None) -> Floats:
     for stage in stages:
         if isinstance(stage, Chain):
             flows.kicked_chain(coordinates, *stage)

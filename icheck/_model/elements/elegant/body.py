@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from icheck._arrays import Floats
 from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y, momentum
-from icheck._model.elements.magnet import Field, Magnet, _slopes, _terms
+from icheck._model.elements.magnet import Magnet, MagnetField, _slopes, _terms
 
 _EXTRA_HARMONICS = 3  # each is smaller than the last by hx
 
@@ -16,9 +16,9 @@ _EXTRA_HARMONICS = 3  # each is smaller than the last by hx
 class SteppedBody(Magnet):
     """In canonical coordinates. Its kicks hold the bending field too, so that even the orbit errs."""
 
-    given: Field
+    given: MagnetField
 
-    def field(self, reference: Reference) -> Field:
+    def field(self, reference: Reference) -> MagnetField:
         return self.given
 
     def _split_step(self, cloud: Floats, reference: Reference, share: float) -> None:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field as Limits
+from pydantic import Field
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
@@ -13,7 +13,7 @@ from icheck._model.elements.base import PT, PX, PY, Knob, Reference, Size, T, X,
 from icheck._model.elements.elegant import chart, taylor
 from icheck._model.elements.elegant.body import SteppedBody, as_harmonics
 from icheck._model.elements.elegant.faces import Face
-from icheck._model.elements.magnet import Field, Magnet
+from icheck._model.elements.magnet import Magnet, MagnetField
 from icheck._model.sections import Number, Word
 
 FaceForm = Literal[0, 1, 2, 3, 4]
@@ -36,7 +36,7 @@ class SlopedMagnet(Magnet, chart.Sloped):
     ks: Number | None = None
     tesla: bool = False
     knl: Number | None = None
-    index: Annotated[int, Limits(ge=0, le=30)] = 1
+    index: Annotated[int, Field(ge=0, le=30)] = 1
     hkick: Number | None = None
     vkick: Number | None = None
     kicks_at_ends: bool = False
@@ -99,9 +99,9 @@ class SlopedMagnet(Magnet, chart.Sloped):
         found[self.index] = found.get(self.index, 0j) + (self.knl or 0.0)
         return found
 
-    def field(self, reference: Reference) -> Field:
+    def field(self, reference: Reference) -> MagnetField:
         if not self.length:
-            return Field()
+            return MagnetField()
         unit, h = reference.per_rigidity(1.0, self.tesla), (self.angle or 0.0) / self.length
         strengths = [complex(h * (self.fse or 0.0)), unit * complex(self.k1 or 0.0, self.j1 or 0.0)]
         strengths += [unit * (self.k2 or 0.0), unit * (self.k3 or 0.0), *[0j] * (self.index - 3)]
@@ -109,7 +109,7 @@ class SlopedMagnet(Magnet, chart.Sloped):
             strengths[index] += strength / self.length
         while strengths and not strengths[-1]:
             strengths.pop()
-        return Field(h, as_harmonics(tuple(strengths), h), larmor=unit * (self.ks or 0.0) / 2)
+        return MagnetField(h, as_harmonics(tuple(strengths), h), larmor=unit * (self.ks or 0.0) / 2)
 
     def _faces(self) -> list[Face]:
         bending = (self.angle or 0.0) / (self.length or math.inf) * (1 + (self.fse or 0.0))
@@ -198,6 +198,6 @@ class SlopedMagnet(Magnet, chart.Sloped):
 
 
 @lru_cache(maxsize=1 << 14)
-def _series(magnet: SlopedMagnet, degree: int, gamma: float, unit_rigidity: float) -> taylor.Series:
+def _series(magnet: SlopedMagnet, degree: int, gamma: float, unit_rigidity: float) -> taylor.TaylorMap:
     reference = Reference(gamma, unit_rigidity=unit_rigidity)
-    return taylor.Series(lambda cloud: magnet._cross_whole(cloud, reference), degree)
+    return taylor.TaylorMap(lambda cloud: magnet._cross_whole(cloud, reference), degree)

@@ -48,7 +48,7 @@ def _fitting() -> tuple[Floats, list[Floats]]:
     return cloud, [np.asarray(np.linalg.pinv(_monomials(cloud, degree))) for degree in (1, 2, 3)]
 
 
-class Series:
+class TaylorMap:
     """Up to a degree of at most 3."""
 
     def __init__(self, push: Callable[[Floats], None], degree: int) -> None:
