@@ -9,12 +9,12 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from icheck._api.beam_data import bends_in, output_of, run_folder, tracking_output, whole_run
+from icheck._api.beam_data import beamline_data, run_folder
 from icheck._api.models import ModelLike, StatedModel, choose_model, found_model, object_model, stored_model
 from icheck._effort import Effort
 from icheck._errors import InputError
-from icheck._input.beam import BeamOutput
-from icheck._input.opening import Dataset, Held, open_data
+from icheck._input.contract import Reader
+from icheck._input.opening import Dataset, open_data
 from icheck._model.schema import Model, beamline
 from icheck._sums.storage import check_fit, is_reduced, load_reduction
 from icheck._sums.streaming import Reduction, reduce_data
@@ -28,8 +28,8 @@ _TIGHTEST_ODE_TOLERANCE, _LOOSEST_ODE_TOLERANCE = 1e-14, 1e-2
 class Inputs:
     """Data that has been found but not yet read.
 
-    `reduce(tolerance, effort)` reads it, or `beam()` if the model is a beamline. `bends()` gives the stretches of s in
-    which the output shows a bend.
+    `reduce(tolerance, effort)` reads it. `reader()` gives a fresh reader, unless the data is a reduced series.
+    `bends()` gives the stretches of s in which the output shows a bend.
     """
 
     label: str
@@ -37,7 +37,8 @@ class Inputs:
     data_paths: list[Path]
     stated: StatedModel
     reduce: Callable[[float, Effort], Reduction]
-    beam: Callable[[], BeamOutput] | None = None
+    reader: Callable[[], Reader] | None = None
+    reader_class: type[Reader] | None = None
     bends: Callable[[], list[tuple[float, float]]] = list
 
     @property
@@ -48,58 +49,52 @@ class Inputs:
 def find_inputs(data: Any, model: ModelLike | None, format: str | None = None) -> Inputs:
     if isinstance(data, str | os.PathLike) and format is None and is_reduced(Path(data)):
         return _reduced_inputs(Path(data), model)
-    try:
-        dataset = open_data(data, format)
-    except InputError:  # along a beamline, several monitors are one run
-        folder = None if format else run_folder(data)
-        stated = folder and found_model(model, folder, lambda: None)
-        if not (folder and stated and beamline(stated.model)):
-            raise
-        if run := whole_run(folder, []):
-            return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
-        if (tracked := tracking_output(folder)) is None:
-            raise
-        dataset = tracked
-    stated = _model_for(dataset, model)
-    if beamline(stated.model):
-        if run := whole_run(None if format else run_folder(data), dataset.paths):
-            return _beam_inputs(os.fspath(data), run.code, run.paths, stated, run.output)
-        return _beam_inputs(
-            dataset.label,
-            dataset.format,
-            dataset.paths,
-            stated,
-            lambda: output_of(dataset.reader(stated.model)),
-        )
+    dataset, stated = _data_and_model(data, model, format)
+
+    def reader() -> Reader:
+        return dataset.reader(stated.model)
 
     def reduce(tolerance: float, effort: Effort) -> Reduction:
-        return reduce_data(dataset.reader(stated.model), tolerance, effort)
+        if beamline(stated.model):
+            raise InputError(
+                "a run along elements with a kind cannot be reduced to sums: it serves only to validate and compare. "
+                "Keep its statistics files, which are small, with its deck; or keep the report."
+            )
+        return reduce_data(reader(), tolerance, effort)
 
     return Inputs(
-        dataset.label, dataset.format, dataset.paths, stated, reduce, bends=lambda: bends_in(dataset)
+        dataset.label,
+        dataset.format,
+        dataset.paths,
+        stated,
+        reduce,
+        reader,
+        dataset.reader_class,
+        lambda: reader().bends(),
     )
 
 
+def _data_and_model(data: Any, model: ModelLike | None, format: str | None) -> tuple[Dataset, StatedModel]:
+    try:
+        dataset = open_data(data, format)
+    except InputError:  # along a beamline, several sets of data may be one run
+        folder = run_folder(data)
+        stated = folder and found_model(model, folder, lambda: None)
+        if stated and beamline(stated.model) and (run := beamline_data(data, format, None)):
+            return run, _model_for(run, model)
+        raise
+    chosen = _model_for(dataset, model)
+    return (beamline(chosen.model) and beamline_data(data, format, dataset)) or dataset, chosen
+
+
 def _model_for(dataset: Dataset, model: ModelLike | None) -> StatedModel:
-    held = dataset.source.data if isinstance(dataset.source, Held) else None
+    held = dataset.held
     own = object_model(held) if held is not None else None
     if own and (model is None or model is held):
         return own.whose("own")
     stated = choose_model(model, dataset.label, dataset.folder, lambda: stored_model(dataset), dataset.paths)
     # A simulation that was loaded from an archive has lost the forces that its run had.
     return stated.also_lacking(own.model) if own and stated.deck and not stated.reader else stated
-
-
-def _beam_inputs(
-    label: str, format: str, paths: list[Path], stated: StatedModel, output: Callable[[], BeamOutput]
-) -> Inputs:
-    def reduce(*_: Any) -> Reduction:
-        raise InputError(
-            "a run along elements with a kind cannot be reduced to sums: it serves only to validate and compare. "
-            "Keep its statistics files, which are small, with its deck; or keep the report."
-        )
-
-    return Inputs(label, format, paths, stated, reduce, output)
 
 
 def _reduced_inputs(path: Path, model: ModelLike | None) -> Inputs:

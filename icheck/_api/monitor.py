@@ -15,9 +15,8 @@ from icheck._arrays import Floats
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input import memory
-from icheck._input.builtin import Builtin
 from icheck._input.contract import ParticleReader, Reader
-from icheck._input.opening import Held, open_data
+from icheck._input.opening import open_data
 from icheck._input.records import Frame
 from icheck._model.schema import beamline
 from icheck._report.report import Report
@@ -51,7 +50,7 @@ class Monitor:
         self._ode_tolerance = ode_tolerance
         self._effort = Effort(replay, replay_budget)
         self._collector: FrameCollector | DumpCollector | None = None
-        self._taker: Builtin | None = None  # kept, so that it can compare an object with its former self
+        self._taker: Reader | None = None  # kept, so that it can compare an object with its former self
         self._notes: list[str] = []
 
     def add(
@@ -85,12 +84,12 @@ class Monitor:
 
     def _reader_of(self, data: Any) -> Reader:
         dataset = open_data([data] if isinstance(data, Frame) else data)
-        if not isinstance(dataset.source, Held):
+        if dataset.held is None:
             return dataset.reader(self._stated.model)
         if _is_same(data, self._given):
             self._follow_the_model()
-        if type(self._taker) is not dataset.source.reader or self._taker is None:
-            self._taker = dataset.source.reader([], self._stated.model)
+        if type(self._taker) is not dataset.reader_class or self._taker is None:
+            self._taker = dataset.reader_class([], self._stated.model)
         self._taker.held = data
         return self._taker
 

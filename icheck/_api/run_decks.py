@@ -7,17 +7,16 @@ from pathlib import Path
 
 from icheck._errors import InputError
 from icheck._input.folders import natural
-from icheck._model.decks import DeckReader, deck_at
+from icheck._model.decks import DeckReader, deck_at, installed
 from icheck._model.schema import Model
 from icheck._report.report import Deck
 
-_OUTPUT_FOLDERS = ("openPMD", "diags")  # which a code makes below the folder that it runs in
 _MOST_FILES = 2000  # that are asked whether they are a deck
 
 
 def home_of(folder: Path) -> Path:
     """The folder that the code ran in, if this is one that it made for its output."""
-    for name in _OUTPUT_FOLDERS:
+    for name in (name for reader in installed() for name in reader.output_folders):
         if folder.resolve().name == name:
             folder = folder.parent if folder.name == name else folder / ".."
     return folder

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from icheck._api.beam_data import outputs_of
 from icheck._api.inputs import (
     DEFAULT_ODE_TOLERANCE,
     Inputs,
@@ -13,6 +14,7 @@ from icheck._api.inputs import (
 from icheck._api.models import ModelLike
 from icheck._api.reporting import build_report, settled_and_judged
 from icheck._effort import Effort
+from icheck._model.schema import beamline
 from icheck._report.report import Report
 from icheck._verdict.judgement import with_bends
 
@@ -66,13 +68,14 @@ def validate_inputs(inputs: Inputs, tolerance: float | None, ode_tolerance: floa
         "model_source": inputs.stated.source,
         "ode_tolerance": ode_tolerance,
     }
-    if inputs.beam:
+    if inputs.reader and beamline(model):
         # Loaded only here, so that other runs do not wait for it.
         from icheck._api.beam_report import beam_report
         from icheck._verdict.along_lattice import judge_beamline
 
         with naming(inputs.label, inputs.data_paths):
-            report = beam_report(judge_beamline(inputs.beam(), model, tolerance, effort), origin, [])
+            outputs = outputs_of(reader := inputs.reader())
+            report = beam_report(judge_beamline(outputs, reader, tolerance, effort), origin, [])
         return inputs.stated.told_in(report)
     with naming(inputs.label, inputs.data_paths):
         reduction = inputs.reduce(tolerance, effort)

@@ -1,5 +1,6 @@
 """How much was lost when numbers were written, judged from the numbers themselves."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -71,3 +72,13 @@ def rounding_parts(values: ArrayLike) -> tuple[float, float]:
     """`rounding`, and the absolute error if the numbers were written to fixed decimals."""
     relative, absolute = rounding_step(values)
     return relative + (absolute / float(np.mean(_sample(np.ravel(values)))) if absolute else 0.0), absolute
+
+
+def rounding_of(columns: Iterable[Any]) -> float:
+    """The largest `rounding` among the columns that vary most: a few values look rounder than they are."""
+    found = []
+    for column in columns:
+        with np.errstate(all="ignore"):  # differences in the last bits are no variety
+            variety = len(np.unique(np.log(np.abs(column[:: len(column) // 64 + 1], dtype=float)).round(9)))
+        found.append((min(variety, 8), rounding(column)))
+    return max(found, default=(0, 0.0))[1]

@@ -5,14 +5,13 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from icheck._errors import InputError
-from icheck._files import is_adios as is_adios
 from icheck._input import registry
-from icheck._input.builtin import Builtin, Rank, default_rank
-from icheck._input.contract import Reader
+from icheck._input.contract import Rank, Reader
 from icheck._text.unread import unread_among
 
 DEPTH = 4
@@ -21,12 +20,14 @@ _MOST_NAMED = 200  # files that are asked what else they are
 _ITERATION = re.compile(r"%0?\d*T")
 _NUMBER = re.compile(r"(?<![0-9])[0-9]+(?=\D*(\.(h5|hdf5|bp\d|bz2))?$)")  # the last, but for an extension's
 _NEVER_DATA = re.compile(
-    r"^(\.|log\.|in\.|particles_lost)|\.(log|toml|py|md|html|xml|png|pdf|svg|sh|in|pmd|ipynb|bak)$|~$", re.I
+    r"^(\.|log\.|in\.)|\.(log|toml|py|md|html|xml|png|pdf|svg|sh|in|pmd|ipynb|bak)$|~$", re.I
 )
 
 
 @dataclass(frozen=True)
 class FoundRun:
+    """The files of one run in one format."""
+
     reader: type[Reader] | None  # None if the file is too damaged to tell
     paths: list[Path]
     rank: Rank
@@ -54,7 +55,13 @@ def matches(pattern: str) -> list[Path]:
     return sorted(found, key=natural)
 
 
+def may_be_data(path: Path) -> bool:
+    """Whether this is a file, or a folder that some reader takes as one."""
+    return path.is_file() or (path.is_dir() and registry.recognise(path) is not None)
+
+
 def files_in(folder: Path) -> Iterator[Path]:
+    """All that may be data in a folder, and down to `DEPTH` levels below it."""
     level, seen = [folder], 0
     for _ in range(DEPTH + 1):
         below = []
@@ -66,7 +73,7 @@ def files_in(folder: Path) -> Iterator[Path]:
             for path in entries:
                 if _NEVER_DATA.search(path.name) or not os.access(path, os.R_OK):
                     continue
-                if path.is_file() or (os.access(path, os.X_OK) and is_adios(path)):
+                if may_be_data(path):
                     yield path
                 elif os.access(path, os.X_OK) and path.is_dir() and not (path / "pyvenv.cfg").exists():
                     below.append(path)
@@ -76,13 +83,9 @@ def files_in(folder: Path) -> Iterator[Path]:
 
 
 def _run(path: Path, only: type[Reader] | None) -> FoundRun | None:
-    reader = (only if registry.accepts(only, path) else None) if only else registry.recognise(path)
-    if reader is None:
-        return None
-    if not issubclass(reader, Builtin):
-        return FoundRun(reader, [path], default_rank(reader))
-    rank = reader.rank(path)
-    return FoundRun(reader, reader.companions(path)[:1], rank) if rank else None
+    reader = registry.recognise(path, only)
+    rank = reader.rank(path) if reader else Rank.NEVER
+    return FoundRun(reader, reader.companions(path)[:1], rank) if reader and rank else None
 
 
 def runs_among(files: list[Path], only: type[Reader] | None) -> list[FoundRun]:
@@ -96,7 +99,7 @@ def runs_among(files: list[Path], only: type[Reader] | None) -> list[FoundRun]:
             try:
                 run = _run(path, only)
                 reader = run.reader if run and index < len(family) - 1 else None
-                series = reader is not None and issubclass(reader, Builtin) and reader.is_snapshot(path)
+                series = reader is not None and reader.is_snapshot(path)
             except InputError:  # damaged: if nothing else is found, reading it gives the message
                 run, series = FoundRun(None, [path], Rank.LAST_RESORT), False
             if run and series:
@@ -108,10 +111,13 @@ def runs_among(files: list[Path], only: type[Reader] | None) -> list[FoundRun]:
 
 
 def _how_to_write(files: list[Path]) -> str:
-    readers = [
-        each for each in registry.installed()[0].values() if issubclass(each, Builtin) and each.switch_on
-    ]
-    return "".join(f" {each.switch_on}" for each in readers if any(map(each.recognises, files)))
+    """Advice from those codes of which there are other files."""
+    advice = ""
+    for reader in registry.readers():
+        with suppress(InputError, OSError):
+            if reader.how_to_write and any(registry.recognise(path, reader) for path in files):
+                advice += f" {reader.how_to_write}"
+    return advice
 
 
 def find_run(folder: Path, only: type[Reader] | None) -> FoundRun:

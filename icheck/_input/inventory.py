@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._input.builtin import Builtin
-from icheck._input.columns import Unstated
-from icheck._input.contract import MomentReader, ParticleReader, Reader
+from icheck._input.contract import MomentReader, ParticleReader, Reader, Unstated
 from icheck._input.lags import visible_lag
 from icheck._input.opening import Dataset
 from icheck._input.records import Unwritten
@@ -34,7 +32,7 @@ class Inventory:
             length) or "step" (if there are only step numbers).
         mass, charge: Of a real particle, if all have the same.
         types: The labels that `[particles] species` can use.
-        units, coulomb_constant: LAMMPS's units style, if the file states it, and its 1/4πε₀.
+        units, coulomb_constant: The system of units, if the file states it, and its 1/4πε₀.
         lag: The time by which the velocities are seen to lag.
         needs: The keys that the model must state, dotted, each with the reason.
         may_need: Those that it must state if its forces depend on them.
@@ -95,10 +93,9 @@ def inventory(dataset: Dataset) -> Inventory:
             "state it as [time] velocity_lag, or the run will fail."
         )
     found = replace(found, variable=variable, needs=needs, may_need=may_need, notes=notes)
-    if isinstance(reader, Builtin):
-        units, constant = reader.units or (None, None)
-        found = replace(found, columns=reader.offered(), units=units, coulomb_constant=constant)
-    return found
+    return replace(
+        found, columns=reader.column_names(), units=reader.units, coulomb_constant=reader.coulomb_constant
+    )
 
 
 def _read(reader: Reader, found: Inventory) -> Inventory:

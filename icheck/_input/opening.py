@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from icheck._errors import InputError, suggest
 from icheck._input import folders, memory, registry
-from icheck._input.builtin import Builtin, Rank, is_other_lammps_output
-from icheck._input.contract import Reader
+from icheck._input.contract import MomentReader, ParticleReader, Rank, Reader
 from icheck._model.decks import deck_at
 from icheck._text.decoding import head
 from icheck._text.table import limit_passed
@@ -19,70 +18,82 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Held:
-    """A code's own Python object, and the reader that takes it."""
-
-    reader: type[Builtin]
-    data: Any
-
-
-@dataclass(frozen=True)
 class Dataset:
     """Data whose format is known.
 
     Attributes:
         label: What to call it in messages.
-        paths: Every file that is read; none for data in memory.
+        files: Those that the reader is given.
+        paths: Every file that is read: those, and their companions.
         folder: Where model.toml is looked for.
+        content: The data itself, if it is in memory.
     """
 
     label: str
-    paths: list[Path]
-    folder: Path | None
-    format: str
-    source: "tuple[type[Reader], list[Path]] | Held | memory.Content" = field(repr=False)
+    reader_class: type[Reader]
+    files: list[Path] = field(default_factory=list)
+    paths: list[Path] = field(default_factory=list)
+    folder: Path | None = None
+    content: Any = field(default=None, repr=False)
     format_was_named: bool = False
+
+    @property
+    def format(self) -> str:
+        return self.reader_class.name
+
+    @property
+    def held(self) -> Any:
+        """The data, if it is a code's own object. Unlike plain arrays, that may also state the physics."""
+        return None if self.reader_class.generic else self.content
 
     def stored_model(self) -> str | None:
         """The JSON of the model that icheck stored in the data."""
-        if not isinstance(self.source, tuple):
-            return None
-        reader, files = self.source
-        return reader.stored_model(files[0])
+        return self.reader_class.stored_model(self.files[0]) if self.files else None
 
     def reader(self, model: "Model") -> Reader:
-        if isinstance(self.source, Held):
-            taker = self.source.reader([], model)
-            taker.held = self.source.data
-            return taker
-        if not isinstance(self.source, tuple):
-            return memory.reader_for(self.source, model)
-        reader, files = self.source
-        if issubclass(reader, Builtin) and not self.format_was_named:
-            reader = reader.suited_to(files[0], model)
-        return reader(files, model)
+        from icheck._model.schema import beamline
+
+        if not (issubclass(self.reader_class, ParticleReader | MomentReader) or beamline(model)):
+            raise InputError(
+                f"{self.label}: this is a beam along a lattice, so the model needs [[lattice]] entries with a kind. "
+                "State them, or give the run's deck as the model."
+            )
+        reader = self._made(self.reader_class, model)
+        suited = self.reader_class if self.format_was_named else reader.suited_reader()
+        return reader if suited is self.reader_class else self._made(suited, model)
+
+    def _made(self, reader_class: type[Reader], model: "Model") -> Reader:
+        reader = reader_class(self.files, model)
+        reader.held = self.content
+        return reader
 
 
 def open_data(data: Any, format: str | None = None) -> Dataset:
     """Recognise a file, a run's folder, a pattern, or data in memory."""
     if not isinstance(data, str | os.PathLike):
-        for each in registry.installed()[0].values():
-            if issubclass(each, Builtin) and each.takes(data):
-                return Dataset(f"the {type(data).__name__}", [], None, each.name, Held(each, data))
-        content = memory.content_of(data)
-        return Dataset(memory.LABEL, [], None, memory.format_of(content), content)
+        return _in_memory(data)
     only = registry.named(format) if format else None
     given = os.fspath(data)
     try:
         label, files, folder, reader = _locate(given, only)
     except OSError as error:
         raise InputError(f"{given}: cannot be read ({error.strerror}). Check the path.") from None
-    paths = files
-    if issubclass(reader, Builtin):
-        groups = [reader.companions(path) for path in files]
-        files = list(dict.fromkeys(group[0] for group in groups))
-        paths = list(dict.fromkeys(path for group in groups for path in group))
-    return Dataset(label, paths, folder, reader.name, (reader, files), only is not None)
+    groups = [reader.companions(path) for path in files]
+    files = list(dict.fromkeys(group[0] for group in groups))
+    paths = list(dict.fromkeys(path for group in groups for path in group))
+    return Dataset(label, reader, files, paths, folder, format_was_named=only is not None)
+
+
+def _in_memory(data: Any) -> Dataset:
+    readers: list[type[Reader]] = [memory.MomentsInMemory, memory.FramesInMemory, *registry.readers()]
+    for reader in readers:
+        if reader.takes(data):
+            label = "the data in memory" if reader.generic else f"the {type(data).__name__}"
+            return Dataset(label, reader, content=data)
+    others = "".join(f"; or {reader.objects}" for reader in registry.readers() if reader.objects)
+    raise InputError(
+        f"The data is of type {type(data).__name__}. Give a path, a Moments or a list of Frames{others}."
+    )
 
 
 def _locate(given: str, only: type[Reader] | None) -> tuple[str, list[Path], Path, type[Reader]]:
@@ -90,12 +101,12 @@ def _locate(given: str, only: type[Reader] | None) -> tuple[str, list[Path], Pat
     if not given or "\0" in given:
         raise InputError("The name of the data is empty or not a path. Name a file or a run's folder.")
     path = Path(os.path.expanduser(given))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
-    if path.is_dir() and not folders.is_adios(path):
+    if registry.is_plain_folder(path):
         run = folders.find_run(path, only)
         return run.label, run.paths, path, run.reader or _reader_of(run.paths[0], None)
     if path.exists():
         return given, [path], path.parent, _reader_of(path, only)
-    files = [file for file in folders.matches(str(path)) if file.is_file() or folders.is_adios(file)]
+    files = [file for file in folders.matches(str(path)) if folders.may_be_data(file)]
     if not files:
         nearby = [entry.name for entry in path.parent.iterdir()][:1000] if path.parent.is_dir() else []
         hint = suggest(path.name, nearby)
@@ -126,40 +137,34 @@ def _reader_of(path: Path, only: type[Reader] | None) -> type[Reader]:
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path}: the file is empty. Check that the run wrote its output.")
     reader = only or registry.recognise(path)
-    if not only and (reader is None or _is_bare_numbers(reader, path)):
+    # Many a deck has rows of numbers, which is all that a generic reader asks for.
+    if not only and (reader is None or (reader.generic and reader.rank(path) <= Rank.LAST_RESORT)):
         _refuse_known(path)
     if reader is None:
-        if path.is_file() and not is_other_lammps_output(head(path)) and (limit := limit_passed(path)):
-            raise InputError(f"{path}: {limit}")
-        raise InputError(f"{path}: {_what_else(head(path) if path.is_file() else '')}")
+        raise InputError(f"{path}: {_why_unknown(path)}")
     return reader
 
 
-def _is_bare_numbers(reader: type[Reader], path: Path) -> bool:
-    """Whether the file is a table only in that it has rows of numbers, as many decks do."""
-    return issubclass(reader, Builtin) and reader.name == "particle-table" and reader.rank(path) < Rank.EXTRA
-
-
 def _refuse_known(path: Path) -> None:
-    if not is_other_lammps_output(head(path) if path.is_file() else "") and (deck := deck_at(path)):
+    """Raise if the file is a deck, or of a kind that is known not to be read."""
+    found = unread(path)
+    if found and not found.is_deck:
+        raise InputError(f"{path}: this is {found}")
+    if deck := deck_at(path):
         raise InputError(
             f"{path}: this is a model ({deck.name}), not data. Name the run's output or its folder, and give this "
             "file with --model if it lies elsewhere."
         )
-    if (found := unread(path)) and found.is_deck:
-        raise InputError(f"{path}: name the run's output or its folder. This is {found}")
     if found:
-        raise InputError(f"{path}: this is {found}")
+        raise InputError(f"{path}: name the run's output or its folder. This is {found}")
 
 
-def _what_else(text: str) -> str:
+def _why_unknown(path: Path) -> str:
     """What to say of a file that no reader knows."""
-    if is_other_lammps_output(text):
-        return (
-            "this is a LAMMPS log, YAML or XYZ file, which icheck does not read. Write a dump with "
-            "`dump 1 all custom 10 dump.lammpstrj id type q mass x y z vx vy vz`."
-        )
+    is_text = path.is_file() and bool(head(path))
+    if is_text and (limit := limit_passed(path)):
+        return limit
     readers, broken = registry.installed()
     failures = "".join(f" The reader {name!r} could not be loaded ({why})." for name, why in broken.items())
-    found = "it has no rows of numbers and is in no format" if text else "it is in no format"
+    found = "it has no rows of numbers and is in no format" if is_text else "it is in no format"
     return f"{found} that icheck reads: {', '.join(readers)}. Check the file, or name its format.{failures}"

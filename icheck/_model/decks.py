@@ -4,11 +4,11 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cache
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, ClassVar
 
 from icheck._errors import InputError, suggest
+from icheck._plugins import plug_ins
 from icheck._text.decoding import decode, line_blocks
 from icheck._text.unread import unread
 
@@ -28,10 +28,13 @@ class DeckReader(ABC):
 
     Attributes:
         name: What to call the format in a report. Set it on the class.
+        output_folders: The names of folders that the code makes for its output, from the innermost to the
+            outermost. The deck is looked for above them. Set it on the class.
         path: The file that `recognises` accepted.
     """
 
     name: ClassVar[str]
+    output_folders: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -89,15 +92,7 @@ def deck_text(path: Path, limit: int, spent: int = 0) -> str:
 @cache
 def installed() -> list[type[DeckReader]]:
     """A plug-in that cannot be loaded is left out, so that it does not bar the others."""
-    readers = []
-    for point in sorted(entry_points(group=GROUP), key=lambda point: point.name):
-        try:
-            reader = point.load()
-            if issubclass(reader, DeckReader) and not inspect.isabstract(reader):
-                readers.append(reader)
-        except (Exception, SystemExit):
-            continue
-    return readers
+    return plug_ins(GROUP, lambda kind: issubclass(kind, DeckReader) and not inspect.isabstract(kind))[0]
 
 
 def deck_at(path: Path) -> DeckReader | None:

@@ -79,7 +79,7 @@ def model_template(label: str, found: Inventory) -> str:
     constant = "# constant = 1.0            # 1/(4 pi eps0) or G; SI if left out"
     if found.coulomb_constant is not None:
         style = printable(str(found.units))
-        constant = f"# constant = {found.coulomb_constant!r}  # LAMMPS's Coulomb constant for units {style}"
+        constant = f"# constant = {found.coulomb_constant!r}  # the Coulomb constant in {style}"
     parts = [
         "# The physics that the run was meant to follow, in the data's own units.\n"
         "# Uncomment and complete what applies; nothing is guessed.\n#\n"

@@ -8,6 +8,7 @@ import numpy as np
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input.beam import BeamOutput
+from icheck._input.contract import Reader
 from icheck._methods.transport.figures import HIGH, LOW, Curves, curves_of
 from icheck._methods.transport.gathering import gather
 from icheck._methods.transport.placed import PlacedRun
@@ -116,12 +117,14 @@ class BeamJudgement:
         return floor_of(self.score, self.low, self.high, self.verdict, self.tolerance)
 
 
-def judge_beamline(output: BeamOutput, model: Model, tolerance: float, effort: Effort) -> BeamJudgement:
-    parts, model = [], output.amend(model)
-    for each in (output, *output.others):
+def judge_beamline(
+    outputs: list[BeamOutput], reader: Reader, tolerance: float, effort: Effort
+) -> BeamJudgement:
+    parts, model = [], reader.model
+    for each in outputs:
         run = gather(each, space_charge_of(model), model, tolerance)
-        parts += replace(run, in_slopes=each.in_slopes, is_placed=run.is_placed or each.is_placed).parts()
-    return _judge_parts(parts, output.notes, model, tolerance, effort)
+        parts += replace(run, in_slopes=each.in_slopes, is_placed=each.is_placed).parts()
+    return _judge_parts(parts, reader.notes, model, tolerance, effort)
 
 
 def judge_gathered(

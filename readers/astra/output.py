@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.columns import Unstated
-from icheck._input.records import Moments
 from icheck._text.decoding import sibling, unpacked_name
 
+from .. import Moments, Unstated
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, runs_along_path
 from ..beams.moments import (
     BeamStatistics,

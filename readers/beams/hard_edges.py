@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from icheck._arrays import Bools, Floats
-from icheck._input.records import Moments
+
+from .. import Moments
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 REACH = (
     4.0  # rms lengths; beyond this a Gaussian bunch has met 2e-5 of what it meets with its centre on an edge

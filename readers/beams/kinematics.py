@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.columns import Unstated
+
+from .. import Unstated
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 C = 299_792_458.0
 ELEMENTARY_CHARGE = 1.602176634e-19

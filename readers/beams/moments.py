@@ -8,21 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Bools, Floats
-from icheck._errors import InputError
-from icheck._input.builtin import Builtin
-from icheck._input.columns import rounding_of
-from icheck._input.contract import MomentReader
-from icheck._input.digits import rounding_step
-from icheck._input.records import Moments
-from icheck._input.tabular import whole_numbers
+from icheck._input.digits import rounding_of, rounding_step
 from icheck._text.table import TextTable, joined, layout_of
 
+from .. import MomentReader, Moments
+from ..generic.tabular import whole_numbers
 from .hard_edges import clear_of_edges
 from .kinematics import Bunch
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 
 @dataclass(frozen=True)
@@ -37,15 +34,16 @@ class Plane:
         return Plane(self.size * position, self.covariance * position * momentum, self.spread * momentum)
 
 
-class BeamStatistics(Builtin, MomentReader):
+class BeamStatistics(MomentReader):
     """A format with a row of centred means for each step."""
+
+    fixed_columns = True
 
     @abstractmethod
     def read(self, path: Path) -> Moments:
         """The rows of one file and its companions."""
 
     def moments(self) -> Moments:
-        self.note_unused_columns()
         with np.errstate(all="ignore"):  # NaN and infinity are passed on
             parts = [self.read(path) for path in self.paths]
         if len({part.axes for part in parts}) > 1:

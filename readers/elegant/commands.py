@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from icheck._errors import InputError
-from icheck._model.decks import deck_text, is_file
+from icheck import InputError
+from icheck._model.decks import is_file
 
+from .. import deck_text
 from .rpn import NUMBER, Calculator, NotWorkedOutError
 
 MAX_BYTES, MAX_FILES = 1 << 23, 64

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from icheck._errors import InputError
-from icheck._model.decks import DeckReader
+from icheck import InputError
 from icheck._text.decoding import head
 
+from .. import DeckReader
 from .commands import Namelist, Sources, commands_in
 from .divisions import divided
 from .files import origin_of

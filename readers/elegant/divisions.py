@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.lattice import MAX_ELEMENTS
 
 from .commands import Namelist

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._input.folders import natural
 
 from ..formats.sdds import header_of

@@ -2,7 +2,7 @@
 
 import re
 
-from icheck._errors import InputError
+from icheck import InputError
 
 from .lattice import Definition
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from icheck._errors import InputError, suggest
+from icheck import InputError
+from icheck._errors import suggest
 from icheck._model.lattice import MAX_ELEMENTS, MAX_NESTING
 
 from .commands import Sources

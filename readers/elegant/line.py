@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.lattice import MAX_ELEMENTS
 
 from .element_types import BENDS, full_type

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.elements.elegant.faces import BROWN, CANONICAL_LENS, CSBEND_BROWN, LENS, NO_FACE
 
 from .element_types import BENDS

@@ -4,17 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._errors import InputError
-from icheck._input.beam import BeamOutput
-from icheck._input.builtin import Rank
-from icheck._input.records import Moments
-from icheck._input.tabular import whole_numbers
+from icheck import InputError
 from icheck._text.rows import Block
 from icheck._text.table import joined
 
+from .. import BeamlineReader, BeamOutput, Moments, Rank
 from ..beams.kinematics import require_path
 from ..beams.moments import BeamStatistics, Plane, beam_moments
 from ..formats.sdds import column_names
+from ..generic.tabular import whole_numbers
 from .files import CENTROID, PARTICLES, SIGMA, files_of_run
 from .tables import MOMENTS, mean_momentum, pages_with_centroids
 
@@ -22,11 +20,13 @@ from .tables import MOMENTS, mean_momentum, pages_with_centroids
 _PLANES = {"x": ("s1", "s12", "s2"), "y": ("s3", "s34", "s4")}
 
 
-class ElegantSigma(BeamStatistics):
+class ElegantSigma(BeamStatistics, BeamlineReader):
     """It takes any SDDS file but OPAL's, so as to say which one is needed."""
 
     name = "elegant"
-    switch_on = "For elegant, put `sigma = %s.sig` into &run_setup and `bunch = %s.bun` into &bunched_beam."
+    how_to_write = (
+        "For elegant, put `sigma = %s.sig` into &run_setup and `bunch = %s.bun` into &bunched_beam."
+    )
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -42,15 +42,14 @@ class ElegantSigma(BeamStatistics):
     def companions(cls, path: Path) -> list[Path]:
         return [each for each, role in files_of_run(path).items() if role != PARTICLES] or [path]
 
-    def along_beamline(self) -> BeamOutput | None:
+    def beamline(self) -> list[BeamOutput]:
         from .run import ElegantRun
 
         files = files_of_run(self.paths[0])
         is_whole = all({*MOMENTS} <= {*column_names(path)} for path, role in files.items() if role == SIGMA)
         if len(self.paths) > 1 or not (files and is_whole):
-            return None
-        self.note_unused_columns()
-        return ElegantRun(files, self.model, self.note).output(self.notes)
+            return []
+        return ElegantRun(files, self.model, self.note).outputs()
 
     def read(self, path: Path) -> Moments:
         if "s12" not in column_names(path):

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from icheck._errors import InputError
+from icheck import InputError
 
 from ..formats.sdds import pages_of
 from .element_types import BENDS, full_type

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._input.beam import Station
 from icheck._model.elements.base import LatticeElement
 from icheck._model.elements.markers import BeamMonitor
 
+from .. import Station
 from .tables import SigmaPage
 
 _SAME_PLACE = 1e-9

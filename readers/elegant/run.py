@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from icheck._errors import InputError
-from icheck._input.beam import BeamOutput, Dump, Ensemble, Station, Statistics
-from icheck._input.columns import rounding_of
+from icheck import InputError, Model
+from icheck._input.digits import rounding_of
 from icheck._model.elements.base import LIGHT, LatticeElement
 from icheck._model.elements.elegant.chart import Sloped
 from icheck._model.lattice import sequence
-from icheck._model.schema import Model, beamline
+from icheck._model.schema import beamline
 
+from .. import BeamOutput, Dump, Ensemble, Station, Statistics
 from ..formats.sdds import Page, header_of, pages_of
+from ..lattices.places import NO_DUMP
 from .files import CENTROID, COORDINATES, FINAL, INITIAL, PARTICLES, SIGMA, WATCH
 from .places import LineRows, Watch, deck_name
 from .tables import SigmaPage, path_rounding, whole_tables
@@ -43,7 +44,7 @@ class ElegantRun:
     def __post_init__(self) -> None:
         self._open: dict[Path, Iterator[tuple[int, Page]]] = {}
 
-    def output(self, notes: list[str]) -> BeamOutput:
+    def outputs(self) -> list[BeamOutput]:
         sigma, centroid = (next(iter(self._with_role(role)), None) for role in (SIGMA, CENTROID))
         tables = whole_tables(sigma, centroid, self.note) if sigma else []
         if sigma and not centroid:
@@ -63,11 +64,7 @@ class ElegantRun:
                 f"{next(iter(self.files))}: the run has no rows of statistics and no dump. Set sigma = %s.sig and "
                 "centroid = %s.cen in &run_setup."
             )
-        first, *others = (
-            self._step(table, listed.get(step, []), number, notes)
-            for number, (step, table) in enumerate(steps)
-        )
-        return replace(first, others=others)
+        return [self._step(table, listed.get(step, []), number) for number, (step, table) in enumerate(steps)]
 
     def _with_role(self, role: int) -> list[Path]:
         return [path for path, own in self.files.items() if own == role]
@@ -99,9 +96,7 @@ class ElegantRun:
     def _last_row(self) -> int:
         return len(self._line) * (self.model.beam.periods or 1)
 
-    def _step(
-        self, table: SigmaPage | None, listed: list[_Listed], number: int, notes: list[str]
-    ) -> BeamOutput:
+    def _step(self, table: SigmaPage | None, listed: list[_Listed], number: int) -> BeamOutput:
         start = float(table.rows["s"][0]) if table and self._line else 0.0
         if start:
             self.note(f"s is counted from the line's start, which the run has at {start:.9g}.")
@@ -120,13 +115,15 @@ class ElegantRun:
             statistics = table.statistics(len(table) if is_counted else has_beam[-1] + 1, start)
         places = self._places(listed, layout, statistics, start)
 
-        def dumps() -> Iterator[Dump]:
-            yield from self._first_dump(statistics, number, places)
-            for station, (path, at, parameters, _) in sorted(places, key=lambda place: place[0].s):
-                if page := self._page(path, at):
-                    yield _dump(page, station, parameters.get("pCentral", math.nan))
+        dumps: list[Callable[[], Dump]] = [partial(self._first_dump, statistics, number, places)]
+        dumps += [
+            partial(self._listed_dump, *place) for place in sorted(places, key=lambda place: place[0].s)
+        ]
+        return BeamOutput(statistics, dumps, in_slopes=True, is_placed=is_placed)
 
-        return BeamOutput(statistics, dumps(), notes, in_slopes=True, is_placed=is_placed)
+    def _listed_dump(self, station: Station, listed: _Listed) -> Dump:
+        page = self._page(listed.path, listed.number)
+        return _dump(page, station, listed.parameters["pCentral"]) if page else NO_DUMP
 
     def _is_summed(self, table: SigmaPage) -> bool:
         """Whether each row holds all passes, as it does unless wrap_around = 0."""
@@ -188,24 +185,24 @@ class ElegantRun:
 
     def _first_dump(
         self, statistics: Statistics | None, number: int, places: list[tuple[Station, _Listed]]
-    ) -> Iterator[Dump]:
+    ) -> Dump:
         """Any file of particles whose moments are those of the first row. Without that row, only the run's own."""
         if statistics is None:
             may_be_shifted = any(each.where == "unknown" for each in self.model.outside)
             for path in self._with_role(INITIAL)[:1] if self._line and not may_be_shifted else ():
                 if (page := self._page(path, number)) and "pCentral" in page.parameters:
-                    yield _dump(page, self._along(0, places), page.parameters["pCentral"])
-            return
+                    return _dump(page, self._along(0, places), page.parameters["pCentral"])
+            return NO_DUMP
         s, _, gamma = statistics.stations[0, :3]
         momentum = math.sqrt((gamma - 1) * (gamma + 1)) if gamma > 1 else self.model.beam.beta_gamma
         for path in self._with_role(INITIAL) + self._with_role(PARTICLES) if momentum else ():
             try:
                 for page in pages_of(path, COORDINATES, ["particleID"], lambda _: None):
                     if _is_first_row(dump := _dump(page, Station(s, 0), momentum or 1.0), statistics):
-                        yield dump
-                        return
+                        return dump
             except InputError:  # it need not be this run's
                 continue
+        return NO_DUMP
 
 
 def _dump(page: Page, station: Station, momentum: float) -> Dump:

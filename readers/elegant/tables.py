@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._input.beam import Station, Statistics
-from icheck._input.columns import rounding_of
+from icheck._input.digits import rounding_of
 from icheck._text.rows import Block
 
+from .. import Station, Statistics
 from ..formats.sdds import pages_of
 
 _PAIRS = list(combinations_with_replacement(range(6), 2))

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from icheck._errors import InputError, suggest
+from icheck import InputError
+from icheck._errors import suggest
 
 from .commands import Namelist
 

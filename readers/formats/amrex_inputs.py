@@ -5,11 +5,13 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from icheck._errors import InputError
-from icheck._model.decks import deck_text, is_file
+from icheck import InputError
+from icheck._model.decks import is_file
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import evaluate
 from icheck._text.cells import tidy
+
+from .. import deck_text
 
 MAX_BYTES = 8 << 20  # of a deck and the files that it includes
 MAX_FILES = 64

@@ -5,6 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from icheck import InputError
 from icheck._input.isolation import isolated
 from icheck._text.decoding import open_bytes
 
@@ -28,10 +29,17 @@ def root_of(path: Path) -> Root | None:
     if not any(start.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
         return None
     status = path.stat()
-    return _root(path, (status.st_ino, status.st_size, status.st_ctime_ns, start))
+    root = _root(path, (status.st_ino, status.st_size, status.st_ctime_ns, start))
+    if isinstance(root, str):
+        raise InputError(root)
+    return root
 
 
 @lru_cache(maxsize=4)
-def _root(path: Path, _version: object) -> Root:
-    with isolated(Hdf5File, path) as file:
-        return Root(file.call(Hdf5File.attributes), file.call(Hdf5File.members))
+def _root(path: Path, _version: object) -> Root | str:
+    """Or else what is wrong with the file. Several readers ask, and finding the damage may take seconds."""
+    try:
+        with isolated(Hdf5File, path) as file:
+            return Root(file.call(Hdf5File.attributes), file.call(Hdf5File.members))
+    except InputError as error:
+        return str(error)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icheck._input.limits import MAX_PARTICLES, check_claim
+from .limits import MAX_PARTICLES, check_claim
 
 _MAX_ENTRIES = 10_000
 

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from icheck._errors import InputError
-from icheck._input.limits import MAX_PARTICLES, check_claim
+from icheck import InputError
+
+from .limits import MAX_PARTICLES, check_claim
 
 
 @dataclass

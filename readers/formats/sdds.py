@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from icheck._errors import InputError
-from icheck._input.limits import MAX_FRAMES, check_claim
+from icheck import InputError
 from icheck._text.cells import Dialect
 from icheck._text.decoding import decode, line_blocks, raw_blocks
 from icheck._text.rows import Block, RowParser
 from icheck._text.table import joined
 
+from .limits import MAX_FRAMES, check_claim
 from .sdds_binary import Bytes
 
 _MAX_HEADER = 1 << 18

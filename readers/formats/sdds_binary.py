@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._text.decoding import decode, raw_blocks
 from icheck._text.rows import Block
 

@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError, needs_extra
-from icheck._input.columns import plain
-from icheck._input.memory import ArrayTable
-from icheck._input.tabular import holds_moments
+from icheck import InputError
+from icheck._errors import needs_extra
 from icheck._text.layout import TextLayout, find_layout
 from icheck._text.rows import Block
+
+from ..generic.columns import plain
+from ..generic.in_memory import ArrayTable
+from ..generic.tabular import holds_moments
 
 MAX_WORKBOOK = 1_000_000_000  # bytes, unpacked
 _BLOCK_ROWS = 50_000

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from icheck._errors import InputError
+from icheck import InputError
 
 FORMAT = 1
 

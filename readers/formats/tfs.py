@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._text.decoding import head
 
 _HEAD = 1 << 16

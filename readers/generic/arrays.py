@@ -1,24 +1,25 @@
-"""Arrays of time, positions and velocities in an HDF5 or .npz file."""
+"""Arrays of time, positions and velocities in an HDF5 file, an .npz file or memory."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
+from typing import Any
 
-from icheck._input.array_frames import ArrayFrames, Read, Shapes
-from icheck._input.builtin import Builtin, Rank
-from icheck._input.columns import plain
-from icheck._input.contract import ParticleReader
+from icheck import InputError
 from icheck._input.isolation import isolated
-from icheck._input.records import Frame
 from icheck._text.decoding import open_bytes
 
+from .. import Frame, ParticleReader, Rank
 from ..formats.hdf5 import root_of
 from ..formats.hdf5_file import Hdf5File
 from ..formats.npz import NpzFile
+from .array_frames import ArrayFrames, Read, Shapes
+from .columns import plain
+from .in_memory import LABEL, are_columns, named_arrays
 
 
-class _ArrayReader(Builtin, ParticleReader):
+class _ArrayReader(ParticleReader):
     generic = True
     may_be_unfinished = False
 
@@ -33,7 +34,7 @@ class _ArrayReader(Builtin, ParticleReader):
             known = {"velocities", "velocity", "vel", "vx"} & {*map(plain, shapes)}
         return Rank.PARTICLES if known else Rank.LAST_RESORT
 
-    def offered(self) -> list[str]:
+    def column_names(self) -> list[str]:
         with self.opened(self.paths[0]) as (shapes, _):
             return list(shapes)
 
@@ -86,3 +87,28 @@ class NpzArrays(_ArrayReader):
     def opened(cls, path: Path) -> Iterator[tuple[Shapes, Read]]:
         with closing(NpzFile(path)) as file:
             yield file.shapes, file.read
+
+
+class ArraysInMemory(ParticleReader):
+    name = "arrays"
+    generic = True
+    objects = "a DataFrame, a dict of arrays or a tuple (time, positions, velocities)"
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return False
+
+    @classmethod
+    def takes(cls, data: Any) -> bool:
+        arrays = named_arrays(data)
+        return arrays is not None and not are_columns(arrays)
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        if (arrays := named_arrays(self.held)) is None:
+            raise InputError(
+                f"{self.paths[0]}: this format is for arrays in Python. For a file, use hdf5 or npz."
+            )
+        shapes = {name: values.shape for name, values in arrays.items()}
+        return ArrayFrames(
+            LABEL, shapes, lambda name, frames: arrays[name][frames or ...], self.model
+        ).frames()

@@ -1,27 +1,24 @@
-"""Tables of moments, or of particles: plain text, Parquet or xlsx."""
+"""Tables of moments, or of particles: plain text, Parquet, xlsx, or columns in memory."""
 
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from icheck._input.builtin import Builtin, Rank, is_other_lammps_output
-from icheck._input.columns import plain
-from icheck._input.contract import MomentReader, ParticleReader, Reader
-from icheck._input.moment_rows import read_moments
-from icheck._input.particle_rows import ParticleRows
-from icheck._input.records import Frame, Moments
-from icheck._input.tabular import Table, holds_moments
 from icheck._text.cells import Dialect
 from icheck._text.decoding import head
 from icheck._text.table import TextTable, layout_of
 
+from .. import Frame, MomentReader, Moments, ParticleReader, Rank, Reader
 from ..formats.sheets import sheet_at
 from ..formats.stored import check_format
 from ..lammps.units import energy_note
-
-if TYPE_CHECKING:
-    from icheck._model.schema import Model
+from .columns import plain
+from .in_memory import ArrayTable, are_columns, named_arrays
+from .moment_rows import read_moments
+from .particle_rows import ParticleRows
+from .tabular import Table, holds_moments
+from .unread import is_other_lammps_output
 
 
 def table_names(path: Path) -> list[str]:
@@ -40,7 +37,7 @@ def _stored(path: Path) -> dict[str, str]:
     return stored
 
 
-class _TableReader(Builtin):
+class _TableReader(Reader):
     generic = True
 
     @classmethod
@@ -48,13 +45,21 @@ class _TableReader(Builtin):
         return _stored(path).get("model")
 
     @classmethod
-    def suited_to(cls, path: Path, model: "Model") -> type[Reader]:
-        return MomentTable if holds_moments(table_names(path), model.columns) else ParticleTable
+    def takes(cls, data: Any) -> bool:
+        arrays = named_arrays(data)
+        if arrays is None or not are_columns(arrays):
+            return False
+        return holds_moments(list(arrays)) == issubclass(cls, MomentReader)
 
-    def offered(self) -> list[str]:
-        return table_names(self.paths[0])
+    def suited_reader(self) -> type[Reader]:
+        return MomentTable if holds_moments(self.column_names(), self.model.columns) else ParticleTable
+
+    def column_names(self) -> list[str]:
+        return table_names(self.paths[0]) if self.paths else list(named_arrays(self.held) or ())
 
     def tables(self) -> Iterator[Table]:
+        if not self.paths:
+            return iter([ArrayTable(named_arrays(self.held) or {})])
         self.time_step = Dialect().number(_stored(self.paths[0]).get("step", "").strip()) or None
         return (sheet_at(path) or TextTable(path, self.note) for path in self.paths)
 
@@ -72,7 +77,7 @@ class MomentTable(_TableReader, MomentReader):
 
     def moments(self) -> Moments:
         table = read_moments(list(self.tables()), self.model, self.note)
-        if table.pair_energy is not None and (remark := energy_note(self.model)):
+        if self.paths and table.pair_energy is not None and (remark := energy_note(self.model)):
             self.note(remark)
         return table
 

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._errors import InputError
-from icheck._input.columns import Unstated
-from icheck._input.records import Moments
+from icheck import InputError
 from icheck._text.decoding import sibling, unpacked_name
 
+from .. import Moments, Unstated
 from ..beams.kinematics import Bunch, runs_along_path
 from ..beams.moments import BeamStatistics, Plane, bare_tables, bare_width, bunch_moments, stated_momentum
 
@@ -24,6 +23,7 @@ def _files(path: Path) -> dict[int, Path]:
 
 class ImpactT(BeamStatistics):
     name = "impact-t"
+    dump_limit = "IMPACT-T writes every fifth step"
 
     @classmethod
     def recognises(cls, path: Path) -> bool:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from icheck._errors import InputError, suggest
-from icheck._model.decks import DeckReader
+from icheck import InputError
+from icheck._errors import suggest
 from icheck._text.decoding import head
 
+from .. import DeckReader
 from ..formats.amrex_inputs import CONSTANTS, AmrexInputs
 from .elements import PASSIVE, translated
 
@@ -56,6 +57,7 @@ class _Keys:
 
 class ImpactXDeck(DeckReader):
     name = "ImpactX deck"
+    output_folders = ("openPMD", "diags")
 
     @classmethod
     def recognises(cls, path: Path) -> bool:

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError
-from icheck._model.decks import DeckReader, deck_text
+from icheck import InputError
 from icheck._text.decoding import raw_blocks
 
+from .. import DeckReader, deck_text
 from .elements import PASSIVE, TYPES, translated
 
 MAX_BYTES = 16_000_000

@@ -5,16 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._input.beam import WholeRun
-from icheck._input.builtin import Rank
-from icheck._input.columns import Unstated
-from icheck._input.records import Moments
 from icheck._text.rows import Block
 
+from .. import Moments, Rank, Unstated
 from ..beams.cold_beam import with_signs
 from ..beams.kinematics import is_coasting, require_path
 from ..beams.moments import BeamStatistics, Plane, beam_moments, rows_of, stated_momentum
-from .run import ImpactXRun
+from .run import bends_in, run_files
 from .statistics import (
     DISPERSIONS,
     EMITTANCES,
@@ -49,12 +46,11 @@ class ImpactXReduced(BeamStatistics):
         return is_statistics(path)
 
     @classmethod
-    def whole_run(cls, folder: Path | None, files: list[Path]) -> WholeRun | None:
-        return ImpactXRun.in_folder(folder) if folder else ImpactXRun.of_files(files)
-
-    @classmethod
     def rank(cls, path: Path) -> Rank:
         return Rank.NEVER if "_final" in path.name else Rank.MOMENTS
+
+    def bends(self) -> list[tuple[float, float]]:
+        return bends_in(self.paths)
 
     def read(self, path: Path) -> Moments:
         require_path(str(path), self.model)
@@ -81,8 +77,8 @@ class ImpactXReduced(BeamStatistics):
 
     def _beta_gamma(self, path: Path, rows: Block) -> Floats:
         found = momentum_in(rows)
-        if found is None and "step" in rows and (run := ImpactXRun.of_files([path])) and run.references:
-            orbit = reference_rows(run.references, self.note)
+        if found is None and "step" in rows and (references := run_files([path]).references):
+            orbit = reference_rows(references, self.note)
             found = np.interp(rows["step"], orbit["step"], orbit["beta_gamma"])
         if found is not None and len(known := np.flatnonzero(np.isfinite(found))):
             return stated_momentum(

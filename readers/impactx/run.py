@@ -2,112 +2,132 @@
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input import folders
-from icheck._input.beam import BeamOutput, Dump, Statistics
 from icheck._input.isolation import isolated
 from icheck._text.decoding import sibling, unpacked_name
 
+from .. import BeamlineReader, BeamOutput, Dump
+from ..lattices.parts import listed
+from ..lattices.places import NO_DUMP
 from ..openpmd.file import OpenPmdFile
 from ..openpmd.frames import impactx_dump, impactx_station, is_impactx
-from ..openpmd.output import Iterations, OpenPmd, attributes_of
 from ..openpmd.records import SpeciesRecords
+from ..openpmd.series import Iterations, attributes_of, is_openpmd
 from .statistics import is_reference, is_statistics, reference_rows, statistics
 
 _SET_ASIDE = re.compile(r"\.old\.\d|^particles_lost")  # AMReX renames an earlier run's folder
+_STRAIGHT = 1e-9  # round-off, in radians or as the relative shortfall of z
 
 
-@dataclass
-class ImpactXRun:
-    """Each list holds a table before its last row, which ImpactX writes to a file of its own."""
+class RunFiles(NamedTuple):
+    """A run's files by what they hold. ImpactX writes a table's last row to a file of its own, which comes last."""
 
-    code: str = "impactx"
-    tables: list[Path] = field(default_factory=list)
-    references: list[Path] = field(default_factory=list)
-    monitors: list[Path] = field(default_factory=list)
+    tables: list[Path]
+    references: list[Path]
+    monitors: list[Path]
+
+
+def _by_content(files: list[Path]) -> RunFiles:
+    run = RunFiles([], [], [])
+    for path in sorted(dict.fromkeys(files), key=lambda path: "_final" in path.name):
+        if is_openpmd(path):
+            if attributes_of(path).get("software") == "ImpactX":
+                run.monitors.append(path)
+        elif is_statistics(path):
+            run.tables.append(path)
+        elif is_reference(path):
+            run.references.append(path)
+    return run
+
+
+def run_files(named: list[Path]) -> RunFiles:
+    """These alone, but a table brings the reference particle and the last row that lie beside it."""
+    beside = [
+        sibling(path, f"{stem}{end}{dot}{ranks}")
+        for path in named
+        if is_statistics(path) or is_reference(path)
+        for name, dot, ranks in [unpacked_name(path).partition(".")]
+        for stem in (name.removesuffix("_final"), "ref_particle")
+        for end in ("", "_final")
+    ]
+    return _by_content([*named, *filter(None, beside)])
+
+
+class ImpactXRun(BeamlineReader):
+    name = "impactx"
 
     @classmethod
-    def in_folder(cls, folder: Path) -> Self | None:
-        files = [
-            path
-            for path in folders.files_in(folder)
-            if not any(map(_SET_ASIDE.search, path.relative_to(folder).parts))
-        ]
-        run = cls._among(files)
-        homes = sorted(
-            {path.parent.parent if path.parent.name == "openPMD" else path.parent for path in run.paths}
-        )
+    def recognises(cls, path: Path) -> bool:
+        return False  # each file by itself belongs to the reader of openPMD or of the statistics
+
+    @classmethod
+    def whole_run(cls, files: list[Path], folder: Path | None) -> list[Path]:
+        if folder is None:
+            return [path for kind in run_files(files) for path in kind]
+        current = [path for path in files if not any(map(_SET_ASIDE.search, path.relative_to(folder).parts))]
+        paths = [path for kind in _by_content(current) for path in kind]
+        homes = {path.parent.parent if path.parent.name == "openPMD" else path.parent for path in paths}
         if len(homes) > 1:
-            listed = ", ".join(map(str, homes[:8])) + (", ..." if len(homes) > 8 else "")
-            raise InputError(f"{folder}: it holds the output of {len(homes)} runs: {listed}. Name one.")
-        return run if run.paths else None
+            names = listed(map(str, sorted(homes)), longest=None)
+            raise InputError(f"{folder}: it holds the output of {len(homes)} runs: {names}. Name one.")
+        return paths
 
-    @classmethod
-    def of_files(cls, files: list[Path]) -> Self | None:
-        """These alone, but a table brings the reference particle and the last row that lie beside it."""
-        beside = [
-            sibling(path, f"{stem}{end}{dot}{ranks}")
-            for path in files
-            if is_statistics(path) or is_reference(path)
-            for name, dot, ranks in [unpacked_name(path).partition(".")]
-            for stem in (name.removesuffix("_final"), "ref_particle")
-            for end in ("", "_final")
-        ]
-        run = cls._among(list(dict.fromkeys([*files, *filter(None, beside)])))
-        return run if run.paths else None
+    def beamline(self) -> list[BeamOutput]:
+        tables, references, monitors = _by_content(self.paths)
+        rows = statistics(tables, references, self.note) if tables or references else None
+        dumps = (partial(_dump, *iteration) for iteration in _iterations(monitors))
+        return [BeamOutput(rows, dumps)] if rows or monitors else []
 
-    @classmethod
-    def _among(cls, files: list[Path]) -> Self:
-        run = cls()
-        for path in sorted(files, key=lambda path: "_final" in path.name):
-            if OpenPmd.recognises(path):
-                run.monitors += [path] * (attributes_of(path).get("software") == "ImpactX")
-            elif is_statistics(path):
-                run.tables.append(path)
-            elif is_reference(path):
-                run.references.append(path)
-        return run
 
-    @property
-    def paths(self) -> list[Path]:
-        return self.tables + self.references + self.monitors
+def _iterations(monitors: list[Path]) -> Iterator[tuple[Path, int, Callable[[], SpeciesRecords | None]]]:
+    """For each dump of the monitors: its file, its step, and a function that loads the beam."""
+    for path in monitors:
+        with isolated(OpenPmdFile, path) as file:
+            iterations = Iterations(file, None)
+            for position, step in enumerate(iterations.indices):
+                yield path, step, partial(_beam, iterations, position)
 
-    def output(self) -> BeamOutput:
-        notes: list[str] = []
-        table: Statistics | None = None
-        if self.tables or self.references:
-            table = statistics(self.tables, self.references, notes.append)
-        return BeamOutput(table, self._dumps(), notes)
 
-    def orbit(self) -> Floats:
-        if self.references:
-            rows = reference_rows(self.references, lambda _: None)
-            found = np.column_stack([rows["s"], np.arctan2(-rows["px"], rows["pz"]), rows["z"]])
-            if len(found) > 2 or not self.monitors:
-                return found
-        places = [
-            (*impactx_station(beam, step)[::4], beam.reference.get("z_ref", math.nan), step)
-            for step, beam, _ in self._beams()
-        ]
-        return np.array(sorted(places, key=lambda place: place[-1])).reshape(-1, 4)[:, :3]
+def _beam(iterations: Iterations, position: int) -> SpeciesRecords | None:
+    """None if the monitor was told to write no particles."""
+    beams = [each for each in iterations.take(position).species.values() if is_impactx(each) and each.count]
+    if len(beams) > 1:
+        raise InputError(
+            f"{iterations.file.path}: it holds several beams, and a beamline has one. Write it again."
+        )
+    return beams[0] if beams else None
 
-    def _dumps(self) -> Iterator[Dump]:
-        return (impactx_dump(beam, step, place) for step, beam, place in self._beams())
 
-    def _beams(self) -> Iterator[tuple[int, SpeciesRecords, str]]:
-        """A monitor that was told to write no particles gives nothing."""
-        for path in self.monitors:
-            with isolated(OpenPmdFile, path) as file:
-                iterations = Iterations(file, None)
-                for position, step in enumerate(iterations.indices):
-                    for beam in iterations.take(position).species.values():
-                        if is_impactx(beam) and beam.count:
-                            yield step, beam, f"{path}, iteration {step}"
+def _dump(path: Path, step: int, load: Callable[[], SpeciesRecords | None]) -> Dump:
+    return impactx_dump(beam, step, f"{path}, iteration {step}") if (beam := load()) else NO_DUMP
+
+
+def bends_in(files: list[Path]) -> list[tuple[float, float]]:
+    """The stretches of s over which the reference particle has turned, or has fallen behind a straight line."""
+    s, angle, z = _orbit(run_files(files)).T
+    shortfall = np.abs(np.diff(s) * np.cos(angle[:-1]) - np.diff(z))
+    turned = (np.abs(np.diff(angle)) > _STRAIGHT) | (shortfall > _STRAIGHT * np.abs(s[1:]))
+    return list(zip(s[:-1][turned].tolist(), s[1:][turned].tolist(), strict=True))
+
+
+def _orbit(run: RunFiles) -> Floats:
+    """(R, 3): s, how far the reference particle has been bent, and how far it has got along z."""
+    if run.references:
+        rows = reference_rows(run.references, lambda _: None)
+        found = np.column_stack([rows["s"], np.arctan2(-rows["px"], rows["pz"]), rows["z"]])
+        if len(found) > 2 or not run.monitors:
+            return found
+    places = []
+    for _, step, load in _iterations(run.monitors):
+        if beam := load():
+            station = impactx_station(beam, step)
+            places.append((step, station.s, station.angle, beam.reference.get("z_ref", math.nan)))
+    return np.array(sorted(places, key=lambda place: place[0])).reshape(-1, 4)[:, 1:]

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.beam import Statistics
-from icheck._input.columns import rounding_of
+from icheck._input.digits import rounding_of
 from icheck._text.rows import Block
 from icheck._text.table import TextTable, joined
 
+from .. import Statistics
 from ..generic.tables import table_names
 
 COORDINATES = ("x", "px", "y", "py", "t", "pt")

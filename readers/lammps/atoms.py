@@ -4,20 +4,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.columns import Columns
-from icheck._input.digits import rounding
-from icheck._input.particle_rows import stacked
 from icheck._text.cells import Dialect
 from icheck._text.decoding import decode
 from icheck._text.rows import Block, RowParser
 
+from .. import rounding
+from ..generic.columns import Columns
+from ..generic.particle_rows import stacked
 from .box import Box
 from .dump_text import DumpFrame
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 _STYLES = ("{}u", "{}", "{}su", "{}s")  # unwrapped and unscaled first
 VOCABULARY: dict[str, list[str]] = {

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from itertools import islice
 from pathlib import Path
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.decks import is_file
 from icheck._text.decoding import decode
 

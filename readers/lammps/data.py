@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._model.decks import deck_text
 
+from .. import deck_text
 from .lines import number, plain_style, whole
 
 MAX_BYTES = 1 << 30

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from icheck._errors import InputError
-from icheck._model.decks import DeckReader
+from icheck import InputError
 from icheck._text.decoding import head
 
+from .. import DeckReader
 from .choice import preferred
 from .history import LOOKED_AT, History
 from .model import model_tables

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from icheck._errors import InputError
-from icheck._input.limits import MAX_PARTICLES, check_claim
+from icheck import InputError
 from icheck._text.decoding import line_blocks
+
+from ..formats.limits import MAX_PARTICLES, check_claim
 
 _HEADER = re.compile(
     rb"(?:ITEM: UNITS *\n *(\w+) *\n)?(?:ITEM: TIME *\n *([-+]?[\d.]+(?:[eE][-+]?\d+)?) *\n)?"

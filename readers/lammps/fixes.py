@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.expressions.tree import Node
 
 from . import commands as kinds

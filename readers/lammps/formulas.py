@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.expressions.tree import Call, Node
 
 from .algebra import call, product, truth

@@ -5,7 +5,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from icheck._errors import InputError, suggest
+from icheck import InputError
+from icheck._errors import suggest
 from icheck._model.expressions.tree import Node
 from icheck._text.decoding import head
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._text.cells import tidy
 
 UNSETTLED = "__unsettled__"  # stands for a `$` whose value arises only as LAMMPS runs

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._text.decoding import decode, line_blocks
 
 from . import commands as kinds

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any, TypeVar
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.expressions.parser import MAX_LENGTH
 from icheck._model.expressions.tree import Node, is_larger, names
 

@@ -2,24 +2,22 @@
 
 from pathlib import Path
 
-from icheck._errors import InputError
-from icheck._input.builtin import Builtin, Rank
-from icheck._input.columns import plain
-from icheck._input.contract import MomentReader
-from icheck._input.moment_rows import read_moments
-from icheck._input.records import Moments
-from icheck._input.tabular import holds_moments
+from icheck import InputError
 from icheck._text.decoding import head
 from icheck._text.table import TextTable
 
+from .. import MomentReader, Moments, Rank
+from ..generic.columns import plain
+from ..generic.moment_rows import read_moments
 from ..generic.tables import table_names
+from ..generic.tabular import holds_moments
 from .units import ENERGY_FACTORS, energy_note, style_of
 
 _AVERAGED = "# Time-averaged data for fix"
 _PRINTED = "# Fix print output for fix"
 
 
-class LammpsTable(Builtin, MomentReader):
+class LammpsTable(MomentReader):
     name = "lammps-table"
 
     @classmethod
@@ -30,7 +28,7 @@ class LammpsTable(Builtin, MomentReader):
     def rank(cls, path: Path) -> Rank:
         return Rank.AVERAGES if holds_moments(table_names(path)) else Rank.LAST_RESORT
 
-    def offered(self) -> list[str]:
+    def column_names(self) -> list[str]:
         return table_names(self.paths[0])
 
     def moments(self) -> Moments:

@@ -10,23 +10,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.builtin import Builtin, Rank
-from icheck._input.columns import times_at
-from icheck._input.contract import ParticleReader
-from icheck._input.particle_rows import stacked, type_labels
-from icheck._input.records import Frame
 from icheck._text.decoding import decode, head
 from icheck._text.rows import Block
 
+from .. import Frame, ParticleReader, Rank
+from ..generic.columns import times_at
+from ..generic.particle_rows import stacked, type_labels
 from .atoms import Atoms
 from .box import Box, parse_box
 from .dump_text import DumpFrame, dump_frames
 from .units import COULOMB_CONSTANTS, constant_note
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 
 def _names(path: Path) -> list[str]:
@@ -45,7 +43,7 @@ def _depends_on_place(model: "Model") -> bool:
     return any(re.search(r"\b[xyz]\b", str(part)) for part in parts)
 
 
-class LammpsDump(Builtin, ParticleReader):
+class LammpsDump(ParticleReader):
     name = "lammps-dump"
 
     @classmethod
@@ -60,7 +58,7 @@ class LammpsDump(Builtin, ParticleReader):
     def is_snapshot(cls, path: Path) -> bool:
         return len(list(islice(dump_frames(path, lambda note: None), 2))) == 1
 
-    def offered(self) -> list[str]:
+    def column_names(self) -> list[str]:
         return _names(self.paths[0])
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
@@ -71,7 +69,10 @@ class LammpsDump(Builtin, ParticleReader):
             for index, frame in enumerate(dump_frames(path, self.note)):
                 if frame.units:
                     style = decode(frame.units)
-                    self.units = style, COULOMB_CONSTANTS.get(style)
+                    self.units, self.coulomb_constant = (
+                        f"LAMMPS's units {style}",
+                        COULOMB_CONSTANTS.get(style),
+                    )
                     if remark := constant_note(style, self.model):
                         self.note(remark)
                 if atoms is None or frame.names != atoms.heading:

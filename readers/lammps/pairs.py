@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from icheck._errors import InputError
+from icheck import InputError
 
 from .lines import number, option, plain_style, positive, whole
 

@@ -6,8 +6,8 @@ from functools import reduce
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
 from icheck._model.expressions.tree import Node
 
 from .algebra import TESTS, call, total, truth, value

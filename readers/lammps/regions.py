@@ -3,7 +3,7 @@
 import math
 from functools import reduce
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.expressions.tree import Node, is_larger
 
 from .algebra import call, product, replaced, total

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
-from icheck._errors import InputError
-from icheck._model.decks import deck_text, is_file
+from icheck import InputError
+from icheck._model.decks import is_file
 
+from .. import deck_text
 from .algebra import value
 from .formulas import MAX_NESTING, parse_formula
 from .lines import NUMBER, UNSETTLED, USE_THE_LOG, Command, bare, logical_lines, split

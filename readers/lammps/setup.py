@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._errors import InputError, suggest
+from icheck import InputError
+from icheck._errors import suggest
 from icheck._model.decks import is_file
 from icheck._model.expressions.tree import Node
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
 from icheck._model.expressions.tree import Node
 
 from .algebra import call, product, total, written

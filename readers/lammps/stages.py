@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
 from icheck._model.expressions.tree import Call, Node, names
 
 from . import commands as kinds

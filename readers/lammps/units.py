@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 # Printed energies are mass × velocity² times this (LAMMPS's mvv2e).
 ENERGY_FACTORS = {"real": 48.88821291**2, "metal": 1.0364269e-4, "electron": 1 / 0.937582899}

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from icheck._errors import InputError
+from icheck import InputError
 from icheck._model.expressions.tree import Node, is_larger, names
 
 from .algebra import rebuilt, value, written

@@ -27,8 +27,9 @@ def beam_tables(mass: float, charge: float, momentum: float) -> dict[str, Any]:
     return {"particles": particles, "beam": {"beta_gamma": momentum / mass}}
 
 
-def listed(names: Iterable[str]) -> str:
-    distinct = [name[:40] for name in dict.fromkeys(names)]
+def listed(names: Iterable[str], longest: int | None = 40) -> str:
+    """The first few distinct names, for a message."""
+    distinct = [name[:longest] for name in dict.fromkeys(names)]
     return ", ".join(distinct[:6]) + ", ..." * (len(distinct) > 6)
 
 

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._input.beam import Dump, Ensemble, Station
-from icheck._input.columns import Unstated
-from icheck._input.records import Frame
+
+from .. import BeamOutput, Dump, Ensemble, Frame, Station, Unstated
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 _SAME_PLACE = 3e-9  # of the ring's length, which MAD-X writes to ten digits
 _GRID = 2.0**30  # a share of a step on it is the same in every turn, so that the maps can be reused
+
+NO_DUMP = Dump(Station(math.nan), Ensemble(np.empty((6, 0)), np.empty(0)), 0.0)  # icheck passes it over
 
 
 class Sighting(NamedTuple):
@@ -92,26 +93,27 @@ class Ring:
         )
         return first, last
 
-    def dumps(
+    def output(
         self,
         placed: Iterable[tuple[Sighting, float | None]],
         length: float | None,
         rounding: float,
         note: Callable[[str], None],
-    ) -> Iterator[Dump]:
+    ) -> BeamOutput:
         """From sightings in their order, each with its step in the period. `length` is the data's, of a turn."""
-        last, unplaced = None, set()
+        dumps, last, unplaced = [], None, set()
         for sighting, within in placed:
             if within is None:
                 unplaced.add(sighting.where)
             elif (step := sighting.turn * float(self.steps[-1]) + within) != last:
                 s, last = sighting.turn * (length or self.length) + sighting.s, step
-                yield Dump(Station(s, step, sighting.gamma), sighting.cloud, rounding, is_placed=True)
+                dumps.append(partial(Dump, Station(s, step, sighting.gamma), sighting.cloud, rounding))
         if unplaced:
             note(
                 f"The particles at {len(unplaced)} places were left out: those lie among the kicks of a sliced "
                 "magnet, or on an unknown side of a thin element of the model, or beyond its end."
             )
+        return BeamOutput(dumps=dumps, is_placed=True)
 
 
 def plain_frames(

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from icheck._errors import InputError
-from icheck._model.decks import DeckReader, deck_text
+from icheck import InputError
 
+from .. import DeckReader, deck_text
 from ..formats.tfs import Heading, cells, heading_in, heading_of
 from ..lattices.parts import MAX_ELEMENTS, beam_tables, joined, listed
 from .elements import IN_FULL, TwissRow, parts_of, quirk_of, whole_name

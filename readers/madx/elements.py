@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from icheck._errors import InputError
+from icheck import InputError
 
 from ..lattices.parts import Part, cavity, drift, hole, mirrored, racetrack, thin_kick, trimmed, unknown
 

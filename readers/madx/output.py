@@ -6,17 +6,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.beam import BeamOutput, Ensemble
-from icheck._input.builtin import Builtin, Rank
-from icheck._input.contract import ParticleReader
-from icheck._input.digits import rounding
-from icheck._input.records import Frame
 
+from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank, rounding
 from ..beams.kinematics import ELEMENTARY_CHARGE, C
 from ..formats.tfs import Heading, heading_of
 from ..lattices.places import Ring, Sighting, plain_frames
@@ -24,6 +21,9 @@ from .elements import TwissRow, whole_name
 from .optics import ORBIT, SIGNS, closed_orbit, pushed, steers
 from .settings import TrackSettings, settings_of
 from .tables import ENERGY, FIRST, NUMBER, TURN, S, TrackTable, read_track
+
+if TYPE_CHECKING:
+    from icheck import Model
 
 _TURN_END = ""
 _NO_ORBIT = 1e-13  # metres or radians: the round-off of a search for it
@@ -51,11 +51,16 @@ def _is_inside_the_ring(heading: Heading) -> bool:
     return heading.type == "TRACKOBS" and found is not None and found[1].lstrip("0") != "1"
 
 
-class MadxTrack(Builtin, ParticleReader):
+class MadxTrack(ParticleReader, BeamlineReader):
     """It takes any TFS table, so as to say which one is needed."""
 
     name = "madx-track"
-    switch_on = "For MAD-X, write the particles with `track, onepass, dump, onetable;`."
+    fixed_columns = True
+    how_to_write = "For MAD-X, write the particles with `track, onepass, dump, onetable;`."
+
+    def __init__(self, paths: list[Path], model: "Model") -> None:
+        super().__init__(paths, model)
+        self._given = model  # before the script's settings amend it
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -76,8 +81,8 @@ class MadxTrack(Builtin, ParticleReader):
         run = self._run()
         return plain_frames(run.sightings, run.length, run.rounding, self.model)
 
-    def along_beamline(self) -> BeamOutput:
-        run, ring = self._run(), Ring(self.model)
+    def beamline(self) -> list[BeamOutput]:
+        run, ring = self._run(), Ring(self._given)
         sightings = run.sightings
         orbit = self._likely_orbit(sightings, ring) if run.orbit is None else run.orbit
         if deltap := run.settings.deltap:
@@ -99,11 +104,10 @@ class MadxTrack(Builtin, ParticleReader):
             ]
         step = cache(_Observer(ring).step)
         placed = ((each, step(each.where, each.s)) for each in sightings)
-        dumps = ring.dumps(placed, run.length, run.rounding, self.note)
-        return BeamOutput(None, dumps, self.notes, amend=run.settings.amended)
+        self.model = run.settings.amended(self._given)
+        return [ring.output(placed, run.length, run.rounding, self.note)]
 
     def _run(self) -> _Tracks:
-        self.note_unused_columns()
         tables = [read_track(path, self.note) for path in self.paths]
         if tables[0].heading.type == "TRACKONE":
             if len(tables) > 1:
@@ -161,7 +165,7 @@ class MadxTrack(Builtin, ParticleReader):
 
     @property
     def _stated_gamma(self) -> float:
-        return math.hypot(1.0, self.model.beam.beta_gamma or math.nan)
+        return math.hypot(1.0, self._given.beam.beta_gamma or math.nan)
 
     def _gamma(self, energy: float) -> float:
         """The model's has more digits of a slow beam's momentum, and counts where the two agree."""

@@ -7,9 +7,11 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from icheck._errors import InputError
-from icheck._model.decks import deck_text, is_file
-from icheck._text.unread import unread
+from icheck import InputError
+from icheck._model.decks import is_file
+
+from .. import deck_text
+from ..generic.unread import unread
 
 MAX_BYTES = 1 << 23  # of all scripts, counted again for each call
 MAX_DEPTH = 16  # of calls and macros

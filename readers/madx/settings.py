@@ -10,7 +10,7 @@ from .script import scripts_beside
 from .tables import FIRST, TURN, TrackTable
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 _PTC = {"the physics of `ptc_track`": "Track with `track`, whose physics icheck has."}
 _MOST_DELTAP = 0.5

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
 from icheck._text.decoding import decode, line_blocks
 
 from ..formats.tfs import Heading, heading_of

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError
-from icheck._input.builtin import Builtin, Rank
-from icheck._input.columns import Unstated, rounding_of
-from icheck._input.contract import ParticleReader
+from icheck import InputError
+from icheck._input.digits import rounding_of
 from icheck._input.isolation import Remote, isolated
-from icheck._input.records import Frame, Unwritten, empty_frame
+from icheck._input.records import empty_frame
 
+from .. import Frame, ParticleReader, Rank, Unstated, Unwritten
 from ..beams.hard_edges import HardEdges, unlikeness
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, is_coasting, runs_along_path
 from ..formats.hdf5 import root_of
@@ -49,8 +48,9 @@ def _size(attributes: dict[str, Any], name: str, place: str, signed: bool = Fals
     return float(values[0] if signed else np.linalg.norm(values))
 
 
-class H5Part(Builtin, ParticleReader):
+class H5Part(ParticleReader):
     name = "h5part"
+    fixed_columns = True
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -69,7 +69,6 @@ class H5Part(Builtin, ParticleReader):
         return sum(len(_steps(path)) for path in self.paths)
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
-        self.note_unused_columns()
         if is_coasting(self.model):
             raise InputError(
                 f'{self.paths[0]}: OPAL tracks bunches. Set [interaction] kind = "coulomb" or "none".'

@@ -1,6 +1,6 @@
 """The units that OPAL's files state, which have changed between its versions."""
 
-from icheck._errors import InputError
+from icheck import InputError
 
 _PREFIXES = {
     "G": 1e9,

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._input.isolation import size_of
-from icheck._input.limits import MAX_PARTICLES, check_claim
 
+from ..formats.limits import MAX_PARTICLES, check_claim
 from .records import (
     RECORDS,
     REFERENCE,

@@ -6,18 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.beam import Dump, Ensemble, Station
-from icheck._input.columns import Unstated
-from icheck._input.digits import rounding
-from icheck._input.records import Frame
 
+from .. import Dump, Ensemble, Frame, Station, Unstated, rounding
 from ..beams.kinematics import is_coasting, pair_scale_along_path, require_path, slow_down
 from .records import NEEDED, SpeciesRecords
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 
 def _si(species: SpeciesRecords, name: str, axis: str = "") -> Any:

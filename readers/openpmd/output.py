@@ -8,69 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError, suggest
-from icheck._input.builtin import Builtin, Rank
-from icheck._input.contract import ParticleReader
-from icheck._input.folders import is_adios
-from icheck._input.isolation import Remote, isolated
-from icheck._input.records import Frame, Unwritten, empty_frame
-from icheck._text.decoding import head
+from icheck import InputError
+from icheck._errors import suggest
+from icheck._input.isolation import isolated
+from icheck._input.records import empty_frame
 
-from ..formats.hdf5 import root_of
-from ..formats.stored import check_format
+from .. import Frame, ParticleReader, Rank, Unwritten
+from ..impactx.run import bends_in
 from .file import OpenPmdFile
 from .frames import impactx_frame, is_impactx, merged, standard_frame
 from .records import SpeciesRecords, StoredIteration
+from .series import Iterations, attributes_of, is_openpmd
 
 
-def attributes_of(path: Path) -> dict[str, Any]:
-    if root := root_of(path):
-        attributes = root.attributes
-    else:
-        with isolated(OpenPmdFile, path) as file:
-            attributes = file.call(OpenPmdFile.attributes)
-    check_format(path, attributes.get("icheckFormat"))
-    if "BeamPhysics" in str(attributes.get("openPMDextension")):
-        raise InputError(
-            f"{path}: this is an openPMD-beamphysics file, which holds a bunch at a screen and not a series "
-            "of frames. Name the code's own statistics file or dumps."
-        )
-    if attributes.get("icheckAxes", "x") not in ("x", "y", "z", "xy", "xz", "yz", "xyz"):
-        raise InputError(f"{path}: its attribute icheckAxes is damaged. Write the file again.")
-    return attributes
-
-
-class Iterations:
-    """A file's iterations, fetched in batches and let go once used."""
-
-    def __init__(self, file: Remote[OpenPmdFile], chosen: list[str] | None) -> None:
-        self.file, self.chosen = file, chosen
-        self.indices = file.call(OpenPmdFile.iterations)
-        self.fetched: dict[int, StoredIteration] = {}
-
-    def take(self, position: int) -> StoredIteration:
-        if position not in self.fetched:
-            batch = self.file.call(
-                OpenPmdFile.snapshots, self.indices[position : position + 100], self.chosen
-            )
-            self.fetched = dict(enumerate(batch, position))
-        return self.fetched.pop(position)
-
-
-class OpenPmd(Builtin, ParticleReader):
+class OpenPmd(ParticleReader):
     name = "openpmd"
+    fixed_columns = True
     lag: float | None = None
     lag_is_stated = False
     met: frozenset[str] | None = None  # the species of the iterations so far; None before any is read
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        if path.is_dir():
-            return is_adios(path)
-        if root := root_of(path):
-            return "openPMD" in root.attributes
-        text = head(path)
-        return text.startswith("{") and '"openPMD"' in text and '"basePath"' in text
+        return is_openpmd(path)
 
     @classmethod
     def stored_model(cls, path: Path) -> str | None:
@@ -79,12 +39,17 @@ class OpenPmd(Builtin, ParticleReader):
 
     @classmethod
     def rank(cls, path: Path) -> Rank:
+        if path.name.startswith("particles_lost"):  # ImpactX's, each at a place of its own
+            return Rank.NEVER
         with isolated(OpenPmdFile, path) as file:
             return Rank.PARTICLES if file.call(OpenPmdFile.has_particles) else Rank.NEVER
 
     @classmethod
     def is_snapshot(cls, path: Path) -> bool:
         return attributes_of(path).get("iterationEncoding") == "fileBased"
+
+    def bends(self) -> list[tuple[float, float]]:
+        return bends_in(self.paths)
 
     def frame_count(self) -> int | None:
         if self.is_snapshot(self.paths[0]):
@@ -95,7 +60,6 @@ class OpenPmd(Builtin, ParticleReader):
             return len(file.call(OpenPmdFile.iterations))
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
-        self.note_unused_columns()
         series, stated = attributes_of(self.paths[0]), self.model.particles.species
         chosen = [stated] if isinstance(stated, str) else stated if isinstance(stated, list) else None
         for path in self.paths:

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from icheck._errors import InputError
+from icheck import InputError
 
 RECORDS = (
     *("position", "positionOffset", "momentum", "velocity"),

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError, needs_extra
+from icheck import InputError
+from icheck._errors import needs_extra
 from icheck._input.isolation import isolated
 
 from .state import State, stored_state

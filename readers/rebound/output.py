@@ -7,17 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from icheck._arrays import EPSILON
-from icheck._input.builtin import Builtin, Rank
-from icheck._input.contract import ParticleReader
-from icheck._input.records import Frame
-from icheck._model.decks import DeckReader
 
+from .. import DeckReader, Frame, ParticleReader, Rank
 from .file import has_one_snapshot, states_of, written_by
 from .physics import IMAGES, change_between, has_images, tables_from
 from .state import State, is_rebound, live_state
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 _ADAPTIVE = ("ias15", "bs")
 
@@ -32,8 +29,10 @@ def _held_states(held: Any, note: Callable[[str], None]) -> Iterator[State]:
     return iter([live_state(held)]) if is_rebound(held, "Simulation") else states_of(held, note)
 
 
-class Rebound(Builtin, ParticleReader):
+class Rebound(ParticleReader):
     name = "rebound"
+    fixed_columns = True
+    objects = "a REBOUND archive"
 
     def __init__(self, paths: list[Path], model: "Model") -> None:
         super().__init__(paths, model)
@@ -61,7 +60,6 @@ class Rebound(Builtin, ParticleReader):
         return has_one_snapshot(path)
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
-        self.note_unused_columns()
         earlier = self._latest
         for state in self._states():
             change = IMAGES if has_images(state.settings) else change_between(earlier or state, state)

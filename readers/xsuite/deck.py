@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from icheck._errors import InputError
-from icheck._model.decks import DeckReader
+from icheck import InputError
 
+from .. import DeckReader
 from ..lattices.parts import MAX_ELEMENTS, beam_tables, joined, listed
 from .alignment import PLACING
 from .elements import SLICE, Cut, LineOptions, extent, parts_of

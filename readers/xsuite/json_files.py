@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError
-from icheck._model.decks import deck_text
+from icheck import InputError
 from icheck._text.decoding import raw_blocks
+
+from .. import deck_text
 
 
 def is_xtrack(thing: Any, *classes: str) -> bool:

@@ -9,14 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.beam import BeamOutput, Ensemble
-from icheck._input.builtin import Builtin, Rank
-from icheck._input.contract import ParticleReader
-from icheck._input.digits import rounding
-from icheck._input.records import Frame
 
+from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank, rounding
 from ..lattices.places import Ring, Sighting, plain_frames
 from .json_files import is_xtrack, loaded, opening
 
@@ -45,8 +41,10 @@ _FIRST_KEY = re.compile(
 )
 
 
-class XsuiteMonitor(Builtin, ParticleReader):
+class XsuiteMonitor(ParticleReader, BeamlineReader):
     name = "xsuite-monitor"
+    fixed_columns = True
+    objects = "Xsuite's line.record_last_track, after a track with turn_by_turn_monitor=True"
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -77,15 +75,14 @@ class XsuiteMonitor(Builtin, ParticleReader):
         sightings = [each if each.where else each._replace(s=0.0) for each in sightings]
         return plain_frames(sightings, None, digits, self.model)
 
-    def along_beamline(self) -> BeamOutput:
+    def beamline(self) -> list[BeamOutput]:
         (sightings, digits), ring = self._sightings(), Ring(self.model)
         sightings = [_within_its_turn(each, ring) for each in sightings]
         steps = _steps(ring, {int(each.where): each.s for each in sightings})
         placed = ((each, steps.get(int(each.where))) for each in sightings)
-        return BeamOutput(None, ring.dumps(placed, None, digits, self.note), self.notes)
+        return [ring.output(placed, None, digits, self.note)]
 
     def _sightings(self) -> tuple[list[Sighting], float]:
-        self.note_unused_columns()
         label = str(self.paths[0]) if self.paths else f"the {type(self.held).__name__}"
         if self.held is None:
             records = np.hstack([_records(loaded(path, MAX_BYTES, _SAVE), str(path)) for path in self.paths])

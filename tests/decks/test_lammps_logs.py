@@ -6,7 +6,7 @@ from support.lammps_runs import CASES, laid_out, stored
 
 from icheck import InputError, Model
 from icheck._api.models import own_deck
-from icheck._input.columns import times_at
+from icheck.readers.generic.columns import times_at
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from support.command import ROOT
 
 LAYERS = [
-    {"_arrays", "_cached", "_errors", "_factors", "_termination", "_version"},
+    {"_arrays", "_cached", "_errors", "_factors", "_plugins", "_termination", "_version"},
     {"_cluster", "_effort", "_files", "_progress", "_numerics"},
     {"_workers", "_text"},
     {"_model"},

@@ -20,7 +20,8 @@ OURS = sorted({name for name, _ in (formats.WRITERS | beam_formats.WRITERS).valu
 def test_every_reader_has_a_sample():
     readers, broken = registry.installed()
     assert not broken
-    assert sorted(name for name, cls in readers.items() if cls.__module__.startswith("icheck.")) == OURS
+    own = {name for name, cls in readers.items() if cls.__module__.startswith("icheck.")}
+    assert own == {*OURS, "arrays", "impactx"}  # these two have no file of their own
 
 
 def test_readers_are_light_to_import():

@@ -78,7 +78,11 @@ def test_text_columns_units_and_the_dumps_own_clock(tmp_path):
     assert (frames[1].types.tolist(), frames[1].masses.tolist()) == (["Ca", "Be"], [40, 9])
     assert any("0.138935456255" in note for note in reader.notes)
     found = inventory(open_data(tmp_path / "dump"))
-    assert (found.units, found.coulomb_constant, list(found.needs)) == ("real", 0.138935456255, ["columns.x"])
+    assert (found.units, found.coulomb_constant, list(found.needs)) == (
+        "LAMMPS's units real",
+        0.138935456255,
+        ["columns.x"],
+    )
 
 
 def test_what_a_dump_lacks_is_asked_for(tmp_path):

@@ -1,6 +1,6 @@
 import os
 import re
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, EntryPoints
 from pathlib import Path
 
 import h5py
@@ -10,6 +10,7 @@ from support import beam_formats, formats
 from support.formats import saved
 
 import icheck
+from icheck import _plugins
 from icheck._input import registry
 from icheck._input.opening import open_data
 
@@ -99,7 +100,8 @@ def plug_ins(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     targets = {"tracer": "tracer_reader:Tracer", "faulty": "tracer_reader:Faulty", "absent": "no_such:Reader"}
     added = [EntryPoint(name, target, registry.GROUP) for name, target in targets.items()]
-    monkeypatch.setattr(registry, "entry_points", lambda group: [*entry_points(group=group), *added])
+    points = EntryPoints([*_plugins._all_entry_points(), *added])
+    monkeypatch.setattr(_plugins, "_all_entry_points", lambda: points)
     registry.installed.cache_clear()
     yield
     registry.installed.cache_clear()

@@ -87,15 +87,14 @@ class Gatherer:
             self._thinning,
             first.mass,
             first.charge,
-            first.is_placed,
         )
 
 
 def gather(output: BeamOutput, law: SpaceCharge | None, model: Model, tolerance: float) -> BeamRun:
     gatherer = Gatherer(law, model, tolerance)
     with progress("Reading dumps", None) as advance, np.errstate(all="ignore"):
-        for dump in output.dumps:
-            gatherer.add(dump)
+        for load in output.dumps:
+            gatherer.add(load())
             advance(1)
     return gatherer.run(output.statistics)
 

@@ -8,16 +8,17 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.columns import Columns
-from icheck._input.records import Frame
-from icheck._input.tabular import CLOCK, Note, Table, check_units, column_of, times_of, whole_numbers
 from icheck._text.rows import Block
 from icheck._text.table import joined
 
+from .. import Frame
+from .columns import Columns
+from .tabular import CLOCK, Note, Table, check_units, column_of, times_of, whole_numbers
+
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 COORDINATES = {f"{kind}{u}": [f"{word}{u}"] for kind, word in (("", "pos"), ("v", "vel")) for u in "xyz"}
 VOCABULARY = (

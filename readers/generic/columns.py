@@ -6,24 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from icheck._errors import InputError, suggest
-from icheck._input.digits import rounding
+from icheck import InputError
+from icheck._errors import suggest
+from icheck._input.digits import rounding_of
 from icheck._model.constants import resolve
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import Node, evaluate, names, substitute
 
+from .. import Unstated
+
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 Vocabulary = Mapping[str, Sequence[str]]  # our names, each with its other spellings
-
-
-class Unstated(InputError):
-    """The data lacks something that model.toml can supply: `needs` has dotted keys, each with a reason."""
-
-    def __init__(self, message: str, needs: dict[str, str] | None = None) -> None:
-        super().__init__(message)
-        self.needs = needs or {}
 
 
 def plain(name: str) -> str:
@@ -133,13 +128,3 @@ class Columns:
     def rounding(self, wanted: Iterable[str], data: Mapping[str, Any]) -> float:
         """The relative error of the stored numbers behind these quantities."""
         return rounding_of(data[source] for source in self.sources(wanted))
-
-
-def rounding_of(columns: Iterable[Any]) -> float:
-    """The largest `rounding` among the columns that vary most: a few values look rounder than they are."""
-    found = []
-    for column in columns:
-        with np.errstate(all="ignore"):  # differences in the last bits are no variety
-            variety = len(np.unique(np.log(np.abs(column[:: len(column) // 64 + 1], dtype=float)).round(9)))
-        found.append((min(variety, 8), rounding(column)))
-    return max(found, default=(0, 0.0))[1]

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats, Ints
-from icheck._errors import InputError
-from icheck._input.columns import Columns, plain, times_at
 from icheck._text.rows import Block
 
+from .columns import Columns, plain, times_at
+
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 Note = Callable[[str], None]
 

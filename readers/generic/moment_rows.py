@@ -5,25 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from icheck import InputError
 from icheck._arrays import Floats
-from icheck._errors import InputError
-from icheck._input.columns import Columns, Vocabulary
-from icheck._input.records import CROSS_NAMES, OTHER_NAMES, Moments
-from icheck._input.tabular import (
-    CLOCK,
-    SECOND_MOMENTS,
-    Note,
-    Table,
-    check_units,
-    column_of,
-    times_of,
-    whole_numbers,
-)
+from icheck._input.records import CROSS_NAMES, OTHER_NAMES
 from icheck._text.rows import Block
 from icheck._text.table import joined
 
+from .. import Moments
+from .columns import Columns, Vocabulary
+from .tabular import CLOCK, SECOND_MOMENTS, Note, Table, check_units, column_of, times_of, whole_numbers
+
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 VOCABULARY: Vocabulary = (
     CLOCK

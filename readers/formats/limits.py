@@ -1,6 +1,6 @@
 """Limits on the sizes that a file may claim, checked before any memory is set aside."""
 
-from icheck._errors import InputError
+from icheck import InputError
 
 MAX_PARTICLES = 2_000_000_000
 MAX_FRAMES = 100_000_000

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icheck._errors import InputError
-from icheck._input.columns import Columns, rounding_of
-from icheck._input.limits import MAX_FRAMES, MAX_PARTICLES, check_claim, most_frames
-from icheck._input.particle_rows import COORDINATES, axes_of, type_labels
-from icheck._input.records import Frame
-from icheck._input.tabular import CLOCK, Note, times_of, whole_numbers
+from icheck import InputError
+from icheck._input.digits import rounding_of
+
+from .. import Frame
+from ..formats.limits import MAX_FRAMES, MAX_PARTICLES, check_claim, most_frames
+from .columns import Columns
+from .particle_rows import COORDINATES, axes_of, type_labels
+from .tabular import CLOCK, Note, times_of, whole_numbers
 
 if TYPE_CHECKING:
-    from icheck._model.schema import Model
+    from icheck import Model
 
 Shapes = Mapping[str, tuple[int, ...]]
 Read = Callable[[str, slice | None], NDArray[Any]]  # an array by name: some frames of it, or all
