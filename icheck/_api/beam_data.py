@@ -1,13 +1,11 @@
-"""Find a beamline's output, and read it from any reader."""
+"""Find a beamline's output."""
 
 import os
 from pathlib import Path
 from typing import Any
 
 from icheck._input import registry
-from icheck._input.beam import BeamOutput
-from icheck._input.beam_conversion import converted_output
-from icheck._input.contract import BeamlineReader, Reader
+from icheck._input.contract import BeamlineReader
 from icheck._input.folders import files_in, runs_among
 from icheck._input.opening import Dataset, open_data
 
@@ -45,12 +43,3 @@ def beamline_data(data: Any, format: str | None, found: Dataset | None) -> Datas
         return found
     writers = [reader for reader in readers if runs_among(in_folder, reader)]
     return open_data(folder, writers[0].name) if len(writers) == 1 else None
-
-
-def outputs_of(reader: Reader) -> list[BeamOutput]:
-    """One for each separate run in the data. Afterwards `reader.model` is the model to hold them to."""
-    # Loaded only here, so that runs in time do not wait for it.
-    from icheck._methods.transport.setup import stated_momentum
-
-    own = reader.beamline() if isinstance(reader, BeamlineReader) else []
-    return own or [converted_output(reader, stated_momentum(reader.model))]

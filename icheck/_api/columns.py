@@ -1,62 +1,47 @@
-"""A report's table: a row for each dump."""
+"""A report's table: a row for each dump. docs/report.md explains the columns."""
 
 from collections import defaultdict
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.columns import CURVE_COLUMNS, LAW_COLUMNS, widths_of
-from icheck._verdict.judgement import Judgement
+from icheck._methods.interpolation.columns import CURVE_COLUMNS, LAW_COLUMNS
+from icheck._verdict.evidence import Evidence
+from icheck._verdict.judge import Judgement
 
-_JUDGED = ("f2", "invariant", "delta_i", "score", "floor", "f2_dot", "f2_ddot", *CURVE_COLUMNS, *LAW_COLUMNS)
-
-
-def dump_columns(judgement: Judgement) -> dict[str, Floats]:
-    """NaN stands where a dump could not be judged."""
-    series = judgement.series
-    later = ("score_low", "score_high", *(f"plane_{name}" for name in judgement.plane_figures))
-    judged: dict[str, Floats] = defaultdict(lambda: np.full(len(series), np.nan))
-
-    def rows(time: Floats) -> slice:
-        first = int(np.searchsorted(series.time, time[0]))
-        return slice(first, first + len(time))
-
-    with np.errstate(all="ignore"):
-        for stretch in judgement.scored if judgement.score is not None else ():
-            running = [
-                np.where(each < np.inf, each, np.nan)
-                for each in (stretch.scores, stretch.lows, stretch.highs)
-            ]
-            if figure := judgement.particles:  # it belongs to no one dump
-                for column, own in zip(running, (figure.value, figure.low, figure.high), strict=True):
-                    column[-1] = np.maximum(column[-1], own) if own < np.inf else np.nan
-            scores, lows, highs = running
-            bounds = {"score": scores, "score_low": lows, "score_high": highs}
-            for name, values in (
-                stretch.columns | bounds | {"floor": np.fmax(highs - scores, scores - lows)}
-            ).items():
-                if len(values) == len(series):
-                    judged[name] = values
-                else:
-                    judged[name][rows(stretch.time)] = values
-        sums = np.vstack([series.sums.balances(), series.sums.pair_energy])
-        for each in judgement.assessments:
-            if (completed := each.prepared.series.sums) is not series.sums:
-                sums[:, rows(each.stored.series.time)] = np.vstack(
-                    [completed.balances(), completed.pair_energy]
-                )
-    first = (
-        {"t": series.time} | {name: judged[name] for name in _JUDGED} | dict(zip("KMRW", sums, strict=True))
-    )
-    widths = widths_of(series)
-    about_origin = {name: values for name, values in widths.items() if name.startswith("rms")}
-    return first | about_origin | {name: judged[name] for name in later} | widths
+_FIRST = (
+    "t", "f2", "invariant", "delta_i", "score", "floor", "f2_dot", "f2_ddot", *CURVE_COLUMNS, *LAW_COLUMNS, *"KMRW",
+)  # fmt: skip
 
 
-def drawn_columns(judgement: Judgement, columns: dict[str, Floats]) -> dict[str, Floats]:
-    """What the plot shows: a replay's samples if they span the run, with the dumps' bounds; else the `columns`."""
-    drawn = judgement.scored[0].drawn if len(judgement.scored) == 1 and judgement.score is not None else {}
-    if len(drawn.get("t", ())) <= len(columns["t"]) or judgement.replays[0].share < 1:
+@np.errstate(all="ignore")
+def dump_columns(judgement: Judgement[Evidence], table: dict[str, Floats]) -> dict[str, Floats]:
+    """`table` has the columns that owe nothing to a score. NaN stands where a dump could not be judged."""
+    time, others = table["t"], list(filter(None, judgement.evidence.score_parts.values()))
+    columns: dict[str, Floats] = defaultdict(lambda: np.full(len(time), np.nan), table)
+    for stretch in judgement.evidence.assessments if judgement.score is not None else ():
+        running = np.array([stretch.scores, stretch.lows, stretch.highs])
+        running[:, -1] = np.vstack([running[:, -1], *map(np.array, others)]).max(
+            axis=0
+        )  # these belong to no one dump
+        scores, lows, highs = np.where(running < np.inf, running, np.nan)
+        bounds = {"score_low": lows, "score_high": highs, "floor": np.fmax(highs - scores, scores - lows)}
+        for name, values in (stretch.columns | bounds | {"score": scores}).items():
+            if len(values) == len(time):
+                columns[name] = values
+            else:
+                first = int(np.searchsorted(time, stretch.time[0]))
+                columns[name][first : first + len(values)] = values
+    rms, sigma = ([name for name in table if name.startswith(kind)] for kind in ("rms", "sigma"))
+    planes = [f"plane_{name}" for name in judgement.plane_figures]
+    return {name: columns[name] for name in (*_FIRST, *rms, "score_low", "score_high", *planes, *sigma)}
+
+
+def drawn_columns(judgement: Judgement[Evidence], columns: dict[str, Floats]) -> dict[str, Floats]:
+    """What the plot of a wholly replayed run shows: the samples between the dumps too, with the dumps' bounds."""
+    stretches = judgement.evidence.assessments
+    drawn = stretches[0].drawn if len(stretches) == 1 and judgement.score is not None else {}
+    if len(drawn.get("t", ())) <= len(columns["t"]):
         return columns
     later = np.minimum(np.searchsorted(columns["t"], drawn["t"]), len(columns["t"]) - 1)
     score, low, high = (columns[name][later] for name in ("score", "score_low", "score_high"))

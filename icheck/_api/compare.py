@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from icheck._api.convergence import convergence, finest
-from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, Inputs, choose_tolerance, find_inputs
+from icheck._api.inputs import Inputs, find_inputs
 from icheck._api.models import ModelLike
 from icheck._api.validate import validate_inputs
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._report.comparison import Comparison
+from icheck._verdict.options import DEFAULT_ODE_TOLERANCE, choose_tolerance
 
 ORDER_SLACK = 0.3  # well short of the gap between whole orders, and above what a fit over few steps scatters
 

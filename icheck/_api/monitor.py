@@ -2,27 +2,25 @@
 
 import ctypes
 import math
+from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icheck._api.collecting import FrameCollector
-from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, check_ode_tolerance, choose_tolerance
+from icheck._api.checking import check
 from icheck._api.models import ModelLike, given_model
+from icheck._api.routes import Collector, route_of
 from icheck._arrays import Floats
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._input import memory
-from icheck._input.contract import ParticleReader, Reader
+from icheck._input.contract import MomentReader, Reader
 from icheck._input.opening import open_data
 from icheck._input.records import Frame
-from icheck._model.schema import beamline
 from icheck._report.report import Report
-
-if TYPE_CHECKING:
-    from icheck._api.beam_collecting import DumpCollector
+from icheck._verdict.options import DEFAULT_ODE_TOLERANCE, CheckOptions, choose_tolerance
 
 _MOST_NOTES = 50  # a reader may have a new one for every frame
 
@@ -44,12 +42,10 @@ class Monitor:
         replay: str = "auto",
         replay_budget: float | None = None,
     ) -> None:
-        check_ode_tolerance(ode_tolerance)
         self._given, self._stated = model, given_model(model)
-        self._tolerance = choose_tolerance(tolerance, self._stated.model)
-        self._ode_tolerance = ode_tolerance
-        self._effort = Effort(replay, replay_budget)
-        self._collector: FrameCollector | DumpCollector | None = None
+        tolerance = choose_tolerance(tolerance, self._stated.model)
+        self._options = CheckOptions(tolerance, ode_tolerance, Effort(replay, replay_budget))
+        self._collector: Collector | None = None
         self._taker: Reader | None = None  # kept, so that it can compare an object with its former self
         self._notes: list[str] = []
 
@@ -74,11 +70,12 @@ class Monitor:
             reader = memory.reader_for(
                 [_frame(t, positions, velocities, masses, charges)], self._stated.model
             )
-        if not isinstance(reader, ParticleReader):
+        if isinstance(reader, MomentReader):
             raise InputError(
                 "a monitor takes particles, and this is a table of moments. Give it to validate()."
             )
-        self._collector = self._collector or self._new_collector()
+        model = self._stated.model
+        self._collector = self._collector or route_of(model).collector(model, self._options)
         self._collector.take(reader)
         self._notes = list(dict.fromkeys(self._notes + reader.notes))[:_MOST_NOTES]
 
@@ -98,30 +95,17 @@ class Monitor:
         now = given_model(self._given).whose("own")
         self._stated = now if self._collector is None else self._stated.also_lacking(now.model)
 
-    def _new_collector(self) -> "FrameCollector | DumpCollector":
-        if not beamline(self._stated.model):
-            return FrameCollector(self._stated.model, self._tolerance, self._effort)
-        # Loaded only here, so that other runs do not wait for it.
-        from icheck._api.beam_collecting import DumpCollector
-
-        return DumpCollector(self._stated.model, self._tolerance, self._effort)
-
     def report(self, tolerance: float | None = None) -> Report:
         """Judge the frames so far. More can be added afterwards."""
         if self._collector is None:
             raise InputError(
                 "the monitor has no frames yet. Call add() at least twice, and best about 32 times a drive period."
             )
-        model = self._stated.model
-        tolerance = choose_tolerance(self._tolerance if tolerance is None else tolerance, model)
-        origin = {
-            "data": "a running code",
-            "format": "monitor",
-            "files": 0,
-            "model_source": self._stated.source,
-            "ode_tolerance": self._ode_tolerance,
-        }
-        return self._stated.told_in(self._collector.report(model, tolerance, self._notes, origin))
+        options = self._options
+        if tolerance is not None:
+            options = replace(options, tolerance=choose_tolerance(tolerance, self._stated.model))
+        origin = {"data": "a running code", "format": "monitor", "files": 0}
+        return check(self._collector.reduction(self._notes), self._stated, options, origin).report
 
 
 def _is_same(first: Any, second: Any) -> bool:

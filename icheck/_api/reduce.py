@@ -1,41 +1,54 @@
-"""`icheck reduce`: store a run's sums."""
+"""`icheck reduce`: store a run's sums, and its particles only if the report needs them."""
 
+import math
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
-from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, Inputs, choose_tolerance, naming
-from icheck._api.reporting import build_report, settled_and_judged
+from icheck._api.checking import check
+from icheck._api.inputs import Inputs, naming
+from icheck._api.routes import route_of
 from icheck._effort import Effort
 from icheck._errors import InputError
 from icheck._files import check_output
-from icheck._sums.storage import save_reduction
-from icheck._sums.streaming import Reduction
-from icheck._verdict.judgement import Judgement
+from icheck._report.report import Report
+from icheck._verdict.options import CheckOptions, choose_tolerance
+
+_SAME = 1e-6  # of a figure, or of the tolerance: far less than a report shows
 
 
 def reduce_to_file(inputs: Inputs, output: Path, tolerance: float | None, effort: Effort) -> tuple[int, int]:
     """Returns the number of frames, and of those whose particles are stored too."""
     check_output(output, inputs.paths)
-    model, tolerance = inputs.stated.model, choose_tolerance(tolerance, inputs.stated.model)
+    stated = inputs.stated
+    options = CheckOptions(choose_tolerance(tolerance, stated.model), effort=effort)
     with naming(inputs.label, inputs.data_paths):
-        reduction = inputs.reduce(tolerance, effort)
-    may_shed = bool(reduction.snapshots) and effort.replay != "always"
-    if may_shed or reduction.series.layout.velocity_lag:
-        with suppress(InputError):  # `validate` will say why, and another model may mend it
-            reduction, judgement = settled_and_judged(
-                reduction, model, tolerance, DEFAULT_ODE_TOLERANCE, effort
-            )
-            if may_shed:
-                reduction = _without_needless_dumps(reduction, judgement)
-    save_reduction(output, reduction, model)
-    return len(reduction.series), len(reduction.snapshots)
+        reduction = inputs.reduce(options.tolerance, effort)
+    with suppress(InputError):  # `validate` will say why, and another model may mend it
+        judgement, report = check(reduction, stated, options, {})
+        reduction = judgement.evidence.reduction  # the judge may have taken a lag out of its ends
+        if reduction.counts[1] and effort.replay != "always" and not judgement.part:
+            lean = judgement.evidence.without_particles()
+            if _say_the_same(report, check(replace(lean, is_stored=True), stated, options, {}).report):
+                reduction = lean
+    route_of(stated.model).save(output, reduction, stated.model)
+    return reduction.counts
 
 
-def _without_needless_dumps(reduction: Reduction, judgement: Judgement) -> Reduction:
-    """Where the report takes nothing from the particles but their figure, that alone is stored."""
-    build_report(judgement, reduction, {})  # its diagnosis may consult them
-    if judgement.part or (judgement.session and judgement.session.has_searched):
-        return reduction
-    figure = asdict(judgement.particles) if judgement.particles else None
-    return replace(reduction, snapshots={}, particle_figure=figure)
+def _say_the_same(first: Report, second: Report) -> bool:
+    def words(report: Report) -> list[object]:
+        return [
+            report.verdict,
+            report.step,
+            *((each.cause, each.name, each.message) for each in report.diagnosis),
+        ]
+
+    def figures(report: Report) -> list[float]:
+        return [
+            math.inf if each is None else each for each in (report.score, report.score_low, report.score_high)
+        ]
+
+    return words(first) == words(second) and all(
+        math.isclose(ours, theirs, rel_tol=_SAME, abs_tol=_SAME * first.tolerance)
+        for ours, theirs in zip(figures(first), figures(second), strict=True)
+    )

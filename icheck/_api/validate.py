@@ -2,21 +2,12 @@
 
 from typing import Any
 
-from icheck._api.beam_data import outputs_of
-from icheck._api.inputs import (
-    DEFAULT_ODE_TOLERANCE,
-    Inputs,
-    check_ode_tolerance,
-    choose_tolerance,
-    find_inputs,
-    naming,
-)
+from icheck._api.checking import check
+from icheck._api.inputs import Inputs, find_inputs, naming
 from icheck._api.models import ModelLike
-from icheck._api.reporting import build_report, settled_and_judged
 from icheck._effort import Effort
-from icheck._model.schema import beamline
 from icheck._report.report import Report
-from icheck._verdict.judgement import with_bends
+from icheck._verdict.options import DEFAULT_ODE_TOLERANCE, CheckOptions, choose_tolerance
 
 
 def validate(
@@ -58,28 +49,8 @@ def validate(
 
 
 def validate_inputs(inputs: Inputs, tolerance: float | None, ode_tolerance: float, effort: Effort) -> Report:
-    tolerance = choose_tolerance(tolerance, inputs.stated.model)
-    check_ode_tolerance(ode_tolerance)
-    model = inputs.stated.model
-    origin = {
-        "data": inputs.label,
-        "format": inputs.format,
-        "files": len(inputs.data_paths),
-        "model_source": inputs.stated.source,
-        "ode_tolerance": ode_tolerance,
-    }
-    if inputs.reader and beamline(model):
-        # Loaded only here, so that other runs do not wait for it.
-        from icheck._api.beam_report import beam_report
-        from icheck._verdict.along_lattice import judge_beamline
-
-        with naming(inputs.label, inputs.data_paths):
-            outputs = outputs_of(reader := inputs.reader())
-            report = beam_report(judge_beamline(outputs, reader, tolerance, effort), origin, [])
-        return inputs.stated.told_in(report)
+    stated = inputs.stated
+    options = CheckOptions(choose_tolerance(tolerance, stated.model), ode_tolerance, effort)
+    origin = {"data": inputs.label, "format": inputs.format, "files": len(inputs.data_paths)}
     with naming(inputs.label, inputs.data_paths):
-        reduction = inputs.reduce(tolerance, effort)
-        reduction, judgement = settled_and_judged(reduction, model, tolerance, ode_tolerance, effort)
-        if judgement.verdict != "pass":
-            judgement = with_bends(judgement, inputs.bends())
-    return inputs.stated.told_in(build_report(judgement, reduction, origin))
+        return check(inputs.reduce(options.tolerance, effort), stated, options, origin).report

@@ -28,7 +28,7 @@ def init(
     from icheck._input.opening import open_data
     from icheck._report.formatting import printable
     from icheck._report.template import inventory_text, model_template, stored_model_text
-    from icheck._sums.storage import is_reduced
+    from icheck._sums.reduced_file import is_reduced
 
     if is_reduced(Path(data)):
         raise InputError(f"{data}: this is a reduced series, which holds its model. Run init on the dumps.")

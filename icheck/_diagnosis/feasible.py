@@ -5,10 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from icheck._verdict.judgement import Judgement
+from icheck._verdict.in_time.evidence import TimeEvidence
 
-# These codes fix the columns and the digits of their statistics.
-_FIXED_FORMATS = ("astra", "elegant", "impact-t", "impactx-reduced", "opal-stat")
 _ALL_DIGITS = 1e-15
 
 
@@ -29,14 +27,13 @@ class Feasible:
     all_digits: bool
 
     @classmethod
-    def of(cls, judgement: Judgement, step: float | None, format: str | None) -> Self:
-        series = judgement.series
+    def of(cls, evidence: TimeEvidence) -> Self:
+        series, step, reduction = evidence.series, evidence.step, evidence.reduction
         every_step = step is not None and 0 < float(np.diff(series.time).max(initial=0.0)) < 1.5 * step
-        of_format = "IMPACT-T writes every fifth step" if format == "impact-t" else ""
         return cls(
             step,
             every_step,
-            "Every step is dumped already" if every_step else of_format,
-            format in _FIXED_FORMATS,
-            judgement.rounding < _ALL_DIGITS and not series.time_error.any(),
+            "Every step is dumped already" if every_step else reduction.dump_limit,
+            reduction.has_fixed_columns,
+            evidence.rounding < _ALL_DIGITS and not series.time_error.any(),
         )

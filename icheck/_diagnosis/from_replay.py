@@ -15,7 +15,7 @@ from icheck._methods.replay.replayed import Replayed
 from icheck._methods.replay.scheme_fit import SchemeFit
 from icheck._methods.replay.session import ReplaySession
 from icheck._physics.deviation import Deviation
-from icheck._verdict.judgement import Judgement
+from icheck._verdict.in_time.evidence import TimeJudgement
 
 _EXPLAINS = 0.15  # of the exact replay's miss, at most, may be left by a sure cause
 _INDISTINCT, _OUT_OF_THE_RACE = 1.3, 10.0  # times the likeliest fault's miss
@@ -25,15 +25,17 @@ _ELSEWHERE = 0.1  # of the jumps' misses, at most, may lie in the other gaps
 _MOST_FINDINGS = 5
 
 
-def replay_faults(judgement: Judgement, step: float | None) -> tuple[list[Finding], bool]:
+def replay_faults(judgement: TimeJudgement, step: float | None) -> tuple[list[Finding], bool]:
     """As `find_faults`."""
-    session, score = judgement.session, judgement.score or 0.0
+    session, score = judgement.evidence.session, judgement.score or 0.0
     is_clear = (judgement.low or 0.0) > min(
         judgement.tolerance, score / 10
     ) and score > judgement.tolerance / 1.5
     if session is None or not is_clear or (found := session.scheme_fit) is None:
         return [], False
-    replayed = next((each for each in judgement.replays if each.session is session and each.assessment), None)
+    replayed = next(
+        (each for each in judgement.evidence.replays if each.session is session and each.assessment), None
+    )
     causes = _of_hypothesis(judgement, session, found, step)
     # The probes are a few of the gaps, and the others may hold more.
     unmet = replayed is not None and replayed.missed > score / _OUTWEIGHS
@@ -64,7 +66,7 @@ def _explains(found: SchemeFit, others: Replayed | None) -> bool:
 
 
 def _of_hypothesis(
-    judgement: Judgement, session: ReplaySession, found: SchemeFit, step: float | None
+    judgement: TimeJudgement, session: ReplaySession, found: SchemeFit, step: float | None
 ) -> list[Finding]:
     """The fitted faults and the twin's step, the larger error first."""
     hypothesis, probe, score = found.hypothesis, found.probe, judgement.score or 0.0
@@ -100,7 +102,7 @@ def _is_in_the_digits(fit: Fit, session: ReplaySession) -> bool:
     return fit.fault.stated != 0 and abs(fit.excess / fit.fault.stated) <= MISS_DOUBT * session.slack
 
 
-def _fitted(fits: list[Fit], found: SchemeFit, judgement: Judgement, step: float | None) -> list[Finding]:
+def _fitted(fits: list[Fit], found: SchemeFit, judgement: TimeJudgement, step: float | None) -> list[Finding]:
     if not fits or found.plain is None:
         return []
     least = max(fits[0].trial.miss, float(np.median(found.probe.noise)))
@@ -122,9 +124,11 @@ def _fitted(fits: list[Fit], found: SchemeFit, judgement: Judgement, step: float
     return findings
 
 
-def _jump(judgement: Judgement, session: ReplaySession, found: SchemeFit) -> Finding | None:
+def _jump(judgement: TimeJudgement, session: ReplaySession, found: SchemeFit) -> Finding | None:
     """In the gaps that are missed far more than the rest. One kick can be timed, even in a run of two dumps."""
-    replayed = next((each for each in judgement.replays if each.session is session and len(each.rows)), None)
+    replayed = next(
+        (each for each in judgement.evidence.replays if each.session is session and len(each.rows)), None
+    )
     if replayed is None:
         return None
     misses, time = replayed.misses / np.maximum(replayed.growths, 1.0), session.stretch.series.time

@@ -15,7 +15,7 @@ from icheck._errors import InputError
 from icheck._methods.interpolation.laws.figures import PARTS
 from icheck._methods.interpolation.scoring import Interpolated
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._verdict.judgement import FEWEST_DUMPS, Judgement
+from icheck._verdict.in_time.evidence import FEWEST_DUMPS, TimeJudgement
 
 _WINDOW = 2048  # intervals that the fits use
 _EXPLAINS = 0.4  # of the score, at most, may remain once a fault is corrected
@@ -36,9 +36,9 @@ class _Explanation:
     precedence: int
 
 
-def find_faults(judgement: Judgement, step: float | None) -> tuple[list[Finding], bool]:
+def find_faults(judgement: TimeJudgement, step: float | None) -> tuple[list[Finding], bool]:
     """The likeliest first, and whether that is more than a guess. None at all if the score could be the checker's."""
-    stretch = max(judgement.assessments, key=lambda each: each.score)
+    stretch = max(judgement.evidence.interpolations, key=lambda each: each.score)
     # A plane that the file's digits blur would drown the others.
     doubts, lows = (part[PARTS["planes"]] for part in (stretch.curve_doubts, stretch.curve_lows))
     trusted = (lows > 0) | (doubts <= max(stretch.low, stretch.curve_doubts[PARTS["invariants"]].max()))
@@ -50,7 +50,7 @@ def find_faults(judgement: Judgement, step: float | None) -> tuple[list[Finding]
         return [], False
     window = _window(stretch.figures.intervals.residuals * scaling.weights, clear or len(stretch.scores) - 1)
     fitter = Fitter(
-        replace(stretch.stored, series=stretch.stored.series[window]), judgement.rounding, trusted
+        replace(stretch.stored, series=stretch.stored.series[window]), judgement.evidence.rounding, trusted
     )
     found = _fit_all(fitter, judgement)
     # A jump outside the window is no business of the fits.
@@ -93,7 +93,7 @@ def _window(scaled: Floats, intervals: int) -> slice:
     return slice(first, first + _WINDOW + 1)
 
 
-def _fit_all(fitter: Fitter, judgement: Judgement) -> list[_Explanation]:
+def _fit_all(fitter: Fitter, judgement: TimeJudgement) -> list[_Explanation]:
     """The candidates that remove most of the score, the likeliest first."""
     options = list(candidates(fitter.run, judgement.model, np.abs(fitter.residuals).max(axis=0)))
     score = fitter.score(fitter.run)
@@ -140,7 +140,7 @@ def _explanations(fitter: Fitter, fits: list[Fit | None], score: float) -> list[
 
 
 def _findings(
-    found: list[_Explanation], score: float, judgement: Judgement, step: float | None
+    found: list[_Explanation], score: float, judgement: TimeJudgement, step: float | None
 ) -> list[Finding]:
     first = found[0]
     distinct: dict[tuple[str, str | None], _Explanation] = {}

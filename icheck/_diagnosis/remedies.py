@@ -1,10 +1,11 @@
-"""What to change when the floor is too high."""
+"""What to change when the floor of a run in time is too high."""
 
 import math
 
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._diagnosis.advice import Remedy, digits_needed
 from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
 from icheck._methods.replay.hidden_errors import MISS_DOUBT
@@ -12,8 +13,8 @@ from icheck._methods.replay.probe import SATURATED
 from icheck._physics.building import build_system
 from icheck._physics.system import System
 from icheck._sums.sums import Layout
-from icheck._verdict.judgement import Judgement
-from icheck._verdict.scope import neglected_physics
+from icheck._verdict.in_time.evidence import TimeJudgement
+from icheck._verdict.in_time.neglect import neglected_physics
 
 _SAMPLING_ORDER = 4  # a cautious power for how the floor falls with the dump interval
 _DUMPS_PER_OSCILLATION = 32
@@ -53,29 +54,36 @@ def _more_digits(feasible: Feasible, advice: str = "Write more digits.") -> str:
     return "Raise --tolerance." if feasible.all_digits else advice
 
 
-def floor_remedy(judgement: Judgement, feasible: Feasible, needed: float) -> tuple[str, list[Finding]]:
+def floor_remedy(judgement: TimeJudgement, feasible: Feasible, needed: float) -> Remedy:
     """Advice on the largest part of the floor, and a finding for each part that must come down to `needed`."""
-    stretch, figure = max(judgement.scored, key=lambda each: each.high), judgement.particles
+    stretch, figure = (
+        max(judgement.evidence.assessments, key=lambda each: each.high),
+        judgement.evidence.particles,
+    )
     if _horizon(judgement, feasible):
         return replay_remedy(judgement, feasible)
     if figure and figure.high > stretch.high:
         advice = f"The figure of particle {figure.name} is known only within a factor."
         if figure.high < 10 * figure.low:
-            return f"{advice} It is so near the tolerance that only another --tolerance can decide.", []
-        return f"{advice} {denser(feasible).capitalize()}.", [sampling_finding(judgement, feasible)]
+            return Remedy(
+                f"{advice} It is so near the tolerance that only another --tolerance can decide.", []
+            )
+        return Remedy(f"{advice} {denser(feasible).capitalize()}.", [sampling_finding(judgement, feasible)])
     parts = stretch.floor_parts
     ranked = sorted(parts, key=lambda cause: -parts[cause])
-    replays = [each.assessment for each in judgement.replays]
+    replays = [each.assessment for each in judgement.evidence.replays]
     if any(each is None or each.high == math.inf for each in replays) and stretch.method != "interpolation":
         return replay_remedy(judgement, feasible)
-    if judgement.replays and ranked[0] == ("sampling" if stretch.method == "interpolation" else "replay"):
+    if judgement.evidence.replays and ranked[0] == (
+        "sampling" if stretch.method == "interpolation" else "replay"
+    ):
         return replay_remedy(judgement, feasible)
     if stretch.method != "interpolation" and ranked[0] == "sampling":
-        return (
+        return Remedy(
             "Even every step of the run would not resolve its motion. Take a smaller step, or smooth the forces.",
             [],
         )
-    layout = judgement.series.layout
+    layout = judgement.evidence.series.layout
     if ranked[0] == "pair_sums" and not layout.has_virial:  # it came from a derivative, so from the sampling
         parts, ranked[0] = parts | {"sampling": parts["pair_sums"]}, "sampling"
     findings = {}
@@ -85,18 +93,18 @@ def floor_remedy(judgement: Judgement, feasible: Feasible, needed: float) -> tup
             findings["precision"] = _precision_finding(judgement, feasible, excess)
         elif cause == "sampling" and (excess > 1 or cause == ranked[0]):
             # Noise from few digits shows as roughness too, and denser dumps would not remove it.
-            if parts["precision"] < parts[cause] / 10 or judgement.rounding < 1e-12:
+            if parts["precision"] < parts[cause] / 10 or judgement.evidence.rounding < 1e-12:
                 findings["sampling"] = sampling_finding(judgement, feasible, excess)
             else:
                 both = (parts[cause] + parts["precision"]) / needed
                 findings["precision"] = _precision_finding(judgement, feasible, both)
-    return _advice(judgement, feasible, ranked[0], list(findings)), list(findings.values())
+    return Remedy(_advice(judgement, feasible, ranked[0], list(findings)), list(findings.values()))
 
 
-def _advice(judgement: Judgement, feasible: Feasible, cause: str, found: list[str]) -> str:
+def _advice(judgement: TimeJudgement, feasible: Feasible, cause: str, found: list[str]) -> str:
     """On the `cause` that sets the floor. `found` are those that have a finding."""
     if cause == "neglected":
-        clause = neglected_physics(judgement.series)
+        clause = neglected_physics(judgement.evidence.series)[1]
         return (
             f"The floor is set by what the model leaves out: {clause}. Raise --tolerance, or set [check] end."
         )
@@ -108,21 +116,20 @@ def _advice(judgement: Judgement, feasible: Feasible, cause: str, found: list[st
     return _more_digits(feasible) if found[0] == "precision" else f"{denser(feasible).capitalize()}."
 
 
-def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[Finding]]:
+def replay_remedy(judgement: TimeJudgement, feasible: Feasible) -> Remedy:
     """Why replay has not decided, and what would."""
     dump, remedy = sampling_finding(judgement, feasible), denser(feasible).capitalize()
-    if not judgement.replays:
-        return f"The particles cannot be replayed within the budget. {remedy}, or raise --replay-budget.", [
-            dump
-        ]
-    main = min(judgement.replays, key=lambda each: each.share)
+    if not judgement.evidence.replays:
+        advice = f"The particles cannot be replayed within the budget. {remedy}, or raise --replay-budget."
+        return Remedy(advice, [dump])
+    main = min(judgement.evidence.replays, key=lambda each: each.share)
     horizon = _horizon(judgement, feasible)
     if horizon or (main.misses > SATURATED).any() or (main.growths > _CHAOTIC).any():
         findings = [_within_horizon(judgement, horizon) if horizon else dump]
-        if horizon and judgement.rounding > 1e-12 and not feasible.fixed_format:
+        if horizon and judgement.evidence.rounding > 1e-12 and not feasible.fixed_format:
             findings.append(_precision_finding(judgement, feasible, 1e17))
             remedy += ", or write more digits"
-        return (
+        return Remedy(
             f"The motion is chaotic, so that a replay loses its way from one dump to the next. {remedy}.",
             findings,
         )
@@ -130,22 +137,26 @@ def replay_remedy(judgement: Judgement, feasible: Feasible) -> tuple[str, list[F
         budget = f"its budget of {main.session.budget:.2g} force evaluations"
         wanted = max(main.needed, 4 * main.session.budget)
         more = f"give --replay-budget {wanted:.0e}" if wanted < math.inf else "raise --replay-budget"
-        return f"Replaying all gaps is too dear for {budget}. {remedy}, or {more}.", [dump]
-    if judgement.rounding > 1e-12 and np.median(main.misses / main.noises) < MISS_DOUBT:
+        return Remedy(f"Replaying all gaps is too dear for {budget}. {remedy}, or {more}.", [dump])
+    if judgement.evidence.rounding > 1e-12 and np.median(main.misses / main.noises) < MISS_DOUBT:
         digits = _precision_finding(judgement, feasible, 4 * (judgement.high or 1.0) / judgement.tolerance)
-        return f"The file's digits explain the replay's miss. {_more_digits(feasible)}", [digits, dump]
-    return f"No twin reproduces the run, and an exact replay only estimates its score. {remedy}.", [dump]
+        return Remedy(
+            f"The file's digits explain the replay's miss. {_more_digits(feasible)}", [digits, dump]
+        )
+    return Remedy(
+        f"No twin reproduces the run, and an exact replay only estimates its score. {remedy}.", [dump]
+    )
 
 
-def _horizon(judgement: Judgement, feasible: Feasible) -> float | None:
+def _horizon(judgement: TimeJudgement, feasible: Feasible) -> float | None:
     """Where the rounding alone throws a replay off, the gap that would mend that."""
-    recognitions = (each.session.scheme_fit for each in judgement.replays)
+    recognitions = (each.session.scheme_fit for each in judgement.evidence.replays)
     probe = next((each.probe for each in recognitions if each and each.probe.is_lost), None)
     return probe.horizon if probe and not feasible.why_no_more_dumps else None
 
 
-def _within_horizon(judgement: Judgement, horizon: float) -> Finding:
-    needed, widest = _rounded_down(horizon), float(np.diff(judgement.series.time).max())
+def _within_horizon(judgement: TimeJudgement, horizon: float) -> Finding:
+    needed, widest = _rounded_down(horizon), float(np.diff(judgement.evidence.series.time).max())
     message = (
         f"The dumps are up to {widest:.3g} apart. "
         f"A replay can follow the run for about {needed:.2g}: dump at least that often."
@@ -153,12 +164,12 @@ def _within_horizon(judgement: Judgement, horizon: float) -> Finding:
     return Finding(cause="sampling", value=needed, message=message)
 
 
-def _precision_finding(judgement: Judgement, feasible: Feasible, excess: float) -> Finding:
-    series = judgement.series
+def _precision_finding(judgement: TimeJudgement, feasible: Feasible, excess: float) -> Finding:
+    series = judgement.evidence.series
     timing = float(series.time_error.max() / np.ptp(series.time))
-    stored = math.log10(5 / max(judgement.rounding, timing))
-    digits = min(17, math.ceil(stored + math.log10(max(excess, 2.0)) + 0.5))
-    what = "times" if timing > judgement.rounding else "numbers"
+    rounding = max(judgement.evidence.rounding, timing)
+    stored, digits = math.log10(5 / rounding), digits_needed(rounding, excess)
+    what = "times" if timing > judgement.evidence.rounding else "numbers"
     remedy = _more_digits(
         feasible, f"Write at least {digits}; 17 keep everything." if digits < 17 else "Write all 17."
     )
@@ -166,9 +177,9 @@ def _precision_finding(judgement: Judgement, feasible: Feasible, excess: float) 
     return Finding(cause="precision", value=float(digits), message=message)
 
 
-def sampling_finding(judgement: Judgement, feasible: Feasible, excess: float | None = None) -> Finding:
+def sampling_finding(judgement: TimeJudgement, feasible: Feasible, excess: float | None = None) -> Finding:
     """`excess` is the factor by which the floor is too high, if there is one."""
-    series = judgement.series
+    series = judgement.evidence.series
     widest = float(np.diff(series.time).max())
     thinning = min(max(excess or 1.0, 1.0) ** (1 / _SAMPLING_ORDER), _MOST_THINNING)
     system = build_system(judgement.model, series.layout.axes)
@@ -200,12 +211,12 @@ def _rounded_down(value: float) -> float:
     return float(f"{math.floor(value / unit) * unit:.2g}")
 
 
-def _motion_interval(judgement: Judgement) -> float:
+def _motion_interval(judgement: TimeJudgement) -> float:
     """A dump interval that resolves the particles' own motion, which a pair force can make faster than any drive."""
-    session = judgement.session
+    session = judgement.evidence.session
     if session and session.has_searched and session.scheme_fit and session.scheme_fit.best:
         return session.scheme_fit.probe.exact_step / 2
-    sums = judgement.series.sums
+    sums = judgement.evidence.series.sums
     xx, _, vv = (part.sum(axis=0) for part in sums.centred)
     rate = np.sqrt(np.max((vv + np.abs(sums.pair_virial)) / xx.max())) if xx.any() else 0.0
     return float(2 * np.pi / (_DUMPS_PER_OSCILLATION * rate)) if 0 < rate < math.inf else math.inf

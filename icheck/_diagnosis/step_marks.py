@@ -11,7 +11,7 @@ from icheck._methods.replay.scheme_fit import SchemeFit
 from icheck._methods.replay.session import ReplaySession
 from icheck._methods.replay.steady_energy import is_steady
 from icheck._physics.faults import faults
-from icheck._verdict.judgement import Judgement
+from icheck._verdict.in_time.evidence import TimeJudgement
 
 _FEWEST_POINTS = 8
 _SPREAD = 2.0  # in the rate of turning, between the fast and the slow particles
@@ -66,7 +66,9 @@ def _keeps_angular_momentum(session: ReplaySession) -> bool:
     )
 
 
-def pair_force_by_energy(session: ReplaySession, judgement: Judgement, step: float | None) -> Finding | None:
+def pair_force_by_energy(
+    session: ReplaySession, judgement: TimeJudgement, step: float | None
+) -> Finding | None:
     """With steady forces, a wrong strength shows at any spacing: the energy then changes in step with W."""
     run = session.stretch
     if len(run.series) < _FEWEST_POINTS or not (run.system.pair and is_steady(run, session.problem)):

@@ -1,6 +1,5 @@
-"""Reduced series on disk, so that the expensive pass over the particles runs once."""
+"""The reduced series of a run in time, so that the expensive pass over the particles runs once."""
 
-import io
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -8,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from icheck._errors import InputError
-from icheck._files import write_whole
 from icheck._model.expressions.tree import text
 from icheck._model.schema import Model
 from icheck._physics.building import build_system
@@ -18,14 +15,12 @@ from icheck._physics.stated_forces import force_parts
 from icheck._physics.system import Grouping
 from icheck._sums import version_1
 from icheck._sums.particle_store import Snapshot
+from icheck._sums.reduced_file import TIME_VERSION, ReducedFile, misfit, write_reduced
 from icheck._sums.series import Series
 from icheck._sums.streaming import Reduction
 from icheck._sums.sums import Layout, Sums
 from icheck._sums.table_entries import missing_entries
 
-FORMAT_VERSION = 5
-_DENSEST_PACKING = 1100  # that gzip can reach
-_MARK = "icheck_series"
 # Named here, and not taken from the dataclasses, so that a change to those cannot pass for the same format.
 _SUMS = (
     "mass", "centroid", "moments", "potential", "force", "force_moments",
@@ -35,96 +30,55 @@ _COLUMNS = (
     "time", "pair_error", "tensor_error", "count", "identity", "total_mass", "total_charge", "step",
     "rounding", "decimals", "time_error", "age", "lag_error", "neglected", "reference_momentum",
 )  # fmt: skip
+_ABOUT = ("notes", "time_step", "pair_source", "particle_figure")
 _FLAGS = (
     "axes", "has_centroid", "has_energy", "has_virial", "has_planes", "velocity_lag", "constants_from_file",
 )  # fmt: skip
 
 
-def is_reduced(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            head = file.read(4096)
-    except OSError:
-        return False
-    # The root group's attributes come first, so there is no need to load the HDF5 library.
-    return head.startswith(b"\x89HDF") and _MARK.encode() in head
-
-
 def save_reduction(path: Path, reduction: Reduction, model: Model) -> None:
-    import h5py
-
-    series = reduction.series
-    layout = {name: getattr(series.layout, name) for name in (*_FLAGS, "entries", "tensor_entries")}
-    layout["carried"] = series.layout.grouping.carried
-    about: dict[str, Any] = {
-        "notes": reduction.notes,
-        "time_step": reduction.time_step,
-        "pair_source": reduction.pair_source,
+    series, layout = reduction.series, reduction.series.layout
+    texts = {
+        "model": model.to_dict(),
+        "layout": {name: getattr(layout, name) for name in (*_FLAGS, "entries", "tensor_entries")}
+        | {"carried": layout.grouping.carried},
+        "about": {name: getattr(reduction, name) for name in _ABOUT},
+        "basis": _basis(model, layout),
+        "outside": series.outside.tolist(),
     }
-    about["particle_figure"] = reduction.particle_figure
-    image = io.BytesIO()  # the HDF5 library crashes if a write to the disk fails
-    with h5py.File(image, "w") as file:
-        file.attrs[_MARK] = FORMAT_VERSION
-        file.flush()
-        texts = {
-            "model": model.to_dict(),
-            "layout": layout,
-            "about": about,
-            "basis": _basis(model, series.layout),
-        }
-        for name, content in (texts | {"outside": series.outside.tolist()}).items():
-            file.create_dataset(
-                name, data=np.frombuffer(json.dumps(content).encode(), np.uint8), fletcher32=True
-            )
-        arrays = series.columns() | {
-            "couplings": series.layout.grouping.couplings,
-            "probe": series.layout.probe,
-        }
-        arrays |= (kept := _packed(reduction.snapshots))
-        for name in (*_SUMS, *_COLUMNS, "couplings", "probe", *kept):
-            packing = (
-                {"fletcher32": True, "compression": "gzip", "shuffle": True} if arrays[name].size else {}
-            )
-            file.create_dataset(name, data=arrays[name], **packing)
-    write_whole(path, image.getbuffer())
+    columns = series.columns()
+    arrays = {name: columns[name] for name in (*_SUMS, *_COLUMNS)}
+    arrays |= {"couplings": layout.grouping.couplings, "probe": layout.probe} | _packed(reduction.snapshots)
+    write_reduced(path, TIME_VERSION, texts, arrays)
 
 
-def load_reduction(path: Path) -> tuple[Reduction, Model, dict[str, Any]]:
-    """The sums, the model that they were taken with, and what `check_fit` needs."""
-    import h5py
+def load_reduction(file: ReducedFile, stored: Model) -> Callable[[Model], Reduction]:
+    """`stored` is the file's own model. The result gives the sums for a model, or refuses one that they do not fit."""
 
-    try:
-        with h5py.File(path, "r") as file:
-            if (version := file.attrs[_MARK]) not in range(1, FORMAT_VERSION + 1):
-                raise InputError(
-                    f"{path}: it has format {version}, and this icheck reads up to {FORMAT_VERSION}. Upgrade."
-                )
+    def array(name: str) -> Any:
+        if name == "age" and file.version < 5:  # late velocities were kicked to the time of the positions
+            return np.zeros(len(array("time")))
+        return _upgraded(name, file.array(name), file.version)
 
-            def array(name: str) -> Any:
-                if name == "age" and version < 5:  # late velocities were kicked to the time of the positions
-                    return np.zeros(len(array("time")))
-                if file[name].nbytes > _DENSEST_PACKING * path.stat().st_size:
-                    raise ValueError(f"{name} claims more than the file holds")
-                return _upgraded(name, file[name][()], version)
+    layout, basis, outside = (
+        file.text("layout"),
+        file.text("basis"),
+        np.array(file.text("outside"), dtype=object),
+    )
+    if file.version == 1:
+        series, basis = version_1.series(array, layout, outside, stored), version_1.basis(basis)
+    else:
+        series = _series(array, layout, outside)
+    if len({column.shape[-1] for column in series.columns().values()}) != 1:
+        raise ValueError("its columns differ in length")
+    snapshots = _snapshots(array, series) if "kept_rows" in file.datasets else {}
+    reduction = Reduction(series, snapshots=snapshots, is_stored=True, **file.text("about"))
 
-            model, layout, about, basis, outside = (
-                json.loads(array(name).tobytes()) for name in ("model", "layout", "about", "basis", "outside")
-            )
-            stated, outside = Model(**model), np.array(outside, dtype=object)
-            if version == 1:
-                series, basis = version_1.series(array, layout, outside, stated), version_1.basis(basis)
-            else:
-                series = _series(array, layout, outside)
-            if len({column.shape[-1] for column in series.columns().values()}) != 1:
-                raise ValueError("its columns differ in length")
-            snapshots = _snapshots(array, series) if "kept_rows" in file else {}
-            return Reduction(series, snapshots=snapshots, is_stored=True, **about), stated, basis
-    except InputError:
-        raise
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"{path}: this reduced series is damaged ({error}). Run `icheck reduce` again."
-        ) from None
+    def for_model(model: Model) -> Reduction:
+        _check_fit(model, stored, basis, series.layout)
+        return reduction
+
+    return for_model
 
 
 def _upgraded(name: str, stored: Any, version: int) -> Any:
@@ -224,7 +178,7 @@ def _described(law: PairLaw) -> dict[str, Any]:
     return keys | ({} if law.energy is None else {"energy": text(law.energy)})
 
 
-def check_fit(model: Model, stored: Model, basis: dict[str, Any], layout: Layout) -> None:
+def _check_fit(model: Model, stored: Model, basis: dict[str, Any], layout: Layout) -> None:
     """Refuse a model for which the sums would have come out differently."""
     wanted = _basis(model, layout)
     misfits = [key for key in basis | wanted if basis.get(key) != wanted.get(key)]
@@ -236,7 +190,4 @@ def check_fit(model: Model, stored: Model, basis: dict[str, Any], layout: Layout
     if not misfits and missing_entries(layout.entries, build_system(model, layout.axes), layout.grouping):
         misfits.append("which axes its forces couple")
     if misfits:
-        raise InputError(
-            f"these sums were reduced with a model that differs in {misfits[0]}. "
-            "Run `icheck reduce` on the dump again with this model, or leave out --model."
-        )
+        raise misfit(misfits[0])

@@ -1,6 +1,5 @@
 """One pass over a reader's data, here or on workers."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -17,10 +16,8 @@ from icheck._sums.from_frames import Reducer
 from icheck._sums.from_moments import series_from_moments
 from icheck._sums.particle_store import ParticleStore, Snapshot
 from icheck._sums.series import Series, concatenate
-from icheck._sums.shares import Batch, Share, numbered_frames
+from icheck._sums.shares import Batch, FrameShare, for_workers, numbered_frames, share_count
 from icheck._workers import WorkerPool
-
-_SHARES_PER_WORKER = 3  # so that a lost worker costs little, and a slow one holds nobody up
 
 
 class Row(NamedTuple):
@@ -44,6 +41,8 @@ class Reduction:
         particle_figure: That of a reduced series, which holds it in place of the dumps that it took.
         is_stored: Whether it was read from a reduced series.
         ends_on_time: Gives the first and the last row as `on_time` does.
+        bends: Gives the stretches of s in which a beam's output shows a bend.
+        has_fixed_columns, dump_limit: What the code cannot write otherwise, as in `Reader`.
     """
 
     series: Series
@@ -54,13 +53,32 @@ class Reduction:
     particle_figure: dict[str, Any] | None = None
     is_stored: bool = False
     ends_on_time: Callable[[], dict[int, Row]] = dict
+    bends: Callable[[], list[tuple[float, float]]] = list
+    has_fixed_columns: bool = False
+    dump_limit: str = ""
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The dumps, and those of them that have their particles."""
+        return len(self.series), len(self.snapshots)
 
 
 def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
     if isinstance(reader, MomentReader):
         series, notes = series_from_moments(reader.moments(), reader.model)
-        return Reduction(series, reader.notes + notes, reader.time_step, "read from the table")
-    assert isinstance(reader, ParticleReader)
+        return Reduction(
+            series,
+            reader.notes + notes,
+            reader.time_step,
+            "read from the table",
+            bends=reader.bends,
+            has_fixed_columns=reader.fixed_columns,
+            dump_limit=reader.dump_limit,
+        )
+    if not isinstance(reader, ParticleReader):
+        raise InputError(
+            "it holds a beam along a lattice. Give its deck, or a model whose elements have a kind."
+        )
     frames = numbered_frames(reader, lambda _: True)
     head = [next(frames, None)]
     while head[0] and not len(head[0][1].positions):
@@ -73,10 +91,10 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
     first = head[0][0]
     reducer, notes = Reducer.starting_at(head[0][1], reader.model, tolerance)
     store, batches = reducer.store(head[0][1], effort), []
-    with WorkerPool(effort) as crew:
-        if crew.is_remote:
+    with WorkerPool(effort) as pool:
+        if pool.is_remote:
             del head, frames
-            batches = _shared(reader, reducer, store, crew, first)
+            batches = _shared(reader, reducer, store, pool, first)
         else:
             with progress("Summing frames", reader.frame_count()) as advance:
                 # Popped, so that the first frame is not held for the whole pass.
@@ -95,21 +113,25 @@ def reduce_data(reader: Reader, tolerance: float, effort: Effort) -> Reduction:
 
     snapshots = store.by_row(np.sort(numbers))
     return Reduction(
-        series, reader.notes + notes, reader.time_step, snapshots=snapshots, ends_on_time=ends_on_time
+        series,
+        reader.notes + notes,
+        reader.time_step,
+        snapshots=snapshots,
+        ends_on_time=ends_on_time,
+        bends=reader.bends,
+        dump_limit=reader.dump_limit,
     )
 
 
 def _shared(
-    reader: ParticleReader, reducer: Reducer, store: ParticleStore, crew: WorkerPool, first: int
+    reader: ParticleReader, reducer: Reducer, store: ParticleStore, pool: WorkerPool, first: int
 ) -> list[Batch]:
     """Each worker reads its own frames."""
-    theirs = copy.copy(reader)
-    theirs.paths = [path.absolute() for path in reader.paths]  # a worker has its own working folder
-    count = crew.size * _SHARES_PER_WORKER
+    theirs, count = for_workers(reader), share_count(pool)
     count = min(count, reader.frame_count() or count)
-    shares = [Share(theirs, reducer, store.emptied(), offset, count, first) for offset in range(count)]
+    shares = [FrameShare(theirs, reducer, store.emptied(), offset, count, first) for offset in range(count)]
     with progress("Summing shares of the frames", count) as advance:
-        outcomes = crew.map(Share.run, shares, advance)
+        outcomes = pool.map(FrameShare.run, shares, advance)
     batches = []
     for done, kept, notes, time_step in outcomes:
         batches += done

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.inputs import DEFAULT_TOLERANCE
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._errors import InputError
@@ -21,7 +20,8 @@ from icheck._methods.interpolation.laws.rates import all_rates
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._sums.from_frames import Reducer
-from icheck._sums.storage import is_reduced
+from icheck._sums.reduced_file import is_reduced
+from icheck._verdict.options import DEFAULT_TOLERANCE
 from icheck.paper._following import follow
 from icheck.paper._invariant import Auxiliary
 from icheck.paper._runs import finite, solved

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._api.inputs import DEFAULT_ODE_TOLERANCE, find_inputs, naming
+from icheck._api.inputs import find_inputs, naming
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
 from icheck._effort import Effort
@@ -17,9 +17,10 @@ from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._methods.interpolation.laws.invariants import InvariantCurves
 from icheck._model.schema import Model
 from icheck._model.tables import Check
+from icheck._sums.streaming import Reduction
 from icheck._sums.timeline import in_window
-from icheck._verdict.judgement import judge
-from icheck._verdict.parts import judge_parts
+from icheck._verdict.in_time.judging import judge_in_time
+from icheck._verdict.options import DEFAULT_ODE_TOLERANCE, CheckOptions
 
 
 def finite(**values: float) -> Floats:
@@ -35,24 +36,24 @@ def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tu
     window = Check(end=None if end is None else finite(end=end)[0])
     inputs = find_inputs(data, model)
     with naming(inputs.label, inputs.data_paths):
-        series = inputs.reduce(DEFAULT_ODE_TOLERANCE, Effort("never")).series
-        model = inputs.stated.model
-        # No tolerance, so that a run which fails the check is followed to its end all the same.
-        judgement = judge_parts(
-            series[in_window(series.time, window)],
-            model.check,
-            lambda part, is_alone: judge(
-                part.series, model, math.inf, DEFAULT_ODE_TOLERANCE, is_alone=is_alone
-            ),
-        )
+        model, options = inputs.stated.model, CheckOptions(math.inf, effort=Effort("never"))
+        reduction = inputs.reduce(DEFAULT_ODE_TOLERANCE, options.effort)
+        if not isinstance(reduction, Reduction):
+            raise InputError(
+                "the paper's forms are for a run in time. State the lattice by length, x, y and z."
+            )
+        # With no tolerance, a run which fails the check is followed to its end all the same.
+        series = reduction.series
+        judgement = judge_in_time(Reduction(series[in_window(series.time, window)]), model, options)
+        evidence = judgement.evidence
         if judgement.part and not model.check.part:
             raise InputError("time goes back, so it holds several runs. Select one with [check] part.")
-        if len(judgement.changes):
-            time = judgement.series.time[judgement.changes[0]]
+        if len(evidence.changes):
+            time = evidence.stations[evidence.changes[0]]
             raise InputError(f"the population has changed by t = {time:.6g}. Give an earlier `end`.")
-        if judgement.obstacle:
+        if judgement.low is None:
             raise InputError("the invariant cannot be followed through this run. `icheck validate` says why.")
-        invariants = max(judgement.assessments, key=lambda stretch: stretch.score).figures.invariants
+        invariants = max(evidence.interpolations, key=lambda stretch: stretch.score).figures.invariants
         if Ratios.of(invariants.stretch).guard:
             raise InputError(
                 "the particles pass near the origin, where V/R has a pole and the paper's f2 has no finite "

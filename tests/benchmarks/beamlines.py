@@ -3,7 +3,6 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -53,10 +52,8 @@ def _rings(scratch: Path) -> Iterator[Row]:
             replace(ring, elements=[MONITOR | {"period_sample_intervals": 33}, *ring.elements]), folder
         )
         inputs = find_inputs(folder, None)
-        (output,) = (reader := inputs.reader()).beamline()
-        loaded = [partial(replace, load()) for load in output.dumps]
-        reader.beamline = partial(list, [replace(output, dumps=loaded)])
-        read = replace(inputs, reader=partial(copy, reader))
+        reduction = inputs.reduce(1e-4, Effort())
+        read = replace(inputs, reduce=lambda *_, reduction=reduction: reduction)
         ours, report = timed(partial(validate_inputs, read, None, 1e-10, Effort()))
         assert (report.verdict, report.method, report.particles) == ("pass", "replay", PARTICLES)
         assert not any("One particle in" in note for note in report.notes)

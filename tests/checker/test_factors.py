@@ -14,6 +14,7 @@ from support.exact import cloud
 from support.written_out import Trial
 
 import icheck
+from icheck._factors import FACTORS as FACTORS_RECORD
 from icheck._methods.interpolation import bounds
 from icheck._methods.interpolation import scoring as assessment
 from icheck._methods.interpolation.between import interpolant, stencils
@@ -29,7 +30,6 @@ from icheck._methods.interpolation.laws import aliasing, coefficients, completio
 from icheck._methods.replay import hidden_errors as misses
 from icheck._methods.replay import particle_figure
 from icheck._sums import timeline
-from icheck._verdict import scope
 from icheck.readers import Frame
 
 # The factor, the value that switches it off, the run, and a tolerance at which that shows.
@@ -118,7 +118,7 @@ def test_a_large_correction_is_not_taken_for_a_small_one(monkeypatch):
     x, v = cloud(4)
     frames = [Frame(time=t, positions=x + t * v, velocities=v, neglected=0.2) for t in range(8)]
     assert icheck.validate(frames, awkward.FREE, 1.0).verdict == "inconclusive"
-    monkeypatch.setattr(scope, "SMALL_CORRECTION", np.inf)
+    monkeypatch.setitem(vars(FACTORS_RECORD.verdict), "small_correction", np.inf)
     assert icheck.validate(frames, awkward.FREE, 1.0).verdict == "pass"
 
 

@@ -42,7 +42,7 @@ def run(passed, tmp_path, monkeypatch):
     ],
 )
 def test_the_error_takes_the_place_of_each_report(run, monkeypatch, arguments, status, message):
-    monkeypatch.setattr("icheck._api.validate.settled_and_judged", lambda *_: 1 / 0)
+    monkeypatch.setattr("icheck._api.validate.check", lambda *_: 1 / 0)
     assert command("validate", *arguments, *REPORTS).status == status
     stored, suites = json.loads((run / "r.json").read_text()), ElementTree.parse("r.xml").getroot()
     assert (set(stored), stored["status"]) == ({"schema", "error", "status"}, status)

@@ -169,7 +169,7 @@ def test_what_typer_would_end_with_1_is_a_bug(monkeypatch, error):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("icheck._api.validate.settled_and_judged", fail)
+    monkeypatch.setattr("icheck._api.validate.check", fail)
     assert command("validate", SPRING).status == 4
 
 

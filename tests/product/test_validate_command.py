@@ -154,7 +154,7 @@ def test_no_model_is_guessed(spring):
 
 
 def test_a_bug_of_ours_is_no_verdict(monkeypatch):
-    monkeypatch.setattr("icheck._api.validate.settled_and_judged", lambda *_: 1 / 0)
+    monkeypatch.setattr("icheck._api.validate.check", lambda *_: 1 / 0)
     assert command("validate", SPRING).status == 4
 
 

@@ -12,7 +12,9 @@ from support.written_out import Trial
 import icheck
 from icheck._api.inputs import find_inputs
 from icheck._effort import Effort
-from icheck._verdict.judgement import judge
+from icheck._sums.streaming import Reduction
+from icheck._verdict.in_time.judging import judge_in_time
+from icheck._verdict.options import CheckOptions
 
 TOLERANCES = (1e-3, 1e-4, 1e-5)
 DUMP_RATES = (1, 2, 4, 8, 16, 32, 64)
@@ -71,7 +73,8 @@ def sums_of(data, model):
 
 
 def judged(data, model, ode_tolerance=1e-10):
-    return judge(sums_of(data, model), model, 1e-4, ode_tolerance)
+    options = CheckOptions(1e-4, ode_tolerance, Effort("never"))
+    return judge_in_time(Reduction(sums_of(data, model)), model, options)
 
 
 def planted(trial, rng):

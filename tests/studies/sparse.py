@@ -10,8 +10,10 @@ from support.written_out import WITH_A_TWIN, Trial
 
 import icheck
 from icheck._api.inputs import find_inputs
-from icheck._api.reporting import judge_reduction
 from icheck._effort import Effort
+from icheck._methods.replay.probe import SATURATED
+from icheck._verdict.in_time.judging import judge_in_time
+from icheck._verdict.options import CheckOptions
 
 INTEGRATORS = ("verlet", "verlet", "verlet", "dkd", "rk4", "euler", "yoshida4", "uneven", "heun", "RK45")
 # In periods. Whole numbers and their fractions are in step with the drive.
@@ -71,7 +73,7 @@ class Outcome:
 
 def judged(data, model, tolerance=1e-4, ode_tolerance=1e-10):
     reduction = find_inputs(data, model).reduce(min(TOLERANCES), Effort())
-    return judge_reduction(reduction, model, tolerance, ode_tolerance, Effort())
+    return judge_in_time(reduction, model, CheckOptions(tolerance, ode_tolerance))
 
 
 def in_a_trap(systems, seed, rng, is_long):
@@ -136,7 +138,8 @@ def cases(systems, seed):
     made = among_planets(seed, rng, is_long) if rng.random() < 0.1 else in_a_trap(systems, seed, rng, is_long)
     run, steps, (stored, model), (on_time, plain_model) = made
     dense = judged(on_time, icheck.Model(**plain_model), 1e9, 1e-12)
-    scores = np.maximum(dense.assessments[0].scores, dense.particles.value if dense.particles else 0.0)
+    figure = dense.evidence.particles
+    scores = np.maximum(dense.evidence.interpolations[0].scores, figure.value if figure else 0.0)
     for gap in LONG_GAPS if is_long else SHORT_GAPS:
         stride, form = round(gap * steps) if gap else len(scores) - 1, str(rng.choice(FORMS))
         data = written_as(form, thinned(stored, stride))
@@ -147,8 +150,10 @@ def outcomes(systems, seed):
     results = []
     for run, gap, form, data, model, dense in cases(systems, seed):
         seen = judged(data, model)
-        method = seen.worst.method if seen.scored else "none"
-        is_chaotic = seen.is_lost or any((each.growths > 1e6).any() for each in seen.replays)
+        method = seen.evidence.worst.method if seen.evidence.assessments else "none"
+        is_chaotic = any(
+            ((each.misses > SATURATED) | (each.growths > 1e6)).any() for each in seen.evidence.replays
+        )
         high = np.inf if seen.high is None else seen.high
         results.append(Outcome(run, gap, form, dense, method, seen.low or 0.0, high, is_chaotic))
     return results

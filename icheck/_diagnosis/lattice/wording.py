@@ -6,7 +6,6 @@ from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.lattice.fitting import ElementFault, Fitted
 from icheck._diagnosis.wording import corrected_score
 from icheck._model.elements.elegant.chart import Sloped
-from icheck._model.tables import Outside
 from icheck._propagate.lattice.optics import Optics
 
 _SPLITTINGS = {
@@ -140,34 +139,6 @@ def aperture(name: str, figure: float, s: float) -> Finding:
         f"by {_amount(100 * figure)} % of its size. Check its size and place."
     )
     return Finding(cause="element", name=name, message=message)
-
-
-def outside(name: str, is_element: bool, share: float) -> Finding:
-    what = (
-        f"The element {name} is of a kind that icheck does not model"
-        if is_element
-        else f"icheck does not model {name}"
-    )
-    judged = (
-        f"The {100 * share:.3g} % of the line without such physics was judged"
-        if share
-        else "It acts all along the line"
-    )
-    message = f"{what}. {judged}. To check the rest of the set-up, run the deck without it."
-    return Finding(cause="outside_model", name=name, message=message)
-
-
-def left_open(effect: Outside) -> Finding:
-    remedy = effect.remedy or {
-        "unseen": "Run without it.",
-        "omitted": "Write the deck again, in full.",
-        "apertures": "The run lost no particle. Apply them in the run, or leave them out of the deck.",
-    }.get(
-        effect.where,
-        'State what the run has: for a lattice alone, with deck = "FILE" and [interaction] in a model.toml.',
-    )
-    message = f"The model leaves open {effect.name}, which may be why the run departs from it. {remedy}"
-    return Finding(cause="outside_model", name=effect.name, message=message)
 
 
 def unexplained(first: float, last: float, names: list[str]) -> Finding:

@@ -2,59 +2,84 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats
 from icheck._errors import InputError
-from icheck._input.beam import BeamOutput, Dump, Statistics
+from icheck._input.beam import Dump, Statistics
+from icheck._methods.scope import Scope
 from icheck._methods.transport import moments
 from icheck._methods.transport.charge import Shape, SpaceCharge
 from icheck._methods.transport.run import FEWEST_KEPT, BeamRun, amount_of, thinned_cloud
 from icheck._model.schema import Model
 from icheck._model.tables import Check
-from icheck._progress import progress
 from icheck._sums.timeline import in_window
 
 MOST_KEPT = 8_000_000  # particles of all dumps together, of 64 bytes each
 _SAME_RUN = 1e-3  # of the sizes; sums in single precision differ by less
 
 
-class Gatherer:
-    """Takes each dump once. Their sums are of all particles, however few of those can be kept."""
+class SummedDump(NamedTuple):
+    """A dump with those of its particles that are kept, and the sums over all of them."""
 
-    def __init__(self, law: SpaceCharge | None, model: Model, tolerance: float) -> None:
+    dump: Dump
+    state: Floats
+    amount: float
+    particles: int
+    shape: Shape | None
+
+
+class Gatherer:
+    """Takes each dump once. Their sums are of all particles, however few of those can be kept.
+
+    One of several `shares`, on a worker, has its part of the memory, with as much again to spare.
+    """
+
+    def __init__(self, law: SpaceCharge | None, model: Model, tolerance: float, shares: int = 1) -> None:
         self._law, self._model, self._tolerance = law, model, tolerance
-        self._dumps: list[Dump] = []
-        self._sums: list[tuple[Floats, float, int]] = []
-        self._shapes: dict[int, Shape] = {}
-        self._thinning, self._held = 1, 0
+        self._dumps: dict[int, SummedDump] = {}
+        self._thinning, self._held, self._room = 1, 0, MOST_KEPT * min(2 / shares, 1.0)
 
     @np.errstate(all="ignore")
-    def add(self, dump: Dump) -> None:
+    def add(self, number: int, dump: Dump) -> None:
+        """`number` is its place in the output."""
         if not (len(cloud := dump.cloud) and in_window(np.asarray(dump.station.s), self._model.check)):
             return
         if cloud.ids is not None:
             order = np.argsort(cloud.ids, kind="stable")
             cloud = cloud.part(order) if np.diff(cloud.ids[order]).all() else replace(cloud, ids=None)
-        if self._law:
-            self._shapes[len(self._dumps)] = self._law.shape_of(cloud, dump.station.gamma, self._tolerance)
-        self._sums.append((moments.state_of(cloud), amount_of(cloud), len(cloud)))
-        self._dumps.append(replace(dump, cloud=thinned_cloud(cloud, self._thinning, self._thinning)))
-        self._held += len(self._dumps[-1].cloud)
-        while self._held > max(MOST_KEPT, 2 * FEWEST_KEPT * len(self._dumps)):
-            self._thinning *= 2
-            self._dumps = [
-                replace(each, cloud=thinned_cloud(each.cloud, self._thinning, 2)) for each in self._dumps
-            ]
-            self._held = sum(len(each.cloud) for each in self._dumps)
+        shape = self._law.shape_of(cloud, dump.station.gamma, self._tolerance) if self._law else None
+        kept = replace(dump, cloud=thinned_cloud(cloud, self._thinning, self._thinning))
+        self._dumps[number] = SummedDump(kept, moments.state_of(cloud), amount_of(cloud), len(cloud), shape)
+        self._held += len(kept.cloud)
+        self._make_room()
+
+    def merge(self, other: "Gatherer") -> None:
+        """Take in another share of the same output."""
+        for each in (self, other):
+            each._thin_to(max(self._thinning, other._thinning))
+        self._dumps |= other._dumps
+        self._held, self._room = self._held + other._held, MOST_KEPT
+        self._make_room()
+
+    def _make_room(self) -> None:
+        while self._held > max(self._room, 2 * FEWEST_KEPT * len(self._dumps)):
+            self._thin_to(2 * self._thinning)
+
+    def _thin_to(self, thinning: int) -> None:
+        for number, each in self._dumps.items():
+            cloud = thinned_cloud(each.dump.cloud, thinning, thinning // self._thinning)
+            self._dumps[number] = each._replace(dump=replace(each.dump, cloud=cloud))
+        self._thinning, self._held = thinning, sum(len(each.dump.cloud) for each in self._dumps.values())
 
     def run(self, statistics: Statistics | None) -> BeamRun:
         """The dumps so far, joined with the statistics."""
         run = _of_statistics(statistics, self._model.check) if statistics else None
         if self._dumps:
             _check_no_step_twice(of_dumps := self._of_dumps())
-            if run and run.axes and not any(each.where == "everywhere" for each in self._model.outside):
+            if run and run.axes and not Scope(self._model.outside).acting(has_length=False):
                 _check_one_run(
                     run, of_dumps
                 )  # else that effect may act between the monitor and the statistics
@@ -72,31 +97,24 @@ class Gatherer:
         return run
 
     def _of_dumps(self) -> BeamRun:
-        dumps, first = self._dumps, self._dumps[0]
-        states, amounts, counts = map(np.array, zip(*self._sums, strict=True))
+        dumps, states, amounts, counts, shapes = zip(
+            *(each for _, each in sorted(self._dumps.items())), strict=True
+        )
+        first = dumps[0]
         digits = float(np.median([dump.rounding for dump in dumps[len(dumps) > 1 :]]))  # a start may be round
         return BeamRun(
             np.array([dump.station for dump in dumps], dtype=float),
-            states,
-            amounts * abs(first.charge or 1.0),
-            counts,
+            np.array(states),
+            np.array(amounts) * abs(first.charge or 1.0),
+            np.array(counts),
             max(digits, EPSILON),
             first.axes,
             {row: dump.cloud for row, dump in enumerate(dumps)},
-            dict(self._shapes),
+            {row: shape for row, shape in enumerate(shapes) if shape},
             self._thinning,
             first.mass,
             first.charge,
         )
-
-
-def gather(output: BeamOutput, law: SpaceCharge | None, model: Model, tolerance: float) -> BeamRun:
-    gatherer = Gatherer(law, model, tolerance)
-    with progress("Reading dumps", None) as advance, np.errstate(all="ignore"):
-        for load in output.dumps:
-            gatherer.add(load())
-            advance(1)
-    return gatherer.run(output.statistics)
 
 
 def _of_statistics(table: Statistics, check: Check) -> BeamRun:

@@ -1,7 +1,7 @@
 """A run in its lattice: what the model says of each interval between two rows."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Self
@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
+from icheck._methods.scope import Scope
 from icheck._methods.transport.charge import SpaceCharge
 from icheck._methods.transport.run import BeamRun
 from icheck._model.elements.base import Reference
 from icheck._model.elements.markers import Unknown
-from icheck._model.tables import Outside
 from icheck._propagate.lattice.optics import Optics, Place, Transit
 
 
@@ -35,7 +35,7 @@ class PlacedRun:
     optics: Optics
     launch: Reference
     axes: str = "xyz"
-    outside: tuple[Outside, ...] = ()
+    scope: Scope = field(default_factory=Scope)
     space_charge: SpaceCharge | None = None
     perveance: float = 0.0
     stored_charge: float | None = None
@@ -98,19 +98,17 @@ class PlacedRun:
     @cached_property
     def beyond(self) -> list[str | None]:
         """For each interval, the name of what it has and the model lacks."""
-        effects = {each.where: each.name for each in self.outside[::-1]}
-        unknown = any(isinstance(element, Unknown) for element in self.optics.elements)
-        if "everywhere" in effects or not (unknown or effects.keys() & {"lengths", "bends"}):
-            return [effects.get("everywhere")] * len(self)
+        all_along, anywhere = self.scope.acting(has_length=False), self.scope.acting(is_bend=True)
+        if all_along or not (anywhere or any(isinstance(each, Unknown) for each in self.optics.elements)):
+            return [all_along[0].name if all_along else None] * len(self)
         found: dict[object, str | None] = {}
         for leg in {leg for transit in self.transits for leg in transit.legs}:
             found[leg] = None
             for index, piece in zip(leg.indices, leg.pieces, strict=True):
                 if isinstance(piece.element, Unknown):
                     found[leg] = self.optics.name(index)
-                elif piece.length:
-                    in_bend = effects.get("bends") if piece.element.symbol == "bend" else None
-                    found[leg] = found[leg] or effects.get("lengths") or in_bend
+                elif acting := self.scope.acting(bool(piece.length), piece.element.symbol == "bend"):
+                    found[leg] = found[leg] or acting[0].name
         return [next(filter(None, map(found.get, transit.legs)), None) for transit in self.transits]
 
     @cached_property

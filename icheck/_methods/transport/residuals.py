@@ -94,7 +94,7 @@ class Residuals:
         """Of the first row's momentum, relative to the model's, beyond what the constants leave open."""
         placed = self.placed
         if not placed.launch.gamma > 1 or (
-            placed.outside and any(piece.length for _, piece in placed.lead_in)
+            placed.scope.entries and any(piece.length for _, piece in placed.lead_in)
         ):
             return 0.0
         miss = float(np.nan_to_num(placed.momenta[0] / placed.lead_in.exit.beta_gamma - 1, nan=1.0))

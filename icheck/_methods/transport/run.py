@@ -1,7 +1,7 @@
 """A run's rows: the sums of each, and the particles of some."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from icheck._arrays import Bools, Floats, Ints
 from icheck._input.beam import Ensemble, Station
 from icheck._methods.transport import moments
 from icheck._methods.transport.charge import Shape
+from icheck._model.schema import Model
 
 FEWEST_KEPT = 64  # of each dump
 
@@ -86,6 +87,29 @@ class BeamRun:
         return np.asarray(
             np.isfinite(moments.widths(self.states)).all(axis=1) & ~np.isinf(self.states).any(axis=1)
         )
+
+
+@dataclass(frozen=True)
+class BeamReduction:
+    """A beam's output, summed, and what was learnt on the way.
+
+    Attributes:
+        parts: The separate runs in it.
+        amended: The model as the run's own settings have changed it, if they have.
+        particle_figure: That of a reduced series, which holds it in place of the particles.
+        is_stored: Whether it was read from a reduced series.
+    """
+
+    parts: list[BeamRun]
+    notes: list[str]
+    amended: Model | None = None
+    particle_figure: dict[str, Any] | None = None
+    is_stored: bool = False
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The rows, and those of them that have their particles."""
+        return sum(map(len, self.parts)), sum(len(run.clouds) for run in self.parts)
 
 
 def thinned_cloud(cloud: Ensemble, thinning: int, factor: int) -> Ensemble:

@@ -7,6 +7,7 @@ import numpy as np
 
 from icheck._effort import Effort, evaluation_cost
 from icheck._errors import InputError
+from icheck._methods.scope import Scope
 from icheck._methods.transport import moments
 from icheck._methods.transport.charge import SpaceCharge
 from icheck._methods.transport.placed import PlacedRun
@@ -82,7 +83,7 @@ def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> Place
             f"the pair force couples {', '.join('xyz'[: law.dimension])}. Write and judge them all."
         )
     is_envelope = model.beam.tracking == "envelope"
-    placed = PlacedRun(run, places, optics, launch, axes, tuple(model.outside), is_envelope=is_envelope)
+    placed = PlacedRun(run, places, optics, launch, axes, Scope(model.outside), is_envelope=is_envelope)
     if law:
         perveance, stored = _perveance(model, run, law, mass, charge, notes)
         placed = replace(placed, space_charge=law, perveance=perveance, stored_charge=stored)

@@ -1,18 +1,14 @@
 """What a `Monitor` keeps of the frames that it is given."""
 
 from array import array
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from icheck._api.reporting import build_report, settled_and_judged
 from icheck._effort import Effort
 from icheck._errors import InputError
-from icheck._input.contract import ParticleReader
+from icheck._input.contract import ParticleReader, Reader
 from icheck._input.records import Frame
 from icheck._model.schema import Model
-from icheck._report.report import Report
 from icheck._sums.from_frames import Reducer
 from icheck._sums.particle_store import ParticleStore
 from icheck._sums.series import Series, concatenate
@@ -36,7 +32,11 @@ class FrameCollector:
         self._first_on_time: dict[int, Row] = {}
         self._time_step: float | None = None
 
-    def take(self, reader: ParticleReader) -> None:
+    def take(self, reader: Reader) -> None:
+        if not isinstance(reader, ParticleReader):
+            raise InputError(
+                "this is a beam along a lattice. Give the monitor a model whose elements have a kind."
+            )
         for load in reader.frames():
             self._add(load())
         self._time_step = reader.time_step or self._time_step
@@ -55,7 +55,7 @@ class FrameCollector:
         if len(self._numbers) % _ROWS_PER_BLOCK == 0:
             self._parts[-_ROWS_PER_BLOCK:] = [concatenate(self._parts[-_ROWS_PER_BLOCK:])]
 
-    def report(self, model: Model, tolerance: float, notes: list[str], origin: Mapping[str, Any]) -> Report:
+    def reduction(self, notes: list[str]) -> Reduction:
         if not self._parts:
             raise InputError("the monitor has no frames within [check] start and end yet. Add more.")
         series, snapshots = concatenate(self._parts), self._store.by_row(np.array(self._numbers))
@@ -65,8 +65,4 @@ class FrameCollector:
             snapshots = {len(series) - 1 - row: snapshots[row] for row in sorted(snapshots, reverse=True)}
             ends = {}
             notes.append("The run went backward in time. It is judged from its end to its start.")
-        reduction = Reduction(series, notes, self._time_step, snapshots=snapshots, ends_on_time=lambda: ends)
-        reduction, judgement = settled_and_judged(
-            reduction, model, tolerance, origin["ode_tolerance"], self._effort
-        )
-        return build_report(judgement, reduction, origin)
+        return Reduction(series, notes, self._time_step, snapshots=snapshots, ends_on_time=lambda: ends)

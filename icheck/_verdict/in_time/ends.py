@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from icheck._errors import InputError
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.laws.completion import advance_velocities
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
@@ -15,15 +16,14 @@ from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._physics.building import build_system
 from icheck._sums.series import concatenate
 from icheck._sums.streaming import Reduction, Row
-from icheck._verdict.judgement import FEWEST_DUMPS, Judgement
+from icheck._verdict.in_time.evidence import FEWEST_DUMPS, TimeJudgement
 
 _NEAR = 8  # dumps at an end, on which it is tried
-_BETTER = 0.5  # of the score, at most, may be left
 _ROUNDS = 8
 
 
 def with_ends_settled(
-    reduction: Reduction, model: Model, judge: Callable[[Reduction], Judgement]
+    reduction: Reduction, model: Model, judge: Callable[[Reduction], TimeJudgement]
 ) -> Reduction:
     """With a stated lag: each end taken as lagging or as on time, whichever the dumps beside it bear out."""
     series = reduction.series
@@ -38,7 +38,7 @@ def with_ends_settled(
             {row: others[row] for row in each} for size in range(3) for each in combinations(own, size)
         ]
         scores = [_score(_cut(_with(reduction, option), rows), judge) for option in options] if own else [0.0]
-        if min(scores) < _BETTER * scores[0]:
+        if min(scores) < FACTORS.verdict.end_on_time * scores[0]:
             chosen |= options[int(np.argmin(scores))]
     if not chosen:
         return reduction
@@ -47,7 +47,7 @@ def with_ends_settled(
     return replace(_with(reduction, chosen), notes=[*reduction.notes, note])
 
 
-def _score(reduction: Reduction, judge: Callable[[Reduction], Judgement]) -> float:
+def _score(reduction: Reduction, judge: Callable[[Reduction], TimeJudgement]) -> float:
     try:
         score = judge(reduction).score
     except InputError:

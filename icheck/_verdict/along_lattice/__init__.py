@@ -1,0 +1,1 @@
+"""The evidence on a beam along elements with a kind, whose variable is the path length s."""
