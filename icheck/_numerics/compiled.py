@@ -17,7 +17,7 @@ from icheck._version import VERSION
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LOCK = threading.Lock()
-_UNREGISTERED: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_UNREGISTERED: list[tuple[Callable[..., Any], Callable[..., Any], dict[str, Any]]] = []
 _AS_NUMPY = {"error_model": "numpy"}  # a division by zero gives infinity, and does not raise
 
 
@@ -25,7 +25,16 @@ def shared(**options: Any) -> Callable[[Function], Function]:
     """Let kernels call this function. For Python it stays as it is. The options are `numba.njit`'s."""
 
     def marked(function: Function) -> Function:
-        _UNREGISTERED.append((function, _AS_NUMPY | options))
+        return in_kernels(function, **options)(function)
+
+    return marked
+
+
+def in_kernels(original: Callable[..., Any], **options: Any) -> Callable[[Function], Function]:
+    """Let kernels call `original`, and run this function in its place: loops, where that one takes whole arrays."""
+
+    def marked(function: Function) -> Function:
+        _UNREGISTERED.append((original, function, _AS_NUMPY | options))
         return function
 
     return marked
@@ -53,18 +62,24 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
-    import numba.extending
+    import numba
 
     _announce_compiling()
     while _UNREGISTERED:
-        called, own = _UNREGISTERED.pop()
-        numba.extending.register_jitable(**own)(called)
+        _register(*_UNREGISTERED.pop())
     # Numba notices only changes to a kernel's own file, but keeps its code under this name.
     function.__qualname__ += f"_{_fingerprint()}"
     try:
         return cast(Callable[..., Any], numba.njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:  # no folder can be written
         return cast(Callable[..., Any], numba.njit(nogil=True, **options)(function))
+
+
+def _register(called: Callable[..., Any], text: Callable[..., Any], options: dict[str, Any]) -> None:
+    from numba.extending import overload
+
+    inline = options.pop("inline", "never")
+    overload(called, jit_options=options, inline=inline, strict=False)(lambda *_, **__: text)
 
 
 @cache
