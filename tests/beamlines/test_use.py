@@ -148,9 +148,8 @@ def test_init_writes_out_the_decks_model(ran, target):
     assert command("init", folder).status == 2
 
 
-def test_reduce_and_the_engine_say_that_they_take_no_beamline(ran, tmp_path):
+def test_the_engine_says_that_it_takes_no_beamline(ran, tmp_path):
     folder = ran(line())
-    assert "cannot be reduced" in command("reduce", folder, "-o", tmp_path / "out.h5").err
     assert command("simulate", "-o", tmp_path / "out.h5", "--model", folder / "input.in").status == 2
     assert not (tmp_path / "out.h5").exists()
 

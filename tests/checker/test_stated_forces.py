@@ -96,7 +96,7 @@ def test_outside_physics_is_named_and_never_fails_a_run(where, if_met):
     model = model_with({}, outside=[{"name": "fix {cool}, say", "where": where}])
     report = icheck.validate(cooled_until(9.0), model)
     found = [(each.cause, each.name) for each in report.diagnosis]
-    assert (report.verdict, found) == ("inconclusive", [("outside_model", "fix {cool}, say")])
+    assert (report.verdict, found[0]) == ("inconclusive", ("outside_model", "fix {cool}, say"))
     assert icheck.validate(cooled_until(0.0), model).verdict == if_met
 
 

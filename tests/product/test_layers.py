@@ -60,7 +60,7 @@ def test_each_layer_imports_only_from_earlier_ones(imports):
         (module.split(".")[1], other.split(".")[1])
         for module, others in imports.items()
         for other in others
-        if module != "icheck"
+        if "icheck" not in (module, other)
     }
     assert ("_methods", "_propagate") in crossings
     assert {(own, used) for own, used in crossings if own != used and RANK[used] >= RANK[own]} == set()

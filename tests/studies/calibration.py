@@ -72,9 +72,12 @@ def sums_of(data, model):
     return find_inputs(data, model).reduce(min(TOLERANCES), Effort("never")).series
 
 
+def judged_sums(series, model, tolerance, ode_tolerance=1e-10):
+    return judge_in_time(Reduction(series), model, CheckOptions(tolerance, ode_tolerance, Effort("never")))
+
+
 def judged(data, model, ode_tolerance=1e-10):
-    options = CheckOptions(1e-4, ode_tolerance, Effort("never"))
-    return judge_in_time(Reduction(sums_of(data, model)), model, options)
+    return judged_sums(sums_of(data, model), model, 1e-4, ode_tolerance)
 
 
 def planted(trial, rng):
@@ -166,7 +169,7 @@ def outcomes(systems, seed):
         series = sums_of(data, model)
         for rate in DUMP_RATES:
             # The bounds do not depend on the tolerance, so one solution serves for all.
-            seen = judge(series[:: max(DUMP_RATES) // rate], model, 1.0, 1e-10)
+            seen = judged_sums(series[:: max(DUMP_RATES) // rate], model, 1.0)
             for tolerance in TOLERANCES:
                 verdict = replace(seen, tolerance=tolerance).verdict
                 results.append(
