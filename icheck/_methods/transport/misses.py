@@ -7,7 +7,7 @@ import numpy as np
 from icheck._arrays import Bools, Floats
 from icheck._methods.transport import moments
 from icheck._methods.transport.nodes import Nodes
-from icheck._methods.transport.replay import Loss, Replay
+from icheck._methods.transport.replay import Loss, GapReplay
 
 ENERGY = moments.SIZE
 """After a state's entries comes the law of the energy, for intervals whose pair force leaves the speeds no other."""
@@ -32,7 +32,7 @@ class LawMisses:
     shifts: dict[str, Floats] = field(default_factory=dict)
     spreads: dict[str, Floats] = field(default_factory=dict)
     losses: dict[int, Loss] = field(default_factory=dict)
-    replays: list[Replay] = field(default_factory=list)
+    replays: list[GapReplay] = field(default_factory=list)
     nodes: list[Nodes] | None = None
     energies: list[Floats] | None = None
     pair_energy: Floats | None = None

@@ -36,9 +36,9 @@ def nodes_of(transit: Transit, rate: float | None = None) -> Nodes:
     """`rate` is that at which a pair force changes, per metre."""
     level = None if rate is None else 2.0 ** math.ceil(math.log2(min(max(rate, 1e-30), 1e30)))
     for leg in transit.legs:
-        if (Nodes, level) not in leg.worked_out:
-            leg.worked_out[Nodes, level] = joined([_of_piece(piece, level) for piece in leg.pieces])
-    return joined([leg.worked_out[Nodes, level] for leg in transit.legs])
+        if (Nodes, level) not in leg.cache:
+            leg.cache[Nodes, level] = joined([_of_piece(piece, level) for piece in leg.pieces])
+    return joined([leg.cache[Nodes, level] for leg in transit.legs])
 
 
 def joined(parts: list[Nodes]) -> Nodes:
@@ -48,9 +48,9 @@ def joined(parts: list[Nodes]) -> Nodes:
 
 
 def _of_piece(piece: Piece, rate: float | None) -> Nodes:
-    if (Nodes, rate) not in piece.worked_out:
-        piece.worked_out[Nodes, rate] = _divided(piece, rate)
-    nodes: Nodes = piece.worked_out[Nodes, rate]
+    if (Nodes, rate) not in piece.cache:
+        piece.cache[Nodes, rate] = _divided(piece, rate)
+    nodes: Nodes = piece.cache[Nodes, rate]
     return nodes
 
 

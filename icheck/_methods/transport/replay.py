@@ -1,32 +1,44 @@
-"""Follow each dump's particles to the next dump, or to the end of the run."""
+"""Follow each dump's particles to the next dump, or to the end of the run.
 
+The rows from one dump to the next are a gap. Nonlinear elements and apertures need the particles: their moments then
+stand in for those that a matrix would give. At the next dump, each particle is also compared with its own record.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from icheck._arrays import Bools, Floats
+from icheck._factors import FACTORS
 from icheck._input.beam import Ensemble
+from icheck._methods.chaos import chaos_factor
 from icheck._methods.transport import moments
 from icheck._methods.transport.placed import PlacedRun
+from icheck._model.elements import flows
 from icheck._model.elements.base import moved
 from icheck._model.elements.elegant.points import Pipe
 from icheck._numerics.threads import thread_map
-from icheck._propagate.lattice.optics import IDENTITY, Transit
-from icheck._propagate.lattice.tracking import Scrapes, tracked
+from icheck._propagate.lattice.optics import IDENTITY, Leg, Transit
+from icheck._propagate.lattice.tracking import Scrapes, stage_count, tracked
 
+_BATCH = 4096  # particles of like gaps that are tracked as one cloud
 _THREADED_FROM = 2000  # particles; with fewer, the interpreter's lock takes what threads save
-_NUDGE = 1e-11  # of the sizes
-_SHEAR = 30.0  # times the crossings: how far regular motion can stretch a nudge
-_LONG = 10.0  # crossings; in fewer, chaos has no time to show
-_WILD, _MOST_WILD = 10.0, 0.25  # the chaos from which a particle is left out, and the largest share of those
-_ROUND_OFF = 1e-9  # a miss, over the sizes
+_NUDGE = 1e-11  # of the sizes: well above round-off, and with room to grow
+_LINEAR = 0.01  # of the sizes: a nudge that has grown beyond this no longer grows in proportion
+_NO_MISS = 1e-9  # of the sizes: where no particle misses by more, chaos has nothing to excuse
+_SAME_CHARGE = 1e-10  # relative: the round-off of a sum of a million weights
 
 
 class Loss(NamedTuple):
-    """`figure` is how far from an aperture's edge, relatively, the worst particle is that was wrongly lost or kept.
+    """A change of the population within an interval.
 
-    `aperture` is its place in `Optics.elements`. Without one, the loss was not expected.
+    Attributes:
+        figure: How far from an aperture's edge, relatively, the worst particle is that was wrongly lost or kept.
+        aperture: That aperture's place in `Optics.elements`. None if no aperture explains the change.
     """
 
     figure: float
@@ -34,14 +46,15 @@ class Loss(NamedTuple):
 
 
 @dataclass
-class Replay:
-    """The particles of one gap.
+class GapReplay:
+    """The N particles of one gap, from the row `first` to the row `last`.
 
     Attributes:
-        followed: For each interval that needed particles, their state at its start and at its end.
-        misses: (6, N): the next dump's particles less ours, over the sizes; None if they cannot be matched.
+        followed: For each interval that needed particles, their state (27,) at its start and at its end.
+        losses: By interval.
+        misses: (6, N): the next dump's particles less ours, over the beam's sizes; None if they cannot be matched.
         arrivals: Those of the next dump.
-        chaos: (N,): how much more than regular motion each particle's would amplify an error; at least 1.
+        chaos: (N,): each particle's `chaos_factor`, if it was worked out.
         set_aside: How many particles were too chaotic to be judged.
     """
 
@@ -55,73 +68,138 @@ class Replay:
     set_aside: int = 0
 
 
-def replays(placed: PlacedRun, sizes: Floats, crossings: Floats) -> list[Replay]:
-    def replay(gap: tuple[int, int]) -> Replay:
-        with np.errstate(all="ignore"):
-            return _replay(placed, *gap, sizes, float(crossings[gap[0] : gap[1]].sum()))
+Gap = tuple[int, int]
+Tracked = tuple[Floats, Scrapes]
+
+
+def replays(placed: PlacedRun, sizes: Floats, crossings: Floats) -> list[GapReplay]:
+    """Of all gaps, in their order. `sizes` (R, 6) and `crossings` (I,) are those of `BeamScales`."""
+
+    @np.errstate(all="ignore")
+    def replay(batch: list[Gap]) -> list[GapReplay]:
+        return [
+            _replay(placed, GapReplay(*gap), begun, sizes, float(crossings[slice(*gap)].sum()))
+            for gap, begun in zip(batch, _begin_together(placed, batch), strict=True)
+        ]
 
     placed.is_modelled, placed.transits  # noqa: B018 (worked out once, and not by each thread)
-    if max(map(len, placed.run.clouds.values()), default=0) < _THREADED_FROM:
-        return list(map(replay, placed.gaps))
-    return thread_map(replay, placed.gaps)
+    batches = list(_batches(placed))
+    with flows.sized_for(*_work(placed, batches)):
+        is_small = max(map(len, placed.run.clouds.values()), default=0) < _THREADED_FROM
+        found = map(replay, batches) if is_small else thread_map(replay, batches)
+        return sorted(chain.from_iterable(found), key=lambda each: each.first)
 
 
-def _replay(placed: PlacedRun, first: int, last: int, sizes: Floats, crossings: float) -> Replay:
-    result, start, later = Replay(first, last), placed.run.clouds[first], placed.run.clouds.get(last)
-    end = _followed(placed, result, start)
+def _batches(placed: PlacedRun) -> Iterator[list[Gap]]:
+    """Gaps that begin with the same nonlinear stretch of the lattice, as the turns of a ring do."""
+    alike: dict[tuple[Leg, ...], list[Gap]] = defaultdict(list)
+    for gap in placed.gaps:
+        transit = placed.transits[gap[0]]
+        if transit.is_linear or not placed.is_modelled[gap[0]]:
+            yield [gap]
+        else:
+            alike[tuple(transit.legs)].append(gap)
+    for gaps in alike.values():
+        size = max(_BATCH // max(len(placed.run.clouds[gaps[0][0]]), 1), 1)
+        yield from (gaps[start : start + size] for start in range(0, len(gaps), size))
+
+
+def _work(placed: PlacedRun, batches: list[list[Gap]]) -> tuple[int, int]:
+    """The arguments of `flows.sized_for`."""
+    maps = passes = 0
+    for batch in batches:
+        for first, last in batch:
+            transits = placed.transits[first:last]
+            counts = [stage_count(each) if each.needs_particles else 0 for each in transits]
+            maps += sum(counts if first == batch[0][0] else counts[1:])
+            passes += sum(counts) * len(placed.run.clouds[first])
+    return maps, passes
+
+
+def _begin_together(placed: PlacedRun, batch: list[Gap]) -> list[Tracked | None]:
+    """Each gap's particles after its first interval. NumPy moves one large cloud far faster than many small ones."""
+    if len(batch) == 1:
+        return [None]
+    starts = [placed.run.clouds[first].coordinates for first, _ in batch]
+    ends, (reach, aperture) = _track(placed.transits[batch[0][0]], np.hstack(starts))
+    edges = np.cumsum([each.shape[1] for each in starts])[:-1]
+    parts = zip(*(np.split(each, edges, axis=-1) for each in (ends, reach, aperture)), strict=True)
+    return [(end, Scrapes(*scrapes)) for end, *scrapes in parts]
+
+
+def _track(transit: Transit, coordinates: Floats) -> Tracked:
+    scrapes = Scrapes.none(coordinates.shape[1])
+    return tracked(transit, coordinates, scrapes), scrapes
+
+
+def _replay(
+    placed: PlacedRun, gap: GapReplay, begun: Tracked | None, sizes: Floats, crossings: float
+) -> GapReplay:
+    end, later = _follow(placed, gap, begun), placed.run.clouds.get(gap.last)
     if end is None or later is None or end.ids is None or later.ids is None:
-        return result
-    if np.array_equal(end.ids, later.ids) and len(end):
-        result.misses = (later.coordinates - end.coordinates) / sizes[last, :, None]
-        result.arrivals = later
-        if result.followed and crossings > _LONG and not np.abs(result.misses).max() < _ROUND_OFF:
-            result.chaos = _chaos(placed, result, end, sizes) / (_SHEAR * crossings)
-            result.chaos = np.maximum(np.nan_to_num(result.chaos, nan=np.inf, posinf=np.inf), 1.0)
-            wild = result.chaos > _WILD
-            if last == first + 1 and wild.mean() <= _MOST_WILD:  # no row between has them in its sums
-                result.set_aside, result.chaos[wild], result.misses[:, wild] = int(wild.sum()), 1.0, 0.0
-                tamed = replace(end, coordinates=np.where(wild, later.coordinates, end.coordinates))
-                result.followed[first] = result.followed[first][0], moments.state_of(tamed)
-    return result
+        return gap
+    if not (np.array_equal(end.ids, later.ids) and len(end)):
+        return gap
+    gap.misses, gap.arrivals = (later.coordinates - end.coordinates) / sizes[gap.last, :, None], later
+    factors = FACTORS.transport
+    if gap.followed and crossings > factors.chaos_time and not np.abs(gap.misses).max() < _NO_MISS:
+        gap.chaos = chaos_factor(_growth(placed, gap, end, sizes), factors.shear * crossings)
+        wild = gap.chaos > factors.wild
+        if (
+            gap.last == gap.first + 1 and wild.mean() <= factors.most_wild
+        ):  # no row between has them in its sums
+            gap.set_aside, gap.chaos[wild], gap.misses[:, wild] = int(wild.sum()), 1.0, 0.0
+            tamed = replace(end, coordinates=np.where(wild, later.coordinates, end.coordinates))
+            gap.followed[gap.first] = gap.followed[gap.first][0], moments.state_of(tamed)
+    return gap
 
 
-def _followed(placed: PlacedRun, result: Replay, cloud: Ensemble) -> Ensemble | None:
-    """None if the particles cannot be followed to the gap's end."""
-    run, pending, state = placed.run, IDENTITY, None
-    whole = run.thinning == 1  # else the lattice is linear, and the sums need no particles
-    for row in range(result.first, result.last):
+def _follow(placed: PlacedRun, gap: GapReplay, begun: Tracked | None) -> Ensemble | None:
+    """Fill in the gap's `followed` and `losses`. Returns the particles at its end, if they can be followed to there."""
+    run, pending = placed.run, IDENTITY  # the matrices that the particles have yet to go through
+    cloud, state = run.clouds[gap.first], run.states[gap.first]
+    is_whole = run.thinning == 1  # else the lattice is linear, and the sums need no particles
+    for row in range(gap.first, gap.last):
         transit = placed.transits[row]
         if not placed.is_modelled[row] or not len(cloud):
             return None
-        if transit.is_linear and not (whole and (transit.has_aperture or changes_population(placed, row))):
-            pending, state = transit.matrix @ pending, None
+        may_lose = transit.has_aperture or changes_population(placed, row)
+        if transit.is_linear and not (is_whole and may_lose):
+            pending = transit.matrix @ pending
             continue
         if pending is not IDENTITY:
             cloud, pending = replace(cloud, coordinates=moved(pending, cloud.coordinates)), IDENTITY
-        before = (
-            run.states[row] if row == result.first else moments.state_of(cloud) if state is None else state
-        )
-        scrapes = Scrapes.none(len(cloud))
-        cloud = replace(cloud, coordinates=tracked(transit, cloud.coordinates, scrapes))
-        if transit.has_aperture or changes_population(placed, row):
-            scrapes.reach[np.isnan(cloud.coordinates).any(axis=0)] = np.inf  # it turned back
-            kept = _survivors(placed, row, cloud, scrapes.reach)
-            if kept is None:
-                result.losses[row] = Loss(0.0, None)
+            state = moments.state_of(cloud)
+        ends, scrapes = begun if begun and row == gap.first else _track(transit, cloud.coordinates)
+        cloud = replace(cloud, coordinates=ends)
+        if may_lose:
+            if (kept := _judge_losses(placed, gap, row, cloud, scrapes)) is None:
                 return None
-            if (wrong := kept == (scrapes.reach > 1)).any():
-                worst = np.flatnonzero(wrong)[np.abs(scrapes.reach[wrong] - 1).argmax()]
-                index, figure = int(scrapes.aperture[worst]), min(abs(scrapes.reach[worst] - 1), 1.0)
-                is_unseen = not kept[wrong].any() and _loses_between_pipes(transit)
-                result.losses[row] = Loss(figure * (not is_unseen), index) if index >= 0 else Loss(0.0, None)
-                if (
-                    index < 0 or is_unseen
-                ) and row + 1 not in run.clouds:  # nothing says which particles went
-                    return None
             cloud = cloud if kept.all() else cloud.part(kept)
-        state = moments.state_of(cloud)
-        result.followed[row] = before, state
+        gap.followed[row] = state, (state := moments.state_of(cloud))
     return cloud if pending is IDENTITY else replace(cloud, coordinates=moved(pending, cloud.coordinates))
+
+
+def _judge_losses(
+    placed: PlacedRun, gap: GapReplay, row: int, cloud: Ensemble, scrapes: Scrapes
+) -> Bools | None:
+    """Note in the gap where the run and the apertures disagree. Returns who survives, if that is known."""
+    scrapes.reach[np.isnan(cloud.coordinates).any(axis=0)] = np.inf  # it turned back
+    kept = _survivors(placed, row, cloud, scrapes.reach)
+    if kept is None:
+        gap.losses[row] = Loss(0.0, None)
+        return None
+    wrong = kept == (scrapes.reach > 1)
+    if not wrong.any():
+        return kept
+    worst = np.flatnonzero(wrong)[np.abs(scrapes.reach[wrong] - 1).argmax()]
+    index, figure = int(scrapes.aperture[worst]), min(abs(scrapes.reach[worst] - 1), 1.0)
+    is_unseen = not kept[wrong].any() and _loses_between_pipes(placed.transits[row])
+    gap.losses[row] = Loss(figure * (not is_unseen), index) if index >= 0 else Loss(0.0, None)
+    is_guessed = (
+        index < 0 or is_unseen
+    ) and row + 1 not in placed.run.clouds  # nothing says which particles went
+    return None if is_guessed else kept
 
 
 def _loses_between_pipes(transit: Transit) -> bool:
@@ -129,15 +207,19 @@ def _loses_between_pipes(transit: Transit) -> bool:
 
 
 def changes_population(placed: PlacedRun, row: int) -> bool:
+    """Whether the data has more or fewer particles after this interval."""
     run = placed.run
     before, after = run.charge[row : row + 2]
     if run.counts[row] and run.counts[row + 1] and run.counts[row] != run.counts[row + 1]:
         return True
-    return bool(abs(after - before) > max(1e-10, 4 * run.rounding) * before)
+    return bool(abs(after - before) > max(_SAME_CHARGE, 4 * run.rounding) * before)
 
 
 def _survivors(placed: PlacedRun, row: int, cloud: Ensemble, reach: Floats) -> Bools | None:
-    """Those that the run kept. The data counts, since a particle at an aperture's edge may go either way."""
+    """(N,): those that the run kept. The data counts, since a particle at an aperture's edge may go either way.
+
+    Without a dump, the charge that is left tells how many went, and those are taken to be the farthest out.
+    """
     run = placed.run
     later = run.clouds.get(row + 1)
     if later is not None and later.ids is not None and cloud.ids is not None:
@@ -146,7 +228,7 @@ def _survivors(placed: PlacedRun, row: int, cloud: Ensemble, reach: Floats) -> B
     left = run.charge[row + 1] / run.charge[row]
     if np.isnan(left):
         return ~(reach > 1)
-    if left > 1 + max(1e-10, 4 * run.rounding):
+    if left > 1 + max(_SAME_CHARGE, 4 * run.rounding):
         return None
     order = np.argsort(reach, kind="stable")
     shares = moments.shares_of(cloud)[order]
@@ -155,12 +237,12 @@ def _survivors(placed: PlacedRun, row: int, cloud: Ensemble, reach: Floats) -> B
     return kept
 
 
-def _chaos(placed: PlacedRun, result: Replay, end: Ensemble, sizes: Floats) -> Floats:
-    """How far each survivor's end moves if its start is nudged, over the nudge."""
-    start = placed.run.clouds[result.first]
+def _growth(placed: PlacedRun, gap: GapReplay, end: Ensemble, sizes: Floats) -> Floats:
+    """(N,): how far each survivor's end moves if its start is nudged, over the nudge."""
+    start = placed.run.clouds[gap.first]
     assert start.ids is not None and end.ids is not None
-    coordinates = start.coordinates[:, np.isin(start.ids, end.ids)] + _NUDGE * sizes[result.first, :, None]
-    for transit in placed.transits[result.first : result.last]:
+    coordinates = start.coordinates[:, np.isin(start.ids, end.ids)] + _NUDGE * sizes[gap.first, :, None]
+    for transit in placed.transits[gap.first : gap.last]:
         coordinates = tracked(transit, coordinates)
-    apart = np.abs((coordinates - end.coordinates) / sizes[result.last, :, None]).max(axis=0)
-    return np.where(apart < 0.01, apart / _NUDGE, np.inf)
+    apart = np.abs((coordinates - end.coordinates) / sizes[gap.last, :, None]).max(axis=0)
+    return np.where(apart < _LINEAR, apart / _NUDGE, np.inf)

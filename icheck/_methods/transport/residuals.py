@@ -11,7 +11,7 @@ from icheck._methods.transport import moments
 from icheck._methods.transport.collective import collective_misses
 from icheck._methods.transport.misses import LawMisses, with_energy
 from icheck._methods.transport.placed import PlacedRun
-from icheck._methods.transport.replay import Replay
+from icheck._methods.transport.replay import GapReplay
 from icheck._methods.transport.scales import BeamScales
 from icheck._methods.transport.single import checked_entries, single_misses
 
@@ -105,7 +105,7 @@ class Residuals:
     def strays(self) -> list[Stray]:
         return [self._stray(replay) for replay in self.misses.replays if replay.misses is not None]
 
-    def particle_misses(self, replay: Replay) -> Floats:
+    def particle_misses(self, replay: GapReplay) -> Floats:
         """(6, N), each over the particle's own amplitude if that is more than the sizes."""
         assert replay.misses is not None and replay.arrivals is not None
         offsets = replay.arrivals.coordinates - self.misses.states[replay.last, moments.CENTROID, None]
@@ -116,7 +116,7 @@ class Residuals:
         )
         return np.asarray(relative * np.repeat([axis in self.placed.axes for axis in "xyz"], 2)[:, None])
 
-    def _stray(self, replay: Replay) -> Stray:
+    def _stray(self, replay: GapReplay) -> Stray:
         assert replay.arrivals is not None and replay.arrivals.ids is not None
         crossings = max(self.scales.crossings[replay.first : replay.last].sum(), 1.0)
         misses = np.abs(self.particle_misses(replay)).max(axis=0) / crossings

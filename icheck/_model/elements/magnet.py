@@ -12,6 +12,7 @@ from pydantic import Field
 from icheck._arrays import Floats
 from icheck._model.elements import flows
 from icheck._model.elements.base import ONE, PT, PX, PY, Count, Hamiltonian, Reference, T, X, Y, momentum
+from icheck._model.elements.integration import MagnetHamiltonian, integrate
 from icheck._model.elements.thick import Thick, add_focusing, add_solenoid, drifting
 from icheck._model.sections import Number, Word
 
@@ -145,7 +146,7 @@ def _carry(cloud: Floats, field: MagnetField, exact: bool, reference: Reference,
         flows.chromatic_lens(cloud, field.lens + k, field.lens - k, length, slowness)
     else:
         slopes = _slopes(field, exact, _terms(field, cloud, length) if exact else 0)
-        flows.flow(cloud, slopes, (field.curvature, field.larmor, slowness, exact), length)
+        integrate(cloud, MagnetHamiltonian(field.curvature, field.larmor, slowness, exact, slopes), length)
 
 
 def _terms(field: MagnetField, cloud: Floats, length: float) -> int:

@@ -32,7 +32,7 @@ class Piece:
     Attributes:
         matrix: In the beam's frame.
         entry, exit: The reference particle. Only the differences of its time and angle hold for all such pieces.
-        worked_out: What others have derived from it.
+        cache: What others have derived from it.
     """
 
     element: LatticeElement
@@ -41,7 +41,7 @@ class Piece:
     entry: Reference
     exit: Reference
     matrix: Floats
-    worked_out: dict[Any, Any] = field(default_factory=dict)
+    cache: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, element: LatticeElement, start: float, end: float, reference: Reference) -> Piece:
@@ -77,7 +77,7 @@ class Leg:
 
     def __init__(self, indices: list[int], pieces: list[Piece]) -> None:
         self.indices, self.pieces = indices, pieces
-        self.worked_out: dict[Any, Any] = {}
+        self.cache: dict[Any, Any] = {}
         self.matrix = IDENTITY
         self.duration = self.turn = self.advance = self.path = self.turning = 0.0
         self.is_linear, self.has_aperture, self.is_stepped = True, False, False
@@ -129,6 +129,11 @@ class Transit:
     @property
     def has_aperture(self) -> bool:
         return any(leg.has_aperture for leg in self.legs)
+
+    @property
+    def needs_particles(self) -> bool:
+        """Whether its matrix alone cannot carry a beam's moments."""
+        return self.has_aperture or not self.is_linear
 
     @property
     def is_stepped(self) -> bool:

@@ -1,4 +1,8 @@
-"""Particles through the elements."""
+"""Particles through the elements.
+
+The matrices of linear elements are multiplied together beforehand. So the particles are moved only once for each
+nonlinear element, and once for each place where an aperture looks at them.
+"""
 
 from collections.abc import Iterable
 from itertools import groupby
@@ -14,7 +18,14 @@ from icheck._propagate.lattice.optics import IDENTITY, Leg, Piece, Transit, fram
 
 
 class TrackingStage(NamedTuple):
-    """All that is linear, up to the frame of a nonlinear element or an aperture, and then a share of that."""
+    """A matrix, and after it a share of one element that is nonlinear or has an aperture.
+
+    Attributes:
+        matrix: (7, 7): all that is linear since the stage before. It ends in the element's own frame.
+        element: None in a last stage, which only has a matrix.
+        reference: The reference particle where that share begins.
+        place: The element's in `Optics.elements`.
+    """
 
     matrix: Floats
     element: LatticeElement | None = None
@@ -23,8 +34,20 @@ class TrackingStage(NamedTuple):
     place: int = -1
 
 
+class KickChain(NamedTuple):
+    """Stages in a row that each end in a thin multipole, as most of a ring's do. See `flows.kicked_chain`."""
+
+    matrices: Floats
+    kicks: Floats
+
+
 class Scrapes(NamedTuple):
-    """For each particle, its largest `reach`, and the place in `Optics.elements` of the aperture where it had it."""
+    """How near each of N particles has come to an aperture.
+
+    Attributes:
+        reach: (N,): the largest `LatticeElement.reach` so far. Above 1, the particle should have been lost.
+        aperture: (N,): the place in `Optics.elements` of the aperture where it had that, or −1.
+    """
 
     reach: Floats
     aperture: Ints
@@ -34,7 +57,53 @@ class Scrapes(NamedTuple):
         return cls(np.full(count, -np.inf), np.full(count, -1))
 
 
-def stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[TrackingStage]:
+def tracked(transit: Transit, coordinates: Floats, scrapes: Scrapes | None = None) -> Floats:
+    """The (6, N) coordinates at the end. Apertures stop no particle, but are noted in `scrapes`."""
+    coordinates, count = np.array(coordinates, order="C"), stage_count(transit)
+    with flows.sized_for(count, count * coordinates.shape[1]):
+        for leg in transit.legs:
+            _pass_through(_stages_in(leg)[0], coordinates, scrapes)
+    return coordinates
+
+
+def stage_count(transit: Transit) -> int:
+    """How often `tracked` moves the particles: the measure of its work."""
+    return sum(_stages_in(leg)[1] for leg in transit.legs)
+
+
+def through_piece(piece: Piece, coordinates: Floats) -> Floats:
+    """The (6, N) coordinates at its end."""
+    if piece.element.is_linear:
+        return moved(piece.matrix, coordinates)
+    coordinates = np.array(coordinates, order="C")
+    _pass_through(_stages_of([(-1, piece)]), coordinates, None)
+    return coordinates
+
+
+def step_error(piece: Piece, coordinates: Floats) -> Floats:
+    """(6, N): about what the code's integrator adds to particles that enter the piece so."""
+    element = piece.element
+    if not element.is_linear:
+        into, back = frames_of(element)
+        error = element.step_error(moved(into, coordinates), piece.entry, piece.start, piece.end)
+        return back[:6, :6] @ error
+    if "step error" not in piece.cache:
+        matrix = np.zeros((7, 7))
+        matrix[:6, :6] = element.step_error(np.eye(6), piece.entry, piece.start, piece.end)
+        piece.cache["step error"] = in_beam_frame(element, matrix)
+    return moved(piece.cache["step error"], coordinates)
+
+
+def _stages_in(leg: Leg) -> tuple[list[TrackingStage | KickChain], int]:
+    """And how many there are before any are chained."""
+    if "stages" not in leg.cache:
+        stages = _stages_of(zip(leg.indices, leg.pieces, strict=True))
+        leg.cache["stages"] = _chained(stages), len(stages)
+    found: tuple[list[TrackingStage | KickChain], int] = leg.cache["stages"]
+    return found
+
+
+def _stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[TrackingStage]:
     stages, pending = [], IDENTITY
     for index, piece in pieces:
         element = piece.element
@@ -56,75 +125,29 @@ def stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[TrackingStage]:
     return stages + [TrackingStage(pending)] * (pending is not IDENTITY)
 
 
-class Chain(NamedTuple):
-    """Stages in a row that each end in a thin multipole, as most of a ring's do."""
-
-    matrices: Floats
-    kicks: Floats
-
-
-def _chained(stages: list[TrackingStage]) -> list[TrackingStage | Chain]:
+def _chained(stages: list[TrackingStage]) -> list[TrackingStage | KickChain]:
     def kick(stage: TrackingStage) -> tuple[float, float, int] | None:
         element = stage.element
         return element.kick if isinstance(element, ThinMultipole) and not element.has_aperture else None
 
-    result: list[TrackingStage | Chain] = []
+    result: list[TrackingStage | KickChain] = []
     for is_chain, group in groupby(stages, key=lambda stage: kick(stage) is not None):
         alike = list(group)
         kicks = np.array(list(map(kick, alike)), dtype=float)
-        result += [Chain(np.array([stage.matrix for stage in alike]), kicks)] if is_chain else alike
+        result += [KickChain(np.array([stage.matrix for stage in alike]), kicks)] if is_chain else alike
     return result
 
 
-def _stages_in(leg: Leg) -> list[TrackingStage | Chain]:
-    if TrackingStage not in leg.worked_out:
-        leg.worked_out[TrackingStage] = _chained(stages_of(zip(leg.indices, leg.pieces, strict=True)))
-    stages: list[TrackingStage | Chain] = leg.worked_out[TrackingStage]
-    return stages
-
-
-def stage_count(transit: Transit) -> int:
-    return sum(
-        len(each.kicks) if isinstance(each, Chain) else 1 for leg in transit.legs for each in _stages_in(leg)
-    )
-
-
-def tracked(transit: Transit, coordinates: Floats, scrapes: Scrapes | None = None) -> Floats:
-    """The (6, N) coordinates at the end. Apertures stop no particle, but are noted in `scrapes`."""
-    coordinates = np.array(coordinates, order="C")
-    for leg in transit.legs:
-        coordinates = _through(_stages_in(leg), coordinates, scrapes)
-    return coordinates
-
-
-def through_piece(piece: Piece, coordinates: Floats) -> Floats:
-    if piece.element.is_linear:
-        return moved(piece.matrix, coordinates)
-    return _through(stages_of([(-1, piece)]), np.array(coordinates, order="C"), None)
-
-
-def step_error(piece: Piece, coordinates: Floats) -> Floats:
-    """About what the code's integrator adds to particles that enter the piece so."""
-    element = piece.element
-    if not element.is_linear:
-        into, back = frames_of(element)
-        error = element.step_error(moved(into, coordinates), piece.entry, piece.start, piece.end)
-        return back[:6, :6] @ error
-    if "step error" not in piece.worked_out:
-        matrix = np.zeros((7, 7))
-        matrix[:6, :6] = element.step_error(np.eye(6), piece.entry, piece.start, piece.end)
-        piece.worked_out["step error"] = in_beam_frame(element, matrix)
-    return moved(piece.worked_out["step error"], coordinates)
-
-
-def _through(stages: Iterable[TrackingStage | Chain], coordinates: Floats, scrapes: Scrapes | None) -> Floats:
+def _pass_through(
+    stages: Iterable[TrackingStage | KickChain], coordinates: Floats, scrapes: Scrapes | None
+) -> None:
     for stage in stages:
-        if isinstance(stage, Chain):
+        if isinstance(stage, KickChain):
             flows.kicked_chain(coordinates, *stage)
             continue
         matrix, element, reference, share, index = stage
         if matrix is not IDENTITY:
-            flows.move(coordinates, np.ascontiguousarray(matrix))
+            flows.move(coordinates, matrix)
         if element is None:
             continue
         if not element.is_linear:
@@ -133,4 +156,3 @@ def _through(stages: Iterable[TrackingStage | Chain], coordinates: Floats, scrap
             reach = element.reach(coordinates[X], coordinates[Y])
             further = reach > scrapes.reach
             scrapes.reach[further], scrapes.aperture[further] = reach[further], index
-    return coordinates
