@@ -15,11 +15,3 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(known)}."
-
-
-def needs_extra(what: str, package: str, extra: str) -> InputError:
-    """`what` is a clause that names a file and its kind."""
-    return InputError(
-        f'{what}, which needs the package {package}. Install the "{extra}" extra: pip install ".[{extra}]" in '
-        f"icheck's folder, or pip install {package}."
-    )

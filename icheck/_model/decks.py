@@ -4,12 +4,13 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cache
+from os.path import isfile
 from pathlib import Path
 from typing import Any, ClassVar
 
 from icheck._errors import InputError, suggest
 from icheck._plugins import plug_ins
-from icheck._text.decoding import decode, line_blocks
+from icheck._text.decoding import read_text
 from icheck._text.unread import unread
 
 GROUP = "icheck.decks"
@@ -69,24 +70,9 @@ class DeckReader(ABC):
             self.notes.append(sentence)
 
 
-def is_file(path: Path) -> bool:
-    """Also for a name that no file can have."""
-    try:
-        return path.is_file()
-    except OSError:
-        return False
-
-
 def deck_text(path: Path, limit: int, spent: int = 0) -> str:
     """A deck's text, whatever its encoding. With the `spent` bytes of other files, it may have `limit` bytes."""
-    text = bytearray()
-    for block in line_blocks(path, longest=limit):
-        text += block
-        if spent + len(text) > limit:
-            raise InputError(
-                f"{path}: the deck has over {limit:,} bytes, which is the limit. Is this the right file?"
-            )
-    return decode(bytes(text))
+    return read_text(path, limit, spent)
 
 
 @cache
@@ -96,7 +82,7 @@ def installed() -> list[type[DeckReader]]:
 
 
 def deck_at(path: Path) -> DeckReader | None:
-    for reader in installed() if is_file(path) else ():
+    for reader in installed() if isfile(path) else ():
         try:
             if reader.recognises(path):
                 return reader(path)
@@ -116,7 +102,7 @@ def with_deck(content: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
     own = dict(content)
     if (name := own.pop("deck", None)) is None:
         return own, None
-    if not isinstance(name, str | Path) or not is_file(path := folder / name):
+    if not isinstance(name, str | Path) or not isfile(path := folder / name):
         raise InputError(f"deck is {str(name)!r:.200}, which is no file. Name it relative to the model file.")
     if (deck := deck_at(path)) is None:
         if (found := unread(path)) and found.is_deck:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from icheck._text.cells import Dialect, is_comment, tidy
 
@@ -17,7 +18,14 @@ _TIME_NAMES = {"t", "time", "s", "step", "timestep"}
 
 @dataclass(frozen=True)
 class TextLayout:
-    """`names` are column1, column2... if there is no header. `preamble` is the lines before the first row."""
+    """How a table is laid out.
+
+    Attributes:
+        names: Those of the columns. Without a header they are column1, column2 and so on.
+        units: By column, what the header states.
+        preamble: The lines before the first row.
+        first_row: Its cells.
+    """
 
     dialect: Dialect
     names: list[str]
@@ -27,6 +35,7 @@ class TextLayout:
     has_header: bool
 
 
+@lru_cache(maxsize=4)  # each reader in turn looks at the same file
 def find_layout(text: str) -> TextLayout | None:
     """The layout of the table that begins with `text`, or None if that is no table of numbers."""
     lines = [tidy(line) for line in text.split("\n")]

@@ -1,9 +1,7 @@
 """A text table, read a block of rows at a time."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median_low
 
@@ -12,16 +10,11 @@ import numpy as np
 from icheck._errors import InputError
 from icheck._numerics.threads import ahead, thread_count
 from icheck._text.cells import tidy
-from icheck._text.decoding import HEAD, decode, head, line_blocks, raw_blocks
-from icheck._text.layout import MAX_COLUMNS, TextLayout, find_layout, is_too_wide
-from icheck._text.rows import Block, RowParser, Started
+from icheck._text.decoding import HEAD, Note, head, line_blocks
+from icheck._text.layout import MAX_COLUMNS, find_layout, is_too_wide
+from icheck._text.rows import Block, RowParser
 
-_layout = lru_cache(maxsize=4)(find_layout)  # several readers look at the same file
 _PARTS = re.compile(r"[-+0.,]*([\d.,]*)(.*)")
-
-
-def layout_of(path: Path) -> TextLayout | None:
-    return _layout(head(path))
 
 
 def limit_passed(path: Path) -> str | None:
@@ -31,20 +24,27 @@ def limit_passed(path: Path) -> str | None:
         return (
             f"it has more than {MAX_COLUMNS:,} columns, which is the limit. Write only those that are needed."
         )
-    with closing(raw_blocks(path, HEAD)) as blocks:
-        if text and len(next(blocks, b"")) >= HEAD:
-            return (
-                f"it has no rows of numbers in its first {HEAD >> 10} KiB, the limit for what may come before a "
-                "table. Shorten that part, or check that this is the right file."
-            )
+    if len(text) >= HEAD:
+        return (
+            f"it has no rows of numbers in its first {HEAD >> 10} KiB, the limit for what may come before a "
+            "table. Shorten that part, or check that this is the right file."
+        )
     return None
 
 
 class TextTable:
-    """A table in a file. `note` is told of a last line that seems cut off; without it that line counts."""
+    """A table of numbers in a text file, in any of the forms that docs/formats.md lists.
 
-    def __init__(self, path: Path, note: Callable[[str], None] | None) -> None:
-        layout = layout_of(path)
+    The function `note` is told of a last line that seems cut off. If it is None, that line counts.
+
+    Attributes:
+        names: Those of the columns. Without a header they are column1, column2 and so on.
+        units: By column, what the header states.
+        layout: The table's `TextLayout`.
+    """
+
+    def __init__(self, path: Path, note: Note | None) -> None:
+        layout = find_layout(head(path))
         if layout is None:
             reason = limit_passed(path) or "it has no rows of numbers. Check that the run wrote its output."
             raise InputError(f"{path}: {reason}")
@@ -58,25 +58,22 @@ class TextTable:
         return self.layout.dialect.number(cell) is None or (cell.isdigit() and len(cell) > 15)
 
     def blocks(self, numbers: Sequence[str], labels: Sequence[str] = ()) -> Iterator[Block]:
-        """The columns `numbers` as floats and `labels` as text."""
-        parser = RowParser(self.names, numbers, labels, self.layout.dialect)
-        line, previous = len(self.layout.preamble) + 1, b""
+        """Blocks of rows, each a dict with the columns `numbers` as floats and `labels` as text."""
+        parser = RowParser(self.names, numbers, labels, self.layout.dialect, self.path.stat().st_size)
+        line, previous = len(self.layout.preamble) + 1, ""
 
-        def start(text: bytes) -> Started:
-            return parser.start(text, int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))))
+        def place(index: int) -> str:
+            return f"{self.path}, line {line + index}"
 
-        for started in ahead(start, self._texts(), thread_count()):
-            text = started.text
-
-            def place(index: int, first: int = line) -> str:
-                return f"{self.path}, line {first + index}"
-
-            if text.endswith(b"\n"):
-                yield parser.finish(started, place, self._is_aside)
-                line, previous = line + started.lines, text
-            elif self.note and text.strip():
+        for text, part in ahead(
+            lambda text: (text, parser._start(_ended(text))), self._texts(), thread_count()
+        ):
+            if text.endswith("\n") or self.note is None:
+                yield parser._finish(part, place, self._is_aside)
+                line, previous = line + part.numbers.shape[1], text
+            elif text.strip():
                 try:
-                    last = parser.finish(start(text + b"\n"), place, self._is_aside)
+                    last = parser._finish(part, place, self._is_aside)
                 except InputError:
                     last = None
                 if last is None or (self.names[-1] in last and self._ends_early(text, previous)):
@@ -84,14 +81,15 @@ class TextTable:
                 else:
                     yield last
 
-    def _texts(self) -> Iterator[bytes]:
-        """Those after the preamble."""
+    def _texts(self) -> Iterator[str]:
+        """Runs of lines after the preamble."""
         to_skip = len(self.layout.preamble)
         for text in line_blocks(self.path, note=self.note):
             if to_skip:
-                *skipped, text = text.split(b"\n", to_skip)
+                *skipped, text = text.split("\n", to_skip)
                 to_skip -= len(skipped)
-            yield text + b"\n" if self.note is None and not text.endswith(b"\n") else text
+            if text:
+                yield text
 
     def _is_aside(self, line: str) -> bool:
         """Whether a line is a rule, a message, or the header again, as where a restarted run appended."""
@@ -105,13 +103,13 @@ class TextTable:
             self.note(f"Lines of {self.path.name} that hold only text were left out.")
         return is_prose
 
-    def _ends_early(self, line: bytes, previous: bytes) -> bool:
+    def _ends_early(self, line: str, previous: str) -> bool:
         """Whether the last number of a file without a final newline is shorter than those above it."""
         dialect = self.layout.dialect
-        rows = [dialect.split(tidy(decode(text))) for text in [*previous[-20_000:].split(b"\n")[-21:], line]]
-        *above, last = [cells[-1] for cells in rows if cells and dialect.number(cells[-1]) is not None] or [
-            ""
-        ]
+        latest = list(filter(None, previous[-20_000:].split("\n")))[-20:]
+        rows = [dialect.split(tidy(text)) for text in [*latest, line]]
+        ends = [cells[-1] for cells in rows if cells and dialect.number(cells[-1]) is not None]
+        *above, last = ends or [""]
         if not above:
             return False
         digits, exponents = zip(*[_lengths(cell) for cell in [*above, last]], strict=True)
@@ -123,6 +121,10 @@ class TextTable:
         )
 
 
+def _ended(text: str) -> str:
+    return text if text.endswith("\n") else text + "\n"
+
+
 def _lengths(cell: str) -> tuple[int, int]:
     """The number of significant digits, and the length of the exponent."""
     parts = _PARTS.match(cell)
@@ -130,7 +132,7 @@ def _lengths(cell: str) -> tuple[int, int]:
 
 
 def joined(blocks: Iterator[Block], label: str) -> Block:
-    """All blocks as one."""
+    """Blocks of rows as one. `label` names their file in the error if they have no row."""
     parts = list(blocks)
     if not any(len(column) for part in parts for column in part.values()):
         raise InputError(f"{label}: it has no whole row of numbers. Check that the run wrote its output.")

@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
-from icheck._text.decoding import sibling, unpacked_name
 
 from .. import Moments, Unstated
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, runs_along_path
@@ -21,6 +19,7 @@ from ..beams.moments import (
     in_seconds,
     stated_momentum,
 )
+from ..common import Floats, sibling, unpacked_name
 
 _NAME = re.compile(r"(.*\.)[XYZ](emit\.\d+)")
 _ELECTRON_MEV = 0.51099895069

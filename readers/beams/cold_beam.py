@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from icheck._arrays import Floats
+from ..common import Floats
 
 _CLEAR = 2.0  # times what the best choice misses the kinematic law by
 _NEAR_ZERO = 0.1  # of the neighbours'; the trapezoid rule's error may exceed a smaller covariance

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from icheck._arrays import Bools, Floats
-
 from .. import Moments
+from ..common import Bools, Floats
 
 if TYPE_CHECKING:
     from icheck import Model

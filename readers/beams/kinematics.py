@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 
 from .. import Unstated
+from ..common import Floats
 
 if TYPE_CHECKING:
     from icheck import Model

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Bools, Floats
 from icheck._input.digits import rounding_of, rounding_step
-from icheck._text.table import TextTable, joined, layout_of
+from icheck._text.table import TextTable, joined
 
 from .. import MomentReader, Moments
+from ..common import Bools, Floats
+from ..generic.tables import layout_of
 from ..generic.tabular import whole_numbers
 from .hard_edges import clear_of_edges
 from .kinematics import Bunch
@@ -140,7 +141,7 @@ def stated_momentum(found: Floats, model: "Model", note: Callable[[str], None]) 
 
 def bare_width(path: Path) -> int:
     """The number of columns of a table without a header; 0 for any other file."""
-    layout = layout_of(path) if path.is_file() else None
+    layout = layout_of(path)
     return len(layout.names) if layout and not layout.has_header else 0
 
 

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
-from icheck._model.decks import is_file
 
 from .. import deck_text
 from .rpn import NUMBER, Calculator, NotWorkedOutError
@@ -39,7 +39,7 @@ class Sources:
         """As elegant would, if it ran in the deck's folder. Else a copy in that folder serves."""
         folders = [self.home / each for each in search_path.split()[:MAX_FILES]] + [self.home]
         places = [*(folder / name for folder in folders), self.home / Path(name).name]
-        return next(filter(is_file, places), None) if "\0" not in name + search_path else None
+        return next(filter(isfile, places), None) if "\0" not in name + search_path else None
 
 
 @dataclass

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._text.rows import Block
 from icheck._text.table import joined
 
 from .. import BeamlineReader, BeamOutput, Moments, Rank
 from ..beams.kinematics import require_path
 from ..beams.moments import BeamStatistics, Plane, beam_moments
+from ..common import Block
 from ..formats.sdds import column_names
 from ..generic.tabular import whole_numbers
 from .files import CENTROID, PARTICLES, SIGMA, files_of_run

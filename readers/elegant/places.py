@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from icheck._arrays import Floats
 from icheck._model.elements.base import LatticeElement
 from icheck._model.elements.markers import BeamMonitor
 
 from .. import Station
+from ..common import Floats
 from .tables import SigmaPage
 
 _SAME_PLACE = 1e-9

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._arrays import Floats
 from icheck._input.digits import rounding_of
-from icheck._text.rows import Block
 
 from .. import Station, Statistics
+from ..common import Block, Floats
 from ..formats.sdds import pages_of
 
 _PAIRS = list(combinations_with_replacement(range(6), 2))

@@ -3,10 +3,10 @@
 import math
 import re
 from dataclasses import dataclass
+from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
-from icheck._model.decks import is_file
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import evaluate
 from icheck._text.cells import tidy
@@ -84,7 +84,7 @@ class AmrexInputs:
     def _include(self, entry: Entry) -> None:
         name, folder = " ".join(entry.words), self.path.parent
         path = folder / name
-        if not is_file(path) or not path.resolve().is_relative_to(folder.resolve()):
+        if not isfile(path) or not path.resolve().is_relative_to(folder.resolve()):
             raise InputError(
                 f"{entry.place}: {name!r:.80} is no file within the deck's folder. Copy it there."
             )

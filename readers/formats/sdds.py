@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 from icheck import InputError
 from icheck._text.cells import Dialect
-from icheck._text.decoding import decode, line_blocks, raw_blocks
-from icheck._text.rows import Block, RowParser
+from icheck._text.decoding import encoding_of, line_blocks, open_bytes
+from icheck._text.rows import RowParser
 from icheck._text.table import joined
 
+from ..common import Block
 from .limits import MAX_FRAMES, check_claim
-from .sdds_binary import Bytes
+from .sdds_binary import BinaryValues
 
 _MAX_HEADER = 1 << 18
 _END = re.compile(rb"^[ \t]*&data\b[^&]{0,1000}&end[^\n]*\n", re.M)
@@ -49,13 +50,18 @@ class Page(NamedTuple):
 
 def header_of(path: Path) -> Header | None:
     """None if the file is not SDDS."""
-    start = next(raw_blocks(path, _MAX_HEADER), b"") if path.is_file() else b""
-    if not re.match(rb"SDDS\d", start):
+    if not path.is_file():
         return None
+    with open_bytes(path) as file:
+        if not re.match(rb"SDDS\d", start := file.read(5)):
+            return None
+        start += file.read(_MAX_HEADER)
     end = _END.search(start)
     if end is None:
         raise InputError(f"{path}: its SDDS header has no end (&data). The file is cut off: write it again.")
-    text = decode(start[: end.end()])
+    if (encoding := encoding_of(start := start[: end.end()])) is None:
+        raise InputError(f"{path}: its SDDS header is not text. The file is damaged: write it again.")
+    text = start.decode(encoding)
     commands: dict[str, list[dict[str, str]]] = {}
     for kind, body in _COMMAND.findall(text):
         commands.setdefault(kind, []).append({key: value.strip('"') for key, value in _FIELD.findall(body)})
@@ -114,24 +120,27 @@ def _ascii_pages(
 ) -> Iterator[Page]:
     labels = [name for name in wanted if header.columns[name] == "string"]
     parser = RowParser(
-        list(header.columns), [name for name in wanted if name not in labels], labels, Dialect()
+        list(header.columns),
+        [name for name in wanted if name not in labels],
+        labels,
+        size=path.stat().st_size,
     )
-    *lines, unfinished = b"".join(line_blocks(path, note=note)).split(b"\n")
+    *lines, unfinished = "".join(line_blocks(path, note=note)).split("\n")
     if unfinished.strip():
         note(_cut_note(path))
     extra = header.options.get("additional_header_lines", "0")
     first = header.lines + (int(extra[:9]) if extra.isdecimal() else 0)
-    numbers = [index for index in range(first, len(lines)) if not lines[index].startswith(b"!")]
+    numbers = [index for index in range(first, len(lines)) if not lines[index].startswith("!")]
     at = len(header.parameters)
     while at < len(numbers) and any(lines[index].strip() for index in numbers[at : at + 2]):
         stated = zip(header.parameters, numbers[at - len(header.parameters) : at], strict=True)
-        values = {name: Dialect().number(decode(lines[index]).strip()) for (name, _), index in stated}
+        values = {name: Dialect().number(lines[index].strip()) for (name, _), index in stated}
         if header.options.get("no_row_counts", "0") != "0":
             end = next((k for k in range(at, len(numbers)) if not lines[numbers[k]].strip()), len(numbers))
             rows, at = numbers[at:end], end + 1
         else:
             claim = lines[numbers[at]].strip()
-            if not claim.isdigit() or len(claim) > 30:
+            if not claim.isdecimal() or len(claim) > 30:
                 raise InputError(
                     f"{path}, line {numbers[at] + 1}: this should be a row count. Mend the file."
                 )
@@ -145,7 +154,7 @@ def _ascii_pages(
 
         yield Page(
             {name: value for name, value in values.items() if value is not None},
-            parser.parse(b"".join(lines[index] + b"\n" for index in rows), len(rows), place),
+            parser.parse("".join(lines[index] + "\n" for index in rows), place),
         )
         at += len(header.parameters)
 
@@ -153,18 +162,19 @@ def _ascii_pages(
 def _binary_pages(
     path: Path, header: Header, wanted: list[str], note: Callable[[str], None]
 ) -> Iterator[Page]:
-    stream = Bytes(path, header.byte_order, header.size, note)
-    by_column = header.options.get("column_major_order", "0") != "0"
-    while not stream.is_spent():
-        try:
-            count = int(stream.value("long"))
-            count = int(stream.value("long64")) if count == -(2**31) else count
-            check_claim(str(path), "rows", abs(count), MAX_FRAMES)
-            values = {name: stream.value(kind) for name, kind in header.parameters}
-        except EOFError:
-            return note(_cut_note(path))
-        rows, whole = stream.table(header.columns, wanted, max(count, 0), by_column)
-        if whole < count:
-            note(_cut_note(path))
-        if whole:
-            yield Page({name: value for name, value in values.items() if isinstance(value, float)}, rows)
+    with open_bytes(path, note) as file:
+        stream = BinaryValues(path, file, header.byte_order, header.size)
+        by_column = header.options.get("column_major_order", "0") != "0"
+        while not stream.is_spent():
+            try:
+                count = int(stream.value("long"))
+                count = int(stream.value("long64")) if count == -(2**31) else count
+                check_claim(str(path), "rows", abs(count), MAX_FRAMES)
+                values = {name: stream.value(kind) for name, kind in header.parameters}
+            except EOFError:
+                return note(_cut_note(path))
+            rows, whole = stream.table(header.columns, wanted, max(count, 0), by_column)
+            if whole < count:
+                note(_cut_note(path))
+            if whole:
+                yield Page({name: value for name, value in values.items() if isinstance(value, float)}, rows)

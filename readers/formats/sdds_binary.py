@@ -1,6 +1,6 @@
 """The values of a binary SDDS file, one after the other."""
 
-from collections.abc import Callable
+import io
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._text.decoding import decode, raw_blocks
-from icheck._text.rows import Block
+
+from ..common import Block
 
 _LONGEST = 256  # bytes that are kept of a string
+_PIECE = 1 << 24  # bytes that are read at once
 _TYPES = {
     "double": "f8",
     "float": "f4",
@@ -26,34 +27,30 @@ _TYPES = {
 }
 
 
-class Bytes:
-    """Reading a value past the end raises EOFError."""
+class BinaryValues:
+    """Reads on from the byte `start`, in the byte `order` "<" or ">". A value past the end raises EOFError."""
 
-    def __init__(self, path: Path, order: str, start: int, note: Callable[[str], None]) -> None:
-        self.path, self.order = path, order
-        self.blocks, self.held, self.at = raw_blocks(path, note=note), bytearray(), 0
+    def __init__(self, path: Path, file: io.BufferedReader, order: str, start: int) -> None:
+        self.path, self.file, self.order, self.at = path, file, order, 0
         self._up_to(start)
 
-    def _fill(self, size: int) -> None:
-        while len(self.held) < size and (block := next(self.blocks, b"")):
-            self.held += block
-
-    def _up_to(self, size: int) -> bytearray:
+    def _up_to(self, size: int) -> bytes:
         if size < 0:
             raise InputError(f"{self.path}: a length before byte {self.at} is negative. The file is damaged.")
-        self._fill(size)
-        taken, self.at = self.held[:size], self.at + size
-        del self.held[:size]
-        return taken
+        self.at += size
+        pieces = []  # a damaged size must not set memory aside
+        while size and (piece := self.file.read(min(size, _PIECE))):
+            pieces.append(piece)
+            size -= len(piece)
+        return b"".join(pieces)
 
-    def _take(self, size: int) -> bytearray:
+    def _take(self, size: int) -> bytes:
         if len(taken := self._up_to(size)) < size:
             raise EOFError
         return taken
 
     def is_spent(self) -> bool:
-        self._fill(1)
-        return not self.held
+        return not self.file.peek(1)
 
     def _dtype(self, kind: str) -> np.dtype[Any]:
         if kind not in _TYPES:
@@ -65,7 +62,7 @@ class Bytes:
     def value(self, kind: str) -> float | str:
         if kind == "string":
             size = int.from_bytes(self._take(4), "big" if self.order == ">" else "little", signed=True)
-            return decode(bytes(self._take(size)[:_LONGEST]))
+            return self._take(size)[:_LONGEST].decode(errors="replace")
         dtype = self._dtype(kind)
         return float(np.frombuffer(self._take(dtype.itemsize), dtype).item())
 

@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._errors import needs_extra
 from icheck._text.layout import TextLayout, find_layout
-from icheck._text.rows import Block
 
+from ..common import Block, needs_extra
 from ..generic.columns import plain
 from ..generic.in_memory import ArrayTable
 from ..generic.tabular import holds_moments

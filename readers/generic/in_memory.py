@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck import InputError
-from icheck._text.rows import Block
 
+from ..common import Block
 from .columns import plain
 
 LABEL = "the data in memory"

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 from icheck._input.records import CROSS_NAMES, OTHER_NAMES
-from icheck._text.rows import Block
 from icheck._text.table import joined
 
 from .. import Moments
+from ..common import Block, Floats
 from .columns import Columns, Vocabulary
 from .tabular import CLOCK, SECOND_MOMENTS, Note, Table, check_units, column_of, times_of, whole_numbers
 

@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck import InputError
-from icheck._arrays import Floats
-from icheck._text.rows import Block
 from icheck._text.table import joined
 
 from .. import Frame
+from ..common import Block, Floats
 from .columns import Columns
 from .tabular import CLOCK, Note, Table, check_units, column_of, times_of, whole_numbers
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from icheck._text.cells import Dialect
 from icheck._text.decoding import head
-from icheck._text.table import TextTable, layout_of
+from icheck._text.layout import TextLayout, find_layout
+from icheck._text.table import TextTable
 
 from .. import Frame, MomentReader, Moments, ParticleReader, Rank, Reader
 from ..formats.sheets import sheet_at
@@ -21,11 +22,17 @@ from .tabular import Table, holds_moments
 from .unread import is_other_lammps_output
 
 
+def layout_of(path: Path) -> TextLayout | None:
+    """None for any file that is no table in text."""
+    text = head(path) if path.is_file() else ""
+    return None if is_other_lammps_output(text) else find_layout(text)
+
+
 def table_names(path: Path) -> list[str]:
     """The columns of a table; none if the file is something else."""
     if sheet := sheet_at(path):
         return sheet.names
-    layout = layout_of(path) if path.is_file() and not is_other_lammps_output(head(path, 4096)) else None
+    layout = layout_of(path)
     return layout.names if layout else []
 
 

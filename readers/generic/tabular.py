@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats, Ints
-from icheck._text.rows import Block
 
+from ..common import Block, Floats, Ints
 from .columns import Columns, plain, times_at
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._text.decoding import sibling, unpacked_name
 
 from .. import Moments, Unstated
 from ..beams.kinematics import Bunch, runs_along_path
 from ..beams.moments import BeamStatistics, Plane, bare_tables, bare_width, bunch_moments, stated_momentum
+from ..common import sibling, unpacked_name
 
 _WIDTHS = {24: 8, 25: 8, 26: 7, 18: 3, 28: 3}
 _NAME = re.compile(r"fort\.(18|24|25|26|28)")

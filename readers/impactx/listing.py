@@ -4,7 +4,6 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._text.decoding import raw_blocks
+from icheck._text.decoding import head
 
 from .. import DeckReader, deck_text
 from .elements import PASSIVE, TYPES, translated
@@ -24,7 +23,7 @@ MAX_NESTING = 8
 _DECK_TYPES = {rule.python.lower(): word for word, rule in TYPES.items()}
 _NO_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++')
 # After a comment or a code fence it is still meant as JSON, and gets that error.
-_OPENING = re.compile(rb"[\xef\xbb\xbf\xfe\xff]{0,3}(?:\s|(?:```|//|#)[^\r\n]*+)*+\[\s*\{")
+_OPENING = re.compile(r"(?:\s|(?:```|//|#).*+)*+\[\s*\{")
 _SPELLINGS = {"units": "unit", "k_normal": "K_normal", "k_skew": "K_skew"}
 
 
@@ -109,11 +108,10 @@ class ImpactXListing(DeckReader):
     @classmethod
     def recognises(cls, path: Path) -> bool:
         try:
-            with closing(raw_blocks(path, 1 << 16)) as blocks:  # not lines: the whole file may be one
-                start = next(blocks, b"").replace(b"\0", b"")  # which leaves ASCII of any wide encoding
+            start = head(path, 1 << 16)
         except InputError:
             return False
-        return _OPENING.match(start) is not None and b'"type"' in start and b'"ds"' in start
+        return _OPENING.match(start) is not None and '"type"' in start and '"ds"' in start
 
     @classmethod
     def tables_of(cls, lattice: Any) -> dict[str, Any] | None:

@@ -4,13 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._arrays import Floats
-from icheck._text.rows import Block
-
 from .. import Moments, Rank, Unstated
 from ..beams.cold_beam import with_signs
 from ..beams.kinematics import is_coasting, require_path
 from ..beams.moments import BeamStatistics, Plane, beam_moments, rows_of, stated_momentum
+from ..common import Block, Floats
 from .run import bends_in, run_files
 from .statistics import (
     DISPERSIONS,

@@ -10,12 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 from icheck._input.isolation import isolated
-from icheck._text.decoding import sibling, unpacked_name
 
 from .. import BeamlineReader, BeamOutput, Dump
-from ..lattices.parts import listed
+from ..common import Floats, listed, sibling, unpacked_name
 from ..lattices.places import NO_DUMP
 from ..openpmd.file import OpenPmdFile
 from ..openpmd.frames import impactx_dump, impactx_station, is_impactx

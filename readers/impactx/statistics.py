@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 from icheck._input.digits import rounding_of
-from icheck._text.rows import Block
 from icheck._text.table import TextTable, joined
 
 from .. import Statistics
+from ..common import Block, Floats
 from ..generic.tables import table_names
 
 COORDINATES = ("x", "px", "y", "py", "t", "pt")

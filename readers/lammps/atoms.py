@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 from icheck._text.cells import Dialect
-from icheck._text.decoding import decode
-from icheck._text.rows import Block, RowParser
+from icheck._text.rows import RowParser
 
 from .. import rounding
+from ..common import Block, Floats
 from ..generic.columns import Columns
 from ..generic.particle_rows import stacked
 from .box import Box
@@ -27,11 +26,11 @@ _REMEDY = "Write the dump with `dump 1 all custom 10 dump.lammpstrj id type q ma
 
 
 class Atoms:
-    """Reads the frames that have the same columns as `first`."""
+    """Reads the frames that have the same columns as `first`. `size` is the bytes of the whole dump."""
 
-    def __init__(self, first: DumpFrame, model: "Model") -> None:
+    def __init__(self, first: DumpFrame, model: "Model", size: int) -> None:
         self.heading = first.names
-        names = decode(first.names).split()
+        names = first.names.split()
         label = first.place(-1)
         # A compute or variable called x is not the position, so those count only through [columns].
         self.columns = columns = Columns(label, names, VOCABULARY, model)
@@ -53,12 +52,12 @@ class Atoms:
         self.converted = columns.is_converted(self.places + self.speeds)
         self.kind = self._kind(model)
         wanted = [*self.places, *self.speeds, *self.images, "id", "m", "q", "weight", self.kind]
-        cells = dict(zip(names, decode(first.atoms[:10_000]).split(), strict=False))
+        cells = dict(zip(names, first.atoms[:10_000].split(), strict=False))
         labels = [x for x in columns.sources([self.kind]) if Dialect().number(cells.get(x, "1")) is None]
         numbers = [name for name in columns.sources(wanted) if name not in labels]
         if not numbers:
             raise InputError(f"{label}: [columns] uses none of its columns. Name them there.")
-        self.parser = RowParser(names, numbers, labels, Dialect())
+        self.parser = RowParser(names, numbers, labels, size=size)
 
     def _kind(self, model: "Model") -> str:
         """The column whose labels `[particles] species` uses."""
@@ -67,7 +66,7 @@ class Atoms:
         return "element" if "element" in self.columns and (named or "type" not in self.columns) else "type"
 
     def parse(self, frame: DumpFrame) -> Block:
-        block = self.parser.parse(frame.atoms, frame.count, frame.place)
+        block = self.parser.parse(frame.atoms, frame.place, frame.count)
         if len(next(iter(block.values()))) != frame.count:
             raise InputError(
                 f"{frame.place(0)}: step {frame.step} has empty rows. Mend or delete that frame."

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from icheck._arrays import Floats
+from ..common import Floats
 
 
 @dataclass(frozen=True)
@@ -23,26 +23,23 @@ class Box:
 
 
 @lru_cache(maxsize=2)
-def parse_box(text: bytes) -> Box | None:
+def parse_box(text: str) -> Box | None:
     """The box from what follows BOX BOUNDS, or None if that is not one."""
-    first, *lines = text.splitlines()
+    first, *lines = text.rstrip("\n").split("\n")
     words = first.split()
     try:
         rows = np.array([[float(cell) for cell in line.split()] for line in lines])
     except ValueError:
         return None
-    if (
-        rows.shape != (3, 4 if b"abc" in words else 3 if b"xy" in words else 2)
-        or not (abs(rows) < 1e150).all()
-    ):
+    if rows.shape != (3, 4 if "abc" in words else 3 if "xy" in words else 2) or not (abs(rows) < 1e150).all():
         return None
-    if b"abc" in words:
+    if "abc" in words:
         origin, edges = rows[:, 3], rows[:, :3]
     else:
-        xy, xz, yz = rows[:, 2] if b"xy" in words else (0.0, 0.0, 0.0)
+        xy, xz, yz = rows[:, 2] if "xy" in words else (0.0, 0.0, 0.0)
         # The bounds enclose the tilted cell.
         origin = rows[:, 0] - [min(0, xy, xz, xy + xz), min(0, yz), 0]
         lx, ly, lz = rows[:, 1] - [max(0, xy, xz, xy + xz), max(0, yz), 0] - origin
         edges = np.array([[lx, 0, 0], [xy, ly, 0], [xz, yz, lz]])
-    periodic = [axis for axis, word in enumerate(words[-3:]) if word == b"pp"]
+    periodic = [axis for axis, word in enumerate(words[-3:]) if word == "pp"]
     return Box(origin, edges, np.linalg.pinv(edges) if periodic else edges, periodic)

@@ -5,11 +5,10 @@ import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import islice
+from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
-from icheck._model.decks import is_file
-from icheck._text.decoding import decode
 
 from .dump_text import DumpFrame, dump_frames
 from .history import History
@@ -32,14 +31,14 @@ class _Candidate:
 
     def wrote_others(self) -> bool:
         return any(
-            is_file(self.history.path.parent / each.file)
+            isfile(self.history.path.parent / each.file)
             for each in self.history.outputs
             if "vx" in each.columns
         )
 
     def fits(self, frame: DumpFrame) -> bool:
         """Whether a run of it has this frame's step, time, columns and number of atoms."""
-        columns, history = tuple(decode(frame.names).split()), self.history
+        columns, history = tuple(frame.names.split()), self.history
         if not self.is_read or all(not stage.dumps for stage in history.stages):
             return True
         for stage in history.stages:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 
 from .. import deck_text
+from ..common import Floats
 from .lines import number, plain_style, whole
 
 MAX_BYTES = 1 << 30

@@ -11,9 +11,10 @@ from icheck._text.decoding import line_blocks
 from ..formats.limits import MAX_PARTICLES, check_claim
 
 _HEADER = re.compile(
-    rb"(?:ITEM: UNITS *\n *(\w+) *\n)?(?:ITEM: TIME *\n *([-+]?[\d.]+(?:[eE][-+]?\d+)?) *\n)?"
-    rb"ITEM: TIMESTEP *\n *(\d{1,19}) *\nITEM: NUMBER OF ATOMS *\n *(\d{1,30}) *\n"
-    rb"ITEM: BOX BOUNDS((?:[^\nI]*\n){4})ITEM: ATOMS([^\n]*)\n"
+    r"(?:ITEM: UNITS *\n *(\w+) *\n)?(?:ITEM: TIME *\n *([-+]?[\d.]+(?:[eE][-+]?\d+)?) *\n)?"
+    r"ITEM: TIMESTEP *\n *(\d{1,19}) *\nITEM: NUMBER OF ATOMS *\n *(\d{1,30}) *\n"
+    r"ITEM: BOX BOUNDS((?:[^\nI]*\n){4})ITEM: ATOMS([^\n]*)\n",
+    re.ASCII,
 )
 _LONGEST_HEADER = 1 << 16
 _LONGEST_ROW = 1 << 14
@@ -25,13 +26,13 @@ class DumpFrame:
 
     path: Path
     line: int
-    units: bytes | None
+    units: str | None
     time: float | None
     step: int
     count: int
-    box: bytes
-    names: bytes
-    atoms: bytes
+    box: str
+    names: str
+    atoms: str
 
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.line + row}"
@@ -42,29 +43,29 @@ class _Buffer:
 
     def __init__(self, path: Path, note: Callable[[str], None]) -> None:
         self.blocks = line_blocks(path, note=note)
-        self.text = b""
+        self.text = ""
         self.at = 0
         self.line = 1
 
-    def header(self) -> re.Match[bytes] | None:
+    def header(self) -> re.Match[str] | None:
         """The header that starts here, if it is whole."""
         while not (match := _HEADER.match(self.text, self.at)) and len(self.text) - self.at < _LONGEST_HEADER:
-            if not (block := next(self.blocks, b"")):
+            if not (block := next(self.blocks, "")):
                 break
             self.text, self.at = self.text[self.at :] + block, 0
         return match
 
-    def take_to_item(self, start: int, limit: int) -> bytes:
+    def take_to_item(self, start: int, limit: int) -> str:
         """The text from `start` to the next ITEM or the end, or at least `limit` bytes of it."""
         pieces, size = [], 0
-        while (end := self.text.find(b"ITEM:", start)) < 0 and size <= limit:
+        while (end := self.text.find("ITEM:", start)) < 0 and size <= limit:
             pieces.append(self.text[start:])
             size += len(pieces[-1])
-            self.text, start = next(self.blocks, b""), 0
+            self.text, start = next(self.blocks, ""), 0
             if not self.text:
                 break
         self.at = max(end, start)
-        return b"".join([*pieces, self.text[start : self.at]])
+        return "".join([*pieces, self.text[start : self.at]])
 
     def is_spent(self) -> bool:
         return self.header() is None and self.at >= len(self.text)
@@ -83,7 +84,7 @@ def dump_frames(path: Path, note: Callable[[str], None]) -> Iterator[DumpFrame]:
                 broken = broken or (buffer.line, step)
                 if buffer.line > broken[0] + 20 or len(rest) > _LONGEST_HEADER:
                     raise _damaged(path, broken[0])
-            buffer.line += rest.count(b"\n")
+            buffer.line += rest.count("\n")
             continue
         units, time, step, count = header[1], header[2], int(header[3]), int(header[4])
         if broken:
@@ -91,15 +92,15 @@ def dump_frames(path: Path, note: Callable[[str], None]) -> Iterator[DumpFrame]:
                 raise _damaged(path, broken[0])
             note(f"The frame at line {broken[0]} of {path.name} is cut off; the restart after it counts.")
             broken = None
-        start, line = buffer.line, buffer.line + header[0].count(b"\n")
+        start, line = buffer.line, buffer.line + header[0].count("\n")
         if count > MAX_PARTICLES:
             check_claim(f"{path}, line {line - 6}", "atoms", count, MAX_PARTICLES)
         atoms = buffer.take_to_item(header.end(), _LONGEST_ROW * (count + 1))
-        rows = atoms.count(b"\n")
+        rows = atoms.count("\n")
         buffer.line = line + rows
         if rows > count:
-            atoms = (atoms.rstrip() + b"\n").lstrip()
-            rows = atoms.count(b"\n")
+            atoms = (atoms.rstrip() + "\n").lstrip()
+            rows = atoms.count("\n")
         if rows > count:
             raise InputError(
                 f"{path}, line {line}: step {step} has {rows} rows, but its header says {count} atoms. "
@@ -112,8 +113,8 @@ def dump_frames(path: Path, note: Callable[[str], None]) -> Iterator[DumpFrame]:
             when = None if time is None else float(time)
         except ValueError:
             raise _damaged(path, start) from None
-        if not atoms.endswith(b"\n"):  # the first letters of the next header
-            atoms, broken = atoms[: atoms.rfind(b"\n") + 1], (buffer.line, step)
+        if not atoms.endswith("\n"):  # the first letters of the next header
+            atoms, broken = atoms[: atoms.rfind("\n") + 1], (buffer.line, step)
         yield DumpFrame(path, line, units, when, step, count, header[5], header[6], atoms)
     if broken:
         note(f"The last frame of {path.name}, from line {broken[0]}, is cut off and was left out.")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from icheck import InputError
-from icheck._text.decoding import decode, line_blocks
+from icheck._text.decoding import line_blocks
 
 from . import commands as kinds
 from .lines import MAX_LINE, Command, bare, option, reference, split
@@ -85,10 +85,10 @@ class Log:
                 raise InputError(
                     f"{self.path}: the log has over {MAX_BYTES:,} bytes, the limit. Give the deck."
                 )
-            if self.running and not any(mark in block for mark in (b"Loop time", b"ERROR", b"Total wall")):
-                number += block.count(b"\n")
+            if self.running and not any(mark in block for mark in ("Loop time", "ERROR", "Total wall")):
+                number += block.count("\n")
                 continue
-            *lines, rest = decode(block).split("\n")
+            *lines, rest = block.split("\n")
             for line in [*lines, rest] if rest.startswith("Total wall time:") else lines:
                 yield (number := number + 1), line
 

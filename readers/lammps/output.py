@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
-from icheck._text.decoding import decode, head
-from icheck._text.rows import Block
+from icheck._text.decoding import head
 
 from .. import Frame, ParticleReader, Rank
+from ..common import Block, Floats
 from ..generic.columns import times_at
 from ..generic.particle_rows import stacked, type_labels
 from .atoms import Atoms
@@ -65,10 +64,11 @@ class LammpsDump(ParticleReader):
         atoms: Atoms | None = None
         previous: DumpFrame | None = None
         openings: dict[int, DumpFrame] = {}
+        size = sum(path.stat().st_size for path in self.paths)
         for path in self.paths:
             for index, frame in enumerate(dump_frames(path, self.note)):
                 if frame.units:
-                    style = decode(frame.units)
+                    style = frame.units
                     self.units, self.coulomb_constant = (
                         f"LAMMPS's units {style}",
                         COULOMB_CONSTANTS.get(style),
@@ -76,7 +76,7 @@ class LammpsDump(ParticleReader):
                     if remark := constant_note(style, self.model):
                         self.note(remark)
                 if atoms is None or frame.names != atoms.heading:
-                    atoms, previous = Atoms(frame, self.model), None
+                    atoms, previous = Atoms(frame, self.model, size), None
                 if index == 0:
                     self._check_one_file_per_step(atoms, frame, openings.get(frame.step))
                     openings = {frame.step: frame} if len(self.paths) > 1 else {}

@@ -7,9 +7,9 @@ from functools import reduce
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 from icheck._model.expressions.tree import Node
 
+from ..common import Floats
 from .algebra import TESTS, call, total, truth, value
 from .lines import UNSETTLED, number, positive, span, whole
 from .variables import quantity

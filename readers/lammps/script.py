@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
+from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
-from icheck._model.decks import is_file
 
 from .. import deck_text
 from .algebra import value
@@ -136,7 +136,7 @@ class LammpsScript:
 
     def _named(self, name: str) -> _File:
         path = self.folder / name
-        if not is_file(path) or not path.resolve().is_relative_to(self.folder.resolve()):
+        if not isfile(path) or not path.resolve().is_relative_to(self.folder.resolve()):
             raise InputError(f"{name!r:.80} is no file within the deck's folder. {USE_THE_LOG}")
         return self._load(path)
 

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from os.path import isfile
 from pathlib import Path
 
 import numpy as np
 
 from icheck import InputError
 from icheck._errors import suggest
-from icheck._model.decks import is_file
 from icheck._model.expressions.tree import Node
 
 from .data import MAX_TYPES, DataFile, read_data, style_columns
@@ -161,7 +161,7 @@ class DeckState:
         self.atoms.create(kind, created, place)
 
     def _read(self, words: list[str]) -> None:
-        if not is_file(path := self.folder / words[0]):
+        if not isfile(path := self.folder / words[0]):
             raise InputError(f"there is no data file {words[0]!r:.80}. Put it where the deck names it.")
         self.paths += [path] * (path not in self.paths)
         data, atoms, keys = read_data(path), self.atoms, words[1:]

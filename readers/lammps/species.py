@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 from icheck._model.expressions.tree import Node
 
+from ..common import Floats
 from .algebra import call, product, total, written
 from .pairs import Term, Types
 from .population import shared

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 from icheck._model.expressions.tree import Call, Node, names
 
+from ..common import Floats
 from . import commands as kinds
 from .algebra import TESTS, call, rebuilt, replaced, unsettled, value
 from .clock import Clock, in_time, is_finite

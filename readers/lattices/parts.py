@@ -27,12 +27,6 @@ def beam_tables(mass: float, charge: float, momentum: float) -> dict[str, Any]:
     return {"particles": particles, "beam": {"beta_gamma": momentum / mass}}
 
 
-def listed(names: Iterable[str], longest: int | None = 40) -> str:
-    """The first few distinct names, for a message."""
-    distinct = [name[:longest] for name in dict.fromkeys(names)]
-    return ", ".join(distinct[:6]) + ", ..." * (len(distinct) > 6)
-
-
 def drift(length: float, exact: bool) -> Part:
     return {"kind": "drift", "length": length, "hamiltonian": "exact" if exact else "chromatic"}
 

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from icheck._arrays import Floats
-
 from .. import BeamOutput, Dump, Ensemble, Frame, Station, Unstated
+from ..common import Floats
 
 if TYPE_CHECKING:
     from icheck import Model

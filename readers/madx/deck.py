@@ -8,8 +8,9 @@ from typing import Any
 from icheck import InputError
 
 from .. import DeckReader, deck_text
+from ..common import listed
 from ..formats.tfs import Heading, cells, heading_in, heading_of
-from ..lattices.parts import MAX_ELEMENTS, beam_tables, joined, listed
+from ..lattices.parts import MAX_ELEMENTS, beam_tables, joined
 from .elements import IN_FULL, TwissRow, parts_of, quirk_of, whole_name
 from .optics import hidden_errors
 from .script import scripts_beside

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 
-from ..lattices.parts import Part, listed
+from ..common import Floats, listed
+from ..lattices.parts import Part
 from .elements import TwissRow
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 
 from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank, rounding
 from ..beams.kinematics import ELEMENTARY_CHARGE, C
+from ..common import Floats
 from ..formats.tfs import Heading, heading_of
 from ..lattices.places import Ring, Sighting, plain_frames
 from .elements import TwissRow, whole_name

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
-from icheck._model.decks import is_file
 
 from .. import deck_text
 from ..generic.unread import unread
@@ -77,7 +77,7 @@ class MadxScript:
         self._call(path)
 
     def _call(self, path: Path) -> None:
-        if not is_file(path) or path.resolve() in self._open:
+        if not isfile(path) or path.resolve() in self._open:
             return
         try:
             text = deck_text(path, MAX_BYTES, self.spent)

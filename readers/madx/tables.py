@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
-from icheck._text.decoding import decode, line_blocks
+from icheck._text.decoding import line_blocks
 
+from ..common import Floats
 from ..formats.tfs import Heading, heading_of
 from .optics import ORBIT
 
 COLUMNS = ("NUMBER", "TURN", "S", "E", *ORBIT)
 NUMBER, TURN, S, ENERGY, FIRST = range(5)
-_REMARK = re.compile(rb"(?m)^[ \t]*([#@*$!].*)\n")
+_REMARK = re.compile(r"(?m)^[ \t]*([#@*$!].*)\n")
 _SEGMENT = re.compile(r"#segment +\d+ +\S+ +(\d+) +\d+ +(\S+)")
 _WRITE = "Write it with `track, onepass, dump, onetable;`."
 
@@ -46,16 +46,16 @@ def read_track(path: Path, note: Callable[[str], None]) -> TrackTable:
         raise InputError(f"{path}: the table has no column {lacking[0]}. {_WRITE}")
     blocks, segments, count, last = [], {}, 0, (0, 0)
     for block in line_blocks(path):
-        if not block.endswith(b"\n"):
+        if not block.endswith("\n"):
             if len(block.split()) != len(heading.columns) or heading.columns[-1] != "E":
                 note(f"The last line of {path.name} is cut off, and was left out.")
                 break
-            block += b"\n"
+            block += "\n"
         for index, piece in enumerate(_REMARK.split(block)):
             if not index % 2:
                 blocks.append(_numbers(piece, heading, path, count))
                 count += len(blocks[-1])
-            elif segment := _SEGMENT.match(decode(piece)):
+            elif segment := _SEGMENT.match(piece):
                 segments[count], last = segment[2], (count, int(segment[1][:18]))
     rows = np.concatenate(blocks or [np.zeros((0, len(COLUMNS)))])
     if 0 < count - last[0] < last[1]:
@@ -74,8 +74,8 @@ def read_track(path: Path, note: Callable[[str], None]) -> TrackTable:
     return TrackTable(heading, rows, segments)
 
 
-def _numbers(text: bytes, heading: Heading, path: Path, before: int) -> Floats:
-    lines, width = [line.split() for line in text.split(b"\n") if line.strip()], len(heading.columns)
+def _numbers(text: str, heading: Heading, path: Path, before: int) -> Floats:
+    lines, width = [line.split() for line in text.split("\n") if line.strip()], len(heading.columns)
     try:
         table = np.array(lines, dtype=float).reshape(len(lines), width)
     except ValueError:
@@ -87,7 +87,7 @@ def _numbers(text: bytes, heading: Heading, path: Path, before: int) -> Floats:
     return np.column_stack([table, np.zeros(len(table))])[:, places]
 
 
-def _is_row(cells: list[bytes], width: int) -> bool:
+def _is_row(cells: list[str], width: int) -> bool:
     try:
         return len(np.array(cells, dtype=float)) == width
     except ValueError:

@@ -4,12 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._arrays import Floats
-from icheck._text.rows import Block
-
 from .. import Moments, Unstated
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, require_path, runs_along_path
 from ..beams.moments import BeamStatistics, Plane, bunch_moments, in_seconds, stated_momentum
+from ..common import Block, Floats
 from ..formats.sdds import column_names, header_of, read_sdds
 from .units import in_units_of
 

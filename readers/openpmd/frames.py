@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 
 from .. import Dump, Ensemble, Frame, Station, Unstated, rounding
 from ..beams.kinematics import is_coasting, pair_scale_along_path, require_path, slow_down
+from ..common import Floats
 from .records import NEEDED, SpeciesRecords
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._errors import needs_extra
 from icheck._input.isolation import isolated
 
+from ..common import needs_extra
 from .state import State, stored_state
 
 _MARK = re.compile(rb"REBOUND Binary File\. Version: ([0-9.]{0,12})")

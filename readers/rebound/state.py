@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._arrays import Floats
+from ..common import Floats
 
 # These set `gravity` for their own ends, and always compute Newton's.
 _OWN_GRAVITY = ("eos", "mercurius", "trace", "whfast512")

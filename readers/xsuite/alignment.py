@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from icheck._arrays import Floats
-
+from ..common import Floats
 from ..lattices.parts import Part
 from .json_files import ElementFields
 

@@ -10,7 +10,8 @@ from typing import Any
 from icheck import InputError
 
 from .. import DeckReader
-from ..lattices.parts import MAX_ELEMENTS, beam_tables, joined, listed
+from ..common import listed
+from ..lattices.parts import MAX_ELEMENTS, beam_tables, joined
 from .alignment import PLACING
 from .elements import SLICE, Cut, LineOptions, extent, parts_of
 from .json_files import ElementFields, is_xtrack, loaded, opening
@@ -20,7 +21,7 @@ MAX_BYTES = 100_000_000
 MAX_PARENTS = 32
 _SAVE = "Save it with `line.to_json(FILE)`."
 _OPENING = re.compile(
-    rb'"__class__"\s*:\s*"(Line|Environment)"|"elements"\s*:\s*[{\[].{0,4000}"__class__"', re.S
+    r'"__class__"\s*:\s*"(Line|Environment)"|"elements"\s*:\s*[{\[].{0,4000}"__class__"', re.S
 )
 # Keys that do not move a particle, unless the whole line radiates; and those that repeat another.
 _IDLE = {

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._text.decoding import raw_blocks
+from icheck._text.decoding import head
 
 from .. import deck_text
+
+_LOOKED_AT = 1 << 16  # characters
 
 
 def is_xtrack(thing: Any, *classes: str) -> bool:
@@ -22,15 +23,13 @@ def is_xtrack(thing: Any, *classes: str) -> bool:
     )
 
 
-def opening(path: Path) -> bytes:
-    """The start of a JSON object, after its brace; else nothing. The whole file may be one line."""
+def opening(path: Path) -> str:
+    """The start of a JSON object, after its brace; else nothing."""
     try:
-        with closing(raw_blocks(path, 1 << 16)) as blocks:
-            start = next(blocks, b"").replace(b"\0", b"")  # which leaves ASCII of any wide encoding
+        start = head(path, _LOOKED_AT)[:_LOOKED_AT].lstrip() if path.is_file() else ""
     except InputError:
-        return b""
-    start = start.lstrip(b"\xef\xbb\xbf\xfe\xff").lstrip()
-    return start[1:].lstrip() if start.startswith(b"{") else b""
+        return ""
+    return start[1:].lstrip() if start.startswith("{") else ""
 
 
 def loaded(path: Path, limit: int, remedy: str) -> dict[str, Any]:

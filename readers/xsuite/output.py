@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._arrays import Floats
 
 from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank, rounding
+from ..common import Floats
 from ..lattices.places import Ring, Sighting, plain_frames
 from .json_files import is_xtrack, loaded, opening
 
@@ -35,9 +35,9 @@ _NEEDED = (
 )
 # The keys come in no fixed order, and the first one's list may be all that is seen.
 _FIRST_KEY = re.compile(
-    rb'"(_rng_s\d|spin_[xyz]|p?[xy]|a[xy]|s|p?zeta|ptau|delta|rpp|rvv|p0c|(beta|gamma|mass|q)0|chi|charge_ratio|weight|'
-    rb"state|at_turn|at_element|(parent_)?particle_id|pdg_id|anomalous_magnetic_moment|t_sim|reference_turns|"
-    rb'start_tracking_at_element)"\s*:\s*\[?\s*[-\dN]|"__class__"\s*:\s*"Particles(Monitor)?"'
+    r'"(_rng_s\d|spin_[xyz]|p?[xy]|a[xy]|s|p?zeta|ptau|delta|rpp|rvv|p0c|(beta|gamma|mass|q)0|chi|charge_ratio|weight|'
+    r"state|at_turn|at_element|(parent_)?particle_id|pdg_id|anomalous_magnetic_moment|t_sim|reference_turns|"
+    r'start_tracking_at_element)"\s*:\s*\[?\s*[-\dN]|"__class__"\s*:\s*"Particles(Monitor)?"'
 )
 
 
@@ -48,9 +48,9 @@ class XsuiteMonitor(ParticleReader, BeamlineReader):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        start = opening(path) if path.is_file() else b""
+        start = opening(path)
         return _FIRST_KEY.match(start) is not None and (
-            len(start) > 60_000 or b'"at_turn"' in start or b"Monitor" in start
+            len(start) > 60_000 or '"at_turn"' in start or "Monitor" in start
         )
 
     @classmethod

@@ -35,7 +35,8 @@ def test_equal_lines_without_data_are_passed_over_at_once(tmp_path, monkeypatch,
     monkeypatch.setattr(rows, "tidy", lambda text: looks.append(text) or text)
     path = spring_with(tmp_path, line * 1_000_000)
     assert icheck.validate(path).score == icheck.validate(SPRING).score
-    assert 0 < len(looks) < 1000
+    assert len(looks) < 1000
+    assert looks or line == b"\n"  # NumPy passes over empty lines
 
 
 def test_a_fault_after_them_is_placed_on_its_line(tmp_path):

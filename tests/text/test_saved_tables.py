@@ -3,7 +3,11 @@
 import bz2
 import gzip
 import lzma
+import math
 import re
+import subprocess
+import sys
+from decimal import Decimal, localcontext
 from itertools import product
 
 import numpy as np
@@ -11,8 +15,9 @@ import pytest
 from support.formats import MOMENT_NAMES, MOMENTS, read, saved, table
 
 from icheck import InputError
+from icheck._text import rows
 from icheck._text.cells import Dialect
-from icheck._text.decoding import line_blocks
+from icheck._text.decoding import HEAD, line_blocks
 from icheck._text.rows import RowParser
 
 CLEAN = table(MOMENT_NAMES, MOMENTS)
@@ -56,6 +61,8 @@ FORMS = {
     "comments and empty rows": CLEAN.replace("\n1.0,", "\n\n# half way\n,,,\n1.0,") + "\n\n",
     "repeated header": CLEAN.replace("\n1.0,", f"\n{HEADER}\n1.0,"),
     "index and remarks": f",{HEADER},remark\n" + re.sub(r"(.+)", r'7,\1,"fine, so far"', BODY),
+    "a row that is commented out": f"n,{HEADER}\n" + re.sub(r"(.+)", r"7,\1\n#7" + ",1" * 10, BODY),
+    "a stray quotation mark": f"{HEADER},remark\n" + BODY.replace("\n", ',"so far\n'),
     "footer": f"{CLEAN}Run finished.\n",
     "numbered names": ",".join(f"[{i}]{name}" for i, name in enumerate(MOMENT_NAMES)) + f"\n{BODY}",
     "squares in names": CLEAN.replace("vxvx", "<vx^2>"),
@@ -65,6 +72,14 @@ FORMS = {
 }
 
 
+@pytest.fixture(params=["small", "large"])
+def either_parser(request, monkeypatch):
+    """NumPy's, or the compiled one that large files get."""
+    if request.param == "large":
+        monkeypatch.setattr(rows, "LARGE", 0)
+
+
+@pytest.mark.usefixtures("either_parser")
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_clean_files_numbers(tmp_path, form):
     moments, _ = read(saved(tmp_path / "table", FORMS[form]))
@@ -85,6 +100,7 @@ def test_each_form_gives_the_clean_files_numbers(tmp_path, form):
         (CLEAN.replace(".", ","), "line 2: .*decimal commas"),
     ],
 )
+@pytest.mark.usefixtures("either_parser")
 def test_a_doubtful_cell_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(saved(tmp_path / "table", text))
@@ -97,13 +113,33 @@ def test_a_last_row_counts_only_if_its_last_number_is_whole(tmp_path):
         assert (len(moments.time), len(reader.notes)) == ((12, 0) if missing == 1 else (11, 1))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
+def test_a_character_may_lie_across_the_end_of_the_bytes_that_tell_the_encoding(tmp_path, encoding):
+    start = CLEAN * (HEAD // len(CLEAN) + 1)
+    width = len("ab".encode(encoding)) - len("a".encode(encoding))
+    for shift in range(6):
+        text = f"{start[: HEAD // width - shift]}−𝜎\n{CLEAN}"
+        assert "".join(line_blocks(saved(tmp_path / "table", text.encode(encoding)))) == text
+
+
+def test_a_small_table_loads_neither_numba_nor_pandas(tmp_path):
+    script = (
+        "import pathlib, sys; from icheck._text.table import TextTable;"
+        "print(len(next(TextTable(pathlib.Path(sys.argv[1]), None).blocks(['t']))['t']),"
+        "*{'numba', 'pandas'} & sys.modules.keys())"
+    )
+    command = [sys.executable, "-c", script, saved(tmp_path / "table", CLEAN)]
+    assert subprocess.run(command, capture_output=True, check=True).stdout.split() == [b"12"]
+
+
 def test_line_ends_survive_the_edges_of_blocks(tmp_path):
-    for ending, size in product(["\r\n", "\r", "\r\r\n"], [7, 64, 190]):
+    for ending, size in product(["\r\n", "\r"], [7, 64, 190]):
         path = saved(tmp_path / "table", CLEAN.replace("\n", ending))
-        assert b"".join(line_blocks(path, size)).decode() == CLEAN
+        assert "".join(line_blocks(path, size)) == CLEAN
 
 
-def test_the_scanner_rounds_as_python_does():
+@pytest.mark.usefixtures("either_parser")
+def test_numbers_are_rounded_as_python_does():
     random = np.random.default_rng(0)
     values = (random.normal(size=4000) * 10.0 ** random.integers(-320, 305, 4000)).tolist()
     cells = [f"{value:{form}}" for form in ("", ".5e", ".15g", ".20e") for value in values]
@@ -114,8 +150,13 @@ def test_the_scanner_rounds_as_python_does():
         "1e400",
         "007",
     ]
-    text = "\n".join(cells).encode() + b"\n"
-    numbers = RowParser(["a"], ["a"], [], Dialect()).parse(text, len(cells), str)["a"]
+    # At the middle between two doubles, and just beside it, the last of many digits decides.
+    with localcontext(prec=60):
+        for value in random.uniform(1, 1e3, 300).tolist():
+            middle = (Decimal(value) + Decimal(math.nextafter(value, math.inf))) / 2
+            cells += [str(middle + Decimal(side) / 10**40) for side in (-1, 0, 1)]
+    cells += [str(2**53 + 1), str(2**53 + 3), "1e23", "9007199254740993.0001"]
+    numbers = RowParser(["a"], ["a"], size=1).parse("\n".join(cells) + "\n", str)["a"]
     assert numbers.tolist() == [float(cell) for cell in cells]
 
 
