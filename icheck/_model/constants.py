@@ -8,11 +8,9 @@ from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import evaluate
 
 VARIABLES = ("t", "x", "y", "z", "m", "q")
-PROPERTIES = {
-    "m": 0,
-    "q": 1,
-    "type": 3,
-}  # of a particle, and their rows among its properties. Row 2 is its weight.
+FORCE_VARIABLES = (*VARIABLES, "vx", "vy", "vz", "type")
+# The row of each among the particles' properties (4, N). Row 2 is the weight: real particles per macroparticle.
+PROPERTIES = {"m": 0, "q": 1, "type": 3}
 PAIR_VARIABLES = ("r", *(f"{name}{which}" for name in PROPERTIES for which in (1, 2)))
 
 

@@ -15,7 +15,7 @@ _STRING_OR_COMMENT = re.compile(r'''"""(?s:.*?)(?:"""|\Z)|"(?:\\.|[^"\\\n])*+"?|
 _QUOTES = str.maketrans("„«»″‘’‚", '""""\'\'\'')
 _BARE_NUMBER = re.compile(r"^([^=#\n]*+= *)([-+.,\d][-+.,\deEdD]*+)(?=[ \t]*+(?:#|$))", re.M)
 _SPACED_KEY = re.compile(r"^([ \t]*+)(\w++(?: ++\w++)++|\w*?[^\0-\x7f]\w*+)(?= *+=)", re.M)
-_OWN_NAMES = ("constants", "columns")  # tables whose keys the user chooses
+_OWN_NAMES = ("constants", "columns", "forces")  # tables whose keys are not ours
 
 
 def parse_toml(source: str) -> dict[str, Any]:

@@ -5,25 +5,25 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from pydantic import Field, SerializeAsAny, ValidationError, field_validator, model_validator
+from pydantic import Field, JsonValue, SerializeAsAny, ValidationError, field_validator, model_validator
 
 from icheck._errors import InputError
 from icheck._model import tables
-from icheck._model.constants import PAIR_VARIABLES, VARIABLES, number, resolve
+from icheck._model.constants import FORCE_VARIABLES, PAIR_VARIABLES, VARIABLES, number, resolve
 from icheck._model.decks import DeckReader, deck_at, with_deck
 from icheck._model.elements.base import LatticeElement
 from icheck._model.expressions.edges import has_jumps
 from icheck._model.expressions.parser import parse
-from icheck._model.expressions.separation import VELOCITIES, Product, separate
+from icheck._model.expressions.separation import Product, separate
 from icheck._model.expressions.tree import names
 from icheck._model.files import parse_toml, read_focusing_table
+from icheck._model.forces import arguments_of, make_force, variables_of, with_named_constants
 from icheck._model.messages import explain
 from icheck._model.sections import Expression, Section
 from icheck._text.decoding import read_text
 
 FORMAT_VERSION = 1
 Stated = TypeVar("Stated", bound="Model")
-FORCE_VARIABLES = (*VARIABLES, *VELOCITIES, "type")
 _BEAMLINE_KEYS = ("kinetic_energy", "line", "periods", "hamiltonian", "tracking", "mesh")
 
 # Numbers that may be written as expressions in the constants.
@@ -52,7 +52,8 @@ class Model(Section):
     focusing: tables.Focusing | None = None
     lattice: list[SerializeAsAny[tables.Element]] = Field(default_factory=list)
     potential: tables.Potential | None = None
-    force: tables.Force | None = None
+    force: tables.ForceFormulas | None = None
+    forces: list[dict[str, JsonValue]] = Field(default_factory=list)
     friction: tables.Friction | None = None
     magnetic: tables.Magnetic | None = None
     frame: tables.ReferenceFrame | None = None
@@ -102,6 +103,9 @@ class Model(Section):
                 parse(source, [*variables, *self.constants])
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
+        for entry in self.forces:
+            variables_of(str(entry["kind"]))
+            make_force(str(entry["kind"]), arguments_of(entry, resolve(self.constants)))
         if self.frame and has_jumps(parse(self.frame.rotation, ["t", *self.constants])):
             raise InputError(
                 "[frame] rotation must not jump, since the velocities in that frame would jump too. "
@@ -161,6 +165,7 @@ def _check_beamline(model: Model) -> None:
     sequence(beamline(model), beam.line)
     others = {
         "[force]": model.force,
+        "[[forces]]": model.forces,
         "[friction]": model.friction,
         "[magnetic]": model.magnetic,
         "[frame]": model.frame,
@@ -196,6 +201,11 @@ def force_products(model: Model) -> list[tuple[str, Product]]:
     ]
 
 
+def supplied_variables(model: Model) -> list[tuple[str, ...]]:
+    """What each force of `[[forces]]` depends on."""
+    return [variables_of(str(entry["kind"])) for entry in model.forces]
+
+
 def pair_constants(model: Model) -> set[str]:
     """Those that `[interaction] energy` names."""
     tree = parse(model.interaction.energy or 0.0, [*PAIR_VARIABLES, *model.constants])
@@ -212,6 +222,9 @@ def _prepare(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     stated = content.get("constants", {})
     if not isinstance(stated, Mapping) or not all(isinstance(v, str | int | float) for v in stated.values()):
         raise InputError("[constants] must be a table of names, each with a number or an expression.")
+    content = dict(content)
+    if "forces" in content:
+        content["forces"], content["constants"] = with_named_constants(content["forces"], stated)
     constants = resolve(stated)
 
     def with_numbers(name: str, table: Any) -> Any:
@@ -226,7 +239,6 @@ def _prepare(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             for key, value in table.items()
         }
 
-    content = dict(content)
     entries, beam = content.get("lattice"), content.get("beam")
     if isinstance(entries, list) and any(isinstance(entry, Mapping) and "kind" in entry for entry in entries):
         # Loaded only here, since the kinds bring compiled kernels.

@@ -71,7 +71,7 @@ class Potential(Section):
     energy: Expression
 
 
-class Force(Section):
+class ForceFormulas(Section):
     x: Expression = 0.0
     y: Expression = 0.0
     z: Expression = 0.0

@@ -1,1 +1,1 @@
-"""A model as equations of motion. Every other layer asks these for the forces."""
+"""The physics that a model states, as parts: forces, kinematics and a domain, which `System` joins."""

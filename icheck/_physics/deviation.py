@@ -41,7 +41,7 @@ class SpeciesError(NamedTuple):
 
 @dataclass(frozen=True)
 class Deviation:
-    """How the true forces differ from the stated ones. Scales are true over stated."""
+    """A fault that is planted in the engine, or supposed by the diagnosis. Scales are true over stated."""
 
     pair: float = 1.0
     external: tuple[float, float, float] = (1.0, 1.0, 1.0)  # x, y, z: of the focusing and the potential

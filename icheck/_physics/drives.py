@@ -1,6 +1,6 @@
 """Functions of time that know where their hard edges are."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -21,8 +21,21 @@ class Piecewise(Call):
     starts: Floats
     coefficients: Floats
 
+    @property
+    def function(self) -> Callable[..., Any]:
+        return self._value
+
+    def _value(self, u: Floats) -> Floats:
+        piece = np.maximum(np.searchsorted(self.starts, u, side="right") - 1, 0)
+        value, *lower = self.coefficients.T[:, piece]
+        for coefficient in lower:
+            value = value * (u - self.starts[piece]) + coefficient
+        return np.asarray(value)
+
 
 class Drive(Protocol):
+    """The factor of a force that depends on time alone, such as the k(t) of a focusing force −k(t) x."""
+
     def __call__(self, t: Floats) -> Floats:
         """The values, shaped like `t`. On an edge, either side's may come."""
 
@@ -30,11 +43,13 @@ class Drive(Protocol):
         """Jumps and corners over the span of the rising `times`, in no order."""
 
     def expression(self, t: Node) -> Node:
-        """The drive at the time `t`, for compiled code."""
+        """The drive at the time `t`, as part of a formula."""
 
 
 @dataclass(frozen=True)
 class Formula:
+    """An expression in t and the `constants`. `place` is where the model states it, for messages."""
+
     node: Node
     constants: Mapping[str, float]
     place: str

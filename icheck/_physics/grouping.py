@@ -6,7 +6,9 @@ from icheck._arrays import Bools, Floats, Ints
 from icheck._errors import InputError
 from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.tree import evaluate
-from icheck._physics.system import FieldTerm, Grouping, System
+from icheck._physics.fields import Grouping
+from icheck._physics.system import System
+from icheck._physics.terms import FieldTerm
 
 MOST_GROUPS = 8  # each has transfer matrices of its own
 _ALIKE = 1e-13  # round-off in a ratio such as (m k)/m

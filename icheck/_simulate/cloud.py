@@ -8,8 +8,9 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._model.expressions.tree import evaluate
 from icheck._numerics.pairs import pair_sums
+from icheck._physics.fields import NO_GROUPS
 from icheck._physics.grouping import group_particles
-from icheck._physics.system import NO_GROUPS, System
+from icheck._physics.system import System
 from icheck._simulate.population import Population
 
 SLICES = 64

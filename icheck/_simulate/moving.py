@@ -8,8 +8,9 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.expressions.tree import evaluate
+from icheck._physics.fields import Grouping
 from icheck._physics.grouping import members
-from icheck._physics.system import Grouping, System
+from icheck._physics.system import System
 from icheck._simulate import kernels
 from icheck._simulate.methods import Method
 from icheck._simulate.population import Population

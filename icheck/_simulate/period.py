@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from icheck._model.constants import resolve
+from icheck._model.constants import FORCE_VARIABLES, resolve
 from icheck._model.expressions.calculus import derivative
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute, walk
-from icheck._model.schema import FORCE_VARIABLES, Model
+from icheck._model.schema import Model
 
 _CYCLES: dict[str, Node] = {"sin": 2 * math.pi, "cos": 2 * math.pi, "square": 2 * math.pi, "tan": math.pi}
 

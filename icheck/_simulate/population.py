@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
 from icheck._model.expressions.tree import names
-from icheck._model.schema import Model, force_products, potential_products
+from icheck._model.schema import Model, force_products, potential_products, supplied_variables
 from icheck._model.tables import Species
 from icheck._sums.properties import stated_or_known
 
@@ -99,6 +99,8 @@ def natural_axes(model: Model) -> str:
         used |= names(product.shape)
     for _, product in force_products(model):
         used |= {name.removeprefix("v") for name in names(product.shape)}
+    for variables in supplied_variables(model):
+        used |= {name.removeprefix("v") for name in variables}
     for source in (model.force, model.focusing, model.focusing and model.focusing.table, *model.lattice):
         used |= {axis for axis in "xyz" if getattr(source, axis, None)}
     return "".join(axis for axis in "xyz" if axis in used) or "xyz"

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats, Ints
-from icheck._physics.system import Grouping, System
+from icheck._physics.fields import Grouping
+from icheck._physics.system import System
 from icheck._simulate import kernels
 from icheck._simulate.methods import Method
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from icheck._errors import InputError
 from icheck._model.expressions.tree import names
-from icheck._model.schema import Model, force_products, potential_products
+from icheck._model.schema import Model, force_products, potential_products, supplied_variables
 
 
 def choose_axes(model: Model, stored: str, is_flat: Callable[[str], bool]) -> tuple[str, list[str]]:
@@ -43,6 +43,8 @@ def _coupler(model: Model, axis: str, others: str) -> str | None:
         return "the pair force"
     if any(own in others and {axis, f"v{axis}"} & names(part.shape) for own, part in force_products(model)):
         return "[force]"
+    if any({axis, f"v{axis}"}.intersection(variables) for variables in supplied_variables(model)):
+        return "[[forces]]"
     shapes = (names(product.shape) for product in potential_products(model))
     return "the potential" if any(axis in used and not used.isdisjoint(others) for used in shapes) else None
 
@@ -52,6 +54,7 @@ def _has_field(model: Model, axis: str) -> bool:
     return bool(
         (focusing and (getattr(focusing, axis) or (focusing.table and getattr(focusing.table, axis))))
         or getattr(model.force, axis, 0.0)
+        or any(axis in variables for variables in supplied_variables(model))
         or any(getattr(element, axis) for element in model.lattice)
         or any(axis in names(product.shape) for product in potential_products(model))
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
-from icheck._model.expressions.tree import evaluate
+from icheck._model.expressions.tree import Call, evaluate
 from icheck._physics.pair_law import PairLaw
 from icheck._physics.system import System
 from icheck._sums.moments import group_moments
@@ -68,18 +68,20 @@ class FrameSums:
         sound = (np.abs(apart) < 1e30).all(axis=(0, 2))
         for _ in range(2):  # the second pass mends the first one's round-off
             apart -= (shares * apart).sum(axis=2, keepdims=True)
+        supplied: dict[Call, Any] = {}  # one call of a supplied force gives all three axes
         for place, term in enumerate(terms):
-            potential[place] = (weights * evaluate(term.potential, variables)).sum(axis=1)
+            known = supplied if term.supplier else None
+            potential[place] = (weights * evaluate(term.potential, variables, known)).sum(axis=1)
             for axis, part in enumerate(term.force):
                 if part != 0.0:
-                    weighted = weights * evaluate(part, variables)
+                    weighted = weights * evaluate(part, variables, known)
                     force[place, axis] = weighted.sum(axis=1)
                     moments[place, :, axis] = [(coordinate * weighted).sum(axis=1) for coordinate in apart]
         # Otherwise the model's fault would be blamed on the run, as a blow-up.
         broken = sound & ~(np.isfinite(potential).all(axis=0) & np.isfinite(moments).all(axis=(0, 1, 2)))
         if broken.any():
             raise InputError(
-                f"[potential] energy, its gradient or [force] is not finite for a particle at "
+                f"[potential] energy, its gradient or a force is not finite for a particle at "
                 f"t = {variables['t'][broken][0, 0]:g}. Check the expression and its units."
             )
         return potential, force, moments

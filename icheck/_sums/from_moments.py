@@ -9,8 +9,9 @@ from icheck._input.digits import rounding
 from icheck._input.records import CROSS_NAMES, Moments
 from icheck._model.schema import Model
 from icheck._physics.building import build_system
+from icheck._physics.fields import Grouping
 from icheck._physics.grouping import group_particles
-from icheck._physics.system import Grouping, System
+from icheck._physics.system import System
 from icheck._sums.axes import choose_axes
 from icheck._sums.properties import needs_charge, needs_type, stated_or_known
 from icheck._sums.series import Series
@@ -125,6 +126,10 @@ def _entries(named: dict[str, Floats], system: System, grouping: Grouping) -> tu
 
 
 def _check_describable(table: Moments, model: Model, system: System) -> None:
+    if model.forces:
+        raise InputError(
+            "second moments cannot give the sums over a force of [[forces]]. Validate a particle dump."
+        )
     if not system.fits_second_moments:
         raise InputError(
             "[force] has terms that are not proportional to one coordinate, which second moments cannot give. "

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from icheck._model.constants import resolve
 from icheck._model.expressions.tree import text
+from icheck._model.forces import arguments_of
 from icheck._model.schema import Model
 from icheck._physics.building import build_system
+from icheck._physics.fields import Grouping
+from icheck._physics.forces.stated import force_parts
 from icheck._physics.pair_law import PairLaw
-from icheck._physics.stated_forces import force_parts
-from icheck._physics.system import Grouping
 from icheck._sums import version_1
 from icheck._sums.particle_store import Snapshot
 from icheck._sums.reduced_file import TIME_VERSION, ReducedFile, misfit, write_reduced
@@ -154,6 +156,10 @@ def _basis(model: Model, layout: Layout) -> dict[str, Any]:
         "[interaction]": system.pair and _described(system.pair),
         "the shape of [potential]": [text(potential) for potential in potentials if potential != 0],
         "the shape of [force]": stated_forces or None,
+        "[[forces]]": [
+            [entry["kind"], arguments_of(entry, resolve(model.constants))] for entry in model.forces
+        ]
+        or None,
         "the components of [magnetic]": "".join(
             model.magnetic.components() if 0 in potentials and model.magnetic else ""
         ),

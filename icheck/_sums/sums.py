@@ -9,7 +9,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._cached import cached_property
-from icheck._physics.system import Grouping
+from icheck._physics.fields import Grouping
 
 Entry = tuple[int, int]  # of a symmetric matrix, with the row not after the column
 

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from itertools import product
 
-from icheck._physics.system import Grouping, System
+from icheck._physics.fields import Grouping
+from icheck._physics.system import System
 from icheck._sums.sums import Entry, all_entries, entry_of
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._model.schema import Model
 from icheck._physics.building import build_system
-from icheck._physics.system import Grouping, System
+from icheck._physics.fields import Grouping
+from icheck._physics.system import System
 from icheck._sums.series import Series
 from icheck._sums.sums import Entry, Layout, Sums
 

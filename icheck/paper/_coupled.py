@@ -23,7 +23,8 @@ from icheck._methods.interpolation.laws.completion import dump_times
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.expressions.calculus import derivative
 from icheck._physics.drives import Formula
-from icheck._physics.system import Fields, FieldTerm
+from icheck._physics.fields import Fields
+from icheck._physics.terms import FieldTerm
 from icheck._sums.sums import Sums
 from icheck.paper._following import follow
 from icheck.paper._invariant import Invariant

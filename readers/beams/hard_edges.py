@@ -36,7 +36,7 @@ class HardEdges:
         # Loaded only here, since every reader is imported to recognise a file.
         from icheck._model.schema import beamline
         from icheck._physics.building import build_system
-        from icheck._physics.system import NO_GROUPS
+        from icheck._physics.fields import NO_GROUPS
 
         time = np.unique(time[np.isfinite(time)])
         if beamline(model) or not len(time):

@@ -13,7 +13,7 @@ from icheck._methods.interpolation.scoring import assess
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._physics.building import build_system
 from icheck._physics.drives import Formula
-from icheck._physics.system import LinearTerm
+from icheck._physics.terms import LinearTerm
 
 TIMES, ONES = np.linspace(0, 4, 241), np.ones(6)
 PAIR = {

@@ -7,7 +7,9 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.between.stencils import Stencil
-from icheck._physics.system import Fields, FieldTerm, System
+from icheck._physics.fields import Fields
+from icheck._physics.system import System
+from icheck._physics.terms import FieldTerm
 from icheck._sums.series import Series
 from icheck._sums.sums import Sums
 

@@ -17,7 +17,7 @@ from icheck._methods.transport.slopes import in_elements_coordinates
 from icheck._model.elements.base import LIGHT, PT, LatticeElement, Reference
 from icheck._model.lattice import sequence
 from icheck._model.schema import Model, beamline
-from icheck._physics.building import COULOMB_CONSTANT
+from icheck._physics.forces.pair import COULOMB_CONSTANT
 from icheck._propagate.lattice.optics import Optics
 from icheck._propagate.lattice.tracking import stage_count
 from icheck._sums.properties import stated_or_known

@@ -7,7 +7,7 @@ expression without bound, and it turns expressions into functions through `exec`
 from functools import cache
 
 from icheck._model.expressions.parser import parse
-from icheck._model.expressions.tree import Call, Node, substitute
+from icheck._model.expressions.tree import Call, Node, evaluate, substitute, with_arguments
 
 # The derivative with respect to each argument, in terms of the arguments u and v.
 _PARTIALS = {
@@ -67,6 +67,18 @@ def power(base: Node, exponent: float) -> Node:
     return base if exponent == 1 else Call("**", (base, float(exponent)))
 
 
+def simplified(node: Node) -> Node:
+    """With the parts that are only numbers worked out, and without terms of zero or factors of one."""
+    if not isinstance(node, Call):
+        return node
+    arguments = [simplified(argument) for argument in node.arguments]
+    if node.name in ("+", "*"):
+        return (add if node.name == "+" else multiply)(*arguments)
+    call = with_arguments(node, arguments)
+    is_number = type(call) is Call and all(isinstance(argument, float) for argument in arguments)
+    return float(evaluate(call, {})) if is_number else call
+
+
 @cache
 def _partial(name: str, place: int) -> Node:
     return parse(_PARTIALS[name][place], ("u", "v"))
@@ -82,6 +94,6 @@ def derivative(node: Node, variable: str) -> Node:
     arguments = dict(zip("uv", node.arguments, strict=False))
     total: Node = 0.0
     for place, argument in enumerate(node.arguments):
-        outer = substitute(_partial(node.name, place), arguments)
-        total = add(total, multiply(outer, derivative(argument, variable)))
+        if (inner := derivative(argument, variable)) != 0.0:
+            total = add(total, multiply(substitute(_partial(node.name, place), arguments), inner))
     return total

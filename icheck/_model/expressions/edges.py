@@ -1,6 +1,6 @@
 """Find the times at which an expression jumps or has a corner."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,12 @@ def _bisect(switch: Call, constants: Mapping[str, float], samples: Floats, most:
         inner = branch(middle)
         spans = np.hstack([[left, middle, before, inner], [middle, right, inner, after]])
     return np.concatenate([*found, spans[1, spans[2] != spans[3]]])
+
+
+def has_edges_in(node: Node, variables: Collection[str]) -> bool:
+    """Whether it may jump or have a corner as these variables change."""
+    switches = (part for part in walk(node) if isinstance(part, Call) and part.name in _BRANCHES)
+    return any(not names(part).isdisjoint(variables) for part in switches)
 
 
 def has_jumps(node: Node) -> bool:

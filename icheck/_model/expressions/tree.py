@@ -1,7 +1,7 @@
 """Expression trees, and their values."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any, TypeAlias
 
@@ -15,12 +15,31 @@ class Call:
     name: str
     arguments: tuple["Node", ...]
 
+    @property
+    def function(self) -> Callable[..., Any]:
+        return OPERATIONS[self.name]
+
+
+@dataclass(frozen=True)
+class PythonCall(Call):
+    """A call of a Python function of arrays. No text parses to one, and it has no derivative."""
+
+    target: Callable[..., Any]
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        return self.target
+
 
 Node: TypeAlias = float | str | Call  # a number, a name or a call
 
 
 def _square(phase: Any, duty: Any = 0.5) -> Any:
     return np.where(np.mod(phase / (2 * np.pi), 1.0) < duty, 1.0, -1.0)
+
+
+def _step(value: Any) -> Any:
+    return np.heaviside(value, 1.0)
 
 
 def _erf(value: Any) -> Any:
@@ -63,7 +82,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "mod": np.mod,
     "min": np.minimum,
     "max": np.maximum,
-    "step": lambda value: np.heaviside(value, 1.0),
+    "step": _step,
     "square": _square,
 }
 OPERATIONS = OPERATORS | FUNCTIONS
@@ -82,10 +101,34 @@ def _value(node: Node, values: Mapping[str, Any], known: dict[Call, Any] | None)
     if not isinstance(node, Call):
         return values[node] if isinstance(node, str) else node
     if known is None or node.name in OPERATORS:
-        return OPERATIONS[node.name](*[_value(argument, values, known) for argument in node.arguments])
+        return node.function(*[_value(argument, values, known) for argument in node.arguments])
     if node not in known:
-        known[node] = _value(node, values, None)
+        known[node] = node.function(*[_value(argument, values, known) for argument in node.arguments])
     return known[node]
+
+
+class Evaluator:
+    """`evaluate` for expressions that are needed many times. A part that they share is worked out once."""
+
+    def __init__(self, nodes: Iterable[Node]) -> None:
+        self._places: dict[Any, int] = {}  # of each number, name and operation among the values
+        self.operations: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
+        self._results = [self._place(node) for node in nodes]
+
+    def _place(self, node: Node) -> int:
+        if not isinstance(node, Call):
+            return self._places.setdefault(node, len(self._places))
+        operation = node.function, tuple(map(self._place, node.arguments))
+        if operation not in self._places:
+            self.operations.append((self._places.setdefault(operation, len(self._places)), *operation))
+        return self._places[operation]
+
+    def __call__(self, variables: Mapping[str, Any]) -> list[Any]:
+        values = [variables[key] if isinstance(key, str) else key for key in self._places]
+        with np.errstate(all="ignore"):
+            for place, function, operands in self.operations:
+                values[place] = function(*[values[operand] for operand in operands])
+        return [values[place] for place in self._results]
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -107,9 +150,15 @@ def names(node: Node) -> set[str]:
     return {part for part in walk(node) if isinstance(part, str)}
 
 
+def with_arguments(call: Call, arguments: Iterable[Node]) -> Call:
+    if type(call) is Call:  # several times as fast
+        return Call(call.name, tuple(arguments))
+    return replace(call, arguments=tuple(arguments))
+
+
 def substitute(node: Node, values: Mapping[str, Node]) -> Node:
     if isinstance(node, Call):
-        return Call(node.name, tuple(substitute(argument, values) for argument in node.arguments))
+        return with_arguments(node, [substitute(argument, values) for argument in node.arguments])
     return values.get(node, node) if isinstance(node, str) else node
 
 

@@ -23,7 +23,7 @@ from icheck._numerics.lanes import in_blocks
 from icheck._numerics.ode.gauss import Rule
 from icheck._numerics.ode.refinement import UnresolvedError
 from icheck._numerics.threads import thread_map
-from icheck._physics.system import Fields
+from icheck._physics.fields import Fields
 from icheck._sums.sums import Sums
 
 _CHUNK = 10_000  # intervals at a time, to bound memory; a power of two would make rows collide in the cache

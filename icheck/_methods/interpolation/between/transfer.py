@@ -12,7 +12,7 @@ from icheck._numerics.lanes import empty_blocks, read
 from icheck._numerics.ode.gauss import Rule, chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import refine, relative_error
 from icheck._numerics.simd import WIDTH, broadcast, load, store
-from icheck._physics.system import Fields
+from icheck._physics.fields import Fields
 
 _STAGES = 6
 _TERMS = _STAGES + 1

@@ -13,7 +13,8 @@ from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._physics.building import build_system
 from icheck._physics.deviation import Deviation
-from icheck._physics.system import NO_GROUPS, System
+from icheck._physics.fields import NO_GROUPS
+from icheck._physics.system import System
 
 TABLE_SAFETY = 2.0
 MID_STEP = 2.0  # times its score in mid-step: the most that a leapfrog run's is larger by at whole steps

@@ -13,7 +13,7 @@ from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
 from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates
 from icheck._model.expressions.tree import evaluate
 from icheck._numerics.ode.gauss import gauss_rule, integrated
-from icheck._physics.system import Fields
+from icheck._physics.fields import Fields
 from icheck._sums.sums import Sums
 
 # What the dumps miss has a period of one interval or less, so each integral over time scales it by this.

@@ -14,7 +14,7 @@ from icheck._methods.interpolation.between.interpolant import Sample
 from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates, sum_of
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.expressions.tree import evaluate
-from icheck._physics.system import Fields
+from icheck._physics.fields import Fields
 from icheck._sums.sums import Sums
 
 GUARD = 1e-7  # of R nearby; below this the ratios are rounded off

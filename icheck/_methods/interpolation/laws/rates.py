@@ -10,7 +10,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._cached import cached_property
-from icheck._physics.system import Fields
+from icheck._physics.fields import Fields
 from icheck._sums.sums import Entry, Sums, entry_of
 
 

@@ -1,13 +1,18 @@
-"""The terms of `[force]`, which need not come from a potential."""
+"""`[force]`: a formula for each axis, which need not come from a potential."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from icheck._model.constants import resolve
 from icheck._model.expressions.calculus import derivative, multiply
 from icheck._model.expressions.separation import AXES, VELOCITIES, Product
-from icheck._model.expressions.tree import Call, Node, names, substitute
+from icheck._model.expressions.tree import Node, names, substitute
 from icheck._model.schema import Model, force_products
+from icheck._physics.drives import Formula
+from icheck._physics.forces.context import ForceContext, changes_of_constants
+from icheck._physics.terms import FieldTerm
 
 
 class ForcePart(NamedTuple):
@@ -15,7 +20,7 @@ class ForcePart(NamedTuple):
 
     Attributes:
         potential: The part's share of the potential, should the whole force have one. Zero if that is unknown.
-        column: If the force is `species` times one coordinate, that; "1" if it is uniform.
+        column: If the force is `species` times one coordinate, that; 1 if it is uniform.
     """
 
     axis: str
@@ -23,7 +28,22 @@ class ForcePart(NamedTuple):
     force: Node
     potential: Node = 0.0
     species: Node = 1.0
-    column: str | None = None
+    column: Node | None = None
+
+
+def terms(context: ForceContext) -> Iterator[FieldTerm]:
+    for part in force_parts(context.model, context.axes):
+        drive, used = Formula(part.drive, context.constants, f"[force] {part.axis}"), names(part.force)
+        is_field = used.isdisjoint(VELOCITIES)  # as `Deviation` has it, friction and magnetism are not
+        yield FieldTerm(
+            context.lagged(drive) if is_field else drive,
+            part.potential,
+            tuple(part.force if axis == part.axis else 0.0 for axis in context.axes),
+            context.scale if is_field else np.ones(len(context.axes)),
+            part.species,
+            context.matrix({(part.axis, part.column): 1.0}) if part.column else None,
+            is_gradient=part.potential != 0.0 and used.intersection(AXES) <= {part.axis},
+        )
 
 
 def force_parts(model: Model, axes: str) -> Iterator[ForcePart]:
@@ -32,7 +52,7 @@ def force_parts(model: Model, axes: str) -> Iterator[ForcePart]:
     absent = {name: 0.0 for axis in AXES if axis not in axes for name in (axis, f"v{axis}")}
     fixed: dict[str, Node] = {**stated, **absent}
     for axis, part in force_products(model):
-        column, used = _column(part), names(part.shape)
+        column = _column(part)
         if axis not in axes or column in absent:
             continue
         force = substitute(part.shape, fixed)
@@ -40,15 +60,13 @@ def force_parts(model: Model, axes: str) -> Iterator[ForcePart]:
         if part.rest == 1.0 and min(part.powers) >= 0:  # the work along the straight line from the origin
             potential = multiply(-1 / (1 + sum(part.powers)), multiply(axis, force))
         yield ForcePart(axis, part.drive, force, potential, part.species, column)
-        # As for a potential, these terms let the diagnosis vary a constant within a shape.
-        for name in sorted(used & set(stated)):
-            change = multiply(part.drive, Call("-", (name, stated[name])))
+        for name, change in changes_of_constants(part.drive, part.shape, stated):
             yield ForcePart(axis, change, substitute(derivative(part.shape, name), fixed))
 
 
-def _column(part: Product) -> str | None:
+def _column(part: Product) -> Node | None:
     if isinstance(part.rest, str) and part.rest in VELOCITIES and not any(part.powers):
         return part.rest
     if part.rest == 1.0 and min(part.powers) >= 0 and sum(part.powers) <= 1:
-        return AXES[part.powers.index(1)] if any(part.powers) else "1"
+        return AXES[part.powers.index(1)] if any(part.powers) else 1.0
     return None
