@@ -17,14 +17,11 @@ THREADS = "ICHECK_THREADS"
 
 
 def thread_count() -> int:
-    """The cores that this process may use, unless ICHECK_THREADS or NUMBA_NUM_THREADS is set."""
-    for name in (THREADS, "NUMBA_NUM_THREADS"):
-        if text := os.environ.get(name, "").strip():
-            if not text.isdecimal() or int(text) < 1:
-                raise InputError(
-                    f"{name} is {text!r}. Set it to a number of threads, such as 4, or unset it."
-                )
-            return int(text)
+    """The cores that this process may use, unless ICHECK_THREADS is set."""
+    if text := os.environ.get(THREADS, "").strip():
+        if not text.isdecimal() or int(text) < 1:
+            raise InputError(f"{THREADS} is {text!r}. Set it to a number of threads, such as 4, or unset it.")
+        return int(text)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -1,38 +1,50 @@
-"""The force between the particles: 1/r and its kin by their own kernels, and any other energy by compiled code."""
+"""The force between the particles. Only this file knows which kind of law it is."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from icheck._arrays import EPSILON, Bools, Floats, Ints
 from icheck._errors import InputError
-from icheck._model.constants import PROPERTIES
-from icheck._model.expressions.calculus import add, derivative, multiply
-from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute, walk
-from icheck._numerics.pairs import general, pair_forces, pair_sums, sums_of_small_frames
-from icheck._numerics.pairs.neighbours import empty_list
-from icheck._numerics.pairs.sums import TENSOR_ENTRIES
-from icheck._numerics.threads import thread_count, thread_map
-from icheck._physics.program import Program, compile_rows
+from icheck._model.expressions.calculus import add, multiply
+from icheck._model.expressions.tree import Call, Node, names, substitute, text
+from icheck._numerics.pairs import arrays
+from icheck._numerics.pairs.direct import ROUNDING, direct_fields
+from icheck._numerics.pairs.formula import formula_fields
+from icheck._numerics.pairs.laws import ENERGY, SIZE, TENSOR, Coulomb, energy_and_size, slope
+from icheck._numerics.pairs.loops import Pairs, pairs_among
+from icheck._numerics.pairs.sums import (
+    KERNEL_FROM,
+    coulomb_terms,
+    count_pairs,
+    is_in_range,
+    pair_sums,
+    refuse_coincident,
+    tensor_entries,
+    virial_of,
+)
+from icheck._physics.pair_energy import PairEnergy
 
-_ROUNDING = 64 * EPSILON  # of the summed sizes: an expression's own round-off, and that of the sum
-_THREADED_FROM = 10_000  # particles times frames
-_MOST_KINDS = 12  # of particles, among which jumps of the force are looked for
-_ROWS = {"r²": general.SQUARE} | {
-    f"{name}{which}": first + place
-    for which, first in ((1, general.OF_FIRST), (2, general.OF_SECOND))
-    for name, place in PROPERTIES.items()
-}
+_FORMULA_ROUNDING = 64 * EPSILON  # of the summed sizes: an expression's own round-off, and that of the sum
+_MASSLESS = 1e-100  # in place of zero, where a formula that is proportional to the mass is divided by it
+# These were found by timing. They choose between NumPy and a kernel, which agree to round-off.
+_LONG_RUN = 6e7  # pairs, which take NumPy about as long as Numba takes to load
+_FEWEST_FOR_KERNEL = 150  # particles; for fewer, calling a kernel frame by frame gains nothing
+_FORMULA_COST = 8  # of a pair in NumPy, over that of Coulomb's law
+_SKIN = 0.12  # of a cutoff, by which a stepper's Verlet list reaches further
 
 
 @dataclass(frozen=True)
 class PairLaw:
-    """A pair's energy is `constant` times both particles' weights times `energy`, softened.
+    """A pair's energy is `constant` times both particles' `strengths` times a function of their softened distance.
 
-    Without an `energy`, it is that of `pair_sums` over the masses or charges. Beyond the `cutoff` it is constant.
-    `properties` are masses, charges, weights and types, along their first axis.
+    That is the formula `energy`, if there is one. Else it is 1/ρ, or −ln ρ if `logarithmic`, between the charges
+    or the masses. Beyond the `cutoff` the energy is constant. `properties` are the particles' masses, charges,
+    weights and types, along the first axis.
     """
 
     constant: float
@@ -47,12 +59,47 @@ class PairLaw:
         return not self.between_masses if self.energy is None else bool({"q1", "q2"} & names(self.energy))
 
     @property
+    def needs_type(self) -> bool:
+        return bool({"type1", "type2"} & names(self.energy or 0.0))
+
+    @property
+    def falloff(self) -> int | None:
+        """The force between distant particles goes as 1/r to this power. None for a formula."""
+        return None if self.energy is not None else 1 if self.logarithmic else 2
+
+    @property
     def is_inverse_distance(self) -> bool:
         """Whether the virial is the energy, as long as no pair is beyond the cutoff."""
-        return self.energy is None and not self.logarithmic and not self.softening
+        return self.falloff == 2 and not self.softening
+
+    @property
+    def has_constant_virial(self) -> bool:
+        """Whether the virial is the same wherever the particles are, likewise."""
+        return self.logarithmic and not self.softening
+
+    @property
+    def has_arbitrary_zero(self) -> bool:
+        """Whether the energy's zero depends on the unit of length. The virial then gives the size of the force."""
+        return self.logarithmic
+
+    @property
+    def spike_width(self) -> float:
+        """The least distance over which the energy can peak as two particles pass; infinite if it hardly does."""
+        return math.inf if self.logarithmic else self.softening
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether the force jumps or bends within the cutoff."""
+        return self.energy is not None and self._formula.has_kinks
+
+    def description(self) -> dict[str, Any]:
+        """Plain values that tell this law from any other. Reduced files hold them."""
+        keys = {key: getattr(self, key) for key in ("constant", "softening", "logarithmic", "between_masses")}
+        keys |= {"cutoff": self.cutoff} if self.cutoff < math.inf else {}
+        return keys | ({} if self.energy is None else {"energy": text(self.energy)})
 
     def strengths(self, properties: Floats) -> Floats:
-        """What the force couples to."""
+        """What the force couples to: a macroparticle's charge or mass, or for a formula its weight."""
         factor = 1.0 if self.energy is not None else properties[0 if self.between_masses else 1]
         return np.asarray(properties[2] * factor)
 
@@ -62,153 +109,184 @@ class PairLaw:
             return np.zeros(x.shape[:-2], dtype=bool)
         return np.asarray(margin * np.linalg.norm(np.ptp(x, axis=-2), axis=-1) >= self.cutoff)
 
-    @cached_property
-    def _of_distance(self) -> Node:
-        energy, name = self.energy, "m" if self.between_masses else "q"
-        if energy is None:
-            shape = multiply(-1.0, Call("log", ("r",))) if self.logarithmic else Call("/", (1.0, "r"))
-            energy = multiply(multiply(f"{name}1", f"{name}2"), shape)
-        softened = Call("sqrt", (add(multiply("r", "r"), self.softening**2),))
-        return substitute(energy, {"r": softened}) if self.softening else energy
-
-    @property
-    def has_kinks(self) -> bool:
-        """Whether the force jumps or bends within the cutoff."""
-        return self.energy is not None and _program(self._of_distance, self.cutoff, False).has_kinks
-
     def largest_jump(self, properties: Floats, extent: float) -> float:
         """In the acceleration that one particle gives another, as their distance changes up to about `extent`."""
-        kinds = np.unique(properties, axis=1)
-        kinds = kinds[:, np.unique(np.linspace(0, kinds.shape[1] - 1, _MOST_KINDS).astype(int))]
-        r = np.geomspace(1e-4, 1.0, 4096) * (extent if self.cutoff == math.inf else self.cutoff)
-        values = {"r": r[:, None, None]}
-        for name, row in PROPERTIES.items():
-            values |= {f"{name}1": kinds[row, :, None], f"{name}2": kinds[row]}
-        zeros = np.zeros((len(r), kinds.shape[1], kinds.shape[1]))
-        switches = np.zeros(zeros[1:].shape, dtype=bool)
-        with np.errstate(all="ignore"):
-            slope = derivative(self._of_distance, "r")
-            for part in walk(slope):
-                if isinstance(part, Call) and part.name in ("step", "sign", "floor", "ceil", "square"):
-                    switches |= np.diff(evaluate(part, values) + zeros, axis=0) != 0
-            pulls = (evaluate(slope, values) + zeros) * kinds[2] / kinds[0, :, None]
-            jumps = np.append(np.diff(pulls, 2, axis=0)[switches[1:]], pulls[-1] * (self.cutoff < math.inf))
-        return float(abs(self.constant) * np.abs(jumps[np.isfinite(jumps)]).max(initial=0.0))
-
-    def work(self, properties: Floats, skin: float = 0.0, for_sums: bool = False) -> general.Work:
-        """What the kernels need, for `properties` (4, N). `skin` is a share of the cutoff."""
-        program = _program(self._of_distance, self.cutoff, for_sums)
-        block, _, code, _ = program.laid_out(general.BLOCK)
-        used = names(self._of_distance)
-        wanted = [place for name, place in PROPERTIES.items() if {f"{name}1", f"{name}2"} & used]
-        return general.Work(
-            code, block, program.pieces, np.array(wanted, dtype=np.int64), np.array(properties, float, order="C"),
-            np.zeros((2, general.BLOCK), np.int64), self.cutoff**2,
-            empty_list(properties.shape[1], self.cutoff, skin), np.zeros(general.TALLY * for_sums),
-        )  # fmt: skip
-
-    def forces(self, x: Floats, properties: Floats) -> Floats:
-        """(N, D): on each macroparticle, without the `constant`."""
-        if self.energy is None and not self.is_cut(x):
-            strengths = self.strengths(properties)
-            return pair_forces(x, strengths, softening=self.softening, logarithmic=self.logarithmic)
-        count, size = x.shape
-        memory = np.zeros((6, count))
-        memory[:size] = x.T
-        general.add_forces(self.work(properties), memory.reshape(-1), 0, 3 * count, count, 1)
-        return np.ascontiguousarray((memory[3 : 3 + size] * properties[2]).T)
-
-    def forces_on(self, chosen: Ints, x: Floats, properties: Floats) -> Floats:
-        """The rows of `forces` for a few distinct particles. A law with its own kernel spares the other pairs."""
-        if self.energy is not None or self.is_cut(x):
-            return self.forces(x, properties)[chosen]
-        x, strengths = (
-            np.concatenate([np.delete(each, chosen, axis=0), each[chosen]])
-            for each in (x, self.strengths(properties))
-        )
-        return pair_forces(
-            x, strengths, softening=self.softening, logarithmic=self.logarithmic, last=len(chosen)
-        )
+        responses = np.where(properties[0] > 0, self._with_responses(properties)[1], 0.0)
+        return self._formula.largest_jump(self._with_strengths(properties), responses, extent)
 
     def pairs_within(self, x: Floats, properties: Floats) -> int | None:
-        """How many pairs compiled code has to take; None if the law has a kernel of its own."""
-        if self.energy is None:
-            return None
-        if not self.is_cut(x):
-            return len(x) * (len(x) - 1) // 2
-        return int(self._tallies(x[None], properties[:, None])[0, general.PAIRS])
+        """For how many pairs a formula has to be worked out; None if the law is no formula."""
+        return None if self.energy is None else count_pairs(x, self.cutoff if self.is_cut(x) else math.inf)
 
-    def sums(self, time: Floats, x: Floats, properties: Floats, tolerance: float) -> Floats:
+    def among(self, properties: Floats) -> Callable[[Floats], Floats]:
+        """The function from the positions (..., N, D) of clouds of these particles to their accelerations."""
+        table, responses = self._with_responses(properties)
+        fields = self._field_function(table, np.arange(len(responses)))
+        return lambda x: responses[:, None] * fields(x)
+
+    def for_loops(self, properties: Floats, clouds: int, scale: float = 1.0) -> Pairs:
+        """What `pair_accelerations` needs in a kernel, for so many clouds and a force `scale` times as strong."""
+        table, responses = self._with_responses(properties)
+        formula = None if self.energy is None else self._formula.for_loops(len(responses), _SKIN)
+        return pairs_among(self._coulomb, formula, table, scale * responses, clouds)
+
+    def forces(self, x: Floats, properties: Floats) -> Floats:
+        """(N, D): on each macroparticle, without the `constant`. All are NaN if any is not finite."""
+        return self.forces_on(np.arange(len(x)), x, properties)
+
+    def forces_on(self, chosen: Ints, x: Floats, properties: Floats) -> Floats:
+        """The rows of `forces` for some distinct particles. For a few, the time grows only as N."""
+        table = self._with_strengths(properties)
+        acts, forces = table[0] != 0, np.zeros((len(chosen), x.shape[1]))
+        targets = chosen[acts[chosen]]
+        with np.errstate(all="ignore"):  # a particle without strength may be anywhere, so it is left out
+            fields = self._field_function(table[:, acts], np.cumsum(acts)[targets] - 1)(x[acts])
+            forces[acts[chosen]] = table[0, targets, None] * fields
+        if np.isfinite(forces).all() and is_in_range(x):
+            return forces
+        if self.energy is None:
+            refuse_coincident(self._coulomb, x, table[0])
+        return np.full(forces.shape, np.nan)
+
+    def sums(
+        self, time: Floats, x: Floats, properties: Floats, tolerance: float, numbers: Ints | int = 0
+    ) -> Floats:
         """(B, 3 + 2 T) for frames (B, N, D), without the `constant`.
 
-        They are the energy, the virial and their error; then the tensor's entries, and theirs.
+        They are the energy, the virial and their error; then the tensor's T entries, and their errors. `numbers`
+        are the frames' places in the run. A kernel takes over from NumPy once the run has proved long.
         """
-        compiled = self.is_cut(x) | (self.energy is not None)
-        if not compiled.any():
-            return self._own_sums(time, x, self.strengths(properties), tolerance)
-        rows = np.empty((len(x), 3 + 2 * len(TENSOR_ENTRIES[x.shape[2]])))
-        rows[compiled] = self._compiled_sums(time[compiled], x[compiled], properties[:, compiled])
-        if not compiled.all():
-            rows[~compiled] = self.sums(time[~compiled], x[~compiled], properties[:, ~compiled], tolerance)
+        (frames, count, size), table = x.shape, self._with_strengths(properties)
+        by_formula = self.is_cut(x) | (self.energy is not None)
+        pairs = count**2 / 2 * np.where(by_formula, _FORMULA_COST, 1)
+        is_long = (pairs * numbers > _LONG_RUN) & (by_formula | (count >= _FEWEST_FOR_KERNEL))
+        by_kernel = is_long | (pairs >= KERNEL_FROM**2 / 2)
+        rows = np.empty((frames, 3 + 2 * len(tensor_entries(size))))
+        for formula, kernel in set(zip(by_formula.tolist(), by_kernel.tolist(), strict=True)):
+            own = (by_formula == formula) & (by_kernel == kernel)
+            some = slice(None) if own.all() else own  # which makes no copy of a large frame
+            given = time[some], x[some], table[:, some], kernel
+            rows[some] = self._formula_sums(*given) if formula else self._coulomb_sums(*given, tolerance)
         return rows
 
-    def _own_sums(self, time: Floats, x: Floats, strengths: Floats, tolerance: float) -> Floats:
-        def alone(t: float, positions: Floats, sources: Floats) -> list[float]:
+    @cached_property
+    def _coulomb(self) -> Coulomb:
+        return Coulomb(float(self.softening**2), bool(self.logarithmic), float(self.cutoff**2))
+
+    @cached_property
+    def _formula(self) -> PairEnergy:
+        """Coulomb's law goes this way too where it is cut off, for the sake of the Verlet list."""
+        energy = self.energy
+        if energy is None:
+            energy = multiply(-1.0, Call("log", ("r",))) if self.logarithmic else Call("/", (1.0, "r"))
+        softened = Call("sqrt", (add(multiply("r", "r"), self.softening**2),))
+        return PairEnergy(substitute(energy, {"r": softened}) if self.softening else energy, self.cutoff)
+
+    def _with_strengths(self, properties: Floats) -> Floats:
+        """The strengths as a first row, with the properties below it if a formula may read them."""
+        strengths = self.strengths(properties)[None].astype(np.float64, copy=False)
+        return strengths if self.energy is None else np.concatenate([strengths, properties])
+
+    def _with_responses(self, properties: Floats) -> tuple[Floats, Floats]:
+        """`_with_strengths`, and each particle's acceleration per unit field. That is also right without a mass."""
+        table, masses = self._with_strengths(properties), np.where(properties[0], properties[0], _MASSLESS)
+        if self.energy is not None:
+            table[1] = masses
+            return table, self.constant / masses
+        return table, self.constant * (masses if self.between_masses else properties[1]) / masses
+
+    def _field_function(self, table: Floats, targets: Ints) -> Callable[[Floats], Floats]:
+        """From the positions (..., N, D) to the force per unit strength (..., n, D) on the `targets`."""
+        cost = len(targets) * np.count_nonzero(table[0]) * (1 if self.energy is None else _FORMULA_COST)
+        if cost >= KERNEL_FROM**2:
+            return np.vectorize(partial(self._compiled_fields, table, targets), signature="(N,D)->(n,D)")
+        fields = arrays.field_function(
+            self._slope if self.energy is None else self._formula.slope, table, targets
+        )
+
+        def of_any_batch(x: Floats) -> Floats:
+            clouds = np.ascontiguousarray(x.reshape(math.prod(x.shape[:-2]), *x.shape[-2:]).T)
+            return fields(clouds).T.reshape(*x.shape[:-2], len(targets), x.shape[-1])
+
+        return of_any_batch
+
+    def _slope(self, square: Floats, *_: Floats) -> Floats:
+        slopes: Floats = slope(self._coulomb, square)
+        return slopes if self.cutoff == math.inf else np.where(square > self.cutoff**2, 0.0, slopes)
+
+    def _compiled_fields(self, table: Floats, targets: Ints, x: Floats) -> Floats:
+        count, size = x.shape
+        if self.energy is not None or self.is_cut(x):
+            positions, fields = np.zeros((2, 3, count))
+            positions[:size] = x.T
+            formula_fields(self._formula.for_loops(count), positions, np.array(table, order="C"), fields)
+            return fields[:size, targets].T
+        # Only pairs with one of the first particles are taken: the targets, or the sources if they are fewer.
+        leading = table[0] != 0
+        if len(targets) < np.count_nonzero(leading):
+            leading = np.isin(np.arange(count), targets)
+        order, places = np.argsort(~leading, kind="stable"), np.empty(count, np.int64)
+        places[order] = np.arange(count)
+        return direct_fields(self._coulomb, x[order], table[0, order], int(leading.sum()))[places[targets]]
+
+    def _coulomb_sums(
+        self, time: Floats, x: Floats, table: Floats, by_kernel: bool, tolerance: float
+    ) -> Floats:
+        if not by_kernel:
+            tallies = arrays.tallies(partial(coulomb_terms, self._coulomb), x.transpose(2, 0, 1), table)
+            if np.isfinite(tallies).all():
+                return self._rows(tallies, x.shape[2], ROUNDING * tallies[:, SIZE], 0.0)
+
+        def alone(t: float, positions: Floats, strengths: Floats) -> list[float]:
             try:
                 sums = pair_sums(
-                    positions, sources, softening=self.softening, logarithmic=self.logarithmic,
-                    tolerance=tolerance, tensor=True,
+                    positions, strengths, softening=self.softening, logarithmic=self.logarithmic,
+                    tolerance=tolerance, tensor=True, by_kernel=by_kernel,
                 )  # fmt: skip
             except InputError as error:
                 raise InputError(f"at t = {t:g}: {error}") from None
             return [sums.energy, sums.virial, sums.error, *sums.tensor, *sums.tensor_error]
 
-        rows = sums_of_small_frames(x, strengths, self.softening, self.logarithmic)
-        return np.array(list(map(alone, time, x, strengths))) if rows is None else rows
+        return np.array(list(map(alone, time, x, table[0])))
 
-    def _tallies(self, x: Floats, properties: Floats) -> Floats:
-        frames, count, size = x.shape
-        positions, tallies = np.zeros((frames, 3, count)), np.empty((frames, general.TALLY))
-        positions[:, :size], by_frame = (
-            x.swapaxes(1, 2),
-            np.array(properties.swapaxes(0, 1), float, order="C"),
-        )
-        each = -(-frames // (thread_count() if frames * count >= _THREADED_FROM else 1))
-
-        def tally(first: int) -> None:
-            own, work = slice(first, first + each), self.work(by_frame[first], for_sums=True)
-            general.tally_frames(work, positions[own].reshape(-1), by_frame[own], tallies[own])
-
-        thread_map(tally, range(0, frames, each))
-        return tallies
-
-    def _compiled_sums(self, time: Floats, x: Floats, properties: Floats) -> Floats:
-        tallies = self._tallies(x, properties)
+    def _formula_sums(self, time: Floats, x: Floats, table: Floats, by_kernel: bool) -> Floats:
+        if by_kernel:
+            tallies = self._formula.compiled_tallies(x, table)
+        else:
+            tallies = arrays.tallies(self._formula.terms, x.transpose(2, 0, 1), table)
         # Otherwise the model's fault would be blamed on the run, as a blow-up.
         if (broken := (np.abs(x) < 1e30).all(axis=(1, 2)) & ~np.isfinite(tallies).all(axis=1)).any():
             raise InputError(
                 f"the pair energy or its force is not finite for two particles at t = {time[broken][0]:g}. "
                 "Check [interaction], and that no two particles are at one place."
             )
-        energy, error = tallies[:, general.TOTAL], _ROUNDING * tallies[:, general.SIZE]
-        tensor = tallies[:, general.TENSOR :]
-        if self.energy is None:  # so that W does not jump where the law's own kernel takes over
-            strengths, distance = self.strengths(properties), math.hypot(self.cutoff, self.softening)
-            products = (strengths.sum(axis=1) ** 2 - (strengths**2).sum(axis=1)) / 2
-            shift = products * (-math.log(distance) if self.logarithmic else 1 / distance)
-            energy, error = energy + shift, error + _ROUNDING * np.abs(shift)
-        entries = tensor[:, TENSOR_ENTRIES[x.shape[2]]]
-        virial = tensor[:, [0, 3, 5]].sum(axis=1)
-        return np.column_stack([energy, virial, error, entries, error[:, None] + 0 * entries])
+        if self.energy is None:  # so that the energy does not jump where the cloud outgrows the cutoff
+            products = (table[0].sum(axis=1) ** 2 - (table[0] ** 2).sum(axis=1)) / 2
+            shift = products * energy_and_size(self._coulomb, self.cutoff**2)[0]
+            tallies[:, ENERGY] += shift
+            tallies[:, SIZE] += np.abs(shift)
+        error = _FORMULA_ROUNDING * tallies[:, SIZE]
+        return self._rows(tallies, x.shape[2], error, error[:, None], is_cut=True)
 
+    def _rows(
+        self, tallies: Floats, size: int, error: Floats, tensor_error: Floats | float, is_cut: bool = False
+    ) -> Floats:
+        energy, tensor = tallies[:, ENERGY], tallies[:, TENSOR:][:, tensor_entries(size)]
+        virial = energy if self.is_inverse_distance and not is_cut else virial_of(tallies)
+        return np.column_stack([energy, virial, error, tensor, np.broadcast_to(tensor_error, tensor.shape)])
 
-@lru_cache(maxsize=128)
-def _program(energy: Node, cutoff: float, with_energy: bool) -> Program:
-    rows: dict[int, Node] = {general.SLOPE: multiply(derivative(energy, "r"), Call("/", (-1.0, "r")))}
-    if with_energy:
-        rows[general.ENERGY] = (
-            energy if cutoff == math.inf else Call("-", (energy, substitute(energy, {"r": cutoff})))
-        )
-    distance = {"r": Call("sqrt", ("r²",))}
-    outputs = {row: substitute(node, distance) for row, node in rows.items()}
-    return compile_rows(_ROWS, ["r²"], outputs, general.FIXED_ROWS)
+    def work(self, properties: Floats, skin: float = 0.0) -> Any:
+        """For the old kernels."""
+        from icheck._numerics.pairs import general
+        from icheck._numerics.pairs.neighbours import empty_list
+        from icheck._physics.program import compile_rows
+
+        rows = {"r²": 0, "m1": 4, "q1": 5, "type1": 7, "m2": 8, "q2": 9, "type2": 11}
+        node = substitute(self._formula._slope, {"r": Call("sqrt", ("r²",))})
+        program = compile_rows(rows, ["r²"], {general.SLOPE: node}, general.FIXED_ROWS)
+        block, _, code, _ = program.laid_out(general.BLOCK)
+        return general.Work(
+            code, block, program.pieces, np.array([0, 1, 3]), np.array(properties, float, order="C"),
+            np.zeros((2, general.BLOCK), np.int64), self.cutoff**2,
+            empty_list(properties.shape[1], self.cutoff, skin), np.zeros(0),
+        )  # fmt: skip

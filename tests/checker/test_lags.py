@@ -14,7 +14,7 @@ import icheck
 from icheck import paper
 from icheck._api.inputs import find_inputs
 from icheck._effort import Effort
-from icheck._numerics.pairs import forces
+from icheck._numerics.pairs import arrays
 from icheck._sums import late_velocities
 
 STEP = 0.004
@@ -136,11 +136,9 @@ def test_the_neighbours_of_a_sample_give_its_forces():
 
 
 def test_the_pair_forces_of_a_crowd_are_taken_on_a_few_particles_only(monkeypatch):
-    rows, add_fields = [], forces._add_fields
+    rows, field_function = [], arrays.field_function
     monkeypatch.setattr(
-        forces,
-        "_add_fields",
-        lambda points, span, *rest: (rows.append(span[1] - span[0]), add_fields(points, span, *rest)),
+        arrays, "field_function", lambda *given: rows.append(len(given[2])) or field_function(*given)
     )
     (x, v), time = np.random.default_rng(0).normal(size=(2, 20_000, 3)), np.arange(5) / 50
     data = time, x + time[:, None, None] * v, np.tile(v, (5, 1, 1)), np.ones(len(x)), np.ones(len(x))

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from support.clouds import LAWS, cloud
+from support.clouds import LAWS, cloud, pair_forces
 
-from icheck._numerics.pairs import pair_forces, pair_sums
+from icheck._numerics.pairs import pair_sums
 
 EPSILON = np.finfo(float).eps
 
@@ -25,10 +25,11 @@ def by_definition(positions, strengths, softening, logarithmic):
 
 
 # The counts straddle the width of a vector and the sizes of the tiles.
-@pytest.mark.parametrize("count", [0, 1, 2, 7, 8, 9, 65, 257, 530])
+@pytest.mark.parametrize("count", [0, 1, 2, 7, 8, 9, 65, 257, 700])
 @pytest.mark.parametrize(
     ("dimensions", "softening", "logarithmic"), [*LAWS, (1, 0.0, False), (2, 0.1, False)]
 )
+@pytest.mark.usefixtures("either_way")
 def test_sums_and_forces_follow_the_definition(count, dimensions, softening, logarithmic):
     positions, strengths = cloud("unequal", count, dimensions)
     strengths[1::3] *= -1
@@ -72,14 +73,16 @@ def test_threaded_forces_give_the_virial(dimensions, softening, logarithmic):
     assert abs(works.sum() - sums.virial) <= sums.error + 64 * EPSILON * np.abs(works).sum()
 
 
+@pytest.mark.usefixtures("either_way")
 def test_error_covers_equal_terms_whose_round_off_does_not_cancel():
-    count = 2000
+    count = 1500
     for softening in np.linspace(0.3, 0.6, 20):
         sums = pair_sums(np.zeros((count, 3)), np.ones(count), softening=softening)
         assert abs(sums.energy - count * (count - 1) / 2 / softening) <= sums.error
 
 
 @pytest.mark.parametrize(("length", "strength"), [(2.0**-100, 2.0**-63), (2.0**90, 2.0**130)])
+@pytest.mark.usefixtures("either_way")
 def test_atomic_and_galactic_si_magnitudes_lose_nothing(length, strength):
     positions, strengths = cloud("unequal", 100)
     plain, scaled = pair_sums(positions, strengths), pair_sums(length * positions, strength * strengths)

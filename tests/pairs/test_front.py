@@ -8,12 +8,12 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
-from support.clouds import cloud
+from support.clouds import cloud, pair_forces
 
 from icheck._errors import InputError
-from icheck._numerics.pairs import pair_energy, pair_forces, pair_sums
+from icheck._numerics.pairs import pair_energy, pair_sums
 
-# One size for each of: the direct sum, the direct sum on threads, and the tree.
+# One size for each of: NumPy, the direct sum on threads, and the tree.
 COUNTS = [20, 4000, 12_000]
 LOOSE = 1e-3
 

@@ -5,7 +5,7 @@ import pytest
 from support import clusters
 
 from icheck import InputError, Model
-from icheck._numerics.pairs import neighbours
+from icheck._numerics.pairs import verlet
 from icheck._physics.building import build_system
 
 LJ = "4*(r**-12 - r**-6)"
@@ -31,6 +31,7 @@ def written_out(x, properties, energy, push, cutoff):
 # Below 100 particles there is no list of neighbours. With a cutoff of 1.3, the grid of cells wraps around.
 @pytest.mark.parametrize(("count", "cutoff"), [(2, 2.5), (30, 2.5), (400, 2.5), (400, 1.3), (400, 1e3)])
 @pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.usefixtures("either_way")
 def test_sums_and_forces(count, cutoff, size):
     x, (m, q, _, kind) = clusters.grid(count, 1.1)[0], (properties := properties_of(count))
     if size == 2:
@@ -55,18 +56,20 @@ def test_sums_and_forces(count, cutoff, size):
     )
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_particle_far_away_and_a_full_list_change_nothing(monkeypatch):
     x, properties, law = clusters.grid(200)[0], properties_of(200), law_of(kind="pair", energy=LJ, cutoff=2.5)
     x[7] = 1e4
     listed = law.forces(x, properties)
-    monkeypatch.setattr(neighbours, "_LEAST_ROOM", 0)
-    monkeypatch.setattr(neighbours, "_ROOM_EACH", 2)
+    monkeypatch.setattr(verlet, "_LEAST_ROOM", 0)
+    monkeypatch.setattr(verlet, "_ROOM_EACH", 2)
     np.testing.assert_allclose(law.forces(x, properties), listed, atol=1e-11)
     x[7] = 1e20
     np.testing.assert_allclose(law.forces(x, properties), listed, atol=1e-11)
 
 
 @pytest.mark.parametrize("kind", ["coulomb", "gravity", "coulomb-2d"])
+@pytest.mark.usefixtures("either_way")
 def test_the_energy_does_not_jump_where_a_cloud_outgrows_the_cutoff(kind):
     x, properties = np.array([[0.0, 0.0], [1.0, 0.0], [3.0, 0.0]]), properties_of(3)
     law = law_of(kind=kind, cutoff=3.0, softening=0.1)
@@ -76,6 +79,7 @@ def test_the_energy_does_not_jump_where_a_cloud_outgrows_the_cutoff(kind):
     assert beyond[1] < 0.95 * within[1]
 
 
+@pytest.mark.usefixtures("either_way")
 def test_the_exponential_is_right_to_round_off_over_its_range():
     r = np.concatenate([np.linspace(1e-3, 1400, 3001), [1500.0]])
     frames = np.zeros((len(r), 2, 1))
@@ -115,6 +119,7 @@ def test_bad_laws_are_refused(interaction, words):
         law_of(**interaction)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_two_particles_at_one_place():
     frames, properties = np.zeros((1, 2, 3)), np.ones((4, 1, 2))
     assert law_of(kind="pair", energy="exp(-r*r)").sums(np.zeros(1), frames, properties, 0.0)[0, 0] == 1

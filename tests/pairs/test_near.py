@@ -10,9 +10,9 @@ from support.clouds import SHAPES, cloud
 
 from icheck._numerics.pairs import pair_sums, tree
 from icheck._numerics.pairs.cells import START, STOP, divide, split
-from icheck._numerics.pairs.direct import ENERGY, TENSOR_ERRORS, TENSOR_SUMS, VIRIAL
 from icheck._numerics.pairs.moments import grow_forest
 from icheck._numerics.pairs.near import NEAR_ERRORS, WALK_TALLY_LENGTH, add_near
+from icheck._numerics.pairs.old_direct import ENERGY, TENSOR_ERRORS, TENSOR_SUMS, VIRIAL
 from icheck._numerics.pairs.points import TENSOR, pack
 from icheck._numerics.pairs.tables import projection
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from icheck._physics.pair_law import PairLaw
+
 # The pair laws: dimensions, softening, and whether the law is the logarithm.
 LAWS = [(3, 0.0, False), (3, 0.03, False), (2, 0.0, True), (2, 0.03, True)]
 
@@ -72,3 +74,10 @@ def cloud(shape, count, dimensions=3, seed=0):
     place, charge = SHAPES[shape]
     positions = place(rng, count, dimensions)
     return positions, charge(rng, positions)
+
+
+def pair_forces(positions, strengths, softening=0.0, logarithmic=False):
+    """Those of icheck's own law, between these charges."""
+    properties = np.ones((4, len(strengths)))
+    properties[1] = strengths
+    return PairLaw(1.0, softening, logarithmic, False).forces(positions, properties)

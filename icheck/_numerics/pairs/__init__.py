@@ -1,5 +1,5 @@
-"""Sums over all pairs of particles: the energy, its virial and the forces."""
+"""Sums over all pairs of particles: the energy, its virial and the forces. docs/pair-sums.md has a map."""
 
-from icheck._numerics.pairs.sums import PairSums, pair_energy, pair_forces, pair_sums, sums_of_small_frames
+from icheck._numerics.pairs.sums import PairSums, pair_energy, pair_sums
 
-__all__ = ["PairSums", "pair_energy", "pair_forces", "pair_sums", "sums_of_small_frames"]
+__all__ = ["PairSums", "pair_energy", "pair_sums"]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._numerics.pairs.direct import ENERGY, TENSOR_ERRORS, TENSOR_SUMS, VIRIAL
 from icheck._numerics.pairs.near import NEAR_ERRORS
+from icheck._numerics.pairs.old_direct import ENERGY, TENSOR_ERRORS, TENSOR_SUMS, VIRIAL
 from icheck._numerics.pairs.tensor import TENSOR_NORMS
 
 STANDARD_ERRORS = 6.0

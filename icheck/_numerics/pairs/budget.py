@@ -12,8 +12,8 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._numerics.pairs.audit import Audit
 from icheck._numerics.pairs.bounds import Prices
-from icheck._numerics.pairs.direct import NOT_FINITE, TALLY_LENGTH, TENSOR_ERRORS, Sums, combine
 from icheck._numerics.pairs.moments import Forest
+from icheck._numerics.pairs.old_direct import NOT_FINITE, TALLY_LENGTH, TENSOR_ERRORS, Sums, combine
 from icheck._numerics.pairs.tables import SeriesTables, TensorTables
 from icheck._numerics.pairs.walk import sum_tree
 from icheck._numerics.threads import thread_map

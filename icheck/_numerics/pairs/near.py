@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from icheck._arrays import Floats
 from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.cells import CHARGE, RADIUS, START, STOP, UNSIGNED_CHARGE, squared_distance
-from icheck._numerics.pairs.direct import TENSOR_SUMS, add_to_tally
 from icheck._numerics.pairs.moments import Forest
+from icheck._numerics.pairs.old_direct import TENSOR_SUMS, add_to_tally
 from icheck._numerics.pairs.points import Span, Wanted
 from icheck._numerics.pairs.singles import AT_ONCE, as_sources, as_targets, narrow, two_over_root, widen
 from icheck._numerics.pairs.tensor import TENSOR_NORMS

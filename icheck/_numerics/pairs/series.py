@@ -11,8 +11,8 @@ from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
 from icheck._numerics.pairs.batch import Batch, empty_batch, gather, separation
 from icheck._numerics.pairs.cells import RADIUS, UNSIGNED_CHARGE
-from icheck._numerics.pairs.direct import add_to_tally
 from icheck._numerics.pairs.moments import Forest
+from icheck._numerics.pairs.old_direct import add_to_tally
 from icheck._numerics.pairs.tables import GROUP, OFFSET_BITS, SeriesTables
 from icheck._numerics.simd import (
     WIDTH,

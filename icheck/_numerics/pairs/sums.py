@@ -1,30 +1,31 @@
-"""The front of the pair sums: checks, and the choice of method."""
+"""The energy and the virial of Coulomb's law for one cloud: the checks, and the choice of method."""
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._numerics.pairs.direct import (
-    DROPPED,
-    NOT_FINITE,
-    ROUNDING,
+from icheck._numerics.pairs import arrays
+from icheck._numerics.pairs.direct import ROUNDING, direct_tally
+from icheck._numerics.pairs.laws import (
+    ENERGY,
+    ENTRIES,
     SIZE,
-    TENSOR_ERRORS,
-    TENSOR_SUMS,
-    THREADED_FROM,
-    Sums,
-    direct_sums,
-    tally_frames,
+    TALLY,
+    TENSOR,
+    Coulomb,
+    energy_and_size,
+    separation,
+    slope,
 )
-from icheck._numerics.pairs.forces import fill_forces
-from icheck._numerics.pairs.points import SCALARS, TENSOR
 
+KERNEL_FROM = 2000  # particles, for which NumPy takes a hundredth of a second
 _ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
-TENSOR_ENTRIES = [np.array(places, dtype=int) for places in ([], [0], [0, 1, 3], range(6))]  # by dimension
+_DIAGONAL = [TENSOR + ENTRIES.index((axis, axis)) for axis in range(3)]
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,21 @@ class PairSums:
     method: str  # "direct" or "tree"
 
 
+def tensor_entries(size: int) -> list[int]:
+    """Those of the six that a tensor has in so many dimensions."""
+    return [entry for entry, axes in enumerate(ENTRIES) if max(axes) < size]
+
+
+def virial_of(tallies: Floats) -> Floats:
+    """The trace of the tensor, for tallies (..., TALLY)."""
+    return np.asarray(tallies[..., _DIAGONAL].sum(axis=-1))
+
+
+def coulomb_terms(law: Coulomb, square: Floats, *_: Floats) -> tuple[Floats, Floats, Floats]:
+    """The law as `arrays.tallies` takes it, without a cutoff."""
+    return *energy_and_size(law, square), slope(law, square)
+
+
 def pair_sums(
     positions: Floats,
     strengths: Floats,
@@ -51,62 +67,37 @@ def pair_sums(
     logarithmic: bool = False,
     tolerance: float = 1e-12,
     tensor: bool = False,
+    by_kernel: bool = False,
 ) -> PairSums:
     """The sums over the pairs of `positions` (N, D) with `strengths` (N,); NaN if any is not finite.
 
     A pair has the energy s_i s_j / ρ with ρ² = r² + softening², or -s_i s_j ln ρ if `logarithmic`
     (D = 2). `tolerance` is relative to the energy, or to the virial if `logarithmic`. A tolerance of
-    zero asks for the direct sum.
+    zero asks for the direct sum. A small cloud is summed in NumPy, unless `by_kernel`.
     """
-    positions, strengths = _contiguous(positions, strengths)
-    eps2, log = float(softening * softening), bool(logarithmic)
-    sums = _by_tree(positions, strengths, eps2, log, tolerance, tensor)
-    method = "tree" if sums else "direct"
-    sums = sums or direct_sums(positions, strengths, eps2, log, TENSOR if tensor else SCALARS)
-    if not (math.isfinite(sums.energy) and math.isfinite(sums.virial)):
-        _refuse_coincident(positions, strengths, eps2)
-        sums = NOT_FINITE
-    entries = TENSOR_ENTRIES[positions.shape[1] if tensor else 0]
-    values, errors = (tuple(part[entries].tolist()) for part in (sums.tensor, sums.tensor_error))
-    return PairSums(*sums[:3], values, errors, method)
-
-
-def sums_of_small_frames(
-    positions: Floats, strengths: Floats, softening: float, logarithmic: bool
-) -> Floats | None:
-    """(B, 3 + 2 T): the numbers of `PairSums`, with the tensor, for frames (B, N, D).
-
-    None if they are large, or if a sum is not finite. `pair_sums` then takes them one by one.
-    """
-    if strengths.shape[1] >= THREADED_FROM:
-        return None
-    positions, strengths = (np.require(each, np.float64, ["C", "W"]) for each in (positions, strengths))
-    tallies = tally_frames(positions, strengths, float(softening * softening), bool(logarithmic), TENSOR)
-    tallies[:, SIZE] *= ROUNDING
-    entries = TENSOR_ENTRIES[positions.shape[2]]
-    columns = np.r_[:DROPPED, TENSOR_SUMS + entries, TENSOR_ERRORS + entries]
-    return tallies[:, columns] if np.isfinite(tallies).all() else None
-
-
-def pair_forces(
-    positions: Floats,
-    strengths: Floats,
-    *,
-    softening: float = 0.0,
-    logarithmic: bool = False,
-    last: int | None = None,
-) -> Floats:
-    """Minus the gradient of the energy of `pair_sums`, (N, D), always by the direct sum.
-
-    With `last`, only the rows of so many particles at the end, in a time that grows as N.
-    """
-    positions, strengths = _contiguous(positions, strengths)
-    eps2 = float(softening * softening)
-    forces, last = np.empty(positions.shape), last or len(positions)
-    if not fill_forces(positions, strengths, eps2, bool(logarithmic), forces, last):
-        _refuse_coincident(positions, strengths, eps2)
-        forces.fill(math.nan)
-    return forces[-last:]
+    law = Coulomb(float(softening * softening), bool(logarithmic))
+    acting, own = (
+        (positions, strengths) if strengths.all() else (positions[strengths != 0], strengths[strengths != 0])
+    )
+    method, errors = "direct", np.zeros(TALLY)
+    if not is_in_range(positions):
+        tally = np.full(TALLY, np.nan)
+    elif len(own) < KERNEL_FROM and not by_kernel:
+        tally = arrays.tallies(partial(coulomb_terms, law), acting.T[:, None], own[None, None])[0]
+    elif found := _by_tree(law, acting, own, tolerance, tensor):
+        method, (tally, errors) = "tree", found
+    else:
+        tally = direct_tally(law, acting, own)
+    if not np.isfinite(tally).all():
+        refuse_coincident(law, positions, strengths)
+        tally = errors = np.full(TALLY, np.nan)
+    virial = virial_of(tally) if law.softening_squared or logarithmic else tally[ENERGY]
+    if method == "tree":
+        virial = errors[SIZE]
+    entries = tensor_entries(positions.shape[1] if tensor else 0)
+    values, doubts = (tuple(part[TENSOR:][entries].tolist()) for part in (tally, errors))
+    error = errors[ENERGY] + ROUNDING * tally[SIZE]
+    return PairSums(float(tally[ENERGY]), float(virial), float(error), values, doubts, method)
 
 
 def pair_energy(
@@ -120,6 +111,15 @@ def pair_energy(
     """
     points, strengths = _finite_array("positions", positions), _finite_array("charges", charges)
     length, allowed = _non_negative("softening", softening), _non_negative("tolerance", tolerance)
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise InputError(
+            f"positions has shape {points.shape}. Give one row a particle: (N, 3), (N, 2) or (N, 1)."
+        )
+    if strengths.shape != points.shape[:1]:
+        raise InputError(
+            f"There are {len(points)} positions, but the charges have shape {strengths.shape}. "
+            f"Give one charge a particle: shape ({len(points)},)."
+        )
     energy = pair_sums(points, strengths, softening=length, tolerance=allowed).energy
     if math.isnan(energy):
         raise InputError(
@@ -129,33 +129,51 @@ def pair_energy(
     return energy
 
 
+def count_pairs(positions: Floats, cutoff: float) -> int:
+    """The number of pairs that are closer than the cutoff."""
+    count = len(positions)
+    if cutoff == math.inf or not is_in_range(positions):
+        return count * (count - 1) // 2
+    if count < KERNEL_FROM:
+        return sum(
+            int(((separation(positions[:i], positions[i]) ** 2).sum(axis=1) < cutoff**2).sum())
+            for i in range(count)
+        )
+    from scipy.spatial import KDTree
+
+    tree = KDTree(positions)
+    return (int(tree.count_neighbors(tree, cutoff)) - count) // 2
+
+
+def is_in_range(positions: Floats) -> bool:
+    """Whether every squared distance is finite."""
+    with np.errstate(all="ignore"):
+        return not positions.size or bool(np.isfinite(3 * np.ptp(positions) ** 2))
+
+
 def _by_tree(
-    positions: Floats, strengths: Floats, eps2: float, log: bool, tolerance: float, tensor: bool
-) -> Sums | None:
+    law: Coulomb, positions: Floats, strengths: Floats, tolerance: float, tensor: bool
+) -> tuple[Floats, Floats] | None:
     """The multipole sum, if that is the faster way."""
-    if len(strengths) <= _ALWAYS_DIRECT or (log and positions.shape[1] > 2):
+    if len(strengths) <= _ALWAYS_DIRECT or (law.logarithmic and positions.shape[1] > 2):
         return None
     # By timing, the size from which the tree wins grows as the tenth root of 1/tolerance.
-    break_even = ((1000 if log else 6000 if eps2 > 0 else 4000) / len(strengths)) ** 10
+    break_even = (
+        (1000 if law.logarithmic else 6000 if law.softening_squared else 4000) / len(strengths)
+    ) ** 10
     if not tolerance > break_even:
         return None
     from icheck._numerics.pairs.tree import tree_sums
 
-    return tree_sums(positions, strengths, eps2, log, tolerance, break_even, tensor)
-
-
-def _contiguous(positions: Floats, strengths: Floats) -> tuple[Floats, Floats]:
-    """One layout means one compilation. The kernels check no index, so the shapes must be right."""
-    if positions.ndim != 2 or not 1 <= positions.shape[1] <= 3:
-        raise InputError(
-            f"positions has shape {positions.shape}. Give one row a particle: (N, 3), (N, 2) or (N, 1)."
-        )
-    if strengths.shape != positions.shape[:1]:
-        raise InputError(
-            f"There are {len(positions)} positions, but the charges have shape {strengths.shape}. "
-            f"Give one charge a particle: shape ({len(positions)},)."
-        )
-    return np.ascontiguousarray(positions, np.float64), np.ascontiguousarray(strengths, np.float64)
+    sums = tree_sums(
+        np.ascontiguousarray(positions),
+        np.ascontiguousarray(strengths),
+        *law[:2],
+        tolerance,
+        break_even,
+        tensor,
+    )
+    return sums and (np.r_[sums.energy, 0, sums.tensor], np.r_[sums.error, sums.virial, sums.tensor_error])
 
 
 def _finite_array(name: str, values: ArrayLike) -> Floats:
@@ -176,9 +194,9 @@ def _non_negative(name: str, value: float) -> float:
     return float(number)
 
 
-def _refuse_coincident(positions: Floats, strengths: Floats, eps2: float) -> None:
+def refuse_coincident(law: Coulomb, positions: Floats, strengths: Floats) -> None:
     """Raise if a sum is not finite because two particles are at one place."""
-    if eps2 > 0 or not (np.isfinite(positions).all() and np.isfinite(strengths).all()):
+    if law.softening_squared or not (np.isfinite(positions).all() and np.isfinite(strengths).all()):
         return
     active = np.flatnonzero(strengths)
     ranked = active[np.lexsort(positions[active].T)]

@@ -8,8 +8,8 @@ import math
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.jit import kernel
-from icheck._numerics.pairs.direct import TALLY_LENGTH, TENSOR_ERRORS, TENSOR_SUMS
 from icheck._numerics.pairs.moments import Forest
+from icheck._numerics.pairs.old_direct import TALLY_LENGTH, TENSOR_ERRORS, TENSOR_SUMS
 from icheck._numerics.pairs.series import Workspace, differentiate, fetch, group_product
 from icheck._numerics.pairs.tables import TensorTables
 from icheck._numerics.simd import (

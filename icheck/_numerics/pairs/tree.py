@@ -18,8 +18,8 @@ from icheck._numerics.pairs.cells import (
     divide,
     outline,
 )
-from icheck._numerics.pairs.direct import NOT_FINITE, ROUNDING, Sums
 from icheck._numerics.pairs.moments import grow_forest
+from icheck._numerics.pairs.old_direct import NOT_FINITE, ROUNDING, Sums
 from icheck._numerics.pairs.points import Span, pack
 from icheck._numerics.pairs.tables import SeriesTables, projection, series, tensor_tables
 from icheck._numerics.simd import WIDTH

@@ -9,9 +9,9 @@ from icheck._numerics.pairs.audit import Audit, Share
 from icheck._numerics.pairs.batch import announce, gather
 from icheck._numerics.pairs.bounds import COST, ERROR, ORDER, Prices, make_offer
 from icheck._numerics.pairs.cells import CHILD, START, STOP
-from icheck._numerics.pairs.direct import add_pairs
 from icheck._numerics.pairs.moments import Forest
 from icheck._numerics.pairs.near import WALK_TALLY_LENGTH, add_near, likely_error
+from icheck._numerics.pairs.old_direct import add_pairs
 from icheck._numerics.pairs.points import SCALARS, TENSOR, Wanted
 from icheck._numerics.pairs.series import Workspace, add_series, empty_workspace
 from icheck._numerics.pairs.tables import SeriesTables, TensorTables

@@ -1,0 +1,53 @@
+"""The pair laws that have loops of their own. Each takes numbers in a kernel, and arrays in Python."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from icheck._numerics.compiled import shared
+from icheck._numerics.vectorising import IN_ORDER, log
+
+# Added to r² for a formula, so that a soft energy gives two particles at one place a force of zero, and not 0/0.
+LEAST_SQUARE = 1e-300
+# The entries of a symmetric tensor, as pairs of axes: xx, xy, xz, yy, yz, zz.
+ENTRIES = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
+# A tally of some pairs holds their energy; the sum of the terms' magnitudes, which sets the round-off; and the
+# entries of the tensor virial Σ x_i F_j.
+ENERGY, SIZE, TENSOR, TALLY = 0, 1, 2, 8
+
+
+class Coulomb(NamedTuple):
+    """The energy 1/ρ of two unit charges, or −ln ρ of two line charges, where ρ² = r² + softening².
+
+    There is no force beyond the cutoff. Gravity is the same law with a negative constant.
+    """
+
+    softening_squared: float = 0.0
+    logarithmic: bool = False
+    cutoff_squared: float = math.inf
+
+
+@shared(**IN_ORDER)
+def separation(x: Any, other: Any) -> Any:
+    """From the other particle to this one, along one axis or along all. Space is open."""
+    return x - other
+
+
+@shared(**IN_ORDER)
+def slope(law: Coulomb, square: Any) -> Any:
+    """−V′(r)/r at r² = `square`. Times the separation, it is the force."""
+    if law.logarithmic:
+        return 1.0 / (square + law.softening_squared)
+    inverse = 1.0 / np.sqrt(square + law.softening_squared)
+    return inverse * inverse * inverse
+
+
+@shared(**IN_ORDER)
+def energy_and_size(law: Coulomb, square: Any) -> tuple[Any, Any]:
+    """V(r), and a bound on its magnitude and on that of the virial −r V′(r)."""
+    if law.logarithmic:
+        energy = -0.5 * log(square + law.softening_squared)
+        return energy, abs(energy) + 1.0
+    inverse = 1.0 / np.sqrt(square + law.softening_squared)
+    return inverse, inverse
