@@ -13,7 +13,8 @@ from icheck._input.opening import Dataset
 from icheck._model.decks import DeckReader, deck_at, object_tables, with_deck
 from icheck._model.files import parse_toml
 from icheck._model.schema import Model, read_model
-from icheck._report.report import Deck, Report
+from icheck._report.fields import Deck
+from icheck._report.report import Report
 from icheck._text.decoding import read_text
 from icheck._text.unread import unread, unread_among
 

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
-from icheck._diagnosis.advice import Faults, Remedy
+from icheck._diagnosis.advice import FoundFaults, Remedy
 from icheck._diagnosis.diagnose import Diagnosis
 from icheck._effort import Effort
 from icheck._input.contract import Reader
@@ -45,7 +45,7 @@ class Route:
     save: Callable[[Path, Any, Model], None]
     load: Callable[[ReducedFile, Model], Callable[[Model], AnyReduction]]
     judge: Callable[[Any, Model, CheckOptions], Judgement[Any]]
-    search: Callable[[Judgement[Any]], Faults]
+    search: Callable[[Judgement[Any]], FoundFaults]
     remedy: Callable[[Judgement[Any]], Remedy]
     describe: Callable[[Diagnosis[Any, Any]], Description]
 

@@ -9,7 +9,7 @@ from icheck._errors import InputError
 from icheck._input.folders import natural
 from icheck._model.decks import DeckReader, deck_at, installed
 from icheck._model.schema import Model
-from icheck._report.report import Deck
+from icheck._report.fields import Deck
 
 _MOST_FILES = 2000  # that are asked whether they are a deck
 

@@ -9,7 +9,7 @@ from icheck._methods.scope import Shown
 
 
 @dataclass(frozen=True)
-class Faults:
+class FoundFaults:
     """What makes a run depart from its model.
 
     Attributes:

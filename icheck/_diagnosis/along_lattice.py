@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from icheck._diagnosis.advice import Faults, Remedy, digits_needed
+from icheck._diagnosis.advice import FoundFaults, Remedy, digits_needed
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.lattice import wording
 from icheck._diagnosis.lattice.search import Search
@@ -32,7 +32,7 @@ _UNEXPLAINED = Finding(
 
 
 @dataclass(frozen=True, kw_only=True)
-class LatticeFaults(Faults):
+class LatticeFaults(FoundFaults):
     """With each element's share of the error, as `element_shares` gives it."""
 
     shares: list[dict[str, Any]]

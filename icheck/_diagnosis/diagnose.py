@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from icheck._diagnosis.advice import Faults, Remedy
+from icheck._diagnosis.advice import FoundFaults, Remedy
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.obstacles import (
     doubt_finding,
@@ -17,7 +17,7 @@ from icheck._diagnosis.obstacles import (
 )
 from icheck._verdict.judge import Found, Judgement
 
-AnyFaults = TypeVar("AnyFaults", bound=Faults)
+AnyFaults = TypeVar("AnyFaults", bound=FoundFaults)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from icheck._diagnosis import wording
-from icheck._diagnosis.advice import Faults, Remedy
+from icheck._diagnosis.advice import FoundFaults, Remedy
 from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.from_replay import replay_faults
@@ -23,7 +23,7 @@ _STANDS_OUT = 10.0  # times the figure of a plane or a particle that is not name
 _STATED_VALUES = ("element", "constant", "external_force", "pair_force")
 
 
-def faults_in_time(judgement: TimeJudgement) -> Faults:
+def faults_in_time(judgement: TimeJudgement) -> FoundFaults:
     findings, is_sure = _from_the_sums_or_replay(judgement)
     first = findings[0].cause if findings and is_sure else None
     shown = Shown.NO_IDLE_APERTURE
@@ -35,7 +35,7 @@ def faults_in_time(judgement: TimeJudgement) -> Faults:
         findings = [
             wording.with_the_column(each) if each.cause == "pair_force" else each for each in findings
         ]
-    return Faults(findings, shown, _place(judgement))
+    return FoundFaults(findings, shown, _place(judgement))
 
 
 def remedy_in_time(judgement: TimeJudgement) -> Remedy:

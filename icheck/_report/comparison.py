@@ -1,17 +1,19 @@
 """The outcome of comparing runs."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
+from icheck._report.fields import ComparisonFields
 from icheck._report.report import Report
 from icheck._report.strict_json import SCHEMA, dumps, plain
+from icheck._report.summary import comparison_text
 
 if TYPE_CHECKING:
     import pandas
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class Comparison(ComparisonFields):
     """The outcome of comparing runs. The fields are the keys of its JSON, and docs/compare.md has their rules.
 
     Attributes:
@@ -21,14 +23,7 @@ class Comparison:
         recommended_step: A time step that would pass; None if none can be given.
     """
 
-    schema: ClassVar[int] = SCHEMA
-
-    verdict: Literal["pass", "fail", "inconclusive"]
     runs: list[Report]
-    order: float | None
-    recommended_step: float | None
-    tolerance: float
-    notes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the JSON, as plain dicts, lists, strings and numbers."""
@@ -52,8 +47,6 @@ class Comparison:
         return pandas.DataFrame(rows)
 
     def __str__(self) -> str:
-        from icheck._report.summary import comparison_text
-
         return comparison_text(self)
 
     def _repr_html_(self) -> str:

@@ -1,16 +1,12 @@
 """Numbers and users' text, made fit to show."""
 
-from __future__ import annotations
-
 import json
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from icheck._report.report import Report
-
+from icheck._report.fields import ReportFields
 
 _TESTED = {
     "own": "The run's own deck: this tests the code's numerics, not the set-up.",
@@ -35,13 +31,13 @@ def number(value: float | None, form: str = ".2e") -> str:
     return "n/a" if value is None else format(value, form)
 
 
-def score_with_floor(report: Report) -> str:
+def score_with_floor(report: ReportFields) -> str:
     if report.score is None:
         return "n/a"
     return f"{report.score:.2e} ± " + ("unknown" if report.floor is None else f"{report.floor:.1e}")
 
 
-def bounds(report: Report) -> str:
+def bounds(report: ReportFields) -> str:
     if report.score_low is None:
         return "n/a"
     return f"{report.score_low:.2e} " + (
@@ -49,22 +45,22 @@ def bounds(report: Report) -> str:
     )
 
 
-def worst_plane(report: Report) -> str | None:
+def worst_plane(report: ReportFields) -> str | None:
     """An axis's own plane, unless a law between two is more than twice as far off: a fault shows in those too."""
     return max(report.planes, key=lambda name: report.planes[name] / len(name), default=None)
 
 
-def plane_figure(report: Report) -> str:
+def plane_figure(report: ReportFields) -> str:
     worst = worst_plane(report)
     return "not checked" if worst is None else f"{report.planes[worst]:.2e} in {printable(worst)}"
 
 
-def particle_figure(report: Report) -> str:
+def particle_figure(report: ReportFields) -> str:
     figure = report.score_parts.get("particles")
     return "not checked" if figure is None else f"{figure:.2e}"
 
 
-def beamline_figures(report: Report) -> list[tuple[str, str, str]]:
+def beamline_figures(report: ReportFields) -> list[tuple[str, str, str]]:
     """The name, value and meaning of those that only a beamline has."""
     if not report.beamline:
         return []
@@ -83,7 +79,7 @@ def beamline_figures(report: Report) -> list[tuple[str, str, str]]:
     return rows
 
 
-def method(report: Report) -> str:
+def method(report: ReportFields) -> str:
     """How the run was followed between its dumps."""
     if report.beamline:
         how = "the laws of the moments"
@@ -97,12 +93,12 @@ def method(report: Report) -> str:
     return f"{how}{step}, over {100 * (report.replayed or 0):.3g} % of the gaps"
 
 
-def what_was_tested(report: Report) -> str:
+def what_was_tested(report: ReportFields) -> str:
     """Empty if the model is no deck."""
     return _TESTED.get(str(report.deck), "")
 
 
-def what_was_read(report: Report) -> str:
+def what_was_read(report: ReportFields) -> str:
     about = report.provenance
     parts = [about.get("format"), f"{report.frames:,} dumps"]
     if report.beamline:

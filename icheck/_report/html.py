@@ -1,12 +1,11 @@
 """Reports as HTML that needs no other file."""
 
-from __future__ import annotations
-
 import base64
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 
+from icheck._report.fields import ComparisonFields, ReportFields
 from icheck._report.formatting import (
     beamline_figures,
     bounds,
@@ -21,11 +20,6 @@ from icheck._report.formatting import (
     what_was_tested,
 )
 from icheck._report.summary import comparison_headline, comparison_rows
-
-if TYPE_CHECKING:
-    from icheck._report.comparison import Comparison
-    from icheck._report.report import Report
-
 
 _MOST_LINES = 1000  # of the model
 
@@ -66,7 +60,7 @@ def _render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def _images(result: Report | Comparison) -> dict[str, str]:
+def _images(result: ReportFields | ComparisonFields) -> dict[str, str]:
     """The figure for wide screens and for narrow ones."""
     from icheck._report.plots import picture
 
@@ -85,7 +79,7 @@ def _shortened(lines: list[str]) -> list[str]:
     )
 
 
-def report_html(report: Report, whole_page: bool = True) -> str:
+def report_html(report: ReportFields, whole_page: bool = True) -> str:
     return _render(
         "report.html",
         whole_page=whole_page,
@@ -109,7 +103,7 @@ def error_html(message: str, status: int) -> str:
     return _render("error.html", whole_page=True, verdict="error", message=message, status=status)
 
 
-def comparison_html(comparison: Comparison, whole_page: bool = True) -> str:
+def comparison_html(comparison: ComparisonFields, whole_page: bool = True) -> str:
     return _render(
         "comparison.html",
         whole_page=whole_page,

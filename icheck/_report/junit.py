@@ -1,23 +1,18 @@
 """A report as JUnit XML, which CI systems show as a test result."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from icheck._report.fields import ReportFields
 from icheck._report.formatting import printable, score_with_floor
 from icheck._report.summary import report_text
-
-if TYPE_CHECKING:
-    from icheck._report.report import Report
 
 # An inconclusive run is an error, not a skip: a skipped test would show as green.
 _TAGS = {"pass": "system-out", "fail": "failure", "inconclusive": "error"}
 _PROPERTIES = ("verdict", "score", "floor", "score_low", "score_high", "tolerance", "delta_i")
 
 
-def report_junit(report: Report, seconds: float) -> str:
+def report_junit(report: ReportFields, seconds: float) -> str:
     outcome = Element(_TAGS[report.verdict])
     if report.verdict != "pass":
         figures = f"score {score_with_floor(report)}, tolerance {report.tolerance:.3g}"

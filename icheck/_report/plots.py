@@ -1,11 +1,9 @@
 """Reports as figures."""
 
-from __future__ import annotations
-
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -13,13 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from icheck._arrays import Floats
+from icheck._report.fields import ComparisonFields, ReportFields
 from icheck._report.formatting import printable, score_with_floor, worst_plane
 from icheck._report.lattice_plot import distance_label, draw_lattice, draw_shares
-from icheck._report.ticks import use_plain_ticks
-
-if TYPE_CHECKING:
-    from icheck._report.comparison import Comparison
-    from icheck._report.report import Report
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -48,17 +42,13 @@ _FLAT = 20.0  # widths this far apart are drawn on a logarithmic scale
 _SIGNED_LOG_FROM = 1e3  # a curve that grows this much is drawn on a signed logarithmic scale
 
 
-def picture(result: Report | Comparison, format: str, narrow: bool = False) -> bytes:
+def picture(result: ReportFields | ComparisonFields, format: str, narrow: bool = False) -> bytes:
     """The figure as "png", "pdf" or "svg". A narrow one has its panels in one column, for a phone."""
-    draw: Callable[[Any, bool], Figure] = _comparison_figure if hasattr(result, "runs") else _report_figure
-    if getattr(result, "beamline", None):
-        draw = _beamline_figure
-    fonts: Any = {
-        "font.family": [*matplotlib.rcParams["font.family"], "DejaVu Sans"]
-    }  # which has superscripts
-    with matplotlib.rc_context(_STYLE | fonts), np.errstate(all="ignore"):
-        figure = draw(result, narrow)
-        use_plain_ticks(figure)
+    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+        if isinstance(result, ComparisonFields):
+            figure = _comparison_figure(result, narrow)
+        else:
+            figure = (_beamline_figure if result.beamline else _report_figure)(result, narrow)
         buffer = io.BytesIO()
         figure.savefig(buffer, format=format, dpi=170)
     return buffer.getvalue()
@@ -100,14 +90,16 @@ def _follow_growth(axes: Axes, values: Floats, f2: Floats) -> None:
         axes.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
 
 
-def _around_tolerance(axes: Axes, report: Report, figures: list[float], label: str | None = None) -> None:
+def _around_tolerance(
+    axes: Axes, report: ReportFields, figures: list[float], label: str | None = None
+) -> None:
     """A logarithmic scale that shows these figures and the tolerance's line."""
     shown = [report.tolerance, *(figure for figure in figures if 0 < figure < 1e300)]
     axes.set(yscale="log", ylim=(min(shown) / 30, max(shown) * 3))
     axes.axhline(report.tolerance, color="0.2", linestyle="--", label=label)
 
 
-def _score_panel(axes: Axes, report: Report, letter: str) -> None:
+def _score_panel(axes: Axes, report: ReportFields, letter: str) -> None:
     series = report._drawn
     score, low, high = (np.fmax.accumulate(series[name]) for name in ("score", "score_low", "score_high"))
     kept = np.unique(np.linspace(0, len(score) - 1, _MOST_POINTS).astype(int))  # these curves only rise
@@ -119,7 +111,7 @@ def _score_panel(axes: Axes, report: Report, letter: str) -> None:
     _legend(axes, 3)
 
 
-def _planes_panel(axes: Axes, report: Report, letter: str) -> None:
+def _planes_panel(axes: Axes, report: ReportFields, letter: str) -> None:
     series = report._drawn
     _around_tolerance(axes, report, list(report.planes.values()))
     for name in report.planes:
@@ -137,7 +129,7 @@ def _planes_panel(axes: Axes, report: Report, letter: str) -> None:
         _legend(axes, len(report.planes))
 
 
-def _widths_panel(axes: Axes, report: Report, letter: str) -> None:
+def _widths_panel(axes: Axes, report: ReportFields, letter: str) -> None:
     series, names = report._drawn, [f"sigma_{axis}" for axis in report.provenance["axes"]]
     largest = [np.nan_to_num(series[name], posinf=0.0).max() for name in names]
     if names and 0 < _FLAT * min(largest) < max(largest):
@@ -157,7 +149,7 @@ def _panels(figure: Figure | SubFigure, count: int, narrow: bool, x_label: str) 
     return panels
 
 
-def _report_figure(report: Report, narrow: bool) -> Figure:
+def _report_figure(report: ReportFields, narrow: bool) -> Figure:
     series = report._drawn
     figure = Figure(figsize=(_NARROW, 18) if narrow else (8.4, 9.8), layout="constrained")
     panels = _panels(figure, 8, narrow, "$t$")
@@ -198,7 +190,7 @@ def _report_figure(report: Report, narrow: bool) -> Figure:
     return figure if narrow else _headed(figure, report)
 
 
-def _beamline_figure(report: Report, narrow: bool) -> Figure:
+def _beamline_figure(report: ReportFields, narrow: bool) -> Figure:
     """One period of the lattice, above the curves of the whole run."""
     s = report._drawn["t"]
     travelled = s[0] + np.append(0.0, np.cumsum(np.abs(np.diff(s))))
@@ -223,7 +215,7 @@ def _beamline_figure(report: Report, narrow: bool) -> Figure:
     return figure if narrow else _headed(figure, report)
 
 
-def _headed(figure: Figure, report: Report) -> Figure:
+def _headed(figure: Figure, report: ReportFields) -> Figure:
     heading = f"{report.verdict.upper()}: score {score_with_floor(report)}, tolerance {report.tolerance:.3g}"
     figure.suptitle(f"{heading}\n{_shortened(report.provenance['data'], 90)}", parse_math=False, fontsize=10)
     return figure
@@ -234,7 +226,7 @@ def _shortened(label: str, length: int) -> str:
     return label if len(label) <= length else "…" + label[1 - length :]
 
 
-def _comparison_figure(comparison: Comparison, narrow: bool) -> Figure:
+def _comparison_figure(comparison: ComparisonFields, narrow: bool) -> Figure:
     width, height = (_NARROW, 7.5) if narrow else (9.6, 3.3)
     figure = Figure(figsize=(width, height + 0.18 * len(comparison.runs)), layout="constrained")
     drift, running, steps = figure.subplots(3, 1) if narrow else figure.subplots(1, 3)
@@ -274,7 +266,7 @@ def _comparison_figure(comparison: Comparison, narrow: bool) -> Figure:
     return figure
 
 
-def _order_line(axes: Axes, comparison: Comparison) -> None:
+def _order_line(axes: Axes, comparison: ComparisonFields) -> None:
     points = np.array([(run.step, run.score) for run in comparison.runs if run.score], dtype=float).reshape(
         -1, 2
     )

@@ -2,25 +2,23 @@
 
 import json
 import os
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from icheck._arrays import Floats
 from icheck._diagnosis.finding import Finding
 from icheck._errors import InputError
+from icheck._report.fields import ReportFields
 from icheck._report.strict_json import SCHEMA, dumps, plain
+from icheck._report.summary import report_text
 from icheck._text.decoding import read_text
 
 if TYPE_CHECKING:
     import pandas
 
-Deck = Literal["own", "amended", "other", "unknown"]
-
 
 @dataclass(frozen=True, kw_only=True)
-class Report:
+class Report(ReportFields):
     """The outcome of checking one run. `print(report)` gives the text that the command prints.
 
     The fields are the keys of the JSON report, with None for its null. docs/report.md describes them all.
@@ -32,38 +30,6 @@ class Report:
         diagnosis: A list of `Finding`, the likeliest first. It is empty for a pass.
         notes: What was assumed, skipped or could not be checked.
     """
-
-    schema: ClassVar[int] = SCHEMA
-
-    verdict: Literal["pass", "fail", "inconclusive"]
-    score: float | None
-    floor: float | None
-    tolerance: float
-    score_low: float | None = None
-    score_high: float | None = None
-    score_parts: dict[str, float | None] = field(default_factory=dict)
-    planes: dict[str, float] = field(default_factory=dict)
-    method: str = "interpolation"
-    scheme: str | None = None
-    replayed: float | None = None
-    delta_i: float | None = None
-    i0: float | None = None
-    f2_max: float | None = None
-    frames: int = 0
-    particles: int | None = None
-    step: float | None = None
-    reason: str = ""
-    diagnosis: list[Finding] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    floor_parts: dict[str, float] = field(default_factory=dict)
-    deck: Deck | None = None
-    beamline: dict[str, Any] | None = None
-    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
-    _series: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
-    _drawn: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)
-    _lattice: list[dict[str, Any]] = field(default_factory=list, repr=False, compare=False)
-    _invariants_low: float | None = field(default=None, repr=False, compare=False)
-    _sums_low: float | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the JSON, as plain dicts, lists, strings and numbers."""
@@ -111,8 +77,6 @@ class Report:
         return report
 
     def __str__(self) -> str:
-        from icheck._report.summary import report_text
-
         return report_text(self)
 
     def _repr_html_(self) -> str:

@@ -1,11 +1,9 @@
 """Reports as plain text."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
+from icheck._report.fields import ComparisonFields, ReportFields
 from icheck._report.formatting import (
     beamline_figures,
     bounds,
@@ -18,10 +16,6 @@ from icheck._report.formatting import (
     what_was_read,
     what_was_tested,
 )
-
-if TYPE_CHECKING:
-    from icheck._report.comparison import Comparison
-    from icheck._report.report import Report
 
 _WIDTH = 100
 
@@ -42,7 +36,7 @@ def _section(title: str, entries: Iterable[tuple[str, str]]) -> list[str]:
     return ["", title, *lines] if lines else []
 
 
-def report_text(report: Report) -> str:
+def report_text(report: ReportFields) -> str:
     """It starts with the verdict in capitals."""
     about = report.provenance
     rows = [
@@ -71,7 +65,7 @@ def report_text(report: Report) -> str:
     return "\n".join(lines)
 
 
-def comparison_headline(comparison: Comparison) -> str:
+def comparison_headline(comparison: ComparisonFields) -> str:
     if comparison.order is None:
         return "No order of convergence was measured."
     sentence = f"The observed order of convergence is {comparison.order:.2f}."
@@ -80,7 +74,7 @@ def comparison_headline(comparison: Comparison) -> str:
     return sentence
 
 
-def comparison_rows(comparison: Comparison) -> list[list[str]]:
+def comparison_rows(comparison: ComparisonFields) -> list[list[str]]:
     """A header, then the runs."""
     rows = [["rank", "verdict", "score ± floor", "ΔI/I₀", "step", "particles", "data"]]
     for rank, run in enumerate(comparison.runs, start=1):
@@ -94,7 +88,7 @@ def comparison_rows(comparison: Comparison) -> list[list[str]]:
     return rows
 
 
-def comparison_text(comparison: Comparison) -> str:
+def comparison_text(comparison: ComparisonFields) -> str:
     """It starts with the verdict in capitals."""
     rows = comparison_rows(comparison)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
