@@ -152,14 +152,12 @@ def _basis(model: Model, layout: Layout) -> dict[str, Any]:
     potentials = [
         term.potential for term in system.field_terms[: len(system.field_terms) - len(stated_forces)]
     ]
+    supplied = [[entry["kind"], arguments_of(entry, resolve(model.constants))] for entry in model.forces]
     basis = {
         "[interaction]": system.pair and _described(system.pair),
         "the shape of [potential]": [text(potential) for potential in potentials if potential != 0],
         "the shape of [force]": stated_forces or None,
-        "[[forces]]": [
-            [entry["kind"], arguments_of(entry, resolve(model.constants))] for entry in model.forces
-        ]
-        or None,
+        "[[forces]]": supplied or None,
         "the components of [magnetic]": "".join(
             model.magnetic.components() if 0 in potentials and model.magnetic else ""
         ),

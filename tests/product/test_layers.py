@@ -20,7 +20,7 @@ LAYERS = [
     {"_diagnosis"},
     {"_report"},
     {"_api"},
-    {"_cli", "paper", "testing"},
+    {"_cli", "forces", "paper", "testing"},
     {"__main__"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
