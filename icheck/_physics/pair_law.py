@@ -83,9 +83,9 @@ class PairLaw:
         return self.logarithmic
 
     @property
-    def spike_width(self) -> float:
-        """The least distance over which the energy can peak as two particles pass; infinite if it hardly does."""
-        return math.inf if self.logarithmic else self.softening
+    def has_spikes(self) -> bool:
+        """Whether the energy can peak sharply as two particles pass. Only the `softening` blunts that."""
+        return not self.logarithmic
 
     @property
     def has_kinks(self) -> bool:
@@ -118,10 +118,15 @@ class PairLaw:
         """For how many pairs a formula has to be worked out; None if the law is no formula."""
         return None if self.energy is None else count_pairs(x, self.cutoff if self.is_cut(x) else math.inf)
 
-    def among(self, properties: Floats) -> Callable[[Floats], Floats]:
-        """The function from the positions (..., N, D) of clouds of these particles to their accelerations."""
+    def among(
+        self, properties: Floats, separation: arrays.Separation | None = None
+    ) -> Callable[[Floats], Floats]:
+        """The function from the positions (..., N, D) of clouds of these particles to their accelerations.
+
+        If space is not open, `separation` gives the vectors between positions (..., D). Only NumPy can use it.
+        """
         table, responses = self._with_responses(properties)
-        fields = self._field_function(table, np.arange(len(responses)))
+        fields = self._field_function(table, np.arange(len(responses)), separation)
         return lambda x: responses[:, None] * fields(x)
 
     def for_loops(self, properties: Floats, clouds: int, scale: float = 1.0) -> Pairs:
@@ -129,6 +134,10 @@ class PairLaw:
         table, responses = self._with_responses(properties)
         formula = None if self.energy is None else self._formula.for_loops(len(responses), _SKIN)
         return pairs_among(self._coulomb, formula, table, scale * responses, clouds)
+
+    def virial_of_equal_charges(self, x: Floats) -> float:
+        """Σ x·F among unit strengths at `x` (N, D), without the `constant` or the cutoff. Not for a formula."""
+        return pair_sums(x, np.ones(len(x)), softening=self.softening, logarithmic=self.logarithmic).virial
 
     def forces(self, x: Floats, properties: Floats) -> Floats:
         """(N, D): on each macroparticle, without the `constant`. All are NaN if any is not finite."""
@@ -195,14 +204,18 @@ class PairLaw:
             return table, self.constant / masses
         return table, self.constant * (masses if self.between_masses else properties[1]) / masses
 
-    def _field_function(self, table: Floats, targets: Ints) -> Callable[[Floats], Floats]:
+    def _field_function(
+        self, table: Floats, targets: Ints, separation: arrays.Separation | None = None
+    ) -> Callable[[Floats], Floats]:
         """From the positions (..., N, D) to the force per unit strength (..., n, D) on the `targets`."""
         cost = len(targets) * np.count_nonzero(table[0]) * (1 if self.energy is None else _FORMULA_COST)
-        if cost >= KERNEL_FROM**2:
+        if cost >= KERNEL_FROM**2 and separation is None:
             return np.vectorize(partial(self._compiled_fields, table, targets), signature="(N,D)->(n,D)")
-        fields = arrays.field_function(
-            self._slope if self.energy is None else self._formula.slope, table, targets
-        )
+        slopes = self._slope if self.energy is None else self._formula.slope
+        if separation is None:
+            fields = arrays.field_function(slopes, table, targets)
+        else:
+            fields = arrays.field_function(slopes, table, targets, lambda a, b: separation(a.T, b.T).T)
 
         def of_any_batch(x: Floats) -> Floats:
             clouds = np.ascontiguousarray(x.reshape(math.prod(x.shape[:-2]), *x.shape[-2:]).T)

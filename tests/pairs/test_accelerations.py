@@ -84,3 +84,10 @@ def test_no_bit_depends_on_the_rest_of_the_batch(name, count):
 
 def test_no_pairs_write_nothing():
     assert np.isnan(by_loops(no_pairs(), np.ones((2, 3, 3)))).all()
+
+
+def test_a_periodic_space_gives_the_nearest_image():
+    accelerations = LAWS["gravity"][0].among(
+        np.ones((4, 2)), lambda a, b: (a - b + [5, 0]) % [10, np.inf] - [5, 0]
+    )
+    assert accelerations(np.array([[0.5, 0.0], [9.5, 0.0]])).tolist() == [[-2, 0], [2, 0]]

@@ -15,11 +15,14 @@ from icheck._numerics.pairs.laws import ENERGY, ENTRIES, SIZE, TALLY, TENSOR, se
 
 Slope = Callable[[Floats, Floats, Floats], Floats]  # gives −V′/r
 Terms = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]  # gives V, its size, and −V′/r
+Separation = Callable[[Floats, Floats], Floats]  # as in laws.py, with the axes first
 
 _PAIRS_AT_ONCE = 2**14  # so that the arrays stay in the processor's cache
 
 
-def field_function(slope: Slope, properties: Floats, targets: Ints) -> Callable[[Floats], Floats]:
+def field_function(
+    slope: Slope, properties: Floats, targets: Ints, separation: Separation = separation
+) -> Callable[[Floats], Floats]:
     """A function from G clouds' positions (D, N, G) to the force per unit strength (D, n, G) on the `targets`."""
     sources, own = np.flatnonzero(properties[0]), properties[:, None, targets, None]
     each = max(_PAIRS_AT_ONCE // max(len(targets), 1), 1)
