@@ -1,6 +1,7 @@
 """Measure icheck beside its peers, two threads each. Needs the `bench` extra and an idle machine.
 
 With no arguments it runs every group. A table in docs/performance.md is rewritten if all its groups have run.
+With `against REV`, it times this checkout beside that commit instead; further words choose among the rows.
 """
 
 import os
@@ -19,6 +20,8 @@ TABLES = {
 
 if __name__ == "__main__":
     os.environ["ICHECK_THREADS"] = os.environ["NUMBA_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "2"
+    if sys.argv[1:2] == ["against"]:
+        sys.exit(import_module("benchmarks.revisions").main(*sys.argv[2:]))
     lines = {}
     for group in sys.argv[1:] or [group for groups in TABLES.values() for group in groups]:
         lines[group] = []

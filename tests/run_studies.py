@@ -10,9 +10,8 @@ from dataclasses import astuple
 from functools import partial
 
 import numpy as np
-from studies import calibration, continuity, diagnosis, elegant, errors, lattices, sparse, tree
+from studies import calibration, diagnosis, elegant, errors, lattices, sparse, tree
 from studies.systems import HELD_OUT
-from support.first_release import COMMIT, first_release
 from support.pages import publish, table
 
 # No factor was set on these seeds.
@@ -20,7 +19,7 @@ HELD_OUT_SEEDS = range(30_000, 30_400)
 SPARSE_SEEDS = range(41_000, 41_200)
 LATTICE_SEEDS = range(50_000, 50_360)
 ELEGANT_SEEDS = range(60_000, 60_144)
-CONTINUITY_RUNS, SIZE_RUNS, DIAGNOSIS_RUNS = 240, 120, 360
+SIZE_RUNS, DIAGNOSIS_RUNS = 120, 360
 
 
 def share(flags):
@@ -158,31 +157,6 @@ def calibrate_replay(pool):
     for outcome in wrong:
         print(outcome)
     return not wrong and np.mean([each.verdict(1e-4) == "inconclusive" for each in thin]) <= 0.15
-
-
-def compare_with_first_release(pool):
-    with first_release() as release:
-        earlier = continuity.changes(pool.map(continuity.engine_run, range(CONTINUITY_RUNS)), release)
-        held_out = continuity.changes(
-            filter(None, pool.map(continuity.held_out_run, HELD_OUT_SEEDS)), release
-        )
-    fast = {name for name, system in HELD_OUT.items() if system.drift}
-    groups = {
-        f"the runs that {COMMIT} was calibrated on": earlier,
-        "held-out runs, but for fast bunches": [each for each in held_out if each.system not in fast],
-        "held-out fast bunches": [each for each in held_out if each.system in fast],
-    }
-    rates = continuity.DUMP_RATES
-    rows = [
-        [
-            label,
-            len(group) // len(rates),
-            *(share(each.is_small for each in group if each.dumps_per_period == rate) for rate in rates),
-        ]
-        for label, group in groups.items()
-    ]
-    publish("calibration.md", "continuity", table(["", "runs", *(f"{rate} dumps" for rate in rates)], rows))
-    return np.mean([each.is_small for each in earlier if each.dumps_per_period >= 16]) >= 0.99
 
 
 def relate_to_sizes(pool):
@@ -332,7 +306,6 @@ STUDIES = {
     "lattices": judge_lattices,
     "elegant": judge_elegant,
     "verdicts": calibrate,
-    "continuity": compare_with_first_release,
     "sizes": relate_to_sizes,
     "diagnosis": diagnose,
     "replay": calibrate_replay,

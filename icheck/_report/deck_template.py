@@ -11,6 +11,7 @@ _FIELDS = {
     "focusing": "a linear focusing",
     "potential": "an external potential",
     "force": "an external force",
+    "forces": "a force from another package",
     "friction": "friction",
     "magnetic": "a magnetic field",
     "frame": "a turning frame",

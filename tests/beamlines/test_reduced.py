@@ -1,6 +1,7 @@
 """`reduce` and `--workers` along a lattice."""
 
 import h5py
+import numpy as np
 import pytest
 from support.command import SAMPLES, command
 from support.lines import MAGNETS, SEXTUPOLE, charged, line, ring
@@ -113,4 +114,4 @@ def test_shares_keep_the_same_sample_as_one_pass(ran, monkeypatch):
     for row, cloud in shared.clouds.items():
         assert cloud.ids.tolist() == next(iter(shared.clouds.values())).ids.tolist()
         assert set(cloud.ids) <= set(alone.clouds[row].ids)
-    assert shared.states.tolist() == alone.states.tolist()
+    np.testing.assert_array_equal(shared.states, alone.states)

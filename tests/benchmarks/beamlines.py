@@ -36,15 +36,17 @@ def _ring(quad: str, drift: str, bend: dict) -> Line:
     )
 
 
+RINGS = {
+    "linear magnets": _ring("quad", "drift", {"type": "sbend", "rc": 0.7 * CELLS / np.pi}),
+    "chromatic and exact magnets": _ring(
+        "quad_chromatic", "drift_exact", {"type": "sbend_exact", "phi": 180 / CELLS}
+    ),
+}
+
+
 def _rings(scratch: Path) -> Iterator[Row]:
     """The whole judgement of dumps that have been read, against ImpactX's tracking without any output."""
-    rings = {
-        "linear magnets": _ring("quad", "drift", {"type": "sbend", "rc": 0.7 * CELLS / np.pi}),
-        "chromatic and exact magnets": _ring(
-            "quad_chromatic", "drift_exact", {"type": "sbend_exact", "phi": 180 / CELLS}
-        ),
-    }
-    for label, ring in rings.items():
+    for label, ring in RINGS.items():
         bare = replace(ring, keys={"diag.enable": "false", "impactx.verbose": 0})
         peer = min(with_impactx(bare, scratch / "bare", threads=2) for _ in range(3))
         folder = scratch / label
@@ -61,7 +63,7 @@ def _rings(scratch: Path) -> Iterator[Row]:
         yield faster(name, ours, peer, 1)
 
 
-def _channel(count: int, every_slice: bool) -> Line:
+def channel(count: int, every_slice: bool) -> Line:
     """No two quadrupoles are alike."""
     rng, elements = np.random.default_rng(0), []
     for n in range(count // 2):
@@ -84,7 +86,7 @@ def _growth(scratch: Path) -> Iterator[Row]:
         for verdict in ("pass", "fail"):
             seconds = []
             for count in (FEW, 10 * FEW):
-                line, folder, name = _channel(count, every_slice), scratch / "line", f"q{count // 3}"
+                line, folder, name = channel(count, every_slice), scratch / "line", f"q{count // 3}"
                 shutil.rmtree(folder, ignore_errors=True)
                 with_impactx(
                     line.changed(name, k=4.7 * (-1) ** (count // 3)) if verdict == "fail" else line, folder

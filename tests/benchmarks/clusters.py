@@ -11,7 +11,7 @@ from benchmarks.timing import Row, faster, timed
 import icheck
 
 STEPS = 4000
-_DECK = """
+DECK = """
 units lj
 atom_style atomic
 boundary s s s
@@ -34,7 +34,7 @@ dump d all custom {every} dump.lammpstrj id type x y z vx vy vz
 dump_modify d format float %.12g
 run {steps}
 """
-_RUNS = {
+RUNS = {
     "Yukawa": {
         "density": 0.24,
         "temperature": 0.02,
@@ -51,10 +51,10 @@ _RUNS = {
 
 
 def rows() -> Iterator[Row]:
-    for name, keys in _RUNS.items():
+    for name, keys in RUNS.items():
         for every in (10, 100):
             with tempfile.TemporaryDirectory() as folder:
-                theirs = lammps_time(Path(folder), _DECK.format(every=every, steps=STEPS, **keys))
+                theirs = lammps_time(Path(folder), DECK.format(every=every, steps=STEPS, **keys))
                 ours, report = timed(partial(icheck.validate, folder), 2)
             assert report.verdict != "fail" and report.particles >= 2000
             label = f"Validating {report.particles} {name} particles, {STEPS} steps dumped every {every}"

@@ -1,4 +1,4 @@
-"""Time and peak memory on frames of a million particles. Needs Linux, the git history, and 20 GB of scratch space."""
+"""Peak memory on frames of a million particles. Needs Linux and 20 GB of scratch space."""
 
 import contextlib
 import re
@@ -12,8 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from benchmarks.timing import Row, at_most, best_of
-from support.first_release import COMMIT, first_release
+from benchmarks.timing import Row, at_most
 
 from icheck import Model
 from icheck._input.records import Frame
@@ -23,7 +22,7 @@ from icheck._simulate.setup import make_setup
 COUNT, FRAMES = 1_000_000, 33
 
 
-def _write(path, frames):
+def write_flight(path, frames):
     """Free flight under a pair force too weak to matter, which costs as much to sum as any other."""
     model = Model(interaction={"kind": "coulomb", "constant": 1e-15}, particles={"mass": 1, "charge": 1})
     setup = make_setup(model=model, particles=8, period=1.0)
@@ -61,23 +60,13 @@ def _peak_megabytes(path):
     return sum(peaks.values()) * 1024 / 1e6
 
 
-def _seconds(path, **keywords):
-    """Of the whole command. The first of the tries also compiles."""
-    command = [sys.executable, "-m", "icheck", "validate", path]
-    return best_of(lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True, **keywords))
-
-
 def rows() -> Iterator[Row]:
     peaks = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "dump.h5"
         for frames in (5, FRAMES, 10 * FRAMES):  # the first run only compiles
-            _write(path, frames)
+            write_flight(path, frames)
             peaks.append(_peak_megabytes(path))
-            if frames == FRAMES:
-                with first_release() as release:
-                    name = f"Validating 1e6 particles × {FRAMES} frames, against release {COMMIT}"
-                    yield at_most(name, _seconds(path), _seconds(path, **release), 1.5)
             path.unlink()
     yield at_most(f"Peak MB, openPMD of 1e6 particles × {FRAMES} frames, against 1 GB", peaks[1], 1000)
     yield at_most(f"Peak MB, {10 * FRAMES} frames against {FRAMES}", peaks[2], peaks[1], 1.1)

@@ -12,9 +12,10 @@ from icheck import Model
 from icheck._input.opening import open_data
 
 MODEL = {"interaction": {"kind": "none"}, "time": {"step": 1.0}}
+DUMPS = ((100_000, 5, 6), (100_000, 5, 16), (30, 5000, 6))  # atoms, frames and digits
 
 
-def _write_dump(path: Path, atoms: int, frames: int, digits: int) -> None:
+def write_dump(path: Path, atoms: int, frames: int, digits: int) -> None:
     random = np.random.default_rng(0)
     cells = f"%d 1{f' %.{digits}g' * 6}\n"
     table = np.column_stack([random.permutation(atoms) + 1, random.normal(size=(atoms, 6))])
@@ -37,7 +38,7 @@ def _dump_row(path: Path, atoms: int, frames: int, digits: int) -> Row:
             for _ in reader:
                 pass
 
-    _write_dump(path, atoms, frames, digits)
+    write_dump(path, atoms, frames, digits)
     name = f"LAMMPS dump, {atoms:,} atoms × {frames:,} frames, {digits} digits, against MDAnalysis"
     return faster(name, best_of(ours), best_of(peer, 2), 3)
 
@@ -45,5 +46,5 @@ def _dump_row(path: Path, atoms: int, frames: int, digits: int) -> Row:
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "data"
-        for atoms, frames, digits in ((100_000, 5, 6), (100_000, 5, 16), (30, 5000, 6)):
+        for atoms, frames, digits in DUMPS:
             yield _dump_row(path, atoms, frames, digits)

@@ -16,7 +16,7 @@ from support.replaying import reached, trial_of
 import icheck
 
 IONS, STEPS, DUMPS = 1000, 5120, 8
-_DECK = """
+DECK = """
 units si
 atom_style charge
 boundary f f f
@@ -42,7 +42,7 @@ dump d all custom {every} dump.lammpstrj id type q mass x y z vx vy vz
 dump_modify d time yes units yes format float %.16g
 run {steps}
 """
-_TRAP = {
+TRAP = {
     "potential": {"energy": "q*(1e7*cos(2*pi*2e6*t)*(x**2 - y**2)/2 + 8e4*(z**2 - (x**2 + y**2)/2))"},
     "interaction": {"kind": "coulomb", "constant": 8.9876e9},
 }
@@ -53,7 +53,9 @@ _GIANTS = [
     (4.37e-5, 3.688, 0.047, 0.013, 2.5),
     (5.15e-5, 5.78, 0.009, 0.031, 4.5),
 ]
+GIANTS = [{"m": planets.STAR * m, "a": a, "e": e, "inc": inc, "M": phase} for m, a, e, inc, phase in _GIANTS]
 ORBITS = 1000
+DENSE = ((5, 100), (30, 24), (1000, 8), (10_000, 4))  # particles and periods
 
 
 def lammps_time(folder: Path, deck: str) -> float:
@@ -74,9 +76,9 @@ def lammps_time(folder: Path, deck: str) -> float:
 def _twin() -> Iterator[Row]:
     """The whole of `validate`, with the sums and the bounds, against the time of LAMMPS's own loop."""
     with tempfile.TemporaryDirectory() as folder:
-        deck = _DECK.format(ions=IONS, page=100 * IONS, every=STEPS // DUMPS, steps=STEPS)
+        deck = DECK.format(ions=IONS, page=100 * IONS, every=STEPS // DUMPS, steps=STEPS)
         theirs = lammps_time(Path(folder), deck)
-        ours, report = timed(partial(icheck.validate, Path(folder) / "dump.lammpstrj", _TRAP), 2)
+        ours, report = timed(partial(icheck.validate, Path(folder) / "dump.lammpstrj", TRAP), 2)
     assert (report.method, report.replayed, report.particles) == ("twin", 1, IONS)
     yield faster(
         f"Validating {IONS} ions by the twin, {STEPS:,} steps, against LAMMPS computing them", ours, theirs, 3
@@ -85,13 +87,10 @@ def _twin() -> Iterator[Row]:
 
 def _exact() -> Iterator[Row]:
     """IAS15 gets the loosest tolerance at which it is at least as accurate. The truth is its tightest."""
-    orbits = [
-        {"m": planets.STAR * m, "a": a, "e": e, "inc": inc, "M": phase} for m, a, e, inc, phase in _GIANTS
-    ]
-    start = planets.simulation(orbits, "ias15", 0.01)
+    start = planets.simulation(GIANTS, "ias15", 0.01)
 
     def ias15(epsilon):
-        made = planets.simulation(orbits, "ias15", 0.01)
+        made = planets.simulation(GIANTS, "ias15", 0.01)
         made.integrator.epsilon = epsilon
         made.integrate(ORBITS)
         return np.array(planets.state(made))
@@ -109,7 +108,7 @@ def _exact() -> Iterator[Row]:
 
 
 def _particle_figure() -> Iterator[Row]:
-    for count, periods in ((5, 100), (30, 24), (1000, 8), (10_000, 4)):
+    for count, periods in DENSE:
         trial = trial_of("beam", count=count, periods=periods, steps=32)
         data = trial.run()
         (ours, report), (without, _) = (
