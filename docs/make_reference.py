@@ -10,6 +10,7 @@ from typing import Any
 
 import typer
 
+from icheck import InputError
 from icheck._cli.app import app
 
 MODULES = {
@@ -17,6 +18,8 @@ MODULES = {
     "icheck.testing": "",
     "icheck.paper": "[The paper, reproduced](paper.md#library-functions) has the formulas.",
     "icheck.readers": "",
+    "icheck.toolkit.files": "",
+    "icheck.toolkit.models": "",
 }
 NOTICE = "<!-- Made from the docstrings by `python docs/make_reference.py`. Edit those, not this page. -->"
 
@@ -64,7 +67,7 @@ def _names() -> list[str]:
     for name, pointer in MODULES.items():
         module = import_module(name)
         blocks += [f"## {name}", _prose(module.__doc__), pointer]
-        public = [getattr(module, entry) for entry in module.__all__]
+        public = [inspect.unwrap(getattr(module, entry)) for entry in module.__all__]
         for function in sorted(filter(inspect.isfunction, public), key=lambda f: f.__name__ != "validate"):
             call = _call(f"{name}.{function.__name__}", function)
             blocks += [f"### {function.__name__}", call, _prose(function.__doc__)]
@@ -75,9 +78,9 @@ def _names() -> list[str]:
 
 def _class(module: str, kind: type, public: list[Any]) -> list[str]:
     blocks = [f"### {kind.__name__}"]
-    if "__init__" in vars(kind) and not dataclasses.is_dataclass(kind):
+    if "__init__" in vars(kind) and not dataclasses.is_dataclass(kind) and kind.__name__ != "Remote":
         blocks.append(_call(f"{module}.{kind.__name__}", kind.__init__))
-    if kind.__base__ in [*public, ValueError]:
+    if kind.__base__ in [*public, ValueError, InputError]:
         blocks.append(f"A subclass of `{kind.__base__.__name__}`.")
     blocks.append(_prose(vars(kind)["__doc__"]))
     if dataclasses.is_dataclass(kind):

@@ -1,7 +1,7 @@
 """Check the accuracy of time-dependent particle simulations from their output.
 
-The public names are those in `__all__`, here and in the modules `icheck.paper`, `icheck.readers`
-and `icheck.testing`. Everything under an underscore may change.
+The public names are those in `__all__`, here and in the modules `icheck.paper`, `icheck.readers`,
+`icheck.testing`, `icheck.toolkit.files` and `icheck.toolkit.models`. Everything under an underscore may change.
 """
 
 from importlib import import_module

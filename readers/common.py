@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from icheck import InputError
 
+from . import Frame
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -40,4 +42,12 @@ def needs_extra(what: str, package: str, extra: str) -> InputError:
     return InputError(
         f'{what}, which needs the package {package}. Install the "{extra}" extra: pip install ".[{extra}]" in '
         f"icheck's folder, or pip install {package}."
+    )
+
+
+def empty_frame(time: float, kind: type[Frame] = Frame) -> Frame:
+    """A frame without particles. It has every axis and property, and so fits any run."""
+    none, vectors = np.empty(0), np.empty((0, 3))
+    return kind(
+        time=time, positions=vectors, velocities=vectors, masses=none, charges=none, types=none.astype(str)
     )

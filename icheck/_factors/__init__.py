@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from icheck._factors.diagnosis import DiagnosisFactors
 from icheck._factors.interpolation import InterpolationFactors
+from icheck._factors.reading import ReadingFactors
 from icheck._factors.replay import ReplayFactors
 from icheck._factors.transport import TransportFactors
 from icheck._factors.verdict import VerdictFactors
@@ -18,6 +19,7 @@ from icheck._factors.verdict import VerdictFactors
 class Factors:
     """The factors, by the part of the checker that reads them."""
 
+    reading: ReadingFactors = field(default_factory=ReadingFactors)
     interpolation: InterpolationFactors = field(default_factory=InterpolationFactors)
     replay: ReplayFactors = field(default_factory=ReplayFactors)
     transport: TransportFactors = field(default_factory=TransportFactors)

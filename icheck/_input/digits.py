@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from icheck._arrays import EPSILON, Bools, Floats
+from icheck._factors import FACTORS
 
-_SAMPLE = 96
+_SAMPLE = 96  # values that are looked at. Each hides a missing digit by a chance of one in ten.
 _STRIDES = np.arange(_SAMPLE) * 0.6180339887498949 % 1
 _SCALES = 10.0 ** np.arange(13)[:, None]  # with more digits, every double would pass for a rounded one
 _FLOAT32 = 2.0**-24
-FEWEST_DIGITS = 3  # shorter numbers, like 1 or 0.5, count as this long if they seem chosen and not rounded
 
 
 def _sample(flat: NDArray[Any]) -> Floats:
@@ -33,7 +33,9 @@ def _whole(mantissas: Floats) -> Bools:
 def _were_chosen(flat: NDArray[Any], sizes: Floats) -> bool:
     """Whether very short numbers are round by choice, as a few values or rising times are."""
     steps = np.diff(flat[:_SAMPLE].astype(float))
-    return len(np.unique(sizes.astype(np.float32))) < 8 or bool((steps >= 0).all())
+    return len(np.unique(sizes.astype(np.float32))) < FACTORS.reading.varied_values or bool(
+        (steps >= 0).all()
+    )
 
 
 def rounding_step(values: ArrayLike) -> tuple[float, float]:
@@ -52,13 +54,16 @@ def rounding_step(values: ArrayLike) -> tuple[float, float]:
         if not enough[-1].all():
             return EPSILON if from_single.any() else _FLOAT32, 0.0
         needed = int(enough.all(axis=1).argmax()) + 1
-        digits = FEWEST_DIGITS if needed < FEWEST_DIGITS and _were_chosen(flat, sizes) else needed
+        fewest = FACTORS.reading.fewest_digits
+        digits = fewest if needed < fewest and _were_chosen(flat, sizes) else needed
     relative = 5 * 10.0**-digits
     # Single precision is printed with all its digits, or with the fewest that give it back: mostly eight.
     single = (from_single <= 1.001 * relative * decades).all() or (digits == 9 and enough[7].mean() > 0.5)
     least = _FLOAT32 if single and digits >= 8 else EPSILON
     top = decades.max()
-    if (decades < top).sum() >= 4 and _whole(sizes / top)[digits - 1].all():
+    if (decades < top).sum() >= FACTORS.reading.fixed_decimals_values and _whole(sizes / top)[
+        digits - 1
+    ].all():
         return least, float(relative * top)  # smaller values have fewer digits: fixed decimals
     return relative + (least if least > EPSILON else 0.0), 0.0
 
@@ -75,10 +80,10 @@ def rounding_parts(values: ArrayLike) -> tuple[float, float]:
 
 
 def rounding_of(columns: Iterable[Any]) -> float:
-    """The largest `rounding` among the columns that vary most: a few values look rounder than they are."""
+    """The `rounding` of several columns: the largest among those that vary most, as few values look too round."""
     found = []
     for column in columns:
         with np.errstate(all="ignore"):  # differences in the last bits are no variety
             variety = len(np.unique(np.log(np.abs(column[:: len(column) // 64 + 1], dtype=float)).round(9)))
-        found.append((min(variety, 8), rounding(column)))
+        found.append((min(variety, FACTORS.reading.varied_values), rounding(column)))
     return max(found, default=(0, 0.0))[1]

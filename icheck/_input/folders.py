@@ -41,7 +41,7 @@ class FoundRun:
 
 
 def natural(path: Path) -> list[str | int]:
-    """A key that sorts step.5 before step.10."""
+    """A key for sorting paths that puts step.5 before step.10."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", str(path)))]
 
 

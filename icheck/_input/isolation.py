@@ -1,6 +1,6 @@
-"""Call HDF5 and ADIOS2 in a helper process.
+"""Call a compiled library, such as HDF5, in a helper process.
 
-On a damaged file these libraries may crash, spin for ever, or print to the terminal. In a process of their
+On a damaged file such libraries may crash, spin for ever, or print to the terminal. In a process of their
 own all three become one `InputError`. Helpers are kept for reuse, and end when their parent does.
 """
 
@@ -22,27 +22,27 @@ Source = TypeVar("Source")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 
-# The processor time that one call may take. Waiting for a slow disk counts only with ADIOS2, which
-# also waits for the missing part of a cut file.
+# The processor time that one call may take. Waiting for a slow disk counts only for data that is a
+# folder, whose library may wait for ever for a part that is missing.
 BASE_SECONDS = 10.0
 SECONDS_PER_BYTE = 1e-6
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; from icheck._input.isolation import serve; serve({!r})"
-_PRELOAD = "h5py openpmd_api"
+_PRELOAD = "h5py openpmd_api"  # what the HDF5 files that icheck itself writes need
 _idle: dict[int, list["subprocess.Popen[bytes]"]] = {}  # by parent: a fork must not share its parent's
 
 
-def size_of(path: Path) -> int:
-    """The bytes of a file, or of an ADIOS2 folder."""
+def _size_of(path: Path) -> int:
+    """The bytes of a file, or of the files in a folder."""
     return sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
 
 
 class Remote(Generic[Source]):
-    """An open file in a helper process."""
+    """An open file in a helper process, which `isolated` gives. `path` is the file's."""
 
     def __init__(self, path: Path, helper: "subprocess.Popen[bytes]") -> None:
-        self.path, self.helper = path, helper
-        self.limit = BASE_SECONDS + SECONDS_PER_BYTE * size_of(path), path.is_dir()
+        self.path, self._helper = path, helper
+        self._limit = BASE_SECONDS + SECONDS_PER_BYTE * _size_of(path), path.is_dir()
 
     def call(
         self,
@@ -51,19 +51,24 @@ class Remote(Generic[Source]):
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> Result:
-        return cast(Result, self.request("call", method, arguments, keywords))
+        """`method(opened, ...)` in the helper. The method, its arguments and its result must be picklable."""
+        return cast(Result, self._request("call", method, arguments, keywords))
 
-    def request(self, action: str, *details: Any) -> Any:
-        requests, replies = cast(IO[bytes], self.helper.stdin), cast(IO[bytes], self.helper.stdout)
+    def discard(self) -> None:
+        """End the helper, so that no other file gets it: for a library that may have overwritten its own memory."""
+        self._helper.kill()
+
+    def _request(self, action: str, *details: Any) -> Any:
+        requests, replies = cast(IO[bytes], self._helper.stdin), cast(IO[bytes], self._helper.stdout)
         try:
-            pickle.dump((action, self.limit, details), requests)
+            pickle.dump((action, self._limit, details), requests)
             requests.flush()
             outcome, reply = pickle.load(replies)
         except (OSError, EOFError, pickle.UnpicklingError):
-            _stop(self.helper)
+            _stop(self._helper)
             outcome, reply = "damaged", "the library that reads it crashed or made no progress"
         except BaseException:
-            _stop(self.helper)  # its reply would be taken for that of the next request
+            _stop(self._helper)  # its reply would be taken for that of the next request
             raise
         if outcome == "refused":
             raise InputError(reply.replace(str(self.path.absolute()), str(self.path)))
@@ -77,7 +82,11 @@ class Remote(Generic[Source]):
 
 @contextmanager
 def isolated(opener: Callable[[Path], Source], path: Path) -> Iterator[Remote[Source]]:
-    """`opener(path)` in a helper. The object that it returns must have a method `close`."""
+    """Open a file for `with` in a helper process, by `opener(path)`, and give a `Remote` for it.
+
+    A library that crashes, spins or prints on a damaged file then only causes an `InputError`. The object that
+    `opener` returns must have a method `close`.
+    """
     idle = _idle.setdefault(os.getpid(), [])
     helper = _take(idle)
     try:
@@ -86,12 +95,12 @@ def isolated(opener: Callable[[Path], Source], path: Path) -> Iterator[Remote[So
         idle.append(helper)
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     try:
-        remote.request("open", opener, path.absolute())
+        remote._request("open", opener, path.absolute())
         yield remote
     finally:
         if helper.poll() is None:
             with suppress(InputError):
-                remote.request("close")
+                remote._request("close")
                 idle.append(helper)
 
 

@@ -4,28 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
 
 CROSS_NAMES = ("xy", "xvy", "yvx", "vxvy")
-OTHER_NAMES = (
-    "xz",
-    "xvz",
-    "zvx",
-    "vxvz",
-    "yz",
-    "yvz",
-    "zvy",
-    "vyvz",
-    "xfx",
-    "xfy",
-    "xfz",
-    "yfy",
-    "yfz",
-    "zfz",
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,14 +53,6 @@ class Frame:
 
 class Unwritten(Frame):
     """Stands for a frame that the file names, but whose particles were not written. It is no loss of them."""
-
-
-def empty_frame(time: float, kind: type[Frame] = Frame) -> Frame:
-    """It has every axis and property, and so fits any run."""
-    none, vectors = np.empty(0), np.empty((0, 3))
-    return kind(
-        time=time, positions=vectors, velocities=vectors, masses=none, charges=none, types=none.astype(str)
-    )
 
 
 @dataclass(frozen=True, kw_only=True)

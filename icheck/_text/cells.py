@@ -24,7 +24,7 @@ _ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 
 
 def tidy(line: str) -> str:
-    """The line with plain blanks, signs and quotes."""
+    """The line with plain blanks, signs and quotes in place of a word processor's."""
     return line if line.isascii() else line.translate(_TYPOGRAPHY)
 
 
@@ -39,13 +39,20 @@ def without_remark(line: str) -> str:
 
 @dataclass(frozen=True)
 class Dialect:
-    """How cells are written. The separator " " stands for any run of blanks and tabs."""
+    """How cells are written.
+
+    Attributes:
+        separator: The mark between cells. A blank stands for any run of blanks and tabs.
+        decimal: The decimal mark, "." or ",".
+        thousands: Whether digits may be grouped, as in 1,234.5.
+    """
 
     separator: str = " "
     decimal: str = "."
-    thousands: bool = True  # whether digits may be grouped
+    thousands: bool = True
 
     def split(self, line: str) -> list[str]:
+        """The line's cells, without their quotes and blanks."""
         if '"' not in line:
             cells = line.split(None if self.separator == " " else self.separator)
         elif self.separator == " ":

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from ..common import Floats
+from icheck.toolkit.models import READING_FACTORS
 
-_CLEAR = 2.0  # times what the best choice misses the kinematic law by
-_NEAR_ZERO = 0.1  # of the neighbours'; the trapezoid rule's error may exceed a smaller covariance
+from ..common import Floats
 
 
 def with_signs(time: Floats, squares: Floats, middle: Floats, reach: Floats) -> Floats:
-    """Each row's covariance, `middle` ± `reach`, as it best fits d(squares)/dt = 2 cov. NaN where neither is clear."""
+    """Each row's covariance ⟨x·v⟩, which is `middle` + `reach` or `middle` − `reach`. All arrays are (F,).
+
+    The signs are those that best fit d⟨x²⟩/dt = 2⟨x·v⟩ by the trapezoid rule, over all rows together: Viterbi's search
+    finds them. A row is NaN where the fit does not tell the two apart.
+    """
     choices = np.nan_to_num(np.column_stack([middle - reach, middle + reach]), posinf=0.0, neginf=0.0)
     intervals = np.maximum(np.diff(time), 0.0)  # where time goes back, one run says nothing of the next
     gains = np.nan_to_num(np.diff(squares), posinf=0.0, neginf=0.0) * (intervals > 0)
@@ -28,8 +31,8 @@ def with_signs(time: Floats, squares: Floats, middle: Floats, reach: Floats) -> 
     left = np.pad(misses[rows[:-1], picked[:-1], picked[1:]] / np.where(intervals > 0, intervals, 1.0), 1)
     spans, sizes = np.pad(intervals, 1), np.pad(reach, 1)
     is_clear = (
-        (reach > _CLEAR * np.maximum(left[:-1], left[1:]))
-        & (reach > _NEAR_ZERO * np.maximum(sizes[:-2], sizes[2:]))
+        (reach > READING_FACTORS.sign_margin * np.maximum(left[:-1], left[1:]))
+        & (reach > READING_FACTORS.sign_near_zero * np.maximum(sizes[:-2], sizes[2:]))
         & (spans[:-1] + spans[1:] > 0)
     )
     return np.where(is_clear | (reach == 0), choices[rows, picked], np.nan)

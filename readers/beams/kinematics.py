@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck import InputError
+from icheck.toolkit.models import READING_FACTORS
 
 from .. import Unstated
 from ..common import Floats
@@ -105,6 +106,9 @@ class Bunch:
         spread = along * self.beta_gamma / self.gamma**2
         # To first order the spread acts only through third moments: noise, or what space charge builds up.
         known = np.isfinite(count) & (self.model.interaction.kind == "none")
-        first_order = spread * np.maximum(np.where(known, 0.0, 0.1), 3 / np.sqrt(np.maximum(count, 9)))
+        by_chance = np.minimum(READING_FACTORS.skew_by_chance / np.sqrt(np.maximum(count, 1)), 1.0)
+        first_order = spread * np.maximum(
+            np.where(known, 0.0, READING_FACTORS.skew_by_space_charge), by_chance
+        )
         second_order = 3 * (along / self.gamma) ** 2 + (across * self.stretch / self.gamma) ** 2
         return first_order + second_order

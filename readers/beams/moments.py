@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck import InputError
-from icheck._input.digits import rounding_of, rounding_step
-from icheck._text.table import TextTable, joined
+from icheck.toolkit.files import TextTable, joined, rounding_of, rounding_step
 
 from .. import MomentReader, Moments
 from ..common import Bools, Floats

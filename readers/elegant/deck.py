@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from icheck import InputError
-from icheck._text.decoding import head
+from icheck.toolkit.files import head
 
 from .. import DeckReader
 from .commands import Namelist, Sources, commands_in

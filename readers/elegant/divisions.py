@@ -5,12 +5,11 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from icheck import InputError
-from icheck._model.lattice import MAX_ELEMENTS
 
 from .commands import Namelist
 from .element_types import full_type
 from .keys import ElementKeys
-from .lattice import Definition
+from .lattice import MAX_ELEMENTS, Definition
 
 _DIVISIBLE = (
     *("DRIF", "EDRIFT", "CSRDRIFT", "SBEN", "RBEN", "CSBEND", "SOLE", "RFCA", "CWIGGLER"),

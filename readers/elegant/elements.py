@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable
 
-from icheck._model.elements.base import LIGHT
-
+from ..beams.kinematics import C
 from . import magnets
 from .element_types import BENDS, MARKERS, full_type
 from .keys import ElementKeys
@@ -52,7 +51,7 @@ def _cavity(keys: ElementKeys, setting: GlobalOptions) -> Entry:
         "kicks": max(int(keys.number("NKICKS")), 0),
         "standing": bool(keys.number("STANDINGWAVE")),
         "moves_reference": bool(keys.number("CHANGEP0")),
-        "fiducial": None if start == -1 else start * LIGHT,
+        "fiducial": None if start == -1 else start * C,
         "clock": int(keys.number("PHASEREFERENCE")),
         "dx": keys.number("DX"),
         "dy": keys.number("DY"),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from icheck import InputError
-from icheck._input.folders import natural
+from icheck.toolkit.files import natural
 
 from ..formats.sdds import header_of
 

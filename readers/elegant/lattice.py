@@ -6,13 +6,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from icheck import InputError
-from icheck._errors import suggest
-from icheck._model.lattice import MAX_ELEMENTS, MAX_NESTING
+from icheck.toolkit.files import suggest
 
 from .commands import Sources
 from .element_types import TYPES
 from .rpn import NUMBER, Calculator, NotWorkedOutError
 
+MAX_ELEMENTS, MAX_NESTING = (
+    1_000_000,
+    32,
+)  # a model's own limits, which must hold before a line is written out
 _CODE = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^"!])*+')
 _ITEM = re.compile(r'"(?:\\.|[^"\\])*+"|[^\s"]')
 _CELL = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^,"])++')

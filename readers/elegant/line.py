@@ -5,12 +5,11 @@ from itertools import pairwise
 from typing import Any
 
 from icheck import InputError
-from icheck._model.lattice import MAX_ELEMENTS
 
 from .element_types import BENDS, full_type
 from .elements import translated
 from .keys import ElementKeys
-from .lattice import Definition
+from .lattice import MAX_ELEMENTS, Definition
 from .magnets import Entry, GlobalOptions
 
 _SEEN_THROUGH = ("MARK", "WATCH")  # by two parts of one bend

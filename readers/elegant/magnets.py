@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from icheck import InputError
-from icheck._model.elements.elegant.faces import BROWN, CANONICAL_LENS, CSBEND_BROWN, LENS, NO_FACE
 
 from .element_types import BENDS
 from .keys import ElementKeys
 
 Entry = dict[str, Any]
+
+# The forms of a bend's faces, as the key `faces` of a "sloped_magnet" numbers them.
+NO_FACE, LENS, BROWN, CANONICAL_LENS, CSBEND_BROWN = range(5)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._text.table import joined
+from icheck.toolkit.files import joined
 
 from .. import BeamlineReader, BeamOutput, Moments, Rank
 from ..beams.kinematics import require_path
@@ -14,6 +14,7 @@ from ..common import Block
 from ..formats.sdds import column_names
 from ..generic.tabular import whole_numbers
 from .files import CENTROID, PARTICLES, SIGMA, files_of_run
+from .run import ElegantRun
 from .tables import MOMENTS, mean_momentum, pages_with_centroids
 
 # For each axis: rms size, covariance with the slope, and rms slope.
@@ -43,8 +44,6 @@ class ElegantSigma(BeamStatistics, BeamlineReader):
         return [each for each, role in files_of_run(path).items() if role != PARTICLES] or [path]
 
     def beamline(self) -> list[BeamOutput]:
-        from .run import ElegantRun
-
         files = files_of_run(self.paths[0])
         is_whole = all({*MOMENTS} <= {*column_names(path)} for path, role in files.items() if role == SIGMA)
         if len(self.paths) > 1 or not (files and is_whole):

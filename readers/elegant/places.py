@@ -2,12 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-
-from icheck._model.elements.base import LatticeElement
-from icheck._model.elements.markers import BeamMonitor
 
 from .. import Station
 from ..common import Floats
@@ -16,7 +13,7 @@ from .tables import SigmaPage
 _SAME_PLACE = 1e-9
 
 
-def deck_name(element: LatticeElement) -> str:
+def deck_name(element: Any) -> str:
     return (element.name or "").partition("#")[0]
 
 
@@ -36,11 +33,9 @@ class LineRows:
         return cls(table.rows["s"] - start, table.rows["ElementName"].tolist(), is_watch)
 
     @classmethod
-    def of_line(cls, line: list[LatticeElement]) -> Self:
+    def of_line(cls, line: list[Any]) -> Self:
         s = np.cumsum([0.0, *(each.extent for each in line)])
-        return cls(
-            s, ["_BEG_", *map(deck_name, line)], [False, *(isinstance(each, BeamMonitor) for each in line)]
-        )
+        return cls(s, ["_BEG_", *map(deck_name, line)], [False, *(each.kind == "monitor" for each in line)])
 
     def watch_rows(self, pass_length: float, within: float, fixed: dict[str, str]) -> tuple[int, int] | None:
         """A watch's row in the first pass, and the rows of a pass. Older files name no element before the watch."""

@@ -5,24 +5,26 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from icheck import InputError, Model
-from icheck._input.digits import rounding_of
-from icheck._model.elements.base import LIGHT, LatticeElement
-from icheck._model.elements.elegant.chart import Sloped
-from icheck._model.lattice import sequence
-from icheck._model.schema import beamline
+from icheck import InputError
+from icheck.toolkit.files import rounding_of
+from icheck.toolkit.models import one_period
 
 from .. import BeamOutput, Dump, Ensemble, Station, Statistics
+from ..beams.kinematics import C
 from ..formats.sdds import Page, header_of, pages_of
 from ..lattices.places import NO_DUMP
 from .files import CENTROID, COORDINATES, FINAL, INITIAL, PARTICLES, SIGMA, WATCH
 from .places import LineRows, Watch, deck_name
 from .tables import SigmaPage, path_rounding, whole_tables
 
+if TYPE_CHECKING:
+    from icheck import Model
+
+_IN_SLOPES = ("sloped_magnet", "sloped_cavity", "shift", "recentring")  # the kinds that only elegant has
 _SAME_BEAM = 1e-7  # of its sizes
 
 
@@ -38,7 +40,7 @@ class _Listed(NamedTuple):
 @dataclass
 class ElegantRun:
     files: dict[Path, int]
-    model: Model
+    model: "Model"
     note: Callable[[str], None]
 
     def __post_init__(self) -> None:
@@ -82,15 +84,11 @@ class ElegantRun:
         return None
 
     @cached_property
-    def _line(self) -> list[LatticeElement]:
+    def _line(self) -> list[Any]:
         """Those elements of one period for which elegant writes a row; none unless the model is in its terms."""
-        elements = beamline(self.model)
-        line = [elements[index] for index in sequence(elements, self.model.beam.line)]
-        return (
-            [each for each in line if each.slice_count]
-            if any(isinstance(x, Sloped) for x in elements)
-            else []
-        )
+        line = one_period(self.model)
+        is_in_slopes = any(each.kind in _IN_SLOPES for each in line)
+        return [each for each in line if each.slice_count] if is_in_slopes else []
 
     @property
     def _last_row(self) -> int:
@@ -208,7 +206,7 @@ class ElegantRun:
 def _dump(page: Page, station: Station, momentum: float) -> Dump:
     x, xp, y, yp, t, p = (page.rows[name] for name in COORDINATES)
     with np.errstate(all="ignore"):
-        coordinates = np.array([x, xp, y, yp, LIGHT * t * p / np.hypot(1.0, p), p / momentum - 1])
+        coordinates = np.array([x, xp, y, yp, C * t * p / np.hypot(1.0, p), p / momentum - 1])
         ids = page.rows["particleID"].astype(np.int64) if "particleID" in page.rows else None
         paths = path_rounding(coordinates[4, :1], coordinates[4:5].std(axis=1))
     station = station._replace(gamma=math.hypot(1.0, momentum))

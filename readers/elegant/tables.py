@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from icheck._input.digits import rounding_of
+from icheck.toolkit.files import rounding_of
+from icheck.toolkit.models import READING_FACTORS
 
 from .. import Station, Statistics
 from ..common import Block, Floats
@@ -18,7 +19,6 @@ MOMENTS = [f"s{i + 1}" if i == j else f"s{i + 1}{j + 1}" for i, j in _PAIRS]
 _CENTROID = ["Cx", "Cxp", "Cy", "Cyp", "Cs", "Cdelta"]
 _EXTREMES = [f"{end}{n}" for end in ("minimum", "maximum") for n in (1, 2, 3, 4, 6)]
 _OF_SIGMA = ["ElementName", "ElementType", "ex", "enx", "ey", "eny", *_EXTREMES]
-_OFF_AXIS = 2.0  # rms sizes, from which the middle of a beam's extremes is a better centroid than 0
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ class SigmaPage:
         centroid, mean = np.full((len(self), 6), np.nan), mean_momentum(self.rows)
         for axis in range(4):
             middle = (self.column(f"minimum{axis + 1}")[0] + self.column(f"maximum{axis + 1}")[0]) / 2
-            centroid[0, axis] = middle if abs(middle) > _OFF_AXIS * self.rows[f"s{axis + 1}"][0] else np.nan
+            is_off_axis = abs(middle) > READING_FACTORS.off_axis * self.rows[f"s{axis + 1}"][0]
+            centroid[0, axis] = middle if is_off_axis else np.nan
         delta = self.column("minimum6")
         is_plain = (delta == self.column("maximum6")) & np.isfinite(mean)
         centroid[:, 5] = np.where(is_plain, delta, mean)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from icheck import InputError
-from icheck._errors import suggest
+from icheck.toolkit.files import suggest
 
 from .commands import Namelist
 

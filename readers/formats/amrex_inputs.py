@@ -7,9 +7,8 @@ from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
-from icheck._model.expressions.parser import parse
-from icheck._model.expressions.tree import evaluate
-from icheck._text.cells import tidy
+from icheck.toolkit.files import tidy
+from icheck.toolkit.models import evaluate, parse
 
 from .. import deck_text
 

@@ -10,10 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from icheck import InputError
-from icheck._text.cells import Dialect
-from icheck._text.decoding import encoding_of, line_blocks, open_bytes
-from icheck._text.rows import RowParser
-from icheck._text.table import joined
+from icheck.toolkit.files import Dialect, RowParser, encoding_of, joined, line_blocks, open_bytes
 
 from ..common import Block
 from .limits import MAX_FRAMES, check_claim

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._text.layout import TextLayout, find_layout
+from icheck.toolkit.files import TextLayout, find_layout
 
 from ..common import Block, needs_extra
 from ..generic.columns import plain

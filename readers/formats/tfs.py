@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from icheck import InputError
-from icheck._text.decoding import head
+from icheck.toolkit.files import head
 
 _HEAD = 1 << 16
 _HEADER = re.compile(r"(?m)^[ \t]*@[ \t]+(\S+)[ \t]+%\S+[ \t]+(.*?)[ \t]*$")

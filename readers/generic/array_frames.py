@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck import InputError
-from icheck._input.digits import rounding_of
+from icheck.toolkit.files import rounding_of
 
 from .. import Frame
 from ..formats.limits import MAX_FRAMES, MAX_PARTICLES, check_claim, most_frames

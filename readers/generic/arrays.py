@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from icheck import InputError
-from icheck._input.isolation import isolated
-from icheck._text.decoding import open_bytes
+from icheck.toolkit.files import isolated, open_bytes
 
 from .. import Frame, ParticleReader, Rank
 from ..formats.hdf5 import root_of

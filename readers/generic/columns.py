@@ -7,11 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from icheck import InputError
-from icheck._errors import suggest
-from icheck._input.digits import rounding_of
-from icheck._model.constants import resolve
-from icheck._model.expressions.parser import parse
-from icheck._model.expressions.tree import Node, evaluate, names, substitute
+from icheck.toolkit.files import rounding_of, suggest
+from icheck.toolkit.models import Node, evaluate, names, with_constants
 
 from .. import Unstated
 
@@ -87,11 +84,8 @@ class Columns:
         alike = [name for name in self.offered if name.lower() == source.strip().lower()]
         if len(alike) == 1:
             return alike[0]
-        constants = {
-            name: value for name, value in resolve(model.constants).items() if name not in self.offered
-        }
         try:
-            return substitute(parse(source, [*filter(None, self.offered), *constants]), constants)
+            return with_constants(source, list(filter(None, self.offered)), model)
         except InputError as error:
             raise InputError(f"{self.label}: [columns] {key}: {error}") from None
 

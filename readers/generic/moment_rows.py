@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
-from icheck._input.records import CROSS_NAMES, OTHER_NAMES
-from icheck._text.table import joined
+from icheck.toolkit.files import joined
 
 from .. import Moments
 from ..common import Block, Floats
@@ -17,6 +16,11 @@ from .tabular import CLOCK, SECOND_MOMENTS, Note, Table, check_units, column_of,
 if TYPE_CHECKING:
     from icheck import Model
 
+CROSS_NAMES = ("xy", "xvy", "yvx", "vxvy")  # in the order of `Moments.cross`
+OTHER_NAMES = (
+    *("xz", "xvz", "zvx", "vxvz", "yz", "yvz", "zvy", "vyvz"),
+    *("xfx", "xfy", "xfz", "yfy", "yfz", "zfz"),
+)
 VOCABULARY: Vocabulary = (
     CLOCK
     | SECOND_MOMENTS

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck import InputError
-from icheck._text.table import joined
+from icheck.toolkit.files import joined
 
 from .. import Frame
 from ..common import Block, Floats

@@ -5,10 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from icheck._text.cells import Dialect
-from icheck._text.decoding import head
-from icheck._text.layout import TextLayout, find_layout
-from icheck._text.table import TextTable
+from icheck.toolkit.files import Dialect, TextLayout, TextTable, find_layout, head
 
 from .. import Frame, MomentReader, Moments, ParticleReader, Rank, Reader
 from ..formats.sheets import sheet_at

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from icheck import InputError
-from icheck._text.decoding import head
+from icheck.toolkit.files import head
 
 from .. import Unread
 

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from icheck import InputError
-from icheck._errors import suggest
-from icheck._text.decoding import head
+from icheck.toolkit.files import head, suggest
 
 from .. import DeckReader
 from ..formats.amrex_inputs import CONSTANTS, AmrexInputs

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._text.decoding import head
+from icheck.toolkit.files import head
 
 from .. import DeckReader, deck_text
 from .elements import PASSIVE, TYPES, translated

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck import InputError
-from icheck._input.isolation import isolated
+from icheck.toolkit.files import isolated
 
 from .. import BeamlineReader, BeamOutput, Dump
 from ..common import Floats, listed, sibling, unpacked_name

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._input.digits import rounding_of
-from icheck._text.table import TextTable, joined
+from icheck.toolkit.files import TextTable, joined, rounding_of
 
 from .. import Statistics
 from ..common import Block, Floats

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from icheck._model.expressions.tree import OPERATIONS, Call, Node, names
+from icheck.toolkit.models import OPERATIONS, Call, Node, names
 
 TESTS: dict[str, Callable[..., Any]] = {
     "<": np.less,

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
-from icheck._text.cells import Dialect
-from icheck._text.rows import RowParser
+from icheck.toolkit.files import Dialect, RowParser
 
 from .. import rounding
 from ..common import Block, Floats

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from icheck._model.expressions.tree import Call, Node, names, walk
+from icheck.toolkit.models import Call, Node, names, walk
 
 from .algebra import TESTS, call, product, rebuilt, replaced, value
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from icheck import InputError
-from icheck._text.decoding import line_blocks
+from icheck.toolkit.files import line_blocks
 
 from ..formats.limits import MAX_PARTICLES, check_claim
 
@@ -58,7 +58,7 @@ class _Buffer:
     def take_to_item(self, start: int, limit: int) -> str:
         """The text from `start` to the next ITEM or the end, or at least `limit` bytes of it."""
         pieces, size = [], 0
-        while (end := self.text.find("ITEM:", start)) < 0 and size <= limit:
+        while (end := _next_item(self.text, start)) < 0 and size <= limit:
             pieces.append(self.text[start:])
             size += len(pieces[-1])
             self.text, start = next(self.blocks, ""), 0
@@ -69,6 +69,12 @@ class _Buffer:
 
     def is_spent(self) -> bool:
         return self.header() is None and self.at >= len(self.text)
+
+
+def _next_item(text: str, start: int) -> int:
+    """Rows of numbers have no I, and the search for one letter is many times faster than that for a word."""
+    first = text.find("I", start)
+    return first if first < 0 else text.find("ITEM:", first)
 
 
 def dump_frames(path: Path, note: Callable[[str], None]) -> Iterator[DumpFrame]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from icheck import InputError
-from icheck._model.expressions.tree import Node
+from icheck.toolkit.models import Node
 
 from . import commands as kinds
 from .algebra import call, product, total

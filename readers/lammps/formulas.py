@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from icheck import InputError
-from icheck._model.expressions.tree import Call, Node
+from icheck.toolkit.models import Call, Node
 
 from .algebra import call, product, truth
 from .lines import NUMBER, UNSETTLED, closing

@@ -6,9 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from icheck import InputError
-from icheck._errors import suggest
-from icheck._model.expressions.tree import Node
-from icheck._text.decoding import head
+from icheck.toolkit.files import head, suggest
+from icheck.toolkit.models import Node
 
 from . import commands as kinds
 from .algebra import value

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from icheck import InputError
-from icheck._text.cells import tidy
+from icheck.toolkit.files import tidy
 
 UNSETTLED = "__unsettled__"  # stands for a `$` whose value arises only as LAMMPS runs
 USE_THE_LOG = "Give the run's log.lammps, which holds what LAMMPS made of it."

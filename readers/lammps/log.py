@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from icheck import InputError
-from icheck._text.decoding import line_blocks
+from icheck.toolkit.files import line_blocks
 
 from . import commands as kinds
 from .lines import MAX_LINE, Command, bare, option, reference, split

@@ -8,8 +8,7 @@ from itertools import groupby
 from typing import Any, TypeVar
 
 from icheck import InputError
-from icheck._model.expressions.parser import MAX_LENGTH
-from icheck._model.expressions.tree import Node, is_larger, names
+from icheck.toolkit.models import MAX_EXPRESSION, Node, is_larger, names
 
 from .algebra import call, replaced, total, written
 from .history import History
@@ -118,9 +117,9 @@ def _forces(stages: list[RunStage], traits: dict[str, Node]) -> list[Node]:
             on = 1.0 if start is None else call(">=", "t", start)
             gate = on if end is None else call("-", on, call(">=", "t", end))
             terms.append(call("*", gate, replaced(part, traits)))
-        if is_larger(terms, MAX_LENGTH // 3):
+        if is_larger(terms, MAX_EXPRESSION // 3):
             raise InputError(
-                f"the forces of its runs pass the limit of an expression, {MAX_LENGTH:,} characters. "
+                f"the forces of its runs pass the limit of an expression, {MAX_EXPRESSION:,} characters. "
                 "Write them with `time` in one run, or write a model.toml."
             )
         forces.append(total(terms))

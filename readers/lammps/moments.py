@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from icheck import InputError
-from icheck._text.decoding import head
-from icheck._text.table import TextTable
+from icheck.toolkit.files import TextTable, head
 
 from .. import MomentReader, Moments, Rank
 from ..generic.columns import plain

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
-from icheck._text.decoding import head
+from icheck.toolkit.files import head
+from icheck.toolkit.models import READING_FACTORS
 
 from .. import Frame, ParticleReader, Rank
 from ..common import Block, Floats
@@ -158,10 +159,8 @@ class LammpsDump(ParticleReader):
         if crossed and not atoms.unwrapped:
             return "particles crossed the periodic box"
         if previous is not None and not atoms.unwrapped:
-            # Twice the distance at the present speeds allows for their change since the last frame.
-            reach = (
-                2 * np.abs(inverse @ velocities.T).max(axis=1) * (self._time(frame) - self._time(previous))
-            )
+            speeds = READING_FACTORS.speed_margin * np.abs(inverse @ velocities.T).max(axis=1)
+            reach = speeds * (self._time(frame) - self._time(previous))
             if (reach > np.minimum(low, 1 - high)).any():
                 if "id" not in atoms.columns or (reach > 1).any():
                     return "particles may have crossed the periodic box"

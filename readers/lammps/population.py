@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from icheck import InputError
-from icheck._model.expressions.tree import Node
+from icheck.toolkit.models import Node
 
 from ..common import Floats
 from .algebra import TESTS, call, total, truth, value

@@ -4,7 +4,7 @@ import math
 from functools import reduce
 
 from icheck import InputError
-from icheck._model.expressions.tree import Node, is_larger
+from icheck.toolkit.models import Node, is_larger
 
 from .algebra import call, product, replaced, total
 from .lines import UNSETTLED, number, option, positive, whole

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._errors import suggest
-from icheck._model.expressions.tree import Node
+from icheck.toolkit.files import suggest
+from icheck.toolkit.models import Node
 
 from .data import MAX_TYPES, DataFile, read_data, style_columns
 from .fixes import Fix

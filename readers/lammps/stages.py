@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from icheck import InputError
-from icheck._model.expressions.tree import Call, Node, names
+from icheck.toolkit.models import Call, Node, names
 
 from ..common import Floats
 from . import commands as kinds

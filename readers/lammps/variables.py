@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from icheck import InputError
-from icheck._model.expressions.tree import Node, is_larger, names
+from icheck.toolkit.models import Node, is_larger, names
 
 from .algebra import rebuilt, value, written
 from .formulas import MAX_NESTING, parse_formula

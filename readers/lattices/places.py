@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from icheck.toolkit.models import one_period
+
 from .. import BeamOutput, Dump, Ensemble, Frame, Station, Unstated
 from ..common import Floats
 
@@ -37,11 +39,7 @@ class Ring:
     """
 
     def __init__(self, model: "Model") -> None:
-        from icheck._model.lattice import sequence
-        from icheck._model.schema import beamline
-
-        elements = beamline(model)
-        self.parts = [elements[place] for place in sequence(elements, model.beam.line)]
+        self.parts = one_period(model)
         self.distances = np.append(0.0, np.cumsum([part.extent for part in self.parts]))
         self.steps = np.append(0, np.cumsum([part.slice_count for part in self.parts]))
         self.length = float(self.distances[-1])

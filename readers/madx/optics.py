@@ -7,62 +7,47 @@ where those do not follow from its strengths.
 import math
 from collections.abc import Sequence
 from itertools import pairwise, product
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from icheck import InputError
+from icheck.toolkit.models import READING_FACTORS, elements_of, pushed
 
 from ..common import Floats, listed
 from ..lattices.parts import Part
 from .elements import TwissRow
 
-if TYPE_CHECKING:
-    from icheck._model.elements.base import LatticeElement
-
 ORBIT = ("X", "PX", "Y", "PY", "T", "PT")
 SIGNS = np.array([1.0, 1.0, 1.0, 1.0, -1.0, -1.0])  # MAD-X's T is a lead, and its PT an excess
 _NUDGE = 1e-7
 _PROBES = _NUDGE * np.hstack([np.zeros((6, 1)), np.eye(6), -np.eye(6)])
-_LEAST_ORBIT, _LEAST_BEAT = (
-    1e-9,
-    1e-5,
-)  # metres or radians, and relative; ten digits explain a tenth of either
+# The least departures that count: ten times what the table's ten digits explain.
+_LEAST_ORBIT = 1e-9  # metres or radians
+_LEAST_BEAT = 1e-5  # relative, of β
 _NEWTON_STEPS = 8
+_CAVITIES = ("acceleration", "buncher", "rf_cavity", "rf_gap", "sloped_cavity")
 _COUPLING = ("R11", "R12", "R21", "R22")
 
 
-def pushed(elements: Sequence["LatticeElement"], cloud: Floats, gamma: float) -> Floats:
-    """A copy of the (6, N) cloud after these elements."""
-    from icheck._model.elements.base import Reference, moved
-    from icheck._model.elements.rotations import rolled
-
-    reference = Reference(gamma)
-    for element in elements:
-        offset = np.array([[element.dx], [0], [element.dy], [0], [0], [0]])
-        cloud = moved(rolled(-element.rotation), cloud - offset) if element.rotation else cloud - offset
-        if element.is_linear:
-            cloud = moved(element.maps(reference, np.array([0.0, 1.0]))[0][0], cloud)
-        else:
-            element.push(cloud := np.ascontiguousarray(cloud), reference, 1.0)
-        cloud = (moved(rolled(element.rotation), cloud) if element.rotation else cloud) + offset
-    return cloud
+def _has_cavity(elements: Sequence[Any]) -> bool:
+    return any(element.kind in _CAVITIES for element in elements)
 
 
-def steers(elements: Sequence["LatticeElement"], gamma: float) -> bool:
+def steers(elements: Sequence[Any], gamma: float) -> bool:
     """Whether any of them moves the reference particle by more than round-off."""
     with np.errstate(all="ignore"):
         return any(not np.abs(pushed([each], np.zeros((6, 1)), gamma)).max() < 1e-13 for each in elements)
 
 
-def _linearised(elements: Sequence["LatticeElement"], orbit: Floats, gamma: float) -> tuple[Floats, Floats]:
+def _linearised(elements: Sequence[Any], orbit: Floats, gamma: float) -> tuple[Floats, Floats]:
     ends = pushed(elements, orbit[:, None] + _PROBES, gamma)
     return ends[:, 0], (ends[:, 1:7] - ends[:, 7:]) / (2 * _NUDGE)
 
 
-def closed_orbit(elements: Sequence["LatticeElement"], gamma: float) -> Floats:
+def closed_orbit(elements: Sequence[Any], gamma: float) -> Floats:
     """At the start of a ring: in all planes if it has a cavity, else on momentum. NaN if none is found."""
-    size = 6 if any(element.symbol == "cavity" for element in elements) else 4
+    size = 6 if _has_cavity(elements) else 4
     orbit = np.zeros(6)
     for _ in range(_NEWTON_STEPS):
         end, matrix = _linearised(elements, orbit, gamma)
@@ -78,10 +63,8 @@ def hidden_errors(
     header: TwissRow, rows: list[TwissRow], elements: list[tuple[str, list[Part]]], beta_gamma: float
 ) -> str:
     """A name for what the table's optics have and its elements lack; empty if there is nothing, or no telling."""
-    from icheck._model.lattice import typed_elements
-
     try:
-        typed = [typed_elements(parts, {}, None) for _, parts in elements]
+        typed = [elements_of(parts) for _, parts in elements]
     except InputError:  # the model will say so, with the element's place
         return ""
     at_centres = any(
@@ -110,10 +93,10 @@ def hidden_errors(
     return names and f"what the twiss table does not show of {names} (errors, radiation or a missing column)"
 
 
-def _departures(rows: list[TwissRow], typed: list[list["LatticeElement"]], gamma: float) -> list[int]:
+def _departures(rows: list[TwissRow], typed: list[list[Any]], gamma: float) -> list[int]:
     """The rows whose orbit or β does not follow from that of the row before."""
     orbits = np.array([[row.shown(name) for name in ORBIT] for row in rows]) * SIGNS
-    has_cavity = any(part.symbol == "cavity" for parts in typed for part in parts)
+    has_cavity = any(map(_has_cavity, typed))
     seen = [*range(4), *[5] * all(name in rows[0].cells for name in ORBIT[4 + (not has_cavity) :])]
     if has_cavity and 5 not in seen and orbits.any():
         return []
@@ -130,7 +113,7 @@ def _departures(rows: list[TwissRow], typed: list[list["LatticeElement"]], gamma
         )
         bending = sum(abs(getattr(part, "field", 0.0)) for part in parts if part.kind == "pole_face")
         feed_down = np.abs(matrix - _linearised(parts, np.zeros(6), gamma)[1])[:4, :4].max() if swing else 0.0
-        slack = 5 * swing * bending + 50 * swing**2 + 0.1 * feed_down
+        slack = float(np.dot(READING_FACTORS.twiss_slack, [swing * bending, swing**2, feed_down]))
         if np.abs(end - after)[seen].max() > _LEAST_ORBIT + (slack + 1e-6) * swing:
             strays.append(place)
         readings = product(ellipsoids[place - 1], ellipsoids[place])

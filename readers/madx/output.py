@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from icheck import InputError
+from icheck.toolkit.models import READING_FACTORS, pushed
 
 from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank, rounding
 from ..beams.kinematics import ELEMENTARY_CHARGE, C
@@ -18,7 +19,7 @@ from ..common import Floats
 from ..formats.tfs import Heading, heading_of
 from ..lattices.places import Ring, Sighting, plain_frames
 from .elements import TwissRow, whole_name
-from .optics import ORBIT, SIGNS, closed_orbit, pushed, steers
+from .optics import ORBIT, SIGNS, closed_orbit, steers
 from .settings import TrackSettings, settings_of
 from .tables import ENERGY, FIRST, NUMBER, TURN, S, TrackTable, read_track
 
@@ -192,7 +193,7 @@ class MadxTrack(ParticleReader, BeamlineReader):
                     cloud = pushed(ring.parts, cloud, gamma)
                 return float(np.abs(cloud - offset[:, None] - second.cloud.coordinates[:, theirs[:8]]).sum())
 
-            return orbit if miss(orbit) < 1e-2 * miss(none) else none
+            return orbit if miss(orbit) < READING_FACTORS.orbit_evidence * miss(none) else none
 
 
 def _off_momentum(gamma: float, deltap: float) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,20 +25,22 @@ class TrackSettings:
 
     def amended(self, model: "Model") -> "Model":
         """With `deltap`, `track` keeps the strengths, but takes the reference's speed at that momentum."""
-        from icheck._model.elements.rf_gap import RfGap
-        from icheck._model.tables import Outside
+        from icheck import Model
 
-        outside = [Outside(name=name, where="unseen", remedy=way) for name, way in self.unseen.items()]
+        unseen = dict(self.unseen)
         beam = model.beam
         if self.deltap and beam.beta_gamma:
             beam = beam.model_copy(update={"beta_gamma": beam.beta_gamma * (1 + self.deltap)})
         elif self.deltap:
-            outside.append(Outside(name="`track, deltap`", where="unseen", remedy="State [beam] beta_gamma."))
+            unseen["`track, deltap`"] = "State [beam] beta_gamma."
+        entries = [{"name": name, "where": "unseen", "remedy": way} for name, way in unseen.items()]
+        outside = Model(interaction={"kind": "none"}, outside=entries).outside
+        elements: list[Any] = model.lattice
         lattice = [  # a cavity's gain stays relative to the nominal momentum
             each.model_copy(update={"voltage": each.voltage * (1 + self.deltap)})
-            if isinstance(each, RfGap)
+            if each.kind == "rf_gap"
             else each
-            for each in model.lattice
+            for each in elements
         ]
         return model.model_copy(update={"beam": beam, "lattice": lattice, "outside": model.outside + outside})
 

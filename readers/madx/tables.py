@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from icheck import InputError
-from icheck._text.decoding import line_blocks
+from icheck.toolkit.files import line_blocks
 
 from ..common import Floats
 from ..formats.tfs import Heading, heading_of

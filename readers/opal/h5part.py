@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._input.digits import rounding_of
-from icheck._input.isolation import Remote, isolated
-from icheck._input.records import empty_frame
+from icheck.toolkit.files import Remote, isolated, rounding_of
 
 from .. import Frame, ParticleReader, Rank, Unstated, Unwritten
 from ..beams.hard_edges import HardEdges, unlikeness
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, is_coasting, runs_along_path
+from ..common import empty_frame
 from ..formats.hdf5 import root_of
 from ..formats.hdf5_file import Hdf5File
 from .units import in_units_of

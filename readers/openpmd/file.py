@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icheck._input.isolation import size_of
-
 from ..formats.limits import MAX_PARTICLES, check_claim
 from .records import (
     RECORDS,
@@ -57,7 +55,7 @@ def _check_index(folder: Path) -> None:
 class OpenPmdFile:
     def __init__(self, path: Path) -> None:
         self.path = self.name = path
-        self.size = size_of(path)
+        self.size = sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
         self.scratch = None
         suffix = _suffix_for(path)
         if path.is_dir():

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._errors import suggest
-from icheck._input.isolation import isolated
-from icheck._input.records import empty_frame
+from icheck.toolkit.files import isolated, suggest
 
 from .. import Frame, ParticleReader, Rank, Unwritten
+from ..common import empty_frame
 from ..impactx.run import bends_in
 from .file import OpenPmdFile
 from .frames import impactx_frame, is_impactx, merged, standard_frame

@@ -4,8 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from icheck import InputError
-from icheck._input.isolation import Remote, isolated
-from icheck._text.decoding import head
+from icheck.toolkit.files import Remote, head, isolated
 
 from ..formats.hdf5 import root_of
 from ..formats.stored import check_format

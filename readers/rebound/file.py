@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._input.isolation import isolated
+from icheck.toolkit.files import isolated
 
 from ..common import needs_extra
 from .state import State, stored_state
@@ -152,5 +152,5 @@ def states_of(source: Any, note: Callable[[str], None]) -> Iterator[State]:
                 note(sentence)
             yield from _each(count, lambda first: file.call(Snapshots.batch, first))
         except InputError:
-            file.helper.kill()  # its memory may have been overwritten
+            file.discard()
             raise

@@ -1,12 +1,11 @@
 """REBOUND's Simulationarchive and its live simulation, each as data and as a model."""
 
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from icheck._arrays import EPSILON
 
 from .. import DeckReader, Frame, ParticleReader, Rank
 from .file import has_one_snapshot, states_of, written_by
@@ -72,7 +71,7 @@ class Rebound(ParticleReader):
                 positions=state.positions,
                 velocities=state.velocities,
                 masses=state.masses,
-                rounding=EPSILON,
+                rounding=sys.float_info.epsilon,
                 outside=change,
             )
             earlier = state

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from icheck.toolkit.models import turned_axes
+
 from ..common import Floats
 from ..lattices.parts import Part
 from .json_files import ElementFields
@@ -21,8 +23,6 @@ PLACING = (
 
 
 def _pose(origin: tuple[float, ...] = (0, 0, 0), yaw: float = 0, pitch: float = 0, roll: float = 0) -> Floats:
-    from icheck._model.elements.frame_change import turned_axes
-
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = turned_axes(yaw, pitch, roll), origin
     return pose

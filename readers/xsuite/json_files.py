@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck._text.decoding import head
+from icheck.toolkit.files import head
 
 from .. import deck_text
 

@@ -13,6 +13,7 @@ LAYERS = [
     {"_workers", "_text"},
     {"_model"},
     {"_physics", "_input"},
+    {"toolkit"},
     {"_sums", "readers"},
     {"_propagate"},
     {"_methods", "_simulate"},

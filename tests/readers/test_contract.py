@@ -1,12 +1,17 @@
 """What every reader must do. A new format joins by adding a writer to `support.formats`."""
 
+import ast
 import pickle
+import re
 import subprocess
 import sys
+from importlib import import_module
+from importlib.util import resolve_name
 
 import numpy as np
 import pytest
 from support import beam_formats, formats
+from support.command import ROOT
 
 import icheck
 from icheck._input import registry
@@ -81,3 +86,40 @@ def test_the_inventory_needs_no_model(sample):
     open_in_time = sample.format in ("opal-stat", "h5part", "impact-t", "astra")
     in_steps = sample.format.startswith("lammps")
     assert list(found.needs) == ["beam.variable"] * open_in_time + ["time.step"] * in_steps
+
+
+PUBLIC = ("icheck", "icheck.readers", "icheck.toolkit.files", "icheck.toolkit.models")
+
+
+def test_our_readers_import_only_what_is_public():
+    public = {(module, name) for module in PUBLIC for name in import_module(module).__all__}
+    imported = set()
+    for path in {*(ROOT / "readers").rglob("*.py")} - {ROOT / "readers" / "__init__.py"}:
+        package = ".".join(["icheck", *path.relative_to(ROOT).parts[:-1]])
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                imported |= {(module, alias.name) for alias in node.names}
+            elif isinstance(node, ast.Import):
+                imported |= {(alias.name, "") for alias in node.names}
+    of_the_core = {
+        (module, name)
+        for module, name in imported
+        if module.partition(".")[0] == "icheck" and not module.startswith("icheck.readers.")
+    }
+    assert of_the_core - public == set()
+    # Each tool is a promise, so there is none that no reader needs.
+    assert {each for each in public if "toolkit" in each[0]} - imported == set()
+
+
+def test_what_finds_and_reads_data_names_no_code():
+    codes = re.compile(r"lammps|impact|elegant|xsuite|mad-?x|rebound|\bopal|\bastra\b|warpx|sdds", re.I)
+    files = [
+        *ROOT.glob("icheck/_input/*.py"),
+        *ROOT.glob("icheck/_text/*.py"),
+        *ROOT.glob("icheck/toolkit/*.py"),
+    ]
+    files += [
+        ROOT / "icheck" / name for name in ("_api/beam_data.py", "_api/run_decks.py", "_model/decks.py")
+    ]
+    assert [path.name for path in files if codes.search(path.read_text(encoding="utf-8"))] == []

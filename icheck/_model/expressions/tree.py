@@ -147,6 +147,7 @@ def is_larger(nodes: Iterable[Node], limit: int) -> bool:
 
 
 def names(node: Node) -> set[str]:
+    """The names that an expression uses."""
     return {part for part in walk(node) if isinstance(part, str)}
 
 
