@@ -17,6 +17,7 @@ MODULES = {
     "icheck": "[From Python](python.md) has examples.",
     "icheck.testing": "",
     "icheck.paper": "[The paper, reproduced](paper.md#library-functions) has the formulas.",
+    "icheck.forces": "",
     "icheck.readers": "",
     "icheck.toolkit.files": "",
     "icheck.toolkit.models": "",

@@ -1,7 +1,8 @@
 """Check the accuracy of time-dependent particle simulations from their output.
 
-The public names are those in `__all__`, here and in the modules `icheck.paper`, `icheck.readers`,
-`icheck.testing`, `icheck.toolkit.files` and `icheck.toolkit.models`. Everything under an underscore may change.
+The public names are those in `__all__`, here and in the modules `icheck.forces`, `icheck.paper`,
+`icheck.readers`, `icheck.testing`, `icheck.toolkit.files` and `icheck.toolkit.models`.
+Everything under an underscore may change.
 """
 
 from importlib import import_module
@@ -60,7 +61,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"icheck.{_HOMES[name]}"), name)
-    if name in ("paper", "readers", "testing"):
+    if name in ("forces", "paper", "readers", "testing"):
         return import_module(f"icheck.{name}")
     raise AttributeError(f"module 'icheck' has no attribute {name!r}")
 

@@ -55,6 +55,7 @@ def runs_along_path(label: str, model: "Model") -> bool:
         or model.lattice
         or model.potential
         or model.force
+        or model.forces
         or model.friction
         or model.magnetic
         or model.frame

@@ -106,7 +106,7 @@ def _unset(pair: Types) -> InputError:
     return InputError(f"no pair_coeff was given for types {pair[0]} and {pair[1]}. Add it.")
 
 
-class Pairs:
+class PairStyles:
     def __init__(self) -> None:
         self.name = "none"
         self.styles: list[_Style] = []

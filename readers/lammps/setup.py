@@ -14,7 +14,7 @@ from icheck.toolkit.models import Node
 from .data import MAX_TYPES, DataFile, read_data, style_columns
 from .fixes import Fix
 from .lines import UNSETTLED, Command, number, option, plain_style, positive, whole
-from .pairs import Pairs
+from .pairs import PairStyles
 from .population import DeckAtoms, sphere_masses
 from .regions import Space
 from .units import COULOMB_CONSTANTS
@@ -39,7 +39,7 @@ class DeckState:
         self.folder, self.paths = folder, paths
         self.units, self.dielectric = "lj", 1.0
         self.style = style_columns(["atomic"])
-        self.space, self.pairs, self.atoms = Space(), Pairs(), DeckAtoms(variables.resolved)
+        self.space, self.pairs, self.atoms = Space(), PairStyles(), DeckAtoms(variables.resolved)
         self.fixes: dict[str, Fix] = {}
         self.dumps: dict[str, DumpCommand] = {}
         self.beyond: dict[str, str] = {}  # a name for each setting in force that no model can state
