@@ -45,6 +45,7 @@ nav:
       - formats.md
       - elements.md
       - engine.md
+      - changelog.md
   - How it works:
       - method.md
       - Replay: replay.md

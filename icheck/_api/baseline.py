@@ -5,9 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from icheck._errors import InputError
+from icheck._factors import FACTORS
 from icheck._report.report import Report
-
-CLEARLY_WORSE = 1.5  # round-off alone sends a rerun along another path, with a somewhat different score
 
 
 def load_baseline(path: Path) -> Report:
@@ -48,7 +47,7 @@ def against_baseline(report: Report, baseline: Report) -> Report:
         lowest = report._sums_low
         note = "The baseline has no particle figure, so only the sums are compared with it. Store a new one."
         report = replace(report, notes=[*report.notes, note])
-    if lowest <= CLEARLY_WORSE * highest:
+    if lowest <= FACTORS.verdict.clearly_worse * highest:
         return replace(report, notes=[*report.notes, f"The score is not clearly worse than {stored}."])
     worse = f"The score is clearly worse than {stored}."
     reason = f"{report.reason} {worse}"

@@ -12,10 +12,9 @@ from icheck._api.models import ModelLike
 from icheck._api.validate import validate_inputs
 from icheck._effort import Effort
 from icheck._errors import InputError
+from icheck._factors import FACTORS
 from icheck._report.comparison import Comparison
 from icheck._verdict.options import DEFAULT_ODE_TOLERANCE, choose_tolerance
-
-ORDER_SLACK = 0.3  # well short of the gap between whole orders, and above what a fit over few steps scatters
 
 
 def compare(
@@ -85,7 +84,9 @@ def compare_inputs(
         verdict = "fail" if verdict == "fail" else "inconclusive"
         notes.append(f"No order could be measured, so the expected {expect_order:g} is not confirmed.")
     elif (
-        expect_order is not None and found.order is not None and abs(found.order - expect_order) > ORDER_SLACK
+        expect_order is not None
+        and found.order is not None
+        and abs(found.order - expect_order) > FACTORS.verdict.order_slack
     ):
         verdict = "fail"
         notes.append(f"The observed order {found.order:.2f} misses the expected {expect_order:g}.")

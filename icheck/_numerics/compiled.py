@@ -54,7 +54,10 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         def call(*arguments: Any) -> Any:
             with _LOCK:
                 dispatcher = compiled()
-            return dispatcher(*arguments)
+            try:
+                return dispatcher(*arguments)
+            except OSError:  # the disk has no room for the code, which has been compiled all the same
+                return dispatcher(*arguments)
 
         return cast(Function, update_wrapper(call, function))
 

@@ -6,18 +6,16 @@ from itertools import pairwise
 import numpy as np
 
 from icheck._arrays import EPSILON, Bools, Floats, Ints
+from icheck._factors import FACTORS
 from icheck._input.digits import rounding_step
 from icheck._model.tables import Check
 from icheck._sums.series import Series
 
-ROUND_OFF = 1e-12  # relative; codes reach the same time by different sums
-CONTENT_SLACK = 1e-10
-_FEWEST_FOR_A_GRID = 5
-
 
 def in_window(time: Floats, check: Check) -> Bools:
-    start = -np.inf if check.start is None else check.start - ROUND_OFF * abs(check.start)
-    end = np.inf if check.end is None else check.end + ROUND_OFF * abs(check.end)
+    slack = FACTORS.verdict.window_slack
+    start = -np.inf if check.start is None else check.start - slack * abs(check.start)
+    end = np.inf if check.end is None else check.end + slack * abs(check.end)
     return ~((time < start) | (time > end))
 
 
@@ -56,10 +54,12 @@ def restore_times(series: Series) -> tuple[Series, list[str]]:
     intervals = np.diff(time)
     round_off = 16 * EPSILON * np.abs(time).max()
     notes = []
-    if len(time) < _FEWEST_FOR_A_GRID:  # only their length can tell chosen times from rounded ones
+    if (
+        len(time) < FACTORS.verdict.fewest_for_a_grid
+    ):  # only their length can tell chosen times from rounded ones
         error = (
             error
-            if relative < 1e-4 and not absolute and not _is_even(intervals, round_off)
+            if relative < FACTORS.verdict.chosen_times and not absolute and not _is_even(intervals, round_off)
             else EPSILON * np.abs(time)
         )
     elif _piecewise_even(intervals, error[1:], round_off):
@@ -97,17 +97,11 @@ def _even_grid(time: Floats, error: Floats) -> Floats | None:
     intervals = np.diff(time)
     unit = np.mean(intervals[intervals < 1.5 * intervals.min()])
     weights = error.max() / np.maximum(error, 1e-3 * error.max())
-    for places, needed in (
-        (np.arange(len(time)), np.inf),
-        (np.append(0, np.cumsum(np.rint(intervals / unit))), 20),
-    ):
+    for places in (np.arange(len(time)), np.append(0, np.cumsum(np.rint(intervals / unit)))):
         slope, offset = np.polyfit(places, time - time[0], 1, w=weights)
         grid = time[0] + offset + slope * places
-        misses = np.abs(grid - time)
-        exact = misses.max() <= 1e-9 * unit
-        # With gaps allowed, coarse digits would fit some grid by chance.
-        fine = np.isinf(needed) or needed * error.max() < unit
-        if exact or (fine and (misses <= 1.2 * error + 0.3 * error.max()).all()):
+        allowed = np.maximum(error + FACTORS.verdict.grid_slack * error.max(), 1e-9 * unit)
+        if (np.abs(grid - time) <= allowed).all():
             return np.asarray(grid)
     return None
 
@@ -115,7 +109,7 @@ def _even_grid(time: Floats, error: Floats) -> Floats | None:
 def population_changes(series: Series, rounding: float) -> Ints:
     """The rows whose particles are not those of the row before."""
     content = np.stack([series.total_mass, series.total_charge])
-    drift = np.abs(np.diff(content)) > (4 * rounding + CONTENT_SLACK) * content[:, 1:]
+    drift = np.abs(np.diff(content)) > (4 * rounding + FACTORS.verdict.content_slack) * content[:, 1:]
     return (
         np.flatnonzero((np.diff(series.count) != 0) | (np.diff(series.identity) != 0) | drift.any(axis=0)) + 1
     )

@@ -80,8 +80,13 @@ def test_a_disk_with_no_room_for_the_error_keeps_no_earlier_pass(tmp_path):
 
 
 def test_kernels_run_without_room_for_their_cache_and_never_from_a_stale_one(tmp_path):
-    source = "from icheck._numerics.jit import kernel\n@kernel()\ndef f(x):\n    return {} * x\nprint(f(1))"
-    for factor, rooms in ((2, [10**9]), (30, [200, 10**9])):  # 200 bytes hold a part of the code
+    source = (
+        "from icheck._numerics.compiled import kernel\n@kernel()\ndef f(x):\n    return {} * x\nprint(f(1))"
+    )
+    for factor, rooms in (
+        (2, [10**9]),
+        (30, [200, 2000, 10**9]),
+    ):  # the index fits into 2000 bytes, but not the code
         (tmp_path / "k.py").write_text(source.format(factor))
         for room in rooms:
             assert on_full_disk(tmp_path, room, [sys.executable, "k.py"]).stdout == f"{factor}\n"
