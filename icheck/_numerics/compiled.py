@@ -70,8 +70,10 @@ def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Callab
     _announce_compiling()
     while _UNREGISTERED:
         _register(*_UNREGISTERED.pop())
-    # Numba notices only changes to a kernel's own file, but keeps its code under this name.
-    function.__qualname__ += f"_{_fingerprint()}"
+    # Numba keeps the code under this name. By itself it would miss a change to another file, and after a full
+    # disk it could take old code for new.
+    own = Path(function.__code__.co_filename).read_bytes() + numba.__version__.encode()
+    function.__qualname__ += f"_{hashlib.sha256(_sources() + own).hexdigest()[:12]}"
     try:
         return cast(Callable[..., Any], numba.njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:  # no folder can be written
@@ -86,11 +88,11 @@ def _register(called: Callable[..., Any], text: Callable[..., Any], options: dic
 
 
 @cache
-def _fingerprint() -> str:
-    """Of every file that can go into a kernel."""
+def _sources() -> bytes:
+    """A digest of every file that can go into a kernel."""
     texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     used = b"".join(text for text in texts if b"_numerics.compiled" in text or b"numba" in text)
-    return hashlib.sha256(VERSION.encode() + used).hexdigest()[:12]
+    return hashlib.sha256(VERSION.encode() + used).digest()
 
 
 @cache
