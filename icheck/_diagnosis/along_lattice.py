@@ -8,9 +8,9 @@ from icheck._diagnosis.advice import FoundFaults, Remedy, digits_needed
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.lattice import wording
 from icheck._diagnosis.lattice.search import Search
+from icheck._factors import FACTORS
 from icheck._methods.scope import Shown
 from icheck._methods.transport.figures import LOW, curves_of
-from icheck._methods.transport.shapes import DENSE
 from icheck._verdict.along_lattice.description import element_shares
 from icheck._verdict.along_lattice.evidence import LatticeEvidence, LatticeJudgement
 
@@ -90,5 +90,9 @@ def remedy_along_lattice(judgement: LatticeJudgement) -> Remedy:
         advice = "The numbers have too few digits for this tolerance. Write them in double precision."
         digits = digits_needed(rounding, 4 * parts[cause] / judgement.tolerance)
         return Remedy(advice, [Finding(cause="precision", value=digits, message=advice)])
-    interval = DENSE / 4 / float(evidence.residuals.scales.pair_rates.max()) if cause == "sampling" else None
+    interval = (
+        FACTORS.transport.dense_phase / 4 / float(evidence.residuals.scales.pair_rates.max())
+        if cause == "sampling"
+        else None
+    )
     return Remedy(_ADVICE[cause], [Finding(cause="sampling", value=interval, message=_ADVICE[cause])])

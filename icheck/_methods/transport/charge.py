@@ -9,18 +9,17 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import elliprd
 
 from icheck._arrays import Floats
 from icheck._input.beam import Ensemble
 from icheck._methods.transport import moments
 from icheck._numerics.pairs.sums import pair_sums
 
-_FLATTEST = 1e-16  # a ratio of squared sizes
+_FLATTEST = 1e-16  # a ratio of squared sizes, below which the smaller is lost in round-off
 
 
 class Shape(NamedTuple):
-    """What a cloud's V (D, D) and W have beyond the ellipsoid's, over the trace of the ellipsoid's V."""
+    """How a cloud differs from the ellipsoid: its excess of V (D, D) and of W, over the trace of the ellipsoid's V."""
 
     virial: Floats
     energy: float
@@ -28,10 +27,13 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class SpaceCharge:
-    """`dimension` is 3 for a bunch and 2 for a coasting beam.
+    """The pair force that the model states.
 
-    With `is_envelope`, the force is by definition the ellipsoid's, and for a bunch that of an upright one.
-    `beta_gamma` is for dumps that state none.
+    Attributes:
+        dimension: D: 3 for a bunch, and 2 for a coasting beam.
+        softening: The length that is added to each distance, in quadrature.
+        is_envelope: Whether the force is by definition the ellipsoid's, and for a bunch that of an upright one.
+        beta_gamma: For dumps that state none.
     """
 
     dimension: int
@@ -40,7 +42,7 @@ class SpaceCharge:
     beta_gamma: float = math.nan
 
     def gradient(self, spread: Floats) -> tuple[Floats, Floats]:
-        """From (n, D, D) moments of the positions: f = G x inside the ellipsoid, and the trace of its V."""
+        """G (n, D, D), with f = G x inside the ellipsoid, and its tr V (n,). `spread` (n, D, D) is ⟨x xᵀ⟩."""
         spread = np.nan_to_num(spread, posinf=0.0, neginf=0.0)
         if self.is_envelope and self.dimension == 3:
             squares, axes = np.einsum("nii->ni", spread), np.broadcast_to(np.eye(3), spread.shape)
@@ -48,24 +50,27 @@ class SpaceCharge:
             squares, axes = np.linalg.eigh(spread)
         squares = np.maximum(np.abs(squares), _FLATTEST * squares.max(axis=1, keepdims=True))
         if self.dimension == 3:
+            from scipy.special import elliprd  # slow to import
+
             slopes = elliprd(np.roll(squares, 1, axis=1), np.roll(squares, 2, axis=1), squares) / 5**1.5
         else:
             slopes = 1 / (2 * np.sqrt(squares) * np.sqrt(squares).sum(axis=1, keepdims=True))
         return (axes * slopes[:, None]) @ axes.transpose(0, 2, 1), (slopes * squares).sum(axis=1)
 
     def energy(self, spread: Floats, trace: Any) -> Any:
-        """The ellipsoid's W."""
+        """(n,): the ellipsoid's W, from the argument and the second result of `gradient`."""
         if self.dimension == 3:
             return trace
         return 1 / 8 - np.log(np.sqrt(np.abs(np.linalg.eigvalsh(np.nan_to_num(spread)))).sum(axis=-1)) / 2
 
     def positions(self, cloud: Ensemble, gamma: float) -> Floats:
-        """(N, D), about the centroid."""
+        """(N, D): in the rest frame, about the centroid. `gamma` is the reference particle's, or NaN."""
         momentum = self.beta_gamma if math.isnan(gamma) else math.sqrt(abs(gamma * gamma - 1))
         positions = (cloud.coordinates[::2].T * [1.0, 1.0, -momentum])[:, : self.dimension]
         return np.asarray(positions - moments.shares_of(cloud) @ positions)
 
     def shape_of(self, cloud: Ensemble, gamma: float, tolerance: float) -> Shape:
+        """By a sum over all pairs, which errs by at most a hundredth of the `tolerance`."""
         positions, shares, size = self.positions(cloud, gamma), moments.shares_of(cloud), self.dimension
         if not np.isfinite(positions).all():
             return Shape(np.zeros((size, size)), 0.0)

@@ -1,8 +1,9 @@
-"""The laws with a pair force.
+"""The residuals of a beam with a pair force.
 
-The ellipsoid's force carries the moments across each interval. The rest of the force moves only those of a position
-with a velocity, by V, and those of two velocities. So its mean is read off these, and what remains of the others is the
-residual of the laws without a pair term. The dumps' own sums then test V, and the energy.
+The force of a uniform ellipsoid carries the moments across each interval. The true force differs from that. The
+difference acts directly on only two kinds of moments: those of a position with a velocity, through V, and those of two
+velocities. So its mean can be read off these. What then remains in the other moments owes nothing to the pair force.
+The sums over each dump's pairs give two more tests: of V, and of the energy.
 """
 
 from collections.abc import Iterator
@@ -11,26 +12,26 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.charge import SpaceCharge
-from icheck._methods.transport.completion import open_units
-from icheck._methods.transport.images import images_of, perveances_of
+from icheck._methods.transport.completion import unknown_directions
 from icheck._methods.transport.misses import ENERGY, LawMisses, with_energy
 from icheck._methods.transport.nodes import Nodes, nodes_of
-from icheck._methods.transport.pair_fit import Completed, completed
+from icheck._methods.transport.pair_fit import MomentFit, fit_moments
 from icheck._methods.transport.pair_laws import PairLaws
 from icheck._methods.transport.placed import PlacedRun
+from icheck._methods.transport.prediction import perveances_of, predict
 from icheck._methods.transport.scales import BeamScales
 from icheck._methods.transport.shapes import Shapes
 from icheck._methods.transport.single import unfollowed_losses
 
-# A fitted correlation, where the laws cannot tell it from V. A bend's law of z² gives those with z.
-_UNSURE = np.where(np.array(moments.PLANES) == "xy", 0.3, 0.06)
-_PINNED = 0.3  # of the doubt in the shape: the same near a dump
-
 
 def collective_misses(placed: PlacedRun, scales: BeamScales, guess: Floats | None = None) -> LawMisses:
-    """`guess` has the moments that were fitted under a like model. With it, the checker's errors are not worked out."""
+    """`guess` (R, 27) are the states that were fitted under a like model, as the diagnosis has them for its trials.
+
+    With it the fit is rough, and most of the checker's own errors are not worked out.
+    """
     law = placed.space_charge
     assert law is not None
     rates = np.maximum(scales.pair_rates[1:], scales.pair_rates[:-1])
@@ -40,14 +41,14 @@ def collective_misses(placed: PlacedRun, scales: BeamScales, guess: Floats | Non
     losses = unfollowed_losses(placed, np.flatnonzero(placed.is_modelled).tolist())
     is_judged = placed.is_modelled.copy()
     is_judged[list(losses)] = False
-    fit = completed(placed, scales, nodes, phases, shapes, is_judged, guess)
-    flight, splits = fit.images.flight, np.cumsum([len(each.lengths) for each in nodes])[:-1]
+    fit = fit_moments(placed, scales, nodes, phases, shapes, is_judged, guess)
+    flight, splits = fit.predicted.flight, np.cumsum([len(each.lengths) for each in nodes])[:-1]
     kicked = zip(nodes, np.split(flight.kicked, splits), strict=True)
     result = LawMisses(
         fit.states,
         with_energy(fit.laws),
         is_judged,
-        shifts={"ode": with_energy(fit.images.error)},
+        shifts={"ode": with_energy(fit.predicted.error)},
         spreads={"nonlinear": with_energy(fit.unseen)},
         losses=losses,
         nodes=[each._replace(matrices=matrices) for each, matrices in kicked],
@@ -56,12 +57,12 @@ def collective_misses(placed: PlacedRun, scales: BeamScales, guess: Floats | Non
     )
     if law.is_envelope:
         return result
-    pair_laws = PairLaws(law.dimension, flight, fit.images.responses, scales.units, phases, is_judged)
+    pair_laws = PairLaws(law.dimension, flight, fit.predicted.responses, scales.units, phases, is_judged)
     result.laws, result.is_inferred = pair_laws.of(fit.laws, shapes), ~shapes.is_dense & (placed.paths > 0)
     if guess is None:
         coarse = shapes.coarsened(placed.run.shapes, phases)
         result.shifts = {
-            "ode": pair_laws.of(fit.laws + fit.images.error, shapes) - result.laws,
+            "ode": pair_laws.of(fit.laws + fit.predicted.error, shapes) - result.laws,
             "sampling": pair_laws.of(fit.laws, coarse, coarsely=True) - result.laws,
         }
         if result.is_inferred.any():
@@ -74,29 +75,36 @@ def collective_misses(placed: PlacedRun, scales: BeamScales, guess: Floats | Non
                 fit.unseen, _energy_of(fit.unseen, placed.momenta[1:]) * (flight.exposure != 0)
             ),
             "sampling": pair_laws.unresolved(fit.laws, shapes, scales.sizes, placed.momenta),
-            "neglected": with_energy(fit.images.neglected),
+            "neglected": with_energy(fit.predicted.neglected),
         }
     return result
 
 
 def _other_inferences(
-    placed: PlacedRun, nodes: list[Nodes], fit: Completed, pair_laws: PairLaws, shapes: Shapes
+    placed: PlacedRun, nodes: list[Nodes], fit: MomentFit, pair_laws: PairLaws, shapes: Shapes
 ) -> Iterator[tuple[str, Floats]]:
-    """A V that is read off its own law takes in other errors too, which the energy law then shows many times over."""
+    """The residuals (I, 28) under other assumptions that are just as good, each with its cause in `floor_parts`.
+
+    Between distant dumps, V is read off its own law. It then takes in any other error of that law, which the energy law
+    shows many times over. Two such errors are tried: the code's slices, and the fitted correlations.
+    """
     assert placed.space_charge is not None
     if not placed.splitting:
-        kicked = images_of(placed, placed.space_charge, nodes, fit.states, "middle")
+        kicked = predict(placed, placed.space_charge, nodes, fit.states, "middle")
         split = replace(pair_laws, flight=kicked.flight, responses=kicked.responses)
         yield "slices", split.of(fit.states[1:] - kicked.states - fit.gains, shapes)
     if fit.slopes is not None:
         unknown = np.isnan(placed.run.states)
-        unsure = np.minimum(_UNSURE, _PINNED * shapes.doubt[:, None]) * unknown[:-1]
-        doubts = unsure * moments.products(moments.widths(fit.states[:-1])) @ open_units(unknown).T
+        factors, is_xy = FACTORS.transport, np.array(moments.PLANES) == "xy"
+        unsure = np.where(is_xy, factors.unsure_xy, factors.unsure_z)
+        unsure = np.minimum(unsure, factors.unsure_near_dump * shapes.doubt[:, None]) * unknown[:-1]
+        doubts = unsure * moments.products(moments.widths(fit.states[:-1])) @ unknown_directions(unknown).T
         moved_by = np.einsum("iu,iuk->ik", doubts, fit.slopes) * ~unknown.any(axis=0)
         yield "unknown_moments", pair_laws.of(fit.laws + np.nan_to_num(moved_by), shapes)
 
 
 def _pair_energy(placed: PlacedRun, law: SpaceCharge, states: Floats, shapes: Shapes) -> Floats:
+    """(R,): κW."""
     size = law.dimension
     spread = (states * moments.products(moments.newtonian(placed.momenta)))[:, moments.ENTRY]
     spread = spread[:, : 2 * size : 2, : 2 * size : 2]
@@ -110,6 +118,7 @@ def _pair_energy(placed: PlacedRun, law: SpaceCharge, states: Floats, shapes: Sh
 
 
 def _energy_of(spread: Floats, momenta: Floats) -> Floats:
+    """(I,): the kinetic energy in errors (I, 27) of the states."""
     return np.asarray(
         (spread * moments.products(moments.newtonian(momenta)))[:, moments.ENTRY.diagonal()[1::2]].sum(axis=1)
         / 2

@@ -1,15 +1,19 @@
-"""Fit the moments that a file lacks: those values that leave the least of all the laws."""
+"""Fit the moments that a file lacks: they get the values that leave the smallest residuals along the whole line.
+
+The laws do not fix all of them. So each is also drawn weakly toward zero, and more strongly where the fit would need a
+correlation beyond 1.
+"""
 
 import numpy as np
 
 from icheck._arrays import Bools, Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 
-_STIFFER, _NEIGHBOURS = 30.0, 3
-_SLACK = 0.02  # of the sizes: by how much a fitted moment may exceed what is possible
+_STIFFER = 30.0  # the pull toward zero grows by this in each round
 
 
-def open_units(unknown: Bools) -> Floats:
+def unknown_directions(unknown: Bools) -> Floats:
     """(U, 27): a unit vector for each moment that some row lacks."""
     return np.eye(moments.SIZE)[moments.MOMENTS][unknown[:, moments.MOMENTS].any(axis=0)]
 
@@ -26,19 +30,22 @@ def corrections(
     """(R, 27): what to add to the `unknown` entries of `states`.
 
     Args:
-        misses: (I, 27): each row less what the row before leads to.
-        slopes: (I, U, 27): how that follows each of the `open_units` of the row before.
-        weights: (I, 21, 21), on the misses of the moments over their sizes.
-        prior: The miss that a correlation of 1 counts as. It is raised where the fit needs impossible ones.
+        misses: (I, 27): the residuals as they stand.
+        slopes: (I, U, 27): how each prediction follows the `unknown_directions` of the row before.
+        sizes: (R, 6): the beam's.
+        weights: (I, 21, 21): they multiply the residuals of the moments, over their sizes.
+        prior: The pull toward zero: a correlation of 1 costs as much as a residual of this size.
     """
-    result, units, scales = np.zeros_like(states), open_units(unknown), moments.products(sizes)
+    result, units, scales = np.zeros_like(states), unknown_directions(unknown), moments.products(sizes)
     entries = units.argmax(axis=1)
     free = scales[:, entries] * unknown[:, entries]
     early = -slopes * free[:-1, :, None]
     system = np.concatenate([early, units * free[1:, :, None], -misses[:, None]], axis=1) / scales[1:, None]
     system = weights @ np.nan_to_num(system[..., moments.MOMENTS], posinf=0.0, neginf=0.0).transpose(0, 2, 1)
     present = np.where(unknown[:, entries], states[:, entries] / scales[:, entries], 0.0)
-    possible = (moments.products(moments.widths(states)) / scales)[:, entries] + _SLACK
+    possible = (moments.products(moments.widths(states)) / scales)[
+        :, entries
+    ] + FACTORS.transport.correlation_slack
     is_open = np.asarray(unknown[:, entries].any(axis=1))
     priors = np.full(len(states), prior)
     while True:
@@ -46,17 +53,21 @@ def corrections(
         impossible = ~(np.abs(present + solution) <= possible).all(axis=1)
         if not (impossible & (priors < 1)).any():
             break
-        # Only there, since the other rows may well be strongly correlated.
-        priors[np.convolve(impossible, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS] > 0] *= (
-            _STIFFER
-        )
-        priors = np.minimum(priors, 1.0)
+        # Only near there, since the other rows may well be strongly correlated.
+        reach = FACTORS.transport.stiffened_rows
+        near = np.convolve(impossible, np.ones(2 * reach + 1))[reach : reach + len(priors)] > 0
+        priors[near] = np.minimum(_STIFFER * priors[near], 1.0)
     result[:, entries] = solution * free
     return result
 
 
 def _least_squares(system: Floats, present: Floats, prior: Floats, is_open: Bools) -> Floats:
-    """Each interval ties only its two rows, so the rows are eliminated one by one and then recovered backward."""
+    """(R, U): the corrections to the `present` correlations that minimise the residuals and the pull toward zero.
+
+    `system` (I, 21, 2U + 1) has each interval's slopes by its first row and by its last, and then the right-hand side.
+    An interval ties only its two rows, so the rows are eliminated one by one and then recovered backward. `is_open`
+    (R,) marks those with any unknown moment.
+    """
     rows, size = present.shape
     height = system.shape[1]
     priors = (

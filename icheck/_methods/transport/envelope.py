@@ -1,4 +1,7 @@
-"""Carry the moments across every interval at once, under the force of the ellipsoid that has those moments."""
+"""Carry the moments across every interval at once, under the force of the ellipsoid that has those moments.
+
+These are the envelope equations, integrated by the lattice's matrices from node to node with a linear kick at each.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +13,10 @@ from icheck._methods.transport.nodes import Nodes, joined
 
 
 def forcings(dimension: int) -> tuple[Floats, int]:
-    """(n, 6, 6): the ways in which the rest of the pair force can move the moments. So many first ones are V's."""
+    """The n ways (n, 6, 6) in which a force beyond the ellipsoid's can move the moments, and how many are V's.
+
+    Those come first: one for each entry of V's upper triangle. The others each move one moment of two velocities.
+    """
     positions, velocities = range(0, 2 * dimension, 2), range(1, 2 * dimension, 2)
     patterns = [[(i, j + 1), (j, i + 1)] for i in positions for j in positions if i <= j]
     count = len(patterns)
@@ -23,17 +29,24 @@ def forcings(dimension: int) -> tuple[Floats, int]:
 
 
 @dataclass(frozen=True)
-class Flight:
-    """For each of I intervals, in the rest frame. E stands for κ tr V, which in a bunch is the pair energy.
+class EnvelopeFlight:
+    """What the ellipsoid's force does in each of I intervals, in the rest frame.
+
+    E stands for κ tr V, which in a bunch is the pair energy. F_xx is the part of the lattice's generator that takes
+    positions to positions, as in a bend or a solenoid.
 
     Attributes:
         moments: (I, 6, 6), at the end.
         matrices: (I, 6, 6): the lattice and the kicks together.
         responses: (I, n, 6, 6): what each of the `forcings` adds to the moments, if its rate is E.
-        advance: ∫ds. exposure: ∫E ds. heating: The kinetic energy that the kicks give.
-        strain: (I, D, D): ∫E F_xx ds. straining: ∫κ F_xx : V ds.
+        advance: (I,): ∫ds.
+        exposure: (I,): ∫E ds.
+        heating: (I,): the kinetic energy that the kicks give.
+        strain: (I, D, D): ∫E F_xx ds.
+        straining: (I,): ∫κ F_xx : V ds, the pair energy that the lattice takes by deforming the beam.
         drift: (I, 6): what the centroid gains, since the force acts at one time and not at one s.
-        kicked: (nodes, 7, 7): each node's matrix with its kick. energies: (nodes, 2): κW and E there.
+        kicked: (nodes, 7, 7): each node's matrix with its kick.
+        energies: (nodes, 2): κW and E there.
     """
 
     moments: Floats
@@ -49,21 +62,29 @@ class Flight:
     energies: Floats
 
 
-def fly(
+def carry_envelope(
     law: SpaceCharge,
     parts: list[Nodes],
     start: Floats,
     perveances: Floats,
     rule: int,
     responding: bool = True,
-) -> Flight:
-    """`rule` is a column of `Nodes.weights`. `start` may go through the intervals several times over."""
+) -> EnvelopeFlight:
+    """Take the first node of every interval, then the second, and so on.
+
+    Args:
+        parts: Each interval's nodes.
+        start: (I, 6, 6): the moments at each interval's start. Several such sets may follow one another.
+        perveances: One for each of `start`, as in `PlacedRun`.
+        rule: The column of `Nodes.weights` that gives the kicks their lengths.
+        responding: If false, only the result's `moments` are worked out.
+    """
     nodes, counts = joined(parts), np.array([len(part.lengths) for part in parts])
     offsets, size, total = np.cumsum(counts) - counts, law.dimension, len(start)
     offsets, counts = np.resize(offsets, total), np.resize(counts, total)
     at, along = slice(0, 2 * size, 2), slice(1, 2 * size, 2)
     basis = forcings(size)[0][: None if responding else 0]
-    flight = Flight(
+    flight = EnvelopeFlight(
         start.copy(),
         np.tile(np.eye(6), (total, 1, 1)),
         np.zeros((total, *basis.shape)),

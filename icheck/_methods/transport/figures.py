@@ -8,33 +8,30 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
+from icheck._methods.adjoint import term_sizes
+from icheck._methods.crossings import running_totals, window_starts
 from icheck._methods.transport import moments
 from icheck._methods.transport.invariants import Invariants
 from icheck._methods.transport.misses import LawMisses
 from icheck._methods.transport.residuals import REFERENCE_LAWS, Residuals
 
 VALUE, LOW, HIGH = range(3)
-# A wrong momentum misjudges every magnet, so it counts in full.
-_REFERENCE_WEIGHTS = np.array(
-    [1.0, FACTORS.verdict.plane_weight, FACTORS.verdict.plane_weight, FACTORS.verdict.plane_weight]
-)
 HAS_NO_PAIR_TERM = np.append(np.ones(6, dtype=bool), (moments.FIRST % 2 == 0) & (moments.SECOND % 2 == 0))
-
-
-def _summed(values: Floats) -> Floats:
-    return np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values, axis=0)])
+"""(27,): the centroid, and the moments of two positions."""
 
 
 def _banded(value: Floats, band: Floats) -> Floats:
+    """(3, ...): the size of `value` and its two bounds, if it may be off by `band`."""
     size = np.abs(value)
     return np.array([size, np.maximum(size - band, 0.0), size + band])
 
 
 @dataclass(frozen=True)
 class Curves:
-    """An array that begins with (3, R) holds a size and its two bounds, at each row.
+    """The four parts of the score, row by row: invariants, laws, the reference particle, and single particles.
 
-    `causes` are the errors of the checker's that the bounds allow for; by default all.
+    An array that begins with (3, R) holds a size and its two bounds, in the order of `VALUE`, `LOW` and `HIGH`.
+    `causes` are the checker's own errors that the bounds allow for; by default all.
     """
 
     residuals: Residuals
@@ -64,7 +61,7 @@ class Curves:
     @cached_property
     def balances(self) -> Floats:
         """(R, 3): the summed residuals of K, M and R, over the largest size of each so far."""
-        summed = _summed(np.einsum("ilk,ik->il", self.invariants.traces, self._misses.laws))
+        summed = running_totals(np.einsum("ilk,ik->il", self.invariants.traces, self._misses.laws), 0)
         return summed / np.maximum.accumulate(self.invariants.sizes)
 
     @cached_property
@@ -74,12 +71,14 @@ class Curves:
 
     @cached_property
     def _gains(self) -> Floats:
+        """(I, 3, 28): what each law's residual adds to each invariant."""
         return self.invariants.adjoint[1:] @ self.invariants.traces
 
     @cached_property
     def _invariant_curves(self) -> tuple[Floats, Floats]:
+        """(R, 4) each: `signed`, and how far the checker's errors can move it."""
         invariants, (shifts, spread) = self.invariants, self._errors
-        scales = np.einsum("rlk,rk->rl", np.abs(invariants.adjoint), invariants.sizes)
+        scales = term_sizes(invariants.adjoint.transpose(1, 2, 0), invariants.sizes.T).T
         for first, last in zip(invariants.starts, [*invariants.starts[1:], len(scales)], strict=True):
             begin = first + bool(first)
             scales[begin : last + 1] = np.maximum.accumulate(scales[begin : last + 1])
@@ -87,7 +86,7 @@ class Curves:
 
         def curves(laws: Floats, gains: Floats, energy: Floats) -> Floats:
             changes = self._restarted(np.einsum("ilk,ik->il", gains, laws))
-            total = np.column_stack([changes, _summed((energy * laws).sum(axis=1))])
+            total = np.column_stack([changes, running_totals((energy * laws).sum(axis=1))])
             return np.asarray(np.divide(total, scales, where=scales > 0, out=np.zeros_like(total)))
 
         linear = self._gains, invariants.traces[:, 0]
@@ -101,14 +100,18 @@ class Curves:
 
     @cached_property
     def of_invariants(self) -> Floats:
+        """(3, R): the largest of the four."""
         return np.asarray(_banded(*self._invariant_curves).max(axis=2))
 
     def _within_a_crossing(self, values: Floats, shifts: list[Floats], spread: Floats) -> Floats:
-        """(3, R, n): the most that each column adds up to, over the interval before a row or the crossing before it."""
-        passed = _summed(self.residuals.scales.crossings)
+        """(3, R, n): the most that each column of `values` (I, n) adds up to within the crossing before a row.
+
+        The last 1, 2, 4, ... intervals are tried, and at least one. `shifts` and `spread` are as in `LawMisses`.
+        """
+        passed = running_totals(self.residuals.scales.crossings)
         rows = np.arange(len(passed))
-        earliest = np.minimum(np.searchsorted(passed, passed - 1.0), np.maximum(rows - 1, 0))
-        value, band, *errors = map(_summed, [values, spread, *shifts])
+        earliest = np.minimum(window_starts(passed), np.maximum(rows - 1, 0))
+        value, band, *errors = (running_totals(each, 0) for each in (values, spread, *shifts))
         largest, lag = np.zeros((3, *value.shape)), 1
         while True:
             since = np.maximum(rows - lag, earliest)
@@ -135,15 +138,15 @@ class Curves:
         figures = np.zeros((3, len(found) + 1, len(REFERENCE_LAWS)))
         figures[:, 1:] = _banded(found, spread)
         momentum = self._within_a_crossing(found[:, :1], [], 0.0 * found[:, :1])[VALUE, :, 0]
-        figures[..., 0] = _banded(
-            momentum, np.maximum.accumulate(np.append(0.0, spread[:, 0]))
-        )  # of its ends alone
+        # The errors of the stored momenta cancel in the sum, but for those at its ends.
+        figures[..., 0] = _banded(momentum, np.maximum.accumulate(np.append(0.0, spread[:, 0])))
         figures[:, 0, 0] = abs(self.residuals.launch_miss)
-        return np.asarray(figures * _REFERENCE_WEIGHTS)
+        figures[..., 1:] *= FACTORS.verdict.plane_weight  # but a wrong momentum misjudges every magnet
+        return figures
 
     @cached_property
     def of_particles(self) -> Floats:
-        """The worst particle of each gap, and those that were wrongly lost or kept."""
+        """(3, R): the worst particle of each gap, and those that were wrongly lost or kept."""
         figures = np.zeros((3, len(self._misses.states)))
         for stray in self.residuals.strays:
             figures[:, stray.row] = stray.miss, stray.least, stray.most
@@ -153,7 +156,7 @@ class Curves:
 
     @cached_property
     def running(self) -> Floats:
-        """The score so far."""
+        """(3, R): the score so far."""
         parts = [
             self.of_invariants,
             self.of_laws.max(axis=2),

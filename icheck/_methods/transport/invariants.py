@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.adjoint import balance_sizes, first_multipliers
 from icheck._methods.transport import moments
 from icheck._methods.transport.misses import ENERGY, LawMisses
@@ -18,7 +19,6 @@ from icheck._methods.transport.nodes import Nodes, joined, nodes_of
 from icheck._methods.transport.placed import PlacedRun
 from icheck._numerics.products import running_products
 
-MOST_GROWTH = 1e4  # of λ; beyond it ΔI/I₀ would show only that, so the invariants start afresh
 _BATCH = 4096  # nodes, whose matrices fit the cache
 
 
@@ -92,7 +92,7 @@ def _interval_steps(
 ) -> tuple[Floats, Floats]:
     """(I, 3, 3): the matrix by which each interval multiplies λ, as a row. And (I,): V/R at its start.
 
-    V/R is NaN for an interval without length. `about_axis` (R, 7, 7) are the moments of (z, 1), and W counts from `zero`.
+    V/R is NaN for an interval without length. `about_axis` (R, 7, 7) are the moments of (z, 1). W counts from `zero`.
     """
     steps, ratios = np.tile(np.eye(3), (len(placed), 1, 1)), np.full(len(placed), np.nan)
     for batch in _batches(placed, misses):
@@ -161,7 +161,7 @@ def _follow_adjoint(steps: Floats, ratios: Floats, sums: Floats) -> tuple[Floats
     adjoint, starts, current = fresh.copy(), [0], fresh[0]
     for row, step in enumerate(steps, start=1):
         current = current @ step
-        if abs(current[0, 0]) <= MOST_GROWTH and np.isfinite(current).all():
+        if abs(current[0, 0]) <= FACTORS.transport.most_growth and np.isfinite(current).all():
             adjoint[row] = current
         else:  # the invariants that take over are those which are fresh on arriving here
             current, starts = fresh[row], [*starts, row - 1]

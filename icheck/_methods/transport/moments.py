@@ -17,10 +17,12 @@ PLANES += ["".join(dict.fromkeys(PLANES[i] + PLANES[j])) for i, j in zip(FIRST, 
 
 
 def packed(centroid: Floats, moments: Floats) -> Floats:
+    """(..., 27): the state with this centroid (..., 6) and these moments (..., 6, 6)."""
     return np.concatenate([centroid, moments[..., FIRST, SECOND]], axis=-1)
 
 
 def state_of(cloud: Ensemble) -> Floats:
+    """(27,): by the particles' weights."""
     shares = shares_of(cloud)
     centroid = cloud.coordinates @ shares
     centred = cloud.coordinates - centroid[:, None]
@@ -28,29 +30,30 @@ def state_of(cloud: Ensemble) -> Floats:
 
 
 def shares_of(cloud: Ensemble) -> Floats:
-    """Particles without any weight count alike."""
+    """(N,): each particle's share of the beam. If none has any weight, they count alike."""
     total = cloud.weights.sum()
     return cloud.weights / total if total > 0 else np.full(len(cloud), 1 / max(len(cloud), 1))
 
 
 def widths(states: Floats) -> Floats:
+    """(..., 6): the rms size of each coordinate."""
     return np.sqrt(np.abs(states[..., ENTRY.diagonal()]))
 
 
 def products(sizes: Floats) -> Floats:
-    """The size of each entry of a state, from those of the six coordinates."""
+    """(..., 27): the size of each entry of a state, from those of the six coordinates."""
     return np.concatenate([sizes, sizes[..., FIRST] * sizes[..., SECOND]], axis=-1)
 
 
 def carried(matrices: Floats, states: Floats) -> Floats:
-    """By the linear part of (..., 7, 7) matrices, without their shift."""
+    """(..., 27): the states after (..., 7, 7) matrices, whose shift is left out."""
     linear = matrices[..., :6, :6]
     moments = linear @ states[..., ENTRY] @ np.swapaxes(linear, -1, -2)
     return packed((linear @ states[..., CENTROID, None])[..., 0], moments)
 
 
 def blurred(sizes: Floats, errors: Floats) -> Floats:
-    """The most that each entry can move, if the coordinates of a cloud of these sizes have these rms errors."""
+    """(..., 27): the most that each entry can move, if a cloud of these sizes (..., 6) has these rms errors."""
     first, second = errors[..., FIRST], errors[..., SECOND]
     return np.concatenate(
         [errors, first * sizes[..., SECOND] + second * (sizes[..., FIRST] + first)], axis=-1
@@ -64,7 +67,7 @@ def newtonian(beta_gamma: Floats) -> Floats:
 
 
 def stand_ins(state: Floats, directions: Floats) -> Floats:
-    """(6, N): a cloud with this state, from one with no centroid and unit moments."""
+    """(6, N): a cloud with this state, made from `directions` (6, N), which have no centroid and unit moments."""
     sizes = np.where(widths(state) > 0, widths(state), 1.0)
     values, axes = np.linalg.eigh(np.nan_to_num(state[ENTRY] / np.outer(sizes, sizes)))
     return np.asarray(

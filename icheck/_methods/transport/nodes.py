@@ -10,18 +10,21 @@ from icheck._methods.transport import moments
 from icheck._propagate.lattice.optics import Piece, Transit, in_beam_frame
 
 SPLITTINGS = ("ends", "middle", "first")  # where in a slice a code lets the pair force kick
-FINE, COARSE = len(SPLITTINGS), len(SPLITTINGS) + 1
-_PHASE = 0.1  # between every second node; the extrapolated kicks then err by about 1e-6
-_PLAIN_PHASE = 0.1  # without a pair force only f₂ depends on it, which then errs by about 1e-3 a radian
+FINE, COARSE = len(SPLITTINGS), len(SPLITTINGS) + 1  # the further columns of `Nodes.weights`
+# Radians between two nodes, or with a pair force between every second one. f₂ then errs by its square over 12.
+_PHASE = 0.1
+KICK_ERROR = (
+    _PHASE**4 / 100
+)  # about that of the pair force's kicks, once they are extrapolated to fourth order
 _MOST_FOR_A_FIELD, _MOST = 64, 4096  # steps in a piece
 
 
 class Nodes(NamedTuple):
-    """(n, ...) each. The coordinates are those of the rest frame.
+    """The n nodes of an interval. The coordinates are those of the rest frame.
 
     Attributes:
-        matrices, lengths: From the node before.
-        momenta: βγ.
+        matrices, lengths: (n, 7, 7) and (n,): from the node before.
+        momenta: (n,): the reference particle's βγ.
         weights: (n, 5): the length over which the pair force kicks here, for each splitting and then for the
             trapezoidal rule on all nodes and on every second one.
     """
@@ -33,7 +36,7 @@ class Nodes(NamedTuple):
 
 
 def nodes_of(transit: Transit, rate: float | None = None) -> Nodes:
-    """`rate` is that at which a pair force changes, per metre."""
+    """`rate` is that at which a pair force changes, per metre. It is rounded up, so that like pieces share nodes."""
     level = None if rate is None else 2.0 ** math.ceil(math.log2(min(max(rate, 1e-30), 1e30)))
     for leg in transit.legs:
         if (Nodes, level) not in leg.cache:
@@ -55,11 +58,12 @@ def _of_piece(piece: Piece, rate: float | None) -> Nodes:
 
 
 def _divided(piece: Piece, rate: float | None) -> Nodes:
+    """With a pair force there is also a node at the entry, and an even number of steps in each of the code's slices."""
     element, length = piece.element, piece.length
     count = 1
     if length and hasattr(element, "generator"):
         own = np.nan_to_num(abs(length) * element.wavenumber(piece.entry))
-        count = math.ceil(min(own / _PLAIN_PHASE, _MOST_FOR_A_FIELD)) or 1
+        count = math.ceil(min(own / _PHASE, _MOST_FOR_A_FIELD)) or 1
         if rate is not None:
             pairs = (
                 min(max(own / _PHASE, 1), _MOST_FOR_A_FIELD / 2),

@@ -5,31 +5,36 @@ from functools import cache
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._model.elements.base import moved
 from icheck._propagate.lattice.optics import Transit
 from icheck._propagate.lattice.tracking import tracked
 
-_TAILS = 3.0  # a beam with a halo is moved more than a Gaussian one
+STAND_INS = 256  # particles
 
 
 @cache
 def gaussian() -> Floats:
-    """(6, 256): a fixed cloud with no centroid and unit moments."""
-    half = np.random.default_rng(0).standard_normal((6, 128))
+    """(6, STAND_INS): a fixed cloud with no centroid and unit moments."""
+    half = np.random.default_rng(0).standard_normal((6, STAND_INS // 2))
     cloud = np.hstack([half, -half])
     return np.asarray(np.linalg.solve(np.linalg.cholesky(cloud @ cloud.T / cloud.shape[1]), cloud))
 
 
 def displacements(transit: Transit, coordinates: Floats) -> Floats:
+    """(6, N): how far the particles end from where the matrix takes them."""
     return tracked(transit, coordinates) - moved(transit.matrix, coordinates)
 
 
-def reach_of(displaced: Floats, sizes: Floats) -> Floats:
-    """(27,): by the inequality of Cauchy and Schwarz. A particle that turns back counts as moved by the sizes."""
+def moment_bound(displaced: Floats, sizes: Floats) -> Floats:
+    """(27,): the most that such displacements can move a state. A particle that turns back is moved by the sizes."""
     squares = np.where(np.isfinite(displaced), displaced, sizes[:, None]) ** 2
     return moments.blurred(sizes, np.sqrt(squares.mean(axis=1)))
 
 
 def unseen(transit: Transit, state: Floats, sizes: Floats) -> Floats:
-    return reach_of(_TAILS * displacements(transit, moments.stand_ins(state, gaussian())), sizes)
+    """(27,): a bound on what the transit does beyond its matrix to a beam that enters with this state."""
+    return moment_bound(
+        FACTORS.transport.halo * displacements(transit, moments.stand_ins(state, gaussian())), sizes
+    )

@@ -6,21 +6,25 @@ from functools import cached_property
 import numpy as np
 
 from icheck._arrays import Bools, Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
-from icheck._methods.transport.envelope import Flight, forcings
+from icheck._methods.transport.envelope import EnvelopeFlight, forcings
 from icheck._methods.transport.misses import ENERGY, with_energy
 from icheck._methods.transport.shapes import Shapes
-
-_RESOLVED = 0.5  # radians between two rows, up to which the rest of the force is about steady
-_REST = 0.15  # of the pair force: how much the ellipsoid leaves out, where nothing else says
 
 
 @dataclass(frozen=True)
 class PairLaws:
-    """`responses` (I, n, 27) are the flight's, in the elements' coordinates. `phases` is as for `Shapes`."""
+    """Reads the force beyond the ellipsoid's off the residuals, as a strength for each of the n `forcings`.
+
+    Attributes:
+        responses: (I, n, 27): the flight's, in the elements' coordinates.
+        units: (R, 27): as in `BeamScales`.
+        phases: (R,): as for `Shapes`.
+    """
 
     dimension: int
-    flight: Flight
+    flight: EnvelopeFlight
     responses: Floats
     units: Floats
     phases: Floats
@@ -47,11 +51,16 @@ class PairLaws:
         )
 
     def _strengths(self, residuals: Floats) -> Floats:
+        """(I, n): over κ tr V."""
         found = np.einsum("ink,ik->in", self._reading, np.nan_to_num(residuals, posinf=0.0, neginf=0.0))
         return np.where(self._is_exposed[:, None], found, 0.0)
 
     def of(self, residuals: Floats, shapes: Shapes, coarsely: bool = False) -> Floats:
-        """(I, 28). `coarsely` uses only every second interval's V, to show the error of interpolating it."""
+        """(I, 28): the residuals that count, from those (I, 27) that the ellipsoid leaves.
+
+        Those of two velocities are taken out, and enter only the energy's. Those of V count as far as they differ from
+        what the dumps allow. `coarsely` uses only every second interval's V, to show the error of interpolating it.
+        """
         strengths, count = self._strengths(residuals), shapes.virial.shape[1]
         excess = strengths[:, :count] - shapes.mean_virial
         doubt = np.where(shapes.is_dense, 0.0, shapes.doubt)[:, None]
@@ -65,6 +74,7 @@ class PairLaws:
         return with_energy(laws, np.where(self._is_exposed, energy, 0.0))
 
     def _energy(self, strengths: Floats, shapes: Shapes, virial: Floats, coarsely: bool) -> Floats:
+        """(I,): the residual of (T + κW)' = tr (F S)_uu + κ'W − κ F_xx : V, in what goes beyond the ellipsoid."""
         flight, size, count = self.flight, self.dimension, virial.shape[1]
         first, second = np.triu_indices(size)
         speeds = self._basis[count:, moments.ENTRY.diagonal()[1::2]].sum(axis=1)
@@ -101,7 +111,7 @@ class PairLaws:
         )
 
     def unresolved(self, residuals: Floats, shapes: Shapes, sizes: Floats, momenta: Floats) -> Floats:
-        """(I, 28): what it can do that the rest of the force is not steady within an interval."""
+        """(I, 28): a bound on the error of taking the force beyond the ellipsoid's as steady within each interval."""
         phases, strengths = np.diff(self.phases), self._strengths(residuals)
         indirect = np.abs(self.responses * (self._basis == 0))
         spread = with_energy(
@@ -114,10 +124,16 @@ class PairLaws:
         spread[:, np.flatnonzero(self._basis[count:].any(axis=0))] = 0.0
         scaled = (sizes * np.abs(moments.newtonian(momenta)))[1:, : 2 * self.dimension]
         share = np.minimum(self.level / self.dimension / scaled[:, 1::2].min(axis=1) ** 2, 1.0)
-        far = np.where(phases > _RESOLVED, _REST * share * phases, 0.0)
+        far = np.where(
+            phases > FACTORS.transport.steady_phase, FACTORS.transport.rest_of_force * share * phases, 0.0
+        )
         spread[:, moments.MOMENTS] += far[:, None] * self.units[1:, moments.MOMENTS]
         spread[:, moments.CENTROID] += np.minimum(far, 1.0)[:, None] * np.abs(
             self.flight.drift / moments.newtonian(momenta[1:])
         )
-        spread[:, ENERGY] += np.where(phases > _RESOLVED, _REST * self.level * phases, 0.0)
+        spread[:, ENERGY] += np.where(
+            phases > FACTORS.transport.steady_phase,
+            FACTORS.transport.rest_of_force * self.level * phases,
+            0.0,
+        )
         return spread

@@ -19,11 +19,12 @@ from icheck._propagate.lattice.optics import Optics, Place, Transit
 
 @dataclass(frozen=True)
 class PlacedRun:
-    """R rows have I = R − 1 intervals.
+    """A run's R rows, each at its place in the lattice. Its length is the number of intervals, I = R − 1.
 
     Attributes:
         launch: The reference particle at the lattice's start, as the model has it. Its γ is NaN if that is not stated.
         axes: The planes to be judged.
+        scope: What the model says that it lacks.
         perveance: κ at the first row, times (βγ)² in a bunch and (βγ)³ in a coasting beam.
         stored_charge: The data's charge over the model's, if both have one.
         splitting: Where in each slice the pair force kicks, if it is not to act all along.
@@ -70,10 +71,12 @@ class PlacedRun:
 
     @property
     def references(self) -> list[Reference]:
+        """The reference particle at each row: the data's, as far as that has one."""
         return self._followed[0]
 
     @property
     def transits(self) -> list[Transit]:
+        """The way through the lattice in each interval."""
         return self._followed[1]
 
     @cached_property
@@ -83,16 +86,18 @@ class PlacedRun:
 
     @cached_property
     def matrices(self) -> Floats:
+        """(I, 7, 7)."""
         return np.array([transit.matrix for transit in self.transits])
 
     def totals(self, name: str) -> Floats:
-        """(I,): of an attribute of `Leg`."""
+        """(I,): the sum of this attribute of `Leg` over each interval."""
         return np.array(
             [sum(getattr(leg, name) for leg in transit.legs) for transit in self.transits], dtype=float
         )
 
     @cached_property
     def paths(self) -> Floats:
+        """(I,): each interval's length, in which a backward element counts as positive."""
         return self.totals("path")
 
     @cached_property
@@ -113,6 +118,7 @@ class PlacedRun:
 
     @cached_property
     def is_modelled(self) -> Bools:
+        """(I,): whether the model has all that acts in each interval."""
         return np.array([name is None for name in self.beyond])
 
     @cached_property

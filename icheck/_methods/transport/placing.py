@@ -4,13 +4,13 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
+from icheck._factors import FACTORS
 from icheck._methods.transport.run import BeamRun
 from icheck._model.elements.elegant.points import Pipe
 from icheck._model.elements.markers import BeamMonitor, Marker
 from icheck._propagate.lattice.optics import Optics, Place
 
 MAX_PASSED = 100_000_000  # elements, over all periods
-_LENGTH_SLACK = 0.25  # a lattice whose length is further off is not the one whose steps the run counts
 
 
 def place_rows(
@@ -49,6 +49,7 @@ def place_rows(
 
 
 def _by_steps(optics: Optics, run: BeamRun) -> list[Place] | None:
+    """A code counts a step for each slice, thin element or monitor. None if the run's s does not bear that out."""
     steps, s = run.column("step"), run.column("s")
     if not ((steps >= 0) & (steps < 2**53)).all():
         return None
@@ -68,7 +69,7 @@ def _by_steps(optics: Optics, run: BeamRun) -> list[Place] | None:
             for row in np.flatnonzero(run.counts)
         )
         same_pattern = np.array_equal(np.abs(found) <= slack, np.abs(expected) <= slack)
-        is_near = np.abs(found - expected).sum() <= _LENGTH_SLACK * np.abs(found).sum()
+        is_near = np.abs(found - expected).sum() <= FACTORS.transport.length_slack * np.abs(found).sum()
         has_marks = run.counts.any() or len(run) > 2 or (turns[-1] and not within[-1])
         if not (at_monitors and same_pattern and is_near and has_marks):
             return None
@@ -77,10 +78,12 @@ def _by_steps(optics: Optics, run: BeamRun) -> list[Place] | None:
 
 
 def _slack(s: Floats, rounding: float) -> float:
+    """How far two values of s may differ and be the same: by the file's digits, or by a long sum's round-off."""
     return max(1e-9, 4 * rounding) * float(np.abs(s).max())
 
 
 def _by_distance(optics: Optics, run: BeamRun, periods: int | None) -> list[Place | None]:
+    """By s alone. None for a row that may lie on either side of a thin element."""
     s, distances, count = run.column("s"), optics.distances, len(optics.order)
     slack, period = _slack(s, run.rounding), distances[-1]
     if (
@@ -118,7 +121,10 @@ def _by_distance(optics: Optics, run: BeamRun, periods: int | None) -> list[Plac
 def _among_thin(
     optics: Optics, first: int, last: int, dumped: np.ndarray, starts: bool, ends: bool
 ) -> list[Place | None]:
-    """Rows that share an s with the thin elements from `first` to before `last`."""
+    """The places of rows that share an s with the thin elements from `first` to before `last`.
+
+    `dumped` marks the rows with particles. `starts` and `ends` say whether the run does so with these rows.
+    """
     count, rows = len(optics.order), len(dumped)
     thin = {passed: optics.elements[optics.order[passed % count]] for passed in range(first, last)}
     monitors = [Place(passed + 1) for passed, element in thin.items() if isinstance(element, BeamMonitor)]

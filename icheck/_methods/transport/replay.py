@@ -77,10 +77,7 @@ def replays(placed: PlacedRun, sizes: Floats, crossings: Floats) -> list[GapRepl
 
     @np.errstate(all="ignore")
     def replay(batch: list[Gap]) -> list[GapReplay]:
-        return [
-            _replay(placed, GapReplay(*gap), begun, sizes, float(crossings[slice(*gap)].sum()))
-            for gap, begun in zip(batch, _begin_together(placed, batch), strict=True)
-        ]
+        return _replay(placed, [GapReplay(*gap) for gap in batch], sizes, crossings)
 
     placed.is_modelled, placed.transits  # noqa: B018 (worked out once, and not by each thread)
     batches = list(_batches(placed))
@@ -116,12 +113,9 @@ def _work(placed: PlacedRun, batches: list[list[Gap]]) -> tuple[int, int]:
     return maps, passes
 
 
-def _begin_together(placed: PlacedRun, batch: list[Gap]) -> list[Tracked | None]:
-    """Each gap's particles after its first interval. NumPy moves one large cloud far faster than many small ones."""
-    if len(batch) == 1:
-        return [None]
-    starts = [placed.run.clouds[first].coordinates for first, _ in batch]
-    ends, (reach, aperture) = _track(placed.transits[batch[0][0]], np.hstack(starts))
+def _track_together(transit: Transit, starts: list[Floats]) -> list[Tracked]:
+    """NumPy moves one large cloud far faster than many small ones."""
+    ends, (reach, aperture) = _track(transit, np.hstack(starts))
     edges = np.cumsum([each.shape[1] for each in starts])[:-1]
     parts = zip(*(np.split(each, edges, axis=-1) for each in (ends, reach, aperture)), strict=True)
     return [(end, Scrapes(*scrapes)) for end, *scrapes in parts]
@@ -132,26 +126,27 @@ def _track(transit: Transit, coordinates: Floats) -> Tracked:
     return tracked(transit, coordinates, scrapes), scrapes
 
 
-def _replay(
-    placed: PlacedRun, gap: GapReplay, begun: Tracked | None, sizes: Floats, crossings: float
-) -> GapReplay:
-    end, later = _follow(placed, gap, begun), placed.run.clouds.get(gap.last)
-    if end is None or later is None or end.ids is None or later.ids is None:
-        return gap
-    if not (np.array_equal(end.ids, later.ids) and len(end)):
-        return gap
-    gap.misses, gap.arrivals = (later.coordinates - end.coordinates) / sizes[gap.last, :, None], later
-    factors = FACTORS.transport
-    if gap.followed and crossings > factors.chaos_time and not np.abs(gap.misses).max() < _NO_MISS:
-        gap.chaos = chaos_factor(_growth(placed, gap, end, sizes), factors.shear * crossings)
-        wild = gap.chaos > factors.wild
+def _replay(placed: PlacedRun, batch: list[GapReplay], sizes: Floats, crossings: Floats) -> list[GapReplay]:
+    """Fill in the gaps of one of the `_batches`."""
+    clouds, doubtful = placed.run.clouds, []
+    starts = [clouds[gap.first].coordinates for gap in batch]
+    begun = _track_together(placed.transits[batch[0].first], starts) if len(batch) > 1 else [None]
+    for gap, own in zip(batch, begun, strict=True):
+        end, later = _follow(placed, gap, own), clouds.get(gap.last)
         if (
-            gap.last == gap.first + 1 and wild.mean() <= factors.most_wild
-        ):  # no row between has them in its sums
-            gap.set_aside, gap.chaos[wild], gap.misses[:, wild] = int(wild.sum()), 1.0, 0.0
-            tamed = replace(end, coordinates=np.where(wild, later.coordinates, end.coordinates))
-            gap.followed[gap.first] = gap.followed[gap.first][0], moments.state_of(tamed)
-    return gap
+            not (end and later)
+            or end.ids is None
+            or later.ids is None
+            or not np.array_equal(end.ids, later.ids)
+        ):
+            continue
+        gap.misses, gap.arrivals = (later.coordinates - end.coordinates) / sizes[gap.last, :, None], later
+        is_long = crossings[gap.first : gap.last].sum() > FACTORS.transport.chaos_crossings
+        if gap.followed and is_long and not np.abs(gap.misses).max() < _NO_MISS:
+            doubtful.append((gap, end))
+    for (gap, end), growth in zip(doubtful, _growths(placed, doubtful, sizes), strict=True):
+        _allow_for_chaos(gap, end, growth, float(crossings[gap.first : gap.last].sum()))
+    return batch
 
 
 def _follow(placed: PlacedRun, gap: GapReplay, begun: Tracked | None) -> Ensemble | None:
@@ -237,12 +232,27 @@ def _survivors(placed: PlacedRun, row: int, cloud: Ensemble, reach: Floats) -> B
     return kept
 
 
-def _growth(placed: PlacedRun, gap: GapReplay, end: Ensemble, sizes: Floats) -> Floats:
-    """(N,): how far each survivor's end moves if its start is nudged, over the nudge."""
-    start = placed.run.clouds[gap.first]
-    assert start.ids is not None and end.ids is not None
-    coordinates = start.coordinates[:, np.isin(start.ids, end.ids)] + _NUDGE * sizes[gap.first, :, None]
-    for transit in placed.transits[gap.first : gap.last]:
-        coordinates = tracked(transit, coordinates)
-    apart = np.abs((coordinates - end.coordinates) / sizes[gap.last, :, None]).max(axis=0)
-    return np.where(apart < _LINEAR, apart / _NUDGE, np.inf)
+def _growths(placed: PlacedRun, batch: list[tuple[GapReplay, Ensemble]], sizes: Floats) -> Iterator[Floats]:
+    """(N,) for each gap and its survivors: how far each one's end moves if its start is nudged, over the nudge."""
+    starts = []
+    for gap, end in batch:
+        start = placed.run.clouds[gap.first]
+        assert start.ids is not None and end.ids is not None
+        starts.append(start.coordinates[:, np.isin(start.ids, end.ids)] + _NUDGE * sizes[gap.first, :, None])
+    begun = _track_together(placed.transits[batch[0][0].first], starts) if batch else []
+    for (gap, end), (nudged, _) in zip(batch, begun, strict=True):
+        for transit in placed.transits[gap.first + 1 : gap.last]:
+            nudged = tracked(transit, nudged)
+        apart = np.abs((nudged - end.coordinates) / sizes[gap.last, :, None]).max(axis=0)
+        yield np.where(apart < _LINEAR, apart / _NUDGE, np.inf)
+
+
+def _allow_for_chaos(gap: GapReplay, end: Ensemble, growth: Floats, crossings: float) -> None:
+    """A few wild particles are set aside, unless a row within the gap has them in its sums."""
+    assert gap.misses is not None and gap.arrivals is not None
+    gap.chaos = chaos_factor(growth, FACTORS.transport.shear * crossings)
+    wild = gap.chaos > FACTORS.transport.wild_chaos
+    if gap.last == gap.first + 1 and wild.mean() <= FACTORS.transport.most_wild:
+        gap.set_aside, gap.chaos[wild], gap.misses[:, wild] = int(wild.sum()), 1.0, 0.0
+        tamed = replace(end, coordinates=np.where(wild, gap.arrivals.coordinates, end.coordinates))
+        gap.followed[gap.first] = gap.followed[gap.first][0], moments.state_of(tamed)

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.collective import collective_misses
 from icheck._methods.transport.misses import LawMisses, with_energy
@@ -16,15 +17,15 @@ from icheck._methods.transport.scales import BeamScales
 from icheck._methods.transport.single import checked_entries, single_misses
 
 REFERENCE_LAWS = ("momentum", "time", "angle", "length")
-_LEAST_TURN, _LEAST_PATH = 1e-3, 1e-3  # radians and metres: the least that an error is relative to
-_BLAME = 10.0  # times the largest residual
-_CONSTANTS = 1e-6  # by which codes differ in a particle's mass
 
 
-class Stray(NamedTuple):
-    """A gap's worst particle. Its miss is over the beam's sizes, or over its own amplitude, and for one crossing.
+class WorstParticle(NamedTuple):
+    """The particle that misses the end of a gap by most.
 
-    `least` and `most` bound it.
+    Attributes:
+        row: That at which the gap ends.
+        miss: For one crossing, and relative to the beam's sizes or to the particle's own amplitude.
+        least, most: Bounds on that.
     """
 
     row: int
@@ -36,7 +37,13 @@ class Stray(NamedTuple):
 
 @dataclass(frozen=True)
 class Residuals:
-    """`reference` is (I, 4), each law relative to its own size, and `reference_spread` bounds its error."""
+    """How far a run is from its model, interval by interval.
+
+    Attributes:
+        misses: Those of the moments.
+        reference: (I, 4): those of the `REFERENCE_LAWS`, each relative to its own size.
+        reference_spread: (I, 4): what the file's digits can cause of them.
+    """
 
     placed: PlacedRun
     scales: BeamScales
@@ -46,7 +53,7 @@ class Residuals:
 
     @classmethod
     def of(cls, placed: PlacedRun, scales: BeamScales | None = None, guess: Floats | None = None) -> Self:
-        """`scales` and `guess` may come from another model for the same rows."""
+        """`scales`, and a `guess` (R, 27) of the states, may come from another model for the same rows."""
         with np.errstate(all="ignore"):
             scales = scales or BeamScales.of(placed)
             pair = placed.space_charge
@@ -56,7 +63,7 @@ class Residuals:
             reference, stored = _reference(placed)
             # Short numbers may be exact, so they get no more blame than there is to give.
             worst = max(np.nanmax(np.abs(relative), initial=0.0), np.abs(reference).max())
-            rounding = min(placed.run.rounding, _BLAME * float(worst) + 2 * EPSILON)
+            rounding = min(placed.run.rounding, FACTORS.transport.blame * float(worst) + 2 * EPSILON)
             misses.spreads["precision"] = with_energy(_precision(placed, scales, misses.states, rounding))
             units = with_energy(scales.units[1:])
             # A wrong model may overflow. Such an interval misses by the beam's size.
@@ -98,12 +105,13 @@ class Residuals:
         ):
             return 0.0
         miss = float(np.nan_to_num(placed.momenta[0] / placed.lead_in.exit.beta_gamma - 1, nan=1.0))
-        slack = _CONSTANTS + 2 * placed.run.rounding
+        slack = FACTORS.transport.momentum_slack + 2 * placed.run.rounding
         return miss if abs(miss) > slack else 0.0
 
     @cached_property
-    def strays(self) -> list[Stray]:
-        return [self._stray(replay) for replay in self.misses.replays if replay.misses is not None]
+    def strays(self) -> list[WorstParticle]:
+        """Of each gap whose particles can be matched."""
+        return [self._worst_particle(replay) for replay in self.misses.replays if replay.misses is not None]
 
     def particle_misses(self, replay: GapReplay) -> Floats:
         """(6, N), each over the particle's own amplitude if that is more than the sizes."""
@@ -116,31 +124,35 @@ class Residuals:
         )
         return np.asarray(relative * np.repeat([axis in self.placed.axes for axis in "xyz"], 2)[:, None])
 
-    def _stray(self, replay: GapReplay) -> Stray:
+    def _worst_particle(self, replay: GapReplay) -> WorstParticle:
         assert replay.arrivals is not None and replay.arrivals.ids is not None
         crossings = max(self.scales.crossings[replay.first : replay.last].sum(), 1.0)
         misses = np.abs(self.particle_misses(replay)).max(axis=0) / crossings
         least = misses if replay.chaos is None else misses / replay.chaos
         worst, gap = int(least.argmax()), slice(replay.first, replay.last)
-        band = 100 * self.placed.run.rounding + 10 * float(
-            (self.scales.round_off[gap] / self.scales.sizes[1:][gap]).sum()
+        band = (
+            FACTORS.transport.particle_digits * self.placed.run.rounding
+            + FACTORS.transport.particle_round_offs
+            * float((self.scales.round_off[gap] / self.scales.sizes[1:][gap]).sum())
         )
         name, miss = str(replay.arrivals.ids[worst]), float(misses.max())
-        return Stray(
-            replay.last, name, miss, max(float(least[worst]) - band, 0.0), miss + min(band, 10 * miss)
+        return WorstParticle(
+            replay.last,
+            name,
+            miss,
+            max(float(least[worst]) - band, 0.0),
+            miss + min(band, FACTORS.transport.blame * miss),
         )
 
 
 def _precision(placed: PlacedRun, scales: BeamScales, states: Floats, rounding: float) -> Floats:
-    """Of the stored numbers, which the matrices amplify, and of both sides' arithmetic."""
+    """(I, 27): a bound on the residuals that come from the file's `rounding`, and from both sides' arithmetic."""
     widths, swing = moments.widths(states), np.abs(states[:, moments.CENTROID])
     own = (rounding + 4 * EPSILON) * moments.packed(swing, widths[:, :, None] * widths[:, None, :])
     own[:, moments.MOMENTS] += 4 * EPSILON * moments.products(swing)[:, moments.MOMENTS]
     if placed.run.clouds:  # each particle is rounded about the axis
         own += moments.blurred(widths, rounding * swing)
-    carried = np.minimum(
-        moments.carried(np.abs(placed.matrices), own[:-1]), 1e4 * own[1:] + 1e-6 * scales.units[1:]
-    )
+    carried = moments.carried(np.abs(placed.matrices), own[:-1])
     # The maps are those of the stored momentum, of which γ keeps fewer digits if the beam is slow.
     changes = (np.abs(placed.matrices - np.eye(7))[:, :6, :6] @ (widths + swing)[:-1, :, None])[..., 0]
     of_gamma = 2 * (rounding + EPSILON / placed.momenta[:-1, None] ** 2) * changes
@@ -150,8 +162,9 @@ def _precision(placed: PlacedRun, scales: BeamScales, states: Floats, rounding: 
     return np.asarray(errors)
 
 
-def _at_least_typical(amounts: Floats, least: float) -> Floats:
-    """An interval without any has the others' median."""
+def _at_least_typical(amounts: Floats) -> Floats:
+    """(I,): the path or the turn that errors are relative to. An interval without any has the others' median."""
+    least = FACTORS.transport.least_turn_or_path
     return np.where(
         amounts > 0,
         np.maximum(amounts, least),
@@ -160,6 +173,7 @@ def _at_least_typical(amounts: Floats, least: float) -> Floats:
 
 
 def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:
+    """`Residuals.reference`, and its spread for the file's full rounding."""
     stations, rounding = placed.run.stations, placed.run.rounding + 4 * EPSILON
     exits = np.array([transit.exit[:3] for transit in placed.transits])
     s, gamma, time, angle = stations[:, 0], *stations[1:, 2:].T
@@ -174,10 +188,7 @@ def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:
     )
     found[:, 0] = np.where(np.isnan(gamma), 0.0, np.nan_to_num(found[:, 0], nan=1.0))
     found[:, 1:3][np.isnan(stations[:-1, 3:])] = 0.0
-    paths, turns = (
-        _at_least_typical(placed.paths, _LEAST_PATH),
-        _at_least_typical(placed.totals("turning"), _LEAST_TURN),
-    )
+    paths, turns = _at_least_typical(placed.paths), _at_least_typical(placed.totals("turning"))
     scales = np.column_stack([np.ones(len(paths)), paths * np.hypot(1, 1 / momenta), turns, paths])
     pieces = np.sqrt([len(transit) for transit in placed.transits])[:, None]
     turned = np.fmin(np.abs(stations[1:, 4]) + np.abs(stations[:-1, 4]), 1.0) + EPSILON / rounding

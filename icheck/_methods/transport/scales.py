@@ -6,24 +6,26 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.placed import PlacedRun
 
-_ROUND_OFF = 8 * EPSILON  # relative; in a nonlinear element also in metres a metre, and in radians
-_MAPS = 1e-10  # the relative error of our own integration of an element
-_RESOLVED = 1e7  # round-off errors; a narrower plane counts as so wide
-_NARROWEST = 1e-4  # of its centroid, since codes take the moments about the axis first
+# A map sums seven rounded products. That is relative; in a nonlinear element also in metres a metre, and in radians.
+_ROUND_OFF = 8 * EPSILON
+_MAPS = 1e-10  # the relative error to which we integrate an element
 
 
 @dataclass(frozen=True)
 class BeamScales:
-    """Attributes:
-    sizes: (R, 6): the largest rms sizes so far, shrunk as acceleration shrinks them.
-    least: (6,): the sizes that stand in for those of a beam that has none.
-    units: (R, 27): of each entry of a state. A centroid's is the cloud's size, or its own swing if that is more.
-    round_off: (I, 6): what an interval's arithmetic can add to a coordinate.
-    crossings: (I,): how often a particle travels the beam's width, in x or y.
-    pair_rates: (R,): the fastest rate, per metre, at which the pair force or the motion reshapes the beam.
+    """The sizes and rates of a beam along its R rows and I intervals.
+
+    Attributes:
+        sizes: (R, 6): the largest rms sizes so far, shrunk as acceleration shrinks them.
+        least: (6,): the sizes that stand in for those of a beam that has none.
+        units: (R, 27): of each entry of a state. A centroid's is the cloud's size, or its own swing if that is more.
+        round_off: (I, 6): what an interval's arithmetic can add to a coordinate.
+        crossings: (I,): how often a particle travels the beam's width, in x or y.
+        pair_rates: (R,): the fastest rate, per metre, at which the pair force or the motion reshapes the beam.
     """
 
     sizes: Floats
@@ -47,8 +49,8 @@ class BeamScales:
         round_off = _ROUND_OFF * (pieces + flight[:, None] / np.maximum(pieces, 1) * [1, 0, 1, 0, 1, 0])
         round_off[[transit.is_linear for transit in placed.transits]] = 0.0
         widths, swing = moments.widths(states), largest(np.abs(states[:, moments.CENTROID]))
-        least = _RESOLVED * np.maximum(round_off.max(axis=0), _ROUND_OFF)
-        sizes = np.maximum(np.maximum(largest(widths), _NARROWEST * swing), least)
+        least = FACTORS.transport.resolved_round_offs * np.maximum(round_off.max(axis=0), _ROUND_OFF)
+        sizes = np.maximum(np.maximum(largest(widths), FACTORS.transport.narrowest * swing), least)
         extents = np.append(widths + np.abs(states[:, moments.CENTROID]), np.ones((len(states), 1)), axis=1)
         sensitivities = np.array([transit.sensitivity for transit in placed.transits])
         round_off += np.nan_to_num(_ROUND_OFF * (sensitivities @ extents[:-1, :, None])[:, :6, 0], posinf=0.0)
@@ -62,19 +64,12 @@ class BeamScales:
                 placed.perveance / momenta[:, None] ** (5 - size) * np.einsum("nii->ni", gradient)
             )
             # A cold beam's speeds count as those that the pair force is about to give it.
-            speeds = np.maximum((widths * factors)[:, 1 : 2 * size : 2], rates * positions)
-            sizes[:, 1 : 2 * size : 2] = np.maximum(sizes, largest(_padded(speeds) / factors))[
-                :, 1 : 2 * size : 2
-            ]
-            pair_rates = (speeds / positions).max(axis=1)
+            velocities, speeds = slice(1, 2 * size, 2), np.zeros_like(sizes)
+            speeds[:, velocities] = np.maximum((widths * factors)[:, velocities], rates * positions)
+            sizes = np.maximum(sizes, largest(speeds / factors))
+            pair_rates = (speeds[:, velocities] / positions).max(axis=1)
         scaled = sizes * factors
         rate = (scaled[:, 1::2] / scaled[:, ::2])[:, :2].max(axis=1)
         units = moments.products(sizes)
         units[:, moments.CENTROID] = np.maximum(sizes, swing)
         return cls(sizes, least, units, round_off, placed.paths * rate[1:], pair_rates)
-
-
-def _padded(speeds: Floats) -> Floats:
-    whole = np.zeros((len(speeds), 6))
-    whole[:, 1 : 2 * speeds.shape[1] : 2] = speeds
-    return whole

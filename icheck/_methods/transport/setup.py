@@ -7,6 +7,7 @@ import numpy as np
 
 from icheck._effort import Effort, evaluation_cost
 from icheck._errors import InputError
+from icheck._factors import FACTORS
 from icheck._methods.scope import Scope
 from icheck._methods.transport import moments
 from icheck._methods.transport.charge import SpaceCharge
@@ -23,8 +24,7 @@ from icheck._propagate.lattice.tracking import stage_count
 from icheck._sums.properties import stated_or_known
 
 _ELECTRON_VOLT = 1.602176634e-19
-_SAME = 1e-5  # codes differ by less in a particle's mass
-_ELEMENT_COST = 4  # times that of a force evaluation
+_ELEMENT_COST = 4  # the work of a nonlinear element, in force evaluations
 
 
 def stated_momentum(model: Model, mass: float | None = None) -> float | None:
@@ -51,6 +51,7 @@ def space_charge_of(model: Model) -> SpaceCharge | None:
 
 
 def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> PlacedRun:
+    """What the user should know of it is added to the `notes`. Raises `InputError` if the two do not fit."""
     elements = beamline(model)
     optics = Optics(elements, sequence(elements, model.beam.line))
     rows, places = place_rows(optics, run, model.beam.periods, notes)
@@ -92,8 +93,13 @@ def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> Place
 
 
 def _property(model: Model, key: str, stored: float | None, notes: list[str]) -> float | None:
+    """A real particle's mass or charge: the data's, unless the model states another."""
     stated = stated_or_known(model, key)
-    if stated is None or stored is None or math.isclose(stated, stored, rel_tol=_SAME):
+    if (
+        stated is None
+        or stored is None
+        or math.isclose(stated, stored, rel_tol=FACTORS.transport.same_property)
+    ):
         return stated if stored is None else stored
     notes.append(
         f"The model's {key} ({stated:.9g}) differs from the data's ({stored:.9g}); the model's counts."
@@ -104,7 +110,7 @@ def _property(model: Model, key: str, stored: float | None, notes: list[str]) ->
 def _perveance(
     model: Model, run: BeamRun, law: SpaceCharge, mass: float | None, charge: float | None, notes: list[str]
 ) -> tuple[float, float | None]:
-    """And the data's charge over the model's."""
+    """`perveance` and `stored_charge` of a `PlacedRun`."""
     stated, stored = model.particles.total_charge, float(run.charge[0])
     knows_it = stored > 0 and (bool(run.clouds) or bool(np.isfinite(run.column("step")).all()))
     if not mass or not charge or (stated is None and not knows_it):
@@ -112,7 +118,11 @@ def _perveance(
             "the pair force needs the particles' mass and charge, and the bunch's. State [particles] species and "
             "total_charge."
         )
-    if stated is not None and knows_it and not math.isclose(abs(stated), stored, rel_tol=_SAME):
+    if (
+        stated is not None
+        and knows_it
+        and not math.isclose(abs(stated), stored, rel_tol=FACTORS.transport.same_property)
+    ):
         notes.append(
             f"The model's total_charge ({stated:.9g}) differs from the data's ({stored:.9g}); the model's counts."
         )
@@ -153,11 +163,11 @@ def _with_best_readings(placed: PlacedRun) -> PlacedRun:
 
 
 def _within_budget(placed: PlacedRun, effort: Effort, notes: list[str]) -> PlacedRun:
-    """Without a pair force each particle moves alone, so a sample of them will do."""
+    """With only as many particles as replay can afford. Without a pair force each moves alone, so a sample will do."""
     run = placed.run
     if effort.replay == "never" or not run.clouds:
         return replace(placed, run=replace(run, clouds={})) if run.clouds else placed
-    busy = [transit for transit in placed.transits if transit.has_aperture or not transit.is_linear]
+    busy = [transit for transit in placed.transits if transit.needs_particles]
     count, factor = max(map(len, run.clouds.values())), 1
     budget = effort.budget(_ELEMENT_COST * evaluation_cost(count, 0))
     while sum(map(stage_count, busy)) > factor * budget and count >= 2 * factor * FEWEST_KEPT:

@@ -1,24 +1,24 @@
-"""The laws without a pair force. All 27 hold exactly, at any spacing of the rows."""
+"""The residuals of a beam without a pair force. All 27 laws hold exactly, at any spacing of the rows."""
 
 import numpy as np
 
 from icheck._arrays import Bools, Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments, nonlinear
-from icheck._methods.transport.completion import corrections, open_units
+from icheck._methods.transport.completion import corrections, unknown_directions
 from icheck._methods.transport.misses import LawMisses, with_energy
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.replay import Loss, changes_population, replays
 from icheck._methods.transport.scales import BeamScales
+from icheck._model.elements import flows
 from icheck._model.elements.base import ONE, moved
-from icheck._propagate.lattice.tracking import Scrapes, tracked
+from icheck._propagate.lattice.tracking import Scrapes, stage_count, tracked
 
 _PRIOR = 1e-10  # so weak that it settles only what no law does
-_TAILS = 2.5  # times a small Gaussian cloud, which then reaches about 7 rms sizes
-_TRUSTED = 1e-7  # a law whose spread is wider counts for that much less in the fit of unknown moments
 
 
 def checked_entries(placed: PlacedRun) -> Bools:
-    """(27,)"""
+    """(27,): the entries of a state that are judged: those of the chosen planes, and a centroid if there is one."""
     checked = np.array([set(plane) <= set(placed.axes) for plane in moments.PLANES])
     checked[moments.CENTROID] &= np.isfinite(placed.run.states[0, moments.CENTROID]) & (
         not placed.is_envelope
@@ -26,11 +26,11 @@ def checked_entries(placed: PlacedRun) -> Bools:
     return checked
 
 
-def linear_images(placed: PlacedRun, states: Floats) -> Floats:
+def linear_prediction(placed: PlacedRun, states: Floats) -> Floats:
     """(I, 27): where the lattice's matrices take each row."""
-    images = moments.carried(placed.matrices, states[:-1])
-    images[:, moments.CENTROID] += placed.matrices[:, :6, ONE]
-    return images
+    predicted = moments.carried(placed.matrices, states[:-1])
+    predicted[:, moments.CENTROID] += placed.matrices[:, :6, ONE]
+    return predicted
 
 
 def _fill_centroids(placed: PlacedRun, states: Floats, followed: dict[int, tuple[Floats, Floats]]) -> None:
@@ -47,7 +47,7 @@ def _uncounted_losses(placed: PlacedRun, rows: list[int], states: Floats) -> dic
     losses = {}
     for row in rows:
         if placed.transits[row].has_aperture and np.isnan(placed.run.charge[row : row + 2]).any():
-            tails = moments.stand_ins(states[row], _TAILS * nonlinear.gaussian())
+            tails = moments.stand_ins(states[row], FACTORS.transport.tails * nonlinear.gaussian())
             tracked(placed.transits[row], tails, scrapes := Scrapes.none(tails.shape[1]))
             if scrapes.reach.max() > 1:
                 losses[row] = Loss(0.0, int(scrapes.aperture[scrapes.reach.argmax()]))
@@ -66,32 +66,46 @@ def unfollowed_losses(placed: PlacedRun, rows: list[int]) -> dict[int, Loss]:
 
 
 def fit_weights(spread: Floats, units: Floats, counts: Bools, trusted: float) -> Floats:
-    """(I, 21): `counts` says which laws of which intervals are to be fitted at all."""
+    """(I, 21): the weight of each moment's law in the fit of the unknown ones.
+
+    It falls once the law's `spread` (I, 27), over its `units`, passes `trusted`. `counts` (I, 27) says which laws are
+    fitted at all.
+    """
     return (counts * trusted / (trusted + np.nan_to_num(spread / units[1:], nan=np.inf)))[:, moments.MOMENTS]
 
 
 def single_misses(placed: PlacedRun, scales: BeamScales) -> LawMisses:
+    """Replayed particles give the prediction where they are needed and known. Elsewhere the matrices do."""
     states, unknown = np.nan_to_num(placed.run.states), np.isnan(placed.run.states)
     found = replays(placed, scales.sizes, scales.crossings)
     followed = {row: ends for replay in found for row, ends in replay.followed.items()}
     _fill_centroids(placed, states, followed)
-    images = linear_images(placed, states)
+    predicted = linear_prediction(placed, states)
     for row, (before, after) in followed.items():
-        images[row] = after + np.nan_to_num(moments.carried(placed.matrices[row], states[row] - before))
+        predicted[row] = after + np.nan_to_num(moments.carried(placed.matrices[row], states[row] - before))
     others = [row for row in range(len(placed)) if row not in followed and placed.is_modelled[row]]
     losses, is_judged = unfollowed_losses(placed, others), placed.is_modelled.copy()
     losses |= _uncounted_losses(placed, others, states)
     losses |= {row: loss for replay in found for row, loss in replay.losses.items()}
     is_judged[[row for row in losses if row not in followed]] = False
-    unseen = np.zeros_like(images)
-    for row in others:
-        if is_judged[row] and not (placed.is_envelope or placed.transits[row].is_linear):
+    unseen = np.zeros_like(predicted)
+    blind = [
+        row for row in others if is_judged[row] and not (placed.is_envelope or placed.transits[row].is_linear)
+    ]
+    maps = sum(stage_count(placed.transits[row]) for row in blind)
+    with flows.sized_for(maps, maps * nonlinear.STAND_INS):
+        for row in blind:
             unseen[row] = nonlinear.unseen(placed.transits[row], states[row], scales.sizes[row + 1])
-    laws = states[1:] - images
+    laws = states[1:] - predicted
     laws[:, moments.CENTROID][(unknown[1:] | unknown[:-1])[:, moments.CENTROID]] = 0.0
     if unknown[:, moments.MOMENTS].any():
-        weights = fit_weights(unseen, scales.units, is_judged[:, None] & checked_entries(placed), _TRUSTED)
-        slopes = moments.carried(placed.matrices[:, None], open_units(unknown))
+        weights = fit_weights(
+            unseen,
+            scales.units,
+            is_judged[:, None] & checked_entries(placed),
+            FACTORS.transport.trusted_spread,
+        )
+        slopes = moments.carried(placed.matrices[:, None], unknown_directions(unknown))
         added = corrections(
             states, unknown, laws, slopes, scales.sizes, weights[..., None] * np.eye(21), _PRIOR
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments, nonlinear
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.run import BeamRun
@@ -22,9 +23,8 @@ from icheck._model.elements.markers import Marker, Unknown
 from icheck._propagate.lattice.optics import Optics, Piece, Place, frames_of
 from icheck._propagate.lattice.tracking import through_piece
 
-_SPREADS = 3.0  # of the momenta: how far their mean may lie from that of a Gaussian beam in their place
-_CONSTANTS = 1e-9  # by which our mean may differ from the code's even so
-_ROUND_OFF = 1e-13
+_MAP_ERROR = 1e-9  # what our own maps add up to, by which even a cold beam's mean may differ from the code's
+_ROUND_OFF = 1e-13  # of a long line, in a relative momentum or in metres
 
 
 def in_elements_coordinates(placed: PlacedRun, notes: list[str]) -> PlacedRun:
@@ -53,7 +53,7 @@ def in_elements_coordinates(placed: PlacedRun, notes: list[str]) -> PlacedRun:
         placed = replace(placed, axes=placed.axes.replace("z", "") or placed.axes)
         if is_sloped:
             notes.append("The beam starts with no length and no spread of momenta, so z was not judged.")
-    return _Walk(placed).done(is_canonical)
+    return _LineWalk(placed).done(is_canonical)
 
 
 def _has_no_z(run: BeamRun, elements: list[LatticeElement], is_sloped: bool) -> bool:
@@ -64,8 +64,16 @@ def _has_no_z(run: BeamRun, elements: list[LatticeElement], is_sloped: bool) -> 
     return bool(is_cold) and 0 not in run.clouds and not all(each.is_linear for each in elements)
 
 
-class _Walk:
-    """`beam` stands for the particles at the place reached. `is_real` says whether they are the run's own."""
+class _LineWalk:
+    """Goes from row to row. It converts each, phases the cavities that it meets, and sets p₀ where the code does.
+
+    Attributes:
+        beam: (6, N): stands for the particles at the place reached.
+        is_real: Whether those are the run's own, and not a Gaussian cloud with its moments.
+        clocks: For each clock that cavities share, the fiducial time multiplied by the frequency.
+        fiducials: By place in the stated elements: as in `SlopedCavity`.
+        adapts: Whether any element depends on the beam.
+    """
 
     def __init__(self, placed: PlacedRun) -> None:
         self.placed, run = placed, placed.run
@@ -82,6 +90,7 @@ class _Walk:
         self.adapts = any(isinstance(each, SlopedCavity | Recentring) for each in elements)
 
     def done(self, to_canonical: bool) -> PlacedRun:
+        """Take the walk. With `to_canonical`, the dumps' slopes then become momenta."""
         placed, places = self.placed, self.placed.places
         launch, (s, _, gamma) = placed.launch, self.stations[0, :3]
         lead_in = self.optics.transit(
@@ -118,7 +127,7 @@ class _Walk:
         return Optics(elements, stated.order, optics.exceptions)
 
     def _convert(self, row: int, reference: Reference) -> Reference:
-        """The row's own γ counts, if it has one."""
+        """Bring a row into the elements' coordinates. Returns its reference particle, with its own γ if it has one."""
         state, stated = self.states[row], float(self.stations[row, 2])
         if math.isnan(stated):
             state[PT] = state[PT] / reference.beta_gamma - 1
@@ -164,6 +173,7 @@ class _Walk:
                 )
 
     def _follow_beam(self, row: int, start: Place, end: Place, reference: Reference) -> None:
+        """Carry the beam through an interval, and settle the elements that depend on it."""
         optics, count = self.optics, len(self.optics.order)
         self._take_beam(row)
         stop = end.passed if self._recentres(start, end) else min(end.passed, count)
@@ -191,6 +201,7 @@ class _Walk:
         return cavity.model_copy(update={"fiducial": fiducial})
 
     def _take_beam(self, row: int) -> None:
+        """Start from the row's dump or its moments. Only real particles go on, where the row lacks a centroid."""
         state = self.states[row].copy()
         if row in self.clouds:
             self.beam, self.is_real = self.clouds[row].coordinates, self.placed.run.thinning == 1
@@ -211,7 +222,10 @@ class _Walk:
             self.beam = self.beam[:, kept] if kept.any() else self.beam
 
     def _recentred(self, row: int, passed: int, reference: Reference) -> dict[str, float]:
-        """To the data's γ, if that may well be this beam's mean. If not, the momentum's law shows the difference."""
+        """The keys of a `Recentring`: the data's γ, if that may well be this beam's mean, and else our own mean.
+
+        In the latter case the momentum's law shows the difference.
+        """
         momenta: Floats = reference.beta_gamma * (1 + chart.excess(self.beam, reference))
         ours, order = math.hypot(1.0, momenta.mean()), self.optics.order
         later = range(passed + 1, self.placed.places[row + 1].passed)
@@ -219,6 +233,9 @@ class _Walk:
             if math.isnan(theirs := float(self.stations[row + 1, 2])):
                 theirs = math.hypot(1.0, np.nan_to_num(self.states[row + 1, PT], nan=momenta.mean()))
                 self.stations[row + 1, 2], self.states[row + 1, PT] = theirs, 0.0
-            if abs(theirs - ours) <= _SPREADS * momenta.std() + _CONSTANTS * ours and "z" in self.placed.axes:
+            if (
+                abs(theirs - ours) <= FACTORS.transport.recentring_spreads * momenta.std() + _MAP_ERROR * ours
+                and "z" in self.placed.axes
+            ):
                 return {"gamma": theirs}
         return {"factor": ours / reference.gamma} if abs(ours / reference.gamma - 1) > _ROUND_OFF else {}

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.assessing import is_cold
 from icheck._methods.transport.figures import HAS_NO_PAIR_TERM, Curves
-from icheck._methods.transport.invariants import MOST_GROWTH
 from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.markers import Marker
 from icheck._verdict.along_lattice.evidence import LatticeEvidence
@@ -164,7 +164,8 @@ def _notes(evidence: LatticeEvidence, curves: Curves) -> Iterator[str]:
     if np.isnan(run.column("gamma")).all():
         yield "The data has no reference momentum, so the model's was taken and is not checked."
     if len(curves.invariants.starts) > 1:
-        yield f"f₂ grows beyond {MOST_GROWTH:g}, as it does in many sound runs. The invariant starts afresh each time."
+        limit = FACTORS.transport.most_growth
+        yield f"f₂ grows beyond {limit:g}, as it does in many sound runs. The invariant starts afresh each time."
     if is_cold(curves):
         yield "I₀ is next to nothing, so ΔI is given over the largest energy so far."
     if wild := max((replay.set_aside for replay in misses.replays), default=0):
