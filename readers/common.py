@@ -1,6 +1,8 @@
 """Small things that all readers share."""
 
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -8,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck import InputError
+from icheck.toolkit.files import head
 
 from . import Frame
 
@@ -17,6 +20,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 Block: TypeAlias = dict[str, NDArray[Any]]  # columns of one length, by name
 Note: TypeAlias = Callable[[str], None]  # a reader's method `note`
 
+QUOTING = (".py", ".md", ".rst", ".sh", ".toml")  # endings of files that may quote a deck
 _PACKED_ENDINGS = (".gz", ".bz2", ".xz")
 
 
@@ -29,6 +33,39 @@ def sibling(path: Path, name: str) -> Path | None:
     """The file of that name beside `path`, compressed or not; by preference as `path` is."""
     endings = (path.name.removeprefix(unpacked_name(path)), "", *_PACKED_ENDINGS)
     return next(filter(Path.is_file, (path.with_name(name + ending) for ending in endings)), None)
+
+
+def opening_text(path: Path, size: int, quoting: tuple[str, ...] = ()) -> str:
+    """About the first `size` characters, for `recognises`. Empty for anything that cannot be read as text.
+
+    A file whose ending is among `quoting` may merely quote a deck, as a script or a README does, and is empty too.
+    """
+    try:
+        return head(path, size) if path.is_file() and path.suffix not in quoting else ""
+    except InputError:
+        return ""
+
+
+def json_in(text: str, path: Path, remedy: str) -> Any:
+    """The content of a JSON file's text."""
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: it nests deeper than the limit of JSON. {remedy}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: this is not valid JSON ({error!s:.100}). {remedy}") from None
+
+
+@contextmanager
+def reporting_damage(path: Path) -> Iterator[None]:
+    """For libraries that have no common error: whatever they raise means that the file is damaged."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        said = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(f"{path}: it is damaged or cut off ({said:.200}). Save it again.") from None
 
 
 def listed(names: Iterable[str], longest: int | None = 40) -> str:

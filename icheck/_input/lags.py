@@ -1,6 +1,9 @@
-"""Whether stored velocities lag, from the data alone.
+"""Whether stored velocities lag behind the positions, as a leapfrog code's do, seen from the data alone.
 
-For each axis, (Σx²)'/2 − Σx·v is the lag times Σx·a, and that is (Σx·v)' − Σv². Neither needs the forces.
+With a lag τ, the stored v is the true one less τ·a. So for each axis,
+(Σx²)'/2 − Σx·v = τ·Σx·a, where Σx·a = (Σx·v)' − Σv². Neither side needs the forces.
+
+Only `icheck init` asks, to advise; no verdict depends on the thresholds here.
 """
 
 import numpy as np
@@ -14,7 +17,7 @@ _SMALLEST = 1e-5  # of the dump interval
 
 
 def visible_lag(time: Floats, xx: Floats, xv: Floats, vv: Floats) -> float | None:
-    """The sums are (F, D). None if there is no lag, or the dumps are too sparse to show one."""
+    """The lag, from the (F, D) sums of x², x·v and v². None if the dumps show none, as when they are sparse."""
     from scipy.interpolate import make_interp_spline
 
     # The first and the last dump are often on time.
@@ -24,12 +27,12 @@ def visible_lag(time: Floats, xx: Floats, xv: Floats, vv: Floats) -> float | Non
     interval, lags = float(np.median(np.diff(time))), []
     place, sizes = (time - time[0]) / interval, np.sqrt(xx.max(axis=0)) * np.sqrt(vv.max(axis=0))
     for degree in (5, 7):
-        rise, bend = (make_interp_spline(place, each, degree)(place, 1) / interval for each in (xx, xv))
-        miss, pull = (each[2:-2, sizes > 0] / sizes[sizes > 0] for each in (rise / 2 - xv, bend - vv))
-        if not pull.any():
+        xx_rate, xv_rate = (make_interp_spline(place, each, degree)(place, 1) / interval for each in (xx, xv))
+        miss, virial = (each[2:-2, sizes > 0] / sizes[sizes > 0] for each in (xx_rate / 2 - xv, xv_rate - vv))
+        if not virial.any():
             return None
-        lags.append(float((miss * pull).sum() / (pull * pull).sum()))
-        if not np.linalg.norm(miss - lags[-1] * pull) < _EXPLAINED * np.linalg.norm(miss):
+        lags.append(float((miss * virial).sum() / (virial * virial).sum()))
+        if not np.linalg.norm(miss - lags[-1] * virial) < _EXPLAINED * np.linalg.norm(miss):
             return None
     is_sure = abs(lags[0] - lags[1]) < _AGREED * abs(lags[1]) and _SMALLEST < abs(lags[1]) / interval < 1.1
     return lags[1] if is_sure else None

@@ -17,9 +17,8 @@ Bytes = NDArray[np.uint8]
 
 _RANGE = 270  # of the power of ten; beyond it the halves of a product would overflow or lose bits
 _EXACT = [Fraction(10) ** power for power in range(-_RANGE, _RANGE + 1)]
-_TENS = np.array(
-    [(float(exact), float(exact - Fraction(float(exact)))) for exact in _EXACT]
-)  # and their rest
+# Each power of ten as a double, and what that lacks of it.
+_TENS = np.array([(float(exact), float(exact - Fraction(float(exact)))) for exact in _EXACT])
 _SPLITTER = 2.0**27 + 1  # Dekker's: it cuts a double into halves whose products are exact
 _FULL = 900_000_000_000_000_000  # one more digit might not fit into 64 bits
 _LF, _TAB, _SPACE, _QUOTE, _HASH, _PLUS, _MINUS, _ZERO, _NINE, _LOWER_D, _LOWER_E = b'\n\t "#+-09de'

@@ -11,8 +11,8 @@ from icheck import InputError
 from .. import Moments, Unstated
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, runs_along_path
 from ..beams.moments import (
-    BeamStatistics,
     Plane,
+    RmsTableReader,
     bare_tables,
     bare_width,
     bunch_moments,
@@ -32,7 +32,9 @@ def _files(path: Path) -> dict[str, Path]:
     return {axis: file for axis, name in names.items() if (file := sibling(path, name))}
 
 
-class Astra(BeamStatistics):
+class Astra(RmsTableReader):
+    """A run's three files of rms values, one for each plane, which are read together."""
+
     name = "astra"
 
     @classmethod

@@ -1,7 +1,7 @@
 """An accelerator code's rms sizes and correlations to `Moments`."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from icheck import InputError
 from icheck.toolkit.files import TextTable, joined, rounding_of, rounding_step
 
 from .. import MomentReader, Moments
-from ..common import Bools, Floats
+from ..common import Bools, Floats, Note
 from ..generic.tables import layout_of
 from ..generic.tabular import whole_numbers
 from .hard_edges import clear_of_edges
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Plane:
-    """(F,) each: the rms size, the covariance of position and momentum, and the rms momentum."""
+    """The rms values of one axis, (F,) each: the size, the covariance of position and momentum, and the momentum's
+    spread.
+    """
 
     size: Floats
     covariance: Floats
@@ -34,7 +36,7 @@ class Plane:
         return Plane(self.size * position, self.covariance * position * momentum, self.spread * momentum)
 
 
-class BeamStatistics(MomentReader):
+class RmsTableReader(MomentReader):
     """A format with a row of centred means for each step."""
 
     fixed_columns = True
@@ -80,7 +82,7 @@ def bunch_moments(
     time: Floats,
     planes: dict[str, Plane],
     stored: Iterable[Floats],
-    note: Callable[[str], None] | None,
+    note: Note | None,
     counts: Floats | None = None,
     **rest: Any,
 ) -> Moments:
@@ -130,7 +132,7 @@ def in_seconds(times: Floats, unit: float) -> tuple[Floats, float]:
     )
 
 
-def stated_momentum(found: Floats, model: "Model", note: Callable[[str], None]) -> Floats:
+def stated_momentum(found: Floats, model: "Model", note: Note) -> Floats:
     """The file's βγ, with a note if the model states one that it never has."""
     stated = model.beam.beta_gamma
     if stated and not (np.abs(found / stated - 1) < 1e-4).any():
@@ -144,7 +146,7 @@ def bare_width(path: Path) -> int:
     return len(layout.names) if layout and not layout.has_header else 0
 
 
-def bare_tables(widths: dict[Path, int], note: Callable[[str], None]) -> list[Floats]:
+def bare_tables(widths: dict[Path, int], note: Note) -> list[Floats]:
     """Tables without headers that share their first column, each as (columns, F), cut to the shortest."""
     tables = []
     for path, width in widths.items():

@@ -44,7 +44,13 @@ class Sources:
 
 @dataclass
 class Namelist:
-    """`stored` holds the values that were in parentheses: a number, or why there is none."""
+    """One command, from &name to &end.
+
+    Attributes:
+        place: Its file and line, for messages.
+        values: The text of each key.
+        stored: For a value in parentheses, the number that it works out to, or why it has none.
+    """
 
     name: str
     place: str

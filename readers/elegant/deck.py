@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from icheck import InputError
-from icheck.toolkit.files import head
 
 from .. import DeckReader
+from ..common import QUOTING, opening_text
 from .commands import Namelist, Sources, commands_in
 from .divisions import divided
 from .files import origin_of
@@ -41,28 +41,15 @@ class _RunSetup:
 
 
 class ElegantDeck(DeckReader):
+    """The model of the run that an .ele file tracks: its line, its beam, and the effects that no model holds."""
+
     name = "elegant deck"
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        if path.suffix in (
-            ".py",
-            ".md",
-            ".rst",
-            ".sh",
-            ".toml",
-            ".log",
-            ".out",
-            ".stdout",
-        ):  # they may quote one
-            return False
-        try:
-            text = head(path)
-        except InputError:
-            return False
-        return (
-            _SIGN.search(text) is not None and "This is elegant" not in text
-        )  # its log repeats the commands
+        text = opening_text(path, 1 << 17, (*QUOTING, ".log", ".out", ".stdout"))
+        is_log = "This is elegant" in text  # which repeats the commands
+        return _SIGN.search(text) is not None and not is_log
 
     @classmethod
     def preferred(cls, decks: list[Path], data: list[Path]) -> list[Path]:
@@ -138,12 +125,12 @@ class ElegantDeck(DeckReader):
                 f"{self.path}: n_passes is {passes:g}. Give from 1 to {MAX_PASSES:,}, the limit."
             )
         order = int(setup.number("default_order", 2))
-        setting = GlobalOptions(
+        options = GlobalOptions(
             order,
             setup.number("concat_order") == 1,
             -particle.charge_ratio / (1e6 * mev),
         )
-        line = ModelLine(setting, bool(setup.number("always_change_p0")))
+        line = ModelLine(options, bool(setup.number("always_change_p0")))
         try:
             beam = line.beam(self._elements(run, sources), int(passes), setup.place)
         except (ArithmeticError, ValueError) as error:

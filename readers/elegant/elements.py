@@ -11,25 +11,25 @@ from .lattice import Definition
 from .magnets import Entry, GlobalOptions
 
 
-def translated(element: Definition, setting: GlobalOptions, open_ends: tuple[bool, bool]) -> Entry:
+def translated(element: Definition, options: GlobalOptions, open_ends: tuple[bool, bool]) -> Entry:
     """`open_ends` says on which sides a bend goes on in another of its name, and so has no face."""
     keys = ElementKeys(element, full_type(element.type))
     length = keys.number("L")
     if keys.type in MARKERS:
         return {"kind": "monitor" if keys.type == "WATCH" else "marker"}
     if keys.type in BENDS:
-        entry: Entry | None = magnets.bend(keys, setting, open_ends)
+        entry: Entry | None = magnets.bend(keys, options, open_ends)
     else:
-        entry = _TRANSLATIONS[keys.type](keys, setting) if keys.type in _TRANSLATIONS else None
+        entry = _TRANSLATIONS[keys.type](keys, options) if keys.type in _TRANSLATIONS else None
     if entry is None or (unread := keys.unread()):
         what = keys.type if entry is None else f"{keys.type} with {', '.join(unread[:4])}"
         return {"kind": "unknown", "type": what[:100], "length": (entry or {}).get("length", length)}
-    if "degree" in entry and setting.is_concatenated:
+    if "degree" in entry and options.is_concatenated:
         entry["degree"] = 1
     return {key: value for key, value in entry.items() if value is not None}
 
 
-def _cavity(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def _cavity(keys: ElementKeys, options: GlobalOptions) -> Entry:
     keys.ignore("CHANGEP0")
     if keys.type == "RFCW":
         keys.ignore_wakes()
@@ -42,7 +42,7 @@ def _cavity(keys: ElementKeys, setting: GlobalOptions) -> Entry:
     entry = {
         "kind": "sloped_cavity",
         "length": keys.number("L"),
-        "voltage": keys.number("VOLT") * setting.volt,
+        "voltage": keys.number("VOLT") * options.volt,
         "phase": keys.number("PHASE"),
         "frequency": keys.number("FREQ", 5e8),
         "entry_focus": bool(keys.number("END1FOCUS")),
@@ -59,19 +59,19 @@ def _cavity(keys: ElementKeys, setting: GlobalOptions) -> Entry:
     return entry if entry["voltage"] else magnets.exact(keys)
 
 
-def _shift(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def _shift(keys: ElementKeys, options: GlobalOptions) -> Entry:
     keys.ignore("ONPASS", "FORCEMODIFYMATRIX", "FLOOR", "EXCLUDEORBIT")
     return {"kind": "shift"} | {
         key: keys.number(f"D{key.upper()}") or None for key in ("x", "xp", "y", "yp", "z", "t", "p", "e")
     }
 
 
-def _roll(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def _roll(keys: ElementKeys, options: GlobalOptions) -> Entry:
     keys.ignore("ONPASS", "EXCLUDEFLOOR", "EXCLUDEOPTICS")
     return {"kind": "roll", "angle": -math.degrees(keys.number("TILT"))}
 
 
-def _wall(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def _wall(keys: ElementKeys, options: GlobalOptions) -> Entry:
     keys.ignore("XMAX", "YMAX", "ELLIPTICAL")
     return {"kind": "marker"}
 

@@ -21,6 +21,11 @@ _DEFAULTS |= {"EDGE1KICKLIMIT": -1, "EDGE2KICKLIMIT": -1}
 
 
 class ElementKeys:
+    """An element's keys.
+
+    It remembers those that were asked for, so that any other that acts makes the element unknown.
+    """
+
     def __init__(self, element: Definition, full: str) -> None:
         self.element, self.type, self.values = element, full, dict(element.values)
         self._read: set[str] = set()

@@ -12,10 +12,11 @@ from .commands import Sources
 from .element_types import TYPES
 from .rpn import NUMBER, Calculator, NotWorkedOutError
 
+# A model's own limits, which must hold before a line is written out.
 MAX_ELEMENTS, MAX_NESTING = (
     1_000_000,
     32,
-)  # a model's own limits, which must hold before a line is written out
+)
 _CODE = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^"!])*+')
 _ITEM = re.compile(r'"(?:\\.|[^"\\])*+"|[^\s"]')
 _CELL = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^,"])++')
@@ -25,7 +26,11 @@ _MEMBER = re.compile(r'(-?)(?:(\d{1,12})\*)?(-?)(\(|"[^"]*"|[^,()"]+)|[,)]')
 
 @dataclass(frozen=True)
 class Definition:
-    """The keys are in capitals and have no underscores. A value that is text may be why it is no number."""
+    """An element as the lattice file defines it.
+
+    The keys of `values` are in capitals, without underscores. A value that is no number is its text, a line end, and
+    the reason.
+    """
 
     name: str
     type: str
@@ -36,7 +41,7 @@ class Definition:
 
 @dataclass
 class Lattice:
-    """`used` is the line that the file ends with."""
+    """The elements and lines that a .lte file defines. `used` names the line that elegant takes by default."""
 
     sources: Sources
     calculator: Calculator

@@ -18,9 +18,12 @@ _LOOK_WITHIN = ("KQUAD", "KSEXT", "KOCT", "KQUSE", "CSBEND", "CSRCSBEND", "EHKIC
 
 @dataclass
 class ModelLine:
-    """`entries` are by name. An element that occurs in several forms is Q, Q#2, Q#3 and so on."""
+    """Builds the model's lattice from elegant's line.
 
-    setting: GlobalOptions
+    `entries` has the `[[lattice]]` entries by name. An element that occurs in several forms is Q, Q#2, Q#3 and so on.
+    """
+
+    options: GlobalOptions
     always_recentres: bool
     entries: dict[str, Entry] = field(default_factory=dict)
     _names: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -81,7 +84,7 @@ class ModelLine:
             is_idle = kind in ("MALIGN", "ROTATE") and _pass_of(element) not in (-1, number)
             key = id(element), id(wall), is_idle, (at in open_entries, at in open_exits)
             if key not in self._known:
-                entry = {"kind": "marker"} if is_idle else translated(element, self.setting, key[-1])
+                entry = {"kind": "marker"} if is_idle else translated(element, self.options, key[-1])
                 self._known[key] = self._with_neighbours(ElementKeys(element, kind), entry, wall)
             names += self._known[key]
         return names, wall

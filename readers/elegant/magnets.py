@@ -37,8 +37,8 @@ def _placed(keys: ElementKeys) -> Entry:
     return {key: value for key, value in found.items() if value}
 
 
-def _matrix(keys: ElementKeys, setting: GlobalOptions, highest: int, **fields: Any) -> Entry:
-    degree = min(int(keys.number("ORDER")) or setting.order, highest)
+def _matrix(keys: ElementKeys, options: GlobalOptions, highest: int, **fields: Any) -> Entry:
+    degree = min(int(keys.number("ORDER")) or options.order, highest)
     return {"kind": "sloped_magnet", "length": keys.number("L"), "degree": degree, **fields}
 
 
@@ -65,12 +65,12 @@ def _strength(keys: ElementKeys, n: int) -> float:
     return keys.number(f"K{n}") * (1 + keys.number("FSE"))
 
 
-def drift(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def drift(keys: ElementKeys, options: GlobalOptions) -> Entry:
     keys.ignore("DX", "DY", "DZ", "TILT")  # of a monitor's reading
-    return _matrix(keys, setting, 2)
+    return _matrix(keys, options, 2)
 
 
-def exact_drift(keys: ElementKeys, setting: GlobalOptions) -> Entry | None:
+def exact_drift(keys: ElementKeys, options: GlobalOptions) -> Entry | None:
     if keys.type in ("RCOL", "ECOL"):
         keys.ignore("XMAX", "YMAX", "DX", "DY")
     if keys.type in ("CSRDRIFT", "LSCDRIFT"):
@@ -80,17 +80,17 @@ def exact_drift(keys: ElementKeys, setting: GlobalOptions) -> Entry | None:
     return exact(keys)
 
 
-def matrix_multipole(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def matrix_multipole(keys: ElementKeys, options: GlobalOptions) -> Entry:
     n = {"QUAD": 1, "SEXT": 2, "OCTU": 3}[keys.type]
     fields = {f"k{n}": _strength(keys, n)}
     if keys.type == "QUAD":  # without a fringe field these do nothing
         keys.ignore("EDGE1EFFECTS", "EDGE2EFFECTS", "FRINGETYPE")
-    entry = _matrix(keys, setting, 3, **fields) | _placed(keys)
+    entry = _matrix(keys, options, 3, **fields) | _placed(keys)
     kicks = _steering(keys) if n == 1 else {}
     return entry | kicks | {"kicks_at_ends": any(kicks.values()) or None}
 
 
-def kick_multipole(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def kick_multipole(keys: ElementKeys, options: GlobalOptions) -> Entry:
     n = {"KQUAD": 1, "KSEXT": 2, "KOCT": 3}[keys.type]
     fields: Entry = {f"k{n}": _strength(keys, n)}
     if bore := keys.number("BORE"):
@@ -102,37 +102,37 @@ def kick_multipole(keys: ElementKeys, setting: GlobalOptions) -> Entry:
     return exact(keys, **fields) | steps | _steering(keys) | _placed(keys)
 
 
-def quadrupole_with_sextupole(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def quadrupole_with_sextupole(keys: ElementKeys, options: GlobalOptions) -> Entry:
     fields = {f"k{n}": keys.number(f"K{n}") * (1 + keys.number(f"FSE{n}")) for n in (1, 2)}
     return exact(keys, **fields) | _stepped(keys, 1) | _placed(keys)
 
 
-def multipole(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def multipole(keys: ElementKeys, options: GlobalOptions) -> Entry:
     strength = keys.number("KNL") * keys.number("FACTOR", 1.0)
     steps = int(keys.number("NKICKS", keys.number("NSLICES", 4)))
     return exact(keys, knl=strength, index=int(keys.number("ORDER", 1)), steps=steps) | _placed(keys)
 
 
-def solenoid(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def solenoid(keys: ElementKeys, options: GlobalOptions) -> Entry:
     strength, field = keys.number("KS"), keys.number("B")
     fields = {"ks": field, "tesla": True} if field and not strength else {"ks": strength}
-    return _matrix(keys, setting, 2, **fields) | _placed(keys)
+    return _matrix(keys, options, 2, **fields) | _placed(keys)
 
 
-def corrector(keys: ElementKeys, setting: GlobalOptions) -> Entry:
+def corrector(keys: ElementKeys, options: GlobalOptions) -> Entry:
     kicks = {key: kick or 0.0 for key, kick in _steering(keys).items()}
     if (side := keys.type.removeprefix("E")[0].lower()) in "hv":
         kicks = {f"{side}kick": keys.number("KICK") * keys.number("CALIBRATION", 1.0)}
     if keys.type.startswith("E"):
         return exact(keys, **{key: math.sin(kick) for key, kick in kicks.items()}) | _placed(keys)
-    entry = _matrix(keys, setting, 2 if keys.number("L") else 1, hamiltonian="chromatic", **kicks)
+    entry = _matrix(keys, options, 2 if keys.number("L") else 1, hamiltonian="chromatic", **kicks)
     return entry | _placed(keys)
 
 
-def bend(keys: ElementKeys, setting: GlobalOptions, open_ends: tuple[bool, bool]) -> Entry:
+def bend(keys: ElementKeys, options: GlobalOptions, open_ends: tuple[bool, bool]) -> Entry:
     length, angle, fse = keys.number("L"), keys.number("ANGLE"), keys.number("FSE")
     is_matrix = keys.type in ("SBEN", "RBEN")
-    entry = _matrix(keys, setting, 2) if is_matrix else exact(keys)
+    entry = _matrix(keys, options, 2) if is_matrix else exact(keys)
     if not length and angle:
         raise InputError(f"{keys.element.place}: the bend has an angle but no length. Give it one.")
     wedge = angle / 2 if keys.type == "RBEN" else 0.0

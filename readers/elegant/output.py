@@ -9,7 +9,7 @@ from icheck.toolkit.files import joined
 
 from .. import BeamlineReader, BeamOutput, Moments, Rank
 from ..beams.kinematics import require_path
-from ..beams.moments import BeamStatistics, Plane, beam_moments
+from ..beams.moments import Plane, RmsTableReader, beam_moments
 from ..common import Block
 from ..formats.sdds import column_names
 from ..generic.tabular import whole_numbers
@@ -21,8 +21,8 @@ from .tables import MOMENTS, mean_momentum, pages_with_centroids
 _PLANES = {"x": ("s1", "s12", "s2"), "y": ("s3", "s34", "s4")}
 
 
-class ElegantSigma(BeamStatistics, BeamlineReader):
-    """It takes any SDDS file but OPAL's, so as to say which one is needed."""
+class ElegantSigma(RmsTableReader, BeamlineReader):
+    """A run's SDDS files. It accepts any SDDS file but OPAL's, so as to say which one is needed."""
 
     name = "elegant"
     how_to_write = (

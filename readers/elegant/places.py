@@ -19,7 +19,9 @@ def deck_name(element: Any) -> str:
 
 @dataclass(frozen=True)
 class LineRows:
-    """Of one pass or of several."""
+    """The rows that elegant writes over one pass or several: each one's s, its element's name, and whether that is
+    a watch.
+    """
 
     s: Floats
     names: list[str]
@@ -64,9 +66,8 @@ class Watch:
         s = parameters.get("s", math.nan) - self.start
         if not (math.isfinite(s) and 0 <= passes < 2**31 and 0 <= length < math.inf):
             return None
-        within = (
-            s - passes * length if s > length * (1 + _SAME_PLACE) else s
-        )  # with wrap_around = 0, s goes on
+        # With wrap_around = 0, s goes on.
+        within = s - passes * length if s > length * (1 + _SAME_PLACE) else s
         if self.layout is None:
             return Station(within + passes * length)
         if length not in self._rows:

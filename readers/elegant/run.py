@@ -15,6 +15,7 @@ from icheck.toolkit.models import one_period
 
 from .. import BeamOutput, Dump, Ensemble, Station, Statistics
 from ..beams.kinematics import C
+from ..common import Note
 from ..formats.sdds import Page, header_of, pages_of
 from ..lattices.places import NO_DUMP
 from .files import CENTROID, COORDINATES, FINAL, INITIAL, PARTICLES, SIGMA, WATCH
@@ -39,9 +40,11 @@ class _Listed(NamedTuple):
 
 @dataclass
 class ElegantRun:
+    """Joins a run's statistics with its dumps. `files` has the role of each file, such as `SIGMA` or `WATCH`."""
+
     files: dict[Path, int]
     model: "Model"
-    note: Callable[[str], None]
+    note: Note
 
     def __post_init__(self) -> None:
         self._open: dict[Path, Iterator[tuple[int, Page]]] = {}

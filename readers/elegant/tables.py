@@ -1,6 +1,6 @@
 """elegant's .sig and .cen files as statistics in slopes and path lengths."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -11,7 +11,7 @@ from icheck.toolkit.files import rounding_of
 from icheck.toolkit.models import READING_FACTORS
 
 from .. import Station, Statistics
-from ..common import Block, Floats
+from ..common import Block, Floats, Note
 from ..formats.sdds import pages_of
 
 _PAIRS = list(combinations_with_replacement(range(6), 2))
@@ -85,7 +85,7 @@ def path_rounding(paths: Floats, spreads: Floats) -> float:
 
 
 def pages_with_centroids(
-    sigma: Path, centroid: Path | None, required: list[str], optional: list[str], note: Callable[[str], None]
+    sigma: Path, centroid: Path | None, required: list[str], optional: list[str], note: Note
 ) -> Iterator[SigmaPage]:
     names = [*_CENTROID, "pCentral", "Particles", "Pass"]
     others = pages_of(centroid, ["s"], names, note) if centroid else iter(())
@@ -101,5 +101,5 @@ def pages_with_centroids(
             yield SigmaPage(page.parameters.get("Step", np.nan), rows)
 
 
-def whole_tables(sigma: Path, centroid: Path | None, note: Callable[[str], None]) -> list[SigmaPage]:
+def whole_tables(sigma: Path, centroid: Path | None, note: Note) -> list[SigmaPage]:
     return list(pages_with_centroids(sigma, centroid, MOMENTS, _OF_SIGMA, note))

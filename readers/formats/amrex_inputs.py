@@ -36,6 +36,8 @@ CONSTANTS = {
 
 @dataclass(frozen=True)
 class Entry:
+    """A key's value, as the words after its `=`."""
+
     words: list[str]
     place: str  # the file and the line
 

@@ -15,6 +15,8 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 @dataclass(frozen=True)
 class Root:
+    """The attributes of a file's root group, and the names in it."""
+
     attributes: dict[str, Any]
     members: list[str]
 
@@ -23,7 +25,7 @@ def root_of(path: Path) -> Root | None:
     """The root group, or None if the file is not HDF5. A damaged file raises `InputError`."""
     if not path.is_file():
         return None
-    with open_bytes(path), path.open("rb") as file:
+    with open_bytes(path), path.open("rb") as file:  # the first turns faults into InputError
         start = file.read(2048 + len(_SIGNATURE))
     if not any(start.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
         return None

@@ -32,6 +32,8 @@ def open_hdf5(path: Path) -> Any:
 
 
 class Hdf5File:
+    """An open file. Its methods run in the helper process, so they return plain values and arrays."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.file = open_hdf5(path)

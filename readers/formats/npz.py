@@ -2,8 +2,6 @@
 
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -15,11 +13,17 @@ from numpy.typing import NDArray
 
 from icheck import InputError
 
+from ..common import reporting_damage
 from .limits import MAX_PARTICLES, check_claim
 
 
 @dataclass
 class _Member:
+    """One array of the archive.
+
+    `start` is the place of its values in `stream`; `whole` keeps them once all are read.
+    """
+
     stream: IO[bytes]
     start: int
     shape: tuple[int, ...]
@@ -29,9 +33,11 @@ class _Member:
 
 
 class NpzFile:
+    """An open .npz file. `shapes` has the shape of each array by its name."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        with self._reading():
+        with reporting_damage(self.path):
             self.archive = zipfile.ZipFile(path)
             names = [name for name in self.archive.namelist() if name.endswith(".npy")]
             self.members = {name.removesuffix(".npy"): self._open(name) for name in names}
@@ -41,17 +47,6 @@ class NpzFile:
         for member in self.members.values():
             member.stream.close()
         self.archive.close()
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError:
-            raise
-        except Exception as error:  # zipfile, zlib and numpy's header parser have many kinds
-            raise InputError(
-                f"{self.path}: it is damaged or cut off ({error!s:.200}). Save it again."
-            ) from None
 
     def _open(self, name: str) -> _Member:
         stream = self.archive.open(name)
@@ -80,6 +75,6 @@ class NpzFile:
     def _values(self, member: _Member, first: int, count: int) -> NDArray[Any]:
         check_claim(str(self.path), "values", count, 3 * MAX_PARTICLES, self.path.stat().st_size)
         size = member.dtype.itemsize
-        with self._reading():
+        with reporting_damage(self.path):
             member.stream.seek(member.start + first * size)
             return np.frombuffer(member.stream.read(count * size), member.dtype, count)

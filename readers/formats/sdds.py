@@ -4,7 +4,7 @@ The libraries on PyPI each fail on the files of some OPAL version.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from icheck import InputError
 from icheck.toolkit.files import Dialect, RowParser, encoding_of, joined, line_blocks, open_bytes
 
-from ..common import Block
+from ..common import Block, Note
 from .limits import MAX_FRAMES, check_claim
 from .sdds_binary import BinaryValues
 
@@ -24,7 +24,15 @@ _FIELD = re.compile(r'\b(\w+)\s*=\s*("(?:\\.|[^"\\])*+"|[^\s,]*)')
 
 @dataclass(frozen=True)
 class Header:
-    """`columns` gives each one's type, and `parameters` that of those stored with each page. The others are `fixed`."""
+    """What precedes the pages of an SDDS file.
+
+    Attributes:
+        columns, units: Each column's type and unit, by its name.
+        parameters: The name and type of each value that is stored with every page.
+        fixed: The parameters whose value the header itself gives.
+        description, options: The keys of &description and of &data.
+        size, lines: The header's bytes and lines.
+    """
 
     columns: dict[str, str]
     units: dict[str, str]
@@ -39,7 +47,7 @@ class Header:
 
 
 class Page(NamedTuple):
-    """`parameters` has those that are numbers."""
+    """One table of an SDDS file, with those of its parameters that are numbers."""
 
     parameters: dict[str, float]
     rows: Block
@@ -82,16 +90,12 @@ def column_names(path: Path) -> list[str]:
     return list(header.columns) if header else []
 
 
-def read_sdds(
-    path: Path, required: Sequence[str], optional: Sequence[str], note: Callable[[str], None]
-) -> Block:
+def read_sdds(path: Path, required: Sequence[str], optional: Sequence[str], note: Note) -> Block:
     """These columns of all pages, one page after the other."""
     return joined((page.rows for page in pages_of(path, required, optional, note)), str(path))
 
 
-def pages_of(
-    path: Path, required: Sequence[str], optional: Sequence[str], note: Callable[[str], None]
-) -> Iterator[Page]:
+def pages_of(path: Path, required: Sequence[str], optional: Sequence[str], note: Note) -> Iterator[Page]:
     header = header_of(path)
     if header is None:
         raise InputError(f"{path}: it does not begin with SDDS1. Check the file and its format.")
@@ -112,9 +116,7 @@ def _cut_note(path: Path) -> str:
     return f"{path.name} is cut off; its whole rows were used."
 
 
-def _ascii_pages(
-    path: Path, header: Header, wanted: list[str], note: Callable[[str], None]
-) -> Iterator[Page]:
+def _ascii_pages(path: Path, header: Header, wanted: list[str], note: Note) -> Iterator[Page]:
     labels = [name for name in wanted if header.columns[name] == "string"]
     parser = RowParser(
         list(header.columns),
@@ -156,9 +158,7 @@ def _ascii_pages(
         at += len(header.parameters)
 
 
-def _binary_pages(
-    path: Path, header: Header, wanted: list[str], note: Callable[[str], None]
-) -> Iterator[Page]:
+def _binary_pages(path: Path, header: Header, wanted: list[str], note: Note) -> Iterator[Page]:
     with open_bytes(path, note) as file:
         stream = BinaryValues(path, file, header.byte_order, header.size)
         by_column = header.options.get("column_major_order", "0") != "0"

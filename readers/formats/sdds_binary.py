@@ -62,7 +62,7 @@ class BinaryValues:
     def value(self, kind: str) -> float | str:
         if kind == "string":
             size = int.from_bytes(self._take(4), "big" if self.order == ">" else "little", signed=True)
-            return self._take(size)[:_LONGEST].decode(errors="replace")
+            return self._take(size)[:_LONGEST].decode(errors="replace")  # a field of a binary record
         dtype = self._dtype(kind)
         return float(np.frombuffer(self._take(dtype.itemsize), dtype).item())
 

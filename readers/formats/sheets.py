@@ -4,7 +4,7 @@ import importlib.util
 import warnings
 import zipfile
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -15,7 +15,7 @@ import numpy as np
 from icheck import InputError
 from icheck.toolkit.files import TextLayout, find_layout
 
-from ..common import Block, needs_extra
+from ..common import Block, needs_extra, reporting_damage
 from ..generic.columns import plain
 from ..generic.in_memory import ArrayTable
 from ..generic.tabular import holds_moments
@@ -25,17 +25,10 @@ _BLOCK_ROWS = 50_000
 _HEAD_ROWS = 60
 
 
-@contextmanager
-def _reading(path: Path, kind: str, package: str) -> Iterator[None]:
+def _reading(path: Path, kind: str, package: str) -> AbstractContextManager[None]:
     if importlib.util.find_spec(package) is None:
         raise InputError(f"{needs_extra(f'{path}: this is {kind}', package, 'tables')} Or save it as CSV.")
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # these libraries have no common error
-        said = " ".join(str(error).split()) or type(error).__name__
-        raise InputError(f"{path}: it is damaged or cut off ({said:.200}). Save it again.") from None
+    return reporting_damage(path)
 
 
 def _layout(rows: Sequence[Sequence[Any]]) -> TextLayout | None:
@@ -47,6 +40,8 @@ def _layout(rows: Sequence[Sequence[Any]]) -> TextLayout | None:
 
 
 class ParquetTable:
+    """A Parquet file as a `Table`."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.label = path, str(path)
         with self._opened() as file:

@@ -4,8 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from icheck import InputError
-from icheck.toolkit.files import head
+from ..common import opening_text
 
 _HEAD = 1 << 16
 _HEADER = re.compile(r"(?m)^[ \t]*@[ \t]+(\S+)[ \t]+%\S+[ \t]+(.*?)[ \t]*$")
@@ -37,10 +36,7 @@ def heading_in(text: str) -> Heading | None:
 
 def heading_of(path: Path) -> Heading | None:
     """None for any file that is no TFS table."""
-    try:
-        return heading_in(head(path, _HEAD)) if path.is_file() else None
-    except InputError:
-        return None
+    return heading_in(opening_text(path, _HEAD))
 
 
 def cells(line: str) -> list[str]:

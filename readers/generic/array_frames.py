@@ -12,10 +12,11 @@ from icheck import InputError
 from icheck.toolkit.files import rounding_of
 
 from .. import Frame
+from ..common import Note
 from ..formats.limits import MAX_FRAMES, MAX_PARTICLES, check_claim, most_frames
 from .columns import Columns
 from .particle_rows import COORDINATES, axes_of, type_labels
-from .tabular import CLOCK, Note, times_of, whole_numbers
+from .tabular import CLOCK, times_of, whole_numbers
 
 if TYPE_CHECKING:
     from icheck import Model
@@ -95,9 +96,8 @@ class ArrayFrames:
             return
         lengths = {name: shapes[name][0] for name in (*clock, *moving)}
         count, longest = min(lengths.values()), max(lengths.values())
-        if (
-            count in (0, longest) or lengths[clock[0]] == shapes[moving[0]][1]
-        ):  # then perhaps particles come first
+        may_be_transposed = lengths[clock[0]] == shapes[moving[0]][1]  # particles first, then frames
+        if count in (0, longest) or may_be_transposed:
             return
         beyond = [name for name, length in lengths.items() if length > count + 1]
         for name in beyond:

@@ -19,6 +19,8 @@ from .in_memory import LABEL, are_columns, named_arrays
 
 
 class _ArrayReader(ParticleReader):
+    """A file of named arrays, whose first axis is time."""
+
     generic = True
     may_be_unfinished = False
 
@@ -55,6 +57,8 @@ class _ArrayReader(ParticleReader):
 
 
 class Hdf5Arrays(_ArrayReader):
+    """Any HDF5 file that no other reader knows."""
+
     name = "hdf5"
     may_be_unfinished = True
 
@@ -71,13 +75,15 @@ class Hdf5Arrays(_ArrayReader):
 
 
 class NpzArrays(_ArrayReader):
+    """A file that `numpy.savez` wrote."""
+
     name = "npz"
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
         if not path.is_file():
             return False
-        with open_bytes(path), path.open("rb") as file:
+        with open_bytes(path), path.open("rb") as file:  # the first turns faults into InputError
             start = file.read(512)
         return start.startswith(b"PK\x03\x04") and b".npy" in start
 
@@ -89,6 +95,8 @@ class NpzArrays(_ArrayReader):
 
 
 class ArraysInMemory(ParticleReader):
+    """A tuple or dict of arrays whose first axis is time."""
+
     name = "arrays"
     generic = True
     objects = "a DataFrame, a dict of arrays or a tuple (time, positions, velocities)"

@@ -9,9 +9,9 @@ from icheck import InputError
 from icheck.toolkit.files import joined
 
 from .. import Moments
-from ..common import Block, Floats
+from ..common import Block, Floats, Note
 from .columns import Columns, Vocabulary
-from .tabular import CLOCK, SECOND_MOMENTS, Note, Table, check_units, column_of, times_of, whole_numbers
+from .tabular import CLOCK, SECOND_MOMENTS, Table, check_units, column_of, times_of, whole_numbers
 
 if TYPE_CHECKING:
     from icheck import Model

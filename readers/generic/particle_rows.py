@@ -12,9 +12,9 @@ from icheck import InputError
 from icheck.toolkit.files import joined
 
 from .. import Frame
-from ..common import Block, Floats
+from ..common import Block, Floats, Note
 from .columns import Columns
-from .tabular import CLOCK, Note, Table, check_units, column_of, times_of, whole_numbers
+from .tabular import CLOCK, Table, check_units, column_of, times_of, whole_numbers
 
 if TYPE_CHECKING:
     from icheck import Model

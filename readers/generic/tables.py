@@ -42,6 +42,8 @@ def _stored(path: Path) -> dict[str, str]:
 
 
 class _TableReader(Reader):
+    """Any table. Its names, or else `[columns]`, tell whether it holds moments or particles."""
+
     generic = True
 
     @classmethod
@@ -69,6 +71,8 @@ class _TableReader(Reader):
 
 
 class MomentTable(_TableReader, MomentReader):
+    """A table with a row of second moments for each time."""
+
     name = "moment-table"
 
     @classmethod
@@ -87,7 +91,10 @@ class MomentTable(_TableReader, MomentReader):
 
 
 class ParticleTable(_TableReader, ParticleReader):
-    """It also takes tables whose names mean nothing without `[columns]`."""
+    """A table with a row for each particle and time.
+
+    It also takes those whose names mean nothing without `[columns]`.
+    """
 
     name = "particle-table"
 

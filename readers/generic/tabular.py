@@ -1,19 +1,18 @@
 """What moment tables and particle tables share, whether they are in a file or in memory."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from icheck import InputError
 
-from ..common import Block, Floats, Ints
+from ..common import Block, Floats, Ints, Note
 from .columns import Columns, plain, times_at
 
 if TYPE_CHECKING:
     from icheck import Model
 
-Note = Callable[[str], None]
 
 CLOCK = {"t": ["time", "times"], "step": ["timestep", "steps"]}
 SECOND_MOMENTS = {
@@ -24,6 +23,8 @@ SECOND_MOMENTS = {
 
 
 class Table(Protocol):
+    """Named columns that are read in blocks of rows, as from a `TextTable`. `label` names them in messages."""
+
     label: str
     names: list[str]
     units: dict[str, str]

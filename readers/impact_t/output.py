@@ -9,7 +9,7 @@ from icheck import InputError
 
 from .. import Moments, Unstated
 from ..beams.kinematics import Bunch, runs_along_path
-from ..beams.moments import BeamStatistics, Plane, bare_tables, bare_width, bunch_moments, stated_momentum
+from ..beams.moments import Plane, RmsTableReader, bare_tables, bare_width, bunch_moments, stated_momentum
 from ..common import sibling, unpacked_name
 
 _WIDTHS = {24: 8, 25: 8, 26: 7, 18: 3, 28: 3}
@@ -21,7 +21,9 @@ def _files(path: Path) -> dict[int, Path]:
     return {unit: file for unit in _WIDTHS if (file := sibling(path, f"fort.{unit}"))}
 
 
-class ImpactT(BeamStatistics):
+class ImpactT(RmsTableReader):
+    """A run's files of rms values, one for each plane, with those of its energy and its number of particles."""
+
     name = "impact-t"
     dump_limit = "IMPACT-T writes every fifth step"
 

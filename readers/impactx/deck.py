@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from icheck import InputError
-from icheck.toolkit.files import head, suggest
+from icheck.toolkit.files import suggest
 
 from .. import DeckReader
+from ..common import QUOTING, listed, opening_text
 from ..formats.amrex_inputs import CONSTANTS, AmrexInputs
 from .elements import PASSIVE, translated
 
@@ -33,7 +34,7 @@ _HARMLESS = re.compile(
 
 @dataclass(frozen=True)
 class _Keys:
-    """Those of one element."""
+    """The keys of one element of the deck, which all begin with its name."""
 
     inputs: AmrexInputs
     name: str
@@ -55,17 +56,14 @@ class _Keys:
 
 
 class ImpactXDeck(DeckReader):
+    """The model that an input file states: its lattice, its beam and its space charge."""
+
     name = "ImpactX deck"
     output_folders = ("openPMD", "diags")
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        if path.suffix in (".py", ".md", ".rst", ".sh", ".toml"):  # they may quote a deck
-            return False
-        try:
-            text = head(path, _LOOKED_AT)
-        except InputError:
-            return False
+        text = opening_text(path, _LOOKED_AT, QUOTING)
         # WarpX has lattice.elements too.
         return ("kin_energy" in text or "beam_monitor" in text) and _SIGNS.search(text) is not None
 
@@ -95,9 +93,9 @@ class ImpactXDeck(DeckReader):
         else:
             _add_space_charge(inputs, tables, has_source=bool(sources))
         if unread := _unread(inputs, types):
-            listed = ", ".join(unread[:6]) + (", ..." if len(unread) > 6 else "")
-            self.note(f"The deck has keys that icheck does not know, and that were left out: {listed}.")
-            tables["outside"].append({"name": f"the deck's {listed}", "where": "unknown"})
+            keys = listed(unread, longest=None)
+            self.note(f"The deck has keys that icheck does not know, and that were left out: {keys}.")
+            tables["outside"].append({"name": f"the deck's {keys}", "where": "unknown"})
         return tables
 
     @staticmethod

@@ -20,7 +20,11 @@ class Parameters(Protocol):
 
 
 class Translation(NamedTuple):
-    """`keys` has our name for each number that is only renamed; a ? marks those that may be absent."""
+    """How one of ImpactX's types of element becomes ours.
+
+    `python` is the type's name in Python, and `kind` ours. `keys` has our name for each number that is only renamed;
+    a ? marks those that may be absent.
+    """
 
     python: str
     kind: str

@@ -1,6 +1,5 @@
 """What ImpactX's `lattice.to_dicts()` gives, as a Python list or saved as JSON."""
 
-import json
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -12,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck.toolkit.files import head
 
 from .. import DeckReader, deck_text
+from ..common import json_in, listed, opening_text
 from .elements import PASSIVE, TYPES, translated
 
 MAX_BYTES = 16_000_000
 MAX_ENTRIES = 200_000
-MAX_NESTING = 8
 _DECK_TYPES = {rule.python.lower(): word for word, rule in TYPES.items()}
+MAX_NESTING = 8
 _NO_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++')
+_SAVE = "Save it again with json.dump; a linear map needs default=lambda matrix: matrix.to_numpy().tolist()."
 # After a comment or a code fence it is still meant as JSON, and gets that error.
 _OPENING = re.compile(r"(?:\s|(?:```|//|#).*+)*+\[\s*\{")
 _SPELLINGS = {"units": "unit", "k_normal": "K_normal", "k_skew": "K_skew"}
@@ -29,7 +29,7 @@ _SPELLINGS = {"units": "unit", "k_normal": "K_normal", "k_skew": "K_skew"}
 
 @dataclass(frozen=True)
 class _Values:
-    """Those of one element. `asked` collects the keys that were looked for."""
+    """The values of one element of the list. `asked` collects the keys that were looked for, to show the others."""
 
     values: Mapping[str, Any]
     place: str
@@ -97,20 +97,18 @@ def listed_tables(entries: Sequence[Any], label: str) -> dict[str, Any]:
             )
     outside = [{"name": "space charge or radiation", "where": "unstated"}]
     if unread:
-        listed = ", ".join(list(unread)[:6]) + (", ..." if len(unread) > 6 else "")
-        outside.append({"name": f"the lattice's {listed}", "where": "unknown"})
+        outside.append({"name": f"the lattice's {listed(unread, longest=None)}", "where": "unknown"})
     return {"interaction": {"kind": "none"}, "outside": outside, "lattice": elements}
 
 
 class ImpactXListing(DeckReader):
+    """The model of a lattice that was made in Python. The list says nothing of the beam or its space charge."""
+
     name = "ImpactX lattice"
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        try:
-            start = head(path, 1 << 16)
-        except InputError:
-            return False
+        start = opening_text(path, 1 << 16)
         return _OPENING.match(start) is not None and '"type"' in start and '"ds"' in start
 
     @classmethod
@@ -125,13 +123,7 @@ class ImpactXListing(DeckReader):
             raise InputError(
                 f"{self.path}: it nests over {MAX_NESTING} levels deep, which is the limit. Is this a lattice?"
             )
-        try:
-            entries = json.loads(source)
-        except ValueError as error:
-            raise InputError(
-                f"{self.path}: this is not valid JSON ({error!s:.100}). Save it again with json.dump; a linear map "
-                "needs default=lambda matrix: matrix.to_numpy().tolist()."
-            ) from None
+        entries = json_in(source, self.path, _SAVE)
         if not isinstance(entries, list):
             raise InputError(f"{self.path}: it holds no list. Save what `lattice.to_dicts()` returns.")
         return listed_tables(entries, str(self.path))

@@ -7,7 +7,7 @@ import numpy as np
 from .. import Moments, Rank, Unstated
 from ..beams.cold_beam import with_signs
 from ..beams.kinematics import is_coasting, require_path
-from ..beams.moments import BeamStatistics, Plane, beam_moments, rows_of, stated_momentum
+from ..beams.moments import Plane, RmsTableReader, beam_moments, rows_of, stated_momentum
 from ..common import Block, Floats
 from .run import bends_in, run_files
 from .statistics import (
@@ -36,7 +36,9 @@ def _plane(rows: Block, axis: str, stretch: Floats | float) -> Plane:
     return Plane(size, covariance, spread).scaled(stretch, 1 / stretch)
 
 
-class ImpactXReduced(BeamStatistics):
+class ImpactXReduced(RmsTableReader):
+    """The statistics as moments against the path length, for a model of plain focusing."""
+
     name = "impactx-reduced"
 
     @classmethod

@@ -60,6 +60,8 @@ def run_files(named: list[Path]) -> RunFiles:
 
 
 class ImpactXRun(BeamlineReader):
+    """A run's statistics and monitors together, for a model whose elements have a kind."""
+
     name = "impactx"
 
     @classmethod

@@ -1,7 +1,7 @@
 """ImpactX's reduced_beam_characteristics and ref_particle, with all that they say of a beamline."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from icheck import InputError
 from icheck.toolkit.files import TextTable, joined, rounding_of
 
 from .. import Statistics
-from ..common import Block, Floats
+from ..common import Block, Floats, Note
 from ..generic.tables import table_names
 
 COORDINATES = ("x", "px", "y", "py", "t", "pt")
@@ -21,7 +21,6 @@ EMITTANCES = [f"emittance_{u}{n}" for u in "xy" for n in ("", "n")]
 MOMENTUM = "ref_beta_gamma"  # until 24.04, in place of the normalised emittances
 _REFERENCE = ["step", "s", "z", "t", "px", "pz"]
 _RENAMED = {"charge": "charge_C"}
-Note = Callable[[str], None]
 
 
 def modern(name: str) -> str:

@@ -17,10 +17,6 @@ class Box:
     inverse: Floats
     periodic: list[int]  # the axes
 
-    def fractions(self, positions: Floats) -> Floats:
-        """(N, 3) positions in units of the edges."""
-        return (positions - self.origin) @ self.inverse
-
 
 @lru_cache(maxsize=2)
 def parse_box(text: str) -> Box | None:

@@ -20,6 +20,8 @@ _FRAMES = 2  # of the dump, that are held against a deck
 
 @dataclass
 class _Candidate:
+    """A deck or log that may have made the data. `is_read` is false if it was understood only in part."""
+
     history: History
     is_read: bool = True
 
@@ -58,7 +60,7 @@ class _Candidate:
     def begins(self, other: "_Candidate") -> bool:
         """Whether its runs are the other's first ones."""
         own, others = ([stage.physics() for stage in each.history.stages] for each in (self, other))
-        values = (each.history.maker.constants.values.items() for each in (self, other))
+        values = (each.history.stage_builder.constants.values.items() for each in (self, other))
         return own == others[: len(own)] and next(values) <= next(values)
 
 

@@ -43,6 +43,8 @@ def style_columns(style: list[str]) -> list[str]:
 
 @dataclass
 class DataFile:
+    """A data file's header, and the text of each of its sections by its title."""
+
     path: Path
     counts: dict[str, int]  # such as "atoms" and "atom types"
     box: list[float]

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from icheck import InputError
-from icheck.toolkit.files import head
 
 from .. import DeckReader
+from ..common import QUOTING, opening_text
 from .choice import preferred
 from .history import LOOKED_AT, History
 from .model import model_tables
@@ -17,20 +17,17 @@ _SIGNS = re.compile(
     r"|fix|dump|thermo|variable|include|run)[^\S\n]++[^\s=]"
 )
 _NEEDED = {"read_data", "read_restart", "create_box", "run"}
-_QUOTING = (".py", ".md", ".rst", ".sh", ".toml", ".m", ".ipynb", ".j2", ".bak", ".orig")
+_QUOTING = (*QUOTING, ".m", ".ipynb", ".j2", ".bak", ".orig")
 
 
 class LammpsDeck(DeckReader):
+    """The model of the runs that wrote output, from the commands of a deck or a log."""
+
     name = "LAMMPS deck"
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        if path.suffix in _QUOTING:
-            return False
-        try:
-            text = head(path, LOOKED_AT)
-        except InputError:
-            return False
+        text = opening_text(path, LOOKED_AT, _QUOTING)
         found = set() if text.startswith("ITEM:") else set(_SIGNS.findall(text))
         return len(found) >= 3 and bool(found & _NEEDED)
 

@@ -1,13 +1,14 @@
 """A LAMMPS text dump, cut into frames without parsing their atoms."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from icheck import InputError
 from icheck.toolkit.files import line_blocks
 
+from ..common import Note
 from ..formats.limits import MAX_PARTICLES, check_claim
 
 _HEADER = re.compile(
@@ -41,7 +42,7 @@ class DumpFrame:
 class _Buffer:
     """The unread part of a file."""
 
-    def __init__(self, path: Path, note: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, note: Note) -> None:
         self.blocks = line_blocks(path, note=note)
         self.text = ""
         self.at = 0
@@ -77,7 +78,7 @@ def _next_item(text: str, start: int) -> int:
     return first if first < 0 else text.find("ITEM:", first)
 
 
-def dump_frames(path: Path, note: Callable[[str], None]) -> Iterator[DumpFrame]:
+def dump_frames(path: Path, note: Note) -> Iterator[DumpFrame]:
     """The whole frames. One that was cut off is left out if it is the last, or a restart repeats it."""
     buffer = _Buffer(path, note)
     broken: tuple[int, int] | None = None  # the line of a cut frame, and the last step that mends it

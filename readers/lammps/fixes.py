@@ -16,6 +16,8 @@ from .variables import quantity
 
 @dataclass(frozen=True)
 class Fix:
+    """A `fix` command: its id, its group, its style, and the words that follow."""
+
     name: str
     group: str
     style: str

@@ -46,6 +46,8 @@ def parse_formula(text: str) -> Node:
 
 
 class _FormulaParser:
+    """Recursive descent, with LAMMPS's precedence."""
+
     def __init__(self, text: str) -> None:
         self.text, self.at, self.nesting = text, 0, 0
 

@@ -9,6 +9,7 @@ from icheck import InputError
 from icheck.toolkit.files import head, suggest
 from icheck.toolkit.models import Node
 
+from ..common import listed
 from . import commands as kinds
 from .algebra import value
 from .clock import Clock
@@ -28,14 +29,21 @@ _CHANGING = kinds.MOVING | kinds.RENUMBERING | {"create_atoms", "read_data"}
 
 
 class History:
-    """`read` fills it, as far as the deck is understood."""
+    """Follows a deck's commands without running them. `read` fills `stages`, as far as the deck is understood.
+
+    Attributes:
+        stages: One for each `run`, or for several in a row that are alike.
+        outputs: The files that its commands write.
+        is_log, is_whole: Whether the file is a log, and whether it holds every command of the run.
+        epoch: It rises whenever the clock is set anew.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.paths = path, [path]
         self.notes: list[str] = []
         self.is_log, self.is_whole = False, True
         self.variables = Variables(lambda name: self.setup.meaning(name), self._now)
-        self.maker = RunStages(self.variables, self.notes.append)
+        self.stage_builder = RunStages(self.variables, self.notes.append)
         self.stages: list[RunStage] = []
         self.outputs: set[DumpCommand] = set()
         self.epoch = 0
@@ -65,12 +73,10 @@ class History:
         if not self.stages or (self.is_log and not log.has_banner and not has_units):
             remedy = "Give the deck, since the log lacks commands." if self.is_log else "Give the main deck."
             raise InputError(f"{self.path}: it does not hold a whole run. {remedy}")
-        if used := list(self.variables.defaults_used.items()):
-            listed = ", ".join(f"{name:.30} = {text:.30}" for name, text in used[:6]) + ", ..." * (
-                len(used) > 6
-            )
+        if used := self.variables.defaults_used:
+            values = listed((f"{name:.30} = {text:.30}" for name, text in used.items()), longest=None)
             self.notes.append(
-                f"Index variables have the deck's values ({listed}). `-var` would overrule them."
+                f"Index variables have the deck's values ({values}). `-var` would overrule them."
             )
 
     def _now(self, tree: Node) -> float:
@@ -170,7 +176,7 @@ class History:
                 "stop step": float(stop[0]) if stop else first + planned,
             }
             self.variables.read.clear()
-            self.maker.fill(stage, self.setup, steps)
+            self.stage_builder.fill(stage, self.setup, steps)
             self.in_force = None if stage.is_ramped else self.variables.meanings(self.variables.read)
             self.setup.atoms.forget("x", "y", "z")
 
@@ -185,7 +191,9 @@ class History:
             return None
         if len(self.stages) >= MAX_RUNS:
             raise InputError(f"there are over {MAX_RUNS:,} different runs, the limit. Write a model.toml.")
-        stage = RunStage(command.place, self.clock, self.step, self.step + steps, self.maker.system(setup))
+        stage = RunStage(
+            command.place, self.clock, self.step, self.step + steps, self.stage_builder.system(setup)
+        )
         stage.epoch, stage.events, stage.is_verlet = self.epoch, self.events, self.is_verlet
         stage.dumps, stage.has_moments = dumps, has_moments
         self.stages.append(stage)

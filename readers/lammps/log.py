@@ -19,7 +19,7 @@ _TIMING = re.compile(r"\s+\w+ CPU = ")
 
 
 class Log:
-    """After `commands`, `is_whole` says whether the log holds every command that LAMMPS carried out."""
+    """A log file. After `commands`, `is_whole` says whether it holds every command that LAMMPS carried out."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -22,11 +22,11 @@ Part = TypeVar("Part", bound=Hashable)
 
 def model_tables(history: History) -> dict[str, Any]:
     stages, outside = _judged(history)
-    system, maker = _commonest(stages), history.maker
+    system, stage_builder = _commonest(stages), history.stage_builder
     stages = [each if each.system == system else _set_aside(each, system) for each in stages]
     dumps = [dump for stage in stages for dump in stage.dumps]
     read = {name for stage in stages for force in stage.forces for part in force for name in names(part)}
-    traits = {name: values for name, values in maker.traits.items() if name in read}
+    traits = {name: values for name, values in stage_builder.traits.items() if name in read}
     species = AtomKinds(system.atoms, list(traits.values()), all("id" in dump.columns for dump in dumps))
     trees = {name: species.tree(values) for name, values in traits.items()}
     if None in trees.values():
@@ -34,10 +34,10 @@ def model_tables(history: History) -> dict[str, Any]:
             {"name": "a force on atoms that neither type nor id tells apart", "where": "everywhere"}
         )
     forces = _forces(stages, {name: tree or 0.0 for name, tree in trees.items()})
-    pair, energy = interaction(system, species, maker.constants)
+    pair, energy = interaction(system, species, stage_builder.constants)
     is_named = any(name.startswith("type") for tree in (*forces, energy) for name in names(tree))
     tables = {
-        "constants": maker.constants.table([*forces, energy]),
+        "constants": stage_builder.constants.table([*forces, energy]),
         "force": {u: written(force) for u, force in zip("xyz", forces, strict=True) if force != 0.0},
         "interaction": pair,
         "particles": species.table(is_named, bool(dumps) and all("type" in dump.columns for dump in dumps)),
@@ -46,7 +46,7 @@ def model_tables(history: History) -> dict[str, Any]:
     }
     if system.units in ENERGY_FACTORS and any(stage.has_moments for stage in stages):
         tables["constants"] = {
-            **maker.constants.table([*forces, energy]),
+            **stage_builder.constants.table([*forces, energy]),
             ENERGY_CONSTANT: ENERGY_FACTORS[system.units],
         }
     return {name: table for name, table in tables.items() if table}

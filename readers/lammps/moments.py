@@ -17,6 +17,8 @@ _PRINTED = "# Fix print output for fix"
 
 
 class LammpsTable(MomentReader):
+    """A table of moments whose title shows that LAMMPS wrote it, so that its energies may be in LAMMPS's unit."""
+
     name = "lammps-table"
 
     @classmethod

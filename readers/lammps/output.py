@@ -44,6 +44,8 @@ def _depends_on_place(model: "Model") -> bool:
 
 
 class LammpsDump(ParticleReader):
+    """A text dump, in one file or in one for each step."""
+
     name = "lammps-dump"
 
     @classmethod

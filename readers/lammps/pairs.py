@@ -24,6 +24,8 @@ class Term(NamedTuple):
 
 
 class _Form(NamedTuple):
+    """What a pair style consists of: its laws, and the coefficients that `pair_coeff` gives."""
+
     laws: tuple[str, ...]  # each has a cutoff
     is_screened: bool  # κ comes before the cutoffs
     coefficients: int  # before a pair's own cutoffs
@@ -44,6 +46,8 @@ _FORMS = {
 
 @dataclass
 class _Style:
+    """A pair style in force, with its settings and the coefficients stated so far."""
+
     name: str
     settings: list[str]
     mixing: str = "geometric"
@@ -107,6 +111,8 @@ def _unset(pair: Types) -> InputError:
 
 
 class PairStyles:
+    """The pair force, as `pair_style`, `pair_coeff` and `pair_modify` have set it so far."""
+
     def __init__(self) -> None:
         self.name = "none"
         self.styles: list[_Style] = []

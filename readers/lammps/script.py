@@ -52,7 +52,7 @@ class _File:
 
 
 class LammpsScript:
-    """`paths` gains each file that is read."""
+    """A deck with the files that it includes. Each file that is read is added to `paths`."""
 
     def __init__(self, path: Path, variables: Variables, paths: list[Path]) -> None:
         self.folder, self.variables, self.paths = path.parent, variables, paths

@@ -26,6 +26,8 @@ _BONDED = ("bonds", "angles", "dihedrals", "impropers")
 
 @dataclass(frozen=True)
 class DumpCommand:
+    """A command that writes a file: the group of atoms, the file's name and its columns."""
+
     group: str
     file: str
     columns: tuple[str, ...]
@@ -33,7 +35,10 @@ class DumpCommand:
 
 
 class DeckState:
-    """`paths` gains each data file that is read."""
+    """The box, atoms, pair force, fixes and dumps after the commands so far.
+
+    Each data file read is added to `paths`.
+    """
 
     def __init__(self, folder: Path, variables: Variables, paths: list[Path]) -> None:
         self.folder, self.paths = folder, paths

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from icheck import InputError
 from icheck.toolkit.models import Call, Node, names
 
-from ..common import Floats
+from ..common import Floats, Note
 from . import commands as kinds
 from .algebra import TESTS, call, rebuilt, replaced, unsettled, value
 from .clock import Clock, in_time, is_finite
@@ -62,7 +61,7 @@ class RunStage:
 class RunStages:
     """Makes stages that share their constants, and their `traits`: values by atom, named `@` and a digest."""
 
-    def __init__(self, variables: Variables, note: Callable[[str], None]) -> None:
+    def __init__(self, variables: Variables, note: Note) -> None:
         self.variables, self.note = variables, note
         self.constants = Constants()
         self.traits: dict[str, Floats] = {}

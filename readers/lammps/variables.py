@@ -15,6 +15,7 @@ from .lines import MAX_LINE, NUMBER, UNSETTLED, USE_THE_LOG, number, reference, 
 MAX_TERMS = 4000  # numbers, names and operations in a formula with its variables written out
 _FORMAT = re.compile(r"(?s)(.*):(%[-+ 0]?\d{0,2}(?:\.\d{1,2})?[efgEFG])")
 _TAKEN = re.compile(r"(?i:pi)|[vf]?[xyz]|[tr]|(m|q|type)[12]?|id|mol|step|dt|rmass|mvv2e")
+# A second definition is ignored.
 _COUNTED = (
     "index",
     "loop",
@@ -23,7 +24,7 @@ _COUNTED = (
     "world",
     "file",
     "atomfile",
-)  # a second definition is ignored
+)
 
 
 class Constants:
@@ -60,6 +61,8 @@ class Constants:
 
 @dataclass
 class _Variable:
+    """A variable as it was defined: its style, and the words of its value."""
+
     style: str
     words: list[str]
     loop: range = range(0)
@@ -72,7 +75,10 @@ class _Variable:
 
 
 class Variables:
-    """`state` gives the tree for a name of the run's own, such as a region; `now` the value of a tree."""
+    """The variables that a deck has defined so far.
+
+    The function `state` gives the tree for a name of the run's own, such as a region, and `now` a tree's present value.
+    """
 
     def __init__(self, state: Callable[[str], Node | None], now: Callable[[Node], float]) -> None:
         self.state, self.now = state, now

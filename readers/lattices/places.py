@@ -10,7 +10,7 @@ import numpy as np
 from icheck.toolkit.models import one_period
 
 from .. import BeamOutput, Dump, Ensemble, Frame, Station, Unstated
-from ..common import Floats
+from ..common import Floats, Note
 
 if TYPE_CHECKING:
     from icheck import Model
@@ -21,8 +21,11 @@ _GRID = 2.0**30  # a share of a step on it is the same in every turn, so that th
 NO_DUMP = Dump(Station(math.nan), Ensemble(np.empty((6, 0)), np.empty(0)), 0.0)  # icheck passes it over
 
 
-class Sighting(NamedTuple):
-    """The particles after `turn` whole turns and `s` metres. `where` is the code's name or number for the place."""
+class Observation(NamedTuple):
+    """The particles as a code recorded them, after `turn` whole turns and `s` metres.
+
+    `where` is the code's name or number for the place, and `gamma` the reference particle's.
+    """
 
     turn: int
     s: float
@@ -92,19 +95,19 @@ class Ring:
 
     def output(
         self,
-        placed: Iterable[tuple[Sighting, float | None]],
+        placed: Iterable[tuple[Observation, float | None]],
         length: float | None,
         rounding: float,
-        note: Callable[[str], None],
+        note: Note,
     ) -> BeamOutput:
-        """From sightings in their order, each with its step in the period. `length` is the data's, of a turn."""
+        """From observations in their order, each with its step in the period. `length` is the data's, of a turn."""
         dumps, last, unplaced = [], None, set()
-        for sighting, within in placed:
+        for observation, within in placed:
             if within is None:
-                unplaced.add(sighting.where)
-            elif (step := sighting.turn * float(self.steps[-1]) + within) != last:
-                s, last = sighting.turn * (length or self.length) + sighting.s, step
-                dumps.append(partial(Dump, Station(s, step, sighting.gamma), sighting.cloud, rounding))
+                unplaced.add(observation.where)
+            elif (step := observation.turn * float(self.steps[-1]) + within) != last:
+                s, last = observation.turn * (length or self.length) + observation.s, step
+                dumps.append(partial(Dump, Station(s, step, observation.gamma), observation.cloud, rounding))
         if unplaced:
             note(
                 f"The particles at {len(unplaced)} places were left out: those lie among the kicks of a sliced "
@@ -114,26 +117,26 @@ class Ring:
 
 
 def plain_frames(
-    sightings: list[Sighting], length: float | None, rounding: float, model: "Model"
+    observations: list[Observation], length: float | None, rounding: float, model: "Model"
 ) -> Iterator[Callable[[], Frame]]:
     """For a model whose elements have no kind: x and y against the path, with the energy spread neglected."""
     length = length or sum(element.length for element in model.lattice)
-    if not length and any(sighting.turn for sighting in sightings):
+    if not length and any(observation.turn for observation in observations):
         raise Unstated(
             "the data counts turns, and only a lattice can tell how long one is. Give the lattice as the model.",
             {"lattice": "the data counts turns, whose length only the lattice can tell"},
         )
-    for sighting in sightings:
-        z: Floats = sighting.cloud.coordinates
-        beta_gamma = math.sqrt(sighting.gamma**2 - 1) if 1 < sighting.gamma < 1e100 else None
+    for observation in observations:
+        z: Floats = observation.cloud.coordinates
+        beta_gamma = math.sqrt(observation.gamma**2 - 1) if 1 < observation.gamma < 1e100 else None
         spread = float(np.abs(np.nan_to_num(z[5], posinf=1, neginf=1)).max())
         yield partial(
             Frame,
-            time=sighting.turn * length + sighting.s,
+            time=observation.turn * length + observation.s,
             positions=z[[0, 2]].T,
             velocities=z[[1, 3]].T,
-            ids=sighting.cloud.ids,
+            ids=observation.cloud.ids,
             rounding=rounding,
-            neglected=spread * sighting.gamma / beta_gamma if beta_gamma else spread,
+            neglected=spread * observation.gamma / beta_gamma if beta_gamma else spread,
             reference_momentum=beta_gamma,
         )

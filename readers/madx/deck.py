@@ -18,12 +18,12 @@ from .script import scripts_beside
 MAX_BYTES = 100_000_000
 # Most of a full table's 256 columns hold optics that are not needed.
 _UNUSED = re.compile(r"(RE|SIG|BETA|ALFA|GAMA|DISP|MU)\d\w*")
-_DIGITS = (
-    1e-7  # by which the header's numbers may disagree; MAD-X writes ten digits unless it is told otherwise
-)
+_DIGITS = 1e-7  # by which the header's numbers may disagree, if MAD-X wrote its usual ten digits
 
 
 class MadxTwiss(DeckReader):
+    """The model of the sequence that a twiss table lists, with the physics that `track` gives its elements."""
+
     name = "MAD-X twiss table"
 
     @classmethod

@@ -20,7 +20,10 @@ _MAGNET = {"hamiltonian": "chromatic", "split": "drift"}
 
 @dataclass(frozen=True)
 class TwissRow:
-    """`omitted` collects the columns that the table lacks, and that were taken as zero. `mass` is in GeV."""
+    """A row of a twiss table, or its header.
+
+    `mass` is the particle's, in GeV. `omitted` collects the columns that the table lacks, and that were taken as zero.
+    """
 
     cells: Mapping[str, str]
     place: str

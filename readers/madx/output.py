@@ -17,7 +17,7 @@ from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank
 from ..beams.kinematics import ELEMENTARY_CHARGE, C
 from ..common import Floats
 from ..formats.tfs import Heading, heading_of
-from ..lattices.places import Ring, Sighting, plain_frames
+from ..lattices.places import Observation, Ring, plain_frames
 from .elements import TwissRow, whole_name
 from .optics import ORBIT, SIGNS, closed_orbit, steers
 from .settings import TrackSettings, settings_of
@@ -33,12 +33,15 @@ _SAME_ENERGY = 1e-8  # ten digits of the energy, the mass and the momentum expla
 
 @dataclass(frozen=True)
 class _Tracks:
-    """`length` is a turn's, and `orbit` what MAD-X took off the coordinates. None if the data does not say.
+    """What the tables of one `track` hold. None stands for what they do not say.
 
-    `is_one_pass` is false if MAD-X is known to have sought a closed orbit.
+    Attributes:
+        length: That of one turn.
+        orbit: (6,): the closed orbit, which MAD-X took off the coordinates.
+        is_one_pass: False if MAD-X is known to have sought a closed orbit.
     """
 
-    sightings: list[Sighting]
+    observations: list[Observation]
     rounding: float
     length: float | None
     orbit: Floats | None
@@ -53,7 +56,7 @@ def _is_inside_the_ring(heading: Heading) -> bool:
 
 
 class MadxTrack(ParticleReader, BeamlineReader):
-    """It takes any TFS table, so as to say which one is needed."""
+    """The tables of `track`. It accepts any TFS table, so as to say which one is needed."""
 
     name = "madx-track"
     fixed_columns = True
@@ -80,17 +83,17 @@ class MadxTrack(ParticleReader, BeamlineReader):
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
         run = self._run()
-        return plain_frames(run.sightings, run.length, run.rounding, self.model)
+        return plain_frames(run.observations, run.length, run.rounding, self.model)
 
     def beamline(self) -> list[BeamOutput]:
         run, ring = self._run(), Ring(self._given)
-        sightings = run.sightings
-        orbit = self._likely_orbit(sightings, ring) if run.orbit is None else run.orbit
+        observations = run.observations
+        orbit = self._likely_orbit(observations, ring) if run.orbit is None else run.orbit
         if deltap := run.settings.deltap:
             self.note(
                 f"A script has `track, deltap={deltap:g}`, so the reference's speed is taken at that momentum."
             )
-            sightings = [each._replace(gamma=_off_momentum(each.gamma, deltap)) for each in sightings]
+            observations = [each._replace(gamma=_off_momentum(each.gamma, deltap)) for each in observations]
         if np.abs(orbit).max() > _NO_ORBIT or (
             not run.is_one_pass and steers(ring.parts, self._stated_gamma)
         ):
@@ -98,13 +101,13 @@ class MadxTrack(ParticleReader, BeamlineReader):
                 "`track` ran without `onepass`, and so took the closed orbit off the coordinates. It was put back "
                 "at the ends of the turns, and any other points were left out."
             )
-            sightings = [
+            observations = [
                 each._replace(cloud=replace(each.cloud, coordinates=each.cloud.coordinates + orbit[:, None]))
-                for each in sightings
+                for each in observations
                 if each.where == _TURN_END
             ]
         step = cache(_Observer(ring).step)
-        placed = ((each, step(each.where, each.s)) for each in sightings)
+        placed = ((each, step(each.where, each.s)) for each in observations)
         self.model = run.settings.amended(self._given)
         return [ring.output(placed, run.length, run.rounding, self.note)]
 
@@ -127,8 +130,8 @@ class MadxTrack(ParticleReader, BeamlineReader):
         rows = np.concatenate([table.rows for table in tables])
         rows = rows[np.argsort(rows[:, TURN], kind="stable")]
         turns = np.split(rows, np.flatnonzero(np.diff(rows[:, TURN])) + 1) if len(rows) else []
-        sightings = [self._sighting(part, int(part[0, TURN]), 0.0, _TURN_END) for part in turns]
-        return _Tracks(sightings, _rounding(rows), None, None, settings_of(first, tables))
+        observations = [self._observation(part, int(part[0, TURN]), 0.0, _TURN_END) for part in turns]
+        return _Tracks(observations, _rounding(rows), None, None, settings_of(first, tables))
 
     def _of_one_table(self, table: TrackTable) -> _Tracks:
         header, rows = TwissRow(table.heading.values, f"{self.paths[0]}, header", math.nan, {}), table.rows
@@ -139,22 +142,22 @@ class MadxTrack(ParticleReader, BeamlineReader):
             )
         moves = np.flatnonzero(np.diff(rows[:, [TURN, S]], axis=0).any(axis=1)) + 1
         starts = sorted(start for start in {0, *moves.tolist(), *table.segments} if start < len(rows))
-        sightings, length = [], None
+        observations, length = [], None
         for start, part in zip(starts, np.split(rows, starts[1:]), strict=False):
             turn, s, name = int(part[0, TURN]), float(part[0, S]), table.segments.get(start, "?")
             if not turn or name.lower().endswith("$end"):
-                sightings.append(self._sighting(part, turn, 0.0, _TURN_END))
+                observations.append(self._observation(part, turn, 0.0, _TURN_END))
                 length = s if turn else length
             else:
-                sightings.append(self._sighting(part, turn - 1, s, name))
+                observations.append(self._observation(part, turn - 1, s, name))
         # A single pass has no eigenvectors, and the header gives the identity for them.
         is_one_pass = (header.shown("E11"), header.shown("E33"), header.shown("E12")) == (1, 1, 0)
         orbit = np.array([header.shown(f"{name}C") for name in ORBIT]) * SIGNS
         return _Tracks(
-            sightings, _rounding(rows), length, orbit, settings_of(self.paths[0], [table]), is_one_pass
+            observations, _rounding(rows), length, orbit, settings_of(self.paths[0], [table]), is_one_pass
         )
 
-    def _sighting(self, rows: Floats, turn: int, s: float, where: str) -> Sighting:
+    def _observation(self, rows: Floats, turn: int, s: float, where: str) -> Observation:
         ids = rows[:, NUMBER].astype(np.int64)
         if len(np.unique(ids)) < len(ids):
             raise InputError(
@@ -162,7 +165,7 @@ class MadxTrack(ParticleReader, BeamlineReader):
                 "`run` a `track` and a file of its own."
             )
         cloud = Ensemble(np.ascontiguousarray((rows[:, FIRST:] * SIGNS).T), np.ones(len(rows)), ids)
-        return Sighting(turn, s, where, cloud, self._gamma(float(rows[0, ENERGY])))
+        return Observation(turn, s, where, cloud, self._gamma(float(rows[0, ENERGY])))
 
     @property
     def _stated_gamma(self) -> float:
@@ -174,12 +177,12 @@ class MadxTrack(ParticleReader, BeamlineReader):
         gamma = energy * 1e9 * ELEMENTARY_CHARGE / (mass * C**2) if mass and energy > 0 else math.nan
         return stated if math.isclose(gamma, stated, rel_tol=_SAME_ENERGY) else gamma
 
-    def _likely_orbit(self, sightings: list[Sighting], ring: Ring) -> Floats:
+    def _likely_orbit(self, observations: list[Observation], ring: Ring) -> Floats:
         """The particles' own tables do not say whether the closed orbit was taken off. The first turn does."""
         none = np.zeros(6)
-        if len(sightings) < 2 or not sightings[0].gamma > 1:
+        if len(observations) < 2 or not observations[0].gamma > 1:
             return none
-        (first, second), gamma = sightings[:2], sightings[0].gamma
+        (first, second), gamma = observations[:2], observations[0].gamma
         with np.errstate(all="ignore"):
             orbit = closed_orbit(ring.parts, gamma) if steers(ring.parts, gamma) else none
             assert first.cloud.ids is not None and second.cloud.ids is not None

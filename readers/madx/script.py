@@ -29,7 +29,7 @@ _ERRORS = ("efcomp", "ealign", "seterr")
 
 @dataclass(frozen=True)
 class Statement:
-    """`name` and the keys are in lower case. A flag has the value "true"."""
+    """A command of a script. Its `name` and its keys are in lower case, and a flag has the value "true"."""
 
     name: str
     keys: dict[str, str]
@@ -66,7 +66,7 @@ def _statements(text: str) -> Iterator[tuple[str, str]]:
 
 
 class MadxScript:
-    """With the files that it calls and the macros that it executes, as far as the limits allow."""
+    """A script's commands, with those of the files that it calls and the macros that it executes, within the limits."""
 
     def __init__(self, path: Path, spent: int = 0) -> None:
         self.path, self.spent = path, spent

@@ -18,7 +18,7 @@ _MOST_DELTAP = 0.5
 
 @dataclass(frozen=True)
 class TrackSettings:
-    """`unseen` has what cannot be modelled, each with the way forward."""
+    """How `track` was run: its `deltap`, and in `unseen` each setting that no model holds, with the way forward."""
 
     deltap: float = 0.0
     unseen: dict[str, str] = field(default_factory=dict)

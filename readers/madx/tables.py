@@ -1,16 +1,15 @@
 """The rows of the tables that MAD-X's `track` writes."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from icheck import InputError
-from icheck.toolkit.files import line_blocks
+from icheck.toolkit.files import RowParser, line_blocks
 
-from ..common import Floats
+from ..common import Floats, Note
 from ..formats.tfs import Heading, heading_of
 from .optics import ORBIT
 
@@ -23,14 +22,14 @@ _WRITE = "Write it with `track, onepass, dump, onetable;`."
 
 @dataclass(frozen=True)
 class TrackTable:
-    """`rows` is (R, 10), as in `COLUMNS`. `segments` has each place's name, by its first row."""
+    """A table that `track` wrote. `rows` is (R, 10), as in `COLUMNS`. `segments` names each place by its first row."""
 
     heading: Heading
     rows: Floats
     segments: dict[int, str]
 
 
-def read_track(path: Path, note: Callable[[str], None]) -> TrackTable:
+def read_track(path: Path, note: Note) -> TrackTable:
     heading = heading_of(path)
     if heading is None or not heading.type.startswith(("TRACKONE", "TRACKOBS")):
         what = (
@@ -44,20 +43,29 @@ def read_track(path: Path, note: Callable[[str], None]) -> TrackTable:
         raise InputError(f"{path}: this is {what}. {_WRITE}{advice}")
     if lacking := [name for name in COLUMNS if name not in (*heading.columns, "E")]:
         raise InputError(f"{path}: the table has no column {lacking[0]}. {_WRITE}")
-    blocks, segments, count, last = [], {}, 0, (0, 0)
+    present = [name for name in COLUMNS if name in heading.columns]
+    parser = RowParser(heading.columns, present, size=path.stat().st_size)
+    blocks, segments, count, last, line = [np.zeros((0, len(COLUMNS)))], {}, 0, (0, 0), 1
+
+    def place(index: int) -> str:
+        return f"{path}, line {line + index}"
+
     for block in line_blocks(path):
         if not block.endswith("\n"):
             if len(block.split()) != len(heading.columns) or heading.columns[-1] != "E":
                 note(f"The last line of {path.name} is cut off, and was left out.")
                 break
             block += "\n"
-        for index, piece in enumerate(_REMARK.split(block)):
-            if not index % 2:
-                blocks.append(_numbers(piece, heading, path, count))
-                count += len(blocks[-1])
-            elif segment := _SEGMENT.match(piece):
+        for index, piece in enumerate(_REMARK.split(block)):  # rows and remarks in turn
+            if index % 2 and (segment := _SEGMENT.match(piece)):
                 segments[count], last = segment[2], (count, int(segment[1][:18]))
-    rows = np.concatenate(blocks or [np.zeros((0, len(COLUMNS)))])
+            elif piece and not index % 2:
+                columns = parser.parse(piece, place)
+                absent = np.zeros_like(columns["S"])
+                blocks.append(np.column_stack([columns.get(name, absent) for name in COLUMNS]))
+                count += len(absent)
+            line += index % 2 or piece.count("\n")
+    rows = np.concatenate(blocks)
     if 0 < count - last[0] < last[1]:
         note(f"{path.name} ends within a segment, which was left out.")
         rows = rows[: last[0]]
@@ -72,23 +80,3 @@ def read_track(path: Path, note: Callable[[str], None]) -> TrackTable:
             f"{path}: a row has no whole NUMBER and TURN, or no finite S. Write the table again."
         )
     return TrackTable(heading, rows, segments)
-
-
-def _numbers(text: str, heading: Heading, path: Path, before: int) -> Floats:
-    lines, width = [line.split() for line in text.split("\n") if line.strip()], len(heading.columns)
-    try:
-        table = np.array(lines, dtype=float).reshape(len(lines), width)
-    except ValueError:
-        row = next((n for n, line in enumerate(lines) if not _is_row(line, width)), 0)
-        raise InputError(
-            f"{path}: row {before + row + 1} is not {width} numbers. Write the table again."
-        ) from None
-    places = [heading.columns.index(name) if name in heading.columns else width for name in COLUMNS]
-    return np.column_stack([table, np.zeros(len(table))])[:, places]
-
-
-def _is_row(cells: list[str], width: int) -> bool:
-    try:
-        return len(np.array(cells, dtype=float)) == width
-    except ValueError:
-        return False

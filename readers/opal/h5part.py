@@ -48,6 +48,8 @@ def _size(attributes: dict[str, Any], name: str, place: str, signed: bool = Fals
 
 
 class H5Part(ParticleReader):
+    """The particles of a bunch at fixed times, seen from its reference particle."""
+
     name = "h5part"
     fixed_columns = True
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import Moments, Unstated
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, require_path, runs_along_path
-from ..beams.moments import BeamStatistics, Plane, bunch_moments, in_seconds, stated_momentum
+from ..beams.moments import Plane, RmsTableReader, bunch_moments, in_seconds, stated_momentum
 from ..common import Block, Floats
 from ..formats.sdds import column_names, header_of, read_sdds
 from .units import in_units_of
@@ -20,7 +20,9 @@ _UNITS = {"t": ("s", "ns"), "dt": ("s", "ns"), "energy": ("eV", "MeV")} | dict.f
 )
 
 
-class OpalStat(BeamStatistics):
+class OpalStat(RmsTableReader):
+    """The rms values of a bunch at each step, seen from its reference particle."""
+
     name = "opal-stat"
 
     @classmethod
@@ -75,9 +77,8 @@ class OpalStat(BeamStatistics):
         if stated := self.model.beam.beta_gamma:
             if not kinetic[0] > 0:
                 return found + stated
-            ratio = (
-                kinetic / kinetic[0] * stated**2 / (np.hypot(1, stated) + 1)
-            )  # it follows any acceleration
+            # It follows any acceleration.
+            ratio = kinetic / kinetic[0] * stated**2 / (np.hypot(1, stated) + 1)
         elif not along_path and (rows["s"] == rows["s"][0]).all():
             return found  # a bunch at rest
         elif self.model.particles.mass and kinetic.any():

@@ -28,7 +28,7 @@ _OPTIONS = {
     "verify_homogeneous_extents": False,  # real files give constant records the shape 0 or 1
 }
 _BATCH_PARTICLES = 20_000  # small frames travel together, up to this many particles
-_SHORTCUT_FROM, _SAMPLED = 8, 20  # iterations
+_DIRECT_FROM, _SAMPLED = 8, 20  # iterations
 _ITERATIONS_PER_OPENING = 100  # the library keeps what it has parsed of each, even once it is closed
 
 
@@ -53,6 +53,8 @@ def _check_index(folder: Path) -> None:
 
 
 class OpenPmdFile:
+    """An open series. Its methods run in the helper process, so they return plain values and arrays."""
+
     def __init__(self, path: Path) -> None:
         self.path = self.name = path
         self.size = sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
@@ -66,12 +68,12 @@ class OpenPmdFile:
             self.name = Path(self.scratch.name) / f"series{suffix}"
             self.name.symlink_to(path)
         self._open()
-        self.shortcut = None
-        if suffix == ".h5" and len(self.series.iterations) >= _SHORTCUT_FROM:
-            from .shortcut import Shortcut
+        self.direct = None
+        if suffix == ".h5" and len(self.series.iterations) >= _DIRECT_FROM:
+            from .direct import DirectHdf5
 
             with suppress(Exception):
-                self.shortcut = Shortcut(path, self.series.base_path, self.series.particles_path)
+                self.direct = DirectHdf5(path, self.series.base_path, self.series.particles_path)
 
     def _open(self) -> None:
         import openpmd_api
@@ -81,8 +83,8 @@ class OpenPmdFile:
 
     def close(self) -> None:
         self.series.close()
-        if self.shortcut:
-            self.shortcut.close()
+        if self.direct:
+            self.direct.close()
         if self.scratch:
             self.scratch.cleanup()
 
@@ -114,9 +116,9 @@ class OpenPmdFile:
         return batch
 
     def _snapshot(self, index: int, chosen: Sequence[str] | None) -> StoredIteration:
-        if self.shortcut:
+        if self.direct:
             with suppress(Exception):
-                return self.shortcut.snapshot(index, chosen)
+                return self.direct.snapshot(index, chosen)
         if self.iterations_read == _ITERATIONS_PER_OPENING:
             self.series.close()
             self._open()

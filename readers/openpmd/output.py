@@ -21,6 +21,8 @@ from .series import Iterations, attributes_of, is_openpmd
 
 
 class OpenPmd(ParticleReader):
+    """The particles of a series, with the chosen species, or all, as one frame."""
+
     name = "openpmd"
     fixed_columns = True
     lag: float | None = None

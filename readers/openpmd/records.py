@@ -35,6 +35,8 @@ class Record:
 
 @dataclass
 class SpeciesRecords:
+    """One species at one iteration. `reference` has the attributes of ImpactX's reference particle, if there is one."""
+
     count: int
     records: dict[str, Record]
     reference: dict[str, float]
@@ -42,13 +44,14 @@ class SpeciesRecords:
 
 @dataclass
 class StoredIteration:
+    """One iteration. Its `time` and its time `step` are in units of `time_unit` seconds."""
+
     time: float
     step: float
     time_unit: float
     species: dict[str, SpeciesRecords]
-    others: list[str] = field(
-        default_factory=list
-    )  # the iteration's species, if a chosen one is not among them
+    # The iteration's species, if a chosen one is not among them.
+    others: list[str] = field(default_factory=list)
 
     @property
     def count(self) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from icheck import InputError
 from icheck.toolkit.files import isolated
 
-from ..common import needs_extra
+from ..common import Note, needs_extra
 from .state import State, stored_state
 
 _MARK = re.compile(rb"REBOUND Binary File\. Version: ([0-9.]{0,12})")
@@ -60,7 +60,7 @@ def _check_fields(path: Path) -> None:
 
 
 class Snapshots:
-    """Those of an archive object, in the order of time if the run went backward."""
+    """The snapshots of an archive object, in the order of time even if the run went backward."""
 
     def __init__(self, archive: Any, label: str, notes: list[str] | None = None) -> None:
         self.archive, self.label, self.notes = archive, label, notes or []
@@ -133,7 +133,7 @@ def _each(count: int, batch: Callable[[int], list[State]]) -> Iterator[State]:
         yield from states
 
 
-def states_of(source: Any, note: Callable[[str], None]) -> Iterator[State]:
+def states_of(source: Any, note: Note) -> Iterator[State]:
     """`source` is a path, or an archive that the user has opened."""
     if not isinstance(source, Path):
         snapshots = Snapshots(source, "the Simulationarchive")

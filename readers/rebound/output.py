@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import DeckReader, Frame, ParticleReader, Rank
+from ..common import Note
 from .file import has_one_snapshot, states_of, written_by
 from .physics import IMAGES, change_between, has_images, tables_from
 from .state import State, is_rebound, live_state
@@ -22,13 +23,15 @@ def _is_theirs(data: Any) -> bool:
     return is_rebound(data, "Simulationarchive") or is_rebound(data, "Simulation")
 
 
-def _held_states(held: Any, note: Callable[[str], None]) -> Iterator[State]:
+def _held_states(held: Any, note: Note) -> Iterator[State]:
     if isinstance(held, list):
         return iter(held)
     return iter([live_state(held)]) if is_rebound(held, "Simulation") else states_of(held, note)
 
 
 class Rebound(ParticleReader):
+    """The particles of an archive, or of a live simulation as it is now."""
+
     name = "rebound"
     fixed_columns = True
     objects = "a REBOUND archive"
@@ -92,6 +95,8 @@ class Rebound(ParticleReader):
 
 
 class ReboundDeck(DeckReader):
+    """The model that the settings of an archive or a simulation state."""
+
     name = "REBOUND archive"
 
     @classmethod

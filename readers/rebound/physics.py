@@ -66,7 +66,7 @@ def _beyond(settings: ReboundSettings) -> Iterator[tuple[str, str]]:
         return
     if settings.opening_angle2:
         yield "the tree's approximation of gravity", "unknown"
-    if settings.are_aloof:
+    if settings.tests_ignore_each_other:
         yield "test particles with mass that do not attract each other", "unknown"
     if settings.softening and settings.integrator in _SOFTEN_IN_PART:
         yield f"the unsoftened part of {settings.integrator}'s forces", "unknown"

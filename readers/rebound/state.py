@@ -21,13 +21,15 @@ _HOOKS = {
 
 @dataclass(frozen=True)
 class ReboundSettings:
-    """Attributes:
-    gravity: "none", "direct", "tree" or "custom".
-    rotation: Ω and the vertical frequency, if the integrator solves Hill's equations.
-    are_aloof: Whether test particles with mass pull the active ones, but not other test particles.
-    hooks: What a live simulation runs beside gravity.
-    had_hooks: Whether a stored one had functions set, of which the archive does not say more.
-    may_bounce: Whether collisions may change velocities and leave the number of particles as it is.
+    """The settings of a simulation that bear on its physics.
+
+    Attributes:
+        gravity: "none", "direct", "tree" or "custom".
+        rotation: Ω and the vertical frequency, if the integrator solves Hill's equations.
+        tests_ignore_each_other: Whether test particles with mass pull the active ones, but not other test particles.
+        hooks: What a live simulation runs beside gravity.
+        had_hooks: Whether a stored one had functions set, of which the archive does not say more.
+        may_bounce: Whether collisions may change velocities and leave the number of particles as it is.
     """
 
     integrator: str
@@ -38,7 +40,7 @@ class ReboundSettings:
     rotation: tuple[float, float] | None
     boundary: str
     has_ghosts: bool
-    are_aloof: bool
+    tests_ignore_each_other: bool
     hooks: tuple[str, ...]
     had_hooks: bool
     may_bounce: bool
@@ -46,7 +48,10 @@ class ReboundSettings:
 
 @dataclass(frozen=True)
 class State:
-    """`masses` are those that attract: `muted` test particles have a mass that does not."""
+    """A simulation at one time.
+
+    `masses` are those that attract. `muted` counts the test particles whose mass attracts nothing.
+    """
 
     time: float
     dt: float
@@ -109,7 +114,9 @@ def _gravity(simulation: Any) -> str:
     return simulation.gravity if simulation.gravity in ("none", "tree") else "custom"
 
 
-def _settings(simulation: Any, gravity: str, are_aloof: bool, had_hooks: bool) -> ReboundSettings:
+def _settings(
+    simulation: Any, gravity: str, tests_ignore_each_other: bool, had_hooks: bool
+) -> ReboundSettings:
     integrator, rotation = str(simulation.integrator), None
     if integrator == "sei":
         sheet = getattr(simulation, "ri_sei", simulation)
@@ -125,7 +132,7 @@ def _settings(simulation: Any, gravity: str, are_aloof: bool, had_hooks: bool) -
         rotation,
         str(simulation.boundary),
         any(getattr(simulation, f"N_ghost_{axis}") for axis in "xyz"),
-        are_aloof,
+        tests_ignore_each_other,
         ("the effects of REBOUNDx",) if hooks and simulation.extras else hooks,
         had_hooks,
         simulation.collision != "none" and (had_hooks or not _merges_or_halts(simulation)),

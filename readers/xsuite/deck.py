@@ -153,15 +153,15 @@ def line_tables(content: Mapping[str, Any], label: str) -> tuple[dict[str, Any],
     elements, config = _Elements(line, label), _table(line, "config", label)
     resolved = {name: elements.resolved(name) for name in dict.fromkeys(elements.names)}
     length = sum(extent(*resolved[name][1:]) for name in elements.names)
-    setting, tables = LineOptions(bool(config.get("XTRACK_USE_EXACT_DRIFTS")), length), {}
+    options, tables = LineOptions(bool(config.get("XTRACK_USE_EXACT_DRIFTS")), length), {}
     if reference := _reference(line, label):
         mass, charge, momentum = reference
-        setting = replace(setting, mass=mass, charge=charge, beta=momentum / math.hypot(mass, momentum))
+        options = replace(options, mass=mass, charge=charge, beta=momentum / math.hypot(mass, momentum))
         tables = beam_tables(*reference)
     parts = {}
     for name, (called, keys, cut) in resolved.items():
         try:
-            parts[name] = called, parts_of(keys, cut, setting)
+            parts[name] = called, parts_of(keys, cut, options)
         except (OverflowError, ZeroDivisionError):
             raise InputError(f"{keys.place}: its numbers are out of range. Check them.") from None
     extra = _table(line, "_extra_config", label)
@@ -189,6 +189,8 @@ def line_tables(content: Mapping[str, Any], label: str) -> tuple[dict[str, Any],
 
 
 class XsuiteLine(DeckReader):
+    """The model of a line: its elements in their order, and its reference particle."""
+
     name = "Xsuite line"
 
     @classmethod

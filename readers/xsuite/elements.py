@@ -61,7 +61,7 @@ def extent(keys: ElementFields, cut: Cut) -> float:
     return keys.number("length") * cut.weight
 
 
-def _magnet(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
+def _magnet(keys: ElementFields, cut: Cut, options: LineOptions) -> list[Part]:
     magnet = XsuiteMagnet.of(keys)
     if keys.word("rbend_model", "curved-body") != "curved-body":
         return unknown("RBend with a straight body", extent(keys, cut))
@@ -79,7 +79,7 @@ def _magnet(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
     return parts
 
 
-def _solenoid(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
+def _solenoid(keys: ElementFields, cut: Cut, options: LineOptions) -> list[Part]:
     if cut.kind in ("Entry", "Exit"):
         return []
     if keys.number("ksi") or any(keys.numbers("knl") + keys.numbers("ksl")) or cut.kind == "Thin":
@@ -89,11 +89,11 @@ def _solenoid(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]
     return aligned([part], keys, extent(keys, cut), 0.0, cut.start)
 
 
-def _cavity(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
+def _cavity(keys: ElementFields, cut: Cut, options: LineOptions) -> list[Part]:
     """Its kicks are taken as it states them, since nothing else says what its field is."""
     length, scheme = extent(keys, cut), keys.word("integrator", "uniform")
     count = max(math.ceil(keys.number("num_kicks") * cut.weight), 1) if length else 1
-    gain = abs(setting.charge) * keys.number("voltage") * cut.weight / setting.mass
+    gain = abs(options.charge) * keys.number("voltage") * cut.weight / options.mass
     if math.isnan(gain):
         return unknown("Cavity in a line without particle_ref", length)
     if (
@@ -103,7 +103,7 @@ def _cavity(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
     ):
         return unknown("Cavity with absolute_time, or with this integrator", length)
     frequency, harmonic = keys.number("frequency"), keys.number("harmonic")
-    frequency += harmonic * setting.beta * C / setting.length if harmonic and setting.length else 0.0
+    frequency += harmonic * options.beta * C / options.length if harmonic and options.length else 0.0
     parts = [cavity(gain / count, frequency, keys.number("lag") + math.degrees(keys.number("phase")))]
     if length:
         exact = MODELS.get(keys.word("model", ""), (False,))[0]
@@ -113,8 +113,8 @@ def _cavity(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
     return aligned(parts, keys, length, 0.0, cut.start)
 
 
-def _drift(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
-    exact = keys.word("model", "expanded") == "exact" or keys.kind == "DriftExact" or setting.exact_drifts
+def _drift(keys: ElementFields, cut: Cut, options: LineOptions) -> list[Part]:
+    exact = keys.word("model", "expanded") == "exact" or keys.kind == "DriftExact" or options.exact_drifts
     return aligned([drift(extent(keys, cut), exact)], keys, extent(keys, cut), 0.0, cut.start)
 
 
@@ -203,7 +203,7 @@ _FRAMES: dict[str, Callable[[ElementFields, float], list[Part]]] = {
 }
 
 
-def parts_of(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
+def parts_of(keys: ElementFields, cut: Cut, options: LineOptions) -> list[Part]:
     """Of an element, or of this cut from it."""
     if cut.kind == "Drift" and keys.kind not in ("Drift", "DriftExact"):
         is_straight = keys.word("rbend_model", "curved-body") != "curved-body"
@@ -211,14 +211,14 @@ def parts_of(keys: ElementFields, cut: Cut, setting: LineOptions) -> list[Part]:
         return (
             unknown("RBend with a straight body", length)
             if is_straight
-            else [drift(length, setting.exact_drifts)]
+            else [drift(length, options.exact_drifts)]
         )
     if keys.kind in _SLICEABLE:
-        return _SLICEABLE[keys.kind](keys, cut, setting)
+        return _SLICEABLE[keys.kind](keys, cut, options)
     if keys.kind in _MOVABLE:
         return aligned(_MOVABLE[keys.kind](keys), keys)
     if keys.kind in _FRAMES:
-        parts = _FRAMES[keys.kind](keys, setting.beta)
+        parts = _FRAMES[keys.kind](keys, options.beta)
         return (
             unknown("delay in a line without particle_ref", 0.0)
             if math.isnan(parts[0].get("delay", 0))

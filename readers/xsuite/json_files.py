@@ -1,6 +1,5 @@
 """Xsuite's JSON files and Python objects. Values are taken as they stand: no expression is ever evaluated."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from icheck import InputError
-from icheck.toolkit.files import head
 
 from .. import deck_text
+from ..common import json_in, opening_text
 
 _LOOKED_AT = 1 << 16  # characters
 
@@ -25,22 +24,12 @@ def is_xtrack(thing: Any, *classes: str) -> bool:
 
 def opening(path: Path) -> str:
     """The start of a JSON object, after its brace; else nothing."""
-    try:
-        start = head(path, _LOOKED_AT)[:_LOOKED_AT].lstrip() if path.is_file() else ""
-    except InputError:
-        return ""
+    start = opening_text(path, _LOOKED_AT)[:_LOOKED_AT].lstrip()
     return start[1:].lstrip() if start.startswith("{") else ""
 
 
 def loaded(path: Path, limit: int, remedy: str) -> dict[str, Any]:
-    try:
-        content = json.loads(deck_text(path, limit))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid JSON ({error!s:.100}). {remedy}") from None
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError(f"{path}: a number in it is too long. {remedy}") from None
+    content = json_in(deck_text(path, limit), path, remedy)
     if not isinstance(content, dict):
         raise InputError(f"{path}: it holds no JSON object. {remedy}")
     return content
@@ -48,7 +37,10 @@ def loaded(path: Path, limit: int, remedy: str) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class ElementFields:
-    """Those of one element, of which the file leaves out the defaults. `asked` collects what was looked for."""
+    """The fields of one element. The file leaves out those that have their default.
+
+    `asked` collects the keys that were looked for, to show the others.
+    """
 
     values: Mapping[str, Any]
     place: str

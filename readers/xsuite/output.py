@@ -13,7 +13,7 @@ from icheck import InputError
 
 from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank, rounding
 from ..common import Floats
-from ..lattices.places import Ring, Sighting, plain_frames
+from ..lattices.places import Observation, Ring, plain_frames
 from .json_files import is_xtrack, loaded, opening
 
 MAX_BYTES = 2_000_000_000
@@ -42,6 +42,8 @@ _FIRST_KEY = re.compile(
 
 
 class XsuiteMonitor(ParticleReader, BeamlineReader):
+    """The particles that a monitor recorded, turn by turn or element by element."""
+
     name = "xsuite-monitor"
     fixed_columns = True
     objects = "Xsuite's line.record_last_track, after a track with turn_by_turn_monitor=True"
@@ -71,18 +73,18 @@ class XsuiteMonitor(ParticleReader, BeamlineReader):
         return Rank.PARTICLES if np.diff(places).any() else Rank.LAST_RESORT
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
-        sightings, digits = self._sightings()
-        sightings = [each if each.where else each._replace(s=0.0) for each in sightings]
-        return plain_frames(sightings, None, digits, self.model)
+        observations, digits = self._observations()
+        observations = [each if each.where else each._replace(s=0.0) for each in observations]
+        return plain_frames(observations, None, digits, self.model)
 
     def beamline(self) -> list[BeamOutput]:
-        (sightings, digits), ring = self._sightings(), Ring(self.model)
-        sightings = [_within_its_turn(each, ring) for each in sightings]
-        steps = _steps(ring, {int(each.where): each.s for each in sightings})
-        placed = ((each, steps.get(int(each.where))) for each in sightings)
+        (observations, digits), ring = self._observations(), Ring(self.model)
+        observations = [_within_its_turn(each, ring) for each in observations]
+        steps = _steps(ring, {int(each.where): each.s for each in observations})
+        placed = ((each, steps.get(int(each.where))) for each in observations)
         return [ring.output(placed, None, digits, self.note)]
 
-    def _sightings(self) -> tuple[list[Sighting], float]:
+    def _observations(self) -> tuple[list[Observation], float]:
         label = str(self.paths[0]) if self.paths else f"the {type(self.held).__name__}"
         if self.held is None:
             records = np.hstack([_records(loaded(path, MAX_BYTES, _SAVE), str(path)) for path in self.paths])
@@ -101,12 +103,12 @@ class XsuiteMonitor(ParticleReader, BeamlineReader):
                 f"{label}: a particle is there twice at one place, as if two runs wrote it. Name one."
             )
         starts = np.flatnonzero(np.diff(records[:2]).any(axis=0)) + 1
-        sightings = []
+        observations = []
         for part in np.split(records, starts, axis=1) if records.size else ():
             turn, element, _, s, gamma = part[:5, 0].tolist()
             cloud = Ensemble(np.ascontiguousarray(part[5:]), np.ones(part.shape[1]), part[2].astype(np.int64))
-            sightings.append(Sighting(int(turn), s, int(element), cloud, gamma))
-        return sightings, rounding(records[5:9, starts[0] :] if len(starts) else np.pi)
+            observations.append(Observation(int(turn), s, int(element), cloud, gamma))
+        return observations, rounding(records[5:9, starts[0] :] if len(starts) else np.pi)
 
 
 def _records(content: Mapping[str, Any], label: str) -> Floats:
@@ -144,14 +146,14 @@ def _records(content: Mapping[str, Any], label: str) -> Floats:
         return np.vstack([places, named["s"], gamma, *across, -named["zeta"] / beta, -excess])
 
 
-def _within_its_turn(sighting: Sighting, ring: Ring) -> Sighting:
+def _within_its_turn(observation: Observation, ring: Ring) -> Observation:
     """A line may be told not to reset s after each turn. Recent releases then let zeta run on with it."""
-    runs_on = sighting.turn and sighting.s > ring.length + ring.slack
-    passed = sighting.turn * ring.length * runs_on if sighting.where else sighting.s
-    delay, t = passed / math.sqrt(1 - sighting.gamma**-2), sighting.cloud.coordinates[4]
-    if sighting.turn and abs(t[0] + delay) < abs(t[0]):
+    runs_on = observation.turn and observation.s > ring.length + ring.slack
+    passed = observation.turn * ring.length * runs_on if observation.where else observation.s
+    delay, t = passed / math.sqrt(1 - observation.gamma**-2), observation.cloud.coordinates[4]
+    if observation.turn and abs(t[0] + delay) < abs(t[0]):
         t += delay
-    return sighting._replace(s=sighting.s - passed)
+    return observation._replace(s=observation.s - passed)
 
 
 def _steps(ring: Ring, places: dict[int, float]) -> dict[int, float | None]:
@@ -165,10 +167,8 @@ def _steps(ring: Ring, places: dict[int, float]) -> dict[int, float | None]:
     steps: dict[int, float | None] = {}
     for s, group in groupby(sorted(places), key=places.__getitem__):
         first, *others = group
-        if others and first - 1 in (
-            *places,
-            -1,
-        ):  # element by element, so all that acts at this s lies between them
+        # Seen element by element, all that acts at this s lies between the first and the last.
+        if others and (first == 0 or first - 1 in places):
             steps[first], steps[others[-1]] = ring.around(s)
             # What lies between two such places needs no note.
             steps |= dict.fromkeys(others[:-1], steps[first])

@@ -25,12 +25,6 @@ def verdicts(path, model=channel):
     return [icheck.validate(path, model(scale)).verdict for scale in (1.0, 1.05)]
 
 
-def cold_run(s=PATH):
-    """Every particle starts at rest, so the emittance is zero throughout."""
-    start, phase = 1e-6 * cloud()[0][0], np.sqrt(K) * s[:, None, None]
-    return beams.Run(s, start * np.cos(phase), -start * np.sqrt(K) * np.sin(phase))
-
-
 def opal_stating(path, factors, units):
     columns = beams.opal_columns()
     text = ascii_sdds(columns | {name: columns[name] * factor for name, factor in factors.items()})
@@ -64,7 +58,7 @@ def test_opal_dumps_are_in_the_units_of_their_file(tmp_path):
 
 
 def test_a_cold_beam_has_not_blown_up_in_opal(tmp_path):
-    columns = beams.opal_columns(cold_run())
+    columns = beams.opal_columns(beams.cold_run(PATH))
     assert np.isnan(columns["xpx"][0])
     assert verdicts(saved(tmp_path / "run.stat", ascii_sdds(columns))) == ["pass", "fail"]
     columns["rms_x"][30:] = np.nan
@@ -81,13 +75,8 @@ def test_a_point_source_has_not_blown_up_in_astra(tmp_path):
 @pytest.mark.parametrize("alpha", [np.nan, np.inf])
 @pytest.mark.parametrize("rows", [25, 49, 200])
 def test_impactx_rows_without_emittance_get_their_covariance_back(tmp_path, alpha, rows):
-    run = cold_run(np.linspace(0, 6, rows))
-    path = beams.impactx_reduced(tmp_path / "reduced.0", run)
-    written = pandas.read_csv(path, sep=" ")
-    written = written.drop(columns=written.filter(like="dispersion").columns)
-    for u in "xyt":
-        written[[f"emittance_{u}", f"emittance_{u}n", f"alpha_{u}", f"beta_{u}"]] = 0.0, 0.0, alpha, alpha
-    written.assign(ref_beta_gamma=BETA_GAMMA).to_csv(path, sep=" ", index=False, na_rep="nan")
+    run = beams.cold_run(np.linspace(0, 6, rows))
+    path = beams.impactx_without_emittance(tmp_path / "reduced.0", run, alpha)
     moments, _ = read(path, channel())
     kept = np.isin(run.s, moments.time)
     assert kept.mean() > 0.6

@@ -1,17 +1,12 @@
 import os
-import re
-from importlib.metadata import EntryPoint, EntryPoints
 from pathlib import Path
 
 import h5py
-import numpy as np
 import pytest
 from support import beam_formats, formats
 from support.formats import saved
 
 import icheck
-from icheck import _plugins
-from icheck._input import registry
 from icheck._input.opening import open_data
 
 DUMP = "".join(formats.dump_frames())
@@ -83,40 +78,3 @@ def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(icheck.InputError, match="a pipe"):
         open_data(tmp_path / "pipe")
-
-
-FAULTY = """
-class Faulty(Tracer):
-    name = "faulty"
-    recognises = classmethod(lambda cls, path: 1 / 0)
-"""
-
-
-@pytest.fixture
-def plug_ins(tmp_path, monkeypatch):
-    """The reader from the manual, one that raises, and one that cannot be imported."""
-    manual = (Path(__file__).parents[2] / "docs/writing-a-reader.md").read_text()
-    saved(tmp_path / "tracer_reader.py", re.search(r"```python\n(.*?)```", manual, re.S)[1] + FAULTY)
-    monkeypatch.syspath_prepend(tmp_path)
-    targets = {"tracer": "tracer_reader:Tracer", "faulty": "tracer_reader:Faulty", "absent": "no_such:Reader"}
-    added = [EntryPoint(name, target, registry.GROUP) for name, target in targets.items()]
-    points = EntryPoints([*_plugins._all_entry_points(), *added])
-    monkeypatch.setattr(_plugins, "_all_entry_points", lambda: points)
-    registry.installed.cache_clear()
-    yield
-    registry.installed.cache_clear()
-
-
-@pytest.mark.usefixtures("plug_ins")
-def test_a_plug_in_is_used_and_broken_ones_do_no_harm(tmp_path):
-    text = "TRACER 1\n"
-    for time, x, v in zip(formats.TIMES, formats.X, formats.V, strict=True):
-        text += f"{time} 6\n" + formats.lines(np.hstack([1e3 * x, v]))
-    path = saved(tmp_path / "run.trc", text)
-    assert open_data(path).format == "tracer"
-    assert icheck.validate(path, formats.trap()).verdict == "pass"
-    assert open_data(saved(tmp_path / "m.csv", MOMENTS)).format == "moment-table"
-    with pytest.raises(icheck.InputError, match="cannot be loaded"):
-        open_data(path, "absent")
-    with pytest.raises(icheck.InputError, match="Did you mean 'tracer'"):
-        open_data(path, "tracr")

@@ -46,12 +46,12 @@ def test_a_long_series_is_reopened_on_the_way(tmp_path, monkeypatch):
     assert [snapshot.time for snapshot in snapshots] == TIMES.tolist()
 
 
-def test_the_shortcut_reads_what_the_library_reads(tmp_path):
+def test_h5py_reads_what_the_library_reads(tmp_path):
     for path in (openpmd(tmp_path / "a.h5", in_code_units), impactx_monitor(tmp_path / "b.h5")):
         file = _openpmd_file.OpenPmdFile(path)
-        quick = [file.shortcut.snapshot(index, None) for index in file.iterations()]
-        file.shortcut.close()
-        file.shortcut = None
+        quick = [file.direct.snapshot(index, None) for index in file.iterations()]
+        file.direct.close()
+        file.direct = None
         slow = file.snapshots(file.iterations(), None)
         file.close()
         np.testing.assert_equal([asdict(part) for part in quick], [asdict(part) for part in slow])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import h5py
 import numpy as np
+import pandas
 from support import formats, ring_formats
 from support.formats import lines, saved, store
 
@@ -44,6 +45,12 @@ class Run:
 
 # So small that the relativistic corrections are below 1e-5.
 CHANNEL = Run(formats.TIMES, 1e-6 * formats.X, 1e-6 * formats.V)
+
+
+def cold_run(s):
+    """Every particle starts at rest, so the emittance is zero throughout."""
+    start, phase = 1e-6 * formats.X[0], np.sqrt(formats.K) * s[:, None, None]
+    return Run(s, start * np.cos(phase), -start * np.sqrt(formats.K) * np.sin(phase))
 
 
 def channel(scale=1.0, **tables):
@@ -174,6 +181,16 @@ def impactx_reduced(path, run=CHANNEL):
             emittance = np.sqrt(q.var(axis=1) * p.var(axis=1) - (q * p).mean(axis=1) ** 2)
         columns |= {f"alpha_{u}": -(q * p).mean(axis=1) / emittance, f"beta_{u}": q.var(axis=1) / emittance}
     return saved(path, " ".join(columns) + "\n" + lines(np.column_stack(list(columns.values()))))
+
+
+def impactx_without_emittance(path, run, alpha=np.nan):
+    with np.errstate(all="ignore"):
+        written = pandas.read_csv(impactx_reduced(path, run), sep=" ")
+    written = written.drop(columns=written.filter(like="dispersion").columns)
+    for u in "xyt":
+        written[[f"emittance_{u}", f"emittance_{u}n", f"alpha_{u}", f"beta_{u}"]] = 0.0, 0.0, alpha, alpha
+    written.assign(ref_beta_gamma=BETA_GAMMA).to_csv(path, sep=" ", index=False, na_rep="nan")
+    return path
 
 
 WRITERS = {

@@ -32,7 +32,9 @@ def _members(group: Any) -> list[bytes]:
     return names
 
 
-class Shortcut:
+class DirectHdf5:
+    """An HDF5 series, opened a second time with h5py."""
+
     def __init__(self, path: Path, base_path: str, particles_path: str) -> None:
         self.file = open_hdf5(path)
         self.root = self.file.id
