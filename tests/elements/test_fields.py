@@ -10,7 +10,7 @@ from support.hamiltonians import COS, INTEGRATED, LIGHT, REFERENCE, SIN, cloud, 
 from icheck import InputError
 from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y
 from icheck._model.elements.kinds import KINDS
-from icheck._model.elements.magnet import MagnetField, _slopes
+from icheck._model.elements.magnet import MagnetField, potential_slopes
 
 WHOLE = np.array([0.0, 1.0])
 
@@ -101,7 +101,7 @@ def test_each_fringe_integral_gives_its_kick():
 @pytest.mark.parametrize("order", range(1, 7))
 @pytest.mark.parametrize("strength", [1, 1j], ids=["normal", "skew"])
 def test_a_curved_multipole_has_no_curl(order, strength):
-    along_x, along_y = _slopes(MagnetField(0.5, (0j,) * order + (strength,)), True, 30)
+    along_x, along_y = potential_slopes(MagnetField(0.5, (0j,) * order + (strength,)), True, 30)
     x, y = cloud()[[X, Y]] * 20
     radius = 1 + 0.5 * x
     xx, xy, yx, yy = (

@@ -17,6 +17,7 @@ from icheck._model.elements.kinds import KINDS
 from icheck._model.elements.magnet import Magnet
 
 MAGNETS = [case for case in CASES if isinstance(case.element, Magnet) and not case.element.is_linear]
+FLAT = [next(case for case in CASES if case.kind == kind) for kind in ("bend", "quadrupole", "kicker")]
 SAME = 1e-13  # fused products round differently, and the coordinates are below 0.1
 
 
@@ -41,6 +42,7 @@ def test_a_magnet_moves_particles_alike_both_ways(case):
 def test_a_chain_of_kicks_is_its_matrices_and_kicks_in_turn():
     rng = np.random.default_rng(0)
     start, matrices = rng.normal(0, 0.01, (6, 1100)), np.eye(7) + rng.normal(0, 0.01, (6, 7, 7))
+    matrices[::2] = [case.element.maps(REFERENCE, np.array([0.0, 1.0]))[0][0] for case in FLAT]
     kicks = np.column_stack([rng.normal(0, 0.02, (6, 2)), np.arange(6)])
     expected = start
     for matrix, (normal, skew, power) in zip(matrices, kicks, strict=True):

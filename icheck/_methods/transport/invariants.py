@@ -18,6 +18,7 @@ from icheck._methods.transport.misses import ENERGY, LawMisses
 from icheck._methods.transport.nodes import Nodes, joined, nodes_of
 from icheck._methods.transport.placed import PlacedRun
 from icheck._numerics.products import running_products
+from icheck._numerics.threads import ahead, thread_count
 
 _BATCH = 4096  # nodes, whose matrices fit the cache
 
@@ -95,18 +96,19 @@ def _interval_steps(
     V/R is NaN for an interval without length. `about_axis` (R, 7, 7) are the moments of (z, 1). W counts from `zero`.
     """
     steps, ratios = np.tile(np.eye(3), (len(placed), 1, 1)), np.full(len(placed), np.nan)
-    for batch in _batches(placed, misses):
+
+    def carry(batch: dict[int, Nodes]) -> None:
         nodes, counts = joined(list(batch.values())), [len(each.lengths) for each in batch.values()]
         rows, lasts = np.repeat(list(batch), counts), np.cumsum(counts) - 1
         is_first = np.diff(rows, prepend=-1) > 0
         matrices, exponents = running_products(nodes.matrices, is_first)
-        start = about_axis[rows]
+        starts = about_axis[list(batch)]
         after = np.zeros((5, len(rows)))
-        after[:3] = np.ldexp(_sums(matrices @ start, matrices), 2 * exponents)
+        after[:3] = np.ldexp(_sums(matrices @ np.repeat(starts, counts, axis=0), matrices), 2 * exponents)
         if misses.energies:
             after[3:] = (np.concatenate([misses.energies[row] for row in batch]) - [zero, 0.0]).T
         before = np.roll(after, 1, axis=1)
-        before[:3, is_first] = _sums(start[is_first], np.broadcast_to(np.eye(7), (len(batch), 7, 7)))
+        before[:3, is_first] = _sums(starts, np.broadcast_to(np.eye(7), starts.shape))
         before[3:, is_first] = after[3:, is_first]
         node_steps, pulls = _node_steps(before, after, nodes.lengths / 2)
         products, exponents = running_products(node_steps, is_first)
@@ -116,6 +118,8 @@ def _interval_steps(
         thick = np.flatnonzero((nodes.lengths != 0) & ~np.isnan(pulls))
         firsts = thick[np.diff(rows[thick], prepend=-1) > 0]
         ratios[rows[firsts]] = -pulls[firsts] / (2 * nodes.lengths[firsts])
+
+    list(ahead(carry, _batches(placed, misses), thread_count()))
     return steps, ratios
 
 

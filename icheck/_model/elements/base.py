@@ -25,7 +25,14 @@ Hamiltonian = Annotated[Literal["linear", "chromatic", "exact"], Word]
 
 
 class Reference(NamedTuple):
-    """The reference particle. `time` is ct, `angle` how far it has been bent, and `unit_rigidity` mc/q in T m."""
+    """The reference particle, which the coordinates are relative to.
+
+    Attributes:
+        gamma: Its energy over mc². NaN, or at most 1, if it is unknown or has stopped.
+        time: ct since the start of the run.
+        angle: How far it has been bent, in radians.
+        unit_rigidity: mc/q in T m: the rigidity at βγ = 1. NaN if the particles are not known.
+    """
 
     gamma: float
     time: float = 0.0
@@ -41,9 +48,11 @@ class Reference(NamedTuple):
         return self.beta_gamma / self.gamma
 
     def after(self, path: float, angle: float = 0.0) -> "Reference":
+        """Further along its orbit, at the same energy."""
         return Reference(self.gamma, self.time + path / self.beta, self.angle + angle, self.unit_rigidity)
 
     def per_rigidity(self, strength: float, in_tesla: bool = True) -> float:
+        """A field in T/mⁿ as a strength in 1/mⁿ⁺¹. One that is not `in_tesla` already is that."""
         if not in_tesla:
             return strength
         if math.isnan(self.unit_rigidity):
@@ -55,7 +64,7 @@ class Reference(NamedTuple):
 
 
 class Knob(NamedTuple):
-    """A parameter that the diagnosis may fit.
+    """Says that the diagnosis may fit one of an element's keys, and how a finding words it.
 
     Attributes:
         word: What to call it.
@@ -76,7 +85,9 @@ _PLACING = {
 
 
 class LatticeElement(Section):
-    """Subclass `Thin` or `Thick`, and list the class in kinds.py.
+    """One entry of a lattice. For a new kind, subclass `Thin` or `Thick`, and list the class in kinds.py.
+
+    The element is offset by `dx` and `dy`, and rolled by `rotation` degrees from x toward y.
 
     `aperture_x` and `aperture_y` are the half-axes of an elliptical pipe, which stops particles at the end of each
     slice. One that is 0 sets no bound.
@@ -121,7 +132,7 @@ class LatticeElement(Section):
         return None
 
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
-        """The linear maps between n + 1 marks, and the reference particle after each.
+        """The matrices (n, 7, 7) between n + 1 marks, and the reference particle after each.
 
         A mark is a share of the element, from 0 to 1. `reference` is at the first.
         """
@@ -167,10 +178,12 @@ class LatticeElement(Section):
         return knobs | _PLACING if knobs else {}
 
     def setting(self, knob: str) -> float:
+        """The value of one of the `adjustable` keys."""
         key, _, index = knob.partition(" ")
         return float(getattr(self, key)[int(index)] if index else getattr(self, key))
 
     def adjusted(self, knob: str, value: float) -> Self:
+        """A copy in which one of the `adjustable` keys has this value."""
         key, _, index = knob.partition(" ")
         if not index:
             return self.model_copy(update={key: value})
@@ -180,6 +193,7 @@ class LatticeElement(Section):
 
 
 def identity_with(entries: dict[tuple[int, int], float]) -> Floats:
+    """The 7 × 7 identity, but for these entries by row and column."""
     matrix = np.eye(7)
     for place, value in entries.items():
         matrix[place] = value
@@ -187,6 +201,7 @@ def identity_with(entries: dict[tuple[int, int], float]) -> Floats:
 
 
 def moved(matrix: Floats, cloud: Floats) -> Floats:
+    """(6, N): a new cloud, after a 7 × 7 matrix."""
     result = matrix[:6, :6] @ cloud
     if matrix[:6, ONE].any():
         result += matrix[:6, ONE:]
@@ -194,5 +209,5 @@ def moved(matrix: Floats, cloud: Floats) -> Floats:
 
 
 def momentum(pt: Floats, reference: Reference) -> Floats:
-    """Each particle's, over the reference particle's."""
+    """P: each particle's total momentum, over the reference particle's."""
     return np.sqrt(1 + pt * (pt - 2 / reference.beta))

@@ -22,7 +22,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import PT, moved
+from icheck._model.elements.base import ONE, PT, PX, PY, T, X, Y, moved
 from icheck._numerics.compiled import kernel, shared
 
 Coordinates: TypeAlias = Any
@@ -36,6 +36,9 @@ _BLOCK = 512  # particles, which fit the fastest cache
 _MOST_STEPS = 8192
 # The series of cos φ and of sin(φ)/φ in φ², from the last term. Ten reach round-off up to φ² = ±1.
 _COSINE, _SINC = (tuple((-1) ** n / math.factorial(2 * n + odd) for n in range(9, -1, -1)) for odd in (0, 1))
+# The entries in which a matrix may differ from the identity, if it couples y to nothing and keeps the energy.
+_FLAT_ENTRIES = np.zeros((6, 7), dtype=bool)
+_FLAT_ENTRIES[np.ix_([X, PX, T], [X, PX, PT, ONE])] = _FLAT_ENTRIES[np.ix_([Y, PY], [Y, PY, ONE])] = True
 
 is_compiled = ContextVar("is_compiled", default=False)
 
@@ -68,7 +71,7 @@ def _on_cloud(law: Callable[..., Coordinates]) -> Callable[..., None]:
         if is_compiled.get():
             compiled(cloud, parameters)
         else:
-            cloud[:] = law(cloud, *parameters)
+            cloud[X], cloud[PX], cloud[Y], cloud[PY], cloud[T], cloud[PT] = law(cloud, *parameters)
 
     return apply
 
@@ -78,8 +81,12 @@ def _kick(z: Coordinates, normal: float, skew: float, power: int) -> Coordinates
     """A thin multipole: px − i py loses (normal + i skew)(x + iy) to this power."""
     x, px, y, py, t, pt = z
     real, imaginary = normal, skew
-    for _ in range(power):
-        real, imaginary = real * x - imaginary * y, real * y + imaginary * x
+    if power == 2:  # the usual case. Without a loop within it, Numba's loop over the particles is vectorised
+        square, product = x * x - y * y, 2 * x * y
+        real, imaginary = normal * square - skew * product, normal * product + skew * square
+    else:
+        for _ in range(power):
+            real, imaginary = real * x - imaginary * y, real * y + imaginary * x
     return x, px - real, y, py + imaginary, t, pt
 
 
@@ -196,6 +203,21 @@ def _dot(row: tuple[float, ...], z: Coordinates) -> Any:
     )
 
 
+@shared(**_INLINED)
+def _in_plane(row: tuple[float, ...], z: Coordinates) -> Any:
+    return row[6] + row[0] * z[0] + row[1] * z[1] + row[5] * z[5]
+
+
+@shared(**_INLINED)
+def _is_flat(matrix: Floats) -> bool:
+    """Whether it is that of upright magnets in a flat ring, and so needs a third of the products."""
+    for row in range(6):
+        for column in range(7):
+            if not _FLAT_ENTRIES[row, column] and matrix[row, column] != (row == column):
+                return False
+    return True
+
+
 @kernel(**FUSED)
 def _kicked_chain(cloud: Floats, matrices: Floats, kicks: Floats) -> None:
     """Most of the work in a ring with sextupoles. A block of particles stays in the cache for the whole chain."""
@@ -207,15 +229,15 @@ def _kicked_chain(cloud: Floats, matrices: Floats, kicks: Floats) -> None:
             matrix, normal, skew, power = matrices[step], kicks[step, 0], kicks[step, 1], int(kicks[step, 2])
             a, b, c = _row(matrix[0]), _row(matrix[1]), _row(matrix[2])
             d, e, f = _row(matrix[3]), _row(matrix[4]), _row(matrix[5])
-            for i in range(len(x)):
-                z = x[i], px[i], y[i], py[i], t[i], pt[i]
-                x[i], px[i], y[i] = _dot(a, z), _dot(b, z), _dot(c, z)
-                py[i], t[i], pt[i] = _dot(d, z), _dot(e, z), _dot(f, z)
-            if power == 2:  # with the power written out, the loop is vectorised
+            if _is_flat(matrix):
                 for i in range(len(x)):
-                    _, px[i], _, py[i], _, _ = _kick((x[i], px[i], y[i], py[i], 0.0, 0.0), normal, skew, 2)
-            elif normal or skew:
+                    z = x[i], px[i], y[i], py[i], t[i], pt[i]
+                    x[i], px[i], t[i] = _in_plane(a, z), _in_plane(b, z), z[4] + _in_plane(e, z)
+                    y[i], py[i] = c[6] + c[2] * z[2] + c[3] * z[3], d[6] + d[2] * z[2] + d[3] * z[3]
+            else:
                 for i in range(len(x)):
-                    _, px[i], _, py[i], _, _ = _kick(
-                        (x[i], px[i], y[i], py[i], 0.0, 0.0), normal, skew, power
-                    )
+                    z = x[i], px[i], y[i], py[i], t[i], pt[i]
+                    x[i], px[i], y[i] = _dot(a, z), _dot(b, z), _dot(c, z)
+                    py[i], t[i], pt[i] = _dot(d, z), _dot(e, z), _dot(f, z)
+            for i in range(len(x) if normal or skew else 0):
+                _, px[i], _, py[i], _, _ = _kick((x[i], px[i], y[i], py[i], 0.0, 0.0), normal, skew, power)

@@ -66,6 +66,7 @@ class Magnet(Thick):
     split: Annotated[Literal["drift", "linear"] | None, Word] = None
 
     def field(self, reference: Reference) -> MagnetField:
+        """For a reference particle with this rigidity."""
         raise NotImplementedError
 
     @property
@@ -123,8 +124,8 @@ class Magnet(Thick):
         elif self.split == "linear" and not exact:
             closed = MagnetField(field.curvature, (field.multipole(0).real, field.multipole(1).real))
         parts = (
-            (-length, _slopes(field, exact, _terms(field, cloud, length))),
-            (length, _slopes(closed, exact, 0)),
+            (-length, potential_slopes(field, exact, series_length(field, cloud, length))),
+            (length, potential_slopes(closed, exact, 0)),
         )
         _carry(cloud, closed, exact, reference, length / 2)
         for weight, slopes in parts:
@@ -138,6 +139,7 @@ class Magnet(Thick):
 
 
 def _carry(cloud: Floats, field: MagnetField, exact: bool, reference: Reference, length: float) -> None:
+    """Move a cloud in place: by a closed map if the field has one, and else by integration."""
     slowness, k = 1 / reference.beta, field.multipole(1).real
     is_lens = not (field.larmor or field.multipole(0) or field.multipole(1).imag or any(field.multipoles[2:]))
     if is_lens and exact and not (k or field.lens):
@@ -145,11 +147,11 @@ def _carry(cloud: Floats, field: MagnetField, exact: bool, reference: Reference,
     elif is_lens and not exact and not field.curvature:
         flows.chromatic_lens(cloud, field.lens + k, field.lens - k, length, slowness)
     else:
-        slopes = _slopes(field, exact, _terms(field, cloud, length) if exact else 0)
+        slopes = potential_slopes(field, exact, series_length(field, cloud, length) if exact else 0)
         integrate(cloud, MagnetHamiltonian(field.curvature, field.larmor, slowness, exact, slopes), length)
 
 
-def _terms(field: MagnetField, cloud: Floats, length: float) -> int:
+def series_length(field: MagnetField, cloud: Floats, length: float) -> int:
     """How many powers of hx the potential needs, where this cloud can get to."""
     if not field.curvature or field.truncated:
         return 0
@@ -159,7 +161,7 @@ def _terms(field: MagnetField, cloud: Floats, length: float) -> int:
 
 
 @lru_cache(maxsize=1024)
-def _slopes(field: MagnetField, curved: bool, extra: int) -> Floats:
+def potential_slopes(field: MagnetField, curved: bool, extra: int) -> Floats:
     """(2, I, J): the terms in xⁱ yʲ of ∂Ψ/∂x and ∂Ψ/∂y.
 
     A straight multipole has Ψ = Re k (x + iy)ⁿ/n!. On a curved orbit, Maxwell's equations turn each xⁿ/n! of that

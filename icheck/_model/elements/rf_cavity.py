@@ -13,7 +13,7 @@ from icheck._model.sections import Number, Positive
 from icheck._numerics.ode.gauss import Rule
 
 _MOST_SWEEPS = 40
-_FLAT = 1e-12  # a slope of the profile, over the most that it can have
+_FLAT = 1e-12  # a slope of the profile that is round-off, over the most that it can have
 
 
 class RfCavity(Profiled):
@@ -58,8 +58,10 @@ class RfCavity(Profiled):
         generator[..., PT, T], generator[..., PT, PT] = 2 * self._omega**2 * field, -growth
         return generator
 
-    def voyage(self, reference: Reference, rule: Rule, s: Floats, widths: Floats) -> tuple[Floats, Floats]:
-        """Sweeps that find γ from the time, and the time from γ."""
+    def reference_motion(
+        self, reference: Reference, rule: Rule, s: Floats, widths: Floats
+    ) -> tuple[Floats, Floats]:
+        """By turns, γ is integrated from the times and the times from γ, until neither changes."""
         partial = np.vstack([rule.butcher, rule.weights]).T
 
         def integral(rates: Floats) -> Floats:

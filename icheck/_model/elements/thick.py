@@ -30,6 +30,7 @@ class Thick(LatticeElement):
         return drifting(reference.beta_gamma)
 
     def passed(self, reference: Reference, length: float) -> Reference:
+        """The reference particle after this length of the element."""
         return reference.after(length)
 
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
@@ -56,6 +57,7 @@ def drifting(beta_gamma: Any) -> Floats:
 
 
 def add_focusing(generator: Floats, x: Any, y: Any) -> Floats:
+    """In place. `x` and `y` are each plane's k, in 1/m²."""
     generator[..., PX, X] -= x
     generator[..., PY, Y] -= y
     return generator

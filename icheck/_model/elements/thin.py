@@ -12,6 +12,7 @@ class Thin(LatticeElement):
     """A linear one has a `matrix`. Another has a `push`, from which its matrix follows."""
 
     def matrix(self, reference: Reference) -> Floats:
+        """(7, 7): the map to first order about the axis. By default from differences of `push`."""
         probes = np.hstack([np.eye(6), -np.eye(6), np.zeros((6, 1))]) * _PROBE
         self.push(probes, reference, 1.0)
         matrix = np.eye(7)
@@ -20,6 +21,7 @@ class Thin(LatticeElement):
         return matrix
 
     def passed(self, reference: Reference) -> Reference:
+        """The reference particle behind the element."""
         return reference
 
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:

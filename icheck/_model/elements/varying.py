@@ -22,13 +22,18 @@ _MOST_ESTIMATED = 256  # steps; the error of more is scaled from that of so many
 
 
 class Varying(Thick):
-    """Integrated by Gauss collocation. A subclass gives `generators`, and `voyage` if it changes the energy."""
+    """Its matrix is integrated by Gauss collocation, on panels that each span a small phase.
+
+    A subclass gives `generators`, and `reference_motion` if it changes the energy.
+    """
 
     def generators(self, reference: Reference, s: Any, gamma: Any, time: Any) -> Floats:
         """(..., 7, 7), for arrays of distances from the entry and of the reference particle's γ and time there."""
         raise NotImplementedError
 
-    def voyage(self, reference: Reference, rule: Rule, s: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    def reference_motion(
+        self, reference: Reference, rule: Rule, s: Floats, widths: Floats
+    ) -> tuple[Floats, Floats]:
         """γ and the time at (P, nodes + 1) places: each panel's nodes, then its end. NaN if they are not found."""
         start = s[0, -1] - widths[0]
         return np.full(s.shape, reference.gamma), reference.time + (s - start) / reference.beta
@@ -40,6 +45,7 @@ class Varying(Thick):
         return self._across(reference, marks * self.length, _DEEPEST)
 
     def _across(self, reference: Reference, edges: Floats, depth: int) -> tuple[Floats, list[Reference]]:
+        """`maps` between these distances from the entry. A way that needs too many panels is halved."""
         spans = len(edges) - 1
         phase = np.abs(np.diff(edges)).max() * self.wavenumber(reference) if self.length else 0.0
         lost = np.full((spans, 7, 7), math.nan), [reference._replace(gamma=math.nan)] * spans
@@ -58,10 +64,11 @@ class Varying(Thick):
     def _collocated(
         self, reference: Reference, edges: Floats, panels: int
     ) -> tuple[Floats, list[Reference]] | None:
+        """With so many panels between each two edges. None if the reference particle cannot be followed."""
         rule = gauss_rule(_NODES)
         widths = np.repeat(np.diff(edges) / panels, panels)
         s = edges[0] + (np.cumsum(widths) - widths)[:, None] + widths[:, None] * np.append(rule.nodes, 1.0)
-        gamma, time = self.voyage(reference, rule, s, widths)
+        gamma, time = self.reference_motion(reference, rule, s, widths)
         if not (gamma > 1).all():
             return None
         rates = self.generators(reference, s[:, :-1], gamma[:, :-1], time[:, :-1])[..., :6, :6]

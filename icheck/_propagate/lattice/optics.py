@@ -1,4 +1,8 @@
-"""The lattice as the beam meets it, and the way between any two places in it."""
+"""The lattice as the beam meets it, and the way between any two places in it.
+
+A `Transit` leads from one `Place` to another. It has a `Leg` for each period that it touches, and a leg has a `Piece`
+for each element. Like pieces and like legs are one object, so a ring's maps are worked out once for all its turns.
+"""
 
 from __future__ import annotations
 
@@ -30,9 +34,9 @@ class Piece:
     """An element from one share of it to another. It stands for every piece with the same map.
 
     Attributes:
-        matrix: In the beam's frame.
+        matrix: (7, 7), in the beam's frame.
         entry, exit: The reference particle. Only the differences of its time and angle hold for all such pieces.
-        cache: What others have derived from it.
+        cache: What tracking and transport have worked out from it.
     """
 
     element: LatticeElement
@@ -54,6 +58,7 @@ class Piece:
 
     @property
     def slices(self) -> int:
+        """How many of the code's slices it spans."""
         return max(round((self.end - self.start) * self.element.slice_count), 1)
 
 
@@ -68,12 +73,21 @@ def frames_of(element: LatticeElement) -> tuple[Floats, Floats]:
 
 
 def in_beam_frame(element: LatticeElement, matrices: Floats) -> Floats:
+    """From (..., 7, 7) matrices in the element's own frame, which is offset and rolled."""
     into, back = frames_of(element)
     return matrices if into is IDENTITY else back @ matrices @ into
 
 
 class Leg:
-    """Pieces within one period. `indices` are their elements' places in `Optics.elements`."""
+    """Consecutive pieces within one period.
+
+    Attributes:
+        indices: Their elements' places in `Optics.elements`.
+        duration, turn, advance: What the reference particle gains in ct, in its direction and in s.
+        turning, path: The latter two with every piece counted as positive.
+        is_stepped: Whether the code integrates any of them in steps.
+        cache: As for a `Piece`.
+    """
 
     def __init__(self, indices: list[int], pieces: list[Piece]) -> None:
         self.indices, self.pieces = indices, pieces
@@ -98,7 +112,10 @@ class Leg:
 
 
 def _sensitivity(matrices: Floats, own: Floats) -> Floats:
-    """How a relative error in each of a chain of maps shows at its end: a bound, entry by entry, like its matrix."""
+    """(7, 7): how round-off along a chain of `matrices` (n, 7, 7) shows at its end, entry by entry.
+
+    Each map errs in proportion to its `own` (n, 7, 7). The errors add in quadrature.
+    """
     if len(matrices) < 2:
         return own[0] if len(own) else IDENTITY
     before, after = np.empty((2, *matrices.shape))
@@ -160,9 +177,12 @@ class Transit:
 
 
 class Optics:
-    """`order` has the places in `elements` of one period, which repeats without end.
+    """A lattice, with the maps that have been worked out for it so far.
 
-    `exceptions` puts other elements at some places, counted as `Place.passed`.
+    Attributes:
+        elements: Each once.
+        order: Their places in `elements`, as the beam meets them in one period. That repeats without end.
+        exceptions: Other elements for single passes, by `Place.passed`.
     """
 
     def __init__(
@@ -178,6 +198,7 @@ class Optics:
         self._keeps_time = any(element.keeps_time for element in elements)
 
     def with_elements(self, changed: Mapping[int, LatticeElement]) -> Optics:
+        """With other elements at these places in `elements`. The maps of the rest are shared."""
         elements = [changed.get(index, element) for index, element in enumerate(self.elements)]
         exceptions = {}
         for passed, reading in self.exceptions.items():
@@ -198,6 +219,7 @@ class Optics:
         return np.append(0.0, np.cumsum(extents[list(self.order)]))
 
     def transit(self, start: Place, end: Place, reference: Reference) -> Transit:
+        """`reference` is at the `start`."""
         legs, count = [], len(self.order)
         while start < end:
             stop = min(end, Place((start.passed // count + 1) * count))
@@ -235,16 +257,12 @@ class Optics:
         time: float,
         unit_rigidity: float,
     ) -> Piece:
+        """For a reference particle that enters with this γ at this ct."""
         if not isinstance(element, Varying):  # all its slices are alike
             start, end = 0.0, round(end - start, 15)
         time = time if element.keeps_time else 0.0
-        key = (
-            id(element),
-            start,
-            end,
-            gamma if gamma > 1 else math.inf,
-            time,
-        )  # the piece keeps the id alive
+        # The piece keeps the element, and so its id, alive. A NaN would never be found again.
+        key = (id(element), start, end, gamma if gamma > 1 else math.inf, time)
         if key not in self._pieces:
             self._pieces[key] = Piece.of(element, start, end, Reference(gamma, time, 0.0, unit_rigidity))
         return self._pieces[key]

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from icheck._arrays import Floats
 from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y, momentum
-from icheck._model.elements.magnet import Magnet, MagnetField, _slopes, _terms
+from icheck._model.elements.magnet import Magnet, MagnetField, potential_slopes, series_length
 
 _EXTRA_HARMONICS = 3  # each is smaller than the last by hx
 
@@ -27,7 +27,9 @@ class SteppedBody(Magnet):
         length = share * self.length
         _fly_straight(cloud, reference, h, length / 2)
         for row, terms in zip(
-            (PX, PY), _slopes(self.given, True, _terms(self.given, cloud, length)), strict=True
+            (PX, PY),
+            potential_slopes(self.given, True, series_length(self.given, cloud, length)),
+            strict=True,
         ):
             cloud[row] -= length * polynomial.polyval2d(cloud[X], cloud[Y], terms)
         return _fly_straight(cloud, reference, h, length / 2)

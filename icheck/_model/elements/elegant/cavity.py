@@ -122,6 +122,7 @@ def _accelerate(cloud: Floats, length: float, growth: Floats) -> None:
 
 
 def _kick(cloud: Floats, length: float, before: Floats, after: Floats) -> None:
+    """Half a drift, a thin gain of momentum along the axis, and another half."""
     forward = before / (1 + chart.obliquity(cloud))
     cloud[[X, Y]] += length / 2 * cloud[[PX, PY]]
     cloud[[PX, PY]] *= forward / np.sqrt(forward**2 + (after - before) * (after + before))
@@ -129,6 +130,7 @@ def _kick(cloud: Floats, length: float, before: Floats, after: Floats) -> None:
 
 
 def _focus_body(cloud: Floats, length: float, gamma: Floats, gain: Floats, peak: float) -> None:
+    """The matrix of Rosenzweig and Serafini, without the edges' lenses."""
     rate = peak / (math.sqrt(8) * length)  # of the betatron phase, times γ
     phase = rate * length / gamma * _log_over(gain / gamma)
     places, momenta, cos, sin = cloud[[X, Y]], gamma * cloud[[PX, PY]], np.cos(phase), np.sin(phase)

@@ -24,7 +24,7 @@ def from_paths(reference: Reference) -> Floats:
 
 
 def excess(cloud: Floats, reference: Reference) -> Floats:
-    """δ."""
+    """δ: each particle's relative excess of momentum."""
     return np.asarray(-cloud[PT] / reference.beta)
 
 
@@ -40,7 +40,7 @@ def _curvature_of_time(delta: Floats, reference: Reference) -> tuple[Floats, Flo
 
 
 def delay(cloud: Floats, reference: Reference) -> Floats:
-    """The true one, as ct."""
+    """Each particle's true delay behind the reference particle, as ct."""
     ratio, rest = _curvature_of_time(excess(cloud, reference), reference)
     return np.asarray(ratio * cloud[T] + reference.time * rest)
 

@@ -13,12 +13,15 @@ NO_FACE, LENS, BROWN, CANONICAL_LENS, CSBEND_BROWN = range(5)
 
 
 class Face(NamedTuple):
-    """Attributes:
-    form: A lens on the slopes; that with the second-order terms of K. L. Brown, SLAC-75; a lens on the momenta;
-        or Brown's as elegant's CSBEND has it, whose fringe acts more on a stiffer particle.
-    way: 1 at the entry, −1 at the exit.
-    bending, gradient: The fields behind it, over the rigidity.
-    fringe: The full gap times the fringe integral.
+    """One end of a bend.
+
+    Attributes:
+        form: None; a lens on the slopes; that with the second-order terms of K. L. Brown, SLAC-75; a lens on the
+            momenta; or Brown's as elegant's CSBEND has it, whose fringe acts more on a stiffer particle.
+        way: 1 at the entry, −1 at the exit.
+        angle, curvature: Of the face: by how many radians it is turned, and one over its radius.
+        bending, gradient: The fields behind it, over the rigidity.
+        fringe: The full gap times the fringe integral.
     """
 
     form: int

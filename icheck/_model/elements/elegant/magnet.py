@@ -121,7 +121,7 @@ class SlopedMagnet(Magnet, chart.Sloped):
             Face(self.faces[1], -1, (self.e2 or 0.0) + wedge, self.h2, bending, gradient, gap * second),
         ]
 
-    def _gaps(self) -> tuple[float, float, float]:
+    def _displacement(self) -> tuple[float, float, float]:
         """The drifts to a displaced magnet and from it, and the shift in x between its exit and the orbit's."""
         cos, sin = math.cos(self.angle or 0.0), math.sin(self.angle or 0.0)
         return self.dz, self.dx * sin - self.dz * cos, self.dx * (cos - 1) + self.dz * sin
@@ -143,7 +143,7 @@ class SlopedMagnet(Magnet, chart.Sloped):
 
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
         matrices, references = self._core_maps(reference, marks)
-        if marks[-1] - marks[0] == 1 and (self.hkick or self.vkick or self.knl or any(self._gaps())):
+        if marks[-1] - marks[0] == 1 and (self.hkick or self.vkick or self.knl or any(self._displacement())):
             whole = taylor.linearised(lambda cloud: self.push(cloud, reference, 1.0))
             for matrix in matrices[:-1]:
                 whole = whole @ np.linalg.inv(matrix)
@@ -154,12 +154,12 @@ class SlopedMagnet(Magnet, chart.Sloped):
         """A share of it has no ends."""
         if share < 1:
             return self._cross_body(cloud, reference, share)
-        before, after, shift = self._gaps()
+        before, after, shift = self._displacement()
         kick = self.kicks_at_ends * np.array([[self.hkick or 0.0], [self.vkick or 0.0]]) / 2
         chart.glide(cloud, reference, before)
         cloud[[PX, PY]] += kick * (1 - chart.excess(cloud, reference))
         if self.degree:
-            _series(self, self.degree, reference.gamma, reference.unit_rigidity).move(cloud)
+            _taylor_map(self, self.degree, reference.gamma, reference.unit_rigidity).move(cloud)
         else:
             self._cross_whole(cloud, reference)
         cloud[[PX, PY]] += kick * (1 - chart.excess(cloud, reference))
@@ -198,6 +198,6 @@ class SlopedMagnet(Magnet, chart.Sloped):
 
 
 @lru_cache(maxsize=1 << 14)
-def _series(magnet: SlopedMagnet, degree: int, gamma: float, unit_rigidity: float) -> taylor.TaylorMap:
+def _taylor_map(magnet: SlopedMagnet, degree: int, gamma: float, unit_rigidity: float) -> taylor.TaylorMap:
     reference = Reference(gamma, unit_rigidity=unit_rigidity)
     return taylor.TaylorMap(lambda cloud: magnet._cross_whole(cloud, reference), degree)

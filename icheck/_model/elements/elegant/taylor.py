@@ -49,7 +49,7 @@ def _fitting() -> tuple[Floats, list[Floats]]:
 
 
 class TaylorMap:
-    """Up to a degree of at most 3."""
+    """The Taylor series of the map `push`, up to a degree of at most 3."""
 
     def __init__(self, push: Callable[[Floats], None], degree: int) -> None:
         cloud, inverses = _fitting()
@@ -58,6 +58,7 @@ class TaylorMap:
         self.coefficients = [terms[n] @ inverses[n - 1] for n in range(1, degree + 1)]
 
     def move(self, cloud: Floats) -> None:
+        """In place."""
         for start in range(0, cloud.shape[1], _BLOCK):
             block = cloud[:, start : start + _BLOCK]
             terms = (each @ _monomials(block, n) for n, each in enumerate(self.coefficients, start=1))
