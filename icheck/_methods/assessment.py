@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.columns import largest_of, unresolved
 from icheck._methods.interpolation.laws.figures import PARTS
-from icheck._methods.interpolation.scoring import COARSE, GROSS, Interpolated
+from icheck._methods.interpolation.scoring import Interpolated
 
 _TIGHT = 1.15  # the upper over the lower bound, which more samples would not improve on
 
@@ -38,7 +39,10 @@ class Assessment:
 
     @classmethod
     def of(cls, assessment: Interpolated) -> Self:
-        is_resolved = assessment.sampling_error < GROSS or assessment.low > assessment.score / 2
+        is_resolved = (
+            assessment.sampling_error < FACTORS.interpolation.gross_sampling
+            or assessment.low > assessment.score / 2
+        )
         columns = assessment.columns if is_resolved else unresolved(assessment.columns)
         highs = np.full_like(assessment.highs, np.inf) if assessment.blind else assessment.highs
         return cls(
@@ -69,7 +73,7 @@ class Assessment:
     def is_coarse(self) -> bool:
         """Whether too few samples, or late velocities, leave the score in much doubt."""
         doubt = sum(self.floor_parts.get(cause, 0.0) for cause in ("sampling", "velocity_lag"))
-        return doubt > max(COARSE / 10, self.score / 4)
+        return doubt > max(FACTORS.interpolation.coarse_sampling / 10, self.score / 4)
 
     def is_open(self, tolerance: float) -> bool:
         """Whether it is undecided in a way that more samples could mend."""

@@ -44,8 +44,8 @@ def follow(
 
     def tabulate(interpolant: Interpolant) -> tuple[Floats, Floats]:
         left, right = interpolant.mesh[:-1], interpolant.mesh[1:]
-        carriers = interpolant.carriers(rule, left, right)
-        values = coefficients(carriers.t, interpolant.sample(left, carriers))
+        motion = interpolant.linear_motion(rule, left, right)
+        values = coefficients(motion.t, interpolant.sample(motion))
         return right, np.einsum("ks,csp->pck", to_powers, values)
 
     ends, polynomials = (

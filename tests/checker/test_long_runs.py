@@ -1,14 +1,15 @@
-"""A long run is taken in stretches and blocks, and is spared work where it is dense. That changes no verdict."""
+"""A long run is taken in pieces, and is spared work where it is dense. That changes no verdict."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from support.exact import cloud, trajectory
 from support.sweeps import quick_at
 
 import icheck
 from icheck._methods.interpolation.between import interpolant
 from icheck._methods.interpolation.laws.sources import Ledger
-from icheck._numerics import blocks
+from icheck._numerics import pieces
 
 DRIVE = {"x": "6.8*cos(2*pi*t)", "y": "-6.8*cos(2*pi*t)", "z": "6.8*sin(2*pi*t)"}
 FORCES = {"linear": {"kind": "none"}, "pair": {"kind": "coulomb", "constant": 0.08, "softening": 0.3}}
@@ -33,8 +34,8 @@ def in_stretches(monkeypatch):
 
     def validate(*arguments, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(interpolant, "_CHUNK", 100)
-            patch.setattr(blocks, "_COLUMNS", 70)
+            patch.setattr(interpolant, "_INTERVALS", 100)
+            patch.setattr(pieces, "_COLUMNS", 70)
             patch.setattr(interpolant.Interpolant, "__init__", watched)
             report = icheck.validate(*arguments, **options)
         assert sum(dense) >= 8
@@ -87,7 +88,30 @@ def test_four_nodes_serve_only_far_within_the_tolerance(
     assert (used[0], min(used)) == (5, stages)
 
 
-def test_the_running_maximum_is_numpys():
-    values = np.random.default_rng(0).normal(size=(2, 3, 50))
-    values[0, 1, 20], values[1, 0, 0], values[1, 2, 9] = np.nan, -np.inf, np.inf
-    np.testing.assert_array_equal(blocks.running_max(values.copy()), np.maximum.accumulate(values, axis=-1))
+LINEAR = {
+    "friction": (
+        {"focusing": {"x": "2 + cos(3*t)", "y": 1.5}, "friction": {"rate": "0.2*(1 + t/5)"}},
+        lambda t, x, v: -np.array([2 + np.cos(3 * t), 1.5]) * x - 0.2 * (1 + t / 5) * v,
+    ),
+    "moving well": (
+        {"potential": {"energy": "x**2 - sin(t)*x + y**2/2"}},
+        lambda t, x, v: -np.array([2.0, 1.0]) * (x - [0.5 * np.sin(t), 0.0]),
+    ),
+    "magnetic": (
+        {"focusing": {"x": "2 + cos(3*t)", "y": 1.5}, "magnetic": {"z": 0.8}},
+        lambda t, x, v: -np.array([2 + np.cos(3 * t), 1.5]) * x + 0.8 * v[:, ::-1] * [1, -1],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LINEAR)
+def test_an_exact_linear_run_passes_and_a_fault_in_one_dense_dump_fails(in_stretches, name):
+    forces, acceleration = LINEAR[name]
+    data = trajectory(acceleration, *cloud(4, 2), 0.007 * np.arange(961))
+    model = forces | {"interaction": FORCES["linear"], "particles": {"mass": 1.0, "charge": 1.0}}
+    report = in_stretches(data, model, 1e-7, replay="never")
+    assert report.verdict == "pass"
+    assert report.score <= report.floor + 1e-10  # the true score is DOP853's error
+
+    data["velocities"][320] *= 1 + 1e-5
+    assert in_stretches(data, model, 1e-7, replay="never").verdict == "fail"

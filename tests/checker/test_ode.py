@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import icheck
-from icheck._numerics.ode.gauss import collocate, gauss_rule
+from icheck._numerics.ode.gauss import chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import spot_check
 
 SPRING = {
@@ -73,17 +73,27 @@ def test_true_error_falls_in_proportion_to_the_tolerance():
 @pytest.mark.parametrize("stages", [2, 3, 4])
 def test_collocation_has_twice_the_order_of_its_stages(stages):
     rule, widths = gauss_rule(stages), np.array([0.5, 0.25])
-    matrices = np.zeros((2, 2, stages, 2))
-    matrices[0, 1], matrices[1, 0] = 1.0, -1.0
-    ends, _, _ = collocate(rule, matrices, widths, np.ones((2, 2)))
+    ends = collocate(rule, {(0, 1): np.array(1.0), (1, 0): np.array(-1.0)}, widths, np.ones((2, 2))).ends
     errors = np.abs(ends[0, 1] - np.sin(widths))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2 * stages + 1, abs=0.2)
 
 
 def test_a_panel_that_is_too_wide_gives_no_answer():
-    ends, _, _ = collocate(gauss_rule(4), np.full((1, 1, 4, 2), 1.0), np.array([0.1, 100.0]), np.ones((1, 1)))
+    ends = collocate(gauss_rule(4), {(0, 0): np.array(1.0)}, np.array([0.1, 100.0]), np.ones((1, 1))).ends
     assert ends[0, 0, 0] == pytest.approx(np.exp(0.1))
     assert np.isnan(ends[0, 0, 1])
+
+
+def test_panels_are_chained_within_their_own_interval():
+    ends = np.random.default_rng(0).normal(size=(3, 3, 2, 6))
+    starts, whole = chain(ends, np.array([0, 0, 0, 1, 2, 2]))
+    for system in range(2):
+        a, b, c, d, e, f = np.moveaxis(ends[:, :, system], -1, 0)
+        one = np.eye(3)
+        np.testing.assert_allclose(
+            np.moveaxis(starts[:, :, system], -1, 0), [one, a, b @ a, one, one, e], atol=1e-14
+        )
+        np.testing.assert_allclose(np.moveaxis(whole[:, :, system], -1, 0), [c @ b @ a, d, f @ e], atol=1e-14)
 
 
 @pytest.mark.study

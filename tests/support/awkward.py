@@ -202,3 +202,22 @@ def weighed_in_turn():
         FREE,
         EXACT,
     )
+
+
+def ions_with_a_gap(missing):
+    """Dense dumps of six bare ions, of which so many in a row are left out."""
+    arrays, (_, model, _) = _ions(3), ions(3, "no W", 100)
+    kept = np.delete(np.arange(400), np.s_[150 : 150 + missing])
+    return arrays | {key: arrays[key][kept] for key in ("time", "positions", "velocities")}, model, EXACT
+
+
+def leapfrog_oscillator(stride, phase, dumps=8):
+    """One particle in a well of unit frequency, with 100 steps in a quarter turn. It starts at this `phase`."""
+    h, model = np.pi / 200, FREE | {"focusing": {"x": 1.0}}
+    kick, drift = np.array([[1, 0], [-h / 2, 1]]), np.array([[1, h], [0, 1]])
+    states = [np.array([np.cos(phase), -np.sin(phase)])]
+    for _ in range(stride * (dumps - 1)):
+        states.append(kick @ drift @ kick @ states[-1])
+    every_step = h * np.arange(len(states)), *np.transpose(states)[..., None, None]
+    truth = calibration.judged(every_step, icheck.Model(**model)).score
+    return tuple(each[::stride] for each in every_step), model, truth

@@ -1,4 +1,8 @@
-"""Bounds on the true score of some figures, from the bands of all the sources of error."""
+"""Bounds on the true score, from the bands of all the checker's errors.
+
+The true score is the one that the run would get if it had stored every step in full precision. The upper bound adds to
+each curve all that can hide a deviation. The lower bound takes off all that can fake one.
+"""
 
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -6,32 +10,33 @@ from functools import reduce
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.stencils import NEIGHBOURS, POINTS
+from icheck._factors import FACTORS
+from icheck._methods.interpolation.between.stencils import StencilLimits
 from icheck._methods.interpolation.errors.approximations import approximation_errors, lag_errors
 from icheck._methods.interpolation.errors.encounters import encounter_errors
 from icheck._methods.interpolation.errors.peaks import between_dumps
 from icheck._methods.interpolation.errors.precision import amplified_rounding, precision_error
-from icheck._methods.interpolation.errors.sampling import DOUBT, end_error, interpolation_error
+from icheck._methods.interpolation.errors.sampling import end_error, interpolation_error
 from icheck._methods.interpolation.errors.stroboscope import hidden_error
 from icheck._methods.interpolation.errors.thin_planes import dilution, leak_error
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES
 from icheck._model.schema import Model
-from icheck._numerics.blocks import by_blocks, by_columns, running_max
 from icheck._numerics.ode.refinement import UnresolvedError
-
-LINEAR_MARGIN = 16.0
+from icheck._numerics.pieces import by_columns, over_columns, running_max
 
 Bands = tuple[Floats | float, ...]  # to be added up; each is like the curves, or the same for all of them
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """Attributes:
-    scores, lows, highs: (F,): the score up to each dump, and the bounds on it.
-    curve_lows, curve_doubts: (4 + L,): the lower bound on each curve's largest size, and its widest band.
-    floor_parts: How far each cause alone would move the score.
-    sampling_error: The most that interpolation can fake.
+    """The score of some figures, and how far the true one can be from it.
+
+    Attributes:
+        scores, lows, highs: (F,): the score up to each dump, and the bounds on it.
+        curve_lows, curve_doubts: (4 + L,): the lower bound on each curve's largest size, and its widest band.
+        floor_parts: How far each cause alone would move the score.
+        sampling_error: The most that interpolation can fake.
     """
 
     scores: Floats
@@ -44,13 +49,16 @@ class Bounds:
 
 
 class Seam:
-    """The invariants keep every error that they ever took in. So a part's bands go on from those of the part before."""
+    """Joins the bands of the parts of a long run.
+
+    The invariants keep every error that they ever took in. So no band starts narrower than the one before ended.
+    """
 
     def __init__(self) -> None:
         self._widths: list[Floats] = []
 
     def lacking(self, figures: Figures, own: slice, *sides: Bands) -> list[Floats | float]:
-        """What to add to the bands of each side, in the next part of a run, whose dumps are `own`."""
+        """What to add to the bands of each side, upper or lower, in the next part. Its own dumps are `own`."""
         shape, ends = figures.sizes.shape, [own.start, min(own.stop, len(figures.stretch.series) - 1)]
         widths = np.array(
             [sum(np.broadcast_to(band, shape)[:CURVES, ends] for band in side) for side in sides]
@@ -63,27 +71,31 @@ class Seam:
 
 
 def bounds_of(figures: Figures, model: Model, every_step: bool, own: slice, seam: Seam) -> Bounds:
-    """For the dumps `own`. Raises `UnresolvedError` if there is no upper bound."""
-    stretch, size, scores = figures.stretch, figures.sizes, running_max(figures.largest[own].copy())
+    """For the dumps `own` of one part. Raises `UnresolvedError` if there is no upper bound.
+
+    If the dumps are `every_step` of the run, no peak of its error can lie between them.
+    """
+    factors = FACTORS.interpolation
+    stretch, size, scores = figures.stretch, figures.sizes, running_max(figures.largest[own])
     mid_step, lagging = lag_errors(figures)
     hidden, faked = interpolation_error(figures)
     known, derived, parts = _known_errors(figures, model, mid_step, lagging)
     if derived is not None:  # a derivative's error is one of sampling
-        faked = faked + DOUBT * derived
+        faked = faked + factors.doubt * derived
     widest = _by_family(figures, faked, known, leak_error(figures), lagging)
     (higher, lower), unseen = between_dumps(figures), hidden_error(figures)
-    passing, encounters = encounter_errors(figures, derived)
+    step_peak, encounters = encounter_errors(figures, derived)
     # What sampling can hide, and what it can fake.
-    above = hidden, higher, unseen + (0.0 if every_step else passing)
+    above = hidden, higher, unseen + (0.0 if every_step else step_peak)
     below = lower, unseen, end_error(figures, faked), encounters
     raising = *above, known, mid_step
     earlier_above, earlier_below = seam.lacking(figures, own, raising, (*below, widest[figures.families[0]]))
     upper = by_columns(_upper, size, *_present(*raising, earlier_above))
-    of_invariants, highs = running_max(upper[:, own].copy())
+    of_invariants, highs = running_max(upper[:, own])
     if not np.isfinite(highs[-1]):
         raise UnresolvedError
     at_dumps, curve_lows, curve_doubts = _lower(figures, widest, _present(*below, earlier_below))
-    if stretch.is_linear and max(at_dumps.max(), stretch.ode_tolerance) < scores[-1] / LINEAR_MARGIN:
+    if stretch.is_linear and max(at_dumps.max(), stretch.ode_tolerance) < scores[-1] / factors.linear_margin:
         least = _from_neighbours(figures, (known, leak_error(figures), lagging))
         at_dumps = np.fmax(at_dumps, np.fmax.reduce(least))
         curve_lows = np.fmax(curve_lows, np.fmax.reduce(least, axis=1))
@@ -96,7 +108,7 @@ def bounds_of(figures: Figures, model: Model, every_step: bool, own: slice, seam
 
 
 def _present(*bands: Floats | float) -> Bands:
-    """A plain zero would cost a pass over the curves."""
+    """Without the plain zeros, each of which would cost a pass over the curves."""
     return tuple(band for band in bands if np.ndim(band) or band)
 
 
@@ -124,12 +136,12 @@ def _lower(figures: Figures, of_families: Floats, bands: Bands) -> tuple[Floats,
     """The best lower bound (F,) at each dump and (4 + L,) of each curve, and each curve's widest band."""
     families = figures.families
 
-    def of_block(size: Floats, of_families: Floats, *bands: Floats) -> tuple[Floats, ...]:
+    def of_piece(size: Floats, of_families: Floats, *bands: Floats) -> tuple[Floats, ...]:
         doubts = of_families[families] + sum(bands)
         least = size - doubts
         return least.max(axis=0), least.max(axis=1), doubts.max(axis=1)
 
-    at_dumps, lows, doubts = zip(*by_blocks(of_block, figures.sizes, of_families, *bands), strict=True)
+    at_dumps, lows, doubts = zip(*over_columns(of_piece, figures.sizes, of_families, *bands), strict=True)
     return np.concatenate(at_dumps), np.max(lows, axis=0), np.max(doubts, axis=0)
 
 
@@ -157,29 +169,35 @@ def _from_neighbours(figures: Figures, others: Bands) -> Floats:
     """
     before = figures.stretch.before  # its curves came from polynomials
     before = before and replace(before, curves=np.zeros_like(before.curves))
-    plain = Figures.of(replace(figures.stretch, stencil=NEIGHBOURS, before=before), figures.rounding)
+    plain = Figures.of(
+        replace(figures.stretch, stencil=StencilLimits(points=2), before=before), figures.rounding
+    )
     noise = widest_so_far(figures, *others) + amplified_rounding(figures)
     # Over a long gap, errors add up that the planes' curves would let go after a crossing time.
-    margin = LINEAR_MARGIN * max(1.0, np.diff(figures.planes.scales.crossings).max())
-    return np.asarray(np.minimum(np.abs(plain.deviations) / margin - DOUBT * noise, figures.sizes))
+    margin = FACTORS.interpolation.linear_margin * max(1.0, np.diff(figures.planes.scales.crossings).max())
+    return np.asarray(
+        np.minimum(np.abs(plain.deviations) / margin - FACTORS.interpolation.doubt * noise, figures.sizes)
+    )
 
 
 def widest_so_far(figures: Figures, *bands: Floats | float) -> Floats:
-    """Their sum, up to the last dump that a stencil reaches, and of any of the invariants or of a plane's own laws.
+    """(4 + L, F): the sum of the `bands`, at its widest so far in each curve's family.
 
-    The lower bound is the best of many curves and dumps, and at one of those a band can be small by chance.
+    The lower bound is the best of many curves and dumps, and at one of those a band can be narrow by chance. The
+    invariants are one family, and so are the laws of each plane. "So far" includes the later dumps of a stencil.
     """
     return _by_family(figures, *bands)[figures.families]
 
 
 def _by_family(figures: Figures, *bands: Floats | float) -> Floats:
+    """`widest_so_far`, with one row for each family."""
     families = figures.families
 
     def widest_of(*parts: Floats) -> Floats:
         total = reduce(np.add, parts)
         return np.array([total[families == own].max(axis=0) for own in range(families.max() + 1)])
 
-    widest, reach = running_max(by_columns(widest_of, *bands)), POINTS // 2
+    widest, reach = running_max(by_columns(widest_of, *bands)), FACTORS.interpolation.stencil_points // 2
     for row in widest:
         row[:-reach], row[-reach:] = row[reach:], row[-1]
     return widest

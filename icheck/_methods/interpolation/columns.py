@@ -12,6 +12,7 @@ LAW_COLUMNS = ("energy_residual", "virial_residual", "kinematic_residual")
 
 
 def columns_of(figures: Figures) -> dict[str, Floats]:
+    """(F,) each: the paper's quantities, the invariants' curves, the laws' residuals and each plane's figure."""
     paper, (residuals, sizes) = figures.invariants.paper(), figures.trace_residuals
     with np.errstate(all="ignore"):
         relative = paper.change / paper.initial if paper.initial else np.full(len(paper.f2), np.nan)
@@ -23,7 +24,7 @@ def columns_of(figures: Figures) -> dict[str, Floats]:
 
 
 def unresolved(columns: dict[str, Floats]) -> dict[str, Floats]:
-    """For a run in which the auxiliary equation has followed an artefact, so that f₂ means nothing."""
+    """The columns without the paper's, for dumps so sparse that f₂ has followed an artefact of the interpolation."""
     known = np.arange(len(columns["f2"])) == 0
     return columns | {name: np.where(known, columns[name], np.nan) for name in PAPER_COLUMNS}
 
@@ -40,5 +41,5 @@ def widths_of(series: Series) -> dict[str, Floats]:
 
 
 def largest_of(columns: dict[str, Floats]) -> dict[str, float]:
-    """NaN for a column that is not known throughout."""
+    """The largest absolute value of each column. NaN for one that is not known throughout."""
     return {name: float(abs(np.maximum(values.max(), -values.min()))) for name, values in columns.items()}

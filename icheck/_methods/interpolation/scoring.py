@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.stencils import SHORT_AT_ENDS
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.bounds import Bounds, Seam, bounds_of
 from icheck._methods.interpolation.columns import columns_of
 from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
@@ -16,22 +16,19 @@ from icheck._methods.interpolation.laws.figures import Figures
 from icheck._methods.interpolation.laws.long_runs import Parts, over_parts
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
-from icheck._numerics.blocks import running_max
-
-COARSE = 1e-4  # a sampling error that stands in the way of a verdict at the usual tolerance
-GROSS = 0.02  # one that no polynomial mends: the tightest of several bounds would be so by chance
+from icheck._numerics.pieces import running_max
 
 
 @dataclass(frozen=True)
 class Interpolated(Bounds):
-    """A stretch, judged.
+    """A stretch, judged by interpolation.
 
     Attributes:
         stored, prepared: The stretch as it was stored, and as it was judged.
         columns: (F,) each: as in the report's table.
         last: The figures of its last part, which is all of it unless it is long.
         unseen_drive: The mean share of the drives that the dumps miss, in the part where it is largest.
-        blind: Whether the dumps all lie in drifts, so that there is no upper bound.
+        blind: Whether no force acts at any dump, so that there is no upper bound.
     """
 
     stored: Stretch
@@ -63,30 +60,27 @@ class Interpolated(Bounds):
 
 
 def assess(stretch: Stretch, model: Model, rounding: float, every_step: bool = False) -> Interpolated:
-    """Raises `UnresolvedError` if the dumps are too far apart for a score to be worked out.
+    """Judge a stretch. Raises `UnresolvedError` if its dumps are too far apart for a score to be worked out.
 
-    If they are `every_step` of a twin, no peak of its error can lie between them.
+    `rounding` is the relative error of the stored numbers. If the dumps are `every_step` of the run, as a twin gives
+    them, no peak of its error can lie between them.
     """
-    first = _assess(stretch, model, rounding, every_step)
-    if stretch.is_linear or not COARSE <= first.sampling_error < GROSS:
+    factors, first = FACTORS.interpolation, _assess(stretch, model, rounding, every_step)
+    if stretch.is_linear or not factors.coarse_sampling <= first.sampling_error < factors.gross_sampling:
         return first
-    # At about 8 dumps a period the one-sided polynomials at the ends may do better with a lower degree.
-    return _tightest(
-        [
-            first,
-            *(_assess(replace(stretch, stencil=each), model, rounding, every_step) for each in SHORT_AT_ENDS),
-        ]
-    )
+    # At about 8 dumps a period, the one-sided polynomials at the ends may do better with a lower degree.
+    shorter = (replace(stretch.stencil, lopsided=most) for most in factors.less_lopsided)
+    others = (_assess(replace(stretch, stencil=each), model, rounding, every_step) for each in shorter)
+    return _tightest([first, *others])
 
 
 def _tightest(options: list[Interpolated]) -> Interpolated:
-    """The tightest bounds. Users' baselines rest on the first score, so it stays unless it is large and wrong."""
-    lows, highs = (
-        np.max([each.lows for each in options], axis=0),
-        np.min([each.highs for each in options], axis=0),
-    )
+    """The tightest bounds. Users' baselines rest on the first score, so it stays unless it is far off."""
+    lows = np.max([each.lows for each in options], axis=0)
+    highs = np.min([each.highs for each in options], axis=0)
     narrowest = min(options, key=lambda each: each.highs[-1] - each.low)
-    chosen = next((each for each in options if lows[-1] <= each.score <= max(highs[-1], COARSE)), narrowest)
+    most = max(highs[-1], FACTORS.interpolation.coarse_sampling)
+    chosen = next((each for each in options if lows[-1] <= each.score <= most), narrowest)
     return replace(
         chosen,
         lows=np.minimum(lows, chosen.scores),

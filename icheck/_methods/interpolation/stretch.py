@@ -1,4 +1,4 @@
-"""A stretch of dumps with the system that it was meant to follow."""
+"""A stretch of dumps, with the system of forces that it was meant to follow."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.between.stencils import Stencil
+from icheck._methods.adjoint import balance_sizes
+from icheck._methods.interpolation.between.stencils import StencilLimits
 from icheck._physics.fields import Fields
 from icheck._physics.system import System
 from icheck._physics.terms import FieldTerm
@@ -16,15 +17,17 @@ from icheck._sums.sums import Sums
 
 @dataclass(frozen=True)
 class CarriedOver:
-    """Where the figures stand at the first dump of a part, in a run that is taken in parts to bound memory.
+    """What one part of a long run hands to the next, so that the curves go on as if the run were taken whole.
 
     Attributes:
-        multipliers, log_size: (4, 3) and (4,): as in `InvariantCurves`.
-        curves: (Contribution, 2, 4): what each source has added to the invariants, plainly and in quadrature.
-        margin: The first dumps of the part, which the part before has judged.
-        of_cloud, of_centroid: (n,): as in `Scales`. All but the cloud's lengths are those after the margin.
-        residuals, sizes: (3,): the sum of each trace law's residuals so far, and its largest size.
-        damping, invariant, pair_energy: ∫γ dt so far; I₀; and the W that counts as zero.
+        multipliers, log_size: (4, 3) and (4,): those of `InvariantCurves`, at the next part's first dump.
+        curves: (contributions, 2, 4): what each `Contribution` has added to those curves, plainly and in quadrature.
+        margin: How many of the next part's first dumps have been judged already.
+        of_cloud, of_centroid: (n,): those of `Scales`. All but the cloud's lengths are taken after the margin.
+        residuals, sizes: (3,): for the laws of K, M and R, the sum of the residuals and the largest size so far.
+        damping: ∫γ dt so far.
+        invariant: The paper's I₀.
+        pair_energy: The W that counts as zero.
     """
 
     multipliers: Floats
@@ -42,24 +45,34 @@ class CarriedOver:
 
 @dataclass(frozen=True)
 class Stretch:
-    """Sums of a constant population in rising time, the forces meant to move them, and the ODEs' tolerance."""
+    """Dumps in rising time, between which no particle is gained or lost.
+
+    Attributes:
+        series: The sums over the particles at each dump.
+        system: The forces that were meant to move them.
+        ode_tolerance: The relative error allowed in each step of the checker's own ODEs.
+        stencil: Limits on the dumps that an interpolating polynomial goes through.
+        before: If this is a later part of a long run, where the part before has left off.
+    """
 
     series: Series
     system: System
     ode_tolerance: float
-    stencil: Stencil = field(default_factory=Stencil)
+    stencil: StencilLimits = field(default_factory=StencilLimits)
     before: CarriedOver | None = None
 
     @cached_property
     def sizes(self) -> Floats:
-        """(3, F): z = (T + |W|, √(2 T R), R). In 2-D, where W has no natural zero, the virial stands for it."""
+        """(3, F): what errors in K, M and R are measured against."""
         sums, law = self.series.sums, self.system.pair
         xx, _, vv = np.abs(sums.totals)
-        pair = np.abs(sums.pair_virial if law and law.logarithmic else sums.pair_energy)
-        return np.array([vv / 2 + pair, np.sqrt(vv) * np.sqrt(xx), xx])
+        return balance_sizes(
+            vv / 2, sums.pair_virial if law and law.has_arbitrary_zero else sums.pair_energy, xx
+        )
 
     @property
     def summed_terms(self) -> list[FieldTerm]:
+        """The external forces that are not in F and g, and are known only by their sums over the particles."""
         return self.system.summed(self.series.layout.grouping)
 
     @property
@@ -68,6 +81,7 @@ class Stretch:
         return self.system.pair is None and not any(any(term.force) for term in self.summed_terms)
 
     def fields(self, t: Floats) -> Fields:
+        """F, g and the drives of the summed terms, at times of any shape."""
         return self.system.at(t, self.series.layout.grouping)
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from icheck._arrays import Bools, Floats
+from icheck._factors import FACTORS
 from icheck._methods.assessment import Assessment
 from icheck._methods.interpolation.bounds import widest_so_far
 from icheck._methods.interpolation.columns import columns_of, unresolved, widths_of
@@ -16,7 +17,7 @@ from icheck._methods.interpolation.laws.completion import prepare
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
-from icheck._methods.interpolation.scoring import GROSS, assess
+from icheck._methods.interpolation.scoring import assess
 from icheck._methods.interpolation.stretch import CarriedOver, Stretch
 from icheck._methods.replay.gaps import FINEST
 from icheck._methods.replay.hidden_errors import HIDING, OFFSET, PLANE_HIDING, HiddenErrorBound
@@ -199,7 +200,7 @@ class Block:
         self.missed = max(self.missed, float(missed[-1]))
         # The samples are no longer the run's once the replay has lost its way.
         columns = columns_of(figures)
-        if not max(faked.max(), missed[-1]) < GROSS:
+        if not max(faked.max(), missed[-1]) < FACTORS.interpolation.gross_sampling:
             columns = unresolved(columns)
         running = {"score": _running(np.abs(figures.deviations)), "score_low": lows, "score_high": highs}
         table = {"t": run.series.time} | columns | running | widths_of(run.series)

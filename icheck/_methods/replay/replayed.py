@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._factors import FACTORS
 from icheck._methods.assessment import Assessment
 from icheck._methods.interpolation.laws.coefficients import total_energy
-from icheck._methods.interpolation.scoring import GROSS
 from icheck._methods.replay.hidden_errors import (
     AGREED,
     HIDING,
@@ -90,7 +90,7 @@ def replay_stretch(
         if not (is_met and (found.lands or found.gain < SURE)):
             plain = Plan.of(session, found, Hypothesis(true_lag=plan.hypothesis.true_lag))
             result = _as_a_likeness(result, replayed(plain), hiding.shown)
-    if result.assessment and hiding.rival and result.assessment.low < GROSS:
+    if result.assessment and hiding.rival and result.assessment.low < FACTORS.interpolation.gross_sampling:
         misses, rival = session.misses, replayed(Plan.of(session, found, hiding.rival).shortened())
         # A lag's score grows at most in proportion to the time.
         most = 2 * rival.assessment.score / rival.share if rival.assessment else np.inf

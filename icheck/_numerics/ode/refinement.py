@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats, Ints
-from icheck._numerics.jit import kernel
-from icheck._numerics.lanes import read, write
-from icheck._numerics.simd import WIDTH, broadcast, if_less, magnitude
+from icheck._numerics.ode.gauss import identity
 
-MAX_PANELS = 100_000
-AMPLE = 100.0  # times within the tolerance: the rule of lower order is then as good as the other
-_MAX_ROUNDS = 60
-_MAX_PARTS = 8
+# These set the work and the memory. Whatever they are, an accepted panel meets the tolerance.
+_MOST_PANELS, _MOST_ROUNDS, _MOST_PARTS = 100_000, 60, 8
+_SPARE_PARTS = 1.1  # times the parts that should just do, so that few panels need a further round
 _PANELS_PER_CHECK, _MOST_CHECKS = 8, 500
+
+_FEW_ULPS = 64 * EPSILON  # a panel so narrow cannot be split again, and adds next to nothing
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -24,7 +23,7 @@ class UnresolvedError(Exception):
 
 @dataclass(frozen=True)
 class Refined:
-    """Accepted panels in rising order; they are the last axis of each array of `results`."""
+    """The P panels that were accepted, in rising order. They are the last axis of each array of `results`."""
 
     left: Floats
     right: Floats
@@ -37,20 +36,20 @@ def refine(
     tolerance: float,
     order: int,
 ) -> Refined:
-    """Cover the rising `mesh` with panels that never straddle its points.
+    """Cover the rising times of `mesh` with panels that never straddle one of them.
 
-    `attempt(left, right)` gives each panel's relative error, which falls as width**order, and its results.
+    `attempt(left, right)` solves some panels. It gives each one's relative error, which falls as its width to the
+    power `order`, and whatever results are to be kept.
     """
     left, right = mesh[:-1], mesh[1:]
     accepted: list[list[Floats]] = []
     total = len(left)
-    for _ in range(_MAX_ROUNDS):
-        if total > MAX_PANELS:
+    for _ in range(_MOST_ROUNDS):
+        if total > _MOST_PANELS:
             break
         error, results = attempt(left, right)
-        excess = np.nan_to_num(error / tolerance, nan=np.inf, posinf=np.inf)
-        # A panel a few ulps wide cannot be split, and adds next to nothing.
-        good = (excess <= 1) | ((right - left <= 64 * EPSILON * np.abs(right)) & np.isfinite(excess))
+        excess = np.where(np.isnan(error), np.inf, error / tolerance)
+        good = (excess <= 1) | ((right - left <= _FEW_ULPS * np.abs(right)) & np.isfinite(excess))
         if good.all() and not accepted:
             return Refined(left, right, results)
         accepted.append([part.compress(good, axis=-1) for part in (left, right, *results)])
@@ -59,7 +58,7 @@ def refine(
             rising = np.argsort(parts[0])
             left, right, *results = (part.take(rising, axis=-1) for part in parts)
             return Refined(left, right, results)
-        counts = np.clip(np.ceil(1.1 * excess[~good] ** (1 / order)), 2, _MAX_PARTS).astype(int)
+        counts = np.clip(np.ceil(_SPARE_PARTS * excess[~good] ** (1 / order)), 2, _MOST_PARTS).astype(int)
         left, right = _split(left[~good], right[~good], counts)
         total += len(left) - len(counts)
     raise UnresolvedError
@@ -68,10 +67,16 @@ def refine(
 def spot_check(
     errors: Callable[[Ints], Floats], unevenness: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
-    """The errors of the panels, and for how many panels each stands. Both are 0 for one that is passed over.
+    """Estimate the errors of many similar panels from a few of them.
 
-    `errors(panels)` is costly. `unevenness` is a cheap measure for all panels, which rises with the error.
-    The first few panels stand for all that are no more uneven, if those few meet the tolerance.
+    The first few panels stand for all that are no more uneven, provided that those few meet the tolerance.
+
+    Args:
+        errors: Gives the errors of the panels with these indices, at some cost.
+        unevenness: (P,): a cheap measure that rises with the error.
+
+    Returns:
+        The error of each panel, and for how many panels it stands. Both are 0 for one that was passed over.
     """
     count = len(unevenness)
     few, result = min(-(-count // _PANELS_PER_CHECK), _MOST_CHECKS), np.zeros(count)
@@ -85,7 +90,8 @@ def spot_check(
     return result, weights
 
 
-def _split(left: Floats, right: Floats, counts: np.ndarray) -> tuple[Floats, Floats]:
+def _split(left: Floats, right: Floats, counts: Ints) -> tuple[Floats, Floats]:
+    """The ends of the parts, if each panel is cut into so many equal ones."""
     parent = np.repeat(np.arange(len(left)), counts)
     last = np.cumsum(counts) - 1
     place = np.arange(len(parent)) - (last - counts + 1)[parent]
@@ -96,30 +102,17 @@ def _split(left: Floats, right: Floats, counts: np.ndarray) -> tuple[Floats, Flo
 
 
 def relative_error(difference: Floats, ends: Floats, units: Floats, left: Floats, right: Floats) -> Floats:
-    """(P,): the size of `difference` against that of the propagators `ends`, both (..., n, n, P).
+    """(P,): the size of `difference` against that of the solutions `ends`. Both are (n, n, ..., P).
 
-    What the round-off of the times alone explains is taken off: no splitting would remove it.
+    `units` are as for `collocate`. What the round-off of the times alone explains is taken off, since no splitting
+    would remove it.
     """
-    errors, flat = np.empty(len(left)), (-1, len(left))
-    left, right, difference, ends = map(np.ascontiguousarray, (left, right, difference, ends))
-    _relative_error(difference.reshape(flat), ends.reshape(flat), units, left, right, errors)
-    return errors
 
+    def size(matrices: Floats) -> Floats:
+        return np.asarray(
+            np.einsum("ij,ijbp->p", units, np.abs(matrices).reshape(*units.shape, -1, len(left)))
+        )
 
-@kernel()
-def _relative_error(
-    difference: Floats, ends: Floats, units: Floats, left: Floats, right: Floats, errors: Floats
-) -> None:
-    n = len(units)
-    for first in range(0, len(left), WIDTH):
-        error = size = change = broadcast(0.0)
-        for row in range(0, len(ends), n):
-            i = row // n % n
-            for j in range(n):
-                end = read(ends[row + j], first)
-                error += units[i, j] * magnitude(read(difference[row + j], first))
-                size += units[i, j] * magnitude(end)
-                change += units[i, j] * magnitude(end - (i == j))
-        jitter = EPSILON * magnitude(read(right, first)) / (read(right, first) - read(left, first) + _TINY)
-        error -= if_less(jitter, 1.0, jitter, 1.0) * change
-        write(errors, first, if_less(error, 0.0, 0.0, error) / size)
+    jitter = np.minimum(EPSILON * np.abs(right) / (right - left + _TINY), 1.0)
+    change = ends - identity(*ends.shape[1:-1], 1)
+    return np.asarray(np.maximum(size(difference) - jitter * size(change), 0.0) / size(ends))

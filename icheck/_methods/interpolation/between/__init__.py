@@ -1,1 +1,1 @@
-"""The sums between the dumps, interpolated in the interaction picture."""
+"""The sums over the particles at any time between the dumps. `interpolant` is the way in."""

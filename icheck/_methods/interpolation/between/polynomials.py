@@ -1,131 +1,122 @@
-"""A polynomial for each interval, in Newton's form, whose last terms tell its error."""
+"""A polynomial for each interval, in Newton's form, whose last terms tell its error.
+
+With θ running from 0 to 1 across the interval, and the stencil's dumps at θ₀, θ₁, ..., the polynomial is
+
+    d₀ + d₁ (θ − θ₀) + d₂ (θ − θ₀)(θ − θ₁)/2! + d₃ (θ − θ₀)(θ − θ₁)(θ − θ₂)/3! + ...
+
+The difference dₖ is k! times the divided difference of the values at the first k + 1 dumps. For evenly spaced dumps
+that is their plain k-th difference.
+"""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, auto
 
 import numpy as np
 
 from icheck._arrays import Floats, Ints
-from icheck._methods.interpolation.between.stencils import POINTS
-from icheck._numerics.jit import kernel
-from icheck._numerics.lanes import block_with, in_blocks, read, write
-from icheck._numerics.simd import WIDTH, Vector, aligned_empty, broadcast, if_less, load, root, store
-
-_START, _PER_WIDTH, _SIZE, _NODES = range(4)  # the rows of a frame
+from icheck._factors import FACTORS
+from icheck._numerics.pieces import WIDE_COLUMNS, pieces
 
 
-class PolynomialPart(IntEnum):
-    """The odd ones are derivatives."""
+class PolynomialPart(Enum):
+    """What is asked of a polynomial."""
 
-    VALUE = 0
-    SLOPE = 1
-    LAST_TERMS = 2  # the value less that of a polynomial of lower degree
-    LAST_TERMS_SLOPE = 3
-    ROUGHNESS = 4  # the highest difference, scaled so that for noise it has the size of the noise
+    VALUE = auto()
+    SLOPE = auto()  # its derivative in time
+    LAST_TERMS = auto()  # the value less that of a polynomial of lower degree: an estimate of the error
+    LAST_TERMS_SLOPE = auto()
+    ROUGHNESS = auto()  # the highest difference, scaled so that for noisy values it has the size of the noise
+
+
+_SLOPES = PolynomialPart.SLOPE, PolynomialPart.LAST_TERMS_SLOPE
+
+
+def intervals_of(time: Floats, left: Floats) -> Ints:
+    """The interval of the rising `time` that holds each panel, given the panels' starts."""
+    if np.array_equal(time[:-1], left):  # as is usual, and far quicker than a search
+        return np.arange(len(left))
+    return np.searchsorted(time[:-1], left, side="right") - 1
+
+
+def to_differences(nodes: Floats, sizes: Ints, values: Floats) -> Floats:
+    """Turn `values` (S, Q, I) at the `nodes` into the differences of `Polynomials`, in place."""
+    is_spare = np.arange(len(nodes))[:, None] >= sizes
+    for order in range(1, len(nodes)):
+        apart = np.where(is_spare[order:], np.inf, nodes[order:] - nodes[order - 1])
+        values[order:] -= values[order - 1]
+        values[order:] *= (order / apart)[:, None]
+    return values
 
 
 @dataclass(frozen=True)
 class Polynomials:
-    """Q quantities on I intervals, with up to S terms. Both tables are in blocks, with a column for each interval.
+    """Those of Q quantities on I intervals, with up to S terms.
 
     Attributes:
-        frames: The start, 1/width, the number of terms, and S nodes: from the start, in units of the width.
-        coefficients: S rows for each quantity.
+        time: (I + 1,): the ends of the intervals.
+        nodes: (S, I): the θₖ.
+        sizes: (I,): the number of terms.
+        differences: (S, Q, I): the dₖ; zero beyond that number.
     """
 
-    frames: Floats
-    coefficients: Floats
+    time: Floats
+    nodes: Floats
+    sizes: Ints
+    differences: Floats
 
-    @classmethod
-    def through(cls, time: Floats, samples: Floats, sizes: Ints, values: Floats) -> "Polynomials":
-        """`values` is like `coefficients`, and is overwritten. It holds the quantities at `samples` (S, I)."""
-        frames = _frames(time, sizes, (samples - time[:-1]) / np.diff(time))
-        _divide_differences(frames, values)
-        return cls(frames, values)
-
-    @classmethod
-    def about_middles(cls, time: Floats, size: int, coefficients: Floats) -> "Polynomials":
-        """In `size` powers of the distance from an interval's middle, in units of its width."""
-        return cls(_frames(time, size, np.full((size, 1), 0.5)), coefficients)
-
-    def at(self, interval: Ints, t: Floats, part: PolynomialPart) -> Floats:
-        """(Q, s, P), at the times `t` (s, P) within the intervals `interval` (P,)."""
-        result = aligned_empty(self.coefficients.shape[1] // (self.frames.shape[1] - _NODES), *t.shape)
-        _evaluate(self.frames, self.coefficients, interval, np.ascontiguousarray(t), int(part), result)
-        return result
-
-
-def _frames(time: Floats, sizes: Ints | int, nodes: Floats) -> Floats:
-    frames = np.empty((_NODES + len(nodes), len(time) - 1))
-    frames[_START], frames[_PER_WIDTH] = time[:-1], 1 / np.diff(time)
-    frames[_SIZE], frames[_NODES:] = sizes, nodes
-    return in_blocks(frames)
-
-
-@kernel(inline=True)
-def _node(frame: Floats, point: int) -> Vector:
-    return load(frame, (_NODES + point) * WIDTH)
+    def at(
+        self, left: Floats, right: Floats, fractions: Floats, part: PolynomialPart = PolynomialPart.VALUE
+    ) -> Floats:
+        """(Q, s, P): at these `fractions` (s,) of the way across P panels, each of which lies within one interval."""
+        intervals = intervals_of(self.time, left)
+        starts, widths = self.time[intervals], np.diff(self.time)[intervals]
+        offsets, shares = (left - starts) / widths, (right - left) / widths
+        is_every_interval = np.array_equal(self.time[:-1], left)
+        result = np.empty((self.differences.shape[1], len(fractions), len(left)))
+        for panels in pieces(len(left), WIDE_COLUMNS):
+            chosen = panels if is_every_interval else intervals[panels]
+            nodes, sizes = self.nodes[:, chosen], self.sizes[chosen]
+            are_alike = (shares[panels] == 1).all() and (nodes == nodes[:, :1]).all()
+            own = slice(1 if are_alike else None)  # one set of weights then serves all panels
+            places = offsets[panels][own] + fractions[:, None] * shares[panels][own]
+            terms, weights = _weights(np.ascontiguousarray(nodes[:, own]), sizes[own], places, part)
+            differences = self.differences[terms]
+            differences = (
+                differences[..., panels] if is_every_interval else differences.take(intervals[panels], -1)
+            )
+            if are_alike:
+                np.matmul(weights[..., 0].T, differences.swapaxes(0, 1), out=result[..., panels])
+            else:
+                np.einsum("ksp,kqp->qsp", weights, differences, out=result[..., panels])
+        return result / widths if part in _SLOPES else result
 
 
-@kernel()
-def _divide_differences(frames: Floats, values: Floats) -> None:
-    """The terms beyond an interval's own number become 0."""
-    points, factors = frames.shape[1] - _NODES, np.empty((POINTS, WIDTH))
-    for block in range(len(frames) - 1):
-        frame, own = frames[block], values[block]
-        for level in range(1, points):
-            for point in range(level, points):
-                factor = 1.0 / (_node(frame, point) - _node(frame, point - level))
-                store(factors, point * WIDTH, if_less(point, load(frame, _SIZE * WIDTH), factor, 0.0))
-            for first in range(0, len(own), points):
-                before = load(own, (first + level - 1) * WIDTH)
-                for point in range(level, points):
-                    value = load(own, (first + point) * WIDTH)
-                    store(own, (first + point) * WIDTH, (value - before) * load(factors, point * WIDTH))
-                    before = value
+def _weights(nodes: Floats, sizes: Ints, places: Floats, part: PolynomialPart) -> tuple[slice, Floats]:
+    """The terms that count, and the weights (terms, s, P) of their differences at θ = `places` (s, P)."""
+    orders, weights = np.arange(sizes.max())[:, None, None], np.ones((sizes.max(), *places.shape))
+    if part is PolynomialPart.ROUGHNESS:
+        lowest = sizes - 1
+        weights /= _noise_gain(nodes[: len(orders)], sizes)
+    else:
+        factors = (places - nodes[: len(orders) - 1, None]) / orders[1:]
+        for order, factor in enumerate(factors):
+            np.multiply(weights[order], factor, out=weights[order + 1])
+        if part in _SLOPES:
+            values, weights = weights, np.zeros(weights.shape)
+            for order, factor in enumerate(factors):
+                weights[order + 1] = weights[order] * factor + values[order] / (order + 1)
+        if part in (PolynomialPart.VALUE, PolynomialPart.SLOPE):
+            return slice(len(orders)), weights
+        lowest = sizes - 1 - (sizes >= FACTORS.interpolation.two_last_terms_from)
+    terms = slice(lowest.min(), len(orders))
+    return terms, weights[terms] * (orders[terms] >= lowest)
 
 
-@kernel(inline=True)
-def _noise_gain(frame: Floats, most: int) -> Vector:
-    """The spread of the highest divided difference of unit noise."""
-    squares, size = broadcast(0.0), load(frame, _SIZE * WIDTH)
-    for point in range(most):
-        product = broadcast(1.0)
-        for other in range(most):
-            if other != point:
-                product = product * if_less(other, size, _node(frame, point) - _node(frame, other), 1.0)
-        squares = squares + if_less(point, size, 1.0 / (product * product), 0.0)
-    return root(squares)
-
-
-@kernel()
-def _evaluate(
-    frames: Floats, coefficients: Floats, intervals: Ints, t: Floats, part: int, result: Floats
-) -> None:
-    points, factors, lowest = frames.shape[1] - _NODES, np.empty((POINTS, WIDTH)), np.zeros(WIDTH)
-    for first in range(0, len(intervals), WIDTH):
-        frame = frames[block_with(frames, intervals, first)]
-        own = coefficients[block_with(coefficients, intervals, first)]
-        least, most = points, 0  # of the terms that count in any lane
-        for lane in range(min(WIDTH, len(intervals) - first)):
-            size = int(frame[_SIZE, lane])
-            lowest[lane] = size - 2 if size >= 6 and part != PolynomialPart.ROUGHNESS else size - 1
-            if part == PolynomialPart.VALUE or part == PolynomialPart.SLOPE:
-                lowest[lane] = 0
-            least, most = min(least, int(lowest[lane])), max(most, size)
-        per_width = load(frame, _PER_WIDTH * WIDTH)
-        unit = 1.0 / _noise_gain(frame, most) if part == PolynomialPart.ROUGHNESS else broadcast(1.0)
-        for node in range(len(t)):
-            place = (read(t[node], first) - load(frame, _START * WIDTH)) * per_width
-            basis, slope = unit, broadcast(0.0)
-            for term in range(most):
-                factor = slope * per_width if part % 2 else basis
-                store(factors, term * WIDTH, if_less(term, load(lowest, 0), 0.0, factor))
-                if part != PolynomialPart.ROUGHNESS:
-                    apart = place - _node(frame, term)
-                    basis, slope = basis * apart, slope * apart + basis
-            for column in range(len(result)):
-                value = broadcast(0.0)
-                for term in range(least, most):
-                    value += load(factors, term * WIDTH) * load(own, (column * points + term) * WIDTH)
-                write(result[column, node], first, value)
+def _noise_gain(nodes: Floats, sizes: Ints) -> Floats:
+    """(P,): the rms of the highest difference, if the values are independent random numbers of rms 1."""
+    counts, products = np.arange(len(nodes))[:, None] < sizes, np.ones(nodes.shape)
+    for other, node in enumerate(nodes):
+        apart = np.where(counts[other], (nodes - node) / max(other, 1), 1.0)
+        apart[other] = 1 / max(other, 1)
+        products *= apart
+    return np.asarray(np.sqrt((np.where(counts, products, np.inf) ** -2.0).sum(axis=0)))

@@ -1,132 +1,123 @@
-"""Transfer matrices of the linear forces alone."""
+"""Transfer matrices: how the linear forces alone move a particle, z(t) = U(t) z(t₀) + u(t).
+
+They solve U' = F U for the equation of motion z' = F z + g. Here they are also called maps.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from icheck._arrays import Floats, Ints
-from icheck._methods.interpolation.between.polynomials import PolynomialPart, Polynomials
+from icheck._arrays import Floats
+from icheck._factors import FACTORS
+from icheck._methods.interpolation.between.polynomials import Polynomials, intervals_of
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.jit import kernel
-from icheck._numerics.lanes import empty_blocks, read
-from icheck._numerics.ode.gauss import Rule, chain, collocate, gauss_rule
+from icheck._numerics.ode.gauss import Rule, SparseMatrix, chain, collocate, gauss_rule, identity, product
 from icheck._numerics.ode.refinement import refine, relative_error
-from icheck._numerics.simd import WIDTH, broadcast, load, store
+from icheck._numerics.pieces import WIDE_COLUMNS, pieces
 from icheck._physics.fields import Fields
 
-_STAGES = 6
-_TERMS = _STAGES + 1
-# The estimate is the error of a polynomial one degree lower, and at least this much too high.
-_ESTIMATE_EXCESS = 30
-
-
-def places_in(starts: Floats, left: Floats) -> Ints:
-    """For each of `left`, the last of the rising `starts` that is not after it."""
-    first = int(np.searchsorted(starts, left[0], side="right")) - 1 if len(left) else 0
-    if np.array_equal(starts[first : first + len(left)], left):  # as is usual, and far quicker than a search
-        return np.arange(first, first + len(left))
-    return np.searchsorted(starts, left, side="right") - 1
+_STAGES = 6  # it sets only the work, since the panels are split until they meet the tolerance
 
 
 class Blocks:
-    """F and g, cut into `count` square blocks of one `size` that do not mix.
+    """How F and g fall into B square blocks of size b that do not mix. Maps are then arrays (b, b, B, ...).
 
-    A block is one axis of one group, or all axes of a group if F couples any. With a g, each block ends in
-    a coordinate that is always 1.
+    A block is one axis of one group of particles, or all axes of a group if F couples any. Coordinate k of group g
+    stands at place k // `per_group` of block g × `per_group` + k % `per_group`. If there is a g, each block ends in one
+    more coordinate that is always 1, so that u is the last column of its map.
+
+    Attributes:
+        count, size: B and b.
+        units: (b, b): factors that make the entries of a map comparable.
     """
 
     def __init__(self, stretch: Stretch) -> None:
         grouping, self._axes = stretch.series.layout.grouping, len(stretch.system.axes)
-        self._mixed = stretch.system.blocks(grouping)
-        self._per_group = self._axes if all(len(axes) == 1 for axes in self._mixed) else 1
+        is_uncoupled = all(len(mixed) == 1 for mixed in stretch.system.blocks(grouping))
+        self.per_group = self._axes if is_uncoupled else 1
         self.has_offset = stretch.system.has_offset(grouping)
-        self.count = len(grouping.couplings) * self._per_group
-        self.size = 2 * self._axes // self._per_group + self.has_offset
-        scales = np.repeat([1.0, stretch.time_scale], self._axes // self._per_group)
+        self.count = len(grouping.couplings) * self.per_group
+        self.size = 2 * self._axes // self.per_group + self.has_offset
+        scales = np.repeat([1.0, stretch.time_scale], self._axes // self.per_group)
         scales = np.append(scales, stretch.length_scale)[: self.size]
-        self.units: Floats = scales[:, None] / scales  # they make the entries of a map comparable
+        self.units: Floats = scales[:, None] / scales
 
-    def mixed_with(self, coordinate: int) -> list[int]:
-        return [axis + kind for axis in self._mixed[coordinate % self._axes] for kind in (0, self._axes)]
-
-    def place(self, group: int, row: int, column: int) -> int:
-        """Of an entry of [F | g], in an array (count, size, size) laid flat."""
-        block = group * self._per_group + row % self._per_group
-        within = self.size - 1 if column == 2 * self._axes else column // self._per_group
-        return (block * self.size + row // self._per_group) * self.size + within
-
-    def matrices(self, entries: dict[tuple[int, int], Floats]) -> Floats:
-        """(count, size, size, ...), from `entries` of [F | g] with the shape (G, ...)."""
-        times = next(iter(entries.values())).shape[1:]
-        result = np.zeros((self.count, self.size**2, *times))
+    def matrix(self, entries: SparseMatrix) -> SparseMatrix:
+        """The blocks' entries (B, ...), from those (G, ...) of F with g as its last column."""
+        blocks: SparseMatrix = {}
         for (row, column), values in entries.items():
-            block, within = divmod(self.place(0, row, column), self.size**2)
-            result[block :: self._per_group, within] = values
-        return result.reshape(self.count, self.size, self.size, *times)
+            place = row // self.per_group, column // self.per_group
+            if place not in blocks:
+                blocks[place] = np.zeros((self.count, *values.shape[1:]))
+            blocks[place][row % self.per_group :: self.per_group] = values
+        return blocks
 
 
-class Carriers(NamedTuple):
-    """At the nodes `t` (s, P) of some panels: the fields, and the maps (B b b, s, P) from each interval's start."""
+class LinearMotion(NamedTuple):
+    """The linear forces at s nodes in each of P panels, and what they have done since the dump before.
 
-    t: Floats
+    Attributes:
+        left, right: (P,): the panels' ends.
+        fractions: (s,): how far across a panel its nodes lie.
+        fields: F, g and the drives at the nodes.
+        maps: (b, b, B, s, P): from that dump to the nodes.
+    """
+
+    left: Floats
+    right: Floats
+    fractions: Floats
     fields: Fields
     maps: Floats
+
+    @property
+    def t(self) -> Floats:
+        """(s, P): the times of the nodes."""
+        return self.left + self.fractions[:, None] * (self.right - self.left)
 
 
 class Transfer:
     """The maps from the start of each interval of `time` to any time within it.
 
     Attributes:
-        mesh: The dumps, the hard edges, and as many more points as resolve the drives.
-        steps: (B, b, b, I): the maps of the blocks across whole intervals.
+        mesh: The dumps, the hard edges, and as many more times as it takes to resolve the drives.
+        steps: (b, b, B, I): the maps across whole intervals.
     """
 
-    def __init__(self, stretch: Stretch, cut: Blocks, time: Floats, edges: Floats) -> None:
-        self._stretch, rule, units = stretch, gauss_rule(_STAGES), cut.units
+    def __init__(self, stretch: Stretch, blocks: Blocks, time: Floats, edges: Floats) -> None:
+        self._stretch, rule = stretch, gauss_rule(_STAGES)
 
         def attempt(left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
-            matrices = cut.matrices(stretch.fields(rule.times(left, right)).linear)
-            ends, tails, slopes = collocate(rule, matrices, right - left, units, keeps_slopes=True)
-            return relative_error(tails, ends, units, left, right), [ends, slopes]
+            matrix = blocks.matrix(stretch.fields(rule.times(left, right)).linear)
+            solved = collocate(rule, matrix, right - left, blocks.units)
+            error = relative_error(solved.tails, solved.ends, blocks.units, left, right)
+            return error, [solved.ends, solved.slopes]
 
-        panels = refine(
-            np.union1d(time, edges) if len(edges) else time,
-            attempt,
-            _ESTIMATE_EXCESS * stretch.ode_tolerance,
-            _STAGES,
-        )
-        ends, slopes = panels.results
+        tolerance = FACTORS.interpolation.transfer_estimate_excess * stretch.ode_tolerance
+        panels = refine(np.union1d(time, edges) if len(edges) else time, attempt, tolerance, _STAGES)
         self.mesh: Floats = np.append(panels.left, time[-1])
-        starts, self.steps = chain(ends, places_in(time, panels.left))
-        powers = empty_blocks(ends[..., 0].size * _TERMS, len(panels.left))
-        _in_powers(slopes, starts, rule.dense * 2.0 ** np.arange(_TERMS)[:, None], (0,) * cut.size, powers)
-        self._within = Polynomials.about_middles(self.mesh, _TERMS, powers)
+        self.steps, slopes = panels.results
+        starts = identity(blocks.size, 1, 1)
+        if len(self.mesh) > len(time):
+            starts, self.steps = chain(self.steps, intervals_of(time, panels.left))
+            slopes = product(slopes, starts[..., None, :])
+        self._within = _about_middles(self.mesh, rule, starts, slopes)
 
-    def at(self, rule: Rule, left: Floats, right: Floats) -> Carriers:
-        """For panels that straddle no point of `mesh`."""
-        t = rule.times(left, right)
-        return Carriers(
-            t,
-            self._stretch.fields(t),
-            self._within.at(places_in(self.mesh[:-1], left), t, PolynomialPart.VALUE),
-        )
+    def at(self, rule: Rule, left: Floats, right: Floats) -> LinearMotion:
+        """At the nodes of panels that straddle no point of `mesh`."""
+        maps = self._within.at(left, right, rule.nodes).reshape(*self.steps.shape[:-1], -1, len(left))
+        return LinearMotion(left, right, rule.nodes, self._stretch.fields(rule.times(left, right)), maps)
 
 
-@kernel()
-def _in_powers(slopes: Floats, starts: Floats, dense: Floats, tag: tuple[int, ...], powers: Floats) -> None:
-    """The coefficients of the maps within each panel, which follow the maps `starts` up to it."""
-    n, chained = len(tag), np.empty((_STAGES, WIDTH))
-    for first in range(0, slopes.shape[-1], WIDTH):
-        for entry in range(len(slopes) * n * n):
-            block, i, j = entry // (n * n), entry // n % n, entry % n
-            for stage in range(_STAGES):
-                value = broadcast(0.0)
-                for k in range(n):
-                    value += read(slopes[block, i, k, stage], first) * read(starts[block, k, j], first)
-                store(chained, stage * WIDTH, value)
-            value = read(starts[block, i, j], first)
-            for power in range(len(dense)):
-                for stage in range(_STAGES):
-                    value += dense[power, stage] * load(chained, stage * WIDTH)
-                store(powers[first // WIDTH], (entry * _TERMS + power) * WIDTH, value)
-                value = broadcast(0.0)
+def _about_middles(mesh: Floats, rule: Rule, starts: Floats, slopes: Floats) -> Polynomials:
+    """The collocation's own polynomials, from U at each panel's start and dU/dθ at its nodes.
+
+    They are Taylor series about θ = 1/2, which is Newton's form with all its nodes there.
+    """
+    terms, panels = len(rule.dense), len(mesh) - 1
+    to_derivatives = rule.dense * np.cumprod([1, *range(2, 2 * terms, 2)])[:, None]
+    derivatives = np.empty((terms, *slopes.shape[:3], panels))
+    for piece in pieces(panels, WIDE_COLUMNS):
+        np.matmul(to_derivatives, slopes[..., piece], out=np.moveaxis(derivatives[..., piece], 0, -2))
+    derivatives[0] += starts
+    nodes = np.broadcast_to(0.5, (terms, panels))
+    return Polynomials(mesh, nodes, np.full(panels, terms), derivatives.reshape(terms, -1, panels))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.laws.figures import Figures
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
 from icheck._methods.interpolation.laws.rates import PairRates
@@ -16,9 +17,8 @@ from icheck._physics.deviation import Deviation
 from icheck._physics.fields import NO_GROUPS
 from icheck._physics.system import System
 
-TABLE_SAFETY = 2.0
-MID_STEP = 2.0  # times its score in mid-step: the most that a leapfrog run's is larger by at whole steps
-_TABLE_SAMPLES = 9973
+_TABLE_SAMPLES = 9973  # a prime, so that they do not keep in step with the table's rows
+_OTHER_DEGREE = 5  # the next odd one above the cubic spline's
 
 
 def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
@@ -34,16 +34,19 @@ def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
         )
     if system := _with_another_spline(model, series.layout.axes):
         other = Figures.of(replace(figures.stretch, system=system), figures.rounding).deviations
-        bands["focusing_table"] = TABLE_SAFETY * np.maximum.accumulate(
+        bands["focusing_table"] = FACTORS.interpolation.focusing_table_safety * np.maximum.accumulate(
             np.abs(other - figures.deviations), axis=1
         )
     return bands
 
 
 def _with_another_spline(model: Model, axes: str) -> System | None:
-    """If the rows of a focusing table sample a smooth k(t): this shows how well they pin it down."""
+    """The system with another spline through its focusing table, if that samples a smooth k(t).
+
+    The difference shows how well the rows pin k down.
+    """
     is_sampled = model.focusing and model.focusing.table and model.focusing.interpolation is None
-    return build_system(model, axes, Deviation(table_degree=5)) if is_sampled else None
+    return build_system(model, axes, Deviation(table_degree=_OTHER_DEGREE)) if is_sampled else None
 
 
 def table_doubt(stretch: Stretch, model: Model) -> float:
@@ -53,21 +56,25 @@ def table_doubt(stretch: Stretch, model: Model) -> float:
     t = np.linspace(stretch.series.time[0], stretch.series.time[-1], _TABLE_SAMPLES)
     ours, theirs = (each.at(t, NO_GROUPS).stiffness[0] for each in (stretch.system, other))
     return float(
-        TABLE_SAFETY * np.max(np.abs(ours - theirs).max(axis=1) / (np.abs(ours).mean(axis=1) + 1e-300))
+        FACTORS.interpolation.focusing_table_safety
+        * np.max(np.abs(ours - theirs).max(axis=1) / (np.abs(ours).mean(axis=1) + 1e-300))
     )
 
 
 def _unit(figures: Figures) -> Floats:
+    """(L, F): what a relative error of 1 in every axis does to the planes' curves."""
     return figures.planes.from_relative_errors(np.ones((len(figures.stretch.system.axes), 1)))
 
 
 def _ode(figures: Figures) -> Floats:
+    """The difference between the two Gauss rules, and at least the tolerance."""
     least = figures.stretch.ode_tolerance
     of_axes = np.full((len(figures.stretch.system.axes), 1), least)
     return figures.from_relative_errors(np.abs(figures.invariants.curves(Contribution.ODE)) + least, of_axes)
 
 
 def _pair_sums(figures: Figures) -> Floats:
+    """The stated error of W at each dump, and that of the virials as if it had one sign throughout."""
     stretch, series = figures.stretch, figures.stretch.series
     typical = series.pair_error.mean() / (np.abs(series.sums.pair_virial).mean() + np.finfo(float).tiny)
     scaled = typical * np.abs(figures.invariants.curves(Contribution.PAIR_SCALE))
@@ -82,10 +89,11 @@ def _pair_sums(figures: Figures) -> Floats:
 
 
 def lag_errors(figures: Figures) -> tuple[Floats | float, Floats | float]:
-    """How much of the curves the second-order term that taking out a lag leaves can hide, and how much it can fake.
+    """How much of a deviation the correction of late velocities can hide, and how much it can fake.
 
-    It hides no wrong force, since it also breaks the kinematic laws. But positions that were moved show a leapfrog
-    run in mid-step, and its error at whole steps differs from that by this term.
+    The correction is of first order in the lag, and leaves a term of second order. That hides no wrong force, since it
+    also breaks the kinematic laws. But positions that were moved back show a leapfrog run in mid-step, and its error at
+    whole steps differs from that by this term.
     """
     if not figures.stretch.series.lag_error.any():
         return 0.0, 0.0
@@ -95,22 +103,23 @@ def lag_errors(figures: Figures) -> tuple[Floats | float, Floats | float]:
     squares = (
         np.abs(bends) / scales.of_cloud[len(bends) :] ** 2 + np.gradient(scales.crossings, time, axis=1) ** 2
     )
-    relative = typical + stretch.series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True) * np.ones(
-        len(time)
-    )
+    relative = typical + stretch.series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True)
     at_dumps = (
         0.0
         if stretch.series.layout.from_table
         else figures.invariants.from_errors_at_dumps(_left_by_lag(stretch))
     )
     of_planes = figures.planes.from_relative_errors(relative)
-    most = MID_STEP * np.maximum.accumulate(figures.largest)
+    most = FACTORS.interpolation.mid_step * np.maximum.accumulate(figures.largest)
     hidden = np.minimum(figures.joined(at_dumps, of_planes), most) if stretch.series.age.any() else 0.0
     return hidden, figures.joined(at_dumps + typical * _force_scale(figures), of_planes)
 
 
 def _left_by_lag(stretch: Stretch) -> Floats:
-    """(3, F): in K, M and R. Positions that were moved are off by lag² a/2, and the laws give Σ m v·a and Σ m x·a."""
+    """(3, F): the errors left in K, M and R.
+
+    Positions that were moved are off by lag² a/2, and the laws give Σ m v·a and Σ m x·a.
+    """
     series, (_, xv, vv) = stretch.series, stretch.series.sums.totals
     power, pull = np.gradient(vv / 2, series.time), np.gradient(xv, series.time) - vv
     return np.array([series.lag_error, *(series.age**2 * np.abs([power / 2, pull]))])
@@ -125,4 +134,5 @@ def _force_scale(figures: Figures) -> Floats:
 
 
 def _in_energy(figures: Figures, errors: Floats) -> Floats:
+    """(4, F): what `errors` (F,) in K do to the invariants."""
     return figures.invariants.from_errors_at_dumps(np.outer([1.0, 0.0, 0.0], errors))

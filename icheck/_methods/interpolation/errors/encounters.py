@@ -7,19 +7,13 @@ fake a deviation, but would cancel a true one only by a fluke. Apart from that, 
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.laws import Laws
 from icheck._methods.interpolation.laws.rates import FieldRates, PairRates
 from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.blocks import by_columns
-
-ENCOUNTER_SAFETY, END_SAFETY = 30.0, 10.0
-_POINTS = 5  # of the polynomial that each dump is set against
-_OUTER = 3  # dumps that are suspects; as many more show what is usual
-_ROWS = 2 * _OUTER + _POINTS
-OUTLIER = 3.0
-PASSING = 6.0  # the most that a peak adds, in times what the dumps show
+from icheck._numerics.pieces import by_columns
 
 
 def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats | float, Floats | float]:
@@ -28,37 +22,42 @@ def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats |
     `derived` is the band for pair sums that come from a derivative, which an encounter spoils at the dumps too.
     """
     stretch, law = figures.stretch, figures.stretch.system.pair
-    if not (stretch.summed_terms or (law and not law.logarithmic)):
+    if not (stretch.summed_terms or (law and law.has_spikes)):
         return 0.0, 0.0
-    sharpness = 1.0
+    factors, sharpness = FACTORS.interpolation, 1.0
     if law and law.softening and not any(any(term.force) for term in stretch.summed_terms):
         # No spike is shorter than the time that two particles take to pass within the softening length.
         speed = np.sqrt(2 * (stretch.series.sums.centred.vv.sum(axis=0) / stretch.series.total_mass).max())
-        sharpness = min(speed * np.diff(stretch.series.time).max() / law.softening / ENCOUNTER_SAFETY, 1.0)
+        sharpness = min(
+            speed * np.diff(stretch.series.time).max() / law.softening / factors.encounter_safety, 1.0
+        )
     within = figures.curves(Contribution.ENCOUNTERS, in_quadrature=True)
     spikes = figures.by_law(_end_spikes(stretch))
     band = by_columns(
-        lambda within, spikes: ENCOUNTER_SAFETY * within + END_SAFETY * spikes, within, spikes, out=within
+        lambda within, spikes: factors.encounter_safety * within + factors.end_spike_safety * spikes,
+        within,
+        spikes,
+        out=within,
     )
-    higher = _passing(figures, band) if law and not law.softening else 0.0
+    higher = _peak_of_step_error(figures, band) if law and not law.softening else 0.0
     if derived is not None:
         rough = figures.curves(Contribution.ROUGHNESS, in_quadrature=True)
-        band += ENCOUNTER_SAFETY * (rough + np.maximum.accumulate(derived, axis=1))
+        band += factors.encounter_safety * (rough + np.maximum.accumulate(derived, axis=1))
     # An encounter turns the particles in every plane, whichever one the dumps happen to show it in.
     of_planes = np.maximum.accumulate(band[PARTS["planes"]].max(axis=0, initial=0.0))
     band[PARTS["planes"]] = of_planes
     return higher, np.multiply(band, sharpness, out=band)
 
 
-def _passing(figures: Figures, band: Floats) -> Floats:
-    """(F,): the peak of a symplectic step's error, which rises in every curve and mostly goes again.
+def _peak_of_step_error(figures: Figures, band: Floats) -> Floats:
+    """(F,): the peak of a symplectic step's error, which rises in every curve in an encounter and mostly goes.
 
-    It is a multiple of the error that the dumps show. That multiple follows the encounter's band over the
-    squared interval, in crossing times, whatever the dump rate is.
+    It is a multiple of the error that the dumps show. Whatever the rate of dumps, that multiple follows the encounter's
+    `band` over the square of the interval, measured in crossing times.
     """
     interval = np.diff(figures.planes.scales.crossings).mean() + np.finfo(float).tiny
     severity = np.minimum(np.maximum.accumulate(band.max(axis=0)) / interval / interval, 1.0)
-    return np.asarray(PASSING * severity**2 * figures.largest)
+    return np.asarray(FACTORS.interpolation.encounter_peak * severity**2 * figures.largest)
 
 
 def _end_spikes(stretch: Stretch) -> Floats:
@@ -69,13 +68,14 @@ def _end_spikes(stretch: Stretch) -> Floats:
     """
     laws = Laws(stretch)
     increments = np.zeros((len(laws), len(stretch.series) - 1))
-    for end, rows in (
-        ((0, slice(_ROWS)), (-1, slice(-1, -_ROWS - 1, -1))) if len(stretch.series) >= _ROWS else ()
-    ):
+    count = 2 * FACTORS.interpolation.end_suspects + FACTORS.interpolation.fewest_points
+    if len(stretch.series) < count:
+        return increments
+    for end, rows in ((0, slice(count)), (-1, slice(-1, -count - 1, -1))):
         time, sums = stretch.series.time[rows], stretch.series[rows].sums
         if len(stretch.system.edges(np.sort(time))):
             continue  # their corners would pass for spikes
-        fields = stretch.fields(np.full(_ROWS, time[0]))
+        fields = stretch.fields(np.full(count, time[0]))
         rates = laws.rates(FieldRates(sums, fields), PairRates(sums, fields))
         increments[:, end] = abs(time[1] - time[0]) / 2 * _spike(time, rates)
         # At the very pericentre the power is zero, and only the potential shows it.
@@ -84,13 +84,17 @@ def _end_spikes(stretch: Stretch) -> Floats:
 
 
 def _spike(time: Floats, values: Floats) -> Floats:
-    """(Q,): by how much more the first of `values` (Q, F) miss the curve of the next ones than later ones do."""
-    misses = []
-    for first in range(2 * _OUTER):
-        rows = slice(first + 1, first + 1 + _POINTS)
-        places = (time[rows] - time[first]) / (time[rows][-1] - time[first])
-        weights = [np.prod([other / (other - own) for other in places if other != own]) for own in places]
-        misses.append(np.abs(values[:, first] - values[:, rows] @ weights))
-    return np.asarray(
-        np.maximum(np.max(misses[:_OUTER], axis=0) - OUTLIER * np.max(misses[_OUTER:], axis=0), 0)
-    )
+    """(Q,): by how much the first few of `values` (Q, F) stand out.
+
+    Each dump is set against the polynomial through the next ones. As many later dumps show what miss is usual.
+    """
+    factors = FACTORS.interpolation
+    firsts = np.arange(2 * factors.end_suspects)
+    rows = firsts[:, None] + 1 + np.arange(factors.fewest_points)
+    places = time[rows] - time[firsts, None]
+    is_other = ~np.eye(factors.fewest_points, dtype=bool)
+    apart = np.where(is_other, places[:, None] - places[..., None], 1.0)
+    weights = np.prod(places[:, None] / apart, axis=2, where=is_other)  # Lagrange's, for the place 0
+    suspect, usual = np.split(np.abs(values[:, firsts] - (values[:, rows] * weights).sum(axis=2)), 2, axis=1)
+    excess = suspect - factors.end_outlier * usual.max(axis=1, keepdims=True, initial=0.0)
+    return np.asarray(excess.max(axis=1, initial=0.0))

@@ -3,113 +3,101 @@
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.interpolation.laws.figures import Figures
+from icheck._factors import FACTORS
+from icheck._methods.adjoint import term_sizes
+from icheck._methods.crossings import running_totals
+from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES, InvariantCurves
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS
 from icheck._methods.interpolation.laws.planes import PlaneCurves
-from icheck._numerics.blocks import running_max
-from icheck._numerics.jit import kernel
+from icheck._numerics.pieces import row_pieces, running_max
 
-PARABOLA = 2.0  # on the rise of a parabola through the samples
-CORNER = 3.0  # a corner rises up to four times as far as a parabola with the same turn
-ONE_SIDED_PEAK = 0.1  # of the curve's value
-WINDOW_ERROR = 0.1  # of a plane's curve: its crossing time and its sizes come from the interpolation too
 _LEVEL = 1 - 1e-9  # a size is 1 at each new record, and round-off must not say which of two is higher
 _TINY = float(np.finfo(float).tiny)
 
 
 def between_dumps(figures: Figures) -> tuple[Floats, Floats]:
-    """How much larger, and how much smaller, the curves could be.
+    """(4 + L, F) each: how much larger, and how much smaller, the curves could be.
 
-    Larger, because their peaks fall between the dumps. Smaller, because so do those of the sizes that
-    they are divided by.
+    Larger, because their peaks fall between the dumps. Smaller, because so do the peaks of the sizes that they are
+    divided by.
     """
-    time, invariants = figures.stretch.series.time, figures.invariants
-    # A curve can jump at a hard edge, and peak on the side of it that no dump shows.
-    at_edges = min(len(figures.stretch.system.edges(time)) / (len(time) - 1), 1.0) * figures.largest
+    time, planes = figures.stretch.series.time, PARTS["planes"]
     higher, lower = np.empty((2, *figures.sizes.shape))
-    kinetic = figures.stretch.series.sums.totals.vv / 2
-    rise = np.append(
-        0, np.maximum(invariants.intervals.kinetic_peak - np.maximum(kinetic[:-1], kinetic[1:]), 0)
-    )
-    for curve in range(len(higher)):
-        if curve < CURVES:
-            lower[curve] = _overshoot(invariants, curve, rise) * figures.sizes[curve]
-            higher[curve] = _peaks(time, figures.deviations[curve]) + at_edges
-        else:
-            lower[curve] = WINDOW_ERROR * figures.sizes[curve]
-            higher[curve] = _of_plane(figures.planes, curve - CURVES) + at_edges + lower[curve]
+    for curves in row_pieces(CURVES, len(time)):
+        lower[curves] = _share_lost(figures.invariants, curves) * figures.sizes[curves]
+        higher[curves] = peak_heights(time, figures.deviations[curves])
+    higher[planes] = lower[planes] = FACTORS.interpolation.window_error * figures.sizes[planes]
+    for places, window in figures.planes.windows:
+        for piece in row_pieces(len(places), len(time)):
+            higher[planes][places[piece]] += _of_plane(figures.planes, places[piece], window.crossings)
+    # A curve can jump at a hard edge, and peak on the side of it that no dump shows.
+    if edges := len(figures.stretch.system.edges(time)):
+        higher += min(edges / (len(time) - 1), 1.0) * figures.largest
     return higher, lower
 
 
-def _of_plane(planes: PlaneCurves, law: int) -> Floats:
-    """A peak at each end of the window. And of an interval longer than a crossing time, one may hold it all."""
-    residuals, weights = np.append(0.0, planes.intervals.residuals[TRACE_LAWS + law]), planes.weights[law]
-    last = weights[-1] + _TINY
-    peaks = _peaks(planes.stretch.series.time, np.cumsum(residuals) * last) * (weights / last)
-    band, spans = 2 * running_max(peaks), np.diff(planes.crossings[law], prepend=0.0)
-    if not spans.max() <= 1:
-        band += (1 - 1 / np.maximum(spans, 1)) * np.abs(residuals) * weights
+def _of_plane(planes: PlaneCurves, laws: list[int], crossings: Floats) -> Floats:
+    """How much larger the curves of these laws of one plane can be. The window has two ends, and a peak at each."""
+    residuals, weights = planes.intervals.residuals[TRACE_LAWS:][laws], planes.weights[laws]
+    unit = weights[:, -1:]
+    band = 2 * running_max(
+        peak_heights(planes.stretch.series.time, running_totals(residuals) * unit) * (weights / unit)
+    )
+    if not (spans := np.diff(crossings)).max() <= 1:
+        # Of an interval that is longer than a crossing time, one window may hold the whole residual.
+        band[:, 1:] += (1 - 1 / np.maximum(spans, 1)) * np.abs(residuals) * weights[:, 1:]
     return band
 
 
-def _overshoot(invariants: InvariantCurves, curve: int, rise: Floats) -> Floats:
-    """The share of a curve that goes if its size has been larger between two dumps. T can `rise` by so much."""
+def _share_lost(invariants: InvariantCurves, curves: slice) -> Floats:
+    """The share of these curves that goes if the size of their terms has been larger between two dumps."""
     stretch, log_size, multipliers = (
         invariants.stretch,
-        invariants.log_size[curve],
-        np.abs(invariants.multipliers[curve]),
+        invariants.log_size[curves],
+        invariants.multipliers[curves],
     )
-    size = np.einsum("kf,kf->f", multipliers, stretch.sizes)
-    size += np.maximum(_peaks(stretch.series.time, size), multipliers[0] * rise)
+    kinetic = stretch.series.sums.totals.vv / 2
+    excess = np.maximum(invariants.intervals.kinetic_peak - np.maximum(kinetic[:-1], kinetic[1:]), 0)
+    size = term_sizes(multipliers, stretch.sizes)
+    size += np.maximum(
+        peak_heights(stretch.series.time, size), np.abs(multipliers[:, 0]) * np.append(0, excess)
+    )
     return np.asarray(-np.expm1(np.minimum(log_size - running_max(np.log(size) + log_size), 0)))
 
 
-def _peaks(time: Floats, values: Floats) -> Floats:
-    """How far above a dump's value a curve can rise beside it, judged by how it bends."""
-    peaks, time = np.zeros(len(values)), np.ascontiguousarray(time)
-    _find_peaks(time, values, (PARABOLA, CORNER, ONE_SIDED_PEAK), np.zeros(len(time) + 2), peaks)
-    return peaks
+def peak_heights(time: Floats, values: Floats) -> Floats:
+    """(rows, F): how far above a dump's value each curve of `values` (rows, F) can rise beside it.
 
-
-@kernel()
-def _find_peaks(
-    time: Floats, values: Floats, factors: tuple[float, ...], turns: Floats, peaks: Floats
-) -> None:
-    """`turns` is room for the changes of slope. Entry i + 1 is dump i's, and the ends repeat."""
-    (parabola, corner, one_sided), last = factors, len(time) - 1
-    slope = (values[1] - values[0]) / (time[1] - time[0])
-    for dump in range(1, last):
-        earlier, slope = slope, (values[dump + 1] - values[dump]) / (time[dump + 1] - time[dump])
-        turns[dump + 1] = slope - earlier
+    That is judged by its turns, which are the changes of its slope at the dumps. A smooth peak is close to a parabola.
+    Where the turns themselves change abruptly, there may be a corner.
+    """
+    factors, widths, changes = FACTORS.interpolation, np.diff(time), np.diff(values)
+    turns = np.zeros((len(values), len(time) + 2))  # column i + 1 is for dump i
+    turns[:, 2:-2] = np.diff(changes / widths)
     # An end has no turn of its own. It takes its neighbour's only if that is part of a steady bend.
-    turns[0] = turns[1] = turns[2]
-    turns[-2] = turns[-1] = turns[-3]
-    if turns[2] * turns[3] < 0:
-        turns[0] = turns[1] = 0.0
-    if turns[-3] * turns[-4] < 0:
-        turns[-2] = turns[-1] = 0.0
-    for interval in range(last):
-        start, end, before, after = (
-            values[interval],
-            values[interval + 1],
-            turns[interval + 1],
-            turns[interval + 2],
-        )
-        abrupt = max(abs(before - turns[interval]), abs(turns[interval + 3] - after))  # the sign of a corner
-        turn = parabola * max(abs(before), abs(after)) + corner * abrupt
-        width = time[interval + 1] - time[interval]
-        if turn * width / 2 <= abs(end - start):  # the top of that parabola lies outside the interval
-            continue
-        # Beside a step the curve turns at one end only. That is no sign of a peak of the step's own size.
-        at_both_ends = 2 * max(before * after, 0.0) / (abs(before + after) + _TINY)
-        limit = _rise((parabola + corner) * at_both_ends * width, end - start)
-        peak = min(_rise(turn * width, end - start), max(limit, one_sided * abs(end)))
-        higher = interval if abs(start) >= _LEVEL * abs(end) else interval + 1
-        peaks[higher] = max(peaks[higher], peak)
+    turns[:, :2], turns[:, -2:] = turns[:, 2, None], turns[:, -3, None]
+    turns[turns[:, 2] * turns[:, 3] < 0, :2] = turns[turns[:, -3] * turns[:, -4] < 0, -2:] = 0.0
+    sizes, jumps = np.abs(turns), np.abs(np.diff(turns))
+    bends = factors.parabola * np.maximum(sizes[:, 1:-2], sizes[:, 2:-1])
+    bends += factors.corner * np.maximum(jumps[:, :-2], jumps[:, 2:])
+    bends *= widths
+
+    # Only in these intervals does the top of that parabola lie between the two dumps.
+    rows, intervals = np.divmod(np.flatnonzero(bends > 2 * np.abs(changes)), len(widths))
+    start, end = values[rows, intervals], values[rows, intervals + 1]
+    before, after = turns[rows, intervals + 1], turns[rows, intervals + 2]
+    # Beside a step the curve turns at one end only. That is no sign of a peak of the step's own size.
+    at_both_ends = 2 * np.maximum(before * after, 0.0) / (np.abs(before + after) + _TINY)
+    limit = _rise((factors.parabola + factors.corner) * at_both_ends * widths[intervals], end - start)
+    heights = np.fmin(
+        _rise(bends[rows, intervals], end - start), np.fmax(limit, factors.one_sided_peak * np.abs(end))
+    )
+    peaks = np.zeros(values.size)
+    np.maximum.at(peaks, rows * len(time) + intervals + (np.abs(start) < _LEVEL * np.abs(end)), heights)
+    return peaks.reshape(values.shape)
 
 
-@kernel(inline=True)
-def _rise(bend: float, change: float) -> float:
-    """How far a parabola of second difference `bend` rises above the higher of two ends `change` apart."""
-    return max(bend / 2 - abs(change), 0.0) ** 2 / (2 * bend + _TINY)
+def _rise(bend: Floats, change: Floats) -> Floats:
+    """How far a parabola of second difference `bend` rises above the higher of two ends that are `change` apart."""
+    return np.asarray(np.maximum(bend / 2 - np.abs(change), 0.0) ** 2 / (2 * bend + _TINY))

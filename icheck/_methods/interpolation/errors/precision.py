@@ -3,22 +3,25 @@
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.between.interpolant import over_interpolants
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS
 from icheck._methods.interpolation.laws.sources import Contribution
-from icheck._numerics.blocks import by_blocks, by_columns, running_max
-
-NOISE_OVER_SCORE = 10.0
+from icheck._numerics.pieces import by_columns, over_columns, running_max
 
 
 def _averaging(figures: Figures) -> float:
-    """The sums' error over that of the stored numbers. Single particles' errors average out; a table's do not."""
+    """The relative error of the sums, over that of the stored numbers.
+
+    A square doubles the error of a particle's coordinate, and N of them average it down by √N. A table has the sums.
+    """
     series = figures.stretch.series
     return 1.0 if series.layout.from_table else float(2 / np.sqrt(series.count[0]))
 
 
 def precision_error(figures: Figures) -> Floats:
+    """(4 + L, F): from the rounding of the coordinates, the times, and the masses and charges."""
     stretch, series, invariants, planes = (
         figures.stretch,
         figures.stretch.series,
@@ -38,7 +41,7 @@ def precision_error(figures: Figures) -> Floats:
         return np.asarray(blur * (_averaging(figures) + blur))
 
     def add_timing(band: Floats, timing: Floats, rates: Floats, weights: Floats) -> None:
-        band += 2 * (timing * np.abs(rates)) * weights
+        band += 2 * (timing * np.abs(rates)) * weights  # at both ends of the window
 
     relative = by_columns(blurred, planes.scales.resolution, planes.scales.of_cloud)
     if series.layout.constants_from_file:
@@ -48,20 +51,20 @@ def precision_error(figures: Figures) -> Floats:
         relative += 2 * figures.rounding
     band = figures.from_relative_errors(of_invariants, relative)
     if np.any(timing):
-        by_blocks(add_timing, band[PARTS["planes"]], timing, rates[TRACE_LAWS:], planes.weights)
-    running_max(band[PARTS["planes"]])
+        over_columns(add_timing, band[PARTS["planes"]], timing, rates[TRACE_LAWS:], planes.weights)
+    band[PARTS["planes"]] = running_max(band[PARTS["planes"]])
 
     # Short numbers may be exact and not rounded. Rounding errors would show in the curves as noise.
     families = figures.families
     shown = np.array([[figures.tops[families == own].max()] for own in families])
-    return np.asarray(np.minimum(band, NOISE_OVER_SCORE * shown, out=band))
+    return np.asarray(np.minimum(band, FACTORS.interpolation.noise_over_score * shown, out=band))
 
 
 def amplified_rounding(figures: Figures) -> float:
     """The relative error that the rounding can grow to from one dump to the next, if the map is unstable."""
     stretch = figures.stretch
     steps = np.concatenate(over_interpolants(stretch, lambda interpolant: interpolant.steps), axis=-1)
-    factors = np.abs(np.linalg.eigvals(np.nan_to_num(np.moveaxis(steps, -1, 0))))
+    factors = np.abs(np.linalg.eigvals(np.nan_to_num(np.moveaxis(steps, (0, 1), (-2, -1)))))
     # Squared, for second moments.
     return float(
         (figures.rounding + stretch.ode_tolerance) * (factors.max(axis=-1) / factors.min(axis=-1)).max() ** 2

@@ -1,16 +1,12 @@
-"""The error of the sums between the dumps."""
+"""The error of the interpolated sums between the dumps."""
 
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.sources import Contribution
-from icheck._numerics.blocks import by_columns
-
-DOUBT = 3.0  # times the estimated error: what a deviation must exceed to count as the run's
-# Roughness is what changes from dump to dump. Only what changes twice as fast spoils an integral.
-ROUGH_SHARE = 0.4
-END_DOUBT = 3.0  # times the usual doubt
+from icheck._numerics.pieces import by_columns
 
 
 def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
@@ -19,12 +15,11 @@ def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
     An error that is independent of the deviation fakes one easily, but hides it at every dump only by a fluke.
     So the first is a best estimate, and the second has a margin. The parts' squares add up.
     """
-    rough, degree = (
-        figures.curves(Contribution.ROUGHNESS, in_quadrature=True),
-        figures.curves(Contribution.DEGREE),
-    )
+    doubt, share = FACTORS.interpolation.doubt, FACTORS.interpolation.rough_share
+    rough = figures.curves(Contribution.ROUGHNESS, in_quadrature=True)
+    degree = figures.curves(Contribution.DEGREE)
     if figures.stretch.is_linear:  # the error then comes from the deviation itself
-        faked = by_columns(lambda one, other: DOUBT * np.sqrt(one**2 + other**2), rough, degree, out=rough)
+        faked = by_columns(lambda one, other: doubt * np.sqrt(one**2 + other**2), rough, degree, out=rough)
         return faked, faked
     rest = np.square(degree, out=degree)
     # Only the size of the aliasing error is known. It may add up, or it may not.
@@ -35,8 +30,8 @@ def interpolation_error(figures: Figures) -> tuple[Floats, Floats]:
         aliased = figures.curves(Contribution.ALIASED_VIRIAL, in_quadrature)
         rest += np.square(aliased, out=aliased)
     return (
-        by_columns(lambda rest, rough: np.sqrt(rest + (ROUGH_SHARE * rough) ** 2), rest, rough, out=aliased),
-        by_columns(lambda rest, rough: DOUBT * np.sqrt(rest + rough**2), rest, rough, out=rest),
+        by_columns(lambda rest, rough: np.sqrt(rest + (share * rough) ** 2), rest, rough, out=aliased),
+        by_columns(lambda rest, rough: doubt * np.sqrt(rest + rough**2), rest, rough, out=rest),
     )
 
 
@@ -50,9 +45,8 @@ def end_error(figures: Figures, faked: Floats) -> Floats | float:
         return 0.0
     doubts = faked[:, [1, -1]]
     doubts[:, 0] = np.abs(doubts[:, 0] - faked[:, 0])  # a later part's band does not start from zero
-    ends = np.minimum(
-        np.abs(figures.deviations[:, [1, -1]] - figures.deviations[:, [0, -2]]), END_DOUBT * doubts
-    )
+    added = np.abs(figures.deviations[:, [1, -1]] - figures.deviations[:, [0, -2]])
+    ends = np.minimum(added, FACTORS.interpolation.end_doubt * doubts)
     band = np.zeros(faked.shape)
     band[:, 1:] += ends[:, :1]
     band[:, -1] += ends[:, 1]

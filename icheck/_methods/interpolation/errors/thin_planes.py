@@ -5,7 +5,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.interpolation.laws.figures import Figures
-from icheck._numerics.blocks import by_columns
+from icheck._numerics.pieces import by_columns
 
 
 def leak_error(figures: Figures) -> Floats:

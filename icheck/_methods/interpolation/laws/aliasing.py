@@ -1,4 +1,4 @@
-"""The error from what happens between the dumps, unseen by them.
+"""Aliasing: the error from what changes between the dumps so fast that they do not show it.
 
 One dump a period looks perfectly smooth, so no estimate from the samples alone can find this. But the
 drives are known at all times, and so are the cloud's sizes and how fast its particles oscillate. What
@@ -8,17 +8,19 @@ interpolation would miss of those, it misses of the pair force and the summed fi
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.between.interpolant import Interpolant, Sample
+from icheck._methods.interpolation.between.transfer import LinearMotion
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
-from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates
+from icheck._methods.interpolation.laws.rates import AllRates, FieldRates
 from icheck._model.expressions.tree import evaluate
 from icheck._numerics.ode.gauss import gauss_rule, integrated
 from icheck._physics.fields import Fields
 from icheck._sums.sums import Sums
 
-# What the dumps miss has a period of one interval or less, so each integral over time scales it by this.
-PER_INTERVAL = 1 / (2 * np.pi)
-SHOWN = 2.0  # times those estimates
+# What the dumps miss has a period of one interval or less, so its integral over time is at most this share of one.
+_PER_INTERVAL = 1 / (2 * np.pi)
+_AMPLITUDE_SAMPLES = 256  # panels at which the largest value of a drive is looked for
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -27,23 +29,22 @@ def cloud_sizes(sums: Sums) -> Floats:
 
     Those are about the centroid, and where there are summed terms also about the origin.
     """
-    return np.vstack([[_closeness(sums)], *_extents(sums)])
+    return np.vstack([[1 / np.sqrt(np.abs(sums.centred.xx.sum(axis=0)) + 1e-280)], *_extents(sums)])
 
 
 def _extents(sums: Sums) -> list[Floats]:
+    """(D, ...) each: Σ m x² about the centroid, and about the origin if there are summed terms."""
     return [sums.centred.xx, sums.uncentred.xx][: 1 + bool(len(sums.potential))]
 
 
-def _closeness(sums: Sums) -> Floats:
-    return np.asarray(1 / np.sqrt(np.abs(sums.centred.xx.sum(axis=0)) + 1e-280))
-
-
 class Aliasing:
-    """Attributes:
-    unseen_drive: (I,): the share of the drives, from 0 to about 1, that interpolation would miss.
-    detuning: (I,): for the linear oscillation that the dumps are most nearly in step with, the sine of the
-        phase between them; 1 while that is under a quarter turn.
-    unseen_motion: (I,): the share, from 0 to 1, of the particles' oscillation that can pass for a slower one.
+    """What the dumps of one interpolant can miss, in each of its intervals.
+
+    Attributes:
+        unseen_drive: (I,): the share of the drives, from 0 to about 1, that interpolation would miss.
+        detuning: (I,): the sine of the phase by which a linear oscillation advances from dump to dump, for the one
+            that they are most nearly in step with. It is 1 while that phase is under a quarter turn.
+        unseen_motion: (I,): the share, from 0 to 1, of the particles' oscillation that can pass for a slower one.
     """
 
     def __init__(self, interpolant: Interpolant, laws: Laws) -> None:
@@ -81,8 +82,10 @@ class Aliasing:
 
         fields, detuning = self._stretch.fields(t), np.ones(len(first_panels))
         known, seen = drives(fields), interpolant.as_seen(lambda t: drives(self._stretch.fields(t)))
-        amplitudes = np.abs(known[..., :: 1 + len(left) // 256]).max(axis=(1, 2), keepdims=True) + _TINY
-        shares = np.minimum((np.abs(known - seen(left, t)) / amplitudes).max(axis=0), 1)
+        amplitudes = (
+            np.abs(known[..., :: 1 + len(left) // _AMPLITUDE_SAMPLES]).max(axis=(1, 2), keepdims=True) + _TINY
+        )
+        shares = np.minimum((np.abs(known - seen.at(left, right, rule.nodes)) / amplitudes).max(axis=0), 1)
         bound = integrals(fields.natural_rate())
         if (long := bound > np.pi / 2).any():
             turns = integrals(np.moveaxis(fields.matrices()[..., :-1], (0, 1), (-2, -1)))[..., long]
@@ -91,7 +94,7 @@ class Aliasing:
         return integrals(shares) / np.diff(interpolant.time), detuning, bound
 
     def _nonlinear_phase(self, dumped: Sums) -> Floats:
-        """(I,): by the other forces. Their virial over R is the square of a frequency."""
+        """(I,): the phase by which the other forces turn the particles. Their virial over R is a squared frequency."""
         fields, size = FieldRates(dumped, self._interpolant.fields_at_dumps), len(self._stretch.system.axes)
 
         def at_either_end(values: Floats) -> Floats:
@@ -118,23 +121,26 @@ class Aliasing:
                     signals[1, place] += np.sin(1 + row + np.sqrt(2) * axis) * evaluate(part, variables)
         return np.nan_to_num(signals.reshape(-1, *t.shape))
 
-    def errors(
-        self, left: Floats, t: Floats, samples: list[Sample], rates: tuple[LinearRates, FieldRates, PairRates]
-    ) -> Floats:
-        """(3 + L, s, P): the size of the error in each law's rate. `samples` are the value and its two errors."""
-        (sums, plain), (linear, field, pair) = samples[0], rates
-        interval = self._interpolant.interval_of(left)
+    def errors(self, motion: LinearMotion, samples: list[Sample], rates: AllRates) -> Floats:
+        """(3 + L, s, P): the size of the error in each law's rate, at the nodes of the `motion`.
+
+        `samples` are the interpolated values, and the two estimates of their error. Each holds the cloud's sizes twice:
+        in its sums, which know the linear forces, and in its extras, which were interpolated plainly. The difference is
+        a shaking of the cloud that the dumps miss, and the forces that are not linear shake with it.
+        """
+        (sums, plain), (linear, field, pair), t = samples[0], rates, motion.t
+        interval = self._interpolant.interval_of(motion.left)
         blind, extents = self.unseen_motion[interval], np.array(_extents(sums))
         # What the polynomials' own error estimates show of a miss, they show for the forces' sums too.
-        shown = SHOWN * sum(np.abs(sample.extras) for sample in samples[1:])
+        shown = FACTORS.interpolation.shown_by_polynomials * sum(
+            np.abs(sample.extras) for sample in samples[1:]
+        )
         known = cloud_sizes(sums)
         missed = np.maximum(np.abs(known - plain[: len(known)]) - np.asarray(shown)[: len(known)], 0)
-        squares = np.maximum(extents, self._extents[..., None, interval]) + _TINY
-        shaking, spike = (
-            self._shaking(missed[1:].reshape(extents.shape) / squares, np.sqrt(squares)) + blind,
-            0 * t,
-        )
-        if (law := self._stretch.system.pair) and not law.logarithmic and not law.softening:
+        squares = np.maximum(extents, self._extents.take(interval, axis=-1)[..., None, :]) + _TINY
+        shaking = self._shaking(missed[1:].reshape(extents.shape) / squares, np.sqrt(squares)) + blind
+        spike = np.zeros(t.shape)
+        if (law := self._stretch.system.pair) and law.has_spikes and not law.softening:
             # W goes as 1/√R, so it has a spike wherever the whole cloud passes through a waist.
             spike = missed[0] / np.abs(plain[0])
 
@@ -144,11 +150,8 @@ class Aliasing:
         moving = direct.copy()
         if self._seen is not None:
             signals = self._signals(t)
-            unseen, amplitudes = (
-                signals - self._seen(left, t),
-                np.abs(signals).max(axis=(1, 2), keepdims=True),
-            )
-            shares = unseen / (amplitudes + _TINY)
+            unseen = signals - self._seen.at(motion.left, motion.right, motion.fractions)
+            shares = unseen / (np.abs(signals).max(axis=(1, 2), keepdims=True) + _TINY)
             for place, share in enumerate(np.abs(shares[len(self._terms) :])):
                 unit = np.abs(self._laws.rates(field.of_term(place)))
                 force = unit * np.abs(linear.fields.strengths[place])
@@ -158,7 +161,7 @@ class Aliasing:
                 moving += (2 * shaking + share) * force + np.abs(unseen[place]) * unit
 
         # A missed force changes the velocities within the interval, and those change the positions.
-        lapse = PER_INTERVAL * np.diff(self._interpolant.time)[interval]
+        lapse = _PER_INTERVAL * np.diff(self._interpolant.time)[interval]
         stiffness = linear.fields.natural_rate() ** 2 + nonlinear / squares[-1].sum(axis=0)
         errors = direct + stiffness * lapse**2 * moving
         errors[0], errors[2] = direct[0] + stiffness * lapse * moving[1], 0.0

@@ -1,7 +1,11 @@
 """The matrix A of y' = A y, whose adjoint is the auxiliary equation.
 
-A holds ratios to R. Where R nears zero they are taken with care, so that A y can fall short of the
-laws' rates. That remainder is integrated along, which keeps the invariants exact for any A.
+    | −2γ   −2a   (P + 2γW + 2aM)/R |
+    |  2    −γ    (S − 2W)/R        |        for y = (K, M, R), with a = V/R and V the external potential energy
+    |  0     2     0                |
+
+Its entries are read off the run. They hold ratios to R, which are taken with care where R nears zero. A y can then fall
+short of the laws' rates. That remainder is integrated along, which keeps the invariants exact for any A.
 """
 
 from dataclasses import dataclass
@@ -10,16 +14,17 @@ from itertools import chain
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.between.interpolant import Sample
-from icheck._methods.interpolation.laws.rates import FieldRates, LinearRates, PairRates, sum_of
+from icheck._methods.interpolation.laws.rates import AllRates, sum_of
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.expressions.tree import evaluate
+from icheck._numerics.ode.gauss import SparseMatrix
 from icheck._physics.fields import Fields
 from icheck._sums.sums import Sums
 
-GUARD = 1e-7  # of R nearby; below this the ratios are rounded off
-NEAR_ORIGIN = 1e-3  # of the largest R
-SINGULAR_GUARD = 0.1  # of the mean R
+_ROUND_OFF = 1e-14  # of the largest R: below it, a ratio at a dump has no digits left
+_PROBED_DUMPS = 64  # at which the field at the origin is looked at
 
 
 @dataclass(frozen=True)
@@ -42,22 +47,22 @@ class Ratios:
         xx, xv, vv = series.sums.totals
         # R at the closest approach in free flight, if that falls within the next interval.
         flight = np.clip(-xv / np.where(vv > 0, vv, 1.0), 0, np.append(np.diff(series.time), 0))
-        if (xx + flight * (2 * xv + flight * vv)).min() > NEAR_ORIGIN * xx.max():
+        if (xx + flight * (2 * xv + flight * vv)).min() > FACTORS.interpolation.near_origin * xx.max():
             return cls(tabulated=False, guard=0.0)
         probe, axes = series.layout.probe, len(system.axes)
         zeros = 0 * probe[:, :axes]
-        origin = system.variables(series.time[:64, None], zeros, zeros, probe[:, axes:].T)
+        origin = system.variables(series.time[:_PROBED_DUMPS, None], zeros, zeros, probe[:, axes:].T)
         parts = (part for term in system.field_terms for part in (term.potential, *term.force))
         if any(
             (np.isfinite(values) & (values != 0)).any() for values in (evaluate(p, origin) for p in parts)
         ):
-            return cls(tabulated=False, guard=SINGULAR_GUARD * float(xx.mean()))
+            return cls(tabulated=False, guard=FACTORS.interpolation.pole_guard * float(xx.mean()))
         return cls(tabulated=bool(stretch.summed_terms) and axes == 1 and series.count[0] == 1, guard=0.0)
 
     def table(self, sums: Sums, time: Floats) -> Floats:
         """(3 J, F): what each term, for unit drive, adds to V/R, A₁₃ and A₂₃. No rows unless tabulated."""
         xx, xv, _ = sums.totals
-        away = xx > 1e-14 * xx.max()
+        away = xx > _ROUND_OFF * xx.max()
         if not (self.tabulated and away.any()):
             return np.zeros((3 * len(sums.potential) * self.tabulated, len(time)))
         moments = sums.force_moments[:, :, 0]
@@ -69,34 +74,31 @@ class Ratios:
         ratios = np.concatenate([value, 2 * value * xv[away] / xx[away] + power, virial])
         return np.array([np.interp(time, time[away], ratio) for ratio in ratios])
 
-    def matrix(
-        self, sample: Sample, rates: tuple[LinearRates, FieldRates, PairRates], nearby: Floats
-    ) -> Floats:
-        """(3, 3, ...): A. `nearby` is the size of R around each time; `table` ends the extras."""
-        sums, fields = sample.sums, rates[0].fields
-        (xx, xv, vv), matrix = sums.totals, np.empty((3, 3, *sums.pair_energy.shape))
-        inverse = 1 / np.hypot(xx, np.maximum(GUARD * nearby, max(self.guard, np.finfo(float).tiny)))
-        causes = rates[::2] if self.tabulated else rates
+    def matrix(self, sample: Sample, rates: AllRates, nearby: Floats) -> SparseMatrix:
+        """A at the times of the `sample`, whose extras end with the `table`. `nearby` is the size of R around each."""
+        sums, fields = sample.sums, rates.linear.fields
+        (xx, xv, vv), matrix = sums.totals, {(1, 0): np.array(2.0), (2, 1): np.array(2.0)}
+        least = np.maximum(FACTORS.interpolation.ratio_guard * nearby, max(self.guard, np.finfo(float).tiny))
+        inverse = 1 / np.hypot(xx, least)  # 1/R
+        causes = (rates.linear, rates.pair) if self.tabulated else rates
         power, virial = ([cause.trace(first, 1) for cause in causes] for first in (1, 0))
-        matrix[0, 0] = matrix[1, 1] = matrix[2, 0] = matrix[2, 2] = 0.0
-        matrix[1, 0] = matrix[2, 1] = 2.0
-        if fields.has_friction:
+        if fields.has_friction:  # the traces include it, and P and S do not
             friction = fields.friction
             power, virial = [*power, friction * (vv + 2 * sums.pair_energy)], [*virial, friction * xv]
             matrix[0, 0], matrix[1, 1] = -2 * friction, -friction
         # The mean of the axes' own stiffness needs no division by R. All the rest of V does.
         stiffness, potentials = mean_stiffness(sums, fields), _coupling_energies(sums, fields)
         potentials += [] if self.tabulated else list(fields.strengths * sums.potential)
-        slope = stiffness + 2 * sum_of(potentials) * inverse if potentials else stiffness
-        np.negative(slope, out=matrix[0, 1])
-        np.multiply(sum_of([*power, slope * xv]), inverse, out=matrix[0, 2])
-        virial += [stiffness * xx, -2 * sums.pair_energy]
-        np.subtract(sum_of(virial) * inverse, stiffness, out=matrix[1, 2])
+        twice_a = stiffness + 2 * sum_of(potentials) * inverse if potentials else stiffness
+        matrix[0, 1] = -twice_a
+        matrix[0, 2] = sum_of([*power, twice_a * xv]) * inverse
+        matrix[1, 2] = sum_of([*virial, stiffness * xx, -2 * sums.pair_energy]) * inverse - stiffness
         if self.tabulated:
             table = sample.extras[-3 * len(fields.strengths) :].reshape(3, *fields.strengths.shape)
-            tabulated = (table * fields.strengths).sum(axis=1)
-            matrix[0, 1] -= 2 * tabulated[0]
-            matrix[:2, 2] += tabulated[1:]
+            potential, of_power, of_virial = (table * fields.strengths).sum(axis=1)
+            matrix[0, 1] -= 2 * potential
+            matrix[0, 2] += of_power
+            matrix[1, 2] += of_virial
         return matrix
 
 

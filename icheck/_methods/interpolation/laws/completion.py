@@ -1,22 +1,25 @@
-"""Complete a series from its own rates of change: a missing pair energy or virial, and late velocities."""
+"""Make a stretch ready to be judged: take out a lag of its velocities, and supply a pair sum that a table lacks.
+
+Both come from the rates of change of the sums that the data does have.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.between.interpolant import Interpolant, join_dumps, over_interpolants
-from icheck._methods.interpolation.between.mapping import from_anchors, recipe_for
+from icheck._methods.interpolation.between.mapping import SumMapper
 from icheck._methods.interpolation.between.transfer import Blocks
 from icheck._methods.interpolation.laws.laws import residuals
 from icheck._methods.interpolation.stretch import Stretch
+from icheck._numerics.ode.gauss import identity
 from icheck._numerics.ode.refinement import UnresolvedError
-
-TABLE_LAG_SAFETY = 4.0  # a table's kick comes from slopes that lag too, which adds more terms of its order
 
 
 def prepare(stretch: Stretch) -> Stretch:
-    """The run with its stated lag taken out, and all its pair sums. W of a 2-D beam counts from its first value."""
+    """The stretch with its stated lag taken out, and all its pair sums. A 2-D beam's W counts from its first value."""
     law, layout = stretch.system.pair, stretch.series.layout
     if lag := layout.velocity_lag:
         stretch = advance_velocities(stretch, lag) if layout.from_table else _at_own_times(stretch)
@@ -25,12 +28,13 @@ def prepare(stretch: Stretch) -> Stretch:
         kinetic, time = stretch.series.sums.totals.vv / 2, stretch.series.time
         bend = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, time), time))
         stretch = stretch.with_series(
-            lag_error=(bend + stretch.series.lag_error) * (TABLE_LAG_SAFETY if layout.from_table else 1.0)
+            lag_error=(bend + stretch.series.lag_error)
+            * (FACTORS.interpolation.table_lag_safety if layout.from_table else 1.0)
         )
     if law is None:
         return stretch
     energy, virial = stretch.series.sums.pair_energy, stretch.series.sums.pair_virial
-    if not layout.has_virial and law.logarithmic and not law.softening:
+    if not layout.has_virial and law.has_constant_virial:
         # This virial is a constant, so its law remains a test.
         virial = np.full_like(virial, residuals(stretch)[1].sum() / np.ptp(stretch.series.time))
         stretch = stretch.with_series(pair_error=0 * virial)
@@ -38,9 +42,9 @@ def prepare(stretch: Stretch) -> Stretch:
         virial, error = join_dumps(over_interpolants(stretch, _virial_from_its_law))
         stretch = stretch.with_series(pair_error=error)
     if not layout.has_energy:
-        energy = np.append(0, -np.cumsum(residuals(stretch)[0])) if law.logarithmic else virial
+        energy = np.append(0, -np.cumsum(residuals(stretch)[0])) if law.has_arbitrary_zero else virial
     zero = stretch.before.pair_energy if stretch.before else energy[0]
-    return stretch.with_sums(pair_energy=energy - zero * law.logarithmic, pair_virial=virial)
+    return stretch.with_sums(pair_energy=energy - zero * law.has_arbitrary_zero, pair_virial=virial)
 
 
 def dump_times(prepared: Stretch) -> Floats:
@@ -107,9 +111,10 @@ def _acceleration_scale(stretch: Stretch) -> Floats:
 def _linear_kick(stretch: Stretch, lag: float) -> Stretch:
     """v → v + lag × the linear forces. These need no derivative, which a hard edge would spoil."""
     series, blocks = stretch.series, Blocks(stretch)
-    fields = stretch.fields(series.time - lag / 2)
-    forces = blocks.matrices(fields.forces() | {(0, 0): fields.entry(0, 0) * 0})
-    packed = np.ascontiguousarray(np.vstack([series.sums.packed(), np.ones(len(series))]))
-    recipe = recipe_for(series.layout, blocks, ones=len(packed) - 1)
-    maps = (np.eye(blocks.size)[..., None] + lag * forces).reshape(-1, len(series))
-    return stretch.with_series(sums=series.sums.like(from_anchors(packed, maps, recipe)))
+    maps = identity(blocks.size, blocks.count, len(series))
+    for place, values in blocks.matrix(stretch.fields(series.time - lag / 2).forces()).items():
+        maps[place] += lag * values
+    kicked = SumMapper(series.layout, blocks).apply(
+        maps, np.vstack([series.sums.packed(), np.ones(len(series))])
+    )
+    return stretch.with_series(sums=series.sums.like(kicked))

@@ -14,14 +14,18 @@ from icheck._methods.interpolation.laws.laws import TRACE_LAWS
 from icheck._methods.interpolation.laws.planes import PlaneCurves
 from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.stretch import CarriedOver, Stretch
-from icheck._numerics.blocks import by_columns, running_max
+from icheck._numerics.pieces import by_columns, running_max
 
 PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
 
 
 @dataclass(frozen=True)
 class Figures:
-    """The invariants' four curves, then one for each of the planes' L laws. Curves are (4 + L, F)."""
+    """The curves of one stretch: the four of the invariants, then one for each of the planes' L laws.
+
+    Each is a relative error against time, and together they are an array (4 + L, F). The run's own defect gives the
+    `deviations`. Each of the checker's errors gives curves of the same shape, which are called a band.
+    """
 
     stretch: Stretch
     intervals: Intervals
@@ -40,6 +44,7 @@ class Figures:
     def of_solved(
         cls, stretch: Stretch, intervals: Intervals, at_dumps: AtDumps, rounding: float
     ) -> "Figures":
+        """From what `solve_intervals` has given."""
         return cls(
             stretch,
             intervals,
@@ -50,17 +55,17 @@ class Figures:
 
     @cached_property
     def deviations(self) -> Floats:
-        """The run's own, with their signs."""
+        """(4 + L, F): the run's own curves, with their signs."""
         return self.curves(Contribution.DEFECT)
 
     @cached_property
     def sizes(self) -> Floats:
-        """Of the deviations."""
+        """(4 + L, F): the deviations without their signs."""
         return np.abs(self.deviations)
 
     @cached_property
     def largest(self) -> Floats:
-        """(F,): of those."""
+        """(F,): the largest of those at each dump."""
         return by_columns(lambda sizes: sizes.max(axis=0), self.sizes)
 
     @cached_property
@@ -82,6 +87,7 @@ class Figures:
         return {name: reduce(np.maximum, compress(curves, names == name)) for name in checked}
 
     def curves(self, source: Contribution, in_quadrature: bool = False) -> Floats:
+        """(4 + L, F): what one contribution adds up to: with its signs, or as independent errors do."""
         increments, by_law = self.intervals.increments[source], self.intervals.integrals[source]
         start = self.invariants.start_of(source, in_quadrature)
         return self.accumulate(increments, by_law, in_quadrature, start)
@@ -89,10 +95,8 @@ class Figures:
     @cached_property
     def trace_residuals(self) -> tuple[Floats, Floats]:
         """(3, F) each: the sum of each trace law's residuals so far, and its largest size so far."""
-        residuals, sizes = (
-            np.pad(self.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0))),
-            self.stretch.sizes.copy(),
-        )
+        residuals = np.pad(self.intervals.residuals[:TRACE_LAWS], ((0, 0), (1, 0)))
+        sizes = self.stretch.sizes.copy()
         if before := self.stretch.before:
             residuals[:, 0], sizes[:, 0] = before.residuals, np.maximum(sizes[:, 0], before.sizes)
         return np.cumsum(residuals, axis=1), running_max(sizes)
@@ -104,14 +108,12 @@ class Figures:
             increments=np.concatenate([[increments], self.intervals.increments[1:]]),
             integrals=np.concatenate([[by_law], self.intervals.integrals[1:]]),
         )
-        invariants, planes = (
-            replace(self.invariants, intervals=intervals),
-            replace(self.planes, intervals=intervals),
-        )
+        invariants = replace(self.invariants, intervals=intervals)
+        planes = replace(self.planes, intervals=intervals)
         return replace(self, intervals=intervals, invariants=invariants, planes=planes)
 
     def before(self, row: int, margin: int = 0, pair_energy: float = 0.0) -> CarriedOver:
-        """For a part of the run that starts at this dump. The arguments are as in `CarriedOver`."""
+        """What a part that starts at the dump `row` takes over. The other arguments are as in `CarriedOver`."""
         invariants, scales, size = self.invariants, self.planes.scales, len(self.stretch.system.axes)
         residuals, sizes = self.trace_residuals
         return CarriedOver(
@@ -133,7 +135,7 @@ class Figures:
     ) -> Floats:
         """The curves of `increments` (4, I) to invariants that are at `start`, and `by_law` (3 + L, I) to the laws."""
         curves = np.zeros((CURVES + len(self.planes.laws), len(self.stretch.series)))
-        self.invariants.accumulate(increments, in_quadrature, start, curves[:CURVES])
+        curves[:CURVES] = self.invariants.accumulate(increments, in_quadrature, start)
         self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature, curves[CURVES:])
         return curves
 

@@ -1,4 +1,4 @@
-"""The laws and the auxiliary equation across each interval, beside what could be wrong there."""
+"""Integrate the laws and the auxiliary equation from each dump to the next, with what could be wrong there."""
 
 import itertools
 from dataclasses import dataclass
@@ -21,20 +21,20 @@ from icheck._sums.sums import Sums
 
 @dataclass(frozen=True)
 class Intervals:
-    """The I intervals between the dumps, which are the last axis.
+    """What is known of each of the I intervals between the dumps.
 
     Attributes:
-        propagators: (3, 3, I): λ at an interval's end is this times λ at its start.
-        increments: (Contribution, 4, I): dotted with λ at the start, the first three entries give the change in
-            that invariant. The last is the change in the energy balance.
-        integrals: (PLANE_SOURCES, 3 + L, I): for DEFECT, by how much the change of each law's value exceeds
-            what the law gives. For the others, how much of that they could cause.
-        travel: (C, D, I): ∫ √(Σ m v² + |Σ x f|) dt of each axis, with the nonlinear f. C is 1, about the
-            centroid; or 2, if that is known, and then also about the origin.
-        peaks: (C, n, I): likewise the largest Σ m z² of each coordinate.
-        impulse: (D, I): ∫ |Σ F| dt, or no rows if the centroid is unknown.
+        propagators: (3, 3, I): λ at an interval's end is this matrix times λ at its start.
+        increments: (contributions, 4, I): what each `Contribution` adds. Dotted with λ at the interval's start, the
+            first three entries give the change in that invariant. The last is the change in the energy balance.
+        integrals: (ON_PLANES, 3 + L, I): for the defect, the `residuals`. For the other contributions, how much of
+            those they could cause.
+        travel: (C, D, I): how far the particles move along each axis: ∫ √(Σ m v² + |Σ x f|) dt, where f is the force
+            that is not linear. It is taken about the centroid, and if that is known (C = 2) also about the origin.
+        peaks: (C, n, I): likewise, the largest Σ m z² of each coordinate.
+        impulse: (D, I): ∫ |Σ force| dt along each axis, or no rows if the centroid is unknown.
         kinetic_peak, damping: (I,): the largest T, and ∫γ dt.
-        unseen_drive, detuning: (I,), as in `Aliasing`.
+        unseen_drive, detuning: (I,): as in `Aliasing`.
     """
 
     propagators: Floats
@@ -50,13 +50,18 @@ class Intervals:
 
     @property
     def residuals(self) -> Floats:
-        """(3 + L, I)."""
+        """(3 + L, I): by how much the change of each law's value exceeds what the law gives."""
         return np.asarray(self.integrals[Contribution.DEFECT])
 
 
 @dataclass(frozen=True)
 class AtDumps:
-    """a = V/R and γ, each (F,); and the rates (3 + L, F) that the laws give."""
+    """What the laws need at the F dumps themselves.
+
+    Attributes:
+        mean_potential, friction: (F,): a = V/R, and γ.
+        rates: (3 + L, F): the rates of change that the laws give.
+    """
 
     mean_potential: Floats
     friction: Floats
@@ -64,13 +69,15 @@ class AtDumps:
 
 
 def solve_intervals(stretch: Stretch, ratios: Ratios, rows: range) -> tuple[Intervals, AtDumps]:
-    """Between the dumps `rows`."""
+    """Between the dumps `rows` of the stretch. Raises `UnresolvedError` if they are too far apart."""
     laws = Laws(stretch)
 
     def extras(sums: Sums, time: Floats) -> Floats:
         return np.vstack([*([] if stretch.is_linear else [cloud_sizes(sums)]), ratios.table(sums, time)])
 
-    wholes: list[list[Floats]] = []
+    wholes: list[
+        list[Floats]
+    ] = []  # the arrays of the two results, which each interpolant writes its share of
     rules_agreed = False
 
     def fill_in(interpolant: Interpolant) -> None:
@@ -83,7 +90,7 @@ def solve_intervals(stretch: Stretch, ratios: Ratios, rows: range) -> tuple[Inte
             wholes.extend(
                 [np.zeros((*a.shape[:-1], n)) for a in part] for part, n in zip(parts, lengths, strict=True)
             )
-        # Of the dump that two share, the later has the side that is judged.
+        # Neighbours share a dump. The later of them has it just after a hard edge, which is the side that is judged.
         shared = interpolant.time[-1] < stretch.series.time[rows[-1]]
         parts[1] = [array[..., : array.shape[-1] - shared] for array in parts[1]]
         for whole, array in zip(itertools.chain(*wholes), itertools.chain(*parts), strict=True):
@@ -94,7 +101,7 @@ def solve_intervals(stretch: Stretch, ratios: Ratios, rows: range) -> tuple[Inte
 
 
 def _copy_rows(array: Floats, zeros: Floats) -> None:
-    """To the start of each row. A source of error that a run lacks is left out, and then takes no memory."""
+    """To the start of each row of `zeros`. A contribution that a run lacks is left out, and so takes no memory."""
     for part, room in zip(array, zeros, strict=True) if array.ndim > 2 else [(array, zeros)]:
         if part[..., -1].any() or part.any():
             room[..., : part.shape[-1]] = part
@@ -111,6 +118,7 @@ def _solve(
         panels = _joined(panels, interpolant, accepted.left)
     values, defect = laws.values(dumped.sums), panels.increments[Contribution.DEFECT]
     y = values[:TRACE_LAWS]
+    # The defect is the change from dump to dump, less what the laws give.
     defect[:3] = np.einsum("ki,kji->ji", y[:, 1:], panels.propagators) - y[:, :-1] - defect[:3]
     defect[3] = np.diff(y[0]) - defect[3]
     panels.integrals[Contribution.DEFECT] = np.diff(values) - panels.integrals[Contribution.DEFECT]
@@ -118,13 +126,13 @@ def _solve(
     matrix = ratios.matrix(dumped, rates, np.append(solver.nearby, solver.nearby[-1]))
     return (
         Intervals(*panels, solver.aliasing.unseen_drive, solver.aliasing.detuning),
-        AtDumps(-matrix[0, 1] / 2, rates[0].fields.friction, laws.rates(*rates)),
+        AtDumps(-matrix[0, 1] / 2, rates.linear.fields.friction, laws.rates(*rates)),
     )
 
 
 def _joined(panels: PanelIntegrals, interpolant: Interpolant, left: Floats) -> PanelIntegrals:
-    """One for each interval."""
-    (starts,), (propagators,) = chain(panels.propagators[None], interpolant.interval_of(left))
+    """Those of whole intervals, from those of the panels that start at `left`."""
+    starts, propagators = chain(panels.propagators, interpolant.interval_of(left))
     firsts = np.searchsorted(left, interpolant.time[:-1])
     panels.increments[:, :3] = np.einsum("skp,kjp->sjp", panels.increments[:, :3], starts)
     joined = {

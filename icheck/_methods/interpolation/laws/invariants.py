@@ -1,23 +1,37 @@
-"""The three invariants and the energy balance over a whole run: four curves."""
+"""The three invariants and the energy balance over a whole stretch: four curves of relative errors.
 
-import math
+An invariant's curve is (I(t) − I₀) over the largest size that its terms have had so far. The energy balance is
+K(t) − K₀ − ∫ K' dt over the largest T + |W|. It is treated as a fourth invariant, whose λ stays (1, 0, 0).
+"""
+
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._methods.adjoint import first_multipliers, term_sizes
 from icheck._methods.interpolation.laws.intervals import AtDumps, Intervals
 from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.blocks import by_columns
-from icheck._numerics.jit import kernel
+from icheck._numerics.pieces import by_columns
+from icheck._numerics.products import running_products
 
 CURVES = 4
+_LOG_RANGE = (
+    100.0  # sizes may grow by e to this power within one running sum, whose squares then stay in range
+)
 
 
 @dataclass(frozen=True)
 class PaperInvariant:
-    """The paper's quantities at each dump, for f₂(0) = 1 and f₂' = f₂'' = 0. They may overflow to inf."""
+    """The paper's quantities, for f₂ = 1 and f₂' = f₂'' = 0 at the start. They may overflow to infinity.
+
+    Attributes:
+        f2, f2_dot, f2_ddot: (F,): the auxiliary function and its derivatives.
+        initial, change: I₀, and (F,) I − I₀.
+    """
 
     f2: Floats
     f2_dot: Floats
@@ -28,34 +42,43 @@ class PaperInvariant:
 
 @dataclass(frozen=True)
 class InvariantCurves:
-    """Each curve is divided by the largest size that its terms have had so far, so nothing overflows.
+    """The solutions λ of the auxiliary equation, and the curves that they make of any increments.
 
     Attributes:
-        multipliers: (4, 3, F): λ of each curve over that size; for the energy balance λ = (1, 0, 0).
-        shrink: (4, F): the size at the dump before, over the size now.
-        log_size: (4, F).
+        multipliers: (4, 3, F): λ of each curve, over the largest size of its terms so far. So nothing overflows.
+        log_size: (4, F): the logarithm of that size. It is 0 while a cold start has no size yet.
     """
 
     stretch: Stretch
     intervals: Intervals
     at_dumps: AtDumps
     multipliers: Floats
-    shrink: Floats
     log_size: Floats
 
     @classmethod
     def of(cls, stretch: Stretch, intervals: Intervals, at_dumps: AtDumps) -> "InvariantCurves":
-        start = np.vstack([np.eye(3), [1.0, 0.0, 0.0]])
-        start[0, 2] = at_dumps.mean_potential[0]
-        if stretch.before:
-            start = stretch.before.multipliers.copy()
-        shape = CURVES, len(stretch.series)
-        multipliers, shrink, log_size = np.zeros((CURVES, 3, shape[1])), np.ones(shape), np.zeros(shape)
-        propagators, resumed = np.ascontiguousarray(intervals.propagators), stretch.before is not None
-        _follow(start, propagators, stretch.sizes, resumed, multipliers, shrink, log_size)
-        if stretch.before:
-            log_size += stretch.before.log_size[:, None]
-        return cls(stretch, intervals, at_dumps, multipliers, shrink, log_size)
+        before = stretch.before
+        start = (
+            before.multipliers
+            if before
+            else np.vstack([first_multipliers(at_dumps.mean_potential[0]), [1, 0, 0]])
+        )
+        products, exponents = running_products(np.moveaxis(intervals.propagators, -1, 0))
+        multipliers = np.repeat(start[..., None], len(stretch.series), axis=2)
+        multipliers[:3, :, 1:] = np.einsum("ck,ikf->cif", start[:3], np.moveaxis(products, 0, -1).copy())
+        log_scale = np.zeros((CURVES, len(stretch.series)))  # λ is `multipliers` times e to this power
+        log_scale[:3, 1:] = np.log(2) * exponents
+
+        with np.errstate(divide="ignore"):
+            log_size = np.log(term_sizes(multipliers, stretch.sizes)) + log_scale
+        if before:  # its multipliers come divided by the size so far
+            log_size[:, 0] = np.fmax(log_size[:, 0], 0.0)
+        log_size = np.fmax.accumulate(log_size, axis=1)
+        log_size[np.isneginf(log_size)] = 0.0
+        multipliers *= np.exp(log_scale - log_size)[:, None]
+        return cls(
+            stretch, intervals, at_dumps, multipliers, log_size + (before.log_size[:, None] if before else 0)
+        )
 
     @property
     def damping(self) -> Floats:
@@ -63,59 +86,86 @@ class InvariantCurves:
         before = self.stretch.before.damping if self.stretch.before else 0.0
         return np.cumsum(np.append(before, self.intervals.damping))
 
+    def _steps(self, increments: Floats) -> Floats:
+        """(4, I): how much `increments` (4, I) change each invariant, over its size at the interval's start."""
+        steps = np.empty(increments.shape)
+        np.einsum("ckf,kf->cf", self.multipliers[:3, :, :-1], increments[:3], out=steps[:3])
+        np.multiply(self.multipliers[3, 0, :-1], increments[3], out=steps[3])
+        return steps
+
+    @cached_property
+    def _growths(self) -> list[tuple[int, Floats]]:
+        """Ranges of dumps that share their ends: the first of each, and (4, dumps) how far the sizes grow from there.
+
+        There is only one, unless the motion is very unstable.
+        """
+        changes = np.nan_to_num(np.abs(np.diff(self.log_size)).max(axis=0), posinf=0.0)
+        cuts = np.flatnonzero(np.diff(np.floor(np.cumsum(changes) / _LOG_RANGE), prepend=0.0)) + 1
+        ends = sorted({0, *cuts.tolist(), len(changes)})
+        with np.errstate(
+            over="ignore"
+        ):  # only in a range's last interval, where all before it then fades to 0
+            return [
+                (first, np.exp(self.log_size[:, first : last + 1] - self.log_size[:, first, None]))
+                for first, last in pairwise(ends)
+            ]
+
     def accumulate(
-        self,
-        increments: Floats,
-        in_quadrature: bool = False,
-        start: Floats | float = 0.0,
-        out: Floats | None = None,
+        self, increments: Floats, in_quadrature: bool = False, start: Floats | float = 0.0
     ) -> Floats:
-        """(4, F): what `increments` (4, I) add up to from `start` (4,), or the root of their summed squares."""
-        curves = np.empty(self.shrink.shape) if out is None else out
-        curves[:, 0] = start
-        _accumulate(self.multipliers, self.shrink, np.ascontiguousarray(increments), in_quadrature, curves)
+        """(4, F): the curves that `increments` (4, I) make, from `start` (4,).
+
+        They add up with their signs, or `in_quadrature` as independent errors do.
+        """
+        curves = np.empty(self.log_size.shape)
+        curves[:, 0], curves[:, 1:] = start, self._steps(increments)
+        for first, growth in self._growths:
+            own = curves[:, first : first + growth.shape[1]]
+            own[:, 1:] *= growth[:, :-1]
+            totals = np.sqrt(np.cumsum(own**2, axis=1)) if in_quadrature else np.cumsum(own, axis=1)
+            np.divide(totals, growth, out=own)
         return curves
 
     def start_of(self, source: Contribution, in_quadrature: bool) -> Floats | float:
+        """Where the part before has left this contribution's curves."""
         return self.stretch.before.curves[source, int(in_quadrature)] if self.stretch.before else 0.0
 
     def curves(self, source: Contribution = Contribution.DEFECT, in_quadrature: bool = False) -> Floats:
+        """(4, F): those of one contribution. By default they are the run's own."""
         increments = self.intervals.increments[source]
         return self.accumulate(increments, in_quadrature, self.start_of(source, in_quadrature))
 
     def reached(self, row: int) -> Floats:
-        """(Contribution, 2, 4): all `curves` at one dump."""
+        """(contributions, 2, 4): all `curves` at one dump, plainly and in quadrature, without the way there."""
         values, row = np.zeros((len(Contribution), 2, CURVES)), row % len(self.stretch.series)
-        for source in Contribution:
-            values[source] = [np.broadcast_to(self.start_of(source, way), CURVES) for way in (False, True)]
-            increments = np.ascontiguousarray(self.intervals.increments[source])
-            if values[source].any() or increments.any():
-                _reach(self.multipliers, self.shrink, increments, row, values[source])
+        fading = np.exp(self.log_size[:, : row + 1] - self.log_size[:, row, None])
+        for source, increments in zip(Contribution, self.intervals.increments, strict=True):
+            plain, rms = (self.start_of(source, way) * fading[:, 0] for way in (False, True))
+            steps = self._steps(increments)[:, :row] * fading[:, :-1] if increments.any() else fading[:, :0]
+            values[source] = plain + steps.sum(axis=1), np.sqrt(rms**2 + np.einsum("cf,cf->c", steps, steps))
         return values
 
     def from_errors_at_dumps(self, errors: Floats) -> Floats:
-        """(4, F): what `errors` (3, F) in K, M and R do to the curves. Each dump is compared to the first."""
-
-        def weighed(multipliers: Floats, errors: Floats) -> Floats:
-            return np.asarray(np.einsum("ckf,kf->cf", np.abs(multipliers), errors))
+        """(4, F): what `errors` (3, F) in K, M and R do to the curves. Each dump is compared with the first."""
 
         def with_first(multipliers: Floats, errors: Floats, log_size: Floats) -> Floats:
-            return weighed(multipliers, errors) + first * np.exp(self.log_size[:, :1] - log_size)
+            return term_sizes(multipliers, errors) + first * np.exp(self.log_size[:, :1] - log_size)
 
-        first = weighed(self.multipliers[..., :1], errors[:, :1])
+        first = term_sizes(self.multipliers[..., :1], errors[:, :1])
         band = by_columns(with_first, self.multipliers, errors, self.log_size)
         band[:, 0] = 0.0
         return band
 
     @property
     def initial(self) -> float:
-        """The paper's I₀."""
+        """The paper's I₀, which is the first energy K + V."""
         if self.stretch.before:
             return self.stretch.before.invariant
         energy, _, extent = self.stretch.series[:1].sums.balances()[:, 0]
         return float(energy + self.at_dumps.mean_potential[0] * extent)
 
     def paper(self) -> PaperInvariant:
+        """From the first λ. Without friction it is (f₂, −f₂'/2, f₂''/4 + f₂ V/R)."""
         potential, friction = self.at_dumps.mean_potential, self.at_dumps.friction
         with np.errstate(over="ignore", invalid="ignore"):
             undamped = np.exp(self.log_size[0] - 2 * self.damping)
@@ -124,68 +174,3 @@ class InvariantCurves:
             slope = -2 * half_slope
             curvature = 4 * (rest - f2 * potential) + 2 * friction * half_slope
         return PaperInvariant(f2, slope, curvature, self.initial, change)
-
-
-@kernel()
-def _follow(
-    start: Floats,
-    propagators: Floats,
-    sizes: Floats,
-    resumed: bool,
-    multipliers: Floats,
-    shrink: Floats,
-    log_size: Floats,
-) -> None:
-    dumps = sizes.shape[1]
-    for curve in range(CURVES):
-        sized = resumed  # at a cold start there is nothing to divide by yet
-        for dump in range(dumps):
-            size = 0.0
-            for i in range(3):
-                value = start[curve, i] if dump == 0 else multipliers[curve, i, dump - 1]
-                if dump > 0 and curve < 3:
-                    value = 0.0
-                    for k in range(3):
-                        value += propagators[i, k, dump - 1] * multipliers[curve, k, dump - 1]
-                multipliers[curve, i, dump] = value
-                size += abs(value) * sizes[i, dump]
-            log_size[curve, dump] = log_size[curve, dump - 1] if dump else 0.0
-            if size > (1.0 if sized else 0.0):
-                sized = True
-                shrink[curve, dump] = 1 / size
-                log_size[curve, dump] += math.log(size)
-                for i in range(3):
-                    multipliers[curve, i, dump] /= size
-
-
-@kernel(inline=True)
-def _step(multipliers: Floats, increments: Floats, curve: int, interval: int) -> float:
-    step = 0.0
-    for k in range(3):
-        step += multipliers[curve, k, interval] * increments[3 if curve == 3 else k, interval]
-    return step
-
-
-@kernel()
-def _accumulate(
-    multipliers: Floats, shrink: Floats, increments: Floats, in_quadrature: bool, curves: Floats
-) -> None:
-    for curve in range(CURVES):
-        total = curves[curve, 0] ** 2 if in_quadrature else curves[curve, 0]
-        for interval in range(increments.shape[1]):
-            factor = shrink[curve, interval + 1]
-            step = _step(multipliers, increments, curve, interval) * factor
-            total = total * factor**2 + step**2 if in_quadrature else total * factor + step
-            curves[curve, interval + 1] = math.sqrt(total) if in_quadrature else total
-
-
-@kernel()
-def _reach(multipliers: Floats, shrink: Floats, increments: Floats, row: int, values: Floats) -> None:
-    """`_accumulate` both ways, up to one dump. `values` (2, 4) go from the start to there."""
-    for curve in range(CURVES):
-        total, squares = values[0, curve], values[1, curve] ** 2
-        for interval in range(row):
-            factor = shrink[curve, interval + 1]
-            step = _step(multipliers, increments, curve, interval) * factor
-            total, squares = total * factor + step, squares * factor**2 + step**2
-        values[0, curve], values[1, curve] = total, math.sqrt(squares)

@@ -1,9 +1,12 @@
 """The laws that the sums obey: the paper's three, then those of the planes.
 
     K' = P − 2γT        M' = 2T + S − γM        R' = 2M
-    c' = F c + g + ⟨f⟩        S' = F S + S Fᵀ + ⟨z f⟩ + ⟨f z⟩
+    c' = F c + g + ⟨f⟩        σ' = F σ + σ Fᵀ + ⟨z f⟩ + ⟨f z⟩
 
-The second line is for the centroid c and the second moments S about it, and f is all that is not linear.
+The first line has the trace laws, which add up all axes. K = T + W is the kinetic and the pair energy, M = Σ m x·v and
+R = Σ m x². P is the power of the external force, S the virial Σ x·force, and γ the friction rate.
+
+The second is for the centroid c and the matrix σ of second moments about it. f is all force that is not linear.
 """
 
 from dataclasses import dataclass
@@ -17,7 +20,7 @@ from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import gauss_rule, integrated
 from icheck._sums.sums import Entry, Sums, entry_of
 
-STAGES = 5
+STAGES = 5  # Gauss nodes in a panel. The panels are split until they meet the tolerance
 TRACE_LAWS = 3
 
 
@@ -30,6 +33,10 @@ class PlaneLaw:
 
     coordinates: tuple[int, ...]
     angular: bool = False
+
+    def axes(self, dimensions: int) -> list[int]:
+        """The one or two axes that it is about, in rising order."""
+        return sorted({coordinate % dimensions for coordinate in self.coordinates})
 
 
 def plane_laws(stretch: Stretch) -> list[PlaneLaw]:
@@ -50,7 +57,7 @@ def plane_laws(stretch: Stretch) -> list[PlaneLaw]:
 
 
 class Laws:
-    """Both sides of a run's 3 + L laws, for sums at any times (...)."""
+    """Both sides of a stretch's 3 + L laws: the values, and their rates of change. Sums are at any times (...)."""
 
     def __init__(self, stretch: Stretch) -> None:
         self.planes, self._size = plane_laws(stretch), len(stretch.system.axes)
@@ -59,10 +66,14 @@ class Laws:
         return TRACE_LAWS + len(self.planes)
 
     def _mirror(self, entry: Entry) -> Entry:
+        """x_j v_i for x_i v_j."""
         return entry[1] - self._size, entry[0] + self._size
 
     def feeding(self, law: PlaneLaw) -> list[int] | None:
-        """The places of the laws that a force acts on first, and then on this one; None if this is one of those."""
+        """The places of the laws through which a force reaches this one; None if it acts on this one directly.
+
+        A force changes ⟨v⟩ and ⟨x v⟩ at once, and ⟨x⟩ and ⟨x x⟩ only through those.
+        """
         size, axes = self._size, [coordinate % self._size for coordinate in law.coordinates]
         wanted = (
             [(axes[0] + size,)] if len(axes) == 1 else [(axes[0], axes[1] + size), (axes[1], axes[0] + size)]
@@ -77,7 +88,7 @@ class Laws:
         return [places[own] for own in wanted if own in places]
 
     def values(self, sums: Sums) -> Floats:
-        """(3 + L, ...)."""
+        """(3 + L, ...): K, M and R, then the planes' sums such as Σ m x and Σ m x v."""
         whole, places = sums.whole, sums.layout.places
         values = [*sums.balances()]
         for law in self.planes:
@@ -121,8 +132,8 @@ def residuals(stretch: Stretch) -> Floats:
 
     def integrals(interpolant: Interpolant) -> Floats:
         rule, left, right = gauss_rule(STAGES), interpolant.mesh[:-1], interpolant.mesh[1:]
-        carriers = interpolant.carriers(rule, left, right)
-        rates = laws.rates(*all_rates(interpolant.sample(left, carriers).sums, carriers.fields))
+        motion = interpolant.linear_motion(rule, left, right)
+        rates = laws.rates(*all_rates(interpolant.sample(motion).sums, motion.fields))
         first_panels = np.searchsorted(left, interpolant.time[:-1])
         return np.asarray(
             np.add.reduceat(integrated(rates, rule.weights, right - left), first_panels, axis=1)

@@ -14,10 +14,10 @@ from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._methods.interpolation.laws.figures import Figures
 from icheck._methods.interpolation.laws.intervals import solve_intervals
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.blocks import keep_freed_memory
+from icheck._numerics.pieces import keep_freed_memory
 from icheck._numerics.threads import ahead
 
-# Dumps, at least. Such a part, with its margins, is a whole number of interpolants.
+# The fewest dumps in a part and in its overlaps. They size the memory, and make a whole number of interpolants.
 _PART, _MARGIN = 88_000, 1000
 _MARGINS_PER_PART = 8
 _CROSSINGS = 2.0  # in a margin: the window of a plane's curve, and that of its scales
@@ -26,7 +26,7 @@ Parts = Iterable[tuple[Figures, slice]]  # each one's figures, and its own dumps
 Result = TypeVar("Result")
 
 
-class _MisfitError(Exception):
+class _ShortMarginError(Exception):
     """The planes' curves would not be those of the whole run, unless a margin had so many `dumps`."""
 
     def __init__(self, dumps: float) -> None:
@@ -39,8 +39,8 @@ def over_parts(stretch: Stretch, rounding: float, work: Callable[[Parts], Result
     for _ in range(2):
         try:
             return work(_parts(stretch, rounding, margin))
-        except _MisfitError as misfit:
-            margin = int(min(2 * misfit.dumps, count))
+        except _ShortMarginError as needed:
+            margin = int(min(2 * needed.dumps, count))
     return work(_parts(stretch, rounding, count))
 
 
@@ -59,15 +59,15 @@ def _parts(stretch: Stretch, rounding: float, margin: int) -> Iterator[tuple[Fig
         seen = [*figures.planes.scales.has_width, *figures.planes.scales.is_seen]
         needed = _needed_margin(figures, own) if seen == (earlier or seen) else math.inf
         if needed > margin:
-            raise _MisfitError(needed)
+            raise _ShortMarginError(needed)
         yield figures, own
         if stop < count:
             before, earlier = figures.before(own.stop - margin, margin), seen
 
 
 def _needed_margin(figures: Figures, own: slice) -> float:
-    """In dumps, by the pace of the slowest plane in the margins that this part has."""
-    crossings, checked = figures.planes.crossings, figures.planes.weights[:, -1] > 0
-    margins = crossings[checked, : own.start], crossings[checked, own.stop :]
-    paces = [np.ptp(each, axis=1).min() / each.shape[1] for each in margins if each.size]
-    return max((REACH + _CROSSINGS / pace if pace > 0 else math.inf for pace in paces), default=0.0)
+    """In dumps, judged by the slowest plane within the margins that this part has."""
+    sides = slice(own.start), slice(own.stop, None)
+    margins = [window.crossings[side] for _, window in figures.planes.windows for side in sides]
+    rates = [np.ptp(each) / len(each) for each in margins if len(each)]  # crossing times per dump
+    return max((REACH + _CROSSINGS / rate if rate > 0 else math.inf for rate in rates), default=0.0)

@@ -1,10 +1,14 @@
-"""How fast each kind of force changes the centroid and the second moments of the whole cloud."""
+"""How fast each kind of force changes the centroid and the second moments of the whole cloud.
+
+The laws are linear in the forces, so each kind has its own share of a law's rate. Coordinates z are numbered with the
+D positions first, and then the D velocities.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +19,7 @@ from icheck._sums.sums import Entry, Sums, entry_of
 
 
 def sum_of(parts: Iterable[Any]) -> Any:
-    """`sum`, without a pass over the first part, or for a plain 0."""
+    """As `sum`, but it spends no pass over the arrays on the first part, or on a plain 0."""
     present = [part for part in parts if isinstance(part, np.ndarray) or part]
     return reduce(np.add, present) if present else 0.0
 
@@ -34,14 +38,17 @@ class Rates(ABC):
 
     @abstractmethod
     def push(self, coordinate: int) -> Any:
-        """Σ m z'."""
+        """Σ m z' of one coordinate. For a velocity, that is the total force."""
 
     @abstractmethod
     def moment(self, coordinate: int, changing: int) -> Any:
-        """Σ m z z', of one `coordinate` from the centroid and another one `changing`."""
+        """Σ m z z', where z is one `coordinate` from the centroid, and z' the rate of the `changing` one."""
 
     def trace(self, first: int, second: int) -> Any:
-        """`moment` summed over the axes and about the origin, for positions (0) or velocities (1)."""
+        """`moment` summed over the axes and about the origin, for positions (0) or velocities (1).
+
+        So (1, 1) is the power Σ v·force, (0, 1) the virial Σ x·force, (1, 0) is 2T, and (0, 0) is M.
+        """
         if (first, second) not in self._traces:
             pairs = [(first * self.size + axis, second * self.size + axis) for axis in range(self.size)]
             parts = [self.moment(*pair) for pair in pairs]
@@ -51,6 +58,7 @@ class Rates(ABC):
         return self._traces[first, second]
 
     def of_entry(self, entry: Entry) -> Any:
+        """The rate of change of one second moment."""
         first, second = entry
         return (
             2 * self.moment(*entry) if first == second else self.moment(*entry) + self.moment(second, first)
@@ -70,7 +78,7 @@ class LinearRates(Rates):
 
     @cached_property
     def _pushes(self) -> Floats:
-        """(n, G, ...)."""
+        """(n, G, ...): `push` of each coordinate and group."""
         centroid = [*self.sums.centroid.swapaxes(0, 1), 1.0]
         rates = [sum_of(values * centroid[column] for column, values in row) for row in self._rows]
         return np.array([self.sums.mass * rate for rate in rates])
@@ -86,7 +94,7 @@ class LinearRates(Rates):
                 for column, values in self._rows[changing]
                 if column < 2 * self.size
             ]
-            if len(sums.mass) > 1 and sums.layout.has_centroid:
+            if len(sums.mass) > 1 and sums.layout.has_centroid:  # the groups' centroids move apart
                 apart = sums.centroid[:, coordinate] - sums.whole.centroid[coordinate]
                 own = self._pushes[changing] - sums.mass / sums.whole.mass * self.push(changing)
                 parts.append(sum_of(apart * own))
@@ -143,5 +151,13 @@ class PairRates(Rates):
         return self.sums.pair_virial if (first, second) == (0, 1) else 0.0
 
 
-def all_rates(sums: Sums, fields: Fields) -> tuple[LinearRates, FieldRates, PairRates]:
-    return LinearRates(sums, fields), FieldRates(sums, fields), PairRates(sums, fields)
+class AllRates(NamedTuple):
+    """The shares of the three kinds of force."""
+
+    linear: LinearRates
+    field: FieldRates
+    pair: PairRates
+
+
+def all_rates(sums: Sums, fields: Fields) -> AllRates:
+    return AllRates(LinearRates(sums, fields), FieldRates(sums, fields), PairRates(sums, fields))

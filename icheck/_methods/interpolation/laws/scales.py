@@ -5,21 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from icheck._arrays import Bools, Floats
+from icheck._factors import FACTORS
+from icheck._methods.crossings import running_totals, within_a_crossing
 from icheck._methods.interpolation.laws.intervals import Intervals
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.blocks import by_blocks, by_columns, running_max
+from icheck._numerics.pieces import by_columns, over_columns, running_max
 from icheck._sums.sums import Traces
 
-ROUND_OFF_SHARE = 1e-13  # of the widest plane: what a long run's round-off can put into another
-LOST = 3.0  # rounding errors; no wider than this, a plane is lost in the file's digits
-SLOWEST = 1e-8  # of its size over the whole run: a plane's speed counts as at least this
 _EMPTY = 1e-140  # the size of an empty plane; its square is still a normal number
 _TINY = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True)
 class Scales:
-    """For n coordinates on D axes, at F dumps. Sizes are roots of sums, such as √(Σ m x²).
+    """The sizes of the planes. Each is a root such as √(Σ m x²), and the largest that it has been so far.
+
+    A crossing time is that in which a plane's particles travel its size.
 
     Attributes:
         of_cloud, of_centroid: (n, F): the sizes for the second moments' laws, and for the centroid's.
@@ -46,14 +47,20 @@ class Scales:
         def resolution_of(about_centroid: Floats, about_origin: Floats, mass: Floats) -> Floats:
             widest = np.repeat(np.sqrt(about_centroid.reshape(2, size, -1).max(axis=1)), size, axis=0)
             return np.asarray(
-                rounding * np.sqrt(about_origin) + decimals * np.sqrt(mass) + ROUND_OFF_SHARE * widest
+                rounding * np.sqrt(about_origin)
+                + decimals * np.sqrt(mass)
+                + FACTORS.interpolation.round_off_share * widest
             )
 
         def exceeds(squares: Floats, resolution: Floats) -> Bools:
-            return np.asarray((np.sqrt(squares[:size]) > LOST * resolution[:size]).any(axis=1))
+            return np.asarray(
+                (np.sqrt(squares[:size]) > FACTORS.interpolation.lost_width * resolution[:size]).any(axis=1)
+            )
 
         resolution = by_columns(resolution_of, dumped[0], dumped[-1], series.total_mass)
-        has_width, is_seen = (np.any(by_blocks(exceeds, dumped[end], resolution), axis=0) for end in (0, -1))
+        has_width, is_seen = (
+            np.any(over_columns(exceeds, dumped[end], resolution), axis=0) for end in (0, -1)
+        )
 
         def largest_so_far(coordinate: int) -> Floats:
             about = 0 if has_width[coordinate % size] else -1
@@ -64,7 +71,7 @@ class Scales:
         sizes = np.array([largest_so_far(coordinate) for coordinate in range(2 * size)])
         if stretch.before:
             np.maximum(sizes, stretch.before.of_cloud[:, None], out=sizes)
-        travel = _from_start(np.where(has_width[:, None], intervals.travel[0], intervals.travel[-1]))
+        travel = running_totals(np.where(has_width[:, None], intervals.travel[0], intervals.travel[-1]))
         # A plane that starts empty is judged by the size that it soon reaches. Its first steps have no
         # relative accuracy.
         counted = has_width if has_width.any() else ~has_width
@@ -78,15 +85,16 @@ class Scales:
             crossings[axis] = passed = _crossings(lengths, travel[axis])
             # A speed counts as at least the size over the crossing time, since a cold plane has none of its own.
             durations = within_a_crossing(series.time, passed) + _TINY
-            pace = within_a_crossing(travel[axis], passed) / durations
-            pace[: stretch.before.margin if stretch.before else 0] = (
+            mean_speed = within_a_crossing(travel[axis], passed) / durations
+            mean_speed[: stretch.before.margin if stretch.before else 0] = (
                 0.0  # the part's start cuts their windows short
             )
-            speeds = np.maximum(sizes[size + axis], running_max(pace))[ahead]
-            of_cloud[size + axis] = np.maximum(speeds, SLOWEST * lengths / np.ptp(series.time)) + _EMPTY
+            speeds = np.maximum(sizes[size + axis], running_max(mean_speed))[ahead]
+            slowest = FACTORS.interpolation.slowest_speed * lengths / np.ptp(series.time)
+            of_cloud[size + axis] = np.maximum(speeds, slowest) + _EMPTY
             if len(intervals.impulse):
                 # A step's error grows with the forces on the centroid, and not with its place or speed.
-                impulses = _from_start(intervals.impulse[axis] / np.sqrt(series.total_mass[1:]))
+                impulses = running_totals(intervals.impulse[axis] / np.sqrt(series.total_mass[1:]))
                 kicks = within_a_crossing(impulses, passed)
                 swings = running_max(np.array([kicks * durations, kicks]))
                 of_centroid[axis::size] = np.maximum(of_cloud[axis::size], swings[:, ahead])
@@ -96,18 +104,11 @@ class Scales:
 
 
 def _sizes_squared(traces: Traces) -> Floats:
+    """(n, F): Σ m z² of each coordinate."""
     squares = np.vstack([traces.xx, traces.vv])
     return np.abs(squares, out=squares)
 
 
-def _from_start(increments: Floats) -> Floats:
-    return np.concatenate([np.zeros((*increments.shape[:-1], 1)), np.cumsum(increments, axis=-1)], axis=-1)
-
-
 def _crossings(lengths: Floats, travel: Floats) -> Floats:
-    return _from_start(np.diff(travel) / (lengths[..., 1:] + _TINY))
-
-
-def within_a_crossing(totals: Floats, crossings: Floats) -> Floats:
-    """(F,): how much `totals` has gained over the crossing time that ends at each dump."""
-    return np.asarray(totals - np.interp(crossings - 1, crossings, totals))
+    """(F,): how many times the particles have travelled the cloud's size."""
+    return running_totals(np.diff(travel) / (lengths[..., 1:] + _TINY))
