@@ -66,12 +66,13 @@ def test_a_particle_that_turns_back_becomes_nan_and_spoils_no_other(keys):
         assert np.abs(found - expected)[:, 1:].max() < 1e-11  # the integration's own tolerance
 
 
-def test_many_radians_take_many_steps():
-    """Close to the axis the exact quadrupole is the chromatic one, which has a closed map."""
+@pytest.mark.parametrize(("kind", "keys"), [("plasma_lens", {"k": 1.0}), ("solenoid", {"ks": 10.0})])
+def test_many_radians_take_many_steps(kind, keys):
+    """Close to the axis both Hamiltonians give the same. The chromatic lens has a closed map."""
     ends = []
     for hamiltonian in ("exact", "chromatic"):
         ends.append(1e-6 * cloud())
-        lens = KINDS["plasma_lens"](kind="plasma_lens", length=30.0, k=1.0, hamiltonian=hamiltonian)
+        lens = KINDS[kind](kind=kind, length=30.0, hamiltonian=hamiltonian, **keys)
         lens.push(ends[-1], REFERENCE, 1.0)
     assert np.abs(ends[0] - ends[1])[:4].max() < 1e-12  # 2e-14 a metre of round-off is allowed in each step
 

@@ -145,7 +145,8 @@ def _lens(z: Coordinates, kx: float, ky: float, length: float, slowness: float) 
     return x, px, y, py, t + ((slowness - pt) * inverse * path - slowness * length), pt
 
 
-multipole_kick, _exact_drift, _exact_arc, _lens_step = map(_on_cloud, (_kick, _drift, _arc, _lens))
+multipole_kick = _on_cloud(_kick)
+_exact_drift, _exact_arc, _lens_step = _on_cloud(_drift), _on_cloud(_arc), _on_cloud(_lens)
 
 
 def exact_arc(cloud: Floats, curvature: float, length: float, slowness: float) -> None:

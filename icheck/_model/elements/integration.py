@@ -4,6 +4,7 @@ Hamilton's equations are integrated by Gragg's midpoint rule with 2, 4, 6, ... s
 extrapolated to substeps of no length. All of it is whole-array arithmetic, which Numba takes as it is for large work.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from icheck._numerics.compiled import kernel, shared
 _BLOCK, _COMPILED_BLOCK = 4096, 256  # particles that take their steps together
 _LEVELS = 7  # of extrapolation: order 14
 _RELATIVE, _ABSOLUTE = 1e-11, 2e-14  # the error that the last level but one may have; the latter is round-off
+_LONGEST_PHASE = (
+    3.0  # radians in a step. Over many, the midpoint rule blows up, and particles seem to turn back
+)
 _SHORTEST = 2.0**-12  # of the length: a step this short is taken even if it has not converged
 
 
@@ -34,10 +38,13 @@ class MagnetHamiltonian(NamedTuple):
 @np.errstate(all="ignore")
 def integrate(cloud: Floats, hamiltonian: MagnetHamiltonian, length: float) -> None:
     """Move a cloud (6, N) in place."""
+    gradient = max(np.abs(hamiltonian.slopes[:, 1, 0]).max(), np.abs(hamiltonian.slopes[:, 0, 1]).max())
+    phase = abs(length) * (2 * abs(hamiltonian.larmor) + math.sqrt(gradient))
+    longest = min(max(2.0 ** -math.frexp(phase / _LONGEST_PHASE)[1], _SHORTEST), 1.0) if phase > 1 else 1.0
     follow, size = (_compiled_follow, _COMPILED_BLOCK) if is_compiled.get() else (_follow, _BLOCK)
     for start in range(0, cloud.shape[1], size):
         block = cloud[:, start : start + size]
-        block[:5] = follow(block[:5].flatten(), block[5].copy(), hamiltonian, length).reshape(5, -1)
+        block[:5] = follow(block[:5].flatten(), block[5].copy(), hamiltonian, length, longest).reshape(5, -1)
 
 
 @shared(**FUSED)
@@ -120,20 +127,25 @@ def _agree(best: Floats, second: Floats, start: Floats, n: int, round_off: float
 
 
 @shared(**FUSED)
-def _follow(z: Floats, pt: Floats, hamiltonian: MagnetHamiltonian, length: float) -> Floats:
-    """A step that does not converge is halved. After four that do, the next is twice as long."""
+def _follow(z: Floats, pt: Floats, hamiltonian: MagnetHamiltonian, length: float, longest: float) -> Floats:
+    """A step that does not converge is halved. After four that do, the next is twice as long.
+
+    `longest` is the largest share of the length that a step may take, and a power of two.
+    """
     squares, energies = 1 + pt * (pt - 2 * hamiltonian.slowness), hamiltonian.slowness - pt
-    done, share = 0.0, 1.0
+    done, share = 0.0, longest
     while done < 1:
         end, has_converged = _step(z, squares, energies, hamiltonian, share * length)
         if has_converged or share <= _SHORTEST:
             z, done = end, done + share
-            share *= 2 if done % (4 * share) == 0 else 1
+            share *= 2 if share < longest and done % (4 * share) == 0 else 1
         else:
             share /= 2
     return z
 
 
 @kernel(**FUSED)
-def _compiled_follow(z: Floats, pt: Floats, hamiltonian: MagnetHamiltonian, length: float) -> Floats:
-    return _follow(z, pt, hamiltonian, length)
+def _compiled_follow(
+    z: Floats, pt: Floats, hamiltonian: MagnetHamiltonian, length: float, longest: float
+) -> Floats:
+    return _follow(z, pt, hamiltonian, length, longest)
