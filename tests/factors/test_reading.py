@@ -59,9 +59,9 @@ def matched_in_z(_):
 
 
 def cloud_in_fixed_decimals(_):
-    """Taken as significant digits, these would leave a bound of 4.7e-6, and not 2.9e-6."""
+    """An exact run in a plane, but for a z that is no larger than the last decimal."""
     time = np.linspace(0, 12, 60)
-    return (time, *(np.round(3 * part, 5) for part in cloud(time, count=30))), trap(), 3.7e-6
+    return (time, *(np.round(part * [1, 1, 1e-5], 5) for part in cloud(time, count=30))), trap()
 
 
 def slowing_through_a_wall(folder):

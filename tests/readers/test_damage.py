@@ -91,8 +91,9 @@ def boastful_files(folder):
         np.lib.format.write_array_header_1_0(member, header)
     yield folder / "f.npz", "claims the shape"
     yield formats.saved(folder / "g.csv", b"1," * 10_000_000), "more than 10,000 columns"
-    yield formats.saved(folder / "g2.csv", b"t,xx\n1,2\n" + b"1," * 10_000_000), "a line has over"
-    yield formats.saved(folder / "g.csv.gz", b"t,xx\n" + b"1," * 20_000_000), "200 times its size"
+    endless = b"t,xx,xvx,vxvx\n" + b"1,2,3,4\n" * 3 + b"1," * 10_000_000
+    yield formats.saved(folder / "g2.csv", endless), "a line has over"
+    yield formats.saved(folder / "g.csv.gz", endless), "200 times its size"
     yield formats.saved(folder / "h.toml", "a = " + "[" * 100_000), "levels deep"
     yield formats.saved(folder / "i.toml", "a." * 200_000 + "a = 1"), "levels deep"
     yield formats.saved(folder / "j.toml", "a = " + "9" * 10_000), "200 characters"
