@@ -90,7 +90,7 @@ def _of_hypothesis(
         and judgement.model.time.integrator != "euler"
         and not session.problem.lag
     ):
-        lag = hypothesis.step / 2 * (1 if hypothesis.scheme.stages[0][0] else -1)
+        lag = hypothesis.step / 2 * (1 if hypothesis.scheme.stages[0].kind else -1)
         twin = [wording.half_step_lag(lag, judgement.model, hypothesis.step), wording.first_order_scheme()]
     if of_step > _OUTWEIGHS * of_fault:
         return twin + faults[:1]

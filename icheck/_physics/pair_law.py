@@ -287,19 +287,3 @@ class PairLaw:
         energy, tensor = tallies[:, ENERGY], tallies[:, TENSOR:][:, tensor_entries(size)]
         virial = energy if self.is_inverse_distance and not is_cut else virial_of(tallies)
         return np.column_stack([energy, virial, error, tensor, np.broadcast_to(tensor_error, tensor.shape)])
-
-    def work(self, properties: Floats, skin: float = 0.0) -> Any:
-        """For the old kernels."""
-        from icheck._numerics.pairs import general
-        from icheck._numerics.pairs.neighbours import empty_list
-        from icheck._physics.program import compile_rows
-
-        rows = {"r²": 0, "m1": 4, "q1": 5, "type1": 7, "m2": 8, "q2": 9, "type2": 11}
-        node = substitute(self._formula._slope, {"r": Call("sqrt", ("r²",))})
-        program = compile_rows(rows, ["r²"], {general.SLOPE: node}, general.FIXED_ROWS)
-        block, _, code, _ = program.laid_out(general.BLOCK)
-        return general.Work(
-            code, block, program.pieces, np.array([0, 1, 3]), np.array(properties, float, order="C"),
-            np.zeros((2, general.BLOCK), np.int64), self.cutoff**2,
-            empty_list(properties.shape[1], self.cutoff, skin), np.zeros(0),
-        )  # fmt: skip

@@ -206,10 +206,6 @@ class System:
             misses.append(np.abs(pushed + (above - below) / (2 * step)).max())
         return term.is_gradient and bool(np.max(misses) <= EPSILON**0.5 * np.max(forces))
 
-    def expressions(self) -> tuple[list[Node], dict[tuple[int, int], Node]]:
-        size = len(self.axes)
-        return self.formulas, {divmod(k, size): s for k, s in enumerate(self.velocity_slopes) if s != 0.0}
-
 
 def _timers(node: Node) -> Iterator[Node]:
     """The parts of an expression that depend on time alone."""

@@ -1,1 +1,1 @@
-"""Move particles from one time, or one place in a lattice, to the next."""
+"""Ways to move particles: fixed steps, collocation, and tracking through a lattice. See `propagator`."""

@@ -1,18 +1,30 @@
-"""Where an integrator stops on its way across gaps: at hard edges, and wherever a sample is wanted."""
+"""Where a propagator stops on its way: at hard edges, and wherever a sample of the state is wanted."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
 
-_ON_A_STEP = 1e-6  # of a step
+_ON_A_STEP = 1e-6  # of a step: an edge this near to a step's end was meant to lie on it
+
+
+class Stops(NamedTuple):
+    """A `StepPlan` as kernels take it. `slots` has the place of each stop among the kept ones, or −1."""
+
+    times: Floats
+    steps: Ints
+    slots: Ints
+    bounds: Ints
 
 
 @dataclass(frozen=True)
 class StepPlan:
-    """Course g has the `stops` from `bounds[g]` to `bounds[g + 1]`. The first is its start.
+    """The ways of G lanes, each an independent copy of the particles, such as those of one gap between dumps.
+
+    Lane g has the times `stops` from `bounds[g]` to `bounds[g + 1]`. The first is its start.
 
     Attributes:
         steps: For a fixed step, how many lead up to each stop.
@@ -36,7 +48,7 @@ class StepPlan:
 
     @classmethod
     def joined(cls, parts: Sequence["StepPlan"]) -> "StepPlan":
-        """Of single courses."""
+        """Of plans with one lane each."""
         arrays = (
             np.concatenate([getattr(part, name) for part in parts]) for name in ("stops", "steps", "kept")
         )
@@ -51,18 +63,31 @@ class StepPlan:
         """(G,): the kept stops of each."""
         return np.add.reduceat(self.kept.astype(np.int64), self.bounds[:-1])
 
+    @property
+    def steps_by_lane(self) -> Ints:
+        return np.add.reduceat(self.steps, self.bounds[:-1])
+
+    def for_loops(self) -> Stops:
+        slots = np.where(self.kept, np.cumsum(self.kept) - 1, -1)
+        whole = (np.array(each, dtype=np.int64) for each in (self.steps, slots, self.bounds))
+        return Stops(np.array(self.stops, dtype=float), *whole)
+
+    def empty_states(self, starts: Floats) -> Floats:
+        """NaN for each kept stop, in the shape of one of the `starts`."""
+        return np.full((np.count_nonzero(self.kept), *starts.shape[1:]), np.nan)
+
     def ends_only(self) -> "StepPlan":
         kept = np.zeros_like(self.kept)
         kept[self.bounds[1:] - 1] = True
         return StepPlan(self.stops, self.steps, kept, self.bounds)
 
     def reversed(self) -> "StepPlan":
-        """Backward, and the last course first."""
+        """Backward, and the last lane first."""
         steps = np.roll(self.steps, -1)[::-1].copy()
         return StepPlan(self.stops[::-1].copy(), steps, self.kept[::-1], self.bounds[-1] - self.bounds[::-1])
 
     def legs(self, samples: int) -> Iterator["StepPlan"]:
-        """A single course, in parts of at most so many samples. Each starts where the one before ends."""
+        """A single lane, in parts of at most so many samples. Each starts where the one before ends."""
         kept = np.flatnonzero(self.kept)
         first = 0
         for last in [*kept[samples - 1 : -1 : samples], kept[-1]]:
@@ -73,20 +98,24 @@ class StepPlan:
 
 
 def exact_plan(grid: Floats, edges: Floats) -> StepPlan:
-    """Through the times of `grid`, which rise or fall, and are kept."""
+    """One lane through the times of `grid`, which rise or fall and are kept, and through the `edges` among them.
+
+    A fixed step takes one step from each stop to the next.
+    """
     low, high = sorted((grid[0], grid[-1]))
     inside = edges[np.searchsorted(edges, low, side="right") : np.searchsorted(edges, high)]
     stops = np.union1d(grid, inside)[:: 1 if grid[0] < grid[-1] else -1] if len(inside) else grid
     kept = np.isin(stops, grid) if len(inside) else np.ones(len(stops), dtype=bool)
-    return StepPlan.one(stops, np.zeros(len(stops), dtype=np.int64), kept)
+    return StepPlan.one(stops, np.minimum(np.arange(len(stops)), 1), kept)
 
 
 def stepped_plan(
     start: float, end: float, step: float, slack: float, stride: float, edges: Floats, at_edges: str
 ) -> StepPlan:
-    """With a sample about every `stride` steps. A gap that is no whole number of steps ends with a short one.
+    """One lane of fixed steps, with a sample about every `stride` steps.
 
-    `slack` is the error of the times, and `at_edges` as in `Scheme`.
+    A gap that is no whole number of steps ends with a short one. `slack` is the error of the times, and
+    `at_edges` is as in `Scheme`.
     """
     count = (end - start) / step
     if count > 0.5 and abs(count - round(count)) <= _ON_A_STEP * max(count, 100) + 2 * slack / step:

@@ -7,7 +7,6 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.expressions.tree import evaluate
-from icheck._numerics.pairs import pair_sums
 from icheck._physics.fields import NO_GROUPS
 from icheck._physics.grouping import group_particles
 from icheck._physics.system import System
@@ -88,7 +87,7 @@ class Cloud:
 
         Zero for an energy of the user's own, which has no such law.
         """
-        if (law := self.system.pair) is None or law.energy is not None:
+        if (law := self.system.pair) is None or law.falloff is None:
             return 0.0
         square = float(np.abs(law.strengths(self.population.properties)).mean()) ** 2
         return law.constant * (len(self.population) - 1) * square / (self.population.weight * self._mass)
@@ -109,7 +108,7 @@ class Cloud:
 
     def repulsion(self, sizes: Floats) -> Floats:
         """(S, D): minus the stiffness of the pair force, at the rms `sizes` (S, D)."""
-        if self.system.pair and self.system.pair.energy is not None:
+        if self.system.pair and self.system.pair.falloff is None:
             return self._summed_repulsion(sizes.mean(axis=0)) + 0 * sizes
         if not self.coupling:
             return np.zeros_like(sizes)
@@ -128,7 +127,7 @@ class Cloud:
         """The gradients of the field inside a uniform ellipse or ellipsoid of unit charge."""
         from scipy.special import elliprd
 
-        if self.system.pair and self.system.pair.logarithmic:
+        if self.system.pair and self.system.pair.falloff == 1:
             return np.asarray(1 / (2 * sizes * sizes.sum(axis=-1, keepdims=True)))
         dimensions = sizes.shape[-1]
         thin = np.repeat(_FLAT * sizes.min(axis=-1, keepdims=True), 3 - dimensions, axis=-1)
@@ -141,6 +140,7 @@ class Cloud:
         law, count = self.system.pair, len(self._probes)
         assert law is not None
         points = self.shape[:_MOST_PROBES] * sizes
-        sums = pair_sums(points, np.ones(count), softening=law.softening, logarithmic=law.logarithmic)
-        ratio = sums.virial / (count * (count - 1) * float(self._uniform_field(sizes) @ sizes**2))
+        ratio = law.virial_of_equal_charges(points) / (
+            count * (count - 1) * float(self._uniform_field(sizes) @ sizes**2)
+        )
         return max(ratio, 0.1)  # or a cloud that is too soft to resist its trap would shrink to a point

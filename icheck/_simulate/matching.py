@@ -95,11 +95,11 @@ def _size_by_trial(cloud: Cloud, depression: float) -> float:
 def _balanced_size(cloud: Cloud, depression: float) -> float:
     """The smallest size at which the external field rivals the pair force, or 1 if there is none."""
     law = cloud.system.pair
-    if law and law.energy is not None:
+    if law and law.falloff is None:
         return _size_by_trial(cloud, depression)
-    if law is None or not cloud.coupling:
+    if law is None or law.falloff is None or not cloud.coupling:
         return 1.0
-    power, dimensions = 2 if law.logarithmic else 3, cloud.shape.shape[1]
+    power, dimensions = law.falloff + 1, cloud.shape.shape[1]
     pair = abs(cloud.coupling) / (power + 2) ** (power / 2)  # the stiffness of a round cloud of rms size 1
     for size in _TRIAL_SIZES:
         external = cloud.external(np.full(dimensions, size))

@@ -24,18 +24,15 @@ def write_moment_table(path: Path, setup: Setup, frames: Iterable[Frame]) -> Non
     """The frames come in full precision; the digits are dropped here."""
     system = build_system(setup.model, setup.axes)
     _check_closure(path.name, setup, system)
-    size, grouping = (
-        len(setup.axes),
-        group_particles(system, setup.population.properties),
-    )
+    size, grouping = len(setup.axes), group_particles(system, setup.population.properties)
     own = [entry for entry in all_entries(2 * size) if entry[0] % size == entry[1] % size]
     coupled = missing_entries(own, system, grouping)
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(f"# icheck-format: {FORMAT}\n")
         file.write(f"# icheck-model: {json.dumps(_stored_model(setup).to_dict())}\n")
         file.write(f"# icheck-step: {setup.stated_step!r}\n")
-        for frame in frames:
-            sums = _sums(frame, setup, system, coupled)
+        for number, frame in enumerate(frames):
+            sums = _sums(frame, number, setup, system, coupled)
             if frame.step == 0:
                 file.write(",".join(["t", *sums, "N"]) + "\n")
             values = rounded(np.array(list(sums.values())), setup.faults).tolist()
@@ -47,7 +44,7 @@ def _check_closure(name: str, setup: Setup, system: System) -> None:
     if np.ptp(population.masses) or np.ptp(population.charges):
         reason = "particles of different mass or charge"
     elif not system.fits_second_moments:
-        reason = "a potential that is not made of squares and products of x, y and z"
+        reason = "a force that does not come from a potential made of squares and products of x, y and z"
     else:
         return
     raise InputError(
@@ -63,7 +60,7 @@ def _stored_model(setup: Setup) -> Model:
     return Model(**kept | {"particles": particles})
 
 
-def _sums(frame: Frame, setup: Setup, system: System, coupled: list[Entry]) -> dict[str, float]:
+def _sums(frame: Frame, number: int, setup: Setup, system: System, coupled: list[Entry]) -> dict[str, float]:
     """W and S_pair follow the stated law: a fault in the force leaves the diagnostics alone."""
     x, v = frame.positions.T, frame.velocities.T
     sums: dict[str, float] = {}
@@ -76,7 +73,6 @@ def _sums(frame: Frame, setup: Setup, system: System, coupled: list[Entry]) -> d
     if (law := system.pair) is None:
         return sums | {"W": 0.0, "S_pair": 0.0}
     properties = setup.population.first(len(frame.positions)).properties
-    energy, virial = law.sums(np.array([frame.time]), frame.positions[None], properties[:, None], 1e-12)[
-        0, :2
-    ]
+    time, positions = np.array([frame.time]), frame.positions[None]
+    energy, virial = law.sums(time, positions, properties[:, None], 1e-12, number)[0, :2]
     return sums | {"W": law.constant * energy, "S_pair": law.constant * virial}

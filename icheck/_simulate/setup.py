@@ -15,9 +15,9 @@ from icheck._errors import InputError, suggest
 from icheck._model.decks import with_deck
 from icheck._model.schema import Model
 from icheck._physics.building import build_system
+from icheck._propagate.schemes import ENGINE_SCHEMES
 from icheck._simulate.cloud import Cloud, unit_cloud
 from icheck._simulate.matching import fastest_rate, match
-from icheck._simulate.methods import METHODS
 from icheck._simulate.options import Faults, Options
 from icheck._simulate.paper_case import paper_model
 from icheck._simulate.period import drive_period
@@ -64,9 +64,9 @@ def make_setup(
         **{field.name: keywords.pop(field.name) for field in fields(Faults) if field.name in keywords}
     )
     options = Options(**keywords)
-    if options.integrator not in METHODS:
+    if options.integrator not in ENGINE_SCHEMES:
         raise InputError(
-            f"--integrator is {options.integrator!r}. {suggest(str(options.integrator), METHODS)}"
+            f"--integrator is {options.integrator!r}. {suggest(str(options.integrator), ENGINE_SCHEMES)}"
         )
     state = _explicit_state(positions, velocities, options.particles)
     model = Model(**with_deck(model, Path())[0]) if isinstance(model, Mapping) else model

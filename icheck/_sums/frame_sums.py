@@ -16,21 +16,31 @@ from icheck._sums.sums import Layout, Sums
 
 @dataclass(frozen=True)
 class FrameSums:
+    """Takes the sums that the `layout` names. `pair_tolerance` is the relative error allowed to the pair sums."""
+
     system: System
     layout: Layout
     pair_tolerance: float
 
     def sums(
-        self, time: Floats, x: Floats, v: Floats, properties: Floats, groups: Ints, pair_scales: Floats
+        self,
+        time: Floats,
+        x: Floats,
+        v: Floats,
+        properties: Floats,
+        groups: Ints,
+        pair_scales: Floats,
+        numbers: Ints | int = 0,
     ) -> tuple[Sums, Floats, Floats]:
         """The sums of B frames, and `pair_error` and `tensor_error` of `Series`.
 
-        `x` and `v` are (B, N, D), and `properties` (4, B, N) the masses, charges, weights and types.
+        `x` and `v` are (B, N, D), and `properties` (4, B, N) the masses, charges, weights and types. `numbers`
+        are the frames' places in the run, by which a long one goes to kernels.
         """
         weights, law = properties[2], self.system.pair
         inertia, pairs = properties[0] * weights, np.zeros((3, len(time)))
         if law:
-            pairs = law.constant * pair_scales * self._pair_sums(law, time, x, v, properties).T
+            pairs = law.constant * pair_scales * self._pair_sums(law, time, x, v, properties, numbers).T
         (energy, virial, error), (tensor, tensor_error) = pairs[:3], np.split(pairs[3:], 2)
         moments = group_moments(x, v, inertia, groups, len(self.layout.grouping.couplings))
         variables = self.system.variables(time[:, None], x, v, properties)
@@ -41,10 +51,12 @@ class FrameSums:
             np.abs(tensor_error),
         )
 
-    def _pair_sums(self, law: PairLaw, time: Floats, x: Floats, v: Floats, properties: Floats) -> Floats:
+    def _pair_sums(
+        self, law: PairLaw, time: Floats, x: Floats, v: Floats, properties: Floats, numbers: Ints | int
+    ) -> Floats:
         """A frame that holds only a fill value has all particles at one place, and gets NaN in place of a refusal."""
         try:
-            return law.sums(time, x, properties, self.pair_tolerance)
+            return law.sums(time, x, properties, self.pair_tolerance, numbers)
         except InputError:
             written = ((x != x[:, :1]) | (v != v[:, :1])).any(axis=(1, 2))
             if written.all():

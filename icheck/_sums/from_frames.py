@@ -130,7 +130,9 @@ class Reducer:
             ]
         )
         scales = _column(frames, "pair_scale")
-        sums, error, tensor_error = self.frame_sums.sums(time - age, x, v, properties, groups, scales)
+        sums, error, tensor_error = self.frame_sums.sums(
+            time - age, x, v, properties, groups, scales, numbers
+        )
         lag_errors = np.zeros(size)
         for row in np.flatnonzero(np.isfinite(sums.pair_energy)) if layout.velocity_lag else ():
             state = x[row], v[row], properties[:, row]

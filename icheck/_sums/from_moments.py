@@ -61,7 +61,7 @@ def series_from_moments(table: Moments, model: Model) -> tuple[Series, list[str]
 
     stored = table.rounding if table.rounding is not None else _rounding(table, places)
     # The zero of a 2-D W is arbitrary, so its rounding can far exceed that of the other energies.
-    pair_error = stored * np.abs(column(energy, 0.0)) if law and law.logarithmic else None
+    pair_error = stored * np.abs(column(energy, 0.0)) if law and law.has_arbitrary_zero else None
     layout = Layout(
         axes,
         grouping,
@@ -138,7 +138,7 @@ def _check_describable(table: Moments, model: Model, system: System) -> None:
             else "[potential] energy has terms other than squares and products of x, y and z, which second moments "
             "cannot give. Validate a particle dump."
         )
-    if system.pair and system.pair.energy is not None and table.pair_energy is None:
+    if system.pair and system.pair.falloff is None and table.pair_energy is None:
         raise InputError(
             'with kind "pair", a table needs the pair energy W. Add it, or validate a particle dump.'
         )

@@ -58,6 +58,6 @@ def _pair_forces(law: PairLaw, chosen: Ints, x: Floats, properties: Floats) -> F
         near = np.isfinite(KDTree(x[chosen]).query(x, distance_upper_bound=law.cutoff)[0])
         chosen, x, properties = np.cumsum(near)[chosen] - 1, x[near], properties[:, near]
     forces = law.forces_on(chosen, x, properties)
-    if law.energy is None:  # no steeper than the inverse square
+    if law.falloff:  # no steeper than the inverse square
         return np.array([forces, forces / (1 + _SWELLING) ** 2])
     return np.array([forces, law.forces_on(chosen, (1 + _SWELLING) * x, properties)])

@@ -8,7 +8,6 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._input.records import Frame
-from icheck._model.expressions.tree import names
 from icheck._model.schema import Model
 from icheck._physics.system import System
 from icheck._sums.species import FrameSpecies, SpeciesTable
@@ -30,10 +29,8 @@ def needs_charge(system: System, pair_force: bool = True) -> bool:
 
 
 def needs_type(system: System, pair_force: bool = True) -> bool:
-    energy = system.pair.energy if pair_force and system.pair else None
-    return bool({"type1", "type2"} & names(energy or 0.0)) or any(
-        "type" in t.names for t in system.field_terms
-    )
+    between = pair_force and system.pair is not None and system.pair.needs_type
+    return between or any("type" in term.names for term in system.field_terms)
 
 
 def stated_or_known(model: Model, key: str) -> float | None:

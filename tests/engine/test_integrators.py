@@ -9,11 +9,8 @@ from scipy.integrate import solve_ivp
 from support.sweeps import quick_at
 
 from icheck import Model
-from icheck._physics.building import build_system
-from icheck._physics.grouping import group_particles
-from icheck._simulate.methods import METHODS
+from icheck._propagate.schemes import ENGINE_SCHEMES
 from icheck._simulate.run import frames
-from icheck._simulate.schedule import plan
 from icheck._simulate.setup import make_setup
 
 END = 2.0
@@ -150,11 +147,11 @@ def test_agrees_with_ias15():
     assert np.abs(state - expected).max() < 1e-9
 
 
-@pytest.mark.parametrize("integrator", METHODS)
+@pytest.mark.parametrize("integrator", ENGINE_SCHEMES)
 def test_no_stage_leaves_its_step(integrator):
-    times = METHODS[integrator].times
-    assert times.min() == 0
-    assert times.max() <= 1
+    times = [stage.time for stage in ENGINE_SCHEMES[integrator].stages]
+    assert min(times) == 0
+    assert max(times) <= 1
 
 
 @pytest.mark.parametrize(
@@ -171,7 +168,7 @@ def test_phase_space_area(integrator, symplectic):
     assert (abs(area - 1) < 1e-12) == symplectic  # round-off of some hundred stages
 
 
-@pytest.mark.parametrize("integrator", quick_at(METHODS, 0, 1))
+@pytest.mark.parametrize("integrator", quick_at(ENGINE_SCHEMES, 0, 1))
 def test_dumps_do_not_disturb_the_run(monkeypatch, integrator):
     """The run is longer than one block of planned steps, and has every kind of event."""
     monkeypatch.setattr("icheck._simulate.run._BLOCK", 128)
@@ -188,14 +185,3 @@ def test_dumps_do_not_disturb_the_run(monkeypatch, integrator):
         # The detour to the late velocities is planned for all dumps at once, and NumPy's sine may round
         # an element by its place in the array. Nothing of it flows back, as the positions show.
         np.testing.assert_allclose(frame.velocities, dense[frame.step].velocities, rtol=0, atol=1e-14)
-
-
-def test_a_step_on_an_edge_does_not_depend_on_those_planned_with_it():
-    system = build_system(Model(interaction=PAIR, **SETTINGS["edges on the grid"][0]), "xyz")
-    grouping = group_particles(system, np.array([MASSES, CHARGES, 1 + 0 * MASSES, 0 * MASSES]))
-    alone, first = (
-        plan(system, grouping, METHODS["euler"], starts, starts + 0.1, 100.0).stages[0]
-        for starts in (np.array([0.25]), np.array([0.25, 90.0]))
-    )
-    assert alone[0] > 0.25
-    assert np.array_equal(alone, first)

@@ -1,4 +1,4 @@
-"""The compiled forces and integrators, against closed forms and code that shares nothing with them."""
+"""The propagators, against closed forms and code that shares nothing with them."""
 
 import numpy as np
 import pytest
@@ -7,41 +7,14 @@ from support import planets
 from support.replaying import SYSTEMS, reached, trial_of
 from support.sweeps import quick_at
 
-from icheck._methods.replay.problem import Hypothesis, compile_forces
-from icheck._model.expressions.parser import parse
-from icheck._model.expressions.tree import FUNCTIONS, evaluate
-from icheck._numerics import machine
-from icheck._propagate.kernels import field
+from icheck._methods.replay.problem import Hypothesis
 from icheck._propagate.schemes import schemes_for
 
 FREE = {"interaction": {"kind": "none"}}
-TWO_ARGUMENTS = {"atan2", "hypot", "mod", "min", "max"}
-EXPRESSIONS = [
-    *(f"{name}(x + t, y)" if name in TWO_ARGUMENTS else f"{name}(x + t)" for name in FUNCTIONS),
-    "square(9*x, 0.3) + acosh(1 + y**2)",
-    "x**3 - y**-2 + (2 + x)**-1.5 + (2 + x)**0.37 + 2**y",
-    "(x*y + t)*(x*y - m)/(q + sin(t)) + (x*y)**2*0 + 1*(0 + x)/1",
-    "cos(t)**2",
-]
 
 
 def ends(arrays):
     return (np.array([arrays["positions"][row], arrays["velocities"][row]]) for row in (0, -1))
-
-
-@pytest.mark.parametrize("source", EXPRESSIONS)
-def test_compiled_code_gives_what_numpy_does(source):
-    node, rng = parse(source, "xytmq"), np.random.default_rng(0)
-    values = {name: rng.uniform(-0.8, 0.8, 24) for name in "xymq"} | {"t": np.tile(rng.uniform(0, 0.1, 8), 3)}
-    program = compile_forces("xy", {field.EXTERNAL: node})
-    memory, of_time, of_place, time = program.laid_out(24)
-    rows = memory[: program.rows * 24].reshape(-1, 24)
-    rows[[field.POSITION, field.POSITION + 1, field.MASS, field.CHARGE]] = [values[name] for name in "xymq"]
-    memory[time : time + 8] = values["t"][:8]
-    machine.execute(of_time, memory, program.pieces, 8)
-    machine.execute(of_place, memory, program.pieces, 24)
-    # Two libraries' functions, each good to a few units of round-off.
-    np.testing.assert_allclose(rows[field.EXTERNAL], evaluate(node, values), rtol=1e-13, atol=1e-15)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

@@ -9,7 +9,8 @@ from icheck._arrays import Bools, Floats, Ints
 from icheck._methods.replay.gaps import Gaps
 from icheck._methods.replay.matching import matched
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
-from icheck._methods.replay.replayer import FULL, ROUGH, Replayer
+from icheck._methods.replay.replayer import ROUGH, Replayer
+from icheck._propagate.collocation import FULL
 
 _ROUGH_FROM = 200  # particles, whose evaluations are too dear to spend on the last digits
 

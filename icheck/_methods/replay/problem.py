@@ -10,26 +10,16 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._effort import evaluation_cost
 from icheck._methods.replay.gaps import Bodies
-from icheck._model.expressions.tree import Node
 from icheck._model.schema import Model, with_constants
 from icheck._physics.building import build_system
 from icheck._physics.deviation import Deviation
-from icheck._physics.program import Program, compile_rows
 from icheck._physics.system import System
-from icheck._propagate.kernels.field import (
-    CHARGE,
-    EXTERNAL,
-    FIXED_ROWS,
-    MASS,
-    POSITION,
-    TURNING,
-    TYPE,
-    VELOCITY,
-)
+from icheck._propagate.equations import Equations, Workload
 from icheck._propagate.schemes import Scheme
 
 _MOST_CACHED = 128
-_WORK_PER_EDGE = 3000  # as in `evaluation_cost`
+# As in `evaluation_cost`: for finding an edge, and for a force that no kernel can take.
+_WORK_PER_EDGE, _WORK_IN_PYTHON, _WORK_PER_PARTICLE = 3000, 20_000, 100
 
 
 @dataclass(frozen=True)
@@ -37,7 +27,8 @@ class Hypothesis:
     """How the run was made.
 
     Attributes:
-        scheme, step: Its twin; if there is none, it is followed exactly.
+        scheme, step: Those of its twin, which takes the very steps that the code took. Without a scheme, the
+            motion is followed exactly.
         true_lag: Whether velocities that lag are the true ones of their time. If not, they lack a kick.
     """
 
@@ -57,15 +48,14 @@ class Hypothesis:
 
 
 @dataclass(frozen=True)
-class Forces:
-    system: System
-    program: Program
-    turns: bool  # whether they depend on the velocity
-
-
-@dataclass(frozen=True)
 class ReplayProblem:
-    """`lag` is the stated one of the stored velocities, `time_error` that of the times, and `end` the last."""
+    """The model, along `axes`, and the `bodies` that it moves.
+
+    Attributes:
+        lag: The stated one of the stored velocities.
+        time_error, end: The error of the dumps' times, and the last of them.
+        workload: Of all replays so far, which decides when they go to kernels.
+    """
 
     model: Model
     axes: str
@@ -73,32 +63,41 @@ class ReplayProblem:
     lag: float
     time_error: float
     end: float
-    _forces: dict[str, Forces] = field(default_factory=dict, repr=False, compare=False)
+    workload: Workload = field(default_factory=Workload, repr=False, compare=False)
+    _systems: dict[str, System] = field(default_factory=dict, repr=False, compare=False)
     _edges: dict[object, Floats] = field(default_factory=dict, repr=False, compare=False)
     _counts: Counter[str] = field(default_factory=Counter, repr=False, compare=False)
 
     @cached_property
     def cost(self) -> float:
-        return evaluation_cost(len(self.bodies), self.bodies.sources, self.bodies.pairs)
+        """Of one force evaluation, as in `evaluation_cost`."""
+        cost = evaluation_cost(len(self.bodies), self.bodies.sources, self.bodies.pairs)
+        return cost + (_WORK_IN_PYTHON + _WORK_PER_PARTICLE * len(self.bodies)) * bool(self.model.forces)
 
-    def forces(self, deviation: Deviation) -> Forces:
-        """Without the deviations that `Replayer` applies itself."""
+    def for_a_task(self) -> "ReplayProblem":
+        """With a workload of its own, so that a task's last digits do not depend on which others ran before it."""
+        return replace(self, workload=replace(self.workload))
+
+    def system(self, deviation: Deviation) -> System:
+        """Without the deviations that `equations` and `Replayer` apply."""
         deviation = replace(deviation, pair=1.0, clock=1.0, velocity_lag=0.0, pair_lag=0.0)
-        if (forces := self._forces.get(key := repr(deviation))) is None:
+        if (system := self._systems.get(key := repr(deviation))) is None:
             # A deviating constant would be right only to first order inside a potential's shape.
             model = with_constants(self.model, deviation.constants)
             system = build_system(model, self.axes, replace(deviation, constants={}))
-            accelerations, turning = system.expressions()
-            rows = dict(enumerate(accelerations, start=EXTERNAL))
-            rows |= {TURNING + 3 * axis + other: slope for (axis, other), slope in turning.items()}
-            forces = Forces(system, compile_forces(self.axes, rows), bool(turning))
-            _remember(self._forces, key, forces)
-        return forces
+            _remember(self._systems, key, system)
+        return system
+
+    def equations(self, deviation: Deviation) -> Equations:
+        stated, species = self.bodies.properties, deviation.species
+        properties = species.true_properties(stated) if species else stated
+        scale = self.bodies.pair_scale * deviation.pair
+        return Equations(self.system(deviation), properties, scale, deviation.pair_lag, self.workload)
 
     def edges(self, deviation: Deviation, start: float, end: float) -> Floats:
         key = (start, end, deviation.drive_lag, deviation.drive_rate, *deviation.constants.items())
         if (edges := self._edges.get(key)) is None:
-            edges = self.forces(deviation).system.edges(np.array([start, end]))
+            edges = self.system(deviation).edges(np.array([start, end]))
             _remember(self._edges, key, edges)
             self._counts["edges"] += len(edges)
         return edges
@@ -107,13 +106,6 @@ class ReplayProblem:
     def spent_on_edges(self) -> int:
         """The work of finding them so far, in force evaluations. A fit of the drive moves them at each try."""
         return int(self._counts["edges"] * _WORK_PER_EDGE / self.cost)
-
-
-def compile_forces(axes: str, outputs: dict[int, Node]) -> Program:
-    """Code that fills these rows of a `Field`."""
-    moving = {axis: POSITION + place for place, axis in enumerate(axes)}
-    moving |= {f"v{axis}": VELOCITY + place for place, axis in enumerate(axes)}
-    return compile_rows(moving | {"m": MASS, "q": CHARGE, "type": TYPE}, moving, outputs, FIXED_ROWS)
 
 
 def _remember(cache: dict[Any, Any], key: object, value: object) -> None:

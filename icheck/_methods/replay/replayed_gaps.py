@@ -81,7 +81,7 @@ class _Trace:
 
 def replay(task: Task) -> tuple[ReplayedGaps | None, int]:
     """The passage over the gaps that could be followed, and the force evaluations that it took."""
-    replayer = Replayer(task.problem, task.hypothesis, task.gaps.times)
+    replayer = Replayer(task.problem.for_a_task(), task.hypothesis, task.gaps.times)
     with np.errstate(all="ignore"):
         gaps, passage = replayer.ends_of(task.gaps), None
         while len(gaps) and passage is None:
@@ -148,11 +148,11 @@ def _finite(states: Floats) -> Bools:
 
 def _forgetting(replayer: Replayer, gaps: Gaps) -> Floats:
     """(G,): the factor by which friction has shrunk an early error at a gap's end."""
-    if not replayer.forces.turns:
+    if not replayer.system.depends_on_velocity:
         return np.ones(len(gaps))
     t = gaps.times[:, :1] + gaps.lengths[:, None] * (np.arange(1, 17) * 0.6180339887498949 % 1)
-    system = replayer.forces.system
-    fields = system.at(t, group_particles(system, replayer.setting.bodies.properties))
+    system = replayer.system
+    fields = system.at(t, group_particles(system, replayer.problem.bodies.properties))
     rates = [fields.entry(row, row) for row in range(fields.dimensions, 2 * fields.dimensions)]
     return np.asarray(np.exp(np.abs(rates).max(axis=(0, 1)).mean(axis=1) * gaps.lengths))
 

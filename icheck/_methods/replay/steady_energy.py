@@ -20,8 +20,8 @@ def is_steady(run: Stretch, problem: ReplayProblem) -> bool:
     if problem.lag or run.fields(run.series.time[:1]).friction.any():
         return False
     # A force that is confined to a region may do work on none of the particles that are tried here.
-    program, properties = problem.forces(Hypothesis().deviation).program, problem.bodies.properties
-    if not program.is_steady or (program.has_kinks and problem.model.force):
+    system, properties = problem.system(Hypothesis().deviation), problem.bodies.properties
+    if not system.is_steady or (system.has_kinks and problem.model.force):
         return False
     # Places and velocities that are in step with no symmetry.
     x, v = np.sin(np.arange(2 * len(problem.bodies) * len(problem.axes)) ** 2 + 1.0).reshape(

@@ -23,7 +23,9 @@ def schemes_of(probe: Probe) -> list[Scheme]:
     problem, times = probe.problem, probe.gaps.times
     deviation = Hypothesis().deviation
     has_edges = len(problem.edges(deviation, float(times.min()), float(times.max()))) > 0
-    return schemes_for(problem.model.time.integrator, problem.forces(deviation).turns, has_edges)
+    return schemes_for(
+        problem.model.time.integrator, problem.system(deviation).depends_on_velocity, has_edges
+    )
 
 
 def pilot_step(probe: Probe) -> float:

@@ -1,0 +1,225 @@
+"""One step of Lobatto collocation, and its error. See `side_by_side` for the idiom.
+
+The accelerations at the nodes give the momenta there, and so the velocities and positions, which give better
+accelerations. Each such round is a sweep.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._numerics.compiled import shared
+from icheck._numerics.vectorising import IN_ORDER
+from icheck._propagate.lobatto import NODES, LobattoRule, combine, weighted
+from icheck._propagate.points import (
+    EXTERNAL,
+    MOMENTUM,
+    PAIR,
+    POSITION,
+    SPARE,
+    take_forces,
+    take_velocities,
+)
+from icheck._propagate.side_by_side import each, in_any_lane, largest, total, where
+
+_ACCELERATION, _SCRATCH = SPARE, SPARE + 1  # at the nodes
+DROPPED, _SPEEDS, _WEIGHTS, _ZERO, LAYERS = 2, 4, 5, 6, 7  # of the state, after positions and momenta
+_MOST_SWEEPS = 16
+
+
+class Accuracy(NamedTuple):
+    """Errors are changes of a speed, relative to it. A smooth step's true error is about its roughness squared.
+
+    Attributes:
+        roughness, settling: The most that a step's highest Legendre term, and its last sweep, may cause.
+        jumps: So much of that term is put down to jumps of the force, which shorter steps would not remove.
+    """
+
+    roughness: float
+    settling: float
+    jumps: float = 0.0
+
+
+class StepMemory(NamedTuple):
+    """What a step works on. For NumPy, each array ends with the axis of the lanes.
+
+    Attributes:
+        at_nodes: (quantities, 3, N or more, nodes): the points' vectors.
+        state: (LAYERS, 3, N): positions and momenta at the step's start; what rounding has dropped from those
+            two; and each coordinate's own speed, one over the speed that its error is set against, and zeros.
+        basis: (nodes, nodes): room for a matrix.
+    """
+
+    at_nodes: Floats
+    state: Floats
+    basis: Floats
+
+
+@shared(**IN_ORDER)
+def guess(memory: StepMemory, rule: LobattoRule, is_guessed: Any, start: Any, ratio: Any) -> None:
+    """The accelerations of a step from those of the last, in whose units it begins at `start` and lasts `ratio`."""
+    at_nodes, basis = memory.at_nodes, memory.basis
+    for k in each(NODES):
+        for node in each(NODES):
+            place, value = 2 * (start + ratio * rule.places[node]) - 1, 0.0
+            for power in range(NODES):
+                value = value * place + rule.basis[power, k]
+            basis[k, node] = value
+    combine(at_nodes[_SCRATCH], memory.state[_ZERO], 1.0, basis, at_nodes[_ACCELERATION])
+    for axis in each(3):
+        for i in each(memory.state.shape[2]):
+            for node in each(NODES):
+                at_nodes[_ACCELERATION, axis, i, node] = where(
+                    is_guessed, at_nodes[_SCRATCH, axis, i, node], 0.0
+                )
+
+
+@shared(**IN_ORDER)
+def attempt(
+    points: Any,
+    memory: StepMemory,
+    rule: LobattoRule,
+    accuracy: Accuracy,
+    is_open: Any,
+    is_guessed: Any,
+    h: Any,
+    span: Any,
+) -> tuple[Any, Any]:
+    """Sweep until the accelerations settle.
+
+    Gives the roughness over its limit, which is infinite if they do not settle; and the sweeps taken.
+    """
+    rough = before = np.inf + 0.0 * span
+    sweeps = 0 * is_open
+    for sweep in range(_MOST_SWEEPS):
+        if not in_any_lane(is_open):
+            break
+        # Without a guess, the first sweep only finds out how large the accelerations are.
+        is_first = is_open & (sweep == 1 - is_guessed)
+        if in_any_lane(is_first):
+            _weigh(memory, rule, is_first, h, span)
+        combine(
+            memory.at_nodes[MOMENTUM],
+            memory.state[MOMENTUM],
+            h,
+            rule.integrals,
+            memory.at_nodes[_ACCELERATION],
+        )
+        take_velocities(points)
+        combine(
+            memory.at_nodes[POSITION],
+            memory.state[POSITION],
+            h,
+            rule.integrals,
+            memory.at_nodes[points.velocity],
+        )
+        take_forces(points, sweep == 0, True)
+        change, sweeps = np.abs(h) * _adopt_forces(memory, rule, is_open), sweeps + is_open
+
+        counts = is_open & (is_guessed | (sweep > 0))
+        is_settled = (change <= accuracy.settling) | (
+            (before < np.inf) & (change**2 <= accuracy.settling * before)
+        )
+        is_stalled = np.logical_not(
+            change < before
+        )  # by round-off, or since the step is too long to converge
+        is_doubtful = np.logical_not(is_guessed) & (before < np.inf)
+        if in_any_lane(counts & (is_settled | is_stalled | is_doubtful)):
+            found = np.abs(h) * _highest_term(memory, rule, accuracy.jumps) / accuracy.roughness
+            is_in_vain = is_doubtful & (found > 100 + 10 * change / accuracy.roughness)
+            ends = counts & (is_settled | is_stalled | is_in_vain)
+            diverges = is_stalled & np.logical_not(is_settled | (change < 1e-3 * accuracy.roughness))
+            rough, is_open = where(ends, where(diverges, np.inf, found), rough), is_open ^ ends
+        before = where(counts, change, before)
+    return rough, sweeps
+
+
+@shared(**IN_ORDER)
+def _weigh(memory: StepMemory, rule: LobattoRule, is_due: Any, h: Any, span: Any) -> None:
+    """A coordinate's error counts against its particle's speed or its plane's, whichever is less."""
+    at_nodes, state, count = memory.at_nodes, memory.state, memory.state.shape[2]
+    speeds, typical, extent = state[_SPEEDS], 0.0 * h, 0.0 * h
+    for axis in range(3):
+        mean = 0.0 * h
+        for i in each(count):
+            mean = mean + total(state[MOMENTUM, axis, i]) * (count > 1) / count
+            for node in each(NODES):
+                at_nodes[_SCRATCH, axis, i, node] = np.abs(at_nodes[_ACCELERATION, axis, i, node])
+        for i in each(count):
+            gain = np.abs(h) * weighted(rule.weights, at_nodes[_SCRATCH], axis, i)
+            speeds[axis, i] = np.abs(state[MOMENTUM, axis, i] - mean) + gain
+            typical = typical + total(speeds[axis, i]) / count
+            extent = np.maximum(extent, largest(np.abs(state[POSITION, axis, i])))
+    least = 1e-7 * typical + 1e-9 * extent / span + 1e-150  # round-off in a force must not stall the step
+    for axis in range(3):
+        plane = least
+        for i in each(count):
+            plane = np.maximum(plane, largest(speeds[axis, i]))
+        for i in each(count):
+            own = speeds[0, i] + speeds[1, i] + speeds[2, i] + (1e-3 * typical + least)
+            state[_WEIGHTS, axis, i] = where(is_due, 1 / np.minimum(own, plane), state[_WEIGHTS, axis, i])
+
+
+@shared(**IN_ORDER)
+def _adopt_forces(memory: StepMemory, rule: LobattoRule, is_open: Any) -> Any:
+    """Take the new accelerations. Gives the rate at which that changes the speeds."""
+    at_nodes, count, change = memory.at_nodes, memory.state.shape[2], 0.0
+    for axis in each(3):
+        for i in each(count):
+            for node in each(NODES):
+                new = at_nodes[EXTERNAL, axis, i, node] + at_nodes[PAIR, axis, i, node]
+                old = at_nodes[_ACCELERATION, axis, i, node]
+                at_nodes[_SCRATCH, axis, i, node] = np.abs(new - old)
+                at_nodes[_ACCELERATION, axis, i, node] = where(is_open, new, old)
+            change += total(
+                weighted(rule.weights, at_nodes[_SCRATCH], axis, i) * memory.state[_WEIGHTS, axis, i]
+            )
+    return change / count**0.5
+
+
+@shared(**IN_ORDER)
+def _highest_term(memory: StepMemory, rule: LobattoRule, jumps: float) -> Any:
+    """Of the worst coordinate. The term before the last counts too, since the last vanishes at a pericentre."""
+    accelerations, worst = memory.at_nodes[_ACCELERATION], 0.0
+    for axis in each(3):
+        for i in each(memory.state.shape[2]):
+            last = np.abs(weighted(rule.last, accelerations, axis, i))
+            before = np.abs(weighted(rule.before_last, accelerations, axis, i))
+            worst = np.maximum(
+                worst, largest((last + 0.05 * before - jumps) * memory.state[_WEIGHTS, axis, i])
+            )
+    return worst
+
+
+@shared(**IN_ORDER)
+def finish(points: Any, memory: StepMemory, rule: LobattoRule, is_taken: Any, h: Any) -> None:
+    """Move the state to the step's end. What rounding drops is carried over, as in Kahan's summation."""
+    at_nodes, state = memory.at_nodes, memory.state
+    combine(at_nodes[MOMENTUM], state[MOMENTUM], h, rule.integrals, at_nodes[_ACCELERATION])
+    take_velocities(points)
+    for layer in (POSITION, MOMENTUM):
+        rates = at_nodes[points.velocity if layer == POSITION else _ACCELERATION]
+        for axis in each(3):
+            for i in each(state.shape[2]):
+                old, dropped = state[layer, axis, i], state[DROPPED + layer, axis, i]
+                gain = h * weighted(rule.weights, rates, axis, i) + dropped
+                new = old + gain
+                state[DROPPED + layer, axis, i] = where(is_taken, gain - (new - old), dropped)
+                state[layer, axis, i] = where(is_taken, new, old)
+
+
+@shared(**IN_ORDER)
+def add_impulses(memory: StepMemory, rule: LobattoRule, is_taken: Any, h: Any, impulses: Floats) -> None:
+    """To `impulses` (2, N): the step's integrals of the size of the external and of the pair acceleration."""
+    at_nodes = memory.at_nodes
+    for row in range(2):
+        a = at_nodes[PAIR if row else EXTERNAL]
+        for i in each(memory.state.shape[2]):
+            for node in each(NODES):
+                at_nodes[_SCRATCH, 0, i, node] = np.sqrt(
+                    a[0, i, node] ** 2 + a[1, i, node] ** 2 + a[2, i, node] ** 2
+                )
+            impulses[row, i] += where(
+                is_taken, np.abs(h) * weighted(rule.weights, at_nodes[_SCRATCH], 0, i), 0.0
+            )

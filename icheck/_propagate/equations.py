@@ -1,0 +1,101 @@
+"""A system with the particles that it moves, and the choice between NumPy and a kernel for moving them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from icheck._arrays import Floats
+from icheck._numerics.pairs.sums import KERNEL_FROM
+from icheck._physics.domains import OpenSpace
+from icheck._physics.system import System
+
+_MASSLESS = 1e-100  # in place of zero, where a force that is proportional to the mass is divided by it
+# NumPy's times in nanoseconds, as measured: for a call, for a number in it, and for a pair of particles.
+# They only choose the way, and both ways give the same results but for round-off.
+_CALL, _NUMBER, _PAIR = 1000.0, 1.0, 8.0
+_LOADING_NUMBA = 4e8  # with kernels that are already on disk
+
+
+@dataclass
+class Workload:
+    """How many more nanoseconds NumPy may take within one check, before kernels would have been faster."""
+
+    allowance: float = _LOADING_NUMBA
+
+    @property
+    def repays_kernels(self) -> bool:
+        return self.allowance <= 0
+
+    def spend(self, work: float) -> None:
+        self.allowance -= work
+
+    def foresee(self, work: float) -> None:
+        """There is no use in spending the allowance on work that will outlast it."""
+        if work > self.allowance:
+            self.allowance = 0.0
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The equations of motion of N particles.
+
+    Attributes:
+        properties: (4, N): their masses, charges, weights and types.
+        pair_scale: A factor on the pair force.
+        pair_lag: The pair force sees the positions of this much earlier.
+    """
+
+    system: System
+    properties: Floats
+    pair_scale: float = 1.0
+    pair_lag: float = 0.0
+    workload: Workload = field(default_factory=Workload)
+
+    def __len__(self) -> int:
+        return int(self.properties.shape[1])
+
+    @cached_property
+    def divisible_properties(self) -> Floats:
+        """The same, but with masses that a force can be divided by."""
+        return np.vstack(
+            [np.where(self.properties[0] == 0, _MASSLESS, self.properties[0]), self.properties[1:]]
+        )
+
+    @cached_property
+    def pair_accelerations(self) -> Callable[[Floats], Floats]:
+        """At positions (..., N, D), without `pair_scale`."""
+        law, domain = self.system.pair, self.system.domain
+        assert law is not None
+        return law.among(self.properties, None if isinstance(domain, OpenSpace) else domain.separation)
+
+    @cached_property
+    def _pairs(self) -> int:
+        law = self.system.pair
+        return len(self) * int(np.count_nonzero(law.strengths(self.properties))) if law else 0
+
+    def array_work(self, calls: int, copies: int) -> float:
+        """Nanoseconds for NumPy to take the forces on so many copies of the particles, with so many other calls."""
+        calls += len(self.system.evaluator.operations)
+        return calls * (_CALL + _NUMBER * copies * len(self)) + _PAIR * copies * self._pairs
+
+    @property
+    def _has_threaded_pairs(self) -> bool:
+        """Whether the pair force has a kernel on all cores, beside which the rest of a step does not count."""
+        law = self.system.pair
+        return bool(law and law.energy is None and law.cutoff == math.inf and self._pairs >= KERNEL_FROM**2)
+
+    @property
+    def go_to_kernels(self) -> bool:
+        """Whether whole steps are to be taken by a kernel."""
+        return self.workload.repays_kernels and self.system.can_be_compiled and not self._has_threaded_pairs
+
+    def pairs_go_to_kernel(self, copies: int) -> bool:
+        """Whether the pair force alone is, while the rest stays with NumPy."""
+        is_most_work = _PAIR * copies * self._pairs > 100 * _CALL
+        is_possible = isinstance(self.system.domain, OpenSpace) and not self._has_threaded_pairs
+        return (
+            self.workload.repays_kernels and is_most_work and is_possible and not self.system.can_be_compiled
+        )

@@ -1,1 +1,0 @@
-"""The compiled forces and integrators of a replay. They allocate nothing, and release the interpreter lock."""
