@@ -8,37 +8,19 @@ from pathlib import Path
 
 from icheck import InputError
 
-from .. import deck_text
+from ..formats.includes import MAX_FILES, DeckFiles
 from .rpn import NUMBER, Calculator, NotWorkedOutError
 
-MAX_BYTES, MAX_FILES = 1 << 23, 64
 _TOKEN = re.compile(r'"(?:\\.|[^"\\\n])*+"|![^\n]*|&\w+|\n|=|[^\s,="!&]+')
 
 
-@dataclass
-class Sources:
-    """The files of one deck, within its limits."""
-
-    home: Path
-    paths: list[Path] = field(default_factory=list)
-    spent: int = 0
-    opened: int = 0
-
-    def text(self, path: Path) -> str:
-        self.opened += 1
-        if self.opened > MAX_FILES:
-            raise InputError(
-                f"{path}: the deck opens over {MAX_FILES} files, the limit. Does one include itself?"
-            )
-        text = deck_text(path, MAX_BYTES, self.spent)
-        self.spent += len(text)
-        self.paths += [path] * (path not in self.paths)
-        return text
+class Sources(DeckFiles):
+    """The .ele and the files that it names, which elegant looks for along a search path."""
 
     def find(self, name: str, search_path: str = "") -> Path | None:
         """As elegant would, if it ran in the deck's folder. Else a copy in that folder serves."""
-        folders = [self.home / each for each in search_path.split()[:MAX_FILES]] + [self.home]
-        places = [*(folder / name for folder in folders), self.home / Path(name).name]
+        folders = [self.folder / each for each in search_path.split()[:MAX_FILES]] + [self.folder]
+        places = [*(folder / name for folder in folders), self.folder / Path(name).name]
         return next(filter(isfile, places), None) if "\0" not in name + search_path else None
 
 

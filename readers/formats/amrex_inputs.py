@@ -3,17 +3,14 @@
 import math
 import re
 from dataclasses import dataclass
-from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
 from icheck.toolkit.files import tidy
 from icheck.toolkit.models import evaluate, parse
 
-from .. import deck_text
+from .includes import DeckFiles
 
-MAX_BYTES = 8 << 20  # of a deck and the files that it includes
-MAX_FILES = 64
 MAX_REFERENCES = 64  # keys whose values wait for one another
 
 _TOKEN = re.compile(r'''"[^"]*+"|#.*+|=|[^\s="#]++|"''')
@@ -47,17 +44,14 @@ class AmrexInputs:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.paths: list[Path] = []
+        self.files = DeckFiles(path.parent)
         self.entries: dict[str, Entry] = {}
         self.used: set[str] = set()
         self._numbers: dict[str, float] = {}
-        self._size = 0
         self._read(path)
 
     def _read(self, path: Path) -> None:
-        self.paths.append(path)
-        source = deck_text(path, MAX_BYTES, self._size)
-        self._size += len(source)
+        source = self.files.text(path)
         section, current = "", None
         for number, line in enumerate(source.split("\n"), start=1):
             place = f"{path}, line {number}"
@@ -83,15 +77,9 @@ class AmrexInputs:
                 current = None
 
     def _include(self, entry: Entry) -> None:
-        name, folder = " ".join(entry.words), self.path.parent
-        path = folder / name
-        if not isfile(path) or not path.resolve().is_relative_to(folder.resolve()):
+        if (path := self.files.within_folder(name := " ".join(entry.words))) is None:
             raise InputError(
                 f"{entry.place}: {name!r:.80} is no file within the deck's folder. Copy it there."
-            )
-        if len(self.paths) >= MAX_FILES:
-            raise InputError(
-                f"{entry.place}: over {MAX_FILES} files are included, the limit. Does one include itself?"
             )
         self._read(path)
 

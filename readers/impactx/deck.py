@@ -69,7 +69,7 @@ class ImpactXDeck(DeckReader):
 
     def tables(self) -> dict[str, Any]:
         inputs = AmrexInputs(self.path)
-        self.paths = inputs.paths
+        self.paths = inputs.files.paths
         line = inputs.words("lattice.elements")[:: -1 if inputs.flag("lattice.reverse") else 1]
         elements, types = self._elements(inputs, line)
         if (tracking := inputs.word("algo.track", "particles")) not in _TRACKING:

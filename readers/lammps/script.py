@@ -5,19 +5,16 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
-from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
 
-from .. import deck_text
+from ..formats.includes import MAX_BYTES, MAX_FILES, DeckFiles
 from .algebra import value
 from .formulas import MAX_NESTING, parse_formula
 from .lines import NUMBER, UNSETTLED, USE_THE_LOG, Command, bare, logical_lines, split
 from .variables import Variables
 
-MAX_BYTES = 1 << 23
-MAX_FILES = 64
 MAX_COMMANDS = 100_000
 _MOST_READ = 4 * MAX_BYTES  # characters, counting each turn of a loop
 _SILENT = ("print", "shell")  # whose arguments nothing depends on
@@ -55,9 +52,9 @@ class LammpsScript:
     """A deck with the files that it includes. Each file that is read is added to `paths`."""
 
     def __init__(self, path: Path, variables: Variables, paths: list[Path]) -> None:
-        self.folder, self.variables, self.paths = path.parent, variables, paths
+        self.sources, self.variables = DeckFiles(path.parent, paths), variables
         self.files: dict[Path, _File] = {}
-        self.size = self.count = self.characters = 0
+        self.count = self.characters = 0
         self.skips_jump = False
         self.stack = [(self._load(path), 0)]  # each open file, and its next line
 
@@ -135,17 +132,11 @@ class LammpsScript:
         return float(value(parse_formula(coded), {}))
 
     def _named(self, name: str) -> _File:
-        path = self.folder / name
-        if not isfile(path) or not path.resolve().is_relative_to(self.folder.resolve()):
+        if (path := self.sources.within_folder(name)) is None:
             raise InputError(f"{name!r:.80} is no file within the deck's folder. {USE_THE_LOG}")
         return self._load(path)
 
     def _load(self, path: Path) -> _File:
         if (key := path.resolve()) not in self.files:
-            if len(self.files) >= MAX_FILES:
-                raise InputError(f"the deck has over {MAX_FILES} files, the limit. {USE_THE_LOG}")
-            text = deck_text(path, MAX_BYTES, self.size)
-            self.size += len(text)
-            self.files[key] = _File(path, text)
-            self.paths += [path] * (path not in self.paths)
+            self.files[key] = _File(path, self.sources.text(path))
         return self.files[key]
