@@ -23,6 +23,7 @@ from icheck._model.elements.base import moved
 from icheck._model.elements.elegant.points import Pipe
 from icheck._numerics.threads import thread_map
 from icheck._propagate.lattice.optics import IDENTITY, Leg, Transit
+from icheck._propagate.lattice.tracker import Tracker, as_cloud, as_state
 from icheck._propagate.lattice.tracking import Scrapes, stage_count, tracked
 
 _BATCH = 4096  # particles of like gaps that are tracked as one cloud
@@ -88,16 +89,16 @@ def replays(placed: PlacedRun, sizes: Floats, crossings: Floats) -> list[GapRepl
 
 
 def _batches(placed: PlacedRun) -> Iterator[list[Gap]]:
-    """Gaps that begin with the same nonlinear stretch of the lattice, as the turns of a ring do."""
-    alike: dict[tuple[Leg, ...], list[Gap]] = defaultdict(list)
+    """Gaps that begin with equally many particles and the same nonlinear stretch, as the turns of a ring do."""
+    alike: dict[tuple[int, tuple[Leg, ...]], list[Gap]] = defaultdict(list)
     for gap in placed.gaps:
         transit = placed.transits[gap[0]]
-        if transit.is_linear or not placed.is_modelled[gap[0]]:
+        if transit.is_linear or not (placed.is_modelled[gap[0]] and placed.run.clouds[gap[0]]):
             yield [gap]
         else:
-            alike[tuple(transit.legs)].append(gap)
-    for gaps in alike.values():
-        size = max(_BATCH // max(len(placed.run.clouds[gaps[0][0]]), 1), 1)
+            alike[len(placed.run.clouds[gap[0]]), tuple(transit.legs)].append(gap)
+    for (count, _), gaps in alike.items():
+        size = max(_BATCH // count, 1)
         yield from (gaps[start : start + size] for start in range(0, len(gaps), size))
 
 
@@ -113,12 +114,10 @@ def _work(placed: PlacedRun, batches: list[list[Gap]]) -> tuple[int, int]:
     return maps, passes
 
 
-def _track_together(transit: Transit, starts: list[Floats]) -> list[Tracked]:
-    """NumPy moves one large cloud far faster than many small ones."""
-    ends, (reach, aperture) = _track(transit, np.hstack(starts))
-    edges = np.cumsum([each.shape[1] for each in starts])[:-1]
-    parts = zip(*(np.split(each, edges, axis=-1) for each in (ends, reach, aperture)), strict=True)
-    return [(end, Scrapes(*scrapes)) for end, *scrapes in parts]
+def _track_together(starts: list[Floats], plan: list[list[Transit]]) -> list[Tracked]:
+    """Equally large clouds (6, N), each through its own transits."""
+    trajectory = Tracker().advance(np.array(list(map(as_state, starts))), plan)
+    return list(zip(map(as_cloud, trajectory.states), trajectory.scrapes, strict=True))
 
 
 def _track(transit: Transit, coordinates: Floats) -> Tracked:
@@ -130,7 +129,9 @@ def _replay(placed: PlacedRun, batch: list[GapReplay], sizes: Floats, crossings:
     """Fill in the gaps of one of the `_batches`."""
     clouds, doubtful = placed.run.clouds, []
     starts = [clouds[gap.first].coordinates for gap in batch]
-    begun = _track_together(placed.transits[batch[0].first], starts) if len(batch) > 1 else [None]
+    begun = (
+        _track_together(starts, [[placed.transits[gap.first]] for gap in batch]) if len(batch) > 1 else [None]
+    )
     for gap, own in zip(batch, begun, strict=True):
         end, later = _follow(placed, gap, own), clouds.get(gap.last)
         if (
@@ -234,15 +235,17 @@ def _survivors(placed: PlacedRun, row: int, cloud: Ensemble, reach: Floats) -> B
 
 def _growths(placed: PlacedRun, batch: list[tuple[GapReplay, Ensemble]], sizes: Floats) -> Iterator[Floats]:
     """(N,) for each gap and its survivors: how far each one's end moves if its start is nudged, over the nudge."""
-    starts = []
-    for gap, end in batch:
-        start = placed.run.clouds[gap.first]
+    if not batch:
+        return
+    clouds = [placed.run.clouds[gap.first] for gap, _ in batch]
+    starts = [
+        cloud.coordinates + _NUDGE * sizes[gap.first, :, None]
+        for (gap, _), cloud in zip(batch, clouds, strict=True)
+    ]
+    ends = _track_together(starts, [placed.transits[gap.first : gap.last] for gap, _ in batch])
+    for (gap, end), start, (nudged, _) in zip(batch, clouds, ends, strict=True):
         assert start.ids is not None and end.ids is not None
-        starts.append(start.coordinates[:, np.isin(start.ids, end.ids)] + _NUDGE * sizes[gap.first, :, None])
-    begun = _track_together(placed.transits[batch[0][0].first], starts) if batch else []
-    for (gap, end), (nudged, _) in zip(batch, begun, strict=True):
-        for transit in placed.transits[gap.first + 1 : gap.last]:
-            nudged = tracked(transit, nudged)
+        nudged = nudged[:, np.isin(start.ids, end.ids)]
         apart = np.abs((nudged - end.coordinates) / sizes[gap.last, :, None]).max(axis=0)
         yield np.where(apart < _LINEAR, apart / _NUDGE, np.inf)
 
