@@ -28,14 +28,3 @@ def exponential(matrices: Floats) -> Floats:
         for _ in range(halvings):
             excess = 2 * excess + excess @ excess
     return np.asarray(identity + excess)
-
-
-def mean_exponential(matrices: Floats) -> Floats:
-    """φ(Z) = (exp Z − 1)/Z, the mean of exp(τZ) for τ from 0 to 1, of each of (..., n, n) matrices. Z may be singular.
-
-    Under v' = B v + a, a time h changes v by h φ(hB) (B v + a).
-    """
-    size = matrices.shape[-1]
-    blocks = np.zeros((*matrices.shape[:-2], 2 * size, 2 * size))
-    blocks[..., :size, :size], blocks[..., :size, size:] = matrices, np.eye(size)
-    return exponential(blocks)[..., :size, size:]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from icheck._numerics.exponential import exponential, mean_exponential
+from icheck._numerics.exponential import exponential
 from icheck._numerics.products import running_products
 
 EPSILON = np.finfo(float).eps
@@ -29,12 +29,6 @@ def test_a_stack_of_small_and_large_matrices_agrees_with_scipy():
 @pytest.mark.parametrize("size", [1e3, 1e308, np.inf, np.nan])
 def test_an_overflow_is_not_finite_and_does_not_warn(size):
     assert not np.isfinite(exponential(np.full((2, 2), size))).any()
-
-
-def test_the_mean_exponential_takes_a_singular_matrix():
-    rates = np.array([0.0, 1e-9, -3.0])
-    expected = np.diag([1.0, *np.expm1(rates[1:]) / rates[1:]])
-    assert mean_exponential(np.diag(rates)) == pytest.approx(expected, rel=10 * EPSILON)
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 3, 8, 37])

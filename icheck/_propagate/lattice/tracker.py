@@ -42,7 +42,8 @@ class Tracker:
         """
         lanes, count, evaluations = len(starts), starts.shape[2], 0
         clouds = np.array(starts.transpose(3, 1, 0, 2), order="C").reshape(6, lanes, count)
-        reach, aperture = (each.reshape(lanes, count) for each in Scrapes.none(lanes * count))
+        none = Scrapes.none(lanes * count)
+        reach, aperture = none.reach.reshape(lanes, count), none.aperture.reshape(lanes, count)
         for stop in range(max(map(len, plan), default=0)):
             alike: dict[tuple[Leg, ...], list[int]] = defaultdict(list)
             for lane, transits in enumerate(plan):
