@@ -20,8 +20,8 @@ from icheck._numerics.products import running_products
 
 SparseMatrix = dict[tuple[int, int], Floats]  # by row and column, the entries that are not always zero
 
-_FEWEST_SWEEPS, _MOST_SWEEPS = 3, 30  # a panel that needs more is too wide for any tolerance
-_CONVERGED = 1e-14  # the change in a sweep. What is left is a tenth of it or less, and so is round-off
+_UNCHECKED_SWEEPS, _MOST_SWEEPS = 2, 30  # a panel that needs more is too wide for any tolerance
+_ROUND_OFF = 2e-15  # of U: a sweep that would change it by less is not made
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,10 @@ class Rule:
     def times(self, left: Floats, right: Floats) -> Floats:
         """(s, P): the nodes of the panels that run from `left` to `right`."""
         return left + self.nodes[:, None] * (right - left)
+
+    def integrals_to(self, places: Floats) -> Floats:
+        """(s, ...): the weights of values at the nodes that give their integral from 0 to θ = `places` (...)."""
+        return np.asarray(polynomial.polyval(2 * places - 1, self.dense))
 
 
 @cache
@@ -80,41 +84,52 @@ class Collocation(NamedTuple):
     Attributes:
         ends: (n, n, ..., P): U at the panel's end. NaN where the panel is too wide to be solved.
         tails: (n, n, ..., P): what the highest Legendre term of U' adds to U. It is small where U is smooth.
-        within, slopes: (n, n, ..., s, P): at the nodes, U and dU/dθ.
+        at_nodes: (n, n, ..., s, P): U, or on request dU/dθ.
     """
 
     ends: Floats
     tails: Floats
-    within: Floats
-    slopes: Floats
+    at_nodes: Floats
 
 
-def collocate(rule: Rule, matrix: SparseMatrix, widths: Floats, units: Floats) -> Collocation:
+def collocate(
+    rule: Rule, matrix: SparseMatrix, widths: Floats, units: Floats, keeps_slopes: bool = False
+) -> Collocation:
     """Solve U' = A U across each panel.
 
     Args:
         matrix: A at the nodes. Its entries broadcast to (..., s, P), where (...) counts independent systems.
         widths: (P,): the panels' lengths in time.
         units: (n, n): factors that make the entries of U comparable.
+        keeps_slopes: Whether to give dU/dθ at the nodes, in place of U.
     """
-    scaled = {place: values * widths for place, values in matrix.items()}
-    shape = np.broadcast_shapes((len(rule.nodes), len(widths)), *(each.shape for each in scaled.values()))
-    within, slopes = identity(len(units), *shape), np.zeros((*units.shape, *shape))
-    ends, tails = identity(len(units), *shape[:-2], len(widths)), np.empty(slopes[..., 0, :].shape)
+    shape = np.broadcast_shapes((len(rule.nodes), len(widths)), *(each.shape for each in matrix.values()))
+    at_nodes = np.empty((*units.shape, *shape))
+    ends, tails = identity(len(units), *shape[:-2], len(widths)), np.empty(at_nodes[..., 0, :].shape)
     for panels in pieces(len(widths), WIDE_COLUMNS):
-        own = {place: values[..., panels] for place, values in scaled.items()}
-        failure = _iterate(rule, own, units, within[..., panels], slopes[..., panels])
-        totals = np.array([rule.weights, rule.tail]) @ slopes[..., panels]
+        scaled = {
+            place: (each[..., panels] if each.ndim else each) * widths[panels]
+            for place, each in matrix.items()
+        }
+        within, slopes, failure = _iterate(rule, scaled, units, at_nodes[0, 0, ..., panels].shape)
+        at_nodes[..., panels] = slopes if keeps_slopes else within
+        totals = np.array([rule.weights, rule.tail]) @ slopes
         ends[..., panels] += totals[..., 0, :] + failure
         tails[..., panels] = totals[..., 1, :]
-    return Collocation(ends, tails, within, slopes)
+    return Collocation(ends, tails, at_nodes)
 
 
-def _iterate(rule: Rule, matrix: SparseMatrix, units: Floats, within: Floats, slopes: Floats) -> Floats:
-    """Repeat U = 1 + ∫ A U dθ in place. Gives (..., P): 0 where that has settled, and NaN elsewhere.
+def _iterate(
+    rule: Rule, matrix: SparseMatrix, units: Floats, shape: tuple[int, ...]
+) -> tuple[Floats, Floats, Floats]:
+    """Repeat U = 1 + ∫ A U dθ until it settles. Each such pass is a sweep.
 
-    Each row of U takes in the rows that were renewed before it. So a sweep gains two orders for an oscillator.
+    Each row of U takes in the rows that were renewed before it, so a sweep gains two orders for an oscillator.
+
+    Returns:
+        U and dU/dθ, each (n, n, *shape). Then (..., P): 0 where they have settled, and NaN elsewhere.
     """
+    within, slopes = identity(len(units), *shape), np.zeros((*units.shape, *shape))
     rows: dict[int, list[tuple[int, Floats]]] = {}
     for row, column in sorted(matrix, reverse=True):
         rows.setdefault(row, []).append((column, matrix[row, column]))
@@ -127,18 +142,22 @@ def _iterate(rule: Rule, matrix: SparseMatrix, units: Floats, within: Floats, sl
             np.matmul(rule.butcher, slopes[row], out=within[row])
             within[row, row] += 1.0
 
-    for _ in range(_FEWEST_SWEEPS):
+    def size(matrices: Floats) -> Floats:
+        return np.asarray(np.einsum("ij,ij...->...", units, np.abs(matrices)))
+
+    for _ in range(_UNCHECKED_SWEEPS):
         sweep()
     last_node = within[..., -1, :]  # it takes in all the others, and changes most
-    allowed = _CONVERGED * np.einsum("ij,ij...->...", units, np.abs(last_node))
-    for _ in range(_MOST_SWEEPS - _FEWEST_SWEEPS):
-        before = last_node.copy()
+    allowed, change = _ROUND_OFF * size(last_node), np.zeros(1)
+    for _ in range(_MOST_SWEEPS - _UNCHECKED_SWEEPS):
+        before, earlier = last_node.copy(), change
         sweep()
-        before -= last_node
-        change = np.einsum("ij,ij...->...", units, np.abs(before, out=before))
-        if not (change > allowed).any():
+        change = size(last_node - before)
+        # The next change would be smaller by about the same ratio as this one was.
+        excess = change * change - allowed * np.maximum(change, earlier)
+        if not (excess > 0).any():
             break
-    return np.where(change <= allowed, 0.0, np.nan)
+    return within, slopes, np.where(excess <= 0, 0.0, np.nan)
 
 
 def chain(ends: Floats, intervals: Ints) -> tuple[Floats, Floats]:

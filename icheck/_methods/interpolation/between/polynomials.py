@@ -8,6 +8,7 @@ The difference dₖ is k! times the divided difference of the values at the firs
 that is their plain k-th difference.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -36,6 +37,34 @@ def intervals_of(time: Floats, left: Floats) -> Ints:
     if np.array_equal(time[:-1], left):  # as is usual, and far quicker than a search
         return np.arange(len(left))
     return np.searchsorted(time[:-1], left, side="right") - 1
+
+
+def placed(
+    time: Floats, left: Floats, right: Floats, fractions: Floats
+) -> Iterator[tuple[slice, slice | Ints, Floats]]:
+    """Where the `fractions` (s,) of some panels lie within the intervals of `time`, a piece of the panels at a time.
+
+    Yields the piece, the intervals of its P panels, and θ (s, P). If they are whole intervals, θ is just (s, 1).
+    """
+    intervals, is_every_interval = intervals_of(time, left), np.array_equal(time[:-1], left)
+    for panels in pieces(len(left), WIDE_COLUMNS):
+        own = panels if is_every_interval else intervals[panels]
+        start, width = time[:-1][own], time[1:][own] - time[:-1][own]
+        offset, share = (left[panels] - start) / width, (right - left)[panels] / width
+        yield panels, own, fractions[:, None] if (share == 1).all() else offset + fractions[:, None] * share
+
+
+def columns(array: Floats, chosen: slice | Ints) -> Floats:
+    """`array[..., chosen]`. NumPy's own indexing with an array would make the last axis the slowest in memory."""
+    return array[..., chosen] if isinstance(chosen, slice) else array.take(chosen, axis=-1)
+
+
+def weigh(weights: Floats, terms: Floats, out: Floats) -> None:
+    """Write to `out` (..., s, P) the sum over k of `weights` (k, s, P or 1) times `terms` (..., k, P)."""
+    if weights.shape[-1] == 1:
+        np.matmul(weights[..., 0].T, terms, out=out)
+    else:
+        np.einsum("ksp,...kp->...sp", weights, terms, out=out)
 
 
 def to_differences(nodes: Floats, sizes: Ints, values: Floats) -> Floats:
@@ -68,27 +97,16 @@ class Polynomials:
         self, left: Floats, right: Floats, fractions: Floats, part: PolynomialPart = PolynomialPart.VALUE
     ) -> Floats:
         """(Q, s, P): at these `fractions` (s,) of the way across P panels, each of which lies within one interval."""
-        intervals = intervals_of(self.time, left)
-        starts, widths = self.time[intervals], np.diff(self.time)[intervals]
-        offsets, shares = (left - starts) / widths, (right - left) / widths
-        is_every_interval = np.array_equal(self.time[:-1], left)
         result = np.empty((self.differences.shape[1], len(fractions), len(left)))
-        for panels in pieces(len(left), WIDE_COLUMNS):
-            chosen = panels if is_every_interval else intervals[panels]
-            nodes, sizes = self.nodes[:, chosen], self.sizes[chosen]
-            are_alike = (shares[panels] == 1).all() and (nodes == nodes[:, :1]).all()
-            own = slice(1 if are_alike else None)  # one set of weights then serves all panels
-            places = offsets[panels][own] + fractions[:, None] * shares[panels][own]
-            terms, weights = _weights(np.ascontiguousarray(nodes[:, own]), sizes[own], places, part)
-            differences = self.differences[terms]
-            differences = (
-                differences[..., panels] if is_every_interval else differences.take(intervals[panels], -1)
+        for panels, own, places in placed(self.time, left, right, fractions):
+            nodes, sizes = columns(self.nodes, own), self.sizes[own]
+            if places.shape[-1] == 1 and (nodes == nodes[:, :1]).all():  # one set of weights then serves all
+                nodes, sizes = nodes[:, :1], sizes[:1]
+            terms, weights = _weights(
+                nodes, sizes, np.broadcast_to(places, (len(fractions), len(sizes))), part
             )
-            if are_alike:
-                np.matmul(weights[..., 0].T, differences.swapaxes(0, 1), out=result[..., panels])
-            else:
-                np.einsum("ksp,kqp->qsp", weights, differences, out=result[..., panels])
-        return result / widths if part in _SLOPES else result
+            weigh(weights, columns(self.differences[terms], own).swapaxes(0, 1), out=result[..., panels])
+        return result / np.diff(self.time)[intervals_of(self.time, left)] if part in _SLOPES else result
 
 
 def _weights(nodes: Floats, sizes: Ints, places: Floats, part: PolynomialPart) -> tuple[slice, Floats]:

@@ -9,11 +9,10 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
-from icheck._methods.interpolation.between.polynomials import Polynomials, intervals_of
+from icheck._methods.interpolation.between.polynomials import columns, intervals_of, placed, weigh
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import Rule, SparseMatrix, chain, collocate, gauss_rule, identity, product
 from icheck._numerics.ode.refinement import refine, relative_error
-from icheck._numerics.pieces import WIDE_COLUMNS, pieces
 from icheck._physics.fields import Fields
 
 _STAGES = 6  # it sets only the work, since the panels are split until they meet the tolerance
@@ -88,36 +87,24 @@ class Transfer:
 
         def attempt(left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
             matrix = blocks.matrix(stretch.fields(rule.times(left, right)).linear)
-            solved = collocate(rule, matrix, right - left, blocks.units)
+            solved = collocate(rule, matrix, right - left, blocks.units, keeps_slopes=True)
             error = relative_error(solved.tails, solved.ends, blocks.units, left, right)
-            return error, [solved.ends, solved.slopes]
+            return error, [solved.ends, solved.at_nodes]
 
         tolerance = FACTORS.interpolation.transfer_estimate_excess * stretch.ode_tolerance
         panels = refine(np.union1d(time, edges) if len(edges) else time, attempt, tolerance, _STAGES)
         self.mesh: Floats = np.append(panels.left, time[-1])
-        self.steps, slopes = panels.results
-        starts = identity(blocks.size, 1, 1)
+        self.steps, self._slopes = panels.results
+        self._starts = np.broadcast_to(identity(blocks.size, 1, 1), self.steps.shape)
         if len(self.mesh) > len(time):
-            starts, self.steps = chain(self.steps, intervals_of(time, panels.left))
-            slopes = product(slopes, starts[..., None, :])
-        self._within = _about_middles(self.mesh, rule, starts, slopes)
+            self._starts, self.steps = chain(self.steps, intervals_of(time, panels.left))
+            self._slopes = product(self._slopes, self._starts[..., None, :])
 
     def at(self, rule: Rule, left: Floats, right: Floats) -> LinearMotion:
         """At the nodes of panels that straddle no point of `mesh`."""
-        maps = self._within.at(left, right, rule.nodes).reshape(*self.steps.shape[:-1], -1, len(left))
+        maps = np.empty((*self.steps.shape[:-1], len(rule.nodes), len(left)))
+        for panels, own, places in placed(self.mesh, left, right, rule.nodes):
+            weights = gauss_rule(_STAGES).integrals_to(places)
+            weigh(weights, columns(self._slopes, own), out=maps[..., panels])
+            maps[..., panels] += self._starts[..., None, own]
         return LinearMotion(left, right, rule.nodes, self._stretch.fields(rule.times(left, right)), maps)
-
-
-def _about_middles(mesh: Floats, rule: Rule, starts: Floats, slopes: Floats) -> Polynomials:
-    """The collocation's own polynomials, from U at each panel's start and dU/dθ at its nodes.
-
-    They are Taylor series about θ = 1/2, which is Newton's form with all its nodes there.
-    """
-    terms, panels = len(rule.dense), len(mesh) - 1
-    to_derivatives = rule.dense * np.cumprod([1, *range(2, 2 * terms, 2)])[:, None]
-    derivatives = np.empty((terms, *slopes.shape[:3], panels))
-    for piece in pieces(panels, WIDE_COLUMNS):
-        np.matmul(to_derivatives, slopes[..., piece], out=np.moveaxis(derivatives[..., piece], 0, -2))
-    derivatives[0] += starts
-    nodes = np.broadcast_to(0.5, (terms, panels))
-    return Polynomials(mesh, nodes, np.full(panels, terms), derivatives.reshape(terms, -1, panels))

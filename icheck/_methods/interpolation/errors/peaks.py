@@ -84,17 +84,17 @@ def peak_heights(time: Floats, values: Floats) -> Floats:
     bends *= widths
 
     # Only in these intervals does the top of that parabola lie between the two dumps.
-    rows, intervals = np.divmod(np.flatnonzero(bends > 2 * np.abs(changes)), len(widths))
-    start, end = values[rows, intervals], values[rows, intervals + 1]
-    before, after = turns[rows, intervals + 1], turns[rows, intervals + 2]
+    chosen = np.flatnonzero(bends > 2 * np.abs(changes))
+    rows, intervals = np.divmod(chosen, len(widths))
+    starts = chosen + rows  # as places in the flattened values
+    start, end, bend = values.take(starts), values.take(starts + 1), bends.take(chosen)
+    before, after = turns.take(starts + 2 * rows + 1), turns.take(starts + 2 * rows + 2)
     # Beside a step the curve turns at one end only. That is no sign of a peak of the step's own size.
     at_both_ends = 2 * np.maximum(before * after, 0.0) / (np.abs(before + after) + _TINY)
-    limit = _rise((factors.parabola + factors.corner) * at_both_ends * widths[intervals], end - start)
-    heights = np.fmin(
-        _rise(bends[rows, intervals], end - start), np.fmax(limit, factors.one_sided_peak * np.abs(end))
-    )
+    limit = _rise((factors.parabola + factors.corner) * at_both_ends * widths.take(intervals), end - start)
+    heights = np.fmin(_rise(bend, end - start), np.fmax(limit, factors.one_sided_peak * np.abs(end)))
     peaks = np.zeros(values.size)
-    np.maximum.at(peaks, rows * len(time) + intervals + (np.abs(start) < _LEVEL * np.abs(end)), heights)
+    np.maximum.at(peaks, starts + (np.abs(start) < _LEVEL * np.abs(end)), heights)  # beside the higher end
     return peaks.reshape(values.shape)
 
 

@@ -91,7 +91,7 @@ class PanelSolver:
             rule, transposed, left - right, self._units
         )  # negative widths give the sign of −Aᵀ
         given = self._laws.rates(*rates)
-        return AtNodes(motion, rule.weights, sample, rates, given, matrix, solved.within), solved
+        return AtNodes(motion, rule.weights, sample, rates, given, matrix, solved.at_nodes), solved
 
     def _add_errors(self, ledger: Ledger, nodes: AtNodes) -> None:
         last_terms = self._interpolant.sample(nodes.motion, PolynomialPart.LAST_TERMS)
