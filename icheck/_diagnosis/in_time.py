@@ -102,7 +102,7 @@ def _needs_replay(judgement: TimeJudgement) -> bool:
     if not (judgement.departs and session and any(species_faults(model, session.dumps.bodies.properties))):
         return False
     found = session.scheme_fit
-    return bool(found and found.fits and found.fits[0].fault.species)
+    return bool(found and found.fits and found.fits[0].parameter.species)
 
 
 def _with_the_particle(findings: list[Finding], judgement: TimeJudgement) -> list[Finding]:

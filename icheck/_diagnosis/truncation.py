@@ -6,24 +6,25 @@ external force that is (ωh)²/12 too weak. The kinematic law gives c whatever t
 pattern can be taken out before any fault is fitted.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.laws.laws import plane_laws
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.spline import Spline
 
-_DEGREE = 7
+_POINTS = 9  # dumps, through which a polynomial gives a slope or an integral
 _FLAT = 1e-9  # of the largest variance; a direction below this holds no particles
 
 
-def truncation_pattern(run: Stretch) -> Floats | None:
+def truncation_pattern(stretch: Stretch) -> Floats | None:
     """(3 + L, I): the residuals for c = 1. None where hard edges or too few dumps leave no derivatives."""
-    time, sums, size = run.series.time, run.series.sums, len(run.system.axes)
-    if len(time) <= 2 * _DEGREE or len(run.system.edges(time)):
+    time, sums, size = stretch.series.time, stretch.series.sums, len(stretch.system.axes)
+    if len(time) < 2 * _POINTS - 3 or len(stretch.system.edges(time)):
         return None
-    spline = Spline(time - time[0], _DEGREE)
-    slope = spline.slopes
+    slope, integrals = _calculus(time)
 
     # Matrices (F, D, D) of sums such as Σ m x_i a_j; `j` in a name is the jerk a'.
     full = np.zeros((len(time), 2 * size, 2 * size))
@@ -50,15 +51,34 @@ def truncation_pattern(run: Stretch) -> Floats | None:
         for part in (rates[:, :size, :size], rates[:, :size, size:], rates[:, size:, size:])
     )
     energy = own_vv / 2 + v * dv
-    if run.system.pair:
-        stiffness = run.fields(time).stiffness.mean(axis=0).T
+    if stretch.system.pair:
+        stiffness = stretch.fields(time).stiffness.mean(axis=0).T
         energy -= (np.diagonal(gradient, 0, 1, 2) + stiffness) * own_xx / 2
     pattern = [part.sum(axis=1) for part in (energy, own_xv + dx * v + x * dv, own_xx + 2 * x * dx)]
-    for law in plane_laws(run):
+    for law in plane_laws(stretch):
         match law.coordinates:
             case (first, second):
                 mirror = rates[:, second - size, first + size] if law.angular else 0.0
                 pattern.append(rates[:, first, second] - mirror)
             case _:
                 pattern.append(np.hstack([dx, dv])[:, law.coordinates[0]])
-    return spline.integrals(np.transpose(pattern)).T
+    return integrals(np.transpose(pattern))[:-1].T
+
+
+def _calculus(time: Floats) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+    """Two functions of values (F, ...): their slope at each dump, and their integral from it to the next.
+
+    SciPy's spline would do, but importing it takes longer than all the rest of a small run's diagnosis.
+    """
+    rows, powers = np.arange(len(time)), np.arange(_POINTS)
+    near = np.clip(rows - _POINTS // 2, 0, len(time) - _POINTS)[:, None] + powers
+    span = time[near[:, -1:]] - time[near[:, :1]]
+    coefficients = np.linalg.inv(((time[near] - time[:, None]) / span)[..., None] ** powers)
+    areas = span * (np.diff(time, append=time[-1])[:, None] / span) ** (powers + 1) / (powers + 1)
+
+    def weighted(weights: Floats, values: Floats) -> Floats:
+        return np.asarray(np.einsum("fp,fp...->f...", weights, values[near]))
+
+    return partial(weighted, coefficients[:, 1] / span), partial(
+        weighted, np.einsum("fk,fkp->fp", areas, coefficients)
+    )

@@ -1,14 +1,20 @@
-"""Findings in plain words, each with the next step."""
+"""Findings in plain words, each with the next step. Those that only a lattice has are in lattice/wording.py."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 from icheck._diagnosis.finding import Finding
-from icheck._model.schema import Model
-from icheck._physics.deviation import Deviation
-from icheck._physics.faults import Fault
+from icheck._numerics.fitting import Fit, Parameter
+from icheck._physics.faults import velocity_lag
 
+# These choose what is said after the first finding. They are ratios to what the likeliest fit leaves.
+INDISTINCT = 1.3  # a fit within this is said to be as good
+OUT_OF_THE_RACE = 10.0  # one beyond this is not mentioned
+_MOST_FINDINGS = 5
+
+BROKEN_KINEMATICS = "positions and velocities disagree too"
 _SUBJECTS = {
     "pair_force": "the pair force's strength",
     "external_force": "the external force's strength",
@@ -31,57 +37,78 @@ _UNEXPLAINED = {
 
 
 def corrected_score(remaining: float, tolerance: float) -> str:
+    """The evidence for a fault that was fitted to the laws, as a clause."""
     partly = ", which is still too high: it is not the whole story" * (remaining > tolerance)
     return f"with that corrected the score would be {remaining:.1e}{partly}"
 
 
+def corrected_miss(miss: float, before: float) -> str:
+    """The evidence for a fault that was fitted by replay, as a clause."""
+    return f"with that, a replay misses the next dump by {miss:.1e}, not {before:.1e}"
+
+
+def amount(value: float) -> str:
+    """A value's size to two digits, and without an exponent."""
+    rounded = float(f"{abs(value):.2g}")
+    return f"{abs(value):.{max(0, 1 - math.floor(math.log10(rounded))) if 0 < rounded < math.inf else 0}f}"
+
+
+def steps_needed(score: float, tolerance: float, order: int) -> float:
+    """How many times as many steps a method of this order needs, to score half the tolerance."""
+    return float((2 * max(score / tolerance, 1.0)) ** (1 / order))
+
+
+def ranked(
+    evidence: Mapping[Fit[Any], str], tied: Collection[Fit[Any]], step: float | None, stated_lag: float
+) -> list[Finding]:
+    """A finding for each distinct cause among these fits, in their order. Those `tied` fit as well as the first."""
+    distinct: dict[tuple[str, str | None], Fit[Any]] = {}
+    for fit in evidence:
+        distinct.setdefault((fit.parameter.cause, fit.parameter.name), fit)
+    fits, findings = list(distinct.values())[:_MOST_FINDINGS], []
+    for fit in fits:
+        finding = fitted(fit.parameter, fit.value, fit.uncertainty, evidence[fit], step, stated_lag)
+        message = finding.message
+        if fit not in tied:
+            message = f"Less likely: {message[0].lower()}{message[1:]}"
+        elif rivals := [_subject(each.parameter) for each in fits if each in tied and each is not fit]:
+            message += f" This data cannot tell it apart from {' or '.join(rivals)}."
+        findings.append(replace(finding, message=message))
+    return findings
+
+
 def fitted(
-    fault: Fault, excess: float, uncertainty: float, evidence: str, twins: Sequence[Fault] | None, model: Model,
-    step: float | None,
+    fault: Parameter[Any], value: float, uncertainty: float, evidence: str, step: float | None = None,
+    stated_lag: float = 0.0,
 ) -> Finding:  # fmt: skip
-    """`evidence` is a clause on how well it fits. `twins` fit as well as this one; None if it is a less likely one."""
-    statement, next_step = _describe(fault, excess, model, step)
-    message = f"{statement}; {evidence}. {next_step}"
-    if twins is None:
-        message = f"Less likely: {message[0].lower()}{message[1:]}"
-    elif twins:
-        message += f" This data cannot tell it apart from {' or '.join(map(_subject, twins))}."
-    if fault.since is not None:
-        return changed_step(fault.since, 1 + excess, uncertainty, evidence)
-    if fault.cause == "time_step":
-        return Finding(cause=fault.cause, message=message)
-    value = fault.stated + excess
-    return Finding(cause=fault.cause, name=fault.name, value=value, uncertainty=uncertainty, message=message)
+    """The finding for a fault of this size. `step` is the run's, and `stated_lag` that of its velocities."""
+    statement, next_step = _describe(fault, value - fault.stated, step, stated_lag)
+    finding = Finding(cause=fault.cause, name=fault.name, message=f"{statement}; {evidence}. {next_step}")
+    return finding if fault.cause == "time_step" else replace(finding, value=value, uncertainty=uncertainty)
 
 
-def _subject(fault: Fault) -> str:
+def _subject(fault: Parameter[Any]) -> str:
     if fault.species:
         return f"a wrong {fault.variant} of one species"
     name = f" along {fault.name}" if fault.cause == "external_force" else f" {fault.name}"
     return _SUBJECTS[fault.cause] + (name if fault.name else "")
 
 
-def _percent(excess: float, more: str, less: str) -> str:
-    size = abs(100 * excess)
-    decimals = max(0, 1 - math.floor(math.log10(size))) if size else 0
-    return f"{size:.{decimals}f} % {more if excess > 0 else less}"
-
-
 def _strength(excess: float) -> str:
+    """How a force acts, to stand before "the model says"."""
     if excess < -1:
         return f"the other way, and {-1 - excess:.3g} times as strongly as"
-    return (
-        f"{1 + excess:.4g} times as strongly as"
-        if excess > 1
-        else f"{_percent(excess, 'stronger', 'weaker')} than"
-    )
+    if excess > 1:
+        return f"{1 + excess:.4g} times as strongly as"
+    return f"{amount(100 * excess)} % {'stronger' if excess > 0 else 'weaker'} than"
 
 
 def is_half_step(lag: float, step: float | None) -> bool:
     return step is not None and abs(abs(lag) / step - 0.5) < 0.1
 
 
-def _describe(fault: Fault, excess: float, model: Model, step: float | None) -> tuple[str, str]:
+def _describe(fault: Parameter[Any], excess: float, step: float | None, stated_lag: float) -> tuple[str, str]:
+    """What is wrong, and what to do about it."""
     name, strength = fault.name, _strength(excess)
     delay = f"{abs(excess):.3g}" + (f" ({abs(excess) / step:.2f} steps)" if step else "")
     match fault.cause:
@@ -94,6 +121,9 @@ def _describe(fault: Fault, excess: float, model: Model, step: float | None) -> 
                 f"{force or 'The external force on'} the particles with {fault.species} acts {strength} the model says",
                 next_step,
             )
+        case "pair_force" if fault.variant == "space charge":
+            next_step = "Check the bunch's charge and the particles' weights."
+            return f"The space charge acts {strength} the model says", next_step
         case "pair_force":
             next_step = "Check the charges or masses, the particle weights and the force constant."
             if excess < 0:
@@ -117,17 +147,18 @@ def _describe(fault: Fault, excess: float, model: Model, step: float | None) -> 
             next_step = "Look for a thermostat, a drag, or an integrator that does not conserve phase space."
             return f"The motion is {kind} at a rate of {abs(excess):.3g} beyond the model's", next_step
         case "clock":
-            statement = (
-                f"The particles move through {_percent(excess, 'more', 'less')} time than the data says"
-            )
-            if excess > 0.5:
-                statement = f"The particles move through {1 + excess:.4g} times the time that the data says"
-            if fault.variant:
-                return (
-                    statement,
-                    "The drive keeps the data's time, so check the step that the integrator uses.",
+            moved = f"{amount(100 * excess)} % {'more' if excess > 0 else 'less'} time than the data says"
+            if excess > 0.5 or fault.since is not None:
+                moved = f"{1 + excess:.4g} times the time that the data says"
+            if fault.since is not None:
+                next_step = (
+                    "The step was changed there: write the time into the output, or state [time] steps."
                 )
-            return statement, "Check the time step, [time] step and the unit of time."
+                return f"From t = {fault.since:.6g} on, the particles move through {moved}", next_step
+            next_step = "Check the time step, [time] step and the unit of time."
+            if fault.variant:
+                next_step = "The drive keeps the data's time, so check the step that the integrator uses."
+            return f"The particles move through {moved}", next_step
         case "time_step":
             statement = (
                 f"The pair force is {'late' if excess > 0 else 'early'} by {delay}, an error of first order"
@@ -141,7 +172,7 @@ def _describe(fault: Fault, excess: float, model: Model, step: float | None) -> 
             f"The stored velocities {'lack' if excess > 0 else 'hold an extra'} {delay} of the pair kick"
         )
         return statement, "That is first-order splitting: use a half kick on each side of the map."
-    total = model.time.velocity_lag + excess
+    total = stated_lag + excess
     statement = (
         f"The stored velocities {'lag behind' if excess > 0 else 'run ahead of'} the positions by {delay}"
     )
@@ -157,14 +188,6 @@ def with_the_column(finding: Finding) -> Finding:
     return replace(finding, message=message)
 
 
-def changed_step(since: float, ratio: float, uncertainty: float, evidence: str) -> Finding:
-    message = (
-        f"From t = {since:.6g} on, the particles move through {ratio:.4g} times the time that the data says; "
-        f"{evidence}. The step was changed there: write the time into the output, or state [time] steps."
-    )
-    return Finding(cause="clock", value=ratio, uncertainty=uncertainty, message=message)
-
-
 def met_until(time: float) -> Finding:
     message = (
         f"A replay reproduces the run up to t = {time:.6g}, but not the gap after that. Look for what changes there: "
@@ -173,9 +196,10 @@ def met_until(time: float) -> Finding:
     return Finding(cause="unexplained", message=message)
 
 
-def half_step_lag(lag: float, model: Model, step: float) -> Finding:
-    fault = Fault("velocity_lag", None, 0.0, lag, lambda excess: Deviation(velocity_lag=excess))
-    return fitted(fault, lag, 0.0, "with that, a leapfrog replay reproduces the run", [], model, step)
+def half_step_lag(lag: float, step: float, stated_lag: float) -> Finding:
+    return fitted(
+        velocity_lag(lag), lag, 0.0, "with that, a leapfrog replay reproduces the run", step, stated_lag
+    )
 
 
 def first_order_scheme() -> Finding:
@@ -187,20 +211,19 @@ def first_order_scheme() -> Finding:
 
 
 def _smaller_step(score: float, tolerance: float, step: float | None, order: int) -> str:
-    factor = (min(tolerance / score, 1.0) / 2) ** (1 / order)
-    return f"a step of {factor * step:.2g}" if step else f"a step {1 / factor:.2g} times smaller"
+    factor = steps_needed(score, tolerance, order)
+    return f"a step of {step / factor:.2g}" if step else f"a step {factor:.2g} times smaller"
 
 
-def time_step(score: float, tolerance: float, step: float | None, confirmed: bool) -> Finding:
-    """`confirmed`: the residuals have the very pattern of a second-order method."""
-    if not confirmed:
-        return likely_time_step("positions and velocities disagree too", score, tolerance, step)
+def second_order_step(score: float, tolerance: float, step: float | None) -> Finding:
+    """For residuals that have the very pattern of a second-order method."""
     aim = _smaller_step(score, tolerance, step, 2)
     message = f"This is the truncation error of a second-order integrator. To pass, it needs {aim}."
     return Finding(cause="time_step", message=message)
 
 
 def likely_time_step(since: str, score: float, tolerance: float, step: float | None) -> Finding:
+    """`since` is a clause that gives the reason."""
     message = (
         f"This looks like the integrator's truncation error, since {since}. A second-order method would need "
         f"{_smaller_step(score, tolerance, step, 2)}, and an adaptive one a tighter tolerance. Test that with "

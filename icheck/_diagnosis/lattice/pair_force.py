@@ -2,39 +2,38 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from icheck._arrays import Floats
-from icheck._diagnosis.lattice.fitting import Fitted, fit_one
-from icheck._diagnosis.lattice.window import evidence
+from icheck._diagnosis.lattice.window import to_fit
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.charge import Shape
 from icheck._methods.transport.figures import Curves, curves_of
 from icheck._methods.transport.nodes import SPLITTINGS
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.residuals import Residuals
+from icheck._numerics.fitting import Fit, Parameter, fit
 
-SMOOTHING = 0.45  # cells: the Plummer length that a mesh with linear weights amounts to
 _SPAN = 2 * math.sqrt(5)  # rms sizes across a uniform ellipsoid
-_LEAST, _MOST = 0.005, 1.5  # smoothing lengths that are tried, over the beam's mean size
-_MOST_CELLS = 4  # times SMOOTHING; higher orders of weighting smooth more
-_TELLING = 0.8  # of the drift: what a fitted length may leave
-_MOST_PAIRS = 3e8  # in one trial
+# Limits on the search for a smoothing length, which is measured in the beam's mean size.
+_LEAST, _MOST = 0.005, 1.5
+_MOST_OVER_MESH = 4  # times that of the deck's mesh; higher orders of weighting smooth more
+_MOST_PAIRS = 3e8  # in one try
 
 
 @dataclass(frozen=True)
-class Trial:
-    """The run under another account of its pair force."""
+class PairModel:
+    """The run with another model of its pair force: another strength, splitting or smoothing."""
 
     residuals: Residuals
 
-    def under(self, placed: PlacedRun) -> "Trial":
-        return Trial(Residuals.of(placed, self.residuals.scales, self.residuals.misses.states))
+    def under(self, placed: PlacedRun) -> "PairModel":
+        return PairModel(Residuals.of(placed, self.residuals.scales, self.residuals.misses.states))
 
-    def scaled(self, factor: float) -> "Trial":
+    def scaled(self, factor: float) -> "PairModel":
         if not factor > 0:
             raise ValueError("a beam repels itself")
         return self.under(replace(self.placed, perveance=factor * self.placed.perveance))
@@ -44,12 +43,12 @@ class Trial:
         return self.residuals.placed
 
     @property
-    def evidence(self) -> Floats:
-        return evidence(self.residuals)
+    def to_fit(self) -> Floats:
+        return to_fit(self.residuals)
 
     @property
     def cost(self) -> float:
-        return float(np.linalg.norm(self.evidence))
+        return float(np.linalg.norm(self.to_fit))
 
     @cached_property
     def curves(self) -> Curves:
@@ -60,14 +59,14 @@ class Trial:
         return self.curves.score
 
     @property
-    def drift(self) -> float:
-        """The part of the residuals that adds up along the line, unlike the particles' noise."""
-        return float(np.linalg.norm(self.curves.signed))
+    def drift(self) -> Floats:
+        """(1, M): the part of the residuals that adds up along the line, unlike the particles' noise."""
+        return self.curves.signed.reshape(1, -1)
 
 
-def best_splitting(trial: Trial) -> Trial:
-    others = (trial.under(replace(trial.placed, splitting=splitting)) for splitting in SPLITTINGS)
-    return min([trial, *others], key=lambda each: each.cost)
+def best_splitting(model: PairModel) -> PairModel:
+    others = (model.under(replace(model.placed, splitting=splitting)) for splitting in SPLITTINGS)
+    return min([model, *others], key=lambda each: each.cost)
 
 
 def mean_size(placed: PlacedRun, row: int, states: Floats) -> float:
@@ -77,47 +76,54 @@ def mean_size(placed: PlacedRun, row: int, states: Floats) -> float:
     return float(np.exp(np.log(sizes[: placed.space_charge.dimension]).mean()))
 
 
-def cell_share(mesh: list[float], dimension: int) -> float:
-    """A cell's size over the beam's `mean_size`, if the mesh has so many cells across the beam."""
-    return _SPAN / math.prod(mesh[:dimension]) ** (1 / dimension)
+def mesh_smoothing(mesh: list[float], dimension: int) -> float:
+    """The smoothing length over the beam's `mean_size`, if a mesh has so many cells across the beam."""
+    return float(FACTORS.diagnosis.cell_smoothing * _SPAN / math.prod(mesh[:dimension]) ** (1 / dimension))
 
 
-def best_smoothing(trial: Trial, mesh: list[float] | None) -> tuple[float, Trial] | None:
-    """The smoothing length over the beam's size, since a mesh follows the beam. None without particles."""
-    placed, law = trial.placed, trial.placed.space_charge
+def best_smoothing(model: PairModel, mesh: list[float] | None) -> tuple[float, PairModel] | None:
+    """The smoothing length that fits best, and the run with it. None without dumps of the particles.
+
+    The length is a share of the beam's size, since a mesh follows the beam.
+    """
+    placed, law = model.placed, model.placed.space_charge
     if law is None or law.is_envelope or not placed.run.clouds:
         return None
     run, pairs = placed.run, sum(len(cloud) ** 2 / 2 for cloud in placed.run.clouds.values())
     sample = run.thinned(2 ** max(math.ceil(math.log2(max(pairs / _MOST_PAIRS, 1)) / 2), 0))
     clouds = {row: cloud for row, cloud in sample.clouds.items() if len(cloud) > 6}
     gammas = {row: placed.references[row].gamma for row in clouds}
-    sizes = {row: mean_size(placed, row, trial.residuals.misses.states) for row in clouds}
+    sizes = {row: mean_size(placed, row, model.residuals.misses.states) for row in clouds}
     # A sample can only show what smoothing changes.
     plain = (
         {row: law.shape_of(clouds[row], gammas[row], 1e-4) for row in clouds}
         if sample.thinning > 1
         else run.shapes
     )
-    tried: dict[float, Trial] = {}
+    of_mesh = mesh_smoothing(mesh, law.dimension) if mesh else None
+    most = min(_MOST_OVER_MESH * of_mesh, _MOST) if of_mesh else _MOST
 
-    def cost(logarithm: float) -> float:
+    def allowed(share: float) -> float:
+        return min(max(share, min(_LEAST, most / 2)), most)
+
+    @cache
+    def smoothed(share: float) -> PairModel:
         shapes = dict(run.shapes)
         for row, cloud in clouds.items():
-            length = math.hypot(law.softening, math.exp(logarithm) * sizes[row])
+            length = math.hypot(law.softening, share * sizes[row])
             smooth = replace(law, softening=length).shape_of(cloud, gammas[row], 1e-4)
             shapes[row] = Shape(*(a + b - c for a, b, c in zip(shapes[row], smooth, plain[row], strict=True)))  # type: ignore[operator]
-        tried[logarithm] = trial.under(replace(placed, run=replace(run, shapes=shapes)))
-        return tried[logarithm].drift
+        return model.under(replace(placed, run=replace(run, shapes=shapes)))
 
-    most = min(_MOST_CELLS * SMOOTHING * cell_share(mesh, law.dimension), _MOST) if mesh else _MOST
-    bounds = math.log(min(_LEAST, most / 2)), math.log(most)
-    found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 0.05})
-    best = float(found.x)
-    if mesh and tried[best].drift > _TELLING * trial.drift:  # the dumps do not tell, so the deck's cells must
-        cost(best := math.log(SMOOTHING * cell_share(mesh, law.dimension)))
-    return math.exp(best), tried[best]
+    start = most / _MOST_OVER_MESH
+    length = Parameter("mesh", None, 0.0, start / 100, lambda share: smoothed(allowed(share)), (start,))
+    found = fit(length, lambda each: each.drift, model.drift, precision=0.02)
+    # If the dumps do not tell, the deck's cells must.
+    share = of_mesh if of_mesh and found.leftover > FACTORS.diagnosis.helps_a_little else allowed(found.value)
+    return share, smoothed(share)
 
 
-def best_strength(trial: Trial) -> Fitted:
+def best_strength(model: PairModel) -> Fit[PairModel]:
     """The factor on the pair force."""
-    return fit_one(lambda factor: trial.scaled(factor).evidence, 1.0, trial.evidence, [0.9, 1.1], 1e-3)
+    strength = Parameter("pair_force", None, 1.0, 1e-3, model.scaled, variant="space charge")
+    return fit(strength, lambda each: each.to_fit, model.to_fit, precision=1e-4)

@@ -12,16 +12,21 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._diagnosis.lattice.window import interval_sizes
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.base import LatticeElement
 from icheck._propagate.lattice.optics import Optics, Piece
 from icheck._propagate.lattice.tracking import through_piece
 
-_PROBES, _NUDGE = 12, 1e-5  # particles; and of the sizes, for their Jacobians
-_BEST, _INTERVALS = 6, 3
+_NUDGE = 1e-5  # of the beam's sizes, to take Jacobians with
+_PROBES, _BEST, _INTERVALS = (
+    12,
+    6,
+    3,
+)  # limits on work: particles, suspects from each look, and looks at the moments
 _REVERSED = ", reversed"
-_SIGMA_POINTS = np.sqrt(6) * np.hstack([np.eye(6), -np.eye(6)])
+_SIGMA_POINTS = np.sqrt(6) * np.hstack([np.eye(6), -np.eye(6)])  # twelve particles with unit second moments
 
 
 class Suspect(NamedTuple):
@@ -32,12 +37,13 @@ class Suspect(NamedTuple):
     change: float = 0.0
 
 
-def kinship(element: LatticeElement, knob: str) -> Hashable:
+def family_of(element: LatticeElement, knob: str) -> Hashable:
     """What elements share if one variable of a deck may have set this knob in them all."""
     return element.kind, element.setting(knob) or element.model_copy(update={"name": None})
 
 
 def small_change(element: LatticeElement, knob: str) -> float:
+    """A step to take a derivative with."""
     return 1e-4 * (abs(element.setting(knob)) or (1e-3 if knob in ("dx", "dy") else 1.0))
 
 
@@ -65,7 +71,7 @@ def suspects(residuals: Residuals) -> list[Suspect]:
     worst = np.argsort(-sizes)[:_INTERVALS]
     for row in {
         *worst[sizes[worst] > 0.1 * sizes.max()].tolist(),
-        int(np.argmax(sizes >= 0.3 * sizes.max())),
+        int(np.argmax(sizes >= FACTORS.diagnosis.earlier_cause * sizes.max())),
     }:
         if not any(replay.first == row and replay.last == row + 1 for replay in matched):
             found += _by_moments(residuals, row)
@@ -73,6 +79,7 @@ def suspects(residuals: Residuals) -> list[Suspect]:
 
 
 def _by_moments(residuals: Residuals, row: int) -> list[Suspect]:
+    """The suspects for one interval, with probes that stand in for the beam's moments."""
     ends, effects = _effects(
         residuals, row, row + 1, moments.stand_ins(residuals.misses.states[row], _SIGMA_POINTS)
     )
@@ -114,7 +121,7 @@ def _effects(
             except np.linalg.LinAlgError:
                 inverses = np.linalg.pinv(jacobians)
             for knob, change, element in variants[index]:
-                other = _like(placed.optics, piece, element)
+                other = _piece_of(placed.optics, piece, element)
                 moved = (through_piece(other, before) - copies[:, 0]).T / change
                 pulled[index, knob] += (inverses @ moved[..., None])[..., 0]
                 references[index, knob] += (_gains(other) - _gains(piece)) / change
@@ -133,13 +140,14 @@ def _variants(element: LatticeElement) -> Iterator[tuple[str, float, LatticeElem
             yield knob + _REVERSED, -2 * stated, element.adjusted(knob, -stated)
 
 
-def _like(optics: Optics, piece: Piece, element: LatticeElement) -> Piece:
+def _piece_of(optics: Optics, piece: Piece, element: LatticeElement) -> Piece:
+    """The same piece of a changed element."""
     gamma, time, _, unit_rigidity = piece.entry
     return optics.piece(element, piece.start, piece.end, gamma, time, unit_rigidity)
 
 
 def _gains(piece: Piece) -> Floats:
-    """In the order of the reference laws."""
+    """(4,): what a piece does to the reference particle, in the order of its laws."""
     after, before = piece.exit, piece.entry
     return np.array(
         [np.log(after.beta_gamma), after.time - before.time, after.angle - before.angle, piece.length]
@@ -153,12 +161,15 @@ def _ranked(
     target: Floats,
     signatures: dict[tuple[int, str], tuple[Floats, Floats]],
 ) -> list[Suspect]:
-    """Where the reference particle is off, the knobs that move it come first."""
+    """The knobs, alone or as families, whose `signatures` (as from `_effects`) explain most of the `target` residuals.
+
+    Where the reference particle is off, the knobs that move it come first.
+    """
     elements = residuals.placed.optics.elements
     members: dict[tuple[Hashable, str], list[int]] = defaultdict(list)
     for index, knob in signatures:
         if name := elements[index].name:  # a listing repeats an element that a deck states once
-            family = kinship(elements[index], knob.removesuffix(_REVERSED))
+            family = family_of(elements[index], knob.removesuffix(_REVERSED))
             members[(name, family), knob].append(index)
             members[family, knob].append(index)
     trials: dict[tuple[tuple[int, ...], str], tuple[Floats, Floats]] = {

@@ -4,13 +4,13 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments, nonlinear
 from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.base import PT, LatticeElement
 from icheck._propagate.lattice.tracking import step_error, through_piece
 
-BEYOND_STEPS = 50.0  # times the expected step error, which later elements can magnify
-_OF_ENERGY = 0.5  # of the particles' largest miss
+# Limits on work.
 _PROBES = 32
 _MOST_ESTIMATES = 8  # for each element; its other pieces count as the worst of these
 
@@ -20,7 +20,7 @@ def has_stated_steps(element: LatticeElement) -> bool:
 
 
 def expected_errors(residuals: Residuals, at_worst: bool = False) -> dict[int, float]:
-    """By place in `Optics.elements`: the largest in one interval, over the beam's sizes.
+    """For each stepped element, by its place in `Optics.elements`: its largest error in one interval, over the sizes.
 
     It is 0 for an element whose steps the model does not state, or `at_worst` that of a single step.
     """
@@ -64,5 +64,5 @@ def may_be_slices(residuals: Residuals, size: float, expected: dict[int, float])
     )
     # Between its kicks, a sliced magnet errs by as much as one of them.
     ends_inside = any(place.share for place in residuals.placed.places)
-    is_small = ends_inside or size <= BEYOND_STEPS * sum(errors.values())
-    return bool(is_small and misses[PT] <= _OF_ENERGY * misses.max())
+    is_small = ends_inside or size <= FACTORS.diagnosis.beyond_steps * sum(errors.values())
+    return bool(is_small and misses[PT] <= misses.max() / 2)

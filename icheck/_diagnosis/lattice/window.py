@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from icheck._arrays import Bools, Floats
+from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.figures import HAS_NO_PAIR_TERM
 from icheck._methods.transport.misses import ENERGY
@@ -14,12 +15,11 @@ from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.residuals import Residuals
 from icheck._propagate.lattice.tracking import stage_count
 
+# Limits on work.
 _NEAR, _FAR = 12, 200  # rows to either side: always, and to reach a dump
 _MOST_PIECES = 400  # beyond the worst interval's own
 _MOST_WORK = 1e6  # particles times nonlinear elements, for all of them to be followed in every trial
 _SAMPLE = 128  # particles
-_EARLY = 0.3  # of the worst residual; an earlier one of this size is taken for its cause
-_SHARPER = 10.0  # the laws without a pair term, than those with
 
 
 def interval_sizes(residuals: Residuals) -> Floats:
@@ -30,18 +30,21 @@ def interval_sizes(residuals: Residuals) -> Floats:
     return np.asarray(np.maximum(np.maximum(laws, reference), 0.0))
 
 
-def evidence(residuals: Residuals, gauge: Residuals | None = None) -> Floats:
-    """All residuals as one vector, which a true correction brings near to zero. Its length is that of `gauge`'s."""
-    placed, laws = residuals.placed, residuals.relative
+def to_fit(residuals: Residuals, like: Residuals | None = None) -> Floats:
+    """(1, M): the residuals of the moments, the reference particle and a sample of the particles, as one group.
+
+    A true correction brings them all near to zero. They are laid out as those of `like`, so that the two compare.
+    """
+    placed, laws, sharper = residuals.placed, residuals.relative, FACTORS.diagnosis.pair_free_weight
     parts = [residuals.reference]
     if placed.space_charge and not placed.is_envelope:
-        laws = laws * np.where(HAS_NO_PAIR_TERM & (np.arange(moments.SIZE) >= 6), _SHARPER, 1.0)
+        laws = laws * np.where(HAS_NO_PAIR_TERM & (np.arange(moments.SIZE) >= 6), sharper, 1.0)
         speeds = (residuals.scales.sizes * moments.newtonian(np.nan_to_num(placed.momenta, nan=1.0)))[
             1:, 1::2
         ]
-        parts = [_SHARPER * residuals.reference, residuals.misses.laws[:, ENERGY] / (speeds**2).sum(axis=1)]
+        parts = [sharper * residuals.reference, residuals.misses.laws[:, ENERGY] / (speeds**2).sum(axis=1)]
     ours = {replay.last: replay for replay in residuals.misses.replays if replay.misses is not None}
-    for replay in (gauge or residuals).misses.replays:
+    for replay in (like or residuals).misses.replays:
         if replay.misses is not None:
             count = min(replay.misses.shape[1], _SAMPLE)
             misses = (
@@ -50,9 +53,8 @@ def evidence(residuals: Residuals, gauge: Residuals | None = None) -> Floats:
                 else np.ones((6, count))
             )
             parts.append(misses / np.sqrt(count))
-    return np.asarray(
-        np.clip(np.nan_to_num(np.concatenate([part.ravel() for part in (laws, *parts)]), nan=1.0), -1e6, 1e6)
-    )
+    joined = np.concatenate([part.ravel() for part in (laws, *parts)])
+    return np.asarray(np.clip(np.nan_to_num(joined, nan=1.0), -1e6, 1e6))[None]
 
 
 @dataclass(frozen=True)
@@ -66,15 +68,19 @@ class Window:
 
     @classmethod
     def around(cls, whole: Residuals, is_open: Bools) -> Self | None:
-        """`is_open` (I,) marks the intervals that no finding accounts for yet."""
+        """Around the first large residual among the intervals that are open (I,): that no finding accounts for yet."""
         sizes = interval_sizes(whole)
         for stray in whole.strays:
             first = max(row for row in whole.placed.run.clouds if row < stray.row)
-            if stray.least > 30 * sizes[first : stray.row].sum():  # the sums hardly show it
+            if (
+                stray.least > FACTORS.diagnosis.stray_over_sums * sizes[first : stray.row].sum()
+            ):  # the sums hardly show it
                 sizes[stray.row - 1] = stray.least
         if not (sizes := sizes * is_open).any():
             return None
-        first, last = _rows_around(whole.placed, int(np.argmax(sizes >= _EARLY * sizes.max())))
+        first, last = _rows_around(
+            whole.placed, int(np.argmax(sizes >= FACTORS.diagnosis.earlier_cause * sizes.max()))
+        )
         rows = np.arange(first, last + 1)
         if whole.misses.is_inferred is not None and not whole.misses.is_inferred[first:last].any():
             dumps = rows[
@@ -93,14 +99,16 @@ class Window:
         return self.base.placed
 
     @cached_property
-    def evidence(self) -> Floats:
-        return evidence(self.base)
+    def residuals(self) -> Floats:
+        return to_fit(self.base)
 
-    def evidence_under(self, trial: PlacedRun) -> Floats:
-        return evidence(Residuals.of(trial, self.base.scales, self.base.misses.states), self.base)
+    def residuals_under(self, trial: PlacedRun) -> Floats:
+        """Those of the window's rows with another lattice."""
+        return to_fit(Residuals.of(trial, self.base.scales, self.base.misses.states), self.base)
 
 
 def _rows_around(placed: PlacedRun, worst: int) -> tuple[int, int]:
+    """The first and last row of a window around an interval. It reaches out to dumps of the particles, if it can."""
     dumps = np.array(sorted(placed.run.clouds), dtype=int)
     passed = np.array([place.passed for place in placed.places])
     lowest = int(np.searchsorted(passed, passed[worst] - _MOST_PIECES // 2))

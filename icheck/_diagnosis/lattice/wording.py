@@ -1,10 +1,10 @@
-"""A beamline's findings in plain words."""
+"""The findings that only a run along a lattice has, in plain words."""
 
 import math
 
 from icheck._diagnosis.finding import Finding
-from icheck._diagnosis.lattice.fitting import ElementFault, Fitted
-from icheck._diagnosis.wording import corrected_score
+from icheck._diagnosis.lattice.element_fits import ElementFault
+from icheck._diagnosis.wording import amount, corrected_score, steps_needed
 from icheck._model.elements.elegant.chart import Sloped
 from icheck._propagate.lattice.optics import Optics
 
@@ -21,13 +21,18 @@ def _digits(value: float, uncertainty: float) -> str:
     return f"{value:.{min(max(math.ceil(known) + 1, 2), 6)}g}"
 
 
-def _amount(value: float) -> str:
-    return f"{abs(value):.1f}" if abs(value) >= 0.095 else f"{abs(value):.2g}"
+def _listed(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + ", ..." * (len(names) > most)
 
 
 def element(optics: Optics, fault: ElementFault, remaining: float | None, tolerance: float) -> Finding:
-    """Without the score that `remaining` gives, it is one that fits as well as an earlier finding."""
-    index, knob, fit, stated = fault.suspect.indices[0], fault.suspect.knob, fault.fit, fault.stated
+    """`remaining` is the score with it corrected; None for a fault that only fits as well as an earlier finding."""
+    index, knob, fit, stated = (
+        fault.suspect.indices[0],
+        fault.suspect.knob,
+        fault.fit,
+        fault.fit.parameter.stated,
+    )
     name, (word, power, unit) = optics.name(index), optics.elements[index].adjustable()[knob]
     ratio = uncertainty = None
     if power and stated and (fit.value or power > 0):
@@ -35,16 +40,16 @@ def element(optics: Optics, fault: ElementFault, remaining: float | None, tolera
         uncertainty = fit.uncertainty * abs(ratio / fit.value if power < 0 else 1 / stated)
     if knob == "phase":
         late = (fit.value - stated + 180) % 360 - 180
-        state = f"is {_amount(late)}° {'late' if late > 0 else 'early'}"
+        state = f"is {amount(late)}° {'late' if late > 0 else 'early'}"
     elif ratio is None:
         state = f"is off by {_digits(fit.value - stated, fit.uncertainty)}{unit}"
     elif ratio < 0.02:
         state = "has the wrong sign" if ratio < -0.02 else "is missing"
     else:
-        state = f"is {_amount(100 * (ratio - 1))} % too {'large' if ratio > 1 else 'small'}"
+        state = f"is {amount(100 * (ratio - 1))} % too {'large' if ratio > 1 else 'small'}"
     shown = 0.0 if abs(fit.value) < 1e-9 * abs(stated) else fit.value
     family = list(dict.fromkeys(map(optics.name, fault.suspect.indices)))[1:]
-    like = f", like {', '.join(family[:5])}{', ...' * (len(family) > 5)}" if family else ""
+    like = f", like {_listed(family, 5)}" if family else ""
     acting = f"It acts as {knob} = {_digits(shown, fit.uncertainty)}, not {stated:.6g}"
     statement = f"{name}{like}: the {word} {state}. {acting}"
     message = f"Or, which fits as well, {statement}. A row between these elements would tell them apart."
@@ -64,13 +69,13 @@ def too_few_steps(
         dict.fromkeys(optics.name(index) for index in ranked if errors[index] >= errors[ranked[0]] / 10)
     )
     steps, order = getattr(worst, "steps", None), getattr(worst, "order", 2)
-    factor = math.ceil((2 * max(score / tolerance, 1.0)) ** (1 / order))
+    factor = math.ceil(steps_needed(score, tolerance, order))
     advice = (
         f"Take about {factor * steps} steps in each slice, not {steps}"
         if steps
         else f"Take {factor} times as many"
     )
-    others = f" The same goes for {', '.join(names[1:6])}{', ...' * (len(names) > 6)}." if names[1:] else ""
+    others = f" The same goes for {_listed(names[1:], 5)}." if names[1:] else ""
     setting = "ImpactX: mapsteps"
     if getattr(worst, "split", None):
         setting = (
@@ -93,7 +98,7 @@ def too_few_steps(
 
 
 def too_few_slices(name: str, splitting: str, score: float, remaining: float, tolerance: float) -> Finding:
-    factor = math.ceil((2 * max(score / tolerance, 1.0)) ** (1.0 if splitting == "first" else 0.5))
+    factor = math.ceil(steps_needed(score, tolerance, 1 if splitting == "first" else 2))
     message = (
         f"{name}: its slices are too long for the space charge, which kicks {_SPLITTINGS[splitting]}; "
         f"{corrected_score(remaining, tolerance)}. Take about {factor} times as many slices (ImpactX: nslice)."
@@ -116,16 +121,6 @@ def mesh(length: float, share: float, remaining: float | None, pair_free: float)
     return Finding(cause="mesh", value=length, message=message)
 
 
-def pair_force(fit: Fitted, remaining: float, tolerance: float) -> Finding:
-    message = (
-        f"The space charge acts {_amount(100 * (fit.value - 1))} % {'stronger' if fit.value > 1 else 'weaker'} than "
-        f"the model says; {corrected_score(remaining, tolerance)}. Check the bunch's charge and the particles' weights."
-    )
-    return Finding(
-        cause="pair_force", value=fit.value, uncertainty=min(fit.uncertainty, fit.value), message=message
-    )
-
-
 def launch(name: str, found: float, stated: float) -> Finding:
     message = (
         f"The beam starts with {name} = {found:.7g}, and the model says {stated:.7g}. Check which was meant."
@@ -136,15 +131,14 @@ def launch(name: str, found: float, stated: float) -> Finding:
 def aperture(name: str, figure: float, s: float) -> Finding:
     message = (
         f"{name}: the losses by s = {s:.6g} do not fit its aperture. A particle was lost inside it, or kept outside, "
-        f"by {_amount(100 * figure)} % of its size. Check its size and place."
+        f"by {amount(100 * figure)} % of its size. Check its size and place."
     )
     return Finding(cause="element", name=name, message=message)
 
 
 def unexplained(first: float, last: float, names: list[str]) -> Finding:
-    listed = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
     message = (
-        f"No single parameter explains the score. It arises from s = {first:.6g} to {last:.6g}, in {listed}. "
+        f"No single parameter explains the score. It arises from s = {first:.6g} to {last:.6g}, in {_listed(names, 6)}. "
         "Look there for a missing element, another kind or Hamiltonian, or several faults at once."
     )
     return Finding(cause="unexplained", message=message)

@@ -1,4 +1,8 @@
-"""The score of replayed gaps that follow one another, and its bounds. They are taken in parts, to bound memory."""
+"""The score of a block of replayed gaps, and its bounds.
+
+The score has two parts. The hypothesis has an error of its own, which is read from the replay's samples as from dense
+dumps. The misses show what it leaves out; their defects are carried through the same laws.
+"""
 
 from dataclasses import dataclass, fields, replace
 
@@ -17,31 +21,28 @@ from icheck._methods.interpolation.laws.completion import prepare
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
-from icheck._methods.interpolation.scoring import assess
+from icheck._methods.interpolation.scoring import GROSS, assess
 from icheck._methods.interpolation.stretch import CarriedOver, Stretch
-from icheck._methods.replay.gaps import FINEST
-from icheck._methods.replay.hidden_errors import HIDING, OFFSET, PLANE_HIDING, HiddenErrorBound
+from icheck._methods.replay.block_table import BlockTable
+from icheck._methods.replay.gaps import REPLAY_ROUND_OFF
+from icheck._methods.replay.hidden_errors import HiddenErrorBound
 from icheck._methods.replay.replayed_gaps import ReplayedGaps
-from icheck._methods.replay.tables import Gathering
 from icheck._model.schema import Model
 from icheck._sums.sums import Sums
 
-_PART = 12_000  # samples
-_ROUND_OFF = (
-    FINEST / 100
-)  # of a replay's own, in the score. It differs between processors, and proves nothing
+_PART = 12_000  # samples that are scored at a time, to bound memory
 
 
 @dataclass(frozen=True)
-class _Intervals:
-    """Between the samples, which are the last axis.
+class _Samples:
+    """The I intervals between a replay's samples, along the last axis.
 
     Attributes:
         end, sums, is_dump: The time and the sums at each one's end, and whether a dump lies there.
-        early, late: (3 + L, I): the laws' values of the backward less the forward replay, at its start and its end,
-            times half the share that the run passes in it.
-        trust: How much of that is surely the run's error.
-        whole: (L, I): the mean size of that difference over its whole gap.
+        early, late: (3 + L, I): the defect of each law that the misses put into it, as two halves at its two ends.
+            Each is the backward less the forward replay, times half the share that the run passes in the interval.
+        proven: The share of that which is surely the run's error.
+        whole: (L, I): for the planes' laws, the size of all these defects in the interval's whole gap.
     """
 
     end: Floats
@@ -49,49 +50,55 @@ class _Intervals:
     is_dump: Bools
     early: Floats
     late: Floats
-    trust: Floats
+    proven: Floats
     whole: Floats
 
-    def __getitem__(self, places: slice) -> "_Intervals":
-        return _Intervals(*(getattr(self, each.name)[..., places] for each in fields(self)))
+    def __getitem__(self, places: slice) -> "_Samples":
+        return _Samples(*(getattr(self, each.name)[..., places] for each in fields(self)))
 
-    def then(self, other: "_Intervals") -> "_Intervals":
+    def then(self, other: "_Samples") -> "_Samples":
         pairs = ([getattr(part, each.name) for part in (self, other)] for each in fields(self))
-        return _Intervals(*(np.concatenate(pair, axis=-1) for pair in pairs))
+        return _Samples(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
 
-class Block:
-    """Give it passages in rising time, with no gap left out, and then ask for the `result`.
+class BlockScorer:
+    """Give it replayed gaps in rising time, with none left out, and then ask for the `result`.
 
-    `run` is the whole stretch's. If the hypothesis `has_error`, that is read from the samples, as from dense dumps.
-    `missed` is the score of the misses alone.
+    Args:
+        has_error: Whether the hypothesis departs from the model.
+        every_step: Whether the samples are all the run's steps.
+
+    Attributes:
+        missed: The score of the misses alone.
     """
 
     def __init__(
         self,
-        run: Stretch,
+        stretch: Stretch,
         model: Model,
         rounding: float,
         has_error: bool,
-        hiding: HiddenErrorBound,
+        bound: HiddenErrorBound,
         every_step: bool,
     ) -> None:
-        self._run, self._model, self._rounding, self._has_error = run, model, rounding, has_error
-        self._hiding, self._squares, self._damping = hiding, np.zeros(2), 1.0
+        self._stretch, self._model, self._rounding, self._has_error = stretch, model, rounding, has_error
+        self._bound, self._squares, self._damping = bound, np.zeros(2), 1.0
         self._every_step = every_step
-        self._pending: _Intervals | None = None
+        self._pending: _Samples | None = None
         self._start: tuple[float, Sums] | None = None
         self._before: CarriedOver | None = None
         self._carried = np.zeros((2, CURVES))
-        self._gathering = Gathering()
+        self._table = BlockTable()
         self.missed = 0.0
 
-    def add(self, passage: ReplayedGaps, first: int, stop: int) -> None:
-        """Its gaps from `first` to `stop`."""
-        bounds, laws = passage.bounds[first : stop + 1], Laws(self._run)
+    def add(self, replayed: ReplayedGaps, first: int, stop: int) -> None:
+        """Add its gaps from `first` up to `stop`."""
+        bounds, laws = replayed.bounds[first : stop + 1], Laws(self._stretch)
         own = slice(bounds[0], bounds[-1])
-        forward, backward = (sums.map(lambda a: a[..., own]) for sums in (passage.forward, passage.backward))
-        shares, time, bounds = passage.shares[own], passage.time[own], bounds - bounds[0]
+        forward, backward = (
+            sums.map(lambda a: a[..., own]) for sums in (replayed.forward, replayed.backward)
+        )
+        shares, time, bounds = replayed.shares[own], replayed.time[own], bounds - bounds[0]
         sums = forward.map(lambda ours, theirs: ours + shares * (theirs - ours), backward)
         apart, ends = (
             laws.values(backward) - laws.values(forward),
@@ -102,12 +109,12 @@ class Block:
         whole = np.add.reduceat(
             (np.abs(early) + np.abs(late))[TRACE_LAWS:], np.cumsum(counts) - counts, axis=1
         )
-        trust = self._hiding.trust(passage)[first:stop]
-        self._squares += (np.array([passage.misses, passage.noises])[:, first:stop] ** 2).sum(axis=1)
-        self._damping = max(self._damping, float(passage.dampings[first:stop].max()) ** 0.5)
-        intervals = _Intervals(
+        proven = self._bound.proven_share(replayed)[first:stop]
+        self._squares += (np.array([replayed.misses, replayed.noises])[:, first:stop] ** 2).sum(axis=1)
+        self._damping = max(self._damping, float(replayed.dampings[first:stop].max()) ** 0.5)
+        intervals = _Samples(
             time[ends], sums.packed()[:, ends], np.isin(ends + 1, bounds), early, late,
-            np.repeat(trust, counts), np.repeat(whole, counts, axis=1),
+            np.repeat(proven, counts), np.repeat(whole, counts, axis=1),
         )  # fmt: skip
         self._start = self._start or (float(time[0]), sums.map(lambda a: a[..., :1]))
         self._pending = self._pending.then(intervals) if self._pending else intervals
@@ -119,12 +126,12 @@ class Block:
         """Raises `UnresolvedError`, as `add` does, if the samples cannot be followed."""
         assert self._pending is not None
         self._score(self._pending)
-        return self._gathering.result(method)
+        return self._table.result(method)
 
-    def _dense(self, intervals: _Intervals) -> Stretch:
+    def _dense(self, intervals: _Samples) -> Stretch:
         """The samples as a run, with what else is known of the dumps that they stand for."""
         assert self._start is not None
-        (start, first), series = self._start, self._run.series
+        (start, first), series = self._start, self._stretch.series
         time = np.append(start, intervals.end)
         sums = replace(
             first.like(np.hstack([first.packed(), intervals.sums])),
@@ -133,81 +140,80 @@ class Block:
         self._start = float(time[-1]), sums.map(lambda a: a[..., -1:].copy())
         dumped = series[np.minimum(np.searchsorted(series.time, time), len(series) - 1)]
         dense = replace(dumped, sums=sums, time=time, age=0 * time, lag_error=0 * time)
-        return replace(self._run, series=dense, before=self._before)
+        return replace(self._stretch, series=dense, before=self._before)
 
-    def _missed(self, figures: Figures, intervals: _Intervals) -> tuple[Figures, Floats, Floats]:
-        """The figures with the misses as their only defects; the misses' curves; and those of their trusted part."""
+    def _missed(self, figures: Figures, intervals: _Samples) -> tuple[Figures, Floats, Floats]:
+        """The figures with the misses as their only defects; the misses' curves; and those of their proven part."""
         early, late = intervals.early[:TRACE_LAWS], intervals.late[:TRACE_LAWS]
         carried_back = np.einsum("kji,ki->ji", figures.intervals.propagators, late)
         increments, by_law = (
             np.vstack([early + carried_back, early[0] + late[0]]),
             intervals.early + intervals.late,
         )
-        missed, trusted = (
+        missed, of_proven = (
             figures.accumulate(share * increments, share * by_law, start=start)
-            for share, start in zip((np.ones(1), intervals.trust), self._carried, strict=True)
+            for share, start in zip((np.ones(1), intervals.proven), self._carried, strict=True)
         )
-        self._carried = np.array([missed[:CURVES, -1], trusted[:CURVES, -1]])
-        return figures.with_defects(increments, by_law), missed, trusted
+        self._carried = np.array([missed[:CURVES, -1], of_proven[:CURVES, -1]])
+        return figures.with_defects(increments, by_law), missed, of_proven
 
-    def _hidden(self, figures: Figures, intervals: _Intervals, curves: Floats) -> Floats:
+    def _hidden(self, figures: Figures, intervals: _Samples, curves: Floats) -> Floats:
         """(S,): the most that the run's error beyond the hypothesis can score, if the misses give these `curves`."""
-        hiding, (misses, noises) = self._hiding, self._squares
+        factors, (misses, noises) = FACTORS.replay, self._squares
         # The invariants add up the gaps. What can hide in one is set by its own share, and not by their drift.
-        since = (
-            np.maximum.accumulate(
-                np.arange(curves.shape[1]) * np.append([True, True], intervals.is_dump[:-1])
-            )
-            - 1
-        )
+        starts_a_gap = np.append([True, True], intervals.is_dump[:-1])
+        since = np.maximum.accumulate(np.arange(curves.shape[1]) * starts_a_gap) - 1
         of_one = np.abs(curves)
         of_one[:CURVES] = np.abs(curves[:CURVES] - curves[:CURVES, np.maximum(since, 0)])
-        unseen = HIDING * _running(np.abs(curves)) + hiding.factor(min(misses / noises, 1.0)) * (
-            _running(of_one) + _ROUND_OFF
-        )
+        in_one_gap = self._bound.in_one_gap(min(misses / noises, 1.0)) * (_running(of_one) + REPLAY_ROUND_OFF)
+        unseen = factors.hiding * _running(np.abs(curves)) + in_one_gap
         # A plane's figure is that of one crossing time, and a gap's whole miss may have come in one.
         whole = (np.pad(intervals.whole, ((0, 0), (1, 0))) * figures.planes.weights).max(axis=0, initial=0.0)
-        of_planes = PLANE_HIDING * np.maximum.accumulate(whole)
+        of_planes = factors.plane_hiding * np.maximum.accumulate(whole)
         return np.asarray(self._damping * np.maximum(unseen, of_planes))
 
-    def _score(self, intervals: _Intervals) -> None:
-        run = self._dense(intervals)
-        own = assess(run, self._model, self._rounding, self._every_step) if self._has_error else None
+    def _score(self, intervals: _Samples) -> None:
+        """Score one part, and add it to the table."""
+        stretch = self._dense(intervals)
+        own = assess(stretch, self._model, self._rounding, self._every_step) if self._has_error else None
         with np.errstate(all="ignore"):
-            figures = own.figures if own else Figures.of(prepare(run), self._rounding)
-            of_misses, curves, trusted = self._missed(figures, intervals)
+            figures = own.figures if own else Figures.of(prepare(stretch), self._rounding)
+            of_misses, curves, of_proven = self._missed(figures, intervals)
             bands = approximation_errors(figures, self._model)
             figures, missed = figures if own else of_misses, _running(np.abs(curves))
-            faked = interpolation_error(figures)[1]
-            rough, bands["precision"] = np.asarray(sum(bands.values())), precision_error(figures)
-            band = widest_so_far(figures, rough + bands["precision"] + leak_error(figures))
-            surely = np.abs(trusted) / self._hiding.shown - band - np.abs(figures.deviations - curves)
-            surely -= _ROUND_OFF
+            of_sampling = interpolation_error(figures)[1]
+            approximate, bands["precision"] = np.asarray(sum(bands.values())), precision_error(figures)
+            band = widest_so_far(figures, approximate + bands["precision"] + leak_error(figures))
+            surely = (
+                np.abs(of_proven) / self._bound.overstatement - band - np.abs(figures.deviations - curves)
+            )
+            surely -= REPLAY_ROUND_OFF
             unseen = self._hidden(figures, intervals, curves)
-        # The digits' error is in the misses already. It would hide as much again only by a fluke.
-        lows, highs = np.maximum(_running(surely), 0.0), unseen + _running(rough + bands["precision"] / 3)
+        lows = np.maximum(_running(surely), 0.0)
+        highs = unseen + _running(approximate + FACTORS.replay.hidden_rounding * bands["precision"])
         parts = {cause: float(values.max()) for cause, values in bands.items()} | {
             "replay": float(unseen[-1])
         }
         invariants_low = float(surely[PARTS["invariants"]].max())
-        if own:
-            spread, lower = self._hiding.spread, OFFSET * missed
-            lows = np.maximum(lows, np.maximum.accumulate(np.minimum(own.lows / spread, own.lows - lower)))
+        if own:  # what the misses leave unseen may add to the hypothesis's error, or cancel it
+            spread = self._bound.spread
+            lows = np.maximum(lows, np.maximum.accumulate(np.minimum(own.lows / spread, own.lows - unseen)))
             highs = np.maximum(own.highs * spread, own.highs + unseen)
             of_invariants = float(own.curve_lows[PARTS["invariants"]].max())
-            invariants_low = max(invariants_low, min(of_invariants / spread, of_invariants - lower[-1]))
+            invariants_low = max(invariants_low, min(of_invariants / spread, of_invariants - unseen[-1]))
             parts = own.floor_parts | {"replay": float(highs[-1] - own.highs[-1])}
         self.missed = max(self.missed, float(missed[-1]))
         # The samples are no longer the run's once the replay has lost its way.
         columns = columns_of(figures)
-        if not max(faked.max(), missed[-1]) < FACTORS.interpolation.gross_sampling:
+        if not max(of_sampling.max(), missed[-1]) < GROSS:
             columns = unresolved(columns)
         running = {"score": _running(np.abs(figures.deviations)), "score_low": lows, "score_high": highs}
-        table = {"t": run.series.time} | columns | running | widths_of(run.series)
-        self._gathering.add(table, intervals.is_dump, parts, invariants_low)
-        zero = self._before.pair_energy if self._before else float(run.series.sums.pair_energy[0])
+        table = {"t": stretch.series.time} | columns | running | widths_of(stretch.series)
+        self._table.add(table, intervals.is_dump, parts, invariants_low)
+        zero = self._before.pair_energy if self._before else float(stretch.series.sums.pair_energy[0])
         self._before = figures.before(-1, pair_energy=zero)
 
 
 def _running(curves: Floats) -> Floats:
+    """(S,): the largest value of any curve so far."""
     return np.asarray(np.maximum.accumulate(curves.max(axis=0)))

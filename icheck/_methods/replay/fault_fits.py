@@ -1,22 +1,23 @@
 """Fit one fault, together with the twin, so that the replay lands on the dumps."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._methods.replay.probe import SATURATED, Probe, Trial, regress
+from icheck._factors import FACTORS
+from icheck._methods.replay.probe import Probe, Trial, linear_miss, typical_miss
 from icheck._methods.replay.problem import Hypothesis
-from icheck._methods.replay.twins import best_twin, pilots
+from icheck._methods.replay.twins import best_twin, miss_beside, pilots
+from icheck._numerics.fitting import Fit, Parameter, fit, slope_between
 from icheck._physics.deviation import Deviation
-from icheck._physics.faults import Fault, faults, powered_elements, species_faults
+from icheck._physics.faults import faults, powered_elements, species_faults, stale_pair_force
 
-_MOST_ELEMENTS = 200
-_PROMISING = 0.85  # of the miss, at most, may be left by a first, linear fit
-_FOLLOWED_UP = 4
-_ROUNDS = 12
+# These limit the search's work. Whether a fit counts is decided in `scheme_fit`.
+_MOST_ELEMENTS, _MOST_FAULTS = 200, 4  # that are tried; that are fitted in full
+_PROMISING = 0.85  # a fault is fitted in full if a linear fit leaves at most this share of the miss
+_EXPLAINED = 0.05  # once a fit leaves this share, no large faults are looked for
 _SCAN = (
     0.15,
     0.3,
@@ -30,156 +31,145 @@ _SCAN = (
     4.3,
     5.5,
     7.0,
-)  # misses that a linear fault would cause
+)  # as the misses that a linear fault would cause
+
+
+def trial_of(found: Fit[Hypothesis]) -> Trial:
+    return Trial(found.corrected, found.residuals)
 
 
 def twin_gain(probe: Probe, twin: Trial, step: float | None) -> float:
-    """The share of an exact replay's miss that a twin may leave. With a free step, any scheme can mend a phase."""
-    return 0.5 if step or probe.lands(twin) else 0.05
+    """The largest share of an exact replay's miss that a twin may leave. `step` is the run's, if it is known."""
+    return FACTORS.replay.twin_gain if step or probe.lands(twin) else FACTORS.replay.free_twin_gain
 
 
-@dataclass(frozen=True)
-class Fit:
-    """`slope` is the change of the trial's residuals with the excess. `precedence` is the fault's place in the list."""
-
-    fault: Fault
-    precedence: int
-    excess: float
-    trial: Trial
-    slope: Floats
-
-    @property
-    def reach(self) -> float:
-        """The miss that a unit of excess causes."""
-        return float(np.median(np.sqrt(np.nan_to_num(self.slope**2).mean(axis=1))))
-
-    @property
-    def uncertainty(self) -> float:
-        """What stays unexplained may have pulled the fit by all of its size."""
-        return self.trial.miss / (self.reach + 1e-300)
+def lag_step(probe: Probe) -> float:
+    """A short time, to take the derivative by a lag with."""
+    return 1e-4 * probe.exact_step
 
 
-def fits(probe: Probe, exact: Trial, twins: list[Trial], step: float | None) -> Iterator[Fit]:
-    """The likeliest faults, each fitted. `twins` are the pilots without a fault, at the run's `step` if it is known."""
-    starts = list(_starts(probe, exact))
-    patterns = [(), *((twin.residuals - exact.residuals,) for twin in twins)]
-    left = [min(regress(probe, exact, fit.slope, *pattern)[1] for pattern in patterns) for fit in starts]
-    alone = min([1.0, *(regress(probe, exact, *pattern)[1] for pattern in patterns[1:])])
-    order = np.argsort(np.round(np.log(np.add(left, 1e-6)), 2), kind="stable")
-    best: Fit | None = None
-    for place in [place for place in order if left[place] < _PROMISING * alone][:_FOLLOWED_UP]:
-        if best and probe.is_met(best.trial):
-            yield _refined(probe, _at(probe, starts[place], 0.0, best.trial.hypothesis))
-            continue
-        yield (fit := _with_a_twin(probe, _from_the_start(probe, starts[place]), step))
-        best = min(best or fit, fit, key=lambda each: each.trial.miss)
-    if exact.miss > SATURATED / 10 and (best is None or best.trial.miss > 0.05 * exact.miss):
-        with probe.first_gap() as early:
-            scanned = sorted((_scanned(early, start) for start in starts), key=lambda fit: fit.trial.miss)
-        for fit in scanned[:_FOLLOWED_UP]:
-            fit = _refined(probe, _with_its_slope(probe, _at(probe, fit, fit.excess)))
-            yield _with_a_twin(probe, fit, step) if fit.trial.miss < 0.3 * exact.miss else fit
-
-
-def _starts(probe: Probe, exact: Trial) -> Iterator[Fit]:
-    """Each fault that has an effect, at no excess."""
-    problem, lag = probe.problem, 1e-4 * probe.exact_step
-    suspects = powered_elements(problem.model)[:_MOST_ELEMENTS]
-    listed = list(faults(problem.model, problem.axes, suspects, probe.exact_step, lag))
-    if problem.bodies.sources:
-        listed.append(
-            Fault("time_step", None, 0.0, lag, lambda age: Deviation(pair_lag=age), variant="stale")
+def unfitted(probe: Probe, base: Trial, listed: Iterable[Parameter[Deviation]]) -> list[Fit[Hypothesis]]:
+    """Each fault at its stated value, with the slope of the `base` trial's residuals there."""
+    shortening = max(
+        1.0, 1e-2 * probe.gaps.lengths.max() / probe.exact_step
+    )  # a long gap magnifies any change
+    parameters = [
+        replace(fault, step=fault.step / shortening, rank=rank).then(
+            lambda deviation: replace(base.hypothesis, deviation=deviation)
         )
-    listed += species_faults(problem.model, problem.bodies.properties)
-    times = probe.gaps.times
-    if len(problem.edges(Deviation(), float(times.min()), float(times.max()))):
-        # On an edge, a lag sees one side and a lead the other.
-        listed += [replace(each, step=-each.step) for each in listed if each.cause == "velocity_lag"]
-    for precedence, fault in enumerate(listed):
-        fit = Fit(fault, precedence, 0.0, exact, slope_of(probe, exact, fault))
-        if fit.reach > 0:
-            yield fit
-
-
-def slope_of(probe: Probe, exact: Trial, fault: Fault) -> Floats:
-    """(G, M): the change of the residuals for a unit of excess; zeros if there is none beyond round-off."""
-    step = fault.step / max(1.0, 1e-2 * probe.gaps.lengths.max() / probe.exact_step)
-    change = (
-        probe.trial(replace(exact.hypothesis, deviation=fault.deviation(step))).residuals - exact.residuals
-    )
-    return np.asarray(change / step * (np.abs(np.nan_to_num(change)).max() > 1e-13))
-
-
-def _at(probe: Probe, fit: Fit, excess: float, like: Hypothesis | None = None) -> Fit:
-    deviation = fit.fault.deviation(excess)
-    if deviation.clock <= 0:
-        return replace(fit, trial=replace(fit.trial, misses=np.full(len(probe.gaps), np.inf)))
-    return replace(
-        fit, excess=excess, trial=probe.trial(replace(like or fit.trial.hypothesis, deviation=deviation))
-    )
-
-
-def _refined(probe: Probe, fit: Fit) -> Fit:
-    """By the secant method. A shift that does not help is halved, with the slope that it showed."""
-    damping = 1.0
-    for _ in range(_ROUNDS):
-        (shift,), left = regress(probe, fit.trial, fit.slope)
-        if not (shift and fit.reach) or left > 0.99:
-            break
-        # Beyond this the misses no longer grow in proportion.
-        shift = damping * float(np.clip(shift, -1 / fit.reach, 1 / fit.reach))
-        moved = _at(probe, fit, fit.excess + shift)
-        if moved.trial.miss < fit.trial.miss:
-            fit, damping = replace(moved, slope=(moved.trial.residuals - fit.trial.residuals) / shift), 1.0
-        elif damping < 0.3 or probe.is_met(fit.trial):
-            break
-        else:
-            fit, damping = _with_its_slope(probe, fit), damping / 2
-    return fit
-
-
-def _with_its_slope(probe: Probe, fit: Fit) -> Fit:
-    step = math.copysign(min(abs(fit.fault.step), 1e-3 / (fit.reach + 1e-300)), fit.fault.step)
-    return replace(
-        fit, slope=(_at(probe, fit, fit.excess + step).trial.residuals - fit.trial.residuals) / step
-    )
-
-
-def _from_the_start(probe: Probe, fit: Fit) -> Fit:
-    """A drive that gets out of phase is fitted in the earliest gap first, where that is still a small error."""
-    if fit.fault.shifts_phase and len(probe.gaps) > 1 and fit.trial.misses.max() > SATURATED / 10:
-        with probe.first_gap() as early:
-            excess = _refined(early, _at(early, replace(fit, slope=fit.slope[:1]), 0.0)).excess
-        fit = min(fit, _with_its_slope(probe, _at(probe, fit, excess)), key=lambda each: each.trial.miss)
-    return _refined(probe, fit)
-
-
-def _with_a_twin(probe: Probe, fit: Fit, step: float | None) -> Fit:
-    """The fit of an exact replay, carried on with the twin if one does clearly better."""
-    best = fit
-    for _ in range(2):
-        if probe.is_met(best.trial):
-            break
-        exact = best.trial if best is fit else probe.trial(best.trial.hypothesis.exact)
-        tried = pilots(probe, exact.hypothesis, step) if best is fit or step else [best.trial]
-        twin = best_twin(probe, exact, tried, step, best.slope)
-        other = _refined(probe, replace(best, trial=twin)) if twin else None
-        if other is None or not other.trial.miss < twin_gain(probe, other.trial, step) * best.trial.miss:
-            break
-        best = other
-    if best.fault.cause == "velocity_lag" and not probe.is_met(best.trial):
-        like = replace(best.trial.hypothesis, true_lag=not best.trial.hypothesis.true_lag)
-        best = min(
-            best, _refined(probe, _at(probe, best, best.excess, like)), key=lambda each: each.trial.miss
-        )
-    return best
-
-
-def _scanned(probe: Probe, fit: Fit) -> Fit:
-    """For a fault too large for its slope to point to it: the best of a range of sizes."""
-    sizes = (sign * size / fit.reach for size in _SCAN for sign in (1, -1))
-    # A force that is off by more than its own size could be far dearer to follow.
-    tried = [
-        _at(probe, fit, size) for size in sizes if not fit.fault.stated or abs(size) <= abs(fit.fault.stated)
+        for rank, fault in enumerate(listed)
     ]
-    return min(tried, key=lambda each: each.trial.miss, default=fit)
+    moved = probe.trials(each.changed(each.stated + each.step) for each in parameters)
+    return [
+        Fit(each, each.stated, base.residuals, slope_between(base.residuals, trial.residuals, each.step), 1.0)
+        for each, trial in zip(parameters, moved, strict=True)
+    ]
+
+
+def fault_fits(
+    probe: Probe, exact: Trial, twins: list[Trial], step: float | None
+) -> Iterator[Fit[Hypothesis]]:
+    """The likeliest faults, each fitted. `twins` are the pilots without a fault, at the run's `step` if it is known."""
+    starts = [each for each in unfitted(probe, exact, _listed(probe)) if _effect(each) > 0]
+    best: Trial | None = None
+    for start in _promising(exact, twins, starts):
+        if best and probe.is_met(best):  # the twin is known, and other faults may fit as well
+            yield _refitted(probe, start, like=best.hypothesis)
+            continue
+        yield (found := _with_a_twin(probe, _in_phase(probe, start), step))
+        best = min(best or trial_of(found), trial_of(found), key=lambda trial: trial.miss)
+    if exact.miss > linear_miss() and (best is None or best.miss > _EXPLAINED * exact.miss):
+        with probe.first_gap() as early:
+            scanned = sorted(((*_scanned(early, start), start) for start in starts), key=lambda each: each[0])
+        for _, value, start in scanned[:_MOST_FAULTS]:
+            found = _fitted_from(probe, start, value)
+            explains = typical_miss(found.residuals) < FACTORS.replay.fault_gain * exact.miss
+            yield _with_a_twin(probe, found, step) if explains else found
+
+
+def _listed(probe: Probe) -> list[Parameter[Deviation]]:
+    problem, lag = probe.problem, lag_step(probe)
+    elements = powered_elements(problem.model)[:_MOST_ELEMENTS]
+    listed = list(faults(problem.model, problem.axes, elements, probe.exact_step, lag))
+    if problem.bodies.sources:
+        listed.append(stale_pair_force(lag))
+    listed += species_faults(problem.model, problem.bodies.properties)
+    if probe.has_edges:  # on an edge, a lag sees one side and a lead the other
+        listed += [replace(each, step=-each.step) for each in listed if each.cause == "velocity_lag"]
+    return listed
+
+
+def _effect(found: Fit[Hypothesis]) -> float:
+    """The miss that a unit of the parameter causes."""
+    return typical_miss(np.nan_to_num(found.slope))
+
+
+def _promising(exact: Trial, twins: list[Trial], starts: list[Fit[Hypothesis]]) -> list[Fit[Hypothesis]]:
+    """The few faults whose slopes explain most of the miss, each alone or beside the error of one scheme."""
+    patterns: list[tuple[Floats, ...]] = [(), *((twin.residuals - exact.residuals,) for twin in twins)]
+    without = min(miss_beside(exact, *pattern) for pattern in patterns)
+    left = np.array(
+        [min(miss_beside(exact, each.slope, *pattern) for pattern in patterns) for each in starts]
+    )
+    # Rounded, so that faults which fit alike keep their order.
+    order = np.argsort(np.round(np.log(left / exact.miss + 1e-6), 2), kind="stable")
+    return [starts[place] for place in order if left[place] < _PROMISING * without][:_MOST_FAULTS]
+
+
+def _fitted(
+    probe: Probe, parameter: Parameter[Hypothesis], value: float, base: Floats, slope: Floats | None = None
+) -> Fit[Hypothesis]:
+    return fit(replace(parameter, starts=(value,)), lambda each: probe.trial(each).residuals, base, slope)
+
+
+def _fitted_from(probe: Probe, start: Fit[Hypothesis], value: float) -> Fit[Hypothesis]:
+    """An unfitted fault, fitted from a `value` that is too far off for its slope to hold."""
+    return _fitted(probe, start.parameter, value, start.residuals)
+
+
+def _refitted(probe: Probe, found: Fit[Hypothesis], like: Hypothesis) -> Fit[Hypothesis]:
+    """Carry a fit on, with the scheme, the step and the kind of lag of another hypothesis."""
+    parameter = found.parameter.then(lambda each: replace(like, deviation=each.deviation))
+    # What the twin alone would leave is not worth a replay, so the fit is measured from where it is now.
+    base = probe.trial(parameter.changed(found.value)).residuals
+    return _fitted(probe, parameter, found.value, base, found.slope)
+
+
+def _in_phase(probe: Probe, start: Fit[Hypothesis]) -> Fit[Hypothesis]:
+    """Fit a fault. If it puts the drive out of phase, begin in the earliest gap, where that is still a small error."""
+    parameter, stated, trial = start.parameter, start.value, trial_of(start)
+    if parameter.shifts_phase and len(probe.gaps) > 1 and trial.misses.max() > linear_miss():
+        with probe.first_gap() as early:
+            guess = _fitted(early, parameter, stated, start.residuals[:1], start.slope[:1])
+        if probe.trial(guess.corrected).miss < trial.miss:
+            return _fitted_from(probe, start, guess.value)
+    return _fitted(probe, parameter, stated, start.residuals, start.slope)
+
+
+def _with_a_twin(probe: Probe, found: Fit[Hypothesis], step: float | None) -> Fit[Hypothesis]:
+    """Carry the fit of an exact replay on with a twin, if one does clearly better. A second round settles its step."""
+    for is_first in (True, False):
+        if probe.is_met(trial := trial_of(found)):
+            return found
+        exact = probe.trial(trial.hypothesis.exact)
+        tried = pilots(probe, exact.hypothesis, step) if is_first or step else [trial]
+        if not (twin := best_twin(probe, exact, tried, step, found.slope)):
+            break
+        other = _refitted(probe, found, twin.hypothesis)
+        if not trial_of(other).miss < twin_gain(probe, trial_of(other), step) * trial.miss:
+            break
+        found = other
+    if found.parameter.cause == "velocity_lag" and not probe.is_met(trial_of(found)):
+        other = _refitted(probe, found, replace(found.corrected, true_lag=not found.corrected.true_lag))
+        return min(found, other, key=lambda each: trial_of(each).miss)
+    return found
+
+
+def _scanned(probe: Probe, start: Fit[Hypothesis]) -> tuple[float, float]:
+    """For a fault too large for its slope to point to it: the least miss over a range of values, and that value."""
+    stated = start.parameter.stated
+    excesses = [sign * size / _effect(start) for size in _SCAN for sign in (1, -1)]
+    # A force that is off by more than its own size could be far dearer to follow.
+    values = [stated + excess for excess in excesses if not stated or abs(excess) < abs(stated)]
+    misses = [trial.miss for trial in probe.trials(map(start.parameter.changed, values))]
+    return min(zip(misses, values, strict=True), default=(np.inf, stated))

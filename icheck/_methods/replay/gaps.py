@@ -1,7 +1,7 @@
 """The gaps between a stretch's kept dumps, with each particle in the same place at both ends."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,15 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck._arrays import Bools, Floats, Ints
+from icheck._factors import FACTORS
 from icheck._physics.pair_law import PairLaw
 from icheck._sums.particle_store import MEMORY, Snapshot, priority
 from icheck._sums.series import Series
 
-FINEST = 1e-10  # of a plane's size: a smaller miss may be the replay's own error
-_DIGITS_WEIGHT = 1e5  # a plane with few digits counts as this many rounding errors wide
-_SWELLING = 1.5  # of a cloud between its dumps
-_CROWD = 50  # particles
-_THINNEST = 1e-9  # of the widest plane
+# The accuracy of an exact replay, as misses. It follows from the collocation's tolerances.
+FINEST = 1e-10  # its own error is below this, so no nudge is smaller
+ROUND_OFF_MISS = 10 * FINEST  # a replay that misses by less is the run itself
+REPLAY_ROUND_OFF = FINEST / 100  # its usual error, which differs between processors and proves nothing
+_MANY_CROSSINGS = (
+    50  # among so many particles, pairs cross a cutoff too often for each crossing to be resolved
+)
+_SWELLING = (
+    1.5  # how much a cloud is taken to swell between dumps, to tell whether any pair may reach a cutoff
+)
+_THINNEST = 1e-9  # of the widest plane: keeps the unit of a flat plane above zero
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,7 @@ class Bodies:
 
     @property
     def inertia(self) -> Floats:
+        """(N,): mass times weight, by which each counts in the sums."""
         return np.asarray(self.properties[0] * self.properties[2])
 
 
@@ -59,7 +67,7 @@ class Gaps:
         rows: (G,): the dump that each starts at, counted in its stretch.
         times: (G, 2), and `first` and `last`, (G, 2, N, D): its ends.
         resolution: (G, 2, N, D): the most that rounding has moved its states by.
-        is_fresh: (G,): whether it starts with the run's very first step.
+        is_fresh: (G,): whether it starts with the run's very first step, whose kick saw no older velocities.
         is_shuffled: (G,): whether its particles changed places in the file, and were matched by the data.
         blur: (G,): what the replay's own error may do to a velocity, where it passes over jumps of the force.
         on_time: (G, 2): whether an end's velocities do not have the stated lag.
@@ -77,7 +85,7 @@ class Gaps:
 
     @classmethod
     def exact(cls, times: Floats, first: Floats, last: Floats) -> "Gaps":
-        """Between states that come from no file."""
+        """Between states that were computed here, and so are not rounded."""
         rows, zeros, on_time = np.arange(len(times)), np.zeros(len(times)), np.zeros(times.shape, dtype=bool)
         never = zeros.astype(bool)
         return cls(rows, times, first, last, np.zeros(first.shape), never, never, zeros, on_time)
@@ -98,6 +106,7 @@ class Gaps:
         return self.weighted_units(np.ones(self.first.shape[2]))
 
     def weighted_units(self, weights: Floats) -> Floats:
+        """As `units`, with these `weights` (N,). A single particle is measured from the origin."""
         shares = (weights / weights.sum())[None, :]
         centres = [shares @ end * (np.count_nonzero(weights) > 1) for end in (self.first, self.last)]
         sizes = np.sqrt(
@@ -107,22 +116,36 @@ class Gaps:
         extent, speed = np.linalg.norm(sizes, axis=3, keepdims=True).swapaxes(0, 1)
         lengths = self.lengths[:, None, None]
         crossing = np.where(extent * speed > 0, np.minimum(extent / (speed + 1e-150), 1e3 * lengths), lengths)
-        sizes += 0.1 * np.stack([sizes[:, 1] * crossing, sizes[:, 0] / crossing], axis=1)
+        sizes += FACTORS.replay.cold_plane * np.stack(
+            [sizes[:, 1] * crossing, sizes[:, 0] / crossing], axis=1
+        )
         sizes += _THINNEST * sizes.max(axis=3, keepdims=True) + 1e-140
-        return np.asarray(sizes + _DIGITS_WEIGHT * (shares @ self.resolution))
+        return np.asarray(sizes + FACTORS.replay.least_width * (shares @ self.resolution))
 
     def nudges(self) -> Floats:
         """(G, 2, N, D): a change to each start that is as large as its digits allow, and the same every time."""
         size = self.first[0].size
+        # Irrational strides give signs without a pattern.
         places = self.rows[:, None] * 0.7548776662466927 + np.arange(1, size + 1) ** 2 * 0.5698402909980532
         signs = np.where(places % 1 < 0.5, -1.0, 1.0).reshape(self.first.shape)
         sizes = self.resolution + FINEST * self.units
         sizes[:, 1] += self.blur[:, None, None]
         return np.asarray(signs * sizes)
 
+    def with_nudged(self, nudges: Floats) -> "Gaps":
+        """These gaps, and then the same with nudged starts, so that one call can replay both."""
+        both = self[np.tile(np.arange(len(self)), 2)]
+        return replace(both, first=np.concatenate([self.first, self.first + nudges]))
+
 
 class Dumps:
-    """The kept dumps of a stretch. `rows` are the gaps that have both ends, those to replay first at the front."""
+    """The kept dumps of a stretch, with their particles put in one order.
+
+    Attributes:
+        rows: The gaps that have both ends kept, in the order in which to replay them. Any first few are spread
+            over the whole stretch.
+        rounding: The relative error of the stored numbers.
+    """
 
     def __init__(
         self, series: Series, snapshots: Mapping[int, Snapshot], law: PairLaw | None, rounding: float
@@ -141,7 +164,7 @@ class Dumps:
             law.has_kinks or any(law.is_cut(each.state[0], _SWELLING) for each in snapshots.values())
         )
         jump = 0.0
-        if law and kinks and len(order) >= _CROWD:
+        if law and kinks and len(order) >= _MANY_CROSSINGS:
             extent = float(np.linalg.norm(np.ptp(reference.state[0], axis=0))) or 1.0
             jump = reference.pair_scale * law.largest_jump(properties, _SWELLING * extent)
         self.bodies = Bodies(
@@ -161,7 +184,7 @@ class Dumps:
 
     @property
     def memory_wanted(self) -> float:
-        """For all dumps, over what the default budget keeps."""
+        """The memory that all dumps would take, over what the default budget keeps."""
         return len(self.series) * next(iter(self._snapshots.values())).size / MEMORY
 
     def _strengths(self, properties: Floats) -> Floats:
@@ -175,7 +198,7 @@ class Dumps:
         return np.lexsort([*keys, self._strengths(snapshot.properties) == 0])
 
     def _state(self, row: int) -> Floats:
-        """NaN if its particles are not the stretch's."""
+        """(2, N, D): a dump in the order of `bodies`; NaN if its particles are others."""
         snapshot, bodies = self._snapshots[row], self.bodies
         if snapshot.labels is not self._sorted[0]:
             order = self._order(snapshot)
@@ -187,7 +210,7 @@ class Dumps:
         return snapshot.state.take(self._sorted[1], axis=1)
 
     def gaps(self, rows: Ints, exact_times: bool = False) -> Gaps:
-        """Those of `rows` whose ends hold the same particles. Short times may have been chosen, and not rounded."""
+        """Those of `rows` whose ends hold the same particles. Unless `exact_times`, the times count as rounded."""
         rows, series = np.sort(rows), self.series
         needed = np.union1d(rows, rows + 1)
         states = np.array([self._state(row) for row in needed.tolist()])

@@ -1,4 +1,4 @@
-"""The particle figure: the worst particle's miss in velocity, over its impulse."""
+"""The particle figure: the worst particle's miss in velocity, over the impulse that it received in the gap."""
 
 from dataclasses import dataclass, replace
 
@@ -6,24 +6,14 @@ import numpy as np
 
 from icheck._arrays import Bools, Floats
 from icheck._factors import FACTORS
+from icheck._methods.chaos import chaos_factor
 from icheck._methods.replay.gaps import Bodies
-from icheck._methods.replay.hidden_errors import OFFSET
 from icheck._methods.replay.particle_misses import ParticleMisses
-from icheck._methods.replay.probe import SATURATED
-
-PARTICLE_DOUBT = 3.0  # as MISS_DOUBT, but for the worst of many
-LIGHT = 1e-2  # of the mean mass: the sums hardly see such a body
-LEAST_IMPULSE = 0.1  # of the crowd's median, and of a particle's speed spread over the whole run
-SAMPLE_SCATTER = 1.5  # by this factor the figure changes with the gaps that are taken, and with their length
-LONG_GAP_DOUBT, LONG_GAP_HIDING = 2.0, 10.0  # what gaps of half a turn or more add to that, below and above
-GRAINY = 1e-2  # of the pair force: if most of a crowd misses by more, it feels a smoothed field
-CROWD = 100  # particles
-FEWEST_GAPS = 3  # for a median that one close encounter does not decide
 
 
 @dataclass(frozen=True)
 class ParticleFigure:
-    """As it enters the score, with its bounds.
+    """The figure as it enters the score, and its bounds.
 
     Attributes:
         name: The worst particle's.
@@ -42,73 +32,75 @@ class ParticleFigure:
 
     @property
     def is_wide(self) -> bool:
-        """Whether its bounds are wider than those from short gaps."""
-        return self.high > 2 * SAMPLE_SCATTER * self.value
+        """Whether long gaps have at least doubled its upper bound."""
+        return self.high > 2 * FACTORS.replay.sample_scatter * self.value
 
     def beside(self, rest: "ParticleFigure") -> "ParticleFigure":
-        """This figure of a hypothesis, with that of what the hypothesis still misses."""
-        low = max(self.low - OFFSET * rest.value, rest.low - self.high, 0.0)
+        """Join this figure of a hypothesis with that of what it still misses. The two errors may add, or cancel."""
+        low = max(self.low - rest.high, rest.low - self.high, 0.0)
         larger = max(self, rest, key=lambda figure: figure.value)
         return replace(larger, low=low, high=self.high + rest.high, gaps=rest.gaps)
 
 
 def light_bodies(bodies: Bodies) -> Bools:
-    return np.asarray(bodies.inertia < LIGHT * bodies.inertia.mean())
+    """(N,): those that the mass-weighted sums hardly see. The others are the crowd."""
+    return np.asarray(bodies.inertia < FACTORS.replay.light_mass * bodies.inertia.mean())
 
 
-def relative_misses(
+def unexcused_misses(
     misses: ParticleMisses, bodies: Bodies, slack: float, duration: float
 ) -> tuple[Floats, Floats, bool]:
-    """(G, N) each: the misses that nothing excuses, and the impulses that they count against. And `is_smoothed`.
+    """What neither rounding nor a mesh explains of the misses, and the impulses that this counts against: (G, N) each.
 
-    `slack` is the relative error of the stated forces, and `duration` the run's.
+    The third result is `ParticleFigure.is_smoothed`. `slack` is the relative error of the stated forces, and
+    `duration` the run's.
     """
-    crowd, impulse = ~light_bodies(bodies), misses.impulse
-    excess = np.maximum(misses.velocity - PARTICLE_DOUBT * (misses.noise + slack * impulse), 0.0)
-    pair = misses.pair[:, crowd]
-    is_smoothed = bool(pair.shape[1] >= CROWD and np.median(excess[:, crowd]) > GRAINY * np.median(pair) > 0)
-    if is_smoothed:
-        excess = np.maximum(excess - 2 * (misses.pair + np.median(pair, axis=1, keepdims=True)), 0.0)
-    least = (
-        crowd * np.median(impulse[:, crowd], axis=1, keepdims=True)
-        + misses.speed * misses.lengths[:, None] / duration
+    factors, crowd, impulse = FACTORS.replay, ~light_bodies(bodies), misses.impulse
+    excess = np.maximum(
+        misses.velocity - factors.particle_noise_margin * (misses.noise + slack * impulse), 0.0
     )
-    return excess, np.maximum(impulse, LEAST_IMPULSE * least) + np.finfo(float).tiny, is_smoothed
+    pair = misses.pair[:, crowd]
+    is_grainy = np.median(excess[:, crowd]) > factors.smoothed_pair_miss * np.median(pair) > 0
+    is_smoothed = bool(pair.shape[1] >= factors.smoothed_crowd and is_grainy)
+    if is_smoothed:  # a smoothed force can differ from the true one by the sizes of both
+        excess = np.maximum(excess - 2 * (misses.pair + np.median(pair, axis=1, keepdims=True)), 0.0)
+    usual = crowd * np.median(impulse[:, crowd], axis=1, keepdims=True)
+    usual += misses.speed * misses.lengths[:, None] / duration
+    return excess, np.maximum(impulse, factors.least_impulse * usual) + np.finfo(float).tiny, is_smoothed
 
 
 def particle_figure(misses: ParticleMisses, bodies: Bodies, slack: float, duration: float) -> ParticleFigure:
-    """A light body's gaps are added up. For any other the median gap counts."""
-    excess, impulse, is_smoothed = relative_misses(misses, bodies, slack, duration)
-    light, turns = light_bodies(bodies), misses.turns
+    """A light body's gaps are added up. For any other the median gap counts, so that no close encounter decides."""
+    factors, light, turns = FACTORS.replay, light_bodies(bodies), misses.turns
+    excess, impulse, is_smoothed = unexcused_misses(misses, bodies, slack, duration)
     forces = np.median(misses.impulse, axis=1) / misses.lengths
-    driven = forces >= LEAST_IMPULSE * forces.mean()  # a drift shows no wrong force
+    driven = forces >= factors.least_impulse * forces.mean()  # a gap in a drift shows no wrong force
 
-    def overall(values: Floats, rank: float = 0.5) -> Floats:
+    def over_the_gaps(values: Floats, quantile: float = 0.5) -> Floats:
         ratios = (values / impulse)[driven]
         if (
             misses.is_shuffled.any()
-        ):  # a place is another particle in each gap, so the worst are set side by side
+        ):  # a column is another particle in each gap, so the worst are set side by side
             crowd = np.flatnonzero(~light)
             ratios[:, crowd[np.argsort(ratios[0, crowd])]] = np.sort(ratios[:, crowd], axis=1)
-        middle = np.sort(ratios, axis=0)[int(rank * (len(ratios) - 1))]
-        return np.asarray(
-            FACTORS.verdict.plane_weight * np.where(light, values.sum(axis=0) / impulse.sum(axis=0), middle)
-        )
+        middle = np.sort(ratios, axis=0)[int(quantile * (len(ratios) - 1))]
+        added = values.sum(axis=0) / impulse.sum(axis=0)
+        return np.asarray(FACTORS.verdict.plane_weight * np.where(light, added, middle))
 
-    # An error that grows faster than orbits drift apart is blown up by chaos, and says less of the run.
-    own = excess / np.maximum(misses.growth / (2 + 3 * turns), 1.0)
-    figures, lengthy = overall(own), np.minimum(np.median(turns, axis=0) / np.pi, 1.0) ** 2
-    lows = (
-        overall(own, 0.3)
-        / (SAMPLE_SCATTER + LONG_GAP_DOUBT * lengthy)
-        * (light | (driven.sum() >= FEWEST_GAPS))
+    own = excess / chaos_factor(misses.growth, 2 + factors.growth_per_radian * turns)
+    swing = np.minimum(np.median(turns, axis=0) / np.pi, 1.0) ** 2  # 1 for gaps of half a turn or more
+    figures = over_the_gaps(own)
+    lows = over_the_gaps(own, factors.low_quantile) / (
+        factors.sample_scatter + factors.long_gap_doubt * swing
     )
-    highs = overall(np.where(light, excess, own)) * (SAMPLE_SCATTER + LONG_GAP_HIDING * lengthy)
-    lost = ((excess if is_smoothed else misses.velocity) > SATURATED * misses.speed) & (turns > np.pi)
+    lows *= light | (driven.sum() >= factors.fewest_gaps)
+    highs = over_the_gaps(np.where(light, excess, own)) * (
+        factors.sample_scatter + factors.long_gap_hiding * swing
+    )
+    lost = ((excess if is_smoothed else misses.velocity) > factors.lost_miss * misses.speed) & (turns > np.pi)
     highs[np.where(light, lost.any(axis=0), lost.mean(axis=0) > 0.5)] = np.inf
-    # The particle that proves most; else the one that leaves most open.
-    worst = int(
-        np.argmax(lows if lows.max() * (SAMPLE_SCATTER + LONG_GAP_DOUBT) * 2 > figures.max() else highs)
-    )
+    # Name the particle that proves most. If none proves much, name the one that leaves most open.
+    proves_much = 2 * lows.max() * (factors.sample_scatter + factors.long_gap_doubt) > figures.max()
+    name = str(bodies.labels[np.argmax(lows if proves_much else highs)])
     value, low, high, typical = map(float, (figures.max(), lows.max(), highs.max(), np.median(figures)))
-    return ParticleFigure(value, low, high, str(bodies.labels[worst]), len(misses), typical, is_smoothed)
+    return ParticleFigure(value, low, high, name, len(misses), typical, is_smoothed)

@@ -1,4 +1,4 @@
-"""By how much each particle misses the end of a gap."""
+"""By how much each single particle misses the end of a gap."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -12,7 +12,9 @@ from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.replayer import ROUGH, Replayer
 from icheck._propagate.collocation import FULL
 
-_ROUGH_FROM = 200  # particles, whose evaluations are too dear to spend on the last digits
+_ROUGH_FROM = (
+    200  # particles, whose evaluations are too dear to spend on the last digits. The noise allows for it
+)
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,8 @@ class ParticleMisses:
         velocity: The replay's miss.
         noise: What the file's digits can cause of it.
         nudge, spread: (G, 2, N): a small error in position and velocity at the start, and at the end.
-        external, pair: The integrals of these accelerations' sizes; NaN if unknown.
-        speed: Against the others.
+        external, pair: The impulses ∫|a| dt of the external and of the pair force; NaN if unknown.
+        speed: Relative to the cloud's mean velocity.
     """
 
     rows: Ints
@@ -70,12 +72,12 @@ class ParticleMisses:
 
     @property
     def impulse(self) -> Floats:
-        """Of the forces one by one, so that it does not vanish where they balance, as in a crystal."""
+        """The sum over the forces one by one, so that it does not vanish where they balance, as in a crystal."""
         return np.asarray(self.external + self.pair)
 
     @property
     def turns(self) -> Floats:
-        """About the radians through which the velocity turns."""
+        """About the radians through which the velocity turns; at most 1000, for a particle at rest."""
         return np.asarray(self.impulse / (self.speed + 1e-3 * self.impulse + 1e-300))
 
     @property
@@ -86,7 +88,7 @@ class ParticleMisses:
         return np.asarray(after / before)
 
     def with_impulses_of(self, other: "ParticleMisses") -> Self:
-        """At the mean rates of the same particles in `other`."""
+        """With impulses at the mean rates that the same particles have in `other`. A twin measures none itself."""
         external, pair = (
             np.outer(self.lengths, each.sum(axis=0) / other.lengths.sum())
             for each in (other.external, other.pair)
@@ -99,18 +101,20 @@ def exact_misses(
 ) -> tuple[ParticleMisses, int]:
     """The misses of the model's exact motion, and the evaluations taken. Each gap may take `most` in a pass.
 
-    Without `with_noise`, the digits' error is not followed across the gap, which halves the work.
+    Without `with_noise`, the rounding is not followed across the gap, which halves the work. If the velocities lag,
+    both kinds of lag are tried, and the better counts.
     """
     accuracy = ROUGH if len(problem.bodies) >= _ROUGH_FROM else FULL
     options, used = [], 0
     for true_lag in (False, True) if problem.lag else (False,):
         replayer = Replayer(problem, Hypothesis(true_lag=true_lag), gaps.times, accuracy)
         with np.errstate(all="ignore"):
-            ends, plan = replayer.ends_of(gaps), replayer.across(gaps.times)
-            moved = replayer.advance(ends.first, plan, most, watched=1)
-            nudged = replayer.advance(ends.first + ends.nudges(), plan, most).states if with_noise else None
-            ends, known = matched(ends, moved.states, problem.bodies)
-            misses = ParticleMisses.of(ends, moved.states, nudged, moved.impulses, known)
+            ends, count = replayer.ends_of(gaps), len(gaps)
+            starts = ends.with_nudged(ends.nudges()) if with_noise else ends
+            moved = replayer.advance(starts.first, replayer.across(starts.times), most, watched=1)
+            reached, nudged = moved.states[:count], moved.states[count:] if with_noise else None
+            ends, known = matched(ends, reached, problem.bodies)
+            misses = ParticleMisses.of(ends, reached, nudged, moved.impulses[:count], known)
         options.append(
             replace(misses, noise=misses.noise + accuracy.settling * (misses.speed + misses.impulse))
         )
@@ -121,7 +125,7 @@ def exact_misses(
 def short_gaps(
     problem: ReplayProblem, hypothesis: Hypothesis, t: Floats, states: Floats, length: float
 ) -> tuple[Gaps, int]:
-    """What dense dumps of a run would hold: from each of the `states` at `t`, a gap of this `length`."""
+    """What dense dumps of a hypothesis would hold: a gap of this `length` from each state. And the work taken."""
     times = np.column_stack([t, t + length])
     replayer = Replayer(problem, hypothesis, times)
     first, last = (

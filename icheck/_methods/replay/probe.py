@@ -1,46 +1,69 @@
 """Try hypotheses on a few gaps, within a budget."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
+from icheck._factors import FACTORS
 from icheck._methods.replay.gaps import Gaps, distance
 from icheck._methods.replay.matching import matched
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.replayer import Replayer
+from icheck._numerics.fitting import group_sizes, lower_median
 
-_LANDING, _USUAL = 2.0, 0.5  # times the miss that the file's digits can cause
-SATURATED = 0.3  # of a plane's size: a miss that no longer grows with its cause
-_PACING_EVALUATIONS = 600
+# Limits on work and memory.
+_EVALUATIONS_FOR_EXACT_STEP = 600
+_DEARER = 6  # times an exact replay: a twin with so fine a step has no error to find
+_MOST_REMEMBERED = 4e6  # residuals
+# For the advice on the dump interval, where chaos defeats replay.
 _MILD_GROWTH, _MOST_HALVINGS = 30.0, 12
-_DEARER = 6  # times an exact replay: a step so fine has no error to find, and a fit so fast has strayed
 
 
-class SpentError(Exception):
-    """The budget has run out."""
+class BudgetSpentError(Exception):
+    """A probe has used up its force evaluations."""
+
+
+def linear_miss() -> float:
+    """The largest miss that is still in proportion to its cause: a tenth of that of a replay that is lost."""
+    return FACTORS.replay.lost_miss / 10
+
+
+def typical_miss(residuals: Floats) -> float:
+    """The rms of the median gap's residuals (G, M), so that one jump or close encounter does not decide."""
+    return lower_median(group_sizes(residuals))
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`residuals` (G, M) are the replayed less the dumped coordinates, in their units; `misses` (G,) their rms."""
+    """A hypothesis, and its `residuals` (G, M) in G gaps: the replayed less the dumped coordinates, in `Gaps.units`."""
 
     hypothesis: Hypothesis
     residuals: Floats
-    misses: Floats
+
+    @cached_property
+    def misses(self) -> Floats:
+        """(G,). Infinite where the replay was given up."""
+        return group_sizes(self.residuals)
 
     @property
     def miss(self) -> float:
-        """Of the median gap, so that one jump or close encounter does not decide."""
-        return float(np.sort(self.misses)[(len(self.misses) - 1) // 2])
+        return lower_median(self.misses)
 
 
 class Probe:
-    """`used` counts the force evaluations, of which there may be `allowance`. `advance` counts replays."""
+    """A few gaps on which hypotheses are tried. Call `prepare` first.
+
+    Attributes:
+        allowance, used: The force evaluations that it may take, and has taken.
+        advance: Told of each replay, for a progress bar.
+        noise: (G,): the miss that the file's rounding can cause in each gap.
+        is_lost: Whether chaos blows that rounding up to the size of the cloud.
+    """
 
     def __init__(
         self,
@@ -49,84 +72,64 @@ class Probe:
         allowance: float,
         advance: Callable[[int], None] | None = None,
     ) -> None:
-        self.advance = advance
-        self.problem, self.gaps, self.allowance, self.used = problem, gaps, allowance, 0
-        self._noise: Floats | None = None
-        self._most = allowance / len(gaps)
-        self.is_lost = False  # whether chaos blows the digits' errors up to the size of the cloud
+        self.problem, self.gaps, self.advance = problem, gaps, advance
+        self.allowance, self.used = allowance, 0
+        self.noise, self.is_lost = np.zeros(len(gaps)), False
+        self._most_in_a_gap = allowance / len(gaps)
+        self._remembered: dict[str, Trial] = {}
 
     @property
     def numbers(self) -> int:
-        """That a hypothesis must get right."""
+        """How many numbers a hypothesis must get right."""
         return int(np.count_nonzero(self.gaps.last))
 
-    def _reached(self, hypothesis: Hypothesis, gaps: Gaps) -> tuple[Floats, Gaps]:
-        if self.used >= self.allowance:
-            raise SpentError
-        before = self.problem.spent_on_edges
-        try:
-            replayer = Replayer(self.problem, hypothesis, gaps.times)
-        except InputError:  # a fit has strayed to where the model is not defined
-            return np.full(gaps.last.shape, np.nan), gaps
-        ends = replayer.ends_of(gaps)
-        reached = replayer.reach(
-            ends.first, gaps.times, min(self._most, (self.allowance - self.used) / len(gaps))
-        )
-        self.used += max(replayer.used, 1) + self.problem.spent_on_edges - before
-        if self.advance:
-            self.advance(1)
-        return reached, ends
-
-    def trial(self, hypothesis: Hypothesis) -> Trial:
-        return self._trial(hypothesis, *self._reached(hypothesis, self.gaps))
-
-    def _trial(self, hypothesis: Hypothesis, reached: Floats, ends: Gaps) -> Trial:
-        apart = reached - ends.last
-        return Trial(
-            hypothesis, (apart / self.gaps.units).reshape(len(apart), -1), distance(apart, self.gaps.units)
-        )
+    @property
+    def has_edges(self) -> bool:
+        """Whether a force jumps within the gaps' times."""
+        times = self.gaps.times
+        return len(self.problem.edges(Hypothesis().deviation, float(times.min()), float(times.max()))) > 0
 
     def prepare(self, hypothesis: Hypothesis) -> Trial:
-        """A first trial. It also puts the particles in order, and finds how large a miss the digits can cause."""
-        before = self.used
-        reached, ends = self._reached(hypothesis, self.gaps)
+        """A first trial. It also finds which particle is which, and measures the `noise`."""
+        before, count = self.used, len(self.gaps)
+        both, ends = self._replay(hypothesis, with_nudged=True)
+        reached, nudged = both[:count], both[count:]
         if not np.isfinite(reached).any():
-            raise SpentError
+            raise BudgetSpentError
         if hypothesis.scheme is None:
-            self._most = min(self._most, _DEARER * (self.used - before) / len(self.gaps) + 1e5)
+            self._most_in_a_gap = min(self._most_in_a_gap, _DEARER * (self.used - before) / (2 * count) + 1e5)
         self.gaps = matched(self.gaps, reached + self.gaps.last - ends.last, self.problem.bodies)[0]
-        nudges, units = self.gaps.nudges(), self.gaps.units
-        moved = self._reached(hypothesis, replace(self.gaps, first=self.gaps.first + nudges))[0]
-        noise = distance(moved - reached, units) + distance(nudges, units)
-        self._noise = np.minimum(noise, SATURATED / 100)
+        noise = distance(nudged - reached, self.gaps.units) + distance(self.gaps.nudges(), self.gaps.units)
+        # Where chaos has blown the noise up, it must not excuse every miss.
+        self.noise = np.minimum(noise, linear_miss() / 10)
         # A replay that ran out of its budget has an infinite miss, and says nothing of chaos.
-        self.is_lost = bool(np.mean((noise > SATURATED) & np.isfinite(noise)) > 0.5)
+        self.is_lost = bool(np.mean((noise > FACTORS.replay.lost_miss) & np.isfinite(noise)) > 0.5)
+        self._remembered.clear()
         return (
-            self.trial(hypothesis) if self.gaps.is_shuffled.any() else self._trial(hypothesis, reached, ends)
+            self.trial(hypothesis) if self.gaps.is_shuffled.any() else self._record(hypothesis, reached, ends)
         )
 
-    @property
-    def noise(self) -> Floats:
-        assert self._noise is not None
-        return self._noise
+    def trial(self, hypothesis: Hypothesis) -> Trial:
+        """Replay the gaps under a hypothesis, unless that was done before."""
+        known = self._remembered.get(repr(hypothesis))
+        return known or self._record(hypothesis, *self._replay(hypothesis))
+
+    def trials(self, hypotheses: Iterable[Hypothesis]) -> list[Trial]:
+        return [self.trial(hypothesis) for hypothesis in hypotheses]
 
     def lands(self, trial: Trial) -> bool:
-        """Whether most gaps are missed by no more than the digits explain."""
-        return bool(np.mean(trial.misses <= _LANDING * self.noise) > 0.5)
+        """Whether most gaps are missed by no more than the file's rounding can explain."""
+        return bool(np.mean(trial.misses <= FACTORS.replay.noise_margin * self.noise) > 0.5)
 
     def is_met(self, trial: Trial) -> bool:
-        """Whether they are missed by no more than the digits usually cause, so that a search can end."""
-        return bool(np.mean(trial.misses <= _USUAL * self.noise) > 0.5)
-
-    def weights(self, trial: Trial) -> Floats:
-        """(G, 1): each gap counts by how well it is met, down to the median's miss."""
-        return np.asarray(1 / np.maximum(trial.misses, trial.miss + 1e-300)[:, None])
+        """Whether they are missed by no more than the rounding usually causes, so that a search can end."""
+        return bool(np.mean(trial.misses <= FACTORS.replay.usual_noise * self.noise) > 0.5)
 
     @contextmanager
     def first_gap(self) -> Iterator["Probe"]:
         """A probe of the earliest gap alone, on the same budget."""
         other = Probe(self.problem, self.gaps[:1], self.allowance - self.used, self.advance)
-        other._noise, other._most = self.noise[:1], self._most
+        other.noise, other._most_in_a_gap = self.noise[:1], self._most_in_a_gap
         try:
             yield other
         finally:
@@ -134,53 +137,61 @@ class Probe:
 
     @cached_property
     def exact_step(self) -> float:
-        """The length of an exact step, which is about a sixteenth of the fastest period; at most that of 16 gaps."""
-        start, length = self.gaps.times[0, 0], self.gaps.lengths[0]
+        """The length of a typical step of an exact replay, or of 16 gaps if that is less."""
+        start, length, most = self.gaps.times[0, 0], self.gaps.lengths[0], _EVALUATIONS_FOR_EXACT_STEP
         times = np.array([[start, min(start + 16 * length, self.problem.end)]])
         replayer = Replayer(self.problem, Hypothesis(), times)
         for _ in range(4):
-            marks = replayer.advance(
-                self.gaps.first[:1], replayer.across(times), _PACING_EVALUATIONS, _PACING_EVALUATIONS
-            ).marks
+            marks = replayer.advance(self.gaps.first[:1], replayer.across(times), most, most).marks
             if len(marks) > 2 or times[0, 1] in marks:
                 break
-            times[0, 1] = start + (times[0, 1] - start) / 1000
+            times[0, 1] = (
+                start + (times[0, 1] - start) / 1000
+            )  # the evaluations went on shortening the first step
         self.used += replayer.used
-        return (
-            float(np.quantile(np.diff(marks, prepend=start), 0.75))
-            if len(marks)
-            else float(times[0, 1] - start)
-        )
+        return float(np.quantile(np.diff(marks, prepend=start), 0.75) if len(marks) else times[0, 1] - start)
 
     @cached_property
     def horizon(self) -> float | None:
-        """A half, a quarter or less of the gaps, over which chaos leaves a small error small."""
+        """The longest of a half, a quarter, ... of the gaps over which chaos leaves a small error small."""
         gaps, replayer = self.gaps, Replayer(self.problem, Hypothesis(), self.gaps.times)
-        nudges, start, horizon = gaps.nudges(), gaps.times[:, :1], None
+        both, horizon = gaps.with_nudged(gaps.nudges()), None
         for halvings in range(1, _MOST_HALVINGS + 1):
-            times = start + (gaps.times - start) / 2**halvings
-            plain, nudged = (
-                replayer.reach(first, times, self._most) for first in (gaps.first, gaps.first + nudges)
-            )
-            if np.median(distance(nudged - plain, gaps.units) / distance(nudges, gaps.units)) < _MILD_GROWTH:
+            times = both.times[:, :1] + (both.times - both.times[:, :1]) / 2**halvings
+            plain, nudged = np.split(replayer.reach(both.first, times, self._most_in_a_gap), 2)
+            if (
+                np.median(distance(nudged - plain, gaps.units) / distance(gaps.nudges(), gaps.units))
+                < _MILD_GROWTH
+            ):
                 horizon = float(np.diff(times).min())
                 break
         self.used += replayer.used
         return horizon
 
+    def _replay(self, hypothesis: Hypothesis, with_nudged: bool = False) -> tuple[Floats, Gaps]:
+        """The states (G, 2, N, D) that the replay reaches, and the gaps with the hypothesis's lag taken out.
 
-def regress(probe: Probe, trial: Trial, *slopes: Floats) -> tuple[Floats, float]:
-    """The multiples of `slopes` that best cancel the trial's residuals, and the share of its miss that is left."""
-    sound = np.isfinite(sum(slopes, trial.residuals)).all(axis=1)
-    if not sound.any() or not np.isfinite(trial.miss):
-        return np.zeros(len(slopes)), 1.0
-    residuals, columns = trial.residuals[sound], np.stack([slope[sound] for slope in slopes], axis=-1)
-    sizes = np.sqrt((columns**2).sum(axis=(0, 1))) + 1e-300
-    columns, weights = columns / sizes, probe.weights(trial)[sound]
-    for _ in range(1 if len(residuals) == 1 else 4):
-        design = (columns * weights[..., None]).reshape(-1, len(slopes))
-        multiples = np.linalg.lstsq(design, -(residuals * weights).ravel(), rcond=1e-7)[0]
-        misses = np.sqrt(((residuals + columns @ multiples) ** 2).mean(axis=1))
-        left = np.sort(misses)[(len(misses) - 1) // 2]
-        weights = 1 / np.maximum(misses, left + 1e-300)[:, None]
-    return multiples / sizes, float(left / (trial.miss + 1e-300))
+        `with_nudged`, the states of a replay from nudged starts follow.
+        """
+        if self.used >= self.allowance:
+            raise BudgetSpentError
+        gaps, before = self.gaps, self.problem.spent_on_edges
+        try:
+            replayer = Replayer(self.problem, hypothesis, gaps.times)
+        except InputError:  # a fit has strayed to where the model is not defined
+            return np.full(gaps.last.shape, np.nan), gaps
+        ends = replayer.ends_of(gaps)
+        starts = ends.with_nudged(gaps.nudges()) if with_nudged else ends
+        most = min(self._most_in_a_gap, (self.allowance - self.used) / len(starts))
+        reached = replayer.reach(starts.first, starts.times, most)
+        self.used += max(replayer.used, 1) + self.problem.spent_on_edges - before
+        if self.advance:
+            self.advance(1)
+        return reached, ends
+
+    def _record(self, hypothesis: Hypothesis, reached: Floats, ends: Gaps) -> Trial:
+        trial = Trial(hypothesis, ((reached - ends.last) / self.gaps.units).reshape(len(reached), -1))
+        if len(self._remembered) * reached.size > _MOST_REMEMBERED:
+            self._remembered.clear()
+        self._remembered[repr(hypothesis)] = trial
+        return trial

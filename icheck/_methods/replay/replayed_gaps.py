@@ -1,8 +1,9 @@
 """The sums between two dumps, by replay from both ends.
 
-A replay forward from one dump misses the next by a little, and one backward from that misses the first. The run
-is taken to pass from the one to the other. The laws are linear in the sums, so its defects are then those of the
-hypothesis, plus the difference of the two replays at the rate of that passage.
+A replay forward from one dump misses the next by a little, and a replay backward from that one misses the first.
+The run itself starts on the forward replay and ends on the backward one, so it is taken to pass gradually from the one
+to the other. The laws are linear in the sums. The run's defects are then those of the hypothesis, plus the difference
+of the two replays times the rate of passing.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
-from icheck._methods.replay.gaps import FINEST, Gaps, distance
+from icheck._methods.replay.gaps import ROUND_OFF_MISS, Gaps, distance
 from icheck._methods.replay.matching import matched
 from icheck._methods.replay.particle_misses import ParticleMisses
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
@@ -22,18 +23,19 @@ from icheck._sums.frame_sums import FrameSums
 from icheck._sums.particle_store import priority
 from icheck._sums.sums import Sums
 
-STATES_AT_ONCE = 200_000  # particles times samples
+STATES_AT_ONCE = 200_000  # particles times samples, to bound memory
 _WATCHED = 16  # particles, whose misses show where the two replays agree best
-_LANDED = 10 * FINEST
-_FEWEST_SAMPLES = 6
+_FEWEST_SAMPLES = 6  # in a gap, for the polynomials through them
 
 
 @dataclass(frozen=True)
-class Task:
-    """Attributes:
-    spacing: For a twin, the steps between two samples. Else the samples in an exact step.
-    most, most_samples: The evaluations that one pass over a gap may take, and its samples.
-    specimens: The states to keep.
+class GapTask:
+    """Some gaps to replay under a hypothesis, with all that a worker needs for it.
+
+    Attributes:
+        spacing: For a twin, the steps between two samples. Else the samples in an exact step.
+        most, most_samples: The evaluations that one pass over a gap may take, and its samples.
+        kept_states: How many whole states to keep, for the particle figure.
     """
 
     problem: ReplayProblem
@@ -43,7 +45,7 @@ class Task:
     spacing: int
     most: float
     most_samples: int
-    specimens: int
+    kept_states: int
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class ReplayedGaps:
         shares: (S,): how far the run has passed from the `forward` sums to the `backward` ones.
         misses, noises: (G,): as `distance`, weighted with the masses: the replay's, and what the digits can cause.
         growths, dampings: (G,): the factors by which a small error grows in the gap, and by which friction shrinks one.
-        specimens: Times (K,), and states (K, 2, N, D) of the forward replay.
+        kept_states: Times (K,), and states (K, 2, N, D) of the forward replay.
     """
 
     gaps: Gaps
@@ -68,61 +70,60 @@ class ReplayedGaps:
     growths: Floats
     dampings: Floats
     particles: ParticleMisses
-    specimens: tuple[Floats, Floats]
+    kept_states: tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
 class _Trace:
+    """One pass over some gaps: the `sums` and a few `watched` particles at each sample, and the states at the `ends`."""
+
     sums: Sums
     watched: Floats
     ends: Floats
-    specimens: tuple[Floats, Floats]
+    kept_states: tuple[Floats, Floats]
 
 
-def replay(task: Task) -> tuple[ReplayedGaps | None, int]:
-    """The passage over the gaps that could be followed, and the force evaluations that it took."""
-    replayer = Replayer(task.problem.for_a_task(), task.hypothesis, task.gaps.times)
+def replay(task: GapTask) -> tuple[ReplayedGaps | None, int]:
+    """Those of the task's gaps that could be followed, and the force evaluations that they took."""
+    replayer = Replayer(task.problem, task.hypothesis, task.gaps.times)
     with np.errstate(all="ignore"):
-        gaps, passage = replayer.ends_of(task.gaps), None
-        while len(gaps) and passage is None:
-            passage, followed = _attempt(task, replayer, gaps)
+        gaps, replayed = replayer.ends_of(task.gaps), None
+        while len(gaps) and replayed is None:
+            replayed, followed = _attempt(task, replayer, gaps)
             gaps = gaps[followed]
-    return passage, replayer.used
+    return replayed, replayer.used
 
 
-def _attempt(task: Task, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGaps | None, Bools]:
-    """None, unless all the gaps could be followed; and those that could."""
+def _attempt(task: GapTask, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGaps | None, Bools]:
+    """Replay all the gaps. If some cannot be followed the result is None, and the mask marks the others."""
     bodies, nudges = task.problem.bodies, gaps.nudges()
     units, nudged, impulses = gaps.weighted_units(bodies.inertia), None, None
     if task.hypothesis.scheme:
         plan = replayer.across(gaps.times, task.spacing)
     else:
-        pilot = replayer.advance(
-            gaps.first + nudges, replayer.across(gaps.times), task.most, task.most_samples * 2
+        # The nudged replay goes first, since its steps show where the samples are needed.
+        nudged_run = replayer.advance(
+            gaps.first + nudges, replayer.across(gaps.times), task.most, 2 * task.most_samples
         )
-        nudged, impulses = pilot.states, pilot.impulses
-        if not (
-            followed := _finite(nudged)
-            & (gaps.times[:, 1] <= pilot.marks.max(initial=-np.inf) + 1e-9 * gaps.lengths)
-        ).all():
+        nudged, impulses, marks = nudged_run.states, nudged_run.impulses, nudged_run.marks
+        followed = _finite(nudged) & (gaps.times[:, 1] <= marks.max(initial=-np.inf) + 1e-9 * gaps.lengths)
+        if not followed.all():
             return None, followed
         plan = StepPlan.joined(
-            [_through(pilot.marks, start, end, task.spacing, replayer) for start, end in gaps.times]
+            [_sampling_plan(marks, start, end, task.spacing, replayer) for start, end in gaps.times]
         )
     if not (followed := plan.samples <= task.most_samples).all():
         return None, followed
     forward = _trace(task, replayer, gaps.first, plan)
-    gaps, borne_out = matched(gaps, forward.ends, bodies)
+    gaps, is_matched = matched(gaps, forward.ends, bodies)
     # The sums of all particles need no order, but those of a sample need the same sample.
-    if not (followed := _finite(forward.ends) & (borne_out | (bodies.share == 1))).all():
+    if not (followed := _finite(forward.ends) & (is_matched | (bodies.share == 1))).all():
         return None, followed
-    apart, bounds, time = (
-        forward.ends - gaps.last,
-        np.cumsum([0, *plan.samples]),
-        plan.stops[plan.kept],
-    )
-    dampings = _forgetting(replayer, gaps)
-    if nudged is None and (distance(apart, gaps.units) * dampings <= _LANDED).all():
+    apart = forward.ends - gaps.last
+    bounds, time = np.cumsum([0, *plan.samples]), plan.stops[plan.kept]
+    dampings = _dampings(task.problem, replayer, gaps)
+    if nudged is None and (distance(apart, gaps.units) * dampings <= ROUND_OFF_MISS).all():
+        # The twin is the run itself, so no other replay is needed.
         backward, nudged, shares = forward, forward.ends + nudges, np.zeros(len(time))
     else:
         nudged = replayer.reach(gaps.first + nudges, gaps.times, task.most) if nudged is None else nudged
@@ -134,30 +135,30 @@ def _attempt(task: Task, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGaps |
     misses, spread, nudge = (
         distance(each, units, bodies.inertia) for each in (apart, nudged - forward.ends, nudges)
     )
-    particles = ParticleMisses.of(gaps, forward.ends, nudged, impulses, borne_out)
-    passage = ReplayedGaps(
+    particles = ParticleMisses.of(gaps, forward.ends, nudged, impulses, is_matched)
+    replayed = ReplayedGaps(
         gaps, bounds, time, forward.sums, backward.sums, shares, misses, spread + nudge, spread / nudge, dampings,
-        particles, forward.specimens,
+        particles, forward.kept_states,
     )  # fmt: skip
-    return passage, followed
+    return replayed, followed
 
 
 def _finite(states: Floats) -> Bools:
     return np.asarray((np.abs(states) < 1e100).all(axis=(1, 2, 3)))
 
 
-def _forgetting(replayer: Replayer, gaps: Gaps) -> Floats:
+def _dampings(problem: ReplayProblem, replayer: Replayer, gaps: Gaps) -> Floats:
     """(G,): the factor by which friction has shrunk an early error at a gap's end."""
-    if not replayer.system.depends_on_velocity:
+    if not replayer.forces.turns:
         return np.ones(len(gaps))
-    t = gaps.times[:, :1] + gaps.lengths[:, None] * (np.arange(1, 17) * 0.6180339887498949 % 1)
-    system = replayer.system
-    fields = system.at(t, group_particles(system, replayer.problem.bodies.properties))
+    t = gaps.times[:, :1] + gaps.lengths[:, None] * priority(np.arange(1, 17))
+    system = replayer.forces.system
+    fields = system.at(t, group_particles(system, problem.bodies.properties))
     rates = [fields.entry(row, row) for row in range(fields.dimensions, 2 * fields.dimensions)]
     return np.asarray(np.exp(np.abs(rates).max(axis=(0, 1)).mean(axis=1) * gaps.lengths))
 
 
-def _through(marks: Floats, start: float, end: float, samples: int, replayer: Replayer) -> StepPlan:
+def _sampling_plan(marks: Floats, start: float, end: float, samples: int, replayer: Replayer) -> StepPlan:
     """With so many `samples` in each of the steps that end at the `marks`, which crowd where the motion is fast."""
     own = marks[np.searchsorted(marks, start, side="right") : np.searchsorted(marks, end)]
     if replayer.has_kinks:  # there the steps shrink, but the sums change no faster
@@ -172,7 +173,7 @@ def _through(marks: Floats, start: float, end: float, samples: int, replayer: Re
     return exact_plan(np.interp(places, np.arange(len(own)), own), replayer.edges)
 
 
-def _trace(task: Task, replayer: Replayer, starts: Floats, plan: StepPlan) -> _Trace:
+def _trace(task: GapTask, replayer: Replayer, starts: Floats, plan: StepPlan) -> _Trace:
     """Follow the plan, and keep of each sample only its sums and a few particles."""
     bodies, frame_sums = task.problem.bodies, task.frame_sums
     groups = members(frame_sums.system, frame_sums.layout.grouping, bodies.properties)
@@ -182,13 +183,13 @@ def _trace(task: Task, replayer: Replayer, starts: Floats, plan: StepPlan) -> _T
     # Spread evenly in time, and in step with no drive. None is at the end, since each is to start a short gap.
     time = plan.stops[plan.kept]
     elapsed = np.cumsum(np.abs(np.diff(time, prepend=time[0])) * ~np.isin(np.arange(len(time)), bounds))
-    places = np.sort(priority(task.gaps.rows[0] + 1 + np.arange(task.specimens))) * elapsed[-1]
+    places = np.sort(priority(task.gaps.rows[0] + 1 + np.arange(task.kept_states))) * elapsed[-1]
     wanted = np.unique(np.searchsorted(elapsed[:-1], places, side="right") - 1)
-    parts, kept, specimens, done = [], [], [], 0
+    parts, kept, kept_states, done = [], [], [], 0
     for leg in plan.legs(at_once) if len(plan) == 1 else [plan]:
         states, t = replayer.advance(starts, leg, task.most * task.spacing).states, leg.stops[leg.kept]
         starts = states[np.cumsum(leg.samples) - 1]
-        specimens.append(states[wanted[(wanted >= done) & (wanted < done + len(t))] - done])
+        kept_states.append(states[wanted[(wanted >= done) & (wanted < done + len(t))] - done])
         kept.append(states[:, :, watched])
         done += len(t)
         # A course that was given up is dropped later, and must raise no error here.
@@ -203,10 +204,10 @@ def _trace(task: Task, replayer: Replayer, starts: Floats, plan: StepPlan) -> _T
             )[0]
         )
     sums = parts[0].map(lambda *arrays: np.concatenate(arrays, axis=-1), *parts[1:])
-    return _Trace(sums, np.concatenate(kept), starts, (time[wanted], np.concatenate(specimens)))
+    return _Trace(sums, np.concatenate(kept), starts, (time[wanted], np.concatenate(kept_states)))
 
 
-def _backward(task: Task, replayer: Replayer, gaps: Gaps, plan: StepPlan, forward: _Trace) -> _Trace:
+def _backward(task: GapTask, replayer: Replayer, gaps: Gaps, plan: StepPlan, forward: _Trace) -> _Trace:
     """The replay that ends on the gaps' last states, with its samples in rising time."""
     scheme, back = task.hypothesis.scheme, plan.reversed()
     if scheme is None or (scheme.reversible and not task.hypothesis.deviation.pair_lag):
@@ -226,7 +227,10 @@ def _backward(task: Task, replayer: Replayer, gaps: Gaps, plan: StepPlan, forwar
 
 
 def _shares(time: Floats, apart: Floats) -> Floats:
-    """From 0 to 1, fastest where the replays are least `apart`: elsewhere, chaos or friction has blown that up."""
+    """How far the run has passed from the forward replay to the backward one, from 0 to 1.
+
+    It passes fastest where the two are least `apart`. Elsewhere chaos or friction has blown their difference up.
+    """
     places = np.linspace(-1, 1, 17)
     even = np.interp(time[0] + (places + 1) / 2 * (time[-1] - time[0]), time, np.log(apart + 1e-100))
     smooth = np.polyval(np.polyfit(places, even, 2), 2 * (time - time[0]) / (time[-1] - time[0]) - 1)

@@ -5,19 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.laws.coefficients import total_energy
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.gaps import Dumps
-from icheck._methods.replay.hidden_errors import MISS_DOUBT, SHOWN
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._physics.grouping import members
 from icheck._sums.frame_sums import FrameSums
 
-_NUDGED = 200_000  # particles times dumps, whose energy shows what the digits can do to it
+_NUDGED = 200_000  # particles times dumps that are nudged: a limit on work
 
 
-def is_steady(run: Stretch, problem: ReplayProblem) -> bool:
-    if problem.lag or run.fields(run.series.time[:1]).friction.any():
+def is_steady(stretch: Stretch, problem: ReplayProblem) -> bool:
+    """Whether the model conserves the energy, and the dumps can show that."""
+    if problem.lag or stretch.fields(stretch.series.time[:1]).friction.any():
         return False
     # A force that is confined to a region may do work on none of the particles that are tried here.
     system, properties = problem.system(Hypothesis().deviation), problem.bodies.properties
@@ -27,26 +28,33 @@ def is_steady(run: Stretch, problem: ReplayProblem) -> bool:
     x, v = np.sin(np.arange(2 * len(problem.bodies) * len(problem.axes)) ** 2 + 1.0).reshape(
         2, -1, len(problem.axes)
     )
-    return run.system.conserves_energy(
-        0.0, run.length_scale * x, run.length_scale / run.time_scale * v, properties
+    return stretch.system.conserves_energy(
+        0.0, stretch.length_scale * x, stretch.length_scale / stretch.time_scale * v, properties
     )
 
 
-def energy_drift(run: Stretch, dumps: Dumps, frame_sums: FrameSums) -> tuple[Floats, Floats]:
+def energy_drift(stretch: Stretch, dumps: Dumps, frame_sums: FrameSums) -> tuple[Floats, Floats]:
     """(F,) each: the largest change of the energy so far, in the score's units; and the score that it proves."""
-    series, energy = run.series, total_energy(run)
+    series, energy = stretch.series, total_energy(stretch)
     potential = energy - series.sums.balances()[0]
     # Between the dumps, the potential energy may all be kinetic.
-    sizes = np.maximum.accumulate(run.sizes[0] + np.abs(potential)) + np.ptp(potential) + np.finfo(float).tiny
-    doubt = _of_digits(run, dumps, frame_sums) + series.pair_error.max()
-    doubt += (series.neglected.max() + run.ode_tolerance) * sizes
+    sizes = (
+        np.maximum.accumulate(stretch.sizes[0] + np.abs(potential)) + np.ptp(potential) + np.finfo(float).tiny
+    )
+    doubt = _of_digits(stretch, dumps, frame_sums) + series.pair_error.max()
+    doubt += (series.neglected.max() + stretch.ode_tolerance) * sizes
     change = np.abs(energy - energy[0])
-    proven = np.maximum(change - MISS_DOUBT * doubt, 0.0) / sizes / SHOWN
+    proven = (
+        np.maximum(change - FACTORS.replay.noise_margin * doubt, 0.0) / sizes / FACTORS.replay.overstatement
+    )
     return np.maximum.accumulate(change / sizes), np.maximum.accumulate(proven)
 
 
-def _of_digits(run: Stretch, dumps: Dumps, frame_sums: FrameSums) -> float:
-    """A close pair far from the origin has far fewer digits in its distance than in its positions."""
+def _of_digits(stretch: Stretch, dumps: Dumps, frame_sums: FrameSums) -> float:
+    """The most that rounding changes the energy by, measured on nudged dumps.
+
+    No formula would do: a close pair far from the origin has far fewer digits in its distance than in its positions.
+    """
     bodies = dumps.bodies
     gaps = dumps.gaps(
         dumps.rows[: max(_NUDGED // len(bodies) ** (1 + bool(bodies.sources)), 1)], exact_times=True
@@ -54,13 +62,15 @@ def _of_digits(run: Stretch, dumps: Dumps, frame_sums: FrameSums) -> float:
     if not len(gaps):
         return np.inf
     properties = np.repeat(bodies.properties[:, None], len(gaps), axis=1)
-    groups = members(run.system, frame_sums.layout.grouping, properties)
-    scales, series = np.full(len(gaps), bodies.pair_scale), run.series[gaps.rows]
+    groups = members(stretch.system, frame_sums.layout.grouping, properties)
+    scales, series = np.full(len(gaps), bodies.pair_scale), stretch.series[gaps.rows]
     energies = []
     for states in (gaps.first, gaps.first + gaps.nudges()):
         sums = frame_sums.sums(
             series.time, states[:, 0].copy(), states[:, 1].copy(), properties, groups, scales
         )[0]
-        energies.append(total_energy(replace(run, series=replace(series, sums=sums))))
-    changes = np.ptp(energies[0] - run.series[gaps.rows].sums.balances()[0]) + np.ptp(series.sums.pair_energy)
+        energies.append(total_energy(replace(stretch, series=replace(series, sums=sums))))
+    changes = np.ptp(energies[0] - stretch.series[gaps.rows].sums.balances()[0]) + np.ptp(
+        series.sums.pair_energy
+    )
     return float(np.abs(energies[1] - energies[0]).max() + 2 * dumps.rounding * changes)

@@ -10,7 +10,7 @@ from icheck._arrays import Floats, Ints
 from icheck._methods.interpolation.scoring import Interpolated
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.particle_figure import ParticleFigure
-from icheck._methods.replay.probe import SATURATED
+from icheck._factors import FACTORS
 from icheck._methods.replay.problem import Hypothesis
 from icheck._methods.replay.replayed import Replayed
 from icheck._methods.replay.session import ReplaySession
@@ -80,7 +80,7 @@ class TimeEvidence(Evidence):
 
     @property
     def is_astray(self) -> bool:
-        has_missed = any((each.misses > SATURATED).any() for each in self.replays)
+        has_missed = any((each.misses > FACTORS.replay.lost_miss).any() for each in self.replays)
         return has_missed and self.worst.method != "interpolation"
 
     @property

@@ -6,7 +6,8 @@ import numpy as np
 
 from icheck._effort import Effort
 from icheck._methods.assessment import Assessment
-from icheck._methods.replay.particle_figure import FEWEST_GAPS, ParticleFigure
+from icheck._methods.replay.particle_figure import ParticleFigure
+from icheck._factors import FACTORS
 from icheck._methods.replay.replayed import Replayed, replay_stretch
 from icheck._methods.replay.session import ReplaySession
 from icheck._verdict.evidence import Trouble
@@ -120,7 +121,7 @@ def _sampled(
     figures = [session.sampled_figure(score) for session in sessions]
     # Too few gaps for a median cannot tell a wrong particle from a close encounter.
     return _worst(
-        [each for each in figures if each and (each.gaps >= FEWEST_GAPS or each.low or each.high <= score)]
+        [each for each in figures if each and (each.gaps >= FACTORS.replay.fewest_gaps or each.low or each.high <= score)]
     )
 
 
