@@ -14,9 +14,7 @@ from icheck._methods.replay.fault_fits import trial_of
 from icheck._methods.replay.replayed import Replayed
 from icheck._methods.replay.scheme_fit import SchemeFit
 from icheck._methods.replay.session import ReplaySession
-from icheck._model.schema import pair_constants
 from icheck._physics.deviation import Deviation
-from icheck._physics.faults import species_faults
 from icheck._verdict.in_time.evidence import TimeJudgement
 
 
@@ -27,7 +25,9 @@ def replay_faults(judgement: TimeJudgement, step: float | None) -> tuple[list[Fi
     is_clear = (judgement.low or 0.0) > min(tolerance, score / 10) and score > tolerance / 1.5
     if session is None or not is_clear or (found := session.scheme_fit) is None:
         return [], False
-    replayed = next((each for each in judgement.evidence.replays if each.session is session and each.assessment), None)
+    replayed = next(
+        (each for each in judgement.evidence.replays if each.session is session and each.assessment), None
+    )
     # The hypothesis was fitted to a few gaps. If the others miss by much of the score, it is not the whole story.
     unmet = replayed if replayed and FACTORS.diagnosis.outweighs * replayed.missed > score else None
     explains = _explains(found, unmet)
@@ -102,7 +102,9 @@ def _fitted(session: ReplaySession, found: SchemeFit, step: float | None, stated
 
 def _jump(judgement: TimeJudgement, session: ReplaySession, found: SchemeFit) -> Finding | None:
     """A jump in the gaps that are missed far more than the rest. One kick can be timed, even between just two dumps."""
-    replayed = next((each for each in judgement.evidence.replays if each.session is session and len(each.rows)), None)
+    replayed = next(
+        (each for each in judgement.evidence.replays if each.session is session and len(each.rows)), None
+    )
     if replayed is None:
         return None
     misses, time = replayed.misses / np.maximum(replayed.growths, 1.0), session.stretch.series.time

@@ -48,7 +48,10 @@ def find_faults(judgement: TimeJudgement, step: float | None) -> tuple[list[Find
 
     There are none if the score could be the checker's own error. `step` is the run's, if it is known.
     """
-    worst, tolerance = max(judgement.evidence.interpolations, key=lambda each: each.score), judgement.tolerance
+    worst, tolerance = (
+        max(judgement.evidence.interpolations, key=lambda each: each.score),
+        judgement.tolerance,
+    )
     clear = _clear_intervals(worst)
     if not (clear or (worst.score if worst.stored.is_linear else worst.low) > tolerance):
         return [], False
@@ -58,7 +61,9 @@ def find_faults(judgement: TimeJudgement, step: float | None) -> tuple[list[Find
     scaling = Scaling.of(worst.figures, trusted)
     jumps = find_jumps(worst, scaling)
     window = _window(worst.figures.intervals.residuals * scaling.weights, clear or len(worst.scores) - 1)
-    fitter = LawFitter(replace(worst.stored, series=worst.stored.series[window]), judgement.evidence.rounding, trusted)
+    fitter = LawFitter(
+        replace(worst.stored, series=worst.stored.series[window]), judgement.evidence.rounding, trusted
+    )
     found = _fit_all(fitter, judgement.model)
     # A fit goes before a jump only if it is sure, and has seen the whole stretch.
     if found and (

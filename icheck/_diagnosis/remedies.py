@@ -9,7 +9,6 @@ from icheck._diagnosis.advice import Remedy, digits_needed
 from icheck._diagnosis.feasible import Feasible
 from icheck._diagnosis.finding import Finding
 from icheck._factors import FACTORS
-from icheck._factors import FACTORS
 from icheck._physics.building import build_system
 from icheck._physics.system import System
 from icheck._sums.sums import Layout
@@ -138,7 +137,10 @@ def replay_remedy(judgement: TimeJudgement, feasible: Feasible) -> Remedy:
         wanted = max(main.needed, 4 * main.session.budget)
         more = f"give --replay-budget {wanted:.0e}" if wanted < math.inf else "raise --replay-budget"
         return Remedy(f"Replaying all gaps is too dear for {budget}. {remedy}, or {more}.", [dump])
-    if judgement.evidence.rounding > 1e-12 and np.median(main.misses / main.noises) < FACTORS.replay.noise_margin:
+    if (
+        judgement.evidence.rounding > 1e-12
+        and np.median(main.misses / main.noises) < FACTORS.replay.noise_margin
+    ):
         digits = _precision_finding(judgement, feasible, 4 * (judgement.high or 1.0) / judgement.tolerance)
         return Remedy(
             f"The file's digits explain the replay's miss. {_more_digits(feasible)}", [digits, dump]

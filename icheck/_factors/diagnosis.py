@@ -36,13 +36,13 @@ class DiagnosisFactors:
     # Among fits.
 
     same_fit: float = 1.05
-    """Fits whose residuals are within this factor differ only by convergence. The more general cause then comes first."""
+    """Fits whose residuals are within this factor differ only by convergence. The general cause comes first."""
 
     alike: float = 1.5
     """The same for the scores that they leave, where none of them is sure."""
 
     outweighs: float = 3.0
-    """An error that is this many times another is the main one: the step's beside a fault's, or the rest of the score."""
+    """An error that is this many times another is the main one: the step's, a fault's, or what both leave."""
 
     gross_change: float = 0.1
     """A parameter that is off by this share is too far for a slope to lead there, so its fit starts from a guess."""

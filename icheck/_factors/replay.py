@@ -10,13 +10,13 @@ class ReplayFactors:
     # What a miss is measured against.
 
     cold_plane: float = 0.1
-    """A plane that is cold or at a focus has no size to measure a miss by. It gets this share of its other coordinate."""
+    """A cold or focused plane lacks one size to measure a miss by. It borrows this share of its other one."""
 
     least_width: float = 1e5
     """A plane counts as at least this many rounding errors wide. Else one with few digits drowns the others' misses."""
 
     reordering_gain: float = 0.1
-    """Particles without ids are put in another order if that leaves this share of their misses. A few may have swapped."""
+    """Particles without ids are reordered if that leaves this share of their misses, as after a swap."""
 
     lost_miss: float = 0.3
     """A miss of this share of the cloud's size no longer grows with its cause, so it bounds nothing from above."""
@@ -30,7 +30,7 @@ class ReplayFactors:
     # Which hypothesis counts.
 
     usual_noise: float = 0.5
-    """A nudge is as large as rounding can be, and true rounding causes about this share of its miss. Less ends a search."""
+    """A nudge is as large as rounding can be, which usually causes this share of its miss. Less ends a search."""
 
     twin_gain: float = 0.5
     """The share of the exact replay's miss that a twin may leave, if it has the stated step or lands."""
@@ -100,7 +100,7 @@ class ReplayFactors:
     """A body below this share of the mean mass hardly shows in the sums, so every one of its gaps must count."""
 
     least_impulse: float = 0.1
-    """An impulse counts as at least this share of the usual one. A particle that feels no force has no relative error."""
+    """An impulse counts as at least this share of the usual one. Without a force there is no relative error."""
 
     growth_per_radian: float = 3.0
     """As `growth_per_step`, for one particle and each radian that it turns. Kepler orbits shear by 3."""
@@ -121,7 +121,7 @@ class ReplayFactors:
     """What they add above: the errors of a whole turn can cancel."""
 
     smoothed_pair_miss: float = 1e-2
-    """If most of a crowd misses by this share of its pair force, the run smooths that force, as a mesh or a tree does."""
+    """If most of a crowd misses by this share of its pair force, the run smooths that force, as on a mesh."""
 
     smoothed_crowd: int = 100
     """The fewest particles for which a code would do so."""

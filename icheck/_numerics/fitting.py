@@ -141,11 +141,18 @@ def linear_fit(residuals: Floats, *slopes: Floats) -> tuple[Floats, Floats]:
     norms = np.sqrt((columns**2).sum(axis=(0, 2))) + 1e-300
     columns /= norms[:, None]
     products, overlaps = columns @ columns.mT, (columns @ target[..., None])[..., 0]
+
+    def reweighted(sizes: Floats) -> tuple[Floats, Floats]:
+        for _ in range(_REWEIGHTINGS if len(target) > 1 else 1):
+            normal, side = np.tensordot(sizes**-2, products, 1), sizes**-2 @ overlaps
+            multiples = np.linalg.lstsq(normal, -side, rcond=1e-14)[0]
+            sizes = _error_sizes(rest := target + multiples @ columns)
+        return multiples, rest
+
+    # Groups may disagree. Begin once with each having an equal say, and once with the largest having most.
+    options = map(reweighted, (_error_sizes(target), np.ones(len(target)))[: len(target)])
     left = residuals.copy()
-    for _ in range(_REWEIGHTINGS if len(target) > 1 else 1):
-        weights = _error_sizes(left[known]) ** -2
-        multiples = np.linalg.lstsq(np.tensordot(weights, products, 1), -weights @ overlaps, rcond=1e-14)[0]
-        left[known] = target + multiples @ columns
+    multiples, left[known] = min(options, key=lambda option: misfit(option[1]))
     return multiples / norms, left
 
 

@@ -77,7 +77,9 @@ def species_faults(model: Model, properties: Floats) -> Iterator[Parameter[Devia
     differing = [
         (place, word) for place, word in enumerate(("mass", "charge", "type")) if np.ptp(kinds[place])
     ]
-    of_property = "external_force" if model.potential or model.force or model.forces or model.magnetic else "pair_force"
+    of_property = (
+        "external_force" if model.potential or model.force or model.forces or model.magnetic else "pair_force"
+    )
     for what in ("external force", "mass", "charge"):
         cause = "external_force" if what == "external force" else of_property
         for kind in kinds.T.tolist():

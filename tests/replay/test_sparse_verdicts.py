@@ -11,9 +11,9 @@ from support.sweeps import over_seeds, quick_at, sweep
 from support.written_out import Trial
 
 import icheck
+from icheck._factors import FACTORS
 from icheck._methods.replay import block_score
 from icheck._methods.replay.probe import Probe
-from icheck._factors import FACTORS
 from icheck._methods.replay.problem import Hypothesis
 
 FREE = {"interaction": {"kind": "none"}}

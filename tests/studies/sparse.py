@@ -11,7 +11,7 @@ from support.written_out import WITH_A_TWIN, Trial
 import icheck
 from icheck._api.inputs import find_inputs
 from icheck._effort import Effort
-from icheck._methods.replay.probe import SATURATED
+from icheck._factors import FACTORS
 from icheck._verdict.in_time.judging import judge_in_time
 from icheck._verdict.options import CheckOptions
 
@@ -152,7 +152,8 @@ def outcomes(systems, seed):
         seen = judged(data, model)
         method = seen.evidence.worst.method if seen.evidence.assessments else "none"
         is_chaotic = any(
-            ((each.misses > SATURATED) | (each.growths > 1e6)).any() for each in seen.evidence.replays
+            ((each.misses > FACTORS.replay.lost_miss) | (each.growths > 1e6)).any()
+            for each in seen.evidence.replays
         )
         high = np.inf if seen.high is None else seen.high
         results.append(Outcome(run, gap, form, dense, method, seen.low or 0.0, high, is_chaotic))

@@ -55,7 +55,7 @@ class ReplayedGaps:
     Attributes:
         shares: (S,): how far the run has passed from the `forward` sums to the `backward` ones.
         misses, noises: (G,): as `distance`, weighted with the masses: the replay's, and what the digits can cause.
-        growths, dampings: (G,): the factors by which a small error grows in the gap, and by which friction shrinks one.
+        growths, dampings: (G,): by how much a small error grows in the gap, and by how much friction shrinks one.
         kept_states: Times (K,), and states (K, 2, N, D) of the forward replay.
     """
 

@@ -12,7 +12,7 @@ from icheck._methods.replay.gaps import ROUND_OFF_MISS, Dumps, Gaps
 from icheck._methods.replay.probe import BudgetSpentError, Probe, Trial, linear_miss
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.twins import best_twin, by_round_steps, pilots, schemes_of
-from icheck._numerics.fitting import Fit
+from icheck._numerics.fitting import Fit, leftover
 
 # Limits on work.
 _ENOUGH_NUMBERS, _MOST_GAPS = 48, 9  # coordinates in all the probe's gaps together; those gaps
@@ -137,6 +137,8 @@ def _beats(found: SchemeFit, trial: Trial, other: Trial, gain: float) -> bool:
     """Whether a trial leaves at most the share `gain` of the other's miss, in too many numbers for that to be luck."""
     hypothesis = trial.hypothesis
     fitted = (hypothesis.exact != other.hypothesis.exact) + bool(hypothesis.scheme and found.step is None)
-    share, spare = trial.miss / (other.miss + 1e-300), found.probe.numbers - fitted
+    spare = found.probe.numbers - fitted
+    # In the median gap, and in all gaps together.
+    share = max(trial.miss / (other.miss + 1e-300), leftover(other.residuals, trial.residuals))
     # Among misses as large as the cloud, some are smaller by chance.
     return share < gain and trial.miss < linear_miss() and spare > 0 and share**spare < FACTORS.replay.luck

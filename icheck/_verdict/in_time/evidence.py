@@ -7,10 +7,10 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from icheck._arrays import Floats, Ints
+from icheck._factors import FACTORS
 from icheck._methods.interpolation.scoring import Interpolated
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.particle_figure import ParticleFigure
-from icheck._factors import FACTORS
 from icheck._methods.replay.problem import Hypothesis
 from icheck._methods.replay.replayed import Replayed
 from icheck._methods.replay.session import ReplaySession

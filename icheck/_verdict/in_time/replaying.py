@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from icheck._effort import Effort
+from icheck._factors import FACTORS
 from icheck._methods.assessment import Assessment
 from icheck._methods.replay.particle_figure import ParticleFigure
-from icheck._factors import FACTORS
 from icheck._methods.replay.replayed import Replayed, replay_stretch
 from icheck._methods.replay.session import ReplaySession
 from icheck._verdict.evidence import Trouble
@@ -121,7 +121,11 @@ def _sampled(
     figures = [session.sampled_figure(score) for session in sessions]
     # Too few gaps for a median cannot tell a wrong particle from a close encounter.
     return _worst(
-        [each for each in figures if each and (each.gaps >= FACTORS.replay.fewest_gaps or each.low or each.high <= score)]
+        [
+            each
+            for each in figures
+            if each and (each.gaps >= FACTORS.replay.fewest_gaps or each.low or each.high <= score)
+        ]
     )
 
 
