@@ -8,9 +8,9 @@ of these. No group counts as better than the median one, since a small group can
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Parameter(Generic[Subject]):
 
     def acting_by(self, changed: Callable[[float], Other]) -> "Parameter[Other]":
         """The same parameter, with another `changed`."""
-        return Parameter(**vars(self) | {"changed": changed})
+        return replace(cast("Parameter[Other]", self), changed=changed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ def linear_fit(residuals: Floats, *slopes: Floats) -> tuple[Floats, Floats]:
             normal, side = np.tensordot(sizes**-2, products, 1), sizes**-2 @ overlaps
             multiples = np.linalg.lstsq(normal, -side, rcond=1e-14)[0]
             sizes = _error_sizes(rest := target + multiples @ columns)
-        return multiples, rest
+        return np.asarray(multiples), rest
 
     # Groups may disagree. Begin once with each having an equal say, and once with the largest having most.
     options = map(reweighted, (_error_sizes(target), np.ones(len(target)))[: len(target)])

@@ -11,9 +11,8 @@ from support.sweeps import over_seeds, quick_at, sweep
 from support.written_out import Trial
 
 import icheck
-from icheck._factors import FACTORS
 from icheck._methods.replay import block_score
-from icheck._methods.replay.probe import Probe
+from icheck._methods.replay.probe import BudgetSpentError, Probe
 from icheck._methods.replay.problem import Hypothesis
 
 FREE = {"interaction": {"kind": "none"}}
@@ -152,9 +151,10 @@ def test_a_replay_that_runs_out_of_its_budget_is_not_taken_for_chaos(monkeypatch
     icheck.validate(*sparse(trial_of("beam"), 4)[:2])
     ample = Probe(probes[0].problem, probes[0].gaps[:1], 1e9)
     ample.trial(Hypothesis())
-    short = Probe(ample.problem, ample.gaps, 1.3 * ample.used)  # the replay of the nudged start is cut off
-    assert np.isfinite(short.prepare(Hypothesis()).miss)
-    assert short.noise == FACTORS.replay.lost_miss / 100 and not short.is_lost
+    short = Probe(ample.problem, ample.gaps, 1.3 * ample.used)  # too little to replay a nudged start too
+    with pytest.raises(BudgetSpentError):
+        short.prepare(Hypothesis())
+    assert not short.is_lost
 
 
 def test_advice_to_dump_within_a_step_also_asks_for_a_shorter_step(tmp_path):

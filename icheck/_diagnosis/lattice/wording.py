@@ -139,7 +139,8 @@ def aperture(name: str, figure: float, s: float) -> Finding:
 def unexplained(first: float, last: float, names: list[str]) -> Finding:
     message = (
         f"No single parameter explains the score. It arises from s = {first:.6g} to {last:.6g}, "
-        f"in {_listed(names, 6)}. Look there for a missing element, another kind or Hamiltonian, or several faults at once."
+        f"in {_listed(names, 6)}. Look "
+        "there for a missing element, another kind or Hamiltonian, or several faults at once."
     )
     return Finding(cause="unexplained", message=message)
 

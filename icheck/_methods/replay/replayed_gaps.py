@@ -75,7 +75,7 @@ class ReplayedGaps:
 
 @dataclass(frozen=True)
 class _Trace:
-    """One pass over some gaps: the `sums` and a few `watched` particles at each sample, and the states at the `ends`."""
+    """One pass over gaps: the `sums` and a few `watched` particles at each sample, and the states at the `ends`."""
 
     sums: Sums
     watched: Floats
@@ -102,10 +102,10 @@ def _attempt(task: GapTask, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGap
         plan = replayer.across(gaps.times, task.spacing)
     else:
         # The nudged replay goes first, since its steps show where the samples are needed.
-        nudged_run = replayer.advance(
+        pilot = replayer.advance(
             gaps.first + nudges, replayer.across(gaps.times), task.most, 2 * task.most_samples
         )
-        nudged, impulses, marks = nudged_run.states, nudged_run.impulses, nudged_run.marks
+        nudged, impulses, marks = pilot.states, pilot.impulses, pilot.marks
         followed = _finite(nudged) & (gaps.times[:, 1] <= marks.max(initial=-np.inf) + 1e-9 * gaps.lengths)
         if not followed.all():
             return None, followed

@@ -84,7 +84,7 @@ def _with_its_step(probe: Probe, exact: Trial, pilot: Trial, *free: Floats) -> T
     length, seen = float(probe.gaps.lengths[0]), [exact, pilot]
     for is_whole in (True, False):
         for _ in range(_MOST_TRIES):
-            count = length / _next_step(*seen[-2:], *free)
+            count = length / _next_step(seen[-2], seen[-1], *free)
             step = length / max(round(count) if is_whole else count, 1)
             if any(abs(step - trial.hypothesis.step) <= 1e-9 * step for trial in seen):
                 break
