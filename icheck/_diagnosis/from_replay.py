@@ -15,6 +15,7 @@ from icheck._methods.replay.replayed import Replayed
 from icheck._methods.replay.scheme_fit import SchemeFit
 from icheck._methods.replay.session import ReplaySession
 from icheck._physics.deviation import Deviation
+from icheck._propagate.schemes import DRIFT
 from icheck._verdict.in_time.evidence import TimeJudgement
 
 
@@ -75,7 +76,7 @@ def _of_hypothesis(
     own_score = (judgement.score or 0.0) * min(of_step / (of_fault + 1e-300), 1.0)
     twin = [wording.twins_step(scheme.label, scheme.order, own_score, tolerance, hypothesis.step)]
     if scheme.name == "euler" and time.integrator != "euler" and not session.problem.lag:
-        lag = hypothesis.step / 2 * (1 if scheme.stages[0][0] else -1)
+        lag = hypothesis.step / 2 * (-1 if scheme.stages[0].kind == DRIFT else 1)
         twin = [wording.half_step_lag(lag, hypothesis.step, time.velocity_lag), wording.first_order_scheme()]
     if of_step > FACTORS.diagnosis.outweighs * of_fault:
         return twin + faults[:1]

@@ -8,7 +8,7 @@ import numpy as np
 from icheck._diagnosis import wording
 from icheck._diagnosis.finding import Finding
 from icheck._factors import FACTORS
-from icheck._methods.replay.gaps import Gaps, distance
+from icheck._methods.replay.gaps import Gaps, difference, distance
 from icheck._methods.replay.particle_misses import short_gaps
 from icheck._methods.replay.probe import BudgetSpentError, Probe
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
@@ -37,7 +37,9 @@ def local_error(probe: Probe, hypothesis: Hypothesis) -> float:
     if not len(short):
         return np.inf
     reached = Replayer(problem, Hypothesis(), short.times).reach(short.first, short.times, probe.allowance)
-    return float((distance(reached - short.last, short.units) / short.lengths).mean())
+    return float(
+        (distance(difference(probe.system.domain, reached, short.last), short.units) / short.lengths).mean()
+    )
 
 
 def kick_time(problem: ReplayProblem, hypothesis: Hypothesis, gap: Gaps, most: float) -> float | None:
@@ -57,7 +59,9 @@ def kick_time(problem: ReplayProblem, hypothesis: Hypothesis, gap: Gaps, most: f
         plan = exact_plan(grid, replayer.edges)
         forward = replayer.advance(early, plan, most).states
         backward = replayer.advance(late, plan.reversed(), most).states[::-1]
-        apart = np.sqrt((((forward - backward) / gap.units) ** 2).mean(axis=(2, 3)))
+        apart = np.sqrt(
+            ((difference(replayer.system.domain, forward, backward) / gap.units) ** 2).mean(axis=(2, 3))
+        )
         ratios = np.nan_to_num(apart[:, 0] / apart[:, 1], nan=np.inf)
         best = int(ratios.argmin())
         low, high = max(best - 1, 0), min(best + 1, len(grid) - 1)

@@ -7,7 +7,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.replay.fault_fits import lag_step, unfitted
-from icheck._methods.replay.gaps import REPLAY_ROUND_OFF, distance
+from icheck._methods.replay.gaps import REPLAY_ROUND_OFF, difference, distance
 from icheck._methods.replay.probe import Probe, Trial
 from icheck._methods.replay.problem import Hypothesis
 from icheck._methods.replay.replayer import Replayer
@@ -46,9 +46,7 @@ def evident_lag(probe: Probe, best: Trial) -> Hypothesis | None:
     )
     # First take out what other causes can explain. Any symmetric splitting of second order errs as the two leapfrogs.
     leapfrogs = [replace(base.hypothesis, scheme=each, step=pilot_step(probe)) for each in LEAPFROGS]
-    others = [
-        column(each.residuals - base.residuals) for each in probe.trials([] if is_blurred else leapfrogs)
-    ]
+    others = [column(probe.trial(each).residuals - base.residuals) for each in leapfrogs if not is_blurred]
     others += [column(each.slope) for each in general if each.parameter.cause not in _LAGS]
     # A few numbers cannot tell many causes apart.
     others = [each / np.linalg.norm(each) for each in others if each.any()][: probe.numbers // 4]
@@ -85,6 +83,6 @@ def visibility(probe: Probe) -> float:
     ).states
     probe.used += replayer.used
     states = states.reshape(len(shifts), -1, *states.shape[1:]) - shifts[:, None]
-    effects = distance(states[1:] - states[0], gap.units)
+    effects = distance(difference(probe.system.domain, states[1:], states[0]), gap.units)
     # Along an axis without an effect, no force holds the particles.
     return min((float(each[-1] / each.max()) for each in effects if 1e-7 < each.max() < np.inf), default=1.0)

@@ -21,7 +21,7 @@ from icheck._methods.interpolation.laws.completion import prepare
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
-from icheck._methods.interpolation.scoring import GROSS, assess
+from icheck._methods.interpolation.scoring import assess
 from icheck._methods.interpolation.stretch import CarriedOver, Stretch
 from icheck._methods.replay.block_table import BlockTable
 from icheck._methods.replay.gaps import REPLAY_ROUND_OFF
@@ -205,7 +205,7 @@ class BlockScorer:
         self.missed = max(self.missed, float(missed[-1]))
         # The samples are no longer the run's once the replay has lost its way.
         columns = columns_of(figures)
-        if not max(of_sampling.max(), missed[-1]) < GROSS:
+        if not max(of_sampling.max(), missed[-1]) < FACTORS.interpolation.gross_sampling:
             columns = unresolved(columns)
         running = {"score": _running(np.abs(figures.deviations)), "score_low": lows, "score_high": highs}
         table = {"t": stretch.series.time} | columns | running | widths_of(stretch.series)

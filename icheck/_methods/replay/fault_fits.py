@@ -59,7 +59,7 @@ def unfitted(probe: Probe, base: Trial, listed: Iterable[Parameter[Deviation]]) 
         )
         for rank, fault in enumerate(listed)
     ]
-    moved = probe.trials(each.changed(each.stated + each.step) for each in parameters)
+    moved = [probe.trial(each.changed(each.stated + each.step)) for each in parameters]
     return [
         Fit(each, each.stated, base.residuals, slope_between(base.residuals, trial.residuals, each.step), 1.0)
         for each, trial in zip(parameters, moved, strict=True)
@@ -171,5 +171,6 @@ def _scanned(probe: Probe, start: Fit[Hypothesis]) -> tuple[float, float]:
     excesses = [sign * size / _effect(start) for size in _SCAN for sign in (1, -1)]
     # A force that is off by more than its own size could be far dearer to follow.
     values = [stated + excess for excess in excesses if not stated or abs(excess) < abs(stated)]
-    misses = [trial.miss for trial in probe.trials(map(start.parameter.changed, values))]
-    return min(zip(misses, values, strict=True), default=(np.inf, stated))
+    return min(
+        ((probe.trial(start.parameter.changed(each)).miss, each) for each in values), default=(np.inf, stated)
+    )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from icheck._arrays import Bools, Floats, Ints
 from icheck._factors import FACTORS
+from icheck._physics.domains import Domain
 from icheck._physics.pair_law import PairLaw
 from icheck._sums.particle_store import MEMORY, Snapshot, priority
 from icheck._sums.series import Series
@@ -233,6 +234,12 @@ class Dumps:
             rows, times, first, last, resolution, series.step[rows] == 0, zeros.astype(bool), zeros, on_time
         )
         return gaps[np.isfinite(first + last).all(axis=(1, 2, 3))]
+
+
+def difference(domain: Domain, first: Floats, second: Floats) -> Floats:
+    """The first states (..., 2, N, D) less the second, with their positions' separation taken in the domain."""
+    positions = domain.separation(first[..., 0, :, :], second[..., 0, :, :])
+    return np.stack([positions, first[..., 1, :, :] - second[..., 1, :, :]], axis=-3)
 
 
 def distance(apart: Floats, units: Floats, weights: Floats | None = None) -> Floats:

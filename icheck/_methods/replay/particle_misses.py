@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
-from icheck._methods.replay.gaps import Gaps
+from icheck._methods.replay.gaps import Gaps, difference
 from icheck._methods.replay.matching import matched
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.replayer import ROUGH, Replayer
@@ -42,14 +42,9 @@ class ParticleMisses:
     speed: Floats
 
     @classmethod
-    def of(
-        cls, gaps: Gaps, reached: Floats, nudged: Floats | None, impulses: Floats | None, known: Bools
-    ) -> Self:
-        """Of the gaps in which it is `known` which particle is which. `nudged` is `reached` from a nudged start."""
-        nudges = gaps.nudges()
-        nudge, spread = (
-            np.linalg.norm(each, axis=3) for each in (nudges, nudges if nudged is None else nudged - reached)
-        )
+    def of(cls, gaps: Gaps, reached: Floats, moved: Floats, impulses: Floats | None, known: Bools) -> Self:
+        """Of the gaps in which it is `known` which particle is which. A nudge `moved` the ends by so much."""
+        nudge, spread = np.linalg.norm([gaps.nudges(), moved], axis=-1)
         velocity, noise = np.linalg.norm((reached - gaps.last)[:, 1], axis=2), spread[:, 1] + nudge[:, 1]
         external, pair = np.full((2, *noise.shape), np.nan) if impulses is None else impulses.swapaxes(0, 1)
         speeds = np.stack([gaps.first[:, 1], gaps.last[:, 1]])
@@ -112,9 +107,10 @@ def exact_misses(
             ends, count = replayer.ends_of(gaps), len(gaps)
             starts = ends.with_nudged(ends.nudges()) if with_noise else ends
             moved = replayer.advance(starts.first, replayer.across(starts.times), most, watched=1)
-            reached, nudged = moved.states[:count], moved.states[count:] if with_noise else None
+            reached, nudged = moved.states[:count], moved.states[count:]
+            spread = difference(replayer.system.domain, nudged, reached) if with_noise else ends.nudges()
             ends, known = matched(ends, reached, problem.bodies)
-            misses = ParticleMisses.of(ends, reached, nudged, moved.impulses[:count], known)
+            misses = ParticleMisses.of(ends, reached, spread, moved.impulses[:count], known)
         options.append(
             replace(misses, noise=misses.noise + accuracy.settling * (misses.speed + misses.impulse))
         )

@@ -1,6 +1,6 @@
 """Try hypotheses on a few gaps, within a budget."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._factors import FACTORS
-from icheck._methods.replay.gaps import Gaps, distance
+from icheck._methods.replay.gaps import Gaps, difference, distance
 from icheck._methods.replay.matching import matched
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.replayer import Replayer
@@ -62,6 +62,7 @@ class Probe:
         allowance, used: The force evaluations that it may take, and has taken.
         advance: Told of each replay, for a progress bar.
         noise: (G,): the miss that the file's rounding can cause in each gap.
+        system: The model's forces, without a fault.
         is_lost: Whether chaos blows that rounding up to the size of the cloud.
     """
 
@@ -75,6 +76,7 @@ class Probe:
         self.problem, self.gaps, self.advance = problem, gaps, advance
         self.allowance, self.used = allowance, 0
         self.noise, self.is_lost = np.zeros(len(gaps)), False
+        self.system = problem.system(Hypothesis().deviation)
         self._most_in_a_gap = allowance / len(gaps)
         self._remembered: dict[str, Trial] = {}
 
@@ -99,7 +101,8 @@ class Probe:
         if hypothesis.scheme is None:
             self._most_in_a_gap = min(self._most_in_a_gap, _DEARER * (self.used - before) / (2 * count) + 1e5)
         self.gaps = matched(self.gaps, reached + self.gaps.last - ends.last, self.problem.bodies)[0]
-        noise = distance(nudged - reached, self.gaps.units) + distance(self.gaps.nudges(), self.gaps.units)
+        spread = difference(self.system.domain, nudged, reached)
+        noise = distance(spread, self.gaps.units) + distance(self.gaps.nudges(), self.gaps.units)
         # Where chaos has blown the noise up, it must not excuse every miss.
         self.noise = np.minimum(noise, linear_miss() / 10)
         # A replay that ran out of its budget has an infinite miss, and says nothing of chaos.
@@ -113,9 +116,6 @@ class Probe:
         """Replay the gaps under a hypothesis, unless that was done before."""
         known = self._remembered.get(repr(hypothesis))
         return known or self._record(hypothesis, *self._replay(hypothesis))
-
-    def trials(self, hypotheses: Iterable[Hypothesis]) -> list[Trial]:
-        return [self.trial(hypothesis) for hypothesis in hypotheses]
 
     def lands(self, trial: Trial) -> bool:
         """Whether most gaps are missed by no more than the file's rounding can explain."""
@@ -159,10 +159,8 @@ class Probe:
         for halvings in range(1, _MOST_HALVINGS + 1):
             times = both.times[:, :1] + (both.times - both.times[:, :1]) / 2**halvings
             plain, nudged = np.split(replayer.reach(both.first, times, self._most_in_a_gap), 2)
-            if (
-                np.median(distance(nudged - plain, gaps.units) / distance(gaps.nudges(), gaps.units))
-                < _MILD_GROWTH
-            ):
+            spread = distance(difference(self.system.domain, nudged, plain), gaps.units)
+            if np.median(spread / distance(gaps.nudges(), gaps.units)) < _MILD_GROWTH:
                 horizon = float(np.diff(times).min())
                 break
         self.used += replayer.used
@@ -190,7 +188,8 @@ class Probe:
         return reached, ends
 
     def _record(self, hypothesis: Hypothesis, reached: Floats, ends: Gaps) -> Trial:
-        trial = Trial(hypothesis, ((reached - ends.last) / self.gaps.units).reshape(len(reached), -1))
+        residuals = difference(self.system.domain, reached, ends.last) / self.gaps.units
+        trial = Trial(hypothesis, residuals.reshape(len(reached), -1))
         if len(self._remembered) * reached.size > _MOST_REMEMBERED:
             self._remembered.clear()
         self._remembered[repr(hypothesis)] = trial

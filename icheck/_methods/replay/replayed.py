@@ -9,7 +9,6 @@ from icheck._arrays import Floats, Ints
 from icheck._factors import FACTORS
 from icheck._methods.assessment import Assessment
 from icheck._methods.interpolation.laws.coefficients import total_energy
-from icheck._methods.interpolation.scoring import GROSS
 from icheck._methods.replay.hidden_errors import HiddenErrorBound
 from icheck._methods.replay.particle_figure import ParticleFigure
 from icheck._methods.replay.particle_misses import ParticleMisses
@@ -81,7 +80,7 @@ def replay_stretch(
     if result.assessment and plan.hypothesis.has_error and not _reproduces_the_run(result, found):
         plain = replayed(SweepPlan.of(session, found, Hypothesis(true_lag=plan.hypothesis.true_lag)))
         result = _with_lower_bounds_of(plain, result, bound.overstatement)
-    if result.assessment and bound.rival and result.assessment.low < GROSS:
+    if result.assessment and bound.rival and result.assessment.low < FACTORS.interpolation.gross_sampling:
         misses, own = session.misses, result.assessment
         rival = replayed(SweepPlan.of(session, found, bound.rival).shortened())
         # A lag's score grows at most in proportion to the time. Its size is known only within a factor of 2.

@@ -7,12 +7,13 @@ of the two replays times the rate of passing.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
-from icheck._methods.replay.gaps import ROUND_OFF_MISS, Gaps, distance
+from icheck._methods.replay.gaps import ROUND_OFF_MISS, Gaps, difference, distance
 from icheck._methods.replay.matching import matched
 from icheck._methods.replay.particle_misses import ParticleMisses
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
@@ -85,7 +86,7 @@ class _Trace:
 
 def replay(task: GapTask) -> tuple[ReplayedGaps | None, int]:
     """Those of the task's gaps that could be followed, and the force evaluations that they took."""
-    replayer = Replayer(task.problem, task.hypothesis, task.gaps.times)
+    replayer = Replayer(task.problem.for_a_task(), task.hypothesis, task.gaps.times)
     with np.errstate(all="ignore"):
         gaps, replayed = replayer.ends_of(task.gaps), None
         while len(gaps) and replayed is None:
@@ -96,7 +97,7 @@ def replay(task: GapTask) -> tuple[ReplayedGaps | None, int]:
 
 def _attempt(task: GapTask, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGaps | None, Bools]:
     """Replay all the gaps. If some cannot be followed the result is None, and the mask marks the others."""
-    bodies, nudges = task.problem.bodies, gaps.nudges()
+    bodies, nudges, less = task.problem.bodies, gaps.nudges(), partial(difference, replayer.system.domain)
     units, nudged, impulses = gaps.weighted_units(bodies.inertia), None, None
     if task.hypothesis.scheme:
         plan = replayer.across(gaps.times, task.spacing)
@@ -119,9 +120,9 @@ def _attempt(task: GapTask, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGap
     # The sums of all particles need no order, but those of a sample need the same sample.
     if not (followed := _finite(forward.ends) & (is_matched | (bodies.share == 1))).all():
         return None, followed
-    apart = forward.ends - gaps.last
+    apart = less(forward.ends, gaps.last)
     bounds, time = np.cumsum([0, *plan.samples]), plan.stops[plan.kept]
-    dampings = _dampings(task.problem, replayer, gaps)
+    dampings = _dampings(replayer, gaps)
     if nudged is None and (distance(apart, gaps.units) * dampings <= ROUND_OFF_MISS).all():
         # The twin is the run itself, so no other replay is needed.
         backward, nudged, shares = forward, forward.ends + nudges, np.zeros(len(time))
@@ -130,12 +131,12 @@ def _attempt(task: GapTask, replayer: Replayer, gaps: Gaps) -> tuple[ReplayedGap
         backward = _backward(task, replayer, gaps, plan, forward)
         if not (followed := _finite(backward.ends) & _finite(nudged)).all():
             return None, followed
-        between = distance(backward.watched - forward.watched, np.repeat(units, plan.samples, axis=0))
+        between = distance(less(backward.watched, forward.watched), np.repeat(units, plan.samples, axis=0))
         shares = np.concatenate([_shares(time[a:b], between[a:b]) for a, b in pairwise(bounds)])
     misses, spread, nudge = (
-        distance(each, units, bodies.inertia) for each in (apart, nudged - forward.ends, nudges)
+        distance(each, units, bodies.inertia) for each in (apart, less(nudged, forward.ends), nudges)
     )
-    particles = ParticleMisses.of(gaps, forward.ends, nudged, impulses, is_matched)
+    particles = ParticleMisses.of(gaps, forward.ends, less(nudged, forward.ends), impulses, is_matched)
     replayed = ReplayedGaps(
         gaps, bounds, time, forward.sums, backward.sums, shares, misses, spread + nudge, spread / nudge, dampings,
         particles, forward.kept_states,
@@ -147,13 +148,13 @@ def _finite(states: Floats) -> Bools:
     return np.asarray((np.abs(states) < 1e100).all(axis=(1, 2, 3)))
 
 
-def _dampings(problem: ReplayProblem, replayer: Replayer, gaps: Gaps) -> Floats:
+def _dampings(replayer: Replayer, gaps: Gaps) -> Floats:
     """(G,): the factor by which friction has shrunk an early error at a gap's end."""
-    if not replayer.forces.turns:
+    if not replayer.system.depends_on_velocity:
         return np.ones(len(gaps))
     t = gaps.times[:, :1] + gaps.lengths[:, None] * priority(np.arange(1, 17))
-    system = replayer.forces.system
-    fields = system.at(t, group_particles(system, problem.bodies.properties))
+    system = replayer.system
+    fields = system.at(t, group_particles(system, replayer.problem.bodies.properties))
     rates = [fields.entry(row, row) for row in range(fields.dimensions, 2 * fields.dimensions)]
     return np.asarray(np.exp(np.abs(rates).max(axis=(0, 1)).mean(axis=1) * gaps.lengths))
 
@@ -223,7 +224,7 @@ def _backward(task: GapTask, replayer: Replayer, gaps: Gaps, plan: StepPlan, for
         replayer.advance(end[::-1], back.ends_only(), task.most).states[::-1]
         for end in (gaps.last, forward.ends)
     )
-    return _trace(task, replayer, gaps.first + theirs - ours, plan)
+    return _trace(task, replayer, gaps.first + difference(replayer.system.domain, theirs, ours), plan)
 
 
 def _shares(time: Floats, apart: Floats) -> Floats:

@@ -31,9 +31,7 @@ _ROUND_STEPS = (1.0, 2.0, 2.5, 4.0, 5.0)
 
 def schemes_of(probe: Probe) -> list[Scheme]:
     """Those that are worth a try, the likeliest first."""
-    problem = probe.problem
-    turns = problem.forces(Hypothesis().deviation).turns
-    return schemes_for(problem.model.time.integrator, turns, probe.has_edges)
+    return schemes_for(probe.problem.model.time.integrator, probe.system.depends_on_velocity, probe.has_edges)
 
 
 def pilot_step(probe: Probe) -> float:
