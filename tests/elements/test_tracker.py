@@ -7,7 +7,7 @@ import pytest
 
 from icheck._model.elements.base import Reference
 from icheck._model.elements.kinds import KINDS
-from icheck._propagate.lattice.optics import Optics, Place
+from icheck._propagate.lattice.optics import Optics, Place, Transit
 from icheck._propagate.lattice.tracker import Tracker, as_cloud, as_state
 from icheck._propagate.lattice.tracking import Scrapes, stage_count, tracked
 
@@ -20,13 +20,15 @@ CELL = [
 
 def test_lanes_with_like_and_unlike_ways():
     optics = Optics([KINDS[keys["kind"]](**keys) for keys in CELL], range(3))
-    ways = [(0, 3), (3, 6, 9), (1, 2), (6, 9, 11), (4,)]
+    ways = [(0, 3), (3, 6, 9), (1, 2), (6, 9, 12), (4, 4), (3, 6)]
     plan = [
         [optics.transit(Place(a), Place(b), Reference(1.5)) for a, b in itertools.pairwise(way)]
         for way in ways
     ]
     clouds = np.random.default_rng(0).normal(0, 1e-3, (len(plan), 6, 20))
-    trajectory = Tracker().advance(np.array([as_state(cloud) for cloud in clouds]), plan)
+    trajectory = Tracker().advance(
+        np.array([as_state(cloud) for cloud in clouds]), list(map(Transit.joined, plan))
+    )
     assert trajectory.evaluations == sum(stage_count(transit) for lane in plan for transit in lane)
     assert trajectory.scrapes[0].reach.max() > 1
     for cloud, lane, state, found in zip(clouds, plan, trajectory.states, trajectory.scrapes, strict=True):

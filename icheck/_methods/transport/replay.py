@@ -114,8 +114,8 @@ def _work(placed: PlacedRun, batches: list[list[Gap]]) -> tuple[int, int]:
     return maps, passes
 
 
-def _track_together(starts: list[Floats], plan: list[list[Transit]]) -> list[Tracked]:
-    """Equally large clouds (6, N), each through its own transits."""
+def _track_together(starts: list[Floats], plan: list[Transit]) -> list[Tracked]:
+    """Equally large clouds (6, N), each through its own transit."""
     trajectory = Tracker().advance(np.array(list(map(as_state, starts))), plan)
     return list(zip(map(as_cloud, trajectory.states), trajectory.scrapes, strict=True))
 
@@ -130,7 +130,7 @@ def _replay(placed: PlacedRun, batch: list[GapReplay], sizes: Floats, crossings:
     clouds, doubtful = placed.run.clouds, []
     starts = [clouds[gap.first].coordinates for gap in batch]
     begun = (
-        _track_together(starts, [[placed.transits[gap.first]] for gap in batch]) if len(batch) > 1 else [None]
+        _track_together(starts, [placed.transits[gap.first] for gap in batch]) if len(batch) > 1 else [None]
     )
     for gap, own in zip(batch, begun, strict=True):
         end, later = _follow(placed, gap, own), clouds.get(gap.last)
@@ -242,7 +242,9 @@ def _growths(placed: PlacedRun, batch: list[tuple[GapReplay, Ensemble]], sizes: 
         cloud.coordinates + _NUDGE * sizes[gap.first, :, None]
         for (gap, _), cloud in zip(batch, clouds, strict=True)
     ]
-    ends = _track_together(starts, [placed.transits[gap.first : gap.last] for gap, _ in batch])
+    ends = _track_together(
+        starts, [Transit.joined(placed.transits[gap.first : gap.last]) for gap, _ in batch]
+    )
     for (gap, end), start, (nudged, _) in zip(batch, clouds, ends, strict=True):
         assert start.ids is not None and end.ids is not None
         nudged = nudged[:, np.isin(start.ids, end.ids)]

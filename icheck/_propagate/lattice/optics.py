@@ -132,6 +132,11 @@ class Transit:
     legs: list[Leg]
     exit: Reference
 
+    @classmethod
+    def joined(cls, parts: Sequence[Transit]) -> Transit:
+        """Each of the `parts` begins where the one before it ends."""
+        return cls([leg for part in parts for leg in part.legs], parts[-1].exit)
+
     @cached_property
     def matrix(self) -> Floats:
         matrix = IDENTITY

@@ -35,26 +35,25 @@ class Tracker:
     NumPy moves one large cloud far faster than many small ones.
     """
 
-    def advance(self, starts: Floats, plan: Sequence[Sequence[Transit]]) -> LatticeTrajectory:
-        """Take each of the G states in `starts` (G, 2, N, 3) through the transits of its lane, one after another.
+    def advance(self, starts: Floats, plan: Sequence[Transit]) -> LatticeTrajectory:
+        """Take each of the G states in `starts` (G, 2, N, 3) through its own transit.
 
         The plan cannot be given in s, since both sides of a thin element have the same.
         """
-        lanes, count, evaluations = len(starts), starts.shape[2], 0
-        clouds = np.array(starts.transpose(3, 1, 0, 2), order="C").reshape(6, lanes, count)
-        none = Scrapes.none(lanes * count)
-        reach, aperture = none.reach.reshape(lanes, count), none.aperture.reshape(lanes, count)
-        for stop in range(max(map(len, plan), default=0)):
-            alike: dict[tuple[Leg, ...], list[int]] = defaultdict(list)
-            for lane, transits in enumerate(plan):
-                if stop < len(transits):
-                    alike[tuple(transits[stop].legs)].append(lane)
-            for together in alike.values():
-                transit, shape = plan[together[0]][stop], (len(together), count)
-                scrapes = Scrapes(reach[together].ravel(), aperture[together].ravel())
-                ends = tracked(transit, clouds[:, together].reshape(6, -1), scrapes)
-                clouds[:, together] = ends.reshape(6, *shape)
-                reach[together], aperture[together] = (each.reshape(shape) for each in scrapes)
-                evaluations += len(together) * stage_count(transit)
-        states = clouds.reshape(3, 2, lanes, count).transpose(2, 1, 3, 0)
-        return LatticeTrajectory(states, evaluations, scrapes=list(map(Scrapes, reach, aperture)))
+        alike: dict[tuple[Leg, ...], list[int]] = defaultdict(list)
+        for lane, transit in enumerate(plan):
+            alike[tuple(transit.legs)].append(lane)
+        lanes, count = len(starts), starts.shape[2]
+        states, reach, aperture = (
+            np.empty(starts.shape),
+            np.empty((lanes, count)),
+            np.full((lanes, count), -1),
+        )
+        for together in alike.values():
+            cloud = np.hstack([as_cloud(starts[lane]) for lane in together])
+            cloud = tracked(plan[together[0]], cloud, scrapes := Scrapes.none(cloud.shape[1]))
+            states[together] = list(map(as_state, np.hsplit(cloud, len(together))))
+            reach[together], aperture[together] = (each.reshape(len(together), count) for each in scrapes)
+        return LatticeTrajectory(
+            states, sum(map(stage_count, plan)), scrapes=list(map(Scrapes, reach, aperture))
+        )
