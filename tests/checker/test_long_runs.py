@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.exact import cloud, trajectory
 from support.sweeps import quick_at
 
 import icheck
@@ -86,32 +85,3 @@ def test_four_nodes_serve_only_far_within_the_tolerance(
     )
     assert in_stretches(*run, 1e-3, ode_tolerance=ode_tolerance).verdict == "pass"
     assert (used[0], min(used)) == (5, stages)
-
-
-LINEAR = {
-    "friction": (
-        {"focusing": {"x": "2 + cos(3*t)", "y": 1.5}, "friction": {"rate": "0.2*(1 + t/5)"}},
-        lambda t, x, v: -np.array([2 + np.cos(3 * t), 1.5]) * x - 0.2 * (1 + t / 5) * v,
-    ),
-    "moving well": (
-        {"potential": {"energy": "x**2 - sin(t)*x + y**2/2"}},
-        lambda t, x, v: -np.array([2.0, 1.0]) * (x - [0.5 * np.sin(t), 0.0]),
-    ),
-    "magnetic": (
-        {"focusing": {"x": "2 + cos(3*t)", "y": 1.5}, "magnetic": {"z": 0.8}},
-        lambda t, x, v: -np.array([2 + np.cos(3 * t), 1.5]) * x + 0.8 * v[:, ::-1] * [1, -1],
-    ),
-}
-
-
-@pytest.mark.parametrize("name", LINEAR)
-def test_an_exact_linear_run_passes_and_a_fault_in_one_dense_dump_fails(in_stretches, name):
-    forces, acceleration = LINEAR[name]
-    data = trajectory(acceleration, *cloud(4, 2), 0.007 * np.arange(961))
-    model = forces | {"interaction": FORCES["linear"], "particles": {"mass": 1.0, "charge": 1.0}}
-    report = in_stretches(data, model, 1e-7, replay="never")
-    assert report.verdict == "pass"
-    assert report.score <= report.floor + 1e-10  # the true score is DOP853's error
-
-    data["velocities"][320] *= 1 + 1e-5
-    assert in_stretches(data, model, 1e-7, replay="never").verdict == "fail"

@@ -24,6 +24,7 @@ from icheck._methods.interpolation.between.polynomials import (
     intervals_of,
     to_differences,
 )
+from icheck._methods.interpolation.between.single_steps import SingleSteps
 from icheck._methods.interpolation.between.stencils import REACH, choose_stencils
 from icheck._methods.interpolation.between.transfer import Blocks, LinearMotion, Transfer
 from icheck._methods.interpolation.stretch import Stretch
@@ -74,12 +75,16 @@ class Interpolant:
         self.time: Floats = time[self._own]
 
         edges = stretch.system.edges(time)
-        self._transfer, self._has_edges = Transfer(stretch, blocks, time, edges), len(edges) > 0
+        self._has_edges = len(edges) > 0
+        is_amid = first >= _INTERVALS and last + REACH < len(stretch.series)
+        is_plain = is_amid and not (stretch.summed_terms or self._has_edges)
+        # With other forces, `Aliasing` would take the error of single steps at their nodes for the dumps' own.
+        single = SingleSteps(stretch, blocks, time) if is_plain and stretch.is_linear else None
+        self._transfer = single if single and single.is_exact() else Transfer(stretch, blocks, time, edges)
         mesh, steps = self._transfer.mesh, self._transfer.steps
         self.mesh: Floats = mesh[(mesh >= self.time[0]) & (mesh <= self.time[-1])]
         self.steps: Floats = steps[..., self._own.start : self._own.stop - 1]
-        is_amid = first >= _INTERVALS and last + REACH < len(stretch.series)
-        self.is_dense = is_amid and len(mesh) == len(time) and not (stretch.summed_terms or self._has_edges)
+        self.is_dense = is_plain and len(mesh) == len(time)
 
         packed, more = self._sums.packed(), extras(self._sums, time) if extras else np.empty((0, len(time)))
         self._extras = slice(len(packed), len(packed) + len(more))
