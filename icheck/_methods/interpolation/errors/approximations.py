@@ -6,12 +6,13 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
-from icheck._methods.interpolation.laws.figures import Figures
+from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS, Laws
 from icheck._methods.interpolation.laws.rates import PairRates
 from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
+from icheck._numerics.pieces import running_max
 from icheck._physics.building import build_system
 from icheck._physics.deviation import Deviation
 from icheck._physics.fields import NO_GROUPS
@@ -29,14 +30,14 @@ def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
     if series.lag_error.any() and series.layout.from_table:  # its kick is itself an estimate
         bands["velocity_lag"] = figures.joined(_in_energy(figures, series.lag_error), 0.0)
     if neglected := series.neglected.max():
-        bands["neglected"] = neglected * figures.joined(
-            np.maximum(_force_scale(figures), 1.0), _unit(figures)
+        of_axes = np.full((len(series.layout.axes), 1), neglected)
+        bands["neglected"] = figures.from_relative_errors(
+            neglected * np.maximum(_force_scale(figures), 1.0), of_axes
         )
     if system := _with_another_spline(model, series.layout.axes):
         other = Figures.of(replace(figures.stretch, system=system), figures.rounding).deviations
-        bands["focusing_table"] = FACTORS.interpolation.focusing_table_safety * np.maximum.accumulate(
-            np.abs(other - figures.deviations), axis=1
-        )
+        difference = running_max(np.abs(other - figures.deviations))
+        bands["focusing_table"] = FACTORS.interpolation.focusing_table_safety * difference
     return bands
 
 
@@ -55,15 +56,8 @@ def table_doubt(stretch: Stretch, model: Model) -> float:
         return 0.0
     t = np.linspace(stretch.series.time[0], stretch.series.time[-1], _TABLE_SAMPLES)
     ours, theirs = (each.at(t, NO_GROUPS).stiffness[0] for each in (stretch.system, other))
-    return float(
-        FACTORS.interpolation.focusing_table_safety
-        * np.max(np.abs(ours - theirs).max(axis=1) / (np.abs(ours).mean(axis=1) + 1e-300))
-    )
-
-
-def _unit(figures: Figures) -> Floats:
-    """(L, F): what a relative error of 1 in every axis does to the planes' curves."""
-    return figures.planes.from_relative_errors(np.ones((len(figures.stretch.system.axes), 1)))
+    relative = np.abs(ours - theirs).max(axis=1) / (np.abs(ours).mean(axis=1) + 1e-300)
+    return float(FACTORS.interpolation.focusing_table_safety * relative.max())
 
 
 def _ode(figures: Figures) -> Floats:
@@ -82,9 +76,8 @@ def _pair_sums(figures: Figures) -> Floats:
     if series.tensor_error.any():
         errors = PairRates(replace(series.sums, pair_tensor=series.tensor_error), stretch.fields(series.time))
         rates = Laws(stretch).rates(errors)[TRACE_LAWS:]
-        band += figures.joined(
-            0.0, figures.planes.accumulate(np.maximum(rates[:, :-1], rates[:, 1:]) * np.diff(series.time))
-        )
+        increments = np.maximum(rates[:, :-1], rates[:, 1:]) * np.diff(series.time)
+        band[PARTS["planes"]] = figures.planes.accumulate(increments)
     return band
 
 
@@ -97,22 +90,18 @@ def lag_errors(figures: Figures) -> tuple[Floats | float, Floats | float]:
     """
     if not figures.stretch.series.lag_error.any():
         return 0.0, 0.0
-    stretch, time, scales = figures.stretch, figures.stretch.series.time, figures.planes.scales
-    typical = stretch.series.lag_error.mean() / stretch.sizes[0].mean()
-    bends = np.gradient(np.gradient(stretch.series.sums.centred.vv, time, axis=1), time, axis=1)
-    squares = (
-        np.abs(bends) / scales.of_cloud[len(bends) :] ** 2 + np.gradient(scales.crossings, time, axis=1) ** 2
-    )
-    relative = typical + stretch.series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True)
+    stretch, series, scales = figures.stretch, figures.stretch.series, figures.planes.scales
+    time, typical = series.time, series.lag_error.mean() / stretch.sizes[0].mean()
+    # In each plane the term is (lag × ω)², where ω is how fast its speeds change and its particles cross it.
+    bends = np.abs(np.gradient(np.gradient(series.sums.centred.vv, time, axis=1), time, axis=1))
+    squares = bends / scales.of_cloud[len(bends) :] ** 2 + np.gradient(scales.crossings, time, axis=1) ** 2
+    relative = typical + series.layout.velocity_lag**2 * squares.max(axis=1, keepdims=True)
     at_dumps = (
-        0.0
-        if stretch.series.layout.from_table
-        else figures.invariants.from_errors_at_dumps(_left_by_lag(stretch))
+        0.0 if series.layout.from_table else figures.invariants.from_errors_at_dumps(_left_by_lag(stretch))
     )
-    of_planes = figures.planes.from_relative_errors(relative)
-    most = FACTORS.interpolation.mid_step * np.maximum.accumulate(figures.largest)
-    hidden = np.minimum(figures.joined(at_dumps, of_planes), most) if stretch.series.age.any() else 0.0
-    return hidden, figures.joined(at_dumps + typical * _force_scale(figures), of_planes)
+    most = FACTORS.interpolation.mid_step * running_max(figures.largest)
+    hidden = np.minimum(figures.from_relative_errors(at_dumps, relative), most) if series.age.any() else 0.0
+    return hidden, figures.from_relative_errors(at_dumps + typical * _force_scale(figures), relative)
 
 
 def _left_by_lag(stretch: Stretch) -> Floats:

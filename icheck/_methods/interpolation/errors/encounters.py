@@ -13,7 +13,7 @@ from icheck._methods.interpolation.laws.laws import Laws
 from icheck._methods.interpolation.laws.rates import FieldRates, PairRates
 from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.pieces import by_columns
+from icheck._numerics.pieces import running_max
 
 
 def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats | float, Floats | float]:
@@ -28,24 +28,17 @@ def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats |
     if law and law.softening and not any(any(term.force) for term in stretch.summed_terms):
         # No spike is shorter than the time that two particles take to pass within the softening length.
         speed = np.sqrt(2 * (stretch.series.sums.centred.vv.sum(axis=0) / stretch.series.total_mass).max())
-        sharpness = min(
-            speed * np.diff(stretch.series.time).max() / law.softening / factors.encounter_safety, 1.0
-        )
-    within = figures.curves(Contribution.ENCOUNTERS, in_quadrature=True)
-    spikes = figures.by_law(_end_spikes(stretch))
-    band = by_columns(
-        lambda within, spikes: factors.encounter_safety * within + factors.end_spike_safety * spikes,
-        within,
-        spikes,
-        out=within,
-    )
+        passages = speed * np.diff(stretch.series.time).max() / law.softening  # in the longest interval
+        sharpness = min(passages / factors.encounter_safety, 1.0)
+    band = figures.curves(Contribution.ENCOUNTERS, in_quadrature=True)
+    band *= factors.encounter_safety
+    band += figures.by_law(factors.end_spike_safety * _end_spikes(stretch))
     higher = _peak_of_step_error(figures, band) if law and not law.softening else 0.0
     if derived is not None:
         rough = figures.curves(Contribution.ROUGHNESS, in_quadrature=True)
-        band += factors.encounter_safety * (rough + np.maximum.accumulate(derived, axis=1))
+        band += factors.encounter_safety * (rough + running_max(derived))
     # An encounter turns the particles in every plane, whichever one the dumps happen to show it in.
-    of_planes = np.maximum.accumulate(band[PARTS["planes"]].max(axis=0, initial=0.0))
-    band[PARTS["planes"]] = of_planes
+    band[PARTS["planes"]] = running_max(band[PARTS["planes"]].max(axis=0, initial=0.0))
     return higher, np.multiply(band, sharpness, out=band)
 
 
@@ -56,7 +49,7 @@ def _peak_of_step_error(figures: Figures, band: Floats) -> Floats:
     `band` over the square of the interval, measured in crossing times.
     """
     interval = np.diff(figures.planes.scales.crossings).mean() + np.finfo(float).tiny
-    severity = np.minimum(np.maximum.accumulate(band.max(axis=0)) / interval / interval, 1.0)
+    severity = np.minimum(running_max(band.max(axis=0)) / interval / interval, 1.0)
     return np.asarray(FACTORS.interpolation.encounter_peak * severity**2 * figures.largest)
 
 

@@ -7,7 +7,7 @@ interpolation would miss of those, it misses of the pair force and the summed fi
 
 import numpy as np
 
-from icheck._arrays import EPSILON, Floats
+from icheck._arrays import EPSILON, Floats, Ints
 from icheck._factors import FACTORS
 from icheck._methods.interpolation.between.interpolant import Interpolant, Sample
 from icheck._methods.interpolation.between.transfer import LinearMotion
@@ -20,6 +20,7 @@ from icheck._sums.sums import Sums
 
 # What the dumps miss has a period of one interval or less, so its integral over time is at most this share of one.
 _PER_INTERVAL = 1 / (2 * np.pi)
+_QUARTIC = 2  # Σ x⁴, the first anharmonic sum of a symmetric well, goes as R to this power
 _AMPLITUDE_SAMPLES = 256  # panels at which the largest value of a drive is looked for
 _TINY = float(np.finfo(float).tiny)
 
@@ -72,6 +73,7 @@ class Aliasing:
         t, first_panels = rule.times(left, right), np.searchsorted(left, interpolant.time[:-1])
 
         def drives(fields: Fields) -> Floats:
+            """Every force's dependence on time, after a row of zeros for a run that has none."""
             forces = (values[0] for values in fields.forces().values())
             return np.array([fields.entry(0, 0)[0] * 0, *forces, *fields.strengths])
 
@@ -82,12 +84,12 @@ class Aliasing:
 
         fields, detuning = self._stretch.fields(t), np.ones(len(first_panels))
         known, seen = drives(fields), interpolant.as_seen(lambda t: drives(self._stretch.fields(t)))
-        amplitudes = (
-            np.abs(known[..., :: 1 + len(left) // _AMPLITUDE_SAMPLES]).max(axis=(1, 2), keepdims=True) + _TINY
-        )
+        few = known[..., :: 1 + len(left) // _AMPLITUDE_SAMPLES]
+        amplitudes = np.abs(few).max(axis=(1, 2), keepdims=True) + _TINY
         shares = np.minimum((np.abs(known - seen.at(left, right, rule.nodes)) / amplitudes).max(axis=0), 1)
         bound = integrals(fields.natural_rate())
         if (long := bound > np.pi / 2).any():
+            # The eigenvalues of ∫ F dt give the phase of each oscillation.
             turns = integrals(np.moveaxis(fields.matrices()[..., :-1], (0, 1), (-2, -1)))[..., long]
             phases = np.abs(np.linalg.eigvals(np.nan_to_num(np.moveaxis(turns, -1, 0))).imag)
             detuning[long] = np.abs(np.sin(np.maximum(phases, np.pi / 2))).min(axis=(1, 2))
@@ -109,7 +111,7 @@ class Aliasing:
         return np.asarray(np.sqrt(squares) * np.diff(self._interpolant.time))
 
     def _signals(self, t: Floats) -> Floats:
-        """(2 J, ...): each term's drive; then, where time is entangled with position, the probe's force."""
+        """(2 J, ...): each term's drive; then, for a term that does not separate, its force on the probe particles."""
         system, probe = self._stretch.system, self._stretch.series.layout.probe
         signals = np.zeros((2, len(self._terms), *t.shape))
         for place, term in enumerate(self._terms):
@@ -124,25 +126,13 @@ class Aliasing:
     def errors(self, motion: LinearMotion, samples: list[Sample], rates: AllRates) -> Floats:
         """(3 + L, s, P): the size of the error in each law's rate, at the nodes of the `motion`.
 
-        `samples` are the interpolated values, and the two estimates of their error. Each holds the cloud's sizes twice:
-        in its sums, which know the linear forces, and in its extras, which were interpolated plainly. The difference is
-        a shaking of the cloud that the dumps miss, and the forces that are not linear shake with it.
+        `samples` are the interpolated values, and the two estimates of their error.
         """
-        (sums, plain), (linear, field, pair), t = samples[0], rates, motion.t
+        (linear, field, pair), t = rates, motion.t
         interval = self._interpolant.interval_of(motion.left)
-        blind, extents = self.unseen_motion[interval], np.array(_extents(sums))
-        # What the polynomials' own error estimates show of a miss, they show for the forces' sums too.
-        shown = FACTORS.interpolation.shown_by_polynomials * sum(
-            np.abs(sample.extras) for sample in samples[1:]
-        )
-        known = cloud_sizes(sums)
-        missed = np.maximum(np.abs(known - plain[: len(known)]) - np.asarray(shown)[: len(known)], 0)
-        squares = np.maximum(extents, self._extents.take(interval, axis=-1)[..., None, :]) + _TINY
-        shaking = self._shaking(missed[1:].reshape(extents.shape) / squares, np.sqrt(squares)) + blind
-        spike = np.zeros(t.shape)
-        if (law := self._stretch.system.pair) and law.has_spikes and not law.softening:
-            # W goes as 1/√R, so it has a spike wherever the whole cloud passes through a waist.
-            spike = missed[0] / np.abs(plain[0])
+        blind = self.unseen_motion[interval]
+        squares, shaking, spike = self._missed_by_dumps(samples, interval)
+        shaking += blind
 
         # `direct` is the error in the forces' sums, and `moving` that in the forces which move the particles.
         by_pair = np.abs(self._laws.rates(pair))
@@ -155,10 +145,10 @@ class Aliasing:
             for place, share in enumerate(np.abs(shares[len(self._terms) :])):
                 unit = np.abs(self._laws.rates(field.of_term(place)))
                 force = unit * np.abs(linear.fields.strengths[place])
-                nonlinear += 2 * force[1]
+                nonlinear += _QUARTIC * force[1]
                 direct += (share + blind) * force
-                direct[1:] += 2 * shaking[1:] * force[1:]
-                moving += (2 * shaking + share) * force + np.abs(unseen[place]) * unit
+                direct[1:] += _QUARTIC * shaking[1:] * force[1:]
+                moving += (_QUARTIC * shaking + share) * force + np.abs(unseen[place]) * unit
 
         # A missed force changes the velocities within the interval, and those change the positions.
         lapse = _PER_INTERVAL * np.diff(self._interpolant.time)[interval]
@@ -172,11 +162,31 @@ class Aliasing:
                 errors[place] += lapse * fed * (1.0 if plane.coordinates[0] < linear.size else stiffness)
         return np.asarray(errors)
 
-    def _shaking(self, misses: Floats, widths: Floats) -> Floats:
-        """(3 + L, ...): for each law, the relative miss of the sizes: of all axes, or of its own if that is more."""
-        own = misses.max(axis=0)
-        overall = ((misses * widths).sum(axis=1) / widths.sum(axis=1)).max(axis=0)
-        axes = (np.mod(plane.coordinates, len(own)) for plane in self._laws.planes)
-        return np.array(
-            [overall] * TRACE_LAWS + [np.maximum(overall, own[each].max(axis=0)) for each in axes]
+    def _missed_by_dumps(
+        self, samples: list[Sample], interval: Ints
+    ) -> tuple[Floats, Floats, Floats | float]:
+        """How the cloud's size changes between the dumps, unseen by them. The nonlinear forces change with it.
+
+        A sample holds the sizes twice: in its sums, which know the linear forces, and in its extras, which were
+        interpolated plainly. What the dumps miss is the difference.
+
+        Returns:
+            The `_extents` that a miss is set against. For each law (3 + L, s, P), the relative miss of the sizes: of
+            all axes, or of its own if that is more. And the relative miss of the pair energy at a waist.
+        """
+        (sums, plain), law = samples[0], self._stretch.system.pair
+        known, extents = cloud_sizes(sums), np.array(_extents(sums))
+        # What the polynomials' own error estimates show of a miss, they show for the forces' sums too.
+        shown = sum(np.abs(sample.extras[: len(known)]) for sample in samples[1:])
+        missed = np.maximum(
+            np.abs(known - plain[: len(known)]) - FACTORS.interpolation.shown_by_polynomials * shown, 0
         )
+        squares = np.maximum(extents, self._extents.take(interval, axis=-1)[..., None, :]) + _TINY
+        misses, widths = missed[1:].reshape(extents.shape) / squares, np.sqrt(squares)
+        own, overall = misses.max(axis=0), ((misses * widths).sum(axis=1) / widths.sum(axis=1)).max(axis=0)
+        of_planes = [
+            np.maximum(overall, own[plane.axes(len(own))].max(axis=0)) for plane in self._laws.planes
+        ]
+        # An unsoftened W goes as 1/√R, so it has a spike wherever the whole cloud passes through a waist.
+        spike = missed[0] / np.abs(plain[0]) if law and law.has_spikes and not law.softening else 0.0
+        return squares, np.array([overall] * TRACE_LAWS + of_planes), spike

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icheck._arrays import Bools, Floats
+from icheck._arrays import Bools, Floats, Ints
 from icheck._factors import FACTORS
 from icheck._methods.crossings import running_totals, within_a_crossing
 from icheck._methods.interpolation.laws.intervals import Intervals
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.pieces import by_columns, over_columns, running_max
-from icheck._sums.sums import Traces
+from icheck._numerics.pieces import by_columns, running_max
+from icheck._sums.series import Series
 
 _EMPTY = 1e-140  # the size of an empty plane; its square is still a normal number
 _TINY = float(np.finfo(float).tiny)
@@ -40,55 +40,37 @@ class Scales:
 
     @classmethod
     def of(cls, stretch: Stretch, intervals: Intervals, rounding: float) -> "Scales":
-        series, sums, size = stretch.series, stretch.series.sums, len(stretch.system.axes)
-        dumped = [_sizes_squared(part) for part in (sums.centred, sums.uncentred)[: len(intervals.peaks)]]
-        decimals = np.repeat(series.decimals.max(axis=1), size)[:, None]
+        """`rounding` is the relative error of the stored numbers."""
+        series, before, size = stretch.series, stretch.before, len(stretch.system.axes)
+        origins = (series.sums.centred, series.sums.uncentred)[: len(intervals.peaks)]
+        squares = [np.abs(np.vstack([each.xx, each.vv])) for each in origins]
+        resolution = _resolution(series, squares, rounding)
+        has_width, is_seen = (_exceeds(squares[about][:size], resolution[:size]) for about in (0, -1))
 
-        def resolution_of(about_centroid: Floats, about_origin: Floats, mass: Floats) -> Floats:
-            widest = np.repeat(np.sqrt(about_centroid.reshape(2, size, -1).max(axis=1)), size, axis=0)
-            return np.asarray(
-                rounding * np.sqrt(about_origin)
-                + decimals * np.sqrt(mass)
-                + FACTORS.interpolation.round_off_share * widest
-            )
-
-        def exceeds(squares: Floats, resolution: Floats) -> Bools:
-            return np.asarray(
-                (np.sqrt(squares[:size]) > FACTORS.interpolation.lost_width * resolution[:size]).any(axis=1)
-            )
-
-        resolution = by_columns(resolution_of, dumped[0], dumped[-1], series.total_mass)
-        has_width, is_seen = (
-            np.any(over_columns(exceeds, dumped[end], resolution), axis=0) for end in (0, -1)
-        )
-
-        def largest_so_far(coordinate: int) -> Floats:
+        sizes = np.empty(resolution.shape)
+        for coordinate in range(2 * size):
             about = 0 if has_width[coordinate % size] else -1
-            peaks = dumped[about][coordinate]
+            peaks = squares[about][coordinate]
             np.fmax(peaks[1:], intervals.peaks[about, coordinate], out=peaks[1:])
-            return np.sqrt(running_max(peaks))
-
-        sizes = np.array([largest_so_far(coordinate) for coordinate in range(2 * size)])
-        if stretch.before:
-            np.maximum(sizes, stretch.before.of_cloud[:, None], out=sizes)
+            sizes[coordinate] = np.sqrt(running_max(peaks))
+        if before:
+            np.maximum(sizes, before.of_cloud[:, None], out=sizes)
         travel = running_totals(np.where(has_width[:, None], intervals.travel[0], intervals.travel[-1]))
-        # A plane that starts empty is judged by the size that it soon reaches. Its first steps have no
-        # relative accuracy.
         counted = has_width if has_width.any() else ~has_width
-        overall = _crossings(np.sqrt((sizes[:size][counted] ** 2).sum(axis=0)), travel[counted].sum(axis=0))
-        ahead = np.searchsorted(overall, overall + 1, side="right") - 1
-        ahead[0] = ahead[1]
+        ahead = _a_crossing_later(sizes[:size][counted], travel[counted])
+
         of_cloud, crossings = np.empty(sizes.shape), np.empty(travel.shape)
         of_centroid = np.empty(sizes.shape) if len(intervals.impulse) else of_cloud
+        judged_before = (
+            before.margin if before else 0
+        )  # the part's start cuts the windows of these dumps short
         for axis in range(size):
             of_cloud[axis] = lengths = sizes[axis, ahead] + _EMPTY
             crossings[axis] = passed = _crossings(lengths, travel[axis])
             # A speed counts as at least the size over the crossing time, since a cold plane has none of its own.
             durations = within_a_crossing(series.time, passed) + _TINY
             mean_speed = within_a_crossing(travel[axis], passed) / durations
-            mean_speed[: stretch.before.margin if stretch.before else 0] = (
-                0.0  # the part's start cuts their windows short
-            )
+            mean_speed[:judged_before] = 0.0
             speeds = np.maximum(sizes[size + axis], running_max(mean_speed))[ahead]
             slowest = FACTORS.interpolation.slowest_speed * lengths / np.ptp(series.time)
             of_cloud[size + axis] = np.maximum(speeds, slowest) + _EMPTY
@@ -98,15 +80,40 @@ class Scales:
                 kicks = within_a_crossing(impulses, passed)
                 swings = running_max(np.array([kicks * durations, kicks]))
                 of_centroid[axis::size] = np.maximum(of_cloud[axis::size], swings[:, ahead])
-        if stretch.before:
-            np.maximum(of_centroid, stretch.before.of_centroid[:, None], out=of_centroid)
+        if before:
+            np.maximum(of_centroid, before.of_centroid[:, None], out=of_centroid)
         return cls(of_cloud, of_centroid, crossings, resolution, has_width, is_seen)
 
 
-def _sizes_squared(traces: Traces) -> Floats:
-    """(n, F): Σ m z² of each coordinate."""
-    squares = np.vstack([traces.xx, traces.vv])
-    return np.abs(squares, out=squares)
+def _resolution(series: Series, squares: list[Floats], rounding: float) -> Floats:
+    """(n, F): from the digits, from fixed decimals, and from the round-off that the widest plane spreads.
+
+    `squares` are Σ m z² (n, F) about the centroid and, if that is known, about the origin.
+    """
+    size, share = len(series.layout.axes), FACTORS.interpolation.round_off_share
+    decimals = np.repeat(series.decimals.max(axis=1), size)[:, None]
+
+    def of_columns(about_centroid: Floats, about_origin: Floats, mass: Floats) -> Floats:
+        widest = np.repeat(np.sqrt(about_centroid.reshape(2, size, -1).max(axis=1)), size, axis=0)
+        return np.asarray(rounding * np.sqrt(about_origin) + decimals * np.sqrt(mass) + share * widest)
+
+    return by_columns(of_columns, squares[0], squares[-1], series.total_mass)
+
+
+def _exceeds(squares: Floats, resolution: Floats) -> Bools:
+    """(D,): whether each axis is at some dump clearly wider than its rounding errors."""
+    return np.asarray((np.sqrt(squares) > FACTORS.interpolation.lost_width * resolution).any(axis=1))
+
+
+def _a_crossing_later(lengths: Floats, travel: Floats) -> Ints:
+    """(F,): the dump that lies one crossing time of the whole cloud after each. The sizes are taken from there.
+
+    So a plane that starts empty is judged by the size that it soon reaches. Its first steps have no relative accuracy.
+    """
+    overall = _crossings(np.sqrt((lengths**2).sum(axis=0)), travel.sum(axis=0))
+    later = np.searchsorted(overall, overall + 1, side="right") - 1
+    later[0] = later[1]
+    return later
 
 
 def _crossings(lengths: Floats, travel: Floats) -> Floats:
