@@ -17,7 +17,7 @@ from icheck._methods.interpolation.errors.encounters import encounter_errors
 from icheck._methods.interpolation.errors.peaks import between_dumps
 from icheck._methods.interpolation.errors.precision import amplified_rounding, precision_error
 from icheck._methods.interpolation.errors.sampling import end_error, interpolation_error
-from icheck._methods.interpolation.errors.stroboscope import hidden_error
+from icheck._methods.interpolation.errors.stroboscope import in_step_error
 from icheck._methods.interpolation.errors.thin_planes import dilution, leak_error
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES
@@ -75,35 +75,38 @@ def bounds_of(figures: Figures, model: Model, every_step: bool, own: slice, seam
 
     If the dumps are `every_step` of the run, no peak of its error can lie between them.
     """
-    factors = FACTORS.interpolation
-    stretch, size, scores = figures.stretch, figures.sizes, running_max(figures.largest[own])
-    mid_step, lagging = lag_errors(figures)
+    factors, stretch, scores = FACTORS.interpolation, figures.stretch, running_max(figures.largest[own])
+    hidden_by_lag, faked_by_lag = lag_errors(figures)
+    either_way, of_derived_virial, parts = _known_errors(figures, model, hidden_by_lag, faked_by_lag)
     hidden, faked = interpolation_error(figures)
-    known, derived, parts = _known_errors(figures, model, mid_step, lagging)
-    if derived is not None:  # a derivative's error is one of sampling
-        faked = faked + factors.doubt * derived
-    widest = _by_family(figures, faked, known, leak_error(figures), lagging)
-    (higher, lower), unseen = between_dumps(figures), hidden_error(figures)
-    step_peak, encounters = encounter_errors(figures, derived)
-    # What sampling can hide, and what it can fake.
-    above = hidden, higher, unseen + (0.0 if every_step else step_peak)
-    below = lower, unseen, end_error(figures, faked), encounters
-    raising = *above, known, mid_step
-    earlier_above, earlier_below = seam.lacking(figures, own, raising, (*below, widest[figures.families[0]]))
-    upper = by_columns(_upper, size, *_present(*raising, earlier_above))
+    if of_derived_virial is not None:  # a derivative's error is one of sampling
+        faked = faked + factors.doubt * of_derived_virial
+    higher_between, lower_between = between_dumps(figures)
+    in_step = in_step_error(figures)
+    step_peak, encounters = encounter_errors(figures, of_derived_virial)
+
+    sampling_hides = hidden, higher_between, in_step + (0.0 if every_step else step_peak)
+    sampling_fakes = lower_between, in_step, end_error(figures, faked), encounters
+    hiding = *sampling_hides, either_way, hidden_by_lag
+    widest = _by_family(figures, faked, either_way, leak_error(figures), faked_by_lag)
+    hidden_earlier, faked_earlier = seam.lacking(
+        figures, own, hiding, (*sampling_fakes, widest[figures.families[0]])
+    )
+    parts = {"sampling": _moved(figures, sampling_hides, _present(faked, *sampling_fakes))} | parts
+
+    upper = by_columns(_upper, figures.sizes, *_present(*hiding, hidden_earlier))
     of_invariants, highs = running_max(upper[:, own])
     if not np.isfinite(highs[-1]):
         raise UnresolvedError
-    at_dumps, curve_lows, curve_doubts = _lower(figures, widest, _present(*below, earlier_below))
-    if stretch.is_linear and max(at_dumps.max(), stretch.ode_tolerance) < scores[-1] / factors.linear_margin:
-        least = _from_neighbours(figures, (known, leak_error(figures), lagging))
-        at_dumps = np.fmax(at_dumps, np.fmax.reduce(least))
-        curve_lows = np.fmax(curve_lows, np.fmax.reduce(least, axis=1))
-
-    parts = {"sampling": _moved(figures, above, _present(faked, *below))} | parts
     if (diluted := dilution(figures) * of_invariants)[-1] > highs[-1]:
         highs, parts["thin_plane"] = np.maximum(highs, diluted), float(diluted[-1] - scores[-1])
-    lows = np.maximum(running_max(at_dumps[own]), 0)
+
+    lower, curve_lows, curve_doubts = _lower(figures, widest, _present(*sampling_fakes, faked_earlier))
+    if stretch.is_linear and max(lower.max(), stretch.ode_tolerance) < scores[-1] / factors.linear_margin:
+        least = _from_neighbours(figures, (either_way, leak_error(figures), faked_by_lag))
+        lower = np.fmax(lower, np.fmax.reduce(least))
+        curve_lows = np.fmax(curve_lows, np.fmax.reduce(least, axis=1))
+    lows = np.maximum(running_max(lower[own]), 0)
     return Bounds(scores, lows, highs, curve_lows, curve_doubts, parts, float(faked.max()))
 
 
@@ -113,14 +116,19 @@ def _present(*bands: Floats | float) -> Bands:
 
 
 def _known_errors(
-    figures: Figures, model: Model, mid_step: Floats | float, lagging: Floats | float
+    figures: Figures, model: Model, hidden_by_lag: Floats | float, faked_by_lag: Floats | float
 ) -> tuple[Floats, Floats | None, dict[str, float]]:
-    """The sum of the bands that are not from sampling; that of a derived virial; and each cause's part of the floor."""
+    """The errors that do not come from sampling, and can move a curve either way.
+
+    Returns:
+        The sum of their bands. That of the pair virial alone, if it was derived from its law. And how far each cause
+        would move the score.
+    """
     bands = approximation_errors(figures, model) | {"precision": precision_error(figures)}
     parts = {cause: _moved(figures, (band,), (band,)) for cause, band in bands.items()}
-    if np.any(lagging):
+    if np.any(faked_by_lag):
         of_table = bands.get("velocity_lag", 0.0)
-        parts["velocity_lag"] = _moved(figures, (of_table, mid_step), (of_table, lagging))
+        parts["velocity_lag"] = _moved(figures, (of_table, hidden_by_lag), (of_table, faked_by_lag))
     total = by_columns(lambda *each: reduce(np.add, each), *bands.values(), out=bands["precision"])
     return total, None if figures.stretch.series.layout.has_virial else bands.get("pair_sums"), parts
 
@@ -169,15 +177,12 @@ def _from_neighbours(figures: Figures, others: Bands) -> Floats:
     """
     before = figures.stretch.before  # its curves came from polynomials
     before = before and replace(before, curves=np.zeros_like(before.curves))
-    plain = Figures.of(
-        replace(figures.stretch, stencil=StencilLimits(points=2), before=before), figures.rounding
-    )
+    straight = replace(figures.stretch, stencil=StencilLimits(points=2), before=before)
+    sizes, factors = Figures.of(straight, figures.rounding).sizes, FACTORS.interpolation
     noise = widest_so_far(figures, *others) + amplified_rounding(figures)
     # Over a long gap, errors add up that the planes' curves would let go after a crossing time.
-    margin = FACTORS.interpolation.linear_margin * max(1.0, np.diff(figures.planes.scales.crossings).max())
-    return np.asarray(
-        np.minimum(np.abs(plain.deviations) / margin - FACTORS.interpolation.doubt * noise, figures.sizes)
-    )
+    margin = factors.linear_margin * max(1.0, np.diff(figures.planes.scales.crossings).max())
+    return np.asarray(np.minimum(sizes / margin - factors.doubt * noise, figures.sizes))
 
 
 def widest_so_far(figures: Figures, *bands: Floats | float) -> Floats:

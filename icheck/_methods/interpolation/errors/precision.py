@@ -22,12 +22,8 @@ def _averaging(figures: Figures) -> float:
 
 def precision_error(figures: Figures) -> Floats:
     """(4 + L, F): from the rounding of the coordinates, the times, and the masses and charges."""
-    stretch, series, invariants, planes = (
-        figures.stretch,
-        figures.stretch.series,
-        figures.invariants,
-        figures.planes,
-    )
+    stretch, invariants, planes = figures.stretch, figures.invariants, figures.planes
+    series = stretch.series
     noise, size = figures.rounding * _averaging(figures), len(stretch.system.axes)
     timing, rates = series.time_error, invariants.at_dumps.rates
     errors = noise * stretch.sizes
@@ -44,7 +40,7 @@ def precision_error(figures: Figures) -> Floats:
         band += 2 * (timing * np.abs(rates)) * weights  # at both ends of the window
 
     relative = by_columns(blurred, planes.scales.resolution, planes.scales.of_cloud)
-    if series.layout.constants_from_file:
+    if series.layout.constants_from_file:  # a force goes as the product or the ratio of two of them
         scales = np.abs(invariants.curves(Contribution.PAIR_SCALE))
         scales += np.abs(invariants.curves(Contribution.EXTERNAL_SCALE)) * bool(stretch.system.field_terms)
         of_invariants += 2 * figures.rounding * scales
@@ -64,8 +60,6 @@ def amplified_rounding(figures: Figures) -> float:
     """The relative error that the rounding can grow to from one dump to the next, if the map is unstable."""
     stretch = figures.stretch
     steps = np.concatenate(over_interpolants(stretch, lambda interpolant: interpolant.steps), axis=-1)
-    factors = np.abs(np.linalg.eigvals(np.nan_to_num(np.moveaxis(steps, (0, 1), (-2, -1)))))
-    # Squared, for second moments.
-    return float(
-        (figures.rounding + stretch.ode_tolerance) * (factors.max(axis=-1) / factors.min(axis=-1)).max() ** 2
-    )
+    gains = np.abs(np.linalg.eigvals(np.nan_to_num(np.moveaxis(steps, (0, 1), (-2, -1)))))
+    spread = (gains.max(axis=-1) / gains.min(axis=-1)).max()
+    return float((figures.rounding + stretch.ode_tolerance) * spread**2)  # squared, for second moments

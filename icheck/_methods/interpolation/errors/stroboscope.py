@@ -1,4 +1,4 @@
-"""An error that comes and goes between two dumps, which then see it no more than a stroboscope sees a wheel turn."""
+"""An error that comes and goes between two dumps. Dumps that are in step with it never see it."""
 
 import numpy as np
 
@@ -12,27 +12,26 @@ _NUDGE = 1e-6  # of the interval: beside a dump, beyond the round-off in the tim
 _FIRST_FEW = 100  # dumps, which mostly settle whether forces act at any
 
 
-def hidden_error(figures: Figures) -> Floats:
+def in_step_error(figures: Figures) -> Floats:
     """(F,): how far the curves could be from those of a run that was dumped at every step.
 
     An integrator's error swings with the drive and with the particles. Dumps in step with either see only its
     slow part.
     """
-    drive = FACTORS.interpolation.in_step_with_drive * figures.intervals.unseen_drive.mean() ** 2
-    # Of a steady force's effect on an oscillation, the dumps see only this sine.
+    factors = FACTORS.interpolation
+    drive = factors.in_step_with_drive * figures.intervals.unseen_drive.mean() ** 2
+    # Of a steady force's effect on an oscillation, the dumps see only the share `detuning`.
     motion = 1 / max(figures.intervals.detuning.mean(), EPSILON) - 1
     size, curves = figures.largest, figures.deviations
     changes = by_columns(
         lambda before, after: np.abs(after - before).max(axis=0), curves[:, :-1], curves[:, 1:]
     )
-    hidden = (
-        drive * np.append(changes, changes[-1]) + FACTORS.interpolation.in_step_with_motion * motion * size
-    )
+    hidden = drive * np.append(changes, changes[-1]) + factors.in_step_with_motion * motion * size
     if figures.stretch.system.pair is None:
         # No pair sum's error then widens the bounds as the dumps thin out. Yet with a quarter turn between
         # them, they see only two phases of the second moments' swing.
         turns = np.diff(figures.planes.scales.crossings).mean(axis=1).max() / (np.pi / 2)
-        hidden += (drive + drive**2 + min(turns, 1.0) ** FACTORS.interpolation.two_phases_power) * size
+        hidden += (drive + drive**2 + min(turns, 1.0) ** factors.two_phases_power) * size
     return np.asarray(hidden)
 
 

@@ -9,7 +9,7 @@ from icheck._numerics.pieces import by_columns
 
 
 def leak_error(figures: Figures) -> Floats:
-    """How much of a plane's curves may be the share that it got of the widest plane's small errors.
+    """(4 + L, F): what the small relative errors of the widest plane come to, if they leak into a thin one.
 
     Rounding mixes the planes where coordinates were turned, and so does the physics that we leave out.
     """
@@ -37,10 +37,5 @@ def dilution(figures: Figures) -> float:
     The invariants see that plane only by its share of the energy.
     """
     speeds = figures.planes.scales.of_cloud[len(figures.stretch.system.axes) :, -1]
-    return max(
-        (
-            float(FACTORS.verdict.plane_weight * (speeds @ speeds) / speeds[axis] ** 2)
-            for axis in unchecked_axes(figures)
-        ),
-        default=0.0,
-    )
+    slowest = speeds[unchecked_axes(figures)].min(initial=np.inf)
+    return float(FACTORS.verdict.plane_weight * (speeds @ speeds) / slowest**2)

@@ -16,23 +16,31 @@ from icheck._methods.interpolation.laws.laws import residuals
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import identity
 from icheck._numerics.ode.refinement import UnresolvedError
+from icheck._physics.pair_law import PairLaw
 
 
 def prepare(stretch: Stretch) -> Stretch:
     """The stretch with its stated lag taken out, and all its pair sums. A 2-D beam's W counts from its first value."""
-    law, layout = stretch.system.pair, stretch.series.layout
-    if lag := layout.velocity_lag:
-        stretch = advance_velocities(stretch, lag) if layout.from_table else _at_own_times(stretch)
-        # Moving the positions misses lag²/2 Σ m a² of the energy, which `lag_error` holds. A kick misses
-        # lag²/2 Σ m v·a', which is T'' less that. A leapfrog step's own error has both terms.
-        kinetic, time = stretch.series.sums.totals.vv / 2, stretch.series.time
-        bend = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, time), time))
-        stretch = stretch.with_series(
-            lag_error=(bend + stretch.series.lag_error)
-            * (FACTORS.interpolation.table_lag_safety if layout.from_table else 1.0)
-        )
-    if law is None:
-        return stretch
+    if lag := stretch.series.layout.velocity_lag:
+        stretch = _without_lag(stretch, lag)
+    return _with_pair_sums(stretch, law) if (law := stretch.system.pair) else stretch
+
+
+def _without_lag(stretch: Stretch, lag: float) -> Stretch:
+    """Particles were moved back to the time of their velocities when they were summed. A table is kicked instead."""
+    is_table = stretch.series.layout.from_table
+    stretch = advance_velocities(stretch, lag) if is_table else _at_own_times(stretch)
+    # Moving the positions misses lag²/2 Σ m a² of the energy, which `lag_error` holds. A kick misses
+    # lag²/2 Σ m v·a', which is T'' less that. A leapfrog step's own error has both terms.
+    kinetic, time = stretch.series.sums.totals.vv / 2, stretch.series.time
+    bend = lag**2 / 2 * np.abs(np.gradient(np.gradient(kinetic, time), time))
+    safety = FACTORS.interpolation.table_lag_safety if is_table else 1.0
+    return stretch.with_series(lag_error=safety * (bend + stretch.series.lag_error))
+
+
+def _with_pair_sums(stretch: Stretch, law: PairLaw) -> Stretch:
+    """A missing virial comes from the virial law. A missing W equals it, or in 2-D comes from the energy law."""
+    layout = stretch.series.layout
     energy, virial = stretch.series.sums.pair_energy, stretch.series.sums.pair_virial
     if not layout.has_virial and law.has_constant_virial:
         # This virial is a constant, so its law remains a test.
@@ -79,9 +87,8 @@ def advance_velocities(stretch: Stretch, lag: float, linear_forces: bool = True)
     moved = replace(sums, moments=sums.moments + lag * with_velocity * slopes.moments)
     work = sums.force_moments[:, size:].copy()
     if layout.has_centroid:
-        moved = replace(
-            moved, centroid=sums.centroid + lag * (np.arange(2 * size) >= size)[:, None] * slopes.centroid
-        )
+        is_velocity = np.arange(2 * size)[:, None] >= size
+        moved = replace(moved, centroid=sums.centroid + lag * is_velocity * slopes.centroid)
     # The positions are on time, so the true Σ v·f is minus the rate of change of Σ φ. The axes share the
     # difference as they share the work.
     power = np.einsum("jddf->jf", work)
@@ -114,7 +121,6 @@ def _linear_kick(stretch: Stretch, lag: float) -> Stretch:
     maps = identity(blocks.size, blocks.count, len(series))
     for place, values in blocks.matrix(stretch.fields(series.time - lag / 2).forces()).items():
         maps[place] += lag * values
-    kicked = SumMapper(series.layout, blocks).apply(
-        maps, np.vstack([series.sums.packed(), np.ones(len(series))])
-    )
+    packed = np.vstack([series.sums.packed(), np.ones(len(series))])
+    kicked = SumMapper(series.layout, blocks).apply(maps, packed)
     return stretch.with_series(sums=series.sums.like(kicked))
