@@ -39,10 +39,8 @@ from icheck._propagate.side_by_side import each, in_any_lane, where
 from icheck._propagate.step_plan import StepPlan, Stops
 
 FULL = Accuracy(1e-8, 1e-16)  # to round-off
-_CALLS, _SWEEPS = (
-    140,
-    4,
-)  # NumPy's calls for a sweep, with its share of the step's; and the sweeps of a usual step
+_CALLS = 90  # of NumPy's, for a sweep and its share of the step
+_SWEEPS = 4  # of a usual step
 
 
 class _Progress(NamedTuple):

@@ -126,7 +126,10 @@ def attempt(
         )  # by round-off, or since the step is too long to converge
         is_doubtful = np.logical_not(is_guessed) & (before < np.inf)
         if in_any_lane(counts & (is_settled | is_stalled | is_doubtful)):
-            found = np.abs(h) * _highest_term(memory, rule, accuracy.jumps) / accuracy.roughness
+            found = np.abs(h) * _highest_term(memory, rule, _ACCELERATION, accuracy.jumps)
+            if points.velocity != MOMENTUM:  # the velocity can then be rough under a smooth force
+                found = np.maximum(found, _highest_term(memory, rule, points.velocity, 0.0))
+            found = found / accuracy.roughness
             is_in_vain = is_doubtful & (found > 100 + 10 * change / accuracy.roughness)
             ends = counts & (is_settled | is_stalled | is_in_vain)
             diverges = is_stalled & np.logical_not(is_settled | (change < 1e-3 * accuracy.roughness))
@@ -179,13 +182,13 @@ def _adopt_forces(memory: StepMemory, rule: LobattoRule, is_open: Any) -> Any:
 
 
 @shared(**IN_ORDER)
-def _highest_term(memory: StepMemory, rule: LobattoRule, jumps: float) -> Any:
+def _highest_term(memory: StepMemory, rule: LobattoRule, quantity: int, jumps: float) -> Any:
     """Of the worst coordinate. The term before the last counts too, since the last vanishes at a pericentre."""
-    accelerations, worst = memory.at_nodes[_ACCELERATION], 0.0
+    values, worst = memory.at_nodes[quantity], 0.0
     for axis in each(3):
         for i in each(memory.state.shape[2]):
-            last = np.abs(weighted(rule.last, accelerations, axis, i))
-            before = np.abs(weighted(rule.before_last, accelerations, axis, i))
+            last = np.abs(weighted(rule.last, values, axis, i))
+            before = np.abs(weighted(rule.before_last, values, axis, i))
             worst = np.maximum(
                 worst, largest((last + 0.05 * before - jumps) * memory.state[_WEIGHTS, axis, i])
             )

@@ -16,7 +16,7 @@ _MASSLESS = 1e-100  # in place of zero, where a force that is proportional to th
 # NumPy's times in nanoseconds, as measured: for a call, for a number in it, and for a pair of particles.
 # They only choose the way, and both ways give the same results but for round-off.
 _CALL, _NUMBER, _PAIR = 1000.0, 1.0, 8.0
-_LOADING_NUMBA = 4e8  # with kernels that are already on disk
+_LOADING_NUMBA = 5e8  # with kernels that are already on disk
 
 
 @dataclass
@@ -77,15 +77,21 @@ class Equations:
         return len(self) * int(np.count_nonzero(law.strengths(self.properties))) if law else 0
 
     def array_work(self, calls: int, copies: int) -> float:
-        """Nanoseconds for NumPy to take the forces on so many copies of the particles, with so many other calls."""
+        """Nanoseconds for NumPy to take the forces on so many copies of the particles, beside so many other calls."""
         calls += len(self.system.evaluator.operations)
-        return calls * (_CALL + _NUMBER * copies * len(self)) + _PAIR * copies * self._pairs
+        pairs = 0 if self._has_many_pairs(copies) else copies * self._pairs
+        return calls * (_CALL + _NUMBER * copies * len(self)) + _PAIR * pairs
+
+    def _has_many_pairs(self, copies: int) -> bool:
+        """Of 1/r or its kin: as many as make `PairLaw` itself call a kernel, which is quick to compile."""
+        return bool(self.system.pair and self.system.pair.falloff and copies * self._pairs >= KERNEL_FROM**2)
 
     @property
     def _has_threaded_pairs(self) -> bool:
-        """Whether the pair force has a kernel on all cores, beside which the rest of a step does not count."""
-        law = self.system.pair
-        return bool(law and law.energy is None and law.cutoff == math.inf and self._pairs >= KERNEL_FROM**2)
+        """Whether `PairLaw` takes them on all cores, beside which the rest of a step does not count."""
+        return (
+            self._has_many_pairs(1) and self.system.pair is not None and self.system.pair.cutoff == math.inf
+        )
 
     @property
     def go_to_kernels(self) -> bool:
@@ -93,9 +99,8 @@ class Equations:
         return self.workload.repays_kernels and self.system.can_be_compiled and not self._has_threaded_pairs
 
     def pairs_go_to_kernel(self, copies: int) -> bool:
-        """Whether the pair force alone is, while the rest stays with NumPy."""
+        """Whether the pair force is, in a step that NumPy takes."""
+        if self._has_threaded_pairs or not isinstance(self.system.domain, OpenSpace):
+            return False
         is_most_work = _PAIR * copies * self._pairs > 100 * _CALL
-        is_possible = isinstance(self.system.domain, OpenSpace) and not self._has_threaded_pairs
-        return (
-            self.workload.repays_kernels and is_most_work and is_possible and not self.system.can_be_compiled
-        )
+        return self._has_many_pairs(copies) or (self.workload.repays_kernels and is_most_work)

@@ -39,15 +39,16 @@ class ArrayPoints:
     """For NumPy. `vectors` is (quantities, 3, N S, lanes), and `times` (S, lanes).
 
     Attributes:
+        size: The number of points, N S.
         velocity: The quantity that holds the velocities.
         turns: Whether a force depends on them.
     """
 
     def __init__(self, equations: Equations, nodes: int, starts: Floats) -> None:
         """`starts` is (lanes, 2, N, D)."""
-        self.equations, self.system, self.count = equations, equations.system, len(equations) * nodes
+        self.equations, self.system, self.size = equations, equations.system, len(equations) * nodes
         self.vectors, self.times = (
-            np.zeros((_PROPERTIES, 3, self.count, len(starts))),
+            np.zeros((_PROPERTIES, 3, self.size, len(starts))),
             np.zeros((nodes, len(starts))),
         )
         self.velocity = MOMENTUM if isinstance(self.system.kinematics, Newtonian) else _OTHER
@@ -75,7 +76,7 @@ class LoopPoints(NamedTuple):
 
     vectors: Floats
     times: Floats
-    count: int
+    size: int
     velocity: int
     turns: bool
     machine: Machine
@@ -202,10 +203,10 @@ def _take_forces(points: LoopPoints, is_later: bool, has_moved: bool) -> None:
     if is_later and len(machine.of_time):
         execute(machine.of_time, machine.memory, machine.pieces, len(points.times))
     if (is_later or has_moved or points.turns) and len(machine.of_place):
-        execute(machine.of_place, machine.memory, machine.pieces, points.count)
+        execute(machine.of_place, machine.memory, machine.pieces, points.size)
     if has_moved:
         for axis in range(3 if points.pair_lag else 0):
-            for p in range(points.count):
+            for p in range(points.size):
                 vectors[_OTHER, axis, p] = (
                     vectors[POSITION, axis, p] - points.pair_lag * vectors[MOMENTUM, axis, p]
                 )

@@ -27,7 +27,7 @@ from icheck._propagate.side_by_side import in_any_lane, least_of_lanes, where
 from icheck._propagate.stages import add_slope, drift, kick, kick_exactly, kick_implicitly
 from icheck._propagate.step_plan import StepPlan, Stops
 
-_CALLS, _CALLS_TO_TURN = 45, 150  # of NumPy's: for a step, and more if its kicks must allow for the velocity
+_CALLS, _CALLS_TO_TURN = 40, 150  # of NumPy's: for a step, and more if its kicks must allow for the velocity
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def _follow(
     points: Any, lanes: Any, starts: Floats, stops: Stops, stages: Floats, timing: Any, states: Floats
 ) -> None:
     """Take each lane from its first stop to its last. One that is done takes steps of no length beside the rest."""
-    (margin, shift), vectors, count = timing, points.vectors, points.count
+    (margin, shift), vectors, count = timing, points.vectors, points.size
     points.times[0] = np.nan
     for lane in lanes:
         stop, last = stops.bounds[lane], stops.bounds[lane + 1] - 1
