@@ -1,9 +1,9 @@
 """Functions of time that know where their hard edges are."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from icheck._arrays import Floats
 from icheck._errors import InputError
 from icheck._model.expressions.calculus import add, multiply
 from icheck._model.expressions.edges import find_edges, most_edges
-from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute
+from icheck._model.expressions.tree import Call, Node, evaluate, substitute
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,131 +33,81 @@ class Piecewise(Call):
         return np.asarray(value)
 
 
-class Drive(Protocol):
-    """The factor of a force that depends on time alone, such as the k(t) of a focusing force −k(t) x."""
-
-    def __call__(self, t: Floats) -> Floats:
-        """The values, shaped like `t`. On an edge, either side's may come."""
-
-    def edges(self, times: Floats) -> Floats:
-        """Jumps and corners over the span of the rising `times`, in no order."""
-
-    def expression(self, t: Node) -> Node:
-        """The drive at the time `t`, as part of a formula."""
-
-
 @dataclass(frozen=True)
-class Formula:
-    """An expression in t and the `constants`. `place` is where the model states it, for messages."""
+class Drive:
+    """The factor of a force that depends on time alone, such as the k(t) of a focusing force −k(t) x.
+
+    Attributes:
+        node: Its formula in t. On an edge, either side's value may come.
+        place: Where the model states it, for messages.
+        known_edges: If it is given, it stands in for a search of the formula.
+    """
 
     node: Node
-    constants: Mapping[str, float]
-    place: str
+    place: str = ""
+    known_edges: Callable[[Floats], Floats] | None = None
 
-    def __call__(self, t: Floats, known: dict[Call, Any] | None = None) -> Floats:
-        """`known` is as for `evaluate`."""
-        values = np.broadcast_to(evaluate(self.node, {**self.constants, "t": t}, known), np.shape(t))
-        finite = np.isfinite(values)
-        if not finite.all():
+    def __call__(self, t: Floats) -> Floats:
+        return self.checked(evaluate(self.node, {"t": t}), t)
+
+    def checked(self, values: Any, t: Floats) -> Floats:
+        """Its values at these times, in their shape."""
+        values = np.broadcast_to(values, np.shape(t))
+        if not (finite := np.isfinite(values)).all():
             when = np.asarray(t)[~finite].flat[0]
             raise InputError(
                 f"In the model, {self.place} is not finite at t = {when:.6g}. Check the expression."
             )
-        return values
+        return np.asarray(values)
 
     def edges(self, times: Floats) -> Floats:
-        return find_edges(self.node, self.constants, times) if "t" in names(self.node) else np.empty(0)
+        """Jumps and corners over the span of the rising `times`, in no order."""
+        return self.known_edges(times) if self.known_edges else find_edges(self.node, times)
 
-    def expression(self, t: Node) -> Node:
-        return substitute(self.node, {**self.constants, "t": t})
-
-
-@dataclass(frozen=True)
-class Elements:
-    """Hard-edge elements from t = 0, repeated. `ends` and `strengths` have an entry for each."""
-
-    ends: Floats
-    strengths: Floats
-
-    def __call__(self, t: Floats) -> Floats:
-        places = np.searchsorted(self.ends[:-1], np.mod(t, self.ends[-1]), side="right")
-        return np.asarray(self.strengths[places])
-
-    def edges(self, times: Floats) -> Floats:
-        period = self.ends[-1]
-        first, last = np.floor(times[0] / period) - 1, np.floor(times[-1] / period)
-        if (last - first) * len(self.ends) > (most := most_edges(times)):
-            raise InputError(
-                f"The run crosses over {most:,} lattice elements, which is the limit. Check the units of length, "
-                "or judge a part with [check] start and end."
-            )
-        changes = self.ends[self.strengths != np.roll(self.strengths, -1)]
-        return np.ravel(np.arange(first, last + 1)[:, None] * period + changes)
-
-    def expression(self, t: Node) -> Node:
-        within = Call("mod", (t, float(self.ends[-1])))
-        return Piecewise("piecewise", (within,), np.append(0.0, self.ends[:-1]), self.strengths[:, None])
+    def altered(self, scale: float, rate: float, lag: float) -> "Drive":
+        """scale × drive(rate × t − lag)."""
+        node = multiply(scale, substitute(self.node, {"t": add(multiply(rate, "t"), -lag)}))
+        return Drive(node, self.place, partial(_shifted_edges, self, rate, lag))
 
 
-@dataclass(frozen=True)
-class Tabulated:
-    """Rows joined by a spline of `degree`, which starts afresh at each repeated time."""
-
-    times: Floats
-    values: Floats
-    degree: int
-
-    @cached_property
-    def _jumps(self) -> Floats:
-        return np.extract(np.diff(self.times) == 0, self.times[1:])
-
-    @cached_property
-    def _splines(self) -> list[Any]:
-        from scipy.interpolate import make_interp_spline
-
-        cuts = np.flatnonzero(np.diff(self.times) == 0) + 1
-        pieces = zip(np.split(self.times, cuts), np.split(self.values, cuts), strict=True)
-        return [make_interp_spline(t, k, k=min(self.degree, len(t) - 1)) for t, k in pieces]
-
-    def __call__(self, t: Floats) -> Floats:
-        piece = np.searchsorted(self._jumps, t, side="right")
-        values = np.empty(np.shape(t))
-        for index in np.unique(piece):
-            values[piece == index] = self._splines[index](np.asarray(t)[piece == index])
-        return values
-
-    def edges(self, times: Floats) -> Floats:
-        return self._jumps if self.degree > 1 else self.times
-
-    def expression(self, t: Node) -> Node:
-        from scipy.interpolate import PPoly
-
-        starts, rows = [], []
-        for spline in self._splines:
-            polynomial: Any = PPoly.from_spline(spline)
-            kept = np.diff(polynomial.x) > 0
-            kept[polynomial.c.shape[0] - 1] = True  # a lone row, whose piece has no length
-            starts.append(polynomial.x[:-1][kept])
-            rows.append(np.pad(polynomial.c.T[kept], ((0, 0), (self.degree + 1 - len(polynomial.c), 0))))
-        return Piecewise("piecewise", (t,), np.concatenate(starts), np.vstack(rows))
+def _shifted_edges(drive: Drive, rate: float, lag: float, times: Floats) -> Floats:
+    return (drive.edges(rate * times - lag) + lag) / rate
 
 
-@dataclass(frozen=True)
-class Altered:
-    """scale × drive(rate × t − lag) + offset."""
+def hard_edged(ends: Floats, strengths: Floats) -> Drive:
+    """Elements from t = 0, repeated. `ends` and `strengths` have an entry for each."""
+    within = Call("mod", ("t", float(ends[-1])))
+    node = Piecewise("piecewise", (within,), np.append(0.0, ends[:-1]), strengths[:, None])
+    return Drive(node, "[lattice]", partial(_element_edges, ends, strengths))
 
-    drive: Drive
-    scale: float = 1.0
-    rate: float = 1.0
-    lag: float = 0.0
-    offset: float = 0.0
 
-    def __call__(self, t: Floats) -> Floats:
-        return self.scale * self.drive(self.rate * t - self.lag) + self.offset
+def _element_edges(ends: Floats, strengths: Floats, times: Floats) -> Floats:
+    first, last = np.floor(times[0] / ends[-1]) - 1, np.floor(times[-1] / ends[-1])
+    if (last - first) * len(ends) > (most := most_edges(times)):
+        raise InputError(
+            f"The run crosses over {most:,} lattice elements, which is the limit. Check the units of length, "
+            "or judge a part with [check] start and end."
+        )
+    return np.ravel(
+        np.arange(first, last + 1)[:, None] * ends[-1] + ends[strengths != np.roll(strengths, -1)]
+    )
 
-    def edges(self, times: Floats) -> Floats:
-        return (self.drive.edges(self.rate * times - self.lag) + self.lag) / self.rate
 
-    def expression(self, t: Node) -> Node:
-        value = self.drive.expression(add(multiply(self.rate, t), -self.lag))
-        return add(multiply(self.scale, value), self.offset)
+def tabulated(times: Floats, values: Floats, degree: int) -> Drive:
+    """Rows joined by a spline of this degree, which starts afresh at each repeated time."""
+    from scipy.interpolate import PPoly, make_interp_spline
+
+    cuts, starts, rows = np.flatnonzero(np.diff(times) == 0) + 1, [], []
+    for t, k in zip(np.split(times, cuts), np.split(values, cuts), strict=True):
+        spline: Any = make_interp_spline(t, k, k=min(degree, len(t) - 1))
+        pieces: Any = PPoly.from_spline(spline)
+        kept = np.diff(pieces.x) > 0
+        kept[len(pieces.c) - 1] = True  # a lone row, whose piece has no length
+        starts.append(pieces.x[:-1][kept])
+        rows.append(np.pad(pieces.c.T[kept], ((0, 0), (degree + 1 - len(pieces.c), 0))))
+    node = Piecewise("piecewise", ("t",), np.concatenate(starts), np.vstack(rows))
+    return Drive(node, "[focusing] table", partial(_listed_edges, times[cuts] if degree > 1 else times))
+
+
+def _listed_edges(edges: Floats, _: Floats) -> Floats:
+    return edges

@@ -9,7 +9,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.calculus import derivative, multiply
-from icheck._model.expressions.tree import Call, Node, evaluate, names, substitute, walk
+from icheck._model.expressions.tree import Call, Evaluator, Node, evaluate, names, substitute, walk
 from icheck._numerics.pairs import formula
 from icheck._numerics.pairs.formula import PairFormula, pair_formula, tally_formula
 from icheck._numerics.pairs.laws import LEAST_SQUARE, TALLY
@@ -47,7 +47,7 @@ class PairEnergy:
 
     def _within_cutoff(self, node: Node, square: Floats, first: Floats, second: Floats) -> Floats:
         values = _variables(np.sqrt(square + LEAST_SQUARE), first, second)
-        return np.where(square >= self.cutoff**2, 0.0, evaluate(node, values, {}))
+        return np.where(square >= self.cutoff**2, 0.0, Evaluator([node])(values)[0])
 
     def slope(self, square: Floats, first: Floats, second: Floats) -> Floats:
         """−V′/r at r² = `square`, between particles with the properties `first` and `second`."""

@@ -19,7 +19,7 @@ from icheck._model.expressions.separation import AXES, VELOCITIES
 from icheck._model.expressions.tree import Call, Evaluator, Node, evaluate, names, substitute
 from icheck._physics.deviation import Deviation
 from icheck._physics.domains import OPEN_SPACE, Domain, OpenSpace
-from icheck._physics.drives import Altered, Drive, Formula
+from icheck._physics.drives import Drive
 from icheck._physics.fields import Fields, Grouping
 from icheck._physics.kinematics import NEWTONIAN, Kinematics, Newtonian
 from icheck._physics.pair_law import PairLaw
@@ -53,7 +53,7 @@ class System:
         clock = {"t": add(multiply(self.deviation.drive_rate, "t"), -self.deviation.drive_lag)}
         parts: list[list[Node]] = [[0.0] for _ in self.axes]
         for term in self._terms:
-            if (drive := simplified(term.drive.expression("t"))) == 0.0:
+            if (drive := simplified(term.drive.node)) == 0.0:
                 continue
             if isinstance(term, LinearTerm):
                 shapes = linear_form(term.matrix, self.axes)
@@ -113,27 +113,39 @@ class System:
         """The J field terms that are not in F and g."""
         return [term for place, term in enumerate(self.field_terms) if place not in grouping.carried]
 
-    def _parts(self, grouping: Grouping) -> Iterator[tuple[Drive, Floats, Floats]]:
-        """Drive, matrix and each group's factor, of all that makes up F and g."""
-        for term in self.linear_terms:
-            yield term.drive, term.matrix, np.ones(len(grouping.couplings))
+    def _parts(self, grouping: Grouping) -> Iterator[tuple[int, Floats, Floats]]:
+        """For each term that makes up F and g: its place among all terms, its matrix, and each group's factor."""
+        for place, term in enumerate(self.linear_terms):
+            yield place, term.matrix, np.ones(len(grouping.couplings))
         for place, couplings in zip(grouping.carried, grouping.couplings.T, strict=True):
             carried = self.field_terms[place]
             assert carried.matrix is not None
-            yield carried.drive, np.tile(carried.scale, 2)[:, None] * carried.matrix, couplings
+            yield (
+                len(self.linear_terms) + place,
+                np.tile(carried.scale, 2)[:, None] * carried.matrix,
+                couplings,
+            )
+
+    @cached_property
+    def _drives(self) -> Evaluator:
+        """Together, since the axes mostly share their drive's cosine."""
+        return Evaluator(term.drive.node for term in self._terms)
 
     def at(self, t: Floats, grouping: Grouping) -> Fields:
         size, ones = len(self.axes), np.broadcast_to(1.0, (len(grouping.couplings), *t.shape))
+        drives = [
+            term.drive.checked(own, t) for term, own in zip(self._terms, self._drives({"t": t}), strict=True)
+        ]
         linear = {(axis, size + axis): ones for axis in range(size)}
-        known: dict[Call, Any] = {}  # the axes mostly share their drive's cosine
-        for drive, matrix, couplings in self._parts(grouping):
-            values = drive(t, known) if isinstance(drive, Formula) else drive(t)
+        for place, matrix, couplings in self._parts(grouping):
             for row, column in np.argwhere(matrix).tolist():
-                part = np.multiply.outer(matrix[row, column] * couplings, values)
+                part = np.multiply.outer(matrix[row, column] * couplings, drives[place])
                 linear[row, column] = linear[row, column] + part if (row, column) in linear else part
-        summed = self.summed(grouping)
-        strengths = np.array([term.drive(t) for term in summed]).reshape(len(summed), *t.shape)
-        return Fields(size, linear, strengths, np.array([term.scale for term in summed]).reshape(-1, size))
+        summed = [
+            own for place, own in enumerate(drives[len(self.linear_terms) :]) if place not in grouping.carried
+        ]
+        scales = np.array([term.scale for term in self.summed(grouping)]).reshape(-1, size)
+        return Fields(size, linear, np.array(summed).reshape(len(summed), *t.shape), scales)
 
     def blocks(self, grouping: Grouping) -> list[list[int]]:
         """For each axis, the axes that F mixes it with, itself included."""
@@ -160,18 +172,13 @@ class System:
 
     def edges(self, times: Floats) -> Floats:
         """The times at which a force jumps or has a corner, from the first to the last of the rising `times`."""
-        rate, lag = self.deviation.drive_rate, self.deviation.drive_lag
-        found = [term.drive.edges(times) for term in self._terms]
+        within: list[Drive] = []  # the parts of a shape that depend on time alone
         for term in self.field_terms:
-            for node in [term.potential] if term.is_gradient else term.force:
-                found += [
-                    Altered(Formula(part, {}, ""), rate=rate, lag=lag).edges(times) for part in _timers(node)
-                ]
-            if own := getattr(term.supplier, "edges", None):
-                found.append(
-                    (np.fromiter(own(rate * times[0] - lag, rate * times[-1] - lag), float) + lag) / rate
-                )
-        edges = np.unique(np.concatenate([[], *found]))
+            shapes = [term.potential] if term.is_gradient else term.force
+            within += [Drive(part) for shape in shapes for part in _timers(shape)]
+        clock = 1.0, self.deviation.drive_rate, self.deviation.drive_lag
+        drives = [*(term.drive for term in self._terms), *(drive.altered(*clock) for drive in within)]
+        edges = np.unique(np.concatenate([[], *(drive.edges(times) for drive in drives)]))
         return np.extract((edges >= times[0]) & (edges <= times[-1]), edges)
 
     def variables(self, t: Any, x: Floats, v: Floats, properties: Any) -> dict[str, Any]:

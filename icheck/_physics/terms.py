@@ -12,7 +12,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.expressions.calculus import add, multiply
-from icheck._model.expressions.tree import Node, names
+from icheck._model.expressions.tree import Evaluator, Node, names
 from icheck._model.forces import Force
 from icheck._physics.drives import Drive
 
@@ -60,6 +60,11 @@ class FieldTerm:
     def is_entangled(self) -> bool:
         """Whether time and position are mixed, as in a travelling wave."""
         return "t" in self.names
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        """Of the potential, then of the force along each axis."""
+        return Evaluator([self.potential, *self.force])
 
     @cached_property
     def names(self) -> set[str]:

@@ -5,61 +5,25 @@ after each step. See `side_by_side` for the idiom.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from icheck._arrays import EPSILON, Floats, Ints
-from icheck._numerics.compiled import kernel, shared
+from icheck._arrays import EPSILON, Floats
+from icheck._numerics.compiled import in_kernels, kernel
 from icheck._numerics.vectorising import IN_ORDER
-from icheck._propagate.collocation_step import (
-    DROPPED,
-    LAYERS,
-    Accuracy,
-    StepMemory,
-    add_impulses,
-    attempt,
-    finish,
-    guess,
-)
+from icheck._propagate import collocation_step as step
+from icheck._propagate.collocation_step import Accuracy, StepWork
 from icheck._propagate.equations import Equations
-from icheck._propagate.lobatto import NODES, LobattoRule, lobatto_rule
-from icheck._propagate.points import (
-    ArrayPoints,
-    LoopPoints,
-    batches,
-    confine,
-    load,
-    loop_points,
-    record,
-    within,
-)
+from icheck._propagate.lobatto import NODES
+from icheck._propagate.points import ArrayPoints, batches, confine, loop_points, record, within
 from icheck._propagate.propagator import Trajectory
-from icheck._propagate.side_by_side import each, in_any_lane, where
+from icheck._propagate.side_by_side import each, in_any_lane, sum_of_lanes, where
 from icheck._propagate.step_plan import StepPlan, Stops
 
 FULL = Accuracy(1e-8, 1e-16)  # to round-off
 _CALLS = 90  # of NumPy's, for a sweep and its share of the step
 _SWEEPS = 4  # of a usual step
-
-
-class _Progress(NamedTuple):
-    """Of a lane.
-
-    Attributes:
-        stop, t: The last stop that it has reached, and its time now.
-        wish: The length that its next step should have.
-        before, begins: The length of the last attempt, or zero if that is no good for a guess; and where in it the
-            next step begins, which is at 1 if it was taken, and else at 0.
-        used: Force evaluations.
-    """
-
-    stop: Any
-    t: Any
-    wish: Any
-    before: Any
-    begins: Any
-    used: Any
 
 
 @dataclass(frozen=True)
@@ -79,163 +43,144 @@ class LobattoCollocation:
     watched: int = 0
 
     def advance(self, starts: Floats, plan: StepPlan) -> Trajectory:
-        starts, most = np.require(starts, np.float64, ["C", "W"]), np.zeros(len(plan)) + self.most
-        with np.errstate(all="ignore"):  # a lane that blows up is given up
-            return self._on_arrays(starts, plan, most) or self._by_kernel(starts, plan, most)
-
-    def _on_arrays(self, starts: Floats, plan: StepPlan, most: Floats) -> Trajectory | None:
-        """None as soon as the work proves to repay a kernel."""
-        equations, count, stops = self.equations, len(self.equations), plan.for_loops()
-        rule, groups = lobatto_rule().for_arrays(), batches(len(plan), NODES * count)
-        states, impulses, marks, used = (
-            plan.empty_states(starts),
-            np.zeros((len(plan), 2, count)),
-            [np.empty(0)],
-            0,
-        )
+        equations, count = self.equations, len(self.equations)
+        accuracy, states = Accuracy(*map(float, self.accuracy)), plan.empty_states(starts)
+        impulses, marks, used = np.zeros((len(plan), 2 * bool(self.watched), count)), [np.empty(0)], 0
+        most = np.zeros(len(plan)) + self.most
+        given = np.require(starts, np.float64, ["C", "W"]), plan.for_loops(), most, float(self.margin), states
+        groups = batches(len(plan), NODES * count)
         for done, lanes in enumerate(groups):
-            last, work = stops.bounds[lanes + 1] - 1, equations.array_work(_CALLS, NODES * len(lanes))
-            equations.workload.foresee(work * _SWEEPS * (len(groups) - done))
-            if equations.go_to_kernels:
-                return None
-            points = ArrayPoints(equations, NODES, starts[lanes])
-            at_nodes = points.vectors.reshape(-1, 3, count, NODES, len(lanes))
-            memory = StepMemory(
-                at_nodes, np.zeros((LAYERS, 3, count, len(lanes))), np.zeros((NODES, NODES, len(lanes)))
-            )
-            own = np.zeros((2 * bool(self.watched), count, len(lanes)))
-            progress, longest = _begin(memory, lanes, starts, stops, states), np.zeros(len(lanes))
-            times = [progress.t]
-            while (progress.stop < last).any():
-                before = progress
-                progress = _try_step(
-                    points, memory, rule, self.accuracy, self.margin, lanes, before, stops, most, states, own
+            log = _ArrayLog(equations, len(lanes), len(groups) - done)
+            if log.foresee(_SWEEPS):
+                points, own = (
+                    ArrayPoints(equations, NODES, len(lanes)),
+                    np.zeros((*impulses.shape[1:], len(lanes))),
                 )
-                times.append(progress.t)
-                longest = np.maximum(longest, np.abs(progress.t - before.t))
-                # Few enough, so that one close encounter does not make a short replay seem long.
-                steps = np.where(
-                    longest > 0, np.abs(stops.times[last] - progress.t) / (longest + progress.wish), 0
+                with np.errstate(all="ignore"):  # a lane that blows up is given up
+                    used += _follow(
+                        points, step.step_work(points.vectors, count, accuracy), [lanes], *given, [own], log
+                    )
+                impulses[lanes] = np.moveaxis(own, 2, 0)
+                marks.append(log.marks())
+            if equations.go_to_kernels:  # which start afresh
+                loops, marks = loop_points(equations, NODES, with_slopes=False), [np.empty(self.watched)]
+                work, taken, impulses[:] = (
+                    step.step_work(loops.vectors, count, accuracy),
+                    np.zeros(1, np.int64),
+                    0.0,
                 )
-                sweeps = np.minimum(_SWEEPS * np.maximum(steps, last - progress.stop), most[lanes] / NODES)
-                equations.workload.spend(work * (progress.used - before.used).max() / NODES)
-                equations.workload.foresee(
-                    work * sweeps[progress.stop < last].max(initial=0) * (len(groups) - done)
+                used = _compiled_follow(
+                    loops, work, np.arange(len(plan)), *given, impulses, (marks[0], taken)
                 )
-                if equations.go_to_kernels:
-                    return None
-            used += int(progress.used.sum())
-            if self.watched:
-                impulses[lanes], by_lane = np.moveaxis(own, 2, 0), np.transpose(times)
-                marks.append(by_lane[:, 1:][np.diff(by_lane) != 0])
+                return Trajectory(states, used, impulses, marks[0][: taken[0]])
         return Trajectory(states, used, impulses, np.concatenate(marks)[: self.watched])
 
-    def _by_kernel(self, starts: Floats, plan: StepPlan, most: Floats) -> Trajectory:
-        count, points = len(self.equations), loop_points(self.equations, NODES, with_slopes=False)
-        at_nodes = points.vectors.reshape(len(points.vectors), 3, -1, NODES)
-        memory = StepMemory(at_nodes, np.zeros((LAYERS, 3, count)), np.zeros((NODES, NODES)))
-        states, marks = plan.empty_states(starts), np.empty(self.watched)
-        impulses = np.zeros((len(plan), 2 * bool(self.watched), count))
-        settings = lobatto_rule(), Accuracy(*map(float, self.accuracy)), float(self.margin)
-        used, taken = _follow_each(
-            points, memory, *settings, starts, plan.for_loops(), most, states, impulses, marks
-        )
-        return Trajectory(states, used, impulses, marks[:taken])
+
+class _ArrayLog:
+    """The steps of one batch of lanes in NumPy, from which it foresees the work of all `batches` that are left."""
+
+    def __init__(self, equations: Equations, lanes: int, batches: int) -> None:
+        self._equations, self._batches = equations, batches
+        self._sweep_work = equations.array_work(_CALLS, NODES * lanes)
+        self._times, self._longest = [np.full(lanes, np.nan)], np.zeros(lanes)
+
+    def foresee(self, sweeps: float) -> bool:
+        """Whether NumPy is to go on, if each batch still needs so many."""
+        self._equations.workload.foresee(self._sweep_work * sweeps * self._batches)
+        return not self._equations.go_to_kernels
+
+    def note(self, t: Any, h: Any, sweeps: Any, way_left: Any, sweeps_left: Any) -> bool:
+        self._times.append(np.where(h == 0, np.nan, t))
+        self._longest = np.maximum(self._longest, np.abs(h))
+        self._equations.workload.spend(self._sweep_work * sweeps.max())
+        # By the longest step so far, so that one close encounter does not make a short replay seem long.
+        steps = np.where(self._longest > 0, way_left / (2 * self._longest), 0.0)
+        return self.foresee(np.minimum(_SWEEPS * steps, sweeps_left).max())
+
+    def marks(self) -> Floats:
+        times = np.transpose(self._times)
+        return np.extract(~np.isnan(times), times)
 
 
-@kernel(**IN_ORDER)
-def _follow_each(
-    points: LoopPoints,
-    memory: StepMemory,
-    rule: LobattoRule,
-    accuracy: Accuracy,
-    margin: float,
+def _note(log: Any, t: Any, h: Any, sweeps: Any, way_left: Any, sweeps_left: Any) -> Any:
+    """Of an attempt that has reached `t` by a step `h`, which is zero if it failed. Gives whether to go on."""
+    return log.note(t, h, sweeps, way_left, sweeps_left)
+
+
+@in_kernels(_note, **IN_ORDER)
+def _note_mark(log: Any, t: float, h: float, sweeps: int, way_left: float, sweeps_left: float) -> bool:
+    marks, taken = log
+    if h != 0 and taken[0] < len(marks):
+        marks[taken[0]], taken[0] = t, taken[0] + 1
+    return True
+
+
+def _follow(
+    points: Any,
+    work: StepWork,
+    lanes: Any,
     starts: Floats,
     stops: Stops,
     most: Floats,
-    states: Floats,
-    impulses: Floats,
-    marks: Floats,
-) -> tuple[int, int]:
-    """Gives the force evaluations, and the marks that were made."""
-    used = taken = 0
-    for lane in range(len(starts)):
-        progress = _begin(memory, lane, starts, stops, states)
-        while progress.stop < stops.bounds[lane + 1] - 1:
-            t = progress.t
-            progress = _try_step(
-                points, memory, rule, accuracy, margin, lane, progress, stops, most, states, impulses[lane]
-            )
-            if progress.t != t and taken < len(marks):
-                marks[taken], taken = progress.t, taken + 1
-        used += progress.used
-    return used, taken
-
-
-@shared(**IN_ORDER)
-def _begin(memory: StepMemory, lane: Ints | int, starts: Floats, stops: Stops, states: Floats) -> _Progress:
-    first, last = stops.bounds[lane], stops.bounds[lane + 1] - 1
-    load(memory.state, starts, lane)
-    for axis in each(3):
-        for i in each(memory.state.shape[2]):
-            memory.state[DROPPED, axis, i] = memory.state[DROPPED + 1, axis, i] = 0.0
-    record(states, stops.slots[first], memory.state)
-    t = stops.times[first]
-    return _Progress(first, t, np.abs(stops.times[last] - t), 0.0 * t, 0.0 * t, 0 * first)
-
-
-@shared(**IN_ORDER)
-def _try_step(
-    points: Any,
-    memory: StepMemory,
-    rule: LobattoRule,
-    accuracy: Accuracy,
     margin: float,
-    lane: Ints | int,
-    progress: _Progress,
-    stops: Stops,
-    most: Floats,
     states: Floats,
-    impulses: Floats,
-) -> _Progress:
-    """Attempt a step towards the next stop, take it if it is smooth enough, and choose the next one's length."""
-    stop, t, wish, before, begins, used = progress
-    first, last = stops.bounds[lane], stops.bounds[lane + 1] - 1
-    goal, span = np.minimum(stop + 1, last), np.abs(stops.times[last] - stops.times[first])
-    start, target = stops.times[stop], stops.times[goal]
-    is_trying = (stop < last) & (t != target)
-    shortest = 16 * EPSILON * np.maximum(np.maximum(np.abs(start), np.abs(target)), span)
-    pieces = np.ceil(np.abs(target - t) / np.maximum(wish, shortest))
-    end = where(pieces > 1, t + (target - t) / pieces, target)
-    h, is_shortest = end - t, np.abs(end - t) <= 2 * shortest
+    impulses: Any,
+    log: Any,
+) -> int:
+    """Take each lane from its first stop to its last. Gives the force evaluations."""
+    all_used = 0
+    for place, lane in enumerate(lanes):
+        stop, last = (
+            stops.bounds[lane],
+            stops.bounds[lane + 1] - 1,
+        )  # the stop that it has reached, and its last
+        step.start_from(work, starts, lane)
+        record(states, stops.slots[stop], work.state)
+        t = t_first = stops.times[stop]
+        wish = span = np.abs(
+            stops.times[last] - t
+        )  # the length that the next step should have, and the lane's
+        before, is_taken, used = (
+            0.0 * t,
+            stop > last,
+            0 * stop,
+        )  # the last attempt's length, if it is good for a guess
+        while in_any_lane(stop < last):
+            goal = np.minimum(stop + 1, last)
+            start, target = stops.times[stop], stops.times[goal]
+            is_trying = (stop < last) & (t != target)
+            shortest = 16 * EPSILON * np.maximum(np.maximum(np.abs(start), np.abs(target)), span)
+            pieces = np.ceil(np.abs(target - t) / np.maximum(wish, shortest))
+            end = where(pieces > 1, t + (target - t) / pieces, target)
+            h, is_shortest = end - t, np.abs(end - t) <= 2 * shortest
 
-    is_guessed = (before != 0) & (np.abs(h) <= 2.5 * np.abs(before))
-    guess(memory, rule, is_guessed, begins, h / before)
-    for node in each(NODES):
-        points.times[node] = within(t + h * rule.places[node], start, target, margin)
-    rough, sweeps = attempt(points, memory, rule, accuracy, is_trying, is_guessed, h, span)
+            is_guessed = (before != 0) & (np.abs(h) <= 2.5 * np.abs(before))
+            step.guess(work, is_guessed, 1.0 * is_taken, h / before)
+            for node in each(NODES):
+                points.times[node] = within(t + h * work.rule.places[node], start, target, margin)
+            rough, sweeps = step.attempt(points, work, is_trying, is_guessed, h, span)
+            is_taken = is_trying & ((rough <= 2) | (is_shortest & (rough < 1e6)))
+            if in_any_lane(is_taken):
+                step.add_impulses(work, is_taken, h, impulses[place])
+                step.finish(points, work, is_taken, h)
+                confine(points, work.state)
+            t, used = where(is_taken, end, t), used + NODES * sweeps
+            before = where(is_taken | (rough < 1e3), h, 0.0)
+            wish = where(is_trying, step.next_length(np.abs(h), rough, is_taken, wish), wish)
 
-    is_taken = is_trying & ((rough <= 2) | (is_shortest & (rough < 1e6)))
-    if in_any_lane(is_taken):
-        if len(impulses):
-            add_impulses(memory, rule, is_taken, h, impulses)
-        finish(points, memory, rule, is_taken, h)
-        confine(points, memory.state)
-    t, used = where(is_taken, end, t), used + NODES * sweeps
-    factor = where(
-        rough < np.inf, 0.9 / np.sqrt(np.sqrt(np.sqrt(rough + 1e-30))), 0.2
-    )  # the roughness goes as h⁸
-    longer = np.maximum(np.abs(h) * np.minimum(factor, 2.4), where(factor > 2.4, wish, 0.0))
-    shorter = np.abs(h) * np.minimum(np.maximum(factor, 0.1), 0.7)
-    wish = where(is_taken, longer, where(is_trying, shorter, wish))
+            # If at this pace the end is out of reach, the rest of the allowance is saved.
+            allowed, way_left = most[lane], np.abs(stops.times[last] - t)
+            is_hopeless = (8 * used > allowed + 8000) & (used * span > 3 * allowed * np.abs(t - t_first))
+            is_lost = (
+                ((is_trying ^ is_taken) & is_shortest) | is_hopeless | ((used > allowed) & (way_left > 0))
+            )
+            has_arrived = (stop < last) & (t == target) & np.logical_not(is_lost)
+            record(states, where(has_arrived, stops.slots[goal], -1), work.state)
+            stop = where(is_lost, last, where(has_arrived, goal, stop))
+            if not _note(log, t, h * is_taken, sweeps, way_left * (stop < last), (allowed - used) / NODES):
+                return 0
+        all_used += sum_of_lanes(used)
+    return all_used
 
-    # If at this pace the end is out of reach, the rest of the allowance is saved.
-    is_hopeless = (8 * used > most[lane] + 8000) & (
-        used * span > 3 * most[lane] * np.abs(t - stops.times[first])
-    )
-    is_spent = (used > most[lane]) & (t != stops.times[last])
-    is_lost = ((is_trying ^ is_taken) & is_shortest) | is_hopeless | is_spent
-    has_arrived = (stop < last) & (t == target) & np.logical_not(is_lost)
-    record(states, where(has_arrived, stops.slots[goal], -1), memory.state)
-    stop = where(is_lost, last, where(has_arrived, goal, stop))
-    return _Progress(stop, t, wish, where(is_taken | (rough < 1e3), h, 0.0), 1.0 * is_taken, used)
+
+_compiled_follow = kernel(**IN_ORDER)(_follow)

@@ -11,20 +11,21 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._numerics.compiled import shared
 from icheck._numerics.vectorising import IN_ORDER
-from icheck._propagate.lobatto import NODES, LobattoRule, combine, weighted
+from icheck._propagate.lobatto import NODES, LobattoRule, combine, lobatto_rule, weighted
 from icheck._propagate.points import (
     EXTERNAL,
     MOMENTUM,
     PAIR,
     POSITION,
     SPARE,
+    load,
     take_forces,
     take_velocities,
 )
 from icheck._propagate.side_by_side import each, in_any_lane, largest, total, where
 
 _ACCELERATION, _SCRATCH = SPARE, SPARE + 1  # at the nodes
-DROPPED, _SPEEDS, _WEIGHTS, _ZERO, LAYERS = 2, 4, 5, 6, 7  # of the state, after positions and momenta
+_DROPPED, _SPEEDS, _WEIGHTS, _ZERO, _LAYERS = 2, 4, 5, 6, 7  # of the state, after positions and momenta
 _MOST_SWEEPS = 16
 
 
@@ -41,12 +42,12 @@ class Accuracy(NamedTuple):
     jumps: float = 0.0
 
 
-class StepMemory(NamedTuple):
+class StepWork(NamedTuple):
     """What a step works on. For NumPy, each array ends with the axis of the lanes.
 
     Attributes:
         at_nodes: (quantities, 3, N or more, nodes): the points' vectors.
-        state: (LAYERS, 3, N): positions and momenta at the step's start; what rounding has dropped from those
+        state: (layers, 3, N): positions and momenta at the step's start; what rounding has dropped from those
             two; and each coordinate's own speed, one over the speed that its error is set against, and zeros.
         basis: (nodes, nodes): room for a matrix.
     """
@@ -54,21 +55,42 @@ class StepMemory(NamedTuple):
     at_nodes: Floats
     state: Floats
     basis: Floats
+    rule: LobattoRule
+    accuracy: Accuracy
+
+
+def step_work(vectors: Floats, count: int, accuracy: Accuracy) -> StepWork:
+    """On the points' `vectors`, for `count` particles."""
+    lanes, rule = vectors.shape[3:], lobatto_rule()
+    if lanes:  # against which these two must broadcast
+        rule = rule._replace(places=rule.places[:, None], basis=rule.basis[..., None, None])
+    at_nodes = vectors.reshape(len(vectors), 3, -1, NODES, *lanes)
+    return StepWork(
+        at_nodes, np.zeros((_LAYERS, 3, count, *lanes)), np.zeros((NODES, NODES, *lanes)), rule, accuracy
+    )
 
 
 @shared(**IN_ORDER)
-def guess(memory: StepMemory, rule: LobattoRule, is_guessed: Any, start: Any, ratio: Any) -> None:
+def start_from(work: StepWork, starts: Floats, lane: Any) -> None:
+    load(work.state, starts, lane)
+    for axis in each(3):
+        for i in each(work.state.shape[2]):
+            work.state[_DROPPED, axis, i] = work.state[_DROPPED + 1, axis, i] = 0.0
+
+
+@shared(**IN_ORDER)
+def guess(work: StepWork, is_guessed: Any, start: Any, ratio: Any) -> None:
     """The accelerations of a step from those of the last, in whose units it begins at `start` and lasts `ratio`."""
-    at_nodes, basis = memory.at_nodes, memory.basis
+    at_nodes, basis = work.at_nodes, work.basis
     for k in each(NODES):
         for node in each(NODES):
-            place, value = 2 * (start + ratio * rule.places[node]) - 1, 0.0
+            place, value = 2 * (start + ratio * work.rule.places[node]) - 1, 0.0
             for power in range(NODES):
-                value = value * place + rule.basis[power, k]
+                value = value * place + work.rule.basis[power, k]
             basis[k, node] = value
-    combine(at_nodes[_SCRATCH], memory.state[_ZERO], 1.0, basis, at_nodes[_ACCELERATION])
+    combine(at_nodes[_SCRATCH], work.state[_ZERO], 1.0, basis, at_nodes[_ACCELERATION])
     for axis in each(3):
-        for i in each(memory.state.shape[2]):
+        for i in each(work.state.shape[2]):
             for node in each(NODES):
                 at_nodes[_ACCELERATION, axis, i, node] = where(
                     is_guessed, at_nodes[_SCRATCH, axis, i, node], 0.0
@@ -78,9 +100,7 @@ def guess(memory: StepMemory, rule: LobattoRule, is_guessed: Any, start: Any, ra
 @shared(**IN_ORDER)
 def attempt(
     points: Any,
-    memory: StepMemory,
-    rule: LobattoRule,
-    accuracy: Accuracy,
+    work: StepWork,
     is_open: Any,
     is_guessed: Any,
     h: Any,
@@ -90,6 +110,7 @@ def attempt(
 
     Gives the roughness over its limit, which is infinite if they do not settle; and the sweeps taken.
     """
+    at_nodes, state, integrals, accuracy = work.at_nodes, work.state, work.rule.integrals, work.accuracy
     rough = before = np.inf + 0.0 * span
     sweeps = 0 * is_open
     for sweep in range(_MOST_SWEEPS):
@@ -98,24 +119,24 @@ def attempt(
         # Without a guess, the first sweep only finds out how large the accelerations are.
         is_first = is_open & (sweep == 1 - is_guessed)
         if in_any_lane(is_first):
-            _weigh(memory, rule, is_first, h, span)
+            _weigh(work, is_first, h, span)
         combine(
-            memory.at_nodes[MOMENTUM],
-            memory.state[MOMENTUM],
+            at_nodes[MOMENTUM],
+            state[MOMENTUM],
             h,
-            rule.integrals,
-            memory.at_nodes[_ACCELERATION],
+            integrals,
+            at_nodes[_ACCELERATION],
         )
         take_velocities(points)
         combine(
-            memory.at_nodes[POSITION],
-            memory.state[POSITION],
+            at_nodes[POSITION],
+            state[POSITION],
             h,
-            rule.integrals,
-            memory.at_nodes[points.velocity],
+            integrals,
+            at_nodes[points.velocity],
         )
         take_forces(points, sweep == 0, True)
-        change, sweeps = np.abs(h) * _adopt_forces(memory, rule, is_open), sweeps + is_open
+        change, sweeps = np.abs(h) * _adopt_forces(work, is_open), sweeps + is_open
 
         counts = is_open & (is_guessed | (sweep > 0))
         is_settled = (change <= accuracy.settling) | (
@@ -126,9 +147,9 @@ def attempt(
         )  # by round-off, or since the step is too long to converge
         is_doubtful = np.logical_not(is_guessed) & (before < np.inf)
         if in_any_lane(counts & (is_settled | is_stalled | is_doubtful)):
-            found = np.abs(h) * _highest_term(memory, rule, _ACCELERATION, accuracy.jumps)
+            found = np.abs(h) * _highest_term(work, _ACCELERATION, accuracy.jumps)
             if points.velocity != MOMENTUM:  # the velocity can then be rough under a smooth force
-                found = np.maximum(found, _highest_term(memory, rule, points.velocity, 0.0))
+                found = np.maximum(found, _highest_term(work, points.velocity, 0.0))
             found = found / accuracy.roughness
             is_in_vain = is_doubtful & (found > 100 + 10 * change / accuracy.roughness)
             ends = counts & (is_settled | is_stalled | is_in_vain)
@@ -139,9 +160,9 @@ def attempt(
 
 
 @shared(**IN_ORDER)
-def _weigh(memory: StepMemory, rule: LobattoRule, is_due: Any, h: Any, span: Any) -> None:
+def _weigh(work: StepWork, is_due: Any, h: Any, span: Any) -> None:
     """A coordinate's error counts against its particle's speed or its plane's, whichever is less."""
-    at_nodes, state, count = memory.at_nodes, memory.state, memory.state.shape[2]
+    at_nodes, state, count = work.at_nodes, work.state, work.state.shape[2]
     speeds, typical, extent = state[_SPEEDS], 0.0 * h, 0.0 * h
     for axis in range(3):
         mean = 0.0 * h
@@ -150,7 +171,7 @@ def _weigh(memory: StepMemory, rule: LobattoRule, is_due: Any, h: Any, span: Any
             for node in each(NODES):
                 at_nodes[_SCRATCH, axis, i, node] = np.abs(at_nodes[_ACCELERATION, axis, i, node])
         for i in each(count):
-            gain = np.abs(h) * weighted(rule.weights, at_nodes[_SCRATCH], axis, i)
+            gain = np.abs(h) * weighted(work.rule.weights, at_nodes[_SCRATCH], axis, i)
             speeds[axis, i] = np.abs(state[MOMENTUM, axis, i] - mean) + gain
             typical = typical + total(speeds[axis, i]) / count
             extent = np.maximum(extent, largest(np.abs(state[POSITION, axis, i])))
@@ -165,9 +186,9 @@ def _weigh(memory: StepMemory, rule: LobattoRule, is_due: Any, h: Any, span: Any
 
 
 @shared(**IN_ORDER)
-def _adopt_forces(memory: StepMemory, rule: LobattoRule, is_open: Any) -> Any:
+def _adopt_forces(work: StepWork, is_open: Any) -> Any:
     """Take the new accelerations. Gives the rate at which that changes the speeds."""
-    at_nodes, count, change = memory.at_nodes, memory.state.shape[2], 0.0
+    at_nodes, count, change = work.at_nodes, work.state.shape[2], 0.0
     for axis in each(3):
         for i in each(count):
             for node in each(NODES):
@@ -176,53 +197,60 @@ def _adopt_forces(memory: StepMemory, rule: LobattoRule, is_open: Any) -> Any:
                 at_nodes[_SCRATCH, axis, i, node] = np.abs(new - old)
                 at_nodes[_ACCELERATION, axis, i, node] = where(is_open, new, old)
             change += total(
-                weighted(rule.weights, at_nodes[_SCRATCH], axis, i) * memory.state[_WEIGHTS, axis, i]
+                weighted(work.rule.weights, at_nodes[_SCRATCH], axis, i) * work.state[_WEIGHTS, axis, i]
             )
     return change / count**0.5
 
 
 @shared(**IN_ORDER)
-def _highest_term(memory: StepMemory, rule: LobattoRule, quantity: int, jumps: float) -> Any:
+def _highest_term(work: StepWork, quantity: int, jumps: float) -> Any:
     """Of the worst coordinate. The term before the last counts too, since the last vanishes at a pericentre."""
-    values, worst = memory.at_nodes[quantity], 0.0
+    values, worst = work.at_nodes[quantity], 0.0
     for axis in each(3):
-        for i in each(memory.state.shape[2]):
-            last = np.abs(weighted(rule.last, values, axis, i))
-            before = np.abs(weighted(rule.before_last, values, axis, i))
-            worst = np.maximum(
-                worst, largest((last + 0.05 * before - jumps) * memory.state[_WEIGHTS, axis, i])
-            )
+        for i in each(work.state.shape[2]):
+            last = np.abs(weighted(work.rule.last, values, axis, i))
+            before = np.abs(weighted(work.rule.before_last, values, axis, i))
+            worst = np.maximum(worst, largest((last + 0.05 * before - jumps) * work.state[_WEIGHTS, axis, i]))
     return worst
 
 
 @shared(**IN_ORDER)
-def finish(points: Any, memory: StepMemory, rule: LobattoRule, is_taken: Any, h: Any) -> None:
+def finish(points: Any, work: StepWork, is_taken: Any, h: Any) -> None:
     """Move the state to the step's end. What rounding drops is carried over, as in Kahan's summation."""
-    at_nodes, state = memory.at_nodes, memory.state
-    combine(at_nodes[MOMENTUM], state[MOMENTUM], h, rule.integrals, at_nodes[_ACCELERATION])
+    at_nodes, state = work.at_nodes, work.state
+    combine(at_nodes[MOMENTUM], state[MOMENTUM], h, work.rule.integrals, at_nodes[_ACCELERATION])
     take_velocities(points)
     for layer in (POSITION, MOMENTUM):
         rates = at_nodes[points.velocity if layer == POSITION else _ACCELERATION]
         for axis in each(3):
             for i in each(state.shape[2]):
-                old, dropped = state[layer, axis, i], state[DROPPED + layer, axis, i]
-                gain = h * weighted(rule.weights, rates, axis, i) + dropped
+                old, dropped = state[layer, axis, i], state[_DROPPED + layer, axis, i]
+                gain = h * weighted(work.rule.weights, rates, axis, i) + dropped
                 new = old + gain
-                state[DROPPED + layer, axis, i] = where(is_taken, gain - (new - old), dropped)
+                state[_DROPPED + layer, axis, i] = where(is_taken, gain - (new - old), dropped)
                 state[layer, axis, i] = where(is_taken, new, old)
 
 
 @shared(**IN_ORDER)
-def add_impulses(memory: StepMemory, rule: LobattoRule, is_taken: Any, h: Any, impulses: Floats) -> None:
-    """To `impulses` (2, N): the step's integrals of the size of the external and of the pair acceleration."""
-    at_nodes = memory.at_nodes
-    for row in range(2):
+def add_impulses(work: StepWork, is_taken: Any, h: Any, impulses: Floats) -> None:
+    """To `impulses` (2 or 0, N): the step's integrals of the size of the external and of the pair acceleration."""
+    at_nodes = work.at_nodes
+    for row in range(len(impulses)):
         a = at_nodes[PAIR if row else EXTERNAL]
-        for i in each(memory.state.shape[2]):
+        for i in each(work.state.shape[2]):
             for node in each(NODES):
                 at_nodes[_SCRATCH, 0, i, node] = np.sqrt(
                     a[0, i, node] ** 2 + a[1, i, node] ** 2 + a[2, i, node] ** 2
                 )
             impulses[row, i] += where(
-                is_taken, np.abs(h) * weighted(rule.weights, at_nodes[_SCRATCH], 0, i), 0.0
+                is_taken, np.abs(h) * weighted(work.rule.weights, at_nodes[_SCRATCH], 0, i), 0.0
             )
+
+
+@shared(**IN_ORDER)
+def next_length(length: Any, rough: Any, is_taken: Any, wish: Any) -> Any:
+    """After an attempt of this length and roughness. A step that a stop cut short leaves the `wish` as it was."""
+    eighth_root = np.sqrt(np.sqrt(np.sqrt(rough + 1e-30)))  # the roughness goes as the length to the eighth
+    factor = where(rough < np.inf, 0.9 / eighth_root, 0.2)
+    longer = np.maximum(length * np.minimum(factor, 2.4), where(factor > 2.4, wish, 0.0))
+    return where(is_taken, longer, length * np.minimum(np.maximum(factor, 0.1), 0.7))

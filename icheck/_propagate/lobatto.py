@@ -30,10 +30,6 @@ class LobattoRule(NamedTuple):
     integrals: Floats
     basis: Floats
 
-    def for_arrays(self) -> "LobattoRule":
-        """With the axes that let it broadcast against lanes."""
-        return self._replace(places=self.places[:, None], basis=self.basis[..., None, None])
-
 
 @cache
 def lobatto_rule() -> LobattoRule:

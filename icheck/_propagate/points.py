@@ -29,9 +29,8 @@ from icheck._propagate.side_by_side import where
 # acceleration along each axis by the momentum. SPARE is the first of four that are the integrator's own.
 POSITION, MOMENTUM, EXTERNAL, PAIR, SPARE = range(5)
 SLOPES = SPARE + 4
-_OTHER, _PROPERTIES, _VECTORS = range(
-    SLOPES + 3, SLOPES + 6
-)  # NumPy's velocities, or a kernel's late positions
+_OTHER = SLOPES + 3  # NumPy's velocities, or the positions that a kernel's lagging pair force sees
+_PROPERTIES, _VECTORS = _OTHER + 1, _OTHER + 2
 _POINTS_AT_ONCE = 2**14  # so that NumPy's arrays stay in the processor's cache
 
 
@@ -44,18 +43,14 @@ class ArrayPoints:
         turns: Whether a force depends on them.
     """
 
-    def __init__(self, equations: Equations, nodes: int, starts: Floats) -> None:
-        """`starts` is (lanes, 2, N, D)."""
+    def __init__(self, equations: Equations, nodes: int, lanes: int) -> None:
         self.equations, self.system, self.size = equations, equations.system, len(equations) * nodes
-        self.vectors, self.times = (
-            np.zeros((_PROPERTIES, 3, self.size, len(starts))),
-            np.zeros((nodes, len(starts))),
-        )
+        self.vectors, self.times = np.zeros((_PROPERTIES, 3, self.size, lanes)), np.zeros((nodes, lanes))
         self.velocity = MOMENTUM if isinstance(self.system.kinematics, Newtonian) else _OTHER
         self.turns = self.system.depends_on_velocity
         # Views (lanes, S, N, D) of the same memory, as the physics takes its vectors.
-        by_node = self.vectors.reshape(_PROPERTIES, 3, len(equations), nodes, len(starts))
-        self.views = [vector[: starts.shape[3]].T for vector in by_node]
+        by_node = self.vectors.reshape(_PROPERTIES, 3, len(equations), nodes, lanes)
+        self.views = [vector[: len(self.system.axes)].T for vector in by_node]
         self.t = self.times.T[..., None]
 
     def external_at(self, velocities: Floats) -> Floats:

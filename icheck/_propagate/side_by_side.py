@@ -43,6 +43,10 @@ def least_of_lanes(values: Any) -> Any:
     return values.min()
 
 
+def sum_of_lanes(values: Any) -> Any:
+    return int(values.sum())
+
+
 @in_kernels(each, **IN_ORDER)
 def _each(count: int) -> range:
     return range(count)
@@ -57,5 +61,6 @@ def _where(condition: bool, chosen: Any, otherwise: Any) -> Any:
 @in_kernels(largest, **IN_ORDER)
 @in_kernels(in_any_lane, **IN_ORDER)
 @in_kernels(least_of_lanes, **IN_ORDER)
+@in_kernels(sum_of_lanes, **IN_ORDER)
 def _itself(value: Any) -> Any:
     return value

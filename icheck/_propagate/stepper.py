@@ -64,7 +64,7 @@ class Stepper:
         else:
             with np.errstate(all="ignore"):  # a run that blows up is for the caller to judge
                 for lanes in groups:
-                    _follow(ArrayPoints(equations, 1, starts[lanes]), [lanes], *given)
+                    _follow(ArrayPoints(equations, 1, len(lanes)), [lanes], *given)
         evaluations = int(steps.sum()) * self.scheme.evaluations + len(plan) * self.scheme.needs_a_start
         return Trajectory(states, evaluations)
 

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.expressions.tree import evaluate
 from icheck._physics.fields import NO_GROUPS
 from icheck._physics.grouping import group_particles
 from icheck._physics.system import System
@@ -100,9 +99,7 @@ class Cloud:
         stiffness = linear.copy()
         with np.errstate(all="ignore"):
             for term, strength in zip(self.system.field_terms, strengths, strict=True):
-                virials = [
-                    -x @ (evaluate(f, values) + 0 * x) for x, f in zip(points.T, term.force, strict=True)
-                ]
+                virials = [-(x * f).sum() for x, f in zip(points.T, term.evaluator(values)[1:], strict=True)]
                 stiffness += strength[:, None] * (np.array(virials) / (self._probes.masses @ points**2))
         return np.nan_to_num(stiffness, posinf=0.0, neginf=0.0)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._errors import InputError, suggest
-from icheck._model.schema import Model
+from icheck._model.schema import Model, with_constants
 from icheck._physics.building import build_system
 from icheck._physics.deviation import Deviation
 from icheck._physics.system import System
@@ -45,13 +45,12 @@ def _element_scales(model: Model, faults: Faults) -> dict[int, float]:
 
 def _with_true_constant(model: Model, faults: Faults) -> Model:
     """`Deviation.constants` would be right only to first order for a constant inside a potential's shape."""
-    if faults.constant is None:
+    if faults.constant is None or faults.constant_value is None:
         return model
     if faults.constant not in model.constants:
         remedy = suggest(faults.constant, model.constants) if model.constants else "The model has none."
         raise InputError(f"--constant {faults.constant!r} is not in [constants]. {remedy}")
-    constants = model.constants | {faults.constant: faults.constant_value}
-    return Model(**model.to_dict() | {"constants": constants})
+    return with_constants(model, {faults.constant: faults.constant_value})
 
 
 def rounded(values: Floats, faults: Faults) -> Floats:

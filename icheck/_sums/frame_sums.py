@@ -7,7 +7,6 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
-from icheck._model.expressions.tree import Call, evaluate
 from icheck._physics.pair_law import PairLaw
 from icheck._physics.system import System
 from icheck._sums.moments import group_moments
@@ -80,13 +79,12 @@ class FrameSums:
         sound = (np.abs(apart) < 1e30).all(axis=(0, 2))
         for _ in range(2):  # the second pass mends the first one's round-off
             apart -= (shares * apart).sum(axis=2, keepdims=True)
-        supplied: dict[Call, Any] = {}  # one call of a supplied force gives all three axes
         for place, term in enumerate(terms):
-            known = supplied if term.supplier else None
-            potential[place] = (weights * evaluate(term.potential, variables, known)).sum(axis=1)
-            for axis, part in enumerate(term.force):
-                if part != 0.0:
-                    weighted = weights * evaluate(part, variables, known)
+            energy, *parts = term.evaluator(variables)
+            potential[place] = (weights * energy).sum(axis=1)
+            for axis, part in enumerate(parts):
+                if term.force[axis] != 0.0:
+                    weighted = weights * part
                     force[place, axis] = weighted.sum(axis=1)
                     moments[place, :, axis] = [(coordinate * weighted).sum(axis=1) for coordinate in apart]
         # Otherwise the model's fault would be blamed on the run, as a blow-up.

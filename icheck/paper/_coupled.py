@@ -22,7 +22,7 @@ from icheck._methods.interpolation.laws.coefficients import Ratios, mean_stiffne
 from icheck._methods.interpolation.laws.completion import dump_times
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.expressions.calculus import derivative
-from icheck._physics.drives import Formula
+from icheck._physics.drives import Drive
 from icheck._physics.fields import Fields
 from icheck._physics.terms import FieldTerm
 from icheck._sums.sums import Sums
@@ -159,11 +159,11 @@ def _term_sums(sums: Sums, carried: list[tuple[FieldTerm, Floats]]) -> Floats:
     return np.reshape(rows, (len(rows), 2, *sums.pair_energy.shape)).swapaxes(0, 1)
 
 
-def _drive_slopes(terms: list[FieldTerm], time: Floats) -> list[Formula]:
+def _drive_slopes(terms: list[FieldTerm], time: Floats) -> list[Drive]:
     """The time derivative of each anharmonic term's drive."""
     slopes = []
     for term in terms:
-        if not isinstance(term.drive, Formula) or term.is_entangled or len(term.drive.edges(time)):
+        if term.is_entangled or len(term.drive.edges(time)):
             raise InputError(
                 "the coupled form needs ∂U/∂t, so each anharmonic term of [potential] must be a smooth "
                 "function of t times one of position. Use `invariant`."

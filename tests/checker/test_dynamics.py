@@ -12,7 +12,7 @@ import icheck
 from icheck._methods.interpolation.scoring import assess
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._physics.building import build_system
-from icheck._physics.drives import Formula
+from icheck._physics.drives import Drive
 from icheck._physics.terms import LinearTerm
 
 TIMES, ONES = np.linspace(0, 4, 241), np.ones(6)
@@ -98,7 +98,7 @@ def test_the_laws_carry_a_matrix_that_no_table_of_the_model_gives():
     model = icheck.Model(**PAIR | TRAP)
     series, plain = sums_of((TIMES, x, v), model), build_system(model, "xyz")
     series = replace(series, time_error=np.zeros(len(TIMES)))
-    bent = replace(plain, linear_terms=(*plain.linear_terms, LinearTerm(Formula(1.0, {}, ""), matrix)))
+    bent = replace(plain, linear_terms=(*plain.linear_terms, LinearTerm(Drive(1.0), matrix)))
     assert assess(Stretch(series, bent, 1e-10), model, 1e-16).high < 1e-7
     assert assess(Stretch(series, plain, 1e-10), model, 1e-16).low > 1e-2
 

@@ -100,10 +100,10 @@ def test_separated_terms_add_up(source, harmonic):
     ],
 )
 def test_edges(source, edges):
-    found = find_edges(parse(source, "t"), {}, np.array([0.1, 1.1, 2.3]))
+    found = find_edges(parse(source, "t"), np.array([0.1, 1.1, 2.3]))
     assert np.sort(found) == pytest.approx(edges, abs=1e-14)
 
 
 def test_endless_switching_is_refused():
     with pytest.raises(InputError, match="Check its units"):
-        find_edges(parse("square(1e12*t)", "t"), {}, np.array([0.0, 1.0]))
+        find_edges(parse("square(1e12*t)", "t"), np.array([0.0, 1.0]))

@@ -1,6 +1,6 @@
 """Find the times at which an expression jumps or has a corner."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -39,25 +39,21 @@ _BRANCHES: dict[str, Callable[..., Any]] = {
 }
 
 
-def find_edges(node: Node, constants: Mapping[str, float], times: Floats) -> Floats:
+def find_edges(node: Node, times: Floats) -> Floats:
     """The edges between the first and last of the rising `times`, in no order."""
-    switches = {
-        part
-        for part in walk(node)
-        if isinstance(part, Call) and part.name in _BRANCHES and "t" in names(part)
-    }
+    switches = _switches(node, "t")
     if not switches:
         return np.empty(0)
     # An irrational stride, so that a drive in step with the dumps cannot hide between the samples.
     stride = 1 / (np.sqrt(2) * max(_SAMPLES_PER_INTERVAL, _MIN_SAMPLES / len(times)))
     places = np.append(np.arange(0, len(times) - 1, stride), len(times) - 1)
     samples = np.interp(places, np.arange(len(times)), times)
-    return np.concatenate([_bisect(switch, constants, samples, most_edges(times)) for switch in switches])
+    return np.concatenate([_bisect(switch, samples, most_edges(times)) for switch in switches])
 
 
-def _bisect(switch: Call, constants: Mapping[str, float], samples: Floats, most: int) -> Floats:
+def _bisect(switch: Call, samples: Floats, most: int) -> Floats:
     def branch(t: Floats) -> Any:
-        arguments = [evaluate(argument, {**constants, "t": t}) for argument in switch.arguments]
+        arguments = [evaluate(argument, {"t": t}) for argument in switch.arguments]
         with np.errstate(all="ignore"):
             return np.nan_to_num(_BRANCHES[switch.name](*arguments))
 
@@ -83,13 +79,17 @@ def _bisect(switch: Call, constants: Mapping[str, float], samples: Floats, most:
     return np.concatenate([*found, spans[1, spans[2] != spans[3]]])
 
 
+def _switches(node: Node, *variables: str) -> set[Call]:
+    """The functions with edges that are applied to something which depends on these variables."""
+    calls = (part for part in walk(node) if isinstance(part, Call) and part.name in _BRANCHES)
+    return {call for call in calls if not names(call).isdisjoint(variables)}
+
+
 def has_edges_in(node: Node, variables: Collection[str]) -> bool:
     """Whether it may jump or have a corner as these variables change."""
-    switches = (part for part in walk(node) if isinstance(part, Call) and part.name in _BRANCHES)
-    return any(not names(part).isdisjoint(variables) for part in switches)
+    return bool(_switches(node, *variables))
 
 
 def has_jumps(node: Node) -> bool:
-    """Whether a function that jumps is applied to something that depends on t."""
-    jumping = ("step", "square", "sign", "floor", "ceil", "mod")
-    return any(isinstance(part, Call) and part.name in jumping and "t" in names(part) for part in walk(node))
+    """Whether it may jump in time, and not just have corners."""
+    return any(switch.name not in ("abs", "min", "max") for switch in _switches(node, "t"))

@@ -88,32 +88,27 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 OPERATIONS = OPERATORS | FUNCTIONS
 
 
-def evaluate(node: Node, values: Mapping[str, Any], known: dict[Call, Any] | None = None) -> Any:
-    """The value of an expression; arrays among `values` broadcast. Overflow gives inf, not an error.
-
-    `known` keeps the values of functions, for other expressions at the same `values`.
-    """
+def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+    """The value of an expression; arrays among `values` broadcast. Overflow gives inf, not an error."""
     with np.errstate(all="ignore"):
-        return _value(node, values, known)
+        return _value(node, values)
 
 
-def _value(node: Node, values: Mapping[str, Any], known: dict[Call, Any] | None) -> Any:
-    if not isinstance(node, Call):
-        return values[node] if isinstance(node, str) else node
-    if known is None or node.name in OPERATORS:
-        return node.function(*[_value(argument, values, known) for argument in node.arguments])
-    if node not in known:
-        known[node] = node.function(*[_value(argument, values, known) for argument in node.arguments])
-    return known[node]
+def _value(node: Node, values: Mapping[str, Any]) -> Any:
+    if isinstance(node, Call):
+        return node.function(*[_value(argument, values) for argument in node.arguments])
+    return values[node] if isinstance(node, str) else node
 
 
 class Evaluator:
-    """`evaluate` for expressions that are needed many times. A part that they share is worked out once."""
+    """`evaluate` for several expressions at once. A part that they share is worked out only once."""
 
     def __init__(self, nodes: Iterable[Node]) -> None:
         self._places: dict[Any, int] = {}  # of each number, name and operation among the values
         self.operations: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
         self._results = [self._place(node) for node in nodes]
+        self._last_use = {operand: place for place, _, operands in self.operations for operand in operands}
+        self._last_use |= dict.fromkeys(self._results, -1)
 
     def _place(self, node: Node) -> int:
         if not isinstance(node, Call):
@@ -128,6 +123,8 @@ class Evaluator:
         with np.errstate(all="ignore"):
             for place, function, operands in self.operations:
                 values[place] = function(*[values[operand] for operand in operands])
+                for operand in operands:  # so that few large arrays are held at a time
+                    values[operand] = None if self._last_use[operand] == place else values[operand]
         return [values[place] for place in self._results]
 
 

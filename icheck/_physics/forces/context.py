@@ -8,10 +8,10 @@ from icheck._model.constants import resolve
 from icheck._model.expressions.calculus import derivative, multiply
 from icheck._model.expressions.parser import parse
 from icheck._model.expressions.separation import AXES
-from icheck._model.expressions.tree import Call, Node, is_larger, names
+from icheck._model.expressions.tree import Call, Node, is_larger, names, substitute
 from icheck._model.schema import Model
 from icheck._physics.deviation import Deviation
-from icheck._physics.drives import Altered, Drive, Formula
+from icheck._physics.drives import Drive
 from icheck._physics.terms import coordinates
 
 MAX_DERIVATIVE_NODES = 10_000
@@ -33,13 +33,16 @@ class ForceContext:
         self.absent = {name: 0.0 for axis in AXES if axis not in axes for name in (axis, f"v{axis}")}
         self.scale = np.array([deviation.external[AXES.index(axis)] for axis in axes])
 
-    def formula(self, source: str | float, place: str) -> Formula:
-        return Formula(parse(source, ["t", *self.constants]), self.constants, place)
+    def drive(self, formula: Node, place: str) -> Drive:
+        """From a formula in t and the constants."""
+        return Drive(substitute(formula, self.constants), place)
+
+    def parsed(self, source: str | float, place: str) -> Drive:
+        return self.drive(parse(source, ["t", *self.constants]), place)
 
     def lagged(self, drive: Drive, scale: float = 1.0) -> Drive:
         """The drive on its true clock."""
-        changes = (scale, self.deviation.drive_rate, self.deviation.drive_lag)
-        return drive if changes == (1, 1, 0) else Altered(drive, *changes)
+        return drive.altered(scale, self.deviation.drive_rate, self.deviation.drive_lag)
 
     def matrix(self, entries: dict[tuple[str, Node], float]) -> Floats:
         """A term's matrix. A key is the axis of an acceleration, and the coordinate that causes it, or 1."""

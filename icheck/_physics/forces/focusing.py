@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from icheck._model.constants import number
-from icheck._physics.drives import Drive, Elements, Tabulated
+from icheck._physics.drives import Drive, hard_edged, tabulated
 from icheck._physics.forces.context import ForceContext
 from icheck._physics.terms import LinearTerm
 
@@ -26,9 +26,9 @@ def _stiffness(context: ForceContext, axis: str) -> Drive | None:
             * context.deviation.elements.get(place, 1.0)
             for place, element in enumerate(lattice)
         ]
-        return Elements(np.cumsum([element.length for element in lattice]), np.array(strengths))
+        return hard_edged(np.cumsum([element.length for element in lattice]), np.array(strengths))
     if stated and stated.table and (column := getattr(stated.table, axis)):
         degree = context.deviation.table_degree or _TABLE_DEGREES[stated.interpolation]
-        return Tabulated(np.array(stated.table.t), np.array(column), degree)
+        return tabulated(np.array(stated.table.t), np.array(column), degree)
     source = getattr(stated, axis, 0.0)
-    return context.formula(source, f"[focusing] {axis}") if source else None
+    return context.parsed(source, f"[focusing] {axis}") if source else None

@@ -16,5 +16,5 @@ def terms(context: ForceContext) -> Iterator[FieldTerm]:
             first, second = plane
             matrix = context.matrix({(first, f"v{second}"): 1.0, (second, f"v{first}"): -1.0})
             force = tuple(multiply("q", part) for part in linear_form(matrix, context.axes))
-            drive = context.formula(source, f"[magnetic] {normal}")
+            drive = context.parsed(source, f"[magnetic] {normal}")
             yield FieldTerm(drive, 0.0, force, np.ones(len(context.axes)), "q", matrix)

@@ -8,7 +8,6 @@ from icheck._model.expressions.calculus import multiply
 from icheck._model.expressions.separation import AXES, Product
 from icheck._model.expressions.tree import Node, names, substitute
 from icheck._model.schema import potential_products
-from icheck._physics.drives import Formula
 from icheck._physics.forces.context import ForceContext, bounded_derivative, changes_of_constants
 from icheck._physics.terms import FieldTerm
 
@@ -22,7 +21,7 @@ def terms(context: ForceContext) -> Iterator[FieldTerm]:
     def term(drive: Node, shape: Node, species: Node = 1.0, matrix: Floats | None = None) -> FieldTerm:
         shape = substitute(shape, fixed)
         force = tuple(multiply(-1.0, bounded_derivative(shape, axis, _PLACE)) for axis in context.axes)
-        lagged = context.lagged(Formula(drive, context.constants, "[potential] energy"))
+        lagged = context.lagged(context.drive(drive, "[potential] energy"))
         return FieldTerm(lagged, shape, force, context.scale, species, matrix, is_gradient=True)
 
     for part in potential_products(context.model):

@@ -10,7 +10,6 @@ from icheck._model.expressions.calculus import derivative, multiply
 from icheck._model.expressions.separation import AXES, VELOCITIES, Product
 from icheck._model.expressions.tree import Node, names, substitute
 from icheck._model.schema import Model, force_products
-from icheck._physics.drives import Formula
 from icheck._physics.forces.context import ForceContext, changes_of_constants
 from icheck._physics.terms import FieldTerm
 
@@ -33,7 +32,7 @@ class ForcePart(NamedTuple):
 
 def terms(context: ForceContext) -> Iterator[FieldTerm]:
     for part in force_parts(context.model, context.axes):
-        drive, used = Formula(part.drive, context.constants, f"[force] {part.axis}"), names(part.force)
+        drive, used = context.drive(part.drive, f"[force] {part.axis}"), names(part.force)
         is_field = used.isdisjoint(VELOCITIES)  # as `Deviation` has it, friction and magnetism are not
         yield FieldTerm(
             context.lagged(drive) if is_field else drive,

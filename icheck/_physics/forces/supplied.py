@@ -5,18 +5,19 @@ Its methods become calls within formulas, so all else treats it as it does a non
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from icheck._arrays import EPSILON
+from icheck._arrays import EPSILON, Floats
 from icheck._errors import InputError
 from icheck._model.expressions.calculus import multiply
 from icheck._model.expressions.separation import AXES, VELOCITIES
 from icheck._model.expressions.tree import Call, Node, PythonCall
 from icheck._model.forces import Force, arguments_of, constant_keys, make_force, variables_of
-from icheck._physics.drives import Formula
+from icheck._physics.drives import Drive
 from icheck._physics.forces.context import ForceContext
 from icheck._physics.terms import FieldTerm
 
@@ -65,13 +66,17 @@ def terms(context: ForceContext) -> Iterator[FieldTerm]:
         is_field = set(variables_of(kind)).isdisjoint(VELOCITIES)  # as for `[force]`
         for drive, (energy, *push) in drives_and_shapes:
             yield FieldTerm(
-                Formula(drive, {}, f"[[forces]] {kind}"),
+                context.lagged(Drive(drive, f"[[forces]] {kind}", partial(_edges, force))),
                 energy,
                 tuple(push),
                 context.scale if is_field else np.ones(len(context.axes)),
                 is_gradient=is_field and energy != 0.0,
                 supplier=force,
             )
+
+
+def _edges(force: Force, times: Floats) -> Floats:
+    return np.fromiter(force.edges(times[0], times[-1]) if hasattr(force, "edges") else (), float)
 
 
 def _shapes(context: ForceContext, kind: str, force: Force) -> list[Node]:
