@@ -19,6 +19,8 @@ ANY_ORDER: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "_nrt":
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # a whole number times the first is exact
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to a whole number, which then stands in the lowest bits
 _ROUNDER_BITS, _ROOT_HALF_BITS = np.array([_ROUNDER, math.sqrt(0.5)]).view(np.int64).tolist()
+_LEAST_NORMAL = 2.0**-1022
+_ROOT_GUESS = 0x5FE6EB50C7B537A9  # less half the bits of x, it gives those of 1/√x to 3.5 %
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ARTANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
 
@@ -67,3 +69,14 @@ def log(x: Any) -> Any:
     for coefficient in _ARTANH_SERIES:
         series = series * square + coefficient
     return twos * math.log(2) + ratio * series
+
+
+@shared(**IN_ORDER)
+def inverse_root(x: float) -> float:
+    """1/√x to round-off, by products alone. The processor can work on those while its divider is busy."""
+    root = np.int64(_ROOT_GUESS - (np.float64(x).view(np.int64) >> 1)).view(np.float64)
+    miss = 1.0 - x * root * root
+    root += root * miss * (1 / 2 + miss * (3 / 8))  # the series of (1 − miss)^(−1/2)
+    miss = 1.0 - x * root * root
+    root += root * miss * (1 / 2 + miss * (3 / 8 + miss * (5 / 16 + miss * (35 / 128))))
+    return math.inf if x < _LEAST_NORMAL else root

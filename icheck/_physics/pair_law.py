@@ -15,7 +15,16 @@ from icheck._model.expressions.tree import Call, Node, names, substitute, text
 from icheck._numerics.pairs import arrays
 from icheck._numerics.pairs.direct import ROUNDING, direct_fields
 from icheck._numerics.pairs.formula import formula_fields
-from icheck._numerics.pairs.laws import ENERGY, SIZE, TENSOR, Coulomb, energy_and_size, slope
+from icheck._numerics.pairs.laws import (
+    ENERGY,
+    SIZE,
+    TENSOR,
+    Coulomb,
+    energy_and_size,
+    slope,
+    tensor_entries,
+    virial_of,
+)
 from icheck._numerics.pairs.loops import Pairs, pairs_among
 from icheck._numerics.pairs.sums import (
     KERNEL_FROM,
@@ -24,8 +33,6 @@ from icheck._numerics.pairs.sums import (
     is_in_range,
     pair_sums,
     refuse_coincident,
-    tensor_entries,
-    virial_of,
 )
 from icheck._physics.pair_energy import PairEnergy
 
@@ -86,6 +93,11 @@ class PairLaw:
     def has_spikes(self) -> bool:
         """Whether the energy can peak sharply as two particles pass. Only the `softening` blunts that."""
         return not self.logarithmic
+
+    @property
+    def has_threaded_kernel(self) -> bool:
+        """Whether `among` shares the force of a large cloud among all cores."""
+        return self.energy is None and self.cutoff == math.inf
 
     @property
     def has_kinks(self) -> bool:
@@ -285,5 +297,5 @@ class PairLaw:
         self, tallies: Floats, size: int, error: Floats, tensor_error: Floats | float, is_cut: bool = False
     ) -> Floats:
         energy, tensor = tallies[:, ENERGY], tallies[:, TENSOR:][:, tensor_entries(size)]
-        virial = energy if self.is_inverse_distance and not is_cut else virial_of(tallies)
+        virial = virial_of(tallies, None if is_cut else self._coulomb)
         return np.column_stack([energy, virial, error, tensor, np.broadcast_to(tensor_error, tensor.shape)])

@@ -8,10 +8,9 @@ import fmm3dpy
 import numpy as np
 import pytreegrav
 from benchmarks.timing import Row, at_most, best_of, faster, in_turns, timed
-from support.clouds import LAWS, SHAPES, cloud
+from support.clouds import LAWS, SHAPES, by_tree, cloud
 
 from icheck._numerics.pairs import pair_energy, pair_sums
-from icheck._numerics.pairs.tree import tree_sums
 
 
 def rows() -> Iterator[Row]:
@@ -70,7 +69,7 @@ def _accuracy(count):
             particles = cloud(shape, count, dimensions)
             exact = pair_sums(*particles, softening=softening, logarithmic=logarithmic, tolerance=0)
             for tolerance in np.geomspace(1e-3, 1e-9, 7).tolist():
-                energy, virial, *_ = tree_sums(*particles, softening**2, logarithmic, tolerance)
+                energy, virial, *_ = by_tree(*particles, tolerance, softening, logarithmic)
                 error = np.abs([energy - exact.energy, virial - exact.virial]).max()
                 allowed = tolerance * abs(exact.virial if logarithmic else exact.energy)
                 worst = float(np.maximum(worst, error / allowed))

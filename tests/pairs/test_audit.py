@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
-from support.clouds import SHAPES, cloud
+from support.clouds import SHAPES, by_tree, cloud
 from support.sweeps import quick_at
 
-from icheck._numerics.pairs import budget, pair_sums, tree
-from icheck._numerics.pairs.audit import Audit
+from icheck._numerics.pairs import pair_sums
+from icheck._numerics.pairs.tree import audit, driver
+from icheck._numerics.pairs.tree.share import Summation
 
 
 @pytest.fixture(autouse=True)
-def audited(monkeypatch):
-    monkeypatch.setattr(tree, "_AUDITED_FROM", 0)
+def audited(monkeypatch, many_trees):
+    monkeypatch.setattr(driver, "_AUDITED_FROM", 0)
 
 
 @pytest.mark.parametrize("shape", quick_at(SHAPES, 1, 3))
@@ -19,7 +20,7 @@ def audited(monkeypatch):
 def test_the_stated_errors_cover_the_true_ones(shape, softening):
     positions, strengths = cloud(shape, 10_000, seed=5)
     exact = pair_sums(positions, strengths, softening=softening, tensor=True)
-    sums = tree.tree_sums(positions, strengths, softening**2, False, 1e-5, tensor=True)
+    sums = by_tree(positions, strengths, 1e-5, softening, tensor=True)
     assert max(abs(sums.energy - exact.energy), abs(sums.virial - exact.virial)) <= sums.error + exact.error
     assert sums.error <= 1e-5 * abs(exact.energy)
     assert (np.abs(sums.tensor - exact.tensor) <= sums.tensor_error + exact.error).all()
@@ -29,43 +30,43 @@ def test_on_a_line_the_correction_takes_away_most_of_the_error(monkeypatch):
     """There every omitted term has the same sign. N − k pairs are k apart."""
     line, apart = cloud("lattice", 100_000, 1), np.arange(1, 100_000)
     exact = ((100_000 - apart) / apart).sum()
-    corrected = tree.tree_sums(*line, 0.0, False, 1e-6)
-    monkeypatch.setattr(Audit, "correction", np.zeros(8))
-    plain = tree.tree_sums(*line, 0.0, False, 1e-6)
+    corrected = by_tree(*line, 1e-6)
+    monkeypatch.setattr(audit, "correction", lambda _: np.zeros(8))
+    plain = by_tree(*line, 1e-6)
     assert abs(corrected.energy - exact) <= corrected.error <= 1e-6 * exact
     assert abs(corrected.energy - exact) < abs(plain.energy - exact) / 2
 
 
 def test_a_round_cloud_spends_far_more_than_the_strict_bound_would_allow(monkeypatch):
-    bounds, sum_tree = {}, budget.sum_tree
+    bounds, sum_tree = {}, Summation.share
 
     def watched(*arguments):
         share = sum_tree(*arguments)
-        bounds[arguments[-1]] = share.bound
+        bounds[arguments[-1]] = share.truncation[0]
         return share
 
-    monkeypatch.setattr(budget, "sum_tree", watched)
-    sums = tree.tree_sums(*cloud("gaussian", 30_000), 0.0, False, 1e-6)
+    monkeypatch.setattr(Summation, "share", watched)
+    sums = by_tree(*cloud("gaussian", 30_000), 1e-6)
     assert sum(bounds.values()) > 20 * sums.error
 
 
 @pytest.mark.parametrize(("length", "strength"), [(1e-30, 1e-110), (1e25, 1e110)])
 def test_errors_whose_squares_are_out_of_range(length, strength):
     positions, strengths = cloud("gaussian", 6000)
-    scaled = tree.tree_sums(length * positions, strength * strengths, 0.0, False, 1e-5)
-    plain = tree.tree_sums(positions, strengths, 0.0, False, 1e-5)
+    scaled = by_tree(length * positions, strength * strengths, 1e-5)
+    plain = by_tree(positions, strengths, 1e-5)
     assert scaled.error / scaled.energy == pytest.approx(plain.error / plain.energy, rel=1e-3)
 
 
 def test_coincident_particles_give_no_sum():
     positions, strengths = cloud("gaussian", 6000)
     positions[1] = positions[0]
-    assert np.isnan(tree.tree_sums(positions, strengths, 0.0, False, 1e-5, tensor=True).energy)
+    assert np.isnan(by_tree(positions, strengths, 1e-5, tensor=True).energy)
 
 
 def test_the_sample_does_not_depend_on_the_threads(monkeypatch):
     results = []
     for threads in (1, 3):
         monkeypatch.setenv("ICHECK_THREADS", str(threads))
-        results.append(tree.tree_sums(*cloud("clumped", 6000), 0.0, False, 1e-5)[:3])
+        results.append(by_tree(*cloud("clumped", 6000), 1e-5)[:3])
     assert results[0] == results[1]

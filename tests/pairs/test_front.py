@@ -1,17 +1,18 @@
 """The choice of method, bad input, and results that do not depend on the machine's set-up."""
 
-import json
-import os
 import subprocess
 import sys
 from dataclasses import astuple
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 from support.clouds import cloud, pair_forces
 
 from icheck._errors import InputError
-from icheck._numerics.pairs import pair_energy, pair_sums
+from icheck._model.expressions.tree import Call
+from icheck._numerics.pairs import arrays, pair_energy, pair_sums
+from icheck._physics.pair_law import PairLaw
 
 # One size for each of: NumPy, the direct sum on threads, and the tree.
 COUNTS = [20, 4000, 12_000]
@@ -102,19 +103,36 @@ def test_thread_count_changes_no_bit(monkeypatch):
 
 
 FRESH_PROCESS = """
-import json, sys
+import sys
 import numpy as np
-from icheck._numerics.pairs import pair_sums
-sums = pair_sums(np.arange(90.0).reshape(30, 3) ** 2, np.ones(30))
-print(json.dumps([sums.energy, "icheck._numerics.pairs.tree" in sys.modules]))
+from icheck._model.expressions.parser import parse
+from icheck._physics.pair_law import PairLaw
+x, properties = np.random.default_rng(0).normal(size=(3, 300, 3)), np.ones((4, 3, 300))
+for law in PairLaw(1.0, 0.0, False, False), PairLaw(1.0, 0.0, False, False, 2.0, parse("exp(-r)/r", "r")):
+    law.sums(np.zeros(3), x, properties, 1e-6, np.arange(3))
+    law.among(properties[:, 0])(x)
+    law.pairs_within(x[0], properties[:, 0])
+print([name for name in ("numba", "scipy", "icheck._numerics.pairs.tree") if name in sys.modules])
 """
 
 
-def test_a_plain_processor_agrees():
-    here = pair_sums(np.arange(90.0).reshape(30, 3) ** 2, np.ones(30))
-    settings = os.environ | {"ICHECK_PROCESSOR": "generic"}
-    energy, tree_loaded = json.loads(
-        subprocess.check_output([sys.executable, "-c", FRESH_PROCESS], env=settings)
+def test_small_work_loads_neither_numba_nor_the_tree():
+    assert subprocess.check_output([sys.executable, "-c", FRESH_PROCESS], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("energy", [None, Call("/", (1.0, "r"))])
+def test_the_late_frames_of_a_long_run_go_to_a_kernel_which_agrees(energy, monkeypatch):
+    sizes, tallies = [], arrays.tallies
+    monkeypatch.setattr(
+        arrays, "tallies", lambda terms, x, rest: sizes.append(x.shape[1]) or tallies(terms, x, rest)
     )
-    assert abs(energy - here.energy) <= 2 * here.error
-    assert not tree_loaded
+    x, law = np.array([cloud("gaussian", 300)[0]] * 3), PairLaw(1.0, 0.1, False, False, energy=energy)
+    early, late, _ = law.sums(np.zeros(3), x, np.ones((4, 3, 300)), 0.0, np.array([0, 10**6, 1]))
+    assert sizes == [2]
+    assert np.abs(late - early).max() <= 2 * early[2]
+
+
+@pytest.mark.parametrize("count", [300, 2500])
+def test_the_pairs_within_a_cutoff_are_counted(count):
+    x, law = cloud("gaussian", count)[0], PairLaw(1.0, 0.0, False, False, 0.7, "r")
+    assert law.pairs_within(x, np.ones((4, count))) == (pdist(x) < 0.7).sum()

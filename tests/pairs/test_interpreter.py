@@ -84,3 +84,10 @@ def test_the_exponential_beyond_its_range():
 def test_the_logarithm_is_right_to_round_off_over_its_range():
     x = np.concatenate([np.geomspace(1e-307, 1e308, 5001), np.linspace(0.5, 2, 5001)])
     np.testing.assert_allclose(vectorising.log(x), np.log(x), rtol=3 * np.finfo(float).eps)
+
+
+def test_the_inverse_root_is_right_to_round_off_over_its_range():
+    x = np.concatenate([np.geomspace(1e-307, 1e308, 2001), np.linspace(1, 4, 2001)])
+    np.testing.assert_allclose(
+        [vectorising.inverse_root(each) for each in x], x**-0.5, rtol=2 * np.finfo(float).eps
+    )

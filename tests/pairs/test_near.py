@@ -6,35 +6,30 @@ import sys
 
 import numpy as np
 import pytest
-from support.clouds import SHAPES, cloud
+from support.clouds import SHAPES, by_tree, cloud
 
-from icheck._numerics.pairs import pair_sums, tree
-from icheck._numerics.pairs.cells import START, STOP, divide, split
-from icheck._numerics.pairs.moments import grow_forest
-from icheck._numerics.pairs.near import NEAR_ERRORS, WALK_TALLY_LENGTH, add_near
-from icheck._numerics.pairs.old_direct import ENERGY, TENSOR_ERRORS, TENSOR_SUMS, VIRIAL
-from icheck._numerics.pairs.points import TENSOR, pack
-from icheck._numerics.pairs.tables import projection
+from icheck._numerics.pairs import pair_sums
+from icheck._numerics.pairs.direct import as_cloud
+from icheck._numerics.pairs.laws import ENERGY, TENSOR, Coulomb, virial_of
+from icheck._numerics.pairs.tree import driver
+from icheck._numerics.pairs.tree.moments import grow_forest
+from icheck._numerics.pairs.tree.near import sum_singles
 
 
-def between(positions, strengths, border, softening=0.0, limit=np.inf):
-    """For the cells before and after `border`: the exact energy, virial and tensor, their errors and bounds.
-
-    None if single precision is refused.
-    """
-    points, count = pack(positions, strengths)
-    forest = grow_forest(points, [(0, border), (border, count)], count, projection(4, False, True, False))
-    tally = np.zeros(WALK_TALLY_LENGTH)
-    if not add_near(forest, 1, 0, softening**2, TENSOR, limit, tally):
-        assert not tally.any()
-        return None
+def between(positions, strengths, border, softening=0.0, price=1e-300):
+    """For the cells before and after `border`: the exact energy, virial and tensor, their errors and bounds."""
+    count, law = len(strengths), Coulomb(softening**2)
+    forest = grow_forest(
+        as_cloud(positions, strengths), np.array([[0, border], [border, count]]), count, 4, 3, True, 0
+    )
+    (tally,), (bounds,) = sum_singles(law, forest, np.array([[1, 0]]), np.array([0]), True, price)
     apart = (positions[:border, None] - positions[border:]).reshape(-1, 3)
     inverse = ((apart**2).sum(axis=1) + softening**2) ** -0.5
     terms = np.outer(strengths[:border], strengths[border:]).ravel() * inverse
     tensor = (apart.T * terms * inverse**2) @ apart
     exact = np.array([terms.sum(), np.trace(tensor), *tensor[np.triu_indices(3)]])
-    found = tally[np.r_[ENERGY, VIRIAL, TENSOR_SUMS:TENSOR_ERRORS]]
-    return exact, np.abs(found - exact), tally[np.r_[NEAR_ERRORS, NEAR_ERRORS:WALK_TALLY_LENGTH]]
+    found = np.array([tally[ENERGY], virial_of(tally, law), *tally[TENSOR:]])
+    return exact, np.abs(found - exact), bounds[np.r_[ENERGY, ENERGY, TENSOR:8]]
 
 
 def close_pair(gap, seed):
@@ -71,15 +66,31 @@ def test_the_bound_follows_a_close_pair():
     assert (errors[:, ENERGY] / exact[:, ENERGY]).max() > wide_bounds[ENERGY] / wide[ENERGY]
 
 
-@pytest.mark.parametrize("gap", [1e-5, 1e-9, 0.0])
-def test_a_pair_too_close_for_single_precision_is_refused(gap):
-    assert between(*close_pair(gap, 0)) is None
+@pytest.mark.parametrize("gap", [1e-5, 1e-9, 1e-14])
+def test_a_pair_too_close_for_single_precision_is_summed_in_double(gap):
+    """It has nearly all the energy, so the bound is then far below the round-off of single precision."""
+    exact, errors, bounds = between(*close_pair(gap, 0))
+    assert errors[ENERGY] <= bounds[ENERGY] < 1e-10 * exact[ENERGY]
+    assert (errors <= bounds + 1e-14 * exact[ENERGY]).all()
 
 
-def test_a_bound_above_the_limit_is_refused():
-    bound = between(*close_pair(1.0, 0))[2][ENERGY]
-    assert between(*close_pair(1.0, 0), limit=bound) is not None
-    assert between(*close_pair(1.0, 0), limit=0.99 * bound) is None
+def test_so_is_all_whose_round_off_would_cost_too_much():
+    exact, errors, bounds = between(*close_pair(1.0, 0), price=1e30)
+    assert errors[ENERGY] <= bounds[ENERGY] < 1e-14 * exact[ENERGY]
+
+
+@pytest.mark.parametrize("softening", [0.0, 0.3])
+@pytest.mark.parametrize("giant", [1.0, 1e60])
+@pytest.mark.parametrize("count", [1, 2, 41, 600])
+def test_a_cell_with_itself(count, giant, softening):
+    """Beside a giant charge, the others underflow in single precision."""
+    (positions, strengths), law = cloud("unequal", count), Coulomb(softening**2)
+    strengths[0] *= giant
+    forest = grow_forest(as_cloud(positions, strengths), np.array([[0, count]]), count, 4, 3, True, 0)
+    (tally,), (bounds,) = sum_singles(law, forest, np.array([[0, 0]]), np.array([0]), True, 1e-300)
+    exact = pair_sums(positions, strengths, softening=softening, tensor=True)
+    assert abs(tally[ENERGY] - exact.energy) <= bounds[ENERGY] <= 1e-4 * exact.energy
+    assert (np.abs(tally[TENSOR:] - exact.tensor) <= bounds[TENSOR:] + exact.error).all()
 
 
 @pytest.mark.parametrize(("length", "strength", "offset"), [(1e-60, 1e-50, 0), (1e60, 1e50, 0), (1, 1, 1e9)])
@@ -103,34 +114,28 @@ def test_a_thin_plane_keeps_a_small_error(thickness):
 @pytest.mark.parametrize("audited_from", [0, 10**9])
 def test_the_tree_states_this_round_off(monkeypatch, audited_from):
     """The two cells of this cloud overlap, so there is no series, and no other error."""
-    monkeypatch.setattr(tree, "_AUDITED_FROM", audited_from)
+    monkeypatch.setattr(driver, "_AUDITED_FROM", audited_from)
     positions, strengths = cloud("lattice", 125)
     exact = pair_sums(positions, strengths, tensor=True)
-    sums = tree.tree_sums(positions, strengths, 0.0, False, 1e-3, tensor=True)
+    sums = by_tree(positions, strengths, 1e-3, tensor=True)
     assert 100 * exact.error < abs(sums.energy - exact.energy) <= sums.error
     assert (np.abs(sums.tensor - exact.tensor) <= sums.tensor_error).all()
 
 
-def test_dividing_in_stages_gives_the_leaves_of_one_split():
-    staged, count = pack(*cloud("haloed", 300_000))
-    whole = staged.copy()
-    leaves = sorted(
-        (cell[START], cell[STOP]) for cell in split(whole, (0, count), 2000).tolist() if not cell[-1]
-    )
-    assert divide(staged, (0, count), 2000) == leaves
-    assert np.array_equal(staged, whole)
-
-
 PLAIN_PROCESSOR = """
 import numpy as np
-from icheck._numerics.pairs.tree import tree_sums
-print(*tree_sums(np.indices((5, 5, 5)).reshape(3, -1).T.astype(float, order="C"), np.ones(125), 0.0, False, 1e-3)[:3])
+from icheck._numerics.pairs.laws import Coulomb
+from icheck._numerics.pairs.direct import direct_tally
+from icheck._numerics.pairs.tree.driver import tree_sums
+lattice = Coulomb(), np.indices((15, 15, 15)).reshape(3, -1).T.astype(float), np.ones(15**3)
+print(*tree_sums(*lattice, 1e-5)[:3], direct_tally(*lattice, True)[0])
 """
 
 
-def test_a_processor_without_the_fast_root_keeps_the_bound():
-    settings = os.environ | {"ICHECK_PROCESSOR": "generic"}
-    energy, _, error = map(
-        float, subprocess.check_output([sys.executable, "-c", PLAIN_PROCESSOR], env=settings).split()
-    )
-    assert abs(energy - pair_sums(*cloud("lattice", 125)).energy) <= error < 1e-5 * energy
+@pytest.mark.study  # it compiles everything once more
+def test_a_processor_with_narrow_vectors_keeps_the_bounds():
+    settings = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    printed = subprocess.check_output([sys.executable, "-c", PLAIN_PROCESSOR], env=settings)
+    (energy, _, error, direct), here = map(float, printed.split()), pair_sums(*cloud("lattice", 15**3))
+    assert abs(energy - here.energy) <= error < 1e-5 * energy
+    assert abs(direct - here.energy) <= 2 * here.error

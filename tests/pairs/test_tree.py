@@ -2,17 +2,22 @@
 
 import numpy as np
 import pytest
-from support.clouds import LAWS, SHAPES, cloud
+from support.clouds import LAWS, SHAPES, by_tree, cloud
 from support.sweeps import quick_at
 
-from icheck._numerics.pairs import pair_sums, tree
-from icheck._numerics.pairs.tree import tree_sums
+from icheck._numerics.pairs import pair_sums
+from icheck._numerics.pairs.direct import as_cloud
+from icheck._numerics.pairs.tree import budget, driver, plan
+from icheck._numerics.pairs.tree.bounds import Prices
+from icheck._numerics.pairs.tree.cells import divide, split
+
+pytestmark = pytest.mark.usefixtures("many_trees")
 
 
 def check(positions, strengths, tolerance, softening=0.0, logarithmic=False):
     """Returns the true error and the bound. The tree is called itself, as small clouds never go to it."""
     exact = pair_sums(positions, strengths, softening=softening, logarithmic=logarithmic, tolerance=0)
-    energy, virial, bound, *_ = tree_sums(positions, strengths, softening**2, logarithmic, tolerance)
+    energy, virial, bound, *_ = by_tree(positions, strengths, tolerance, softening, logarithmic)
     error = max(abs(energy - exact.energy), abs(virial - exact.virial))
     wanted = tolerance * abs(exact.virial if logarithmic else exact.energy)
     assert error <= bound + exact.error
@@ -36,7 +41,7 @@ def test_the_tensor_is_within_its_error_in_every_plane(shape, dimensions, soften
     positions, strengths = cloud(shape, 6000, dimensions)
     law = {"softening": softening, "logarithmic": logarithmic}
     exact = pair_sums(np.pad(positions, ((0, 0), (0, 3 - dimensions))), strengths, **law, tensor=True)
-    sums = tree_sums(positions, strengths, softening**2, logarithmic, 1e-6, tensor=True)
+    sums = by_tree(positions, strengths, 1e-6, softening, logarithmic, tensor=True)
     assert (np.abs(sums.tensor - exact.tensor) <= sums.tensor_error + exact.error).all()
     if (strengths > 0).all():
         # Also across a flat cloud. This share of a plane's virial is the default tolerance, once weighted.
@@ -58,8 +63,10 @@ def test_the_direct_tensor_is_the_sum_over_the_pairs(count, dimensions, softenin
 
 
 @pytest.mark.parametrize("softening", [0.0, 0.3, 3.0, 100.0])
-def test_bound_is_nearly_reached_on_a_line(softening):
+def test_bound_is_nearly_reached_on_a_line(softening, monkeypatch):
     """Along a line every omitted term has the same sign, so a bound that is too small would show."""
+    # Without single precision, whose bound would hide that of the series.
+    monkeypatch.setattr(budget, "Prices", lambda orders, error, _: Prices(orders, error, np.inf))
     positions, strengths = cloud("lattice", 6000, 1)
     error, bound = check(positions, strengths, 1e-5, softening)
     assert error > bound / (3 if softening < 1 else 300)
@@ -86,7 +93,7 @@ def test_tolerance_is_met_when_the_energy_nearly_cancels():
 
 
 def test_tolerance_is_met_after_a_wild_first_guess(monkeypatch):
-    monkeypatch.setattr(tree, "_rough_sums", lambda *_: (1e12, 1e12))
+    monkeypatch.setattr(driver, "_rough_sums", lambda *_: (1e12, 1e12))
     check(*cloud("gaussian", 6000), 1e-6)
 
 
@@ -111,7 +118,7 @@ def test_softened_heaps_and_particles_without_strength():
     check(positions, strengths, 1e-9, softening=0.01)
     strengths[1:3000] = 0
     check(positions, strengths, 1e-9)
-    assert tree_sums(positions, 0 * strengths, 0.0, False, 1e-6)[:3] == (0, 0, 0)
+    assert pair_sums(np.zeros((20_000, 3)), np.zeros(20_000), tolerance=1e-3).energy == 0
 
 
 def test_redoing_ends_when_a_few_trees_hold_all_the_error():
@@ -120,3 +127,20 @@ def test_redoing_ends_when_a_few_trees_hold_all_the_error():
         positions, strengths = cloud("gaussian", 1000, 2, seed)
         reach = np.random.default_rng(seed).pareto(0.5, (1000, 1))
         check(reach * positions, strengths, 1e-2, softening=4.0)
+
+
+def test_a_plan_that_outgrows_its_room_is_made_again(monkeypatch):
+    particles = cloud("gaussian", 6000)
+    roomy = by_tree(*particles, 1e-6)
+    monkeypatch.setattr(plan, "_FIRST_ROOM", 1)
+    assert by_tree(*particles, 1e-6)[:3] == roomy[:3]
+
+
+def test_dividing_in_stages_gives_the_leaves_of_one_split():
+    staged = as_cloud(*cloud("haloed", 300_000))
+    whole = staged.copy()
+    leaves = sorted(
+        [start, stop] for start, stop, child in split(whole, (0, 300_000), 2000).tolist() if not child
+    )
+    assert divide(staged, 300_000, 2000).tolist() == leaves
+    assert np.array_equal(staged, whole)

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from support import beam_formats as beams
+from support.clouds import by_tree
 from support.formats import (
     MOMENT_NAMES,
     MOMENTS,
@@ -24,7 +25,6 @@ from support.formats import (
 from support.sweeps import quick_at
 
 import icheck
-from icheck._numerics.pairs.tree import tree_sums
 
 FIRST_NINE = {"time": TIMES[:9], "positions": X[:9], "velocities": V[:9]}
 
@@ -62,9 +62,7 @@ def test_a_frame_that_has_only_its_positions():
 
 
 def test_a_blank_frame_of_many_charges_has_no_finite_energy():
-    assert not np.isfinite(
-        tree_sums(np.zeros((2000, 3)), np.ones(2000), 0.0, False, 1e-6, tensor=True).energy
-    )
+    assert not np.isfinite(by_tree(np.zeros((2000, 3)), np.ones(2000), 1e-6, tensor=True).energy)
 
 
 def test_blank_frames_are_not_taken_for_charges_at_one_place():

@@ -5,9 +5,10 @@ from itertools import product
 from unittest.mock import patch
 
 import numpy as np
-from support.clouds import SHAPES, cloud
+from support.clouds import SHAPES, by_tree, cloud
 
-from icheck._numerics.pairs import pair_sums, tree
+from icheck._numerics.pairs import pair_sums
+from icheck._numerics.pairs.tree import driver
 
 DIRECT_UP_TO = 100_000  # particles; more are compared with the strictly bounded tree
 
@@ -57,13 +58,13 @@ def ratios(name, count, softening, tolerances):
         particles = cloud(name, count, seed=70_000)
     else:
         particles = _OTHERS[name](rng, rng.normal(size=(count, 3))), np.ones(count)
-    with patch.object(tree, "_AUDITED_FROM", np.inf):
+    with patch.object(driver, "_AUDITED_FROM", np.inf):
         exact = pair_sums(
             *particles, softening=softening, tolerance=1e-8 * (count > DIRECT_UP_TO), tensor=True
         )
     found = []
     for tolerance, tensor in product(tolerances, (False, True)):
-        sums = tree.tree_sums(*particles, softening**2, False, tolerance, tensor=tensor)
+        sums = by_tree(*particles, tolerance, softening, tensor=tensor)
         error = np.abs([sums.energy - exact.energy, sums.virial - exact.virial]).max()
         of_tensor = np.abs(sums.tensor - exact.tensor) / (sums.tensor_error + exact.error) if tensor else 0.0
         found.append(

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from icheck._numerics.pairs.laws import Coulomb
+from icheck._numerics.pairs.tree.driver import tree_sums
 from icheck._physics.pair_law import PairLaw
 
 # The pair laws: dimensions, softening, and whether the law is the logarithm.
@@ -81,3 +83,9 @@ def pair_forces(positions, strengths, softening=0.0, logarithmic=False):
     properties = np.ones((4, len(strengths)))
     properties[1] = strengths
     return PairLaw(1.0, softening, logarithmic, False).forces(positions, properties)
+
+
+def by_tree(positions, strengths, tolerance, softening=0.0, logarithmic=False, tensor=False):
+    """The multipole sum, also of a cloud that `pair_sums` would sum directly."""
+    law, acts = Coulomb(float(softening**2), logarithmic), strengths != 0
+    return tree_sums(law, positions[acts], strengths[acts], tolerance, tensor=tensor)

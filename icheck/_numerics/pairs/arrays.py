@@ -58,7 +58,7 @@ def tallies(terms: Terms, x: Floats, properties: Floats) -> Floats:
     turns = count // 2
     result = np.zeros((frames, TALLY, turns))
     if not turns:
-        return result.sum(axis=2)
+        return np.asarray(result.sum(axis=2))
     both = np.concatenate([x, properties])
     others = sliding_window_view(np.concatenate([both, both], axis=2), count, axis=2)[:, :, 1 : turns + 1]
     turns_at_once = max(_PAIRS_AT_ONCE // count, 1)
@@ -73,7 +73,7 @@ def tallies(terms: Terms, x: Floats, properties: Floats) -> Floats:
     if count % 2 == 0:
         result[..., -1] /= 2
     with np.errstate(all="ignore"):
-        return result.sum(axis=2)
+        return np.asarray(result.sum(axis=2))
 
 
 def _tally(terms: Terms, size: int, own: Floats, others: Floats, result: Floats) -> None:

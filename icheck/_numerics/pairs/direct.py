@@ -7,17 +7,17 @@ import math
 
 import numpy as np
 
-from icheck._arrays import EPSILON, Floats
+from icheck._arrays import EPSILON, Floats, Ints
 from icheck._numerics.compiled import kernel, shared
-from icheck._numerics.pairs.laws import TALLY, Coulomb, energy_and_size, separation, slope
+from icheck._numerics.pairs.laws import SIZE, TALLY, Coulomb, energy_and_size, separation, slope
 from icheck._numerics.pairs.loops import FIELD, STRENGTH, add_fields
 from icheck._numerics.threads import thread_map
-from icheck._numerics.vectorising import ANY_ORDER, VECTOR, aligned_rows, indices
+from icheck._numerics.vectorising import ANY_ORDER, IN_ORDER, VECTOR, aligned_rows, inverse_root
 
 # Round-off, as a share of the sum of the terms' magnitudes. A term is good to about 3 EPSILON. A running sum of n
-# terms loses up to n/8 EPSILON when they are all alike, and one lane takes at most half a tile, then _ROWS.
+# terms loses up to n/8 EPSILON when they are all alike, and one lane takes at most half a tile.
 ROUNDING = 40 * EPSILON
-_TILE, _ROWS = 512, 32
+_TILE = 512
 
 _PAIRS_PER_TASK = 2**21
 _MOST_TASKS, _MOST_FIELD_TASKS = 512, 16  # each of the latter has a cloud of its own
@@ -30,16 +30,21 @@ def as_cloud(positions: Floats, strengths: Floats, rows: int = FIELD) -> Floats:
     return cloud
 
 
-def direct_tally(law: Coulomb, positions: Floats, strengths: Floats) -> Floats:
-    """(TALLY,) for `positions` (N, D). No strength may be zero."""
-    cloud = as_cloud(positions, strengths)
+def direct_tally(law: Coulomb, positions: Floats, strengths: Floats, tensor: bool) -> Floats:
+    """(TALLY,) for `positions` (N, D). No strength may be zero. The `tensor` may be left out unless it is wanted."""
+    cloud, shares = as_cloud(positions, strengths), _equal_shares(len(strengths), _MOST_TASKS)
+    runs = np.array([[[first, stop, 0, stop]] for first, stop in shares], dtype=np.int64)
+    return total(np.concatenate(thread_map(lambda own: tally_runs(law, cloud, own, tensor), runs)))
 
-    def of_rows(rows: tuple[int, int]) -> Floats:
-        tally = np.zeros((2, TALLY))
-        _tally_rows(law, cloud, *rows, tally)
-        return tally
 
-    return total(np.concatenate(thread_map(of_rows, _equal_shares(len(strengths), _MOST_TASKS))))
+def tally_runs(law: Coulomb, cloud: Floats, runs: Ints, tensor: bool) -> Floats:
+    """(n, TALLY): for each row (a, b, c, d) of `runs`, the pairs j < i with a ≤ i < b and c ≤ j < d."""
+    tallies = np.zeros((len(runs), 2, TALLY))
+    if len(runs) and (tensor or law.softening_squared or law.logarithmic):
+        _add_pairs(law, cloud, runs, tallies)
+    elif len(runs):
+        _add_energies(cloud, runs, tallies)
+    return tallies[:, 0]
 
 
 def total(tallies: Floats) -> Floats:
@@ -80,40 +85,48 @@ def _add_fields(law: Coulomb, cloud: Floats, first: int, stop: int, count: int) 
 
 
 @kernel(**ANY_ORDER)
-def _tally_rows(law: Coulomb, cloud: Floats, first: int, stop: int, tally: Floats) -> None:
-    add_pairs(law, cloud, first, stop, 0, stop, tally)
-
-
-@shared(**ANY_ORDER)
-def add_pairs(law: Coulomb, cloud: Floats, first: int, stop: int, low: int, high: int, tally: Floats) -> None:
-    """Add to `tally` the pairs j < i, with i from `first` to `stop` and j from `low` to `high`.
-
-    The tensor costs no time, since the loop waits for its roots and divisions.
-    """
-    for tile in range(low, high, _TILE):
-        for rows in range(max(first, tile + 1), stop, _ROWS):
-            sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-            for i in indices(rows, min(rows + _ROWS, stop)):
-                x, y, z, own = cloud[0, i], cloud[1, i], cloud[2, i], cloud[STRENGTH, i]
-                end = min(tile + _TILE, high, np.int64(i))
+def _add_pairs(law: Coulomb, cloud: Floats, runs: Ints, tallies: Floats) -> None:
+    """The tensor costs little, since the loop waits for its roots and divisions."""
+    for run in range(len(runs)):
+        first, stop, low, high = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+        for tile in range(low, high, _TILE):
+            for i in range(max(first, tile + 1), stop):
+                x, y, z, count = cloud[0, i], cloud[1, i], cloud[2, i], min(_TILE, high - tile, i - tile)
                 energy = size = xx = xy = xz = yy = yz = zz = 0.0
-                for j in indices(tile, end + (tile - end) % VECTOR):  # whole vectors
-                    dx, dy = separation(x, cloud[0, j]), separation(y, cloud[1, j])
-                    dz, other = separation(z, cloud[2, j]), cloud[STRENGTH, j]
-                    square = dx * dx + dy * dy + dz * dz
-                    if j >= np.uint64(end):
-                        square, other = 1.0, 0.0
+                for k in range(count + -count % VECTOR):
+                    dx, dy, dz, square, other = _partner(cloud, x, y, z, tile + k, k < count)
                     term, magnitude = energy_and_size(law, square)
                     energy, size = energy + other * term, size + abs(other) * magnitude
                     fx, fy, fz = _times(other * slope(law, square), dx, dy, dz)
                     xx, xy, xz = xx + fx * dx, xy + fx * dy, xz + fx * dz
                     yy, yz, zz = yy + fy * dy, yz + fy * dz, zz + fz * dz
-                sums = (
-                    sums[0] + own * energy, sums[1] + abs(own) * size, sums[2] + own * xx, sums[3] + own * xy,
-                    sums[4] + own * xz, sums[5] + own * yy, sums[6] + own * yz, sums[7] + own * zz,
-                )  # fmt: skip
-            for column in range(TALLY):
-                add_exactly(tally, column, sums[column])
+                _add_row(tallies[run], cloud[STRENGTH, i], (energy, size, xx, xy, xz, yy, yz, zz))
+
+
+@kernel(**ANY_ORDER)
+def _add_energies(cloud: Floats, runs: Ints, tallies: Floats) -> None:
+    """For plain 1/r without the tensor, in half the time. The halves of a row get their roots in two ways at once."""
+    for run in range(len(runs)):
+        first, stop, low, high = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+        for tile in range(low, high, 2 * _TILE):
+            for i in range(max(first, tile + 1), stop):
+                x, y, z, count = cloud[0, i], cloud[1, i], cloud[2, i], min(2 * _TILE, high - tile, i - tile)
+                half, energy, size = (count + -count % (2 * VECTOR)) // 2, 0.0, 0.0
+                for k in range(half):
+                    square, strength = _partner(cloud, x, y, z, tile + k, k < count)[3:]
+                    other_square, other = _partner(cloud, x, y, z, tile + half + k, half + k < count)[3:]
+                    term, other_term = strength / np.sqrt(square), other * inverse_root(other_square)
+                    energy, size = energy + (term + other_term), size + (abs(term) + abs(other_term))
+                _add_row(tallies[run], cloud[STRENGTH, i], (energy, size))
+
+
+@shared(**IN_ORDER)
+def _partner(cloud: Floats, x: float, y: float, z: float, j: int, counts: bool) -> tuple[float, ...]:
+    """The separation from particle j, r², and its strength. The last two are harmless if j only fills a vector."""
+    at = np.uint64(j)
+    dx, dy, dz = separation(x, cloud[0, at]), separation(y, cloud[1, at]), separation(z, cloud[2, at])
+    square, strength = dx * dx + dy * dy + dz * dz, cloud[STRENGTH, at]
+    return dx, dy, dz, square if counts else 1.0, strength if counts else 0.0
 
 
 @shared(fastmath=False, _nrt=False)
@@ -123,8 +136,12 @@ def _times(factor: float, x: float, y: float, z: float) -> tuple[float, float, f
 
 
 @shared(fastmath=False, _nrt=False)
-def add_exactly(tally: Floats, column: int, value: float) -> None:
-    """Kahan's addition to `tally` (2, columns): the running sums, and what rounding has dropped from them."""
-    corrected, before = value + tally[1, column], tally[0, column]
-    tally[0, column] = before + corrected
-    tally[1, column] = corrected - (tally[0, column] - before)
+def _add_row(tally: Floats, strength: float, sums: tuple[float, ...]) -> None:
+    """Kahan's addition to `tally` (2, TALLY): the running sums, and what rounding has dropped from them."""
+    for column, value in enumerate(sums):
+        corrected, before = (
+            (abs(strength) if column == SIZE else strength) * value + tally[1, column],
+            tally[0, column],
+        )
+        tally[0, column] = before + corrected
+        tally[1, column] = corrected - (tally[0, column] - before)

@@ -73,7 +73,7 @@ def _next_block(
 def add_formula_fields(formula: PairFormula, x: Floats, properties: Floats, fields: Floats) -> None:
     """Add the force per unit strength to `fields`. That and `x` are (3, N or more), and `properties` (P, N)."""
     block, members, strengths = formula.machine.memory, formula.members, properties[0]
-    is_listed, particle, done = renew(formula.near, x), np.int64(1), np.int64(0)
+    is_listed, particle, done = renew(formula.near, x), 1, 0
     while particle < len(strengths):
         count, particle, done = _next_block(formula, x, properties, is_listed, particle, done)
         k, stop = np.uint64(0), np.uint64(count)
@@ -106,7 +106,7 @@ def tally_formula(formula: PairFormula, x: Floats, properties: Floats, tallies: 
     block, members = formula.machine.memory, formula.members
     for frame in range(len(x)):
         strengths = properties[frame, 0]
-        is_listed, particle, done = renew(formula.near, x[frame]), np.int64(1), np.int64(0)
+        is_listed, particle, done = renew(formula.near, x[frame]), 1, 0
         while particle < len(strengths):
             count, particle, done = _next_block(
                 formula, x[frame], properties[frame], is_listed, particle, done

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from icheck._arrays import Floats
 from icheck._numerics.compiled import shared
 from icheck._numerics.vectorising import IN_ORDER, log
 
@@ -26,6 +27,31 @@ class Coulomb(NamedTuple):
     softening_squared: float = 0.0
     logarithmic: bool = False
     cutoff_squared: float = math.inf
+
+
+class Totals(NamedTuple):
+    """The sums over all pairs. `error` covers the energy and the virial, and the other two have six entries."""
+
+    energy: float
+    virial: float
+    error: float
+    tensor: Floats
+    tensor_error: Floats
+
+
+NOT_FINITE = Totals(math.nan, math.nan, math.nan, np.full(6, np.nan), np.full(6, np.nan))
+
+
+def tensor_entries(size: int) -> list[int]:
+    """Those of the six that a tensor has in so many dimensions."""
+    return [entry for entry, axes in enumerate(ENTRIES) if max(axes) < size]
+
+
+def virial_of(tallies: Floats, law: Coulomb | None = None) -> Floats:
+    """For tallies (..., TALLY), the trace of the tensor. For a `law` of plain 1/r, that is the energy."""
+    if law is not None and not (law.softening_squared or law.logarithmic):
+        return tallies[..., ENERGY]
+    return np.asarray(sum(tallies[..., TENSOR + ENTRIES.index((axis, axis))] for axis in range(3)))
 
 
 @shared(**IN_ORDER)

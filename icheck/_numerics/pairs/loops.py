@@ -15,10 +15,10 @@ from icheck._numerics.vectorising import ANY_ORDER, IN_ORDER, VECTOR, aligned_ro
 
 STRENGTH, FIELD = 3, 4  # rows of a cloud, after x, y and z. The field has three.
 _TILE = 512  # particles, whose rows together fit a 32 kB cache
-_FEW_ALONE, _FEW_IN_BATCH = (
-    6,
-    40,
-)  # up to so many particles, a row of pairs is too short for a loop of its own
+_WHOLE = 2 * VECTOR  # LLVM takes so many pairs at once, and any that are left over one by one
+# Small clouds are taken together, if their particles fit a row of this length with some to spare. These rows lie in
+# flat arrays, so that LLVM need not test each for an overlap with each other.
+_ROW, _FEW = 46 * VECTOR, 44
 
 
 class Pairs(NamedTuple):
@@ -29,8 +29,8 @@ class Pairs(NamedTuple):
         properties: (P, N): the strengths, and what else the formula reads.
         responses: (N,): each particle's acceleration per unit field.
         sources: Only the first so many particles have a strength.
-        is_few: Whether all clouds are taken at once. If so, `room` has a column for each particle of each.
-        room: The rows of a cloud, and three more.
+        is_few: Whether all clouds are taken at once.
+        room: The rows of one cloud. If `is_few`, it has three flat ones: all clouds, their fields and the recoils.
     """
 
     law: Coulomb
@@ -47,10 +47,13 @@ def pairs_among(
     law: Coulomb, formula: PairFormula | None, properties: Floats, responses: Floats, clouds: int
 ) -> Pairs:
     count, sources = len(responses), len(np.trim_zeros(properties[0], "b"))
-    is_few = formula is None and count <= (_FEW_IN_BATCH if clouds > 1 else _FEW_ALONE)
-    strengths = np.repeat(properties[0], clouds if is_few else 1)
-    room = aligned_rows(FIELD + 6, len(strengths))
-    room[STRENGTH, : len(strengths)] = strengths
+    is_few = formula is None and count <= _FEW and count * clouds <= _ROW - _WHOLE
+    if is_few:
+        room = aligned_rows(3, FIELD * _ROW)
+        room[0, STRENGTH * _ROW :][: count * clouds] = np.repeat(properties[0], clouds)
+    else:
+        room = aligned_rows(FIELD + 3, count + _WHOLE)
+        room[STRENGTH, :count] = properties[0]
     properties, responses = (np.array(each, np.float64, order="C") for each in (properties, responses))
     return Pairs(law, formula, properties, responses, sources, clouds, is_few, room)
 
@@ -71,11 +74,17 @@ def _accelerations(formula: PairFormula | None, pairs: Pairs, x: Floats, out: Fl
     """Numba compiles no branch that an argument of None rules out, which is why `formula` comes apart."""
     room, count, clouds = pairs.room, len(pairs.responses), pairs.clouds
     if pairs.is_few:
-        _fields_of_few(pairs.law, x, room, count * clouds, clouds)
         for axis in range(3):
-            for i in range(count):
-                for p in indices(i * clouds, (i + 1) * clouds):
-                    out[axis, p] = pairs.responses[i] * (room[FIELD + axis, p] - room[FIELD + 3 + axis, p])
+            for p in range(count * clouds):
+                room[0, axis * _ROW + p] = x[axis, p]
+        _fields_of_few(pairs.law, room[0], room[1], room[2], count * clouds, clouds)
+        for axis in range(3):
+            fields, recoils = room[1, axis * _ROW :], room[2, axis * _ROW :]
+            for cloud in range(clouds):
+                for i in range(count):
+                    at = np.uint64(i * clouds + cloud)
+                    out[axis, at] = pairs.responses[i] * (fields[at] - recoils[at])
+                    fields[at] = recoils[at] = 0.0
         return
     for cloud in range(clouds):
         for axis in range(3):
@@ -92,16 +101,16 @@ def _accelerations(formula: PairFormula | None, pairs: Pairs, x: Floats, out: Fl
 
 @shared(**ANY_ORDER)
 def add_fields(law: Coulomb, cloud: Floats, first: int, stop: int, count: int) -> None:
-    """Add the fields of the pairs i < j < `count`, for i from `first` to `stop`. `cloud` is from `aligned_rows`.
+    """Add the fields of the pairs i < j < `count`, for i from `first` to `stop`. `cloud` has _WHOLE columns to spare.
 
     The loop over j runs over whole vectors, and leaves out what is beyond its true ends.
     """
     for tile in range(first // _TILE * _TILE, count, _TILE):
-        end = min(tile + _TILE, (count + VECTOR - 1) // VECTOR * VECTOR)
-        for i in indices(first, min(stop, end, count - 1)):
+        end = min(tile + _TILE, count + -count % _WHOLE)
+        for i in range(first, min(stop, end, count - 1)):
             x, y, z, own = cloud[0, i], cloud[1, i], cloud[2, i], cloud[STRENGTH, i]
             along_x = along_y = along_z = 0.0
-            for j in indices(max(tile, (np.int64(i) + 1) // VECTOR * VECTOR), end):
+            for j in indices(max(tile, (i + 1) // _WHOLE * _WHOLE), end):
                 dx, dy, dz = (
                     separation(x, cloud[0, j]),
                     separation(y, cloud[1, j]),
@@ -109,7 +118,7 @@ def add_fields(law: Coulomb, cloud: Floats, first: int, stop: int, count: int) -
                 )
                 square = dx * dx + dy * dy + dz * dz
                 push = slope(law, square)
-                if (j <= i) | (j >= np.uint64(count)) | (square > law.cutoff_squared):
+                if (j <= np.uint64(i)) | (j >= np.uint64(count)) | (square > law.cutoff_squared):
                     push = 0.0
                 push, recoil = push * cloud[STRENGTH, j], push * own
                 along_x, along_y, along_z = along_x + push * dx, along_y + push * dy, along_z + push * dz
@@ -122,30 +131,26 @@ def add_fields(law: Coulomb, cloud: Floats, first: int, stop: int, count: int) -
 
 
 @shared(**IN_ORDER)
-def _fields_of_few(law: Coulomb, x: Floats, room: Floats, points: int, clouds: int) -> None:
+def _fields_of_few(
+    law: Coulomb, cloud: Floats, fields: Floats, recoils: Floats, points: int, clouds: int
+) -> None:
     """Each particle meets the one that is 1, 2, ... places further on, in one loop over all particles and clouds.
 
-    The field is that of the later partners, in the rows from FIELD on, less the recoil in the three after those.
+    The first of a pair adds to its `fields`, and the second to its `recoils`, which count negative.
     """
-    for row in range(FIELD, FIELD + 6):
-        for p in range(points):
-            room[row, p] = 0.0
     for shift in range(clouds, points, clouds):
-        for p in indices(0, points - shift):
-            q = p + np.uint64(shift)
-            dx, dy, dz = (
-                separation(x[0, p], x[0, q]),
-                separation(x[1, p], x[1, q]),
-                separation(x[2, p], x[2, q]),
-            )
-            square, own, other = dx * dx + dy * dy + dz * dz, room[STRENGTH, p], room[STRENGTH, q]
+        partners, theirs, count = cloud[shift:], recoils[shift:], points - shift
+        for p in range(min(count + -count % _WHOLE, _ROW)):
+            dx, dy = separation(cloud[p], partners[p]), separation(cloud[_ROW + p], partners[_ROW + p])
+            dz = separation(cloud[2 * _ROW + p], partners[2 * _ROW + p])
+            square, own, other = dx * dx + dy * dy + dz * dz, cloud[3 * _ROW + p], partners[3 * _ROW + p]
             push = slope(law, square)
-            if (square > law.cutoff_squared) | ((own == 0) & (other == 0)):
+            if (p >= count) | (square > law.cutoff_squared) | ((own == 0) & (other == 0)):
                 push = 0.0
             push, recoil = push * other, push * own
-            room[FIELD, p] += push * dx
-            room[FIELD + 1, p] += push * dy
-            room[FIELD + 2, p] += push * dz
-            room[FIELD + 3, q] += recoil * dx
-            room[FIELD + 4, q] += recoil * dy
-            room[FIELD + 5, q] += recoil * dz
+            fields[p] += push * dx
+            fields[_ROW + p] += push * dy
+            fields[2 * _ROW + p] += push * dz
+            theirs[p] += recoil * dx
+            theirs[_ROW + p] += recoil * dy
+            theirs[2 * _ROW + p] += recoil * dz

@@ -13,19 +13,20 @@ from icheck._numerics.pairs import arrays
 from icheck._numerics.pairs.direct import ROUNDING, direct_tally
 from icheck._numerics.pairs.laws import (
     ENERGY,
-    ENTRIES,
+    NOT_FINITE,
     SIZE,
-    TALLY,
     TENSOR,
     Coulomb,
+    Totals,
     energy_and_size,
     separation,
     slope,
+    tensor_entries,
+    virial_of,
 )
 
 KERNEL_FROM = 2000  # particles, for which NumPy takes a hundredth of a second
 _ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
-_DIAGONAL = [TENSOR + ENTRIES.index((axis, axis)) for axis in range(3)]
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,6 @@ class PairSums:
     tensor: tuple[float, ...]
     tensor_error: tuple[float, ...]
     method: str  # "direct" or "tree"
-
-
-def tensor_entries(size: int) -> list[int]:
-    """Those of the six that a tensor has in so many dimensions."""
-    return [entry for entry, axes in enumerate(ENTRIES) if max(axes) < size]
-
-
-def virial_of(tallies: Floats) -> Floats:
-    """The trace of the tensor, for tallies (..., TALLY)."""
-    return np.asarray(tallies[..., _DIAGONAL].sum(axis=-1))
 
 
 def coulomb_terms(law: Coulomb, square: Floats, *_: Floats) -> tuple[Floats, Floats, Floats]:
@@ -79,25 +70,29 @@ def pair_sums(
     acting, own = (
         (positions, strengths) if strengths.all() else (positions[strengths != 0], strengths[strengths != 0])
     )
-    method, errors = "direct", np.zeros(TALLY)
+    method, totals = "direct", None
     if not is_in_range(positions):
-        tally = np.full(TALLY, np.nan)
+        totals = NOT_FINITE
+    elif totals := _by_tree(law, acting, own, tolerance, tensor):
+        method = "tree"
     elif len(own) < KERNEL_FROM and not by_kernel:
-        tally = arrays.tallies(partial(coulomb_terms, law), acting.T[:, None], own[None, None])[0]
-    elif found := _by_tree(law, acting, own, tolerance, tensor):
-        method, (tally, errors) = "tree", found
+        totals = _of_tally(
+            law, arrays.tallies(partial(coulomb_terms, law), acting.T[:, None], own[None, None])[0]
+        )
     else:
-        tally = direct_tally(law, acting, own)
-    if not np.isfinite(tally).all():
+        totals = _of_tally(law, direct_tally(law, acting, own, tensor))
+    if not all(map(math.isfinite, totals[:3])):
         refuse_coincident(law, positions, strengths)
-        tally = errors = np.full(TALLY, np.nan)
-    virial = virial_of(tally) if law.softening_squared or logarithmic else tally[ENERGY]
-    if method == "tree":
-        virial = errors[SIZE]
+        totals = NOT_FINITE
     entries = tensor_entries(positions.shape[1] if tensor else 0)
-    values, doubts = (tuple(part[TENSOR:][entries].tolist()) for part in (tally, errors))
-    error = errors[ENERGY] + ROUNDING * tally[SIZE]
-    return PairSums(float(tally[ENERGY]), float(virial), float(error), values, doubts, method)
+    values, errors = (tuple(part[entries].tolist()) for part in (totals.tensor, totals.tensor_error))
+    return PairSums(float(totals.energy), float(totals.virial), float(totals.error), values, errors, method)
+
+
+def _of_tally(law: Coulomb, tally: Floats) -> Totals:
+    return Totals(
+        tally[ENERGY], float(virial_of(tally, law)), ROUNDING * tally[SIZE], tally[TENSOR:], np.zeros(6)
+    )
 
 
 def pair_energy(
@@ -153,7 +148,7 @@ def is_in_range(positions: Floats) -> bool:
 
 def _by_tree(
     law: Coulomb, positions: Floats, strengths: Floats, tolerance: float, tensor: bool
-) -> tuple[Floats, Floats] | None:
+) -> Totals | None:
     """The multipole sum, if that is the faster way."""
     if len(strengths) <= _ALWAYS_DIRECT or (law.logarithmic and positions.shape[1] > 2):
         return None
@@ -163,17 +158,9 @@ def _by_tree(
     ) ** 10
     if not tolerance > break_even:
         return None
-    from icheck._numerics.pairs.tree import tree_sums
+    from icheck._numerics.pairs.tree.driver import tree_sums
 
-    sums = tree_sums(
-        np.ascontiguousarray(positions),
-        np.ascontiguousarray(strengths),
-        *law[:2],
-        tolerance,
-        break_even,
-        tensor,
-    )
-    return sums and (np.r_[sums.energy, 0, sums.tensor], np.r_[sums.error, sums.virial, sums.tensor_error])
+    return tree_sums(law, positions, strengths, tolerance, break_even, tensor)
 
 
 def _finite_array(name: str, values: ArrayLike) -> Floats:
