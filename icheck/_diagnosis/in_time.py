@@ -10,7 +10,7 @@ from icheck._diagnosis.from_replay import replay_faults
 from icheck._diagnosis.from_sums import find_faults
 from icheck._diagnosis.remedies import denser, floor_remedy, replay_remedy, sampling_finding
 from icheck._factors import FACTORS
-from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
+from icheck._methods.interpolation.errors.sampling import dumped_only_in_drifts
 from icheck._methods.scope import Shown
 from icheck._model.schema import pair_constants
 from icheck._physics.faults import species_faults

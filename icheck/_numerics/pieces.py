@@ -3,17 +3,12 @@
 The long axis is always the last one, and an index along it is called a column.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
 import numpy as np
 
 from icheck._arrays import Floats
 
-Result = TypeVar("Result")
-
 # These only size buffers.
-_COLUMNS = 8000
+
 _NUMBERS = 100_000
 WIDE_COLUMNS = 2500  # of arrays with hundreds of rows. BLAS also leaves products of this size to one thread
 
@@ -26,29 +21,6 @@ def pieces(count: int, length: int) -> list[slice]:
 def row_pieces(rows: int, columns: int) -> list[slice]:
     """Slices of the rows, for work in which columns depend on each other. Short rows go together, long ones alone."""
     return pieces(rows, max(_NUMBERS // columns, 1))
-
-
-def over_columns(function: Callable[..., Result], *arrays: Any) -> list[Result]:
-    """`function` of each piece of the `arrays`. Plain numbers and single columns go whole to every call."""
-    count = max(np.shape(array)[-1] for array in arrays if np.ndim(array))
-    return [
-        function(*(each[..., piece] if np.shape(each)[-1:] == (count,) else each for each in arrays))
-        for piece in pieces(count, _COLUMNS)
-    ]
-
-
-def by_columns(function: Callable[..., Floats], *arrays: Any, out: Floats | None = None) -> Floats:
-    """`function(*arrays)`, for a function that treats each column on its own.
-
-    The result may be written over `out`, which can be one of the arrays. Fresh memory is slow to come by.
-    """
-    if np.shape(arrays[0])[-1] <= _COLUMNS:
-        return function(*arrays)
-    if out is None:
-        sample = function(*(each[..., :1] if np.ndim(each) else each for each in arrays))
-        out = np.empty((*sample.shape[:-1], arrays[0].shape[-1]))
-    over_columns(lambda piece, *parts: np.copyto(piece, function(*parts)), out, *arrays)
-    return out
 
 
 def keep_freed_memory() -> None:

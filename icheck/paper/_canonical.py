@@ -23,8 +23,7 @@ from icheck._sums.from_frames import Reducer
 from icheck._sums.reduced_file import is_reduced
 from icheck._verdict.options import DEFAULT_TOLERANCE
 from icheck.paper._following import follow
-from icheck.paper._invariant import Auxiliary
-from icheck.paper._runs import finite, solved
+from icheck.paper._invariant import finite, first_multipliers_of, solution, solved
 
 
 @dataclass(frozen=True)
@@ -59,23 +58,21 @@ def autonomous_system(
     """
     start = finite(f2=f2, f2_dot=f2_dot, f2_ddot=f2_ddot)
     with solved(data, model, end) as (basis, stated):
-        stretch, auxiliary = basis.stretch, Auxiliary(basis)
+        stretch = basis.stretch
         if stretch.system.turns_velocities or stretch.series.layout.velocity_lag:
             raise InputError(
                 "the transformation allows no [magnetic] field, [frame] rotation or velocity_lag. Use `invariant`."
             )
         x, v, masses = _particles(data, stated, stretch)
-        tau = _new_time(stretch, auxiliary.multipliers(start))
-    solution, growth = auxiliary.solution(start), np.exp(auxiliary.damping)
-    f, slope = solution.f2, solution.f2_dot
+        tau = _new_time(stretch, first_multipliers_of(basis, start))
+    own, growth = solution(basis, start), np.exp(basis.damping)
+    f, slope = own.f2, own.f2_dot
     x_bar = x / np.sqrt(f)[:, None, None]
     p_bar = masses * ((growth * np.sqrt(f)) * v.T - (growth * slope / 2) * x_bar.T).T
-    potential = solution.hamiltonian - growth * (masses * v**2).sum(axis=(1, 2)) / 2
-    inertial = growth**2 * (f * (solution.f2_ddot + auxiliary.friction * slope) - slope**2 / 2) / 4
+    potential = own.hamiltonian - growth * (masses * v**2).sum(axis=(1, 2)) / 2
+    inertial = growth**2 * (f * (own.f2_ddot + basis.intervals.friction * slope) - slope**2 / 2) / 4
     quadratic = p_bar**2 / (2 * masses) + inertial[:, None, None] * masses * x_bar**2
-    return AutonomousSystem(
-        solution.t, tau, x_bar, p_bar, quadratic.sum(axis=(1, 2)) + f * growth * potential
-    )
+    return AutonomousSystem(own.t, tau, x_bar, p_bar, quadratic.sum(axis=(1, 2)) + f * growth * potential)
 
 
 def _particles(data: Any, model: Model, stretch: Stretch) -> tuple[Floats, Floats, Floats]:

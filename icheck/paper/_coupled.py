@@ -27,8 +27,7 @@ from icheck._physics.fields import Fields
 from icheck._physics.terms import FieldTerm
 from icheck._sums.sums import Sums
 from icheck.paper._following import follow
-from icheck.paper._invariant import Invariant
-from icheck.paper._runs import finite, solved
+from icheck.paper._invariant import Invariant, finite, solved
 
 
 @dataclass(frozen=True)

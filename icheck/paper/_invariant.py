@@ -1,15 +1,29 @@
 """The invariant for any initial values of f₂, from the checker's linear equation."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from icheck._api.inputs import find_inputs, naming
 from icheck._api.models import ModelLike
 from icheck._arrays import Floats
+from icheck._effort import Effort
+from icheck._errors import InputError
+from icheck._methods.adjoint import first_multipliers
+from icheck._methods.interpolation.laws.coefficients import Ratios
 from icheck._methods.interpolation.laws.completion import dump_times
 from icheck._methods.interpolation.laws.invariants import InvariantCurves
-from icheck.paper._runs import finite, solved
+from icheck._model.schema import Model
+from icheck._model.tables import Check
+from icheck._sums.streaming import Reduction
+from icheck._sums.timeline import in_window
+from icheck._verdict.in_time.judging import judge_in_time
+from icheck._verdict.options import DEFAULT_ODE_TOLERANCE, CheckOptions
 
 
 @dataclass(frozen=True)
@@ -45,34 +59,57 @@ def invariant(
     """
     start = finite(f2=f2, f2_dot=f2_dot, f2_ddot=f2_ddot)
     with solved(data, model, end) as (basis, _):
-        return Auxiliary(basis).solution(start)
+        return solution(basis, start)
 
 
-class Auxiliary:
-    """All solutions of a run's auxiliary equation."""
+def first_multipliers_of(basis: InvariantCurves, start: Floats) -> Floats:
+    """(3,): the first λ, for the first (f₂, f₂', f₂'')."""
+    return basis.mixture(*start) @ first_multipliers(basis.intervals.mean_potential[0])
 
-    def __init__(self, basis: InvariantCurves) -> None:
-        self._basis = basis
-        self.friction: Floats = self._basis.at_dumps.friction
-        self.damping: Floats = np.append(0.0, np.cumsum(self._basis.intervals.damping))  # F(t)
 
-    def multipliers(self, start: Floats) -> Floats:
-        """(3,): the first λ, for the first (f₂, f₂', f₂'')."""
-        mixture = self._mixture(start)
-        mixture[2] += start[0] * self._basis.at_dumps.mean_potential[0]
-        return mixture
+def solution(basis: InvariantCurves, start: Floats) -> Invariant:
+    """The mixture of the checker's three invariants whose (f₂, f₂', f₂'') have this `start`."""
+    f2, f2_dot, f2_ddot, change = basis.in_papers_terms(basis.mixture(*start))
+    y = basis.stretch.series.sums.balances()
+    hamiltonian = np.exp(basis.damping) * (y[0] + basis.intervals.mean_potential * y[2])
+    value = first_multipliers_of(basis, start) @ y[:, 0] + change
+    return Invariant(dump_times(basis.stretch), f2, f2_dot, f2_ddot, value, hamiltonian)
 
-    def _mixture(self, start: Floats) -> Floats:
-        return np.array([start[0], -start[1] / 2, (start[2] + self.friction[0] * start[1]) / 4])
 
-    def solution(self, start: Floats) -> Invariant:
-        basis = self._basis
-        y, potential = basis.stretch.series.sums.balances().T, basis.at_dumps.mean_potential
-        with np.errstate(over="ignore", invalid="ignore"):  # f₂ may grow without bound
-            weights = self._mixture(start) * np.exp(basis.log_size[:3].T)
-            value = self.multipliers(start) @ y[0] + (weights * basis.curves()[:3].T).sum(axis=1)
-            undamped = np.einsum("fj,jkf->kf", weights, basis.multipliers[:3]) * np.exp(-2 * self.damping)
-            f2, slope = undamped[0], -2 * undamped[1]
-            curvature = 4 * (undamped[2] - f2 * potential) - self.friction * slope
-        hamiltonian = np.exp(self.damping) * (y[:, 0] + potential * y[:, 2])
-        return Invariant(dump_times(basis.stretch), f2, slope, curvature, value, hamiltonian)
+def finite(**values: float) -> Floats:
+    for name, value in values.items():
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(f"{name} is {value!r:.40}. Give a finite number.")
+    return np.array(list(values.values()), dtype=float)
+
+
+@contextmanager
+def solved(data: Any, model: ModelLike | None, end: float | None) -> Iterator[tuple[InvariantCurves, Model]]:
+    """Errors raised within are given the data's name."""
+    window = Check(end=None if end is None else finite(end=end)[0])
+    inputs = find_inputs(data, model)
+    with naming(inputs.label, inputs.data_paths):
+        model, options = inputs.stated.model, CheckOptions(math.inf, effort=Effort("never"))
+        reduction = inputs.reduce(DEFAULT_ODE_TOLERANCE, options.effort)
+        if not isinstance(reduction, Reduction):
+            raise InputError(
+                "the paper's forms are for a run in time. State the lattice by length, x, y and z."
+            )
+        # With no tolerance, a run which fails the check is followed to its end all the same.
+        series = reduction.series
+        judgement = judge_in_time(Reduction(series[in_window(series.time, window)]), model, options)
+        evidence = judgement.evidence
+        if judgement.part and not model.check.part:
+            raise InputError("time goes back, so it holds several runs. Select one with [check] part.")
+        if len(evidence.changes):
+            time = evidence.stations[evidence.changes[0]]
+            raise InputError(f"the population has changed by t = {time:.6g}. Give an earlier `end`.")
+        if judgement.low is None:
+            raise InputError("the invariant cannot be followed through this run. `icheck validate` says why.")
+        invariants = max(evidence.interpolations, key=lambda stretch: stretch.score).figures.invariants
+        if Ratios.of(invariants.stretch).guard:
+            raise InputError(
+                "the particles pass near the origin, where V/R has a pole and the paper's f2 has no finite "
+                "value. Shift the potential so that it and its gradient vanish there."
+            )
+        yield invariants, model

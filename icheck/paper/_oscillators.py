@@ -11,8 +11,7 @@ from icheck._methods.interpolation.laws.completion import dump_times
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import gauss_rule
 from icheck.paper._coupled import CoupledEquations, CoupledForm
-from icheck.paper._invariant import Invariant
-from icheck.paper._runs import finite, solved
+from icheck.paper._invariant import Invariant, finite, solved
 
 _SAME = 1e-12
 

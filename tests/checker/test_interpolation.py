@@ -12,7 +12,7 @@ from icheck._methods.interpolation.between.polynomials import PolynomialPart, Po
 from icheck._methods.interpolation.between.stencils import StencilLimits, choose_stencils
 from icheck._methods.interpolation.errors.peaks import peak_heights
 from icheck._methods.interpolation.laws.invariants import InvariantCurves
-from icheck._methods.interpolation.laws.window import CrossingWindow
+from icheck._methods.interpolation.laws.planes import CrossingWindow
 from icheck._physics.fields import Grouping
 from icheck._sums.moments import group_moments
 from icheck._sums.sums import Layout, all_entries
@@ -130,7 +130,7 @@ def test_increments_add_up_while_the_sizes_grow_beyond_the_range_of_doubles(in_q
     multipliers, increments = np.zeros((4, 3, 200)), random.normal(size=(4, 199))
     multipliers[:3], multipliers[3, 0] = random.normal(size=(3, 3, 200)), 1.0
     growths = random.exponential(size=(4, 200)) * np.where(np.arange(200) % 50 == 20, 400, 2)
-    curves = InvariantCurves(None, None, None, multipliers, np.zeros((4, 200)))
+    curves = InvariantCurves(None, None, multipliers, np.zeros((4, 200)))
     got = replace(curves, log_size=np.cumsum(growths, axis=1)).accumulate(increments, in_quadrature, 0.5)
     total, add = np.full(4, 0.5), np.hypot if in_quadrature else np.add
     for interval, own in enumerate(increments.T):

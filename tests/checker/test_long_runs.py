@@ -34,7 +34,7 @@ def in_stretches(monkeypatch):
     def validate(*arguments, **options):
         with monkeypatch.context() as patch:
             patch.setattr(interpolant, "_INTERVALS", 100)
-            patch.setattr(pieces, "_COLUMNS", 70)
+            patch.setattr(pieces, "_NUMBERS", 1000)
             patch.setattr(interpolant.Interpolant, "__init__", watched)
             report = icheck.validate(*arguments, **options)
         assert sum(dense) >= 8

@@ -47,7 +47,7 @@ def in_parts(monkeypatch):
     def validate(*arguments):
         with monkeypatch.context() as patch:
             patch.setattr(long_runs, "_PART", 200)
-            patch.setattr(long_runs, "_MARGIN", 140)
+            patch.setattr(assessment, "MARGIN", 140)
             patch.setattr(long_runs, "_MARGINS_PER_PART", 1)
             patch.setattr(assessment, "bounds_of", watched)
             return icheck.validate(*arguments, replay="never"), lengths

@@ -16,14 +16,14 @@ from icheck._methods.interpolation.errors.approximations import approximation_er
 from icheck._methods.interpolation.errors.encounters import encounter_errors
 from icheck._methods.interpolation.errors.peaks import between_dumps
 from icheck._methods.interpolation.errors.precision import amplified_rounding, precision_error
-from icheck._methods.interpolation.errors.sampling import end_error, interpolation_error
-from icheck._methods.interpolation.errors.stroboscope import in_step_error
+from icheck._methods.interpolation.errors.sampling import end_error, in_step_error, interpolation_error
 from icheck._methods.interpolation.errors.thin_planes import dilution, leak_error
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES
+from icheck._methods.interpolation.laws.rates import sum_of
 from icheck._model.schema import Model
 from icheck._numerics.ode.refinement import UnresolvedError
-from icheck._numerics.pieces import by_columns, over_columns, running_max
+from icheck._numerics.pieces import running_max
 
 Bands = tuple[Floats | float, ...]  # to be added up; each is like the curves, or the same for all of them
 
@@ -88,31 +88,25 @@ def bounds_of(figures: Figures, model: Model, every_step: bool, own: slice, seam
     sampling_hides = hidden, higher_between, in_step + (0.0 if every_step else step_peak)
     sampling_fakes = lower_between, in_step, end_error(figures, faked), encounters
     hiding = *sampling_hides, either_way, hidden_by_lag
-    widest = _by_family(figures, faked, either_way, leak_error(figures), faked_by_lag)
-    hidden_earlier, faked_earlier = seam.lacking(
-        figures, own, hiding, (*sampling_fakes, widest[figures.families[0]])
-    )
-    parts = {"sampling": _moved(figures, sampling_hides, _present(faked, *sampling_fakes))} | parts
+    widest = widest_so_far(figures, faked, either_way, leak_error(figures), faked_by_lag)
+    hidden_earlier, faked_earlier = seam.lacking(figures, own, hiding, (*sampling_fakes, widest))
+    parts = {"sampling": _moved(figures, sampling_hides, (faked, *sampling_fakes))} | parts
 
-    upper = by_columns(_upper, figures.sizes, *_present(*hiding, hidden_earlier))
-    of_invariants, highs = running_max(upper[:, own])
+    total = sum_of([figures.sizes, *hiding, hidden_earlier])[:, own]
+    upper = np.array([total[PARTS["invariants"]].max(axis=0), total.max(axis=0)])
+    upper *= 1 + np.minimum(upper, 1.0)  # the bands are of first order in the deviation
+    of_invariants, highs = running_max(upper)
     if not np.isfinite(highs[-1]):
         raise UnresolvedError
     if (diluted := dilution(figures) * of_invariants)[-1] > highs[-1]:
         highs, parts["thin_plane"] = np.maximum(highs, diluted), float(diluted[-1] - scores[-1])
 
-    lower, curve_lows, curve_doubts = _lower(figures, widest, _present(*sampling_fakes, faked_earlier))
+    doubts = sum_of([widest, *sampling_fakes, faked_earlier])
+    lower = figures.sizes - doubts
     if stretch.is_linear and max(lower.max(), stretch.ode_tolerance) < scores[-1] / factors.linear_margin:
-        least = _from_neighbours(figures, (either_way, leak_error(figures), faked_by_lag))
-        lower = np.fmax(lower, np.fmax.reduce(least))
-        curve_lows = np.fmax(curve_lows, np.fmax.reduce(least, axis=1))
-    lows = np.maximum(running_max(lower[own]), 0)
-    return Bounds(scores, lows, highs, curve_lows, curve_doubts, parts, float(faked.max()))
-
-
-def _present(*bands: Floats | float) -> Bands:
-    """Without the plain zeros, each of which would cost a pass over the curves."""
-    return tuple(band for band in bands if np.ndim(band) or band)
+        lower = np.fmax(lower, _from_neighbours(figures, (either_way, leak_error(figures), faked_by_lag)))
+    lows = np.maximum(running_max(lower[:, own].max(axis=0)), 0)
+    return Bounds(scores, lows, highs, lower.max(axis=1), doubts.max(axis=1), parts, float(faked.max()))
 
 
 def _known_errors(
@@ -129,28 +123,8 @@ def _known_errors(
     if np.any(faked_by_lag):
         of_table = bands.get("velocity_lag", 0.0)
         parts["velocity_lag"] = _moved(figures, (of_table, hidden_by_lag), (of_table, faked_by_lag))
-    total = by_columns(lambda *each: reduce(np.add, each), *bands.values(), out=bands["precision"])
-    return total, None if figures.stretch.series.layout.has_virial else bands.get("pair_sums"), parts
-
-
-def _upper(*terms: Floats) -> Floats:
-    """(2, F): the upper bound on the largest of the invariants' curves, and of all."""
-    total = reduce(np.add, terms)
-    upper = np.array([total[PARTS["invariants"]].max(axis=0), total.max(axis=0)])
-    return np.asarray(upper * (1 + np.minimum(upper, 1.0)))  # the bands are of first order in the deviation
-
-
-def _lower(figures: Figures, of_families: Floats, bands: Bands) -> tuple[Floats, Floats, Floats]:
-    """The best lower bound (F,) at each dump and (4 + L,) of each curve, and each curve's widest band."""
-    families = figures.families
-
-    def of_piece(size: Floats, of_families: Floats, *bands: Floats) -> tuple[Floats, ...]:
-        doubts = of_families[families] + sum(bands)
-        least = size - doubts
-        return least.max(axis=0), least.max(axis=1), doubts.max(axis=1)
-
-    at_dumps, lows, doubts = zip(*over_columns(of_piece, figures.sizes, of_families, *bands), strict=True)
-    return np.concatenate(at_dumps), np.max(lows, axis=0), np.max(doubts, axis=0)
+    derived = None if figures.stretch.series.layout.has_virial else bands.get("pair_sums")
+    return sum_of(bands.values()), derived, parts
 
 
 def _moved(figures: Figures, above: Bands, below: Bands) -> float:
@@ -191,18 +165,6 @@ def widest_so_far(figures: Figures, *bands: Floats | float) -> Floats:
     The lower bound is the best of many curves and dumps, and at one of those a band can be narrow by chance. The
     invariants are one family, and so are the laws of each plane. "So far" includes the later dumps of a stencil.
     """
-    return _by_family(figures, *bands)[figures.families]
-
-
-def _by_family(figures: Figures, *bands: Floats | float) -> Floats:
-    """`widest_so_far`, with one row for each family."""
-    families = figures.families
-
-    def widest_of(*parts: Floats) -> Floats:
-        total = reduce(np.add, parts)
-        return np.array([total[families == own].max(axis=0) for own in range(families.max() + 1)])
-
-    widest, reach = running_max(by_columns(widest_of, *bands)), FACTORS.interpolation.stencil_points // 2
-    for row in widest:
-        row[:-reach], row[-reach:] = row[reach:], row[-1]
-    return widest
+    total, families, reach = sum_of(bands), figures.families, FACTORS.interpolation.stencil_points // 2
+    widest = running_max(np.array([total[families == own].max(axis=0) for own in range(families.max() + 1)]))
+    return np.pad(widest, ((0, 0), (0, reach)), mode="edge")[families, reach:]

@@ -13,10 +13,11 @@ LAW_COLUMNS = ("energy_residual", "virial_residual", "kinematic_residual")
 
 def columns_of(figures: Figures) -> dict[str, Floats]:
     """(F,) each: the paper's quantities, the invariants' curves, the laws' residuals and each plane's figure."""
-    paper, (residuals, sizes) = figures.invariants.paper(), figures.trace_residuals
+    invariants, (residuals, sizes) = figures.invariants, figures.trace_residuals
+    f2, f2_dot, f2_ddot, change = invariants.in_papers_terms(invariants.mixture(1.0, 0.0, 0.0))
+    initial = invariants.initial
     with np.errstate(all="ignore"):
-        relative = paper.change / paper.initial if paper.initial else np.full(len(paper.f2), np.nan)
-        of_paper = paper.f2, paper.initial + paper.change, relative, paper.f2_dot, paper.f2_ddot
+        of_paper = f2, initial + change, change / (initial or np.nan), f2_dot, f2_ddot
     laws = np.divide(residuals, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     names = (*PAPER_COLUMNS, *CURVE_COLUMNS, *LAW_COLUMNS)
     columns = dict(zip(names, (*of_paper, *figures.deviations[PARTS["invariants"]], *laws), strict=True))

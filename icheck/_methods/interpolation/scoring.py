@@ -1,8 +1,9 @@
 """The score of one stretch of constant population, and bounds on its true value. No tolerance enters."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.interpolation.bounds import Bounds, Seam, bounds_of
 from icheck._methods.interpolation.columns import columns_of
-from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
+from icheck._methods.interpolation.errors.sampling import dumped_only_in_drifts
 from icheck._methods.interpolation.laws.completion import prepare
 from icheck._methods.interpolation.laws.figures import Figures
-from icheck._methods.interpolation.laws.long_runs import Parts, over_parts
+from icheck._methods.interpolation.laws.long_runs import MARGIN, ShortMarginError, in_parts
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._model.schema import Model
 from icheck._numerics.pieces import running_max
@@ -93,13 +94,23 @@ def _tightest(options: list[Interpolated]) -> Interpolated:
 
 
 def _assess(stretch: Stretch, model: Model, rounding: float, every_step: bool) -> Interpolated:
+    """With one stencil. A long run begins anew if its margins prove too short, and is taken whole after that."""
     with np.errstate(all="ignore"):
-        prepared = prepare(stretch)
-        return over_parts(prepared, rounding, partial(_of_parts, stretch, prepared, model, every_step))
+        prepared, margin, count = prepare(stretch), MARGIN, len(stretch.series)
+        for _ in range(2):
+            try:
+                return _of_parts(stretch, prepared, model, every_step, in_parts(prepared, rounding, margin))
+            except ShortMarginError as needed:
+                margin = int(min(2 * needed.dumps, count))
+        return _of_parts(stretch, prepared, model, every_step, in_parts(prepared, rounding, count))
 
 
 def _of_parts(
-    stretch: Stretch, prepared: Stretch, model: Model, every_step: bool, parts: Parts
+    stretch: Stretch,
+    prepared: Stretch,
+    model: Model,
+    every_step: bool,
+    parts: Iterable[tuple[Figures, slice]],
 ) -> Interpolated:
     columns: dict[str, Floats] = defaultdict(lambda: np.empty(len(stretch.series)))
     seam, bounds, first, unseen_drive = Seam(), list[Bounds](), 0, 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.chaos import chaos_factor
-from icheck._methods.interpolation.errors.stroboscope import dumped_only_in_drifts
+from icheck._methods.interpolation.errors.sampling import dumped_only_in_drifts
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.blind_spots import evident_lag, visibility
 from icheck._methods.replay.gaps import ROUND_OFF_MISS

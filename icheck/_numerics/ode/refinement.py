@@ -1,7 +1,6 @@
 """Error control: split each panel until its estimated error is within the tolerance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,28 +20,25 @@ class UnresolvedError(Exception):
     """The coefficients change too fast, or the solution grows too much, to follow between these dumps."""
 
 
-@dataclass(frozen=True)
-class Refined:
-    """The P panels that were accepted, in rising order. They are the last axis of each array of `results`."""
-
-    left: Floats
-    right: Floats
-    results: list[Floats]
+Results = dict[str, Floats]  # whatever is known of some panels, which are the last axis of each array
 
 
 def refine(
     mesh: Floats,
-    attempt: Callable[[Floats, Floats], tuple[Floats, list[Floats]]],
+    attempt: Callable[[Floats, Floats], tuple[Floats, Results]],
     tolerance: float,
     order: int,
-) -> Refined:
+) -> tuple[Floats, Results]:
     """Cover the rising times of `mesh` with panels that never straddle one of them.
 
     `attempt(left, right)` solves some panels. It gives each one's relative error, which falls as its width to the
-    power `order`, and whatever results are to be kept.
+    power `order`, and its results.
+
+    Returns:
+        The starts (P,) of the panels that were accepted, in rising order, and their results.
     """
     left, right = mesh[:-1], mesh[1:]
-    accepted: list[list[Floats]] = []
+    accepted: list[tuple[Floats, Results]] = []
     total = len(left)
     for _ in range(_MOST_ROUNDS):
         if total > _MOST_PANELS:
@@ -51,13 +47,13 @@ def refine(
         excess = np.where(np.isnan(error), np.inf, error / tolerance)
         good = (excess <= 1) | ((right - left <= _FEW_ULPS * np.abs(right)) & np.isfinite(excess))
         if good.all() and not accepted:
-            return Refined(left, right, results)
-        accepted.append([part.compress(good, axis=-1) for part in (left, right, *results)])
+            return left, results
+        accepted.append((left[good], {name: each.compress(good, axis=-1) for name, each in results.items()}))
         if good.all():
-            parts = [np.concatenate(rounds, axis=-1) for rounds in zip(*accepted, strict=True)]
-            rising = np.argsort(parts[0])
-            left, right, *results = (part.take(rising, axis=-1) for part in parts)
-            return Refined(left, right, results)
+            starts, rounds = zip(*accepted, strict=True)
+            rising = np.argsort(left := np.concatenate(starts))
+            joined = {name: np.concatenate([each[name] for each in rounds], axis=-1) for name in results}
+            return left[rising], {name: each.take(rising, axis=-1) for name, each in joined.items()}
         counts = np.clip(np.ceil(_SPARE_PARTS * excess[~good] ** (1 / order)), 2, _MOST_PARTS).astype(int)
         left, right = _split(left[~good], right[~good], counts)
         total += len(left) - len(counts)

@@ -19,10 +19,8 @@ class SumMapper:
         groups, size, per_group = len(layout.grouping.couplings), 2 * len(layout.axes), blocks.per_group
         self._size = size // per_group
         first = groups * (1 + size * layout.has_centroid)  # the masses and centroids come before the moments
-        self._centroids, self._moments = (
-            slice(groups, first),
-            slice(first, first + groups * len(layout.entries)),
-        )
+        self._centroids = slice(groups, first)
+        self._moments = slice(first, first + groups * len(layout.entries))
 
         # The row of each coordinate of each block's centroid.
         by_group = groups + np.arange(groups * size).reshape(groups, self._size, per_group)

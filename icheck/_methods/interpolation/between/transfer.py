@@ -12,7 +12,7 @@ from icheck._factors import FACTORS
 from icheck._methods.interpolation.between.polynomials import columns, intervals_of, placed, weigh
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._numerics.ode.gauss import Rule, SparseMatrix, chain, collocate, gauss_rule, identity, product
-from icheck._numerics.ode.refinement import refine, relative_error
+from icheck._numerics.ode.refinement import Results, refine, relative_error
 from icheck._physics.fields import Fields
 
 _STAGES = 6  # it sets only the work, since the panels are split until they meet the tolerance
@@ -85,19 +85,19 @@ class Transfer:
     def __init__(self, stretch: Stretch, blocks: Blocks, time: Floats, edges: Floats) -> None:
         self._stretch, rule = stretch, gauss_rule(_STAGES)
 
-        def attempt(left: Floats, right: Floats) -> tuple[Floats, list[Floats]]:
+        def attempt(left: Floats, right: Floats) -> tuple[Floats, Results]:
             matrix = blocks.matrix(stretch.fields(rule.times(left, right)).linear)
             solved = collocate(rule, matrix, right - left, blocks.units, keeps_slopes=True)
             error = relative_error(solved.tails, solved.ends, blocks.units, left, right)
-            return error, [solved.ends, solved.at_nodes]
+            return error, {"ends": solved.ends, "slopes": solved.at_nodes}
 
         tolerance = FACTORS.interpolation.transfer_estimate_excess * stretch.ode_tolerance
-        panels = refine(np.union1d(time, edges) if len(edges) else time, attempt, tolerance, _STAGES)
-        self.mesh: Floats = np.append(panels.left, time[-1])
-        self.steps, self._slopes = panels.results
+        starts, panels = refine(np.union1d(time, edges) if len(edges) else time, attempt, tolerance, _STAGES)
+        self.mesh: Floats = np.append(starts, time[-1])
+        self.steps, self._slopes = panels["ends"], panels["slopes"]
         self._starts = np.broadcast_to(identity(blocks.size, 1, 1), self.steps.shape)
         if len(self.mesh) > len(time):
-            self._starts, self.steps = chain(self.steps, intervals_of(time, panels.left))
+            self._starts, self.steps = chain(self.steps, intervals_of(time, starts))
             self._slopes = product(self._slopes, self._starts[..., None, :])
 
     def at(self, rule: Rule, left: Floats, right: Floats) -> LinearMotion:

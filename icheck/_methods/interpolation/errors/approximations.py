@@ -28,12 +28,10 @@ def approximation_errors(figures: Figures, model: Model) -> dict[str, Floats]:
     if series.pair_error.any():
         bands["pair_sums"] = _pair_sums(figures)
     if series.lag_error.any() and series.layout.from_table:  # its kick is itself an estimate
-        bands["velocity_lag"] = figures.joined(_in_energy(figures, series.lag_error), 0.0)
+        bands["velocity_lag"] = figures.band(_in_energy(figures, series.lag_error))
     if neglected := series.neglected.max():
         of_axes = np.full((len(series.layout.axes), 1), neglected)
-        bands["neglected"] = figures.from_relative_errors(
-            neglected * np.maximum(_force_scale(figures), 1.0), of_axes
-        )
+        bands["neglected"] = figures.band(neglected * np.maximum(_force_scale(figures), 1.0), of_axes)
     if system := _with_another_spline(model, series.layout.axes):
         other = Figures.of(replace(figures.stretch, system=system), figures.rounding).deviations
         difference = running_max(np.abs(other - figures.deviations))
@@ -64,7 +62,7 @@ def _ode(figures: Figures) -> Floats:
     """The difference between the two Gauss rules, and at least the tolerance."""
     least = figures.stretch.ode_tolerance
     of_axes = np.full((len(figures.stretch.system.axes), 1), least)
-    return figures.from_relative_errors(np.abs(figures.invariants.curves(Contribution.ODE)) + least, of_axes)
+    return figures.band(np.abs(figures.invariants.curves(Contribution.ODE)) + least, of_axes)
 
 
 def _pair_sums(figures: Figures) -> Floats:
@@ -72,7 +70,7 @@ def _pair_sums(figures: Figures) -> Floats:
     stretch, series = figures.stretch, figures.stretch.series
     typical = series.pair_error.mean() / (np.abs(series.sums.pair_virial).mean() + np.finfo(float).tiny)
     scaled = typical * np.abs(figures.invariants.curves(Contribution.PAIR_SCALE))
-    band = figures.joined(_in_energy(figures, series.pair_error) + scaled, 0.0)
+    band = figures.band(_in_energy(figures, series.pair_error) + scaled)
     if series.tensor_error.any():
         errors = PairRates(replace(series.sums, pair_tensor=series.tensor_error), stretch.fields(series.time))
         rates = Laws(stretch).rates(errors)[TRACE_LAWS:]
@@ -100,8 +98,8 @@ def lag_errors(figures: Figures) -> tuple[Floats | float, Floats | float]:
         0.0 if series.layout.from_table else figures.invariants.from_errors_at_dumps(_left_by_lag(stretch))
     )
     most = FACTORS.interpolation.mid_step * running_max(figures.largest)
-    hidden = np.minimum(figures.from_relative_errors(at_dumps, relative), most) if series.age.any() else 0.0
-    return hidden, figures.from_relative_errors(at_dumps + typical * _force_scale(figures), relative)
+    hidden = np.minimum(figures.band(at_dumps, relative), most) if series.age.any() else 0.0
+    return hidden, figures.band(at_dumps + typical * _force_scale(figures), relative)
 
 
 def _left_by_lag(stretch: Stretch) -> Floats:
@@ -116,10 +114,8 @@ def _left_by_lag(stretch: Stretch) -> Floats:
 
 def _force_scale(figures: Figures) -> Floats:
     """(4, F): what a force that is off by its whole size does to the invariants."""
-    pair, external = (
-        figures.invariants.curves(source) for source in (Contribution.PAIR_SCALE, Contribution.EXTERNAL_SCALE)
-    )
-    return np.asarray(np.maximum(np.abs(pair), np.abs(external)))
+    sources = Contribution.PAIR_SCALE, Contribution.EXTERNAL_SCALE
+    return np.asarray(np.abs([figures.invariants.curves(source) for source in sources]).max(axis=0))
 
 
 def _in_energy(figures: Figures, errors: Floats) -> Floats:

@@ -32,7 +32,10 @@ def encounter_errors(figures: Figures, derived: Floats | None) -> tuple[Floats |
         sharpness = min(passages / factors.encounter_safety, 1.0)
     band = figures.curves(Contribution.ENCOUNTERS, in_quadrature=True)
     band *= factors.encounter_safety
-    band += figures.by_law(factors.end_spike_safety * _end_spikes(stretch))
+    spikes = factors.end_spike_safety * _end_spikes(stretch)
+    band += figures.accumulate(
+        spikes[[0, 1, 2, 0]], spikes, in_quadrature=True
+    )  # the fourth curve is K's too
     higher = _peak_of_step_error(figures, band) if law and not law.softening else 0.0
     if derived is not None:
         rough = figures.curves(Contribution.ROUGHNESS, in_quadrature=True)

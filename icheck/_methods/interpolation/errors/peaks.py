@@ -9,7 +9,6 @@ from icheck._methods.crossings import running_totals
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.invariants import CURVES, InvariantCurves
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS
-from icheck._methods.interpolation.laws.planes import PlaneCurves
 from icheck._numerics.pieces import row_pieces, running_max
 
 _LEVEL = 1 - 1e-9  # a size is 1 at each new record, and round-off must not say which of two is higher
@@ -30,20 +29,19 @@ def between_dumps(figures: Figures) -> tuple[Floats, Floats]:
     higher[planes] = lower[planes] = FACTORS.interpolation.window_error * figures.sizes[planes]
     for places, window in figures.planes.windows:
         for piece in row_pieces(len(places), len(time)):
-            higher[planes][places[piece]] += _of_plane(figures.planes, places[piece], window.crossings)
+            higher[planes][places[piece]] += _of_plane(figures, places[piece], window.crossings)
     # A curve can jump at a hard edge, and peak on the side of it that no dump shows.
     if edges := len(figures.stretch.system.edges(time)):
         higher += min(edges / (len(time) - 1), 1.0) * figures.largest
     return higher, lower
 
 
-def _of_plane(planes: PlaneCurves, laws: list[int], crossings: Floats) -> Floats:
+def _of_plane(figures: Figures, laws: list[int], crossings: Floats) -> Floats:
     """How much larger the curves of these laws of one plane can be. The window has two ends, and a peak at each."""
-    residuals, weights = planes.intervals.residuals[TRACE_LAWS:][laws], planes.weights[laws]
+    residuals, weights = figures.intervals.residuals[TRACE_LAWS:][laws], figures.planes.weights[laws]
     unit = weights[:, -1:]
-    band = 2 * running_max(
-        peak_heights(planes.stretch.series.time, running_totals(residuals) * unit) * (weights / unit)
-    )
+    peaks = peak_heights(figures.stretch.series.time, running_totals(residuals) * unit)
+    band = 2 * running_max(peaks * (weights / unit))
     if not (spans := np.diff(crossings)).max() <= 1:
         # Of an interval that is longer than a crossing time, one window may hold the whole residual.
         band[:, 1:] += (1 - 1 / np.maximum(spans, 1)) * np.abs(residuals) * weights[:, 1:]
@@ -52,11 +50,8 @@ def _of_plane(planes: PlaneCurves, laws: list[int], crossings: Floats) -> Floats
 
 def _share_lost(invariants: InvariantCurves, curves: slice) -> Floats:
     """The share of these curves that goes if the size of their terms has been larger between two dumps."""
-    stretch, log_size, multipliers = (
-        invariants.stretch,
-        invariants.log_size[curves],
-        invariants.multipliers[curves],
-    )
+    stretch, log_size = invariants.stretch, invariants.log_size[curves]
+    multipliers = invariants.multipliers[curves]
     kinetic = stretch.series.sums.totals.vv / 2
     excess = np.maximum(invariants.intervals.kinetic_peak - np.maximum(kinetic[:-1], kinetic[1:]), 0)
     size = term_sizes(multipliers, stretch.sizes)

@@ -8,7 +8,7 @@ from icheck._methods.interpolation.between.interpolant import over_interpolants
 from icheck._methods.interpolation.laws.figures import PARTS, Figures
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS
 from icheck._methods.interpolation.laws.sources import Contribution
-from icheck._numerics.pieces import by_columns, over_columns, running_max
+from icheck._numerics.pieces import running_max
 
 
 def _averaging(figures: Figures) -> float:
@@ -25,30 +25,20 @@ def precision_error(figures: Figures) -> Floats:
     stretch, invariants, planes = figures.stretch, figures.invariants, figures.planes
     series = stretch.series
     noise, size = figures.rounding * _averaging(figures), len(stretch.system.axes)
-    timing, rates = series.time_error, invariants.at_dumps.rates
-    errors = noise * stretch.sizes
-    if np.any(timing):
-        errors += timing * np.abs(rates[:TRACE_LAWS])
-    of_invariants = invariants.from_errors_at_dumps(errors)
+    of_times = series.time_error * np.abs(figures.intervals.rates)
+    of_invariants = invariants.from_errors_at_dumps(noise * stretch.sizes + of_times[:TRACE_LAWS])
 
     # A plane's digits are spent on its distance from the origin. Errors as wide as the plane do not average out.
-    def blurred(resolution: Floats, sizes: Floats) -> Floats:
-        blur = (resolution / sizes).reshape(2, size, -1).sum(axis=0)
-        return np.asarray(blur * (_averaging(figures) + blur))
-
-    def add_timing(band: Floats, timing: Floats, rates: Floats, weights: Floats) -> None:
-        band += 2 * (timing * np.abs(rates)) * weights  # at both ends of the window
-
-    relative = by_columns(blurred, planes.scales.resolution, planes.scales.of_cloud)
+    blur = (planes.scales.resolution / planes.scales.of_cloud).reshape(2, size, -1).sum(axis=0)
+    relative = blur * (_averaging(figures) + blur)
     if series.layout.constants_from_file:  # a force goes as the product or the ratio of two of them
         scales = np.abs(invariants.curves(Contribution.PAIR_SCALE))
         scales += np.abs(invariants.curves(Contribution.EXTERNAL_SCALE)) * bool(stretch.system.field_terms)
         of_invariants += 2 * figures.rounding * scales
         relative += 2 * figures.rounding
-    band = figures.from_relative_errors(of_invariants, relative)
-    if np.any(timing):
-        over_columns(add_timing, band[PARTS["planes"]], timing, rates[TRACE_LAWS:], planes.weights)
-    band[PARTS["planes"]] = running_max(band[PARTS["planes"]])
+    band = figures.band(of_invariants, relative)
+    # A plane's window has a rounded time at both its ends.
+    band[PARTS["planes"]] = running_max(band[PARTS["planes"]] + 2 * of_times[TRACE_LAWS:] * planes.weights)
 
     # Short numbers may be exact and not rounded. Rounding errors would show in the curves as noise.
     families = figures.families

@@ -5,7 +5,6 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.interpolation.laws.figures import Figures
-from icheck._numerics.pieces import by_columns
 
 
 def leak_error(figures: Figures) -> Floats:
@@ -17,10 +16,7 @@ def leak_error(figures: Figures) -> Floats:
     sizes = scales.of_cloud.reshape(2, size, -1)
     wide = scales.has_width if scales.has_width.any() else slice(None)
     share = figures.rounding + figures.stretch.series.neglected.max()
-    errors = by_columns(
-        lambda sizes: share * (sizes[:, wide].max(axis=1, keepdims=True) / sizes).max(axis=0), sizes
-    )
-    return figures.from_relative_errors(0.0, errors)
+    return figures.band(0.0, share * (sizes[:, wide].max(axis=1, keepdims=True) / sizes).max(axis=0))
 
 
 def unchecked_axes(figures: Figures) -> list[int]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._methods.interpolation.laws.coefficients import Ratios
-from icheck._methods.interpolation.laws.intervals import AtDumps, Intervals, solve_intervals
+from icheck._methods.interpolation.laws.intervals import Intervals, solve_intervals
 from icheck._methods.interpolation.laws.invariants import CURVES, InvariantCurves
 from icheck._methods.interpolation.laws.laws import TRACE_LAWS
 from icheck._methods.interpolation.laws.planes import PlaneCurves
 from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.stretch import CarriedOver, Stretch
-from icheck._numerics.pieces import by_columns, running_max
+from icheck._numerics.pieces import running_max
 
 PARTS = {"invariants": slice(CURVES), "planes": slice(CURVES, None)}
 
@@ -34,24 +34,11 @@ class Figures:
     rounding: float  # the relative error of the stored numbers
 
     @classmethod
-    def of(cls, stretch: Stretch, rounding: float) -> "Figures":
-        """Raises `UnresolvedError` if the dumps are too far apart for the laws to be followed."""
-        return cls.of_solved(
-            stretch, *solve_intervals(stretch, Ratios.of(stretch), range(len(stretch.series))), rounding
-        )
-
-    @classmethod
-    def of_solved(
-        cls, stretch: Stretch, intervals: Intervals, at_dumps: AtDumps, rounding: float
-    ) -> "Figures":
-        """From what `solve_intervals` has given."""
-        return cls(
-            stretch,
-            intervals,
-            InvariantCurves.of(stretch, intervals, at_dumps),
-            PlaneCurves.of(stretch, intervals, rounding),
-            rounding,
-        )
+    def of(cls, stretch: Stretch, rounding: float, solved: Intervals | None = None) -> "Figures":
+        """Raises `UnresolvedError` if the intervals are not yet `solved`, and are too long for that."""
+        intervals = solved or solve_intervals(stretch, Ratios.of(stretch), range(len(stretch.series)))
+        invariants = InvariantCurves.of(stretch, intervals)
+        return cls(stretch, intervals, invariants, PlaneCurves.of(stretch, intervals, rounding), rounding)
 
     @cached_property
     def deviations(self) -> Floats:
@@ -66,7 +53,7 @@ class Figures:
     @cached_property
     def largest(self) -> Floats:
         """(F,): the largest of those at each dump."""
-        return by_columns(lambda sizes: sizes.max(axis=0), self.sizes)
+        return np.asarray(self.sizes.max(axis=0))
 
     @cached_property
     def tops(self) -> Floats:
@@ -108,9 +95,7 @@ class Figures:
             increments=np.concatenate([[increments], self.intervals.increments[1:]]),
             integrals=np.concatenate([[by_law], self.intervals.integrals[1:]]),
         )
-        invariants = replace(self.invariants, intervals=intervals)
-        planes = replace(self.planes, intervals=intervals)
-        return replace(self, intervals=intervals, invariants=invariants, planes=planes)
+        return replace(self, intervals=intervals, invariants=replace(self.invariants, intervals=intervals))
 
     def before(self, row: int, margin: int = 0, pair_energy: float = 0.0) -> CarriedOver:
         """What a part that starts at the dump `row` takes over. The other arguments are as in `CarriedOver`."""
@@ -134,24 +119,12 @@ class Figures:
         self, increments: Floats, by_law: Floats, in_quadrature: bool = False, start: Floats | float = 0.0
     ) -> Floats:
         """The curves of `increments` (4, I) to invariants that are at `start`, and `by_law` (3 + L, I) to the laws."""
-        curves = np.zeros((CURVES + len(self.planes.laws), len(self.stretch.series)))
-        curves[:CURVES] = self.invariants.accumulate(increments, in_quadrature, start)
-        self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature, curves[CURVES:])
-        return curves
+        of_invariants = self.invariants.accumulate(increments, in_quadrature, start)
+        return np.vstack([of_invariants, self.planes.accumulate(by_law[TRACE_LAWS:], in_quadrature)])
 
-    def joined(self, invariants: Floats | float, planes: Floats | float) -> Floats:
-        """An array like the curves, from its two parts."""
-        whole = np.empty(self.deviations.shape)
-        whole[PARTS["invariants"]], whole[PARTS["planes"]] = invariants, planes
-        return whole
-
-    def from_relative_errors(self, of_invariants: Floats | float, of_axes: Floats) -> Floats:
-        """A band (4 + L, F) that has `of_invariants`, and what errors (D, F) relative to each axis's sizes do."""
+    def band(self, of_invariants: Floats | float, of_axes: Floats | None = None) -> Floats:
+        """(4 + L, F): `of_invariants`, and for the planes what errors (D, F) relative to each axis's sizes do."""
         band = np.empty(self.deviations.shape)
         band[:CURVES] = of_invariants
-        self.planes.from_relative_errors(of_axes, band[CURVES:])
+        band[CURVES:] = 0.0 if of_axes is None else self.planes.from_relative_errors(of_axes)
         return band
-
-    def by_law(self, by_law: Floats) -> Floats:
-        """`accumulate` in quadrature, for errors (3 + L, I) that are given for the laws alone."""
-        return self.accumulate(np.vstack([by_law[:TRACE_LAWS], by_law[:1]]), by_law, in_quadrature=True)

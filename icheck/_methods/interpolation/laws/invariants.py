@@ -12,32 +12,13 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.adjoint import first_multipliers, term_sizes
-from icheck._methods.interpolation.laws.intervals import AtDumps, Intervals
+from icheck._methods.interpolation.laws.intervals import Intervals
 from icheck._methods.interpolation.laws.sources import Contribution
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.pieces import by_columns
 from icheck._numerics.products import running_products
 
 CURVES = 4
-_LOG_RANGE = (
-    100.0  # sizes may grow by e to this power within one running sum, whose squares then stay in range
-)
-
-
-@dataclass(frozen=True)
-class PaperInvariant:
-    """The paper's quantities, for f₂ = 1 and f₂' = f₂'' = 0 at the start. They may overflow to infinity.
-
-    Attributes:
-        f2, f2_dot, f2_ddot: (F,): the auxiliary function and its derivatives.
-        initial, change: I₀, and (F,) I − I₀.
-    """
-
-    f2: Floats
-    f2_dot: Floats
-    f2_ddot: Floats
-    initial: float
-    change: Floats
+_LOG_RANGE = 100.0  # the most that `log_size` grows within one running sum. Its squares then stay in range
 
 
 @dataclass(frozen=True)
@@ -51,18 +32,14 @@ class InvariantCurves:
 
     stretch: Stretch
     intervals: Intervals
-    at_dumps: AtDumps
     multipliers: Floats
     log_size: Floats
 
     @classmethod
-    def of(cls, stretch: Stretch, intervals: Intervals, at_dumps: AtDumps) -> "InvariantCurves":
+    def of(cls, stretch: Stretch, intervals: Intervals) -> "InvariantCurves":
         before = stretch.before
-        start = (
-            before.multipliers
-            if before
-            else np.vstack([first_multipliers(at_dumps.mean_potential[0]), [1, 0, 0]])
-        )
+        first = np.vstack([first_multipliers(intervals.mean_potential[0]), [1.0, 0.0, 0.0]])
+        start = before.multipliers if before else first
         products, exponents = running_products(np.moveaxis(intervals.propagators, -1, 0))
         multipliers = np.repeat(start[..., None], len(stretch.series), axis=2)
         multipliers[:3, :, 1:] = np.einsum("ck,ikf->cif", start[:3], np.moveaxis(products, 0, -1).copy())
@@ -76,9 +53,9 @@ class InvariantCurves:
         log_size = np.fmax.accumulate(log_size, axis=1)
         log_size[np.isneginf(log_size)] = 0.0
         multipliers *= np.exp(log_scale - log_size)[:, None]
-        return cls(
-            stretch, intervals, at_dumps, multipliers, log_size + (before.log_size[:, None] if before else 0)
-        )
+        if before:
+            log_size += before.log_size[:, None]
+        return cls(stretch, intervals, multipliers, log_size)
 
     @property
     def damping(self) -> Floats:
@@ -148,11 +125,8 @@ class InvariantCurves:
     def from_errors_at_dumps(self, errors: Floats) -> Floats:
         """(4, F): what `errors` (3, F) in K, M and R do to the curves. Each dump is compared with the first."""
 
-        def with_first(multipliers: Floats, errors: Floats, log_size: Floats) -> Floats:
-            return term_sizes(multipliers, errors) + first * np.exp(self.log_size[:, :1] - log_size)
-
-        first = term_sizes(self.multipliers[..., :1], errors[:, :1])
-        band = by_columns(with_first, self.multipliers, errors, self.log_size)
+        own = term_sizes(self.multipliers, errors)
+        band = own + own[:, :1] * np.exp(self.log_size[:, :1] - self.log_size)
         band[:, 0] = 0.0
         return band
 
@@ -162,15 +136,22 @@ class InvariantCurves:
         if self.stretch.before:
             return self.stretch.before.invariant
         energy, _, extent = self.stretch.series[:1].sums.balances()[:, 0]
-        return float(energy + self.at_dumps.mean_potential[0] * extent)
+        return float(energy + self.intervals.mean_potential[0] * extent)
 
-    def paper(self) -> PaperInvariant:
-        """From the first λ. Without friction it is (f₂, −f₂'/2, f₂''/4 + f₂ V/R)."""
-        potential, friction = self.at_dumps.mean_potential, self.at_dumps.friction
+    def mixture(self, f2: float, f2_dot: float, f2_ddot: float) -> Floats:
+        """(3,): how much of each of the three invariants makes up the one whose f₂ starts like this."""
+        return np.array([f2, -f2_dot / 2, (f2_ddot + self.intervals.friction[0] * f2_dot) / 4])
+
+    def in_papers_terms(self, mixture: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """(F,) each: f₂, f₂', f₂'' and I − I₀ of this `mixture`. They may overflow to infinity.
+
+        Without friction, λ = (f₂, −f₂'/2, f₂''/4 + f₂ V/R). With it, λ is larger by exp(2 ∫γ dt).
+        """
+        used, intervals = np.flatnonzero(mixture), self.intervals
+        shares, log_size = mixture[used, None], self.log_size[used]
         with np.errstate(over="ignore", invalid="ignore"):
-            undamped = np.exp(self.log_size[0] - 2 * self.damping)
-            f2, half_slope, rest = self.multipliers[0] * undamped
-            change = self.curves()[0] * np.exp(self.log_size[0])
-            slope = -2 * half_slope
-            curvature = 4 * (rest - f2 * potential) + 2 * friction * half_slope
-        return PaperInvariant(f2, slope, curvature, self.initial, change)
+            undamped = shares * np.exp(log_size - 2 * self.damping)
+            f2, second, third = np.einsum("cf,ckf->kf", undamped, self.multipliers[used])
+            change = (shares * np.exp(log_size) * self.curves()[used]).sum(axis=0)
+            f2_ddot = 4 * (third - f2 * intervals.mean_potential) + 2 * intervals.friction * second
+            return f2, -2 * second, f2_ddot, change

@@ -9,7 +9,9 @@ R = Σ m x². P is the power of the external force, S the virial Σ x·force, an
 The second is for the centroid c and the matrix σ of second moments about it. f is all force that is not linear.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -65,10 +67,6 @@ class Laws:
     def __len__(self) -> int:
         return TRACE_LAWS + len(self.planes)
 
-    def _mirror(self, entry: Entry) -> Entry:
-        """x_j v_i for x_i v_j."""
-        return entry[1] - self._size, entry[0] + self._size
-
     def feeding(self, law: PlaneLaw) -> list[int] | None:
         """The places of the laws through which a force reaches this one; None if it acts on this one directly.
 
@@ -90,40 +88,30 @@ class Laws:
     def values(self, sums: Sums) -> Floats:
         """(3 + L, ...): K, M and R, then the planes' sums such as Σ m x and Σ m x v."""
         whole, places = sums.whole, sums.layout.places
-        values = [*sums.balances()]
-        for law in self.planes:
-            match law.coordinates:
-                case (first, second):
-                    moment = whole.moments[places[first, second]]
-                    values.append(
-                        moment - whole.moments[places[self._mirror((first, second))]]
-                        if law.angular
-                        else moment
-                    )
-                case _:
-                    values.append(whole.mass * whole.centroid[law.coordinates[0]])
-        return np.array(values)
+        of_planes = self._of_planes(
+            lambda own: whole.mass * whole.centroid[own], lambda own: whole.moments[places[own]]
+        )
+        return np.array([*sums.balances(), *of_planes])
 
     def rates(self, *causes: Rates) -> Floats:
         """(3 + L, ...): what these forces together give for the derivatives of `values`."""
-        rates, untouched = np.empty((len(self), *causes[0].sums.pair_energy.shape)), np.ones(len(self), bool)
-        for cause in causes:
-            parts = [cause.trace(1, 1), sum_of([cause.trace(0, 1), cause.trace(1, 0)]), 2 * cause.trace(0, 0)]
-            for law in self.planes:
-                match law.coordinates:
-                    case (first, second):
-                        rate = cause.of_entry((first, second))
-                        parts.append(
-                            rate - cause.of_entry(self._mirror((first, second))) if law.angular else rate
-                        )
-                    case _:
-                        parts.append(cause.push(law.coordinates[0]))
-            for place, part in enumerate(parts):
-                if isinstance(part, np.ndarray):
-                    rates[place] = part if untouched[place] else rates[place] + part
-                    untouched[place] = False
-        rates[untouched] = 0.0
+        shares = [[*cause.of_trace_laws(), *self._of_planes(cause.push, cause.of_entry)] for cause in causes]
+        rates = np.empty((len(self), *causes[0].sums.pair_energy.shape))
+        for place, parts in enumerate(zip(*shares, strict=True)):
+            rates[place] = sum_of(parts)
         return rates
+
+    def _of_planes(self, of_centroid: Callable[[int], Any], of_moment: Callable[[Entry], Any]) -> list[Any]:
+        """One side of each plane's law, from that side for a coordinate of the centroid and for a second moment."""
+
+        def side(law: PlaneLaw) -> Any:
+            if len(law.coordinates) == 1:
+                return of_centroid(law.coordinates[0])
+            first, second = law.coordinates
+            moment = of_moment((first, second))
+            return moment - of_moment((second - self._size, first + self._size)) if law.angular else moment
+
+        return [side(law) for law in self.planes]
 
 
 def residuals(stretch: Stretch) -> Floats:

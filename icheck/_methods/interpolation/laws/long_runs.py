@@ -1,11 +1,10 @@
 """The figures of a long run, one overlapping part at a time, so that its length does not set the memory."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 
@@ -18,33 +17,20 @@ from icheck._numerics.pieces import keep_freed_memory
 from icheck._numerics.threads import ahead
 
 # The fewest dumps in a part and in its overlaps. They size the memory, and make a whole number of interpolants.
-_PART, _MARGIN = 88_000, 1000
+_PART, MARGIN = 88_000, 1000
 _MARGINS_PER_PART = 8
 _CROSSINGS = 2.0  # in a margin: the window of a plane's curve, and that of its scales
 
-Parts = Iterable[tuple[Figures, slice]]  # each one's figures, and its own dumps. The others are its margins
-Result = TypeVar("Result")
 
-
-class _ShortMarginError(Exception):
+class ShortMarginError(Exception):
     """The planes' curves would not be those of the whole run, unless a margin had so many `dumps`."""
 
     def __init__(self, dumps: float) -> None:
         self.dumps = dumps
 
 
-def over_parts(stretch: Stretch, rounding: float, work: Callable[[Parts], Result]) -> Result:
-    """`work` on the parts. It begins anew if they prove too short, and after a second time gets the run whole."""
-    margin, count = _MARGIN, len(stretch.series)
-    for _ in range(2):
-        try:
-            return work(_parts(stretch, rounding, margin))
-        except _ShortMarginError as needed:
-            margin = int(min(2 * needed.dumps, count))
-    return work(_parts(stretch, rounding, count))
-
-
-def _parts(stretch: Stretch, rounding: float, margin: int) -> Iterator[tuple[Figures, slice]]:
+def in_parts(stretch: Stretch, rounding: float, margin: int) -> Iterator[tuple[Figures, slice]]:
+    """Each part's figures, and its own dumps. The others are margins of this length, shared with its neighbours."""
     count, length = len(stretch.series), max(_PART, _MARGINS_PER_PART * margin)
     owns = list(pairwise([0, *range(length, count - length // 8, length), count]))
     spans = [range(max(first - margin, 0), min(stop + margin + 1, count)) for first, stop in owns]
@@ -54,12 +40,12 @@ def _parts(stretch: Stretch, rounding: float, margin: int) -> Iterator[tuple[Fig
     before, earlier = stretch.before, None
     for (first, stop), rows, solved in zip(owns, spans, solutions, strict=True):
         part = replace(stretch, series=stretch.series[rows.start : rows.stop], before=before)
-        figures = Figures.of_solved(stretch if len(owns) == 1 else part, *solved, rounding)
+        figures = Figures.of(stretch if len(owns) == 1 else part, rounding, solved)
         own = slice(first - rows.start, stop - rows.start)
         seen = [*figures.planes.scales.has_width, *figures.planes.scales.is_seen]
         needed = _needed_margin(figures, own) if seen == (earlier or seen) else math.inf
         if needed > margin:
-            raise _ShortMarginError(needed)
+            raise ShortMarginError(needed)
         yield figures, own
         if stop < count:
             before, earlier = figures.before(own.stop - margin, margin), seen

@@ -57,6 +57,10 @@ class Rates(ABC):
             self._traces[first, second] = sum_of(parts)
         return self._traces[first, second]
 
+    def of_trace_laws(self) -> tuple[Any, Any, Any]:
+        """The rates of change of K, M and R."""
+        return self.trace(1, 1), sum_of([self.trace(0, 1), self.trace(1, 0)]), 2 * self.trace(0, 0)
+
     def of_entry(self, entry: Entry) -> Any:
         """The rate of change of one second moment."""
         first, second = entry

@@ -9,7 +9,7 @@ from icheck._factors import FACTORS
 from icheck._methods.crossings import running_totals, within_a_crossing
 from icheck._methods.interpolation.laws.intervals import Intervals
 from icheck._methods.interpolation.stretch import Stretch
-from icheck._numerics.pieces import by_columns, running_max
+from icheck._numerics.pieces import running_max
 from icheck._sums.series import Series
 
 _EMPTY = 1e-140  # the size of an empty plane; its square is still a normal number
@@ -61,16 +61,14 @@ class Scales:
 
         of_cloud, crossings = np.empty(sizes.shape), np.empty(travel.shape)
         of_centroid = np.empty(sizes.shape) if len(intervals.impulse) else of_cloud
-        judged_before = (
-            before.margin if before else 0
-        )  # the part's start cuts the windows of these dumps short
+
         for axis in range(size):
             of_cloud[axis] = lengths = sizes[axis, ahead] + _EMPTY
             crossings[axis] = passed = _crossings(lengths, travel[axis])
             # A speed counts as at least the size over the crossing time, since a cold plane has none of its own.
             durations = within_a_crossing(series.time, passed) + _TINY
             mean_speed = within_a_crossing(travel[axis], passed) / durations
-            mean_speed[:judged_before] = 0.0
+            mean_speed[: before.margin if before else 0] = 0.0  # a part's start cuts these windows short
             speeds = np.maximum(sizes[size + axis], running_max(mean_speed))[ahead]
             slowest = FACTORS.interpolation.slowest_speed * lengths / np.ptp(series.time)
             of_cloud[size + axis] = np.maximum(speeds, slowest) + _EMPTY
@@ -93,11 +91,10 @@ def _resolution(series: Series, squares: list[Floats], rounding: float) -> Float
     size, share = len(series.layout.axes), FACTORS.interpolation.round_off_share
     decimals = np.repeat(series.decimals.max(axis=1), size)[:, None]
 
-    def of_columns(about_centroid: Floats, about_origin: Floats, mass: Floats) -> Floats:
-        widest = np.repeat(np.sqrt(about_centroid.reshape(2, size, -1).max(axis=1)), size, axis=0)
-        return np.asarray(rounding * np.sqrt(about_origin) + decimals * np.sqrt(mass) + share * widest)
-
-    return by_columns(of_columns, squares[0], squares[-1], series.total_mass)
+    widest = np.repeat(np.sqrt(squares[0].reshape(2, size, -1).max(axis=1)), size, axis=0)
+    return np.asarray(
+        rounding * np.sqrt(squares[-1]) + decimals * np.sqrt(series.total_mass) + share * widest
+    )
 
 
 def _exceeds(squares: Floats, resolution: Floats) -> Bools:
