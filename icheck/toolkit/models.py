@@ -98,9 +98,9 @@ def pushed(elements: Sequence[Any], cloud: Floats, gamma: float) -> Floats:
 
 def turned_axes(yaw: float, pitch: float, roll: float) -> Floats:
     """(3, 3): the x, y and s after an element of kind "frame_change", as columns, for angles in radians."""
-    from icheck._model.elements import frame_change
+    from icheck._model.elements import rotations
 
-    return frame_change.turned_axes(yaw, pitch, roll)
+    return rotations.turned_axes(yaw, pitch, roll)
 
 
 def force_jumps(model: "Model", times: Floats) -> tuple[Floats, float]:

@@ -39,6 +39,30 @@ def test_a_magnet_moves_particles_alike_both_ways(case):
     assert np.abs(plain - start).max() > 1e-6
 
 
+@pytest.mark.parametrize("hamiltonian", ["exact", "chromatic"])
+@pytest.mark.parametrize("length", [0.7, -0.7])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"rc": 2.0, "dipole": 0.03},
+        {"rc": 2.0, "dipole": -0.5, "truncated": True},  # no field at all
+        {"rc": 0.0, "dipole": 0.03},
+        {"rc": 1e9, "dipole": 1e-9},
+        {"rc": -2.0, "dipole": 0.03, "skew_dipole": 0.02, "k": 5.0},
+    ],
+    ids=str,
+)
+def test_a_closed_map_agrees_with_the_integration(keys, length, hamiltonian):
+    ends = []
+    for sextupole in (0.0, 1e-30):  # which has no closed map
+        bend = KINDS["bend"](
+            kind="bend", length=length, hamiltonian=hamiltonian, normal=(0, sextupole), **keys
+        )
+        ends.append(cloud())
+        bend.push(ends[-1], REFERENCE, 1.0)
+    assert np.abs(ends[0] - ends[1]).max() < 1e-11  # the integration's own tolerance
+
+
 def test_a_chain_of_kicks_is_its_matrices_and_kicks_in_turn():
     rng = np.random.default_rng(0)
     start, matrices = rng.normal(0, 0.01, (6, 1100)), np.eye(7) + rng.normal(0, 0.01, (6, 7, 7))

@@ -1,11 +1,12 @@
 """Every kind of element moves particles as its Hamiltonian says."""
 
-from typing import get_args
+from typing import ClassVar, get_args
 
 import numpy as np
 import pytest
 from support.hamiltonians import CASES, DIFFERENCED, INTEGRATED, REFERENCE, cloud
 
+from icheck._model.elements.base import Knob
 from icheck._model.elements.kinds import KINDS
 from icheck._model.elements.thick import Thick
 
@@ -71,6 +72,15 @@ def test_a_setting_that_is_a_percent_off_would_show(case):
         changed = element.adjusted(knob, 1.01 * element.setting(knob))
         assert np.abs(through(changed, cloud())[0] - end).max() > 3 * case.tolerance, knob
     assert knobs
+
+
+def test_a_kind_may_list_its_knobs_itself():
+    class Channel(Thick):
+        strength: float
+
+        knobs: ClassVar[dict[str, Knob]] = {"strength": Knob("strength")}
+
+    assert Channel(kind="channel", length=1.0, strength=2.0).adjustable()["strength"] == Knob("strength")
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)

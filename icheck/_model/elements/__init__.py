@@ -1,1 +1,1 @@
-"""The kinds of lattice element: each file has one kind's keys, and what it does to a particle."""
+"""The kinds of lattice element: each class has one kind's keys, and what it does to a particle."""

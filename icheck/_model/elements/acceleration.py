@@ -1,7 +1,7 @@
 """Uniform electric and magnetic fields along the axis."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -14,11 +14,10 @@ from icheck._model.sections import Number, Word
 class Acceleration(Thick):
     """γ grows by `ez` a metre. `bz` is the magnetic field times q/mc, in 1/m."""
 
-    ez: Number
-    bz: Number = 0.0
+    ez: Annotated[Number, Knob("electric field")]
+    bz: Annotated[Number, Knob("magnetic field")] = 0.0
     hamiltonian: Annotated[Literal["linear", "chromatic"], Word] = "linear"
 
-    knobs: ClassVar[dict[str, Knob]] = {"ez": Knob("electric field"), "bz": Knob("magnetic field")}
     symbol = "cavity"
 
     @property
@@ -50,11 +49,8 @@ class Acceleration(Thick):
         sinc = sin / larmor if larmor else flight
         place, momentum = z[X] + 1j * z[Y], z[PX] + 1j * z[PY]
         turn = cos - 1j * sin
-        place, momentum = (
-            turn * (cos * place + sinc * momentum),
-            turn * (cos * momentum - larmor * sin * place),
-        )
-        z[X], z[PX], z[Y], z[PY] = place.real, momentum.real, place.imag, momentum.imag
+        ends, momenta = turn * (cos * place + sinc * momentum), turn * (cos * momentum - larmor * sin * place)
+        z[X], z[PX], z[Y], z[PY] = ends.real, momenta.real, ends.imag, momenta.imag
 
     def passed(self, reference: Reference, length: float) -> Reference:
         time = float(self._integrals(reference.gamma, length)[1])

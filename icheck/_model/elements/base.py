@@ -6,6 +6,8 @@ excess energy over c, and the momenta are over the reference particle's. A cloud
 """
 
 import math
+from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +23,8 @@ MAX_STEPS = 10**9
 
 Count = Annotated[int, BeforeValidator(no_booleans), Field(ge=1, le=MAX_STEPS)]
 Size = Annotated[Number, Field(ge=0)]
+Side = Annotated[Literal["entry", "exit"], Word]
+Multipoles = Annotated[tuple[Number, ...], Field(max_length=32)]
 Hamiltonian = Annotated[Literal["linear", "chromatic", "exact"], Word]
 
 
@@ -64,10 +68,12 @@ class Reference(NamedTuple):
 
 
 class Knob(NamedTuple):
-    """Says that the diagnosis may fit one of an element's keys, and how a finding words it.
+    """Marks a key that the diagnosis may fit, as in `k: Annotated[Number, Knob("gradient")]`.
+
+    An element's first knob is also tried with its sign reversed.
 
     Attributes:
-        word: What to call it.
+        word: What a finding calls it.
         power: The element's strength goes as this power of it; 0 if it is no strength.
         unit: Written after a difference.
     """
@@ -101,7 +107,6 @@ class LatticeElement(Section):
     aperture_x: Size = 0.0
     aperture_y: Size = 0.0
 
-    knobs: ClassVar[dict[str, Knob]] = {}
     keeps_time: ClassVar[bool] = False
     """Whether its maps depend on when the reference particle arrives."""
     symbol: ClassVar[str] = "other"
@@ -166,6 +171,12 @@ class LatticeElement(Section):
         """What becomes of it when its neighbour of the same name changes so."""
         return self
 
+    @property
+    def knobs(self) -> dict[str, Knob]:
+        """By their keys."""
+        fields = type(self).model_fields.items()
+        return {key: mark for key, field in fields for mark in field.metadata if isinstance(mark, Knob)}
+
     def adjustable(self) -> dict[str, Knob]:
         """The knobs that act. An entry of a list is written as in "normal 2"."""
         knobs: dict[str, Knob] = {}
@@ -200,12 +211,22 @@ def identity_with(entries: dict[tuple[int, int], float]) -> Floats:
     return matrix
 
 
+def thin_lens(x: float, y: float) -> Floats:
+    """The matrix of a lens that has one over these focal lengths."""
+    return identity_with({(PX, X): -x, (PY, Y): -y})
+
+
 def moved(matrix: Floats, cloud: Floats) -> Floats:
     """(6, N): a new cloud, after a 7 × 7 matrix."""
     result = matrix[:6, :6] @ cloud
     if matrix[:6, ONE].any():
         result += matrix[:6, ONE:]
     return result
+
+
+def complex_strengths(normal: Sequence[float], skew: Sequence[float]) -> list[complex]:
+    """normal + i skew, for each order that either list has."""
+    return [complex(*pair) for pair in zip_longest(normal, skew, fillvalue=0.0)]
 
 
 def momentum(pt: Floats, reference: Reference) -> Floats:

@@ -1,13 +1,12 @@
 """A sector bend, also with a gradient or higher multipoles."""
 
 import math
-from itertools import zip_longest
-from typing import ClassVar, Self
+from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from icheck._model.elements.base import Knob, Reference
-from icheck._model.elements.magnet import Magnet, MagnetField, Multipoles
+from icheck._model.elements.base import Knob, Multipoles, Reference, complex_strengths
+from icheck._model.elements.magnet import Magnet, MagnetField
 from icheck._model.sections import Number
 
 
@@ -19,26 +18,17 @@ class Bend(Magnet):
     bends the orbit. `truncated` is as in `MagnetField`.
     """
 
-    rc: Number | None = None
-    angle: Number | None = None
-    b: Number | None = None
-    k: Number = 0.0
-    normal: Multipoles = ()
-    skew: Multipoles = ()
-    dipole: Number | None = None
+    rc: Annotated[Number | None, Knob("bending", -1)] = None
+    angle: Annotated[Number | None, Knob("bending")] = None
+    b: Annotated[Number | None, Knob("field")] = None
+    k: Annotated[Number, Knob("gradient")] = 0.0
+    dipole: Annotated[Number | None, Knob("field beyond the bending", 0, " /m")] = None
     skew_dipole: Number = 0.0
+    normal: Annotated[Multipoles, Knob("normal multipole {} (the quadrupole is 0)")] = ()
+    skew: Annotated[Multipoles, Knob("skew multipole {} (the quadrupole is 0)")] = ()
     tesla: bool = False
     truncated: bool = False
 
-    knobs: ClassVar[dict[str, Knob]] = {
-        "rc": Knob("bending", -1),
-        "angle": Knob("bending"),
-        "b": Knob("field"),
-        "k": Knob("gradient"),
-        "dipole": Knob("field beyond the bending", 0, " /m"),
-        "normal": Knob("normal multipole {} (the quadrupole is 0)"),
-        "skew": Knob("skew multipole {} (the quadrupole is 0)"),
-    }
     symbol = "bend"
 
     @model_validator(mode="after")
@@ -59,7 +49,7 @@ class Bend(Magnet):
             curvature = math.radians(self.angle) / self.length
         else:
             curvature = 1 / self.rc if self.rc else 0.0
-        higher = [complex(*pair) for pair in zip_longest(self.normal or (0.0,), self.skew, fillvalue=0.0)]
+        higher = complex_strengths(self.normal or (0.0,), self.skew)
         higher[0] += self.k
         unit = reference.per_rigidity(1.0, self.tesla)
         strengths = tuple(unit * each for each in (complex(self.dipole or 0.0, self.skew_dipole), *higher))

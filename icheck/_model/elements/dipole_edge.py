@@ -1,15 +1,24 @@
 """The pole face of a bend, with its fringe field."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import PX, PY, Knob, Reference, Size, T, X, Y, identity_with
+from icheck._model.elements.base import (
+    PX,
+    Knob,
+    Reference,
+    Side,
+    Size,
+    T,
+    X,
+    thin_lens,
+)
 from icheck._model.elements.fringes import cross_fringe
 from icheck._model.elements.thin import Thin
-from icheck._model.sections import Number, Positive, Word
+from icheck._model.sections import Number, Positive
 
 
 class DipoleEdge(Thin):
@@ -20,26 +29,21 @@ class DipoleEdge(Thin):
     the reference particle follows the shift that the fringe gives it.
     """
 
-    psi: Number
-    rc: Number
+    k2: Annotated[Number, Knob("fringe integral")] = 1.0
+    psi: Annotated[Number, Knob("face angle")]
+    rc: Annotated[Number, Knob("bending", -1)]
     gap: Size = 0.0
     k0: Number = math.pi**2 / 6
     k1: Number = 0.0
-    k2: Number = 1.0
     k3: Number = 1 / 6
     k4: Number = 0.0
     k5: Number = 0.0
     k6: Number = 0.0
     face_radius: Positive = 1.0
     nonlinear: bool = False
-    side: Annotated[Literal["entry", "exit"], Word] = "entry"
+    side: Side = "entry"
     recentre: bool = False
 
-    knobs: ClassVar[dict[str, Knob]] = {
-        "k2": Knob("fringe integral"),
-        "psi": Knob("face angle"),
-        "rc": Knob("bending", -1),
-    }
     symbol = "bend"
 
     @property
@@ -52,15 +56,14 @@ class DipoleEdge(Thin):
 
     @property
     def _fringe_focusing(self) -> float:
-        return (
-            self.gap * self.k2 * self._curvature**2 * (1 + math.sin(self.psi) ** 2) / math.cos(self.psi) ** 3
-        )
+        slant = (1 + math.sin(self.psi) ** 2) / math.cos(self.psi) ** 3
+        return self.gap * self.k2 * self._curvature**2 * slant
 
     def matrix(self, reference: Reference) -> Floats:
         if self.nonlinear:
             return super().matrix(reference)
         wedge = self._curvature * math.tan(self.psi)
-        return identity_with({(PX, X): wedge, (PY, Y): self._fringe_focusing - wedge})
+        return thin_lens(-wedge, wedge - self._fringe_focusing)
 
     def passed(self, reference: Reference) -> Reference:
         if not (self.nonlinear and self.recentre):

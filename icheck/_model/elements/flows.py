@@ -14,7 +14,7 @@ Each closed map is written once, as a function from six coordinates to six. NumP
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeAlias
@@ -34,8 +34,8 @@ _CALL_COST = 1000  # NumPy takes as long to start on a cloud as to move so many 
 _LARGE_WORK = 2e7  # particles times maps: for NumPy 0.1 s of thin kicks, or 1 s of chromatic lenses
 _BLOCK = 512  # particles, which fit the fastest cache
 _MOST_STEPS = 8192
-# The series of cos φ and of sin(φ)/φ in φ², from the last term. Ten reach round-off up to φ² = ±1.
-_COSINE, _SINC = (tuple((-1) ** n / math.factorial(2 * n + odd) for n in range(9, -1, -1)) for odd in (0, 1))
+# The series of (1 − cos φ)/φ² and (φ − sin φ)/φ³ in φ², from the last term. Nine reach round-off up to φ² = ±1.
+_SECOND, _THIRD = (tuple((-1) ** n / math.factorial(2 * n + m) for n in range(8, -1, -1)) for m in (2, 3))
 # The entries in which a matrix may differ from the identity, if it couples y to nothing and keeps the energy.
 _FLAT_ENTRIES = np.zeros((6, 7), dtype=bool)
 _FLAT_ENTRIES[np.ix_([X, PX, T], [X, PX, PT, ONE])] = _FLAT_ENTRIES[np.ix_([Y, PY], [Y, PY, ONE])] = True
@@ -117,31 +117,35 @@ def _arc(
 
 
 @shared(**_INLINED)
-def _oscillation(place: Any, momentum: Any, inverse: Any, k: float, length: float) -> tuple[Any, Any, Any]:
-    """One plane of a lens, for a phase of at most 1. `inverse` is 1/P. The third result is 2 ∫ momentum²/P ds."""
-    cosine, sinc = 1.0, 1.0
+def _oscillation(x: Any, px: Any, inverse: Any, k: float, force: Any, length: float) -> tuple[Any, ...]:
+    """x′ = px/P and px′ = force − kx, for a phase of at most 1: the new x and px, ∫x ds, and 2 ∫px²/P ds.
+
+    `inverse` is 1/P. The last result follows from the virial theorem.
+    """
+    square, second, third = k * length * length * inverse, _SECOND[-1], _THIRD[-1]
     if k:
-        square, cosine, sinc = k * length * length * inverse, _COSINE[0], _SINC[0]
-        for term in range(1, len(_COSINE)):
-            cosine, sinc = cosine * square + _COSINE[term], sinc * square + _SINC[term]
-    reach, slope = sinc * length, momentum * inverse
-    new_place, new_momentum = cosine * place + reach * slope, cosine * momentum - reach * k * place
-    energy = momentum * slope + k * place * place
-    return (
-        new_place,
-        new_momentum,
-        energy * length + (new_place * new_momentum - place * momentum),
-    )  # virial theorem
+        second, third = _SECOND[0], _THIRD[0]
+        for term in range(1, len(_SECOND)):
+            second, third = second * square + _SECOND[term], third * square + _THIRD[term]
+    slope, pull = px * inverse, force - k * x
+    reach, bending = length - length * square * third, length * length * inverse * pull
+    shift, gain = reach * slope + second * bending, reach * pull - square * second * px
+    swept = length * (length * second * slope + third * bending)  # ∫x ds beyond that of a particle at rest
+    action = length * (px * slope - pull * x) + force * swept + (shift * (px + gain) + x * gain)
+    return x + shift, px + gain, length * x + swept, action
 
 
 @shared(**_INLINED)
-def _lens(z: Coordinates, kx: float, ky: float, length: float, slowness: float) -> Coordinates:
-    """Ψ = (kx x² + ky y²)/2 under the chromatic Hamiltonian."""
+def _lens(
+    z: Coordinates, kx: float, ky: float, h: float, normal: float, skew: float, length: float, slowness: float
+) -> Coordinates:
+    """Ψ = (h + normal) x − skew y + (kx x² + ky y²)/2 under the chromatic Hamiltonian, which is then linear."""
     x, px, y, py, t, pt = z
-    inverse = 1 / np.sqrt(1 + pt * (pt - 2 * slowness))
-    x, px, action_x = _oscillation(x, px, inverse, kx, length)
-    y, py, action_y = _oscillation(y, py, inverse, ky, length)
-    path = length + (action_x + action_y) * inverse / 4
+    total = np.sqrt(1 + pt * (pt - 2 * slowness))
+    inverse = 1 / total
+    x, px, area, action_x = _oscillation(x, px, inverse, kx, h * (total - 1) - normal, length)
+    y, py, _, action_y = _oscillation(y, py, inverse, ky, skew, length)
+    path = length + h * area + (action_x + action_y) * inverse / 4
     return x, px, y, py, t + ((slowness - pt) * inverse * path - slowness * length), pt
 
 
@@ -159,8 +163,32 @@ def exact_arc(cloud: Floats, curvature: float, length: float, slowness: float) -
 
 
 @np.errstate(all="ignore")
-def chromatic_lens(cloud: Floats, kx: float, ky: float, length: float, slowness: float) -> None:
-    """Through a straight quadrupole, a plasma lens or a drift, in steps that are short for the slowest particle."""
+def wedge(cloud: Floats, field: float, angle: float, length: float, slowness: float) -> None:
+    """Through any uniform `field` along y, under the exact Hamiltonian, to a plane that is turned by `angle`.
+
+    That plane is crossed by an arc of this `length` and angle. Nothing cancels as the field or the angle goes to 0.
+    """
+    if not (angle or length):
+        return
+    sin, cos, (x, px, _, py, _, pt) = np.sin(angle), np.cos(angle), cloud
+    sine, versine = length * np.sinc(angle / np.pi), length * np.sin(angle / 2) * np.sinc(angle / (2 * np.pi))
+    pz = np.sqrt(1 + pt * (pt - 2 * slowness) - px**2 - py**2)
+    across, along, depth = px * cos + pz * sin, pz * cos - px * sin, x * sin + sine  # in the new plane's axes
+    new_px = across - field * depth
+    new_pz = np.sqrt(along**2 + across**2 - new_px**2)
+    slope = (across + new_px) / (along + new_pz)
+    cross, dot = depth * (along + across * slope), across * new_px + along * new_pz
+    flight = np.arctan2(field * cross, dot) / field if field else cross / dot
+    cloud[Y] += flight * py
+    cloud[T] += flight * (slowness - pt) - length * slowness
+    cloud[X], cloud[PX] = x * cos - versine + depth * slope, new_px
+
+
+@np.errstate(all="ignore")
+def chromatic_lens(
+    cloud: Floats, kx: float, ky: float, h: float, dipole: complex, length: float, slowness: float
+) -> None:
+    """Through a drift, a lens or a bend, in steps that are short for the slowest particle. See `_lens`."""
     pt = cloud[PT].max(initial=0.0)
     least = 1 + pt * (pt - 2 * slowness)  # P²
     if not (pt < slowness and least > 0):  # some particles have stopped
@@ -169,7 +197,7 @@ def chromatic_lens(cloud: Floats, kx: float, ky: float, length: float, slowness:
     phase = abs(length) * math.sqrt(max(abs(kx), abs(ky)) / math.sqrt(least))
     steps = int(phase) + 1 if phase < _MOST_STEPS else 1 if math.isnan(phase) else _MOST_STEPS
     for _ in range(steps):
-        _lens_step(cloud, kx, ky, length / steps, slowness)
+        _lens_step(cloud, kx, ky, h, dipole.real, dipole.imag, length / steps, slowness)
 
 
 def move(cloud: Floats, matrix: Floats) -> None:
@@ -184,11 +212,18 @@ def move(cloud: Floats, matrix: Floats) -> None:
 def kicked_chain(cloud: Floats, matrices: Floats, kicks: Floats) -> None:
     """Each of the `matrices` (n, 7, 7), and after it a `multipole_kick` with that row of `kicks` (n, 3)."""
     if is_compiled.get():
-        return _kicked_chain(cloud, matrices, kicks)
+        _kicked_chain(cloud, matrices, kicks)
+        return
     for matrix, (normal, skew, power) in zip(matrices, kicks.tolist(), strict=True):
         move(cloud, matrix)
         multipole_kick(cloud, normal, skew, int(power))
-    return None
+
+
+def multipole_kicks(cloud: Floats, strengths: Iterable[tuple[int, complex]]) -> None:
+    """For each order, 0 for a dipole, the integrated normal + i skew."""
+    for order, strength in strengths:
+        if kick := strength / math.factorial(order):
+            multipole_kick(cloud, kick.real, kick.imag, order)
 
 
 @shared(**_INLINED)
@@ -199,9 +234,7 @@ def _row(row: Floats) -> tuple[float, ...]:
 
 @shared(**_INLINED)
 def _dot(row: tuple[float, ...], z: Coordinates) -> Any:
-    return (
-        row[6] + row[0] * z[0] + row[1] * z[1] + row[2] * z[2] + row[3] * z[3] + row[4] * z[4] + row[5] * z[5]
-    )
+    return _in_plane(row, z) + row[2] * z[2] + row[3] * z[3] + row[4] * z[4]
 
 
 @shared(**_INLINED)

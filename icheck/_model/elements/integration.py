@@ -16,9 +16,7 @@ from icheck._numerics.compiled import kernel, shared
 _BLOCK, _COMPILED_BLOCK = 4096, 256  # particles that take their steps together
 _LEVELS = 7  # of extrapolation: order 14
 _RELATIVE, _ABSOLUTE = 1e-11, 2e-14  # the error that the last level but one may have; the latter is round-off
-_LONGEST_PHASE = (
-    3.0  # radians in a step. Over many, the midpoint rule blows up, and particles seem to turn back
-)
+_LONGEST_PHASE = 3.0  # radians a step. Over many the midpoint rule blows up, and particles seem to turn back
 _SHORTEST = 2.0**-12  # of the length: a step this short is taken even if it has not converged
 
 

@@ -4,33 +4,22 @@ from icheck._model.elements.acceleration import Acceleration
 from icheck._model.elements.apertures import Aperture, PolygonAperture
 from icheck._model.elements.base import LatticeElement
 from icheck._model.elements.bend import Bend
-from icheck._model.elements.buncher import Buncher
 from icheck._model.elements.dipole_edge import DipoleEdge
-from icheck._model.elements.drift import Drift
 from icheck._model.elements.elegant.cavity import SlopedCavity
 from icheck._model.elements.elegant.magnet import SlopedMagnet
 from icheck._model.elements.elegant.points import Pipe, Recentring, Shift
-from icheck._model.elements.focusing import UniformFocusing
-from icheck._model.elements.frame_change import FrameChange
-from icheck._model.elements.kicker import Kicker
-from icheck._model.elements.linear_map import LinearMap
+from icheck._model.elements.fringes import QuadrupoleEdge
+from icheck._model.elements.kicks import Kicker, NonlinearLens, TaperedLens, ThinMultipole
 from icheck._model.elements.markers import BeamMonitor, Marker, NamedLine, Unknown
-from icheck._model.elements.multipole import Multipole
-from icheck._model.elements.nonlinear_lens import NonlinearLens
-from icheck._model.elements.plasma_lens import PlasmaLens
 from icheck._model.elements.pole_face import PoleFace
-from icheck._model.elements.quadrupole import Quadrupole
-from icheck._model.elements.quadrupole_edge import QuadrupoleEdge
 from icheck._model.elements.rf_cavity import RfCavity
-from icheck._model.elements.rf_gap import RfGap
-from icheck._model.elements.rotations import FaceRotation, Roll
-from icheck._model.elements.soft_quadrupole import SoftQuadrupole
-from icheck._model.elements.soft_solenoid import SoftSolenoid
-from icheck._model.elements.solenoid import Solenoid
-from icheck._model.elements.tapered_lens import TaperedLens
-from icheck._model.elements.thin_bend import ThinBend
-from icheck._model.elements.thin_magnet import ThinMagnet, ThinSolenoid
-from icheck._model.elements.thin_multipole import ThinMultipole
+from icheck._model.elements.rf_gap import Buncher, RfGap
+from icheck._model.elements.rotations import FaceRotation, FrameChange, Roll
+from icheck._model.elements.soft_magnets import SoftQuadrupole, SoftSolenoid
+from icheck._model.elements.straight import Drift, Multipole, PlasmaLens, Quadrupole, Solenoid
+from icheck._model.elements.thick import UniformFocusing
+from icheck._model.elements.thin import LinearMap
+from icheck._model.elements.thin_magnet import ThinBend, ThinMagnet, ThinSolenoid
 
 KINDS: dict[str, type[LatticeElement]] = {
     "acceleration": Acceleration,

@@ -7,16 +7,25 @@ from typing import Annotated, Literal
 
 import numpy as np
 from numpy.polynomial import polynomial
-from pydantic import Field
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import ONE, PT, PX, PY, Count, Hamiltonian, Reference, T, X, Y, momentum
+from icheck._model.elements.base import (
+    ONE,
+    PT,
+    PX,
+    PY,
+    Hamiltonian,
+    Reference,
+    T,
+    X,
+    Y,
+    momentum,
+)
 from icheck._model.elements.integration import MagnetHamiltonian, integrate
-from icheck._model.elements.thick import Thick, add_focusing, add_solenoid, drifting
-from icheck._model.sections import Number, Word
+from icheck._model.elements.thick import Stepped, add_focusing, add_solenoid, drifting
+from icheck._model.sections import Word
 
-Multipoles = Annotated[tuple[Number, ...], Field(max_length=32)]
 _MOST_TERMS = 48  # of a series in hx, which is then good to round-off up to hx = 0.5
 _MOST_ESTIMATED = 64  # steps; the error of more is scaled from that of so many
 # Yoshida's weights, from the outside in. The middle one makes their sum 1.
@@ -52,8 +61,14 @@ class MagnetField:
     def multipole(self, order: int) -> complex:
         return self.multipoles[order] if order < len(self.multipoles) else 0j
 
+    @property
+    def focusing(self) -> tuple[float, float]:
+        """The k of x and of y, in 1/m², without the solenoid's."""
+        gradient, h = self.multipole(1).real, self.curvature
+        return self.lens + gradient + h * (h + self.multipole(0).real), self.lens - gradient
 
-class Magnet(Thick):
+
+class Magnet(Stepped):
     """Where the code integrates it, that takes `steps` of this `order` in each slice.
 
     `split` says what lies between the code's kicks: a drift, or the linear motion. With it but without `steps`, the
@@ -61,7 +76,6 @@ class Magnet(Thick):
     """
 
     hamiltonian: Hamiltonian = "linear"
-    steps: Count | None = None
     order: Literal[2, 4, 6] = 2
     split: Annotated[Literal["drift", "linear"] | None, Word] = None
 
@@ -75,16 +89,12 @@ class Magnet(Thick):
 
     @property
     def step_length(self) -> float | None:
-        is_stepped = self.steps or self.split
-        return abs(self.length) / (self.slices * (self.steps or 1)) or None if is_stepped else None
+        return super().step_length if self.steps or self.split else None
 
     def generator(self, reference: Reference, s: float = 0.0) -> Floats:
         field = self.field(reference)
         dipole, gradient, h = field.multipole(0), field.multipole(1), field.curvature
-        generator = add_solenoid(drifting(reference.beta_gamma), field.larmor)
-        add_focusing(
-            generator, field.lens + gradient.real + h * (h + dipole.real), field.lens - gradient.real
-        )
+        generator = add_focusing(add_solenoid(drifting(reference.beta_gamma), field.larmor), *field.focusing)
         generator[PX, Y] = generator[PY, X] = gradient.imag
         generator[PX, PT], generator[T, X] = -h / reference.beta, h / reference.beta
         generator[PX, ONE], generator[PY, ONE] = -dipole.real, dipole.imag
@@ -100,7 +110,7 @@ class Magnet(Thick):
 
     def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
         """That of `_split_step`. Higher orders compose such steps."""
-        taken = max(round((end - start) * self.slices * (self.steps or 1)), 1)
+        taken = self.steps_within(end - start)
         count = min(taken, _MOST_ESTIMATED)
         is_split = self.hamiltonian == "exact" or (self.split and not self.is_linear)
         if self.field(reference).larmor or not is_split:  # no code that we know splits these
@@ -123,29 +133,34 @@ class Magnet(Thick):
             closed = MagnetField(field.curvature, (-field.curvature,), truncated=True)
         elif self.split == "linear" and not exact:
             closed = MagnetField(field.curvature, (field.multipole(0).real, field.multipole(1).real))
-        parts = (
-            (-length, potential_slopes(field, exact, series_length(field, cloud, length))),
-            (length, potential_slopes(closed, exact, 0)),
-        )
+        whole = potential_slopes(field, exact, series_length(field, cloud, length))
         _carry(cloud, closed, exact, reference, length / 2)
-        for weight, slopes in parts:
-            for row, terms in zip((PX, PY), slopes, strict=True):
-                cloud[row] += weight * polynomial.polyval2d(x, y, terms)
-        if turn := length * (field.curvature - closed.curvature):
-            total = momentum(cloud[PT], reference)
-            cloud[PX] += turn * total
-            cloud[T] += turn * x * (1 / reference.beta - cloud[PT]) / total
+        for row, terms, taken in zip((PX, PY), whole, potential_slopes(closed, exact, 0), strict=True):
+            cloud[row] -= length * (polynomial.polyval2d(x, y, terms) - polynomial.polyval2d(x, y, taken))
+        if angle := length * (field.curvature - closed.curvature):
+            cloud[PX] += angle  # the kicks above held the field that bends the orbit
+            thin_turn(cloud, reference, angle)
         _carry(cloud, closed, exact, reference, length / 2)
+
+
+def thin_turn(cloud: Floats, reference: Reference, angle: float) -> None:
+    """What a slice of a bend does between straight drifts, but for its focusing. `angle` is in radians."""
+    total = momentum(cloud[PT], reference)
+    cloud[PX] += angle * (total - 1)
+    cloud[T] += angle * cloud[X] * (1 / reference.beta - cloud[PT]) / total
 
 
 def _carry(cloud: Floats, field: MagnetField, exact: bool, reference: Reference, length: float) -> None:
     """Move a cloud in place: by a closed map if the field has one, and else by integration."""
-    slowness, k = 1 / reference.beta, field.multipole(1).real
-    is_lens = not (field.larmor or field.multipole(0) or field.multipole(1).imag or any(field.multipoles[2:]))
-    if is_lens and exact and not (k or field.lens):
-        flows.exact_arc(cloud, field.curvature, length, slowness)
-    elif is_lens and not exact and not field.curvature:
-        flows.chromatic_lens(cloud, field.lens + k, field.lens - k, length, slowness)
+    slowness, h, dipole, k = 1 / reference.beta, field.curvature, field.multipole(0), field.multipole(1).real
+    is_lens = not (field.larmor or field.multipole(1).imag or any(field.multipoles[2:]))
+    is_uniform = is_lens and not (k or field.lens or dipole.imag)
+    if is_uniform and exact and not dipole:
+        flows.exact_arc(cloud, h, length, slowness)
+    elif is_uniform and exact and abs(length) * (abs(h) + abs(dipole)) < 1:  # a wedge is no half circle
+        flows.wedge(cloud, h + dipole.real, h * length, length, slowness)
+    elif is_lens and not (exact or (field.truncated and h and k)):
+        flows.chromatic_lens(cloud, *field.focusing, h, dipole, length, slowness)
     else:
         slopes = potential_slopes(field, exact, series_length(field, cloud, length) if exact else 0)
         integrate(cloud, MagnetHamiltonian(field.curvature, field.larmor, slowness, exact, slopes), length)
@@ -160,23 +175,27 @@ def series_length(field: MagnetField, cloud: Floats, length: float) -> int:
     return min(math.ceil(-32 / math.log(farthest)), _MOST_TERMS) if farthest < 1 else _MOST_TERMS
 
 
+def radial_harmonics(h: float, count: int, size: int) -> tuple[Floats, Floats]:
+    """(count, size) each: the power series in x of Gₙ and Fₙ, for the curvature h.
+
+    On a curved orbit, Maxwell's equations turn each xⁿ/n! of a straight multipole's potential into Gₙ, and of its field
+    in the midplane into Fₙ. They begin with 1, and Gₙ′ = (1 + hx) Fₙ₋₁ and Fₙ′ = Gₙ₋₁/(1 + hx).
+    """
+    potentials, fields = np.zeros((2, count, size))
+    potentials[0, 0] = fields[0, 0] = 1.0
+    orders, inverse = np.arange(1, size), np.power(-h, np.arange(size), dtype=float)
+    for n in range(1, count):
+        potentials[n, 1:] = np.convolve(fields[n - 1], [1.0, h])[: size - 1] / orders
+        fields[n, 1:] = np.convolve(potentials[n - 1], inverse)[: size - 1] / orders
+    return potentials, fields
+
+
 @lru_cache(maxsize=1024)
 def potential_slopes(field: MagnetField, curved: bool, extra: int) -> Floats:
-    """(2, I, J): the terms in xⁱ yʲ of ∂Ψ/∂x and ∂Ψ/∂y.
-
-    A straight multipole has Ψ = Re k (x + iy)ⁿ/n!. On a curved orbit, Maxwell's equations turn each xⁿ/n! of that
-    into a radial harmonic Gₙ, with Gₙ' = (1 + hx) Fₙ₋₁ and Fₙ' = Gₙ₋₁/(1 + hx).
-    """
+    """(2, I, J): the terms in xⁱ yʲ of ∂Ψ/∂x and ∂Ψ/∂y. A straight multipole has Ψ = Re k (x + iy)ⁿ/n!."""
     degree = max(len(field.multipoles), 2 + field.truncated)
     size, h = degree + extra + 1, field.curvature if curved and not field.truncated else 0.0
-
-    def integral(series: Floats, factor: Floats) -> Floats:
-        return np.append(0.0, np.convolve(series, factor)[: size - 1] / np.arange(1, size))
-
-    harmonics, partner = [np.eye(size)[0]], np.eye(size)[0]
-    for _ in range(degree):
-        harmonics.append(integral(partner, np.array([1.0, h])))
-        partner = integral(harmonics[-2], np.power(-h, np.arange(size), dtype=float))
+    harmonics, _ = radial_harmonics(h, degree + 1, size)
     potential = np.zeros((size, degree + 1))
     for order, strength in enumerate(field.multipoles, start=1):
         for j in range(order + 1):

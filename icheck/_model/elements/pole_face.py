@@ -2,18 +2,31 @@
 
 import math
 from collections.abc import Callable
-from itertools import zip_longest
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import PT, PX, PY, Knob, LatticeElement, Reference, T, X, Y, identity_with
+from icheck._model.elements import flows
+from icheck._model.elements.base import (
+    PT,
+    PX,
+    PY,
+    Knob,
+    LatticeElement,
+    Multipoles,
+    Reference,
+    Side,
+    T,
+    X,
+    Y,
+    complex_strengths,
+    thin_lens,
+)
 from icheck._model.elements.bend import Bend
-from icheck._model.elements.fringes import cross_fringe
-from icheck._model.elements.magnet import Multipoles
+from icheck._model.elements.fringes import multipole_fringe
 from icheck._model.elements.thin import Thin
-from icheck._model.sections import Number, Word
+from icheck._model.sections import Number
 
 _IMAGINARY = 1e-30  # a complex step, which gives a derivative to round-off
 
@@ -27,24 +40,19 @@ class PoleFace(Thin):
     `stray_field` of the dipole, and `stray_k` of the gradient.
     """
 
-    field: Number = 0.0
-    psi: Number = 0.0
+    psi: Annotated[Number, Knob("face angle")] = 0.0
+    fint: Annotated[Number, Knob("fringe integral")] = 0.0
+    field: Annotated[Number, Knob("field at the face")] = 0.0
     psi_y: Number = 0.0
     hgap: Number = 0.0
-    fint: Number = 0.0
     normal: Multipoles = ()
     skew: Multipoles = ()
     stray_field: Number = 0.0
     stray_k: Number = 0.0
     nonlinear: bool = False
     rectangular: bool = False
-    side: Annotated[Literal["entry", "exit"], Word] = "entry"
+    side: Side = "entry"
 
-    knobs: ClassVar[dict[str, Knob]] = {
-        "psi": Knob("face angle"),
-        "fint": Knob("fringe integral"),
-        "field": Knob("field at the face"),
-    }
     symbol = "none"
 
     @property
@@ -52,7 +60,7 @@ class PoleFace(Thin):
         return not self.nonlinear
 
     def adjustable(self) -> dict[str, Knob]:
-        return dict(self.knobs) if self.field else {}
+        return self.knobs if self.field else {}
 
     def following(self, before: LatticeElement, after: LatticeElement) -> Self:
         changes = {key: getattr(after, key) for key in ("dx", "dy", "rotation")}
@@ -67,18 +75,17 @@ class PoleFace(Thin):
             return super().matrix(reference)
         psi = self.psi + self.psi_y
         lag = 2 * self.field * self.hgap * self.fint * (1 + math.sin(psi) ** 2) / math.cos(psi)
-        return identity_with(
-            {(PX, X): self.field * math.tan(self.psi), (PY, Y): -self.field * math.tan(psi - lag)}
-        )
+        return thin_lens(-self.field * math.tan(self.psi), self.field * math.tan(psi - lag))
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
-        way = 1 if self.side == "entry" else -1
+        way, slowness = 1 if self.side == "entry" else -1, 1 / reference.beta
+        strengths = [way * each for each in complex_strengths(self.normal, self.skew)]
         stages: list[Callable[[], None]] = [
-            lambda: _wedge(cloud, reference, self.psi, 0.0),
-            lambda: _dipole_fringe(cloud, reference, way * self.field, self.hgap * self.fint),
-            lambda: self._multipole_fringe(cloud, reference, way),
+            lambda: flows.wedge(cloud, 0.0, self.psi, 0.0, slowness),
+            lambda: _dipole_fringe(cloud, slowness, way * self.field, self.hgap * self.fint),
+            lambda: multipole_fringe(cloud, reference, strengths),
             lambda: self._gradient_wedge(cloud),
-            lambda: _wedge(cloud, reference, -self.psi, self.field - self.stray_field),
+            lambda: flows.wedge(cloud, self.field - self.stray_field, -self.psi, 0.0, slowness),
         ]
         for stage in stages[::way]:
             stage()
@@ -88,45 +95,11 @@ class PoleFace(Thin):
             cloud[PX] += strength * (cloud[X] ** 2 - cloud[Y] ** 2 / 2)
             cloud[PY] -= strength * cloud[X] * cloud[Y]
 
-    def _multipole_fringe(self, cloud: Floats, reference: Reference, way: int) -> None:
-        if not any(self.normal + self.skew):
-            return
-        size = max(len(self.normal), len(self.skew)) + 3
-        none, along_x, along_y = np.zeros((3, size, size))
-        for n, pair in enumerate(zip_longest(self.normal, self.skew, fillvalue=0.0), start=2):
-            strength, ratio = way * complex(*pair) / (4 * (n + 1) * math.factorial(n - 1)), (n + 2) / n
-            for j in range(n + 1):
-                term = strength * math.comb(n, j) * 1j**j  # of (x + iy)ⁿ
-                along_x[n - j + 1, j] += term.real
-                along_x[n - j, j + 1] += ratio * term.imag
-                along_y[n - j, j + 1] += term.real
-                along_y[n - j + 1, j] -= ratio * term.imag
-        cross_fringe(cloud, reference, none, none, along_x, along_y)
 
-
-def _wedge(cloud: Floats, reference: Reference, angle: float, field: float) -> None:
-    """On arcs in a uniform field, to a plane that is turned about y. Nothing cancels as the field goes to 0."""
-    if not angle:
-        return
-    sin, cos, slowness = math.sin(angle), math.cos(angle), 1 / reference.beta
-    x, px, _, py, _, pt = cloud
-    pz = np.sqrt(1 + pt * (pt - 2 * slowness) - px**2 - py**2)
-    across, along = px * cos + pz * sin, pz * cos - px * sin
-    new_px = across - field * x * sin
-    new_pz = np.sqrt(along**2 + across**2 - new_px**2)
-    slope = (across + new_px) / (along + new_pz)
-    cross, dot = x * sin * (along + across * slope), across * new_px + along * new_pz
-    flight = np.arctan2(field * cross, dot) / field if field else cross / dot
-    cloud[Y] += flight * py
-    cloud[T] += flight * (slowness - pt)
-    cloud[X], cloud[PX] = x * (cos + sin * slope), new_px
-
-
-def _dipole_fringe(cloud: Floats, reference: Reference, field: float, depth: float) -> None:
+def _dipole_fringe(cloud: Floats, slowness: float, field: float, depth: float) -> None:
     """A lens in y whose strength depends on the momenta, and an octupole term. `depth` is hgap × fint."""
     if not field:
         return
-    slowness = 1 / reference.beta
     px, py, pt = cloud[1::2, None] + 1j * _IMAGINARY * np.eye(3)[:, :, None]
     square = 1 + pt * (pt - 2 * slowness)
     pz = np.sqrt(square - px**2 - py**2)

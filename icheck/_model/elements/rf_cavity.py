@@ -1,14 +1,14 @@
 """A standing-wave cavity, linear about the reference particle. The momenta inside it are canonical."""
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import LIGHT, PT, PX, PY, Knob, Reference, T, X, Y, identity_with
+from icheck._model.elements.base import LIGHT, PT, PX, PY, Knob, Reference, T, X, Y, thin_lens
+from icheck._model.elements.profiled import Profiled
 from icheck._model.elements.thick import add_focusing, drifting
-from icheck._model.elements.varying import Profiled
 from icheck._model.sections import Number, Positive
 from icheck._numerics.ode.gauss import Rule
 
@@ -23,16 +23,11 @@ class RfCavity(Profiled):
     to zero at the exit, which kicks; without, it is left as it is.
     """
 
-    ez: Number
-    frequency: Positive
-    phase: Number
+    phase: Annotated[Number, Knob("phase", 0, "°")]
+    ez: Annotated[Number, Knob("field")]
+    frequency: Annotated[Positive, Knob("frequency")]
     exit_kick: bool | None = None
 
-    knobs: ClassVar[dict[str, Knob]] = {
-        "phase": Knob("phase", 0, "°"),
-        "ez": Knob("field"),
-        "frequency": Knob("frequency"),
-    }
     keeps_time = True
     symbol = "cavity"
 
@@ -70,9 +65,8 @@ class RfCavity(Profiled):
 
         field, delay = self.ez * self.profile(s), integral(np.full(s.shape, 1 / reference.beta))
         for _ in range(_MOST_SWEEPS):
-            gamma = reference.gamma + integral(
-                field * np.cos(self._angle(reference.time) + self._omega * delay)
-            )
+            angle = self._angle(reference.time) + self._omega * delay
+            gamma = reference.gamma + integral(field * np.cos(angle))
             if not (gamma > 1).all():
                 break
             earlier, delay = delay, integral(gamma / np.sqrt(gamma**2 - 1))
@@ -84,7 +78,7 @@ class RfCavity(Profiled):
         matrices, references = super().maps(reference, marks)
         if self.exit_kick and marks[-1] == 1 and self.length:
             slope = self._vector_potential(self.length, references[-1].gamma, references[-1].time, 1)
-            matrices[-1] = identity_with({(PX, X): -slope, (PY, Y): -slope}) @ matrices[-1]
+            matrices[-1] = thin_lens(slope, slope) @ matrices[-1]
         return matrices, references
 
     def stepped(self, reference: Reference, marks: Floats) -> tuple[Floats, Reference]:

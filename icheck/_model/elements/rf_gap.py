@@ -1,12 +1,24 @@
-"""A thin RF gap. It has no transverse kick."""
+"""Thin RF cavities."""
 
 import math
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import LIGHT, ONE, PT, PX, PY, Knob, Reference, T, identity_with
+from icheck._model.elements.base import (
+    LIGHT,
+    ONE,
+    PT,
+    PX,
+    PY,
+    Knob,
+    Reference,
+    T,
+    X,
+    Y,
+    identity_with,
+)
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
 
@@ -14,24 +26,16 @@ from icheck._model.sections import Number
 class RfGap(Thin):
     """The reference particle's γ grows by `voltage` × cos(`phase`). The phase is in degrees from its arrival.
 
-    With `fixed_reference` the reference particle keeps its energy, and that gain goes into pt.
+    It has no transverse kick. With `fixed_reference` the reference particle keeps its energy,
+    and that gain goes into pt.
     """
 
-    voltage: Number
-    frequency: Number
-    phase: Number = -90.0
+    phase: Annotated[Number, Knob("phase", 0, "°")] = -90.0
+    voltage: Annotated[Number, Knob("voltage")]
+    frequency: Annotated[Number, Knob("frequency")]
     fixed_reference: bool = False
 
-    knobs: ClassVar[dict[str, Knob]] = {
-        "phase": Knob("phase", 0, "°"),
-        "voltage": Knob("voltage"),
-        "frequency": Knob("frequency"),
-    }
     symbol = "cavity"
-
-    @property
-    def is_linear(self) -> bool:
-        return False
 
     @property
     def _gain(self) -> float:
@@ -44,9 +48,8 @@ class RfGap(Thin):
         after = self.passed(reference).beta_gamma
         slope = self.voltage * 2 * math.pi * self.frequency / LIGHT * math.sin(math.radians(self.phase))
         damping = {(row, row): reference.beta_gamma / after for row in (PX, PY, PT)}
-        return identity_with(
-            damping | {(PT, T): slope / after, (PT, ONE): -self._gain / after * self.fixed_reference}
-        )
+        offset = -self._gain / after * self.fixed_reference
+        return identity_with(damping | {(PT, T): slope / after, (PT, ONE): offset})
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
         after, half = self.passed(reference).beta_gamma, math.pi * self.frequency / LIGHT * cloud[T]
@@ -54,3 +57,17 @@ class RfGap(Thin):
         cloud[PT] += 2 * self.voltage / after * np.sin(half) * np.sin(math.radians(self.phase) + half)
         if self.fixed_reference:
             cloud[PT] -= self._gain / after
+
+
+class Buncher(Thin):
+    """At its zero crossing, to first order. `voltage` is the peak energy gain over pc, and `k` the RF's wavenumber."""
+
+    voltage: Annotated[Number, Knob("voltage")]
+    k: Number
+
+    symbol = "cavity"
+
+    def matrix(self, reference: Reference) -> Floats:
+        slope = self.k * self.voltage
+        defocusing = slope / (2 * reference.beta_gamma**2)
+        return identity_with({(PX, X): defocusing, (PY, Y): defocusing, (PT, T): -slope})

@@ -1,7 +1,7 @@
 """Elements with a length. Their linear motion is z' = F z, with the generator F."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -48,6 +48,19 @@ class Thick(LatticeElement):
         return super().adjustable() | {"length": Knob("length")}
 
 
+class Stepped(Thick):
+    """One that a code may integrate, in so many `steps` in each slice."""
+
+    steps: Count | None = None
+
+    @property
+    def step_length(self) -> float | None:
+        return abs(self.length) / self.steps_within(1.0) or None
+
+    def steps_within(self, share: float) -> int:
+        return max(round(share * self.slices * (self.steps or 1)), 1)
+
+
 def drifting(beta_gamma: Any) -> Floats:
     """The generator of a drift: (7, 7), or one for each of an array of momenta."""
     generator = np.zeros((*np.shape(beta_gamma), 7, 7))
@@ -68,3 +81,16 @@ def add_solenoid(generator: Floats, larmor: Any) -> Floats:
     generator[..., X, Y] = generator[..., PX, PY] = larmor
     generator[..., Y, X] = generator[..., PY, PX] = -larmor
     return add_focusing(generator, larmor**2, larmor**2)
+
+
+class UniformFocusing(Thick):
+    """What an element without a kind means. `x`, `y` and `z` are each plane's k, in 1/m²."""
+
+    x: Annotated[Number, Knob("focusing in x")] = 0.0
+    y: Annotated[Number, Knob("focusing in y")] = 0.0
+    z: Annotated[Number, Knob("focusing in z")] = 0.0
+
+    def generator(self, reference: Reference, s: float = 0.0) -> Floats:
+        generator = add_focusing(drifting(reference.beta_gamma), self.x, self.y)
+        generator[PT, T] = -self.z * reference.beta_gamma**2
+        return generator

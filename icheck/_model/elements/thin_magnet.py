@@ -1,49 +1,71 @@
-"""The kicks that stand for slices of magnets in MAD-X and Xsuite."""
+"""The kicks that stand for slices of magnets, between drifts: ImpactX's bend, and those of MAD-X and Xsuite."""
 
 import math
-from itertools import zip_longest
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import PT, PX, PY, Knob, Reference, T, X, Y, momentum
-from icheck._model.elements.magnet import Multipoles
+from icheck._model.elements.base import (
+    PT,
+    PX,
+    PY,
+    Knob,
+    Multipoles,
+    Reference,
+    T,
+    X,
+    Y,
+    complex_strengths,
+    momentum,
+)
+from icheck._model.elements.magnet import thin_turn
 from icheck._model.elements.thin import Thin
-from icheck._model.elements.thin_bend import ThinTurn
 from icheck._model.sections import Number
 
 
-class ThinMagnet(ThinTurn):
+class ThinBend(Thin):
+    """It turns the orbit by `angle` degrees, as a bend of radius `rc` would."""
+
+    angle: Annotated[Number, Knob("bending")]
+    rc: Annotated[Number, Knob("curvature", -1)]
+
+    symbol = "bend"
+
+    def passed(self, reference: Reference) -> Reference:
+        return reference.after(0.0, math.radians(self.angle))
+
+    def push(self, cloud: Floats, reference: Reference, share: float) -> None:
+        thin_turn(cloud, reference, angle := math.radians(self.angle))
+        cloud[PX] -= angle / (self.rc or math.inf) * cloud[X]
+
+
+class ThinMagnet(Thin):
     """It turns the orbit by `angle` degrees, as a bend of the length `arc` would; 0 leaves out the weak focusing.
 
     `normal` and `skew` are integrated, and start with a further dipole field. `truncated` is as in a `Bend`.
     """
 
-    angle: Number = 0.0
+    normal: Annotated[Multipoles, Knob("normal multipole {} (the dipole is 0)")] = ()
+    skew: Annotated[Multipoles, Knob("skew multipole {} (the dipole is 0)")] = ()
+    angle: Annotated[Number, Knob("bending")] = 0.0
     arc: Number = 0.0
-    normal: Multipoles = ()
-    skew: Multipoles = ()
     truncated: bool = False
 
-    knobs: ClassVar[dict[str, Knob]] = {
-        "normal": Knob("normal multipole {} (the dipole is 0)"),
-        "skew": Knob("skew multipole {} (the dipole is 0)"),
-        "angle": Knob("bending"),
-    }
     symbol = "multipole"
 
+    def passed(self, reference: Reference) -> Reference:
+        return reference.after(0.0, math.radians(self.angle))
+
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
-        for order, (normal, skew) in enumerate(zip_longest(self.normal, self.skew, fillvalue=0.0)):
-            if normal or skew:
-                divisor = math.factorial(order)
-                flows.multipole_kick(cloud, normal / divisor, skew / divisor, order)
+        flows.multipole_kicks(cloud, enumerate(complex_strengths(self.normal, self.skew)))
         if not self.angle:
             return
         angle, (dipole, gradient, *_) = math.radians(self.angle), (*self.normal, 0.0, 0.0)
         curvature, x, y = angle / self.arc if self.arc else 0.0, cloud[X], cloud[Y]
-        self.turn(cloud, reference, curvature * (angle + dipole))
+        thin_turn(cloud, reference, angle)
+        cloud[PX] -= curvature * (angle + dipole) * x
         if self.truncated and gradient:
             cloud[PX] -= curvature * gradient * (x**2 - y**2 / 2)
             cloud[PY] += curvature * gradient * x * y
@@ -52,15 +74,10 @@ class ThinMagnet(ThinTurn):
 class ThinSolenoid(Thin):
     """A slice of the length `arc`, whose field over the rigidity sums to `ksi`."""
 
-    ksi: Number
+    ksi: Annotated[Number, Knob("field")]
     arc: Number
 
-    knobs: ClassVar[dict[str, Knob]] = {"ksi": Knob("field")}
     symbol = "solenoid"
-
-    @property
-    def is_linear(self) -> bool:
-        return False
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
         total, lens = momentum(cloud[PT], reference), self.ksi**2 / (4 * self.arc) if self.arc else 0.0

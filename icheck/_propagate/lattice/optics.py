@@ -16,8 +16,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements.base import ONE, LatticeElement, Reference, X, Y
+from icheck._model.elements.profiled import Profiled
 from icheck._model.elements.rotations import rolled
-from icheck._model.elements.varying import Varying
 
 IDENTITY = np.eye(7)
 
@@ -263,7 +263,7 @@ class Optics:
         unit_rigidity: float,
     ) -> Piece:
         """For a reference particle that enters with this γ at this ct."""
-        if not isinstance(element, Varying):  # all its slices are alike
+        if not isinstance(element, Profiled):  # all its slices are alike
             start, end = 0.0, round(end - start, 15)
         time = time if element.keeps_time else 0.0
         # The piece keeps the element, and so its id, alive. A NaN would never be found again.

@@ -13,7 +13,7 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._model.elements import flows
 from icheck._model.elements.base import LatticeElement, Reference, X, Y, moved
-from icheck._model.elements.thin_multipole import ThinMultipole
+from icheck._model.elements.kicks import ThinMultipole
 from icheck._propagate.lattice.optics import IDENTITY, Leg, Piece, Transit, frames_of, in_beam_frame
 
 

@@ -1,20 +1,29 @@
 """An RF cavity whose field is uniform along its length."""
 
 import math
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import LIGHT, PX, PY, Knob, LatticeElement, Reference, X, Y
-from icheck._model.elements.elegant import chart, taylor
+from icheck._model.elements.base import (
+    LIGHT,
+    PX,
+    PY,
+    Knob,
+    Reference,
+    X,
+    Y,
+)
+from icheck._model.elements.elegant import chart
+from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
 
 MAX_KICKS = 10_000
 
 
-class SlopedCavity(LatticeElement, chart.Sloped):
+class SlopedCavity(Thin, chart.Sloped):
     """A particle's γ grows by `voltage` × sin(`phase` + ω × its delay at the middle). The phase is in degrees.
 
     The delay counts from the ct of `fiducial`. Without one, it counts from the beam's mean time on its first pass,
@@ -25,10 +34,10 @@ class SlopedCavity(LatticeElement, chart.Sloped):
     If it occurs several times, `fiducials` pairs the reference particle's ct at each entry with the fiducial there.
     """
 
-    length: Number = 0.0
-    voltage: Number
-    phase: Number = 0.0
-    frequency: Number = 0.0
+    phase: Annotated[Number, Knob("phase", 0, "°")] = 0.0
+    voltage: Annotated[Number, Knob("voltage")]
+    frequency: Annotated[Number, Knob("frequency")] = 0.0
+    length: Annotated[Number, Knob("length")] = 0.0
     entry_focus: bool = False
     exit_focus: bool = False
     body_focus: bool = False
@@ -39,22 +48,12 @@ class SlopedCavity(LatticeElement, chart.Sloped):
     clock: int = 0
     fiducials: tuple[tuple[Number, Number], ...] = ()
 
-    knobs: ClassVar[dict[str, Knob]] = {
-        "phase": Knob("phase", 0, "°"),
-        "voltage": Knob("voltage"),
-        "frequency": Knob("frequency"),
-        "length": Knob("length"),
-    }
     keeps_time = True
     symbol = "cavity"
 
     @property
     def extent(self) -> float:
         return self.length
-
-    @property
-    def is_linear(self) -> bool:
-        return False
 
     @property
     def _cells(self) -> int:
@@ -68,9 +67,7 @@ class SlopedCavity(LatticeElement, chart.Sloped):
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
         if marks[-1] - marks[0] < 1:  # no row lies within it
             return np.full((1, 7, 7), math.nan), [self.passed(reference)]
-        return taylor.linearised(lambda cloud: self.push(cloud, reference, 1.0))[None], [
-            self.passed(reference)
-        ]
+        return super().maps(reference, marks)
 
     def arrival(self, cloud: Floats, reference: Reference) -> float:
         """The mean ct at which these particles would reach the middle of the first step, along the axis."""
@@ -80,10 +77,8 @@ class SlopedCavity(LatticeElement, chart.Sloped):
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
         step, peak = self.length / self._cells, self.voltage / self._cells
-        nearest = min(
-            self.fiducials, key=lambda pair: abs(pair[0] - reference.time), default=(0, self.fiducial)
-        )
-        start = -step / 2 / reference.beta if nearest[1] is None else reference.time - nearest[1]
+        _, fiducial = min(self.fiducials or [(0, self.fiducial)], key=lambda at: abs(at[0] - reference.time))
+        start = -step / 2 / reference.beta if fiducial is None else reference.time - fiducial
         late = chart.delay(cloud, reference)
         momenta = reference.beta_gamma * (1 + chart.excess(cloud, reference))
         for cell in range(self._cells):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import PX, PY, Reference, X, Y, identity_with
+from icheck._model.elements.base import PX, PY, Reference, X, Y, thin_lens
 from icheck._model.elements.elegant.chart import excess, to_momenta, to_slopes
 
 NO_FACE, LENS, BROWN, CANONICAL_LENS, CSBEND_BROWN = range(5)
@@ -39,18 +39,15 @@ class Face(NamedTuple):
 
     def matrix(self) -> Floats:
         h = self.bending if self.form else 0.0
-        return identity_with(
-            {(PX, X): h * math.tan(self.angle), (PY, Y): -h * math.tan(self.angle - self._softening)}
-        )
+        return thin_lens(-h * math.tan(self.angle), h * math.tan(self.angle - self._softening))
 
     def cross(self, cloud: Floats, reference: Reference, paraxial: bool) -> None:
         if self.form == NO_FACE:
             return
         stiffness = 1 + excess(cloud, reference)
         softening = self._softening * (stiffness if self.form == CSBEND_BROWN else 1 / stiffness)
-        kicks = self.bending * np.array(
-            [math.tan(self.angle) * cloud[X], -np.tan(self.angle - softening) * cloud[Y]]
-        )
+        tangents = math.tan(self.angle), -np.tan(self.angle - softening)
+        kicks = self.bending * np.array([tangents[0] * cloud[X], tangents[1] * cloud[Y]])
         if self.form == CANONICAL_LENS:
             canonical = to_momenta(cloud, reference, paraxial)
             canonical[[PX, PY]] += kicks

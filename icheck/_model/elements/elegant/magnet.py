@@ -2,21 +2,21 @@
 
 import math
 from functools import lru_cache
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from icheck._arrays import Floats
-from icheck._model.elements import flows
+from icheck._model.elements import flows, taylor
 from icheck._model.elements.base import PT, PX, PY, Knob, Reference, Size, T, X, Y, moved
-from icheck._model.elements.elegant import chart, taylor
-from icheck._model.elements.elegant.body import SteppedBody, as_harmonics
+from icheck._model.elements.elegant import chart
 from icheck._model.elements.elegant.faces import Face
-from icheck._model.elements.magnet import Magnet, MagnetField
+from icheck._model.elements.magnet import Magnet, MagnetField, radial_harmonics
 from icheck._model.sections import Number, Word
 
 FaceForm = Literal[0, 1, 2, 3, 4]
+_EXTRA_HARMONICS = 3  # each is smaller than the last by hx
 _WHOLE = np.array([0.0, 1.0])
 
 
@@ -29,46 +29,29 @@ class SlopedMagnet(Magnet, chart.Sloped):
 
     hamiltonian: Annotated[Literal["chromatic", "exact"], Word] = "exact"
     degree: Literal[1, 2, 3] | None = None
-    k1: Number | None = None
-    k2: Number | None = None
-    k3: Number | None = None
-    j1: Number | None = None
-    ks: Number | None = None
+    angle: Annotated[Number | None, Knob("bending")] = None
+    k1: Annotated[Number | None, Knob("gradient")] = None
+    k2: Annotated[Number | None, Knob("sextupole strength")] = None
+    k3: Annotated[Number | None, Knob("octupole strength")] = None
+    j1: Annotated[Number | None, Knob("skew gradient")] = None
+    ks: Annotated[Number | None, Knob("field")] = None
     tesla: bool = False
-    knl: Number | None = None
+    knl: Annotated[Number | None, Knob("strength")] = None
     index: Annotated[int, Field(ge=0, le=30)] = 1
-    hkick: Number | None = None
-    vkick: Number | None = None
+    hkick: Annotated[Number | None, Knob("kick in x")] = None
+    vkick: Annotated[Number | None, Knob("kick in y")] = None
     kicks_at_ends: bool = False
-    angle: Number | None = None
-    fse: Number | None = None
-    e1: Number | None = None
-    e2: Number | None = None
+    fse: Annotated[Number | None, Knob("relative error of the field", 0)] = None
+    e1: Annotated[Number | None, Knob("angle of the entry face", 0, " rad")] = None
+    e2: Annotated[Number | None, Knob("angle of the exit face", 0, " rad")] = None
     h1: Number = 0.0
     h2: Number = 0.0
     hgap: Size = 0.0
-    fint: Number | None = None
-    fint2: Number | None = None
+    fint: Annotated[Number | None, Knob("fringe integral")] = None
+    fint2: Annotated[Number | None, Knob("fringe integral at the exit")] = None
     rectangular: bool = False
     faces: tuple[FaceForm, FaceForm] = (0, 0)
     dz: Number = 0.0
-
-    knobs: ClassVar[dict[str, Knob]] = {
-        "angle": Knob("bending"),
-        "k1": Knob("gradient"),
-        "k2": Knob("sextupole strength"),
-        "k3": Knob("octupole strength"),
-        "j1": Knob("skew gradient"),
-        "ks": Knob("field"),
-        "knl": Knob("strength"),
-        "hkick": Knob("kick in x"),
-        "vkick": Knob("kick in y"),
-        "fse": Knob("relative error of the field", 0),
-        "e1": Knob("angle of the entry face", 0, " rad"),
-        "e2": Knob("angle of the exit face", 0, " rad"),
-        "fint": Knob("fringe integral"),
-        "fint2": Knob("fringe integral at the exit"),
-    }
 
     @property
     def symbol(self) -> str:  # type: ignore[override]
@@ -109,7 +92,7 @@ class SlopedMagnet(Magnet, chart.Sloped):
             strengths[index] += strength / self.length
         while strengths and not strengths[-1]:
             strengths.pop()
-        return MagnetField(h, as_harmonics(tuple(strengths), h), larmor=unit * (self.ks or 0.0) / 2)
+        return MagnetField(h, _as_harmonics(tuple(strengths), h), larmor=unit * (self.ks or 0.0) / 2)
 
     def _faces(self) -> list[Face]:
         bending = (self.angle or 0.0) / (self.length or math.inf) * (1 + (self.fse or 0.0))
@@ -133,17 +116,14 @@ class SlopedMagnet(Magnet, chart.Sloped):
         generator[PX, PT] -= field.multipole(0).real / reference.beta
         return generator
 
-    def _core_maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
-        matrices, references = super().maps(reference, marks)
-        if marks[-1] - marks[0] == 1:
-            entry, exit_ = (face.matrix() for face in self._faces())
-            matrices[0] = matrices[0] @ entry
-            matrices[-1] = exit_ @ matrices[-1]
-        return matrices, references
-
     def maps(self, reference: Reference, marks: Floats) -> tuple[Floats, list[Reference]]:
-        matrices, references = self._core_maps(reference, marks)
-        if marks[-1] - marks[0] == 1 and (self.hkick or self.vkick or self.knl or any(self._displacement())):
+        matrices, references = super().maps(reference, marks)
+        if marks[-1] - marks[0] != 1:  # a share of it has no ends
+            return matrices, references
+        entry, exit_ = (face.matrix() for face in self._faces())
+        matrices[0] = matrices[0] @ entry
+        matrices[-1] = exit_ @ matrices[-1]
+        if self.hkick or self.vkick or self.knl or any(self._displacement()):
             whole = taylor.linearised(lambda cloud: self.push(cloud, reference, 1.0))
             for matrix in matrices[:-1]:
                 whole = whole @ np.linalg.inv(matrix)
@@ -183,18 +163,37 @@ class SlopedMagnet(Magnet, chart.Sloped):
         if length:
             super().push(canonical, reference, share)
         else:
-            for index, strength in self._integrated().items():
-                kick = strength / math.factorial(index)
-                flows.multipole_kick(canonical, kick.real, kick.imag, index)
+            flows.multipole_kicks(canonical, self._integrated().items())
         slowness = chart.slowness(reference.beta_gamma * (1 + chart.excess(cloud, reference)))
         detour = (canonical[T] + length / reference.beta) / slowness - length
         cloud[T] += detour / reference.beta + length * cloud[PT] / reference.beta_gamma**2
         cloud[[X, Y]], cloud[[PX, PY]] = canonical[[X, Y]], chart.to_slopes(canonical, reference, paraxial)
 
     def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
-        keys = self.model_dump(include={"kind", "length", "slices", "hamiltonian", "steps", "order"})
-        body = SteppedBody(**keys, split="drift", given=self.field(reference))
+        """elegant's kicks hold the bending field too, so that even the orbit errs. It drifts exactly between them."""
+        keys = self.model_dump(include={"kind", "length", "slices", "hamiltonian", "order"})
+        keys |= {"hamiltonian": "exact"} if self.angle else {}
+        body = _Body(**keys, steps=self.steps or 1, split="drift", given=self.field(reference))
         return body.step_error(cloud, reference, start, end)
+
+
+class _Body(Magnet):
+    """That of a `SlopedMagnet`, in canonical coordinates."""
+
+    given: MagnetField
+
+    def field(self, reference: Reference) -> MagnetField:
+        return self.given
+
+
+@lru_cache(maxsize=1024)
+def _as_harmonics(midplane: tuple[complex, ...], h: float) -> tuple[complex, ...]:
+    """The strengths of the `radial_harmonics` that add up to a field with these derivatives in its midplane."""
+    if not h or len(midplane) < 2:
+        return midplane
+    size = len(midplane) + _EXTRA_HARMONICS
+    terms = np.pad(midplane, (0, _EXTRA_HARMONICS)) / np.cumprod(np.append(1.0, np.arange(1, size)))
+    return tuple(np.linalg.solve(radial_harmonics(h, size, size)[1].T, terms).tolist())
 
 
 @lru_cache(maxsize=1 << 14)

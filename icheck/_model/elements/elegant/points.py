@@ -1,37 +1,29 @@
 """What acts at one point of a lattice in slopes."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated
 
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements.apertures import Aperture
-from icheck._model.elements.base import LIGHT, Knob, Reference
-from icheck._model.elements.elegant import chart, taylor
+from icheck._model.elements.base import LIGHT, Knob, Reference, Side
+from icheck._model.elements.elegant import chart
 from icheck._model.elements.markers import Marker
 from icheck._model.elements.thin import Thin
-from icheck._model.sections import Number, Positive, Word
+from icheck._model.sections import Number, Positive
 
 
 class Shift(Thin, chart.Sloped):
     """It displaces the beam: by `z` along its way, by `t` in seconds, and by the shares `p` and `e` of p₀ and of γ."""
 
-    x: Number = 0.0
-    xp: Number = 0.0
-    y: Number = 0.0
-    yp: Number = 0.0
+    x: Annotated[Number, Knob("shift in x")] = 0.0
+    xp: Annotated[Number, Knob("shift in x'")] = 0.0
+    y: Annotated[Number, Knob("shift in y")] = 0.0
+    yp: Annotated[Number, Knob("shift in y'")] = 0.0
     z: Number = 0.0
     t: Number = 0.0
-    p: Number = 0.0
+    p: Annotated[Number, Knob("shift in momentum")] = 0.0
     e: Number = 0.0
-
-    knobs: ClassVar[dict[str, Knob]] = {
-        "x": Knob("shift in x"),
-        "xp": Knob("shift in x'"),
-        "y": Knob("shift in y"),
-        "yp": Knob("shift in y'"),
-        "p": Knob("shift in momentum"),
-    }
 
     @property
     def keeps_time(self) -> bool:  # type: ignore[override]
@@ -46,7 +38,7 @@ class Shift(Thin, chart.Sloped):
 
     def matrix(self, reference: Reference) -> Floats:
         if not self.is_linear:
-            return taylor.linearised(lambda cloud: self.push(cloud, reference, 1.0))
+            return super().matrix(reference)
         return np.eye(7) + np.outer([self.x, self.xp, self.y, self.yp, 0, 0, 0], np.eye(7)[-1])
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
@@ -68,9 +60,7 @@ class Recentring(Marker, chart.Sloped):
     gamma: Positive | None = None
     factor: Positive = 1.0
 
-    @property
-    def keeps_time(self) -> bool:  # type: ignore[override]
-        return True
+    keeps_time = True
 
     @property
     def slice_count(self) -> int:
@@ -94,7 +84,7 @@ class Pipe(Aperture):
     If it is `sampled`, the code also looks for losses within that neighbour, and so may lose more.
     """
 
-    side: Annotated[Literal["entry", "exit"], Word] = "exit"
+    side: Side = "exit"
     sampled: bool = False
 
     symbol = "none"

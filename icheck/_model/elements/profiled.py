@@ -1,4 +1,4 @@
-"""Elements whose generator changes along them."""
+"""Elements whose field changes along them."""
 
 import math
 from typing import Any, Self
@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import PT, PX, PY, Count, Reference, T, X, Y, moved
-from icheck._model.elements.thick import Thick
+from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y, moved
+from icheck._model.elements.thick import Stepped
 from icheck._model.sections import Number
 from icheck._numerics.exponential import exponential
 from icheck._numerics.ode.gauss import Rule, gauss_rule
@@ -21,11 +21,41 @@ _DEEPEST = 40  # halvings
 _MOST_ESTIMATED = 256  # steps; the error of more is scaled from that of so many
 
 
-class Varying(Thick):
-    """Its matrix is integrated by Gauss collocation, on panels that each span a small phase.
+class Profiled(Stepped):
+    """Its field on the axis is a Fourier series about its middle. The code takes `steps` in each slice.
 
-    A subclass gives `generators`, and `reference_motion` if it changes the energy.
+    Its matrix is integrated by Gauss collocation, on panels that each span a small phase. A subclass gives
+    `generators` and `wavenumber`, and `reference_motion` if it changes the energy.
     """
+
+    cos: tuple[Number, ...] = Field(min_length=1, max_length=MAX_HARMONICS)
+    sin: tuple[Number, ...] = Field(default=(), max_length=MAX_HARMONICS)
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        if self.sin and len(self.sin) != len(self.cos):
+            counts = f"{len(self.cos)} cos and {len(self.sin)} sin"
+            raise ValueError(f"it has {counts} coefficients; give as many of each")
+        return self
+
+    def profile(self, s: Any, derivative: int = 0) -> Any:
+        """At distances from the entry. Derivative −1 is an integral."""
+        period = abs(self.length) or 1.0
+        weights = (np.array(self.cos) - 1j * np.array(self.sin or 0.0))[1:]
+        weights *= (2j * np.pi * np.arange(1, len(self.cos)) / period) ** derivative
+        turn = np.exp(2j * np.pi * (s - self.length / 2) / period)
+        mean = self.cos[0] / 2 * {-1: s, 0: 1.0}.get(derivative, 0.0)
+        return mean + np.polynomial.polynomial.polyval(turn, np.append(0.0, weights)).real
+
+    @property
+    def peak(self) -> float:
+        """A bound on the profile."""
+        return sum(map(abs, self.cos + self.sin))
+
+    @property
+    def ripple(self) -> float:
+        """The wavenumber of the last harmonic."""
+        return 2 * math.pi * (len(self.cos) - 1) / abs(self.length) if self.length else 0.0
 
     def generators(self, reference: Reference, s: Any, gamma: Any, time: Any) -> Floats:
         """(..., 7, 7), for arrays of distances from the entry and of the reference particle's γ and time there."""
@@ -73,61 +103,18 @@ class Varying(Thick):
             return None
         rates = self.generators(reference, s[:, :-1], gamma[:, :-1], time[:, :-1])[..., :6, :6]
         rates *= widths[:, None, None, None]
-        system = np.eye(6 * _NODES) - np.einsum("ij,piab->piajb", rule.butcher, rates).reshape(
-            len(widths), 6 * _NODES, -1
-        )
+        coupling = np.einsum("ij,piab->piajb", rule.butcher, rates).reshape(len(widths), 6 * _NODES, -1)
+        system = np.eye(6 * _NODES) - coupling
         slopes = np.linalg.solve(system, rates.reshape(len(widths), -1, 6)).reshape(rates.shape)
         steps = (np.eye(6) + np.einsum("i,piab->pab", rule.weights, slopes)).reshape(-1, panels, 6, 6)
         matrices = np.tile(np.eye(7), (len(steps), 1, 1))
         for panel in range(panels):
             matrices[:, :6, :6] = steps[:, panel] @ matrices[:, :6, :6]
-        ends = zip(
-            gamma[panels - 1 :: panels, -1].tolist(), time[panels - 1 :: panels, -1].tolist(), strict=True
-        )
+        ends = np.column_stack([gamma[:, -1], time[:, -1]])[panels - 1 :: panels].tolist()
         return matrices, [reference._replace(gamma=energy, time=arrival) for energy, arrival in ends]
 
-
-class Profiled(Varying):
-    """Its field on the axis is a Fourier series about its middle. The code takes `steps` in each slice."""
-
-    cos: tuple[Number, ...] = Field(min_length=1, max_length=MAX_HARMONICS)
-    sin: tuple[Number, ...] = Field(default=(), max_length=MAX_HARMONICS)
-    steps: Count | None = None
-
-    @model_validator(mode="after")
-    def _check_series(self) -> Self:
-        if self.sin and len(self.sin) != len(self.cos):
-            raise ValueError(
-                f"it has {len(self.cos)} cos and {len(self.sin)} sin coefficients; give as many of each"
-            )
-        return self
-
-    def profile(self, s: Any, derivative: int = 0) -> Any:
-        """At distances from the entry. Derivative −1 is an integral."""
-        period = abs(self.length) or 1.0
-        weights = (np.array(self.cos) - 1j * np.array(self.sin or 0.0))[1:]
-        weights *= (2j * np.pi * np.arange(1, len(self.cos)) / period) ** derivative
-        turn = np.exp(2j * np.pi * (s - self.length / 2) / period)
-        mean = self.cos[0] / 2 * {-1: s, 0: 1.0}.get(derivative, 0.0)
-        return mean + np.polynomial.polynomial.polyval(turn, np.append(0.0, weights)).real
-
-    @property
-    def peak(self) -> float:
-        """A bound on the profile."""
-        return sum(map(abs, self.cos + self.sin))
-
-    @property
-    def ripple(self) -> float:
-        """The wavenumber of the last harmonic."""
-        return 2 * math.pi * (len(self.cos) - 1) / abs(self.length) if self.length else 0.0
-
-    @property
-    def step_length(self) -> float | None:
-        return abs(self.length) / (self.slices * (self.steps or 1)) or None
-
     def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
-        matrix, _, _ = self._step_errors(reference, start, end)
-        return moved(matrix, cloud)
+        return moved(self._step_errors(reference, start, end)[0], cloud)
 
     def reference_step_error(self, reference: Reference, start: float, end: float) -> tuple[float, float]:
         return self._step_errors(reference, start, end)[1:]
@@ -136,16 +123,12 @@ class Profiled(Varying):
         """Of the matrix, of γ and of the time."""
         if not self.length:
             return np.zeros((7, 7)), 0.0, 0.0
-        taken = max(round((end - start) * self.slices * (self.steps or 1)), 1)
+        taken = self.steps_within(end - start)
         count = min(taken, max(_MOST_ESTIMATED, 8 * len(self.cos)))
         split, reached = self.stepped(reference, np.linspace(start, end, 2 * count + 1))
         (exact,), (after,) = self.maps(reference, np.array([start, end]))
-        scale = (count / taken) ** 2
-        return (
-            (split - exact) * scale,
-            (reached.gamma - after.gamma) * scale,
-            (reached.time - after.time) * scale,
-        )
+        gamma, time, scale = reached.gamma - after.gamma, reached.time - after.time, (count / taken) ** 2
+        return (split - exact) * scale, gamma * scale, time * scale
 
     def stepped(self, reference: Reference, marks: Floats) -> tuple[Floats, Reference]:
         """What the code's integrator makes of the matrix and the reference particle.
