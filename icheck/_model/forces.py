@@ -23,6 +23,7 @@ class Force(Protocol):
     `push` names the variables that it needs as its arguments: any of t, x, y, z, vx, vy, vz, m, q and type.
     They are read-only arrays of one shape, which may hold many particles at many times, or only a sample of
     them. So each element of the result must depend only on the same element of the arguments.
+    Trial steps may ask far from where the run went, or at NaN. Where it has no value, give NaN and do not raise.
 
     It may also have
     - `energy`, the potential energy of a particle, with arguments like those of `push` but no velocity.

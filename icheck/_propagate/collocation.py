@@ -43,37 +43,39 @@ class LobattoCollocation:
     watched: int = 0
 
     def advance(self, starts: Floats, plan: StepPlan) -> Trajectory:
-        equations, count = self.equations, len(self.equations)
-        accuracy, states = Accuracy(*map(float, self.accuracy)), plan.empty_states(starts)
-        impulses, marks, used = np.zeros((len(plan), 2 * bool(self.watched), count)), [np.empty(0)], 0
-        most = np.zeros(len(plan)) + self.most
+        most, states = np.zeros(len(plan)) + self.most, plan.empty_states(starts)
         given = np.require(starts, np.float64, ["C", "W"]), plan.for_loops(), most, float(self.margin), states
-        groups = batches(len(plan), NODES * count)
+        with np.errstate(all="ignore"):  # a lane that blows up is given up
+            return Trajectory(
+                states, *(self._on_arrays(len(plan), given) or self._by_kernel(len(plan), given))
+            )
+
+    def _on_arrays(self, all_lanes: int, given: Any) -> tuple[int, Floats, Floats] | None:
+        """The evaluations, impulses and marks; or None, as soon as the work proves to repay a kernel."""
+        count, used, marks = len(self.equations), 0, [np.empty(0)]
+        groups, impulses = (
+            batches(all_lanes, NODES * count),
+            np.zeros((all_lanes, 2 * bool(self.watched), count)),
+        )
         for done, lanes in enumerate(groups):
-            log = _ArrayLog(equations, len(lanes), len(groups) - done)
-            if log.foresee(_SWEEPS):
-                points, own = (
-                    ArrayPoints(equations, NODES, len(lanes)),
-                    np.zeros((*impulses.shape[1:], len(lanes))),
-                )
-                with np.errstate(all="ignore"):  # a lane that blows up is given up
-                    used += _follow(
-                        points, step.step_work(points.vectors, count, accuracy), [lanes], *given, [own], log
-                    )
-                impulses[lanes] = np.moveaxis(own, 2, 0)
-                marks.append(log.marks())
-            if equations.go_to_kernels:  # which start afresh
-                loops, marks = loop_points(equations, NODES, with_slopes=False), [np.empty(self.watched)]
-                work, taken, impulses[:] = (
-                    step.step_work(loops.vectors, count, accuracy),
-                    np.zeros(1, np.int64),
-                    0.0,
-                )
-                used = _compiled_follow(
-                    loops, work, np.arange(len(plan)), *given, impulses, (marks[0], taken)
-                )
-                return Trajectory(states, used, impulses, marks[0][: taken[0]])
-        return Trajectory(states, used, impulses, np.concatenate(marks)[: self.watched])
+            log = _ArrayLog(self.equations, len(lanes), len(groups) - done)
+            if not log.foresee(_SWEEPS):
+                return None
+            points = ArrayPoints(self.equations, NODES, len(lanes))
+            work = step.step_work(points.vectors, count, self.accuracy)
+            own = np.moveaxis(impulses[lanes[0] : lanes[-1] + 1], 0, -1)
+            if (evaluations := _follow(points, work, [lanes], *given, [own], log)) < 0:
+                return None
+            used, marks = used + evaluations, [*marks, log.marks()]
+        return used, impulses, np.concatenate(marks)[: self.watched]
+
+    def _by_kernel(self, lanes: int, given: Any) -> tuple[int, Floats, Floats]:
+        count, points = len(self.equations), loop_points(self.equations, NODES, with_slopes=False)
+        work = step.step_work(points.vectors, count, Accuracy(*map(float, self.accuracy)))
+        impulses = np.zeros((lanes, 2 * bool(self.watched), count))
+        marks, taken = np.empty(self.watched), np.zeros(1, np.int64)
+        used = _compiled_follow(points, work, np.arange(lanes), *given, impulses, (marks, taken))
+        return used, impulses, marks[: taken[0]]
 
 
 class _ArrayLog:
@@ -95,7 +97,7 @@ class _ArrayLog:
         self._equations.workload.spend(self._sweep_work * sweeps.max())
         # By the longest step so far, so that one close encounter does not make a short replay seem long.
         steps = np.where(self._longest > 0, way_left / (2 * self._longest), 0.0)
-        return self.foresee(np.minimum(_SWEEPS * steps, sweeps_left).max())
+        return not way_left.any() or self.foresee(np.minimum(_SWEEPS * steps, sweeps_left).max())
 
     def marks(self) -> Floats:
         times = np.transpose(self._times)
@@ -127,24 +129,16 @@ def _follow(
     impulses: Any,
     log: Any,
 ) -> int:
-    """Take each lane from its first stop to its last. Gives the force evaluations."""
+    """Take each lane from its first stop to its last. Gives the force evaluations, or −1 if the `log` stops it."""
     all_used = 0
     for place, lane in enumerate(lanes):
-        stop, last = (
-            stops.bounds[lane],
-            stops.bounds[lane + 1] - 1,
-        )  # the stop that it has reached, and its last
+        stop, last = stops.bounds[lane], stops.bounds[lane + 1] - 1  # `stop` is the one that it has reached
         step.start_from(work, starts, lane)
         record(states, stops.slots[stop], work.state)
         t = t_first = stops.times[stop]
-        wish = span = np.abs(
-            stops.times[last] - t
-        )  # the length that the next step should have, and the lane's
-        before, is_taken, used = (
-            0.0 * t,
-            stop > last,
-            0 * stop,
-        )  # the last attempt's length, if it is good for a guess
+        wish = span = np.abs(stops.times[last] - t)  # `wish` is the length that the next step should have
+        before = 0.0 * t  # the length of the last attempt, if that is good for a guess
+        is_taken, used = stop > last, 0 * stop
         while in_any_lane(stop < last):
             goal = np.minimum(stop + 1, last)
             start, target = stops.times[stop], stops.times[goal]
@@ -178,7 +172,7 @@ def _follow(
             record(states, where(has_arrived, stops.slots[goal], -1), work.state)
             stop = where(is_lost, last, where(has_arrived, goal, stop))
             if not _note(log, t, h * is_taken, sweeps, way_left * (stop < last), (allowed - used) / NODES):
-                return 0
+                return -1
         all_used += sum_of_lanes(used)
     return all_used
 

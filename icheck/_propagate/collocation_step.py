@@ -98,14 +98,7 @@ def guess(work: StepWork, is_guessed: Any, start: Any, ratio: Any) -> None:
 
 
 @shared(**IN_ORDER)
-def attempt(
-    points: Any,
-    work: StepWork,
-    is_open: Any,
-    is_guessed: Any,
-    h: Any,
-    span: Any,
-) -> tuple[Any, Any]:
+def attempt(points: Any, work: StepWork, is_open: Any, is_guessed: Any, h: Any, span: Any) -> tuple[Any, Any]:
     """Sweep until the accelerations settle.
 
     Gives the roughness over its limit, which is infinite if they do not settle; and the sweeps taken.
@@ -120,31 +113,16 @@ def attempt(
         is_first = is_open & (sweep == 1 - is_guessed)
         if in_any_lane(is_first):
             _weigh(work, is_first, h, span)
-        combine(
-            at_nodes[MOMENTUM],
-            state[MOMENTUM],
-            h,
-            integrals,
-            at_nodes[_ACCELERATION],
-        )
+        combine(at_nodes[MOMENTUM], state[MOMENTUM], h, integrals, at_nodes[_ACCELERATION])
         take_velocities(points)
-        combine(
-            at_nodes[POSITION],
-            state[POSITION],
-            h,
-            integrals,
-            at_nodes[points.velocity],
-        )
+        combine(at_nodes[POSITION], state[POSITION], h, integrals, at_nodes[points.velocity])
         take_forces(points, sweep == 0, True)
         change, sweeps = np.abs(h) * _adopt_forces(work, is_open), sweeps + is_open
 
         counts = is_open & (is_guessed | (sweep > 0))
-        is_settled = (change <= accuracy.settling) | (
-            (before < np.inf) & (change**2 <= accuracy.settling * before)
-        )
-        is_stalled = np.logical_not(
-            change < before
-        )  # by round-off, or since the step is too long to converge
+        will_settle = (before < np.inf) & (change**2 <= accuracy.settling * before)
+        is_settled = will_settle | (change <= accuracy.settling)
+        is_stalled = np.logical_not(change < before)  # by round-off, or since the step is too long
         is_doubtful = np.logical_not(is_guessed) & (before < np.inf)
         if in_any_lane(counts & (is_settled | is_stalled | is_doubtful)):
             found = np.abs(h) * _highest_term(work, _ACCELERATION, accuracy.jumps)

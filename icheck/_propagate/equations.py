@@ -1,6 +1,5 @@
 """A system with the particles that it moves, and the choice between NumPy and a kernel for moving them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -60,9 +59,8 @@ class Equations:
     @cached_property
     def divisible_properties(self) -> Floats:
         """The same, but with masses that a force can be divided by."""
-        return np.vstack(
-            [np.where(self.properties[0] == 0, _MASSLESS, self.properties[0]), self.properties[1:]]
-        )
+        masses, *others = self.properties
+        return np.array([np.where(masses == 0, _MASSLESS, masses), *others])
 
     @cached_property
     def pair_accelerations(self) -> Callable[[Floats], Floats]:
@@ -89,9 +87,7 @@ class Equations:
     @property
     def _has_threaded_pairs(self) -> bool:
         """Whether `PairLaw` takes them on all cores, beside which the rest of a step does not count."""
-        return (
-            self._has_many_pairs(1) and self.system.pair is not None and self.system.pair.cutoff == math.inf
-        )
+        return bool(self.system.pair and self.system.pair.has_threaded_kernel and self._has_many_pairs(1))
 
     @property
     def go_to_kernels(self) -> bool:

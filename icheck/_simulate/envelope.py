@@ -11,7 +11,7 @@ _WILDEST = 1e4  # of |k| period²: far outside the first stable band, and still 
 
 @dataclass(frozen=True)
 class Envelope:
-    """The matched beam of each of D axes. Where it is not `stable`, only `rate_squared` has a meaning."""
+    """The Twiss functions of each of D axes. Where it is not `stable`, only `rate_squared` has a meaning."""
 
     stable: Bools  # (D,)
     rate_squared: Floats  # (D,): (phase advance per time)², negative if the axis defocuses

@@ -1,7 +1,5 @@
 """A warm start that is rms-matched to the field, in whatever units the model has."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from icheck._arrays import Floats
@@ -15,17 +13,10 @@ _TRIAL_SIZES = 4.0 ** np.arange(-30, 40)  # from a nucleus to a galaxy, in metre
 _TIDAL_MARGIN = 4.0  # self-gravity over the strongest external gradient
 
 
-@dataclass(frozen=True)
-class Match:
-    """x = size × u and v = slope × x + spread × w, for u and w of rms 1. Each is (D,)."""
+def match(cloud: Cloud, depression: float, size: float | None) -> Floats:
+    """(3, D): size, slope and spread of the start x = size u, v = slope x + spread w, for u and w of rms 1.
 
-    sizes: Floats
-    slopes: Floats
-    spreads: Floats
-
-
-def match(cloud: Cloud, depression: float, size: float | None) -> Match:
-    """Repelling particles fill their trap until its tunes fall to `depression` of their bare values.
+    Repelling particles fill their trap until its tunes fall to `depression` of their bare values.
 
     A given rms `size` takes precedence. Otherwise a self-gravitating cloud lies well inside its tidal
     radius, and any other has size 1.
@@ -40,28 +31,28 @@ def match(cloud: Cloud, depression: float, size: float | None) -> Match:
         bare = matched_envelope(external, cloud.period)
         if resize and bare.stable.any():
             profile = repulsion / repulsion.mean(axis=0)
-            optics = matched_envelope(external - wanted * profile, cloud.period)
-            excess = optics.rate_squared - depression**2 * bare.rate_squared
+            envelope = matched_envelope(external - wanted * profile, cloud.period)
+            excess = envelope.rate_squared - depression**2 * bare.rate_squared
             wanted = np.clip(wanted + excess, 0.1 * (1 - depression**2) * bare.rate_squared, None)
             growth = (repulsion.mean(axis=0) / np.where(bare.stable, wanted, 1.0)) ** _GAIN
             means = means * np.clip(growth, 0.5, 2.0)
             means[~bare.stable] = means[bare.stable].mean()
         else:
-            optics = matched_envelope(external - repulsion, cloud.period)
-        widths = np.sqrt(optics.beta)
-        breathing = np.where(optics.stable, widths / widths.mean(axis=0), breathing)
+            envelope = matched_envelope(external - repulsion, cloud.period)
+        widths = np.sqrt(envelope.beta)
+        breathing = np.where(envelope.stable, widths / widths.mean(axis=0), breathing)
         if np.abs(means * breathing / before - 1).max() < _SETTLED:
             break
-    return _at_start(optics, means, depression * (fastest_rate(cloud, means) or 1 / (cloud.period or 1.0)))
+    return _at_start(envelope, means, depression * (fastest_rate(cloud, means) or 1 / (cloud.period or 1.0)))
 
 
-def _at_start(optics: Envelope, means: Floats, loose_rate: float) -> Match:
+def _at_start(envelope: Envelope, means: Floats, loose_rate: float) -> Floats:
     """An axis that nothing confines gets the velocity spread `loose_rate` × its size."""
     sizes = np.where(
-        optics.stable, means * np.sqrt(optics.first_beta) / np.sqrt(optics.beta).mean(axis=0), means
+        envelope.stable, means * np.sqrt(envelope.first_beta) / np.sqrt(envelope.beta).mean(axis=0), means
     )
-    rates = np.where(optics.stable, 1 / optics.first_beta, loose_rate)
-    return Match(sizes, np.where(optics.stable, -optics.first_alpha * rates, 0.0), sizes * rates)
+    rates = np.where(envelope.stable, 1 / envelope.first_beta, loose_rate)
+    return np.array([sizes, np.where(envelope.stable, -envelope.first_alpha * rates, 0.0), sizes * rates])
 
 
 def fastest_rate(cloud: Cloud, sizes: Floats) -> float:

@@ -60,9 +60,8 @@ class _Engine:
         # More than the round-off in the time of an edge, anywhere in the run.
         reach = abs(setup.start) + (setup.periods + 2) * setup.period + abs(setup.faults.drive_lag)
         self._margin = 64 * EPSILON * reach
-        self._lag = (
-            setup.model.time.velocity_lag * setup.faults.clock + setup.faults.velocity_lag
-        ) / self._step
+        lag = setup.model.time.velocity_lag * setup.faults.clock + setup.faults.velocity_lag
+        self._lag = lag / self._step
         if abs(self._lag) > setup.steps_per_period:
             raise InputError(f"The velocity lag exceeds the period of {setup.period:g}. Check its units.")
         # The way is chosen once, so that the dumps cannot change the trajectory's last digits.
@@ -87,14 +86,11 @@ class _Engine:
     def _edges(self, times: Floats) -> Floats:
         times = np.unique(times)
         self._system.at(times, NO_GROUPS)  # which names a drive that is not finite
-        return self._system.edges(
-            np.concatenate([times[:1] - self._margin, times, times[-1:] + self._margin])
-        )
+        return self._system.edges(np.r_[times[0] - self._margin, times, times[-1] + self._margin])
 
     def _stepper(self, count: int, edges: Floats) -> Stepper:
-        equations = Equations(
-            self._system, self._setup.population.properties[:, :count], workload=self._workload
-        )
+        properties = self._setup.population.properties[:, :count]
+        equations = Equations(self._system, properties, workload=self._workload)
         return Stepper(equations, ENGINE_SCHEMES[self._setup.integrator], self._margin * bool(len(edges)))
 
     def states_at(self, steps: Ints, first: int, state: Floats) -> Iterator[tuple[Ints, Floats]]:

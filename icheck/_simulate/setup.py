@@ -23,7 +23,7 @@ from icheck._simulate.paper_case import paper_model
 from icheck._simulate.period import drive_period
 from icheck._simulate.population import Population, choose_axes, choose_count, natural_axes, populate
 
-_SLOW_DRIVE = 2.0  # a drive this many oscillations long no longer sets the pace
+_SLOW_DRIVE = 2.0  # a drive this many oscillations long no longer sets the period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,16 +82,17 @@ def make_setup(
 
     start, fixed_period = _span(intended, options)
     period = fixed_period or drive_period(intended)
+    shape, motion = unit_cloud(count, len(axes), 0 if state else options.seed)
+    cloud = Cloud(system, population, shape, start, period)
     if state:
         sizes = np.sqrt((state[0] ** 2).mean(axis=0))
         sizes[sizes == 0] = sizes.max() or 1.0
-        cloud = Cloud(system, population, unit_cloud(count, len(axes), 0)[0], start, period)
     else:
-        shape, motion = unit_cloud(count, len(axes), options.seed)
-        cloud = Cloud(system, population, shape, start, period)
-        matched = match(cloud, options.sigma / options.sigma0, options.size)
-        sizes, points = matched.sizes, shape * matched.sizes
-        state = points, matched.slopes * points + matched.spreads * motion + _rotation(cloud, points)
+        sizes, slopes, spreads = match(cloud, options.sigma / options.sigma0, options.size)
+        points = shape * sizes
+        # The match was made in the frame that turns at the Larmor rate.
+        turning = np.einsum("nij,nj->ni", _turning(cloud), points) / 2
+        state = points, slopes * points + spreads * motion + turning
     return Setup(
         model=intended,
         axes=axes,
@@ -99,7 +100,7 @@ def make_setup(
         positions=state[0],
         velocities=state[1],
         start=start,
-        period=fixed_period or _pace(cloud, sizes),
+        period=fixed_period or _natural_period(cloud, sizes),
         periods=options.periods,
         steps_per_period=options.steps_per_period,
         integrator=options.integrator,
@@ -150,12 +151,7 @@ def _turning(cloud: Cloud) -> Floats:
     return np.array([cloud.turning(np.array(cloud.start), *own) for own in species.T])[places.ravel()]
 
 
-def _rotation(cloud: Cloud, positions: Floats) -> Floats:
-    """(N, D): the velocities of the Larmor frame, in which the match was made."""
-    return np.asarray(np.einsum("nij,nj->ni", _turning(cloud), positions) / 2)
-
-
-def _pace(cloud: Cloud, sizes: Floats) -> float:
+def _natural_period(cloud: Cloud, sizes: Floats) -> float:
     """The drive's period, unless the particles oscillate much faster; 1 if nothing sets a time."""
     cyclotron = np.sqrt((_turning(cloud) ** 2).sum(axis=(1, 2)).max() / 2)
     rate = max(fastest_rate(cloud, sizes), float(cyclotron))

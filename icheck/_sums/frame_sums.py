@@ -7,6 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._errors import InputError
+from icheck._physics.grouping import members
 from icheck._physics.pair_law import PairLaw
 from icheck._physics.system import System
 from icheck._sums.moments import group_moments
@@ -49,6 +50,18 @@ class FrameSums:
             np.abs(error),
             np.abs(tensor_error),
         )
+
+    def of_states(
+        self, time: Floats, states: Floats, properties: Floats, pair_scale: float, is_long: bool = False
+    ) -> Sums:
+        """Of states (B, 2, N, D) of the same particles. `is_long`: the work that made them has gone to kernels."""
+        x, v = (np.ascontiguousarray(states[:, layer]) for layer in range(2))
+        properties = np.repeat(properties[:, None], len(time), axis=1)
+        groups, scales = (
+            members(self.system, self.layout.grouping, properties),
+            np.full(len(time), pair_scale),
+        )
+        return self.sums(time, x, v, properties, groups, scales, 2**40 if is_long else len(time))[0]
 
     def _pair_sums(
         self, law: PairLaw, time: Floats, x: Floats, v: Floats, properties: Floats, numbers: Ints | int

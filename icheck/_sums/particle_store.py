@@ -53,7 +53,10 @@ class Snapshot:
 
 @dataclass
 class ParticleStore:
-    """Keeps both ends of each gap whose priority is below `share`, which is halved whenever the memory is full."""
+    """Keeps both ends of each gap whose priority is below `share`, which is halved whenever the memory is full.
+
+    `memory` is in bytes. Of each dump it keeps the `particle_share`, chosen by the ids.
+    """
 
     memory: float
     particle_share: float = 1.0

@@ -24,7 +24,7 @@ def entry_of(first: int, second: int) -> Entry:
 
 @dataclass(frozen=True)
 class Layout:
-    """Which sums the data gives. Coordinates are numbered as in `System`: positions, then velocities.
+    """Which sums the data gives. Coordinates are numbered from 0: the D positions, then the D velocities.
 
     Attributes:
         entries: The E second moments that are known.
@@ -87,6 +87,9 @@ class Traces(NamedTuple):
 @dataclass(frozen=True)
 class Sums:
     """At times (...), which are the last axes. Sums are weighted with the mass of each (macro)particle.
+
+    There are G groups of particles (see `Grouping`), n = 2 D coordinates z, and J terms of the external force that
+    are not linear in z. E and T count the known entries of two symmetric matrices: see `Layout`.
 
     Attributes:
         mass: (G, ...).
