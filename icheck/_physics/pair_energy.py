@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.constants import PROPERTIES
 from icheck._model.expressions.calculus import derivative, multiply
+from icheck._model.expressions.edges import has_edges_in
 from icheck._model.expressions.tree import Call, Evaluator, Node, evaluate, names, substitute, walk
 from icheck._numerics.pairs import formula
-from icheck._numerics.pairs.formula import PairFormula, pair_formula, tally_formula
+from icheck._numerics.pairs.formula import PairFormula, tally_formula
 from icheck._numerics.pairs.laws import LEAST_SQUARE, TALLY
+from icheck._numerics.pairs.verlet import empty_list
 from icheck._numerics.threads import thread_count, thread_map
-from icheck._physics.instructions import Program, translate
+from icheck._physics.instructions import translate
 
 _MOST_KINDS = 12  # of particles, among which jumps of the force are looked for
 _PLACES = {name: 1 + row for name, row in PROPERTIES.items()}
@@ -45,27 +47,38 @@ class PairEnergy:
             return self.potential
         return Call("-", (self.potential, substitute(self.potential, {"r": self.cutoff})))
 
-    def _within_cutoff(self, node: Node, square: Floats, first: Floats, second: Floats) -> Floats:
-        values = _variables(np.sqrt(square + LEAST_SQUARE), first, second)
-        return np.where(square >= self.cutoff**2, 0.0, Evaluator([node])(values)[0])
+    @cached_property
+    def _evaluators(self) -> tuple[Evaluator, Evaluator]:
+        return Evaluator([self._slope]), Evaluator([self._shifted, self._slope])
 
-    def slope(self, square: Floats, first: Floats, second: Floats) -> Floats:
+    def _within_cutoff(
+        self, evaluator: Evaluator, square: Floats, first: Floats, second: Floats
+    ) -> list[Floats]:
+        values = evaluator(_variables(np.sqrt(square + LEAST_SQUARE), first, second))
+        return [np.where(square >= self.cutoff**2, 0.0, value) for value in values]
+
+    def slopes(self, square: Floats, first: Floats, second: Floats) -> Floats:
         """−V′/r at r² = `square`, between particles with the properties `first` and `second`."""
-        return self._within_cutoff(self._slope, square, first, second)
+        return self._within_cutoff(self._evaluators[0], square, first, second)[0]
 
     def terms(self, square: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
         """Likewise V, the sum of its magnitude and the virial's, and the slope."""
-        energy, slope = (
-            self._within_cutoff(node, square, first, second) for node in (self._shifted, self._slope)
-        )
+        energy, slope = self._within_cutoff(self._evaluators[1], square, first, second)
         return energy, np.abs(energy) + np.abs(slope * square), slope
 
     def for_loops(self, count: int, skin: float = 0.0, with_energy: bool = False) -> PairFormula:
         """For so many particles. A Verlet list reaches beyond the cutoff by the share `skin` of it."""
-        used = names(self.potential)
+        used, distance = names(self.potential), {"r": Call("sqrt", ("r²",))}
         wanted = [place for name, place in _PLACES.items() if {f"{name}1", f"{name}2"} & used]
-        machine = _program(self._slope, self._shifted if with_energy else 0.0).machine(formula.BLOCK)
-        return pair_formula(machine, wanted, count, self.cutoff, skin)
+        nodes = {formula.SLOPE: self._slope, formula.POTENTIAL: self._shifted if with_energy else 0.0}
+        outputs = {row: substitute(node, distance) for row, node in nodes.items()}
+        return PairFormula(
+            machine=translate(_ROWS, outputs, formula.FIXED_ROWS, formula.BLOCK),
+            wanted=np.array(wanted, dtype=np.int64),
+            members=np.zeros((2, formula.BLOCK), np.uint32),
+            cutoff_squared=float(self.cutoff**2),
+            near=empty_list(count, float(self.cutoff), skin),
+        )
 
     def compiled_tallies(self, x: Floats, properties: Floats) -> Floats:
         """(B, TALLY) for frames with the positions (B, N, D) and the `properties` (P, B, N)."""
@@ -76,9 +89,8 @@ class PairEnergy:
 
         def tally(first: int) -> None:
             own = slice(first, first + each)
-            tally_formula(
-                self.for_loops(count, with_energy=True), positions[own], by_frame[own], tallies[own]
-            )
+            loops = self.for_loops(count, with_energy=True)
+            tally_formula(loops, positions[own], by_frame[own], tallies[own])
 
         thread_map(tally, range(0, frames, each))
         return tallies
@@ -86,16 +98,16 @@ class PairEnergy:
     @property
     def has_kinks(self) -> bool:
         """Whether the force jumps or bends within the cutoff."""
-        return _program(self._slope, 0.0).has_kinks
+        return has_edges_in(self._slope, ["r"])
 
     def largest_jump(self, properties: Floats, responses: Floats, extent: float) -> float:
         """In the acceleration that one particle gives another, as their distance changes up to about `extent`.
 
         `responses` are the particles' accelerations per unit field.
         """
-        chosen = np.unique(np.vstack([properties[1:], properties[0], responses]), axis=1, return_index=True)[
-            1
-        ]
+        _, chosen = np.unique(
+            np.vstack([properties[1:], properties[0], responses]), axis=1, return_index=True
+        )
         chosen = chosen[np.unique(np.linspace(0, len(chosen) - 1, _MOST_KINDS).astype(int))]
         kinds, r = properties[:, chosen], np.geomspace(1e-4, 1.0, 4096)
         r *= extent if self.cutoff == math.inf else self.cutoff
@@ -118,12 +130,3 @@ def _variables(r: Floats, first: Floats, second: Floats) -> dict[str, Floats]:
         if place < len(first):
             values |= {f"{name}1": first[place], f"{name}2": second[place]}
     return values
-
-
-@lru_cache(maxsize=128)
-def _program(slope: Node, energy: Node) -> Program:
-    outputs = {formula.SLOPE: slope, formula.POTENTIAL: energy}
-    distance = {"r": Call("sqrt", ("r²",))}
-    return translate(
-        _ROWS, ["r²"], {row: substitute(node, distance) for row, node in outputs.items()}, formula.FIXED_ROWS
-    )

@@ -21,19 +21,11 @@ from icheck._numerics.pairs.laws import (
     TENSOR,
     Coulomb,
     energy_and_size,
-    slope,
     tensor_entries,
     virial_of,
 )
 from icheck._numerics.pairs.loops import Pairs, pairs_among
-from icheck._numerics.pairs.sums import (
-    KERNEL_FROM,
-    coulomb_terms,
-    count_pairs,
-    is_in_range,
-    pair_sums,
-    refuse_coincident,
-)
+from icheck._numerics.pairs.sums import KERNEL_FROM, count_pairs, is_in_range, pair_sums, refuse_coincident
 from icheck._physics.pair_energy import PairEnergy
 
 _FORMULA_ROUNDING = 64 * EPSILON  # of the summed sizes: an expression's own round-off, and that of the sum
@@ -223,7 +215,7 @@ class PairLaw:
         cost = len(targets) * np.count_nonzero(table[0]) * (1 if self.energy is None else _FORMULA_COST)
         if cost >= KERNEL_FROM**2 and separation is None:
             return np.vectorize(partial(self._compiled_fields, table, targets), signature="(N,D)->(n,D)")
-        slopes = self._slope if self.energy is None else self._formula.slope
+        slopes = (self._coulomb if self.energy is None else self._formula).slopes
         if separation is None:
             fields = arrays.field_function(slopes, table, targets)
         else:
@@ -234,10 +226,6 @@ class PairLaw:
             return fields(clouds).T.reshape(*x.shape[:-2], len(targets), x.shape[-1])
 
         return of_any_batch
-
-    def _slope(self, square: Floats, *_: Floats) -> Floats:
-        slopes: Floats = slope(self._coulomb, square)
-        return slopes if self.cutoff == math.inf else np.where(square > self.cutoff**2, 0.0, slopes)
 
     def _compiled_fields(self, table: Floats, targets: Ints, x: Floats) -> Floats:
         count, size = x.shape
@@ -258,7 +246,7 @@ class PairLaw:
         self, time: Floats, x: Floats, table: Floats, by_kernel: bool, tolerance: float
     ) -> Floats:
         if not by_kernel:
-            tallies = arrays.tallies(partial(coulomb_terms, self._coulomb), x.transpose(2, 0, 1), table)
+            tallies = arrays.tallies(self._coulomb.terms, x.transpose(2, 0, 1), table)
             if np.isfinite(tallies).all():
                 return self._rows(tallies, x.shape[2], ROUNDING * tallies[:, SIZE], 0.0)
 
@@ -270,7 +258,7 @@ class PairLaw:
                 )  # fmt: skip
             except InputError as error:
                 raise InputError(f"at t = {t:g}: {error}") from None
-            return [sums.energy, sums.virial, sums.error, *sums.tensor, *sums.tensor_error]
+            return [*sums[:3], *sums.tensor, *sums.tensor_error]
 
         return np.array(list(map(alone, time, x, table[0])))
 

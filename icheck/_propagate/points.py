@@ -93,7 +93,7 @@ def loop_points(equations: Equations, nodes: int, with_slopes: bool) -> LoopPoin
     outputs = dict(enumerate(system.formulas, start=3 * EXTERNAL))
     for place, slope in enumerate(system.velocity_slopes if with_slopes else ()):
         outputs[3 * (SLOPES + place // size) + place % size] = slope
-    machine = translate(moving | fixed, moving, outputs, 3 * _VECTORS).machine(count)
+    machine = translate(moving | fixed, outputs, 3 * _VECTORS, count)
     vectors = machine.memory[: 3 * _VECTORS].reshape(_VECTORS, 3, -1)
     vectors[_PROPERTIES, :, :count] = equations.divisible_properties[list(PROPERTIES.values())].repeat(
         nodes, axis=1

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -97,7 +96,7 @@ def test_thread_count_changes_no_bit(monkeypatch):
     results = []
     for threads in (1, 2, 5):
         monkeypatch.setenv("ICHECK_THREADS", str(threads))
-        sums = [astuple(pair_sums(positions, strengths, tolerance=tolerance)) for tolerance in (0, LOOSE)]
+        sums = [pair_sums(positions, strengths, tolerance=tolerance)[:3] for tolerance in (0, LOOSE)]
         results.append((sums, pair_forces(positions, strengths).tobytes()))
     assert results[0] == results[1] == results[2]
 

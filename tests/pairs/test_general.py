@@ -125,3 +125,11 @@ def test_two_particles_at_one_place():
     assert law_of(kind="pair", energy="exp(-r*r)").sums(np.zeros(1), frames, properties, 0.0)[0, 0] == 1
     with pytest.raises(InputError, match="one place"):
         law_of(kind="pair", energy=LJ).sums(np.zeros(1), frames, properties, 0.0)
+
+
+@pytest.mark.parametrize(
+    ("energy", "has_kinks"),
+    [(LJ, False), ("abs(q1*q2)/r", False), ("1/min(r, 2)", True), ("abs(r - 1)**3", True)],
+)
+def test_only_an_edge_in_the_distance_is_a_kink(energy, has_kinks):
+    assert law_of(kind="pair", energy=energy).has_kinks == has_kinks

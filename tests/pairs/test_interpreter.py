@@ -34,7 +34,7 @@ def run(machine, times, points):
 def interpreted(nodes, values, times):
     """The points take the `times` in turn."""
     points = len(values["x"])
-    machine = translate(ROWS, "xy", dict(enumerate(nodes, start=3)), 3 + len(nodes)).machine(points)
+    machine = translate(ROWS, dict(enumerate(nodes, start=3)), 3 + len(nodes), points)
     machine.memory[:3, :points] = [values[name] for name in ROWS]
     machine.memory[machine.time, : len(times)] = times
     run(machine, len(times), points)
@@ -58,20 +58,6 @@ def test_piecewise_polynomials_of_time():
     values = dict.fromkeys(ROWS, np.full(5, 10.0))
     found = interpreted([steps, Call("*", (ramps, "x"))], values, [-1.0, 0.5, 1.0, 2.25, 3.0])
     assert found.tolist() == [[3, 3, -1, -1, 7], [-10, 5, 10, 15, 0]]
-
-
-@pytest.mark.parametrize(
-    ("source", "is_steady", "has_kinks"),
-    [
-        ("x*m + 0*t", True, False),
-        ("abs(t)*x", False, False),
-        ("abs(m)*x", True, False),
-        ("abs(x - t)", False, True),
-    ],
-)
-def test_a_program_knows_what_it_depends_on(source, is_steady, has_kinks):
-    program = translate(ROWS, "xy", {3: parse(source, "xytm")}, 4)
-    assert (program.is_steady, program.has_kinks) == (is_steady, has_kinks)
 
 
 def test_the_exponential_beyond_its_range():

@@ -9,8 +9,19 @@ import numpy as np
 
 from icheck._arrays import EPSILON, Floats, Ints
 from icheck._numerics.compiled import kernel, shared
-from icheck._numerics.pairs.laws import SIZE, TALLY, Coulomb, energy_and_size, separation, slope
-from icheck._numerics.pairs.loops import FIELD, STRENGTH, add_fields
+from icheck._numerics.pairs.laws import (
+    FIELD,
+    SIZE,
+    STRENGTH,
+    TALLY,
+    Coulomb,
+    Point,
+    apart,
+    energy_and_size,
+    point,
+    slope,
+)
+from icheck._numerics.pairs.loops import add_fields
 from icheck._numerics.threads import thread_map
 from icheck._numerics.vectorising import ANY_ORDER, IN_ORDER, VECTOR, aligned_rows, inverse_root
 
@@ -79,9 +90,7 @@ def _equal_shares(count: int, most_tasks: int) -> list[tuple[int, int]]:
     return list(zip(starts, [*starts[1:], count], strict=True))
 
 
-@kernel(**ANY_ORDER)
-def _add_fields(law: Coulomb, cloud: Floats, first: int, stop: int, count: int) -> None:
-    add_fields(law, cloud, first, stop, count)
+_add_fields = kernel(**ANY_ORDER)(add_fields)
 
 
 @kernel(**ANY_ORDER)
@@ -91,10 +100,10 @@ def _add_pairs(law: Coulomb, cloud: Floats, runs: Ints, tallies: Floats) -> None
         first, stop, low, high = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         for tile in range(low, high, _TILE):
             for i in range(max(first, tile + 1), stop):
-                x, y, z, count = cloud[0, i], cloud[1, i], cloud[2, i], min(_TILE, high - tile, i - tile)
+                here, count = point(cloud, i), min(_TILE, high - tile, i - tile)
                 energy = size = xx = xy = xz = yy = yz = zz = 0.0
                 for k in range(count + -count % VECTOR):
-                    dx, dy, dz, square, other = _partner(cloud, x, y, z, tile + k, k < count)
+                    dx, dy, dz, square, other = _partner(cloud, here, tile + k, k < count)
                     term, magnitude = energy_and_size(law, square)
                     energy, size = energy + other * term, size + abs(other) * magnitude
                     fx, fy, fz = _times(other * slope(law, square), dx, dy, dz)
@@ -110,22 +119,20 @@ def _add_energies(cloud: Floats, runs: Ints, tallies: Floats) -> None:
         first, stop, low, high = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         for tile in range(low, high, 2 * _TILE):
             for i in range(max(first, tile + 1), stop):
-                x, y, z, count = cloud[0, i], cloud[1, i], cloud[2, i], min(2 * _TILE, high - tile, i - tile)
+                here, count = point(cloud, i), min(2 * _TILE, high - tile, i - tile)
                 half, energy, size = (count + -count % (2 * VECTOR)) // 2, 0.0, 0.0
                 for k in range(half):
-                    square, strength = _partner(cloud, x, y, z, tile + k, k < count)[3:]
-                    other_square, other = _partner(cloud, x, y, z, tile + half + k, half + k < count)[3:]
+                    square, strength = _partner(cloud, here, tile + k, k < count)[3:]
+                    other_square, other = _partner(cloud, here, tile + half + k, half + k < count)[3:]
                     term, other_term = strength / np.sqrt(square), other * inverse_root(other_square)
                     energy, size = energy + (term + other_term), size + (abs(term) + abs(other_term))
                 _add_row(tallies[run], cloud[STRENGTH, i], (energy, size))
 
 
 @shared(**IN_ORDER)
-def _partner(cloud: Floats, x: float, y: float, z: float, j: int, counts: bool) -> tuple[float, ...]:
+def _partner(cloud: Floats, here: Point, j: int, counts: bool) -> tuple[float, ...]:
     """The separation from particle j, r², and its strength. The last two are harmless if j only fills a vector."""
-    at = np.uint64(j)
-    dx, dy, dz = separation(x, cloud[0, at]), separation(y, cloud[1, at]), separation(z, cloud[2, at])
-    square, strength = dx * dx + dy * dy + dz * dz, cloud[STRENGTH, at]
+    (dx, dy, dz, square), strength = apart(here, point(cloud, np.uint64(j))), cloud[STRENGTH, np.uint64(j)]
     return dx, dy, dz, square if counts else 1.0, strength if counts else 0.0
 
 
@@ -139,9 +146,7 @@ def _times(factor: float, x: float, y: float, z: float) -> tuple[float, float, f
 def _add_row(tally: Floats, strength: float, sums: tuple[float, ...]) -> None:
     """Kahan's addition to `tally` (2, TALLY): the running sums, and what rounding has dropped from them."""
     for column, value in enumerate(sums):
-        corrected, before = (
-            (abs(strength) if column == SIZE else strength) * value + tally[1, column],
-            tally[0, column],
-        )
+        term, before = (abs(strength) if column == SIZE else strength) * value, tally[0, column]
+        corrected = term + tally[1, column]
         tally[0, column] = before + corrected
         tally[1, column] = corrected - (tally[0, column] - before)

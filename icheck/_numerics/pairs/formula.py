@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from icheck._arrays import Floats, Ints
 from icheck._numerics.compiled import kernel, shared
 from icheck._numerics.interpreter import Machine, execute
-from icheck._numerics.pairs.laws import LEAST_SQUARE, separation
-from icheck._numerics.pairs.verlet import VerletList, empty_list, renew
+from icheck._numerics.pairs.laws import LEAST_SQUARE, apart, point
+from icheck._numerics.pairs.verlet import VerletList, renew
 from icheck._numerics.vectorising import ANY_ORDER, IN_ORDER, VECTOR, indices
 
 BLOCK = 24 * VECTOR  # pairs, whose rows together fit the fastest cache
@@ -35,12 +35,6 @@ class PairFormula(NamedTuple):
     near: VerletList
 
 
-def pair_formula(machine: Machine, wanted: list[int], count: int, cutoff: float, skin: float) -> PairFormula:
-    """For so many particles. `machine` has BLOCK points, and `skin` is the Verlet list's share of the cutoff."""
-    members, near = np.zeros((2, BLOCK), np.uint32), empty_list(count, cutoff, skin)
-    return PairFormula(machine, np.array(wanted, dtype=np.int64), members, cutoff**2, near)
-
-
 @shared(**IN_ORDER)
 def _next_block(
     formula: PairFormula, x: Floats, properties: Floats, is_listed: bool, i: int, done: int
@@ -52,13 +46,12 @@ def _next_block(
     block, members, near, count = formula.machine.memory, formula.members, formula.near, 0
     while i < properties.shape[1] and count < BLOCK - VECTOR:
         first, last = (near.starts[i], near.starts[i + 1]) if is_listed else (0, i)
-        stop, x0, y0, z0 = min(last, first + done + BLOCK - count), x[0, i], x[1, i], x[2, i]
+        stop, here = min(last, first + done + BLOCK - count), point(x, i)
         for k in indices(first + done, stop):
             j, slot = near.others[k] if is_listed else np.uint32(k), np.uint64(count)
-            dx, dy, dz = separation(x0, x[0, j]), separation(y0, x[1, j]), separation(z0, x[2, j])
-            square = LEAST_SQUARE + dx * dx + dy * dy + dz * dz
+            dx, dy, dz, square = apart(here, point(x, j))
             block[APART, slot], block[APART + 1, slot], block[APART + 2, slot] = dx, dy, dz
-            block[SQUARE, slot], members[0, slot], members[1, slot] = square, i, j
+            block[SQUARE, slot], members[0, slot], members[1, slot] = square + LEAST_SQUARE, i, j
             count += not square >= formula.cutoff_squared  # else the next pair takes its place
         i, done = (i + 1, 0) if stop == last else (i, stop - first)
     for row in formula.wanted:
@@ -94,10 +87,7 @@ def add_formula_fields(formula: PairFormula, x: Floats, properties: Floats, fiel
             fields[2, i] += along_z
 
 
-@kernel(**IN_ORDER)
-def formula_fields(formula: PairFormula, x: Floats, properties: Floats, fields: Floats) -> None:
-    """`add_formula_fields`, for Python to call."""
-    add_formula_fields(formula, x, properties, fields)
+formula_fields = kernel(**IN_ORDER)(add_formula_fields)  # for Python to call
 
 
 @kernel(**ANY_ORDER)

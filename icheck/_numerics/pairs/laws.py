@@ -1,7 +1,7 @@
 """The pair laws that have loops of their own. Each takes numbers in a kernel, and arrays in Python."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from icheck._arrays import Floats
 from icheck._numerics.compiled import shared
 from icheck._numerics.vectorising import IN_ORDER, log
 
+Point: TypeAlias = tuple[float, float, float] | Floats
+
+STRENGTH, FIELD = 3, 4  # rows of a cloud, after x, y and z. The force per unit strength, or field, has three.
 # Added to r² for a formula, so that a soft energy gives two particles at one place a force of zero, and not 0/0.
 LEAST_SQUARE = 1e-300
 # The entries of a symmetric tensor, as pairs of axes: xx, xy, xz, yy, yz, zz.
@@ -28,18 +31,33 @@ class Coulomb(NamedTuple):
     logarithmic: bool = False
     cutoff_squared: float = math.inf
 
+    def slopes(self, square: Floats, *_: Floats) -> Floats:
+        """The law as `arrays.field_function` takes it."""
+        slopes: Floats = slope(self, square)
+        return (
+            np.where(square > self.cutoff_squared, 0.0, slopes) if self.cutoff_squared < math.inf else slopes
+        )
 
-class Totals(NamedTuple):
-    """The sums over all pairs. `error` covers the energy and the virial, and the other two have six entries."""
+    def terms(self, square: Floats, *_: Floats) -> tuple[Floats, Floats, Floats]:
+        """As `arrays.tallies` takes it, for pairs within the cutoff."""
+        return *energy_and_size(self, square), slope(self, square)
+
+
+class PairSums(NamedTuple):
+    """The pair energy and its virial Σ x·F. `error` is absolute, and covers that of each.
+
+    `tensor` is the upper triangle of Σ x_i F_j, row by row, and `tensor_error` an estimate for each entry.
+    """
 
     energy: float
     virial: float
     error: float
     tensor: Floats
     tensor_error: Floats
+    method: str = "direct"  # or "tree"
 
 
-NOT_FINITE = Totals(math.nan, math.nan, math.nan, np.full(6, np.nan), np.full(6, np.nan))
+NOT_FINITE = PairSums(math.nan, math.nan, math.nan, np.full(6, np.nan), np.full(6, np.nan))
 
 
 def tensor_entries(size: int) -> list[int]:
@@ -58,6 +76,19 @@ def virial_of(tallies: Floats, law: Coulomb | None = None) -> Floats:
 def separation(x: Any, other: Any) -> Any:
     """From the other particle to this one, along one axis or along all. Space is open."""
     return x - other
+
+
+@shared(**IN_ORDER)
+def apart(here: Point, there: Point) -> tuple[float, float, float, float]:
+    """The `separation` along each axis, and r²."""
+    dx, dy, dz = separation(here[0], there[0]), separation(here[1], there[1]), separation(here[2], there[2])
+    return dx, dy, dz, dx * dx + dy * dy + dz * dz
+
+
+@shared(**IN_ORDER)
+def point(cloud: Floats, i: Any) -> Point:
+    """Particle i of a cloud, whose first rows are x, y and z."""
+    return cloud[0, i], cloud[1, i], cloud[2, i]
 
 
 @shared(**IN_ORDER)

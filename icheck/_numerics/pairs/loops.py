@@ -1,7 +1,4 @@
-"""The pair forces inside a kernel, such as the compiled stepper's.
-
-The field at a particle is the force on it per unit of its strength. Each pair is visited once, for both its fields.
-"""
+"""The pair forces inside a kernel, such as the compiled stepper's. Each pair is visited once, for both its fields."""
 
 from typing import NamedTuple
 
@@ -10,10 +7,9 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._numerics.compiled import shared
 from icheck._numerics.pairs.formula import PairFormula, add_formula_fields
-from icheck._numerics.pairs.laws import Coulomb, separation, slope
+from icheck._numerics.pairs.laws import FIELD, STRENGTH, Coulomb, apart, point, slope
 from icheck._numerics.vectorising import ANY_ORDER, IN_ORDER, VECTOR, aligned_rows, indices
 
-STRENGTH, FIELD = 3, 4  # rows of a cloud, after x, y and z. The field has three.
 _TILE = 512  # particles, whose rows together fit a 32 kB cache
 _WHOLE = 2 * VECTOR  # LLVM takes so many pairs at once, and any that are left over one by one
 # Small clouds are taken together, if their particles fit a row of this length with some to spare. These rows lie in
@@ -108,15 +104,10 @@ def add_fields(law: Coulomb, cloud: Floats, first: int, stop: int, count: int) -
     for tile in range(first // _TILE * _TILE, count, _TILE):
         end = min(tile + _TILE, count + -count % _WHOLE)
         for i in range(first, min(stop, end, count - 1)):
-            x, y, z, own = cloud[0, i], cloud[1, i], cloud[2, i], cloud[STRENGTH, i]
+            here, own = point(cloud, i), cloud[STRENGTH, i]
             along_x = along_y = along_z = 0.0
             for j in indices(max(tile, (i + 1) // _WHOLE * _WHOLE), end):
-                dx, dy, dz = (
-                    separation(x, cloud[0, j]),
-                    separation(y, cloud[1, j]),
-                    separation(z, cloud[2, j]),
-                )
-                square = dx * dx + dy * dy + dz * dz
+                dx, dy, dz, square = apart(here, point(cloud, j))
                 push = slope(law, square)
                 if (j <= np.uint64(i)) | (j >= np.uint64(count)) | (square > law.cutoff_squared):
                     push = 0.0
@@ -141,9 +132,9 @@ def _fields_of_few(
     for shift in range(clouds, points, clouds):
         partners, theirs, count = cloud[shift:], recoils[shift:], points - shift
         for p in range(min(count + -count % _WHOLE, _ROW)):
-            dx, dy = separation(cloud[p], partners[p]), separation(cloud[_ROW + p], partners[_ROW + p])
-            dz = separation(cloud[2 * _ROW + p], partners[2 * _ROW + p])
-            square, own, other = dx * dx + dy * dy + dz * dz, cloud[3 * _ROW + p], partners[3 * _ROW + p]
+            here = cloud[p], cloud[_ROW + p], cloud[2 * _ROW + p]
+            dx, dy, dz, square = apart(here, (partners[p], partners[_ROW + p], partners[2 * _ROW + p]))
+            own, other = cloud[STRENGTH * _ROW + p], partners[STRENGTH * _ROW + p]
             push = slope(law, square)
             if (p >= count) | (square > law.cutoff_squared) | ((own == 0) & (other == 0)):
                 push = 0.0

@@ -1,53 +1,18 @@
 """The energy and the virial of Coulomb's law for one cloud: the checks, and the choice of method."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._numerics.pairs import arrays
+from icheck._numerics.pairs import arrays, laws
 from icheck._numerics.pairs.direct import ROUNDING, direct_tally
-from icheck._numerics.pairs.laws import (
-    ENERGY,
-    NOT_FINITE,
-    SIZE,
-    TENSOR,
-    Coulomb,
-    Totals,
-    energy_and_size,
-    separation,
-    slope,
-    tensor_entries,
-    virial_of,
-)
+from icheck._numerics.pairs.laws import ENERGY, NOT_FINITE, SIZE, TENSOR, Coulomb, PairSums, separation
 
 KERNEL_FROM = 2000  # particles, for which NumPy takes a hundredth of a second
 _ALWAYS_DIRECT = 10_000  # particles; below this the tree would not repay its loading
-
-
-@dataclass(frozen=True)
-class PairSums:
-    """The pair energy and its virial Σ x·F. `error` is absolute, and covers that of each.
-
-    `tensor` is the upper triangle of Σ x_i F_j, row by row, and `tensor_error` an estimate for each entry.
-    Both are empty unless the tensor was asked for.
-    """
-
-    energy: float
-    virial: float
-    error: float
-    tensor: tuple[float, ...]
-    tensor_error: tuple[float, ...]
-    method: str  # "direct" or "tree"
-
-
-def coulomb_terms(law: Coulomb, square: Floats, *_: Floats) -> tuple[Floats, Floats, Floats]:
-    """The law as `arrays.tallies` takes it, without a cutoff."""
-    return *energy_and_size(law, square), slope(law, square)
 
 
 def pair_sums(
@@ -64,35 +29,25 @@ def pair_sums(
 
     A pair has the energy s_i s_j / ρ with ρ² = r² + softening², or -s_i s_j ln ρ if `logarithmic`
     (D = 2). `tolerance` is relative to the energy, or to the virial if `logarithmic`. A tolerance of
-    zero asks for the direct sum. A small cloud is summed in NumPy, unless `by_kernel`.
+    zero asks for the direct sum. A small cloud is summed in NumPy, unless `by_kernel`. The `tensor`
+    is empty unless it is asked for.
     """
     law = Coulomb(float(softening * softening), bool(logarithmic))
-    acting, own = (
-        (positions, strengths) if strengths.all() else (positions[strengths != 0], strengths[strengths != 0])
-    )
-    method, totals = "direct", None
-    if not is_in_range(positions):
-        totals = NOT_FINITE
-    elif totals := _by_tree(law, acting, own, tolerance, tensor):
-        method = "tree"
-    elif len(own) < KERNEL_FROM and not by_kernel:
-        totals = _of_tally(
-            law, arrays.tallies(partial(coulomb_terms, law), acting.T[:, None], own[None, None])[0]
-        )
-    else:
-        totals = _of_tally(law, direct_tally(law, acting, own, tensor))
-    if not all(map(math.isfinite, totals[:3])):
+    acts = slice(None) if strengths.all() else strengths != 0  # the slice makes no copy
+    x, own = positions[acts], strengths[acts]
+    sums = _by_tree(law, x, own, tolerance, tensor) if is_in_range(positions) else NOT_FINITE
+    if sums is None:
+        if by_kernel or len(own) >= KERNEL_FROM:
+            tally = direct_tally(law, x, own, tensor)
+        else:
+            tally = arrays.tallies(law.terms, x.T[:, None], own[None, None])[0]
+        virial = float(laws.virial_of(tally, law))
+        sums = PairSums(tally[ENERGY], virial, ROUNDING * tally[SIZE], tally[TENSOR:], np.zeros(6))
+    if not np.isfinite(sums[:3]).all():
         refuse_coincident(law, positions, strengths)
-        totals = NOT_FINITE
-    entries = tensor_entries(positions.shape[1] if tensor else 0)
-    values, errors = (tuple(part[entries].tolist()) for part in (totals.tensor, totals.tensor_error))
-    return PairSums(float(totals.energy), float(totals.virial), float(totals.error), values, errors, method)
-
-
-def _of_tally(law: Coulomb, tally: Floats) -> Totals:
-    return Totals(
-        tally[ENERGY], float(virial_of(tally, law)), ROUNDING * tally[SIZE], tally[TENSOR:], np.zeros(6)
-    )
+        sums = NOT_FINITE
+    entries = laws.tensor_entries(positions.shape[1] if tensor else 0)
+    return sums._replace(tensor=sums.tensor[entries], tensor_error=sums.tensor_error[entries])
 
 
 def pair_energy(
@@ -121,7 +76,7 @@ def pair_energy(
             "The pair energy or a squared distance is beyond the range of double precision. "
             "Give positions and charges in units that bring them nearer to 1."
         )
-    return energy
+    return float(energy)
 
 
 def count_pairs(positions: Floats, cutoff: float) -> int:
@@ -130,10 +85,8 @@ def count_pairs(positions: Floats, cutoff: float) -> int:
     if cutoff == math.inf or not is_in_range(positions):
         return count * (count - 1) // 2
     if count < KERNEL_FROM:
-        return sum(
-            int(((separation(positions[:i], positions[i]) ** 2).sum(axis=1) < cutoff**2).sum())
-            for i in range(count)
-        )
+        squares = sum(separation(along, along[:, None]) ** 2 for along in positions.T)
+        return (int(np.count_nonzero(squares < cutoff**2)) - count) // 2
     from scipy.spatial import KDTree
 
     tree = KDTree(positions)
@@ -148,14 +101,13 @@ def is_in_range(positions: Floats) -> bool:
 
 def _by_tree(
     law: Coulomb, positions: Floats, strengths: Floats, tolerance: float, tensor: bool
-) -> Totals | None:
+) -> PairSums | None:
     """The multipole sum, if that is the faster way."""
     if len(strengths) <= _ALWAYS_DIRECT or (law.logarithmic and positions.shape[1] > 2):
         return None
     # By timing, the size from which the tree wins grows as the tenth root of 1/tolerance.
-    break_even = (
-        (1000 if law.logarithmic else 6000 if law.softening_squared else 4000) / len(strengths)
-    ) ** 10
+    smallest = 1000 if law.logarithmic else 6000 if law.softening_squared else 4000
+    break_even = (smallest / len(strengths)) ** 10
     if not tolerance > break_even:
         return None
     from icheck._numerics.pairs.tree.driver import tree_sums

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.compiled import shared
-from icheck._numerics.pairs.laws import separation
+from icheck._numerics.pairs.laws import apart, point
 from icheck._numerics.vectorising import ANY_ORDER, IN_ORDER, indices
 
 STALE, LISTED, ALL_PAIRS = range(3)
@@ -63,9 +63,7 @@ def renew(near: VerletList, x: Floats) -> bool:
     anchors, strays = near.anchors, 0
     if near.state[0] == LISTED:
         for i in range(anchors.shape[1]):
-            dx, dy = separation(x[0, i], anchors[0, i]), separation(x[1, i], anchors[1, i])
-            dz = separation(x[2, i], anchors[2, i])
-            strays += not 4 * (dx * dx + dy * dy + dz * dz) <= near.skin * near.skin
+            strays += not 4 * apart(point(x, i), point(anchors, i))[3] <= near.skin * near.skin
     if strays or near.state[0] == STALE:
         _sort(near, x)
         near.state[0] = _fill(near)
@@ -105,7 +103,7 @@ def _fill(near: VerletList) -> int:
         near.starts[i] = used
         if used + i > len(near.others):
             return STALE
-        x, y, z = near.anchors[0, i], near.anchors[1, i], near.anchors[2, i]
+        here = point(near.anchors, i)
         for around in range(27):
             cell = 0
             for axis, step in enumerate((around % 3, around // 3 % 3, around // 9)):
@@ -113,10 +111,8 @@ def _fill(near: VerletList) -> int:
             for k in indices(near.ends[cell], near.ends[cell + 1]):
                 if near.order[k] >= i:
                     break
-                dx, dy = separation(x, placed[k, 0]), separation(y, placed[k, 1])
-                dz = separation(z, placed[k, 2])
                 # Writing each and counting some is faster than a branch that goes either way.
                 near.others[np.uint64(used)] = near.order[k]
-                used += dx * dx + dy * dy + dz * dz < square
+                used += apart(here, placed[k])[3] < square
     near.starts[len(placed)] = used
     return LISTED

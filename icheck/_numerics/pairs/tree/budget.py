@@ -10,7 +10,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.pairs.direct import ROUNDING, total
-from icheck._numerics.pairs.laws import ENERGY, NOT_FINITE, TENSOR, Totals
+from icheck._numerics.pairs.laws import ENERGY, NOT_FINITE, TENSOR, PairSums
 from icheck._numerics.pairs.tree import audit
 from icheck._numerics.pairs.tree.bounds import Prices
 from icheck._numerics.pairs.tree.share import VIRIAL, Summation, TreeShare
@@ -44,7 +44,7 @@ class Budget:
         self._shares: dict[int, TreeShare] = {}
         self._errors, self._prices = np.zeros((2, len(self._cells)))
 
-    def sum_within(self, tolerance: float, allowed: float) -> Totals:
+    def sum_within(self, tolerance: float, allowed: float) -> PairSums:
         """The sums to a relative `tolerance`, starting from a guess at the `allowed` truncation error."""
         trees, least_price = np.arange(len(self._cells)), 0.0
         price = _SERIES_PER_CELL * float(self._cells.sum() * self._costs[-1]) / allowed / self._discount
@@ -58,7 +58,9 @@ class Budget:
             reference = abs(sums[VIRIAL if self._summation.law.logarithmic else ENERGY])
             if spent <= allowance(tolerance * (reference - spent - rounding), rounding):
                 tensor_error = audit.errors_of(shares)[TENSOR:].sum(axis=1)
-                return Totals(sums[ENERGY], sums[VIRIAL], spent + rounding, sums[TENSOR:], tensor_error)
+                return PairSums(
+                    sums[ENERGY], sums[VIRIAL], spent + rounding, sums[TENSOR:], tensor_error, "tree"
+                )
             # The bound is wide, so the sum is a better guess than it can vouch for.
             allowed = min(allowance(tolerance * reference / (1 + tolerance), rounding), _AIM * spent)
             trees = self._worst_trees(2 * (spent - _AIM * allowed))

@@ -7,8 +7,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.compiled import kernel, shared
-from icheck._numerics.pairs.laws import separation
-from icheck._numerics.pairs.loops import STRENGTH
+from icheck._numerics.pairs.laws import STRENGTH, apart, point
 from icheck._numerics.threads import thread_map
 from icheck._numerics.vectorising import ANY_ORDER, IN_ORDER, indices
 
@@ -111,11 +110,11 @@ def outlines_of(cloud: Floats, cells: Ints) -> Floats:
 def _outline(cloud: Floats, cells: Ints, outlines: Floats) -> None:
     for cell in range(len(cells)):
         start, stop, out = cells[cell, START], cells[cell, STOP], outlines[cell]
-        x, y, z = cloud[0, start], cloud[1, start], cloud[2, start]
+        x, y, z = point(cloud, start)
         charge = unsigned = squared = along_x = along_y = along_z = 0.0
         for i in indices(start, stop):
             # Offsets from one particle keep their digits in a cell that lies far from the origin.
-            dx, dy, dz = offset(cloud, i, x, y, z)
+            dx, dy, dz, _ = apart(point(cloud, i), (x, y, z))
             weight = abs(cloud[STRENGTH, i])
             charge, unsigned, squared = (
                 charge + cloud[STRENGTH, i],
@@ -126,8 +125,7 @@ def _outline(cloud: Floats, cells: Ints, outlines: Floats) -> None:
         x, y, z = x + along_x / unsigned, y + along_y / unsigned, z + along_z / unsigned
         furthest, spread = np.int64(0), 0.0  # the first holds the bits of a square, as in `_ends`
         for i in indices(start, stop):
-            dx, dy, dz = offset(cloud, i, x, y, z)
-            square = dx * dx + dy * dy + dz * dz
+            square = apart(point(cloud, i), (x, y, z))[3]
             furthest, spread = (
                 np.maximum(furthest, np.float64(square).view(np.int64)),
                 spread + abs(cloud[STRENGTH, i]) * square,
@@ -143,19 +141,9 @@ def _outline(cloud: Floats, cells: Ints, outlines: Floats) -> None:
 
 
 @shared(**IN_ORDER)
-def offset(cloud: Floats, i: int, x: float, y: float, z: float) -> tuple[float, float, float]:
-    """Of particle i from a centre."""
-    return cloud[0, i] - x, cloud[1, i] - y, cloud[2, i] - z
-
-
-@shared(**IN_ORDER)
 def between(
     outlines: Floats, first: int, second: int, softening_squared: float
 ) -> tuple[float, float, float, float]:
     """The vector from the second cell's centre to the first's, and their softened distance."""
-    dx, dy = (
-        separation(outlines[first, 0], outlines[second, 0]),
-        separation(outlines[first, 1], outlines[second, 1]),
-    )
-    dz = separation(outlines[first, 2], outlines[second, 2])
-    return dx, dy, dz, math.sqrt(softening_squared + dx * dx + dy * dy + dz * dz)
+    dx, dy, dz, square = apart(outlines[first], outlines[second])
+    return dx, dy, dz, math.sqrt(softening_squared + square)

@@ -6,7 +6,7 @@ import numpy as np
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.pairs.direct import ROUNDING, as_cloud
-from icheck._numerics.pairs.laws import NOT_FINITE, Coulomb, Totals
+from icheck._numerics.pairs.laws import NOT_FINITE, Coulomb, PairSums
 from icheck._numerics.pairs.tree.budget import Budget, allowance
 from icheck._numerics.pairs.tree.cells import (
     CHARGE,
@@ -41,7 +41,7 @@ def tree_sums(
     tolerance: float,
     break_even: float = 0.0,
     tensor: bool = False,
-) -> Totals | None:
+) -> PairSums | None:
     """The sums and their errors, for two particles or more. All squared distances must be finite, and no strength zero.
 
     None if the terms cancel so far that the error would have to be less than the share `break_even` of their

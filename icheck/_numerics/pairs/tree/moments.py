@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from icheck._arrays import Floats, Ints
 from icheck._numerics.compiled import kernel, shared
-from icheck._numerics.pairs.loops import STRENGTH
+from icheck._numerics.pairs.laws import STRENGTH
 from icheck._numerics.pairs.tree.cells import CHILD, OUTLINE, RADIUS, START, STOP, outlines_of, split
 from icheck._numerics.threads import thread_map
 from icheck._numerics.vectorising import ANY_ORDER, IN_ORDER, VECTOR, aligned_rows

@@ -5,10 +5,21 @@ import numpy as np
 from icheck._arrays import EPSILON, Floats, Ints
 from icheck._numerics.compiled import kernel, shared
 from icheck._numerics.pairs.direct import tally_runs
-from icheck._numerics.pairs.laws import ENERGY, ENTRIES, SIZE, TALLY, TENSOR, Coulomb, energy_and_size, slope
-from icheck._numerics.pairs.loops import STRENGTH
+from icheck._numerics.pairs.laws import (
+    ENERGY,
+    ENTRIES,
+    SIZE,
+    STRENGTH,
+    TALLY,
+    TENSOR,
+    Coulomb,
+    apart,
+    energy_and_size,
+    point,
+    slope,
+)
 from icheck._numerics.pairs.tree import singles
-from icheck._numerics.pairs.tree.cells import CHILD, RADIUS, START, STOP, UNSIGNED_CHARGE, between, offset
+from icheck._numerics.pairs.tree.cells import CHILD, RADIUS, START, STOP, UNSIGNED_CHARGE, between
 from icheck._numerics.pairs.tree.moments import Forest
 from icheck._numerics.pairs.tree.singles import AT_ONCE, BLOCK, WHOLE, ScaledParticles, Singles
 from icheck._numerics.vectorising import IN_ORDER
@@ -115,12 +126,11 @@ def _redo(law: Coulomb, cloud: Floats, start: int, stop: int, j: int, result: Fl
     """Add the pairs of one particle with a cell, in double precision."""
     for i in range(start, stop):
         if i != j:
-            apart = offset(cloud, i, cloud[0, j], cloud[1, j], cloud[2, j])
-            square = apart[0] * apart[0] + apart[1] * apart[1] + apart[2] * apart[2]
+            along = apart(point(cloud, i), point(cloud, j))
             both = (0.5 if start <= j < stop else 1.0) * cloud[STRENGTH, i] * cloud[STRENGTH, j]
-            energy, push = both * energy_and_size(law, square)[0], both * slope(law, square)
+            energy, push = both * energy_and_size(law, along[3])[0], both * slope(law, along[3])
             result[0, ENERGY] += energy
             result[0, SIZE] += abs(energy)
             result[1, ENERGY] += (stop - start) * EPSILON * abs(energy)
             for entry, (one, other) in enumerate(ENTRIES):
-                result[0, TENSOR + entry] += push * apart[one] * apart[other]
+                result[0, TENSOR + entry] += push * along[one] * along[other]
