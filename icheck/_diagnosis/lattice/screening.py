@@ -16,7 +16,7 @@ from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.residuals import Residuals
 from icheck._model.elements.base import LatticeElement
-from icheck._propagate.lattice.optics import Optics, Piece
+from icheck._propagate.lattice.optics import Piece
 from icheck._propagate.lattice.tracking import through_piece
 
 _NUDGE = 1e-5  # of the beam's sizes, to take Jacobians with
@@ -90,7 +90,7 @@ def _by_moments(residuals: Residuals, row: int) -> list[Suspect]:
     signatures = {}
     for key, (moved, reference) in effects.items():
         change = moved @ centred.T / centred.shape[1]
-        signatures[key] = moments.packed(moved.mean(axis=1), change + change.T) * seen, reference
+        signatures[key] = moments.packed(change + change.T, moved.mean(axis=1)) * seen, reference
     return _ranked(residuals, row, row + 1, residuals.misses.laws[row, : moments.SIZE] * seen, signatures)
 
 
@@ -121,7 +121,7 @@ def _effects(
             except np.linalg.LinAlgError:
                 inverses = np.linalg.pinv(jacobians)
             for knob, change, element in variants[index]:
-                other = _piece_of(placed.optics, piece, element)
+                other = placed.optics.piece(element, piece.start, piece.end, piece.entry)
                 moved = (through_piece(other, before) - copies[:, 0]).T / change
                 pulled[index, knob] += (inverses @ moved[..., None])[..., 0]
                 references[index, knob] += (_gains(other) - _gains(piece)) / change
@@ -138,12 +138,6 @@ def _variants(element: LatticeElement) -> Iterator[tuple[str, float, LatticeElem
         yield knob, change, element.adjusted(knob, stated + change)
         if not place and stated and meaning.power and knob != "length":
             yield knob + _REVERSED, -2 * stated, element.adjusted(knob, -stated)
-
-
-def _piece_of(optics: Optics, piece: Piece, element: LatticeElement) -> Piece:
-    """The same piece of a changed element."""
-    gamma, time, _, unit_rigidity = piece.entry
-    return optics.piece(element, piece.start, piece.end, gamma, time, unit_rigidity)
 
 
 def _gains(piece: Piece) -> Floats:

@@ -9,7 +9,6 @@ from icheck._methods.assessment import Assessment
 from icheck._methods.interpolation.columns import CURVE_COLUMNS, LAW_COLUMNS, largest_of
 from icheck._methods.transport import moments
 from icheck._methods.transport.figures import LOW, VALUE, Curves
-from icheck._methods.transport.single import checked_entries
 
 _NEXT_TO_NOTHING = 1e-3  # of the largest energy
 
@@ -17,22 +16,14 @@ _NEXT_TO_NOTHING = 1e-3  # of the largest energy
 @np.errstate(all="ignore")
 def assess_transport(curves: Curves) -> Assessment:
     placed, misses = curves.residuals.placed, curves.residuals.misses
-    planes = np.where(checked_entries(placed), moments.PLANES, "")
+    planes = np.where(placed.is_checked, moments.PLANES, "")
     columns = _of_invariants(curves) if placed.axes else {}
     for name in sorted(set(planes.tolist()) - {""}, key=lambda name: (len(name), name)):
         columns[f"plane_{name}"] = curves.of_laws[VALUE][:, planes == name].max(axis=1)
     scores, lows, highs = curves.running
-    return Assessment(
-        "replay" if any(replay.followed for replay in misses.replays) else "interpolation",
-        placed.run.column("s"),
-        scores,
-        lows,
-        highs,
-        columns,
-        largest_of(columns),
-        float(curves.of_invariants[LOW].max()),
-        _floor_parts(curves),
-    )
+    method = "replay" if any(replay.followed for replay in misses.replays) else "interpolation"
+    s, largest, least = placed.run.column("s"), largest_of(columns), float(curves.of_invariants[LOW].max())
+    return Assessment(method, s, scores, lows, highs, columns, largest, least, _floor_parts(curves))
 
 
 def is_cold(curves: Curves) -> bool:

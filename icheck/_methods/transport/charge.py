@@ -41,9 +41,13 @@ class SpaceCharge:
     is_envelope: bool = False
     beta_gamma: float = math.nan
 
+    def kappa(self, perveance: Any, beta_gamma: Any) -> Any:
+        """κ, from `PlacedRun.perveance`."""
+        return perveance / beta_gamma ** (5 - self.dimension)
+
     def gradient(self, spread: Floats) -> tuple[Floats, Floats]:
         """G (n, D, D), with f = G x inside the ellipsoid, and its tr V (n,). `spread` (n, D, D) is ⟨x xᵀ⟩."""
-        spread = np.nan_to_num(spread, posinf=0.0, neginf=0.0)
+        spread = moments.finite(spread)
         if self.is_envelope and self.dimension == 3:
             squares, axes = np.einsum("nii->ni", spread), np.broadcast_to(np.eye(3), spread.shape)
         else:
@@ -76,14 +80,8 @@ class SpaceCharge:
             return Shape(np.zeros((size, size)), 0.0)
         spread = ((positions.T * shares) @ positions)[None]
         gradient, trace = self.gradient(spread)
-        sums = pair_sums(
-            positions,
-            shares,
-            softening=self.softening,
-            logarithmic=size == 2,
-            tolerance=tolerance / 100,
-            tensor=True,
-        )
+        options: dict[str, Any] = {"softening": self.softening, "logarithmic": size == 2, "tensor": True}
+        sums = pair_sums(positions, shares, tolerance=tolerance / 100, **options)
         virial = np.zeros((size, size))
         virial[np.triu_indices(size)] = virial.T[np.triu_indices(size)] = sums.tensor
         excess = sums.energy - self.energy(spread, trace)[0]

@@ -18,6 +18,15 @@ def unknown_directions(unknown: Bools) -> Floats:
     return np.eye(moments.SIZE)[moments.MOMENTS][unknown[:, moments.MOMENTS].any(axis=0)]
 
 
+def fit_weights(spread: Floats, counts: Bools, trusted: float) -> Floats:
+    """(I, 21, 21): the weight of each moment's law, on the diagonal. `counts` (I, 27) marks the laws to be fitted.
+
+    A weight falls once the law's `spread` (I, 27), which is over its size, passes `trusted`.
+    """
+    weights = counts * trusted / (trusted + np.nan_to_num(spread, nan=np.inf))
+    return weights[:, moments.MOMENTS, None] * np.eye(21)
+
+
 def corrections(
     states: Floats,
     unknown: Bools,
@@ -41,11 +50,10 @@ def corrections(
     free = scales[:, entries] * unknown[:, entries]
     early = -slopes * free[:-1, :, None]
     system = np.concatenate([early, units * free[1:, :, None], -misses[:, None]], axis=1) / scales[1:, None]
-    system = weights @ np.nan_to_num(system[..., moments.MOMENTS], posinf=0.0, neginf=0.0).transpose(0, 2, 1)
+    system = weights @ moments.finite(system[..., moments.MOMENTS]).transpose(0, 2, 1)
     present = np.where(unknown[:, entries], states[:, entries] / scales[:, entries], 0.0)
-    possible = (moments.products(moments.widths(states)) / scales)[
-        :, entries
-    ] + FACTORS.transport.correlation_slack
+    possible = (moments.products(moments.widths(states)) / scales)[:, entries]
+    possible += FACTORS.transport.correlation_slack
     is_open = np.asarray(unknown[:, entries].any(axis=1))
     priors = np.full(len(states), prior)
     while True:
@@ -68,12 +76,9 @@ def _least_squares(system: Floats, present: Floats, prior: Floats, is_open: Bool
     An interval ties only its two rows, so the rows are eliminated one by one and then recovered backward. `is_open`
     (R,) marks those with any unknown moment.
     """
-    rows, size = present.shape
-    height = system.shape[1]
-    priors = (
-        np.concatenate([np.broadcast_to(np.eye(size), (rows, size, size)), -present[..., None]], axis=2)
-        * prior[:, None, None]
-    )
+    (rows, size), height = present.shape, system.shape[1]
+    pulls = np.concatenate([np.broadcast_to(np.eye(size), (rows, size, size)), -present[..., None]], axis=2)
+    priors = pulls * prior[:, None, None]
     stack, eliminated, known = np.zeros((2 * size + height, 2 * size + 1)), {}, priors[0]
     for row in range(rows - 1):
         if not (is_open[row] or is_open[row + 1]):

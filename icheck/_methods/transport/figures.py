@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from icheck._methods.adjoint import term_sizes
 from icheck._methods.crossings import running_totals, window_starts
 from icheck._methods.transport import moments
 from icheck._methods.transport.invariants import Invariants
-from icheck._methods.transport.misses import LawMisses
 from icheck._methods.transport.residuals import REFERENCE_LAWS, Residuals
 
 VALUE, LOW, HIGH = range(3)
@@ -38,36 +38,31 @@ class Curves:
     invariants: Invariants
     causes: Iterable[str] | None = None
 
-    @property
-    def _misses(self) -> LawMisses:
-        return self.residuals.misses
-
     @cached_property
     def _errors(self) -> tuple[list[Floats], Floats]:
         def chosen(errors: dict[str, Floats]) -> list[Floats]:
             return [error for cause, error in errors.items() if self.causes is None or cause in self.causes]
 
-        return chosen(self._misses.shifts), sum(chosen(self._misses.spreads), 0.0 * self._misses.laws)
+        misses = self.residuals.misses
+        return chosen(misses.shifts), sum(chosen(misses.spreads), 0.0 * misses.laws)
 
     def _restarted(self, values: Floats) -> Floats:
         """Summed from the row at which the invariants last started."""
         totals = np.zeros((len(values) + 1, *values.shape[1:]))
-        for first, last in zip(
-            self.invariants.starts, [*self.invariants.starts[1:], len(values)], strict=True
-        ):
+        for first, last in pairwise([*self.invariants.starts, len(values)]):
             totals[first + 1 : last + 1] = np.cumsum(values[first:last], axis=0)
         return totals
 
     @cached_property
     def balances(self) -> Floats:
         """(R, 3): the summed residuals of K, M and R, over the largest size of each so far."""
-        summed = running_totals(np.einsum("ilk,ik->il", self.invariants.traces, self._misses.laws), 0)
-        return summed / np.maximum.accumulate(self.invariants.sizes)
+        steps = np.einsum("ilk,ik->il", self.invariants.traces, self.residuals.misses.laws)
+        return running_totals(steps, 0) / np.maximum.accumulate(self.invariants.sizes)
 
     @cached_property
     def changes(self) -> Floats:
         """(R, 3): ΔI of each invariant."""
-        return self._restarted(np.einsum("ilk,ik->il", self._gains, self._misses.laws))
+        return self._restarted(np.einsum("ilk,ik->il", self._gains, self.residuals.misses.laws))
 
     @cached_property
     def _gains(self) -> Floats:
@@ -79,7 +74,7 @@ class Curves:
         """(R, 4) each: `signed`, and how far the checker's errors can move it."""
         invariants, (shifts, spread) = self.invariants, self._errors
         scales = term_sizes(invariants.adjoint.transpose(1, 2, 0), invariants.sizes.T).T
-        for first, last in zip(invariants.starts, [*invariants.starts[1:], len(scales)], strict=True):
+        for first, last in pairwise([*invariants.starts, len(scales)]):
             begin = first + bool(first)
             scales[begin : last + 1] = np.maximum.accumulate(scales[begin : last + 1])
         scales = np.column_stack([scales, np.maximum.accumulate(invariants.sizes[:, 0])])
@@ -91,7 +86,7 @@ class Curves:
 
         linear = self._gains, invariants.traces[:, 0]
         band = curves(spread, *map(np.abs, linear)) + sum(np.abs(curves(shift, *linear)) for shift in shifts)
-        return curves(self._misses.laws, *linear), band
+        return curves(self.residuals.misses.laws, *linear), band
 
     @property
     def signed(self) -> Floats:
@@ -126,9 +121,8 @@ class Curves:
         """(3, R, 27), as they enter the score."""
         units, (shifts, spread) = self.residuals.scales.units[1:], self._errors
         shifts = [shift[:, : moments.SIZE] / units for shift in shifts]
-        return FACTORS.verdict.plane_weight * self._within_a_crossing(
-            self.residuals.relative, shifts, spread[:, : moments.SIZE] / units
-        )
+        largest = self._within_a_crossing(self.residuals.relative, shifts, spread[:, : moments.SIZE] / units)
+        return FACTORS.verdict.plane_weight * largest
 
     @cached_property
     def of_reference(self) -> Floats:
@@ -147,22 +141,18 @@ class Curves:
     @cached_property
     def of_particles(self) -> Floats:
         """(3, R): the worst particle of each gap, and those that were wrongly lost or kept."""
-        figures = np.zeros((3, len(self._misses.states)))
+        figures = np.zeros((3, len(self.residuals.misses.states)))
         for stray in self.residuals.strays:
             figures[:, stray.row] = stray.miss, stray.least, stray.most
-        for row, loss in self._misses.losses.items():
+        for row, loss in self.residuals.misses.losses.items():
             figures[:, row + 1] = np.maximum(figures[:, row + 1], loss.figure)
         return FACTORS.verdict.plane_weight * figures
 
     @cached_property
     def running(self) -> Floats:
         """(3, R): the score so far."""
-        parts = [
-            self.of_invariants,
-            self.of_laws.max(axis=2),
-            self.of_reference.max(axis=2),
-            self.of_particles,
-        ]
+        laws, reference = self.of_laws.max(axis=2), self.of_reference.max(axis=2)
+        parts = [self.of_invariants, laws, reference, self.of_particles]
         return np.maximum.accumulate(np.max(parts, axis=0), axis=1)
 
     @property
@@ -172,6 +162,6 @@ class Curves:
 
 def curves_of(residuals: Residuals) -> Curves:
     with np.errstate(all="ignore"):
-        curves = Curves(residuals, Invariants.of(residuals.placed, residuals.misses, residuals.scales.least))
+        curves = Curves(residuals, Invariants(residuals.placed, residuals.misses, residuals.scales.least))
         curves.running  # noqa: B018 (worked out while overflow is quiet)
     return curves

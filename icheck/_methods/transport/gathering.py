@@ -11,8 +11,9 @@ from icheck._errors import InputError
 from icheck._input.beam import Dump, Statistics
 from icheck._methods.scope import Scope
 from icheck._methods.transport import moments
-from icheck._methods.transport.charge import Shape, SpaceCharge
+from icheck._methods.transport.charge import Shape
 from icheck._methods.transport.run import FEWEST_KEPT, BeamRun, amount_of, thinned_cloud
+from icheck._methods.transport.setup import space_charge_of
 from icheck._model.schema import Model
 from icheck._model.tables import Check
 from icheck._sums.timeline import in_window
@@ -37,8 +38,8 @@ class Gatherer:
     One of several `shares`, on a worker, has its part of the memory, with as much again to spare.
     """
 
-    def __init__(self, law: SpaceCharge | None, model: Model, tolerance: float, shares: int = 1) -> None:
-        self._law, self._model, self._tolerance = law, model, tolerance
+    def __init__(self, model: Model, tolerance: float, shares: int = 1) -> None:
+        self._law, self._model, self._tolerance = space_charge_of(model), model, tolerance
         self._dumps: dict[int, SummedDump] = {}
         self._thinning, self._held, self._room = 1, 0, MOST_KEPT * min(2 / shares, 1.0)
 
@@ -79,10 +80,9 @@ class Gatherer:
         run = _of_statistics(statistics, self._model.check) if statistics else None
         if self._dumps:
             _check_no_step_twice(of_dumps := self._of_dumps())
+            # An effect that the model lacks may act between the monitor and the statistics.
             if run and run.axes and not Scope(self._model.outside).acting(has_length=False):
-                _check_one_run(
-                    run, of_dumps
-                )  # else that effect may act between the monitor and the statistics
+                _check_one_run(run, of_dumps)
             run = _joined(run, of_dumps) if run and run.axes else _in_order(of_dumps)
         if run is None or len(run) < 2:
             raise InputError(
@@ -90,16 +90,13 @@ class Gatherer:
                 "the statistics and give the beam a charge, or widen [check] start and end. (elegant: sigma = %s.sig "
                 "and bunch = %s.bun; Xsuite: turn_by_turn_monitor=True, and give line.record_last_track.)"
             )
-        if not np.isfinite(run.column("s")).all():
-            raise InputError(
-                f"row {np.argmin(np.isfinite(run.column('s'))) + 1} has no finite s. Mend or remove it."
-            )
+        if len(lost := np.flatnonzero(~np.isfinite(run.column("s")))):
+            raise InputError(f"row {lost[0] + 1} has no finite s. Mend or remove it.")
         return run
 
     def _of_dumps(self) -> BeamRun:
-        dumps, states, amounts, counts, shapes = zip(
-            *(each for _, each in sorted(self._dumps.items())), strict=True
-        )
+        ordered = [each for _, each in sorted(self._dumps.items())]
+        dumps, states, amounts, counts, shapes = zip(*ordered, strict=True)
         first = dumps[0]
         digits = float(np.median([dump.rounding for dump in dumps[len(dumps) > 1 :]]))  # a start may be round
         return BeamRun(
@@ -118,14 +115,13 @@ class Gatherer:
 
 
 def _of_statistics(table: Statistics, check: Check) -> BeamRun:
-    states = moments.packed(table.centroid, table.moments)
+    states = moments.packed(table.moments, table.centroid)
     counts = np.zeros(len(states), dtype=np.int64)
     run = BeamRun(table.stations, states, table.charge, counts, max(table.rounding, EPSILON), table.axes)
     # A code has no means before its beam is loaded, or if its particles weigh nothing.
     has_begun = np.logical_or.accumulate(run.is_finite() | (run.charge != 0))
-    return run.rows(
-        np.flatnonzero(has_begun & (in_window(run.column("s"), check) | np.isnan(run.column("s"))))
-    )
+    s = run.column("s")
+    return run.rows(np.flatnonzero(has_begun & (in_window(s, check) | np.isnan(s))))
 
 
 def _in_order(run: BeamRun) -> BeamRun:

@@ -5,8 +5,6 @@ nonlinear element's doing included, is in each interval's residuals: ΔI is the 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -23,7 +21,6 @@ from icheck._numerics.threads import ahead, thread_count
 _BATCH = 4096  # nodes, whose matrices fit the cache
 
 
-@dataclass(frozen=True)
 class Invariants:
     """The three invariants of a run with R rows and I intervals. All sums are means over the particles.
 
@@ -37,16 +34,7 @@ class Invariants:
         values: The paper's I₀ for each of those.
     """
 
-    sums: Floats
-    sizes: Floats
-    pair_energy: Floats
-    adjoint: Floats
-    traces: Floats
-    starts: list[int]
-    values: list[float]
-
-    @classmethod
-    def of(cls, placed: PlacedRun, misses: LawMisses, least: Floats) -> Self:
+    def __init__(self, placed: PlacedRun, misses: LawMisses, least: Floats) -> None:
         """`least` (6,) are the sizes that stand in for those of a beam that has none."""
         factors = moments.newtonian(np.where(placed.momenta > 0, placed.momenta, 1.0))
         factors = factors * np.repeat([axis in placed.axes for axis in "xyz"], 2)
@@ -61,11 +49,12 @@ class Invariants:
         floor = ((least * factors) ** 2).reshape(-1, 3, 2).sum(axis=1)
         kinetic, extent = np.maximum(sums[:, 0], floor[:, 1]), np.maximum(sums[:, 2], floor[:, 0])
         virial = max((part[:, 1].max(initial=0.0) for part in misses.energies or ()), default=0.0)
-        sizes = balance_sizes(kinetic, virial if is_coasting else pair, extent).T
+        self.sizes = balance_sizes(kinetic, virial if is_coasting else pair, extent).T
         sums[:, 0] += pair - zero
-        adjoint, starts, values = _follow_adjoint(*_interval_steps(placed, misses, about_axis, zero), sums)
-        traces = _traces(centroid[1:], moments.products(factors[1:]))
-        return cls(sums, sizes, pair - zero, adjoint, traces, starts, values)
+        self.sums, self.pair_energy = sums, pair - zero
+        steps, ratios = _interval_steps(placed, misses, about_axis, zero)
+        self.adjoint, self.starts, self.values = _follow_adjoint(steps, ratios, sums)
+        self.traces = _traces(centroid[1:], moments.products(factors[1:]))
 
 
 def _sums(left: Floats, right: Floats) -> Floats:
@@ -135,10 +124,8 @@ def _node_steps(before: Floats, after: Floats, half: Floats) -> tuple[Floats, Fl
         energy = sums[0] + sums[3]
         return energy, sums[1] + 2 * way * energy, sums[2] + 2 * way * (sums[1] + way * energy)
 
-    (energy, motion, extent), (next_energy, next_motion, next_extent) = (
-        flown(before, half),
-        flown(after, -half),
-    )
+    energy, motion, extent = flown(before, half)
+    next_energy, next_motion, next_extent = flown(after, -half)
 
     def over_extent(values: Floats) -> Floats:
         return np.where(extent > 0, values / extent, 0.0)

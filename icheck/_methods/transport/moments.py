@@ -11,13 +11,21 @@ SIZE = 27
 ENTRY = np.zeros((6, 6), dtype=int)
 """Where each moment stands in a state."""
 ENTRY[FIRST, SECOND] = ENTRY[SECOND, FIRST] = np.arange(6, SIZE)
+SPEEDS = ENTRY.diagonal()[1::2]
+"""Where the mean squares of the three momenta stand."""
 PLANES = ["xyz"[i // 2] for i in range(6)]
 PLANES += ["".join(dict.fromkeys(PLANES[i] + PLANES[j])) for i, j in zip(FIRST, SECOND, strict=True)]
 """Of each entry, such as "y", or "xz" for one between two planes."""
 
 
-def packed(centroid: Floats, moments: Floats) -> Floats:
-    """(..., 27): the state with this centroid (..., 6) and these moments (..., 6, 6)."""
+def finite(values: Floats) -> Floats:
+    """With 0 for whatever has overflowed or is unknown."""
+    return np.nan_to_num(values, posinf=0.0, neginf=0.0)
+
+
+def packed(moments: Floats, centroid: Floats | None = None) -> Floats:
+    """(..., 27): the state with these moments (..., 6, 6), and this centroid (..., 6) or none."""
+    centroid = np.zeros(moments.shape[:-1]) if centroid is None else centroid
     return np.concatenate([centroid, moments[..., FIRST, SECOND]], axis=-1)
 
 
@@ -26,7 +34,7 @@ def state_of(cloud: Ensemble) -> Floats:
     shares = shares_of(cloud)
     centroid = cloud.coordinates @ shares
     centred = cloud.coordinates - centroid[:, None]
-    return packed(centroid, (centred * shares) @ centred.T)
+    return packed((centred * shares) @ centred.T, centroid)
 
 
 def shares_of(cloud: Ensemble) -> Floats:
@@ -49,15 +57,14 @@ def carried(matrices: Floats, states: Floats) -> Floats:
     """(..., 27): the states after (..., 7, 7) matrices, whose shift is left out."""
     linear = matrices[..., :6, :6]
     moments = linear @ states[..., ENTRY] @ np.swapaxes(linear, -1, -2)
-    return packed((linear @ states[..., CENTROID, None])[..., 0], moments)
+    return packed(moments, (linear @ states[..., CENTROID, None])[..., 0])
 
 
 def blurred(sizes: Floats, errors: Floats) -> Floats:
     """(..., 27): the most that each entry can move, if a cloud of these sizes (..., 6) has these rms errors."""
     first, second = errors[..., FIRST], errors[..., SECOND]
-    return np.concatenate(
-        [errors, first * sizes[..., SECOND] + second * (sizes[..., FIRST] + first)], axis=-1
-    )
+    of_moments = first * sizes[..., SECOND] + second * (sizes[..., FIRST] + first)
+    return np.concatenate([errors, of_moments], axis=-1)
 
 
 def newtonian(beta_gamma: Floats) -> Floats:
@@ -70,6 +77,5 @@ def stand_ins(state: Floats, directions: Floats) -> Floats:
     """(6, N): a cloud with this state, made from `directions` (6, N), which have no centroid and unit moments."""
     sizes = np.where(widths(state) > 0, widths(state), 1.0)
     values, axes = np.linalg.eigh(np.nan_to_num(state[ENTRY] / np.outer(sizes, sizes)))
-    return np.asarray(
-        state[CENTROID, None] + (sizes[:, None] * axes * np.sqrt(np.maximum(values, 0.0))) @ directions
-    )
+    stretch = sizes[:, None] * axes * np.sqrt(np.maximum(values, 0.0))
+    return np.asarray(state[CENTROID, None] + stretch @ directions)

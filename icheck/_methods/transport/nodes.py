@@ -13,9 +13,7 @@ SPLITTINGS = ("ends", "middle", "first")  # where in a slice a code lets the pai
 FINE, COARSE = len(SPLITTINGS), len(SPLITTINGS) + 1  # the further columns of `Nodes.weights`
 # Radians between two nodes, or with a pair force between every second one. f₂ then errs by its square over 12.
 _PHASE = 0.1
-KICK_ERROR = (
-    _PHASE**4 / 100
-)  # about that of the pair force's kicks, once they are extrapolated to fourth order
+KICK_ERROR = _PHASE**4 / 100  # about that of the kicks, once they are extrapolated to fourth order
 _MOST_FOR_A_FIELD, _MOST = 64, 4096  # steps in a piece
 
 
@@ -40,7 +38,10 @@ def nodes_of(transit: Transit, rate: float | None = None) -> Nodes:
     level = None if rate is None else 2.0 ** math.ceil(math.log2(min(max(rate, 1e-30), 1e30)))
     for leg in transit.legs:
         if (Nodes, level) not in leg.cache:
-            leg.cache[Nodes, level] = joined([_of_piece(piece, level) for piece in leg.pieces])
+            for piece in leg.pieces:
+                if (Nodes, level) not in piece.cache:
+                    piece.cache[Nodes, level] = _divided(piece, level)
+            leg.cache[Nodes, level] = joined([piece.cache[Nodes, level] for piece in leg.pieces])
     return joined([leg.cache[Nodes, level] for leg in transit.legs])
 
 
@@ -50,26 +51,16 @@ def joined(parts: list[Nodes]) -> Nodes:
     return parts[0] if len(parts) == 1 else Nodes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _of_piece(piece: Piece, rate: float | None) -> Nodes:
-    if (Nodes, rate) not in piece.cache:
-        piece.cache[Nodes, rate] = _divided(piece, rate)
-    nodes: Nodes = piece.cache[Nodes, rate]
-    return nodes
-
-
 def _divided(piece: Piece, rate: float | None) -> Nodes:
     """With a pair force there is also a node at the entry, and an even number of steps in each of the code's slices."""
-    element, length = piece.element, piece.length
-    count = 1
+    element, length, count = piece.element, piece.length, 1
     if length and hasattr(element, "generator"):
         own = np.nan_to_num(abs(length) * element.wavenumber(piece.entry))
         count = math.ceil(min(own / _PHASE, _MOST_FOR_A_FIELD)) or 1
         if rate is not None:
-            pairs = (
-                min(max(own / _PHASE, 1), _MOST_FOR_A_FIELD / 2),
-                min(abs(length) * rate / _PHASE, _MOST / 2),
-            )
-            count = 2 * piece.slices * math.ceil(max(pairs) / piece.slices)
+            pairs = min(max(own / _PHASE, 1), _MOST_FOR_A_FIELD / 2)
+            pairs = max(pairs, min(abs(length) * rate / _PHASE, _MOST / 2))
+            count = 2 * piece.slices * math.ceil(pairs / piece.slices)
     matrices, references = piece.matrix[None], [piece.exit]
     if count > 1:
         matrices, references = element.maps(piece.entry, np.linspace(piece.start, piece.end, count + 1))
@@ -80,9 +71,8 @@ def _divided(piece: Piece, rate: float | None) -> Nodes:
     if rate is None or not length:
         return Nodes(matrices, np.full(count, length / count), momenta[1:], np.zeros((count, COARSE + 1)))
     lengths = np.append(0.0, np.full(count, length / count))
-    return Nodes(
-        np.concatenate([np.eye(7)[None], matrices]), lengths, momenta, length * _weights(count, piece.slices)
-    )
+    matrices = np.concatenate([np.eye(7)[None], matrices])
+    return Nodes(matrices, lengths, momenta, length * _weights(count, piece.slices))
 
 
 def _weights(count: int, slices: int) -> Floats:

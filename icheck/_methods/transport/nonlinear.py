@@ -35,6 +35,5 @@ def moment_bound(displaced: Floats, sizes: Floats) -> Floats:
 
 def unseen(transit: Transit, state: Floats, sizes: Floats) -> Floats:
     """(27,): a bound on what the transit does beyond its matrix to a beam that enters with this state."""
-    return moment_bound(
-        FACTORS.transport.halo * displacements(transit, moments.stand_ins(state, gaussian())), sizes
-    )
+    displaced = displacements(transit, moments.stand_ins(state, gaussian()))
+    return moment_bound(FACTORS.transport.halo * displaced, sizes)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -10,11 +10,12 @@ import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
 from icheck._methods.scope import Scope
+from icheck._methods.transport import moments
 from icheck._methods.transport.charge import SpaceCharge
 from icheck._methods.transport.run import BeamRun
-from icheck._model.elements.base import Reference
+from icheck._model.elements.base import ONE, Reference
 from icheck._model.elements.markers import Unknown
-from icheck._propagate.lattice.optics import Optics, Place, Transit
+from icheck._propagate.lattice.optics import Leg, Optics, Place, Transit
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,8 @@ class PlacedRun:
         reference = self.lead_in.exit if np.isnan(stated[0][:2]).any() else self.launch
         references, transits = [], []
         for row, values in enumerate(stated):
-            known = (
-                ours if math.isnan(theirs) else theirs
-                for ours, theirs in zip(reference, values, strict=False)
-            )
-            references.append(reference := Reference(*known, self.launch.unit_rigidity))  # type: ignore[call-arg]
+            own = [new if not math.isnan(new) else old for old, new in zip(reference, values, strict=False)]
+            references.append(reference := Reference._make([*own, self.launch.unit_rigidity]))
             if row < len(self):
                 transits.append(self.optics.transit(self.places[row], self.places[row + 1], reference))
                 reference = transits[-1].exit
@@ -89,11 +87,22 @@ class PlacedRun:
         """(I, 7, 7)."""
         return np.array([transit.matrix for transit in self.transits])
 
+    def predicted(self, states: Floats) -> Floats:
+        """(I, 27): where the matrices take each of the `states` (R, 27)."""
+        predicted = moments.carried(self.matrices, states[:-1])
+        predicted[:, moments.CENTROID] += self.matrices[:, :6, ONE]
+        return predicted
+
+    @cached_property
+    def is_checked(self) -> Bools:
+        """(27,): the entries of a state that are judged: those of the chosen planes, and a centroid if there is one."""
+        checked = np.array([set(plane) <= set(self.axes) for plane in moments.PLANES])
+        checked[:6] &= np.isfinite(self.run.states[0, moments.CENTROID]) & (not self.is_envelope)
+        return checked
+
     def totals(self, name: str) -> Floats:
         """(I,): the sum of this attribute of `Leg` over each interval."""
-        return np.array(
-            [sum(getattr(leg, name) for leg in transit.legs) for transit in self.transits], dtype=float
-        )
+        return np.array([sum((getattr(leg, name) for leg in each.legs), 0.0) for each in self.transits])
 
     @cached_property
     def paths(self) -> Floats:
@@ -106,15 +115,18 @@ class PlacedRun:
         all_along, anywhere = self.scope.acting(has_length=False), self.scope.acting(is_bend=True)
         if all_along or not (anywhere or any(isinstance(each, Unknown) for each in self.optics.elements)):
             return [all_along[0].name if all_along else None] * len(self)
-        found: dict[object, str | None] = {}
-        for leg in {leg for transit in self.transits for leg in transit.legs}:
-            found[leg] = None
+
+        @cache
+        def lacking(leg: Leg) -> str | None:
+            found = None
             for index, piece in zip(leg.indices, leg.pieces, strict=True):
                 if isinstance(piece.element, Unknown):
-                    found[leg] = self.optics.name(index)
+                    found = self.optics.name(index)
                 elif acting := self.scope.acting(bool(piece.length), piece.element.symbol == "bend"):
-                    found[leg] = found[leg] or acting[0].name
-        return [next(filter(None, map(found.get, transit.legs)), None) for transit in self.transits]
+                    found = found or acting[0].name
+            return found
+
+        return [next(filter(None, map(lacking, transit.legs)), None) for transit in self.transits]
 
     @cached_property
     def is_modelled(self) -> Bools:
@@ -124,8 +136,7 @@ class PlacedRun:
     @cached_property
     def gaps(self) -> list[tuple[int, int]]:
         """From each row with particles to the next, or to the end."""
-        rows = sorted({*self.run.clouds, len(self)})
-        return list(pairwise(rows))
+        return list(pairwise(sorted({*self.run.clouds, len(self)})))
 
     def rows(self, chosen: Ints) -> Self:
         """A part of the run, which starts from the same reference particle and charge as it does within the whole."""

@@ -20,14 +20,10 @@ def place_rows(
 
     A code's step numbers tell thin elements apart, and still hold if a length is wrong. Else s must do.
     """
-    places = _by_steps(optics, run)
-    rows = np.arange(len(run))
+    rows, places = np.arange(len(run)), _by_steps(optics, run)
     if places is None:
         found = _by_distance(optics, run, periods)
-        rows, places = (
-            np.flatnonzero([place is not None for place in found]),
-            [each for each in found if each],
-        )
+        rows, places = np.flatnonzero(list(map(bool, found))), list(filter(None, found))
         if len(rows) < len(run):
             notes.append(
                 f"{len(run) - len(rows)} rows share their s with a thin element, and were left out: it is not known "
@@ -65,7 +61,7 @@ def _by_steps(optics: Optics, run: BeamRun) -> list[Place] | None:
     found, slack = np.diff(s), _slack(np.append(s, distances), run.rounding)
     if not (run.is_placed or (np.abs(found - expected) <= slack).all()):
         at_monitors = all(
-            not shares[row] and isinstance(optics.elements[optics.order[element[row] - 1]], BeamMonitor)
+            not shares[row] and isinstance(optics.at(element[row] - 1), BeamMonitor)
             for row in np.flatnonzero(run.counts)
         )
         same_pattern = np.array_equal(np.abs(found) <= slack, np.abs(expected) <= slack)
@@ -86,12 +82,8 @@ def _by_distance(optics: Optics, run: BeamRun, periods: int | None) -> list[Plac
     """By s alone. None for a row that may lie on either side of a thin element."""
     s, distances, count = run.column("s"), optics.distances, len(optics.order)
     slack, period = _slack(s, run.rounding), distances[-1]
-    if (
-        (np.diff(distances) < 0).any()
-        or (np.diff(s) < -slack).any()
-        or s[0] < -slack
-        or (not period and s.any())
-    ):
+    goes_back = (np.diff(distances) < 0).any() or (np.diff(s) < -slack).any() or s[0] < -slack
+    if goes_back or (not period and s.any()):
         raise InputError(
             "the run's steps do not fit the lattice's slices, and its s cannot place the rows, since that goes back "
             "or the lattice has no length. Check that the model is this run's, with its slices and monitors."
@@ -106,15 +98,12 @@ def _by_distance(optics: Optics, run: BeamRun, periods: int | None) -> list[Plac
         first, last = bounds[0], bounds[1] - 1  # the places between elements that have this s
         if last < first:
             turn, element = divmod(last, count)
-            share = (s[rows[0]] - turn * period - distances[element]) / np.diff(
-                distances[element : element + 2]
-            )
-            places += [Place(last, float(share[0]))] * len(rows)
+            entry, end = distances[element : element + 2]
+            places += [Place(last, float((s[rows[0]] - turn * period - entry) / (end - entry)))] * len(rows)
         else:
             last = min(last, max(first, periods * count)) if periods else last
-            places += _among_thin(
-                optics, first, last, run.counts[rows] > 0, rows[0] == 0, rows[-1] == len(s) - 1
-            )
+            dumped = run.counts[rows] > 0
+            places += _among_thin(optics, first, last, dumped, rows[0] == 0, rows[-1] == len(s) - 1)
     return places
 
 
@@ -126,7 +115,7 @@ def _among_thin(
     `dumped` marks the rows with particles. `starts` and `ends` say whether the run does so with these rows.
     """
     count, rows = len(optics.order), len(dumped)
-    thin = {passed: optics.elements[optics.order[passed % count]] for passed in range(first, last)}
+    thin = {passed: optics.at(passed) for passed in range(first, last)}
     monitors = [Place(passed + 1) for passed, element in thin.items() if isinstance(element, BeamMonitor)]
     if all(isinstance(element, Marker) for element in thin.values()):
         return [Place(first)] * rows

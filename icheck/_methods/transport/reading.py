@@ -2,7 +2,9 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 from icheck._effort import Effort
 from icheck._input.beam import BeamOutput
@@ -10,7 +12,7 @@ from icheck._input.beam_conversion import converted_output
 from icheck._input.contract import BeamlineReader, Reader
 from icheck._methods.transport.gathering import Gatherer
 from icheck._methods.transport.run import BeamReduction
-from icheck._methods.transport.setup import space_charge_of, stated_momentum
+from icheck._methods.transport.setup import stated_momentum
 from icheck._model.schema import Model
 from icheck._progress import progress
 from icheck._sums.shares import for_workers, share_count
@@ -30,8 +32,8 @@ def reduce_beam(reader: Reader, tolerance: float, effort: Effort) -> BeamReducti
         if pool.is_remote:
             count = share_count(pool)
             with progress("Summing shares of the dumps", count) as advance:
-                shares = [DumpShare(unread, tolerance, offset, count) for offset in range(count)]
-                (gatherers, _), *others = outcomes = pool.map(DumpShare.run, shares, advance)
+                share = partial(_gather_on_worker, unread, tolerance, count)
+                (gatherers, _), *others = outcomes = pool.map(share, range(count), advance)
             for theirs, _ in others:
                 for gatherer, other in zip(gatherers, theirs, strict=True):
                     gatherer.merge(other)
@@ -39,7 +41,7 @@ def reduce_beam(reader: Reader, tolerance: float, effort: Effort) -> BeamReducti
                 reader.note(note)
         else:
             with progress("Reading dumps", None) as advance:
-                gatherers = DumpShare(reader, tolerance).gather(outputs, advance)
+                gatherers = [_gather(each, Gatherer(reader.model, tolerance), advance) for each in outputs]
     parts = []
     for output, gatherer in zip(outputs, gatherers, strict=True):
         run = gatherer.run(output.statistics)
@@ -47,44 +49,37 @@ def reduce_beam(reader: Reader, tolerance: float, effort: Effort) -> BeamReducti
     return BeamReduction(parts, reader.notes, None if reader.model == stated else reader.model)
 
 
-@dataclass(frozen=True)
-class DumpShare:
-    """Every `stride`-th dump from number `offset` on: the work of one task."""
+def _gather(
+    output: BeamOutput, gatherer: Gatherer, advance: Callable[[int], None], offset: int = 0, stride: int = 1
+) -> Gatherer:
+    """Every `stride`-th dump from number `offset` on."""
+    for number, load in islice(enumerate(output.dumps), offset, None, stride):
+        gatherer.add(number, load())
+        advance(1)
+    return gatherer
 
-    reader: Reader
-    tolerance: float
-    offset: int = 0
-    stride: int = 1
 
-    def run(self) -> tuple[list[Gatherer], list[str]]:
-        """On a worker: the sums of each separate run, and the reader's notes."""
-        return self.gather(outputs_of(self.reader), lambda _: None), self.reader.notes
-
-    def gather(self, outputs: list[BeamOutput], advance: Callable[[int], None]) -> list[Gatherer]:
-        model = self.reader.model
-        gatherers = [Gatherer(space_charge_of(model), model, self.tolerance, self.stride) for _ in outputs]
-        for output, gatherer in zip(outputs, gatherers, strict=True):
-            for number, load in enumerate(output.dumps):
-                if number % self.stride == self.offset:
-                    gatherer.add(number, load())
-                    advance(1)
-        return gatherers
+def _gather_on_worker(
+    reader: Reader, tolerance: float, stride: int, offset: int
+) -> tuple[list[Gatherer], list[str]]:
+    """One share of each separate run, and the reader's notes."""
+    outputs = outputs_of(reader)
+    empty = partial(Gatherer, reader.model, tolerance, stride)
+    return [_gather(each, empty(), lambda _: None, offset, stride) for each in outputs], reader.notes
 
 
 class DumpCollector:
     """For a `Monitor`: the sums of each dump, and as many of its particles as `reduce_beam` would keep."""
 
     def __init__(self, model: Model, tolerance: float) -> None:
-        self._gatherer = Gatherer(space_charge_of(model), model, tolerance)
+        self._gatherer = Gatherer(model, tolerance)
         self._count, self._is_placed = 0, False
 
     def take(self, reader: Reader) -> None:
         for output in outputs_of(reader):
             self._is_placed = output.is_placed
             for load in output.dumps:
-                self._gatherer.add(
-                    self._count, copy.deepcopy(load())
-                )  # the code goes on to move its particles
+                self._gatherer.add(self._count, copy.deepcopy(load()))  # the code moves its particles on
                 self._count += 1
 
     def reduction(self, notes: list[str]) -> BeamReduction:

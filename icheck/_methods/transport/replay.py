@@ -7,6 +7,7 @@ stand in for those that a matrix would give. At the next dump, each particle is 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -18,13 +19,12 @@ from icheck._input.beam import Ensemble
 from icheck._methods.chaos import chaos_factor
 from icheck._methods.transport import moments
 from icheck._methods.transport.placed import PlacedRun
-from icheck._model.elements import flows
 from icheck._model.elements.base import moved
 from icheck._model.elements.elegant.points import Pipe
 from icheck._numerics.threads import thread_map
 from icheck._propagate.lattice.optics import IDENTITY, Leg, Transit
 from icheck._propagate.lattice.tracker import Tracker, as_cloud, as_state
-from icheck._propagate.lattice.tracking import Scrapes, stage_count, tracked
+from icheck._propagate.lattice.tracking import Scrapes, sized_for, tracked
 
 _BATCH = 4096  # particles of like gaps that are tracked as one cloud
 _THREADED_FROM = 2000  # particles; with fewer, the interpreter's lock takes what threads save
@@ -75,14 +75,10 @@ Tracked = tuple[Floats, Scrapes]
 
 def replays(placed: PlacedRun, sizes: Floats, crossings: Floats) -> list[GapReplay]:
     """Of all gaps, in their order. `sizes` (R, 6) and `crossings` (I,) are those of `BeamScales`."""
-
-    @np.errstate(all="ignore")
-    def replay(batch: list[Gap]) -> list[GapReplay]:
-        return _replay(placed, [GapReplay(*gap) for gap in batch], sizes, crossings)
-
+    replay = partial(_replay, placed, sizes, crossings)
     placed.is_modelled, placed.transits  # noqa: B018 (worked out once, and not by each thread)
     batches = list(_batches(placed))
-    with flows.sized_for(*_work(placed, batches)):
+    with sized_for(_jobs(placed, batches)):
         is_small = max(map(len, placed.run.clouds.values()), default=0) < _THREADED_FROM
         found = map(replay, batches) if is_small else thread_map(replay, batches)
         return sorted(chain.from_iterable(found), key=lambda each: each.first)
@@ -102,16 +98,13 @@ def _batches(placed: PlacedRun) -> Iterator[list[Gap]]:
         yield from (gaps[start : start + size] for start in range(0, len(gaps), size))
 
 
-def _work(placed: PlacedRun, batches: list[list[Gap]]) -> tuple[int, int]:
-    """The arguments of `flows.sized_for`."""
-    maps = passes = 0
+def _jobs(placed: PlacedRun, batches: list[list[Gap]]) -> Iterator[tuple[Transit, int]]:
+    """For `sized_for`. The gaps of a batch go through their first interval as one cloud."""
     for batch in batches:
+        count = len(placed.run.clouds[batch[0][0]])
+        yield placed.transits[batch[0][0]], count * len(batch)
         for first, last in batch:
-            transits = placed.transits[first:last]
-            counts = [stage_count(each) if each.needs_particles else 0 for each in transits]
-            maps += sum(counts if first == batch[0][0] else counts[1:])
-            passes += sum(counts) * len(placed.run.clouds[first])
-    return maps, passes
+            yield from ((transit, count) for transit in placed.transits[first + 1 : last])
 
 
 def _track_together(starts: list[Floats], plan: list[Transit]) -> list[Tracked]:
@@ -125,28 +118,24 @@ def _track(transit: Transit, coordinates: Floats) -> Tracked:
     return tracked(transit, coordinates, scrapes), scrapes
 
 
-def _replay(placed: PlacedRun, batch: list[GapReplay], sizes: Floats, crossings: Floats) -> list[GapReplay]:
-    """Fill in the gaps of one of the `_batches`."""
-    clouds, doubtful = placed.run.clouds, []
+@np.errstate(all="ignore")
+def _replay(placed: PlacedRun, sizes: Floats, crossings: Floats, gaps: list[Gap]) -> list[GapReplay]:
+    """Of one of the `_batches`."""
+    clouds, batch, doubtful = placed.run.clouds, [GapReplay(*gap) for gap in gaps], []
     starts = [clouds[gap.first].coordinates for gap in batch]
-    begun = (
-        _track_together(starts, [placed.transits[gap.first] for gap in batch]) if len(batch) > 1 else [None]
-    )
-    for gap, own in zip(batch, begun, strict=True):
-        end, later = _follow(placed, gap, own), clouds.get(gap.last)
-        if (
-            not (end and later)
-            or end.ids is None
-            or later.ids is None
-            or not np.array_equal(end.ids, later.ids)
-        ):
+    plan = [placed.transits[gap.first] for gap in batch]
+    for gap, begun in zip(batch, _track_together(starts, plan) if len(batch) > 1 else [None], strict=True):
+        end, later = _follow(placed, gap, begun), clouds.get(gap.last)
+        if not (end and later) or end.ids is None or later.ids is None:
+            continue
+        if not np.array_equal(end.ids, later.ids):
             continue
         gap.misses, gap.arrivals = (later.coordinates - end.coordinates) / sizes[gap.last, :, None], later
         is_long = crossings[gap.first : gap.last].sum() > FACTORS.transport.chaos_crossings
         if gap.followed and is_long and not np.abs(gap.misses).max() < _NO_MISS:
             doubtful.append((gap, end))
-    for (gap, end), growth in zip(doubtful, _growths(placed, doubtful, sizes), strict=True):
-        _allow_for_chaos(gap, end, growth, float(crossings[gap.first : gap.last].sum()))
+    if doubtful:
+        _allow_for_chaos(placed, doubtful, sizes, crossings)
     return batch
 
 
@@ -159,7 +148,7 @@ def _follow(placed: PlacedRun, gap: GapReplay, begun: Tracked | None) -> Ensembl
         transit = placed.transits[row]
         if not placed.is_modelled[row] or not len(cloud):
             return None
-        may_lose = transit.has_aperture or changes_population(placed, row)
+        may_lose = transit.has_aperture or _changes_population(placed, row)
         if transit.is_linear and not (is_whole and may_lose):
             pending = transit.matrix @ pending
             continue
@@ -190,19 +179,25 @@ def _judge_losses(
         return kept
     worst = np.flatnonzero(wrong)[np.abs(scrapes.reach[wrong] - 1).argmax()]
     index, figure = int(scrapes.aperture[worst]), min(abs(scrapes.reach[worst] - 1), 1.0)
-    is_unseen = not kept[wrong].any() and _loses_between_pipes(placed.transits[row])
+    elements = (piece.element for _, piece in placed.transits[row])
+    is_unseen = not kept[wrong].any() and any(isinstance(each, Pipe) and each.sampled for each in elements)
     gap.losses[row] = Loss(figure * (not is_unseen), index) if index >= 0 else Loss(0.0, None)
-    is_guessed = (
-        index < 0 or is_unseen
-    ) and row + 1 not in placed.run.clouds  # nothing says which particles went
+    is_guessed = (index < 0 or is_unseen) and row + 1 not in placed.run.clouds  # nothing says who went
     return None if is_guessed else kept
 
 
-def _loses_between_pipes(transit: Transit) -> bool:
-    return any(isinstance(piece.element, Pipe) and piece.element.sampled for _, piece in transit)
+def unfollowed_losses(placed: PlacedRun, rows: list[int]) -> dict[int, Loss]:
+    """Where the population changes, and no particles say how."""
+    losses = {}
+    for row in rows:
+        if _changes_population(placed, row):
+            apertures = [index for index, piece in placed.transits[row] if piece.element.has_aperture]
+            falls = not placed.run.charge[row + 1] > placed.run.charge[row]
+            losses[row] = Loss(0.0, apertures[0] if apertures and falls else None)
+    return losses
 
 
-def changes_population(placed: PlacedRun, row: int) -> bool:
+def _changes_population(placed: PlacedRun, row: int) -> bool:
     """Whether the data has more or fewer particles after this interval."""
     run = placed.run
     before, after = run.charge[row : row + 2]
@@ -233,31 +228,26 @@ def _survivors(placed: PlacedRun, row: int, cloud: Ensemble, reach: Floats) -> B
     return kept
 
 
-def _growths(placed: PlacedRun, batch: list[tuple[GapReplay, Ensemble]], sizes: Floats) -> Iterator[Floats]:
-    """(N,) for each gap and its survivors: how far each one's end moves if its start is nudged, over the nudge."""
-    if not batch:
-        return
-    clouds = [placed.run.clouds[gap.first] for gap, _ in batch]
-    starts = [
-        cloud.coordinates + _NUDGE * sizes[gap.first, :, None]
-        for (gap, _), cloud in zip(batch, clouds, strict=True)
-    ]
-    ends = _track_together(
-        starts, [Transit.joined(placed.transits[gap.first : gap.last]) for gap, _ in batch]
-    )
-    for (gap, end), start, (nudged, _) in zip(batch, clouds, ends, strict=True):
-        assert start.ids is not None and end.ids is not None
-        nudged = nudged[:, np.isin(start.ids, end.ids)]
-        apart = np.abs((nudged - end.coordinates) / sizes[gap.last, :, None]).max(axis=0)
-        yield np.where(apart < _LINEAR, apart / _NUDGE, np.inf)
+def _allow_for_chaos(
+    placed: PlacedRun, batch: list[tuple[GapReplay, Ensemble]], sizes: Floats, crossings: Floats
+) -> None:
+    """For these gaps and their survivors, see how far each particle's end moves if its start is nudged.
 
-
-def _allow_for_chaos(gap: GapReplay, end: Ensemble, growth: Floats, crossings: float) -> None:
-    """A few wild particles are set aside, unless a row within the gap has them in its sums."""
-    assert gap.misses is not None and gap.arrivals is not None
-    gap.chaos = chaos_factor(growth, FACTORS.transport.shear * crossings)
-    wild = gap.chaos > FACTORS.transport.wild_chaos
-    if gap.last == gap.first + 1 and wild.mean() <= FACTORS.transport.most_wild:
-        gap.set_aside, gap.chaos[wild], gap.misses[:, wild] = int(wild.sum()), 1.0, 0.0
-        tamed = replace(end, coordinates=np.where(wild, gap.arrivals.coordinates, end.coordinates))
-        gap.followed[gap.first] = gap.followed[gap.first][0], moments.state_of(tamed)
+    A few wild particles are set aside, unless a row within the gap has them in its sums.
+    """
+    clouds, factors = placed.run.clouds, FACTORS.transport
+    starts = [clouds[gap.first].coordinates + _NUDGE * sizes[gap.first, :, None] for gap, _ in batch]
+    plan = [Transit.joined(placed.transits[gap.first : gap.last]) for gap, _ in batch]
+    for (gap, end), (nudged, _) in zip(batch, _track_together(starts, plan), strict=True):
+        ids = clouds[gap.first].ids
+        assert ids is not None and end.ids is not None and gap.misses is not None and gap.arrivals is not None
+        apart = np.abs((nudged[:, np.isin(ids, end.ids)] - end.coordinates) / sizes[gap.last, :, None]).max(
+            axis=0
+        )
+        growth = np.where(apart < _LINEAR, apart / _NUDGE, np.inf)
+        gap.chaos = chaos_factor(growth, factors.shear * float(crossings[gap.first : gap.last].sum()))
+        wild = gap.chaos > factors.wild_chaos
+        if gap.last == gap.first + 1 and wild.mean() <= factors.most_wild:
+            gap.set_aside, gap.chaos[wild], gap.misses[:, wild] = int(wild.sum()), 1.0, 0.0
+            tamed = replace(end, coordinates=np.where(wild, gap.arrivals.coordinates, end.coordinates))
+            gap.followed[gap.first] = gap.followed[gap.first][0], moments.state_of(tamed)

@@ -14,7 +14,7 @@ from icheck._methods.transport.misses import LawMisses, with_energy
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.replay import GapReplay
 from icheck._methods.transport.scales import BeamScales
-from icheck._methods.transport.single import checked_entries, single_misses
+from icheck._methods.transport.single import single_misses
 
 REFERENCE_LAWS = ("momentum", "time", "angle", "length")
 
@@ -52,36 +52,28 @@ class Residuals:
     reference_spread: Floats
 
     @classmethod
+    @np.errstate(all="ignore")
     def of(cls, placed: PlacedRun, scales: BeamScales | None = None, guess: Floats | None = None) -> Self:
         """`scales`, and a `guess` (R, 27) of the states, may come from another model for the same rows."""
-        with np.errstate(all="ignore"):
-            scales = scales or BeamScales.of(placed)
-            pair = placed.space_charge
-            misses = collective_misses(placed, scales, guess) if pair else single_misses(placed, scales)
-            counted = misses.is_judged[:, None] & np.append(checked_entries(placed), True)
-            relative = (counted * misses.laws)[:, : moments.SIZE] / scales.units[1:]
-            reference, stored = _reference(placed)
-            # Short numbers may be exact, so they get no more blame than there is to give.
-            worst = max(np.nanmax(np.abs(relative), initial=0.0), np.abs(reference).max())
-            rounding = min(placed.run.rounding, FACTORS.transport.blame * float(worst) + 2 * EPSILON)
-            misses.spreads["precision"] = with_energy(_precision(placed, scales, misses.states, rounding))
-            units = with_energy(scales.units[1:])
-            # A wrong model may overflow. Such an interval misses by the beam's size.
-            is_lost = ~(np.abs(misses.laws) < 1e30 * np.where(units > 0, units, 1.0))
-            misses.laws = np.where(counted, np.where(is_lost, units, misses.laws), 0.0)
-            for errors in (misses.shifts, misses.spreads):
-                for cause, error in errors.items():
-                    stand_in = units if cause == "chaos" and errors[cause][is_lost].any() else 0.0
-                    errors[cause] = np.where(
-                        counted, np.where(is_lost | ~np.isfinite(error), stand_in, error), 0.0
-                    )
-            return cls(
-                placed,
-                scales,
-                misses,
-                reference,
-                stored * (rounding + 4 * EPSILON) / (placed.run.rounding + 4 * EPSILON),
-            )
+        scales, pair = scales or BeamScales(placed), placed.space_charge
+        misses = collective_misses(placed, scales, guess) if pair else single_misses(placed, scales)
+        counted = misses.is_judged[:, None] & np.append(placed.is_checked, True)
+        relative = (counted * misses.laws)[:, : moments.SIZE] / scales.units[1:]
+        reference, stored = _reference(placed)
+        # Short numbers may be exact, so they get no more blame than there is to give.
+        worst = max(np.nanmax(np.abs(relative), initial=0.0), np.abs(reference).max())
+        rounding = min(placed.run.rounding, FACTORS.transport.blame * float(worst) + 2 * EPSILON)
+        misses.spreads["precision"] = with_energy(_precision(placed, scales, misses.states, rounding))
+        units = with_energy(scales.units[1:])
+        # A wrong model may overflow. Such an interval misses by the beam's size.
+        is_lost = ~(np.abs(misses.laws) < 1e30 * np.where(units > 0, units, 1.0))
+        misses.laws = np.where(counted, np.where(is_lost, units, misses.laws), 0.0)
+        for errors in (misses.shifts, misses.spreads):
+            for cause, error in errors.items():
+                stand_in = units if cause == "chaos" and error[is_lost].any() else 0.0
+                errors[cause] = np.where(counted, np.where(is_lost | ~np.isfinite(error), stand_in, error), 0)
+        spread = stored * (rounding + 4 * EPSILON) / (placed.run.rounding + 4 * EPSILON)
+        return cls(placed, scales, misses, reference, spread)
 
     @cached_property
     def relative(self) -> Floats:
@@ -100,9 +92,8 @@ class Residuals:
     def launch_miss(self) -> float:
         """Of the first row's momentum, relative to the model's, beyond what the constants leave open."""
         placed = self.placed
-        if not placed.launch.gamma > 1 or (
-            placed.scope.entries and any(piece.length for _, piece in placed.lead_in)
-        ):
+        is_disturbed = placed.scope.entries and any(piece.length for _, piece in placed.lead_in)
+        if is_disturbed or not placed.launch.gamma > 1:
             return 0.0
         miss = float(np.nan_to_num(placed.momenta[0] / placed.lead_in.exit.beta_gamma - 1, nan=1.0))
         slack = FACTORS.transport.momentum_slack + 2 * placed.run.rounding
@@ -119,9 +110,7 @@ class Residuals:
         offsets = replay.arrivals.coordinates - self.misses.states[replay.last, moments.CENTROID, None]
         amplitudes = np.maximum(np.abs(offsets / self.scales.sizes[replay.last, :, None]).max(axis=0), 1.0)
         units = self.scales.units[replay.last, moments.CENTROID] / self.scales.sizes[replay.last]
-        relative = np.nan_to_num(
-            replay.misses / units[:, None] / amplitudes, nan=1.0, posinf=1.0, neginf=-1.0
-        )
+        relative = np.nan_to_num(replay.misses / units[:, None] / amplitudes, nan=1, posinf=1, neginf=-1)
         return np.asarray(relative * np.repeat([axis in self.placed.axes for axis in "xyz"], 2)[:, None])
 
     def _worst_particle(self, replay: GapReplay) -> WorstParticle:
@@ -130,25 +119,20 @@ class Residuals:
         misses = np.abs(self.particle_misses(replay)).max(axis=0) / crossings
         least = misses if replay.chaos is None else misses / replay.chaos
         worst, gap = int(least.argmax()), slice(replay.first, replay.last)
-        band = (
-            FACTORS.transport.particle_digits * self.placed.run.rounding
-            + FACTORS.transport.particle_round_offs
-            * float((self.scales.round_off[gap] / self.scales.sizes[1:][gap]).sum())
+        factors, round_off = (
+            FACTORS.transport,
+            (self.scales.round_off[gap] / self.scales.sizes[1:][gap]).sum(),
         )
+        band = factors.particle_digits * self.placed.run.rounding + factors.particle_round_offs * round_off
         name, miss = str(replay.arrivals.ids[worst]), float(misses.max())
-        return WorstParticle(
-            replay.last,
-            name,
-            miss,
-            max(float(least[worst]) - band, 0.0),
-            miss + min(band, FACTORS.transport.blame * miss),
-        )
+        low, high = max(least[worst] - band, 0.0), miss + min(band, factors.blame * miss)
+        return WorstParticle(replay.last, name, miss, float(low), float(high))
 
 
 def _precision(placed: PlacedRun, scales: BeamScales, states: Floats, rounding: float) -> Floats:
     """(I, 27): a bound on the residuals that come from the file's `rounding`, and from both sides' arithmetic."""
     widths, swing = moments.widths(states), np.abs(states[:, moments.CENTROID])
-    own = (rounding + 4 * EPSILON) * moments.packed(swing, widths[:, :, None] * widths[:, None, :])
+    own = (rounding + 4 * EPSILON) * moments.packed(widths[:, :, None] * widths[:, None, :], swing)
     own[:, moments.MOMENTS] += 4 * EPSILON * moments.products(swing)[:, moments.MOMENTS]
     if placed.run.clouds:  # each particle is rounded about the axis
         own += moments.blurred(widths, rounding * swing)
@@ -164,12 +148,8 @@ def _precision(placed: PlacedRun, scales: BeamScales, states: Floats, rounding: 
 
 def _at_least_typical(amounts: Floats) -> Floats:
     """(I,): the path or the turn that errors are relative to. An interval without any has the others' median."""
-    least = FACTORS.transport.least_turn_or_path
-    return np.where(
-        amounts > 0,
-        np.maximum(amounts, least),
-        max(np.median(amounts[amounts > 0]) if (amounts > 0).any() else 0.0, least),
-    )
+    typical = np.median(amounts[amounts > 0]) if (amounts > 0).any() else 0.0
+    return np.maximum(np.where(amounts > 0, amounts, typical), FACTORS.transport.least_turn_or_path)
 
 
 def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:
@@ -178,22 +158,15 @@ def _reference(placed: PlacedRun) -> tuple[Floats, Floats]:
     exits = np.array([transit.exit[:3] for transit in placed.transits])
     s, gamma, time, angle = stations[:, 0], *stations[1:, 2:].T
     momenta = placed.momenta[1:]
-    found = np.column_stack(
-        [
-            1 - np.sqrt((exits[:, 0] - 1) * (exits[:, 0] + 1)) / momenta,
-            time - exits[:, 1],
-            (angle - exits[:, 2] + np.pi) % (2 * np.pi) - np.pi,
-            np.diff(s) - placed.totals("advance"),
-        ]
-    )
-    found[:, 0] = np.where(np.isnan(gamma), 0.0, np.nan_to_num(found[:, 0], nan=1.0))
+    momentum = np.nan_to_num(1 - np.sqrt((exits[:, 0] - 1) * (exits[:, 0] + 1)) / momenta, nan=1.0)
+    momentum[np.isnan(gamma)] = 0.0
+    turn = (angle - exits[:, 2] + np.pi) % (2 * np.pi) - np.pi
+    found = np.column_stack([momentum, time - exits[:, 1], turn, np.diff(s) - placed.totals("advance")])
     found[:, 1:3][np.isnan(stations[:-1, 3:])] = 0.0
     paths, turns = _at_least_typical(placed.paths), _at_least_typical(placed.totals("turning"))
     scales = np.column_stack([np.ones(len(paths)), paths * np.hypot(1, 1 / momenta), turns, paths])
     pieces = np.sqrt([len(transit) for transit in placed.transits])[:, None]
     turned = np.fmin(np.abs(stations[1:, 4]) + np.abs(stations[:-1, 4]), 1.0) + EPSILON / rounding
     stored = np.column_stack([1 + 4 * EPSILON / rounding / momenta**2, np.abs(time), turned, np.abs(s[1:])])
-    counts = placed.is_modelled[:, None]
-    return np.nan_to_num(counts * found / scales), np.nan_to_num(
-        counts * 2 * rounding * pieces * stored / scales
-    )
+    counts, spread = placed.is_modelled[:, None], 2 * rounding * pieces * stored
+    return np.nan_to_num(counts * found / scales), np.nan_to_num(counts * spread / scales)

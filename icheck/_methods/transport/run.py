@@ -65,8 +65,6 @@ class BeamRun:
         """Separate runs, such as the pages of a scan: without steps, one begins where s goes back to its start."""
         s = self.column("s")
         starts = np.flatnonzero((np.diff(s) < 0) & (s[1:] <= s[0]) & np.isnan(self.column("step")[1:])) + 1
-        if not len(starts):
-            return [self]
         return [self.rows(rows) for rows in np.split(np.arange(len(s)), starts)]
 
     def thinned(self, factor: int) -> Self:
@@ -84,9 +82,8 @@ class BeamRun:
 
     def is_finite(self) -> Bools:
         """The diagonal is never merely unknown."""
-        return np.asarray(
-            np.isfinite(moments.widths(self.states)).all(axis=1) & ~np.isinf(self.states).any(axis=1)
-        )
+        has_sizes = np.isfinite(moments.widths(self.states)).all(axis=1)
+        return np.asarray(has_sizes & ~np.isinf(self.states).any(axis=1))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,5 @@
 """What a beam's errors are measured against."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
 from icheck._arrays import EPSILON, Floats
@@ -15,7 +12,6 @@ _ROUND_OFF = 8 * EPSILON
 _MAPS = 1e-10  # the relative error to which we integrate an element
 
 
-@dataclass(frozen=True)
 class BeamScales:
     """The sizes and rates of a beam along its R rows and I intervals.
 
@@ -28,15 +24,7 @@ class BeamScales:
         pair_rates: (R,): the fastest rate, per metre, at which the pair force or the motion reshapes the beam.
     """
 
-    sizes: Floats
-    least: Floats
-    units: Floats
-    round_off: Floats
-    crossings: Floats
-    pair_rates: Floats
-
-    @classmethod
-    def of(cls, placed: PlacedRun) -> Self:
+    def __init__(self, placed: PlacedRun) -> None:
         states = np.nan_to_num(placed.run.states)
         momenta = np.where(placed.momenta > 0, placed.momenta, 1.0)
         damping = momenta[:, None] ** np.array([0.5, 0.5, 0.5, 0.5, 0.0, 1.0])
@@ -60,9 +48,7 @@ class BeamScales:
             size = law.dimension
             positions = (np.maximum(widths, least) * factors)[:, : 2 * size : 2]
             gradient = law.gradient(positions[:, :, None] ** 2 * np.eye(size))[0]
-            rates = np.sqrt(
-                placed.perveance / momenta[:, None] ** (5 - size) * np.einsum("nii->ni", gradient)
-            )
+            rates = np.sqrt(law.kappa(placed.perveance, momenta[:, None]) * np.einsum("nii->ni", gradient))
             # A cold beam's speeds count as those that the pair force is about to give it.
             velocities, speeds = slice(1, 2 * size, 2), np.zeros_like(sizes)
             speeds[:, velocities] = np.maximum((widths * factors)[:, velocities], rates * positions)
@@ -70,6 +56,6 @@ class BeamScales:
             pair_rates = (speeds[:, velocities] / positions).max(axis=1)
         scaled = sizes * factors
         rate = (scaled[:, 1::2] / scaled[:, ::2])[:, :2].max(axis=1)
-        units = moments.products(sizes)
-        units[:, moments.CENTROID] = np.maximum(sizes, swing)
-        return cls(sizes, least, units, round_off, placed.paths * rate[1:], pair_rates)
+        self.sizes, self.least, self.units = sizes, least, moments.products(sizes)
+        self.units[:, moments.CENTROID] = np.maximum(sizes, swing)
+        self.round_off, self.crossings, self.pair_rates = round_off, placed.paths * rate[1:], pair_rates

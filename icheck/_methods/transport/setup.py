@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,10 +31,7 @@ _ELEMENT_COST = 4  # the work of a nonlinear element, in force evaluations
 
 def stated_momentum(model: Model, mass: float | None = None) -> float | None:
     """βγ at the lattice's start. `mass` is the data's."""
-    if model.beam.kinetic_energy is None:
-        return model.beam.beta_gamma
-    mass = stated_or_known(model, "mass") or mass
-    if mass is None:
+    if model.beam.kinetic_energy is None or (mass := stated_or_known(model, "mass") or mass) is None:
         return model.beam.beta_gamma
     kinetic = model.beam.kinetic_energy * 1e6 * _ELECTRON_VOLT / (mass * LIGHT**2)
     return math.sqrt(kinetic * (kinetic + 2))
@@ -41,13 +40,11 @@ def stated_momentum(model: Model, mass: float | None = None) -> float | None:
 def space_charge_of(model: Model) -> SpaceCharge | None:
     if model.interaction.kind == "none":
         return None
-    dimension, is_envelope = (
+    dimension, momentum = (
         2 if model.interaction.kind == "coulomb-2d" else 3,
-        model.beam.tracking == "envelope",
+        stated_momentum(model) or math.nan,
     )
-    return SpaceCharge(
-        dimension, model.interaction.softening, is_envelope, stated_momentum(model) or math.nan
-    )
+    return SpaceCharge(dimension, model.interaction.softening, model.beam.tracking == "envelope", momentum)
 
 
 def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> PlacedRun:
@@ -56,33 +53,23 @@ def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> Place
     optics = Optics(elements, sequence(elements, model.beam.line))
     rows, places = place_rows(optics, run, model.beam.periods, notes)
     run = run.rows(rows) if len(rows) < len(run) else run
-    mass, charge = (
-        _property(model, "mass", run.mass, notes),
-        _property(model, "charge", run.species_charge, notes),
-    )
-    momentum = stated_momentum(model, mass)
-    if (
-        momentum is None
-        and np.isnan(run.column("gamma")[0])
-        and not (run.in_slopes and run.states[0, PT] > 0)
-    ):
+    mass = _settled("mass", stated_or_known(model, "mass"), run.mass, notes)
+    charge = _settled("charge", stated_or_known(model, "charge"), run.species_charge, notes)
+    has_momentum = not np.isnan(run.column("gamma")[0]) or (run.in_slopes and run.states[0, PT] > 0)
+    if (momentum := stated_momentum(model, mass)) is None and not has_momentum:
         raise InputError(
             "the data has no reference momentum. State [beam] beta_gamma, or kinetic_energy with [particles] species."
         )
-    launch = Reference(
-        math.hypot(1.0, momentum or math.nan),
-        unit_rigidity=mass * LIGHT / charge if mass and charge else math.nan,
-    )
+    unit_rigidity = mass * LIGHT / charge if mass and charge else math.nan
+    launch = Reference(math.hypot(1.0, momentum or math.nan), unit_rigidity=unit_rigidity)
     axes = "".join(axis for axis in model.check.axes or "xyz" if axis in run.axes)
     if run.axes == "xy" and any(each.symbol in ("bend", "cavity") or not each.is_linear for each in elements):
         raise InputError(
             "the lattice couples z to x and y, but the data has no z. Write its position and velocity."
         )
     law = space_charge_of(model) if run.axes else None
-    if law and axes[: law.dimension] != "xyz"[: law.dimension]:
-        raise InputError(
-            f"the pair force couples {', '.join('xyz'[: law.dimension])}. Write and judge them all."
-        )
+    if law and not axes.startswith(coupled := "xyz"[: law.dimension]):
+        raise InputError(f"the pair force couples {', '.join(coupled)}. Write and judge them all.")
     is_envelope = model.beam.tracking == "envelope"
     placed = PlacedRun(run, places, optics, launch, axes, Scope(model.outside), is_envelope=is_envelope)
     if law:
@@ -92,15 +79,14 @@ def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> Place
         return _within_budget(_with_best_readings(in_elements_coordinates(placed, notes)), effort, notes)
 
 
-def _property(model: Model, key: str, stored: float | None, notes: list[str]) -> float | None:
-    """A real particle's mass or charge: the data's, unless the model states another."""
-    stated = stated_or_known(model, key)
-    if (
-        stated is None
-        or stored is None
-        or math.isclose(stated, stored, rel_tol=FACTORS.transport.same_property)
-    ):
+def _settled(key: str, stated: float | None, stored: float | None, notes: list[str]) -> float | None:
+    """The data's value, unless the model states another. Of the bunch's charge the data has only the size."""
+    if stated is None or stored is None:
         return stated if stored is None else stored
+    if math.isclose(
+        abs(stated) if key == "total_charge" else stated, stored, rel_tol=FACTORS.transport.same_property
+    ):
+        return stored
     notes.append(
         f"The model's {key} ({stated:.9g}) differs from the data's ({stored:.9g}); the model's counts."
     )
@@ -118,17 +104,9 @@ def _perveance(
             "the pair force needs the particles' mass and charge, and the bunch's. State [particles] species and "
             "total_charge."
         )
-    if (
-        stated is not None
-        and knows_it
-        and not math.isclose(abs(stated), stored, rel_tol=FACTORS.transport.same_property)
-    ):
-        notes.append(
-            f"The model's total_charge ({stated:.9g}) differs from the data's ({stored:.9g}); the model's counts."
-        )
-    strength = (model.interaction.constant or COULOMB_CONSTANT) * abs(
-        charge * (stored if stated is None else stated)
-    )
+    _settled("total_charge", stated, stored if knows_it else None, notes)
+    total = stored if stated is None else stated
+    strength = (model.interaction.constant or COULOMB_CONSTANT) * abs(charge * total)
     perveance = strength / (mass * LIGHT**2) * (2 / LIGHT if law.dimension == 2 else 1.0)
     return perveance, stored / abs(stated) if stated and knows_it else None
 
@@ -136,28 +114,24 @@ def _perveance(
 def _with_best_readings(placed: PlacedRun) -> PlacedRun:
     """Where a code may take an element in two ways, the one that fits the transverse moments counts."""
     optics, order = placed.optics, placed.optics.order
-    readings = {
-        index: found for index, element in enumerate(optics.elements) if (found := element.readings())
-    }
+    readings = {index: found for index, each in enumerate(optics.elements) if (found := each.readings())}
     if not readings or not placed.run.axes:
         return placed
     states, entries = np.nan_to_num(placed.run.states), moments.ENTRY[[0, 1, 2, 3], [1, 1, 3, 3]]
     exceptions: dict[int, LatticeElement] = {}
-    for row, (start, end) in enumerate(zip(placed.places, placed.places[1:], strict=False)):
+
+    def miss(row: int, trial: Optics) -> float:
+        matrix = trial.transit(placed.places[row], placed.places[row + 1], placed.references[row]).matrix
         units = moments.products(moments.widths(states[row + 1]))[entries]
+        return float(
+            np.linalg.norm((states[row + 1] - moments.carried(matrix, states[row]))[entries] / units)
+        )
 
-        def miss(trial: Optics, row: int = row, units: np.ndarray = units) -> float:
-            transit = trial.transit(placed.places[row], placed.places[row + 1], placed.references[row])
-            return float(
-                np.linalg.norm(
-                    (states[row + 1] - moments.carried(transit.matrix, states[row]))[entries] / units
-                )
-            )
-
+    for row, (start, end) in enumerate(pairwise(placed.places)):
         best = optics
         for passed in range(start.passed, end.passed):
             for reading in readings.get(order[passed % len(order)], ()):
-                best = min(best, best.with_exception(passed, reading), key=miss)
+                best = min(best, best.with_exception(passed, reading), key=partial(miss, row))
         exceptions |= best.exceptions
     return replace(placed, optics=Optics(optics.elements, order, exceptions)) if exceptions else placed
 

@@ -2,35 +2,18 @@
 
 import numpy as np
 
-from icheck._arrays import Bools, Floats
+from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.transport import moments, nonlinear
-from icheck._methods.transport.completion import corrections, unknown_directions
+from icheck._methods.transport.completion import corrections, fit_weights, unknown_directions
 from icheck._methods.transport.misses import LawMisses, with_energy
 from icheck._methods.transport.placed import PlacedRun
-from icheck._methods.transport.replay import Loss, changes_population, replays
+from icheck._methods.transport.replay import Loss, replays, unfollowed_losses
 from icheck._methods.transport.scales import BeamScales
-from icheck._model.elements import flows
-from icheck._model.elements.base import ONE, moved
-from icheck._propagate.lattice.tracking import Scrapes, stage_count, tracked
+from icheck._model.elements.base import moved
+from icheck._propagate.lattice.tracking import Scrapes, sized_for, tracked
 
 _PRIOR = 1e-10  # so weak that it settles only what no law does
-
-
-def checked_entries(placed: PlacedRun) -> Bools:
-    """(27,): the entries of a state that are judged: those of the chosen planes, and a centroid if there is one."""
-    checked = np.array([set(plane) <= set(placed.axes) for plane in moments.PLANES])
-    checked[moments.CENTROID] &= np.isfinite(placed.run.states[0, moments.CENTROID]) & (
-        not placed.is_envelope
-    )
-    return checked
-
-
-def linear_prediction(placed: PlacedRun, states: Floats) -> Floats:
-    """(I, 27): where the lattice's matrices take each row."""
-    predicted = moments.carried(placed.matrices, states[:-1])
-    predicted[:, moments.CENTROID] += placed.matrices[:, :6, ONE]
-    return predicted
 
 
 def _fill_centroids(placed: PlacedRun, states: Floats, followed: dict[int, tuple[Floats, Floats]]) -> None:
@@ -54,33 +37,13 @@ def _uncounted_losses(placed: PlacedRun, rows: list[int], states: Floats) -> dic
     return losses
 
 
-def unfollowed_losses(placed: PlacedRun, rows: list[int]) -> dict[int, Loss]:
-    """Where the population changes, and no particles say how."""
-    losses = {}
-    for row in rows:
-        if changes_population(placed, row):
-            apertures = [index for index, piece in placed.transits[row] if piece.element.has_aperture]
-            falls = not placed.run.charge[row + 1] > placed.run.charge[row]
-            losses[row] = Loss(0.0, apertures[0] if apertures and falls else None)
-    return losses
-
-
-def fit_weights(spread: Floats, units: Floats, counts: Bools, trusted: float) -> Floats:
-    """(I, 21): the weight of each moment's law in the fit of the unknown ones.
-
-    It falls once the law's `spread` (I, 27), over its `units`, passes `trusted`. `counts` (I, 27) says which laws are
-    fitted at all.
-    """
-    return (counts * trusted / (trusted + np.nan_to_num(spread / units[1:], nan=np.inf)))[:, moments.MOMENTS]
-
-
 def single_misses(placed: PlacedRun, scales: BeamScales) -> LawMisses:
     """Replayed particles give the prediction where they are needed and known. Elsewhere the matrices do."""
     states, unknown = np.nan_to_num(placed.run.states), np.isnan(placed.run.states)
     found = replays(placed, scales.sizes, scales.crossings)
     followed = {row: ends for replay in found for row, ends in replay.followed.items()}
     _fill_centroids(placed, states, followed)
-    predicted = linear_prediction(placed, states)
+    predicted = placed.predicted(states)
     for row, (before, after) in followed.items():
         predicted[row] = after + np.nan_to_num(moments.carried(placed.matrices[row], states[row] - before))
     others = [row for row in range(len(placed)) if row not in followed and placed.is_modelled[row]]
@@ -89,30 +52,20 @@ def single_misses(placed: PlacedRun, scales: BeamScales) -> LawMisses:
     losses |= {row: loss for replay in found for row, loss in replay.losses.items()}
     is_judged[[row for row in losses if row not in followed]] = False
     unseen = np.zeros_like(predicted)
-    blind = [
-        row for row in others if is_judged[row] and not (placed.is_envelope or placed.transits[row].is_linear)
-    ]
-    maps = sum(stage_count(placed.transits[row]) for row in blind)
-    with flows.sized_for(maps, maps * nonlinear.STAND_INS):
+    blind = [row for row in others if is_judged[row] and not placed.transits[row].is_linear]
+    blind = [] if placed.is_envelope else blind
+    with sized_for((placed.transits[row], nonlinear.STAND_INS) for row in blind):
         for row in blind:
             unseen[row] = nonlinear.unseen(placed.transits[row], states[row], scales.sizes[row + 1])
     laws = states[1:] - predicted
     laws[:, moments.CENTROID][(unknown[1:] | unknown[:-1])[:, moments.CENTROID]] = 0.0
     if unknown[:, moments.MOMENTS].any():
-        weights = fit_weights(
-            unseen,
-            scales.units,
-            is_judged[:, None] & checked_entries(placed),
-            FACTORS.transport.trusted_spread,
-        )
+        counts = is_judged[:, None] & placed.is_checked
+        weights = fit_weights(unseen / scales.units[1:], counts, FACTORS.transport.trusted_spread)
         slopes = moments.carried(placed.matrices[:, None], unknown_directions(unknown))
-        added = corrections(
-            states, unknown, laws, slopes, scales.sizes, weights[..., None] * np.eye(21), _PRIOR
-        )
-        states, laws = (
-            states + added,
-            laws + added[1:] - np.nan_to_num(moments.carried(placed.matrices, added[:-1])),
-        )
+        added = corrections(states, unknown, laws, slopes, scales.sizes, weights, _PRIOR)
+        states += added
+        laws = laws + added[1:] - np.nan_to_num(moments.carried(placed.matrices, added[:-1]))
     chaos = np.zeros(len(placed))
     for replay in found:
         if replay.chaos is not None:

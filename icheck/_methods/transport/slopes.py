@@ -93,9 +93,8 @@ class _LineWalk:
         """Take the walk. With `to_canonical`, the dumps' slopes then become momenta."""
         placed, places = self.placed, self.placed.places
         launch, (s, _, gamma) = placed.launch, self.stations[0, :3]
-        lead_in = self.optics.transit(
-            Place(0), places[0], launch._replace(gamma=np.fmax(launch.gamma, gamma))
-        )
+        guessed = launch._replace(gamma=np.fmax(launch.gamma, gamma))
+        lead_in = self.optics.transit(Place(0), places[0], guessed)
         if any(isinstance(piece.element, Recentring | Unknown) for _, piece in lead_in):
             launch = launch._replace(gamma=math.nan)
         if math.isnan(gamma):
@@ -118,12 +117,9 @@ class _LineWalk:
         stated, optics = self.placed.optics, self.optics
         if self.placed.places[-1].passed > len(stated.order):
             return Optics(optics.elements, optics.order, optics.exceptions)
-        elements = [
-            each.model_copy(update={"fiducials": tuple(self.fiducials[index])})
-            if index in self.fiducials
-            else each
-            for index, each in enumerate(stated.elements)
-        ]
+        elements = list(stated.elements)
+        for index, pairs in self.fiducials.items():
+            elements[index] = elements[index].model_copy(update={"fiducials": tuple(pairs)})
         return Optics(elements, stated.order, optics.exceptions)
 
     def _convert(self, row: int, reference: Reference) -> Reference:
@@ -156,10 +152,8 @@ class _LineWalk:
 
     def _indices(self, start: Place, end: Place) -> list[int]:
         """Of the elements between two places, as far as one period goes."""
-        order = self.optics.order
-        return [
-            order[at % len(order)] for at in range(start.passed, min(end.passed, start.passed + len(order)))
-        ]
+        order, count = self.optics.order, len(self.optics.order)
+        return [order[at % count] for at in range(start.passed, min(end.passed, start.passed + count))]
 
     def _recentres(self, start: Place, end: Place) -> bool:
         return any(isinstance(self.optics.elements[index], Recentring) for index in self._indices(start, end))
@@ -187,10 +181,9 @@ class _LineWalk:
                 pairs.append((reference.time, element.fiducial))
             elif isinstance(element, Recentring) and (keys := self._recentred(row, passed, reference)):
                 element = optics.exceptions[passed] = element.model_copy(update=keys)
-            piece = optics.piece(element, 0.0, 1.0, *reference[:2], reference.unit_rigidity)
+            piece = optics.piece(element, 0.0, 1.0, reference)
             self._carry_beam(piece)
-            duration = piece.exit.time - piece.entry.time
-            reference = reference._replace(gamma=piece.exit.gamma, time=reference.time + duration)
+            reference = piece.onward(reference)
         self._forget_phases(Place(stop), end)
 
     def _phased(self, cavity: SlopedCavity, reference: Reference) -> SlopedCavity:
@@ -227,15 +220,13 @@ class _LineWalk:
         In the latter case the momentum's law shows the difference.
         """
         momenta: Floats = reference.beta_gamma * (1 + chart.excess(self.beam, reference))
-        ours, order = math.hypot(1.0, momenta.mean()), self.optics.order
+        ours = math.hypot(1.0, momenta.mean())
         later = range(passed + 1, self.placed.places[row + 1].passed)
-        if all(isinstance(self.optics.elements[order[at % len(order)]], Marker) for at in later):
+        if all(isinstance(self.optics.at(at), Marker) for at in later):
             if math.isnan(theirs := float(self.stations[row + 1, 2])):
                 theirs = math.hypot(1.0, np.nan_to_num(self.states[row + 1, PT], nan=momenta.mean()))
                 self.stations[row + 1, 2], self.states[row + 1, PT] = theirs, 0.0
-            if (
-                abs(theirs - ours) <= FACTORS.transport.recentring_spreads * momenta.std() + _MAP_ERROR * ours
-                and "z" in self.placed.axes
-            ):
+            slack = FACTORS.transport.recentring_spreads * momenta.std() + _MAP_ERROR * ours
+            if abs(theirs - ours) <= slack and "z" in self.placed.axes:
                 return {"gamma": theirs}
         return {"factor": ours / reference.gamma} if abs(ours / reference.gamma - 1) > _ROUND_OFF else {}

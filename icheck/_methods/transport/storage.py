@@ -20,9 +20,8 @@ _FACTS = ("rounding", "axes", "thinning", "mass", "species_charge", "is_placed",
 
 def save_beam(path: Path, reduction: BeamReduction, model: Model) -> None:
     """`model` is the one that was stated, before the run's own settings amended it."""
-    arrays: dict[str, Any] = {}
-    for number, run in enumerate(reduction.parts):
-        arrays |= {f"{number}/{name}": values for name, values in _arrays_of(run).items()}
+    parts = enumerate(map(_arrays_of, reduction.parts))
+    arrays = {f"{number}/{name}": values for number, part in parts for name, values in part.items()}
     texts = {
         "model": model.to_dict(),
         "amended": reduction.amended and reduction.amended.to_dict(),
@@ -35,10 +34,8 @@ def save_beam(path: Path, reduction: BeamReduction, model: Model) -> None:
 def load_beam(file: ReducedFile, stored: Model) -> Callable[[Model], BeamReduction]:
     """`stored` is the file's own model. The result gives the rows for a model, or refuses one that they do not fit."""
     parts = [_run_of(file, number, facts) for number, facts in enumerate(file.text("parts"))]
-    amended = file.text("amended")
-    reduction = BeamReduction(
-        parts, amended=amended and Model(**amended), is_stored=True, **file.text("about")
-    )
+    amended, about = file.text("amended"), file.text("about")
+    reduction = BeamReduction(parts, amended=amended and Model(**amended), is_stored=True, **about)
     # Some readers find each row's place in the lattice, or amend it by the run's settings.
     needs_lattice = bool(amended) or any(run.is_placed or run.in_slopes for run in parts)
 
@@ -53,14 +50,8 @@ def load_beam(file: ReducedFile, stored: Model) -> Callable[[Model], BeamReducti
 
 def _basis(model: Model, with_lattice: bool) -> dict[str, Any]:
     """All that the rows depend on, under the names that the user knows."""
-    tables = (
-        "interaction",
-        "particles",
-        "beam",
-        "columns",
-        "moments",
-        *["lattice", "outside"] * with_lattice,
-    )
+    tables = ["interaction", "particles", "beam", "columns", "moments"]
+    tables += ["lattice", "outside"] if with_lattice else []
     window = {"[check] start and end": (model.check.start, model.check.end)}
     return {f"[{name}]": getattr(model, name) for name in tables} | window
 
@@ -74,9 +65,8 @@ def _arrays_of(run: BeamRun) -> dict[str, Any]:
         arrays["shape_energies"] = np.array([shape.energy for shape in shapes.values()])
     if clouds := run.clouds.values():
         ids = [np.zeros(len(cloud), np.int64) if cloud.ids is None else cloud.ids for cloud in clouds]
-        arrays["kept_rows"] = np.array(
-            [(row, len(each), each.ids is not None) for row, each in run.clouds.items()]
-        )
+        rows = [(row, len(each), each.ids is not None) for row, each in run.clouds.items()]
+        arrays["kept_rows"] = np.array(rows)
         arrays["kept_coordinates"] = np.hstack([cloud.coordinates for cloud in clouds])
         arrays["kept_weights"] = np.concatenate([cloud.weights for cloud in clouds])
         # As the type of those that the file gave, since a mix of signed and unsigned would become floats.

@@ -31,7 +31,7 @@ Coordinates: TypeAlias = Any
 FUSED = {"fastmath": {"contract"}}  # a product and a sum may be rounded once; NaN is kept
 _INLINED = FUSED | {"forceinline": True}
 _CALL_COST = 1000  # NumPy takes as long to start on a cloud as to move so many particles
-_LARGE_WORK = 2e7  # particles times maps: for NumPy 0.1 s of thin kicks, or 1 s of chromatic lenses
+_LARGE_WORK = 2e7  # particles times maps: for NumPy 1 s of chromatic lenses, about what loading Numba takes
 _BLOCK = 512  # particles, which fit the fastest cache
 _MOST_STEPS = 8192
 # The series of (1 − cos φ)/φ² and (φ − sin φ)/φ³ in φ², from the last term. Nine reach round-off up to φ² = ±1.
@@ -44,7 +44,7 @@ is_compiled = ContextVar("is_compiled", default=False)
 
 
 @contextmanager
-def sized_for(maps: int, passes: int) -> Iterator[None]:
+def sized_for(maps: float, passes: float) -> Iterator[None]:
     """Let Numba run the flows within, if the work is large: clouds go through so many `maps`, one after another,
     and single particles make so many `passes` through a map in all.
     """

@@ -47,10 +47,9 @@ class Piece:
     matrix: Floats
     cache: dict[Any, Any] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, element: LatticeElement, start: float, end: float, reference: Reference) -> Piece:
-        matrices, references = element.maps(reference, np.array([start, end]))
-        return cls(element, start, end, reference, references[0], in_beam_frame(element, matrices[0]))
+    def onward(self, reference: Reference) -> Reference:
+        """The γ and time with which that reference particle leaves it."""
+        return Reference(self.exit.gamma, reference.time + self.exit.time - self.entry.time, *reference[2:])
 
     @property
     def length(self) -> float:
@@ -166,9 +165,8 @@ class Transit:
         """A beam that swells and shrinks again within the transit loses more digits than its matrix shows."""
         if len(self.legs) == 1:
             return self.legs[0].sensitivity
-        return _sensitivity(
-            *(np.array([getattr(leg, name) for leg in self.legs]) for name in ("matrix", "sensitivity"))
-        )
+        matrices = np.array([leg.matrix for leg in self.legs])
+        return _sensitivity(matrices, np.array([leg.sensitivity for leg in self.legs]))
 
     def __iter__(self) -> Iterator[tuple[int, Piece]]:
         for leg in self.legs:
@@ -214,6 +212,10 @@ class Optics:
     def with_exception(self, passed: int, element: LatticeElement) -> Optics:
         return Optics(self.elements, self.order, self.exceptions | {passed: element}, self._pieces)
 
+    def at(self, passed: int) -> LatticeElement:
+        """The element that follows so many others, but for the `exceptions`."""
+        return self.elements[self.order[passed % len(self.order)]]
+
     def name(self, index: int) -> str:
         return self.elements[index].name or str(index + 1)
 
@@ -240,34 +242,27 @@ class Optics:
         where = start.passed if self.exceptions else start.passed % count
         key = (where, start.share, end.passed - start.passed, end.share, reference.gamma, when)
         if key not in self._legs:
-            indices, pieces, gamma, time = [], [], reference.gamma, reference.time
+            indices, pieces = [], []
             for passed in range(start.passed, last + 1):
                 indices.append(index := self.order[passed % count])
                 element = self.exceptions.get(passed) or self.elements[index]
-                shares = (
-                    start.share if passed == start.passed else 0.0,
-                    end.share if passed == end.passed else 1.0,
+                begins = start.share if passed == start.passed else 0.0
+                pieces.append(
+                    self.piece(element, begins, end.share if passed == end.passed else 1.0, reference)
                 )
-                pieces.append(piece := self.piece(element, *shares, gamma, time, reference.unit_rigidity))
-                gamma, time = piece.exit.gamma, time + piece.exit.time - piece.entry.time
+                reference = pieces[-1].onward(reference)
             self._legs[key] = Leg(indices, pieces)
         return self._legs[key]
 
-    def piece(
-        self,
-        element: LatticeElement,
-        start: float,
-        end: float,
-        gamma: float,
-        time: float,
-        unit_rigidity: float,
-    ) -> Piece:
-        """For a reference particle that enters with this γ at this ct."""
+    def piece(self, element: LatticeElement, start: float, end: float, reference: Reference) -> Piece:
+        """From one share of the element to another. `reference` is at the first."""
         if not isinstance(element, Profiled):  # all its slices are alike
             start, end = 0.0, round(end - start, 15)
-        time = time if element.keeps_time else 0.0
+        gamma, time = reference.gamma, reference.time if element.keeps_time else 0.0
         # The piece keeps the element, and so its id, alive. A NaN would never be found again.
         key = (id(element), start, end, gamma if gamma > 1 else math.inf, time)
         if key not in self._pieces:
-            self._pieces[key] = Piece.of(element, start, end, Reference(gamma, time, 0.0, unit_rigidity))
+            entry = Reference(gamma, time, 0.0, reference.unit_rigidity)
+            (matrix,), (after,) = element.maps(entry, np.array([start, end]))
+            self._pieces[key] = Piece(element, start, end, entry, after, in_beam_frame(element, matrix))
         return self._pieces[key]

@@ -44,16 +44,12 @@ class Tracker:
         for lane, transit in enumerate(plan):
             alike[tuple(transit.legs)].append(lane)
         lanes, count = len(starts), starts.shape[2]
-        states, reach, aperture = (
-            np.empty(starts.shape),
-            np.empty((lanes, count)),
-            np.full((lanes, count), -1),
-        )
+        states, reach = np.empty(starts.shape), np.empty((lanes, count))
+        aperture = np.full((lanes, count), -1)
         for together in alike.values():
             cloud = np.hstack([as_cloud(starts[lane]) for lane in together])
             cloud = tracked(plan[together[0]], cloud, scrapes := Scrapes.none(cloud.shape[1]))
             states[together] = list(map(as_state, np.hsplit(cloud, len(together))))
             reach[together], aperture[together] = (each.reshape(len(together), count) for each in scrapes)
-        return LatticeTrajectory(
-            states, sum(map(stage_count, plan)), scrapes=list(map(Scrapes, reach, aperture))
-        )
+        work = sum(map(stage_count, plan))
+        return LatticeTrajectory(states, work, scrapes=list(map(Scrapes, reach, aperture)))

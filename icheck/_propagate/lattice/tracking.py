@@ -5,8 +5,9 @@ nonlinear element, and once for each place where an aperture looks at them.
 """
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from icheck._model.elements import flows
 from icheck._model.elements.base import LatticeElement, Reference, X, Y, moved
 from icheck._model.elements.kicks import ThinMultipole
 from icheck._propagate.lattice.optics import IDENTITY, Leg, Piece, Transit, frames_of, in_beam_frame
+
+_KICK_COST = 0.25  # of a matrix and a thin multipole, in chromatic lenses
 
 
 class TrackingStage(NamedTuple):
@@ -32,6 +35,11 @@ class TrackingStage(NamedTuple):
     reference: Reference = Reference(np.nan)
     share: float = 0.0
     place: int = -1
+
+    @property
+    def kick(self) -> tuple[float, float, int] | None:
+        element = self.element
+        return element.kick if isinstance(element, ThinMultipole) and not element.has_aperture else None
 
 
 class KickChain(NamedTuple):
@@ -59,16 +67,25 @@ class Scrapes(NamedTuple):
 
 def tracked(transit: Transit, coordinates: Floats, scrapes: Scrapes | None = None) -> Floats:
     """The (6, N) coordinates at the end. Apertures stop no particle, but are noted in `scrapes`."""
-    coordinates, count = np.array(coordinates, order="C"), stage_count(transit)
-    with flows.sized_for(count, count * coordinates.shape[1]):
+    coordinates = np.array(coordinates, order="C")
+    with sized_for([(transit, coordinates.shape[1])]):
         for leg in transit.legs:
-            _pass_through(_stages_in(leg)[0], coordinates, scrapes)
+            _pass_through(_stages_in(leg).chained, coordinates, scrapes)
     return coordinates
+
+
+def sized_for(jobs: Iterable[tuple[Transit, int]]) -> AbstractContextManager[None]:
+    """Within it Numba does the tracking, if that repays it. A job is a transit, and the particles to go through it."""
+    maps = passes = 0.0
+    for transit, count in jobs:
+        cost = sum(_stages_in(leg).cost for leg in transit.legs) if transit.needs_particles else 0.0
+        maps, passes = maps + cost, passes + cost * count
+    return flows.sized_for(maps, passes)
 
 
 def stage_count(transit: Transit) -> int:
     """How often `tracked` moves the particles: the measure of its work."""
-    return sum(_stages_in(leg)[1] for leg in transit.legs)
+    return sum(_stages_in(leg).total for leg in transit.legs)
 
 
 def through_piece(piece: Piece, coordinates: Floats) -> Floats:
@@ -94,13 +111,26 @@ def step_error(piece: Piece, coordinates: Floats) -> Floats:
     return moved(piece.cache["step error"], coordinates)
 
 
-def _stages_in(leg: Leg) -> tuple[list[TrackingStage | KickChain], int]:
-    """And how many there are before any are chained."""
-    if "stages" not in leg.cache:
-        stages = _stages_of(zip(leg.indices, leg.pieces, strict=True))
-        leg.cache["stages"] = _chained(stages), len(stages)
-    found: tuple[list[TrackingStage | KickChain], int] = leg.cache["stages"]
-    return found
+class _Stages(NamedTuple):
+    """A leg's stages, their `total` before any are `chained`, and their `cost` to NumPy in chromatic lenses."""
+
+    chained: list[TrackingStage | KickChain]
+    total: int
+    cost: float
+
+
+def _stages_in(leg: Leg) -> _Stages:
+    if _Stages not in leg.cache:
+        stages, chained, cost = _stages_of(zip(leg.indices, leg.pieces, strict=True)), [], 0.0
+        for is_chain, group in groupby(stages, key=lambda stage: stage.kick is not None):
+            alike: list[Any] = list(group)
+            cost += len(alike) * (_KICK_COST if is_chain else 1.0)
+            if is_chain:
+                matrices, kicks = zip(*((stage.matrix, stage.kick) for stage in alike), strict=True)
+                alike = [KickChain(np.array(matrices), np.array(kicks, dtype=float))]
+            chained += alike
+        leg.cache[_Stages] = _Stages(chained, len(stages), cost)
+    return cast(_Stages, leg.cache[_Stages])
 
 
 def _stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[TrackingStage]:
@@ -123,19 +153,6 @@ def _stages_of(pieces: Iterable[tuple[int, Piece]]) -> list[TrackingStage]:
             pending = IDENTITY
         pending = back
     return stages + [TrackingStage(pending)] * (pending is not IDENTITY)
-
-
-def _chained(stages: list[TrackingStage]) -> list[TrackingStage | KickChain]:
-    def kick(stage: TrackingStage) -> tuple[float, float, int] | None:
-        element = stage.element
-        return element.kick if isinstance(element, ThinMultipole) and not element.has_aperture else None
-
-    result: list[TrackingStage | KickChain] = []
-    for is_chain, group in groupby(stages, key=lambda stage: kick(stage) is not None):
-        alike = list(group)
-        kicks = np.array(list(map(kick, alike)), dtype=float)
-        result += [KickChain(np.array([stage.matrix for stage in alike]), kicks)] if is_chain else alike
-    return result
 
 
 def _pass_through(
