@@ -21,7 +21,19 @@ Block: TypeAlias = dict[str, NDArray[Any]]  # columns of one length, by name
 Note: TypeAlias = Callable[[str], None]  # a reader's method `note`
 
 QUOTING = (".py", ".md", ".rst", ".sh", ".toml")  # endings of files that may quote a deck
+OWN_MODEL = "Write a model.toml."
 _PACKED_ENDINGS = (".gz", ".bz2", ".xz")
+
+
+def word_list(text: str) -> tuple[str, ...]:
+    """For long lists of a code's keywords, which read best as they stand in its manual."""
+    return tuple(text.split())
+
+
+def check_limit(count: float, most: int, subject: str, things: str, remedy: str = OWN_MODEL) -> None:
+    """Refuse a count beyond one of icheck's limits, as in "the log has" over 100 "commands"."""
+    if count > most:
+        raise InputError(f"{subject} over {most:,} {things}, the limit. {remedy}")
 
 
 def unpacked_name(path: Path) -> str:
@@ -84,7 +96,5 @@ def needs_extra(what: str, package: str, extra: str) -> InputError:
 
 def empty_frame(time: float, kind: type[Frame] = Frame) -> Frame:
     """A frame without particles. It has every axis and property, and so fits any run."""
-    none, vectors = np.empty(0), np.empty((0, 3))
-    return kind(
-        time=time, positions=vectors, velocities=vectors, masses=none, charges=none, types=none.astype(str)
-    )
+    none, rows = np.empty(0), np.empty((0, 3))
+    return kind(time=time, positions=rows, velocities=rows, masses=none, charges=none, types=none.astype(str))

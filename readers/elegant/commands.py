@@ -1,4 +1,4 @@
-"""The commands of elegant's .ele file, with the files that it includes."""
+"""The commands of elegant's .ele file and of the files that it includes, and what they mean for the particles."""
 
 import re
 from collections.abc import Iterator
@@ -7,15 +7,54 @@ from os.path import isfile
 from pathlib import Path
 
 from icheck import InputError
+from icheck.toolkit.files import suggest
 
+from ..common import word_list
 from ..formats.includes import MAX_FILES, DeckFiles
 from .rpn import NUMBER, Calculator, NotWorkedOutError
 
 _TOKEN = re.compile(r'"(?:\\.|[^"\\\n])*+"|![^\n]*|&\w+|\n|=|[^\s,="!&]+')
+_CHANGE_ANY_LATTICE = word_list("transmute_elements insert_sceffects change_start change_end")
+CHANGE_LATER_LATTICES = (*_CHANGE_ANY_LATTICE, "ignore_elements", "change_particle")
+CHANGE_A_LATTICE = _CHANGE_ANY_LATTICE + word_list(
+    """alter_elements load_parameters insert_elements replace_elements optimize vary_element error_element
+    link_elements rf_setup correct correct_tunes chromaticity correct_coupling"""
+)
+EFFECTS = {
+    "modulate_elements": "elements that are modulated",
+    "ramp_elements": "elements that are ramped",
+    "ignore_elements": "elements that are ignored",
+    "ion_effects": "ions",
+    "aperture_data": "apertures from a file",
+    "aperture_input": "apertures from an input file",
+    "obstruction_data": "obstructions",
+}
+HARMLESS = word_list(
+    """run_control track change_particle global_settings semaphores subprocess rpn_load bunched_beam
+    bunched_beam_moments sdds_beam error_control link_control steering_element twiss_output twiss_analysis
+    coupled_twiss_output moments_output matrix_output closed_orbit floor_coordinates save_lattice print_dictionary
+    slice_analysis sasefel particle_tunes correction_matrix_output amplification_factors tune_shift_with_amplitude
+    analyze_map trace optimization_setup parallel_optimization_setup optimization_variable optimization_covariable
+    optimization_term optimization_constraint set_reference_particle_output find_aperture momentum_aperture
+    frequency_map chaos_map tune_footprint linear_chromatic_tracking_setup"""
+)
+ELECTRON_MASS, CHARGE = 9.1093897e-31, 1.60217733e-19  # elegant's own
+_PARTICLES = {
+    "electron": (1.0, -1.0),
+    "positron": (1.0, 1.0),
+    "proton": (1.6726485e-27 / ELECTRON_MASS, 1.0),
+    "muon": (1.88353109e-28 / ELECTRON_MASS, -1.0),
+}
 
 
 class Sources(DeckFiles):
     """The .ele and the files that it names, which elegant looks for along a search path."""
+
+    def named(self, name: str, place: str, shown: str, search_path: str = "") -> Path:
+        """An included file, which must be there. `shown` is its name in the message."""
+        if (path := self.find(name, search_path)) is None:
+            raise InputError(f"{place}: the file {shown:.100} is missing. Put it beside the deck.")
+        return path
 
     def find(self, name: str, search_path: str = "") -> Path | None:
         """As elegant would, if it ran in the deck's folder. Else a copy in that folder serves."""
@@ -72,11 +111,8 @@ def commands_in(path: Path, sources: Sources, calculator: Calculator) -> Iterato
         elif command.name != "include_commands":
             yield command
         elif not command.number("disable"):
-            if (other := sources.find(name := command.word("filename"))) is None:
-                raise InputError(
-                    f"{command.place}: the file {name!r:.100} is missing. Put it beside the deck."
-                )
-            yield from commands_in(other, sources, calculator)
+            name = command.word("filename")
+            yield from commands_in(sources.named(name, command.place, repr(name)), sources, calculator)
 
 
 def _parsed(path: Path, text: str) -> Iterator[Namelist]:
@@ -100,3 +136,16 @@ def _parsed(path: Path, text: str) -> Iterator[Namelist]:
         is_fresh = token == "\n"
     if command:
         raise InputError(f"{command.place}: &{command.name:.40} has no &end. Add it.")
+
+
+def particle_of(command: Namelist) -> tuple[float, float]:
+    """The mass in units of `ELECTRON_MASS`, and the charge in units of `CHARGE`."""
+    name, place = command.word("name", "electron").lower(), command.place
+    if name in _PARTICLES:
+        return _PARTICLES[name]
+    if name != "custom":
+        raise InputError(f"{place}: the particle {name!r:.40} is unknown. {suggest(name, _PARTICLES)}")
+    mass, charge = command.number("mass_ratio"), -command.number("charge_ratio")
+    if not (mass > 1e-9 and charge):
+        raise InputError(f"{place}: a custom particle needs a mass_ratio and a charge_ratio. Give both.")
+    return mass, charge

@@ -9,19 +9,27 @@ from icheck import InputError
 
 from .. import DeckReader
 from ..common import QUOTING, opening_text
-from .commands import Namelist, Sources, commands_in
-from .divisions import divided
+from .changes import divided, saved_line, with_directions
+from .commands import (
+    CHANGE_A_LATTICE,
+    CHANGE_LATER_LATTICES,
+    CHARGE,
+    EFFECTS,
+    ELECTRON_MASS,
+    HARMLESS,
+    Namelist,
+    Sources,
+    commands_in,
+    particle_of,
+)
+from .elements import GlobalOptions
 from .files import origin_of
 from .lattice import Definition, Lattice
 from .line import ModelLine
-from .magnets import GlobalOptions
-from .param import saved_line, with_directions
 from .rpn import ELECTRON_MEV, Calculator
-from .vocabulary import CHANGE_A_LATTICE, CHANGE_LATER_LATTICES, EFFECTS, HARMLESS, particle_of
 
 MAX_PASSES = 10**9
 _SIGN = re.compile(r"(?m)^[^\S\n]*+&run_setup\b")
-_OUTPUTS = ("sigma", "centroid", "output")
 
 
 @dataclass
@@ -38,6 +46,9 @@ class _RunSetup:
 
     def file(self, key: str, deck: Path) -> str:
         return self.setup.word(key).replace("%s", self.setup.word("rootname") or deck.stem)
+
+    def outputs(self, deck: Path) -> tuple[str, ...]:
+        return tuple(self.file(key, deck) for key in ("sigma", "centroid", "output"))
 
 
 class ElegantDeck(DeckReader):
@@ -56,11 +67,8 @@ class ElegantDeck(DeckReader):
         """elegant names its deck in each file. Failing that, the output has the deck's root name."""
         named = {Path(origin.deck).name for path in data if (origin := origin_of(path))}
         roots = {path.name.partition(".")[0] for path in data} | {path.stem for path in data}
-        return (
-            [each for each in decks if each.name in named]
-            or [each for each in decks if each.stem in roots]
-            or decks
-        )
+        by_name = [each for each in decks if each.name in named]
+        return by_name or [each for each in decks if each.stem in roots] or decks
 
     def tables(self) -> dict[str, Any]:
         sources = Sources(self.path.parent)
@@ -81,18 +89,16 @@ class ElegantDeck(DeckReader):
                 break
             if command.name == "run_setup":
                 if run and not command.word("lattice"):  # the lattice stays, as it has become
-                    run = _RunSetup(
-                        command, run.lattice, {k: v for k, v in run.commands.items() if k in CHANGE_A_LATTICE}
-                    )
+                    changes = {name: each for name, each in run.commands.items() if name in CHANGE_A_LATTICE}
+                    run = _RunSetup(command, run.lattice, changes)
                 else:
                     run = _RunSetup(command, _lattice(command, sources, calculator))
                 if (count := command.number("element_divisions")) > 1:
                     divisions.append(Namelist("divide_elements", command.place, {"divisions": str(count)}))
                 run.commands, run.divisions = run.commands | lasting, list(divisions)
             elif command.name == "divide_elements":
-                divisions = ([] if command.number("clear") else divisions) + [command] * bool(
-                    command.word("name")
-                )
+                divisions = [] if command.number("clear") else divisions
+                divisions += [command] if command.word("name") else []
             elif not command.number("disable"):
                 lasting |= {command.name: command} if command.name in CHANGE_LATER_LATTICES else {}
                 if run:
@@ -100,56 +106,42 @@ class ElegantDeck(DeckReader):
                 if run and command.name == "track":
                     tracked.append(replace(run, commands=dict(run.commands)))
         if run is None:
-            raise InputError(f"{self.path}: it has no &run_setup. Name the deck that made the run.")
-        writing = (
-            [each for each in tracked if any(each.file(key, self.path) for key in _OUTPUTS)]
-            or tracked
-            or [run]
-        )
-        if len({tuple(each.file(key, self.path) for key in _OUTPUTS) for each in writing}) > 1:
+            raise InputError("it has no &run_setup. Name the deck that made the run.")
+        writing = [each for each in tracked if any(each.outputs(self.path))] or tracked or [run]
+        if len({each.outputs(self.path) for each in writing}) > 1:
             raise InputError(
                 f"{self.path}: it tracks {len(writing)} times into different files, and a model holds one run. Give "
                 "--model a copy that has only the commands of the run to be judged."
             )
-        if len(tracked) > 1:
-            self.note(
-                f"The deck tracks {len(tracked)} times. The run at {writing[-1].setup.place} was taken."
-            )
+        if (count := len(tracked)) > 1:
+            self.note(f"The deck tracks {count} times. The run at {writing[-1].setup.place} was taken.")
         return writing[-1]
 
     def _tables(self, run: _RunSetup, sources: Sources) -> dict[str, Any]:
-        setup, particle = run.setup, particle_of(run.command("change_particle"))
-        mev, passes = particle.mass_ratio * ELECTRON_MEV, run.command("run_control").number("n_passes", 1)
+        setup, (mass, charge) = run.setup, particle_of(run.command("change_particle"))
+        mev, passes = mass * ELECTRON_MEV, run.command("run_control").number("n_passes", 1)
         if not 1 <= passes <= MAX_PASSES:
-            raise InputError(
-                f"{self.path}: n_passes is {passes:g}. Give from 1 to {MAX_PASSES:,}, the limit."
-            )
-        order = int(setup.number("default_order", 2))
-        options = GlobalOptions(
-            order,
-            setup.number("concat_order") == 1,
-            -particle.charge_ratio / (1e6 * mev),
-        )
+            raise InputError(f"n_passes is {passes:g}. Give from 1 to {MAX_PASSES:,}, the limit.")
+        order, is_concatenated = int(setup.number("default_order", 2)), setup.number("concat_order") == 1
+        options = GlobalOptions(order, is_concatenated, -charge / (1e6 * mev))
         line = ModelLine(options, bool(setup.number("always_change_p0")))
         try:
             beam = line.beam(self._elements(run, sources), int(passes), setup.place)
-        except (ArithmeticError, ValueError) as error:
-            if isinstance(error, InputError):
-                raise
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError):
             raise InputError(f"{setup.place}: a number of its lattice is out of range. Mend it.") from None
         if not setup.word("expand_for"):  # else a file of particles sets it
             beam["beta_gamma"] = setup.number("p_central") or setup.number("p_central_mev") / mev
-        if lacking := dict.fromkeys(
-            each["type"] for each in line.entries.values() if each["kind"] == "unknown"
-        ):
-            self.note(f"These of elegant's elements are outside the model: {'; '.join(list(lacking)[:12])}.")
-        has_cavities = any(entry["kind"] == "sloped_cavity" for entry in line.entries.values())
+        entries = list(line.entries.values())
+        if lacking := list(dict.fromkeys(each["type"] for each in entries if each["kind"] == "unknown")):
+            self.note(f"These of elegant's elements are outside the model: {'; '.join(lacking[:12])}.")
         return {
             "beam": beam,
-            "particles": particle.table(),
+            "particles": {"mass": mass * ELECTRON_MASS, "charge": charge * CHARGE},
             "interaction": {"kind": "none"},
-            "outside": self._outside(run, has_cavities),
-            "lattice": list(line.entries.values()),
+            "outside": self._outside(run, any(each["kind"] == "sloped_cavity" for each in entries)),
+            "lattice": entries,
         }
 
     def _elements(self, run: _RunSetup, sources: Sources) -> list[Definition]:
@@ -179,26 +171,20 @@ class ElegantDeck(DeckReader):
         setup, control, track = run.setup, run.command("run_control"), run.command("track")
         is_scan = control.number("n_steps", 1) > 1 or bool(control.number("n_indices"))
         keeps_phases = control.number("first_is_fiducial") or not control.number("reset_rf_for_each_step", 1)
+        reductions = ("use_linear_chromatic_matrix", "longitudinal_ring_only", "ibs_only")
         effects = {name: each in run.commands for each, name in EFFECTS.items()} | {
             "tracking backward": setup.number("back_tracking"),
             "statistics that join several steps": is_scan and setup.number("combine_bunch_statistics"),
             "RF phases from another beam": has_cavities and keeps_phases and is_scan,
-            "a reduced form of tracking": any(
-                map(track.number, ("use_linear_chromatic_matrix", "longitudinal_ring_only", "ibs_only"))
-            ),
+            "a reduced form of tracking": any(map(track.number, reductions)),
         }
-        known = {*HARMLESS, *EFFECTS, *CHANGE_A_LATTICE}
+        known, shifts = {*HARMLESS, *EFFECTS, *CHANGE_A_LATTICE}, ("center_on_orbit", "offset_by_orbit")
         doubts = {f"the command &{each:.40}": True for each in run.commands if each not in known} | {
             "the terms that concat_order drops": setup.number("concat_order"),
-            "the beam's shift onto the closed orbit": track.number("center_on_orbit")
-            or track.number("offset_by_orbit"),
+            "the beam's shift onto the closed orbit": any(map(track.number, shifts)),
         }
-        return [
-            {"name": name, "where": where}
-            for where, found in (("everywhere", effects), ("unknown", doubts))
-            for name, acts in found.items()
-            if acts
-        ]
+        outside = [{"name": name, "where": "everywhere"} for name, acts in effects.items() if acts]
+        return outside + [{"name": name, "where": "unknown"} for name, acts in doubts.items() if acts]
 
 
 def _lattice(setup: Namelist, sources: Sources, calculator: Calculator) -> Lattice | None:

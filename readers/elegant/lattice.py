@@ -1,4 +1,4 @@
-"""elegant's lattice: the definitions in a .lte file."""
+"""elegant's lattice: the elements and lines that a .lte file defines, and each element's keys."""
 
 import re
 from collections.abc import Iterator
@@ -8,20 +8,45 @@ from pathlib import Path
 from icheck import InputError
 from icheck.toolkit.files import suggest
 
+from ..common import word_list
 from .commands import Sources
-from .element_types import TYPES
 from .rpn import NUMBER, Calculator, NotWorkedOutError
 
-# A model's own limits, which must hold before a line is written out.
-MAX_ELEMENTS, MAX_NESTING = (
-    1_000_000,
-    32,
+BENDS = ("SBEN", "RBEN", "CSBEND", "CSRCSBEND")
+MARKERS = ("MARK", "WATCH", "CHARGE", "HISTOGRAM", "MHISTOGRAM", "SLICE", "FLOOR", "RECIRC", "TRCOUNT")
+_MOVING = word_list(
+    """DRIF EDRIFT CSRDRIFT LSCDRIFT MONI HMON VMON RCOL ECOL MAXAMP QUAD SEXT OCTU KQUAD KSEXT KOCT KQUSE MULT SOLE
+    HKICK VKICK KICKER EHKICK EVKICK EKICKER RFCA RFCW MALIGN ROTATE"""
 )
+TYPES = BENDS + MARKERS + _MOVING
+# A model's own limits, which must hold before a line is written out.
+MAX_ELEMENTS, MAX_NESTING = 1_000_000, 32
 _CODE = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^"!])*+')
 _ITEM = re.compile(r'"(?:\\.|[^"\\])*+"|[^\s"]')
 _CELL = re.compile(r'(?:"(?:\\.|[^"\\])*+"|[^,"])++')
 _HEAD = re.compile(r'("[^"]*"|[^:",]*):("[^"]*"|[^,=]*)[,=]?(.*)', re.S)
 _MEMBER = re.compile(r'(-?)(?:(\d{1,12})\*)?(-?)(\(|"[^"]*"|[^,()"]+)|[,)]')
+# They serve output, correction or optics, or qualify a key that must itself be absent.
+_HARMLESS = re.compile(
+    r"GROUP|[HVXY]?STEERING|WEIGHT|[XY]?(CALIBRATION|SETPOINT|READOUT)|(CO)?FITPOINT|STORETURNBYTURN|LERAD|SQRTORDER"
+    r"|ISR1PART|SRINORDINARYMATRIX|TRACKINGMATRIX|MATRIXTRACKING|MATRIXORDER|ETILTSIGN|ADDOPENINGANGLE|PHOTON\w+"
+    r"|\w+MULTIPOLEFACTOR|(MIN|MAX)(NORMAL|SKEW)ORDER|EDGE[12](LINEAR|NONLINEARFACTOR)|REFERENCECORRECTION"
+    r"|KICKLIMITSCALING|EXPANSIONORDER"
+)
+BINNING = re.compile(
+    r"BIN\w+|SG\w+|\w*OUTPUT\w*|\w+CUTOFF[01]|WFF\w+|WAKE\w+|TRAPAZOID\w+|STEADYSTATE|IGF|CLIP\w+"
+    r"|DERBENEV\w+|SLICE\w+|BLOCKCSR"
+)
+_OF_WAKES = re.compile(r"CELLLENGTH|\w+COLUMN|NBINS|INTERPOLATE|SMOOTHING|SG\w+|LSC\w+|WAKESATEND|(Z|TR)WAKE")
+# The values with which a key does nothing, where that is not just 0.
+_IDLE = {"NONLINEAR": (1,), "EXPONENT": (2,), "LEFFECTIVE": (-1, 0)}
+_IDLE |= dict.fromkeys(("STARTPID", "ENDPID", "EDGE1KICKLIMIT", "EDGE2KICKLIMIT"), (-1,))
+
+
+def full_type(word: str) -> str:
+    """elegant takes a type's name cut short, or with more letters."""
+    found = [each for each in TYPES if each.startswith(word) or word.startswith(each)]
+    return found[0] if len(found) == 1 else word
 
 
 @dataclass(frozen=True)
@@ -59,17 +84,14 @@ class Lattice:
             if text.startswith("%"):
                 self.calculator.define(text[1:])
                 continue
-            text = "".join(each if each[0] == '"' else each.upper() for each in _ITEM.findall(text)).rstrip(
-                ";"
-            )
+            items = (each if each[0] == '"' else each.upper() for each in _ITEM.findall(text))
+            text = "".join(items).rstrip(";")
             if text.startswith("RETURN") and ":" not in text:
                 return
             if text.startswith("#INCLUDE:"):
                 raise InputError(f'{place}: put the name of the file in quotes, as in #include: "cell.lte".')
             if text.startswith("#"):
-                if (other := self.sources.find(text.strip('#"'), self.search_path)) is None:
-                    raise InputError(f"{place}: the file {text[1:]:.100} is missing. Put it beside the deck.")
-                self.read(other)
+                self.read(self.sources.named(text.strip('#"'), place, text[1:], self.search_path))
             elif text.startswith("USE,"):
                 self.used, is_chosen = text[4:].strip('"').upper(), True
             elif head := _HEAD.fullmatch(text):
@@ -112,18 +134,18 @@ class Lattice:
         return self._written[name]
 
     def _members(
-        self, members: Iterator[re.Match[str]], place: str, within: tuple[str, ...]
+        self, found: Iterator[re.Match[str]], place: str, within: tuple[str, ...]
     ) -> list[Definition]:
         if len(within) > 2 * MAX_NESTING:  # a line and its brackets each count
             raise InputError(f"{place}: the lines nest over {MAX_NESTING} levels deep, which is the limit.")
         written: list[Definition] = []
-        for member in members:
+        for member in found:
             if member[0] == ")":
                 break
             if member[0] == ",":
                 continue
             if member[4] == "(":  # elegant does not reverse a list in brackets
-                part = self._members(members, place, (*within, ""))
+                part = self._members(found, place, (*within, ""))
             else:
                 part = self.line(member[4].strip('"').upper(), place, within)
                 part = _reversed(part) if bool(member[1]) != bool(member[3]) else part
@@ -159,3 +181,44 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
         if not code.endswith("&"):
             yield number - len(parts) + 1, "".join(parts)
             parts = []
+
+
+class ElementKeys:
+    """An element's keys. It notes those that were asked for, since any other that acts makes it unknown."""
+
+    def __init__(self, element: Definition) -> None:
+        self.element, self.type, self.values = element, full_type(element.type), dict(element.values)
+        self._read: set[str] = set()
+        self._refused: list[str] = []
+
+    def number(self, key: str, default: float = 0.0) -> float:
+        self._read.add(key)
+        value = self.values.get(key, default)
+        if isinstance(value, str) or not abs(value) < 1e100:
+            word, _, why = str(value).partition("\n")
+            raise InputError(
+                f"{self.element.place}: {key} of {self.element.name:.60} is {word!r:.60}, and "
+                f"{why or 'that is no number that can be meant'}. Write out its value."
+            )
+        return value
+
+    def word(self, key: str, default: str) -> str:
+        self._read.add(key)
+        return str(self.values.get(key) or default).partition("\n")[0].lower()
+
+    def ignore(self, *keys: str) -> None:
+        self._read.update(keys)
+
+    def ignore_wakes(self) -> None:
+        """What is left are the files of those that act."""
+        self.ignore(*filter(_OF_WAKES.fullmatch, self.values))
+        if not (self.number("ZWAKE", 1.0) or self.number("TRWAKE", 1.0)):
+            self.ignore("WAKEFILE", "ZWAKEFILE", "TRWAKEFILE")
+
+    def refuse(self, what: str) -> None:
+        self._refused.append(what)
+
+    def unread(self) -> list[str]:
+        """What may hold physics, and was not asked for."""
+        left = [key for key in self.values if key not in self._read and not _HARMLESS.fullmatch(key)]
+        return self._refused + [key for key in left if self.values[key] not in _IDLE.get(key, (0,))]

@@ -6,13 +6,11 @@ from typing import Any
 
 from icheck import InputError
 
-from .element_types import BENDS, full_type
-from .elements import translated
-from .keys import ElementKeys
-from .lattice import MAX_ELEMENTS, Definition
-from .magnets import Entry, GlobalOptions
+from .elements import Entry, GlobalOptions, translated
+from .lattice import BENDS, MAX_ELEMENTS, Definition, ElementKeys, full_type
 
 _SEEN_THROUGH = ("MARK", "WATCH")  # by two parts of one bend
+_BY_PASS = ("MALIGN", "ROTATE")  # these may act on one pass only
 _LOOK_WITHIN = ("KQUAD", "KSEXT", "KOCT", "KQUSE", "CSBEND", "CSRCSBEND", "EHKICK", "EVKICK", "EKICKER")
 
 
@@ -38,9 +36,7 @@ class ModelLine:
                 f"{place}: later passes start at a RECIRC within the line, which icheck cannot follow. Remove it, "
                 "and give what stands before it ON_PASS=0."
             )
-        special = {
-            _pass_of(each) for each, kind in zip(elements, types, strict=True) if kind in ("MALIGN", "ROTATE")
-        }
+        special = {_pass_of(each) for each, kind in zip(elements, types, strict=True) if kind in _BY_PASS}
         first, wall = self._pass(elements, types, 0, None)
         later = self._pass(elements, types, -1, wall)[0] if passes > 1 else first
         if first == later and not any(0 < each < passes for each in special):
@@ -60,11 +56,9 @@ class ModelLine:
         entries = {name: self.entries.pop(name) for name in {names[at] for at in places}}
         self._names.clear()
         for count, at in enumerate(places):
-            entry = entries[names[at]]
-            clock = entry["clock"] or -1 - count % (len(places) // passes)
-            names[at] = self._named(
-                entry["name"], {key: entry[key] for key in list(entry)[1:]} | {"clock": clock}
-            )
+            entry = dict(entries[names[at]])
+            entry["clock"] = entry["clock"] or -1 - count % (len(places) // passes)
+            names[at] = self._named(entry.pop("name"), entry)
         return names
 
     def _pass(
@@ -72,20 +66,17 @@ class ModelLine:
     ) -> tuple[list[str], Definition | None]:
         """Its names, and the MAXAMP that holds at its end."""
         solid = [at for at, kind in enumerate(types) if kind not in _SEEN_THROUGH]
-        joined = {
-            (before, after)
-            for before, after in pairwise(solid)
-            if types[before] in BENDS and elements[before].name == elements[after].name
-        }
+        bends = [(one, other) for one, other in pairwise(solid) if types[one] in BENDS]
+        joined = [(one, other) for one, other in bends if elements[one].name == elements[other].name]
         open_exits, open_entries = {pair[0] for pair in joined}, {pair[1] for pair in joined}
         names: list[str] = []
         for at, (element, kind) in enumerate(zip(elements, types, strict=True)):
             wall = element if kind == "MAXAMP" else wall
-            is_idle = kind in ("MALIGN", "ROTATE") and _pass_of(element) not in (-1, number)
+            is_idle = kind in _BY_PASS and _pass_of(element) not in (-1, number)
             key = id(element), id(wall), is_idle, (at in open_entries, at in open_exits)
             if key not in self._known:
                 entry = {"kind": "marker"} if is_idle else translated(element, self.options, key[-1])
-                self._known[key] = self._with_neighbours(ElementKeys(element, kind), entry, wall)
+                self._known[key] = self._with_neighbours(ElementKeys(element), entry, wall)
             names += self._known[key]
         return names, wall
 
@@ -98,14 +89,11 @@ class ModelLine:
             names.insert(0, self._named(f"{name} entry", pipe | {"side": "entry"}))
             names += [self._named(f"{name} exit", pipe)] if length else []
         moves = entry["kind"] not in ("marker", "monitor") or keys.type == "MAXAMP"
-        if wall and moves and (pipe := _pipe(ElementKeys(wall, "MAXAMP"))):
+        if wall and moves and (pipe := _pipe(ElementKeys(wall))):
             sampled = {"sampled": True} if keys.type in _LOOK_WITHIN else {}
             names.append(self._named(f"{wall.name} wall", pipe | sampled))
-        if (
-            (self.always_recentres and keys.type != "WATCH")
-            or keys.values.get("CHANGEP0")
-            or keys.type == "ENERGY"
-        ):
+        asks_for_it = keys.values.get("CHANGEP0") or keys.type == "ENERGY"
+        if asks_for_it or (self.always_recentres and keys.type != "WATCH"):
             names.append(self._named("change of p0", {"kind": "recentring"}))
         return names
 
@@ -120,20 +108,13 @@ class ModelLine:
 
 
 def _pass_of(element: Definition) -> int:
-    return int(ElementKeys(element, element.type).number("ONPASS", -1))
+    return int(ElementKeys(element).number("ONPASS", -1))
 
 
 def _pipe(keys: ElementKeys) -> Entry | None:
     x, y = (max(keys.number(key), 0.0) for key in ("XMAX", "YMAX"))
-    is_round = keys.type == "ECOL" or keys.number("ELLIPTICAL")
-    entry = {
-        "kind": "pipe",
-        "aperture_x": x,
-        "aperture_y": y,
-        "shape": "elliptical" if is_round else "rectangular",
-    }
-    return (
-        entry | {key.lower(): keys.number(key) for key in ("DX", "DY") if keys.number(key)}
-        if x or y
-        else None
-    )
+    shape = "elliptical" if keys.type == "ECOL" or keys.number("ELLIPTICAL") else "rectangular"
+    if not (x or y):
+        return None
+    offsets = {key.lower(): keys.number(key) for key in ("DX", "DY") if keys.number(key)}
+    return {"kind": "pipe", "aperture_x": x, "aperture_y": y, "shape": shape} | offsets

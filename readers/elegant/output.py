@@ -13,9 +13,8 @@ from ..beams.moments import Plane, RmsTableReader, beam_moments
 from ..common import Block
 from ..formats.sdds import column_names
 from ..generic.tabular import whole_numbers
-from .files import CENTROID, PARTICLES, SIGMA, files_of_run
+from .files import CENTROID, MOMENTS, PARTICLES, SIGMA, files_of_run, mean_momentum, pages_with_centroids
 from .run import ElegantRun
-from .tables import MOMENTS, mean_momentum, pages_with_centroids
 
 # For each axis: rms size, covariance with the slope, and rms slope.
 _PLANES = {"x": ("s1", "s12", "s2"), "y": ("s3", "s34", "s4")}
@@ -61,7 +60,7 @@ class ElegantSigma(RmsTableReader, BeamlineReader):
         centroid = next((each for each, role in files_of_run(path).items() if role == CENTROID), None)
         optional = ["s6", "ex", "enx", "ey", "eny", "ElementType"]
         pages = pages_with_centroids(path, centroid, moments, optional, self.note)
-        rows = joined((page.own(["s", *moments, *optional], "Particles") for page in pages), str(path))
+        rows = joined((page.own(["s", *moments, *optional]) for page in pages), str(path))
         numbers = {name: values for name, values in rows.items() if values.dtype.kind == "f"}
         spread = numbers.get("s6", np.zeros_like(rows["s"]))
         self._refuse_bends(path, rows, spread > 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import Station
 from ..common import Floats
-from .tables import SigmaPage
+from .files import SigmaPage
 
 _SAME_PLACE = 1e-9
 
@@ -19,9 +19,7 @@ def deck_name(element: Any) -> str:
 
 @dataclass(frozen=True)
 class LineRows:
-    """The rows that elegant writes over one pass or several: each one's s, its element's name, and whether that is
-    a watch.
-    """
+    """The rows over one pass or several: each one's s, its element's name, and whether that is a watch."""
 
     s: Floats
     names: list[str]

@@ -5,6 +5,8 @@ import operator
 import re
 from collections.abc import Callable
 
+from ..common import word_list
+
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 ELECTRON_MEV = 0.51099906  # elegant's own value, by which it turns MeV and volts into its units
 _CONSTANTS = {
@@ -16,8 +18,7 @@ _CONSTANTS = {
     "me_mks": 9.1093897e-31,
 }
 _OF_ONE: dict[str, Callable[[float], float]] = {
-    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sqrt", "exp")},
-    **{name: getattr(math, name) for name in ("sinh", "cosh", "tanh")},
+    **{name: getattr(math, name) for name in word_list("sin cos tan asin acos atan sinh cosh tanh sqrt exp")},
     "ln": math.log,
     "log": math.log10,
     "abs": abs,
@@ -27,21 +28,12 @@ _OF_ONE: dict[str, Callable[[float], float]] = {
     "rec": lambda value: 1 / value,
     "dtor": math.radians,
     "rtod": math.degrees,
-    "dsin": lambda value: math.sin(math.radians(value)),
-    "dcos": lambda value: math.cos(math.radians(value)),
-    "dtan": lambda value: math.tan(math.radians(value)),
-    "dasin": lambda value: math.degrees(math.asin(value)),
-    "dacos": lambda value: math.degrees(math.acos(value)),
-    "datan": lambda value: math.degrees(math.atan(value)),
 }
-_OF_TWO: dict[str, Callable[[float, float], float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "pow": math.pow,
-    "hypot": math.hypot,
-}
+# These stand for several words: trigonometry in degrees.
+_COMPOUND = {f"d{name}": ("dtor", name) for name in ("sin", "cos", "tan")}
+_COMPOUND |= {f"da{name}": (f"a{name}", "rtod") for name in ("sin", "cos", "tan")}
+_OF_TWO: dict[str, Callable[[float, float], float]] = {"pow": math.pow, "hypot": math.hypot}
+_OF_TWO |= {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class NotWorkedOutError(ValueError):
@@ -92,6 +84,9 @@ class Calculator:
             stack.append(self.memory[word])
         elif word in _OF_ONE:
             stack.append(_OF_ONE[word](stack.pop()))
+        elif word in _COMPOUND:
+            first, then = _COMPOUND[word]
+            stack.append(_OF_ONE[then](_OF_ONE[first](stack.pop())))
         elif word in _OF_TWO:
             second = stack.pop()
             stack.append(_OF_TWO[word](stack.pop(), second))

@@ -1,8 +1,9 @@
 """All that an elegant run wrote, along its line. Each of its steps is a run of its own."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,9 +19,21 @@ from ..beams.kinematics import C
 from ..common import Note
 from ..formats.sdds import Page, header_of, pages_of
 from ..lattices.places import NO_DUMP
-from .files import CENTROID, COORDINATES, FINAL, INITIAL, PARTICLES, SIGMA, WATCH
+from .files import (
+    CENTROID,
+    COORDINATES,
+    FINAL,
+    INITIAL,
+    MOMENTS,
+    OF_SIGMA,
+    PARTICLES,
+    SIGMA,
+    WATCH,
+    SigmaPage,
+    pages_with_centroids,
+    path_rounding,
+)
 from .places import LineRows, Watch, deck_name
-from .tables import SigmaPage, path_rounding, whole_tables
 
 if TYPE_CHECKING:
     from icheck import Model
@@ -38,6 +51,9 @@ class _Listed(NamedTuple):
     particles: int
 
 
+_Placed = list[tuple[Station, _Listed]]
+
+
 @dataclass
 class ElegantRun:
     """Joins a run's statistics with its dumps. `files` has the role of each file, such as `SIGMA` or `WATCH`."""
@@ -45,13 +61,11 @@ class ElegantRun:
     files: dict[Path, int]
     model: "Model"
     note: Note
-
-    def __post_init__(self) -> None:
-        self._open: dict[Path, Iterator[tuple[int, Page]]] = {}
+    _open: dict[Path, Iterator[tuple[int, Page]]] = field(default_factory=dict)
 
     def outputs(self) -> list[BeamOutput]:
         sigma, centroid = (next(iter(self._with_role(role)), None) for role in (SIGMA, CENTROID))
-        tables = whole_tables(sigma, centroid, self.note) if sigma else []
+        tables = list(pages_with_centroids(sigma, centroid, MOMENTS, OF_SIGMA, self.note)) if sigma else []
         if sigma and not centroid:
             self.note(
                 "There is no centroid file, so the beam's centroid and its losses were not seen. "
@@ -101,9 +115,8 @@ class ElegantRun:
         start = float(table.rows["s"][0]) if table and self._line else 0.0
         if start:
             self.note(f"s is counted from the line's start, which the run has at {start:.9g}.")
-        layout = (
-            LineRows.of_table(table, start) if table else LineRows.of_line(self._line) if self._line else None
-        )
+        layout = LineRows.of_line(self._line) if self._line and not table else None
+        layout = LineRows.of_table(table, start) if table else layout
         is_placed, statistics = bool(self._line) and (table is None or len(table) - 1 == self._last_row), None
         if table and self._is_summed(table):
             self._check_summed(len(listed))
@@ -115,11 +128,9 @@ class ElegantRun:
             is_counted = "Particles" in table.rows or not len(has_beam)
             statistics = table.statistics(len(table) if is_counted else has_beam[-1] + 1, start)
         places = self._places(listed, layout, statistics, start)
-
-        dumps: list[Callable[[], Dump]] = [partial(self._first_dump, statistics, number, places)]
-        dumps += [
-            partial(self._listed_dump, *place) for place in sorted(places, key=lambda place: place[0].s)
-        ]
+        in_order = sorted(places, key=lambda place: place[0].s)
+        later = (partial(self._listed_dump, *place) for place in in_order)
+        dumps = [partial(self._first_dump, statistics, number, places), *later]
         return BeamOutput(statistics, dumps, in_slopes=True, is_placed=is_placed)
 
     def _listed_dump(self, station: Station, listed: _Listed) -> Dump:
@@ -135,22 +146,20 @@ class ElegantRun:
 
     def _check_summed(self, dumps: int) -> None:
         advice = "wrap_around = 0 in &run_setup keeps them apart"
-        if dumps > 1:
-            return self.note(f"The statistics join all passes, so only the dumps were judged; {advice}.")
-        if self._line and (self.model.beam.periods == 1 or any(each.keeps_time for each in self._line)):
+        differ = self.model.beam.periods == 1 or any(each.keeps_time for each in self._line)
+        if dumps <= 1 and self._line and differ:
             raise InputError(f"the statistics join all passes, and those differ. Run again: {advice}.")
-        return self.note(
-            f"The statistics join all passes, and their means were judged as one pass; {advice}."
-        )
+        judged = "so only the dumps were judged" if dumps > 1 else "and their means were judged as one pass"
+        self.note(f"The statistics join all passes, {judged}; {advice}.")
 
     def _places(
         self, listed: list[_Listed], layout: LineRows | None, statistics: Statistics | None, start: float
-    ) -> list[tuple[Station, _Listed]]:
+    ) -> _Placed:
         watches = {
             path: Watch(header.fixed if (header := header_of(path)) else {}, layout, start)
             for path in self._with_role(WATCH)
         }
-        places: list[tuple[Station, _Listed]] = []
+        places: _Placed = []
         for page in listed:
             if page.path in watches:
                 station = watches[page.path].station(page.parameters)
@@ -170,23 +179,20 @@ class ElegantRun:
                 places.append((station, page))
         return places
 
-    def _end(self, statistics: Statistics | None, watched: list[tuple[Station, _Listed]]) -> Station | None:
+    def _end(self, statistics: Statistics | None, watched: _Placed) -> Station | None:
         if statistics:
             return Station(math.nan, len(statistics.charge) - 1)
         return self._along(self._last_row, watched) if self._line else None
 
-    def _along(self, row: int, watched: list[tuple[Station, _Listed]]) -> Station:
+    def _along(self, row: int, watched: _Placed) -> Station:
         """A row that does not state its s takes it from the model, counted from the nearest watch."""
         s, stations = LineRows.of_line(self._line).s, (station for station, _ in watched)
         near = min(stations, key=lambda station: abs(station.step - row), default=Station(0.0, 0))
-        (passes, within), (from_passes, from_within) = (
-            divmod(int(each), len(s) - 1) for each in (row, near.step)
-        )
+        passes, within = divmod(row, len(s) - 1)
+        from_passes, from_within = divmod(int(near.step), len(s) - 1)
         return Station(near.s + (passes - from_passes) * s[-1] + s[within] - s[from_within], row)
 
-    def _first_dump(
-        self, statistics: Statistics | None, number: int, places: list[tuple[Station, _Listed]]
-    ) -> Dump:
+    def _first_dump(self, statistics: Statistics | None, number: int, places: _Placed) -> Dump:
         """Any file of particles whose moments are those of the first row. Without that row, only the run's own."""
         if statistics is None:
             may_be_shifted = any(each.where == "unknown" for each in self.model.outside)
@@ -197,12 +203,10 @@ class ElegantRun:
         s, _, gamma = statistics.stations[0, :3]
         momentum = math.sqrt((gamma - 1) * (gamma + 1)) if gamma > 1 else self.model.beam.beta_gamma
         for path in self._with_role(INITIAL) + self._with_role(PARTICLES) if momentum else ():
-            try:
+            with suppress(InputError):  # it need not be this run's
                 for page in pages_of(path, COORDINATES, ["particleID"], lambda _: None):
                     if _is_first_row(dump := _dump(page, Station(s, 0), momentum or 1.0), statistics):
                         return dump
-            except InputError:  # it need not be this run's
-                continue
         return NO_DUMP
 
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 from os.path import isfile
 from pathlib import Path
 
-from icheck import InputError
-
 from .. import deck_text
+from ..common import check_limit
 
 MAX_BYTES, MAX_FILES = 1 << 23, 64
 
@@ -22,10 +21,7 @@ class DeckFiles:
 
     def text(self, path: Path) -> str:
         self._opened += 1
-        if self._opened > MAX_FILES:
-            raise InputError(
-                f"{path}: the deck opens over {MAX_FILES} files, the limit. Does one include itself?"
-            )
+        check_limit(self._opened, MAX_FILES, f"{path}: the deck opens", "files", "Does one include itself?")
         text = deck_text(path, MAX_BYTES, self._spent)
         self._spent += len(text)
         self.paths += [path] * (path not in self.paths)
