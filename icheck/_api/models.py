@@ -19,6 +19,7 @@ from icheck._text.decoding import read_text
 from icheck._text.unread import unread, unread_among
 
 ModelLike: TypeAlias = Model | Mapping[str, Any] | str | os.PathLike[str] | object  # or a code's own object
+_Stored: TypeAlias = Callable[[], Model | None]  # loads the model that is stored in the data
 _NO_PHYSICS = {"deck", "version", "check", "columns", "moments", "outside"}
 
 
@@ -63,20 +64,15 @@ def given_model(model: ModelLike) -> StatedModel:
         remedy = "" if found.is_deck else " A model is a model.toml or a deck."
         raise InputError(f"{path}: this is {found if found.is_deck else found.kind + '.'}{remedy}")
     loaded, deck = read_model(Model, model)
+    name = os.fspath(model)
     if deck and deck.path == path:
-        return StatedModel(
-            loaded, f"{os.fspath(model)} ({deck.name})", deck.paths, deck.notes, "unknown", deck
-        )
+        return StatedModel(loaded, f"{name} ({deck.name})", deck.paths, deck.notes, "unknown", deck)
     content = parse_toml(read_text(path))
     if deck:
-        source, paths = f"{os.fspath(model)}, on {deck.path}", [path, *deck.paths]
-        return StatedModel(
-            loaded, source, paths, deck.notes, "unknown", deck, bool(content.keys() - _NO_PHYSICS)
-        )
+        source, is_amended = f"{name}, on {deck.path}", bool(content.keys() - _NO_PHYSICS)
+        return StatedModel(loaded, source, [path, *deck.paths], deck.notes, "unknown", deck, is_amended)
     table = content.get("focusing", {}).get("table")
-    return StatedModel(
-        loaded, os.fspath(model), [path, *([path.parent / table] if isinstance(table, str) else [])]
-    )
+    return StatedModel(loaded, name, [path, path.parent / table] if isinstance(table, str) else [path])
 
 
 def _in_python(model: Any) -> StatedModel:
@@ -115,10 +111,7 @@ def stored_model(dataset: Dataset) -> Model | None:
 
 
 def found_model(
-    model: ModelLike | None,
-    folder: Path | None,
-    stored: Callable[[], Model | None],
-    data: Sequence[Path] = (),
+    model: ModelLike | None, folder: Path | None, stored: _Stored, data: Sequence[Path] = ()
 ) -> StatedModel | None:
     """The given one, else model.toml, else the one stored in the data, else the code's own deck."""
     if model is None and folder is not None and (folder / "model.toml").exists():
@@ -129,13 +122,9 @@ def found_model(
         return _with_the_runs_step(stated, folder, data) if folder else stated
     if (found := stored()) is not None:
         return StatedModel(found, "stored in the data", [])
-    if (
-        folder is None
-        or (home_of(folder) / "model.toml").exists()
-        or (deck := own_deck(folder, data)) is None
-    ):
+    if folder is None or (home_of(folder) / "model.toml").exists():
         return None
-    return given_model(deck).whose("own")
+    return given_model(deck).whose("own") if (deck := own_deck(folder, data)) else None
 
 
 def _with_the_runs_step(stated: StatedModel, folder: Path, data: Sequence[Path]) -> StatedModel:
@@ -154,11 +143,7 @@ def _with_the_runs_step(stated: StatedModel, folder: Path, data: Sequence[Path])
 
 
 def choose_model(
-    model: ModelLike | None,
-    label: str,
-    folder: Path | None,
-    stored: Callable[[], Model | None],
-    data: Sequence[Path] = (),
+    model: ModelLike | None, label: str, folder: Path | None, stored: _Stored, data: Sequence[Path] = ()
 ) -> StatedModel:
     if found := found_model(model, folder, stored, data):
         return found

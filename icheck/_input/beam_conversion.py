@@ -51,10 +51,8 @@ def _dump(load: Callable[[], Frame], beta_gamma: float | None) -> Dump:
     axes = frame.axes or "xyz"[: frame.positions.shape[1]]
     units = _units(frame.reference_momentum, beta_gamma, axes)
     coordinates = np.zeros((6, len(frame.positions)))
-    coordinates[: 2 * len(axes) : 2], coordinates[1 : 2 * len(axes) : 2] = (
-        frame.positions.T,
-        frame.velocities.T,
-    )
+    coordinates[: 2 * len(axes) : 2] = frame.positions.T
+    coordinates[1 : 2 * len(axes) : 2] = frame.velocities.T
     digits = frame.rounding or max(rounding(frame.positions), rounding(frame.velocities))
     weights = np.broadcast_to(1.0 if frame.weights is None else frame.weights, len(frame.positions))
     mass, charge = (_common(values) for values in (frame.masses, frame.charges))
@@ -95,14 +93,9 @@ def _statistics(table: Moments, reader: Reader, beta_gamma: float | None) -> Sta
     if table.reference_momentum is not None:
         stations[:, 2] = np.hypot(1.0, table.reference_momentum)
     amount = table.counts if table.total_charge is None else table.total_charge
-    return Statistics(
-        stations,
-        np.full((rows, 6), np.nan),
-        moments * units[:, :, None] * units[:, None, :],
-        # Only its changes count, since such tables give it in any unit.
-        np.full(rows, np.nan)
-        if amount is None
-        else np.abs(amount / amount[0]) * abs(model.particles.total_charge or 1),
-        max(table.rounding or rounding_of([*table.xx.T, *table.vv.T]), EPSILON),
-        table.axes,
-    )
+    # Only its changes count, since such tables give it in any unit.
+    share = np.full(rows, np.nan) if amount is None else np.abs(amount / amount[0])
+    charge = share * abs(model.particles.total_charge or 1)
+    digits = max(table.rounding or rounding_of([*table.xx.T, *table.vv.T]), EPSILON)
+    moments = moments * units[:, :, None] * units[:, None, :]
+    return Statistics(stations, np.full((rows, 6), np.nan), moments, charge, digits, table.axes)

@@ -32,10 +32,8 @@ def _whole(mantissas: Floats) -> Bools:
 
 def _were_chosen(flat: NDArray[Any], sizes: Floats) -> bool:
     """Whether very short numbers are round by choice, as a few values or rising times are."""
-    steps = np.diff(flat[:_SAMPLE].astype(float))
-    return len(np.unique(sizes.astype(np.float32))) < FACTORS.reading.varied_values or bool(
-        (steps >= 0).all()
-    )
+    rise = bool((np.diff(flat[:_SAMPLE].astype(float)) >= 0).all())
+    return rise or len(np.unique(sizes.astype(np.float32))) < FACTORS.reading.varied_values
 
 
 def rounding_step(values: ArrayLike) -> tuple[float, float]:
@@ -61,9 +59,8 @@ def rounding_step(values: ArrayLike) -> tuple[float, float]:
     single = (from_single <= 1.001 * relative * decades).all() or (digits == 9 and enough[7].mean() > 0.5)
     least = _FLOAT32 if single and digits >= 8 else EPSILON
     top = decades.max()
-    if (decades < top).sum() >= FACTORS.reading.fixed_decimals_values and _whole(sizes / top)[
-        digits - 1
-    ].all():
+    has_smaller = (decades < top).sum() >= FACTORS.reading.fixed_decimals_values
+    if has_smaller and _whole(sizes / top)[digits - 1].all():
         return least, float(relative * top)  # smaller values have fewer digits: fixed decimals
     return relative + (least if least > EPSILON else 0.0), 0.0
 

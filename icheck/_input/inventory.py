@@ -1,6 +1,6 @@
 """What data holds, and what its model must state: the facts behind `icheck init`."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ _STAND_INS: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass
 class Inventory:
     """What could not be found out is None, or empty.
 
@@ -66,12 +66,10 @@ def inventory(dataset: Dataset) -> Inventory:
     content: dict[str, Any] = {"interaction": {"kind": "none"}, "friction": {"rate": 0.0}}
     needs: dict[str, str] = {}
     reader = dataset.reader(Model(**content))
-    found = Inventory(
-        format=dataset.format, kind="moments" if isinstance(reader, MomentReader) else "particles"
-    )
+    found = Inventory(dataset.format, "moments" if isinstance(reader, MomentReader) else "particles")
     while True:
         try:
-            found = _read(reader, found)
+            found = _read(reader, Inventory(found.format, found.kind))
             break
         except Unstated as lack:
             fresh = [key for key in lack.needs if key in _STAND_INS and key not in needs]
@@ -82,34 +80,29 @@ def inventory(dataset: Dataset) -> Inventory:
             table, name = key.split(".")
             content.setdefault(table, {})[name] = _STAND_INS[key]
         reader = dataset.reader(Model(**content))
-    variable = "step" if "time.step" in needs else "s" if "beam.variable" in needs else found.variable
-    may_need = {key: reason for key, reason in found.may_need.items() if key not in needs}
+    found.variable = "step" if "time.step" in needs else "s" if "beam.variable" in needs else found.variable
+    found.needs, found.may_need = needs, {key: why for key, why in found.may_need.items() if key not in needs}
     # Notes that mention a stand-in would only confuse.
-    notes = [note for note in reader.notes if not any(f"] {key.split('.')[1]}" in note for key in needs)]
+    found.notes = [x for x in reader.notes if not any(f"] {key.split('.')[1]}" in x for key in needs)]
     if found.lag and not needs:
-        may_need["time.velocity_lag"] = f"the velocities lag behind the positions by {found.lag:.3g}"
-        notes.append(
+        found.may_need["time.velocity_lag"] = f"the velocities lag behind the positions by {found.lag:.3g}"
+        found.notes.append(
             f"The velocities lag behind the positions by {found.lag:.3g}. If that is half a step of a leapfrog code, "
             "state it as [time] velocity_lag, or the run will fail."
         )
-    found = replace(found, variable=variable, needs=needs, may_need=may_need, notes=notes)
-    return replace(
-        found, columns=reader.column_names(), units=reader.units, coulomb_constant=reader.coulomb_constant
-    )
+    found.columns, found.units = reader.column_names(), reader.units
+    found.coulomb_constant = reader.coulomb_constant
+    return found
 
 
 def _read(reader: Reader, found: Inventory) -> Inventory:
-    may_need = {}
+    may_need = found.may_need
     if isinstance(reader, MomentReader):
         table = reader.moments()
         times, is_beam = table.time.tolist(), table.mean and table.pair_energy is None
         sums = [table.xx, table.xv, table.vv]
-        found = replace(
-            found,
-            axes=table.axes,
-            particles=None if table.counts is None else int(table.counts[0]),
-            has_pair_energy=table.pair_energy is not None,
-        )
+        found.axes, found.has_pair_energy = table.axes, table.pair_energy is not None
+        found.particles = None if table.counts is None else int(table.counts[0])
         if table.mean is None:
             may_need["moments.kind"] = 'the columns are taken as sums over the particles, unless it is "mean"'
     else:
@@ -121,16 +114,11 @@ def _read(reader: Reader, found: Inventory) -> Inventory:
                 continue
             if not times:
                 is_beam = frame.reference_momentum is not None
-                found = replace(
-                    found,
-                    axes=frame.axes or "xyz"[: frame.positions.shape[1]],
-                    particles=len(frame.positions),
-                    has_masses=frame.masses is not None,
-                    has_charges=frame.charges is not None,
-                    mass=_common(frame.masses),
-                    charge=_common(frame.charges),
-                    types=[] if frame.types is None else np.unique(frame.types)[:100].astype(str).tolist(),
-                )
+                found.particles, dimensions = frame.positions.shape
+                found.axes = frame.axes or "xyz"[:dimensions]
+                found.has_masses, found.has_charges = frame.masses is not None, frame.charges is not None
+                found.mass, found.charge = _common(frame.masses), _common(frame.charges)
+                found.types = [] if frame.types is None else np.unique(frame.types)[:100].astype(str).tolist()
             times.append(frame.time)
             x, v = frame.positions, frame.velocities
             rows.append([np.einsum("nd,nd->d", *pair) for pair in ((x, x), (x, v), (v, v))])
@@ -139,10 +127,11 @@ def _read(reader: Reader, found: Inventory) -> Inventory:
         may_need["particles.mass"] = "the data has no masses"
     if not found.has_charges and not is_beam:
         may_need["particles.charge"] = "the data has no charges"
-    span = (min(times), max(times)) if times else None
+    found.span = (min(times), max(times)) if times else None
+    found.frames, found.variable = len(times), "s" if is_beam else "t"
     with np.errstate(all="ignore"):
-        found = replace(found, lag=visible_lag(np.array(times), *sums) if sums else None)
-    return replace(found, frames=len(times), span=span, variable="s" if is_beam else "t", may_need=may_need)
+        found.lag = visible_lag(np.array(times), *sums) if sums else None
+    return found
 
 
 def _common(values: Any) -> float | None:

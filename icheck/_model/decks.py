@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from os.path import isfile
 from pathlib import Path
@@ -83,11 +84,9 @@ def installed() -> list[type[DeckReader]]:
 
 def deck_at(path: Path) -> DeckReader | None:
     for reader in installed() if isfile(path) else ():
-        try:
+        with suppress(Exception):  # a faulty reader must not keep the others from being asked
             if reader.recognises(path):
                 return reader(path)
-        except Exception:
-            continue
     return None
 
 
@@ -133,14 +132,10 @@ def _amended(elements: list[dict[str, Any]], entries: list[Any], may_add: bool) 
         name = entry.get("name") if isinstance(entry, Mapping) else None
         if name is not None and name in names:
             named = [each for each in elements if each.get("name") == name]
-            kinds = {
-                each.get("kind") for each in named if "kind" not in entry and entry.keys() <= each.keys()
-            }
-            meant = {id(each) for each in named if not kinds or each.get("kind") in kinds}
-            elements = [
-                each if id(each) not in meant else dict(entry) if "kind" in entry else each | entry
-                for each in elements
-            ]
+            kinds = {x.get("kind") for x in named if "kind" not in entry and entry.keys() <= x.keys()}
+            meant = [each for each in named if not kinds or each.get("kind") in kinds]
+            changed = {id(each): dict(entry) if "kind" in entry else each | entry for each in meant}
+            elements = [changed.get(id(each), each) for each in elements]
         elif name is not None and may_add:
             elements = [*elements, entry]
         else:

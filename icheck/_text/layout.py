@@ -51,11 +51,8 @@ def find_layout(text: str) -> TextLayout | None:
     width = widths.most_common(1)[0][0]
     if width > MAX_COLUMNS:
         return None
-    start = next(
-        index
-        for index, line in enumerate(lines)
-        if not is_comment(line) and _is_row(dialect.split(line), dialect, width)
-    )
+    is_row = (not is_comment(line) and _is_row(dialect.split(line), dialect, width) for line in lines)
+    start = next(index for index, found in enumerate(is_row) if found)
     first_row = dialect.split(lines[start])
     headings = _headings(lines[:start], dialect, first_row, width)
     names, units = [], {}

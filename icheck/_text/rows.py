@@ -82,7 +82,7 @@ class RowParser:
 
     def _start(self, text: str, lines: int | None = None) -> PartlyRead:
         """Read as far as the lines are plain. Threads may do so for several texts at once."""
-        letters = text.encode()
+        letters = (text if text.endswith("\n") or not text else text + "\n").encode()
         if lines is None:
             lines = int(np.count_nonzero(np.frombuffer(letters, np.uint8) == ord("\n")))
         labels = np.zeros((len(self._labels), lines, LABEL_WIDTH), np.uint8)

@@ -65,9 +65,7 @@ class TextTable:
         def place(index: int) -> str:
             return f"{self.path}, line {line + index}"
 
-        for text, part in ahead(
-            lambda text: (text, parser._start(_ended(text))), self._texts(), thread_count()
-        ):
+        for text, part in ahead(lambda text: (text, parser._start(text)), self._texts(), thread_count()):
             if text.endswith("\n") or self.note is None:
                 yield parser._finish(part, place, self._is_aside)
                 line, previous = line + part.numbers.shape[1], text
@@ -119,10 +117,6 @@ class TextTable:
             or (exponents[-1] < exponents[-2] and (exponents[-1] or all(exponents[:-1])))
             or (not exponents[-1] and abs(dialect.number(last) or 0) > 100 * largest > 0)
         )
-
-
-def _ended(text: str) -> str:
-    return text if text.endswith("\n") else text + "\n"
 
 
 def _lengths(cell: str) -> tuple[int, int]:
