@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck import InputError
-from icheck.toolkit.files import head
+from icheck.toolkit.files import head, open_bytes
 
 from . import Frame
 
@@ -47,6 +47,14 @@ def sibling(path: Path, name: str) -> Path | None:
     return next(filter(Path.is_file, (path.with_name(name + ending) for ending in endings)), None)
 
 
+def first_bytes(path: Path, size: int) -> bytes:
+    """As they are stored, without unpacking. A folder has none."""
+    if not path.is_file():
+        return b""
+    with open_bytes(path), path.open("rb") as file:  # the first turns faults into InputError
+        return file.read(size)
+
+
 def opening_text(path: Path, size: int, quoting: tuple[str, ...] = ()) -> str:
     """About the first `size` characters, for `recognises`. Empty for anything that cannot be read as text.
 
@@ -66,6 +74,13 @@ def json_in(text: str, path: Path, remedy: str) -> Any:
         raise InputError(f"{path}: it nests deeper than the limit of JSON. {remedy}") from None
     except ValueError as error:
         raise InputError(f"{path}: this is not valid JSON ({error!s:.100}). {remedy}") from None
+
+
+def floats_in(value: Any) -> Floats:
+    """A value from JSON or Python as an array. Anything but numbers gives NaN."""
+    with suppress(TypeError, ValueError, OverflowError):
+        return np.array(value, dtype=float)
+    return np.array(np.nan)
 
 
 @contextmanager

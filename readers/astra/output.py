@@ -46,8 +46,7 @@ class Astra(RmsTableReader):
         return list(_files(path).values()) or [path]
 
     def read(self, path: Path) -> Moments:
-        files = _files(path)
-        if not files:
+        if not (files := _files(path)):
             raise InputError(
                 f"{path}: ASTRA's files are known by names like run.Xemit.001. Keep those names."
             )
@@ -63,14 +62,9 @@ class Astra(RmsTableReader):
                 to_momentum = 1e-3 / self._rest_energy() * np.hypot(1, beta_gamma) / beta_gamma
             planes[axis] = Plane(size, ratio * size, spread).scaled(1e-3, to_momentum)
         time, time_rounding = (first[0], None) if along_path else in_seconds(first[1], 1e-9)
-        table = bunch_moments(
-            Bunch(beta_gamma, along_path, self.model),
-            time,
-            planes,
-            [table[column] for table in tables.values() for column in (3, 4, 6)],
-            self.note,
-            time_rounding=time_rounding,
-        )
+        stored = [table[column] for table in tables.values() for column in (3, 4, 6)]
+        bunch = Bunch(beta_gamma, along_path, self.model)
+        table = bunch_moments(bunch, time, planes, self.note, stored=stored, time_rounding=time_rounding)
         return table if "z" in tables else replace(table, reference_momentum=None)
 
     def _rest_energy(self) -> float:

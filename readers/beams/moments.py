@@ -13,10 +13,9 @@ from icheck.toolkit.files import TextTable, joined, rounding_of, rounding_step
 
 from .. import MomentReader, Moments
 from ..common import Bools, Floats, Note
+from ..generic.columns import whole_numbers
 from ..generic.tables import layout_of
-from ..generic.tabular import whole_numbers
-from .hard_edges import clear_of_edges
-from .kinematics import Bunch
+from .kinematics import Bunch, clear_of_edges
 
 if TYPE_CHECKING:
     from icheck import Model
@@ -24,9 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Plane:
-    """The rms values of one axis, (F,) each: the size, the covariance of position and momentum, and the momentum's
-    spread.
-    """
+    """(F,) each, of one axis: the rms size, the covariance of position and momentum, and the rms momentum."""
 
     size: Floats
     covariance: Floats
@@ -49,9 +46,8 @@ class RmsTableReader(MomentReader):
         with np.errstate(all="ignore"):  # NaN and infinity are passed on
             parts = [self.read(path) for path in self.paths]
         if len({part.axes for part in parts}) > 1:
-            raise InputError(
-                f"{self.paths[0]}: the files differ in their planes. Name those of one run only."
-            )
+            first = self.paths[0]
+            raise InputError(f"{first}: the files differ in their planes. Name those of one run only.")
         whole: dict[str, Any] = {}
         for name in (field.name for field in fields(Moments) if field.name not in ("axes", "mean")):
             values = [getattr(part, name) for part in parts]
@@ -64,6 +60,8 @@ class RmsTableReader(MomentReader):
 
 def beam_moments(time: Floats, planes: dict[str, Plane], stored: Iterable[Floats], **rest: Any) -> Moments:
     """`planes` has velocities for momenta. `stored` are the file's own columns, for their digits."""
+    if rest.get("counts") is not None:
+        rest["counts"] = whole_numbers(rest["counts"])
     return Moments(
         time=time,
         axes="".join(planes),
@@ -78,58 +76,42 @@ def beam_moments(time: Floats, planes: dict[str, Plane], stored: Iterable[Floats
 
 
 def bunch_moments(
-    bunch: Bunch,
-    time: Floats,
-    planes: dict[str, Plane],
-    stored: Iterable[Floats],
-    note: Note | None,
-    counts: Floats | None = None,
-    **rest: Any,
+    bunch: Bunch, time: Floats, planes: dict[str, Plane], note: Note | None, **rest: Any
 ) -> Moments:
-    """From a code that tracks in time: `planes` are in metres and βγ.
+    """From a code that tracks in time: `planes` are in metres and βγ. `rest` is as for `beam_moments`.
 
     Without a `note` the rows are at fixed places and come from linear maps, so that nothing is neglected.
     """
-    zero = np.zeros(len(time))
+    zero, counts = np.zeros(len(time)), rest.get("counts")
     lengthwise = planes.get("z", Plane(zero, zero, zero))
     across = np.sqrt(sum(plane.spread**2 for axis, plane in planes.items() if axis != "z"))
     speed = bunch.light / bunch.gamma
     moving = {axis: plane.scaled(1.0, speed) for axis, plane in planes.items()}
     if "z" in planes:
         moving["z"] = lengthwise.scaled(bunch.stretch, bunch.stretch * speed / bunch.gamma**2)
-    table = beam_moments(
-        time,
-        moving,
-        stored,
-        counts=None if counts is None else whole_numbers(counts),
-        reference_momentum=bunch.beta_gamma if np.any(bunch.beta_gamma) else None,
-        **rest,
-    )
+    momentum = bunch.beta_gamma if np.any(bunch.beta_gamma) else None
+    table = beam_moments(time, moving, reference_momentum=momentum, **rest)
     if note is None:
         return table
     neglected = bunch.neglected(across, lengthwise.spread, np.inf if counts is None else counts)
     kept, blur = clear_of_edges(table, bunch.duration(lengthwise.size), bunch.model)
-    if not kept.all():
-        note(
-            f"{np.sum(~kept)} rows are left out, since the bunch lies on both sides of a hard edge at their times."
-        )
+    if lost := np.sum(~kept):
+        note(f"{lost} rows are left out, since the bunch lies on both sides of a hard edge at their times.")
     return rows_of(replace(table, neglected=blur + neglected), kept)
 
 
 def rows_of(table: Moments, kept: Bools) -> Moments:
-    columns = {field.name: getattr(table, field.name) for field in fields(Moments)}
-    chosen: dict[str, Any] = {
-        name: each[kept] for name, each in columns.items() if isinstance(each, np.ndarray)
+    arrays: dict[str, Any] = {
+        name: each for name, each in vars(table).items() if isinstance(each, np.ndarray)
     }
-    return replace(table, **chosen)
+    return replace(table, **{name: each[kept] for name, each in arrays.items()})
 
 
 def in_seconds(times: Floats, unit: float) -> tuple[Floats, float]:
     """Times in seconds, and their absolute error."""
     relative, absolute = rounding_step(times)
-    return times * unit, unit * (
-        relative * float(np.abs(times[np.isfinite(times)]).max(initial=0)) + absolute
-    )
+    latest = float(np.abs(times[np.isfinite(times)]).max(initial=0))
+    return times * unit, unit * (relative * latest + absolute)
 
 
 def stated_momentum(found: Floats, model: "Model", note: Note) -> Floats:
@@ -151,10 +133,8 @@ def bare_tables(widths: dict[Path, int], note: Note) -> list[Floats]:
     tables = []
     for path, width in widths.items():
         text = TextTable(path, note)
-        if len(text.names) < width:
-            raise InputError(
-                f"{path}: it has {len(text.names)} columns, not {width}. Is this the right file?"
-            )
+        if (found := len(text.names)) < width:
+            raise InputError(f"{path}: it has {found} columns, not {width}. Is this the right file?")
         tables.append(np.array(list(joined(text.blocks(text.names), str(path)).values())))
     rows = min(table.shape[1] for table in tables)
     if any(table.shape[1] > rows for table in tables):

@@ -12,7 +12,6 @@ from ..beams.kinematics import require_path
 from ..beams.moments import Plane, RmsTableReader, beam_moments
 from ..common import Block
 from ..formats.sdds import column_names
-from ..generic.tabular import whole_numbers
 from .files import CENTROID, MOMENTS, PARTICLES, SIGMA, files_of_run, mean_momentum, pages_with_centroids
 from .run import ElegantRun
 
@@ -75,7 +74,7 @@ class ElegantSigma(RmsTableReader, BeamlineReader):
             {axis: Plane(*(rows[name] for name in names)) for axis, names in _PLANES.items()},
             [rows[name] for name in moments],
             reference_momentum=beta_gamma if np.isfinite(beta_gamma).all() else None,
-            counts=whole_numbers(rows["Particles"]) if np.isfinite(rows["Particles"]).all() else None,
+            counts=rows["Particles"],
         )
 
     def _refuse_bends(self, path: Path, rows: Block, has_spread: np.ndarray) -> None:

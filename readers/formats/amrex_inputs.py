@@ -2,8 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from icheck import InputError
 from icheck.toolkit.files import tidy
@@ -31,8 +31,7 @@ CONSTANTS = {
 }
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """A key's value, as the words after its `=`."""
 
     words: list[str]
@@ -73,21 +72,22 @@ class AmrexInputs:
                 elif word and word != "=":  # AMReX also takes `key = = values`
                     current.words.append(word.strip('"'))
             if included := self.entries.pop(section + "FILE", None):
-                self._include(included)
+                self._read(self._included(included))
                 current = None
 
-    def _include(self, entry: Entry) -> None:
-        if (path := self.files.within_folder(name := " ".join(entry.words))) is None:
-            raise InputError(
-                f"{entry.place}: {name!r:.80} is no file within the deck's folder. Copy it there."
-            )
-        self._read(path)
+    def _included(self, entry: Entry) -> Path:
+        if path := self.files.within_folder(name := " ".join(entry.words)):
+            return path
+        raise InputError(f"{entry.place}: {name!r:.80} is no file within the deck's folder. Copy it there.")
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
 
     def place(self, key: str) -> str:
         return self.entries[key].place if key in self else str(self.path)
+
+    def refusal(self, key: str, fault: str) -> InputError:
+        return InputError(f"{self.place(key)}: {key} {fault}")
 
     def words(self, key: str) -> list[str]:
         """A list may also be written [a, b]."""
@@ -103,7 +103,7 @@ class AmrexInputs:
         if default is not None and key not in self:
             return default
         if not (words := self.words(key)):
-            raise InputError(f"{self.place(key)}: {key} has no value. Give it one.")
+            raise self.refusal(key, "has no value. Give it one.")
         return words[0]
 
     def flag(self, key: str, default: bool = False) -> bool:
@@ -124,12 +124,8 @@ class AmrexInputs:
         if _PLAIN.fullmatch(source):
             return float(source)
         if key in waiting or len(waiting) > MAX_REFERENCES:
-            how = (
-                "depends on itself"
-                if key in waiting
-                else f"ends a chain of over {MAX_REFERENCES} keys, the limit"
-            )
-            raise InputError(f"{self.place(key)}: {key} {how}. Give it a number.")
+            chain = f"ends a chain of over {MAX_REFERENCES} keys, the limit"
+            raise self.refusal(key, f"{'depends on itself' if key in waiting else chain}. Give it a number.")
         values = dict(CONSTANTS)
         for name in _NAME.findall(source):
             homes = (name, f"my_constants.{name}", f"{key.rpartition('.')[0]}.{name}")
@@ -140,5 +136,5 @@ class AmrexInputs:
         except InputError as error:
             raise InputError(f"{self.place(key)}: {key}: {error}") from None
         if not math.isfinite(value):
-            raise InputError(f"{self.place(key)}: {key} is {value}. It must be a finite number.")
+            raise self.refusal(key, f"is {value}. It must be a finite number.")
         return value

@@ -1,4 +1,6 @@
-"""Limits on the sizes that a file may claim, checked before any memory is set aside."""
+"""What a file may claim: sizes, which are checked before any memory is set aside, and icheck's own format."""
+
+from pathlib import Path
 
 from icheck import InputError
 
@@ -6,6 +8,7 @@ MAX_PARTICLES = 2_000_000_000
 MAX_FRAMES = 100_000_000
 MAX_EXPANSION = 2000  # of stored bytes to values: twice what deflate can reach
 _ALWAYS_ALLOWED, _FRAMES_ALWAYS_ALLOWED = 10_000_000, 200_000
+FORMAT = 1  # the version of the files that icheck itself writes
 
 
 def most_frames(file_size: int | None) -> int:
@@ -23,4 +26,11 @@ def check_claim(place: str, what: str, claimed: int, limit: int, file_size: int 
         raise InputError(
             f"{place}: it claims {claimed} {what}, more than its {file_size} bytes can hold. "
             "The file is damaged or was never filled: write it again."
+        )
+
+
+def check_format(path: Path, version: object) -> None:
+    if version is not None and str(version).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise InputError(
+            f"{path}: its format is version {version!s:.20}, but this icheck reads {FORMAT}. Upgrade icheck."
         )

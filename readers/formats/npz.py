@@ -2,10 +2,9 @@
 
 import warnings
 import zipfile
-from dataclasses import dataclass
 from math import prod
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -17,19 +16,19 @@ from ..common import reporting_damage
 from .limits import MAX_PARTICLES, check_claim
 
 
-@dataclass
 class _Member:
-    """One array of the archive.
+    """One array of the archive. Its values begin at `start` in `stream`; `whole` keeps them once all are read."""
 
-    `start` is the place of its values in `stream`; `whole` keeps them once all are read.
-    """
-
-    stream: IO[bytes]
-    start: int
-    shape: tuple[int, ...]
-    fortran: bool
-    dtype: np.dtype[Any]
-    whole: NDArray[Any] | None = None
+    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
+        self.stream = stream = archive.open(name)
+        header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        with warnings.catch_warnings(action="ignore"):
+            shape, self.fortran, dtype = header(stream)
+        self.shape, self.dtype, self.start = shape, dtype, stream.tell()
+        self.whole: NDArray[Any] | None = None
+        size = archive.getinfo(name).file_size - self.start
+        if not dtype.hasobject and (prod(shape) * dtype.itemsize != size or min(shape, default=0) < 0):
+            raise ValueError(f"{name} claims the shape {shape}, but has {size} bytes")
 
 
 class NpzFile:
@@ -40,23 +39,13 @@ class NpzFile:
         with reporting_damage(self.path):
             self.archive = zipfile.ZipFile(path)
             names = [name for name in self.archive.namelist() if name.endswith(".npy")]
-            self.members = {name.removesuffix(".npy"): self._open(name) for name in names}
+            self.members = {name.removesuffix(".npy"): _Member(self.archive, name) for name in names}
         self.shapes = {name: member.shape for name, member in self.members.items()}
 
     def close(self) -> None:
         for member in self.members.values():
             member.stream.close()
         self.archive.close()
-
-    def _open(self, name: str) -> _Member:
-        stream = self.archive.open(name)
-        header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-        with warnings.catch_warnings(action="ignore"):
-            shape, fortran, dtype = header(stream)
-        size = self.archive.getinfo(name).file_size - stream.tell()
-        if not dtype.hasobject and (prod(shape) * dtype.itemsize != size or min(shape, default=0) < 0):
-            raise ValueError(f"{name} claims the shape {shape}, but has {size} bytes")
-        return _Member(stream, stream.tell(), shape, fortran, dtype)
 
     def read(self, name: str, rows: slice | None) -> NDArray[Any]:
         member = self.members[name]

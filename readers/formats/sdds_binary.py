@@ -14,17 +14,8 @@ from ..common import Block
 
 _LONGEST = 256  # bytes that are kept of a string
 _PIECE = 1 << 24  # bytes that are read at once
-_TYPES = {
-    "double": "f8",
-    "float": "f4",
-    "long64": "i8",
-    "ulong64": "u8",
-    "long": "i4",
-    "ulong": "u4",
-    "short": "i2",
-    "ushort": "u2",
-    "character": "u1",
-}
+_TYPES = {"double": "f8", "float": "f4", "long64": "i8", "long": "i4", "short": "i2"}
+_TYPES |= {"ulong64": "u8", "ulong": "u4", "ushort": "u2", "character": "u1"}
 
 
 class BinaryValues:
@@ -66,19 +57,15 @@ class BinaryValues:
         dtype = self._dtype(kind)
         return float(np.frombuffer(self._take(dtype.itemsize), dtype).item())
 
-    def table(
-        self, columns: dict[str, str], wanted: list[str], count: int, by_column: bool
-    ) -> tuple[Block, int]:
-        """The wanted columns of those rows that are whole, and their number."""
+    def table(self, columns: dict[str, str], wanted: list[str], count: int, by_column: bool) -> Block:
+        """The wanted columns of those rows that are whole."""
         found: Block = {}
         for part in [{name: kind} for name, kind in columns.items()] if by_column else [columns]:
             found |= self._rows(part, count)
         whole = min(map(len, found.values()), default=0)
+        kinds = {name: str if columns[name] == "string" else float for name in wanted}
         with np.errstate(invalid="ignore"):  # a damaged number may be a signalling NaN
-            return {
-                name: found[name][:whole].astype(str if columns[name] == "string" else float)
-                for name in wanted
-            }, whole
+            return {name: found[name][:whole].astype(kind) for name, kind in kinds.items()}
 
     def _rows(self, columns: dict[str, str], count: int) -> Block:
         """Numbers that stand together are read as one record."""

@@ -16,9 +16,8 @@ from icheck import InputError
 from icheck.toolkit.files import TextLayout, find_layout
 
 from ..common import Block, needs_extra, reporting_damage
-from ..generic.columns import plain
+from ..generic.columns import holds_moments, plain
 from ..generic.in_memory import ArrayTable
-from ..generic.tabular import holds_moments
 
 MAX_WORKBOOK = 1_000_000_000  # bytes, unpacked
 _BLOCK_ROWS = 50_000
@@ -33,10 +32,8 @@ def _reading(path: Path, kind: str, package: str) -> AbstractContextManager[None
 
 def _layout(rows: Sequence[Sequence[Any]]) -> TextLayout | None:
     """Titles, names and units are found as in a text file."""
-    cells = (
-        ["" if cell is None else " ".join(str(cell).replace('"', "").split()) for cell in row] for row in rows
-    )
-    return find_layout("".join(",".join(f'"{cell}"' for cell in row) + "\n" for row in cells))
+    words = ([str("" if cell is None else cell).replace('"', "").split() for cell in row] for row in rows)
+    return find_layout("".join(",".join('"' + " ".join(cell) + '"' for cell in row) + "\n" for row in words))
 
 
 class ParquetTable:
@@ -80,11 +77,8 @@ class WorkbookTable:
         with self._opened() as book:
             heads = {sheet.title: list(islice(_rows(sheet), _HEAD_ROWS)) for sheet in book.worksheets}
         margins = {title: _margin([row for _, row in rows]) for title, rows in heads.items()}
-        layouts = {
-            title: layout
-            for title, rows in heads.items()
-            if (layout := _layout([row[margins[title] :] for _, row in rows]))
-        }
+        found_in = {title: _layout([row[margins[title] :] for _, row in heads[title]]) for title in heads}
+        layouts = {title: layout for title, layout in found_in.items() if layout}
         runs = [title for title, layout in layouts.items() if _is_a_run(layout.names)] or list(layouts)
         if len(runs) != 1:
             found = f"the sheets {', '.join(map(repr, runs[:8]))} all hold" if runs else "no sheet holds"

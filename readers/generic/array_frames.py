@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icheck import InputError
-from icheck.toolkit.files import rounding_of
 
 from .. import Frame
 from ..common import Note
 from ..formats.limits import MAX_FRAMES, MAX_PARTICLES, check_claim, most_frames
-from .columns import Columns
+from .columns import CLOCK, Columns, whole_numbers
 from .particle_rows import COORDINATES, axes_of, type_labels
-from .tabular import CLOCK, times_of, whole_numbers
 
 if TYPE_CHECKING:
     from icheck import Model
@@ -40,13 +38,7 @@ class ArrayFrames:
     """`positions` and `velocities` of shape (F, N, D), or `x`, `vx`... of shape (F, N)."""
 
     def __init__(
-        self,
-        label: str,
-        shapes: Shapes,
-        read: Read,
-        model: "Model",
-        size: int | None = None,
-        note: Note | None = None,
+        self, label: str, shapes: Shapes, read: Read, model: "Model", size: int | None, note: Note | None
     ) -> None:
         """`size`: the bytes of the file that claims these shapes. Give a `note` if a running code may write it."""
         self.label, self.shapes, self.read, self.size = label, shapes, read, size
@@ -71,7 +63,7 @@ class ArrayFrames:
         clock = {name: self._numbers(name, None).reshape(-1)[: self.count] for name in columns.sources(CLOCK)}
         if not clock:
             raise InputError(f"{label}: [columns] gives a constant time. Name an array there.")
-        self.times = times_of(columns, clock, model)
+        self.times = columns.times(clock)
         self.steps = whole_numbers(columns.value("step", clock)) if columns.sources(["step"]) else None
         if not isinstance(model.particles.species, dict):
             columns.trees.pop("types", None)
@@ -82,16 +74,14 @@ class ArrayFrames:
             if len(shapes[name]) == 2:
                 self.varying.append(name)
             else:
-                values = self._numbers(name, None)
-                self.fixed[name] = np.broadcast_to(values, self.particles)
+                self.fixed[name] = np.broadcast_to(self._numbers(name, None), self.particles)
         self.batch: tuple[int, dict[str, NDArray[Any]]] = (-1, {})
 
     def _drop_unfinished(self, note: Note) -> None:
         """The arrays grow one after the other, or only the times grow while the rest is set aside."""
         shapes, clock = self.shapes, self.columns.sources(CLOCK)
-        moving = [
-            name for name in self.columns.sources([*self.coordinates, *_PROPERTIES]) if len(shapes[name]) > 1
-        ]
+        sources = self.columns.sources([*self.coordinates, *_PROPERTIES])
+        moving = [name for name in sources if len(shapes[name]) > 1]
         if not (moving and clock and all(shapes[name] for name in clock)):
             return
         lengths = {name: shapes[name][0] for name in (*clock, *moving)}
@@ -116,15 +106,13 @@ class ArrayFrames:
         first = max(sources, key=lambda name: len(self.shapes[name]))
         shape = self.shapes[first]
         if self.axes:
-            fits, wanted = len(shape) in (1, 2), "(frames, particles)"
+            fits = len(shape) in (1, 2)
+        elif len(shape) == 2:  # (frames, 3) could be one particle in three dimensions, or three in one
+            fits = shape[1] not in (2, 3)
         else:
-            # (frames, 3) could be one particle in three dimensions, or three in one.
-            fits = len(shape) == 1 or (len(shape) == 2 and shape[1] not in (2, 3))
-            fits, wanted = (
-                fits or (len(shape) == 3 and 1 <= shape[2] <= 3),
-                "(frames, particles, 1 to 3 axes)",
-            )
+            fits = len(shape) == 1 or (len(shape) == 3 and 1 <= shape[2] <= 3)
         if not fits or 0 in shape:
+            wanted = "(frames, particles)" if self.axes else "(frames, particles, 1 to 3 axes)"
             raise InputError(f"{self.label}: {first} has the shape {shape}. Store it as {wanted}.")
         for name in self.columns.sources(self.coordinates):
             if self.shapes[name] != shape and not self.columns.is_converted(self.coordinates):
@@ -178,7 +166,6 @@ class ArrayFrames:
         half = len(parts) // 2
         flat = self.fixed | {name: values[:, 0] for name, values in arrays.items()}
         ids, types = columns.value("ids", flat), columns.value("types", flat)
-        converted = columns.is_converted(self.coordinates)
         return Frame(
             time=float(self.times[index]),
             positions=np.concatenate(parts[:half], axis=1),
@@ -190,7 +177,5 @@ class ArrayFrames:
             ids=type_labels(ids) if np.ndim(ids) and ids.dtype.kind in "fiu" else None,
             types=type_labels(types) if np.ndim(types) else None,
             step=None if self.steps is None else int(self.steps[index]),
-            rounding=rounding_of(arrays[name] for name in columns.sources(self.coordinates))
-            if converted
-            else None,
+            rounding=columns.hidden_rounding(self.coordinates, arrays),
         )

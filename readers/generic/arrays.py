@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from icheck import InputError
-from icheck.toolkit.files import isolated, open_bytes
+from icheck.toolkit.files import isolated
 
 from .. import Frame, ParticleReader, Rank
-from ..formats.hdf5 import root_of
-from ..formats.hdf5_file import Hdf5File
+from ..common import first_bytes
+from ..formats.hdf5 import Hdf5File, root_of
 from ..formats.npz import NpzFile
 from .array_frames import ArrayFrames, Read, Shapes
 from .columns import plain
@@ -47,8 +47,7 @@ class _ArrayReader(ParticleReader):
     def frame_count(self) -> int | None:
         if len(self.paths) > 1:
             return None
-        path = self.paths[0]
-        with self.opened(path) as (shapes, read):
+        with self.opened(path := self.paths[0]) as (shapes, read):
             return self._arrays(path, shapes, read).count
 
     def _arrays(self, path: Path, shapes: Shapes, read: Read) -> ArrayFrames:
@@ -81,10 +80,7 @@ class NpzArrays(_ArrayReader):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        if not path.is_file():
-            return False
-        with open_bytes(path), path.open("rb") as file:  # the first turns faults into InputError
-            start = file.read(512)
+        start = first_bytes(path, 512)
         return start.startswith(b"PK\x03\x04") and b".npy" in start
 
     @classmethod
@@ -117,5 +113,5 @@ class ArraysInMemory(ParticleReader):
             )
         shapes = {name: values.shape for name, values in arrays.items()}
         return ArrayFrames(
-            LABEL, shapes, lambda name, frames: arrays[name][frames or ...], self.model
+            LABEL, shapes, lambda name, rows: arrays[name][rows or ...], self.model, None, None
         ).frames()

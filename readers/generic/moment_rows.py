@@ -9,24 +9,16 @@ from icheck import InputError
 from icheck.toolkit.files import joined
 
 from .. import Moments
-from ..common import Block, Floats, Note
-from .columns import Columns, Vocabulary
-from .tabular import CLOCK, SECOND_MOMENTS, Table, check_units, column_of, times_of, whole_numbers
+from ..common import Block, Floats, Note, word_list
+from .columns import CLOCK, SECOND_MOMENTS, Columns, Table, check_units, whole_numbers
 
 if TYPE_CHECKING:
     from icheck import Model
 
 CROSS_NAMES = ("xy", "xvy", "yvx", "vxvy")  # in the order of `Moments.cross`
-OTHER_NAMES = (
-    *("xz", "xvz", "zvx", "vxvz", "yz", "yvz", "zvy", "vyvz"),
-    *("xfx", "xfy", "xfz", "yfy", "yfz", "zfz"),
-)
-VOCABULARY: Vocabulary = (
-    CLOCK
-    | SECOND_MOMENTS
-    | {name: [] for name in (*CROSS_NAMES, *OTHER_NAMES)}
-    | {"W": ["pairenergy"], "S_pair": ["pairvirial"], "N": ["count"]}
-)
+OTHER_NAMES = word_list("xz xvz zvx vxvz yz yvz zvy vyvz xfx xfy xfz yfy yfz zfz")
+VOCABULARY = CLOCK | SECOND_MOMENTS | {name: [] for name in (*CROSS_NAMES, *OTHER_NAMES)}
+VOCABULARY |= {"W": ["pairenergy"], "S_pair": ["pairvirial"], "N": ["count"]}
 
 
 def read_moments(tables: Sequence[Table], model: "Model", note: Note) -> Moments:
@@ -37,16 +29,16 @@ def read_moments(tables: Sequence[Table], model: "Model", note: Note) -> Moments
     columns.require(["step" if "step" in columns and "t" not in columns else "t", *second])
     check_units(tables[0], columns, note)
     block = _rows(tables, columns)
-    time = times_of(columns, block, model)
+    time = columns.times(block)
     if len(time) > 2 and (time[1:] < time[:-1]).all():
         note("The rows run backwards in time, and were read from the last to the first.")
         block, time = {name: values[::-1] for name, values in block.items()}, time[::-1]
 
     def optional(name: str) -> Floats | None:
-        return column_of(columns, name, block) if name in columns else None
+        return columns.column(name, block) if name in columns else None
 
     def stacked(names: Sequence[str]) -> Floats:
-        return np.array([column_of(columns, name, block) for name in names]).T  # a column stays contiguous
+        return np.array([columns.column(name, block) for name in names]).T  # a column stays contiguous
 
     counts, steps = optional("N"), optional("step")
     if counts is not None and "N" not in columns.stated and _counts_rows(counts):
@@ -70,7 +62,7 @@ def read_moments(tables: Sequence[Table], model: "Model", note: Note) -> Moments
         # An expression most often squares an rms value, which doubles its error.
         rounding=2 * columns.rounding(second, block) if columns.is_converted(second) else None,
         time_rounding=time_rounding,
-        others={name: column_of(columns, name, block) for name in OTHER_NAMES if name in columns} or None,
+        others={name: columns.column(name, block) for name in OTHER_NAMES if name in columns} or None,
     )
 
 

@@ -1,6 +1,6 @@
 """A table with a row for each particle and time, to frames."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 from zlib import crc32
@@ -13,34 +13,21 @@ from icheck.toolkit.files import joined
 
 from .. import Frame
 from ..common import Block, Floats, Note
-from .columns import Columns
-from .tabular import CLOCK, Table, check_units, column_of, times_of, whole_numbers
+from .columns import CLOCK, Columns, Table, check_units, whole_numbers
 
 if TYPE_CHECKING:
     from icheck import Model
 
 COORDINATES = {f"{kind}{u}": [f"{word}{u}"] for kind, word in (("", "pos"), ("v", "vel")) for u in "xyz"}
-VOCABULARY = (
-    CLOCK
-    | COORDINATES
-    | {"id": ["particle", "particleid", "pid"], "type": ["species"]}
-    | {"m": ["mass", "masses"], "q": ["charge", "charges"], "weight": ["weights", "weighting"]}
-)
+VOCABULARY = CLOCK | COORDINATES | {"id": ["particle", "particleid", "pid"], "type": ["species"]}
+VOCABULARY |= {"m": ["mass", "masses"], "q": ["charge", "charges"], "weight": ["weights", "weighting"]}
 
 
-def axes_of(columns: Columns, remedy: str = "") -> str:
+def axes_of(columns: Columns) -> str:
     """The axes that have a position. Each must have its velocity, and the reverse."""
     axes = "".join(u for u in "xyz" if u in columns or f"v{u}" in columns) or "x"
-    columns.require([*axes, *(f"v{u}" for u in axes)], remedy)
+    columns.require([*axes, *(f"v{u}" for u in axes)])
     return axes
-
-
-def stacked(columns: Columns, names: Sequence[str], block: Block) -> Floats:
-    """(rows, len(names)) values."""
-    values = np.empty((len(next(iter(block.values()))), len(names)))
-    for index, name in enumerate(names):
-        values[:, index] = columns.value(name, block)
-    return values
 
 
 def _starts(times: Floats) -> NDArray[np.intp]:
@@ -56,7 +43,7 @@ class ParticleRows:
     """The frames of one table. Rows in time order are streamed; any other order is sorted in memory."""
 
     def __init__(self, table: Table, model: "Model", note: Note) -> None:
-        self.table, self.model, self.note = table, model, note
+        self.table, self.note = table, note
         self.columns = columns = Columns(table.label, table.names, VOCABULARY, model)
         if "step" not in columns:
             columns.require(["t"])
@@ -67,18 +54,15 @@ class ParticleRows:
             columns.trees.pop("type", None)
         if not columns.sources(["t" if "t" in columns else "step"]):
             raise InputError(f"{table.label}: [columns] gives a constant time. Name a column there.")
-        self.labels = [
-            tree
-            for tree in {columns.trees.get("id"), columns.trees.get("type")}
-            if isinstance(tree, str) and table.is_text(tree)
-        ]
+        trees = {columns.trees.get("id"), columns.trees.get("type")}
+        self.labels = [tree for tree in trees if isinstance(tree, str) and table.is_text(tree)]
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
         blocks = self._blocks(list(VOCABULARY))
         if not self._is_in_time_order():
             self.note("The rows are not in time order; those of equal time were taken as one frame.")
             whole = joined(blocks, self.table.label)
-            blocks = iter([_part(whole, np.argsort(self._times(whole), kind="stable"))])
+            blocks = iter([_part(whole, np.argsort(self.columns.times(whole), kind="stable"))])
         before: Block | None = None
         current: Block | None = None
         for following in self._runs(blocks):
@@ -88,7 +72,8 @@ class ParticleRows:
         if current is None:
             raise InputError(f"{self.table.label}: it has no whole row. Check that the run wrote its output.")
         if before is not None and self._is_cut(current, before):
-            self.note(f"The last frame, at t = {self._times(current)[0]:g}, is cut off and was left out.")
+            time = self.columns.times(current)[0]
+            self.note(f"The last frame, at t = {time:g}, is cut off and was left out.")
         else:
             yield partial(self._frame, current)
 
@@ -97,13 +82,10 @@ class ParticleRows:
         labels = [name for name in sources if name in self.labels]
         return self.table.blocks([name for name in sources if name not in labels], labels)
 
-    def _times(self, block: Block) -> Floats:
-        return times_of(self.columns, block, self.model)
-
     def _ids(self, block: Block) -> NDArray[Any] | None:
         if "id" not in self.columns:
             return None
-        ids = column_of(self.columns, "id", block)
+        ids = self.columns.column("id", block)
         if ids.dtype.kind == "U":
             words = [word.encode() for word in ids.tolist()]
             return np.array([crc32(word) << 31 ^ crc32(word[::-1]) for word in words], np.int64)
@@ -115,7 +97,7 @@ class ParticleRows:
         """Whether each run of rows of one time is a whole frame. A restart repeats times, and still is."""
         times, lowest, sizes = [np.empty(0)], [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         for block in self._blocks(["t", "step", "id"]):
-            time, ids = self._times(block), self._ids(block)
+            time, ids = self.columns.times(block), self._ids(block)
             if np.isnan(time).any():
                 raise InputError(f"{self.table.label}: a row's time is NaN. Mend or delete that row.")
             if len(starts := _starts(time)):
@@ -142,7 +124,7 @@ class ParticleRows:
         pieces: list[Block] = []
         now = None
         for block in blocks:
-            time = self._times(block)
+            time = self.columns.times(block)
             starts = _starts(time).tolist()
             for start, end in zip(starts, [*starts[1:], len(time)], strict=False):
                 if pieces and time[start] != now:
@@ -157,7 +139,7 @@ class ParticleRows:
         """Of rows that were written twice at one time, the later."""
         ids = self._ids(rows)
         if ids is None:
-            size = len(self._times(rows))
+            size = len(self.columns.times(rows))
             half = size // 2
             if size % 2 or any(values[0] != values[half] for values in rows.values()):
                 return rows
@@ -168,7 +150,7 @@ class ParticleRows:
             return rows
         else:
             if "type" in self.columns:  # each species may number its particles from 1
-                kinds = np.unique(column_of(self.columns, "type", rows), return_inverse=True)[1]
+                kinds = np.unique(self.columns.column("type", rows), return_inverse=True)[1]
                 ids = ids * (kinds.max() + 1) + kinds
             kept = np.sort(len(ids) - 1 - np.unique(ids[::-1], return_index=True)[1])
             if len(kept) == len(ids):
@@ -180,19 +162,20 @@ class ParticleRows:
     def _check_same_places(self, rows: Block, ids: NDArray[Any]) -> None:
         """Rows with one id and one time are repeats only if the particle is in one place."""
         order = np.argsort(ids, kind="stable")
-        positions = stacked(self.columns, self.coordinates[: len(self.axes)], rows)[order]
+        positions = self.columns.stacked(self.coordinates[: len(self.axes)], rows)[order]
         with np.errstate(all="ignore"):
             moves = np.abs(np.diff(positions, axis=0))[ids[order][1:] == ids[order][:-1]]
         if (moves > 1e-2 * np.abs(positions).max()).any():
+            time = self.columns.times(rows)[0]
             raise InputError(
-                f"{self.table.label}: at t = {self._times(rows)[0]:g} one id is in several places. Give each "
+                f"{self.table.label}: at t = {time:g} one id is in several places. Give each "
                 "particle its own id, and write the times with enough digits to tell the frames apart."
             )
 
     def _is_cut(self, last: Block, before: Block) -> bool:
         """Whether the last frame is only the beginning of one."""
-        size, ids, earlier = len(self._times(last)), self._ids(last), self._ids(before)
-        if size >= len(self._times(before)):
+        size, ids, earlier = len(self.columns.times(last)), self._ids(last), self._ids(before)
+        if size >= len(self.columns.times(before)):
             return False
         if ids is None or earlier is None or (earlier[1:] < earlier[:-1]).any():
             return True
@@ -200,22 +183,19 @@ class ParticleRows:
 
     def _frame(self, rows: Block) -> Frame:
         columns, dimensions = self.columns, len(self.axes)
-        step = float(column_of(columns, "step", rows)[0]) if "step" in columns else np.nan
-        types = columns.value("type", rows)
+        step = float(columns.column("step", rows)[0]) if "step" in columns else np.nan
         return Frame(
-            time=float(self._times(rows)[0]),
-            positions=stacked(columns, self.coordinates[:dimensions], rows),
-            velocities=stacked(columns, self.coordinates[dimensions:], rows),
+            time=float(self.columns.times(rows)[0]),
+            positions=columns.stacked(self.coordinates[:dimensions], rows),
+            velocities=columns.stacked(self.coordinates[dimensions:], rows),
             axes=self.axes,
             masses=columns.value("m", rows),
             charges=columns.value("q", rows),
             weights=columns.value("weight", rows),
             ids=self._ids(rows),
-            types=None if types is None else type_labels(column_of(columns, "type", rows)),
+            types=type_labels(columns.column("type", rows)) if "type" in columns else None,
             step=int(step) if step.is_integer() else None,
-            rounding=columns.rounding(self.coordinates, rows)
-            if columns.is_converted(self.coordinates)
-            else None,
+            rounding=columns.hidden_rounding(self.coordinates, rows),
         )
 
 

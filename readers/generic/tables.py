@@ -8,14 +8,13 @@ from typing import Any
 from icheck.toolkit.files import Dialect, TextLayout, TextTable, find_layout, head
 
 from .. import Frame, MomentReader, Moments, ParticleReader, Rank, Reader
+from ..formats.limits import check_format
 from ..formats.sheets import sheet_at
-from ..formats.stored import check_format
 from ..lammps.units import energy_note
-from .columns import plain
+from .columns import Table, holds_moments, plain
 from .in_memory import ArrayTable, are_columns, named_arrays
 from .moment_rows import read_moments
 from .particle_rows import ParticleRows
-from .tabular import Table, holds_moments
 from .unread import is_other_lammps_output
 
 

@@ -74,10 +74,8 @@ def unread(path: Path) -> Unread | None:
         text = head(path, _HEAD)[:_HEAD]
     except (OSError, InputError):
         return None
-    if path.suffix.lower() == ".py":
-        return _PYTHON
-    if path.suffix.lower() == ".lte":
-        return _LTE
+    if found_by_name := {".py": _PYTHON, ".lte": _LTE}.get(path.suffix.lower()):
+        return found_by_name
     if is_other_lammps_output(text):
         return _LAMMPS
     if _is_impact(text):

@@ -62,11 +62,7 @@ class ImpactT(RmsTableReader):
                 {"beam.beta_gamma": "fort.26 and fort.18 are missing"},
             )
         along_path = runs_along_path(str(path), self.model)
-        return bunch_moments(
-            Bunch(beta_gamma, along_path, self.model),
-            tables[24][1 if along_path else 0],
-            planes,
-            [values for plane in planes.values() for values in (plane.size, plane.spread)],
-            self.note,
-            counts=tables[28][-1] if 28 in tables else None,
-        )
+        bunch, time = Bunch(beta_gamma, along_path, self.model), tables[24][1 if along_path else 0]
+        stored = [values for plane in planes.values() for values in (plane.size, plane.spread)]
+        counts = tables[28][-1] if 28 in tables else None
+        return bunch_moments(bunch, time, planes, self.note, stored=stored, counts=counts)

@@ -28,7 +28,7 @@ _TRACKING = ("particles", "envelope", "reference_orbit")
 _OFF, _IN_3D = ("false", "off", "0"), ("3d", "true", "on", "1")
 # Keys that change no orbit, or that belong to an effect which is named as a whole.
 _HARMLESS = re.compile(
-    r"algo\.(spin|strang_split|particle_shape|poisson_solver|mlmg_\w+|[ci]sr_\w+|space_charge\.\w+)|lattice\.nslice"
+    r"algo\.(spin|strang_split|particle_shape|poisson_solver|mlmg_\w+|[ci]sr_\w+|space_charge\.\w+)|.*\.(nslice|name)"
 )
 
 
@@ -73,11 +73,13 @@ class ImpactXDeck(DeckReader):
         line = inputs.words("lattice.elements")[:: -1 if inputs.flag("lattice.reverse") else 1]
         elements, types = self._elements(inputs, line)
         if (tracking := inputs.word("algo.track", "particles")) not in _TRACKING:
-            raise InputError(
-                f"{inputs.place('algo.track')}: algo.track is {tracking!r:.40}. {suggest(tracking, _TRACKING)}"
-            )
+            raise inputs.refusal("algo.track", f"is {tracking!r:.40}. {suggest(tracking, _TRACKING)}")
         sources = [name for name, word in types.items() if word == "source"]
-        beam: dict[str, Any] = {"line": line, "periods": _periods(inputs)}
+        if not 1 <= (periods := inputs.number("lattice.periods", 1.0)) <= MAX_PERIODS:
+            raise inputs.refusal(
+                "lattice.periods", f"is {periods:g}. Give from 1 to {MAX_PERIODS:,}, the limit."
+            )
+        beam: dict[str, Any] = {"line": line, "periods": int(periods)}
         beam["tracking"] = "envelope" if tracking == "envelope" else "particles"
         if not any(inputs.flag(f"{name}.load_ref_particle", True) for name in sources):
             beam["kinetic_energy"] = inputs.number("beam.kin_energy")
@@ -101,9 +103,8 @@ class ImpactXDeck(DeckReader):
     @staticmethod
     def _species(inputs: AmrexInputs) -> dict[str, float]:
         if (word := inputs.word("beam.particle")) not in _SPECIES:
-            raise InputError(
-                f"{inputs.place('beam.particle')}: the particle {word!r:.40} is unknown. {suggest(word, _SPECIES)}"
-            )
+            place = inputs.place("beam.particle")
+            raise InputError(f"{place}: the particle {word!r:.40} is unknown. {suggest(word, _SPECIES)}")
         return dict(zip(("mass", "charge"), _SPECIES[word], strict=True))
 
     @staticmethod
@@ -116,9 +117,7 @@ class ImpactXDeck(DeckReader):
             if name in types:
                 continue
             if f"{name}.type" not in inputs:
-                raise InputError(
-                    f"{inputs.place(caller)}: {caller} names {name!r:.60}, which has no type. Give it one."
-                )
+                raise inputs.refusal(caller, f"names {name!r:.60}, which has no type. Give it one.")
             keys, types[name] = _Keys(inputs, name), inputs.word(f"{name}.type")
             if types[name] != "line":
                 elements.append(translated(types[name], name, keys, slices))
@@ -163,15 +162,13 @@ def _cells_across(inputs: AmrexInputs) -> list[float]:
     def sizes(key: str, default: list[float], count: int = 1) -> list[float]:
         values = inputs.numbers(key) if key in inputs else default
         if len(values) < count or min(values) <= 0:
-            raise InputError(f"{inputs.place(key)}: {key} needs {count} or more positive numbers. Mend it.")
+            raise inputs.refusal(key, f"needs {count} or more positive numbers. Mend it.")
         return values
 
     # Without n_cell, ImpactX takes one block of 8 cells for each process.
     cells, widths = sizes("amr.n_cell", [8.0] * 3, 3)[:3], sizes("geometry.prob_relative", [3.0])
-    if not inputs.flag(
-        "geometry.dynamic_size", True
-    ):  # a fixed box, of which the beam fills an unknown share
-        widths = [1.0]
+    if not inputs.flag("geometry.dynamic_size", True):
+        widths = [1.0]  # a fixed box, of which the beam fills an unknown share
     ratios = [ratio for ratio in sizes("amr.ref_ratio", [2.0]) for _ in "xyz"]
     ratios = sizes("amr.ref_ratio_vect", ratios, 3)
     across, width = [count / max(widths[0], 1.0) for count in cells], widths[0]
@@ -185,23 +182,8 @@ def _cells_across(inputs: AmrexInputs) -> list[float]:
     return across
 
 
-def _periods(inputs: AmrexInputs) -> int:
-    if not 1 <= (periods := inputs.number("lattice.periods", 1.0)) <= MAX_PERIODS:
-        raise InputError(
-            f"{inputs.place('lattice.periods')}: lattice.periods is {periods:g}. "
-            f"Give from 1 to {MAX_PERIODS:,}, the limit."
-        )
-    return int(periods)
-
-
 def _unread(inputs: AmrexInputs, types: dict[str, str]) -> list[str]:
     """Keys that may hold physics, and that nothing asked for."""
     owners = {"algo", "lattice", *(name for name, word in types.items() if word not in (*PASSIVE, "line"))}
-    return [
-        key
-        for key in inputs.entries
-        if key not in inputs.used
-        and (key.partition(".")[0] in owners or key.rpartition(".")[0] in owners)
-        and not _HARMLESS.fullmatch(key)
-        and not key.endswith((".nslice", ".name"))
-    ]
+    left = [key for key in inputs.entries if key not in inputs.used and not _HARMLESS.fullmatch(key)]
+    return [key for key in left if key.partition(".")[0] in owners or key.rpartition(".")[0] in owners]

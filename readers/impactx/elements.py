@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from .profiles import BUILT_IN
@@ -60,16 +61,11 @@ def _curved_multipoles(stated: Parameters) -> Entry:
     return entry | orbit | {key: entry[key][1:] for key in ("normal", "skew")}
 
 
-def _profile(kind: str, units: bool = False) -> Callable[[Parameters], Entry]:
-    def read(stated: Parameters) -> Entry:
-        cos, sin = (
-            stated.numbers(key) if stated.has(key) else default
-            for key, default in (("cos_coefficients", BUILT_IN[kind]), ("sin_coefficients", []))
-        )
-        entry = {"cos": cos, "sin": sin if any(sin) else [], "steps": int(stated.number("mapsteps", 10.0))}
-        return entry | (_in_tesla(stated) if units else {})
-
-    return read
+def _profile(kind: str, stated: Parameters) -> Entry:
+    cos = stated.numbers("cos_coefficients") if stated.has("cos_coefficients") else BUILT_IN[kind]
+    sin = stated.numbers("sin_coefficients") if stated.has("sin_coefficients") else []
+    entry = {"cos": cos, "sin": sin if any(sin) else [], "steps": int(stated.number("mapsteps", 10.0))}
+    return entry | (_in_tesla(stated) if kind == "solenoid" else {})
 
 
 def _uniform(stated: Parameters) -> Entry:
@@ -79,19 +75,14 @@ def _uniform(stated: Parameters) -> Entry:
 
 
 def _edge(stated: Parameters) -> Entry:
-    return {
-        "nonlinear": stated.word("model", "linear") != "linear",
-        "side": stated.word("location", "entry"),
-        "recentre": stated.flag("modify_ref_part"),
-    }
+    is_nonlinear, side = stated.word("model", "linear") != "linear", stated.word("location", "entry")
+    return {"nonlinear": is_nonlinear, "side": side, "recentre": stated.flag("modify_ref_part")}
 
 
 def _mask(stated: Parameters) -> Entry:
     periods = {key: stated.number(key, 0.0) for key in ("repeat_x", "repeat_y")}
-    return periods | {
-        "absorb": stated.word("action", "transmit") == "absorb",
-        "staggered": stated.flag("shift_odd_x"),
-    }
+    absorbs = stated.word("action", "transmit") == "absorb"
+    return periods | {"absorb": absorbs, "staggered": stated.flag("shift_odd_x")}
 
 
 def _aperture(stated: Parameters) -> Entry:
@@ -123,12 +114,7 @@ def _exact_bend(stated: Parameters) -> Entry:
     return {"b": field} if (field := stated.number("B", 0.0)) else {}
 
 
-def _thin(
-    python: str, kind: str, keys: str = "", rest: Callable[[Parameters], Entry] | None = None
-) -> Translation:
-    return Translation(python, kind, keys, thick=False, rest=rest)
-
-
+_thin = partial(Translation, thick=False)
 _WITHOUT_PIPE = ("face_rotation", "polygon_aperture", "roll")
 _FRINGE = "psi rc gap=g face_radius=R? " + " ".join(f"k{n}=K{n}?" for n in range(7))
 TYPES = {
@@ -138,13 +124,13 @@ TYPES = {
     "cfbend": Translation("CFbend", "bend", "rc k"),
     "cfbend_exact": Translation("ExactCFbend", "bend", "", "exact", rest=_curved_multipoles),
     "constf": Translation("ConstF", "focusing", rest=_uniform),
-    "dipedge": _thin("DipEdge", "dipole_edge", _FRINGE, _edge),
+    "dipedge": _thin("DipEdge", "dipole_edge", _FRINGE, rest=_edge),
     "drift": Translation("Drift", "drift"),
     "drift_chromatic": Translation("ChrDrift", "drift", "", "chromatic"),
     "drift_exact": Translation("ExactDrift", "drift", "", "exact"),
     "empty": _thin("None", "marker"),
-    "kicker": _thin("Kicker", "kicker", "xkick ykick", _kicker),
-    "linear_map": _thin("LinearMap", "linear_map", "length=ds?", _matrix),
+    "kicker": _thin("Kicker", "kicker", "xkick ykick", rest=_kicker),
+    "linear_map": _thin("LinearMap", "linear_map", "length=ds?", rest=_matrix),
     "marker": _thin("Marker", "marker"),
     "multipole": _thin("Multipole", "thin_multipole", "index=multipole normal=k_normal skew=k_skew"),
     "multipole_exact": Translation("ExactMultipole", "multipole", rest=_multipoles),
@@ -156,23 +142,23 @@ TYPES = {
     "quad": Translation("Quad", "quadrupole", "k"),
     "quad_chromatic": Translation("ChrQuad", "quadrupole", "k", "chromatic", rest=_in_tesla),
     "quad_exact": Translation("ExactQuad", "quadrupole", "k", "exact", rest=_stepped),
-    "quadedge": _thin("QuadEdge", "quadrupole_edge", "k", _quadrupole_edge),
+    "quadedge": _thin("QuadEdge", "quadrupole_edge", "k", rest=_quadrupole_edge),
     "quadrupole_softedge": Translation(
-        "SoftQuadrupole", "soft_quadrupole", "k=gscale", rest=_profile("quadrupole")
+        "SoftQuadrupole", "soft_quadrupole", "k=gscale", rest=partial(_profile, "quadrupole")
     ),
     "rfcavity": Translation(
-        "RFCavity", "rf_cavity", "ez=escale frequency=freq phase", rest=_profile("cavity")
+        "RFCavity", "rf_cavity", "ez=escale frequency=freq phase", rest=partial(_profile, "cavity")
     ),
     "sbend": Translation("Sbend", "bend", "rc"),
     "sbend_exact": Translation("ExactSbend", "bend", "angle=phi", "exact", rest=_exact_bend),
     "shortrf": _thin("ShortRF", "rf_gap", "voltage=V frequency=freq phase?"),
     "solenoid": Translation("Sol", "solenoid", "ks"),
     "solenoid_softedge": Translation(
-        "SoftSolenoid", "soft_solenoid", "ks=bscale", rest=_profile("solenoid", True)
+        "SoftSolenoid", "soft_solenoid", "ks=bscale", rest=partial(_profile, "solenoid")
     ),
     "source": _thin("Source", "marker"),
     "spin_map": _thin("SpinMap", "marker"),
-    "tapered_plasma_lens": _thin("TaperedPL", "tapered_lens", "k taper", _in_tesla),
+    "tapered_plasma_lens": _thin("TaperedPL", "tapered_lens", "k taper", rest=_in_tesla),
     "thin_dipole": _thin("ThinDipole", "thin_bend", "angle=theta rc"),
     "uniform_acc_chromatic": Translation("ChrAcc", "acceleration", "ez bz", "chromatic"),
 }

@@ -1,6 +1,5 @@
 """What ImpactX's `lattice.to_dicts()` gives, as a Python list or saved as JSON."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ import numpy as np
 from icheck import InputError
 
 from .. import DeckReader, deck_text
-from ..common import json_in, listed, opening_text
+from ..common import Floats, floats_in, json_in, listed, opening_text
 from .elements import PASSIVE, TYPES, translated
 
 MAX_BYTES = 16_000_000
@@ -38,20 +37,16 @@ class _Values:
     def _find(self, key: str) -> Any:
         self.asked.update((key, _SPELLINGS.get(key, key)))
         if re.fullmatch(r"R\d\d", key) and self.values.get("R") is not None:
-            matrix = self._array("R")
-            if matrix.size != 36:
+            if (matrix := self._array("R")).size != 36:
                 raise InputError(
                     f"{self.place}: R must be 6 rows of 6 numbers. Save it with R.to_numpy().tolist()."
                 )
             return matrix.reshape(6, 6)[int(key[1]) - 1, int(key[2]) - 1]
         return self.values.get(key, self.values.get(_SPELLINGS.get(key, key)))
 
-    def _array(self, key: str) -> Any:
+    def _array(self, key: str) -> Floats:
         value = self._find(key)
-        try:
-            return np.array(value.to_numpy() if hasattr(value, "to_numpy") else value, dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            return np.array(math.nan)
+        return floats_in(value.to_numpy() if hasattr(value, "to_numpy") else value)
 
     def has(self, key: str) -> bool:
         return self._find(key) is not None
@@ -79,11 +74,9 @@ class _Values:
 
 
 def listed_tables(entries: Sequence[Any], label: str) -> dict[str, Any]:
-    if not 0 < len(entries) <= MAX_ENTRIES:
-        raise InputError(
-            f"{label}: it has {len(entries):,} elements. Give from 1 to {MAX_ENTRIES:,}, the limit."
-        )
-    elements, unread = [], dict[str, None]()
+    if not 0 < (count := len(entries)) <= MAX_ENTRIES:
+        raise InputError(f"{label}: it has {count:,} elements. Give from 1 to {MAX_ENTRIES:,}, the limit.")
+    elements, unread = [], list[str]()
     for number, entry in enumerate(entries, start=1):
         place = f"{label}, element {number}"
         if not isinstance(entry, Mapping) or not isinstance(entry.get("type"), str):
@@ -92,9 +85,7 @@ def listed_tables(entries: Sequence[Any], label: str) -> dict[str, Any]:
         values = _Values(entry, place)
         elements.append(translated(word, None if name is None else str(name), values, 1.0))
         if word in TYPES and word not in PASSIVE:
-            unread |= dict.fromkeys(
-                f"{entry['type']}.{key!s:.40}" for key in entry if key not in values.asked
-            )
+            unread += [f"{entry['type']}.{key!s:.40}" for key in entry if key not in values.asked]
     outside = [{"name": "space charge or radiation", "where": "unstated"}]
     if unread:
         outside.append({"name": f"the lattice's {listed(unread, longest=None)}", "where": "unknown"})

@@ -15,10 +15,9 @@ from icheck.toolkit.files import isolated
 from .. import BeamlineReader, BeamOutput, Dump
 from ..common import Floats, listed, sibling, unpacked_name
 from ..lattices.places import NO_DUMP
-from ..openpmd.file import OpenPmdFile
+from ..openpmd.file import Iterations, OpenPmdFile, attributes_of, is_openpmd
 from ..openpmd.frames import impactx_dump, impactx_station, is_impactx
 from ..openpmd.records import SpeciesRecords
-from ..openpmd.series import Iterations, attributes_of, is_openpmd
 from .statistics import is_reference, is_statistics, reference_rows, statistics
 
 _SET_ASIDE = re.compile(r"\.old\.\d|^particles_lost")  # AMReX renames an earlier run's folder
@@ -100,9 +99,8 @@ def _beam(iterations: Iterations, position: int) -> SpeciesRecords | None:
     """None if the monitor was told to write no particles."""
     beams = [each for each in iterations.take(position).species.values() if is_impactx(each) and each.count]
     if len(beams) > 1:
-        raise InputError(
-            f"{iterations.file.path}: it holds several beams, and a beamline has one. Write it again."
-        )
+        path = iterations.file.path
+        raise InputError(f"{path}: it holds several beams, and a beamline has one. Write it again.")
     return beams[0] if beams else None
 
 

@@ -20,12 +20,11 @@ DISPERSIONS = [f"dispersion_{name}" for name in COORDINATES[:4]]
 EMITTANCES = [f"emittance_{u}{n}" for u in "xy" for n in ("", "n")]
 MOMENTUM = "ref_beta_gamma"  # until 24.04, in place of the normalised emittances
 _REFERENCE = ["step", "s", "z", "t", "px", "pz"]
-_RENAMED = {"charge": "charge_C"}
 
 
 def modern(name: str) -> str:
     """A column's name in today's ImpactX."""
-    name = _RENAMED.get(name, name)
+    name = "charge_C" if name == "charge" else name
     return re.sub(r"^(\w+)_mean$", r"mean_\1", re.sub("^sig_", "sigma_", name))
 
 
@@ -54,13 +53,9 @@ def _by_step(paths: list[Path], required: list[str], optional: list[str], note: 
             f"{paths[0]}: the step goes from {parts[0]['step'][back[0]]:g} to {parts[0]['step'][back[0] + 1]:g}, "
             "as if the beam was tracked twice. Keep the rows of one tracking."
         )
-    rows = {
-        name: np.concatenate([part[name] for part in parts])
-        for name in parts[0]
-        if all(name in part for part in parts)
-    }
-    firsts = np.unique(rows["step"], return_index=True)[1]
-    return {name: values[firsts] for name, values in rows.items()}
+    shared = [name for name in parts[0] if all(name in part for part in parts)]
+    firsts = np.unique(np.concatenate([part["step"] for part in parts]), return_index=True)[1]
+    return {name: np.concatenate([part[name] for part in parts])[firsts] for name in shared}
 
 
 def reference_rows(paths: list[Path], note: Note) -> Block:
@@ -72,10 +67,8 @@ def reference_rows(paths: list[Path], note: Note) -> Block:
 def dispersive(rows: Block, axis: str) -> tuple[Floats, Floats]:
     """The parts of the rms size and momentum that come from the energy spread."""
     spread = rows["sigma_pt"]
-    shift, kick = (
-        np.where(spread == 0, 0.0, rows.get(f"dispersion_{p}{axis}", 0.0) * spread) for p in ("", "p")
-    )
-    return shift, kick
+    shift, kick = (rows.get(f"dispersion_{name}", 0.0) * spread for name in (axis, f"p{axis}"))
+    return np.where(spread == 0, 0.0, shift), np.where(spread == 0, 0.0, kick)
 
 
 def covariance_of(rows: Block, axis: str) -> Floats:
@@ -120,10 +113,8 @@ def statistics(tables: list[Path], references: list[Path], note: Note) -> Statis
         stations = np.column_stack([rows["s"], rows["step"], gamma, unknown, unknown])
         if orbit:
             _, ours, theirs = np.intersect1d(rows["step"], orbit["step"], return_indices=True)
-            found = np.column_stack(
-                [np.hypot(1.0, orbit["beta_gamma"]), orbit["t"], np.arctan2(-orbit["px"], orbit["pz"])]
-            )
-            stations[ours, 2:] = found[theirs]
+            found = np.hypot(1.0, orbit["beta_gamma"]), orbit["t"], np.arctan2(-orbit["px"], orbit["pz"])
+            stations[ours, 2:] = np.column_stack(found)[theirs]
         if not tables:
             zero = np.zeros((len(unknown), 6, 6))
             return Statistics(stations, zero[:, 0], zero, unknown, rounding_of([rows["t"]]), axes="")

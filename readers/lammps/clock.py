@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from icheck.toolkit.models import Call, Node, names, walk
 
-from .algebra import TESTS, call, product, rebuilt, replaced, value
+from .formulas import TESTS, call, product, rebuilt, replaced, value
 
 _FORCES, _VELOCITIES = {"fx", "fy", "fz"}, {"vx", "vy", "vz"}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
@@ -79,11 +79,8 @@ def _centred(tree: Node, known: Mapping[str, float]) -> Node:
             if steps is not None and constant(period).is_integer():
                 return call("floor", call("/", call("+", steps, 0.5), period))
         for test, left, right in ((node.name, first, last), (_MIRRORED.get(node.name), last, first)):
-            if (
-                test in TESTS
-                and (steps := counted(left)) is not None
-                and math.isfinite(edge := constant(right))
-            ):
+            steps = counted(left) if test in TESTS else None
+            if test and steps is not None and math.isfinite(edge := constant(right)):
                 low, high = math.ceil(edge) - 0.5, math.floor(edge) + 0.5
                 if test in ("==", "!="):
                     within = call("-", call(">=", steps, low), call(">=", steps, high))

@@ -1,13 +1,14 @@
 """The fixes that are forces, as trees in mass, length and time units; and names for those that are not."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from icheck import InputError
 from icheck.toolkit.models import Node
 
 from . import commands as kinds
-from .algebra import call, product, total
+from .formulas import call, product, total
 from .lines import number, option, positive
 from .population import DeckAtoms
 from .units import ENERGY_FACTORS, FIELD_FACTORS
@@ -56,12 +57,13 @@ def force_of(fix: Fix, units: str, atoms: DeckAtoms, dimension: int) -> list[Nod
             inside = product(1.0, *(f"region {name}" for name in option(keys, "region")))
             parts = [product(inside, charge, quantity(words[axis])) for axis in range(3)]
         case "viscous":
-            rate = call("*", _scales(words, atoms, inverse=False), call("*", -1.0, quantity(words[0])))
+            rate = call("*", _scales(words, atoms, number), call("*", -1.0, quantity(words[0])))
             parts = [call("*", rate, f"v{u}") for u in "xyz"]
         case "langevin":  # at zero temperature it is plain friction
             if words[0].startswith("v_") or number(words[0]) or number(words[1]) or "gjf" in keys:
                 return None
-            rate = call("/", product(-1.0, _scales(words, atoms, inverse=True), "m"), positive(words[2]))
+            scales = _scales(words, atoms, lambda word: 1 / positive(word))
+            rate = call("/", product(-1.0, scales, "m"), positive(words[2]))
             return [call("*", rate, f"v{u}") for u in "xyz"]
         case "gravity":
             parts = [product("m", quantity(words[0]), share) for share in _direction(words[1:], dimension)]
@@ -70,21 +72,14 @@ def force_of(fix: Fix, units: str, atoms: DeckAtoms, dimension: int) -> list[Nod
     return [call("/", part, energy) for part in parts]
 
 
-def _scales(words: list[str], atoms: DeckAtoms, inverse: bool) -> Node:
-    """The factor that `scale` gives to each type."""
+def _scales(words: list[str], atoms: DeckAtoms, factor: Callable[[str], float]) -> Node:
+    """The factor that `scale` gives to each type. The function `factor` finds it from its word."""
     places = [place for place, word in enumerate(words) if word == "scale"]
-    ratios = {
-        atoms.type_span(words[place + 1])[0]: 1 / positive(words[place + 2])
-        if inverse
-        else number(words[place + 2])
-        for place in places
-    }
+    ratios = {atoms.type_span(words[place + 1])[0]: factor(words[place + 2]) for place in places}
     if not ratios:
         return 1.0
-    return total(
-        call("*", ratios.get(kind, 1.0), call("==", "type", float(kind)))
-        for kind in range(1, atoms.types + 1)
-    )
+    types = range(1, atoms.types + 1)
+    return total(call("*", ratios.get(kind, 1.0), call("==", "type", float(kind))) for kind in types)
 
 
 def _direction(words: list[str], dimension: int) -> list[Node]:

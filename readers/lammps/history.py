@@ -9,10 +9,10 @@ from icheck import InputError
 from icheck.toolkit.files import head, suggest
 from icheck.toolkit.models import Node
 
-from ..common import listed
+from ..common import check_limit, listed
 from . import commands as kinds
-from .algebra import value
 from .clock import Clock
+from .formulas import value
 from .lines import Command, number, option, plain_style, positive, whole
 from .log import SIGNS, Log
 from .script import LammpsScript, located
@@ -24,8 +24,8 @@ from .variables import Variables
 MAX_RUNS = 2000  # that differ from the one before
 LOOKED_AT = 1 << 20  # bytes
 _MOTION = {"x", "y", "z", "vx", "vy", "vz"}
-_KEEPING = kinds.HARMLESS | {"run", "variable", "next", "shell"}
-_CHANGING = kinds.MOVING | kinds.RENUMBERING | {"create_atoms", "read_data"}
+_KEEPING = {*kinds.HARMLESS, "run", "variable", "next", "shell"}
+_CHANGING = {*kinds.MOVING, *kinds.RENUMBERING, "create_atoms", "read_data"}
 
 
 class History:
@@ -61,9 +61,8 @@ class History:
     def read(self) -> None:
         log = Log(self.path)
         self.is_log = SIGNS.search(head(self.path, LOOKED_AT)) is not None
-        commands = (
-            log.commands() if self.is_log else LammpsScript(self.path, self.variables, self.paths).commands()
-        )
+        source = log if self.is_log else LammpsScript(self.path, self.variables, self.paths)
+        commands = source.commands()
         self.is_whole, has_units = log.is_whole or not self.is_log, False
         for command in commands:
             with located(command.place):
@@ -74,9 +73,9 @@ class History:
             remedy = "Give the deck, since the log lacks commands." if self.is_log else "Give the main deck."
             raise InputError(f"{self.path}: it does not hold a whole run. {remedy}")
         if used := self.variables.defaults_used:
-            values = listed((f"{name:.30} = {text:.30}" for name, text in used.items()), longest=None)
+            shown = listed((f"{name:.30} = {text:.30}" for name, text in used.items()), longest=None)
             self.notes.append(
-                f"Index variables have the deck's values ({values}). `-var` would overrule them."
+                f"Index variables have the deck's values ({shown}). `-var` would overrule them."
             )
 
     def _now(self, tree: Node) -> float:
@@ -169,11 +168,11 @@ class History:
         if self.in_force is not None and self.in_force == self.variables.meanings(self.in_force):
             self.step = self.stages[-1].last = first + max(taken, 0)
         elif stage := self._stage(command, taken):
-            start, stop = (list(map(whole, option(words, key))) for key in ("start", "stop"))
+            start, stop = (next(map(whole, option(words, key)), None) for key in ("start", "stop"))
             steps: dict[str, Node] = {
                 "first step": first,
-                "start step": float(start[0]) if start else first,
-                "stop step": float(stop[0]) if stop else first + planned,
+                "start step": first if start is None else float(start),
+                "stop step": first + planned if stop is None else float(stop),
             }
             self.variables.read.clear()
             self.stage_builder.fill(stage, self.setup, steps)
@@ -189,11 +188,9 @@ class History:
         self.has_written |= bool(dumps) or has_moments
         if steps <= 0:
             return None
-        if len(self.stages) >= MAX_RUNS:
-            raise InputError(f"there are over {MAX_RUNS:,} different runs, the limit. Write a model.toml.")
-        stage = RunStage(
-            command.place, self.clock, self.step, self.step + steps, self.stage_builder.system(setup)
-        )
+        check_limit(len(self.stages) + 1, MAX_RUNS, "there are", "different runs")
+        system = self.stage_builder.system(setup)
+        stage = RunStage(command.place, self.clock, self.step, self.step + steps, system)
         stage.epoch, stage.events, stage.is_verlet = self.epoch, self.events, self.is_verlet
         stage.dumps, stage.has_moments = dumps, has_moments
         self.stages.append(stage)

@@ -56,19 +56,13 @@ def bare(line: str) -> str:
 
 def reference(line: str) -> tuple[int, int] | None:
     """The span of the first `$x`, `${name}` or `$(formula)` outside quotes."""
-    start = (
-        next((match.start() for match in _DOLLAR.finditer(line) if match[1]), None) if "$" in line else None
-    )
-    if start is None:
+    marks = _DOLLAR.finditer(line) if "$" in line else ()
+    if (start := next((match.start() for match in marks if match[1]), None)) is None:
         return None
-    opening = line[start + 1 : start + 2]
-    end = (
-        line.find("}", start) + 1
-        if opening == "{"
-        else closing(line, start + 1)
-        if opening == "("
-        else start + 2
-    )
+    if line.startswith("${", start):
+        end = line.find("}", start) + 1
+    else:
+        end = closing(line, start + 1) if line.startswith("$(", start) else start + 2
     if not start < end <= len(line):
         raise InputError("a `$` has no name after it, or its bracket is not closed. Mend it.")
     return start, end

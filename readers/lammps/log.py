@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from icheck import InputError
 from icheck.toolkit.files import line_blocks
 
+from ..common import check_limit
 from . import commands as kinds
 from .lines import MAX_LINE, Command, bare, option, reference, split
 from .script import MAX_COMMANDS, located
@@ -15,6 +15,7 @@ SIGNS = re.compile(r"(?m)^(?:LAMMPS \(\d|Loop time of |Reading data file \.\.\.|
 MAX_BYTES = 1 << 32
 _LOOP = re.compile(r"Loop time of \S+ on \d+ procs for (\d{1,18}) steps")
 _CREATED = re.compile(r"Created (\d{1,18}) atoms")
+_IN_A_TABLE = ("Step", "Per MPI rank", "Memory usage", *"0123456789")
 _TIMING = re.compile(r"\s+\w+ CPU = ")
 
 
@@ -52,10 +53,7 @@ class Log:
                 if words[0] == "print" and option(words[2:], "screen") != ["no"]:
                     for _ in words[1].split("\n"):  # what it printed may look like a command
                         next(lines, None)
-                if len(found) >= MAX_COMMANDS:
-                    raise InputError(
-                        f"the log has over {MAX_COMMANDS:,} commands, the limit. Write a model.toml."
-                    )
+                check_limit(len(found) + 1, MAX_COMMANDS, "the log has", "commands")
             if words[0] == "next" or words[0] not in kinds.STEERING:
                 found.append(Command(words, place, shown=shown))
                 self.has_table = False
@@ -64,9 +62,7 @@ class Log:
 
     def _is_output(self, line: str, last: Command | None) -> bool:
         if run := self.running:
-            self.has_table |= line.lstrip().startswith(
-                ("Step", "Per MPI rank", "Memory usage", *"0123456789")
-            )
+            self.has_table |= line.lstrip().startswith(_IN_A_TABLE)
             if loop := _LOOP.match(line):
                 run.steps = (run.steps or 0) + int(loop[1])
                 goes_on = "every" in run.words and "upto" not in run.words and run.words[1].isdigit()
@@ -81,10 +77,8 @@ class Log:
         """Whole lines only. Blocks within a thermo table are not split."""
         number = size = 0
         for block in line_blocks(self.path):
-            if (size := size + len(block)) > MAX_BYTES:
-                raise InputError(
-                    f"{self.path}: the log has over {MAX_BYTES:,} bytes, the limit. Give the deck."
-                )
+            size += len(block)
+            check_limit(size, MAX_BYTES, f"{self.path}: the log has", "bytes", "Give the deck.")
             if self.running and not any(mark in block for mark in ("Loop time", "ERROR", "Total wall")):
                 number += block.count("\n")
                 continue

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from icheck import InputError
 from icheck.toolkit.models import MAX_EXPRESSION, Node, is_larger, names
 
-from .algebra import call, replaced, total, written
+from .formulas import call, replaced, total, written
 from .history import History
 from .lines import USE_THE_LOG
 from .species import AtomKinds, interaction
@@ -18,6 +18,7 @@ from .stages import FixedSystem, RunStage
 from .units import ENERGY_CONSTANT, ENERGY_FACTORS
 
 Part = TypeVar("Part", bound=Hashable)
+_Time = float | None
 
 
 def model_tables(history: History) -> dict[str, Any]:
@@ -30,25 +31,22 @@ def model_tables(history: History) -> dict[str, Any]:
     species = AtomKinds(system.atoms, list(traits.values()), all("id" in dump.columns for dump in dumps))
     trees = {name: species.tree(values) for name, values in traits.items()}
     if None in trees.values():
-        outside.append(
-            {"name": "a force on atoms that neither type nor id tells apart", "where": "everywhere"}
-        )
+        force = "a force on atoms that neither type nor id tells apart"
+        outside.append({"name": force, "where": "everywhere"})
     forces = _forces(stages, {name: tree or 0.0 for name, tree in trees.items()})
     pair, energy = interaction(system, species, stage_builder.constants)
     is_named = any(name.startswith("type") for tree in (*forces, energy) for name in names(tree))
+    constants: dict[str, Any] = stage_builder.constants.table([*forces, energy])
+    if system.units in ENERGY_FACTORS and any(stage.has_moments for stage in stages):
+        constants[ENERGY_CONSTANT] = ENERGY_FACTORS[system.units]
     tables = {
-        "constants": stage_builder.constants.table([*forces, energy]),
+        "constants": constants,
         "force": {u: written(force) for u, force in zip("xyz", forces, strict=True) if force != 0.0},
         "interaction": pair,
         "particles": species.table(is_named, bool(dumps) and all("type" in dump.columns for dump in dumps)),
         "time": _time(stages),
         "outside": outside + _outside(stages),
     }
-    if system.units in ENERGY_FACTORS and any(stage.has_moments for stage in stages):
-        tables["constants"] = {
-            **stage_builder.constants.table([*forces, energy]),
-            ENERGY_CONSTANT: ENERGY_FACTORS[system.units],
-        }
     return {name: table for name, table in tables.items() if table}
 
 
@@ -64,7 +62,7 @@ def _judged(history: History) -> tuple[list[RunStage], list[dict[str, Any]]]:
         outside.append({"name": name, "where": "unknown"})
     if not history.is_whole:
         history.notes.append("The log is cut off, so what the run did after its last command is not known.")
-        start = _known(stages[-1].clock.at(stages[-1].last), last) if stages[-1].epoch == last.epoch else None
+        start = _known(stages[-1], stages[-1].last, last) if stages[-1].epoch == last.epoch else None
         outside.append({"name": "whatever followed the log's end", "where": "unknown", "start": start})
     return stages[first : places[-1] + 1], outside
 
@@ -84,17 +82,17 @@ def _set_aside(stage: RunStage, system: FixedSystem) -> RunStage:
     return replace(stage, forces=[], outside=[*stage.outside, (f"a run with {what}", "everywhere")])
 
 
-def _known(time: float, stage: RunStage) -> float:
-    if not math.isfinite(time):
+def _known(stage: RunStage, step: float, blamed: RunStage | None = None) -> float:
+    """The time at one of its steps. If that is not known, the message names the stage `blamed`, or else this one."""
+    if not math.isfinite(time := stage.clock.at(step)):
+        place = (blamed or stage).place
         raise InputError(
-            f"{stage.place}: its times depend on the steps that a run or `minimize` took. {USE_THE_LOG}"
+            f"{place}: its times depend on the steps that a run or `minimize` took. {USE_THE_LOG}"
         )
     return time
 
 
-def _spans(
-    stages: list[RunStage], parts: list[list[Part]]
-) -> Iterator[tuple[Part, float | None, float | None]]:
+def _spans(stages: list[RunStage], parts: list[list[Part]]) -> Iterator[tuple[Part, _Time, _Time]]:
     """Each part, with the start and end of each row of stages that has it. None is the output's own."""
     places: dict[tuple[Part, int], list[int]] = {}
     for place, own in enumerate(parts):
@@ -104,8 +102,8 @@ def _spans(
     for (part, _), found in places.items():
         for _, pairs in groupby(enumerate(found), key=lambda pair: pair[1] - pair[0]):
             row = [stages[place] for _, place in pairs]
-            start = None if row[0] is stages[0] else _known(row[0].clock.at(row[0].first), row[0])
-            end = None if row[-1] is stages[-1] else _known(row[-1].clock.at(row[-1].last), row[-1])
+            start = None if row[0] is stages[0] else _known(row[0], row[0].first)
+            end = None if row[-1] is stages[-1] else _known(row[-1], row[-1].last)
             yield part, start, end
 
 
@@ -127,22 +125,15 @@ def _forces(stages: list[RunStage], traits: dict[str, Node]) -> list[Node]:
 
 
 def _outside(stages: list[RunStage]) -> list[dict[str, Any]]:
-    spans = _spans(stages, [list(dict.fromkeys(stage.outside)) for stage in stages])
-    found = [
-        {"name": name, "where": where, "start": start, "end": end} for (name, where), start, end in spans
-    ]
+    spans = list(_spans(stages, [list(dict.fromkeys(stage.outside)) for stage in stages]))
     for before, stage in zip([None, *stages], stages, strict=False):
         if stage.events:  # they act between the last dump of one run and the first step of the next
-            start = None if before is None else _known(before.clock.at(before.last), stage)
-            end = _known(stage.clock.at(stage.first + 1), stage)
-            found.append(
-                {
-                    "name": f"`{stage.events[0]}` between two runs",
-                    "where": "everywhere",
-                    "start": start,
-                    "end": end,
-                }
-            )
+            start = None if before is None else _known(before, before.last, stage)
+            event = f"`{stage.events[0]}` between two runs", "everywhere"
+            spans.append((event, start, _known(stage, stage.first + 1)))
+    found = (
+        {"name": name, "where": where, "start": start, "end": end} for (name, where), start, end in spans
+    )
     return [{key: stated for key, stated in each.items() if stated is not None} for each in found]
 
 
@@ -153,5 +144,5 @@ def _time(stages: list[RunStage]) -> dict[str, Any]:
         table["step"] = stages[0].clock.dt
         if all(not stage.clock.lead or math.isnan(stage.clock.lead) for stage in stages):
             return table
-    table["steps"] = [[each.first, _known(each.clock.at(each.first), each), each.clock.dt] for each in clocks]
+    table["steps"] = [[each.first, _known(each, each.first), each.clock.dt] for each in clocks]
     return table

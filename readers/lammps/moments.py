@@ -6,10 +6,9 @@ from icheck import InputError
 from icheck.toolkit.files import TextTable, head
 
 from .. import MomentReader, Moments, Rank
-from ..generic.columns import plain
+from ..generic.columns import holds_moments, plain
 from ..generic.moment_rows import read_moments
 from ..generic.tables import table_names
-from ..generic.tabular import holds_moments
 from .units import ENERGY_FACTORS, energy_note, style_of
 
 _AVERAGED = "# Time-averaged data for fix"

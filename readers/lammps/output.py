@@ -17,10 +17,8 @@ from icheck.toolkit.models import READING_FACTORS
 from .. import Frame, ParticleReader, Rank
 from ..common import Block, Floats
 from ..generic.columns import times_at
-from ..generic.particle_rows import stacked, type_labels
-from .atoms import Atoms
-from .box import Box, parse_box
-from .dump_text import DumpFrame, dump_frames
+from ..generic.particle_rows import type_labels
+from .dump_text import Atoms, DumpFrame, dump_frames
 from .units import COULOMB_CONSTANTS, constant_note
 
 if TYPE_CHECKING:
@@ -29,13 +27,6 @@ if TYPE_CHECKING:
 
 def _names(path: Path) -> list[str]:
     return head(path, 4096).partition("ITEM: ATOMS")[2].partition("\n")[0].split()
-
-
-def _box(frame: DumpFrame) -> Box:
-    box = parse_box(frame.box)
-    if box is None:
-        raise InputError(f"{frame.place(-5)}: the box bounds are not numbers. Mend or delete that frame.")
-    return box
 
 
 def _depends_on_place(model: "Model") -> bool:
@@ -70,12 +61,9 @@ class LammpsDump(ParticleReader):
         size = sum(path.stat().st_size for path in self.paths)
         for path in self.paths:
             for index, frame in enumerate(dump_frames(path, self.note)):
-                if frame.units:
-                    style = frame.units
-                    self.units, self.coulomb_constant = (
-                        f"LAMMPS's units {style}",
-                        COULOMB_CONSTANTS.get(style),
-                    )
+                if style := frame.units:
+                    self.units = f"LAMMPS's units {style}"
+                    self.coulomb_constant = COULOMB_CONSTANTS.get(style)
                     if remark := constant_note(style, self.model):
                         self.note(remark)
                 if atoms is None or frame.names != atoms.heading:
@@ -115,15 +103,13 @@ class LammpsDump(ParticleReader):
             self.note("The dump's own times were used; they do not fit [time] step.")
 
     def _frame(self, atoms: Atoms, frame: DumpFrame, previous: DumpFrame | None) -> Frame:
-        block, box, columns = atoms.parse(frame), _box(frame), atoms.columns
+        block, box, columns = atoms.parse(frame), frame.box, atoms.columns
         ids, types = columns.value("id", block), columns.value(atoms.kind, block)
-        velocities = stacked(columns, atoms.speeds, block)
+        velocities = columns.stacked(atoms.speeds, block)
         with np.errstate(all="ignore"):  # NaN and infinity are passed on
             positions = atoms.positions(block, box)
             rounding = atoms.rounding(block, box, positions)
-            outside = None
-            if box.periodic and frame.count:
-                outside = self._periodic_effect(atoms, frame, previous, block, positions, velocities)
+            outside = self._periodic_effect(atoms, frame, previous, block, positions, velocities)
         return Frame(
             time=self._time(frame),
             positions=positions,
@@ -140,28 +126,21 @@ class LammpsDump(ParticleReader):
         )
 
     def _periodic_effect(
-        self,
-        atoms: Atoms,
-        frame: DumpFrame,
-        previous: DumpFrame | None,
-        block: Block,
-        positions: Floats,
-        velocities: Floats,
+        self, atoms: Atoms, frame: DumpFrame, previous: DumpFrame | None, block: Block, x: Floats, v: Floats
     ) -> str | None:
-        """What the periodic walls do that the model of an isolated cloud lacks, if anything."""
-        box = _box(frame)
+        """What the periodic walls do that the model of an isolated cloud lacks. `x` and `v` are (N, D)."""
+        box = frame.box
         walls = [axis for axis in box.periodic if axis in atoms.indices]
-        if not walls:
+        if not (walls and frame.count):
             return None
         inverse = box.inverse[atoms.indices][:, walls].T
-        origin = box.origin[atoms.indices]
-        fractions = inverse @ (positions - origin).T  # (walls, N)
+        fractions = inverse @ (x - box.origin[atoms.indices]).T  # (walls, N)
         low, high = fractions.min(axis=1), fractions.max(axis=1)
         crossed = bool((low < 0).any() or (high > 1).any())
         if crossed and not atoms.unwrapped:
             return "particles crossed the periodic box"
         if previous is not None and not atoms.unwrapped:
-            speeds = READING_FACTORS.speed_margin * np.abs(inverse @ velocities.T).max(axis=1)
+            speeds = READING_FACTORS.speed_margin * np.abs(inverse @ v.T).max(axis=1)
             reach = speeds * (self._time(frame) - self._time(previous))
             if (reach > np.minimum(low, 1 - high)).any():
                 if "id" not in atoms.columns or (reach > 1).any():
@@ -169,22 +148,20 @@ class LammpsDump(ParticleReader):
                 before = atoms.parse(previous)
                 ids = [atoms.columns.value("id", part) for part in (block, before)]
                 _, now, then = np.intersect1d(ids[0], ids[1], return_indices=True)
-                moves = positions[now] - atoms.positions(before, _box(previous))[then]
+                moves = x[now] - atoms.positions(before, previous.box)[then]
                 if (np.abs(inverse @ moves.T) > 0.5).any():
                     return "particles crossed the periodic box"
         if crossed and _depends_on_place(self.model):
             return "particles crossed the periodic box, where the force on them repeats"
         gaps = (1 - (high - low)) / np.linalg.norm(inverse, axis=1)  # from the cloud to its images
-        if self.model.interaction.kind != "none":
-            if (gaps > (self.model.interaction.cutoff or math.inf)).all():
-                return None
+        if self.model.interaction.kind == "none":
+            harmless = "The box is periodic; without a pair force that matters only if particles cross it."
+            unwrapped = "Particles crossed the periodic box; their unwrapped positions were used."
+            self.note(unwrapped if crossed else harmless)
+        elif not (gaps > (self.model.interaction.cutoff or math.inf)).all():
             if (high - low > 0.5).any():
                 return "the cloud spans over half the periodic box, so particles feel each other's images"
             self.note(
                 "The box is periodic, but the cloud is small in it: forces from its images were left out."
             )
-        elif crossed:
-            self.note("Particles crossed the periodic box; their unwrapped positions were used.")
-        else:
-            self.note("The box is periodic; without a pair force that matters only if particles cross it.")
         return None

@@ -1,15 +1,18 @@
 """LAMMPS's pair styles, with their coefficients and mixing rules."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from icheck import InputError
 
+from ..common import check_limit
 from .lines import number, option, plain_style, positive, whole
 
 MAX_TYPES = 64  # that have atoms and a pair force
+_FLAGS = ("nocoeff", "full")  # among the settings of a hybrid's part, where any other word begins the next
 Types = tuple[int, int]
 
 
@@ -72,33 +75,25 @@ class _Style:
         numbers = self.stated[pair] if pair in self.stated else self._mixed(pair, form)
         kappa = number(self.settings[0]) if form.is_screened else 0.0
         strength, sigma = [*numbers[: form.coefficients], 1.0, 1.0][:2]
-        terms = [
-            Term(law, cutoff, kappa=kappa)
-            if law == "coulomb"
-            else Term(law, cutoff, strength, sigma, kappa * (law == "yukawa"))
-            for law, cutoff in zip(form.laws, numbers[form.coefficients :], strict=True)
-        ]
+        coulomb = Term("coulomb", numbers[-1], kappa=kappa)  # its cutoff comes last
+        own = Term(
+            form.laws[0], numbers[form.coefficients], strength, sigma, kappa * (form.laws[0] == "yukawa")
+        )
+        terms = [coulomb if law == "coulomb" else own for law in form.laws]
         return [term for term in terms if term.strength and term.sigma and term.cutoff > 0]
 
     def _mixed(self, pair: Types, form: _Form) -> list[float]:
-        first, second = (self.stated.get((kind, kind)) for kind in pair)
-        if first is None or second is None:
-            raise _unset(pair)
-        try:
-            mixed = [
-                self._distance(a, b)
-                for a, b in zip(first[form.coefficients > 0 :], second[form.coefficients > 0 :], strict=True)
-            ]
+        first, second = _of_each_type(self.stated, pair)
+        skipped = form.coefficients > 0  # the first coefficient is an energy, and all else are distances
+        with suppress(ValueError, ArithmeticError):
+            mixed = list(map(self._distance, first[skipped:], second[skipped:]))
             if not form.coefficients:
                 return mixed
             energy = math.sqrt(first[0] * second[0])
             if self.mixing == "sixthpower" and form.coefficients == 2 and energy:
                 energy *= (first[1] * second[1]) ** 3 / mixed[0] ** 6
-        except (ValueError, ArithmeticError):
-            raise InputError(
-                f"the coefficients of types {pair[0]} and {pair[1]} do not mix. State them."
-            ) from None
-        return [energy, *mixed]
+            return [energy, *mixed]
+        raise InputError(f"the coefficients of types {pair[0]} and {pair[1]} do not mix. State them.")
 
     def _distance(self, a: float, b: float) -> float:
         if a == b or self.mixing == "arithmetic":
@@ -106,8 +101,11 @@ class _Style:
         return math.sqrt(a * b) if self.mixing == "geometric" else float(((a**6 + b**6) / 2) ** (1 / 6))
 
 
-def _unset(pair: Types) -> InputError:
-    return InputError(f"no pair_coeff was given for types {pair[0]} and {pair[1]}. Add it.")
+def _of_each_type(stated: dict[Types, list[Any]], pair: Types) -> list[list[Any]]:
+    """What was stated for each of the two types with itself, from which LAMMPS mixes the pair's."""
+    if any((kind, kind) not in stated for kind in pair):
+        raise InputError(f"no pair_coeff was given for types {pair[0]} and {pair[1]}. Add it.")
+    return [stated[kind, kind] for kind in pair]
 
 
 class PairStyles:
@@ -129,25 +127,15 @@ class PairStyles:
         name, before = plain_style(words[0]), self.name
         self.name, self.assigned = name, {}
         if self.is_hybrid:
-            starts = [
-                place
-                for place, word in enumerate(words)
-                if place and word[:1].isalpha() and word not in ("nocoeff", "full")
-            ]
-            ends = [*starts[1:], len(words)]
+            starts = [at for at, word in enumerate(words) if at and word[:1].isalpha() and word not in _FLAGS]
+            parts = [words[start:end] for start, end in zip(starts, [*starts[1:], len(words)], strict=True)]
             mixing = self.styles[0].mixing if name == before and self.styles else "geometric"
-            self.styles = [
-                _Style(plain_style(words[start]), words[start + 1 : end], mixing)
-                for start, end in zip(starts, ends, strict=True)
-            ]
-        elif (
-            name == before and name in _FORMS and self.styles
-        ):  # it keeps the coefficients, but not their cutoffs
+            self.styles = [_Style(plain_style(part[0]), part[1:], mixing) for part in parts]
+        elif name == before and name in _FORMS and self.styles:
             style, count = self.styles[0], _FORMS[name].coefficients
             style.settings = words[1:]
-            style.stated = {
-                pair: style.numbers([*map(repr, old[:count])]) for pair, old in style.stated.items()
-            }
+            for pair, old in style.stated.items():  # it keeps the coefficients, but not their cutoffs
+                style.stated[pair] = style.numbers([*map(repr, old[:count])])
         else:
             self.styles = [_Style(name, words[1:])]
         for style in self.styles if not self.unknown() else ():
@@ -176,11 +164,9 @@ class PairStyles:
             return
         if first[0] == first[1] > second[0] == second[1]:
             first, second = second, first
-        if max(first[1] - first[0], second[1] - second[0]) >= MAX_TYPES:
-            raise InputError(f"a pair force has over {MAX_TYPES} atom types, the limit. Write a model.toml.")
-        pairs = [
-            (i, j) for i in range(first[0], first[1] + 1) for j in range(max(i, second[0]), second[1] + 1)
-        ]
+        (low, high), (left, right) = first, second
+        check_limit(max(high - low, right - left) + 1, MAX_TYPES, "a pair force has", "atom types")
+        pairs = [(i, j) for i in range(low, high + 1) for j in range(max(i, left), right + 1)]
         if self.is_hybrid and words[0] == "none":
             self.assigned |= {pair: [] for pair in pairs}
             return
@@ -196,8 +182,7 @@ class PairStyles:
         """Those between each two of the types that have any."""
         if self.unknown() or not any(_FORMS[style.name].laws for style in self.styles):
             return {}
-        if len(types) > MAX_TYPES:
-            raise InputError(f"a pair force has over {MAX_TYPES} atom types, the limit. Write a model.toml.")
+        check_limit(len(types), MAX_TYPES, "a pair force has", "atom types")
         found = {
             pair: tuple(term for index in self._acting(pair) for term in self.styles[index].terms(pair))
             for pair in combinations_with_replacement(types, 2)
@@ -207,7 +192,5 @@ class PairStyles:
     def _acting(self, pair: Types) -> list[int]:
         if pair in self.assigned or not self.is_hybrid:
             return self.assigned.get(pair, [0])
-        first, second = (self.assigned.get((kind, kind)) for kind in pair)
-        if first is None or second is None:
-            raise _unset(pair)
+        first, second = _of_each_type(self.assigned, pair)
         return [index for index in first if index in second]

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 
 from icheck import InputError
 from icheck.toolkit.models import Node
 
-from ..common import Floats
-from .algebra import TESTS, call, total, truth, value
+from ..common import Floats, check_limit
+from .formulas import TESTS, call, product, total, truth, value
 from .lines import UNSETTLED, number, positive, span, whole
 from .variables import quantity
 
@@ -45,11 +44,11 @@ class DeckAtoms:
             if name in names or (name == "rmass" and "density" in names):
                 self.columns.setdefault(name, np.full(len(self), math.nan))
 
-    def type_span(self, word: str) -> tuple[int, int]:
+    def type_span(self, word: str, offset: int = 0) -> tuple[int, int]:
         first, last = (self.labels[word],) * 2 if word in self.labels else span(word, self.types)
         if not 1 <= first <= last:
             raise InputError(f"there is no atom type {word!r:.30}. Mend it.")
-        return first, last
+        return first + offset, last + offset
 
     def last_id(self) -> float:
         return float(self.columns["id"].max(initial=0))
@@ -62,8 +61,7 @@ class DeckAtoms:
             self.columns[name] = np.concatenate([old, given.get(name, np.full(count, default))])
 
     def create(self, kind: int, count: int | None, place: list[float] | None = None) -> None:
-        if (count or 0) + len(self) > MAX_ATOMS:
-            raise InputError(f"there are over {MAX_ATOMS:,} atoms, the limit. Write a model.toml.")
+        check_limit((count or 0) + len(self), MAX_ATOMS, "there are", "atoms")
         ids: Floats = np.full(1, math.nan) if count is None else self.last_id() + np.arange(1.0, count + 1)
         where = {u: np.full(len(ids), at) for u, at in zip(_PLACES, place or (), strict=False)}
         self.add({"id": ids, "type": np.full(len(ids), float(kind))} | where)
@@ -83,10 +81,9 @@ class DeckAtoms:
 
     def state(self) -> dict[str, Floats]:
         by_type = np.array([self.masses.get(kind, math.nan) for kind in range(self.types + 1)])
-        masses = (
-            self.columns["rmass"] if "rmass" in self.columns else by_type[self.columns["type"].astype(int)]
-        )
-        return self.columns | {"m": masses}
+        if "rmass" in self.columns:
+            return self.columns | {"m": self.columns["rmass"]}
+        return self.columns | {"m": by_type[self.columns["type"].astype(int)]}
 
     def values(self, tree: Node) -> Floats:
         self.spend()
@@ -94,10 +91,7 @@ class DeckAtoms:
 
     def spend(self, more: int = 0) -> None:
         self.work += len(self) + more
-        if self.work > MAX_WORK:
-            raise InputError(
-                f"the deck's commands go through over {MAX_WORK:,} atoms in all, the limit. Use a data file."
-            )
+        check_limit(self.work, MAX_WORK, "the deck's commands go through", "atoms in all", "Use a data file.")
 
     def member(self, name: str) -> str:
         if f"@{name}" not in self.columns:
@@ -133,8 +127,7 @@ class DeckAtoms:
             case "intersect" | "subtract":
                 others = [self.member(word) for word in words[1:]]
                 tests = others if style == "intersect" else [call("-", 1.0, other) for other in others]
-                first: Node = self.member(words[0])
-                return reduce(lambda left, right: call("*", left, right), tests, first)
+                return product(self.member(words[0]), *tests)
         return 0.0 if style in ("empty", "static") else math.nan
 
     def _listed(self, name: str, words: list[str]) -> Floats:
@@ -185,8 +178,8 @@ class DeckAtoms:
         self.columns[name] = np.where((chosen == 1) | (old == new), new, np.where(chosen == 0, old, math.nan))
 
     def set_mass(self, words: list[str], offset: int = 0) -> None:
-        first, last = self.type_span(words[0])
-        self.masses |= dict.fromkeys(range(first + offset, last + offset + 1), positive(words[1]))
+        first, last = self.type_span(words[0], offset)
+        self.masses |= dict.fromkeys(range(first, last + 1), positive(words[1]))
 
 
 def _between(name: str, first: float, last: float) -> Node:

@@ -1,26 +1,18 @@
 """LAMMPS's box, lattice and regions. A region is a tree in x, y and z that is 1 inside it."""
 
 import math
-from functools import reduce
 
 from icheck import InputError
 from icheck.toolkit.models import Node, is_larger
 
-from .algebra import call, product, replaced, total
+from .formulas import call, joined_by, product, replaced, total
 from .lines import UNSETTLED, number, option, positive, whole
 from .variables import MAX_TERMS, quantity
 
 # The atoms in a lattice's cell, and the cell's edges.
-_CELLS = {
-    **{
-        style: (atoms, (1.0, 1.0, 1.0))
-        for style, atoms in {"sc": 1, "bcc": 2, "fcc": 4, "diamond": 8}.items()
-    },
-    "sq": (1, (1.0, 1.0, 1.0)),
-    "sq2": (2, (1.0, 1.0, 1.0)),
-    "hex": (2, (1.0, math.sqrt(3), 1.0)),
-    "hcp": (4, (1.0, math.sqrt(3), math.sqrt(8 / 3))),
-}
+_CUBIC = {"sc": 1, "bcc": 2, "fcc": 4, "diamond": 8, "sq": 1, "sq2": 2}
+_CELLS = {style: (atoms, (1.0, 1.0, 1.0)) for style, atoms in _CUBIC.items()}
+_CELLS |= {"hex": (2, (1.0, math.sqrt(3), 1.0)), "hcp": (4, (1.0, math.sqrt(3), math.sqrt(8 / 3)))}
 _ARGUMENTS = {"block": 6, "sphere": 4, "ellipsoid": 6, "cylinder": 6, "plane": 6, "prism": 9}
 
 
@@ -43,9 +35,8 @@ class Space:
     def keyword(self, name: str) -> float:
         """A thermo keyword of the box or the lattice."""
         for axis, u in enumerate("xyz"):
-            low, high = (
-                self.box[2 * axis : 2 * axis + 2] if self.boundary[axis] in ("p", "f") else [math.nan] * 2
-            )
+            is_fixed = self.boundary[axis] in ("p", "f")
+            low, high = self.box[2 * axis : 2 * axis + 2] if is_fixed else [math.nan] * 2
             known = {f"{u}lo": low, f"{u}hi": high, f"l{u}": high - low, f"{u}lat": self.spacing[axis]}
             if name in known:
                 return known[name]
@@ -106,10 +97,8 @@ class Space:
 
         def between(place: int, axis: int) -> Node:
             ends = {">=": end(place, axis), "<=": end(place + 1, axis)}
-            tests = (
-                call(test, "xyz"[axis], at) for test, at in ends.items() if at not in (math.inf, -math.inf)
-            )
-            return product(1.0, *tests)
+            finite = {test: at for test, at in ends.items() if at not in (math.inf, -math.inf)}
+            return product(1.0, *(call(test, "xyz"[axis], at) for test, at in finite.items()))
 
         def within(parts: list[Node], radius: Node) -> Node:
             return call("<=", total(call("**", part, 2.0) for part in parts), call("**", radius, 2.0))
@@ -127,15 +116,11 @@ class Space:
             case "cylinder":
                 along = ["x", "y", "z"].index(words[0])
                 first, second = (axis for axis in range(3) if axis != along)
-                return call(
-                    "*", within([offset(1, first), offset(2, second)], length(3, first)), between(4, along)
-                )
+                disc = within([offset(1, first), offset(2, second)], length(3, first))
+                return call("*", disc, between(4, along))
             case "plane":
                 height = total(call("*", length(3 + axis, axis), offset(axis, axis)) for axis in range(3))
                 return call(">=", height, 0.0)
             case "union" | "intersect":
-                join = "max" if style == "union" else "*"
-                return reduce(
-                    lambda a, b: call(join, a, b), map(self.region, words[2:]), self.region(words[1])
-                )
+                return joined_by("max" if style == "union" else "*", map(self.region, [words[1], *words[2:]]))
         return None

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from icheck import InputError
 
+from ..common import check_limit
 from ..formats.includes import MAX_BYTES, MAX_FILES, DeckFiles
-from .algebra import value
-from .formulas import MAX_NESTING, parse_formula
+from .formulas import MAX_NESTING, parse_formula, value
 from .lines import NUMBER, UNSETTLED, USE_THE_LOG, Command, bare, logical_lines, split
 from .variables import Variables
 
@@ -89,10 +89,9 @@ class LammpsScript:
         elif name == "quit":
             self.stack.clear()
         elif name == "include":
-            if len(self.stack) >= MAX_FILES:
-                raise InputError(
-                    f"includes nest over {MAX_FILES} deep, the limit. Does a file include itself?"
-                )
+            check_limit(
+                len(self.stack) + 1, MAX_FILES, "includes nest", "deep", "Does a file include itself?"
+            )
             self.stack.append((self._named(self.variables.substituted(words[0])), 0))
         elif name == "jump" and self.skips_jump:
             self.skips_jump = False
@@ -125,11 +124,11 @@ class LammpsScript:
         condition, codes = self.variables.substituted(condition), dict[str, str]()
         if UNSETTLED in condition:
             return math.nan
-        coded = _OPERAND.sub(
-            lambda match: codes.setdefault(match[1], f"{len(codes) + 1}e200") if match[1] else match[0],
-            condition,
-        )
-        return float(value(parse_formula(coded), {}))
+
+        def coded(match: re.Match[str]) -> str:
+            return codes.setdefault(match[1], f"{len(codes) + 1}e200") if match[1] else match[0]
+
+        return float(value(parse_formula(_OPERAND.sub(coded, condition)), {}))
 
     def _named(self, name: str) -> _File:
         if (path := self.sources.within_folder(name)) is None:

@@ -11,7 +11,8 @@ from icheck import InputError
 from icheck.toolkit.files import suggest
 from icheck.toolkit.models import Node
 
-from .data import MAX_TYPES, DataFile, read_data, style_columns
+from ..common import OWN_MODEL
+from .data import MAX_TYPES, DataFile, style_columns, wrong_file
 from .fixes import Fix
 from .lines import UNSETTLED, Command, number, option, plain_style, positive, whole
 from .pairs import PairStyles
@@ -65,11 +66,9 @@ class DeckState:
         name, *words = command.words
         match name:
             case "units":
-                if words[0] not in COULOMB_CONSTANTS:
-                    raise InputError(
-                        f"units {words[0]:.30} is unknown. {suggest(words[0][:30], COULOMB_CONSTANTS)}"
-                    )
-                self.units = words[0]
+                if (units := words[0][:30]) not in COULOMB_CONSTANTS:
+                    raise InputError(f"units {units} is unknown. {suggest(units, COULOMB_CONSTANTS)}")
+                self.units = units
             case "dimension":
                 self.space.dimension = 2 + ["2", "3"].index(words[0])
             case "boundary":
@@ -90,9 +89,7 @@ class DeckState:
             case "read_data":
                 self._read(words)
             case "labelmap" if words[0] == "atom":
-                self.atoms.labels |= {
-                    label: whole(kind) for kind, label in zip(words[1::2], words[2::2], strict=True)
-                }
+                self.atoms.labels |= dict(zip(words[2::2], map(whole, words[1::2]), strict=True))
             case "mass":
                 self.atoms.set_mass(words)
             case "set":
@@ -134,15 +131,13 @@ class DeckState:
         self.atoms.member(fix.group)
         self.fixes[fix.name] = fix
         if len(self.fixes) > MAX_FIXES:
-            raise InputError(f"over {MAX_FIXES} fixes act at once, the limit. Write a model.toml.")
+            raise InputError(f"over {MAX_FIXES} fixes act at once, the limit. {OWN_MODEL}")
         if fix.style == "property/atom":
             self.atoms.keep(fix.words)
 
     def _couple(self, words: list[str], offset: int = 0) -> None:
         if not self.pairs.unknown():
-            first, second = (
-                (low + offset, high + offset) for low, high in map(self.atoms.type_span, words[:2])
-            )
+            first, second = (self.atoms.type_span(word, offset) for word in words[:2])
             self.pairs.set_coefficients(first, second, words[2:])
 
     def _create(self, words: list[str], created: int | None) -> None:
@@ -169,7 +164,7 @@ class DeckState:
         if not isfile(path := self.folder / words[0]):
             raise InputError(f"there is no data file {words[0]!r:.80}. Put it where the deck names it.")
         self.paths += [path] * (path not in self.paths)
-        data, atoms, keys = read_data(path), self.atoms, words[1:]
+        data, atoms, keys = DataFile(path), self.atoms, words[1:]
         offset = whole((option(keys, "offset") or ["0"])[0], MAX_TYPES)
         if not atoms.types:
             extra = whole((option(keys, "extra/atom/types") or ["0"])[0], MAX_TYPES)
@@ -182,16 +177,12 @@ class DeckState:
         try:
             self._coefficients(data, offset, "nocoeff" not in keys)
         except (ValueError, IndexError):
-            raise InputError(
-                f"the masses or pair coefficients in {path.name} do not fit its types and the pair style. "
-                "Give the file that the run read."
-            ) from None
+            fault = f"the masses or pair coefficients in {path.name} do not fit its types and the pair style"
+            raise wrong_file(fault) from None
         given = data.atoms(self.style, atoms.labels)
         given["type"] = given["type"] + offset
         if not np.isin(given["type"], np.arange(1, atoms.types + 1)).all() or (given["id"] % 1).any():
-            raise InputError(
-                f"{path.name} has an id or a type that cannot be. Give the file that the run read."
-            )
+            raise wrong_file(f"{path.name} has an id or a type that cannot be")
         if "density" in given:
             given["rmass"] = sphere_masses(given["diameter"], given["density"])
         if (added := option(keys, "add")) and added != ["merge"]:

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from icheck import InputError
 from icheck.toolkit.models import Node
 
-from ..common import Floats
-from .algebra import call, product, total, written
+from ..common import Floats, Ints, check_limit
+from .formulas import call, product, total, written
 from .pairs import Term, Types
 from .population import shared
 from .stages import FixedSystem
@@ -33,11 +32,9 @@ class AtomKinds:
         own = [atoms[name] for name in _STATED.values() if name in atoms and not np.isnan(atoms[name]).any()]
         self.labels = types.astype(int)
         for columns in ([*traits, *own], traits) if self.has_ids else ():
-            keys = np.unique(types, return_inverse=True)[1]
+            keys = _ranks(types)
             for column in columns:
-                keys = np.unique(
-                    keys * len(keys) + np.unique(column, return_inverse=True)[1], return_inverse=True
-                )[1]
+                keys = _ranks(keys * len(keys) + _ranks(column))
             if keys.max() < MAX_SPECIES:
                 self._label(keys)
                 break
@@ -65,10 +62,10 @@ class AtomKinds:
         """`is_named`: whether an expression reads the species. `has_types`: whether the dumps give the type."""
 
         def stated(rows: Any) -> dict[str, Any]:
-            found = {
-                key: shared(self.atoms[name][rows]) for key, name in _STATED.items() if name in self.atoms
-            }
-            return {key: amount for key, amount in found.items() if math.isfinite(amount)}
+            found = (
+                (key, shared(self.atoms[name][rows])) for key, name in _STATED.items() if name in self.atoms
+            )
+            return {key: amount for key, amount in found if math.isfinite(amount)}
 
         species = {str(label): stated(rows) for label, rows in self.members.items()}
         if not is_named and all(each == stated(slice(None)) for each in species.values()):
@@ -76,6 +73,11 @@ class AtomKinds:
         for label, rows in self.members.items() if self.has_ids and (self.is_split or not has_types) else ():
             species[str(label)]["ids"] = _ranges(self.atoms["id"][rows])
         return {"species": species}
+
+
+def _ranks(values: Any) -> Ints:
+    """Equal values get the same number, from 0 upwards."""
+    return np.unique(values, return_inverse=True)[1]
 
 
 def _ranges(ids: Floats) -> list[int | list[int]]:
@@ -99,11 +101,8 @@ def interaction(system: FixedSystem, species: AtomKinds, constants: Constants) -
     if acting == {Term("coulomb", cutoff): every}:
         return {"kind": "coulomb", "constant": system.coulomb, "cutoff": cutoff}, 0.0
 
-    def both(first: int, second: int) -> Node:
-        tests = [
-            species.tree((types == kind) * 1.0, name) for kind, name in ((first, "type1"), (second, "type2"))
-        ]
-        return product(*(test or 0.0 for test in tests))
+    def is_of(kind: int, variable: str) -> Node:
+        return species.tree((types == kind) * 1.0, variable) or 0.0
 
     def named(term: Term, key: str, name: str) -> Node:
         """After the first pair of types that has this value, if the values differ."""
@@ -120,16 +119,15 @@ def interaction(system: FixedSystem, species: AtomKinds, constants: Constants) -
             shape = call("-", call("**", ratio, 12.0), call("**", ratio, 6.0))
             energy = product(4.0, named(term, "strength", "epsilon"), shape)
         else:
-            size = (
-                product(system.coulomb, "q1", "q2") if term.law == "coulomb" else named(term, "strength", "A")
-            )
+            is_coulomb = term.law == "coulomb"
+            size = product(system.coulomb, "q1", "q2") if is_coulomb else named(term, "strength", "A")
             decay = call("exp", product(-1.0, named(term, "kappa", "kappa"), r)) if term.kappa else 1.0
             energy = call("/", call("*", size, decay), r)
         if term.law != "coulomb":
             energy = call("/", energy, ENERGY_FACTORS.get(system.units, 1.0))
         ordered = [each for i, j in pairs for each in dict.fromkeys([(i, j), (j, i)])]
-        parts.append(call("*", 1.0 if pairs == every else total(both(*pair) for pair in ordered), energy))
+        masks = (product(is_of(i, "type1"), is_of(j, "type2")) for i, j in ordered)
+        parts.append(call("*", 1.0 if pairs == every else total(masks), energy))
     tree = total(parts)
-    if len(acting) > MAX_SPECIES:
-        raise InputError(f"the pair force has over {MAX_SPECIES} terms, the limit. Write a model.toml.")
+    check_limit(len(acting), MAX_SPECIES, "the pair force has", "terms")
     return {"kind": "pair", "energy": written(tree), "cutoff": cutoff}, tree

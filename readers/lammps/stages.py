@@ -11,9 +11,9 @@ from icheck.toolkit.models import Call, Node, names
 
 from ..common import Floats, Note
 from . import commands as kinds
-from .algebra import TESTS, call, rebuilt, replaced, unsettled, value
 from .clock import Clock, in_time, is_finite
 from .fixes import Fix, force_of
+from .formulas import TESTS, call, rebuilt, replaced, value
 from .lines import USE_THE_LOG
 from .pairs import Term, Types
 from .population import shared
@@ -74,9 +74,8 @@ class RunStages:
             raise InputError("there are no atoms to run. Give the deck that makes or reads them.")
         pairs = tuple(setup.pairs.terms(types).items())
         key = b"".join(_digest(atoms[name]) for name in ("id", "type", "m", "q") if name in atoms)
-        system = FixedSystem(
-            setup.units, COULOMB_CONSTANTS[setup.units] / setup.dielectric, pairs, key, atoms
-        )
+        coulomb = COULOMB_CONSTANTS[setup.units] / setup.dielectric
+        system = FixedSystem(setup.units, coulomb, pairs, key, atoms)
         return self.systems.setdefault(system, system)
 
     def fill(self, stage: RunStage, setup: DeckState, steps: dict[str, Node]) -> None:
@@ -94,11 +93,8 @@ class RunStages:
                 stage.outside.append((f"atoms that {how}", "everywhere"))
             elif np.isnan(moved).any():
                 stage.outside.append(("atoms that fix nve may not move", "unknown"))
-        beyond = [
-            *filter(None, setup.beyond.values()),
-            *(f"pair style {name:.40}" for name in setup.pairs.unknown()[:1]),
-        ]
-        stage.outside += [(name, "everywhere") for name in beyond]
+        styles = [f"pair style {name:.40}" for name in setup.pairs.unknown()[:1]]
+        stage.outside += [(name, "everywhere") for name in (*setup.beyond.values(), *styles) if name]
         _add_unseen(stage, setup)
 
     def _add(self, fix: Fix, stage: RunStage, setup: DeckState, steps: dict[str, Node]) -> None:
@@ -112,8 +108,8 @@ class RunStages:
         parts[2] = parts[2] if setup.space.dimension == 3 else 0.0
         parts, is_limit = in_time(parts, stage.clock, self.constants.values)
         read = set().union(*map(names, parts))
-        if lacking := [*unsettled(*parts), *sorted(read & {"fx", "fy", "fz"})]:
-            stage.outside.append((f"{fix}, which depends on {lacking[0]}", "everywhere"))
+        if lacking := sorted(name for name in read if name[0] == "?" or name in ("fx", "fy", "fz")):
+            stage.outside.append((f"{fix}, which depends on {lacking[0].removeprefix('?')}", "everywhere"))
             return
         if not all(map(is_finite, parts)) or ("t" in read and math.isnan(stage.clock.lead)):
             raise InputError(
@@ -156,8 +152,6 @@ def _add_unseen(stage: RunStage, setup: DeckState) -> None:
     # A dump shows whether the cloud fills over half the box, or crosses its walls. A table does not.
     if periods and (stage.has_moments or (reach and not all(reach <= period / 2 for period in periods))):
         stage.outside.append(("the periodic box and its images", "unknown"))
-    shares = [
-        math.nan if dump.is_filtered else setup.atoms.values(f"@{dump.group}").min() for dump in stage.dumps
-    ]
-    if reach and shares and 1 not in shares:
+    shares = [setup.atoms.values(f"@{dump.group}").min() for dump in stage.dumps if not dump.is_filtered]
+    if reach and stage.dumps and 1 not in shares:
         stage.outside.append(("forces from atoms that are not dumped", "unknown"))

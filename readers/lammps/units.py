@@ -10,26 +10,19 @@ ENERGY_FACTORS = {"real": 48.88821291**2, "metal": 1.0364269e-4, "electron": 1 /
 ENERGY_CONSTANT = "mvv2e"  # the name under which a deck's model states it, for tables of energies
 # `fix efield` gives the force charge × field times this (LAMMPS's qe2f).
 FIELD_FACTORS = {"real": 23.060549, "electron": 1.94469051e-10}
-DEFAULT_STEPS = {
-    "lj": 0.005,
-    "cgs": 1e-8,
-    "si": 1e-8,
-    "real": 1.0,
-    "metal": 0.001,
-    "electron": 0.001,
-    "micro": 2.0,
-    "nano": 0.00045,
+# The default time step, and Coulomb's constant.
+_STYLES = {
+    "lj": (0.005, 1.0),
+    "cgs": (1e-8, 1.0),
+    "si": (1e-8, 8.9876e9),
+    "real": (1.0, 0.138935456255),
+    "metal": (0.001, 138935.461826),
+    "electron": (0.001, 0.937582899),
+    "micro": (2.0, 8.987556e6),
+    "nano": (0.00045, 230.7078669),
 }
-COULOMB_CONSTANTS = {
-    "lj": 1.0,
-    "cgs": 1.0,
-    "si": 8.9876e9,
-    "real": 0.138935456255,
-    "metal": 138935.461826,
-    "electron": 0.937582899,
-    "micro": 8.987556e6,
-    "nano": 230.7078669,
-}
+DEFAULT_STEPS = {style: step for style, (step, _) in _STYLES.items()}
+COULOMB_CONSTANTS = {style: constant for style, (_, constant) in _STYLES.items()}
 
 
 def constant_note(units: str, model: "Model") -> str | None:

@@ -8,23 +8,15 @@ from dataclasses import dataclass
 from icheck import InputError
 from icheck.toolkit.models import Node, is_larger, names
 
-from .algebra import rebuilt, value, written
-from .formulas import MAX_NESTING, parse_formula
+from ..common import check_limit
+from .formulas import MAX_NESTING, parse_formula, rebuilt, value, written
 from .lines import MAX_LINE, NUMBER, UNSETTLED, USE_THE_LOG, number, reference, whole
 
 MAX_TERMS = 4000  # numbers, names and operations in a formula with its variables written out
 _FORMAT = re.compile(r"(?s)(.*):(%[-+ 0]?\d{0,2}(?:\.\d{1,2})?[efgEFG])")
 _TAKEN = re.compile(r"(?i:pi)|[vf]?[xyz]|[tr]|(m|q|type)[12]?|id|mol|step|dt|rmass|mvv2e")
 # A second definition is ignored.
-_COUNTED = (
-    "index",
-    "loop",
-    "uloop",
-    "universe",
-    "world",
-    "file",
-    "atomfile",
-)
+_COUNTED = ("index", "loop", "uloop", "universe", "world", "file", "atomfile")
 
 
 class Constants:
@@ -136,8 +128,7 @@ class Variables:
 
     def substituted(self, line: str) -> str:
         for _ in range(MAX_TERMS):
-            if len(line) > MAX_LINE:
-                raise InputError(f"the line has over {MAX_LINE:,} characters, the limit. Shorten it.")
+            check_limit(len(line), MAX_LINE, "the line has", "characters", "Shorten it.")
             if (found := reference(line)) is None:
                 return line
             inner = line[found[0] + 1 : found[1]]
@@ -177,14 +168,8 @@ class Variables:
         done: dict[str, Node] = {}
 
         def expand(tree: Node, depth: int) -> Node:
-            if depth > MAX_NESTING:
-                raise InputError(
-                    f"variables nest over {MAX_NESTING} deep, the limit. Does one refer to itself?"
-                )
-            tree = rebuilt(tree, lambda part: meaning(part, depth) if isinstance(part, str) else None)
-            if is_larger([tree], MAX_TERMS):
-                raise InputError(f"a formula has over {MAX_TERMS:,} terms, the limit. Simplify it.")
-            return tree
+            check_limit(depth, MAX_NESTING, "variables nest", "deep", "Does one refer to itself?")
+            return _small(rebuilt(tree, lambda part: meaning(part, depth) if isinstance(part, str) else None))
 
         def meaning(name: str, depth: int) -> Node:
             if name not in done:
@@ -195,25 +180,21 @@ class Variables:
                     done[name] = constants.named(name[2:], done[name])
             return done[name]
 
-        if is_larger([tree], MAX_TERMS):
-            raise InputError(f"a formula has over {MAX_TERMS:,} terms, the limit. Simplify it.")
-        return expand(tree, 0)
+        return expand(_small(tree), 0)
 
     def _tree(self, name: str) -> Node:
         variable = self._find(name)
         if variable.style in ("equal", "atom", "internal"):
-            tree = parse_formula(variable.words[0])
-            if is_larger([tree], MAX_TERMS):
-                raise InputError(
-                    f"the variable {name:.40} has over {MAX_TERMS:,} terms, the limit. Simplify it."
-                )
-            return tree
+            return _small(parse_formula(variable.words[0]), f"the variable {name:.40}")
         text = variable.text() if variable.style == "format" else self._text(name)
-        return (
-            number(text)
-            if re.fullmatch(rf"[-+]?{NUMBER}", text[:400])
-            else f"?the {variable.style:.20} variable {name:.40}"
-        )
+        is_number = re.fullmatch(rf"[-+]?{NUMBER}", text[:400])
+        return number(text) if is_number else f"?the {variable.style:.20} variable {name:.40}"
+
+
+def _small(tree: Node, what: str = "a formula") -> Node:
+    if is_larger([tree], MAX_TERMS):
+        raise InputError(f"{what} has over {MAX_TERMS:,} terms, the limit. Simplify it.")
+    return tree
 
 
 def quantity(word: str) -> Node:

@@ -37,13 +37,8 @@ def unknown(word: str, length: float) -> list[Part]:
 
 def cavity(gain: float, frequency: float, lag: float) -> Part:
     """γ grows by `gain` × sin(`lag` + ω × delay), with the lag in degrees."""
-    return {
-        "kind": "rf_gap",
-        "voltage": gain,
-        "frequency": frequency,
-        "phase": lag - 90,
-        "fixed_reference": True,
-    }
+    gap = {"kind": "rf_gap", "voltage": gain, "frequency": frequency}
+    return gap | {"phase": lag - 90, "fixed_reference": True}
 
 
 def trimmed(normal: Sequence[float], skew: Sequence[float], least: int = 0) -> dict[str, list[float]]:

@@ -48,15 +48,11 @@ class Ring:
         self.length = float(self.distances[-1])
         self.slack = _SAME_PLACE * abs(self.length) + 1e-12
         names = [None, *(part.name for part in self.parts), None]
-        starts = [
-            place
-            for place, (before, name, after) in enumerate(zip(names, names[1:], names[2:], strict=False))
-            if (
-                name != before
-                if name
-                else not (before and before == after and self.parts[place].kind == "marker")
-            )
-        ]
+        starts = []
+        for place, (before, name, after) in enumerate(zip(names, names[1:], names[2:], strict=False)):
+            is_spacer = not name and before and before == after and self.parts[place].kind == "marker"
+            if not is_spacer and not (name and name == before):
+                starts.append(place)
         self.starts = np.array([*starts, len(self.parts)])
 
     def before(self, element: int) -> float:
@@ -74,9 +70,8 @@ class Ring:
             if kinds.count("monitor") == 1:
                 return float(self.steps[near[0] + kinds.index("monitor")])
             return float(self.steps[near[0]]) if {*kinds} <= {"marker", "monitor"} else None
-        inside = np.flatnonzero(
-            (self.distances[:-1] + self.slack < s) & (s < self.distances[1:] - self.slack)
-        )
+        entries, exits = self.distances[:-1] + self.slack, self.distances[1:] - self.slack
+        inside = np.flatnonzero((entries < s) & (s < exits))
         if len(inside) != 1 or self._is_framed(place := int(inside[0])):
             return None
         part = self.parts[place]
@@ -88,19 +83,13 @@ class Ring:
         near = np.flatnonzero(np.abs(self.distances - s) <= self.slack)
         if not np.isin(near, self.starts).any():
             return None, None
-        first, last = (
-            None if self._is_framed(place) else float(self.steps[place]) for place in near[[0, -1]]
-        )
+        first, last = (None if self._is_framed(at) else float(self.steps[at]) for at in near[[0, -1]])
         return first, last
 
     def output(
-        self,
-        placed: Iterable[tuple[Observation, float | None]],
-        length: float | None,
-        rounding: float,
-        note: Note,
+        self, placed: Iterable[tuple[Observation, float | None]], length: float, rounding: float, note: Note
     ) -> BeamOutput:
-        """From observations in their order, each with its step in the period. `length` is the data's, of a turn."""
+        """From observations in their order, each with its step in the period. `length` is a turn's, or 0."""
         dumps, last, unplaced = [], None, set()
         for observation, within in placed:
             if within is None:
@@ -117,7 +106,7 @@ class Ring:
 
 
 def plain_frames(
-    observations: list[Observation], length: float | None, rounding: float, model: "Model"
+    observations: list[Observation], length: float, rounding: float, model: "Model"
 ) -> Iterator[Callable[[], Frame]]:
     """For a model whose elements have no kind: x and y against the path, with the energy spread neglected."""
     length = length or sum(element.length for element in model.lattice)

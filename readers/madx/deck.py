@@ -34,9 +34,9 @@ class MadxTwiss(DeckReader):
     def tables(self) -> dict[str, Any]:
         text = deck_text(self.path, MAX_BYTES)
         if (heading := heading_in(text)) is None:
-            raise InputError(f"{self.path}: it has no `*` line of names with a `$` line below. {IN_FULL}")
+            raise self._incomplete("it has no `*` line of names with a `$` line below")
         if lacking := [name for name in ("NAME", "KEYWORD", "L") if name not in heading.columns]:
-            raise InputError(f"{self.path}: the table has no column {lacking[0]}. {IN_FULL}")
+            raise self._incomplete(f"the table has no column {lacking[0]}")
         header = TwissRow(heading.values, f"{self.path}, header", math.nan, {})
         mass, momentum, gamma = (header.shown(key) for key in ("MASS", "PC", "GAMMA"))
         if not (mass > 0 and momentum > 0):
@@ -52,12 +52,8 @@ class MadxTwiss(DeckReader):
         self._require_whole(rows, header.shown("LENGTH"))
         elements = [(whole_name(row.word("NAME")), parts_of(row)) for row in rows]
         tables = beam_tables(mass * 1e9, header.shown("CHARGE"), momentum * 1e9)
-        outside = [
-            {
-                "name": "radiation, space charge or errors that a twiss table does not show",
-                "where": "unstated",
-            }
-        ]
+        unshown = "radiation, space charge or errors that a twiss table does not show"
+        outside = [{"name": unshown, "where": "unstated"}]
         if not abs(math.hypot(1, momentum / mass) - gamma) <= _DIGITS * gamma:
             outside.append({"name": "the digits that `set, format` has cut off", "where": "omitted"})
         elif hidden := hidden_errors(header, rows, elements, momentum / mass):
@@ -78,6 +74,9 @@ class MadxTwiss(DeckReader):
             names = listed(row.word("NAME") for row in rows if quirk_of(row) == quirk)
             self.note(f"`track` of MAD-X 5.09 {quirk}. Unless the run avoided that, it errs in {names}.")
         return tables | {"interaction": {"kind": "none"}, "outside": outside, "lattice": lattice}
+
+    def _incomplete(self, fault: str) -> InputError:
+        return InputError(f"{self.path}: {fault}. {IN_FULL}")
 
     def _scripted_errors(self) -> list[dict[str, str]]:
         """Not all of them leave a trace in the table's optics."""
@@ -109,11 +108,7 @@ class MadxTwiss(DeckReader):
         ends = [row.word("NAME").upper().rpartition("$")[2] for row in rows[:1] + rows[-1:]]
         total = sum(row.shown("L") for row in rows)
         if ends != ["START", "END"]:
-            raise InputError(
-                f"{self.path}: its rows do not run from $START to $END, so some are missing. {IN_FULL}"
-            )
+            raise self._incomplete("its rows do not run from $START to $END, so some are missing")
         if not math.isclose(total, length, rel_tol=1e-6, abs_tol=1e-9):
-            raise InputError(
-                f"{self.path}: its rows add up to {total:.9g} m of the sequence's {length:.9g} m, so some are "
-                f"missing. {IN_FULL}"
-            )
+            sums = f"{total:.9g} m of the sequence's {length:.9g} m"
+            raise self._incomplete(f"its rows add up to {sums}, so some are missing")

@@ -3,17 +3,21 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from icheck import InputError
 
+from ..common import word_list
 from ..lattices.parts import Part, cavity, drift, hole, mirrored, racetrack, thin_kick, trimmed, unknown
 
 IN_FULL = "Write it in full: put `select, flag=twiss, clear;` before `twiss, file=twiss.tfs;`."
 ORDERS = 21  # K0L to K20L
 _COMMON_ORDERS = 4  # up to the octupole
-_PASSIVE = ("DRIFT", "MARKER", "MONITOR", "HMONITOR", "VMONITOR", "INSTRUMENT", "PLACEHOLDER")
-_COLLIMATORS = ("COLLIMATOR", "RCOLLIMATOR", "ECOLLIMATOR")
+_PASSIVE = word_list(
+    "DRIFT MARKER MONITOR HMONITOR VMONITOR INSTRUMENT PLACEHOLDER COLLIMATOR RCOLLIMATOR ECOLLIMATOR"
+)
 # The table cannot show whether `makethin` sliced a magnet for the run.
 _MAGNET = {"hamiltonian": "chromatic", "split": "drift"}
 
@@ -35,15 +39,10 @@ class TwissRow:
 
     def shown(self, column: str) -> float:
         """Zero if the table lacks it."""
-        try:
-            value = float(self.cells.get(column, 0.0))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise InputError(
-                f"{self.place}: {column} is {self.cells[column]!r:.40}. It must be a finite number."
-            )
-        return value
+        with suppress(ValueError):
+            if math.isfinite(value := float(self.cells.get(column, 0.0))):
+                return value
+        raise InputError(f"{self.place}: {column} is {self.cells[column]!r:.40}. It must be a finite number.")
 
     def optional(self, column: str) -> float:
         if column not in self.cells:
@@ -69,14 +68,11 @@ def _quadrupole(row: TwissRow, length: float) -> list[Part]:
     return [{"kind": "quadrupole", "length": length, "k": k, "skew": skew or None, **_MAGNET}]
 
 
-def _thick_multipole(order: int) -> Callable[[TwissRow, float], list[Part]]:
-    def parts(row: TwissRow, length: float) -> list[Part]:
-        normal = row.needed(f"K{order}L")
-        skew = (row.shown if normal else row.optional)(f"K{order}SL")
-        strengths = trimmed([0.0] * order + [normal / length], [0.0] * order + [skew / length], order + 1)
-        return [{"kind": "multipole", "length": length, **strengths, **_MAGNET, "hamiltonian": "exact"}]
-
-    return parts
+def _thick_multipole(order: int, row: TwissRow, length: float) -> list[Part]:
+    normal = row.needed(f"K{order}L")
+    skew = (row.shown if normal else row.optional)(f"K{order}SL")
+    strengths = trimmed([0.0] * order + [normal / length], [0.0] * order + [skew / length], order + 1)
+    return [{"kind": "multipole", "length": length, **strengths, **_MAGNET, "hamiltonian": "exact"}]
 
 
 def _bend(row: TwissRow, length: float) -> list[Part]:
@@ -102,10 +98,8 @@ def _bend(row: TwissRow, length: float) -> list[Part]:
 def _multipole(row: TwissRow, length: float) -> list[Part]:
     """Its dipole terms bend the orbit."""
     row.needed("K1L")
-    normal, skew = (
-        [(row.optional if n < _COMMON_ORDERS else row.shown)(f"K{n}{way}L") for n in range(ORDERS)]
-        for way in ("", "S")
-    )
+    getters = [row.optional if n < _COMMON_ORDERS else row.shown for n in range(ORDERS)]
+    normal, skew = ([get(f"K{n}{way}L") for n, get in enumerate(getters)] for way in ("", "S"))
     arc = row.needed("LRAD") if normal[0] or skew[0] else 0.0
     parts = [thin_kick([0.0, *normal[1:]], [0.0, *skew[1:]], normal[0], arc)]
     return parts + [thin_kick([], [], skew[0], arc) | {"rotation": -90.0}] * bool(skew[0])
@@ -126,11 +120,9 @@ def _in_the_middle(part: Part, length: float) -> list[Part]:
 
 def _kicker(row: TwissRow, length: float) -> list[Part]:
     keyword = row.word("KEYWORD").upper()
-    kicks = {
-        key: 0.0 if keyword == other else row.needed(column)
-        for key, column, other in (("xkick", "HKICK", "VKICKER"), ("ykick", "VKICK", "HKICKER"))
-    }
-    return _in_the_middle({"kind": "kicker", **kicks}, length)
+    x = 0.0 if keyword == "VKICKER" else row.needed("HKICK")
+    y = 0.0 if keyword == "HKICKER" else row.needed("VKICK")
+    return _in_the_middle({"kind": "kicker", "xkick": x, "ykick": y}, length)
 
 
 def _cavity(row: TwissRow, length: float) -> list[Part]:
@@ -149,10 +141,10 @@ def _rotation(key: str, sign: int = 1) -> Callable[[TwissRow, float], list[Part]
     return lambda row, _: [{"kind": "frame_change", key: sign * math.degrees(row.needed("ANGLE"))}]
 
 
-_THICK = {
+_THICK: dict[str, Callable[[TwissRow, float], list[Part]]] = {
     "QUADRUPOLE": _quadrupole,
-    "SEXTUPOLE": _thick_multipole(2),
-    "OCTUPOLE": _thick_multipole(3),
+    "SEXTUPOLE": partial(_thick_multipole, 2),
+    "OCTUPOLE": partial(_thick_multipole, 3),
     "SBEND": _bend,
     "RBEND": _bend,
 }
@@ -175,16 +167,15 @@ def _apertures(row: TwissRow) -> list[Part]:
     shape, (a, b, c, d) = row.word("APERTYPE").upper(), (abs(row.shown(f"APER_{n}")) for n in range(1, 5))
     if not a:
         return []
+    box = hole("rectangular", a, b)
     outlines = {
         "CIRCLE": lambda: [hole("elliptical", a, a)],
         "ELLIPSE": lambda: [hole("elliptical", a, b)],
-        "RECTANGLE": lambda: [hole("rectangular", a, b)],
-        "RECTELLIPSE": lambda: [hole("rectangular", a, b), hole("elliptical", c, d)],
+        "RECTANGLE": lambda: [box],
+        "RECTELLIPSE": lambda: [box, hole("elliptical", c, d)],
+        **dict.fromkeys(("RECTCIRCLE", "LHCSCREEN"), lambda: [box, hole("elliptical", c, c)]),
         "RACETRACK": lambda: [racetrack(a, b, c, d)],
         "OCTAGON": lambda: [mirrored([(a, a * math.tan(c)), (b / math.tan(d or math.pi / 2), b)])],
-        **dict.fromkeys(
-            ("RECTCIRCLE", "LHCSCREEN"), lambda: [hole("rectangular", a, b), hole("elliptical", c, c)]
-        ),
     }
     x, y, tilt = row.shown("APOFF_1"), row.shown("APOFF_2"), row.shown("TILT")
     offset = {"dx": x * math.cos(tilt) - y * math.sin(tilt), "dy": x * math.sin(tilt) + y * math.cos(tilt)}
@@ -205,7 +196,7 @@ def quirk_of(row: TwissRow) -> str | None:
 
 def parts_of(row: TwissRow) -> list[Part]:
     keyword, length = row.word("KEYWORD").upper(), row.needed("L")
-    if keyword in _PASSIVE + _COLLIMATORS or (keyword in _THICK and not length and not row.shown("ANGLE")):
+    if keyword in _PASSIVE or (keyword in _THICK and not length and not row.shown("ANGLE")):
         parts = [drift(length, True)] if length else []
     elif keyword in _RULES and (length or keyword not in _THICK):
         parts = _RULES[keyword](row, length)

@@ -6,6 +6,7 @@ where those do not follow from its strengths.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise, product
 from typing import Any
 
@@ -67,30 +68,19 @@ def hidden_errors(
         typed = [elements_of(parts) for _, parts in elements]
     except InputError:  # the model will say so, with the element's place
         return ""
-    at_centres = any(
-        abs(row.shown("S") - before.shown("S") - row.shown("L")) > 1e-6 * header.shown("LENGTH")
-        for before, row in pairwise(rows)
-        if "S" in row.cells
-    )
+    pairs = pairwise(rows) if "S" in rows[0].cells else ()
+    misses = (row.shown("S") - before.shown("S") - row.shown("L") for before, row in pairs)
+    at_centres = any(abs(miss) > 1e-6 * header.shown("LENGTH") for miss in misses)
     if header.shown("DELTAP") or any(part.kind == "unknown" for parts in typed for part in parts):
         return ""
     gamma, has_orbit = math.hypot(1.0, beta_gamma), all(name in rows[0].cells for name in ORBIT[:4])
-    with np.errstate(all="ignore"):
-        try:
-            if (at_centres or not has_orbit) and max(
-                header.shown("XCOMAX"), header.shown("YCOMAX")
-            ) > _LEAST_ORBIT:
-                is_steered = any(steers(parts, gamma) for parts in typed)
-                return (
-                    ""
-                    if is_steered
-                    else "errors that move the twiss table's orbit, and that it does not show"
-                )
-            places = [] if at_centres else _departures(rows, typed, gamma)
-        except (ArithmeticError, ValueError):  # no such element can exist
-            return ""
-    names = listed(elements[place][0] for place in places)
-    return names and f"what the twiss table does not show of {names} (errors, radiation or a missing column)"
+    with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):  # no such element can exist
+        if (at_centres or not has_orbit) and max(map(header.shown, ("XCOMAX", "YCOMAX"))) > _LEAST_ORBIT:
+            if not any(steers(parts, gamma) for parts in typed):
+                return "errors that move the twiss table's orbit, and that it does not show"
+        elif not at_centres and (names := listed(elements[at][0] for at in _departures(rows, typed, gamma))):
+            return f"what the twiss table does not show of {names} (errors, radiation or a missing column)"
+    return ""
 
 
 def _departures(rows: list[TwissRow], typed: list[list[Any]], gamma: float) -> list[int]:
@@ -108,9 +98,8 @@ def _departures(rows: list[TwissRow], typed: list[list[Any]], gamma: float) -> l
         before, after = orbits[place - 1 : place + 1]
         end, matrix = _linearised(parts, before, gamma)
         # `twiss` has maps of second order, and in bends those of the exact Hamiltonian.
-        swing = float(np.abs([before, end])[:, [0, 1, 2, 3, 5]].max()) * (
-            1 + sum(abs(part.extent) for part in parts)
-        )
+        length = sum(abs(part.extent) for part in parts)
+        swing = float(np.abs([before, end])[:, [0, 1, 2, 3, 5]].max()) * (1 + length)
         bending = sum(abs(getattr(part, "field", 0.0)) for part in parts if part.kind == "pole_face")
         feed_down = np.abs(matrix - _linearised(parts, np.zeros(6), gamma)[1])[:4, :4].max() if swing else 0.0
         slack = float(np.dot(READING_FACTORS.twiss_slack, [swing * bending, swing**2, feed_down]))

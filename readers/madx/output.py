@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,8 +20,7 @@ from ..formats.tfs import Heading, heading_of
 from ..lattices.places import Observation, Ring, plain_frames
 from .elements import TwissRow, whole_name
 from .optics import ORBIT, SIGNS, closed_orbit, steers
-from .settings import TrackSettings, settings_of
-from .tables import ENERGY, FIRST, NUMBER, TURN, S, TrackTable, read_track
+from .tables import ENERGY, FIRST, NUMBER, TURN, S, TrackSettings, TrackTable, read_track, settings_of
 
 if TYPE_CHECKING:
     from icheck import Model
@@ -36,14 +35,14 @@ class _Tracks:
     """What the tables of one `track` hold. None stands for what they do not say.
 
     Attributes:
-        length: That of one turn.
+        length: That of one turn, or 0.
         orbit: (6,): the closed orbit, which MAD-X took off the coordinates.
         is_one_pass: False if MAD-X is known to have sought a closed orbit.
     """
 
     observations: list[Observation]
     rounding: float
-    length: float | None
+    length: float
     orbit: Floats | None
     settings: TrackSettings
     is_one_pass: bool = True
@@ -94,18 +93,15 @@ class MadxTrack(ParticleReader, BeamlineReader):
                 f"A script has `track, deltap={deltap:g}`, so the reference's speed is taken at that momentum."
             )
             observations = [each._replace(gamma=_off_momentum(each.gamma, deltap)) for each in observations]
-        if np.abs(orbit).max() > _NO_ORBIT or (
-            not run.is_one_pass and steers(ring.parts, self._stated_gamma)
-        ):
+        has_orbit = np.abs(orbit).max() > _NO_ORBIT
+        if has_orbit or (not run.is_one_pass and steers(ring.parts, self._stated_gamma)):
             self.note(
                 "`track` ran without `onepass`, and so took the closed orbit off the coordinates. It was put back "
                 "at the ends of the turns, and any other points were left out."
             )
-            observations = [
-                each._replace(cloud=replace(each.cloud, coordinates=each.cloud.coordinates + orbit[:, None]))
-                for each in observations
-                if each.where == _TURN_END
-            ]
+            observations = [each for each in observations if each.where == _TURN_END]
+            for each in observations:
+                each.cloud.coordinates[:] += orbit[:, None]
         step = cache(_Observer(ring).step)
         placed = ((each, step(each.where, each.s)) for each in observations)
         self.model = run.settings.amended(self._given)
@@ -131,7 +127,7 @@ class MadxTrack(ParticleReader, BeamlineReader):
         rows = rows[np.argsort(rows[:, TURN], kind="stable")]
         turns = np.split(rows, np.flatnonzero(np.diff(rows[:, TURN])) + 1) if len(rows) else []
         observations = [self._observation(part, int(part[0, TURN]), 0.0, _TURN_END) for part in turns]
-        return _Tracks(observations, _rounding(rows), None, None, settings_of(first, tables))
+        return _Tracks(observations, _rounding(rows), 0.0, None, settings_of(first, tables))
 
     def _of_one_table(self, table: TrackTable) -> _Tracks:
         header, rows = TwissRow(table.heading.values, f"{self.paths[0]}, header", math.nan, {}), table.rows
@@ -142,7 +138,7 @@ class MadxTrack(ParticleReader, BeamlineReader):
             )
         moves = np.flatnonzero(np.diff(rows[:, [TURN, S]], axis=0).any(axis=1)) + 1
         starts = sorted(start for start in {0, *moves.tolist(), *table.segments} if start < len(rows))
-        observations, length = [], None
+        observations, length = [], 0.0
         for start, part in zip(starts, np.split(rows, starts[1:]), strict=False):
             turn, s, name = int(part[0, TURN]), float(part[0, S]), table.segments.get(start, "?")
             if not turn or name.lower().endswith("$end"):
@@ -153,9 +149,8 @@ class MadxTrack(ParticleReader, BeamlineReader):
         # A single pass has no eigenvectors, and the header gives the identity for them.
         is_one_pass = (header.shown("E11"), header.shown("E33"), header.shown("E12")) == (1, 1, 0)
         orbit = np.array([header.shown(f"{name}C") for name in ORBIT]) * SIGNS
-        return _Tracks(
-            observations, _rounding(rows), length, orbit, settings_of(self.paths[0], [table]), is_one_pass
-        )
+        settings = settings_of(self.paths[0], [table])
+        return _Tracks(observations, _rounding(rows), length, orbit, settings, is_one_pass)
 
     def _observation(self, rows: Floats, turn: int, s: float, where: str) -> Observation:
         ids = rows[:, NUMBER].astype(np.int64)

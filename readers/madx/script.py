@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from os.path import isfile
 from pathlib import Path
@@ -122,17 +121,12 @@ class MadxScript:
         except ValueError:
             return None
 
-    def tracks(self, table: str) -> list[Statement]:
+    def tracks(self, table: str) -> Iterator[Statement]:
         """Those that may have written the file of this name. Without `dump`, `write` may give it any."""
-        return [
-            each
-            for each in self.commands
-            if each.name in ("track", "ptc_track")
-            and (
-                not (each.flag("dump") or "file" in each.keys)
-                or table.lower().startswith(each.file("track") + ("one" if each.flag("onetable") else ".obs"))
-            )
-        ]
+        for each in (each for each in self.commands if each.name in ("track", "ptc_track")):
+            start = each.file("track") + ("one" if each.flag("onetable") else ".obs")
+            if table.lower().startswith(start) or not (each.flag("dump") or "file" in each.keys):
+                yield each
 
     def errors_in(self, table: str) -> list[str]:
         """The commands whose errors were in the lattice when the twiss table of this name was computed."""
@@ -152,10 +146,6 @@ class MadxScript:
                 found |= at_twiss
         return sorted(found)
 
-    @cached_property
-    def has_thin_cf(self) -> bool:
-        return any(each.name == "option" and each.flag("thin_cf") for each in self.commands)
-
 
 def _is_script(path: Path) -> bool:
     if path.suffix.lower() in _SUFFIXES:
@@ -167,7 +157,7 @@ def _is_script(path: Path) -> bool:
 def scripts_beside(table: Path) -> list[MadxScript]:
     try:
         paths = sorted(
-            islice(filter(lambda path: ".obs" not in path.name, table.parent.iterdir()), _MOST_FILES)
+            islice((path for path in table.parent.iterdir() if ".obs" not in path.name), _MOST_FILES)
         )
     except OSError:
         return []

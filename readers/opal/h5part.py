@@ -12,12 +12,10 @@ from icheck import InputError
 from icheck.toolkit.files import Remote, isolated, rounding_of
 
 from .. import Frame, ParticleReader, Rank, Unstated, Unwritten
-from ..beams.hard_edges import HardEdges, unlikeness
-from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, is_coasting, runs_along_path
-from ..common import empty_frame
-from ..formats.hdf5 import root_of
-from ..formats.hdf5_file import Hdf5File
-from .units import in_units_of
+from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, HardEdges, is_coasting, runs_along_path
+from ..common import Block, empty_frame
+from ..formats.hdf5 import Hdf5File, root_of
+from .stat import in_units_of
 
 _COORDINATES = ["x", "y", "z", "px", "py", "pz"]
 _KG_PER_EV = ELEMENTARY_CHARGE / C**2
@@ -70,21 +68,20 @@ class H5Part(ParticleReader):
         return sum(len(_steps(path)) for path in self.paths)
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
-        if is_coasting(self.model):
-            raise InputError(
-                f'{self.paths[0]}: OPAL tracks bunches. Set [interaction] kind = "coulomb" or "none".'
-            )
         for path in self.paths:
+            if is_coasting(self.model):
+                raise InputError(
+                    f'{path}: OPAL tracks bunches. Set [interaction] kind = "coulomb" or "none".'
+                )
             if not (steps := _steps(path)):
                 raise InputError(f"{path}: it has no group Step#0, so it is not H5Part. Check its format.")
             with isolated(Hdf5File, path) as file:
-                clock = "SPOS" if runs_along_path(str(path), self.model) else "TIME"
-                units = _units(path)
-                ends = [
+                clock, units = "SPOS" if runs_along_path(str(path), self.model) else "TIME", _units(path)
+                ends = (
                     file.call(Hdf5File.attributes, step).get(clock, 0.0) for step in (steps[0], *steps[-2:])
-                ]
+                )
                 span = np.array([end for end in ends if isinstance(end, int | float)], float) * units[clock]
-                edges = HardEdges.of(self.model, span)
+                edges = HardEdges(self.model, span)
                 for step in steps:
                     yield partial(self._frame, file, step, units, edges)
 
@@ -107,12 +104,7 @@ class H5Part(ParticleReader):
             return self._convert(attributes, data, place, units, edges)
 
     def _convert(
-        self,
-        attributes: dict[str, Any],
-        data: dict[str, Any],
-        place: str,
-        units: dict[str, float],
-        edges: HardEdges,
+        self, attributes: dict[str, Any], data: Block, place: str, units: dict[str, float], edges: HardEdges
     ) -> Frame:
         """The file's z is measured from the reference particle, and its momenta are βγ."""
         along_path = runs_along_path(place, self.model)
@@ -139,15 +131,14 @@ class H5Part(ParticleReader):
         neglected = float(bunch.neglected(np.hypot(*spreads[:2]), spreads[2], count))
         if count:  # each particle is checked, so the head's lead and the tail's delay do not cancel
             size, speed = (part[:, :2].std(axis=0) for part in (positions, velocities))
-            neglected += sum(edges.errors(bunch.duration(length), size, speed, unlikeness(count, self.model)))
+            neglected += sum(edges.errors(bunch.duration(length), size, speed, count))
+        mass = _size(attributes, "MASS", place) if "MASS" in attributes else None
         clock = "SPOS" if along_path else "TIME"
         return Frame(
             time=_size(attributes, clock, place, signed=True) * units[clock],
             positions=positions,
             velocities=velocities,
-            masses=_size(attributes, "MASS", place) * units["MASS"] * _KG_PER_EV
-            if "MASS" in attributes
-            else None,
+            masses=mass and mass * units["MASS"] * _KG_PER_EV,
             charges=charge,
             weights=weights,
             ids=data["id"] if "id" in data and data["id"].dtype.kind != "f" else None,

@@ -1,23 +1,33 @@
-"""OPAL's .stat file."""
+"""OPAL's .stat file, and the units that OPAL's files state, which have changed between its versions."""
 
 from pathlib import Path
 
 import numpy as np
+
+from icheck import InputError
 
 from .. import Moments, Unstated
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, momentum_of, require_path, runs_along_path
 from ..beams.moments import Plane, RmsTableReader, bunch_moments, in_seconds, stated_momentum
 from ..common import Block, Floats
 from ..formats.sdds import column_names, header_of, read_sdds
-from .units import in_units_of
 
+_PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "": 1.0, "c": 1e-2, "m": 1e-3}
+_PREFIXES |= {"u": 1e-6, "µ": 1e-6, "n": 1e-9, "p": 1e-12}
 # For each axis: rms size, rms βγ, and their correlation coefficient.
 _PLANES = {"x": ("rms_x", "rms_px", "xpx"), "y": ("rms_y", "rms_py", "ypy"), "z": ("rms_s", "rms_ps", "zpz")}
 _REFERENCE = ("ref_px", "ref_py", "ref_pz")
 # What each is converted to, and what it is in unless the header says.
-_UNITS = {"t": ("s", "ns"), "dt": ("s", "ns"), "energy": ("eV", "MeV")} | dict.fromkeys(
-    ("s", "rms_x", "rms_y", "rms_s"), ("m", "m")
-)
+_UNITS = {"t": ("s", "ns"), "dt": ("s", "ns"), "energy": ("eV", "MeV")}
+_UNITS |= dict.fromkeys(("s", "rms_x", "rms_y", "rms_s"), ("m", "m"))
+
+
+def in_units_of(base: str, stated: str, usual: str, place: str) -> float:
+    """How many of `base`, such as "s", a stated unit is. `usual` counts where the file states none."""
+    unit = stated.strip() or usual
+    if not unit.endswith(base) or unit.removesuffix(base) not in _PREFIXES:
+        raise InputError(f"{place}: its unit {unit!r:.20} is not known. Convert it to {usual}.")
+    return _PREFIXES[unit.removesuffix(base)]
 
 
 class OpalStat(RmsTableReader):
@@ -48,29 +58,20 @@ class OpalStat(RmsTableReader):
         along_path = bool(by_maps) or runs_along_path(str(path), self.model)
         time, time_rounding = (rows["s"], None) if along_path else in_seconds(rows["t"], factors["t"])
         if "dt" in rows and len(time) > 1 and not by_maps:
-            with np.errstate(all="ignore"):
-                steps = rows["dt"][1:] * np.diff(time) / np.diff(rows["t"] * factors["t"])
-            self.time_step = (
-                float(np.median(steps)) if (steps > 0).all() and np.isfinite(steps).all() else None
-            )
+            steps = rows["dt"][1:] * np.diff(time) / np.diff(rows["t"] * factors["t"])
+            self.time_step = float(np.median(steps)) if ((steps > 0) & (steps < np.inf)).all() else None
+        planes = {
+            u: Plane(rows[x], rows[xp] * rows[x] * rows[p], rows[p]) for u, (x, p, xp) in _PLANES.items()
+        }
+        bunch = Bunch(self._beta_gamma(path, rows, along_path), along_path, self.model)
+        rest = {"counts": rows.get("numParticles"), "total_charge": rows.get("charge"), "stored": stored}
         return bunch_moments(
-            Bunch(self._beta_gamma(path, rows, along_path), along_path, self.model),
-            time,
-            {
-                axis: Plane(rows[size], rows[ratio] * rows[size] * rows[spread], rows[spread])
-                for axis, (size, spread, ratio) in _PLANES.items()
-            },
-            stored,
-            None if by_maps else self.note,
-            counts=rows.get("numParticles"),
-            total_charge=rows.get("charge"),
-            time_rounding=time_rounding,
+            bunch, time, planes, None if by_maps else self.note, time_rounding=time_rounding, **rest
         )
 
     def _beta_gamma(self, path: Path, rows: Block, along_path: bool) -> Floats:
-        found: Floats = np.sqrt(
-            sum((rows[name] ** 2 for name in _REFERENCE if name in rows), np.zeros_like(rows["s"]))
-        )
+        squares = (rows[name] ** 2 for name in _REFERENCE if name in rows)
+        found: Floats = np.sqrt(sum(squares, np.zeros_like(rows["s"])))
         if found.any():
             return stated_momentum(found, self.model, self.note)
         kinetic = rows.get("energy", found) * ELEMENTARY_CHARGE

@@ -5,6 +5,7 @@ a check. This reads only what is used. Whatever it does not expect raises, and i
 """
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +13,16 @@ import numpy as np
 from h5py import h5a, h5d, h5o, h5s, h5t
 from numpy.typing import NDArray
 
-from ..formats.hdf5_file import open_hdf5
-from .records import (
-    RECORDS,
-    REFERENCE,
-    Record,
-    SpeciesRecords,
-    StoredIteration,
-    common_length,
-    modern_reference,
-)
+from ..formats.hdf5 import open_hdf5
+from .records import RECORDS, Record, SpeciesRecords, StoredIteration, common_length, reference_in
 
 _LARGEST = 100_000  # particles
 
 
-def _members(group: Any) -> list[bytes]:
+def _members(group: Any) -> list[str]:
     names: list[bytes] = []
     group.links.iterate(names.append)
-    return names
+    return [name.decode() for name in names]
 
 
 class DirectHdf5:
@@ -47,15 +40,15 @@ class DirectHdf5:
     def snapshot(self, index: int, chosen: Sequence[str] | None) -> StoredIteration:
         iteration = h5o.open(self.root, self.base_path.replace("%T", str(index)).encode())
         particles = h5o.open(iteration, self.particles_path)
-        names = sorted(set(chosen) if chosen else (name.decode() for name in _members(particles)))
+        names = sorted(set(chosen or _members(particles)))
         species = {name: self._species(h5o.open(particles, name.encode())) for name in names}
-        time, step, unit = (self._attribute(iteration, name) for name in (b"time", b"dt", b"timeUnitSI"))
+        time, step, unit = (self._attribute(iteration, name) for name in ("time", "dt", "timeUnitSI"))
         return StoredIteration(time, step, unit, species)
 
-    def _attribute(self, holder: Any, name: bytes, default: float | None = None) -> float:
-        if default is not None and not h5a.exists(holder, name):
+    def _attribute(self, holder: Any, name: str, default: float | None = None) -> float:
+        if default is not None and not h5a.exists(holder, name.encode()):
             return default
-        attribute = h5a.open(holder, name)
+        attribute = h5a.open(holder, name.encode())
         if not 0 < attribute.get_storage_size() <= len(self.numbers):  # `read` trusts the buffer to be enough
             raise ValueError(name)
         attribute.read(self.numbers, h5t.NATIVE_DOUBLE)
@@ -64,32 +57,28 @@ class DirectHdf5:
     def _species(self, group: Any) -> SpeciesRecords:
         present = _members(group)
         records = {}
-        for name in RECORDS:
-            if name.encode() not in present:
-                continue
+        for name in (name for name in RECORDS if name in present):
             record = h5o.open(group, name.encode())
             axes = [] if isinstance(record, h5d.DatasetID) else _members(record)
-            parts = {axis.decode(): h5o.open(record, axis) for axis in axes} or {"": record}
+            parts = {axis: h5o.open(record, axis.encode()) for axis in axes} or {"": record}
             timed = name in ("position", "momentum", "velocity")
-            weighted = b"weighting" in present and self._attribute(record, b"macroWeighted", 0.0)
+            weighted = "weighting" in present and self._attribute(record, "macroWeighted", 0.0)
             records[name] = Record(
                 {axis: self._component(part) for axis, part in parts.items()},
-                self._attribute(record, b"timeOffset") if timed else 0.0,
-                self._attribute(record, b"weightingPower", 1.0) if weighted else 0.0,
+                self._attribute(record, "timeOffset") if timed else 0.0,
+                self._attribute(record, "weightingPower", 1.0) if weighted else 0.0,
             )
-        count = common_length(records, "")
-        if count is None:
+        if (count := common_length(records, "")) is None:
             raise ValueError("all records are constant")
-        is_beam = h5a.exists(group, REFERENCE[0].encode())
-        stated = [name for name in REFERENCE if is_beam and h5a.exists(group, name.encode())]
-        return SpeciesRecords(
-            count, records, modern_reference({name: self._attribute(group, name.encode()) for name in stated})
+        reference = reference_in(
+            lambda name: h5a.exists(group, name.encode()), partial(self._attribute, group)
         )
+        return SpeciesRecords(count, records, reference)
 
     def _component(self, part: Any) -> tuple[NDArray[Any], float]:
-        unit = self._attribute(part, b"unitSI")
+        unit = self._attribute(part, "unitSI")
         if not isinstance(part, h5d.DatasetID):
-            return np.array(self._attribute(part, b"value")), unit
+            return np.array(self._attribute(part, "value")), unit
         (count,), stored = part.shape, part.get_type()
         if count > _LARGEST or stored.get_class() not in (h5t.FLOAT, h5t.INTEGER):
             raise ValueError("too large, or not numbers")

@@ -1,4 +1,4 @@
-"""An openPMD file, as the helper process sees it through openpmd-api."""
+"""An openPMD file: as the helper process sees it through openpmd-api, and as the reader sees it through that."""
 
 import json
 import math
@@ -12,16 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..formats.limits import MAX_PARTICLES, check_claim
-from .records import (
-    RECORDS,
-    REFERENCE,
-    Record,
-    SpeciesRecords,
-    StoredIteration,
-    common_length,
-    modern_reference,
-)
+from icheck import InputError
+from icheck.toolkit.files import Remote, head, isolated
+
+from ..formats.hdf5 import root_of
+from ..formats.limits import MAX_PARTICLES, check_claim, check_format
+from .records import RECORDS, Record, SpeciesRecords, StoredIteration, common_length, reference_in
 
 _OPTIONS = {
     "defer_iteration_parsing": True,
@@ -110,7 +106,7 @@ class OpenPmdFile:
         particles = 0
         for index in indices:
             batch.append(self._snapshot(index, chosen))
-            particles += batch[-1].count
+            particles += sum(species.count for species in batch[-1].species.values())
             if particles > _BATCH_PARTICLES:
                 break
         return batch
@@ -127,15 +123,12 @@ class OpenPmdFile:
         iteration.open()
         place = f"{self.path}, iteration {index}"
         names = list(iteration.particles)
+        wanted = [name for name in names if not chosen or name in chosen]
         species = {
-            name: self._species(iteration.particles[name], f"{place}, species {name}")
-            for name in names
-            if not chosen or name in chosen
+            name: self._species(iteration.particles[name], f"{place}, species {name}") for name in wanted
         }
-        snapshot = StoredIteration(
-            float(iteration.time), float(iteration.dt), iteration.time_unit_SI, species
-        )
-        snapshot.others = [] if set(chosen or ()) <= set(names) else names
+        clock = float(iteration.time), float(iteration.dt), iteration.time_unit_SI
+        snapshot = StoredIteration(*clock, species, [] if set(chosen or ()) <= set(names) else names)
         iteration.close()  # this also fills the arrays
         return snapshot
 
@@ -143,9 +136,7 @@ class OpenPmdFile:
         present, attributes = list(species), species.attributes
         claimed = [0]
         records = {}
-        for name in RECORDS:
-            if name not in present:
-                continue
+        for name in (name for name in RECORDS if name in present):
             record, components = species[name], {}
             for axis, component in record.items():
                 if component.constant:
@@ -159,9 +150,7 @@ class OpenPmdFile:
         count = common_length(records, place)
         count = max(claimed) if count is None else count
         check_claim(place, "particles", count, MAX_PARTICLES, self.size)
-        stated = [name for name in REFERENCE if name in attributes and REFERENCE[0] in attributes]
-        reference = modern_reference({name: float(species.get_attribute(name)) for name in stated})
-        return SpeciesRecords(count, records, reference)
+        return SpeciesRecords(count, records, reference_in(attributes.__contains__, species.get_attribute))
 
 
 def _record(record: Any, components: dict[str, tuple[NDArray[Any], float]]) -> Record:
@@ -172,3 +161,46 @@ def _record(record: Any, components: dict[str, tuple[NDArray[Any], float]]) -> R
 
     power = attribute("weightingPower", 1.0) if attribute("macroWeighted", 0.0) else 0.0
     return Record(components, attribute("timeOffset", 0.0), power)
+
+
+def is_openpmd(path: Path) -> bool:
+    if path.is_dir():
+        return (path / "md.idx").is_file()  # ADIOS2's index
+    if root := root_of(path):
+        return "openPMD" in root.attributes
+    text = head(path)
+    return text.startswith("{") and '"openPMD"' in text and '"basePath"' in text
+
+
+def attributes_of(path: Path) -> dict[str, Any]:
+    if root := root_of(path):
+        attributes = root.attributes
+    else:
+        with isolated(OpenPmdFile, path) as file:
+            attributes = file.call(OpenPmdFile.attributes)
+    check_format(path, attributes.get("icheckFormat"))
+    if "BeamPhysics" in str(attributes.get("openPMDextension")):
+        raise InputError(
+            f"{path}: this is an openPMD-beamphysics file, which holds a bunch at a screen and not a series "
+            "of frames. Name the code's own statistics file or dumps."
+        )
+    if attributes.get("icheckAxes", "x") not in ("x", "y", "z", "xy", "xz", "yz", "xyz"):
+        raise InputError(f"{path}: its attribute icheckAxes is damaged. Write the file again.")
+    return attributes
+
+
+class Iterations:
+    """A file's iterations, fetched in batches and let go once used."""
+
+    def __init__(self, file: Remote[OpenPmdFile], chosen: list[str] | None) -> None:
+        self.file, self.chosen = file, chosen
+        self.indices = file.call(OpenPmdFile.iterations)
+        self.fetched: dict[int, StoredIteration] = {}
+
+    def take(self, position: int) -> StoredIteration:
+        if position not in self.fetched:
+            indices = self.indices[position : position + 100]
+            self.fetched = dict(
+                enumerate(self.file.call(OpenPmdFile.snapshots, indices, self.chosen), position)
+            )
+        return self.fetched.pop(position)

@@ -47,7 +47,7 @@ def _rounding(species: SpeciesRecords, *names: str) -> float:
 
 
 def _ids(species: SpeciesRecords) -> Any:
-    ids = species.records["id"].components.get("", (None,))[0] if "id" in species.records else None
+    ids = species.stored("id").get("", (None,))[0]
     return ids if ids is not None and ids.ndim and ids.dtype.kind in "iu" else None
 
 
@@ -70,7 +70,7 @@ def standard_frame(
     species: SpeciesRecords, time: float, place: str, model: "Model", series: dict[str, Any]
 ) -> Frame:
     """One species. `series` has the file's own attributes."""
-    stored = species.records["position"].components if "position" in species.records else {}
+    stored = species.stored("position")
     # In one and two dimensions WarpX writes the missing coordinates as constants.
     is_warpx = series.get("software") == "WarpX"
     axes = "".join(u for u in "xyz" if u in stored and (stored[u][0].ndim or not is_warpx)) or "x"
@@ -83,11 +83,9 @@ def standard_frame(
             positions[:, index] += offset
     masses, weights = _si(species, "mass"), _si(species, "weighting")
     moving = "velocity" if "velocity" in species.records and "momentum" not in species.records else "momentum"
-    written = species.records[moving].components if moving in species.records else {}
     # Motion along an axis that has no position still adds to γ.
-    velocities = _vectors(
-        species, moving, axes + "".join(u for u in "xyz" if u in written and u not in axes), place
-    )
+    others = "".join(u for u in "xyz" if u in species.stored(moving) and u not in axes)
+    velocities = _vectors(species, moving, axes + others, place)
     neglected, charges = 0.0, _si(species, "charge")
     if is_warpx and charges is not None and (levels := _si(species, "ionizationLevel")) is not None:
         charges = charges * levels  # an ionizable species has the charge e
@@ -118,7 +116,7 @@ def standard_frame(
 
 
 def is_impactx(species: SpeciesRecords) -> bool:
-    return "position" in species.records and "t" in species.records["position"].components
+    return "t" in species.stored("position")
 
 
 def _check_reference(species: SpeciesRecords, place: str) -> None:
@@ -130,24 +128,20 @@ def _check_reference(species: SpeciesRecords, place: str) -> None:
 
 
 def impactx_station(species: SpeciesRecords, step: int) -> Station:
-    s, momentum, time, px, pz = (
-        species.reference.get(f"{name}_ref", math.nan) for name in ("s", "beta_gamma", "t", "px", "pz")
-    )
+    names = ("s_ref", "beta_gamma_ref", "t_ref", "px_ref", "pz_ref")
+    s, momentum, time, px, pz = (species.reference.get(name, math.nan) for name in names)
     return Station(s, step, math.hypot(1.0, momentum), time, math.atan2(-px, pz))
 
 
 def impactx_dump(species: SpeciesRecords, step: int, place: str) -> Dump:
     _check_reference(species, place)
     coordinates, weights = np.empty((6, species.count)), _si(species, "weighting")
-    coordinates[::2], coordinates[1::2] = (
-        _vectors(species, name, "xyt", place).T for name in ("position", "momentum")
-    )
+    coordinates[::2] = _vectors(species, "position", "xyt", place).T
+    coordinates[1::2] = _vectors(species, "momentum", "xyt", place).T
+    cloud = Ensemble(coordinates, np.full(species.count, 1.0 if weights is None else weights), _ids(species))
+    mass, charge = species.reference["mass_ref"], species.reference["charge_ref"]
     return Dump(
-        impactx_station(species, step),
-        Ensemble(coordinates, np.full(species.count, 1.0 if weights is None else weights), _ids(species)),
-        _rounding(species, "position", "momentum"),
-        species.reference["mass_ref"],
-        species.reference["charge_ref"],
+        impactx_station(species, step), cloud, _rounding(species, "position", "momentum"), mass, charge
     )
 
 
@@ -187,9 +181,7 @@ def merged(parts: dict[str, Frame], place: str, with_types: bool) -> Frame:
         raise InputError(f"{place}: its species differ in axes or time. Choose one with [particles] species.")
 
     def each(name: str, default: float | None = None) -> Any:
-        values: list[Any] = [
-            default if getattr(frame, name) is None else getattr(frame, name) for frame in frames
-        ]
+        values = [default if (value := getattr(frame, name)) is None else value for frame in frames]
         lacking = [species for species, value in zip(parts, values, strict=True) if value is None]
         if lacking and len(lacking) < len(frames) and name != "ids" and not with_types:
             raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,9 @@ from icheck.toolkit.files import isolated, suggest
 from .. import Frame, ParticleReader, Rank, Unwritten
 from ..common import empty_frame
 from ..impactx.run import bends_in
-from .file import OpenPmdFile
+from .file import Iterations, OpenPmdFile, attributes_of, is_openpmd
 from .frames import impactx_frame, is_impactx, merged, standard_frame
 from .records import SpeciesRecords, StoredIteration
-from .series import Iterations, attributes_of, is_openpmd
 
 
 class OpenPmd(ParticleReader):
@@ -71,28 +71,24 @@ class OpenPmd(ParticleReader):
                 iterations = Iterations(file, chosen)
                 for position in range(len(iterations.indices)):
                     yield partial(self._frame, iterations, position, series)
-        self._check_species(chosen)
+        self._check_species(self.paths[0], chosen)
 
-    def _check_species(self, chosen: list[str] | None) -> None:
+    def _check_species(self, path: Path, chosen: list[str] | None) -> None:
         """A species may appear late, so only the whole series shows that it is missing."""
         if self.met is None:
             return
         if not self.met:
             raise InputError(
-                f"{self.paths[0]}: it holds no particles, perhaps only fields. Name the series that has them."
+                f"{path}: it holds no particles, perhaps only fields. Name the series that has them."
             )
         for name in set(chosen or ()) - self.met:
-            raise InputError(
-                f"{self.paths[0]}: it has no species {name!r}. {suggest(name, sorted(self.met))}"
-            )
+            raise InputError(f"{path}: it has no species {name!r}. {suggest(name, sorted(self.met))}")
 
     @staticmethod
     def _is_whole(path: Path) -> bool:
-        try:
-            with isolated(OpenPmdFile, path) as file:
-                return bool(file.call(OpenPmdFile.iterations))
-        except InputError:
-            return False
+        with suppress(InputError), isolated(OpenPmdFile, path) as file:
+            return bool(file.call(OpenPmdFile.iterations))
+        return False
 
     def _frame(self, iterations: Iterations, position: int, series: dict[str, Any]) -> Frame:
         stated = self.model.particles.species

@@ -1,23 +1,24 @@
 """What one iteration of an openPMD file holds, as it is stored."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import NDArray
 
 from icheck import InputError
 
-RECORDS = (
-    *("position", "positionOffset", "momentum", "velocity"),
-    *("mass", "charge", "ionizationLevel", "weighting", "id"),
-)
+from ..common import word_list
+
+RECORDS = word_list("position positionOffset momentum velocity mass charge ionizationLevel weighting id")
 # ImpactX's reference particle: what a frame needs, the rest of what a beamline does, and its names until 24.04.
 NEEDED = ("s_ref", "beta_gamma_ref", "mass_ref", "charge_ref")
 REFERENCE = (*NEEDED, "t_ref", "px_ref", "pz_ref", "z_ref", "mass", "charge", "beta_ref", "gamma_ref")
 
 
-def modern_reference(stated: dict[str, float]) -> dict[str, float]:
-    """The attributes under the names of today's ImpactX."""
+def reference_in(has: Callable[[str], bool], value: Callable[[str], float]) -> dict[str, float]:
+    """A species' attributes of the reference particle, under the names of today's ImpactX."""
+    stated = {name: float(value(name)) for name in filter(has, REFERENCE)} if has("s_ref") else {}
     older = {f"{name}_ref": stated[name] for name in ("mass", "charge") if name in stated}
     if "beta_ref" in stated and "gamma_ref" in stated:
         older["beta_gamma_ref"] = stated["beta_ref"] * stated["gamma_ref"]
@@ -41,6 +42,10 @@ class SpeciesRecords:
     records: dict[str, Record]
     reference: dict[str, float]
 
+    def stored(self, name: str) -> dict[str, tuple[NDArray[Any], float]]:
+        """The components of a record; none if it is absent."""
+        return self.records[name].components if name in self.records else {}
+
 
 @dataclass
 class StoredIteration:
@@ -50,12 +55,7 @@ class StoredIteration:
     step: float
     time_unit: float
     species: dict[str, SpeciesRecords]
-    # The iteration's species, if a chosen one is not among them.
-    others: list[str] = field(default_factory=list)
-
-    @property
-    def count(self) -> int:
-        return sum(species.count for species in self.species.values())
+    others: Sequence[str] = ()  # all its species, if a chosen one is not among them
 
 
 def common_length(records: dict[str, Record], place: str) -> int | None:

@@ -5,6 +5,7 @@ import re
 import struct
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +28,10 @@ _BATCH_SNAPSHOTS, _BATCH_PARTICLES = 256, 100_000
 
 def written_by(path: Path) -> str | None:
     """The version of REBOUND; None for any other file."""
-    try:
-        with path.open("rb") as file:
-            mark = _MARK.match(file.read(_HEADER))
-    except OSError:
-        return None
-    return mark[1].decode() if mark else None
+    with suppress(OSError), path.open("rb") as file:
+        if mark := _MARK.match(file.read(_HEADER)):
+            return mark[1].decode()
+    return None
 
 
 def has_one_snapshot(path: Path) -> bool:
@@ -62,8 +61,8 @@ def _check_fields(path: Path) -> None:
 class Snapshots:
     """The snapshots of an archive object, in the order of time even if the run went backward."""
 
-    def __init__(self, archive: Any, label: str, notes: list[str] | None = None) -> None:
-        self.archive, self.label, self.notes = archive, label, notes or []
+    def __init__(self, archive: Any, label: str, notes: list[str]) -> None:
+        self.archive, self.label, self.notes = archive, label, notes
         self.order = range(len(archive))
         if (np.diff(archive.t[: len(archive)]) <= 0).all() and archive.tmax < archive.tmin:
             self.order = self.order[::-1]
@@ -125,21 +124,22 @@ def _opened(path: Path) -> Snapshots:
     return Snapshots(archive, str(path), [note] * is_cut)
 
 
-def _each(count: int, batch: Callable[[int], list[State]]) -> Iterator[State]:
+def _each(call: Callable[..., Any], note: Note) -> Iterator[State]:
+    """`call(method, ...)` runs a method of `Snapshots`, here or in the helper."""
+    count, notes = call(Snapshots.contents)
+    for sentence in notes:
+        note(sentence)
     done = 0
     while done < count:
-        states = batch(done)
-        done += len(states)
+        done += len(states := call(Snapshots.batch, done))
         yield from states
 
 
 def states_of(source: Any, note: Note) -> Iterator[State]:
     """`source` is a path, or an archive that the user has opened."""
     if not isinstance(source, Path):
-        snapshots = Snapshots(source, "the Simulationarchive")
-        for sentence in snapshots.notes:
-            note(sentence)
-        yield from _each(len(snapshots.order), snapshots.batch)
+        snapshots = Snapshots(source, "the Simulationarchive", [])
+        yield from _each(lambda method, *arguments: method(snapshots, *arguments), note)
         return
     if importlib.util.find_spec("rebound") is None:
         raise needs_extra(f"{source}: this is a REBOUND archive", "rebound", "rebound")
@@ -147,10 +147,7 @@ def states_of(source: Any, note: Note) -> Iterator[State]:
         _check_fields(source)
     with isolated(_opened, source) as file:
         try:
-            count, notes = file.call(Snapshots.contents)
-            for sentence in notes:
-                note(sentence)
-            yield from _each(count, lambda first: file.call(Snapshots.batch, first))
+            yield from _each(file.call, note)
         except InputError:
             file.discard()
             raise

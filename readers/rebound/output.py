@@ -10,13 +10,10 @@ from typing import TYPE_CHECKING, Any
 from .. import DeckReader, Frame, ParticleReader, Rank
 from ..common import Note
 from .file import has_one_snapshot, states_of, written_by
-from .physics import IMAGES, change_between, has_images, tables_from
-from .state import State, is_rebound, live_state
+from .state import IMAGES, State, change_between, is_rebound, live_state, tables_from
 
 if TYPE_CHECKING:
     from icheck import Model
-
-_ADAPTIVE = ("ias15", "bs")
 
 
 def _is_theirs(data: Any) -> bool:
@@ -64,7 +61,7 @@ class Rebound(ParticleReader):
     def frames(self) -> Iterator[Callable[[], Frame]]:
         earlier = self._latest
         for state in self._states():
-            change = IMAGES if has_images(state.settings) else change_between(earlier or state, state)
+            change = IMAGES if IMAGES in state.beyond else change_between(earlier or state, state)
             self._count_step(state)
             if state.muted:
                 self.note("The test particles have mass but attract nothing, so they count as massless.")
@@ -82,7 +79,7 @@ class Rebound(ParticleReader):
 
     def _count_step(self, state: State) -> None:
         """The commonest step is the run's, since one may be cut short to end on time."""
-        if state.settings.integrator not in _ADAPTIVE and (step := abs(state.dt)):
+        if step := state.step:
             self._steps[step] += 1
             if self._steps[step] >= self._steps[self.time_step or 0.0]:
                 self.time_step = step

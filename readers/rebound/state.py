@@ -1,9 +1,11 @@
-"""What a REBOUND simulation holds at one time, as plain values. The simulation is left as it is."""
+"""What a REBOUND simulation holds at one time, and the model that it states. The simulation is left as it is."""
 
 import ctypes
 import sys
 import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,55 +14,39 @@ from ..common import Floats
 
 # These set `gravity` for their own ends, and always compute Newton's.
 _OWN_GRAVITY = ("eos", "mercurius", "trace", "whfast512")
+_ADAPTIVE = ("ias15", "bs")
 _HOOKS = {
     "_additional_forces": "the additional forces",
     "_pre_timestep_modifications": "the modifications before each step",
     "_post_timestep_modifications": "the modifications after each step",
 }
-
-
-@dataclass(frozen=True)
-class ReboundSettings:
-    """The settings of a simulation that bear on its physics.
-
-    Attributes:
-        gravity: "none", "direct", "tree" or "custom".
-        rotation: Ω and the vertical frequency, if the integrator solves Hill's equations.
-        tests_ignore_each_other: Whether test particles with mass pull the active ones, but not other test particles.
-        hooks: What a live simulation runs beside gravity.
-        had_hooks: Whether a stored one had functions set, of which the archive does not say more.
-        may_bounce: Whether collisions may change velocities and leave the number of particles as it is.
-    """
-
-    integrator: str
-    gravity: str
-    constant: float
-    softening: float
-    opening_angle2: float
-    rotation: tuple[float, float] | None
-    boundary: str
-    has_ghosts: bool
-    tests_ignore_each_other: bool
-    hooks: tuple[str, ...]
-    had_hooks: bool
-    may_bounce: bool
+IMAGES = "the gravity of the ghost boxes"
+_BOUNCES, _NEW_GRAVITY, _NEW_MASSES = "bounces", "a change of gravity's settings", "a change of the masses"
+_SAME_MASS = 1e-10  # relative; some coordinates recompute the star's mass at every step
+# These move the bodies on unsoftened Kepler orbits, and soften only some of the other forces.
+_SOFTEN_IN_PART = ("whfast", "whfast512", "saba", "mercurius", "trace", "eos")
 
 
 @dataclass(frozen=True)
 class State:
     """A simulation at one time.
 
-    `masses` are those that attract. `muted` counts the test particles whose mass attracts nothing.
+    Attributes:
+        step: The integrator's, or 0 if it chooses its own.
+        masses: Those that attract. `muted` counts the test particles whose mass attracts nothing.
+        forces: The tables of a model that its settings state.
+        beyond: For each thing that no model has, by its name, the `where` of its entry under `outside`.
     """
 
     time: float
-    dt: float
+    step: float
     positions: Floats
     velocities: Floats
     masses: Floats
     muted: int
     bounces: int
-    settings: ReboundSettings
+    forces: dict[str, Any]
+    beyond: dict[str, str]
 
 
 def is_rebound(data: Any, name: str) -> bool:
@@ -96,16 +82,11 @@ def _state(simulation: Any, moved: Any, had_hooks: bool) -> State:
     tests, muted = masses[active:count], 0
     if not simulation.testparticle_type:
         muted, tests[:] = int(np.count_nonzero(tests)), 0.0
-    return State(
-        simulation.t,
-        simulation.dt,
-        positions[:count],
-        velocities[:count],
-        masses[:count],
-        muted,
-        simulation.collisions_log_n if simulation.collision != "none" else 0,
-        _settings(simulation, gravity, len(tests) > 1 and bool(tests.any()), had_hooks),
-    )
+    step = 0.0 if str(simulation.integrator) in _ADAPTIVE else abs(simulation.dt)
+    bounces = simulation.collisions_log_n if simulation.collision != "none" else 0
+    beyond = dict(_beyond(simulation, gravity, len(tests) > 1 and bool(tests.any()), had_hooks))
+    particles = positions[:count], velocities[:count], masses[:count]
+    return State(simulation.t, step, *particles, muted, bounces, _forces(simulation, gravity), beyond)
 
 
 def _gravity(simulation: Any) -> str:
@@ -114,39 +95,78 @@ def _gravity(simulation: Any) -> str:
     return simulation.gravity if simulation.gravity in ("none", "tree") else "custom"
 
 
-def _settings(
-    simulation: Any, gravity: str, tests_ignore_each_other: bool, had_hooks: bool
-) -> ReboundSettings:
-    integrator, rotation = str(simulation.integrator), None
-    if integrator == "sei":
+def _forces(simulation: Any, gravity: str) -> dict[str, Any]:
+    tables: dict[str, Any] = {"interaction": {"kind": "none"}}
+    if gravity != "none" and simulation.G:
+        softening = abs(simulation.softening)
+        tables["interaction"] = {"kind": "gravity", "constant": simulation.G, "softening": softening}
+    if str(simulation.integrator) == "sei":
+        # Hill's equations: the tide of a distant mass, in the frame that orbits it.
         sheet = getattr(simulation, "ri_sei", simulation)
-        is_unset = sheet.OMEGAZ in (-1, 0)
-        rotation = sheet.OMEGA, sheet.OMEGA if is_unset else sheet.OMEGAZ
-    hooks = tuple(name for field, name in _HOOKS.items() if getattr(simulation, field))
-    return ReboundSettings(
-        integrator,
-        gravity,
-        simulation.G,
-        abs(simulation.softening),
-        simulation.opening_angle2 if gravity == "tree" else 0.0,
-        rotation,
-        str(simulation.boundary),
-        any(getattr(simulation, f"N_ghost_{axis}") for axis in "xyz"),
-        tests_ignore_each_other,
-        ("the effects of REBOUNDx",) if hooks and simulation.extras else hooks,
-        had_hooks,
-        simulation.collision != "none" and (had_hooks or not _merges_or_halts(simulation)),
-    )
+        omega, vertical = sheet.OMEGA, sheet.OMEGA if sheet.OMEGAZ in (-1, 0) else sheet.OMEGAZ
+        tables["frame"] = {"rotation": omega}
+        tables["focusing"] = {"x": -2 * omega * omega, "y": omega * omega, "z": vertical * vertical}
+    return tables
+
+
+def _beyond(simulation: Any, gravity: str, massive_tests: bool, had_hooks: bool) -> Iterator[tuple[str, str]]:
+    """The name and the `where` of each. What is "unknown" may be too small to matter, or may never act.
+
+    `had_hooks` says whether a stored simulation had functions set, of which the archive does not say more.
+    """
+    integrator, boundary = str(simulation.integrator), str(simulation.boundary)
+    hooks = [name for field, name in _HOOKS.items() if getattr(simulation, field)]
+    for name in ["the effects of REBOUNDx"] if hooks and simulation.extras else hooks:
+        yield name, "everywhere"
+    if gravity == "custom":
+        yield "the custom gravity", "everywhere"
+    if integrator == "none":
+        yield 'the integrator "none", which moves nothing', "everywhere"
+    if gravity != "none" and any(getattr(simulation, f"N_ghost_{axis}") for axis in "xyz"):
+        yield IMAGES, "everywhere"
+    if boundary in ("periodic", "shear"):
+        yield f"the {boundary} boundary", "unknown"
+    if simulation.collision != "none" and (had_hooks or not _merges_or_halts(simulation)):
+        yield "collisions", "unknown"  # bounces leave the number of particles as it is
+    if had_hooks:
+        yield "the functions that were set, such as additional forces, REBOUNDx or a heartbeat", "unknown"
+    if gravity == "tree" and simulation.opening_angle2:
+        yield "the tree's approximation of gravity", "unknown"
+    if gravity != "none" and massive_tests:
+        yield "test particles with mass that do not attract each other", "unknown"
+    if gravity != "none" and simulation.softening and integrator in _SOFTEN_IN_PART:
+        yield f"the unsoftened part of {integrator}'s forces", "unknown"
 
 
 def _merges_or_halts(simulation: Any) -> bool:
     library = sys.modules["rebound"].clibrebound
-    chosen, *known = (
-        ctypes.cast(function, ctypes.c_void_p).value
-        for function in (
-            simulation._collision_resolve,
-            library.reb_collision_resolve_merge,
-            library.reb_collision_resolve_halt,
-        )
-    )
-    return chosen is None or chosen in known
+    harmless = library.reb_collision_resolve_merge, library.reb_collision_resolve_halt
+    chosen = ctypes.cast(simulation._collision_resolve, ctypes.c_void_p).value
+    return chosen is None or chosen in (ctypes.cast(each, ctypes.c_void_p).value for each in harmless)
+
+
+def change_between(earlier: State, later: State) -> str | None:
+    """The name of what happens between two snapshots that no model can follow."""
+    if later.bounces != earlier.bounces:
+        return _BOUNCES
+    if earlier.forces != later.forces:
+        return _NEW_GRAVITY
+    # A change of their number is seen as a loss. The tree may reorder them.
+    before, after = np.sort(earlier.masses), np.sort(later.masses)
+    if len(before) == len(after) and not np.allclose(before, after, _SAME_MASS, 0, equal_nan=True):
+        return _NEW_MASSES
+    return None
+
+
+def tables_from(states: Iterable[State]) -> dict[str, Any]:
+    """The forces are those of the first of the states."""
+    first = next(states := iter(states))
+    outside: dict[str, dict[str, Any]] = {}
+    for earlier, later in pairwise(chain([first, first], states)):
+        for name, where in later.beyond.items():
+            outside.setdefault(name, {"name": name, "where": where})
+        if later is not first and (change := change_between(earlier, later)):
+            entry = outside.setdefault(change, {"name": change, "start": earlier.time})
+            if change != _NEW_GRAVITY:  # which lasts
+                entry["end"] = later.time
+    return first.forces | {"outside": list(outside.values())}

@@ -10,12 +10,11 @@ from typing import Any
 from icheck import InputError
 
 from .. import DeckReader
-from ..common import listed
+from ..common import listed, word_list
 from ..lattices.parts import MAX_ELEMENTS, beam_tables, joined
-from .alignment import PLACING
 from .elements import SLICE, Cut, LineOptions, extent, parts_of
 from .json_files import ElementFields, is_xtrack, loaded, opening
-from .magnets import MAGNETS
+from .magnets import MAGNETS, PLACING
 
 MAX_BYTES = 100_000_000
 MAX_PARENTS = 32
@@ -24,28 +23,11 @@ _OPENING = re.compile(
     r'"__class__"\s*:\s*"(Line|Environment)"|"elements"\s*:\s*[{\[].{0,4000}"__class__"', re.S
 )
 # Keys that do not move a particle, unless the whole line radiates; and those that repeat another.
-_IDLE = {
-    *(
-        "__class__",
-        "order",
-        "inv_factorial_order",
-        "prototype",
-        "extra",
-        "name_associated_aperture",
-        "isthick",
-    ),
-    *(
-        "radiation_flag",
-        "delta_taper",
-        "lag_taper",
-        "phase_taper",
-        "_internal_record_id",
-        "length",
-        "length_straight",
-    ),
-    *("rbend_compensate_sagitta", "rbend_shift", "model", "integrator", "num_multipole_kicks", "num_kicks"),
-    *("edge_entry_active", "edge_exit_active", "r21", "r43"),
-}
+_IDLE = word_list(
+    """__class__ order inv_factorial_order prototype extra name_associated_aperture isthick radiation_flag delta_taper
+    lag_taper phase_taper _internal_record_id length length_straight rbend_compensate_sagitta rbend_shift model
+    integrator num_multipole_kicks num_kicks edge_entry_active edge_exit_active r21 r43"""
+)
 _EFFECTS = {
     "_radiation_model": "synchrotron radiation",
     "_beamstrahlung_model": "beamstrahlung",
@@ -54,25 +36,24 @@ _EFFECTS = {
 }
 
 
+def _refusal(label: str, fault: str) -> InputError:
+    return InputError(f"{label}: {fault}. {_SAVE}")
+
+
 def _table(content: Mapping[str, Any], key: str, label: str) -> Mapping[str, Any]:
-    table = content.get(key) or {}
-    if not isinstance(table, Mapping):
-        raise InputError(f"{label}: {key} is {table!r:.60}, and no table. {_SAVE}")
+    if not isinstance(table := content.get(key) or {}, Mapping):
+        raise _refusal(label, f"{key} is {table!r:.60}, and no table")
     return table
 
 
 def _only_line(content: Mapping[str, Any], label: str) -> Mapping[str, Any]:
     """An environment holds the elements and the particles of its lines."""
     if content.get("__class__") == "Environment" and not content.get("lines"):
-        raise InputError(
-            f"{label}: the environment holds no line that has a name. Give the line itself. {_SAVE}"
-        )
+        raise _refusal(label, "the environment holds no line that has a name. Give the line itself")
     if "element_names" in content or not (lines := _table(content, "lines", label)):
         return content
     if len(lines) > 1:
-        raise InputError(
-            f"{label}: it holds {len(lines)} lines: {listed(lines)}. Give this run's alone. {_SAVE}"
-        )
+        raise _refusal(label, f"it holds {len(lines)} lines: {listed(lines)}. Give this run's alone")
     shared = {"elements": content.get("elements"), "env_particles": content.get("particles")}
     return {**_table(lines, next(iter(lines)), label), **shared}
 
@@ -81,7 +62,7 @@ class _Elements:
     def __init__(self, line: Mapping[str, Any], label: str) -> None:
         names = line.get("element_names")
         if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
-            raise InputError(f"{label}: it has no list of element_names. {_SAVE}")
+            raise _refusal(label, "it has no list of element_names")
         if len(names) > MAX_ELEMENTS:
             raise InputError(f"{label}: it has {len(names):,} elements; the limit is {MAX_ELEMENTS:,}.")
         self.names: list[str] = list(names)
@@ -92,7 +73,7 @@ class _Elements:
         """Of the element that a replica stands for."""
         for _ in range(MAX_PARENTS):
             if not isinstance(entry := self.entries.get(name), Mapping) or "__class__" not in entry:
-                raise InputError(f"{self.label}: it has no element {name!r:.60} with a __class__. {_SAVE}")
+                raise _refusal(self.label, f"it has no element {name!r:.60} with a __class__")
             if entry["__class__"] != "Replica":
                 return self.keys.setdefault(name, ElementFields(entry, f"{self.label}, element {name:.60}"))
             name = str(entry.get("parent_name"))
@@ -112,26 +93,23 @@ class _Elements:
 
 def _reference(line: Mapping[str, Any], label: str) -> tuple[float, float, float] | None:
     """mc², the charge and pc."""
-    stated = line.get("particle_ref")
-    holder, key = (
-        (_table(line, "env_particles", label), stated) if isinstance(stated, str) else (line, "particle_ref")
-    )
-    if not (particle := _table(holder, key, label)):
+    if isinstance(name := line.get("particle_ref"), str):
+        particle = _table(_table(line, "env_particles", label), name, label)
+    else:
+        particle = _table(line, "particle_ref", label)
+    if not particle:
         return None
     keys = ElementFields(particle, f"{label}, particle_ref")
     mass, charge, momentum = keys.number("mass0"), keys.number("q0", 1.0), keys.number("p0c")
     if not (mass > 0 and momentum > 0):
-        raise InputError(f"{keys.place}: it has no positive mass0 and p0c. {_SAVE}")
+        raise _refusal(keys.place, "it has no positive mass0 and p0c")
     return mass, charge, momentum
 
 
 def _unplaced_edges(elements: list[tuple[str, ElementFields, Cut]]) -> list[dict[str, str]]:
     """Xsuite leaves a DipoleEdge's shifts and rotations out of its JSON. They are likely if its magnet has any."""
-    acting = [
-        (name, keys)
-        for name, keys, cut in elements
-        if keys.kind == "DipoleEdge" or (keys.kind in MAGNETS and cut.kind != "Drift")
-    ]
+    whole = [(name, keys) for name, keys, cut in elements if cut.kind != "Drift" or keys.kind == "DipoleEdge"]
+    acting = [(name, keys) for name, keys in whole if keys.kind in ("DipoleEdge", *MAGNETS)]
     edges: dict[str, list[str]] = {"unseen": [], "omitted": []}
     for place, (name, keys) in enumerate(acting):
         if keys.kind != "DipoleEdge" or keys.values.keys() & set(PLACING):
@@ -166,20 +144,15 @@ def line_tables(content: Mapping[str, Any], label: str) -> tuple[dict[str, Any],
             raise InputError(f"{keys.place}: its numbers are out of range. Check them.") from None
     extra = _table(line, "_extra_config", label)
     effects = [name for key, name in _EFFECTS.items() if extra.get(key)]
-    effects += ["an energy program"] * bool(
-        line.get("energy_program") or "energy_program" in elements.entries
-    )
-    effects += ["cavities that keep the slopes"] * bool(config.get("XTRACK_CAVITY_PRESERVE_ANGLE"))
-    if config.get("XTRACK_MULTIPOLE_NO_SYNRAD") is False and any(
-        keys.values.get("radiation_flag") in (1, 2) for keys in elements.keys.values()
-    ):
+    if line.get("energy_program") or "energy_program" in elements.entries:
+        effects.append("an energy program")
+    if config.get("XTRACK_CAVITY_PRESERVE_ANGLE"):
+        effects.append("cavities that keep the slopes")
+    radiates = (keys.values.get("radiation_flag") in (1, 2) for keys in elements.keys.values())
+    if config.get("XTRACK_MULTIPOLE_NO_SYNRAD") is False and any(radiates):
         effects.append(_EFFECTS["_radiation_model"])
     outside = [{"name": name, "where": "everywhere"} for name in dict.fromkeys(effects)]
-    judged = (
-        keys
-        for name, (_, keys, _) in resolved.items()
-        if all(each["kind"] != "unknown" for each in parts[name][1])
-    )
+    judged = (resolved[name][1] for name in parts if all(x["kind"] != "unknown" for x in parts[name][1]))
     if unread := [f"{keys.kind}.{key}" for keys in judged for key in keys.unread() if key not in _IDLE]:
         outside.append({"name": f"the line's {listed(unread)}", "where": "omitted"})
     outside += _unplaced_edges([resolved[name] for name in elements.names])

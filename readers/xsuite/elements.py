@@ -6,30 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..beams.kinematics import C
+from ..common import word_list
 from ..lattices.parts import Part, cavity, drift, hole, racetrack, trimmed, unknown
-from .alignment import aligned
 from .json_files import ElementFields
-from .magnets import MAGNETS, MODELS, XsuiteMagnet
+from .magnets import MAGNETS, MODELS, XsuiteMagnet, aligned
 
 SLICE = re.compile(r"(Thin|Thick|Drift)(Exact)?Slice(\w*?)(Entry|Exit)?")
-_WATCHING = (
-    "ParticlesMonitor",
-    "LastTurnsMonitor",
-    "BeamPositionMonitor",
-    "BeamSizeMonitor",
-    "BeamProfileMonitor",
+_PASSIVE = word_list(
+    """Marker LongitudinalLimitRect ParticlesMonitor LastTurnsMonitor BeamPositionMonitor BeamSizeMonitor
+    BeamProfileMonitor"""
 )
 # These have a length over which they act, but take up none of the line.
-_THIN_WITH_LENGTH = (
-    "Multipole",
-    "SpaceCharge",
-    "Simple",
-    "Elens",
-    "Wire",
-    "Exciter",
-    "ElectronCooler",
-    "IBS",
-)
+_THIN_WITH_LENGTH = word_list("Multipole SpaceCharge Simple Elens Wire Exciter ElectronCooler IBS")
 _MOST_KICKS = 1000  # of a cavity
 _OPEN = 1.0  # metres: Xsuite loses what is further out, so an aperture's open side may as well end here
 
@@ -62,7 +50,7 @@ def extent(keys: ElementFields, cut: Cut) -> float:
 
 
 def _magnet(keys: ElementFields, cut: Cut, options: LineOptions) -> list[Part]:
-    magnet = XsuiteMagnet.of(keys)
+    magnet = XsuiteMagnet(keys)
     if keys.word("rbend_model", "curved-body") != "curved-body":
         return unknown("RBend with a straight body", extent(keys, cut))
     if cut.kind in ("Entry", "Exit"):
@@ -96,11 +84,8 @@ def _cavity(keys: ElementFields, cut: Cut, options: LineOptions) -> list[Part]:
     gain = abs(options.charge) * keys.number("voltage") * cut.weight / options.mass
     if math.isnan(gain):
         return unknown("Cavity in a line without particle_ref", length)
-    if (
-        keys.number("absolute_time")
-        or count > _MOST_KICKS
-        or (length and scheme not in ("uniform", "teapot"))
-    ):
+    is_known = count <= _MOST_KICKS and (not length or scheme in ("uniform", "teapot"))
+    if keys.number("absolute_time") or not is_known:
         return unknown("Cavity with absolute_time, or with this integrator", length)
     frequency, harmonic = keys.number("frequency"), keys.number("harmonic")
     frequency += harmonic * options.beta * C / options.length if harmonic and options.length else 0.0
@@ -138,8 +123,7 @@ def _frame(**keys: float) -> list[Part]:
 
 def _rotation(keys: ElementFields) -> list[Part]:
     order = (
-        int(keys.number(f"_{rank}_rot", default))
-        for rank, default in (("first", 1), ("second", 0), ("third", 2))
+        int(keys.number(f"_{rank}_rot", axis)) for rank, axis in (("first", 1), ("second", 0), ("third", 2))
     )
     turns = {
         "x": _frame(pitch=-math.degrees(keys.number("rot_x_rad"))),
@@ -194,9 +178,7 @@ _FRAMES: dict[str, Callable[[ElementFields, float], list[Part]]] = {
     "SRotation": lambda keys, _: _frame(roll=keys.number("angle")),
     "XRotation": lambda keys, _: _frame(pitch=-keys.number("angle")),
     "YRotation": lambda keys, _: _frame(yaw=keys.number("angle")),
-    "Translation": lambda keys, _: _frame(
-        x=keys.number("shift_x"), y=keys.number("shift_y"), z=keys.number("shift_s")
-    ),
+    "Translation": lambda keys, _: _frame(**{u: keys.number(f"shift_{u.replace('z', 's')}") for u in "xyz"}),
     "XYShift": lambda keys, _: _frame(x=keys.number("dx"), y=keys.number("dy")),
     "TimeDelay": lambda keys, beta: _frame(delay=keys.number("shift_zeta") / beta),
     "ZetaShift": lambda keys, beta: _frame(delay=keys.number("dzeta") / beta),
@@ -206,25 +188,18 @@ _FRAMES: dict[str, Callable[[ElementFields, float], list[Part]]] = {
 def parts_of(keys: ElementFields, cut: Cut, options: LineOptions) -> list[Part]:
     """Of an element, or of this cut from it."""
     if cut.kind == "Drift" and keys.kind not in ("Drift", "DriftExact"):
-        is_straight = keys.word("rbend_model", "curved-body") != "curved-body"
-        length = extent(keys, cut)
-        return (
-            unknown("RBend with a straight body", length)
-            if is_straight
-            else [drift(length, options.exact_drifts)]
-        )
+        if keys.word("rbend_model", "curved-body") != "curved-body":
+            return unknown("RBend with a straight body", extent(keys, cut))
+        return [drift(extent(keys, cut), options.exact_drifts)]
     if keys.kind in _SLICEABLE:
         return _SLICEABLE[keys.kind](keys, cut, options)
     if keys.kind in _MOVABLE:
         return aligned(_MOVABLE[keys.kind](keys), keys)
     if keys.kind in _FRAMES:
         parts = _FRAMES[keys.kind](keys, options.beta)
-        return (
-            unknown("delay in a line without particle_ref", 0.0)
-            if math.isnan(parts[0].get("delay", 0))
-            else parts
-        )
+        is_open = math.isnan(parts[0].get("delay", 0))
+        return unknown("delay in a line without particle_ref", 0.0) if is_open else parts
     keys.asked.update(keys.values)
-    if keys.kind in (*_WATCHING, "Marker", "LongitudinalLimitRect"):
+    if keys.kind in _PASSIVE:
         return [{"kind": "monitor" if keys.kind == "ParticlesMonitor" else "marker"}]
     return unknown(keys.kind, extent(keys, cut))

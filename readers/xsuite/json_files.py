@@ -1,7 +1,6 @@
 """Xsuite's JSON files and Python objects. Values are taken as they stand: no expression is ever evaluated."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,14 @@ import numpy as np
 from icheck import InputError
 
 from .. import deck_text
-from ..common import json_in, opening_text
+from ..common import Floats, floats_in, json_in, opening_text
 
 _LOOKED_AT = 1 << 16  # characters
 
 
 def is_xtrack(thing: Any, *classes: str) -> bool:
-    return any(
-        each.__name__ in classes and each.__module__.startswith("xtrack") for each in type(thing).__mro__
-    )
+    ours = (each for each in type(thing).__mro__ if each.__module__.startswith("xtrack"))
+    return any(each.__name__ in classes for each in ours)
 
 
 def opening(path: Path) -> str:
@@ -50,28 +48,20 @@ class ElementFields:
     def kind(self) -> str:
         return str(self.values.get("__class__"))
 
-    def _array(self, key: str, default: Any) -> Any:
+    def _checked(self, key: str, default: Any, fits: Callable[[Floats], bool], wanted: str) -> Floats:
         self.asked.add(key)
         value = self.values.get(key, default)
-        try:
-            return np.array(math.nan if isinstance(value, str) else value, dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            return np.array(math.nan)
-
-    def _refusal(self, key: str, wanted: str) -> InputError:
-        return InputError(f"{self.place}: {key} is {self.values.get(key)!r:.60}. It must be {wanted}.")
+        if isinstance(value, str) or not fits(array := floats_in(value)) or not np.isfinite(array).all():
+            raise InputError(f"{self.place}: {key} is {self.values.get(key)!r:.60}. It must be {wanted}.")
+        return array
 
     def number(self, key: str, default: float = 0.0) -> float:
-        array = self._array(key, default)
-        if array.size != 1 or not np.isfinite(array).all():
-            raise self._refusal(key, "a finite number")
-        return float(array.item())
+        return float(self._checked(key, default, lambda array: array.size == 1, "a finite number").item())
 
     def numbers(self, key: str) -> list[float]:
-        array = self._array(key, [])
-        if array.ndim != 1 or not np.isfinite(array).all():
-            raise self._refusal(key, "a list of finite numbers")
-        return list(array.tolist())
+        return list(
+            self._checked(key, [], lambda array: array.ndim == 1, "a list of finite numbers").tolist()
+        )
 
     def word(self, key: str, default: str) -> str:
         """Xsuite's "adaptive" is the default."""

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -12,27 +13,14 @@ import numpy as np
 from icheck import InputError
 
 from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank, rounding
-from ..common import Floats
+from ..common import Floats, word_list
 from ..lattices.places import Observation, Ring, plain_frames
 from .json_files import is_xtrack, loaded, opening
 
 MAX_BYTES = 2_000_000_000
 _SMALL = 1 << 20  # bytes; such a file may be read just to rank it
 _SAVE = "Save it with `json.dump(monitor.data.to_dict(), file, cls=xobjects.JEncoder)`."
-_NEEDED = (
-    "x",
-    "px",
-    "y",
-    "py",
-    "zeta",
-    "s",
-    "beta0",
-    "gamma0",
-    "state",
-    "at_turn",
-    "at_element",
-    "particle_id",
-)
+_NEEDED = word_list("x px y py zeta s beta0 gamma0 state at_turn at_element particle_id")
 # The keys come in no fixed order, and the first one's list may be all that is seen.
 _FIRST_KEY = re.compile(
     r'"(_rng_s\d|spin_[xyz]|p?[xy]|a[xy]|s|p?zeta|ptau|delta|rpp|rvv|p0c|(beta|gamma|mass|q)0|chi|charge_ratio|weight|'
@@ -51,9 +39,8 @@ class XsuiteMonitor(ParticleReader, BeamlineReader):
     @classmethod
     def recognises(cls, path: Path) -> bool:
         start = opening(path)
-        return _FIRST_KEY.match(start) is not None and (
-            len(start) > 60_000 or '"at_turn"' in start or "Monitor" in start
-        )
+        is_particles = len(start) > 60_000 or '"at_turn"' in start or "Monitor" in start
+        return is_particles and _FIRST_KEY.match(start) is not None
 
     @classmethod
     def takes(cls, data: Any) -> bool:
@@ -64,30 +51,27 @@ class XsuiteMonitor(ParticleReader, BeamlineReader):
     @classmethod
     def rank(cls, path: Path) -> Rank:
         """The particles that a run started from may lie beside its monitor."""
-        if path.stat().st_size > _SMALL:
-            return Rank.PARTICLES
-        try:
-            places = _records(loaded(path, MAX_BYTES, _SAVE), str(path))[:2]
-        except InputError:
-            return Rank.LAST_RESORT
-        return Rank.PARTICLES if np.diff(places).any() else Rank.LAST_RESORT
+        with suppress(InputError):
+            if path.stat().st_size > _SMALL or np.diff(_saved_records(path)[:2]).any():
+                return Rank.PARTICLES
+        return Rank.LAST_RESORT
 
     def frames(self) -> Iterator[Callable[[], Frame]]:
         observations, digits = self._observations()
         observations = [each if each.where else each._replace(s=0.0) for each in observations]
-        return plain_frames(observations, None, digits, self.model)
+        return plain_frames(observations, 0.0, digits, self.model)
 
     def beamline(self) -> list[BeamOutput]:
         (observations, digits), ring = self._observations(), Ring(self.model)
         observations = [_within_its_turn(each, ring) for each in observations]
         steps = _steps(ring, {int(each.where): each.s for each in observations})
         placed = ((each, steps.get(int(each.where))) for each in observations)
-        return [ring.output(placed, None, digits, self.note)]
+        return [ring.output(placed, 0.0, digits, self.note)]
 
     def _observations(self) -> tuple[list[Observation], float]:
         label = str(self.paths[0]) if self.paths else f"the {type(self.held).__name__}"
         if self.held is None:
-            records = np.hstack([_records(loaded(path, MAX_BYTES, _SAVE), str(path)) for path in self.paths])
+            records = np.hstack([_saved_records(path) for path in self.paths])
         elif isinstance(self.held, Mapping):
             if "at_turn" not in self.held:
                 raise InputError(
@@ -111,6 +95,10 @@ class XsuiteMonitor(ParticleReader, BeamlineReader):
         return observations, rounding(records[5:9, starts[0] :] if len(starts) else np.pi)
 
 
+def _saved_records(path: Path) -> Floats:
+    return _records(loaded(path, MAX_BYTES, _SAVE), str(path))
+
+
 def _records(content: Mapping[str, Any], label: str) -> Floats:
     """(11, N) for the records of live particles: turn, element, id, s, γ of the reference, and the coordinates."""
     energy = next((key for key in ("ptau", "pzeta", "delta") if key in content), "ptau")
@@ -131,10 +119,8 @@ def _records(content: Mapping[str, Any], label: str) -> Floats:
         )
     places = np.array([named[key] for key in ("at_turn", "at_element", "particle_id")])
     beta, gamma, excess = named["beta0"], named["gamma0"], named[energy]
-    if not (
-        ((places >= 0) & (places < 2**40)).all()
-        and ((beta > 0) & (gamma > 1) & (gamma < 1e100) & (np.abs(named["s"]) < 1e100)).all()
-    ):
+    has_energy = (beta > 0) & (gamma > 1) & (gamma < 1e100)
+    if not ((places >= 0) & (places < 2**40) & has_energy & (np.abs(named["s"]) < 1e100)).all():
         raise InputError(f"{label}: a live particle has no turn, element, id, s or reference energy. {_SAVE}")
     with np.errstate(all="ignore"):
         if energy == "delta":
@@ -159,10 +145,8 @@ def _within_its_turn(observation: Observation, ring: Ring) -> Observation:
 def _steps(ring: Ring, places: dict[int, float]) -> dict[int, float | None]:
     """`places` has the s of each element that the particles were seen before. They may be of another line."""
     count, entries = len(ring.starts) - 1, ring.distances[ring.starts]
-    if max(places, default=0) <= count and (
-        len(places) == count + 1
-        or all(abs(entries[element] - s) <= ring.slack for element, s in places.items())
-    ):
+    agree = (abs(entries[element] - s) <= ring.slack for element, s in places.items())
+    if max(places, default=0) <= count and (len(places) == count + 1 or all(agree)):
         return {element: ring.before(element) for element in places}
     steps: dict[int, float | None] = {}
     for s, group in groupby(sorted(places), key=places.__getitem__):
