@@ -125,3 +125,20 @@ class ReplayFactors:
 
     smoothed_crowd: int = 100
     """The fewest particles for which a code would do so."""
+
+    # The replay's own accuracy.
+
+    kink_accuracy: float = 1e-3
+    """Across a kink of the force, a step's error is its roughness and not the square of that. So it may be only this
+    share of the usual."""
+
+    jump_roughness: float = 3.0
+    """In a crowd that keeps crossing a cutoff, this many times the force's largest jump is not counted as a step's
+    roughness. Shorter steps would not remove it, and would only spend the budget."""
+
+    jump_blur: float = 0.05
+    """Passing over those jumps leaves a mean error in the acceleration of up to this share of the largest one."""
+
+    on_a_step: float = 1e-6
+    """A gap is a whole number of steps, and an edge lies on a step's end, if it does so to the six digits that
+    codes print a step with."""
