@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import PT, PX, PY, Knob, Reference, T, X, Y, identity_with
+from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y, identity_with
+from icheck._model.elements.keys import Knob
 from icheck._model.elements.thick import Thick, add_solenoid, drifting
 from icheck._model.sections import Number, Word
 

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import Reference, Size
+from icheck._model.elements.base import Reference
+from icheck._model.elements.keys import Size
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number, Word
 

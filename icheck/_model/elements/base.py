@@ -6,26 +6,17 @@ excess energy over c, and the momenta are over the reference particle's. A cloud
 """
 
 import math
-from collections.abc import Sequence
-from itertools import zip_longest
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
 
 from icheck._arrays import Floats
 from icheck._errors import InputError
-from icheck._model.sections import Number, Section, Word, no_booleans
+from icheck._model.elements.keys import Knob, Size
+from icheck._model.sections import Number, Section
 
 X, PX, Y, PY, T, PT, ONE = range(7)
 LIGHT = 299_792_458.0
-MAX_STEPS = 10**9
-
-Count = Annotated[int, BeforeValidator(no_booleans), Field(ge=1, le=MAX_STEPS)]
-Size = Annotated[Number, Field(ge=0)]
-Side = Annotated[Literal["entry", "exit"], Word]
-Multipoles = Annotated[tuple[Number, ...], Field(max_length=32)]
-Hamiltonian = Annotated[Literal["linear", "chromatic", "exact"], Word]
 
 
 class Reference(NamedTuple):
@@ -65,22 +56,6 @@ class Reference(NamedTuple):
                 'State [particles] species, such as "proton", or their mass and charge in SI.'
             )
         return strength / (self.unit_rigidity * self.beta_gamma)
-
-
-class Knob(NamedTuple):
-    """Marks a key that the diagnosis may fit, as in `k: Annotated[Number, Knob("gradient")]`.
-
-    An element's first knob is also tried with its sign reversed.
-
-    Attributes:
-        word: What a finding calls it.
-        power: The element's strength goes as this power of it; 0 if it is no strength.
-        unit: Written after a difference.
-    """
-
-    word: str
-    power: int = 1
-    unit: str = ""
 
 
 _PLACING = {
@@ -222,11 +197,6 @@ def moved(matrix: Floats, cloud: Floats) -> Floats:
     if matrix[:6, ONE].any():
         result += matrix[:6, ONE:]
     return result
-
-
-def complex_strengths(normal: Sequence[float], skew: Sequence[float]) -> list[complex]:
-    """normal + i skew, for each order that either list has."""
-    return [complex(*pair) for pair in zip_longest(normal, skew, fillvalue=0.0)]
 
 
 def momentum(pt: Floats, reference: Reference) -> Floats:

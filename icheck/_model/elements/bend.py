@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from icheck._model.elements.base import Knob, Multipoles, Reference, complex_strengths
+from icheck._model.elements.base import Reference
+from icheck._model.elements.keys import Knob, Multipoles, complex_strengths
 from icheck._model.elements.magnet import Magnet, MagnetField
 from icheck._model.sections import Number
 

@@ -6,17 +6,9 @@ from typing import Annotated
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import (
-    PX,
-    Knob,
-    Reference,
-    Side,
-    Size,
-    T,
-    X,
-    thin_lens,
-)
+from icheck._model.elements.base import PX, Reference, T, X, thin_lens
 from icheck._model.elements.fringes import cross_fringe
+from icheck._model.elements.keys import Knob, Side, Size
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number, Positive
 

@@ -7,18 +7,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval2d
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import (
-    PT,
-    PX,
-    PY,
-    Knob,
-    Reference,
-    Side,
-    T,
-    X,
-    Y,
-    momentum,
-)
+from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y, momentum
+from icheck._model.elements.keys import Knob, Side
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
 

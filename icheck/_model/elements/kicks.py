@@ -8,18 +8,8 @@ from pydantic import Field
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import (
-    ONE,
-    PX,
-    PY,
-    Count,
-    Knob,
-    Reference,
-    X,
-    Y,
-    identity_with,
-    thin_lens,
-)
+from icheck._model.elements.base import ONE, PX, PY, Reference, X, Y, identity_with
+from icheck._model.elements.keys import Count, Knob
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number, Positive
 
@@ -89,10 +79,6 @@ class NonlinearLens(Thin):
     cnll: Annotated[Positive, Knob("distance of the poles")]
 
     symbol = "multipole"
-
-    def matrix(self, reference: Reference) -> Floats:
-        gradient = 2 * self.knll / self.cnll**2
-        return thin_lens(gradient, -gradient)
 
     def push(self, cloud: Floats, reference: Reference, share: float) -> None:
         place = (cloud[X] + 1j * cloud[Y]) / self.cnll

@@ -12,10 +12,10 @@ from icheck._model.elements.fringes import QuadrupoleEdge
 from icheck._model.elements.kicks import Kicker, NonlinearLens, TaperedLens, ThinMultipole
 from icheck._model.elements.markers import BeamMonitor, Marker, NamedLine, Unknown
 from icheck._model.elements.pole_face import PoleFace
+from icheck._model.elements.profiled import SoftQuadrupole, SoftSolenoid
 from icheck._model.elements.rf_cavity import RfCavity
 from icheck._model.elements.rf_gap import Buncher, RfGap
 from icheck._model.elements.rotations import FaceRotation, FrameChange, Roll
-from icheck._model.elements.soft_magnets import SoftQuadrupole, SoftSolenoid
 from icheck._model.elements.straight import Drift, Multipole, PlasmaLens, Quadrupole, Solenoid
 from icheck._model.elements.thick import UniformFocusing
 from icheck._model.elements.thin import LinearMap

@@ -10,19 +10,9 @@ from numpy.polynomial import polynomial
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import (
-    ONE,
-    PT,
-    PX,
-    PY,
-    Hamiltonian,
-    Reference,
-    T,
-    X,
-    Y,
-    momentum,
-)
+from icheck._model.elements.base import ONE, PT, PX, PY, Reference, T, X, Y, momentum
 from icheck._model.elements.integration import MagnetHamiltonian, integrate
+from icheck._model.elements.keys import Hamiltonian
 from icheck._model.elements.thick import Stepped, add_focusing, add_solenoid, drifting
 from icheck._model.sections import Word
 
@@ -112,14 +102,14 @@ class Magnet(Stepped):
         """That of `_split_step`. Higher orders compose such steps."""
         taken = self.steps_within(end - start)
         count = min(taken, _MOST_ESTIMATED)
-        is_split = self.hamiltonian == "exact" or (self.split and not self.is_linear)
+        is_split = self.hamiltonian == "exact" or (self.split and self.hamiltonian == "chromatic")
         if self.field(reference).larmor or not is_split:  # no code that we know splits these
             return np.zeros(cloud.shape)
         shares = [weight * (end - start) / count for weight in _COMPOSITIONS[self.order]]
         split, exact = cloud.copy(), cloud.copy()
         for share in shares * count:
             self._split_step(split, reference, share)
-        self.push(exact, reference, end - start)
+        Magnet.push(self, exact, reference, end - start)  # in canonical coordinates, whatever the kind
         return (split - exact) * (count / taken) ** self.order
 
     def _split_step(self, cloud: Floats, reference: Reference, share: float) -> None:

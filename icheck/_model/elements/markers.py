@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import model_validator
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import Count, LatticeElement, Reference
+from icheck._model.elements.base import LatticeElement, Reference
+from icheck._model.elements.keys import Count
 from icheck._model.elements.thick import Thick
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number

@@ -8,23 +8,10 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import (
-    PT,
-    PX,
-    PY,
-    Knob,
-    LatticeElement,
-    Multipoles,
-    Reference,
-    Side,
-    T,
-    X,
-    Y,
-    complex_strengths,
-    thin_lens,
-)
+from icheck._model.elements.base import PT, PX, PY, LatticeElement, Reference, T, X, Y, thin_lens
 from icheck._model.elements.bend import Bend
 from icheck._model.elements.fringes import multipole_fringe
+from icheck._model.elements.keys import Knob, Multipoles, Side, complex_strengths
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
 

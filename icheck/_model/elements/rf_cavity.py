@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import LIGHT, PT, PX, PY, Knob, Reference, T, X, Y, thin_lens
+from icheck._model.elements.base import LIGHT, PT, PX, PY, Reference, T, X, Y, thin_lens
+from icheck._model.elements.keys import Knob
 from icheck._model.elements.profiled import Profiled
 from icheck._model.elements.thick import add_focusing, drifting
 from icheck._model.sections import Number, Positive

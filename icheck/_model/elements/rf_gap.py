@@ -6,19 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import (
-    LIGHT,
-    ONE,
-    PT,
-    PX,
-    PY,
-    Knob,
-    Reference,
-    T,
-    X,
-    Y,
-    identity_with,
-)
+from icheck._model.elements.base import LIGHT, ONE, PT, PX, PY, Reference, T, X, Y, identity_with
+from icheck._model.elements.keys import Knob
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
 

@@ -7,18 +7,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import (
-    PT,
-    PX,
-    PY,
-    Knob,
-    Reference,
-    T,
-    X,
-    Y,
-    identity_with,
-    momentum,
-)
+from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y, identity_with, momentum
+from icheck._model.elements.keys import Knob
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
 

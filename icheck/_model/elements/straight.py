@@ -6,14 +6,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import (
-    Hamiltonian,
-    Knob,
-    Multipoles,
-    Reference,
-    complex_strengths,
-    moved,
-)
+from icheck._model.elements.base import Reference, moved
+from icheck._model.elements.keys import Hamiltonian, Knob, Multipoles, complex_strengths
 from icheck._model.elements.magnet import Magnet, MagnetField
 from icheck._model.elements.thick import drifting
 from icheck._model.sections import Number

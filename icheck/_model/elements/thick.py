@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import PT, PX, PY, Count, Knob, LatticeElement, Reference, T, X, Y
+from icheck._model.elements.base import PT, PX, PY, LatticeElement, Reference, T, X, Y
+from icheck._model.elements.keys import Count, Knob
 from icheck._model.sections import Number
 from icheck._numerics.exponential import exponential
 

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import Knob, LatticeElement, Reference
+from icheck._model.elements.base import LatticeElement, Reference
+from icheck._model.elements.keys import Knob
 from icheck._model.elements.taylor import linearised
 from icheck._model.sections import Number
 

@@ -7,19 +7,8 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows
-from icheck._model.elements.base import (
-    PT,
-    PX,
-    PY,
-    Knob,
-    Multipoles,
-    Reference,
-    T,
-    X,
-    Y,
-    complex_strengths,
-    momentum,
-)
+from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y, momentum
+from icheck._model.elements.keys import Knob, Multipoles, complex_strengths
 from icheck._model.elements.magnet import thin_turn
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number

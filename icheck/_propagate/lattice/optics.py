@@ -247,9 +247,8 @@ class Optics:
                 indices.append(index := self.order[passed % count])
                 element = self.exceptions.get(passed) or self.elements[index]
                 begins = start.share if passed == start.passed else 0.0
-                pieces.append(
-                    self.piece(element, begins, end.share if passed == end.passed else 1.0, reference)
-                )
+                ends = end.share if passed == end.passed else 1.0
+                pieces.append(self.piece(element, begins, ends, reference))
                 reference = pieces[-1].onward(reference)
             self._legs[key] = Leg(indices, pieces)
         return self._legs[key]

@@ -15,9 +15,9 @@ from icheck._arrays import Floats, Ints
 from icheck._model.elements import flows
 from icheck._model.elements.base import LatticeElement, Reference, X, Y, moved
 from icheck._model.elements.kicks import ThinMultipole
-from icheck._propagate.lattice.optics import IDENTITY, Leg, Piece, Transit, frames_of, in_beam_frame
+from icheck._propagate.lattice.optics import IDENTITY, Leg, Piece, Transit, frames_of
 
-_KICK_COST = 0.25  # of a matrix and a thin multipole, in chromatic lenses
+_KICK_COST = 0.25  # NumPy's time for a matrix and a thin multipole, over that for a chromatic lens
 
 
 class TrackingStage(NamedTuple):
@@ -99,20 +99,13 @@ def through_piece(piece: Piece, coordinates: Floats) -> Floats:
 
 def step_error(piece: Piece, coordinates: Floats) -> Floats:
     """(6, N): about what the code's integrator adds to particles that enter the piece so."""
-    element = piece.element
-    if not element.is_linear:
-        into, back = frames_of(element)
-        error = element.step_error(moved(into, coordinates), piece.entry, piece.start, piece.end)
-        return back[:6, :6] @ error
-    if "step error" not in piece.cache:
-        matrix = np.zeros((7, 7))
-        matrix[:6, :6] = element.step_error(np.eye(6), piece.entry, piece.start, piece.end)
-        piece.cache["step error"] = in_beam_frame(element, matrix)
-    return moved(piece.cache["step error"], coordinates)
+    into, back = frames_of(piece.element)
+    error = piece.element.step_error(moved(into, coordinates), piece.entry, piece.start, piece.end)
+    return back[:6, :6] @ error
 
 
 class _Stages(NamedTuple):
-    """A leg's stages, their `total` before any are `chained`, and their `cost` to NumPy in chromatic lenses."""
+    """A leg's stages, with runs of kicks `chained`; their `total` before that; and their `cost`, as `_KICK_COST`."""
 
     chained: list[TrackingStage | KickChain]
     total: int

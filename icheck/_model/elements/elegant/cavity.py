@@ -7,16 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from icheck._arrays import Floats
-from icheck._model.elements.base import (
-    LIGHT,
-    PX,
-    PY,
-    Knob,
-    Reference,
-    X,
-    Y,
-)
+from icheck._model.elements.base import LIGHT, PX, PY, Reference, X, Y
 from icheck._model.elements.elegant import chart
+from icheck._model.elements.keys import Knob
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number
 

@@ -18,9 +18,8 @@ class Sloped:
 def from_paths(reference: Reference) -> Floats:
     """The matrix from (x, x', y, y', path, δ)."""
     beta, time = reference.beta, reference.time
-    return identity_with(
-        {(T, T): 1 / beta, (T, PT): -time / reference.gamma**2, (T, ONE): -time, (PT, PT): -beta}
-    )
+    of_time = {(T, T): 1 / beta, (T, PT): -time / reference.gamma**2, (T, ONE): -time}
+    return identity_with(of_time | {(PT, PT): -beta})
 
 
 def excess(cloud: Floats, reference: Reference) -> Floats:

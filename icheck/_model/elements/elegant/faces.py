@@ -67,11 +67,6 @@ class Face(NamedTuple):
         else:
             xx = yy = -h * h * tan**3 / 2
             xy = h * h * tan * sec**2
-        return np.array(
-            [
-                (hook * y * y - shear * x * x) / 2,
-                shear * (x * xp - y * yp) + (xx + sextupole) * x * x + (yy - sextupole) * y * y,
-                shear * x * y,
-                (xy - 2 * sextupole) * x * y - shear * x * yp - hook * xp * y,
-            ]
-        )
+        of_xp = shear * (x * xp - y * yp) + (xx + sextupole) * x * x + (yy - sextupole) * y * y
+        of_yp = (xy - 2 * sextupole) * x * y - shear * x * yp - hook * xp * y
+        return np.array([(hook * y * y - shear * x * x) / 2, of_xp, shear * x * y, of_yp])

@@ -9,9 +9,10 @@ from pydantic import Field
 
 from icheck._arrays import Floats
 from icheck._model.elements import flows, taylor
-from icheck._model.elements.base import PT, PX, PY, Knob, Reference, Size, T, X, Y, moved
+from icheck._model.elements.base import PT, PX, PY, Reference, T, X, Y, moved
 from icheck._model.elements.elegant import chart
 from icheck._model.elements.elegant.faces import Face
+from icheck._model.elements.keys import Knob, Size
 from icheck._model.elements.magnet import Magnet, MagnetField, radial_harmonics
 from icheck._model.sections import Number, Word
 
@@ -171,19 +172,8 @@ class SlopedMagnet(Magnet, chart.Sloped):
 
     def step_error(self, cloud: Floats, reference: Reference, start: float, end: float) -> Floats:
         """elegant's kicks hold the bending field too, so that even the orbit errs. It drifts exactly between them."""
-        keys = self.model_dump(include={"kind", "length", "slices", "hamiltonian", "order"})
-        keys |= {"hamiltonian": "exact"} if self.angle else {}
-        body = _Body(**keys, steps=self.steps or 1, split="drift", given=self.field(reference))
-        return body.step_error(cloud, reference, start, end)
-
-
-class _Body(Magnet):
-    """That of a `SlopedMagnet`, in canonical coordinates."""
-
-    given: MagnetField
-
-    def field(self, reference: Reference) -> MagnetField:
-        return self.given
+        keys = {"split": "drift", "steps": self.steps or 1} | ({"hamiltonian": "exact"} if self.angle else {})
+        return Magnet.step_error(self.model_copy(update=keys), cloud, reference, start, end)
 
 
 @lru_cache(maxsize=1024)

@@ -6,8 +6,9 @@ import numpy as np
 
 from icheck._arrays import Floats
 from icheck._model.elements.apertures import Aperture
-from icheck._model.elements.base import LIGHT, Knob, Reference, Side
+from icheck._model.elements.base import LIGHT, Reference
 from icheck._model.elements.elegant import chart
+from icheck._model.elements.keys import Knob, Side
 from icheck._model.elements.markers import Marker
 from icheck._model.elements.thin import Thin
 from icheck._model.sections import Number, Positive
