@@ -111,7 +111,7 @@ def test_a_beam_is_judged_as_validate_does_in_bounded_memory(monkeypatch, k, ver
         monitor.add(s, now.positions, now.velocities)
     report = monitor.report()
     assert (report.verdict, report.score) == (verdict, icheck.validate(frames, model).score)
-    assert sum(len(each.dump.cloud) for each in monitor._collector._gatherer._dumps.values()) <= 4000
+    assert sum(len(each.clouds[0]) for each in monitor._collector._gatherer._dumps.values()) <= 4000
 
 
 def test_a_file_of_dumps_along_a_deck():

@@ -7,7 +7,7 @@ the interval's end, less what the law predicts from its start.
 
     setup, placing, slopes     put the rows into the lattice: a `PlacedRun`
     single, replay             the residuals without a pair force
-    collective                 those with one. It draws on envelope, prediction, pair_laws and shapes
+    collective                 those with one. It draws on envelope, prediction, pair_laws and charge
     residuals                  adds the reference particle, single particles and the file's precision
     invariants, figures        turn the residuals into the curves that are scored
 """

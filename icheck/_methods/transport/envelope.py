@@ -44,7 +44,6 @@ class EnvelopeFlight:
         moments: (I, 6, 6), at the end.
         matrices: (I, 6, 6): the lattice and the kicks together.
         responses: (I, n, 6, 6): what each of the `forcings` adds to the moments, if its rate is E.
-        advance: (I,): ∫ds.
         exposure: (I,): ∫E ds.
         heating: (I,): the kinetic energy that the kicks give.
         strain: (I, D, D): ∫E F_xx ds.
@@ -71,7 +70,6 @@ class EnvelopeFlight:
         if responding:
             basis, strains = forcings(size)[0], _strains(nodes.matrices[:, :6, :6], at)
             self.matrices, self.responses = np.tile(np.eye(6), (total, 1, 1)), np.zeros((total, *basis.shape))
-            self.advance = np.array([part.lengths.sum() for part in parts])
             self.exposure, self.heating, self.straining = np.zeros((3, total))
             self.strain, self.drift = np.zeros((total, size, size)), np.zeros((total, 6))
             self.kicked, self.energies = nodes.matrices.copy(), np.zeros((len(nodes.lengths), 2))

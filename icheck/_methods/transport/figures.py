@@ -15,7 +15,7 @@ from icheck._methods.transport import moments
 from icheck._methods.transport.invariants import Invariants
 from icheck._methods.transport.residuals import REFERENCE_LAWS, Residuals
 
-VALUE, LOW, HIGH = range(3)
+VALUE, LOW = 0, 1
 HAS_NO_PAIR_TERM = np.append(np.ones(6, dtype=bool), (moments.FIRST % 2 == 0) & (moments.SECOND % 2 == 0))
 """(27,): the centroid, and the moments of two positions."""
 
@@ -30,7 +30,7 @@ def _banded(value: Floats, band: Floats) -> Floats:
 class Curves:
     """The four parts of the score, row by row: invariants, laws, the reference particle, and single particles.
 
-    An array that begins with (3, R) holds a size and its two bounds, in the order of `VALUE`, `LOW` and `HIGH`.
+    An array that begins with (3, R) holds a size and its two bounds, in that order: `VALUE`, `LOW`, and the upper one.
     `causes` are the checker's own errors that the bounds allow for; by default all.
     """
 

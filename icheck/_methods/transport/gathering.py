@@ -2,17 +2,15 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from icheck._arrays import EPSILON, Floats
+from icheck._arrays import EPSILON
 from icheck._errors import InputError
 from icheck._input.beam import Dump, Statistics
 from icheck._methods.scope import Scope
 from icheck._methods.transport import moments
-from icheck._methods.transport.charge import Shape
-from icheck._methods.transport.run import FEWEST_KEPT, BeamRun, amount_of, thinned_cloud
+from icheck._methods.transport.run import FEWEST_KEPT, BeamRun, amount_of
 from icheck._methods.transport.setup import space_charge_of
 from icheck._model.schema import Model
 from icheck._model.tables import Check
@@ -20,16 +18,6 @@ from icheck._sums.timeline import in_window
 
 MOST_KEPT = 8_000_000  # particles of all dumps together, of 64 bytes each
 _SAME_RUN = 1e-3  # of the sizes; sums in single precision differ by less
-
-
-class SummedDump(NamedTuple):
-    """A dump with those of its particles that are kept, and the sums over all of them."""
-
-    dump: Dump
-    state: Floats
-    amount: float
-    particles: int
-    shape: Shape | None
 
 
 class Gatherer:
@@ -40,7 +28,7 @@ class Gatherer:
 
     def __init__(self, model: Model, tolerance: float, shares: int = 1) -> None:
         self._law, self._model, self._tolerance = space_charge_of(model), model, tolerance
-        self._dumps: dict[int, SummedDump] = {}
+        self._dumps: dict[int, BeamRun] = {}  # each has one row
         self._thinning, self._held, self._room = 1, 0, MOST_KEPT * min(2 / shares, 1.0)
 
     @np.errstate(all="ignore")
@@ -51,10 +39,12 @@ class Gatherer:
         if cloud.ids is not None:
             order = np.argsort(cloud.ids, kind="stable")
             cloud = cloud.part(order) if np.diff(cloud.ids[order]).all() else replace(cloud, ids=None)
-        shape = self._law.shape_of(cloud, dump.station.gamma, self._tolerance) if self._law else None
-        kept = replace(dump, cloud=thinned_cloud(cloud, self._thinning, self._thinning))
-        self._dumps[number] = SummedDump(kept, moments.state_of(cloud), amount_of(cloud), len(cloud), shape)
-        self._held += len(kept.cloud)
+        station, state = np.array([dump.station], dtype=float), moments.state_of(cloud)[None]
+        amount, count = np.array([amount_of(cloud)]), np.array([len(cloud)])
+        shapes = {0: self._law.shape_of(cloud, dump.station.gamma, self._tolerance)} if self._law else {}
+        row = BeamRun(station, state, amount, count, dump.rounding, dump.axes, {0: cloud}, shapes)
+        self._dumps[number] = replace(row, mass=dump.mass, species_charge=dump.charge).thinned(self._thinning)
+        self._held += len(self._dumps[number].clouds[0])
         self._make_room()
 
     def merge(self, other: "Gatherer") -> None:
@@ -70,10 +60,8 @@ class Gatherer:
             self._thin_to(2 * self._thinning)
 
     def _thin_to(self, thinning: int) -> None:
-        for number, each in self._dumps.items():
-            cloud = thinned_cloud(each.dump.cloud, thinning, thinning // self._thinning)
-            self._dumps[number] = each._replace(dump=replace(each.dump, cloud=cloud))
-        self._thinning, self._held = thinning, sum(len(each.dump.cloud) for each in self._dumps.values())
+        self._dumps = {at: each.thinned(thinning // self._thinning) for at, each in self._dumps.items()}
+        self._thinning, self._held = thinning, sum(len(each.clouds[0]) for each in self._dumps.values())
 
     def run(self, statistics: Statistics | None) -> BeamRun:
         """The dumps so far, joined with the statistics."""
@@ -95,23 +83,10 @@ class Gatherer:
         return run
 
     def _of_dumps(self) -> BeamRun:
-        ordered = [each for _, each in sorted(self._dumps.items())]
-        dumps, states, amounts, counts, shapes = zip(*ordered, strict=True)
-        first = dumps[0]
-        digits = float(np.median([dump.rounding for dump in dumps[len(dumps) > 1 :]]))  # a start may be round
-        return BeamRun(
-            np.array([dump.station for dump in dumps], dtype=float),
-            np.array(states),
-            np.array(amounts) * abs(first.charge or 1.0),
-            np.array(counts),
-            max(digits, EPSILON),
-            first.axes,
-            {row: dump.cloud for row, dump in enumerate(dumps)},
-            {row: shape for row, shape in enumerate(shapes) if shape},
-            self._thinning,
-            first.mass,
-            first.charge,
-        )
+        first, *later = (each for _, each in sorted(self._dumps.items()))
+        digits = float(np.median([each.rounding for each in later or [first]]))  # a start may be round
+        run = first.followed_by(*later)
+        return replace(run, charge=run.charge * abs(run.species_charge or 1.0), rounding=max(digits, EPSILON))
 
 
 def _of_statistics(table: Statistics, check: Check) -> BeamRun:
@@ -163,12 +138,5 @@ def _joined(table: BeamRun, dumps: BeamRun) -> BeamRun:
         charge = charge * (table.charge[theirs] / charge[ours])[known][0]
     elif not (table.charge > 0).any() or not math.isclose(np.nanmax(table.charge), charge.max(), rel_tol=0.5):
         table = replace(table, charge=np.full(len(table), np.nan))
-    both = replace(
-        dumps,
-        stations=np.concatenate([dumps.stations, table.stations]),
-        states=np.concatenate([dumps.states, table.states]),
-        charge=np.concatenate([charge, table.charge]),
-        counts=np.concatenate([dumps.counts, table.counts]),
-        rounding=max(dumps.rounding, table.rounding),
-    )
-    return _in_order(both)
+    dumps = replace(dumps, charge=charge, rounding=max(dumps.rounding, table.rounding))
+    return _in_order(dumps.followed_by(table))

@@ -5,10 +5,10 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.transport import moments
+from icheck._methods.transport.charge import Shapes
 from icheck._methods.transport.envelope import forcings
 from icheck._methods.transport.misses import with_energy
 from icheck._methods.transport.prediction import Prediction
-from icheck._methods.transport.shapes import Shapes
 
 
 class PairLaws:
@@ -20,8 +20,8 @@ class PairLaws:
         basis, self._count = forcings(self.dimension)
         self._basis = moments.packed(basis)  # (n, 27): the entries that each forcing moves directly
         self._is_exposed = np.abs(self.flight.exposure) > 0
-        # (I,): the mean of κ tr V
-        self._level = np.where(self._is_exposed, self.flight.exposure / self.flight.advance, 0.0)
+        mean = self.flight.exposure / self.beam.placed.totals("advance")
+        self._level = np.where(self._is_exposed, mean, 0.0)  # (I,): of κ tr V
         units = self.beam.scales.units[1:, None]
         direct = moments.finite(self.responses * self._basis.any(axis=0) / units)
         norms = np.maximum(np.linalg.norm(direct, axis=2, keepdims=True), 1e-300)

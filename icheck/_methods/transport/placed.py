@@ -142,11 +142,7 @@ class PlacedRun:
         """A part of the run, which starts from the same reference particle and charge as it does within the whole."""
         run, first = self.run.rows(chosen), int(chosen[0])
         run.stations[0, 2:4] = self.references[first][:2]
-        left = self.run.charge[first] / self.run.charge[0]
-        return replace(
-            self,
-            run=run,
-            places=[self.places[row] for row in chosen],
-            launch=self.launch if not first else self.launch._replace(gamma=math.nan),
-            perveance=self.perveance * (left if left > 0 else 1.0),
-        )
+        places, left = [self.places[row] for row in chosen], self.run.charge[first] / self.run.charge[0]
+        launch = self.launch._replace(gamma=math.nan) if first else self.launch
+        perveance = self.perveance * (left if left > 0 else 1.0)
+        return replace(self, run=run, places=places, launch=launch, perveance=perveance)

@@ -7,12 +7,12 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._factors import FACTORS
 from icheck._methods.transport import moments, nonlinear
+from icheck._methods.transport.charge import Shapes
 from icheck._methods.transport.envelope import EnvelopeFlight
 from icheck._methods.transport.nodes import COARSE, FINE, SPLITTINGS, nodes_of
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.replay import unfollowed_losses
 from icheck._methods.transport.scales import BeamScales
-from icheck._methods.transport.shapes import Shapes
 from icheck._model.elements.base import moved
 
 _NUDGE = 1e-7  # of the sizes: about the root of the round-off, as suits a one-sided difference
@@ -58,9 +58,8 @@ class ChargedBeam:
         nudges = _NUDGE * (moments.products(sizes) @ units.T)
         starts = np.array([states[:-1], *(states[:-1] + nudges.T[..., None] * units[:, None])])
         rule = SPLITTINGS.index(self.placed.splitting) if self.placed.splitting else COARSE
-        ends = (
-            moments.packed(self.flight(starts, rule).moments).reshape(starts.shape) / self.to_rest_frame[1:]
-        )
+        ends = moments.packed(self.flight(starts, rule).moments).reshape(starts.shape)
+        ends /= self.to_rest_frame[1:]
         return np.asarray((ends[1:] - ends[0]).transpose(1, 0, 2) / nudges[..., None])
 
 
@@ -81,9 +80,8 @@ class Prediction:
 
     def __init__(self, beam: ChargedBeam, states: Floats, splitting: str | None) -> None:
         self.beam, self.states, factors = beam, states, FACTORS.transport
-        self.flight = flight = beam.flight(
-            states[:-1], SPLITTINGS.index(splitting) if splitting else FINE, True
-        )
+        rule = SPLITTINGS.index(splitting) if splitting else FINE
+        self.flight = flight = beam.flight(states[:-1], rule, responding=True)
         coarse = flight if splitting else beam.flight(states[:-1], COARSE)
         after = moments.newtonian(np.array([transit.exit.beta_gamma for transit in beam.placed.transits]))
         correction, to_rest = (flight.moments - coarse.moments) / 3, moments.products(after)
@@ -112,17 +110,14 @@ class Prediction:
                 continue
             start = cloud.coordinates
             centroid = (start @ moments.shares_of(cloud))[:, None]
-            cloud = replace(
-                cloud, coordinates=moved(transit.matrix, centroid) + matrices[row] @ (start - centroid)
-            )
+            about_centroid = matrices[row] @ (start - centroid)
+            cloud = replace(cloud, coordinates=moved(transit.matrix, centroid) + about_centroid)
             if transit.is_linear:
                 continue
             displaced, linear = nonlinear.displacements(transit, start), moments.state_of(cloud)
             cloud = replace(cloud, coordinates=cloud.coordinates + displaced)
             gained = moments.state_of(cloud) - linear
             sampled = factors.sample_errors / np.sqrt(len(cloud)) if placed.run.thinning > 1 else 0.0
-            doubt = (
-                factors.straying * (phases[row + 1] - since) + sampled if np.isfinite(gained).all() else 1.0
-            )
-            self.gains[row] = moments.finite(gained)
-            self.unseen[row] = min(doubt, 1.0) * nonlinear.moment_bound(displaced, sizes[row + 1])
+            doubt = min(factors.straying * (phases[row + 1] - since) + sampled, 1.0)
+            self.gains[row], bound = moments.finite(gained), nonlinear.moment_bound(displaced, sizes[row + 1])
+            self.unseen[row] = doubt * bound if np.isfinite(gained).all() else bound

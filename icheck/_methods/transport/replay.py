@@ -241,9 +241,8 @@ def _allow_for_chaos(
     for (gap, end), (nudged, _) in zip(batch, _track_together(starts, plan), strict=True):
         ids = clouds[gap.first].ids
         assert ids is not None and end.ids is not None and gap.misses is not None and gap.arrivals is not None
-        apart = np.abs((nudged[:, np.isin(ids, end.ids)] - end.coordinates) / sizes[gap.last, :, None]).max(
-            axis=0
-        )
+        nudged = nudged[:, np.isin(ids, end.ids)]
+        apart = np.abs((nudged - end.coordinates) / sizes[gap.last, :, None]).max(axis=0)
         growth = np.where(apart < _LINEAR, apart / _NUDGE, np.inf)
         gap.chaos = chaos_factor(growth, factors.shear * float(crossings[gap.first : gap.last].sum()))
         wild = gap.chaos > factors.wild_chaos

@@ -119,10 +119,8 @@ class Residuals:
         misses = np.abs(self.particle_misses(replay)).max(axis=0) / crossings
         least = misses if replay.chaos is None else misses / replay.chaos
         worst, gap = int(least.argmax()), slice(replay.first, replay.last)
-        factors, round_off = (
-            FACTORS.transport,
-            (self.scales.round_off[gap] / self.scales.sizes[1:][gap]).sum(),
-        )
+        factors, scales = FACTORS.transport, self.scales
+        round_off = (scales.round_off[gap] / scales.sizes[1:][gap]).sum()
         band = factors.particle_digits * self.placed.run.rounding + factors.particle_round_offs * round_off
         name, miss = str(replay.arrivals.ids[worst]), float(misses.max())
         low, high = max(least[worst] - band, 0.0), miss + min(band, factors.blame * miss)

@@ -1,6 +1,7 @@
 """A run's rows: the sums of each, and the particles of some."""
 
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from icheck._methods.transport.charge import Shape
 from icheck._model.schema import Model
 
 FEWEST_KEPT = 64  # of each dump
+_COLUMNS = ("stations", "states", "charge", "counts")
 
 
 @dataclass(frozen=True)
@@ -51,15 +53,19 @@ class BeamRun:
 
     def rows(self, chosen: Ints) -> Self:
         places = {int(old): new for new, old in enumerate(chosen)}
-        return replace(
-            self,
-            stations=self.stations[chosen],
-            states=self.states[chosen],
-            charge=self.charge[chosen],
-            counts=self.counts[chosen],
-            clouds={places[row]: cloud for row, cloud in self.clouds.items() if row in places},
-            shapes={places[row]: shape for row, shape in self.shapes.items() if row in places},
-        )
+        columns: Any = {name: getattr(self, name)[chosen] for name in _COLUMNS}
+        clouds = {places[row]: cloud for row, cloud in self.clouds.items() if row in places}
+        shapes = {places[row]: shape for row, shape in self.shapes.items() if row in places}
+        return replace(self, clouds=clouds, shapes=shapes, **columns)
+
+    def followed_by(self, *others: "BeamRun") -> Self:
+        """With their rows after its own. All that is not a row's stays as it is."""
+        runs: list[BeamRun] = [self, *others]
+        begun = list(zip(accumulate(map(len, runs), initial=0), runs, strict=False))
+        clouds = {first + row: cloud for first, run in begun for row, cloud in run.clouds.items()}
+        shapes = {first + row: shape for first, run in begun for row, shape in run.shapes.items()}
+        columns: Any = {name: np.concatenate([getattr(run, name) for run in runs]) for name in _COLUMNS}
+        return replace(self, clouds=clouds, shapes=shapes, **columns)
 
     def parts(self) -> list[Self]:
         """Separate runs, such as the pages of a scan: without steps, one begins where s goes back to its start."""
@@ -70,7 +76,7 @@ class BeamRun:
     def thinned(self, factor: int) -> Self:
         """`factor` is a power of two."""
         thinning = self.thinning * factor
-        clouds = {row: thinned_cloud(cloud, thinning, factor) for row, cloud in self.clouds.items()}
+        clouds = {row: _thinned_cloud(cloud, thinning, factor) for row, cloud in self.clouds.items()}
         return replace(self, clouds=clouds, thinning=thinning)
 
     def of_its_clouds(self) -> Self:
@@ -109,7 +115,7 @@ class BeamReduction:
         return sum(map(len, self.parts)), sum(len(run.clouds) for run in self.parts)
 
 
-def thinned_cloud(cloud: Ensemble, thinning: int, factor: int) -> Ensemble:
+def _thinned_cloud(cloud: Ensemble, thinning: int, factor: int) -> Ensemble:
     """The same particles in every dump. `cloud` has been thinned by `thinning` over `factor` already."""
     if factor == 1:
         return cloud

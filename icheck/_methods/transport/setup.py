@@ -40,11 +40,9 @@ def stated_momentum(model: Model, mass: float | None = None) -> float | None:
 def space_charge_of(model: Model) -> SpaceCharge | None:
     if model.interaction.kind == "none":
         return None
-    dimension, momentum = (
-        2 if model.interaction.kind == "coulomb-2d" else 3,
-        stated_momentum(model) or math.nan,
-    )
-    return SpaceCharge(dimension, model.interaction.softening, model.beam.tracking == "envelope", momentum)
+    dimension = 2 if model.interaction.kind == "coulomb-2d" else 3
+    is_envelope, momentum = model.beam.tracking == "envelope", stated_momentum(model) or math.nan
+    return SpaceCharge(dimension, model.interaction.softening, is_envelope, momentum)
 
 
 def place(run: BeamRun, model: Model, effort: Effort, notes: list[str]) -> PlacedRun:
@@ -123,9 +121,8 @@ def _with_best_readings(placed: PlacedRun) -> PlacedRun:
     def miss(row: int, trial: Optics) -> float:
         matrix = trial.transit(placed.places[row], placed.places[row + 1], placed.references[row]).matrix
         units = moments.products(moments.widths(states[row + 1]))[entries]
-        return float(
-            np.linalg.norm((states[row + 1] - moments.carried(matrix, states[row]))[entries] / units)
-        )
+        misses = states[row + 1] - moments.carried(matrix, states[row])
+        return float(np.linalg.norm(misses[entries] / units))
 
     for row, (start, end) in enumerate(pairwise(placed.places)):
         best = optics
