@@ -197,6 +197,16 @@ def test_stored_models_reports_and_sums_hold_only_its_name_and_keys(tmp_path, de
         icheck.validate(tmp_path / "sums.h5", content | {"constants": {"depth": 2.0, "waist": 1.4}})
 
 
+@pytest.mark.study
+def test_workers_and_a_written_out_model_give_the_same_report(tmp_path, deck, installed, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", installed)
+    np.savez(run := tmp_path / "run.npz", **in_a_well(SPARSE))
+    alone = icheck.validate(run)
+    assert icheck.validate(run, workers=2).score == alone.score
+    subprocess.run([sys.executable, "-m", "icheck", "init", deck.name], cwd=tmp_path, check=True)
+    assert icheck.Model.from_file(tmp_path / "model.toml") == icheck.Model.from_file(deck)
+
+
 def test_a_key_may_be_an_expression_and_a_name_that_is_taken_gets_a_number(tmp_path):
     (path := tmp_path / "model.toml").write_text(
         '[constants]\ndepth = 1.0\n[interaction]\nkind = "none"\n'
