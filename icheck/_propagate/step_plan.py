@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from icheck._arrays import Bools, Floats, Ints
-
-_ON_A_STEP = 1e-6  # of a step: an edge this near to a step's end was meant to lie on it
+from icheck._factors import FACTORS
 
 
 class Stops(NamedTuple):
@@ -117,20 +116,20 @@ def stepped_plan(
     A gap that is no whole number of steps ends with a short one. `slack` is the error of the times, and
     `at_edges` is as in `Scheme`.
     """
-    count = (end - start) / step
-    if count > 0.5 and abs(count - round(count)) <= _ON_A_STEP * max(count, 100) + 2 * slack / step:
+    count, close = (end - start) / step, FACTORS.replay.on_a_step
+    if count > 0.5 and abs(count - round(count)) <= close * max(count, 100) + 2 * slack / step:
         count = round(count)
         step = (end - start) / count
     samples = np.rint(np.linspace(0, count, int(np.ceil(count / stride)) + 1 if stride < count else 2))
     samples = np.unique(np.append(samples[samples < count], count))
-    places, near = np.union1d(samples, np.floor(count)), _ON_A_STEP * step
+    places, near = np.union1d(samples, np.floor(count)), close * step
     inside = edges[np.searchsorted(edges, start - near) : np.searchsorted(edges, end + near)]
     if at_edges == "moved":
         places = np.union1d(places, np.minimum(np.rint((inside - start) / step), count))
     inside = inside[: len(inside) * (at_edges == "cut")]
     cuts = (inside - start) / step
     if len(cuts):
-        cuts = np.minimum(np.where(np.abs(cuts - np.rint(cuts)) <= _ON_A_STEP, np.rint(cuts), cuts), count)
+        cuts = np.minimum(np.where(np.abs(cuts - np.rint(cuts)) <= close, np.rint(cuts), cuts), count)
         places = np.unique(np.concatenate([places, cuts, np.floor(cuts), np.minimum(np.ceil(cuts), count)]))
     stops = start + places * step
     stops[-1] = end

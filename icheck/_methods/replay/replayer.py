@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import EPSILON, Bools, Floats
+from icheck._factors import FACTORS
 from icheck._methods.replay.gaps import Gaps
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._propagate.collocation import FULL, LobattoCollocation
@@ -15,10 +16,7 @@ from icheck._propagate.schemes import KICK, Scheme, lone_kick
 from icheck._propagate.step_plan import StepPlan, exact_plan, stepped_plan
 from icheck._propagate.stepper import Stepper
 
-ROUGH = Accuracy(1e-5, 1e-8)
-# In times `Bodies.jump`: the last Legendre term that the jumps within one step cause, and their mean error.
-_JUMPS, _BLUR = 3.0, 0.05
-_AT_KINKS = 1e-3  # times the roughness, which is there the error itself
+ROUGH = Accuracy(1e-5, 1e-8)  # where the last digits are too dear, or blurred anyway
 _LAG_EVALUATIONS = 10_000  # a limit on the work, which a lag of a step or so is far from
 # From the velocities at a time to those that a leapfrog code stores, over the span back to theirs; and back again.
 _TO_STORED, _FROM_STORED = lone_kick(0.0, 0.0), lone_kick(1.0, 1.0)
@@ -51,10 +49,12 @@ class Replayer:
         self._margin = 64 * EPSILON * (max(map(abs, span)) + abs(deviation.drive_lag)) * bool(len(self.edges))
         self._accuracy = accuracy
         self.has_kinks = self.system.has_kinks or problem.bodies.meet_kinks
+        factors = FACTORS.replay
         if problem.bodies.jump:
-            self._accuracy = ROUGH._replace(jumps=_JUMPS * problem.bodies.jump)
-        elif self.has_kinks:
-            self._accuracy = Accuracy(_AT_KINKS * accuracy.roughness, _AT_KINKS * accuracy.settling + 1e-15)
+            self._accuracy = ROUGH._replace(jumps=factors.jump_roughness * problem.bodies.jump)
+        elif self.has_kinks:  # but no sweep settles below round-off
+            share = factors.kink_accuracy
+            self._accuracy = Accuracy(share * accuracy.roughness, share * accuracy.settling + 1e-15)
 
     def across(self, times: Floats, stride: float = np.inf) -> StepPlan:
         """From each (G, 2) of `times`' first to its second. A twin keeps a sample about every `stride` steps."""
@@ -97,7 +97,7 @@ class Replayer:
             first = first.copy()
             first[:1] += self._step(_TO_STORED, first[:1], half) - self._step(stale, first[:1], half)
         if scheme is None and self.problem.bodies.jump:
-            gaps = replace(gaps, blur=_BLUR * self.problem.bodies.jump * gaps.lengths)
+            gaps = replace(gaps, blur=FACTORS.replay.jump_blur * self.problem.bodies.jump * gaps.lengths)
         return gaps if first is gaps.first and last is gaps.last else replace(gaps, first=first, last=last)
 
     def as_judged(self, states: Floats, t: Floats) -> Floats:
@@ -117,7 +117,7 @@ class Replayer:
         if not self._lag:
             return stored
         states = self._step(_FROM_STORED, stored, StepPlan.straight(t - self._lag, t))
-        for _ in range(3 * self.hypothesis.true_lag):
+        for _ in range(3 * self.hypothesis.true_lag):  # each round gains two powers of the lag
             states += stored - self._late(states, t, self._lag)
         states[on_time] = stored[on_time]
         return states
