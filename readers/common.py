@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,11 @@ from icheck import InputError
 from icheck.toolkit.files import head, open_bytes
 
 from . import Frame
+
+if TYPE_CHECKING:
+    from icheck import Model as Model
+else:  # for annotations only: every reader is loaded just to recognise a file, and the model is slow to import
+    Model = Any
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]

@@ -15,9 +15,8 @@ from icheck._api.routes import Collector, route_of
 from icheck._arrays import Floats
 from icheck._effort import Effort
 from icheck._errors import InputError
-from icheck._input import memory
 from icheck._input.contract import MomentReader, Reader
-from icheck._input.opening import open_data
+from icheck._input.opening import open_data, reader_for
 from icheck._input.records import Frame
 from icheck._report.report import Report
 from icheck._verdict.options import DEFAULT_ODE_TOLERANCE, CheckOptions, choose_tolerance
@@ -67,9 +66,7 @@ class Monitor:
         if all(each is None for each in (positions, velocities, masses, charges)) and not isinstance(t, Real):
             reader = self._reader_of(t)
         else:
-            reader = memory.reader_for(
-                [_frame(t, positions, velocities, masses, charges)], self._stated.model
-            )
+            reader = reader_for([_frame(t, positions, velocities, masses, charges)], self._stated.model)
         if isinstance(reader, MomentReader):
             raise InputError(
                 "a monitor takes particles, and this is a table of moments. Give it to validate()."

@@ -58,7 +58,7 @@ def _unused(path: Path) -> Path:
 def _deck_for(data: str, format: str | None) -> Path | None:
     """The deck that `validate` would take."""
     from icheck._api.beam_data import named_path, run_folder
-    from icheck._api.run_decks import own_deck
+    from icheck._api.models import own_deck
     from icheck._input.opening import open_data
     from icheck._model.decks import deck_at
 

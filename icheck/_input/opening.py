@@ -1,13 +1,16 @@
 """From whatever the user calls the data to a reader."""
 
 import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from icheck._errors import InputError, suggest
-from icheck._input import folders, memory, registry
+from icheck._input import folders, registry
 from icheck._input.contract import MomentReader, ParticleReader, Rank, Reader
+from icheck._input.records import Frame, Moments
 from icheck._model.decks import deck_at
 from icheck._text.decoding import head
 from icheck._text.table import limit_passed
@@ -85,7 +88,7 @@ def open_data(data: Any, format: str | None = None) -> Dataset:
 
 
 def _in_memory(data: Any) -> Dataset:
-    readers: list[type[Reader]] = [memory.MomentsInMemory, memory.FramesInMemory, *registry.readers()]
+    readers: list[type[Reader]] = [MomentsInMemory, FramesInMemory, *registry.readers()]
     for reader in readers:
         if reader.takes(data):
             label = "the data in memory" if reader.generic else f"the {type(data).__name__}"
@@ -168,3 +171,42 @@ def _why_unknown(path: Path) -> str:
     failures = "".join(f" The reader {name!r} could not be loaded ({why})." for name, why in broken.items())
     found = "it has no rows of numbers and is in no format" if is_text else "it is in no format"
     return f"{found} that icheck reads: {', '.join(readers)}. Check the file, or name its format.{failures}"
+
+
+class _InMemory(Reader):
+    """For icheck's own records, where the user has made them in Python."""
+
+    generic = True
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return False
+
+
+class MomentsInMemory(_InMemory, MomentReader):
+    name = "moments"
+    held: Moments
+
+    @classmethod
+    def takes(cls, data: Any) -> bool:
+        return isinstance(data, Moments)
+
+    def moments(self) -> Moments:
+        return self.held
+
+
+class FramesInMemory(_InMemory, ParticleReader):
+    name = "frames"
+
+    @classmethod
+    def takes(cls, data: Any) -> bool:
+        return isinstance(data, list | tuple) and bool(data) and all(isinstance(item, Frame) for item in data)
+
+    def frames(self) -> Iterator[Callable[[], Frame]]:
+        return (partial(self.held.__getitem__, index) for index in range(len(self.held)))
+
+
+def reader_for(frames: list[Frame], model: "Model") -> ParticleReader:
+    reader = FramesInMemory([], model)
+    reader.held = frames
+    return reader

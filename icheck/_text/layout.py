@@ -67,11 +67,6 @@ def find_layout(text: str) -> TextLayout | None:
     return TextLayout(dialect, names, units, lines[:start], first_row, headings is not None)
 
 
-def is_too_wide(text: str) -> bool:
-    """Whether a line has more cells than a table may."""
-    return any(len(re.findall(r"[^\s,;|]+", line)) > MAX_COLUMNS for line in text.split("\n"))
-
-
 def _is_row(cells: list[str], dialect: Dialect, width: int | None) -> bool:
     """Whether a line is mostly numbers, or has some and the table's full width."""
     filled = [cell for cell in cells[:100] if cell]

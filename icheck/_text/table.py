@@ -11,7 +11,7 @@ from icheck._errors import InputError
 from icheck._numerics.threads import ahead, thread_count
 from icheck._text.cells import tidy
 from icheck._text.decoding import HEAD, Note, head, line_blocks
-from icheck._text.layout import MAX_COLUMNS, find_layout, is_too_wide
+from icheck._text.layout import MAX_COLUMNS, find_layout
 from icheck._text.rows import Block, RowParser
 
 _PARTS = re.compile(r"[-+0.,]*([\d.,]*)(.*)")
@@ -20,7 +20,7 @@ _PARTS = re.compile(r"[-+0.,]*([\d.,]*)(.*)")
 def limit_passed(path: Path) -> str | None:
     """For a text file in which no table was found: the limit that may have hidden one, and the remedy."""
     text = head(path)
-    if is_too_wide(text):
+    if any(len(re.findall(r"[^\s,;|]+", line)) > MAX_COLUMNS for line in text.split("\n")):
         return (
             f"it has more than {MAX_COLUMNS:,} columns, which is the limit. Write only those that are needed."
         )

@@ -1,6 +1,6 @@
 """Relativistic particles and beams in the coordinates of a Newtonian model, and what that neglects."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +8,7 @@ from icheck import InputError
 from icheck.toolkit.models import READING_FACTORS, force_jumps
 
 from .. import Moments, Unstated
-from ..common import Bools, Floats
-
-if TYPE_CHECKING:
-    from icheck import Model
+from ..common import Bools, Floats, Model
 
 C = 299_792_458.0
 ELEMENTARY_CHARGE = 1.602176634e-19
@@ -32,22 +29,17 @@ def momentum_of(kinetic: Floats) -> Floats:
     return np.sqrt(kinetic * (kinetic + 2))
 
 
-def is_coasting(model: "Model") -> bool:
+def is_coasting(model: Model) -> bool:
     """Whether the beam has no ends, so that only its transverse planes count."""
     return model.interaction.kind == "coulomb-2d"
 
 
-def pair_scale_along_path(beta_gamma: float, model: "Model") -> float:
-    """The factor on pair forces when path length stands for time, and z is taken in the rest frame."""
-    return float(np.float64(C * beta_gamma) ** (-3 if is_coasting(model) else -2))
-
-
-def require_path(label: str, model: "Model") -> None:
+def require_path(label: str, model: Model) -> None:
     if model.beam.variable == "t":
         raise InputError(f'{label}: it runs along the path, not in time. Set [beam] variable = "s".')
 
 
-def runs_along_path(label: str, model: "Model") -> bool:
+def runs_along_path(label: str, model: Model) -> bool:
     """For a file with both time and path length: which the model means. It must say, if that matters."""
     window = (model.check.start, model.check.end) != (None, None)
     has_fields = any(getattr(model, table) for table in _FIELDS)
@@ -63,7 +55,7 @@ def runs_along_path(label: str, model: "Model") -> bool:
 class Bunch:
     """A bunch that is tracked in time, seen from its reference particle. βγ is one number, or (F,)."""
 
-    def __init__(self, beta_gamma: Any, along_path: bool, model: "Model") -> None:
+    def __init__(self, beta_gamma: Any, along_path: bool, model: Model) -> None:
         self.beta_gamma, self.along_path, self.model = beta_gamma, along_path, model
         self.gamma: Any = np.hypot(1.0, beta_gamma)
         # The factor on z. Space charge is a 1/r force only in the rest frame, where the bunch is longer.
@@ -100,7 +92,7 @@ class HardEdges:
     after the last. `jump` is the largest jump of k.
     """
 
-    def __init__(self, model: "Model", time: Floats, margin: float = 0.0) -> None:
+    def __init__(self, model: Model, time: Floats, margin: float = 0.0) -> None:
         if len(time := np.unique(time[np.isfinite(time)])):
             time = np.unique([time[0] - margin, *time, time[-1] + margin])
         self.places, self.jump = force_jumps(model, time)
@@ -128,7 +120,7 @@ class HardEdges:
         return np.sqrt(len(self.places)) * each, phase * np.minimum(lopsided, np.sqrt(most))
 
 
-def clear_of_edges(table: Moments, length: Floats, model: "Model") -> tuple[Bools, Floats]:
+def clear_of_edges(table: Moments, length: Floats, model: Model) -> tuple[Bools, Floats]:
     """The rows to keep, and the relative error that the bunch's rms `length`, in the table's time, leaves in them."""
     time, length = table.time, np.nan_to_num(length, posinf=0.0)
     first, last = model.check.start, model.check.end

@@ -2,9 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,17 +12,13 @@ from icheck import InputError
 from icheck.toolkit.files import TextTable, joined, rounding_of, rounding_step
 
 from .. import MomentReader, Moments
-from ..common import Bools, Floats, Note
+from ..common import Bools, Floats, Model, Note
 from ..generic.columns import whole_numbers
 from ..generic.tables import layout_of
 from .kinematics import Bunch, clear_of_edges
 
-if TYPE_CHECKING:
-    from icheck import Model
 
-
-@dataclass(frozen=True)
-class Plane:
+class Plane(NamedTuple):
     """(F,) each, of one axis: the rms size, the covariance of position and momentum, and the rms momentum."""
 
     size: Floats
@@ -101,10 +97,8 @@ def bunch_moments(
 
 
 def rows_of(table: Moments, kept: Bools) -> Moments:
-    arrays: dict[str, Any] = {
-        name: each for name, each in vars(table).items() if isinstance(each, np.ndarray)
-    }
-    return replace(table, **{name: each[kept] for name, each in arrays.items()})
+    arrays = (name for name, each in vars(table).items() if isinstance(each, np.ndarray))
+    return replace(table, **{name: getattr(table, name)[kept] for name in arrays})
 
 
 def in_seconds(times: Floats, unit: float) -> tuple[Floats, float]:
@@ -114,7 +108,7 @@ def in_seconds(times: Floats, unit: float) -> tuple[Floats, float]:
     return times * unit, unit * (relative * latest + absolute)
 
 
-def stated_momentum(found: Floats, model: "Model", note: Note) -> Floats:
+def stated_momentum(found: Floats, model: Model, note: Note) -> Floats:
     """The file's βγ, with a note if the model states one that it never has."""
     stated = model.beam.beta_gamma
     if stated and not (np.abs(found / stated - 1) < 1e-4).any():

@@ -10,8 +10,8 @@ from icheck import InputError
 from icheck.toolkit.files import suggest
 
 from ..common import word_list
-from ..formats.includes import MAX_FILES, DeckFiles
-from .rpn import NUMBER, Calculator, NotWorkedOutError
+from ..formats.limits import MAX_FILES, DeckFiles
+from .rpn import NUMBER, Calculator
 
 _TOKEN = re.compile(r'"(?:\\.|[^"\\\n])*+"|![^\n]*|&\w+|\n|=|[^\s,="!&]+')
 _CHANGE_ANY_LATTICE = word_list("transmute_elements insert_sceffects change_start change_end")
@@ -102,10 +102,7 @@ def commands_in(path: Path, sources: Sources, calculator: Calculator) -> Iterato
     for command in _parsed(path, sources.text(path)):
         for key, word in command.values.items():
             if word.startswith("(") and word.endswith(")"):
-                try:
-                    command.stored[key] = calculator.value(word[1:-1])
-                except NotWorkedOutError as error:
-                    command.stored[key] = str(error)
+                command.stored[key] = calculator.value(word[1:-1])
         if command.name == "rpn_expression":
             calculator.define(command.values.get("expression", ""))
         elif command.name != "include_commands":

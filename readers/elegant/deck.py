@@ -92,7 +92,11 @@ class ElegantDeck(DeckReader):
                     changes = {name: each for name, each in run.commands.items() if name in CHANGE_A_LATTICE}
                     run = _RunSetup(command, run.lattice, changes)
                 else:
-                    run = _RunSetup(command, _lattice(command, sources, calculator))
+                    search_path = command.word("search_path")
+                    path = sources.find(command.word("lattice"), search_path)
+                    run = _RunSetup(
+                        command, Lattice(sources, calculator, search_path).read(path) if path else None
+                    )
                 if (count := command.number("element_divisions")) > 1:
                     divisions.append(Namelist("divide_elements", command.place, {"divisions": str(count)}))
                 run.commands, run.divisions = run.commands | lasting, list(divisions)
@@ -185,11 +189,3 @@ class ElegantDeck(DeckReader):
         }
         outside = [{"name": name, "where": "everywhere"} for name, acts in effects.items() if acts]
         return outside + [{"name": name, "where": "unknown"} for name, acts in doubts.items() if acts]
-
-
-def _lattice(setup: Namelist, sources: Sources, calculator: Calculator) -> Lattice | None:
-    if (path := sources.find(setup.word("lattice"), setup.word("search_path"))) is None:
-        return None
-    lattice = Lattice(sources, calculator, setup.word("search_path"))
-    lattice.read(path)
-    return lattice

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from icheck import InputError
 
@@ -16,8 +15,7 @@ Entry = dict[str, Any]
 NO_FACE, LENS, BROWN, CANONICAL_LENS, CSBEND_BROWN = range(5)
 
 
-@dataclass(frozen=True)
-class GlobalOptions:
+class GlobalOptions(NamedTuple):
     """What the .ele says of all elements.
 
     Attributes:

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 from icheck import InputError
 from icheck.toolkit.files import suggest
 
 from ..common import word_list
 from .commands import Sources
-from .rpn import NUMBER, Calculator, NotWorkedOutError
+from .rpn import NUMBER, Calculator
 
 BENDS = ("SBEN", "RBEN", "CSBEND", "CSRCSBEND")
 MARKERS = ("MARK", "WATCH", "CHARGE", "HISTOGRAM", "MHISTOGRAM", "SLICE", "FLOOR", "RECIRC", "TRCOUNT")
@@ -77,7 +78,7 @@ class Lattice:
     _written: dict[str, list[Definition]] = field(default_factory=dict)
     _held: int = 0
 
-    def read(self, path: Path) -> None:
+    def read(self, path: Path) -> Self:
         is_chosen = False
         for number, text in _statements(self.sources.text(path)):
             place = f"{path}, line {number}"
@@ -87,7 +88,7 @@ class Lattice:
             items = (each if each[0] == '"' else each.upper() for each in _ITEM.findall(text))
             text = "".join(items).rstrip(";")
             if text.startswith("RETURN") and ":" not in text:
-                return
+                break
             if text.startswith("#INCLUDE:"):
                 raise InputError(f'{place}: put the name of the file in quotes, as in #include: "cell.lte".')
             if text.startswith("#"):
@@ -102,6 +103,7 @@ class Lattice:
                     self.elements[name] = self._defined(name, kind, head[3], place)
             elif text and not text.startswith("TITLE"):
                 raise InputError(f"{place}: {text!r:.60} defines no element and no line. Mend or remove it.")
+        return self
 
     def _defined(self, name: str, kind: str, text: str, place: str) -> Definition:
         values: dict[str, float | str] = {}
@@ -112,11 +114,8 @@ class Lattice:
             if not (sign and word):
                 raise InputError(f"{place}: {cell!r:.60} has no value. Give it one.")
             word = word.strip('"')
-            try:
-                value: float | str = float(word) if NUMBER.fullmatch(word) else self.calculator.value(word)
-            except NotWorkedOutError as error:
-                value = f"{word[:100]}\n{error}"
-            values[key.replace("_", "")] = value
+            value = float(word) if NUMBER.fullmatch(word) else self.calculator.value(word)
+            values[key.replace("_", "")] = f"{word[:100]}\n{value}" if isinstance(value, str) else value
         return Definition(name, kind, place, tuple(values.items()))
 
     def line(self, name: str, place: str, within: tuple[str, ...] = ()) -> list[Definition]:

@@ -1,13 +1,14 @@
 """Where in its line elegant wrote a dump. The rows count as in a .sig: the start, then the end of each element."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .. import Station
 from ..common import Floats
+from ..formats.sdds import header_of
 from .files import SigmaPage
 
 _SAME_PLACE = 1e-9
@@ -17,8 +18,7 @@ def deck_name(element: Any) -> str:
     return (element.name or "").partition("#")[0]
 
 
-@dataclass(frozen=True)
-class LineRows:
+class LineRows(NamedTuple):
     """The rows over one pass or several: each one's s, its element's name, and whether that is a watch."""
 
     s: Floats
@@ -55,8 +55,9 @@ class LineRows:
 class Watch:
     """One watch's file."""
 
-    def __init__(self, fixed: dict[str, str], layout: LineRows | None, start: float) -> None:
-        self.fixed, self.layout, self.start = fixed, layout, start
+    def __init__(self, path: Path, layout: LineRows | None, start: float) -> None:
+        self.fixed = header.fixed if (header := header_of(path)) else {}
+        self.layout, self.start = layout, start
         self._rows: dict[float, tuple[int, int] | None] = {}
 
     def station(self, parameters: dict[str, float]) -> Station | None:

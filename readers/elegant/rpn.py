@@ -47,10 +47,12 @@ class Calculator:
         self.memory: dict[str, float] = dict(_CONSTANTS)
         self.failures: dict[str, str] = {}
 
-    def value(self, text: str) -> float:
-        if not (stack := self._worked_out(text)):
-            raise NotWorkedOutError("it has no value")
-        return stack[-1]
+    def value(self, text: str) -> float | str:
+        """The number that this works out to, or else why it has none."""
+        try:
+            return stack[-1] if (stack := self._worked_out(text)) else "it has no value"
+        except NotWorkedOutError as error:
+            return str(error)
 
     def define(self, text: str) -> None:
         try:

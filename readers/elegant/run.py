@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from icheck.toolkit.models import one_period
 
 from .. import BeamOutput, Dump, Ensemble, Station, Statistics
 from ..beams.kinematics import C
-from ..common import Note
-from ..formats.sdds import Page, header_of, pages_of
+from ..common import Model, Note
+from ..formats.sdds import Page, pages_of
 from ..lattices.places import NO_DUMP
 from .files import (
     CENTROID,
@@ -34,9 +34,6 @@ from .files import (
     path_rounding,
 )
 from .places import LineRows, Watch, deck_name
-
-if TYPE_CHECKING:
-    from icheck import Model
 
 _IN_SLOPES = ("sloped_magnet", "sloped_cavity", "shift", "recentring")  # the kinds that only elegant has
 _SAME_BEAM = 1e-7  # of its sizes
@@ -59,7 +56,7 @@ class ElegantRun:
     """Joins a run's statistics with its dumps. `files` has the role of each file, such as `SIGMA` or `WATCH`."""
 
     files: dict[Path, int]
-    model: "Model"
+    model: Model
     note: Note
     _open: dict[Path, Iterator[tuple[int, Page]]] = field(default_factory=dict)
 
@@ -155,10 +152,7 @@ class ElegantRun:
     def _places(
         self, listed: list[_Listed], layout: LineRows | None, statistics: Statistics | None, start: float
     ) -> _Placed:
-        watches = {
-            path: Watch(header.fixed if (header := header_of(path)) else {}, layout, start)
-            for path in self._with_role(WATCH)
-        }
+        watches = {path: Watch(path, layout, start) for path in self._with_role(WATCH)}
         places: _Placed = []
         for page in listed:
             if page.path in watches:

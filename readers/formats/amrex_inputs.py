@@ -9,7 +9,7 @@ from icheck import InputError
 from icheck.toolkit.files import tidy
 from icheck.toolkit.models import evaluate, parse
 
-from .includes import DeckFiles
+from .limits import DeckFiles
 
 MAX_REFERENCES = 64  # keys whose values wait for one another
 

@@ -3,23 +3,31 @@
 The libraries on PyPI each fail on the files of some OPAL version.
 """
 
+import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from icheck import InputError
 from icheck.toolkit.files import Dialect, RowParser, encoding_of, joined, line_blocks, open_bytes
 
 from ..common import Block, Note
 from .limits import MAX_FRAMES, check_claim
-from .sdds_binary import BinaryValues
 
 _MAX_HEADER = 1 << 18
 _IS_CUT = " is cut off; its whole rows were used."
 _END = re.compile(rb"^[ \t]*&data\b[^&]{0,1000}&end[^\n]*\n", re.M)
 _COMMAND = re.compile(r'&(\w+)((?:"(?:\\.|[^"\\\n])*+"|[^&])*+)')
 _FIELD = re.compile(r'\b(\w+)\s*=\s*("(?:\\.|[^"\\])*+"|[^\s,]*)')
+_LONGEST = 256  # bytes that are kept of a string
+_PIECE = 1 << 24  # bytes that are read at once
+_TYPES = {"double": "f8", "float": "f4", "long64": "i8", "long": "i4", "short": "i2"}
+_TYPES |= {"ulong64": "u8", "ulong": "u4", "ushort": "u2", "character": "u1"}
 
 
 class Header:
@@ -81,8 +89,7 @@ def read_sdds(path: Path, required: Sequence[str], optional: Sequence[str], note
 
 
 def pages_of(path: Path, required: Sequence[str], optional: Sequence[str], note: Note) -> Iterator[Page]:
-    header = header_of(path)
-    if header is None:
+    if (header := header_of(path)) is None:
         raise InputError(f"{path}: it does not begin with SDDS1. Check the file and its format.")
     if absent := ", ".join(name for name in required if header.columns.get(name, "string") == "string"):
         raise InputError(f"{path}: it has no column of numbers named {absent}. Have the code write it.")
@@ -133,7 +140,7 @@ def _binary_pages(path: Path, header: Header, wanted: list[str], note: Note) -> 
     with open_bytes(path, note) as file:
         stream = BinaryValues(path, file, header.byte_order, header.size)
         by_column = header.options.get("column_major_order", "0") != "0"
-        while not stream.is_spent():
+        while file.peek(1):
             try:
                 count = int(stream.value("long"))
                 count = int(stream.value("long64")) if count == -(2**31) else count
@@ -146,3 +153,77 @@ def _binary_pages(path: Path, header: Header, wanted: list[str], note: Note) -> 
                 note(path.name + _IS_CUT)
             if whole:
                 yield Page({name: value for name, value in values.items() if isinstance(value, float)}, rows)
+
+
+class BinaryValues:
+    """Reads on from the byte `start`, in the byte `order` "<" or ">". A value past the end raises EOFError."""
+
+    def __init__(self, path: Path, file: io.BufferedReader, order: str, start: int) -> None:
+        self.path, self.file, self.order, self.at = path, file, order, 0
+        self._up_to(start)
+
+    def _up_to(self, size: int) -> bytes:
+        if size < 0:
+            raise InputError(f"{self.path}: a length before byte {self.at} is negative. The file is damaged.")
+        self.at += size
+        pieces = []  # a damaged size must not set memory aside
+        while size and (piece := self.file.read(min(size, _PIECE))):
+            pieces.append(piece)
+            size -= len(piece)
+        return b"".join(pieces)
+
+    def _take(self, size: int) -> bytes:
+        if len(taken := self._up_to(size)) < size:
+            raise EOFError
+        return taken
+
+    def _dtype(self, kind: str) -> np.dtype[Any]:
+        if kind not in _TYPES:
+            raise InputError(
+                f"{self.path}: the SDDS type {kind!r:.20} is not read. Convert the file to ASCII."
+            )
+        return np.dtype(self.order + _TYPES[kind])
+
+    def value(self, kind: str) -> float | str:
+        if kind == "string":
+            size = int.from_bytes(self._take(4), "big" if self.order == ">" else "little", signed=True)
+            return self._take(size)[:_LONGEST].decode(errors="replace")  # a field of a binary record
+        dtype = self._dtype(kind)
+        return float(np.frombuffer(self._take(dtype.itemsize), dtype).item())
+
+    def table(self, columns: dict[str, str], wanted: list[str], count: int, by_column: bool) -> Block:
+        """The wanted columns of those rows that are whole."""
+        found: Block = {}
+        for part in [{name: kind} for name, kind in columns.items()] if by_column else [columns]:
+            found |= self._rows(part, count)
+        whole = min(map(len, found.values()), default=0)
+        kinds = {name: str if columns[name] == "string" else float for name in wanted}
+        with np.errstate(invalid="ignore"):  # a damaged number may be a signalling NaN
+            return {name: found[name][:whole].astype(kind) for name, kind in kinds.items()}
+
+    def _rows(self, columns: dict[str, str], count: int) -> Block:
+        """Numbers that stand together are read as one record."""
+        runs: list[tuple[list[str], np.dtype[Any] | None]] = []
+        for is_text, group in groupby(columns, key=lambda name: columns[name] == "string"):
+            names = list(group)
+            if is_text:
+                runs += [([name], None) for name in names]
+            else:
+                runs.append((names, np.dtype([("", self._dtype(columns[name])) for name in names])))
+        cells: list[list[Any]] = [[] for _ in runs]
+        if len(runs) == 1 and (record := runs[0][1]) is not None:
+            cells[0].append(self._up_to(count * record.itemsize))
+        elif runs:
+            with suppress(EOFError):
+                for _ in range(count):
+                    for (_, record), held in zip(runs, cells, strict=True):
+                        held.append(self.value("string") if record is None else self._take(record.itemsize))
+        found: Block = {}
+        for (names, record), held in zip(runs, cells, strict=True):
+            if record is None:
+                found[names[0]] = np.array(held, dtype=str)
+            else:
+                content = b"".join(held)
+                records = np.frombuffer(content, record, len(content) // record.itemsize)
+                found |= {name: records[f"f{place}"] for place, name in enumerate(names)}
+        return found

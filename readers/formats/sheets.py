@@ -153,11 +153,11 @@ def sheet_at(path: Path) -> ParquetTable | WorkbookTable | None:
 @lru_cache(maxsize=4)  # several readers look at the same file
 def _sheet_at(path: Path, *_version: int) -> ParquetTable | WorkbookTable | None:
     with path.open("rb") as file:
-        start = file.read(4)
-        if start == b"PAR1" and b"\0" in file.read(512):
-            return ParquetTable(path)
-        if start != b"PK\x03\x04":
-            return None
+        start = file.read(516)
+    if start.startswith(b"PAR1") and b"\0" in start:
+        return ParquetTable(path)
+    if not start.startswith(b"PK\x03\x04"):
+        return None
     try:
         with zipfile.ZipFile(path) as archive:
             is_workbook = "xl/workbook.xml" in archive.namelist()

@@ -1,19 +1,18 @@
 """MAD-X's table format, TFS: `@` headers, a `*` line of names, a `$` line of types, and rows."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ..common import opening_text
 
 _HEAD = 1 << 16
 _HEADER = re.compile(r"(?m)^[ \t]*@[ \t]+(\S+)[ \t]+%\S+[ \t]+(.*?)[ \t]*$")
 _NAMES = re.compile(r"(?m)^[ \t]*\*[ \t]+(\S.*)\n[ \t]*\$[ \t]+%.*(?:\n|\Z)")
-_CELL = re.compile(r'"[^"]*"|\S+')
+CELL = re.compile(r'"[^"]*"|\S+')
 
 
-@dataclass(frozen=True)
-class Heading:
+class Heading(NamedTuple):
     """All names are in capitals. `end` is where in the text the rows begin, and `lines` how many come before."""
 
     values: dict[str, str]
@@ -37,7 +36,3 @@ def heading_in(text: str) -> Heading | None:
 def heading_of(path: Path) -> Heading | None:
     """None for any file that is no TFS table."""
     return heading_in(opening_text(path, _HEAD))
-
-
-def cells(line: str) -> list[str]:
-    return _CELL.findall(line)

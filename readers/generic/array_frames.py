@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +11,10 @@ from numpy.typing import NDArray
 from icheck import InputError
 
 from .. import Frame
-from ..common import Note
+from ..common import Model, Note
 from ..formats.limits import MAX_FRAMES, MAX_PARTICLES, check_claim, most_frames
 from .columns import CLOCK, Columns, whole_numbers
 from .particle_rows import COORDINATES, axes_of, type_labels
-
-if TYPE_CHECKING:
-    from icheck import Model
 
 Shapes = Mapping[str, tuple[int, ...]]
 Read = Callable[[str, slice | None], NDArray[Any]]  # an array by name: some frames of it, or all
@@ -38,7 +35,7 @@ class ArrayFrames:
     """`positions` and `velocities` of shape (F, N, D), or `x`, `vx`... of shape (F, N)."""
 
     def __init__(
-        self, label: str, shapes: Shapes, read: Read, model: "Model", size: int | None, note: Note | None
+        self, label: str, shapes: Shapes, read: Read, model: Model, size: int | None, note: Note | None
     ) -> None:
         """`size`: the bytes of the file that claims these shapes. Give a `note` if a running code may write it."""
         self.label, self.shapes, self.read, self.size = label, shapes, read, size

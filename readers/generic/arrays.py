@@ -1,21 +1,61 @@
 """Arrays of time, positions and velocities in an HDF5 file, an .npz file or memory."""
 
+import warnings
+import zipfile
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from math import prod
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from icheck import InputError
 from icheck.toolkit.files import isolated
 
 from .. import Frame, ParticleReader, Rank
-from ..common import first_bytes
+from ..common import first_bytes, reporting_damage
 from ..formats.hdf5 import Hdf5File, root_of
-from ..formats.npz import NpzFile
+from ..formats.limits import MAX_PARTICLES, check_claim
 from .array_frames import ArrayFrames, Read, Shapes
 from .columns import plain
 from .in_memory import LABEL, are_columns, named_arrays
+
+
+class _NpzArray:
+    """One array of an .npz file, read in slices: `numpy.load` would read it whole."""
+
+    def __init__(self, path: Path, name: str, stream: IO[bytes], size: int) -> None:
+        header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        with warnings.catch_warnings(action="ignore"):
+            self.shape, self.fortran, self.dtype = shape, _, dtype = header(stream)
+        self.path, self.name, self.stream, self.start = path, name.removesuffix(".npy"), stream, stream.tell()
+        self.whole: NDArray[Any] | None = None
+        size -= self.start
+        if not dtype.hasobject and (prod(shape) * dtype.itemsize != size or min(shape, default=0) < 0):
+            raise ValueError(f"{name} claims the shape {shape}, but has {size} bytes")
+
+    def read(self, rows: slice | None) -> NDArray[Any]:
+        if self.dtype.hasobject:
+            raise InputError(
+                f"{self.path}: {self.name} holds Python objects, which are never loaded. Save numbers."
+            )
+        if rows is not None and not self.fortran:
+            shape = (rows.stop - rows.start, *self.shape[1:])
+            return self._values(rows.start * prod(shape[1:]), prod(shape)).reshape(shape)
+        if self.whole is None:  # in Fortran order no frame is in one piece
+            values = self._values(0, prod(self.shape))
+            self.whole = values.reshape(self.shape, order="F" if self.fortran else "C")
+        return self.whole[rows or ...]
+
+    def _values(self, first: int, count: int) -> NDArray[Any]:
+        check_claim(str(self.path), "values", count, 3 * MAX_PARTICLES, self.path.stat().st_size)
+        with reporting_damage(self.path):
+            self.stream.seek(self.start + first * self.dtype.itemsize)
+            return np.frombuffer(self.stream.read(count * self.dtype.itemsize), self.dtype, count)
 
 
 class _ArrayReader(ParticleReader):
@@ -86,8 +126,18 @@ class NpzArrays(_ArrayReader):
     @classmethod
     @contextmanager
     def opened(cls, path: Path) -> Iterator[tuple[Shapes, Read]]:
-        with closing(NpzFile(path)) as file:
-            yield file.shapes, file.read
+        with ExitStack() as stack:
+            arrays = {}
+            with reporting_damage(path):
+                archive = stack.enter_context(zipfile.ZipFile(path))
+                for entry in (entry for entry in archive.infolist() if entry.filename.endswith(".npy")):
+                    stream = stack.enter_context(archive.open(entry.filename))
+                    array = _NpzArray(path, entry.filename, stream, entry.file_size)
+                    arrays[array.name] = array
+            yield (
+                {name: each.shape for name, each in arrays.items()},
+                lambda name, rows: arrays[name].read(rows),
+            )
 
 
 class ArraysInMemory(ParticleReader):
@@ -112,6 +162,7 @@ class ArraysInMemory(ParticleReader):
                 f"{self.paths[0]}: this format is for arrays in Python. For a file, use hdf5 or npz."
             )
         shapes = {name: values.shape for name, values in arrays.items()}
-        return ArrayFrames(
+        source = ArrayFrames(
             LABEL, shapes, lambda name, rows: arrays[name][rows or ...], self.model, None, None
-        ).frames()
+        )
+        return source.frames()

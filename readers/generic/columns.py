@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,10 +12,7 @@ from icheck.toolkit.files import rounding_of, suggest
 from icheck.toolkit.models import Node, evaluate, names, with_constants
 
 from .. import Unstated
-from ..common import Block, Floats, Ints, Note
-
-if TYPE_CHECKING:
-    from icheck import Model
+from ..common import Block, Floats, Ints, Model, Note
 
 Vocabulary = Mapping[str, Sequence[str]]  # our names, each with its other spellings
 CLOCK = {"t": ["time", "times"], "step": ["timestep", "steps"]}
@@ -32,7 +29,7 @@ def plain(name: str) -> str:
     return re.sub(r"[\s_\-*·<>⟨⟩]", "", word)
 
 
-def times_at(steps: Any, label: str, model: "Model") -> Any:
+def times_at(steps: Any, label: str, model: Model) -> Any:
     """The times of one step number or of an array of them, by `[time] steps` or else `[time] step`."""
     if model.time.steps:
         first, start, size = np.array(sorted(model.time.steps)).T
@@ -51,7 +48,7 @@ class Columns:
     """For each of our names that the data can supply, an expression in the data's own names."""
 
     def __init__(
-        self, label: str, offered: Sequence[str], vocabulary: Vocabulary, model: "Model", noun: str = "column"
+        self, label: str, offered: Sequence[str], vocabulary: Vocabulary, model: Model, noun: str = "column"
     ) -> None:
         self.label, self.offered, self.model, self.noun = label, list(offered), model, noun
         self.trees: dict[str, Node] = {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -12,11 +12,8 @@ from icheck import InputError
 from icheck.toolkit.files import joined
 
 from .. import Frame
-from ..common import Block, Floats, Note
+from ..common import Block, Floats, Model, Note
 from .columns import CLOCK, Columns, Table, check_units, whole_numbers
-
-if TYPE_CHECKING:
-    from icheck import Model
 
 COORDINATES = {f"{kind}{u}": [f"{word}{u}"] for kind, word in (("", "pos"), ("v", "vel")) for u in "xyz"}
 VOCABULARY = CLOCK | COORDINATES | {"id": ["particle", "particleid", "pid"], "type": ["species"]}
@@ -42,7 +39,7 @@ def _part(block: Block, rows: Any) -> Block:
 class ParticleRows:
     """The frames of one table. Rows in time order are streamed; any other order is sorted in memory."""
 
-    def __init__(self, table: Table, model: "Model", note: Note) -> None:
+    def __init__(self, table: Table, model: Model, note: Note) -> None:
         self.table, self.note = table, note
         self.columns = columns = Columns(table.label, table.names, VOCABULARY, model)
         if "step" not in columns:

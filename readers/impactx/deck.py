@@ -24,6 +24,7 @@ _SPECIES = {
     "proton": (_PROTON, _CHARGE),
     "Hminus": (_PROTON + 2 * _ELECTRON, -_CHARGE),
 }
+_RADIATION = {"algo.csr": "coherent synchrotron radiation", "algo.isr": "incoherent synchrotron radiation"}
 _TRACKING = ("particles", "envelope", "reference_orbit")
 _OFF, _IN_3D = ("false", "off", "0"), ("3d", "true", "on", "1")
 # Keys that change no orbit, or that belong to an effect which is named as a whole.
@@ -76,20 +77,26 @@ class ImpactXDeck(DeckReader):
             raise inputs.refusal("algo.track", f"is {tracking!r:.40}. {suggest(tracking, _TRACKING)}")
         sources = [name for name, word in types.items() if word == "source"]
         if not 1 <= (periods := inputs.number("lattice.periods", 1.0)) <= MAX_PERIODS:
-            raise inputs.refusal(
-                "lattice.periods", f"is {periods:g}. Give from 1 to {MAX_PERIODS:,}, the limit."
-            )
+            limit = f"Give from 1 to {MAX_PERIODS:,}, the limit."
+            raise inputs.refusal("lattice.periods", f"is {periods:g}. {limit}")
         beam: dict[str, Any] = {"line": line, "periods": int(periods)}
         beam["tracking"] = "envelope" if tracking == "envelope" else "particles"
         if not any(inputs.flag(f"{name}.load_ref_particle", True) for name in sources):
             beam["kinetic_energy"] = inputs.number("beam.kin_energy")
+        if (species := inputs.word("beam.particle")) not in _SPECIES:
+            place, hint = inputs.place("beam.particle"), suggest(species, _SPECIES)
+            raise InputError(f"{place}: the particle {species!r:.40} is unknown. {hint}")
         tables: dict[str, Any] = {
             "beam": beam,
-            "particles": self._species(inputs),
+            "particles": dict(zip(("mass", "charge"), _SPECIES[species], strict=True)),
             "interaction": {"kind": "none"},
-            "outside": list(_effects(inputs)),
+            "outside": [
+                {"name": _RADIATION[key], "where": "bends"} for key in filter(inputs.flag, _RADIATION)
+            ],
             "lattice": elements,
         }
+        if (boundary := inputs.word("algo.particle_bc", "open")) != "open":
+            tables["outside"].append({"name": f"{boundary} ends of the bucket", "where": "everywhere"})
         if tracking == "reference_orbit":  # one particle has no space charge
             inputs.used.add("algo.space_charge")
         else:
@@ -99,13 +106,6 @@ class ImpactXDeck(DeckReader):
             self.note(f"The deck has keys that icheck does not know, and that were left out: {keys}.")
             tables["outside"].append({"name": f"the deck's {keys}", "where": "unknown"})
         return tables
-
-    @staticmethod
-    def _species(inputs: AmrexInputs) -> dict[str, float]:
-        if (word := inputs.word("beam.particle")) not in _SPECIES:
-            place = inputs.place("beam.particle")
-            raise InputError(f"{place}: the particle {word!r:.40} is unknown. {suggest(word, _SPECIES)}")
-        return dict(zip(("mass", "charge"), _SPECIES[word], strict=True))
 
     @staticmethod
     def _elements(inputs: AmrexInputs, line: list[str]) -> tuple[list[dict[str, Any]], dict[str, str]]:
@@ -127,14 +127,6 @@ class ImpactXDeck(DeckReader):
             order = {"repeat": int(keys.number("repeat", 1.0)), "reverse": keys.flag("reverse")}
             elements.append({"name": name, "kind": "line", "elements": inner} | order)
         return elements, types
-
-
-def _effects(inputs: AmrexInputs) -> list[dict[str, str]]:
-    radiation = {"algo.csr": "coherent synchrotron radiation", "algo.isr": "incoherent synchrotron radiation"}
-    effects = [{"name": name, "where": "bends"} for key, name in radiation.items() if inputs.flag(key)]
-    if (boundary := inputs.word("algo.particle_bc", "open")) != "open":
-        effects.append({"name": f"{boundary} ends of the bucket", "where": "everywhere"})
-    return effects
 
 
 def _add_space_charge(inputs: AmrexInputs, tables: dict[str, Any], has_source: bool) -> None:

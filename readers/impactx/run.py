@@ -97,9 +97,8 @@ def _iterations(monitors: list[Path]) -> Iterator[tuple[Path, int, Callable[[], 
 
 def _beam(iterations: Iterations, position: int) -> SpeciesRecords | None:
     """None if the monitor was told to write no particles."""
-    beams = [each for each in iterations.take(position).species.values() if is_impactx(each) and each.count]
-    if len(beams) > 1:
-        path = iterations.file.path
+    species, path = iterations.take(position).species.values(), iterations.file.path
+    if len(beams := [each for each in species if is_impactx(each) and each.count]) > 1:
         raise InputError(f"{path}: it holds several beams, and a beamline has one. Write it again.")
     return beams[0] if beams else None
 

@@ -24,8 +24,8 @@ _REFERENCE = ["step", "s", "z", "t", "px", "pz"]
 
 def modern(name: str) -> str:
     """A column's name in today's ImpactX."""
-    name = "charge_C" if name == "charge" else name
-    return re.sub(r"^(\w+)_mean$", r"mean_\1", re.sub("^sig_", "sigma_", name))
+    name = re.sub("^sig_", "sigma_", "charge_C" if name == "charge" else name)
+    return re.sub(r"^(\w+)_mean$", r"mean_\1", name)
 
 
 def is_statistics(path: Path) -> bool:

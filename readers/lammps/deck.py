@@ -76,11 +76,10 @@ def _alike(stated: tuple[str, ...], found: list[str]) -> bool:
 
 
 def _frames(data: list[Path]) -> list[DumpFrame]:
-    try:
-        is_dump = bool(data) and LammpsDump.recognises(data[0])
-        return list(islice(dump_frames(data[0], lambda note: None), _FRAMES)) if is_dump else []
-    except InputError:  # its own reader will say so
-        return []
+    with suppress(InputError):  # its own reader will say so
+        if data and LammpsDump.recognises(data[0]):
+            return list(islice(dump_frames(data[0], lambda note: None), _FRAMES))
+    return []
 
 
 class LammpsDeck(DeckReader):
@@ -106,9 +105,8 @@ class LammpsDeck(DeckReader):
         scripts = [each for each in found if each.is_read and not each.is_log]
         logs = [each for each in found if each.is_read and each.is_log]
         # A log that is cut off lacks the later runs, unless it is all that tells of a `-var` or an edit.
-        logs = [log for log in logs if log.is_whole] or [
-            log for log in logs if not any(map(log.begins, scripts))
-        ]
+        whole = [log for log in logs if log.is_whole]
+        logs = whole or [log for log in logs if not any(map(log.begins, scripts))]
         if not (best := logs or scripts):  # one of them will say what is wrong
             return [each.path for each in sorted(found, key=lambda each: not each.outputs)[:1]]
         twins = all(each.begins(best[0]) and best[0].begins(each) for each in best[1:])

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +12,9 @@ from icheck import InputError
 from icheck.toolkit.files import Dialect, RowParser, line_blocks
 
 from .. import rounding
-from ..common import Block, Floats, Note
+from ..common import Block, Floats, Model, Note
 from ..formats.limits import MAX_PARTICLES, check_claim
 from ..generic.columns import Columns
-
-if TYPE_CHECKING:
-    from icheck import Model
 
 _HEADER = re.compile(
     r"(?:ITEM: UNITS *\n *(\w+) *\n)?(?:ITEM: TIME *\n *([-+]?[\d.]+(?:[eE][-+]?\d+)?) *\n)?"
@@ -189,7 +185,7 @@ def _damaged(path: Path, line: int) -> InputError:
 class Atoms:
     """Reads the frames that have the same columns as `first`. `size` is the bytes of the whole dump."""
 
-    def __init__(self, first: DumpFrame, model: "Model", size: int) -> None:
+    def __init__(self, first: DumpFrame, model: Model, size: int) -> None:
         self.heading, names, label = first.names, first.names.split(), first.place(-1)
         # A compute or variable called x is not the position, so those count only through [columns].
         self.columns = columns = Columns(label, names, VOCABULARY, model)
@@ -218,7 +214,7 @@ class Atoms:
             raise InputError(f"{label}: [columns] uses none of its columns. Name them there.")
         self.parser = RowParser(names, numbers, labels, size=size)
 
-    def _kind(self, model: "Model") -> str:
+    def _kind(self, model: Model) -> str:
         """The column whose labels `[particles] species` uses."""
         species = model.particles.species
         named = isinstance(species, dict) and not all(key.isdigit() for key in species)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from icheck import InputError
 from icheck.toolkit.models import Node
@@ -15,8 +15,7 @@ from .units import ENERGY_FACTORS, FIELD_FACTORS
 from .variables import quantity
 
 
-@dataclass(frozen=True)
-class Fix:
+class Fix(NamedTuple):
     """A `fix` command: its id, its group, its style, and the words that follow."""
 
     name: str

@@ -14,8 +14,7 @@ from . import commands as kinds
 from .clock import Clock
 from .formulas import value
 from .lines import Command, number, option, plain_style, positive, whole
-from .log import SIGNS, Log
-from .script import LammpsScript, located
+from .script import SIGNS, LammpsScript, Log, located
 from .setup import DeckState, DumpCommand
 from .stages import RunStage, RunStages
 from .units import DEFAULT_STEPS
@@ -61,8 +60,8 @@ class History:
     def read(self) -> None:
         log = Log(self.path)
         self.is_log = SIGNS.search(head(self.path, LOOKED_AT)) is not None
-        source = log if self.is_log else LammpsScript(self.path, self.variables, self.paths)
-        commands = source.commands()
+        script = None if self.is_log else LammpsScript(self.path, self.variables, self.paths)
+        commands = (script or log).commands()
         self.is_whole, has_units = log.is_whole or not self.is_log, False
         for command in commands:
             with located(command.place):
@@ -73,10 +72,8 @@ class History:
             remedy = "Give the deck, since the log lacks commands." if self.is_log else "Give the main deck."
             raise InputError(f"{self.path}: it does not hold a whole run. {remedy}")
         if used := self.variables.defaults_used:
-            shown = listed((f"{name:.30} = {text:.30}" for name, text in used.items()), longest=None)
-            self.notes.append(
-                f"Index variables have the deck's values ({shown}). `-var` would overrule them."
-            )
+            text = listed((f"{name:.30} = {text:.30}" for name, text in used.items()), longest=None)
+            self.notes.append(f"Index variables have the deck's values ({text}). `-var` would overrule them.")
 
     def _now(self, tree: Node) -> float:
         return float(value(tree, {"step": self.step, "t": self.clock.at(self.step), "dt": self.clock.dt}))

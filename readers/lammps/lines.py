@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from icheck import InputError
@@ -29,22 +28,6 @@ class Command:
     steps: int | None = None  # that a run took
     created: int | None = None  # atoms
     shown: dict[str, str] = field(default_factory=dict)  # the values that `$` gave to variables
-
-
-def logical_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each line's number and text, with the lines that `&` or triple quotes join to it."""
-    pieces: list[str] = []
-    first = quotes = 0
-    for number, line in enumerate(text.split("\n"), start=1):
-        first, line = first if pieces else number, line.rstrip()
-        quotes += line.count('"""')
-        if line.endswith("&") or quotes % 2:
-            pieces.append(line[:-1] if line.endswith("&") else line + "\n")
-        else:
-            yield first, "".join([*pieces, line])
-            pieces = []
-    if pieces:
-        yield first, "".join(pieces)
 
 
 def bare(line: str) -> str:

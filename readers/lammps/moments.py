@@ -7,8 +7,7 @@ from icheck.toolkit.files import TextTable, head
 
 from .. import MomentReader, Moments, Rank
 from ..generic.columns import holds_moments, plain
-from ..generic.moment_rows import read_moments
-from ..generic.tables import table_names
+from ..generic.tables import read_moments, table_names
 from .units import ENERGY_FACTORS, energy_note, style_of
 
 _AVERAGED = "# Time-averaged data for fix"

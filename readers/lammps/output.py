@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,21 +14,18 @@ from icheck.toolkit.files import head
 from icheck.toolkit.models import READING_FACTORS
 
 from .. import Frame, ParticleReader, Rank
-from ..common import Block, Floats
+from ..common import Block, Floats, Model
 from ..generic.columns import times_at
 from ..generic.particle_rows import type_labels
 from .dump_text import Atoms, DumpFrame, dump_frames
 from .units import COULOMB_CONSTANTS, constant_note
-
-if TYPE_CHECKING:
-    from icheck import Model
 
 
 def _names(path: Path) -> list[str]:
     return head(path, 4096).partition("ITEM: ATOMS")[2].partition("\n")[0].split()
 
 
-def _depends_on_place(model: "Model") -> bool:
+def _depends_on_place(model: Model) -> bool:
     parts = (model.force.x, model.force.y, model.force.z) if model.force else ()
     return any(re.search(r"\b[xyz]\b", str(part)) for part in parts)
 

@@ -75,11 +75,9 @@ class _Style:
         numbers = self.stated[pair] if pair in self.stated else self._mixed(pair, form)
         kappa = number(self.settings[0]) if form.is_screened else 0.0
         strength, sigma = [*numbers[: form.coefficients], 1.0, 1.0][:2]
-        coulomb = Term("coulomb", numbers[-1], kappa=kappa)  # its cutoff comes last
-        own = Term(
-            form.laws[0], numbers[form.coefficients], strength, sigma, kappa * (form.laws[0] == "yukawa")
-        )
-        terms = [coulomb if law == "coulomb" else own for law in form.laws]
+        shapes = {"coulomb": (1.0, 1.0, kappa), "yukawa": (strength, sigma, kappa), "lj": (strength, sigma)}
+        cutoffs = numbers[form.coefficients :]
+        terms = [Term(law, cutoff, *shapes[law]) for law, cutoff in zip(form.laws, cutoffs, strict=True)]
         return [term for term in terms if term.strength and term.sigma and term.cutoff > 0]
 
     def _mixed(self, pair: Types, form: _Form) -> list[float]:

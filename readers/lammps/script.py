@@ -1,4 +1,4 @@
-"""The commands of a LAMMPS deck in the order in which they act: includes, loops and branches are followed."""
+"""LAMMPS's commands as they act: from a deck, with its includes, loops and branches followed, or from a log."""
 
 import math
 import re
@@ -8,17 +8,25 @@ from itertools import pairwise
 from pathlib import Path
 
 from icheck import InputError
+from icheck.toolkit.files import line_blocks
 
 from ..common import check_limit
-from ..formats.includes import MAX_BYTES, MAX_FILES, DeckFiles
+from ..formats.limits import MAX_BYTES, MAX_FILES, DeckFiles
+from . import commands as kinds
 from .formulas import MAX_NESTING, parse_formula, value
-from .lines import NUMBER, UNSETTLED, USE_THE_LOG, Command, bare, logical_lines, split
+from .lines import MAX_LINE, NUMBER, UNSETTLED, USE_THE_LOG, Command, bare, option, reference, split
 from .variables import Variables
 
 MAX_COMMANDS = 100_000
 _MOST_READ = 4 * MAX_BYTES  # characters, counting each turn of a loop
 _SILENT = ("print", "shell")  # whose arguments nothing depends on
 _OPERAND = re.compile(rf"{NUMBER}(?![\w.])|([\w./]+(?:-[\w./]+)*)")
+SIGNS = re.compile(r"(?m)^(?:LAMMPS \(\d|Loop time of |Reading data file \.\.\.|Created \w+ box = )")
+MAX_LOG = 1 << 32  # bytes
+_LOOP = re.compile(r"Loop time of \S+ on \d+ procs for (\d{1,18}) steps")
+_CREATED = re.compile(r"Created (\d{1,18}) atoms")
+_IN_A_TABLE = ("Step", "Per MPI rank", "Memory usage", *"0123456789")
+_TIMING = re.compile(r"\s+\w+ CPU = ")
 
 
 @contextmanager
@@ -38,10 +46,26 @@ class _Located(InputError):
     pass
 
 
+def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line's number and text, with the lines that `&` or triple quotes join to it."""
+    pieces: list[str] = []
+    first = quotes = 0
+    for number, line in enumerate(text.split("\n"), start=1):
+        first, line = first if pieces else number, line.rstrip()
+        quotes += line.count('"""')
+        if line.endswith("&") or quotes % 2:
+            pieces.append(line[:-1] if line.endswith("&") else line + "\n")
+        else:
+            yield first, "".join([*pieces, line])
+            pieces = []
+    if pieces:
+        yield first, "".join(pieces)
+
+
 class _File:
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
-        self.lines = [(number, kept) for number, line in logical_lines(text) if (kept := bare(line))]
+        self.lines = [(number, kept) for number, line in _logical_lines(text) if (kept := bare(line))]
         self.labels: dict[str, int] = {}
         for index, (_, line) in enumerate(self.lines):
             if line.startswith("label") and (words := line.split())[1:] and words[0] == "label":
@@ -89,9 +113,8 @@ class LammpsScript:
         elif name == "quit":
             self.stack.clear()
         elif name == "include":
-            check_limit(
-                len(self.stack) + 1, MAX_FILES, "includes nest", "deep", "Does a file include itself?"
-            )
+            depth = len(self.stack) + 1
+            check_limit(depth, MAX_FILES, "includes nest", "deep", "Does a file include itself?")
             self.stack.append((self._named(self.variables.substituted(words[0])), 0))
         elif name == "jump" and self.skips_jump:
             self.skips_jump = False
@@ -139,3 +162,81 @@ class LammpsScript:
         if (key := path.resolve()) not in self.files:
             self.files[key] = _File(path, self.sources.text(path))
         return self.files[key]
+
+
+class Log:
+    """A log file. After `commands`, `is_whole` says whether it holds every command that LAMMPS carried out."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.is_whole = self.has_banner = False
+        self.has_table = False  # whether the last command began one
+        self.running: Command | None = None  # whose table is being passed over
+
+    def commands(self) -> list[Command]:
+        found: list[Command] = []
+        shown: dict[str, str] = {}
+        lines, before = self._lines(), ""
+        for number, line in lines:
+            self.has_banner |= line.startswith("LAMMPS (") and not found
+            if line.startswith(("ERROR", "Total wall time:")):
+                self.is_whole = True
+                did_act = line[0] == "T" or (found and (found[-1].steps is not None or self.has_table))
+                return found if did_act else found[:-1]
+            if self._is_output(line, found[-1] if found else None):
+                continue
+            while line.count('"""') % 2 and len(line) < MAX_LINE and (more := next(lines, None)):
+                line += "\n" + more[1]
+            with located(place := f"{self.path}, line {number}"):
+                line = bare(line)
+                shown |= _shown(before, line)
+                if before := line if reference(line) else "":  # it comes again, with one `$` fewer
+                    continue
+                words = split(line)
+                if words[0] == "log" or words[:2] in (["echo", "none"], ["echo", "screen"]):
+                    break
+                if words[0] == "print" and option(words[2:], "screen") != ["no"]:
+                    for _ in words[1].split("\n"):  # what it printed may look like a command
+                        next(lines, None)
+                check_limit(len(found) + 1, MAX_COMMANDS, "the log has", "commands")
+            if words[0] == "next" or words[0] not in kinds.STEERING:
+                found.append(Command(words, place, shown=shown))
+                self.has_table = False
+                self.running, shown = found[-1] if words[0] in ("run", "minimize") else None, {}
+        return found
+
+    def _is_output(self, line: str, last: Command | None) -> bool:
+        if run := self.running:
+            self.has_table |= line.lstrip().startswith(_IN_A_TABLE)
+            if loop := _LOOP.match(line):
+                run.steps = (run.steps or 0) + int(loop[1])
+                goes_on = "every" in run.words and "upto" not in run.words and run.words[1].isdigit()
+                self.running = run if goes_on and run.steps < float(run.words[1]) else None
+            return True
+        if last and (created := _CREATED.match(line)):
+            last.created = int(created[1])
+        first = line.split(maxsplit=1)[:1]
+        return not first or first[0] not in kinds.ALL or _TIMING.match(line) is not None
+
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        """Whole lines only. Blocks within a thermo table are not split."""
+        number = size = 0
+        for block in line_blocks(self.path):
+            size += len(block)
+            check_limit(size, MAX_LOG, f"{self.path}: the log has", "bytes", "Give the deck.")
+            if self.running and not any(mark in block for mark in ("Loop time", "ERROR", "Total wall")):
+                number += block.count("\n")
+                continue
+            *lines, rest = block.split("\n")
+            for line in [*lines, rest] if rest.startswith("Total wall time:") else lines:
+                yield (number := number + 1), line
+
+
+def _shown(before: str, after: str) -> dict[str, str]:
+    """The value of the variable that was put into a line."""
+    if (found := reference(before)) is None:
+        return {}
+    start, name, end = before[: found[0]], before[found[0] + 1 : found[1]], before[found[1] :]
+    if name[0] == "(" or not after.startswith(start) or not after.endswith(end):
+        return {}
+    return {name.strip("{}"): after[len(start) : len(after) - len(end)]}

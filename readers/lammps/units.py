@@ -1,9 +1,6 @@
 """LAMMPS's unit styles, in each style's own mass, length and time."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from icheck import Model
+from ..common import Model
 
 # Printed energies are mass × velocity² times this (LAMMPS's mvv2e).
 ENERGY_FACTORS = {"real": 48.88821291**2, "metal": 1.0364269e-4, "electron": 1 / 0.937582899}
@@ -25,7 +22,7 @@ DEFAULT_STEPS = {style: step for style, (step, _) in _STYLES.items()}
 COULOMB_CONSTANTS = {style: constant for style, (_, constant) in _STYLES.items()}
 
 
-def constant_note(units: str, model: "Model") -> str | None:
+def constant_note(units: str, model: Model) -> str | None:
     """A remark if the model's Coulomb constant is not the one that LAMMPS used."""
     used, stated = COULOMB_CONSTANTS.get(units), model.interaction.constant
     if used is None or model.interaction.kind != "coulomb" or abs((stated or 0) / used - 1) < 1e-6:
@@ -36,7 +33,7 @@ def constant_note(units: str, model: "Model") -> str | None:
     )
 
 
-def style_of(model: "Model") -> str | None:
+def style_of(model: Model) -> str | None:
     """The style with an energy unit of its own, if the model states that unit or its Coulomb constant."""
     stated = model.interaction.constant or 0.0
     for style, factor in ENERGY_FACTORS.items():
@@ -47,7 +44,7 @@ def style_of(model: "Model") -> str | None:
     return None
 
 
-def energy_note(model: "Model") -> str | None:
+def energy_note(model: Model) -> str | None:
     """A warning if a table's W may be in LAMMPS's unit of energy."""
     style = style_of(model)
     if style is None or any(key.strip().lower() == "w" for key in model.columns):

@@ -3,17 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from icheck.toolkit.models import one_period
 
 from .. import BeamOutput, Dump, Ensemble, Frame, Station, Unstated
-from ..common import Floats, Note
-
-if TYPE_CHECKING:
-    from icheck import Model
+from ..common import Floats, Model, Note
 
 _SAME_PLACE = 3e-9  # of the ring's length, which MAD-X writes to ten digits
 _GRID = 2.0**30  # a share of a step on it is the same in every turn, so that the maps can be reused
@@ -41,7 +38,7 @@ class Ring:
     then the number of parts.
     """
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: Model) -> None:
         self.parts = one_period(model)
         self.distances = np.append(0.0, np.cumsum([part.extent for part in self.parts]))
         self.steps = np.append(0, np.cumsum([part.slice_count for part in self.parts]))
@@ -106,7 +103,7 @@ class Ring:
 
 
 def plain_frames(
-    observations: list[Observation], length: float, rounding: float, model: "Model"
+    observations: list[Observation], length: float, rounding: float, model: Model
 ) -> Iterator[Callable[[], Frame]]:
     """For a model whose elements have no kind: x and y against the path, with the energy spread neglected."""
     length = length or sum(element.length for element in model.lattice)

@@ -9,7 +9,7 @@ from icheck import InputError
 
 from .. import DeckReader, deck_text
 from ..common import listed
-from ..formats.tfs import Heading, cells, heading_in, heading_of
+from ..formats.tfs import CELL, Heading, heading_in, heading_of
 from ..lattices.parts import MAX_ELEMENTS, beam_tables, joined
 from .elements import IN_FULL, TwissRow, parts_of, quirk_of, whole_name
 from .optics import hidden_errors
@@ -93,7 +93,7 @@ class MadxTwiss(DeckReader):
         if len(lines) > MAX_ELEMENTS:
             raise InputError(f"{self.path}: it has over {MAX_ELEMENTS:,} rows, which is the limit.")
         for number, line in enumerate(lines, start=heading.lines + 1):
-            if not (found := cells(line)) or found[0][0] in "#!":
+            if not (found := CELL.findall(line)) or found[0][0] in "#!":
                 continue
             place = f"{self.path}, line {number}"
             if len(found) != len(heading.columns):

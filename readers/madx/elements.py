@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from icheck import InputError
 
@@ -22,8 +22,7 @@ _PASSIVE = word_list(
 _MAGNET = {"hamiltonian": "chromatic", "split": "drift"}
 
 
-@dataclass(frozen=True)
-class TwissRow:
+class TwissRow(NamedTuple):
     """A row of a twiss table, or its header.
 
     `mass` is the particle's, in GeV. `omitted` collects the columns that the table lacks, and that were taken as zero.

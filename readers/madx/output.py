@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,23 +14,19 @@ from icheck.toolkit.models import READING_FACTORS, pushed
 
 from .. import BeamlineReader, BeamOutput, Ensemble, Frame, ParticleReader, Rank, rounding
 from ..beams.kinematics import ELEMENTARY_CHARGE, C
-from ..common import Floats
+from ..common import Floats, Model
 from ..formats.tfs import Heading, heading_of
 from ..lattices.places import Observation, Ring, plain_frames
 from .elements import TwissRow, whole_name
 from .optics import ORBIT, SIGNS, closed_orbit, steers
 from .tables import ENERGY, FIRST, NUMBER, TURN, S, TrackSettings, TrackTable, read_track, settings_of
 
-if TYPE_CHECKING:
-    from icheck import Model
-
 _TURN_END = ""
 _NO_ORBIT = 1e-13  # metres or radians: the round-off of a search for it
 _SAME_ENERGY = 1e-8  # ten digits of the energy, the mass and the momentum explain less
 
 
-@dataclass(frozen=True)
-class _Tracks:
+class _Tracks(NamedTuple):
     """What the tables of one `track` hold. None stands for what they do not say.
 
     Attributes:
@@ -61,9 +56,10 @@ class MadxTrack(ParticleReader, BeamlineReader):
     fixed_columns = True
     how_to_write = "For MAD-X, write the particles with `track, onepass, dump, onetable;`."
 
-    def __init__(self, paths: list[Path], model: "Model") -> None:
+    def __init__(self, paths: list[Path], model: Model) -> None:
         super().__init__(paths, model)
         self._given = model  # before the script's settings amend it
+        self._stated_gamma = math.hypot(1.0, model.beam.beta_gamma or math.nan)
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -161,10 +157,6 @@ class MadxTrack(ParticleReader, BeamlineReader):
             )
         cloud = Ensemble(np.ascontiguousarray((rows[:, FIRST:] * SIGNS).T), np.ones(len(rows)), ids)
         return Observation(turn, s, where, cloud, self._gamma(float(rows[0, ENERGY])))
-
-    @property
-    def _stated_gamma(self) -> float:
-        return math.hypot(1.0, self._given.beam.beta_gamma or math.nan)
 
     def _gamma(self, energy: float) -> float:
         """The model's has more digits of a slow beam's momentum, and counts where the two agree."""

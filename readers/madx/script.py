@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 from os.path import isfile
 from pathlib import Path
+from typing import NamedTuple
 
 from icheck import InputError
 
@@ -21,13 +21,12 @@ _TOKEN = re.compile(r"""(?s)"[^"\n]*"|'[^'\n]*'|(?:!|//)[^\n]*|/\*.*?(?:\*/|\Z)|
 _MACRO = re.compile(r"\s*([\w.]+)\s*(?:\([^()]*\)\s*)?:\s*macro\s*=\s*", re.I)
 _BLOCK = re.compile(r"\s*(?:(?:if|elseif|while)\s*\(|else\b)", re.I)
 _ASSIGNMENT = re.compile(r"(?:(?:const|real|int)\s+)*([\w.]+)\s*:?=(.*)", re.I | re.S)
-_HEAD = re.compile(r"(?:[\w.]+\s*:\s*)?(\w*)")
+_HEAD = re.compile(r"(?:[\w.]+\s*:\s*)?(\w*)(.*)", re.S)
 _KEY = re.compile(r"""(-?[\w.]+)(?:\s*:?=\s*("[^"]*"|'[^']*'|[^,]*))?""")
 _ERRORS = ("efcomp", "ealign", "seterr")
 
 
-@dataclass(frozen=True)
-class Statement:
+class Statement(NamedTuple):
     """A command of a script. Its `name` and its keys are in lower case, and a flag has the value "true"."""
 
     name: str
@@ -95,13 +94,12 @@ class MadxScript:
         if assigned := _ASSIGNMENT.fullmatch(statement):
             self._values.setdefault(assigned[1].lower(), set()).add(assigned[2].strip())
             return
-        head = _HEAD.match(statement)
-        assert head is not None
+        name, rest = _HEAD.findall(statement)[0]
         keys = {
             key.lower().lstrip("-"): value.strip().strip("\"'") or ("false" if key[0] == "-" else "true")
-            for key, value in _KEY.findall(statement, head.end())
+            for key, value in _KEY.findall(rest)
         }
-        self.commands.append(command := Statement(head[1].lower(), keys))
+        self.commands.append(command := Statement(name.lower(), keys))
         if len(self._open) >= MAX_DEPTH or self.spent >= MAX_BYTES:
             return
         if command.name == "call" and "\0" not in (file := keys.get("file", "")):
@@ -156,9 +154,8 @@ def _is_script(path: Path) -> bool:
 
 def scripts_beside(table: Path) -> list[MadxScript]:
     try:
-        paths = sorted(
-            islice((path for path in table.parent.iterdir() if ".obs" not in path.name), _MOST_FILES)
-        )
+        others = (path for path in table.parent.iterdir() if ".obs" not in path.name)
+        paths = sorted(islice(others, _MOST_FILES))
     except OSError:
         return []
     scripts: list[MadxScript] = []

@@ -1,22 +1,18 @@
 """The tables that MAD-X's `track` writes, and those of its settings that they and its scripts give away."""
 
 import re
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from icheck import InputError
 from icheck.toolkit.files import RowParser, line_blocks
 
-from ..common import Floats, Note
+from ..common import Floats, Model, Note
 from ..formats.tfs import Heading, heading_of
 from .optics import ORBIT
 from .script import scripts_beside
-
-if TYPE_CHECKING:
-    from icheck import Model
 
 COLUMNS = ("NUMBER", "TURN", "S", "E", *ORBIT)
 NUMBER, TURN, S, ENERGY, FIRST = range(5)
@@ -27,8 +23,7 @@ _PTC = {"the physics of `ptc_track`": "Track with `track`, whose physics icheck 
 _MOST_DELTAP = 0.5
 
 
-@dataclass(frozen=True)
-class TrackTable:
+class TrackTable(NamedTuple):
     """A table that `track` wrote. `rows` is (R, 10), as in `COLUMNS`. `segments` names each place by its first row."""
 
     heading: Heading
@@ -39,11 +34,9 @@ class TrackTable:
 def read_track(path: Path, note: Note) -> TrackTable:
     if (heading := heading_of(path)) is None:
         raise InputError(f"{path}: this is no table of MAD-X's. {_WRITE}")
-    if not heading.type.startswith(("TRACKONE", "TRACKOBS")):
-        advice = " A twiss table is the model: give it with --model." if heading.type == "TWISS" else ""
-        raise InputError(
-            f"{path}: this is a {heading.type:.30} table, and no particles' path. {_WRITE}{advice}"
-        )
+    if not (kind := heading.type).startswith(("TRACKONE", "TRACKOBS")):
+        advice = " A twiss table is the model: give it with --model." if kind == "TWISS" else ""
+        raise InputError(f"{path}: this is a {kind:.30} table, and no particles' path. {_WRITE}{advice}")
     if lacking := [name for name in COLUMNS if name not in (*heading.columns, "E")]:
         raise InputError(f"{path}: the table has no column {lacking[0]}. {_WRITE}")
     present = [name for name in COLUMNS if name in heading.columns]
@@ -83,24 +76,21 @@ def read_track(path: Path, note: Note) -> TrackTable:
     return TrackTable(heading, rows, segments)
 
 
-@dataclass(frozen=True)
-class TrackSettings:
+class TrackSettings(NamedTuple):
     """How `track` was run: its `deltap`, and in `unseen` each setting that no model holds, with the way forward."""
 
-    deltap: float = 0.0
-    unseen: dict[str, str] = field(default_factory=dict)
+    deltap: float
+    unseen: dict[str, str]
 
-    def amended(self, model: "Model") -> "Model":
+    def amended(self, model: Model) -> Model:
         """With `deltap`, `track` keeps the strengths, but takes the reference's speed at that momentum."""
-        from icheck import Model
-
         unseen, beam = dict(self.unseen), model.beam
         if self.deltap and beam.beta_gamma:
             beam = beam.model_copy(update={"beta_gamma": beam.beta_gamma * (1 + self.deltap)})
         elif self.deltap:
             unseen["`track, deltap`"] = "State [beam] beta_gamma."
         entries = [{"name": name, "where": "unseen", "remedy": way} for name, way in unseen.items()]
-        outside = Model(interaction={"kind": "none"}, outside=entries).outside
+        outside = type(model)(interaction={"kind": "none"}, outside=entries).outside
         lattice: list[Any] = list(model.lattice)
         for at, each in enumerate(lattice):
             if each.kind == "rf_gap":  # a cavity's gain stays relative to the nominal momentum
@@ -119,7 +109,7 @@ def _is_from_ptc(table: TrackTable) -> bool:
 def settings_of(path: Path, tables: list[TrackTable]) -> TrackSettings:
     is_single = tables[0].heading.type == "TRACKOBS"
     if is_single and any(map(_is_from_ptc, tables)):
-        return TrackSettings(unseen=_PTC)
+        return TrackSettings(0.0, _PTC)
     unseen, offsets = dict[str, str](), set[float | None]()
     for script in scripts_beside(path):
         for track in script.tracks(path.name):
@@ -136,5 +126,5 @@ def settings_of(path: Path, tables: list[TrackTable]) -> TrackSettings:
     deltap = next(iter(offsets), 0.0)
     if len(offsets) > 1 or deltap is None or not abs(deltap) < _MOST_DELTAP:
         remedy = "Give it as a plain number, in the only `track` that writes this file; or give `start` a pt instead."
-        return TrackSettings(unseen=unseen | {"the value of `track, deltap`": remedy})
+        return TrackSettings(0.0, unseen | {"the value of `track, deltap`": remedy})
     return TrackSettings(deltap, unseen)

@@ -15,7 +15,7 @@ from .. import Frame, ParticleReader, Rank, Unstated, Unwritten
 from ..beams.kinematics import ELEMENTARY_CHARGE, Bunch, C, HardEdges, is_coasting, runs_along_path
 from ..common import Block, empty_frame
 from ..formats.hdf5 import Hdf5File, root_of
-from .stat import in_units_of
+from .stat import unit_factors
 
 _COORDINATES = ["x", "y", "z", "px", "py", "pz"]
 _KG_PER_EV = ELEMENTARY_CHARGE / C**2
@@ -31,10 +31,7 @@ def _steps(path: Path) -> list[str]:
 
 def _units(path: Path) -> dict[str, float]:
     stated = root.attributes if (root := root_of(path)) else {}
-    return {
-        name: in_units_of(base, str(stated.get(f"{name}Unit", "")), usual, f"{path}, {name}")
-        for name, (base, usual) in _UNITS.items()
-    }
+    return unit_factors(_UNITS, {name: str(stated.get(f"{name}Unit", "")) for name in _UNITS}, f"{path},")
 
 
 def _size(attributes: dict[str, Any], name: str, place: str, signed: bool = False) -> float:
@@ -77,9 +74,8 @@ class H5Part(ParticleReader):
                 raise InputError(f"{path}: it has no group Step#0, so it is not H5Part. Check its format.")
             with isolated(Hdf5File, path) as file:
                 clock, units = "SPOS" if runs_along_path(str(path), self.model) else "TIME", _units(path)
-                ends = (
-                    file.call(Hdf5File.attributes, step).get(clock, 0.0) for step in (steps[0], *steps[-2:])
-                )
+                outermost = (file.call(Hdf5File.attributes, step) for step in (steps[0], *steps[-2:]))
+                ends = (attributes.get(clock, 0.0) for attributes in outermost)
                 span = np.array([end for end in ends if isinstance(end, int | float)], float) * units[clock]
                 edges = HardEdges(self.model, span)
                 for step in steps:

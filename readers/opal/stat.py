@@ -22,12 +22,15 @@ _UNITS = {"t": ("s", "ns"), "dt": ("s", "ns"), "energy": ("eV", "MeV")}
 _UNITS |= dict.fromkeys(("s", "rms_x", "rms_y", "rms_s"), ("m", "m"))
 
 
-def in_units_of(base: str, stated: str, usual: str, place: str) -> float:
-    """How many of `base`, such as "s", a stated unit is. `usual` counts where the file states none."""
-    unit = stated.strip() or usual
-    if not unit.endswith(base) or unit.removesuffix(base) not in _PREFIXES:
-        raise InputError(f"{place}: its unit {unit!r:.20} is not known. Convert it to {usual}.")
-    return _PREFIXES[unit.removesuffix(base)]
+def unit_factors(wanted: dict[str, tuple[str, str]], stated: dict[str, str], place: str) -> dict[str, float]:
+    """What converts each quantity from its `stated` unit. `wanted` has the unit to be, and the one to assume."""
+    factors = {}
+    for name, (base, usual) in wanted.items():
+        unit = stated.get(name, base).strip() or usual
+        if not unit.endswith(base) or unit.removesuffix(base) not in _PREFIXES:
+            raise InputError(f"{place} {name}: its unit {unit!r:.20} is not known. Convert it to {usual}.")
+        factors[name] = _PREFIXES[unit.removesuffix(base)]
+    return factors
 
 
 class OpalStat(RmsTableReader):
@@ -44,13 +47,10 @@ class OpalStat(RmsTableReader):
         optional = ["numParticles", "charge", "energy", "dt", *_REFERENCE]
         rows = read_sdds(path, ["t", "s", *moments], optional, self.note)
         stored = [rows[name] for name in moments]
-        units = header.units if (header := header_of(path)) else {}
-        factors = {
-            name: in_units_of(base, units[name], usual, f"{path}, column {name}")
-            for name, (base, usual) in _UNITS.items()
-            if name in rows
+        factors = unit_factors(_UNITS, header.units if (header := header_of(path)) else {}, f"{path}, column")
+        rows |= {
+            name: rows[name] * factor for name, factor in factors.items() if name in rows and name != "t"
         }
-        rows |= {name: rows[name] * factor for name, factor in factors.items() if name != "t"}
         # The map tracker has no clock, and moves the particles by linear maps along the path.
         by_maps = not rows["t"].any() and rows["s"].any()
         if by_maps:
@@ -60,14 +60,13 @@ class OpalStat(RmsTableReader):
         if "dt" in rows and len(time) > 1 and not by_maps:
             steps = rows["dt"][1:] * np.diff(time) / np.diff(rows["t"] * factors["t"])
             self.time_step = float(np.median(steps)) if ((steps > 0) & (steps < np.inf)).all() else None
-        planes = {
-            u: Plane(rows[x], rows[xp] * rows[x] * rows[p], rows[p]) for u, (x, p, xp) in _PLANES.items()
-        }
+        planes = {}
+        for axis, (size, spread, ratio) in _PLANES.items():
+            planes[axis] = Plane(rows[size], rows[ratio] * rows[size] * rows[spread], rows[spread])
         bunch = Bunch(self._beta_gamma(path, rows, along_path), along_path, self.model)
         rest = {"counts": rows.get("numParticles"), "total_charge": rows.get("charge"), "stored": stored}
-        return bunch_moments(
-            bunch, time, planes, None if by_maps else self.note, time_rounding=time_rounding, **rest
-        )
+        note = None if by_maps else self.note
+        return bunch_moments(bunch, time, planes, note, time_rounding=time_rounding, **rest)
 
     def _beta_gamma(self, path: Path, rows: Block, along_path: bool) -> Floats:
         squares = (rows[name] ** 2 for name in _REFERENCE if name in rows)

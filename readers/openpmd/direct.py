@@ -70,10 +70,10 @@ class DirectHdf5:
             )
         if (count := common_length(records, "")) is None:
             raise ValueError("all records are constant")
-        reference = reference_in(
-            lambda name: h5a.exists(group, name.encode()), partial(self._attribute, group)
+        value = partial(self._attribute, group)
+        return SpeciesRecords(
+            count, records, reference_in(lambda name: h5a.exists(group, name.encode()), value)
         )
-        return SpeciesRecords(count, records, reference)
 
     def _component(self, part: Any) -> tuple[NDArray[Any], float]:
         unit = self._attribute(part, "unitSI")

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from icheck import InputError
 from icheck.toolkit.files import Remote, head, isolated
 
+from ..common import first_bytes
 from ..formats.hdf5 import root_of
 from ..formats.limits import MAX_PARTICLES, check_claim, check_format
 from .records import RECORDS, Record, SpeciesRecords, StoredIteration, common_length, reference_in
@@ -24,16 +24,14 @@ _OPTIONS = {
     "verify_homogeneous_extents": False,  # real files give constant records the shape 0 or 1
 }
 _BATCH_PARTICLES = 20_000  # small frames travel together, up to this many particles
+_OF_A_RECORD = ("timeOffset", "macroWeighted", "weightingPower")
 _DIRECT_FROM, _SAMPLED = 8, 20  # iterations
 _ITERATIONS_PER_OPENING = 100  # the library keeps what it has parsed of each, even once it is closed
 
 
 def _suffix_for(path: Path) -> str:
     """The ending by which the library chooses its backend for this content."""
-    if path.is_dir():
-        return ".bp"
-    with path.open("rb") as file:
-        return ".json" if file.read(1) == b"{" else ".h5"
+    return ".bp" if path.is_dir() else ".json" if first_bytes(path, 1) == b"{" else ".h5"
 
 
 def _check_index(folder: Path) -> None:
@@ -123,10 +121,9 @@ class OpenPmdFile:
         iteration.open()
         place = f"{self.path}, iteration {index}"
         names = list(iteration.particles)
-        wanted = [name for name in names if not chosen or name in chosen]
-        species = {
-            name: self._species(iteration.particles[name], f"{place}, species {name}") for name in wanted
-        }
+        species = {}
+        for name in (name for name in names if not chosen or name in chosen):
+            species[name] = self._species(iteration.particles[name], f"{place}, species {name}")
         clock = float(iteration.time), float(iteration.dt), iteration.time_unit_SI
         snapshot = StoredIteration(*clock, species, [] if set(chosen or ()) <= set(names) else names)
         iteration.close()  # this also fills the arrays
@@ -146,21 +143,15 @@ class OpenPmdFile:
                     check_claim(place, "particles", math.prod(component.shape), MAX_PARTICLES, self.size)
                     values = component.load_chunk()
                 components[axis if axis.isalnum() else ""] = values, component.unit_SI
-            records[name] = _record(record, components)
+            stated = {
+                key: float(record.get_attribute(key)) for key in _OF_A_RECORD if key in record.attributes
+            }
+            power = stated.get("weightingPower", 1.0) if stated.get("macroWeighted") else 0.0
+            records[name] = Record(components, stated.get("timeOffset", 0.0), power)
         count = common_length(records, place)
         count = max(claimed) if count is None else count
         check_claim(place, "particles", count, MAX_PARTICLES, self.size)
         return SpeciesRecords(count, records, reference_in(attributes.__contains__, species.get_attribute))
-
-
-def _record(record: Any, components: dict[str, tuple[NDArray[Any], float]]) -> Record:
-    stated = record.attributes
-
-    def attribute(name: str, default: float) -> float:
-        return float(record.get_attribute(name)) if name in stated else default
-
-    power = attribute("weightingPower", 1.0) if attribute("macroWeighted", 0.0) else 0.0
-    return Record(components, attribute("timeOffset", 0.0), power)
 
 
 def is_openpmd(path: Path) -> bool:
@@ -197,10 +188,8 @@ class Iterations:
         self.indices = file.call(OpenPmdFile.iterations)
         self.fetched: dict[int, StoredIteration] = {}
 
-    def take(self, position: int) -> StoredIteration:
-        if position not in self.fetched:
-            indices = self.indices[position : position + 100]
-            self.fetched = dict(
-                enumerate(self.file.call(OpenPmdFile.snapshots, indices, self.chosen), position)
-            )
-        return self.fetched.pop(position)
+    def take(self, at: int) -> StoredIteration:
+        if at not in self.fetched:
+            batch = self.file.call(OpenPmdFile.snapshots, self.indices[at : at + 100], self.chosen)
+            self.fetched = dict(enumerate(batch, at))
+        return self.fetched.pop(at)

@@ -2,19 +2,16 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from icheck import InputError
 
 from .. import Dump, Ensemble, Frame, Station, Unstated, rounding
-from ..beams.kinematics import is_coasting, pair_scale_along_path, require_path, slow_down
-from ..common import Floats
+from ..beams.kinematics import C, is_coasting, require_path, slow_down
+from ..common import Floats, Model
 from .records import NEEDED, SpeciesRecords
-
-if TYPE_CHECKING:
-    from icheck import Model
 
 
 def _si(species: SpeciesRecords, name: str, axis: str = "") -> Any:
@@ -51,7 +48,7 @@ def _ids(species: SpeciesRecords) -> Any:
     return ids if ids is not None and ids.ndim and ids.dtype.kind in "iu" else None
 
 
-def _check_pair_law(axes: str, model: "Model", place: str) -> None:
+def _check_pair_law(axes: str, model: Model, place: str) -> None:
     """With fewer axes, WarpX's particles are lines or sheets, and their weighting is per metre or square metre."""
     kind = model.interaction.kind
     if len(axes) == 2 and kind == "coulomb":
@@ -67,7 +64,7 @@ def _check_pair_law(axes: str, model: "Model", place: str) -> None:
 
 
 def standard_frame(
-    species: SpeciesRecords, time: float, place: str, model: "Model", series: dict[str, Any]
+    species: SpeciesRecords, time: float, place: str, model: Model, series: dict[str, Any]
 ) -> Frame:
     """One species. `series` has the file's own attributes."""
     stored = species.stored("position")
@@ -139,14 +136,12 @@ def impactx_dump(species: SpeciesRecords, step: int, place: str) -> Dump:
     coordinates[::2] = _vectors(species, "position", "xyt", place).T
     coordinates[1::2] = _vectors(species, "momentum", "xyt", place).T
     cloud = Ensemble(coordinates, np.full(species.count, 1.0 if weights is None else weights), _ids(species))
-    mass, charge = species.reference["mass_ref"], species.reference["charge_ref"]
-    return Dump(
-        impactx_station(species, step), cloud, _rounding(species, "position", "momentum"), mass, charge
-    )
+    station, digits = impactx_station(species, step), _rounding(species, "position", "momentum")
+    return Dump(station, cloud, digits, species.reference["mass_ref"], species.reference["charge_ref"])
 
 
-def impactx_frame(species: SpeciesRecords, place: str, model: "Model") -> Frame:
-    """Path length is the time, z = -βγ·t, and the velocities are px, py and -pt/βγ."""
+def impactx_frame(species: SpeciesRecords, place: str, model: Model) -> Frame:
+    """Path length is the time, z = -βγ·t, and the velocities are px, py and -pt/βγ. That scales the pair forces."""
     _check_reference(species, place)
     reference = species.reference
     require_path(place, model)
@@ -165,7 +160,7 @@ def impactx_frame(species: SpeciesRecords, place: str, model: "Model") -> Frame:
         weights=_si(species, "weighting"),
         ids=_ids(species),
         rounding=_rounding(species, "position", "momentum"),
-        pair_scale=pair_scale_along_path(beta_gamma, model),
+        pair_scale=float(np.float64(C * beta_gamma) ** (-3 if is_coasting(model) else -2)),
         reference_momentum=beta_gamma,
     )
 
@@ -181,7 +176,8 @@ def merged(parts: dict[str, Frame], place: str, with_types: bool) -> Frame:
         raise InputError(f"{place}: its species differ in axes or time. Choose one with [particles] species.")
 
     def each(name: str, default: float | None = None) -> Any:
-        values = [default if (value := getattr(frame, name)) is None else value for frame in frames]
+        values: list[Any] = [getattr(frame, name) for frame in frames]
+        values = [default if value is None else value for value in values]
         lacking = [species for species, value in zip(parts, values, strict=True) if value is None]
         if lacking and len(lacking) < len(frames) and name != "ids" and not with_types:
             raise InputError(

@@ -15,7 +15,7 @@ from icheck import InputError
 from icheck.toolkit.files import isolated
 
 from ..common import Note, needs_extra
-from .state import State, stored_state
+from .state import State, state_of
 
 _MARK = re.compile(rb"REBOUND Binary File\. Version: ([0-9.]{0,12})")
 _HEADER = 64  # bytes
@@ -89,7 +89,7 @@ class Snapshots:
                 is_strange = "unknown field" in said and "Binary format might" not in said
                 if is_strange or "corrupted" in said:
                     raise RuntimeError("REBOUND cannot read all of it")
-                return stored_state(simulation, "function pointers" in said)
+                return state_of(simulation, is_live=False, had_hooks="function pointers" in said)
         except RuntimeError as error:
             raise InputError(
                 f"{self.label}: snapshot {number} is damaged ({error!s:.200}). Copy the file again."

@@ -5,25 +5,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import DeckReader, Frame, ParticleReader, Rank
-from ..common import Note
+from ..common import Model, Note
 from .file import has_one_snapshot, states_of, written_by
-from .state import IMAGES, State, change_between, is_rebound, live_state, tables_from
-
-if TYPE_CHECKING:
-    from icheck import Model
-
-
-def _is_theirs(data: Any) -> bool:
-    return is_rebound(data, "Simulationarchive") or is_rebound(data, "Simulation")
+from .state import IMAGES, State, change_between, is_rebound, state_of, tables_from
 
 
 def _held_states(held: Any, note: Note) -> Iterator[State]:
     if isinstance(held, list):
         return iter(held)
-    return iter([live_state(held)]) if is_rebound(held, "Simulation") else states_of(held, note)
+    return iter([state_of(held, is_live=True)]) if is_rebound(held, "Simulation") else states_of(held, note)
 
 
 class Rebound(ParticleReader):
@@ -33,7 +26,7 @@ class Rebound(ParticleReader):
     fixed_columns = True
     objects = "a REBOUND archive"
 
-    def __init__(self, paths: list[Path], model: "Model") -> None:
+    def __init__(self, paths: list[Path], model: Model) -> None:
         super().__init__(paths, model)
         self._latest: State | None = None  # of a live simulation, which is read again and again
         self._steps: Counter[float] = Counter()
@@ -48,7 +41,7 @@ class Rebound(ParticleReader):
 
     @classmethod
     def takes(cls, data: Any) -> bool:
-        return _is_theirs(data)
+        return is_rebound(data, "Simulationarchive", "Simulation")
 
     @classmethod
     def rank(cls, path: Path) -> Rank:
@@ -108,7 +101,7 @@ class ReboundDeck(DeckReader):
 
     @classmethod
     def tables_of(cls, lattice: Any) -> dict[str, Any] | None:
-        return tables_from(_held_states(lattice, lambda _: None)) if _is_theirs(lattice) else None
+        return tables_from(_held_states(lattice, lambda _: None)) if Rebound.takes(lattice) else None
 
     def tables(self) -> dict[str, Any]:
         return tables_from(states_of(self.path, lambda _: None))

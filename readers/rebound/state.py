@@ -4,9 +4,8 @@ import ctypes
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,8 +26,7 @@ _SAME_MASS = 1e-10  # relative; some coordinates recompute the star's mass at ev
 _SOFTEN_IN_PART = ("whfast", "whfast512", "saba", "mercurius", "trace", "eos")
 
 
-@dataclass(frozen=True)
-class State:
+class State(NamedTuple):
     """A simulation at one time.
 
     Attributes:
@@ -49,30 +47,19 @@ class State:
     beyond: dict[str, str]
 
 
-def is_rebound(data: Any, name: str) -> bool:
-    """Whether this is an object of that class. It cannot be, unless the user has imported the package."""
-    kind = getattr(sys.modules.get("rebound"), name, None)
-    return isinstance(kind, type) and isinstance(data, kind)
+def is_rebound(data: Any, *classes: str) -> bool:
+    """Whether this is an object of one of these. It cannot be, unless the user has imported the package."""
+    kinds = (getattr(sys.modules.get("rebound"), name, None) for name in classes)
+    return any(isinstance(kind, type) and isinstance(data, kind) for kind in kinds)
 
 
-def live_state(simulation: Any) -> State:
-    """A simulation that may be between two half steps is synchronized as a copy."""
+def state_of(simulation: Any, is_live: bool, had_hooks: bool = False) -> State:
+    """A simulation may be between two half steps. A live one is then synchronized as a copy."""
     moved = simulation
     if not getattr(simulation, "is_synchronized", False):  # before version 5 each integrator had its own flag
         with warnings.catch_warnings(action="ignore"):
-            moved = simulation.copy()
+            moved = simulation.copy() if is_live else simulation
             moved.synchronize()
-    return _state(simulation, moved, had_hooks=False)
-
-
-def stored_state(simulation: Any, had_hooks: bool) -> State:
-    """Of a snapshot that nobody else holds."""
-    if not getattr(simulation, "is_synchronized", False):
-        simulation.synchronize()
-    return _state(simulation, simulation, had_hooks)
-
-
-def _state(simulation: Any, moved: Any, had_hooks: bool) -> State:
     positions, velocities, masses = np.empty((moved.N, 3)), np.empty((moved.N, 3)), np.empty(moved.N)
     moved.serialize_particle_data(xyz=positions, vxvyvz=velocities, m=masses)
     count = getattr(moved, "N_real", moved.N)  # before version 5 the variational particles came last

@@ -122,9 +122,8 @@ def _frame(**keys: float) -> list[Part]:
 
 
 def _rotation(keys: ElementFields) -> list[Part]:
-    order = (
-        int(keys.number(f"_{rank}_rot", axis)) for rank, axis in (("first", 1), ("second", 0), ("third", 2))
-    )
+    defaults = {"_first_rot": 1, "_second_rot": 0, "_third_rot": 2}
+    order = (int(keys.number(key, axis)) for key, axis in defaults.items())
     turns = {
         "x": _frame(pitch=-math.degrees(keys.number("rot_x_rad"))),
         "y": _frame(yaw=math.degrees(keys.number("rot_y_rad"))),

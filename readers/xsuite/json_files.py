@@ -1,6 +1,6 @@
 """Xsuite's JSON files and Python objects. Values are taken as they stand: no expression is ever evaluated."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from icheck import InputError
 
 from .. import deck_text
-from ..common import Floats, floats_in, json_in, opening_text
+from ..common import floats_in, json_in, opening_text
 
 _LOOKED_AT = 1 << 16  # characters
 
@@ -48,20 +48,20 @@ class ElementFields:
     def kind(self) -> str:
         return str(self.values.get("__class__"))
 
-    def _checked(self, key: str, default: Any, fits: Callable[[Floats], bool], wanted: str) -> Floats:
+    def _checked(self, key: str, default: Any, is_list: bool) -> Any:
         self.asked.add(key)
-        value = self.values.get(key, default)
-        if isinstance(value, str) or not fits(array := floats_in(value)) or not np.isfinite(array).all():
+        array = floats_in(value := self.values.get(key, default))
+        fits = array.ndim == 1 if is_list else array.size == 1
+        if isinstance(value, str) or not (fits and np.isfinite(array).all()):
+            wanted = "a list of finite numbers" if is_list else "a finite number"
             raise InputError(f"{self.place}: {key} is {self.values.get(key)!r:.60}. It must be {wanted}.")
         return array
 
     def number(self, key: str, default: float = 0.0) -> float:
-        return float(self._checked(key, default, lambda array: array.size == 1, "a finite number").item())
+        return float(self._checked(key, default, is_list=False).item())
 
     def numbers(self, key: str) -> list[float]:
-        return list(
-            self._checked(key, [], lambda array: array.ndim == 1, "a list of finite numbers").tolist()
-        )
+        return list(self._checked(key, [], is_list=True).tolist())
 
     def word(self, key: str, default: str) -> str:
         """Xsuite's "adaptive" is the default."""

@@ -126,9 +126,8 @@ class XsuiteMagnet:
     def face(self, side: str) -> list[Part]:
         keys, edge = self.keys, f"edge_{side}"
         model = keys.word(f"{edge}_model", "linear" if self.is_bend else "full")
-        psi, hgap, fint, psi_y = (
-            keys.number(f"{edge}_{x}") for x in ("angle", "hgap", "fint", "angle_fdown")
-        )
+        psi, psi_y = keys.number(f"{edge}_angle"), keys.number(f"{edge}_angle_fdown")
+        hgap, fint = keys.number(f"{edge}_hgap"), keys.number(f"{edge}_fint")
         if keys.kind == "RBend":
             psi += (self.angle + keys.number("rbend_angle_diff") * (-1 if side == "entry" else 1)) / 2
         if not (keys.number(f"{edge}_active", self.is_bend) and self.length) or model == "suppressed":

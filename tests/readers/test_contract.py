@@ -119,7 +119,5 @@ def test_what_finds_and_reads_data_names_no_code():
         *ROOT.glob("icheck/_text/*.py"),
         *ROOT.glob("icheck/toolkit/*.py"),
     ]
-    files += [
-        ROOT / "icheck" / name for name in ("_api/beam_data.py", "_api/run_decks.py", "_model/decks.py")
-    ]
+    files += [ROOT / "icheck" / name for name in ("_api/beam_data.py", "_api/models.py", "_model/decks.py")]
     assert [path.name for path in files if codes.search(path.read_text(encoding="utf-8"))] == []
