@@ -24,6 +24,7 @@ from icheck._propagate.step_plan import StepPlan, Stops
 FULL = Accuracy(1e-8, 1e-16)  # to round-off
 _CALLS = 90  # of NumPy's, for a sweep and its share of the step
 _SWEEPS = 4  # of a usual step
+_Given = tuple[Floats, Stops, Floats, float, Floats]  # those arguments of `_follow` that serve both ways
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class LobattoCollocation:
                 states, *(self._on_arrays(len(plan), given) or self._by_kernel(len(plan), given))
             )
 
-    def _on_arrays(self, all_lanes: int, given: Any) -> tuple[int, Floats, Floats] | None:
+    def _on_arrays(self, all_lanes: int, given: _Given) -> tuple[int, Floats, Floats] | None:
         """The evaluations, impulses and marks; or None, as soon as the work proves to repay a kernel."""
         count, used, marks = len(self.equations), 0, [np.empty(0)]
         groups, impulses = (
@@ -69,7 +70,7 @@ class LobattoCollocation:
             used, marks = used + evaluations, [*marks, log.marks()]
         return used, impulses, np.concatenate(marks)[: self.watched]
 
-    def _by_kernel(self, lanes: int, given: Any) -> tuple[int, Floats, Floats]:
+    def _by_kernel(self, lanes: int, given: _Given) -> tuple[int, Floats, Floats]:
         count, points = len(self.equations), loop_points(self.equations, NODES, with_slopes=False)
         work = step.step_work(points.vectors, count, Accuracy(*map(float, self.accuracy)))
         impulses = np.zeros((lanes, 2 * bool(self.watched), count))

@@ -23,7 +23,12 @@ def balls_in_a_wedge():
     phase = (time[:, None, None] + fall) % (4 * fall)
     side, since_top = np.where(phase < 2 * fall, 1, -1), phase % (2 * fall) - fall
     run = {"time": time, "positions": side * (heights - since_top**2 / 2), "velocities": -side * since_top}
-    return icheck.validate(run | {"masses": np.ones(3)}, FREE | {"potential": {"energy": "abs(x)"}}, 1e-8).verdict == "pass"
+    return (
+        icheck.validate(
+            run | {"masses": np.ones(3)}, FREE | {"potential": {"energy": "abs(x)"}}, 1e-8
+        ).verdict
+        == "pass"
+    )
 
 
 def a_crowd_at_its_cutoff():
@@ -32,12 +37,19 @@ def a_crowd_at_its_cutoff():
 
     x, v = clusters.grid(64, 1.1)
     run = clusters.run(x, 0.2 * v, force, 1e-4, 3000, 1000)
-    return icheck.validate(run, {"force": clusters.TRAP, "interaction": LJ}, 1e-2, replay_budget=2e4).verdict == "pass"
+    return (
+        icheck.validate(run, {"force": clusters.TRAP, "interaction": LJ}, 1e-2, replay_budget=2e4).verdict
+        == "pass"
+    )
 
 
 def the_noise_covers_the_jumps():
     """What counts as noise must hold the replay's own error, or that would be taken for the run's."""
-    model, start, times = icheck.Model(interaction=LJ), np.array([clusters.grid(64, 1.1)]), np.array([[0.0, 0.02]])
+    model, start, times = (
+        icheck.Model(interaction=LJ),
+        np.array([clusters.grid(64, 1.1)]),
+        np.array([[0.0, 0.02]]),
+    )
     resolved = Bodies(np.ones((4, 64)), np.arange(64), 64, True, 1.0, 1.0, 1000, True)
     exact, blurred = (
         Replayer(ReplayProblem(model, "xyz", bodies, 0.0, 0.0, 0.02), Hypothesis(), times)
@@ -51,7 +63,10 @@ def a_step_of_six_digits():
     """Its score is 4.1e-6. A twin that does not land doubles the upper bound."""
     x, v = clusters.grid(8)
     run = clusters.run(x, 0.2 * v, clusters.trap, 1 / 300, 3000, 1000)
-    return icheck.validate(run, FREE | {"force": clusters.TRAP, "time": {"step": 0.00333333}}, 6e-6).verdict == "pass"
+    return (
+        icheck.validate(run, FREE | {"force": clusters.TRAP, "time": {"step": 0.00333333}}, 6e-6).verdict
+        == "pass"
+    )
 
 
 @pytest.mark.study
