@@ -136,8 +136,8 @@ class PairLaw:
     def for_loops(self, properties: Floats, clouds: int, scale: float = 1.0) -> Pairs:
         """What `pair_accelerations` needs in a kernel, for so many clouds and a force `scale` times as strong."""
         table, responses = self._with_responses(properties)
-        formula = None if self.energy is None else self._formula.for_loops(len(responses), _SKIN)
-        return pairs_among(self._coulomb, formula, table, scale * responses, clouds)
+        law = self._coulomb if self.energy is None else self._formula.for_loops(len(responses), _SKIN)
+        return pairs_among(law, table, scale * responses, clouds)
 
     def virial_of_equal_charges(self, x: Floats) -> float:
         """Σ x·F among unit strengths at `x` (N, D), without the `constant` or the cutoff. Not for a formula."""

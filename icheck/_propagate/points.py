@@ -205,7 +205,8 @@ def _take_forces(points: LoopPoints, is_later: bool, has_moved: bool) -> None:
                 vectors[_OTHER, axis, p] = (
                     vectors[POSITION, axis, p] - points.pair_lag * vectors[MOMENTUM, axis, p]
                 )
-        pair_accelerations(points.pairs, vectors[_OTHER if points.pair_lag else POSITION], vectors[PAIR])
+        pairs, seen = points.pairs, vectors[_OTHER if points.pair_lag else POSITION]
+        pair_accelerations(pairs.law, pairs.formula, pairs, seen, vectors[PAIR])
 
 
 @in_kernels(take_slopes, **IN_ORDER)
@@ -233,4 +234,4 @@ def _load(state: Floats, starts: Floats, lane: int) -> None:
 
 @kernel(**IN_ORDER)
 def _pair_kernel(pairs: Pairs, x: Floats, out: Floats) -> None:
-    pair_accelerations(pairs, x, out)
+    pair_accelerations(pairs.law, pairs.formula, pairs, x, out)

@@ -26,7 +26,7 @@ LAWS = {
 
 @kernel(_nrt=False)
 def accelerate(pairs, x, out):
-    pair_accelerations(pairs, x, out)
+    pair_accelerations(pairs.law, pairs.formula, pairs, x, out)
 
 
 def by_loops(pairs, x):

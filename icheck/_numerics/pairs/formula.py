@@ -62,7 +62,7 @@ def _next_block(
     return count, i, done
 
 
-@shared(**IN_ORDER)
+@shared(**ANY_ORDER)
 def add_formula_fields(formula: PairFormula, x: Floats, properties: Floats, fields: Floats) -> None:
     """Add the force per unit strength to `fields`. That and `x` are (3, N or more), and `properties` (P, N)."""
     block, members, strengths = formula.machine.memory, formula.members, properties[0]
@@ -87,7 +87,7 @@ def add_formula_fields(formula: PairFormula, x: Floats, properties: Floats, fiel
             fields[2, i] += along_z
 
 
-formula_fields = kernel(**IN_ORDER)(add_formula_fields)  # for Python to call
+formula_fields = kernel(**ANY_ORDER)(add_formula_fields)  # for Python to call
 
 
 @kernel(**ANY_ORDER)

@@ -21,7 +21,7 @@ class Pairs(NamedTuple):
     """A pair force among N particles in each of G clouds, and one thread's room for working it out.
 
     Attributes:
-        formula: If it is given, it takes the place of the `law`. Only then are its loops compiled.
+        law, formula: One of them is None.
         properties: (P, N): the strengths, and what else the formula reads.
         responses: (N,): each particle's acceleration per unit field.
         sources: Only the first so many particles have a strength.
@@ -29,7 +29,7 @@ class Pairs(NamedTuple):
         room: The rows of one cloud. If `is_few`, it has three flat ones: all clouds, their fields and the recoils.
     """
 
-    law: Coulomb
+    law: Coulomb | None
     formula: PairFormula | None
     properties: Floats
     responses: Floats
@@ -39,11 +39,9 @@ class Pairs(NamedTuple):
     room: Floats
 
 
-def pairs_among(
-    law: Coulomb, formula: PairFormula | None, properties: Floats, responses: Floats, clouds: int
-) -> Pairs:
+def pairs_among(law: Coulomb | PairFormula, properties: Floats, responses: Floats, clouds: int) -> Pairs:
     count, sources = len(responses), len(np.trim_zeros(properties[0], "b"))
-    is_few = formula is None and count <= _FEW and count * clouds <= _ROW - _WHOLE
+    is_few = isinstance(law, Coulomb) and count <= _FEW and count * clouds <= _ROW - _WHOLE
     if is_few:
         room = aligned_rows(3, FIELD * _ROW)
         room[0, STRENGTH * _ROW :][: count * clouds] = np.repeat(properties[0], clouds)
@@ -51,29 +49,29 @@ def pairs_among(
         room = aligned_rows(FIELD + 3, count + _WHOLE)
         room[STRENGTH, :count] = properties[0]
     properties, responses = (np.array(each, np.float64, order="C") for each in (properties, responses))
-    return Pairs(law, formula, properties, responses, sources, clouds, is_few, room)
+    either = (law, None) if isinstance(law, Coulomb) else (None, law)
+    return Pairs(*either, properties, responses, sources, clouds, is_few, room)
 
 
 def no_pairs() -> Pairs:
     """For particles that do not interact. `pair_accelerations` then writes nothing."""
-    return pairs_among(Coulomb(), None, np.zeros((1, 0)), np.zeros(0), 1)
-
-
-@shared(inline="always", **IN_ORDER)
-def pair_accelerations(pairs: Pairs, x: Floats, out: Floats) -> None:
-    """Fill `out` for the positions `x`. Both are (3, N G or more), with particle i of cloud g in column i G + g."""
-    _accelerations(pairs.formula, pairs, x, out)
+    return pairs_among(Coulomb(), np.zeros((1, 0)), np.zeros(0), 1)
 
 
 @shared(**IN_ORDER)
-def _accelerations(formula: PairFormula | None, pairs: Pairs, x: Floats, out: Floats) -> None:
-    """Numba compiles no branch that an argument of None rules out, which is why `formula` comes apart."""
+def pair_accelerations(
+    law: Coulomb | None, formula: PairFormula | None, pairs: Pairs, x: Floats, out: Floats
+) -> None:
+    """Fill `out` for the positions `x`. Both are (3, N G or more), with particle i of cloud g in column i G + g.
+
+    `law` and `formula` are those of `pairs`. Numba compiles no branch that an argument of None rules out.
+    """
     room, count, clouds = pairs.room, len(pairs.responses), pairs.clouds
-    if pairs.is_few:
+    if law is not None and pairs.is_few:
         for axis in range(3):
             for p in range(count * clouds):
                 room[0, axis * _ROW + p] = x[axis, p]
-        _fields_of_few(pairs.law, room[0], room[1], room[2], count * clouds, clouds)
+        _fields_of_few(law, room[0], room[1], room[2], count * clouds, clouds)
         for axis in range(3):
             fields, recoils = room[1, axis * _ROW :], room[2, axis * _ROW :]
             for cloud in range(clouds):
@@ -86,9 +84,9 @@ def _accelerations(formula: PairFormula | None, pairs: Pairs, x: Floats, out: Fl
         for axis in range(3):
             for i in range(count):
                 room[axis, i], room[FIELD + axis, i] = x[axis, np.uint64(i * clouds + cloud)], 0.0
-        if formula is None:
-            add_fields(pairs.law, room, 0, pairs.sources, count)
-        else:
+        if law is not None:
+            add_fields(law, room, 0, pairs.sources, count)
+        if formula is not None:
             add_formula_fields(formula, room, pairs.properties, room[FIELD:])
         for axis in range(3):
             for i in range(count):

@@ -71,7 +71,7 @@ def _convolutions(kinds: int, degrees: int) -> Products:
     return products(first + 2 * each + degrees - 1 - n, k <= n, first + k, first + each + n - k)
 
 
-@shared(inline="always", **IN_ORDER)
+@shared(**IN_ORDER)
 def make_offers(law: Coulomb, forest: Forest, prices: Prices, offers: Offers, lanes: int) -> None:
     """Find the best series for so many of the `pairs`. Their DISTANCE is given, and exceeds the sum of their radii."""
     outlines, values, rows, top = forest.outlines, offers.values, offers.rows, offers.degrees[-1]
