@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from icheck._arrays import Floats
-from icheck._numerics.compiled import shared
+from icheck._numerics.compiled import in_kernels, shared
 
 VECTOR = 8  # doubles in the widest vector, and in a cache line
 
@@ -57,9 +57,13 @@ def exp(x: float) -> float:
     return value * np.int64(half << 52).view(np.float64) * np.int64(exponents - half << 52).view(np.float64)
 
 
-@shared(**IN_ORDER)
 def log(x: Any) -> Any:
-    """The natural logarithm likewise, but only of positive normal numbers. In Python, `x` may be an array."""
+    """The natural logarithm. In a kernel, `x` must be a positive normal number."""
+    return np.log(x)
+
+
+@in_kernels(log, **IN_ORDER)
+def _log(x: float) -> Any:
     bits = np.float64(x).view(np.int64)
     twos = bits - _ROOT_HALF_BITS >> 52
     mantissa = np.int64(bits - (twos << 52)).view(np.float64)

@@ -69,7 +69,9 @@ def test_the_exponential_beyond_its_range():
 
 def test_the_logarithm_is_right_to_round_off_over_its_range():
     x = np.concatenate([np.geomspace(1e-307, 1e308, 5001), np.linspace(0.5, 2, 5001)])
-    np.testing.assert_allclose(vectorising.log(x), np.log(x), rtol=3 * np.finfo(float).eps)
+    np.testing.assert_allclose(
+        [vectorising._log(each) for each in x], np.log(x), rtol=3 * np.finfo(float).eps
+    )
 
 
 def test_the_inverse_root_is_right_to_round_off_over_its_range():

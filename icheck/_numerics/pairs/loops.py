@@ -49,8 +49,8 @@ def pairs_among(law: Coulomb | PairFormula, properties: Floats, responses: Float
         room = aligned_rows(FIELD + 3, count + _WHOLE)
         room[STRENGTH, :count] = properties[0]
     properties, responses = (np.array(each, np.float64, order="C") for each in (properties, responses))
-    either = (law, None) if isinstance(law, Coulomb) else (None, law)
-    return Pairs(*either, properties, responses, sources, clouds, is_few, room)
+    coulomb, formula = (law, None) if isinstance(law, Coulomb) else (None, law)
+    return Pairs(coulomb, formula, properties, responses, sources, clouds, is_few, room)
 
 
 def no_pairs() -> Pairs:
