@@ -10,6 +10,9 @@ class VerdictFactors:
     plane_weight: float = 1 / 20
     """Of the plane and particle figures in the score. In sound runs they are 2 to 16 times the invariants' curves."""
 
+    pair_share: float = 0.02
+    """The share of the tolerance that the tree's error in the pair sums may take. It enters the bounds several times."""
+
     small_correction: float = 0.03
     """Neglected physics up to this relative size widens the bounds. Beyond it, a first-order estimate means nothing."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from icheck._arrays import Floats, Ints
 from icheck._effort import Effort
 from icheck._errors import InputError
+from icheck._factors import FACTORS
 from icheck._input.digits import rounding_parts
 from icheck._input.records import Frame
 from icheck._model.schema import Model
@@ -27,7 +28,6 @@ _BATCH_PARTICLES = 50_000  # small frames are reduced together, up to this many 
 _BATCH_FRAMES = 256
 _PROBE_PARTICLES = 16
 _ROUNDING_EVERY = 4  # counting digits costs more than summing a small frame
-_PAIR_SHARE = 0.02  # of the tolerance, for the error of the pair sums
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Reducer:
                 for key, stored in (("mass", first.masses), ("charge", first.charges))
             ),
         )
-        reducer = cls(FrameSums(system, layout, _PAIR_SHARE * tolerance), properties)
+        reducer = cls(FrameSums(system, layout, FACTORS.verdict.pair_share * tolerance), properties)
         return reducer, notes + more_notes
 
     def store(self, first: Frame, effort: Effort) -> ParticleStore:

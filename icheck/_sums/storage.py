@@ -14,7 +14,6 @@ from icheck._model.schema import Model
 from icheck._physics.building import build_system
 from icheck._physics.fields import Grouping
 from icheck._physics.forces.stated import force_parts
-from icheck._physics.pair_law import PairLaw
 from icheck._sums import version_1
 from icheck._sums.particle_store import Snapshot
 from icheck._sums.reduced_file import TIME_VERSION, ReducedFile, misfit, write_reduced
@@ -154,7 +153,7 @@ def _basis(model: Model, layout: Layout) -> dict[str, Any]:
     ]
     supplied = [[entry["kind"], arguments_of(entry, resolve(model.constants))] for entry in model.forces]
     basis = {
-        "[interaction]": system.pair and _described(system.pair),
+        "[interaction]": system.pair and system.pair.description(),
         "the shape of [potential]": [text(potential) for potential in potentials if potential != 0],
         "the shape of [force]": stated_forces or None,
         "[[forces]]": supplied or None,
@@ -174,12 +173,6 @@ def _basis(model: Model, layout: Layout) -> dict[str, Any]:
         basis["the [frame] that took out the velocity_lag"] = content.get("frame")
         basis["the [force] that took out the velocity_lag"] = content.get("force")
     return dict(json.loads(json.dumps(basis)))
-
-
-def _described(law: PairLaw) -> dict[str, Any]:
-    keys = {name: getattr(law, name) for name in ("constant", "softening", "logarithmic", "between_masses")}
-    keys |= {"cutoff": law.cutoff} if law.cutoff < np.inf else {}
-    return keys | ({} if law.energy is None else {"energy": text(law.energy)})
 
 
 def _check_fit(model: Model, stored: Model, basis: dict[str, Any], layout: Layout) -> None:

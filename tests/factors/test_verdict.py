@@ -9,6 +9,8 @@ from support.written_out import System, Trial
 
 import icheck
 from icheck._api.baseline import against_baseline
+from icheck._simulate.run import frames
+from icheck._simulate.setup import make_setup
 from icheck.readers import Frame
 
 SPRING = {"focusing": {"x": 1.0}, "interaction": {"kind": "none"}, "particles": {"mass": 1.0}}
@@ -25,10 +27,15 @@ def a_fault_in_a_thin_plane():
     return icheck.validate(data, model, 1e-6, replay="never").verdict
 
 
+def a_cloud_that_takes_the_tree():
+    setup = make_setup(particles=12000, period=0.01, periods=1, steps_per_period=8)
+    return icheck.validate(list(frames(setup, 1)), setup.model, 1e-3, replay="never").verdict
+
+
 def a_large_correction():
     x, v = cloud(4)
-    frames = [Frame(time=t, positions=x + t * v, velocities=v, neglected=0.2) for t in range(8)]
-    return icheck.validate(frames, awkward.FREE, 1.0).verdict
+    dumps = [Frame(time=t, positions=x + t * v, velocities=v, neglected=0.2) for t in range(8)]
+    return icheck.validate(dumps, awkward.FREE, 1.0).verdict
 
 
 def a_drive_that_begins_anew():
@@ -99,6 +106,7 @@ def a_second_order_scheme():
 # The factor's value that switches it off, its run, and the right outcome.
 RUNS = {
     "plane_weight": (0.0, a_fault_in_a_thin_plane, "fail"),
+    "pair_share": (1.0, a_cloud_that_takes_the_tree, "pass"),
     "small_correction": (np.inf, a_large_correction, "inconclusive"),
     "false_joint": (np.inf, a_drive_that_begins_anew, "pass"),
     "end_on_time": (1.0, a_jump_in_the_last_dump, "fail"),

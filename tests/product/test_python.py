@@ -74,7 +74,7 @@ def test_every_public_name_exists():
 
 
 def test_help_loads_nothing_heavy(tmp_path):
-    script = "import sys, icheck._cli.main; print(*{'llvmlite', 'numpy', 'pydantic'} & set(sys.modules))"
+    script = "import sys, icheck._cli.main; print(*{'numba', 'numpy', 'pydantic'} & set(sys.modules))"
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path, check=True
     )

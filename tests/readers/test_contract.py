@@ -32,7 +32,7 @@ def test_every_reader_has_a_sample():
 def test_readers_are_light_to_import():
     script = (
         "import sys; from icheck._input.registry import installed; installed();"
-        "print(*{'pandas', 'scipy', 'h5py', 'openpmd_api', 'llvmlite', 'pydantic'} & sys.modules.keys())"
+        "print(*{'pandas', 'scipy', 'h5py', 'openpmd_api', 'numba', 'pydantic'} & sys.modules.keys())"
     )
     assert not subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.strip()
 
