@@ -38,9 +38,11 @@ def _join(products: Floats, exponents: Ints, is_first: Bools, start: int) -> Non
     later, earlier = slice(start, None, 2), slice(start - 1, -1, 2)
     joined, gained, begins = products[later] @ products[earlier], exponents[earlier].copy(), is_first[later]
     joined[begins], gained[begins] = products[later][begins], 0
-    if not max(joined.max(initial=0.0), -joined.min(initial=0.0)) <= _LARGEST:
-        largest = np.abs(joined).max(axis=(1, 2))
-        excess = np.where(largest > _LARGEST, np.frexp(largest)[1], 0)
-        joined, gained = np.ldexp(joined, -excess[:, None, None]), gained + excess
-    products[later] = joined
     exponents[later] += gained
+    # Once they have been scaled down, products of nearly singular matrices would go on to underflow.
+    if exponents[later].any() or not max(joined.max(initial=0.0), -joined.min(initial=0.0)) <= _LARGEST:
+        largest = np.abs(joined).max(axis=(1, 2))
+        excess = np.where((largest > _LARGEST) | (exponents[later] != 0), np.frexp(largest)[1], 0)
+        joined = np.ldexp(joined, -excess[:, None, None])
+        exponents[later] += excess
+    products[later] = joined

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 import icheck
 from icheck._numerics.ode.gauss import chain, collocate, gauss_rule
 from icheck._numerics.ode.refinement import spot_check
+from icheck._numerics.products import running_products
 
 SPRING = {
     "potential": {"energy": "0.5*cos(t/2)**2*x**2 + 5e-3*sin(t/3)*x**3"},
@@ -128,3 +129,10 @@ def test_a_spot_check_that_fails_takes_all_panels(bad):
     errors, weights, _ = spot_checked(true, np.ones(4000))
     np.testing.assert_array_equal(errors, true)
     assert (weights == 1).all()
+
+
+def test_a_long_chain_of_growing_products_neither_overflows_nor_underflows():
+    """The matrix is far from normal: scaled to entries of 1, its square has entries of 1e-6."""
+    step = np.array([[2.0, 1e6], [0.0, 0.5]])
+    products, exponents = running_products(np.tile(step, (100_000, 1, 1)))
+    assert np.log2(products[:, 0, 0]) + exponents == pytest.approx(np.arange(1, 100_001), rel=1e-12)
