@@ -132,7 +132,7 @@ def test_a_spot_check_that_fails_takes_all_panels(bad):
 
 
 def test_a_long_chain_of_growing_products_neither_overflows_nor_underflows():
-    """The matrix is far from normal: scaled to entries of 1, its square has entries of 1e-6."""
-    step = np.array([[2.0, 1e6], [0.0, 0.5]])
-    products, exponents = running_products(np.tile(step, (100_000, 1, 1)))
-    assert np.log2(products[:, 0, 0]) + exponents == pytest.approx(np.arange(1, 100_001), rel=1e-12)
+    """As for the energy under steady forces, the first column stays as it is while the other grows."""
+    products, exponents = running_products(np.tile([[1.0, 1e6], [0.0, 2.0]], (100_000, 1, 1)))
+    assert (np.ldexp(products[:, :, 0], exponents[:, :, 0]) == [1.0, 0.0]).all()
+    assert np.log2(products[:, 1, 1]) + exponents[:, 0, 1] == pytest.approx(np.arange(1, 100_001), rel=1e-12)

@@ -41,10 +41,11 @@ def test_running_products_start_afresh_with_each_chain(count):
     for step, begins, product, exponent in zip(steps, is_first, products, exponents, strict=True):
         expected = step if begins else step @ expected
         assert (product == expected).all()  # whole numbers
-        assert exponent == 0
+        assert not exponent.any()
 
 
 def test_running_products_of_unstable_motion_do_not_overflow():
     count = 3000
     products, exponents = running_products(np.tile(np.diag([-4.0, 2.0]), (count, 1, 1)))
-    assert (np.log2(np.abs(products[:, 0, 0])) + exponents == 2 * np.arange(1, count + 1)).all()
+    assert (np.log2(np.abs(products[:, 0, 0])) + exponents[:, 0, 0] == 2 * np.arange(1, count + 1)).all()
+    assert (np.log2(products[:, 1, 1]) + exponents[:, 0, 1] == np.arange(1, count + 1)).all()

@@ -90,10 +90,10 @@ def _interval_steps(
         nodes, counts = joined(list(batch.values())), [len(each.lengths) for each in batch.values()]
         rows, lasts = np.repeat(list(batch), counts), np.cumsum(counts) - 1
         is_first = np.diff(rows, prepend=-1) > 0
-        matrices, exponents = running_products(nodes.matrices, is_first)
+        matrices = np.ldexp(*running_products(nodes.matrices, is_first))
         starts = about_axis[list(batch)]
         after = np.zeros((5, len(rows)))
-        after[:3] = np.ldexp(_sums(matrices @ np.repeat(starts, counts, axis=0), matrices), 2 * exponents)
+        after[:3] = _sums(matrices @ np.repeat(starts, counts, axis=0), matrices)
         if misses.energies:
             after[3:] = (np.concatenate([misses.energies[row] for row in batch]) - [zero, 0.0]).T
         before = np.roll(after, 1, axis=1)
@@ -102,7 +102,7 @@ def _interval_steps(
         node_steps, pulls = _node_steps(before, after, nodes.lengths / 2)
         products, exponents = running_products(node_steps, is_first)
         # Beyond 1e100 the invariants start afresh, whatever the product is.
-        products = np.ldexp(products[lasts], np.minimum(exponents[lasts], 300)[:, None, None])
+        products = np.ldexp(products[lasts], np.minimum(exponents[lasts], 400))
         steps[list(batch)] = products.transpose(0, 2, 1)
         thick = np.flatnonzero((nodes.lengths != 0) & ~np.isnan(pulls))
         firsts = thick[np.diff(rows[thick], prepend=-1) > 0]

@@ -175,7 +175,7 @@ def chain(ends: Floats, intervals: Ints) -> tuple[Floats, Floats]:
     products, exponents = running_products(
         steps.reshape(-1, *ends.shape[:2]), np.broadcast_to(is_first, ends.shape[2:]).ravel()
     )
-    so_far = np.moveaxis(np.ldexp(products, exponents[:, None, None]).reshape(steps.shape), (-2, -1), (0, 1))
+    so_far = np.moveaxis(np.ldexp(products, exponents).reshape(steps.shape), (-2, -1), (0, 1))
     starts = identity(*ends.shape[1:])
     np.copyto(starts[..., 1:], so_far[..., :-1], where=~is_first[1:])
     return starts, so_far.compress(np.append(is_first[1:], True), axis=-1)

@@ -40,11 +40,12 @@ class InvariantCurves:
         before = stretch.before
         first = np.vstack([first_multipliers(intervals.mean_potential[0]), [1.0, 0.0, 0.0]])
         start = before.multipliers if before else first
-        products, exponents = running_products(np.moveaxis(intervals.propagators, -1, 0))
+        chain = np.concatenate([start[:3].T[None], np.moveaxis(intervals.propagators, -1, 0)])
+        products, exponents = running_products(chain)  # each invariant's λ is a column
         multipliers = np.repeat(start[..., None], len(stretch.series), axis=2)
-        multipliers[:3, :, 1:] = np.einsum("ck,ikf->cif", start[:3], np.moveaxis(products, 0, -1).copy())
+        multipliers[:3] = products.T
         log_scale = np.zeros((CURVES, len(stretch.series)))  # λ is `multipliers` times e to this power
-        log_scale[:3, 1:] = np.log(2) * exponents
+        log_scale[:3] = np.log(2) * exponents[:, 0].T
 
         with np.errstate(divide="ignore"):
             log_size = np.log(term_sizes(multipliers, stretch.sizes)) + log_scale
