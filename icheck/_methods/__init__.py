@@ -1,1 +1,1 @@
-"""The ways to gather evidence on a run. Each gives an `Interpolated` of a stretch."""
+"""The ways to gather evidence on a run. Each gives an `Assessment` of a stretch."""

@@ -1,1 +1,1 @@
-"""Numerical tools that know no model: compiled kernels, SIMD, linear ODEs and pair sums."""
+"""Numerical tools that know no model: pair sums, linear ODEs, the fitter, and the way to Numba."""

@@ -103,3 +103,12 @@ def test_a_series_with_a_lag_gives_the_report_of_its_release(version, name, json
         assert (report.score, report.score_low) == pytest.approx((stored.score, stored.score_low), rel=1e-6)
         assert report.score_parts == pytest.approx(stored.score_parts, rel=1e-4)
         assert report.diagnosis[0].value == pytest.approx(1.005, abs=0.00025)  # 5 % of the fault
+
+
+@pytest.mark.parametrize(("name", "culprit"), [("ring", "sx"), ("charged", "q1")])
+def test_a_version_6_series_gives_the_report_of_its_release(name, culprit):
+    """The ring holds its particles, and the other its pair sums. In each, one magnet is too strong."""
+    folder = FOLDER.with_name("version-6")
+    stored, report = icheck.Report.from_file(folder / f"{name}.json"), icheck.validate(folder / f"{name}.h5")
+    assert (report.verdict, report.method, report.diagnosis[0].name) == ("fail", stored.method, culprit)
+    assert report.score == pytest.approx(stored.score, rel=1e-4)
