@@ -107,7 +107,7 @@ def test_a_series_with_a_lag_gives_the_report_of_its_release(version, name, json
 
 @pytest.mark.parametrize(("name", "culprit"), [("ring", "sx"), ("charged", "q1")])
 def test_a_version_6_series_gives_the_report_of_its_release(name, culprit):
-    """The ring holds its particles, and the other its pair sums. In each, one magnet is too strong."""
+    """Both hold particles, and the second its pair sums too. In each, one magnet is too strong."""
     folder = FOLDER.with_name("version-6")
     stored, report = icheck.Report.from_file(folder / f"{name}.json"), icheck.validate(folder / f"{name}.h5")
     assert (report.verdict, report.method, report.diagnosis[0].name) == ("fail", stored.method, culprit)
