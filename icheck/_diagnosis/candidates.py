@@ -77,7 +77,7 @@ def _scale_pair(stretch: Stretch, scale: float) -> Stretch:
 
 
 def _weakening_by_plane(stretch: Stretch) -> Floats | None:
-    """(T,): the factor that each entry of the pair virial needs, if the planes call for a weaker force.
+    """(T,): the factor that each entry of the pair virial needs, if all planes call for a weaker force.
 
     A cutoff takes most from a cloud's long axis, and a mesh from its short one. One factor then fits no plane.
     """
@@ -89,7 +89,7 @@ def _weakening_by_plane(stretch: Stretch) -> Floats | None:
     here, without = (residuals(each)[rows] for each in (prepared, _scale_pair(prepared, 0.0)))
     given = without - here
     excess = np.nan_to_num((here * given).sum(axis=1) / (given**2).sum(axis=1))
-    if not excess.max() < -FACTORS.diagnosis.uneven_planes * excess.min():
+    if not excess.max() < 0:
         return None
     return np.array([1 + (excess[first] + excess[second]) / 2 for first, second in entries])
 

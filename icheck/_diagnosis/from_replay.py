@@ -6,9 +6,15 @@ import numpy as np
 
 from icheck._diagnosis import wording
 from icheck._diagnosis.finding import Finding
-from icheck._diagnosis.replay_clues import changed_step, first_missed, kick_time, local_error
+from icheck._diagnosis.replay_clues import (
+    changed_step,
+    first_missed,
+    kick_time,
+    local_error,
+    mark_of_the_step,
+    pair_force_by_energy,
+)
 from icheck._diagnosis.signatures import outliers
-from icheck._diagnosis.step_marks import mark_of_the_step, pair_force_by_energy
 from icheck._factors import FACTORS
 from icheck._methods.replay.fault_fits import trial_of
 from icheck._methods.replay.replayed import Replayed

@@ -38,9 +38,6 @@ class DiagnosisFactors:
     same_fit: float = 1.05
     """Fits whose residuals are within this factor differ only by convergence. The general cause comes first."""
 
-    alike: float = 1.5
-    """The same for the scores that they leave, where none of them is sure."""
-
     outweighs: float = 3.0
     """An error that is this many times another is the main one: the step's, a fault's, or what both leave."""
 
@@ -49,9 +46,6 @@ class DiagnosisFactors:
 
     onset: float = 0.03
     """A fault that begins in mid-run does so where the residuals first reach this share of their largest size."""
-
-    uneven_planes: float = 0.1
-    """Under a mesh, one plane may call for a stronger pair force, by this share of the others' weakening."""
 
     # Causes that are known by their pattern.
 
@@ -78,26 +72,14 @@ class DiagnosisFactors:
     earlier_cause: float = 0.3
     """The search starts at the first residual with this share of the worst, since an error grows on its way down."""
 
-    stray_over_sums: float = 30.0
-    """A particle that misses by this many times the moments' residuals shows a fault which those hardly see."""
-
     above_steps: float = 5.0
     """Residuals of this many times the expected error of the code's steps may have another cause."""
 
     beyond_steps: float = 50.0
     """Up to this many times that error they may still be the steps', since later elements can magnify it."""
 
-    pair_free_weight: float = 10.0
-    """Under space charge, the laws without a pair term count this many times as much: no mesh blurs them."""
-
-    pair_free_share: float = 0.2
-    """If those laws have this share of the score, an element is looked for before the pair force is fitted."""
-
     cell_smoothing: float = 0.45
     """The Plummer length, in cells, that a mesh with linear weights amounts to."""
-
-    strength_beside_mesh: float = 0.04
-    """Under a mesh, the pair force must be off by this share to be blamed. A fitted smoothing length leaves less."""
 
     far_stronger: float = 10.0
     """A mesh is not blamed for residuals that even a pair force this many times as strong could not cause."""

@@ -41,9 +41,6 @@ class ReplayFactors:
     fault_gain: float = 0.3
     """The share of the miss that a fitted fault may leave. One that leaves more only resembles the true cause."""
 
-    luck: float = 1e-6
-    """The largest chance that a wrong hypothesis may have of doing as well. With few numbers, some always fits."""
-
     # The upper bound.
 
     hiding: float = 1.5
@@ -68,9 +65,6 @@ class ReplayFactors:
     lag_correlation: float = 0.65
     """Misses that correlate this well with a lag's pattern show a lag. Other errors resemble one by less."""
 
-    faint_lag_correlation: float = 0.3
-    """The same, where the misses are no larger than the noise. Rounding resembles nothing, so less will do."""
-
     # The lower bound.
 
     overstatement: float = 1.6
@@ -87,9 +81,6 @@ class ReplayFactors:
 
     sure_leftover: float = 1e-3
     """A hypothesis that leaves less than this share of the miss is the run's own error, and not one that ends alike."""
-
-    small_rest: float = 0.1
-    """Besides, what it misses in all gaps may score only this share of its own score, unless they all land."""
 
     # The particle figure.
 

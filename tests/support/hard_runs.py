@@ -51,7 +51,3 @@ def with_a_constant(data, model, tolerance, share):
     focusing = {axis: f"k*({text})" for axis, text in model["focusing"].items()}
     focusing["z"] = f"({share}*k + {1 - share})*({model['focusing']['z']})"
     return data, model | {"constants": {"k": 1.0}, "focusing": focusing}, tolerance
-
-
-def with_velocities_times(data, model, tolerance, factors):
-    return data | {"velocities": data["velocities"] * factors}, model, tolerance

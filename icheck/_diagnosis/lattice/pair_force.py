@@ -7,11 +7,14 @@ from functools import cache, cached_property
 import numpy as np
 
 from icheck._arrays import Floats
+from icheck._diagnosis.finding import Finding
+from icheck._diagnosis.lattice import wording
 from icheck._diagnosis.lattice.window import to_fit
+from icheck._diagnosis.wording import corrected_score, fitted
 from icheck._factors import FACTORS
 from icheck._methods.transport import moments
 from icheck._methods.transport.charge import Shape
-from icheck._methods.transport.figures import Curves, curves_of
+from icheck._methods.transport.figures import HAS_NO_PAIR_TERM, LOW, VALUE, Curves, curves_of
 from icheck._methods.transport.nodes import SPLITTINGS
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.residuals import Residuals
@@ -64,24 +67,24 @@ class PairModel:
         return self.curves.signed.reshape(1, -1)
 
 
-def best_splitting(model: PairModel) -> PairModel:
+def _best_splitting(model: PairModel) -> PairModel:
     others = (model.under(replace(model.placed, splitting=splitting)) for splitting in SPLITTINGS)
     return min([model, *others], key=lambda each: each.cost)
 
 
-def mean_size(placed: PlacedRun, row: int, states: Floats) -> float:
+def _mean_size(placed: PlacedRun, row: int, states: Floats) -> float:
     """The geometric mean of the rms sizes, in the rest frame."""
     assert placed.space_charge is not None
     sizes = np.abs(moments.widths(states[row]) * moments.newtonian(placed.momenta[row]))[::2]
     return float(np.exp(np.log(sizes[: placed.space_charge.dimension]).mean()))
 
 
-def mesh_smoothing(mesh: list[float], dimension: int) -> float:
-    """The smoothing length over the beam's `mean_size`, if a mesh has so many cells across the beam."""
+def _mesh_smoothing(mesh: list[float], dimension: int) -> float:
+    """The smoothing length over the beam's mean size, if a mesh has so many cells across the beam."""
     return float(FACTORS.diagnosis.cell_smoothing * _SPAN / math.prod(mesh[:dimension]) ** (1 / dimension))
 
 
-def best_smoothing(model: PairModel, mesh: list[float] | None) -> tuple[float, PairModel] | None:
+def _best_smoothing(model: PairModel, mesh: list[float] | None) -> tuple[float, PairModel] | None:
     """The smoothing length that fits best, and the run with it. None without dumps of the particles.
 
     The length is a share of the beam's size, since a mesh follows the beam.
@@ -93,14 +96,14 @@ def best_smoothing(model: PairModel, mesh: list[float] | None) -> tuple[float, P
     sample = run.thinned(2 ** max(math.ceil(math.log2(max(pairs / _MOST_PAIRS, 1)) / 2), 0))
     clouds = {row: cloud for row, cloud in sample.clouds.items() if len(cloud) > 6}
     gammas = {row: placed.references[row].gamma for row in clouds}
-    sizes = {row: mean_size(placed, row, model.residuals.misses.states) for row in clouds}
+    sizes = {row: _mean_size(placed, row, model.residuals.misses.states) for row in clouds}
     # A sample can only show what smoothing changes.
     plain = (
         {row: law.shape_of(clouds[row], gammas[row], 1e-4) for row in clouds}
         if sample.thinning > 1
         else run.shapes
     )
-    of_mesh = mesh_smoothing(mesh, law.dimension) if mesh else None
+    of_mesh = _mesh_smoothing(mesh, law.dimension) if mesh else None
     most = min(_MOST_OVER_MESH * of_mesh, _MOST) if of_mesh else _MOST
 
     def allowed(share: float) -> float:
@@ -123,7 +126,93 @@ def best_smoothing(model: PairModel, mesh: list[float] | None) -> tuple[float, P
     return share, smoothed(share)
 
 
-def best_strength(model: PairModel) -> Fit[PairModel]:
+def _best_strength(model: PairModel) -> Fit[PairModel]:
     """The factor on the pair force."""
     strength = Parameter("pair_force", None, 1.0, 1e-3, model.scaled, variant="space charge")
     return fit(strength, lambda each: each.to_fit, model.to_fit, precision=1e-4)
+
+
+def pair_free_score(curves: Curves) -> float:
+    """The score of the laws that have no pair term, and so hold on any mesh."""
+    return float(max(curves.of_laws[VALUE][:, HAS_NO_PAIR_TERM].max(), curves.of_reference[VALUE].max()))
+
+
+def account_for_pairs(
+    curves: Curves, mesh: list[float] | None, tolerance: float
+) -> tuple[list[Finding], Curves]:
+    """The findings, the largest first; and the run with all of them allowed for."""
+    placed = curves.residuals.placed
+    if placed.space_charge is None or curves.running[LOW, -1] <= tolerance:
+        return [], curves
+    stated = PairModel(curves.residuals)
+    split = _best_splitting(stated)
+    share, smooth = _best_smoothing(split, mesh) or (None, split)
+    gains: list[tuple[float, Finding]] = []
+    sharpened = (
+        pair_free_score(split.curves)
+        < FACTORS.diagnosis.explains * pair_free_score(curves)
+        > tolerance * FACTORS.diagnosis.explains
+    )
+    if split.placed.splitting and (split.score < FACTORS.diagnosis.helps * stated.score or sharpened):
+        row = int(np.abs(stated.residuals.relative - split.residuals.relative).max(axis=1).argmax())
+        name = placed.optics.name(
+            max(placed.transits[row], key=lambda each: abs(each[1].length) / each[1].slices)[0]
+        )
+        slices = wording.too_few_slices(name, split.placed.splitting, stated.score, split.score, tolerance)
+        gains.append((stated.score - split.score, slices))
+    if strength := _wrong_strength(split, smooth, mesh):
+        found, share, smooth = strength
+        split = split.scaled(found.value)
+        evidence = corrected_score(stated.scaled(found.value).score, tolerance)
+        gains.append(
+            (np.inf, fitted(found.parameter, found.value, min(found.uncertainty, found.value), evidence))
+        )
+    if split.score > tolerance and _is_mesh(split, smooth, mesh):
+        gains.append((split.score, _mesh(split, share, smooth, mesh, pair_free_score(curves))))
+    findings = [finding for _, finding in sorted(gains, key=lambda gain: -gain[0])]
+    return findings, curves_of(Residuals.of(smooth.placed))
+
+
+def _wrong_strength(
+    split: PairModel, smooth: PairModel, mesh: list[float] | None
+) -> tuple[Fit[PairModel], float | None, PairModel] | None:
+    """The fit of the pair force's strength, with the smoothing length and the run that go with it; or None.
+
+    A mesh weakens the force too, so a wrong strength must do clearly better than the `smooth` run does without it.
+    """
+    first = _best_strength(split)
+    if first.leftover > FACTORS.diagnosis.helps_a_little:
+        return None
+    scaled = split.scaled(first.value)
+    share, both = _best_smoothing(scaled, mesh) or (None, scaled)
+    if scaled.score > FACTORS.diagnosis.helps_a_little * split.score:
+        return None
+    again = _best_strength(both)
+    factor, both, stored = first.value * again.value, both.scaled(again.value), split.placed.stored_charge
+    # A weaker force looks like the deck's mesh, unless the charge that the run has stored is nearer to it too.
+    is_confirmed = factor > 1 or not mesh or (stored is not None and abs(stored - factor) < abs(stored - 1))
+    if both.cost > (FACTORS.diagnosis.helps if is_confirmed else FACTORS.diagnosis.explains) * smooth.cost:
+        return None
+    return replace(again, value=factor), share, both
+
+
+def _is_mesh(split: PairModel, smooth: PairModel, mesh: list[float] | None) -> bool:
+    """A deck's mesh is to blame for whatever hangs on the pair force. Without one, a smoothing length must fit."""
+    if smooth.score < FACTORS.diagnosis.helps * split.score:
+        return True
+    if not mesh or split.placed.is_envelope:
+        return False
+    return bool(
+        np.linalg.norm(split.scaled(FACTORS.diagnosis.far_stronger).to_fit - split.to_fit) > split.cost
+    )
+
+
+def _mesh(
+    split: PairModel, share: float | None, smooth: PairModel, mesh: list[float] | None, pair_free: float
+) -> Finding:
+    placed = split.placed
+    assert placed.space_charge is not None
+    rows = sorted(placed.run.clouds) if share else range(len(placed) + 1)
+    size = float(np.median([_mean_size(placed, row, split.residuals.misses.states) for row in rows]))
+    used = share or _mesh_smoothing(mesh or [], placed.space_charge.dimension)
+    return wording.mesh(used * size, used, smooth.score if share else None, pair_free)

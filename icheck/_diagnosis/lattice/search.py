@@ -7,7 +7,7 @@ import numpy as np
 from icheck._diagnosis.finding import Finding
 from icheck._diagnosis.lattice import wording
 from icheck._diagnosis.lattice.element_fits import ElementFault, element_faults, two_faults
-from icheck._diagnosis.lattice.pair_faults import account_for_pairs, pair_free_score
+from icheck._diagnosis.lattice.pair_force import account_for_pairs, pair_free_score
 from icheck._diagnosis.lattice.steps import expected_errors, may_be_slices
 from icheck._diagnosis.lattice.window import Window, interval_sizes
 from icheck._factors import FACTORS
@@ -40,7 +40,6 @@ class Search:
     _found: dict[tuple[tuple[int, ...], str], tuple[list[ElementFault], float]] = field(default_factory=dict)
 
     def run(self) -> None:
-        self._correct_a_gross_one()
         factors, optics = FACTORS.diagnosis, self.curves.residuals.placed.optics
         # `rest` is the run with the `pair` findings allowed for too.
         pair, rest = account_for_pairs(self.curves, self.mesh, self.tolerance)
@@ -86,15 +85,6 @@ class Search:
         self.findings += pair + steps if rest.score <= factors.helps * self.curves.score else steps + pair
         self.findings += unexplained
         self._add_particles()
-
-    def _correct_a_gross_one(self) -> None:
-        """A grossly wrong element would spoil the fits of the pair force. The laws without a pair term give it away."""
-        curves, placed, factors = self.curves, self.curves.residuals.placed, FACTORS.diagnosis
-        if placed.space_charge and pair_free_score(curves) > factors.pair_free_share * curves.score:
-            window = Window.around(curves.residuals, np.ones(len(placed), dtype=bool))
-            for ties in _faults_in(window, expected_errors(window.base), may_be_two=False) if window else ():
-                if curves_of(Residuals.of(ties[0].corrected(placed))).score < factors.explains * curves.score:
-                    self._correct(ties)
 
     def _correct(self, faults: list[ElementFault]) -> None:
         """Correct the first of some faults that fit alike, and note them all."""

@@ -9,7 +9,6 @@ import numpy as np
 from icheck._arrays import Bools, Floats
 from icheck._factors import FACTORS
 from icheck._methods.transport import moments
-from icheck._methods.transport.figures import HAS_NO_PAIR_TERM
 from icheck._methods.transport.misses import ENERGY
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.residuals import Residuals
@@ -35,14 +34,10 @@ def to_fit(residuals: Residuals, like: Residuals | None = None) -> Floats:
 
     A true correction brings them all near to zero. They are laid out as those of `like`, so that the two compare.
     """
-    placed, laws, sharper = residuals.placed, residuals.relative, FACTORS.diagnosis.pair_free_weight
-    parts = [residuals.reference]
+    placed, parts = residuals.placed, [residuals.relative, residuals.reference]
     if placed.space_charge and not placed.is_envelope:
-        laws = laws * np.where(HAS_NO_PAIR_TERM & (np.arange(moments.SIZE) >= 6), sharper, 1.0)
-        speeds = (residuals.scales.sizes * moments.newtonian(np.nan_to_num(placed.momenta, nan=1.0)))[
-            1:, 1::2
-        ]
-        parts = [sharper * residuals.reference, residuals.misses.laws[:, ENERGY] / (speeds**2).sum(axis=1)]
+        speeds = residuals.scales.sizes * moments.newtonian(np.nan_to_num(placed.momenta, nan=1.0))
+        parts.append(residuals.misses.laws[:, ENERGY] / (speeds[1:, 1::2] ** 2).sum(axis=1))
     ours = {replay.last: replay for replay in residuals.misses.replays if replay.misses is not None}
     for replay in (like or residuals).misses.replays:
         if replay.misses is not None:
@@ -53,7 +48,7 @@ def to_fit(residuals: Residuals, like: Residuals | None = None) -> Floats:
                 else np.ones((6, count))
             )
             parts.append(misses / np.sqrt(count))
-    joined = np.concatenate([part.ravel() for part in (laws, *parts)])
+    joined = np.concatenate([part.ravel() for part in parts])
     return np.asarray(np.clip(np.nan_to_num(joined, nan=1.0), -1e6, 1e6))[None]
 
 
@@ -72,9 +67,7 @@ class Window:
         sizes = interval_sizes(whole)
         for stray in whole.strays:
             first = max(row for row in whole.placed.run.clouds if row < stray.row)
-            if (
-                stray.least > FACTORS.diagnosis.stray_over_sums * sizes[first : stray.row].sum()
-            ):  # the sums hardly show it
+            if stray.least > sizes[first : stray.row].sum():  # the moments show less of it
                 sizes[stray.row - 1] = stray.least
         if not (sizes := sizes * is_open).any():
             return None

@@ -53,7 +53,7 @@ def evident_lag(probe: Probe, best: Trial) -> Hypothesis | None:
     design = np.transpose(others).reshape(int(known.sum()) * best.residuals.shape[1], -1)
     bar, found = FACTORS.replay.lag_correlation, None
     if probe.lands(best):  # what is left is rounding, which has no pattern that could resemble a lag's
-        bar = min(bar, max(_SIGNIFICANT / np.sqrt(len(design)), FACTORS.replay.faint_lag_correlation))
+        bar = min(bar, _SIGNIFICANT / np.sqrt(len(design)))
     for lag in (each for each in general if each.parameter.cause in _LAGS):
         both = np.column_stack([column(lag.slope), column(best.residuals)])
         own, rest = (both - design @ np.linalg.lstsq(design, both, rcond=1e-4)[0]).T

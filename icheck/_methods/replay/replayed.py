@@ -77,7 +77,7 @@ def replay_stretch(
         plan, other = again, replayed(again)
         if len(other.rows) >= len(result.rows) and _sampling(other) < _sampling(result):
             result = other
-    if result.assessment and plan.hypothesis.has_error and not _reproduces_the_run(result, found):
+    if result.assessment and plan.hypothesis.has_error and not found.is_sure:
         plain = replayed(SweepPlan.of(session, found, Hypothesis(true_lag=plan.hypothesis.true_lag)))
         result = _with_lower_bounds_of(plain, result, bound.overstatement)
     if result.assessment and bound.rival and result.assessment.low < FACTORS.interpolation.gross_sampling:
@@ -90,20 +90,8 @@ def replay_stretch(
     return _with_energy(result)
 
 
-def _reproduces_the_run(result: Replayed, found: SchemeFit) -> bool:
-    """Whether the hypothesis's error is the run's own, and not another one that happens to end each gap alike.
-
-    It must explain the gaps that it was fitted to almost wholly, and hold in all the others too.
-    """
-    assert result.assessment is not None
-    factors = FACTORS.replay
-    all_land = (result.misses <= 2 * factors.noise_margin * result.noises).all()
-    holds = all_land or result.missed < factors.small_rest * result.assessment.score
-    return bool(holds and (found.lands or found.leftover < factors.sure_leftover))
-
-
 def _with_lower_bounds_of(plain: Replayed, result: Replayed, overstatement: float) -> Replayed:
-    """A hypothesis that does not reproduce the run proves nothing, so take the lower bounds of the model's own replay.
+    """A hypothesis that is not sure proves nothing, so take the lower bounds of the model's own replay.
 
     These allow for an `overstatement` by the misses. Where the hypothesis confirms their score, a smaller one will do.
     """

@@ -18,7 +18,7 @@ from icheck._methods.replay.matching import matched
 from icheck._methods.replay.particle_misses import ParticleMisses
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.replayer import Replayer
-from icheck._physics.grouping import group_particles, members
+from icheck._physics.grouping import group_particles
 from icheck._propagate.step_plan import StepPlan, exact_plan
 from icheck._sums.frame_sums import FrameSums
 from icheck._sums.particle_store import priority
@@ -176,8 +176,7 @@ def _sampling_plan(marks: Floats, start: float, end: float, samples: int, replay
 
 def _trace(task: GapTask, replayer: Replayer, starts: Floats, plan: StepPlan) -> _Trace:
     """Follow the plan, and keep of each sample only its sums and a few particles."""
-    bodies, frame_sums = task.problem.bodies, task.frame_sums
-    groups = members(frame_sums.system, frame_sums.layout.grouping, bodies.properties)
+    bodies, workload = task.problem.bodies, replayer.problem.workload
     watched = np.argsort(-bodies.inertia, kind="stable")[:_WATCHED]
     watched = watched[bodies.inertia[watched] >= 1e-5 * bodies.inertia.max()]
     bounds, at_once = np.cumsum([0, *plan.samples]), max(STATES_AT_ONCE // len(bodies), 2)
@@ -193,16 +192,14 @@ def _trace(task: GapTask, replayer: Replayer, starts: Floats, plan: StepPlan) ->
         kept_states.append(states[wanted[(wanted >= done) & (wanted < done + len(t))] - done])
         kept.append(states[:, :, watched])
         done += len(t)
-        # A course that was given up is dropped later, and must raise no error here.
+        # A gap that was given up is dropped later, and must raise no error here.
         states = np.where(
             _finite(states)[:, None, None, None], replayer.as_judged(states, t), task.gaps.first[:1]
         )
-        x, v = (np.ascontiguousarray(states[:, layer]) for layer in range(2))
-        properties = np.repeat(bodies.properties[:, None], len(t), axis=1)
         parts.append(
-            frame_sums.sums(
-                t, x, v, properties, np.tile(groups, (len(t), 1)), np.full(len(t), bodies.pair_scale)
-            )[0]
+            task.frame_sums.of_states(
+                t, states, bodies.properties, bodies.pair_scale, workload.repays_kernels
+            )
         )
     sums = parts[0].map(lambda *arrays: np.concatenate(arrays, axis=-1), *parts[1:])
     return _Trace(sums, np.concatenate(kept), starts, (time[wanted], np.concatenate(kept_states)))

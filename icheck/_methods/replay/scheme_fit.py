@@ -12,8 +12,9 @@ from icheck._methods.replay.gaps import ROUND_OFF_MISS, Dumps, Gaps
 from icheck._methods.replay.probe import BudgetSpentError, Probe, Trial, linear_miss
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
 from icheck._methods.replay.twins import best_twin, by_round_steps, pilots, schemes_of
-from icheck._numerics.fitting import Fit, leftover
+from icheck._numerics.fitting import Fit, misfit
 
+_LUCK = 1e-6  # the level of significance: the chance that a wrong hypothesis may have of doing as well
 # Limits on work.
 _ENOUGH_NUMBERS, _MOST_GAPS = 48, 9  # coordinates in all the probe's gaps together; those gaps
 _REPLAYS = 60  # that a search takes, roughly
@@ -57,6 +58,11 @@ class SchemeFit:
     def leftover(self) -> float:
         """The share of the exact replay's miss that the hypothesis leaves."""
         return self.best.miss / (self.exact.miss + 1e-300) if self.best and self.exact else 0.0
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether the hypothesis's error is the run's own, and not another that happens to end each gap alike."""
+        return self.lands or self.leftover < FACTORS.replay.sure_leftover
 
     @property
     def is_stated(self) -> bool:
@@ -138,7 +144,7 @@ def _beats(found: SchemeFit, trial: Trial, other: Trial, gain: float) -> bool:
     hypothesis = trial.hypothesis
     fitted = (hypothesis.exact != other.hypothesis.exact) + bool(hypothesis.scheme and found.step is None)
     spare = found.probe.numbers - fitted
-    # In the median gap, and in all gaps together.
-    share = max(trial.miss / (other.miss + 1e-300), leftover(other.residuals, trial.residuals))
+    # In the median gap, and in all gaps together: a false fault can mend some gaps at the cost of others.
+    share = max(trial.miss / (other.miss + 1e-300), misfit(trial.residuals) / misfit(other.residuals))
     # Among misses as large as the cloud, some are smaller by chance.
-    return share < gain and trial.miss < linear_miss() and spare > 0 and share**spare < FACTORS.replay.luck
+    return share < gain and trial.miss < linear_miss() and spare > 0 and share**spare < _LUCK

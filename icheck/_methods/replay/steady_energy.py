@@ -10,7 +10,6 @@ from icheck._methods.interpolation.laws.coefficients import total_energy
 from icheck._methods.interpolation.stretch import Stretch
 from icheck._methods.replay.gaps import Dumps
 from icheck._methods.replay.problem import Hypothesis, ReplayProblem
-from icheck._physics.grouping import members
 from icheck._sums.frame_sums import FrameSums
 
 _NUDGED = 200_000  # particles times dumps that are nudged: a limit on work
@@ -56,21 +55,12 @@ def _of_digits(stretch: Stretch, dumps: Dumps, frame_sums: FrameSums) -> float:
     No formula would do: a close pair far from the origin has far fewer digits in its distance than in its positions.
     """
     bodies = dumps.bodies
-    gaps = dumps.gaps(
-        dumps.rows[: max(_NUDGED // len(bodies) ** (1 + bool(bodies.sources)), 1)], exact_times=True
-    )
-    if not len(gaps):
+    count = max(_NUDGED // len(bodies) ** (1 + bool(bodies.sources)), 1)
+    if not len(gaps := dumps.gaps(dumps.rows[:count], exact_times=True)):
         return np.inf
-    properties = np.repeat(bodies.properties[:, None], len(gaps), axis=1)
-    groups = members(stretch.system, frame_sums.layout.grouping, properties)
-    scales, series = np.full(len(gaps), bodies.pair_scale), stretch.series[gaps.rows]
-    energies = []
+    series, energies = stretch.series[gaps.rows], []
     for states in (gaps.first, gaps.first + gaps.nudges()):
-        sums = frame_sums.sums(
-            series.time, states[:, 0].copy(), states[:, 1].copy(), properties, groups, scales
-        )[0]
+        sums = frame_sums.of_states(series.time, states, bodies.properties, bodies.pair_scale)
         energies.append(total_energy(replace(stretch, series=replace(series, sums=sums))))
-    changes = np.ptp(energies[0] - stretch.series[gaps.rows].sums.balances()[0]) + np.ptp(
-        series.sums.pair_energy
-    )
+    changes = np.ptp(energies[0] - series.sums.balances()[0]) + np.ptp(series.sums.pair_energy)
     return float(np.abs(energies[1] - energies[0]).max() + 2 * dumps.rounding * changes)
