@@ -6,25 +6,27 @@ external force that is (ωh)²/12 too weak. The kinematic law gives c whatever t
 pattern can be taken out before any fault is fitted.
 """
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from icheck._arrays import Floats
 from icheck._methods.interpolation.laws.laws import plane_laws
 from icheck._methods.interpolation.stretch import Stretch
 
-_POINTS = 9  # dumps, through which a polynomial gives a slope or an integral
+_DEGREE = 7  # of the spline that gives the derivatives
 _FLAT = 1e-9  # of the largest variance; a direction below this holds no particles
 
 
 def truncation_pattern(stretch: Stretch) -> Floats | None:
     """(3 + L, I): the residuals for c = 1. None where hard edges or too few dumps leave no derivatives."""
     time, sums, size = stretch.series.time, stretch.series.sums, len(stretch.system.axes)
-    if len(time) < 2 * _POINTS - 3 or len(stretch.system.edges(time)):
+    if len(time) <= 2 * _DEGREE or len(stretch.system.edges(time)):
         return None
-    slope, integrals = _calculus(time)
+    from scipy.interpolate import make_interp_spline  # it takes half as long as a whole small check
+
+    elapsed = time - time[0]
+
+    def slope(values: Floats) -> Floats:
+        return np.asarray(make_interp_spline(elapsed, values, _DEGREE, check_finite=False)(elapsed, 1))
 
     # Matrices (F, D, D) of sums such as Σ m x_i a_j; `j` in a name is the jerk a'.
     full = np.zeros((len(time), 2 * size, 2 * size))
@@ -62,23 +64,5 @@ def truncation_pattern(stretch: Stretch) -> Floats | None:
                 pattern.append(rates[:, first, second] - mirror)
             case _:
                 pattern.append(np.hstack([dx, dv])[:, law.coordinates[0]])
-    return integrals(np.transpose(pattern))[:-1].T
-
-
-def _calculus(time: Floats) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
-    """Two functions of values (F, ...): their slope at each dump, and their integral from it to the next.
-
-    SciPy's spline would do, but importing it takes longer than all the rest of a small run's diagnosis.
-    """
-    rows, powers = np.arange(len(time)), np.arange(_POINTS)
-    near = np.clip(rows - _POINTS // 2, 0, len(time) - _POINTS)[:, None] + powers
-    span = time[near[:, -1:]] - time[near[:, :1]]
-    coefficients = np.linalg.inv(((time[near] - time[:, None]) / span)[..., None] ** powers)
-    areas = span * (np.diff(time, append=time[-1])[:, None] / span) ** (powers + 1) / (powers + 1)
-
-    def weighted(weights: Floats, values: Floats) -> Floats:
-        return np.asarray(np.einsum("fp,fp...->f...", weights, values[near]))
-
-    return partial(weighted, coefficients[:, 1] / span), partial(
-        weighted, np.einsum("fk,fkp->fp", areas, coefficients)
-    )
+    spline = make_interp_spline(elapsed, np.transpose(pattern), _DEGREE, check_finite=False)
+    return np.asarray(np.diff(spline.antiderivative()(elapsed), axis=0).T)

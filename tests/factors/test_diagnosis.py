@@ -44,7 +44,11 @@ IN_TIME = {
     "sure": (1, lambda: orbits(1, "leapfrog", 0.01, 60, 3), STEP),
     "pattern_leftover": (np.inf, twisted, UNEXPLAINED),
     "helps_a_little": (0, lambda: trap("ribbon", softening=0.1, count=40), ("pair_force", None)),
-    "same_fit": (1, lambda: with_a_constant(*trap("beam", external=(1.05,) * 3, twist=0.002), 0.99), ("external_force", None)),
+    "same_fit": (
+        1,
+        lambda: with_a_constant(*trap("beam", external=(1.05,) * 3, twist=0.002), 1.01),
+        ("external_force", None),
+    ),
     "outweighs": (np.inf, lambda: trap("Penning trap", 1, 1e-6, steps=32), STEP),
     "gross_change": (np.inf, lambda: changed_step("static trap", 2), ("clock", None)),
     "onset": (0, lambda: changed_step("static trap", 2), ("clock", None)),

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from studies import sparse
 from studies.systems import KINDS, TUNING
-from support import awkward
 from support.factors import factor_set
 from support.replaying import sparse as thinned_run
 from support.replaying import trial_of
@@ -23,7 +22,6 @@ STUDIED = {
     "plane_hiding": (0, 28, None),
     "hidden_rounding": (1, 28, None),
     "lag_correlation": (0, 28, None),
-    "fitted_doubt": (np.inf, 3, 0.37),
     "overstatement": (0.2, 82, 0.5),
     "long_gap_overstatement": (-0.6, 82, 1.25),
     "confirmed_overstatement": (np.inf, 122, None),
@@ -43,8 +41,20 @@ STUDIED = {
     "long_gap_doubt": (0, 126, None),
     "long_gap_hiding": (0, 108, 1.25),
 }
-SMOOTHING, ENCOUNTERS = ("smoothed_pair_miss", "smoothed_crowd"), {"fewest_gaps": (1, 1), "low_quantile": (0.5, 3)}
-COVERED = {*STUDIED, *SMOOTHING, *ENCOUNTERS, "lost_miss", "least_impulse", "reordering_gain", "refuting_miss"}
+SMOOTHING, ENCOUNTERS = (
+    ("smoothed_pair_miss", "smoothed_crowd"),
+    {"fewest_gaps": (1, 1), "low_quantile": (0.5, 3)},
+)
+COVERED = {
+    *STUDIED,
+    *SMOOTHING,
+    *ENCOUNTERS,
+    "fitted_doubt",
+    "lost_miss",
+    "least_impulse",
+    "reordering_gain",
+    "refuting_miss",
+}
 COVERED |= {"kink_accuracy", "jump_roughness", "jump_blur", "on_a_step"}  # in tests/propagate/test_factors.py
 
 
@@ -74,7 +84,9 @@ def test_the_bounds_miss_the_truth_or_widen_without(name):
     with factor_set(f"replay.{name}", off):
         other_low, other_high = bounds(data, model)
     # The dense score that stands for the truth is good to 1 %.
-    assert not other_low / 1.02 <= truth <= 1.02 * other_high or other_low < low / 1.1 or other_high > 1.1 * high
+    assert (
+        not other_low / 1.02 <= truth <= 1.02 * other_high or other_low < low / 1.1 or other_high > 1.1 * high
+    )
 
 
 @pytest.mark.parametrize("name", SMOOTHING)
@@ -91,20 +103,27 @@ def test_a_smoothed_pair_force_is_no_fault_of_a_particle(name):
 
 @pytest.mark.parametrize("name", ENCOUNTERS)
 def test_an_encounter_in_a_few_gaps_proves_no_wrong_particle(name):
-    """The truth is the particle figure of the whole run, of which only a few gaps are given."""
-    trial, (off, gaps) = trial_of("collisions", count=150, periods=1, steps=256), ENCOUNTERS[name]
-    whole, model = trial.run(4), icheck.Model(**trial.model)
-    few = {key: values[44 : 45 + gaps] for key, values in whole.items()}
-    truth, with_it = (sparse.judged(each, model).evidence.particles for each in (whole, few))
+    """The truth is the particle figure from all gaps. The few are those with the largest misses."""
+    trial, (off, count) = trial_of("collisions", count=150, periods=1, steps=256), ENCOUNTERS[name]
+    session = sparse.judged(trial.run(4), icheck.Model(**trial.model)).evidence.session
+    misses = session.misses_in(session.dumps.gaps(session.dumps.rows), with_noise=False)
+    truth, few = session.figure_of(misses).value, misses[np.argsort(-misses.velocity.max(axis=1))[:count]]
+    with_it = session.figure_of(few).low
     with factor_set(f"replay.{name}", off):
-        without = sparse.judged(few, model).evidence.particles
-    assert without.low > 1.2 * max(truth.value, with_it.low)
+        assert session.figure_of(few).low > 1.2 * max(truth, with_it)
+
+
+def test_a_fitted_twin_that_leaves_nothing_is_not_doubted():
+    data, model, dense = thinned_run(trial_of("beam"), 1)
+    assert verdicts("fitted_doubt", np.inf, data, model, 1.5 * dense.score) == ("pass", "inconclusive")
 
 
 def test_a_replay_that_has_lost_the_phase_bounds_nothing():
-    data, model, dense = thinned_run(trial_of("static trap", count=6, periods=12, steps=6, integrator="uneven"), 12)
+    data, model, dense = thinned_run(
+        trial_of("static trap", count=6, periods=12, steps=6, integrator="uneven"), 12
+    )
     assert dense.score > 0.02
-    assert verdicts("lost_miss", np.inf, data, model, 0.02) == ("fail", "inconclusive")
+    assert verdicts("fitted_doubt", "lost_miss", np.inf, data, model, 0.02) == ("fail", "inconclusive")
 
 
 def test_a_particle_at_the_traps_centre_has_no_relative_error():
@@ -123,6 +142,10 @@ def test_two_particles_without_ids_may_swap_their_places():
     assert verdicts("reordering_gain", 0, data, trial.model) == ("pass", "fail")
 
 
-def test_an_exact_replay_refutes_what_interpolation_makes_of_an_unseen_pericentre():
-    data, model, _ = awkward.kepler(SEED, KIND)
-    assert verdicts("refuting_miss", 0, data, model, TOL) == ("pass", "fail")
+def test_a_true_miss_does_not_refute_what_interpolation_proves():
+    """The budget allows a look at the worst gaps, but no replay of the whole run."""
+    trial = trial_of("beam").with_fault(pair=1.05)
+    run = trial.run(4), trial.model
+    assert icheck.validate(*run, replay_budget=600).verdict == "fail"
+    with factor_set("replay.refuting_miss", np.inf):
+        assert icheck.validate(*run, replay_budget=600).verdict == "inconclusive"

@@ -9,7 +9,17 @@ from support.replaying import trial_of
 from support.tracker import track
 
 
-def trap(name, every=4, tolerance=1e-4, softening=None, count=12, periods=4, steps=128, integrator="verlet", **fault):
+def trap(
+    name,
+    every=4,
+    tolerance=1e-4,
+    softening=None,
+    count=12,
+    periods=4,
+    steps=128,
+    integrator="verlet",
+    **fault,
+):
     """A written-out system, dumped every so many steps. With a `softening`, the model states that and not the run's."""
     trial = trial_of(name, count, periods, steps, integrator=integrator).with_fault(**fault)
     model = trial.model
