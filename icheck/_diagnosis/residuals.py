@@ -82,7 +82,7 @@ class LawFitter:
         self._kinematic = self.scaling.families == Family.KINEMATIC
         # A step's error shows in the kinematic laws. Where those all but hold, there is none to take out.
         sizes, factors = self.scaling.by_family(self.residuals), FACTORS.diagnosis
-        matters = sizes[Family.KINEMATIC] > factors.close_fit * factors.kinematic_share * sizes.max()
+        matters = sizes[Family.KINEMATIC] > factors.sure * factors.kinematic_share * sizes.max()
         pattern = truncation_pattern(prepared) if matters else None
         usable = pattern is not None and pattern[self._kinematic].any() and np.isfinite(pattern).all()
         self._pattern = pattern * self.scaling.weights if pattern is not None and usable else None

@@ -7,6 +7,7 @@ import pytest
 from studies import sparse
 from studies.systems import KINDS, TUNING
 from support.factors import factor_set
+from support.hard_runs import orbits
 from support.replaying import sparse as thinned_run
 from support.replaying import trial_of
 
@@ -32,7 +33,6 @@ STUDIED = {
     "noise_margin": (0, 60, 0.125),
     "usual_noise": (2, 13, 0.37),
     "twin_gain": (1, 3, 0.37),
-    "free_twin_gain": (1, 33, 30),
     "fault_gain": (1, 126, None),
     "particle_noise_margin": (0, 126, 1 / 64),
     "light_mass": (0, 60, 1 / 64),
@@ -50,6 +50,7 @@ COVERED = {
     *SMOOTHING,
     *ENCOUNTERS,
     "fitted_doubt",
+    "free_twin_gain",
     "lost_miss",
     "least_impulse",
     "reordering_gain",
@@ -115,7 +116,17 @@ def test_an_encounter_in_a_few_gaps_proves_no_wrong_particle(name):
 
 def test_a_fitted_twin_that_leaves_nothing_is_not_doubted():
     data, model, dense = thinned_run(trial_of("beam"), 1)
-    assert verdicts("fitted_doubt", np.inf, data, model, 1.5 * dense.score) == ("pass", "inconclusive")
+    assert verdicts("fitted_doubt", "free_twin_gain", np.inf, data, model, 1.5 * dense.score) == (
+        "pass",
+        "inconclusive",
+    )
+
+
+def test_a_leapfrog_that_mends_the_phase_is_no_twin_of_another_scheme():
+    run = orbits(0, "whfast", 0.1, 3, 30, tolerance=1e-9)
+    assert icheck.validate(*run).method == "replay"
+    with factor_set("replay.free_twin_gain", 1):
+        assert icheck.validate(*run).method == "twin"
 
 
 def test_a_replay_that_has_lost_the_phase_bounds_nothing():
@@ -123,7 +134,10 @@ def test_a_replay_that_has_lost_the_phase_bounds_nothing():
         trial_of("static trap", count=6, periods=12, steps=6, integrator="uneven"), 12
     )
     assert dense.score > 0.02
-    assert verdicts("fitted_doubt", "lost_miss", np.inf, data, model, 0.02) == ("fail", "inconclusive")
+    assert verdicts("fitted_doubt", "free_twin_gain", "lost_miss", np.inf, data, model, 0.02) == (
+        "fail",
+        "inconclusive",
+    )
 
 
 def test_a_particle_at_the_traps_centre_has_no_relative_error():
