@@ -44,11 +44,11 @@ def candidates(stretch: Stretch, model: Model, misses: Floats) -> Iterator[Param
                 )
         elif fault.cause == "clock" and not fault.variant:
             yield replace(plain, starts=(_clock_guess(stretch),))
+        elif fault.cause == "drive_lag" and len(stretch.system.edges(time)):
+            # An edge on a dump moves into one interval if late, and into another if early. Zero belongs to neither.
+            yield from (replace(plain, step=each, starts=(each,)) for each in (lag, -lag))
         else:
             yield plain
-        # An edge on a dump moves into one interval if late, and into another if early.
-        if fault.cause == "drive_lag" and len(stretch.system.edges(time)):
-            yield replace(plain, step=-lag)
     yield from _changed_steps(stretch, misses)
 
 

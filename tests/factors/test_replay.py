@@ -116,10 +116,7 @@ def test_an_encounter_in_a_few_gaps_proves_no_wrong_particle(name):
 
 def test_a_fitted_twin_that_leaves_nothing_is_not_doubted():
     data, model, dense = thinned_run(trial_of("beam"), 1)
-    assert verdicts("fitted_doubt", "free_twin_gain", np.inf, data, model, 1.5 * dense.score) == (
-        "pass",
-        "inconclusive",
-    )
+    assert verdicts("fitted_doubt", np.inf, data, model, 1.5 * dense.score) == ("pass", "inconclusive")
 
 
 def test_a_leapfrog_that_mends_the_phase_is_no_twin_of_another_scheme():
@@ -134,10 +131,7 @@ def test_a_replay_that_has_lost_the_phase_bounds_nothing():
         trial_of("static trap", count=6, periods=12, steps=6, integrator="uneven"), 12
     )
     assert dense.score > 0.02
-    assert verdicts("fitted_doubt", "free_twin_gain", "lost_miss", np.inf, data, model, 0.02) == (
-        "fail",
-        "inconclusive",
-    )
+    assert verdicts("lost_miss", np.inf, data, model, 0.02) == ("fail", "inconclusive")
 
 
 def test_a_particle_at_the_traps_centre_has_no_relative_error():
