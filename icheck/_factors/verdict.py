@@ -11,7 +11,7 @@ class VerdictFactors:
     """Of the plane and particle figures in the score. In sound runs they are 2 to 16 times the invariants' curves."""
 
     pair_share: float = 0.02
-    """The share of the tolerance that the tree's error in the pair sums may take. It enters the bounds several times."""
+    """The share of the tolerance that the tree's error in the pair sums may take. The bounds get a multiple."""
 
     small_correction: float = 0.03
     """Neglected physics up to this relative size widens the bounds. Beyond it, a first-order estimate means nothing."""

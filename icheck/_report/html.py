@@ -5,21 +5,9 @@ from typing import Any
 
 import jinja2
 
+from icheck._report import summary
 from icheck._report.fields import ComparisonFields, ReportFields
-from icheck._report.formatting import (
-    beamline_figures,
-    bounds,
-    method,
-    number,
-    particle_figure,
-    plane_figure,
-    printable,
-    score_with_floor,
-    toml_lines,
-    what_was_read,
-    what_was_tested,
-)
-from icheck._report.summary import comparison_headline, comparison_rows
+from icheck._report.formatting import number, printable, toml_lines
 
 _MOST_LINES = 1000  # of the model
 
@@ -86,14 +74,14 @@ def report_html(report: ReportFields, whole_page: bool = True) -> str:
         verdict=report.verdict,
         report=report,
         about=report.provenance,
-        score=score_with_floor(report),
-        bounds=bounds(report),
-        plane=plane_figure(report),
-        particle=particle_figure(report),
-        more=beamline_figures(report),
-        method=method(report),
-        read=what_was_read(report),
-        tested=what_was_tested(report),
+        score=summary.score_with_floor(report),
+        bounds=summary.bounds(report),
+        plane=summary.plane_figure(report),
+        particle=summary.particle_figure(report),
+        more=summary.beamline_figures(report),
+        method=summary.method(report),
+        read=summary.what_was_read(report),
+        tested=summary.what_was_tested(report),
         images=_images(report) if report._series else None,
         model=_shortened(toml_lines(report.provenance.get("model", {}))),
     )
@@ -109,7 +97,7 @@ def comparison_html(comparison: ComparisonFields, whole_page: bool = True) -> st
         whole_page=whole_page,
         verdict=comparison.verdict,
         comparison=comparison,
-        headline=comparison_headline(comparison),
-        rows=comparison_rows(comparison),
+        headline=summary.comparison_headline(comparison),
+        rows=summary.comparison_rows(comparison),
         images=_images(comparison),
     )

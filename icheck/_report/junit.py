@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from icheck._report.fields import ReportFields
-from icheck._report.formatting import printable, score_with_floor
-from icheck._report.summary import report_text
+from icheck._report.formatting import printable
+from icheck._report.summary import report_text, score_with_floor
 
 # An inconclusive run is an error, not a skip: a skipped test would show as green.
 _TAGS = {"pass": "system-out", "fail": "failure", "inconclusive": "error"}

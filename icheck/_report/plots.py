@@ -12,8 +12,9 @@ from matplotlib.figure import Figure, SubFigure
 
 from icheck._arrays import Floats
 from icheck._report.fields import ComparisonFields, ReportFields
-from icheck._report.formatting import printable, score_with_floor, worst_plane
+from icheck._report.formatting import printable
 from icheck._report.lattice_plot import distance_label, draw_lattice, draw_shares
+from icheck._report.summary import score_with_floor, worst_plane
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -1,23 +1,101 @@
-"""Reports as plain text."""
+"""Reports as plain text, and the phrases that the page and the plot share with it."""
 
 import textwrap
 from collections.abc import Iterable
 
 from icheck._report.fields import ComparisonFields, ReportFields
-from icheck._report.formatting import (
-    beamline_figures,
-    bounds,
-    method,
-    number,
-    particle_figure,
-    plane_figure,
-    printable,
-    score_with_floor,
-    what_was_read,
-    what_was_tested,
-)
+from icheck._report.formatting import number, printable
 
 _WIDTH = 100
+_TESTED = {
+    "own": "The run's own deck: this tests the code's numerics, not the set-up.",
+    "amended": "The run's own deck, amended: this tests the code's numerics, and the set-up only where amended.",
+    "other": "Not the run's own deck: this tests the set-up as well as the code's numerics.",
+    "unknown": "icheck cannot tell whether the run was made from this. If so, only the code's numerics are "
+    "tested; if not, the set-up too.",
+}
+
+
+def score_with_floor(report: ReportFields) -> str:
+    if report.score is None:
+        return "n/a"
+    return f"{report.score:.2e} ± " + ("unknown" if report.floor is None else f"{report.floor:.1e}")
+
+
+def bounds(report: ReportFields) -> str:
+    if report.score_low is None:
+        return "n/a"
+    return f"{report.score_low:.2e} " + (
+        "or more" if report.score_high is None else f"to {report.score_high:.2e}"
+    )
+
+
+def worst_plane(report: ReportFields) -> str | None:
+    """An axis's own plane, unless a law between two is more than twice as far off: a fault shows in those too."""
+    return max(report.planes, key=lambda name: report.planes[name] / len(name), default=None)
+
+
+def plane_figure(report: ReportFields) -> str:
+    worst = worst_plane(report)
+    return "not checked" if worst is None else f"{report.planes[worst]:.2e} in {printable(worst)}"
+
+
+def particle_figure(report: ReportFields) -> str:
+    figure = report.score_parts.get("particles")
+    return "not checked" if figure is None else f"{figure:.2e}"
+
+
+def beamline_figures(report: ReportFields) -> list[tuple[str, str, str]]:
+    """The name, value and meaning of those that only a beamline has."""
+    if not report.beamline:
+        return []
+    rows = [
+        ("reference", number(report.score_parts.get("reference")), "the reference particle's error, likewise")
+    ]
+    if pair_free := report.beamline["pair_free"]:
+        floor = max(pair_free["score_high"] - pair_free["score"], pair_free["score"] - pair_free["score_low"])
+        rows.append(
+            (
+                "pair-free",
+                f"{pair_free['score']:.2e} ± {floor:.1e}",
+                "the laws that no space charge enters, likewise",
+            )
+        )
+    return rows
+
+
+def method(report: ReportFields) -> str:
+    """How the run was followed between its dumps."""
+    if report.beamline:
+        how = "the laws of the moments"
+        if report.method == "replay":
+            how += f", with replay over {100 * (report.replayed or 0):.3g} % of the intervals"
+        return f"{how}; {100 * report.beamline['judged']:.3g} % of the line was judged"
+    if report.method == "interpolation":
+        return report.method
+    how = f"twin: {report.scheme}" if report.method == "twin" else "exact replay"
+    step = f", step {report.step:.6g}" if report.method == "twin" and report.step else ""
+    return f"{how}{step}, over {100 * (report.replayed or 0):.3g} % of the gaps"
+
+
+def what_was_tested(report: ReportFields) -> str:
+    """Empty if the model is no deck."""
+    return _TESTED.get(str(report.deck), "")
+
+
+def what_was_read(report: ReportFields) -> str:
+    about = report.provenance
+    parts = [about.get("format"), f"{report.frames:,} dumps"]
+    if report.beamline:
+        parts[1:] = [f"{report.frames:,} rows", f"{report.beamline['dumps']:,} of them dumps"]
+    if report.particles:
+        parts.append(f"{report.particles:,} particle{'s' * (report.particles > 1)}")
+    if "start" in about:
+        parts += [
+            f"axes {about['axes']}",
+            f"{'s' if report.beamline else 't'} = {about['start']:.6g} to {about['end']:.6g}",
+        ]
+    return ", ".join(filter(None, parts))
 
 
 def _wrapped(text: str, first: str = "") -> str:

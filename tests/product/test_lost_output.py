@@ -180,7 +180,7 @@ def test_what_typer_would_end_with_1_is_a_bug(monkeypatch, error):
 
 @pytest.mark.parametrize("flags", [[], ["--workers", "2"]])
 def test_advice_on_memory_applies(monkeypatch, flags):
-    monkeypatch.setattr("icheck._api.inputs.reduce_data", lambda *_: bytes(1 << 60))
+    monkeypatch.setattr("icheck._api.validate.check", lambda *_: bytes(1 << 60))
     outcome = command("validate", SPRING, *flags)
     assert (outcome.status, "out of memory" in outcome.err, "--workers" in outcome.err) == (
         2,
