@@ -18,7 +18,7 @@ from icheck._numerics.ode.refinement import UnresolvedError
 
 # Limits on work.
 _PROMISING = 0.7  # a fit is given up once it promises to leave more than this share of the residuals
-_PRECISION = 1e-4  # of a fitted excess
+_PRECISION = 1e-6  # of a fitted excess
 _FIRST_ROWS = 12  # intervals in the shortest start of a run
 
 

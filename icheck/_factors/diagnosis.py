@@ -78,6 +78,9 @@ class DiagnosisFactors:
     beyond_steps: float = 50.0
     """Up to this many times that error they may still be the steps', since later elements can magnify it."""
 
+    pair_free_weight: float = 10.0
+    """Under space charge, the laws without a pair term count this many times as much in a fit: no mesh blurs them."""
+
     cell_smoothing: float = 0.45
     """The Plummer length, in cells, that a mesh with linear weights amounts to."""
 

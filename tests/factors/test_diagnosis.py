@@ -70,7 +70,7 @@ ALONG_A_LATTICE = {
     "cell_smoothing": (1e-3, lambda folder: beamline(folder, charged(smoothing=3e-4)), MESH),
     "far_stronger": (1, lambda folder: beamline(folder, charged(dumps="none")), MESH),
 }
-COVERED = {*IN_TIME, *FROM_SUMS_ALONE, *ALONG_A_LATTICE, "earlier_cause"}
+COVERED = {*IN_TIME, *FROM_SUMS_ALONE, *ALONG_A_LATTICE, "earlier_cause", "pair_free_weight"}
 
 
 def first_finding(run, **options):
@@ -101,6 +101,17 @@ def test_a_run_that_is_not_replayed(name):
 def test_a_run_along_a_lattice(tmp_path, name):
     off, run, right = ALONG_A_LATTICE[name]
     assert_needed(name, off, run(tmp_path), right)
+
+
+@pytest.mark.study
+def test_the_laws_without_a_pair_term_sharpen_the_size_of_a_wrong_charge(tmp_path):
+    stated = charged(smoothing=3e-4, every_slice=False)
+    folder, _, _ = beamline(tmp_path, stated, charge=1.1 * stated.charge)
+    model = {"deck": str(folder / "input.in"), "interaction": {"kind": "coulomb", "softening": 3e-4}}
+    with_it = icheck.validate(folder, model, 5e-4).diagnosis[0].value
+    with factor_set("diagnosis.pair_free_weight", 1):
+        without = icheck.validate(folder, model, 5e-4).diagnosis[0].value
+    assert abs(without - 1.1) > 2 * abs(with_it - 1.1)
 
 
 @pytest.mark.study

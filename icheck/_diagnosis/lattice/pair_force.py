@@ -148,12 +148,10 @@ def account_for_pairs(
     split = _best_splitting(stated)
     share, smooth = _best_smoothing(split, mesh) or (None, split)
     gains: list[tuple[float, Finding]] = []
-    sharpened = (
-        pair_free_score(split.curves)
-        < FACTORS.diagnosis.explains * pair_free_score(curves)
-        > tolerance * FACTORS.diagnosis.explains
-    )
-    if split.placed.splitting and (split.score < FACTORS.diagnosis.helps * stated.score or sharpened):
+    factors, pair_free = FACTORS.diagnosis, pair_free_score(curves)
+    # Beside a mesh, long slices may show only in the laws without a pair term.
+    sharpened = pair_free > tolerance and pair_free_score(split.curves) < factors.explains * pair_free
+    if split.placed.splitting and (split.score < factors.helps * stated.score or sharpened):
         row = int(np.abs(stated.residuals.relative - split.residuals.relative).max(axis=1).argmax())
         name = placed.optics.name(
             max(placed.transits[row], key=lambda each: abs(each[1].length) / each[1].slices)[0]
@@ -168,7 +166,7 @@ def account_for_pairs(
             (np.inf, fitted(found.parameter, found.value, min(found.uncertainty, found.value), evidence))
         )
     if split.score > tolerance and _is_mesh(split, smooth, mesh):
-        gains.append((split.score, _mesh(split, share, smooth, mesh, pair_free_score(curves))))
+        gains.append((split.score, _mesh(split, share, smooth, mesh, pair_free)))
     findings = [finding for _, finding in sorted(gains, key=lambda gain: -gain[0])]
     return findings, curves_of(Residuals.of(smooth.placed))
 

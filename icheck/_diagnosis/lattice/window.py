@@ -9,6 +9,7 @@ import numpy as np
 from icheck._arrays import Bools, Floats
 from icheck._factors import FACTORS
 from icheck._methods.transport import moments
+from icheck._methods.transport.figures import HAS_NO_PAIR_TERM
 from icheck._methods.transport.misses import ENERGY
 from icheck._methods.transport.placed import PlacedRun
 from icheck._methods.transport.residuals import Residuals
@@ -36,8 +37,11 @@ def to_fit(residuals: Residuals, like: Residuals | None = None) -> Floats:
     """
     placed, parts = residuals.placed, [residuals.relative, residuals.reference]
     if placed.space_charge and not placed.is_envelope:
+        weight = FACTORS.diagnosis.pair_free_weight
+        laws = residuals.relative * np.where(HAS_NO_PAIR_TERM & (np.arange(moments.SIZE) >= 6), weight, 1.0)
         speeds = residuals.scales.sizes * moments.newtonian(np.nan_to_num(placed.momenta, nan=1.0))
-        parts.append(residuals.misses.laws[:, ENERGY] / (speeds[1:, 1::2] ** 2).sum(axis=1))
+        energy = residuals.misses.laws[:, ENERGY] / (speeds[1:, 1::2] ** 2).sum(axis=1)
+        parts = [laws, weight * residuals.reference, energy]
     ours = {replay.last: replay for replay in residuals.misses.replays if replay.misses is not None}
     for replay in (like or residuals).misses.replays:
         if replay.misses is not None:
