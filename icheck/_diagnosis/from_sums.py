@@ -36,6 +36,12 @@ class _Explanation:
     misfit: float
     remaining: float
 
+    def ties(self, best: "_Explanation", margin: float) -> bool:
+        """Whether its misfit is within this factor of the best; or its score about as low, if the best is not sure."""
+        factors = FACTORS.diagnosis
+        is_alike = best.remaining > factors.sure and self.remaining <= factors.alike * best.remaining
+        return is_alike or self.misfit <= margin * best.misfit
+
 
 def find_faults(judgement: TimeJudgement, step: float | None) -> tuple[list[Finding], bool]:
     """The findings, the likeliest first, and whether they are more than a guess.
@@ -109,7 +115,7 @@ def _fit_all(fitter: LawFitter, model: Model) -> list[_Explanation]:
             fitter, [fitter.fit(each, in_phase=True) for each in options if each.shifts_phase]
         )
         found.sort(key=lambda each: each.misfit)
-    tied = [each for each in found if each.misfit <= FACTORS.diagnosis.same_fit * found[0].misfit]
+    tied = [each for each in found if each.ties(found[0], FACTORS.diagnosis.same_fit)]
     return sorted(tied, key=lambda each: each.fit.parameter.rank) + [
         each for each in found if each not in tied
     ]
@@ -143,7 +149,7 @@ def _findings(
     found: list[_Explanation], score: float, judgement: TimeJudgement, step: float | None
 ) -> list[Finding]:
     first = found[0]
-    tied = [each.fit for each in found if each.misfit <= wording.INDISTINCT * first.misfit]
+    tied = [each.fit for each in found if each.ties(first, wording.INDISTINCT)]
     evidence = {
         each.fit: wording.corrected_score(each.remaining * score, judgement.tolerance)
         for each in found

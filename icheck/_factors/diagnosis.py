@@ -38,6 +38,9 @@ class DiagnosisFactors:
     same_fit: float = 1.05
     """Fits whose residuals are within this factor differ only by convergence. The general cause comes first."""
 
+    alike: float = 1.5
+    """The same for the scores that they leave, where none is sure: a lead among look-alikes means little."""
+
     outweighs: float = 3.0
     """An error that is this many times another is the main one: the step's, a fault's, or what both leave."""
 

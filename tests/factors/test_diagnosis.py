@@ -49,6 +49,11 @@ IN_TIME = {
         lambda: with_a_constant(*trap("beam", external=(1.05,) * 3, twist=0.002), 1.01),
         ("external_force", None),
     ),
+    "alike": (
+        0,
+        lambda: with_a_constant(*trap("beam", external=(1.05,) * 3, pair=1.2), 0.8),
+        ("external_force", None),
+    ),
     "outweighs": (np.inf, lambda: trap("Penning trap", 1, 1e-6, steps=32), STEP),
     "gross_change": (np.inf, lambda: changed_step("static trap", 2), ("clock", None)),
     "onset": (0, lambda: changed_step("static trap", 2), ("clock", None)),
