@@ -109,7 +109,7 @@ class PairLaw:
 
     def is_cut(self, x: Floats, margin: float = 1.0) -> Bools:
         """(...): whether a pair among the positions (..., N, D) may be beyond the cutoff, if `margin` times as far."""
-        if self.cutoff == math.inf:
+        if self.cutoff == math.inf or not x.shape[-2]:
             return np.zeros(x.shape[:-2], dtype=bool)
         return np.asarray(margin * np.linalg.norm(np.ptp(x, axis=-2), axis=-1) >= self.cutoff)
 

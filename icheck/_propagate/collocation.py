@@ -15,7 +15,7 @@ from icheck._numerics.vectorising import IN_ORDER
 from icheck._propagate import collocation_step as step
 from icheck._propagate.collocation_step import Accuracy, StepWork
 from icheck._propagate.equations import Equations
-from icheck._propagate.lobatto import NODES
+from icheck._propagate.lobatto import NODES, place_of
 from icheck._propagate.points import ArrayPoints, batches, confine, loop_points, record, within
 from icheck._propagate.propagator import Trajectory
 from icheck._propagate.side_by_side import each, in_any_lane, sum_of_lanes, where
@@ -24,6 +24,7 @@ from icheck._propagate.step_plan import StepPlan, Stops
 FULL = Accuracy(1e-8, 1e-16)  # to round-off
 _CALLS = 90  # of NumPy's, for a sweep and its share of the step
 _SWEEPS = 4  # of a usual step
+_PASSES = 3  # a watched replay is a pilot, and one forward and one backward follow it
 _Given = tuple[Floats, Stops, Floats, float, Floats]  # those arguments of `_follow` that serve both ways
 
 
@@ -59,7 +60,9 @@ class LobattoCollocation:
             np.zeros((all_lanes, 2 * bool(self.watched), count)),
         )
         for done, lanes in enumerate(groups):
-            log = _ArrayLog(self.equations, len(lanes), len(groups) - done)
+            log = _ArrayLog(
+                self.equations, len(lanes), (len(groups) - done) * (_PASSES if self.watched else 1)
+            )
             if not log.foresee(_SWEEPS):
                 return None
             points = ArrayPoints(self.equations, NODES, len(lanes))
@@ -152,7 +155,7 @@ def _follow(
             is_guessed = (before != 0) & (np.abs(h) <= 2.5 * np.abs(before))
             step.guess(work, is_guessed, 1.0 * is_taken, h / before)
             for node in each(NODES):
-                points.times[node] = within(t + h * work.rule.places[node], start, target, margin)
+                points.times[node] = within(t + h * place_of(node), start, target, margin)
             rough, sweeps = step.attempt(points, work, is_trying, is_guessed, h, span)
             is_taken = is_trying & ((rough <= 2) | (is_shortest & (rough < 1e6)))
             if in_any_lane(is_taken):

@@ -11,7 +11,7 @@ import numpy as np
 from icheck._arrays import Floats
 from icheck._numerics.compiled import shared
 from icheck._numerics.vectorising import IN_ORDER
-from icheck._propagate.lobatto import NODES, LobattoRule, combine, lobatto_rule, weighted
+from icheck._propagate.lobatto import INTEGRALS, NODES, SERIES, WEIGHTS, combine, extrapolation, weighted
 from icheck._propagate.points import (
     EXTERNAL,
     MOMENTUM,
@@ -25,7 +25,7 @@ from icheck._propagate.points import (
 from icheck._propagate.side_by_side import each, in_any_lane, largest, total, where
 
 _ACCELERATION, _SCRATCH = SPARE, SPARE + 1  # at the nodes
-_DROPPED, _SPEEDS, _WEIGHTS, _ZERO, _LAYERS = 2, 4, 5, 6, 7  # of the state, after positions and momenta
+_DROPPED, _SPEEDS, _SCALES, _ZERO, _LAYERS = 2, 4, 5, 6, 7  # of the state, after positions and momenta
 _MOST_SWEEPS = 16
 
 
@@ -46,27 +46,26 @@ class StepWork(NamedTuple):
     """What a step works on. For NumPy, each array ends with the axis of the lanes.
 
     Attributes:
-        at_nodes: (quantities, 3, N or more, nodes): the points' vectors.
+        vectors, at_nodes: The points' vectors; and the same memory as (quantities, 3, N or more, nodes). A loop
+            over all points is long enough to be vectorised, where one over the nodes is not.
         state: (layers, 3, N): positions and momenta at the step's start; what rounding has dropped from those
             two; and each coordinate's own speed, one over the speed that its error is set against, and zeros.
         basis: (nodes, nodes): room for a matrix.
     """
 
+    vectors: Floats
     at_nodes: Floats
     state: Floats
     basis: Floats
-    rule: LobattoRule
     accuracy: Accuracy
 
 
 def step_work(vectors: Floats, count: int, accuracy: Accuracy) -> StepWork:
     """On the points' `vectors`, for `count` particles."""
-    lanes, rule = vectors.shape[3:], lobatto_rule()
-    if lanes:  # against which these two must broadcast
-        rule = rule._replace(places=rule.places[:, None], basis=rule.basis[..., None, None])
+    lanes = vectors.shape[3:]
     at_nodes = vectors.reshape(len(vectors), 3, -1, NODES, *lanes)
     return StepWork(
-        at_nodes, np.zeros((_LAYERS, 3, count, *lanes)), np.zeros((NODES, NODES, *lanes)), rule, accuracy
+        vectors, at_nodes, np.zeros((_LAYERS, 3, count, *lanes)), np.zeros((NODES, NODES, *lanes)), accuracy
     )
 
 
@@ -81,20 +80,12 @@ def start_from(work: StepWork, starts: Floats, lane: Any) -> None:
 @shared(**IN_ORDER)
 def guess(work: StepWork, is_guessed: Any, start: Any, ratio: Any) -> None:
     """The accelerations of a step from those of the last, in whose units it begins at `start` and lasts `ratio`."""
-    at_nodes, basis = work.at_nodes, work.basis
-    for k in each(NODES):
-        for node in each(NODES):
-            place, value = 2 * (start + ratio * work.rule.places[node]) - 1, 0.0
-            for power in range(NODES):
-                value = value * place + work.rule.basis[power, k]
-            basis[k, node] = value
+    vectors, at_nodes, basis = work.vectors, work.at_nodes, work.basis
+    extrapolation(basis, start, ratio)
     combine(at_nodes[_SCRATCH], work.state[_ZERO], 1.0, basis, at_nodes[_ACCELERATION])
     for axis in each(3):
-        for i in each(work.state.shape[2]):
-            for node in each(NODES):
-                at_nodes[_ACCELERATION, axis, i, node] = where(
-                    is_guessed, at_nodes[_SCRATCH, axis, i, node], 0.0
-                )
+        for p in each(NODES * work.state.shape[2]):
+            vectors[_ACCELERATION, axis, p] = where(is_guessed, vectors[_SCRATCH, axis, p], 0.0)
 
 
 @shared(**IN_ORDER)
@@ -103,7 +94,7 @@ def attempt(points: Any, work: StepWork, is_open: Any, is_guessed: Any, h: Any, 
 
     Gives the roughness over its limit, which is infinite if they do not settle; and the sweeps taken.
     """
-    at_nodes, state, integrals, accuracy = work.at_nodes, work.state, work.rule.integrals, work.accuracy
+    at_nodes, state, accuracy = work.at_nodes, work.state, work.accuracy
     rough = before = np.inf + 0.0 * span
     sweeps = 0 * is_open
     for sweep in range(_MOST_SWEEPS):
@@ -113,14 +104,14 @@ def attempt(points: Any, work: StepWork, is_open: Any, is_guessed: Any, h: Any, 
         is_first = is_open & (sweep == 1 - is_guessed)
         if in_any_lane(is_first):
             _weigh(work, is_first, h, span)
-        combine(at_nodes[MOMENTUM], state[MOMENTUM], h, integrals, at_nodes[_ACCELERATION])
+        combine(at_nodes[MOMENTUM], state[MOMENTUM], h, INTEGRALS, at_nodes[_ACCELERATION])
         take_velocities(points)
-        combine(at_nodes[POSITION], state[POSITION], h, integrals, at_nodes[points.velocity])
+        combine(at_nodes[POSITION], state[POSITION], h, INTEGRALS, at_nodes[points.velocity])
         take_forces(points, sweep == 0, True)
         change, sweeps = np.abs(h) * _adopt_forces(work, is_open), sweeps + is_open
 
         counts = is_open & (is_guessed | (sweep > 0))
-        will_settle = (before < np.inf) & (change**2 <= accuracy.settling * before)
+        will_settle = (before < np.inf) & (change * change <= accuracy.settling * before)
         is_settled = will_settle | (change <= accuracy.settling)
         is_stalled = np.logical_not(change < before)  # by round-off, or since the step is too long
         is_doubtful = np.logical_not(is_guessed) & (before < np.inf)
@@ -146,10 +137,10 @@ def _weigh(work: StepWork, is_due: Any, h: Any, span: Any) -> None:
         mean = 0.0 * h
         for i in each(count):
             mean = mean + total(state[MOMENTUM, axis, i]) * (count > 1) / count
-            for node in each(NODES):
-                at_nodes[_SCRATCH, axis, i, node] = np.abs(at_nodes[_ACCELERATION, axis, i, node])
+        for p in each(NODES * count):
+            work.vectors[_SCRATCH, axis, p] = np.abs(work.vectors[_ACCELERATION, axis, p])
         for i in each(count):
-            gain = np.abs(h) * weighted(work.rule.weights, at_nodes[_SCRATCH], axis, i)
+            gain = np.abs(h) * weighted(WEIGHTS, at_nodes[_SCRATCH], axis, i)
             speeds[axis, i] = np.abs(state[MOMENTUM, axis, i] - mean) + gain
             typical = typical + total(speeds[axis, i]) / count
             extent = np.maximum(extent, largest(np.abs(state[POSITION, axis, i])))
@@ -160,24 +151,22 @@ def _weigh(work: StepWork, is_due: Any, h: Any, span: Any) -> None:
             plane = np.maximum(plane, largest(speeds[axis, i]))
         for i in each(count):
             own = speeds[0, i] + speeds[1, i] + speeds[2, i] + (1e-3 * typical + least)
-            state[_WEIGHTS, axis, i] = where(is_due, 1 / np.minimum(own, plane), state[_WEIGHTS, axis, i])
+            state[_SCALES, axis, i] = where(is_due, 1 / np.minimum(own, plane), state[_SCALES, axis, i])
 
 
 @shared(**IN_ORDER)
 def _adopt_forces(work: StepWork, is_open: Any) -> Any:
     """Take the new accelerations. Gives the rate at which that changes the speeds."""
-    at_nodes, count, change = work.at_nodes, work.state.shape[2], 0.0
+    vectors, sizes, count, change = work.vectors, work.at_nodes[_SCRATCH], work.state.shape[2], 0.0
+    for axis in each(3):
+        for p in each(NODES * count):
+            new, old = vectors[EXTERNAL, axis, p] + vectors[PAIR, axis, p], vectors[_ACCELERATION, axis, p]
+            vectors[_SCRATCH, axis, p] = np.abs(new - old)
+            vectors[_ACCELERATION, axis, p] = where(is_open, new, old)
     for axis in each(3):
         for i in each(count):
-            for node in each(NODES):
-                new = at_nodes[EXTERNAL, axis, i, node] + at_nodes[PAIR, axis, i, node]
-                old = at_nodes[_ACCELERATION, axis, i, node]
-                at_nodes[_SCRATCH, axis, i, node] = np.abs(new - old)
-                at_nodes[_ACCELERATION, axis, i, node] = where(is_open, new, old)
-            change += total(
-                weighted(work.rule.weights, at_nodes[_SCRATCH], axis, i) * work.state[_WEIGHTS, axis, i]
-            )
-    return change / count**0.5
+            change += total(weighted(WEIGHTS, sizes, axis, i) * work.state[_SCALES, axis, i])
+    return change / np.sqrt(count)
 
 
 @shared(**IN_ORDER)
@@ -186,9 +175,9 @@ def _highest_term(work: StepWork, quantity: int, jumps: float) -> Any:
     values, worst = work.at_nodes[quantity], 0.0
     for axis in each(3):
         for i in each(work.state.shape[2]):
-            last = np.abs(weighted(work.rule.last, values, axis, i))
-            before = np.abs(weighted(work.rule.before_last, values, axis, i))
-            worst = np.maximum(worst, largest((last + 0.05 * before - jumps) * work.state[_WEIGHTS, axis, i]))
+            last = np.abs(weighted(SERIES[NODES - 1], values, axis, i))
+            before = np.abs(weighted(SERIES[NODES - 2], values, axis, i))
+            worst = np.maximum(worst, largest((last + 0.05 * before - jumps) * work.state[_SCALES, axis, i]))
     return worst
 
 
@@ -196,14 +185,14 @@ def _highest_term(work: StepWork, quantity: int, jumps: float) -> Any:
 def finish(points: Any, work: StepWork, is_taken: Any, h: Any) -> None:
     """Move the state to the step's end. What rounding drops is carried over, as in Kahan's summation."""
     at_nodes, state = work.at_nodes, work.state
-    combine(at_nodes[MOMENTUM], state[MOMENTUM], h, work.rule.integrals, at_nodes[_ACCELERATION])
+    combine(at_nodes[MOMENTUM], state[MOMENTUM], h, INTEGRALS, at_nodes[_ACCELERATION])
     take_velocities(points)
     for layer in (POSITION, MOMENTUM):
         rates = at_nodes[points.velocity if layer == POSITION else _ACCELERATION]
         for axis in each(3):
             for i in each(state.shape[2]):
                 old, dropped = state[layer, axis, i], state[_DROPPED + layer, axis, i]
-                gain = h * weighted(work.rule.weights, rates, axis, i) + dropped
+                gain = h * weighted(WEIGHTS, rates, axis, i) + dropped
                 new = old + gain
                 state[_DROPPED + layer, axis, i] = where(is_taken, gain - (new - old), dropped)
                 state[layer, axis, i] = where(is_taken, new, old)
@@ -212,17 +201,13 @@ def finish(points: Any, work: StepWork, is_taken: Any, h: Any) -> None:
 @shared(**IN_ORDER)
 def add_impulses(work: StepWork, is_taken: Any, h: Any, impulses: Floats) -> None:
     """To `impulses` (2 or 0, N): the step's integrals of the size of the external and of the pair acceleration."""
-    at_nodes = work.at_nodes
+    count, sizes = work.state.shape[2], work.at_nodes[_SCRATCH]
     for row in range(len(impulses)):
-        a = at_nodes[PAIR if row else EXTERNAL]
-        for i in each(work.state.shape[2]):
-            for node in each(NODES):
-                at_nodes[_SCRATCH, 0, i, node] = np.sqrt(
-                    a[0, i, node] ** 2 + a[1, i, node] ** 2 + a[2, i, node] ** 2
-                )
-            impulses[row, i] += where(
-                is_taken, np.abs(h) * weighted(work.rule.weights, at_nodes[_SCRATCH], 0, i), 0.0
-            )
+        a = work.vectors[PAIR if row else EXTERNAL]
+        for p in each(NODES * count):
+            work.vectors[_SCRATCH, 0, p] = np.sqrt(a[0, p] * a[0, p] + a[1, p] * a[1, p] + a[2, p] * a[2, p])
+        for i in each(count):
+            impulses[row, i] += where(is_taken, np.abs(h) * weighted(WEIGHTS, sizes, 0, i), 0.0)
 
 
 @shared(**IN_ORDER)

@@ -14,15 +14,17 @@ from icheck._physics.system import System
 _MASSLESS = 1e-100  # in place of zero, where a force that is proportional to the mass is divided by it
 # NumPy's times in nanoseconds, as measured: for a call, for a number in it, and for a pair of particles.
 # They only choose the way, and both ways give the same results but for round-off.
-_CALL, _NUMBER, _PAIR = 1000.0, 1.0, 8.0
-_LOADING_NUMBA = 5e8  # with kernels that are already on disk
+_CALL, _NUMBER, _PAIR = 1000.0, 1.0, 4.0
+_ALLOWANCE = (
+    2e9  # between the half second that Numba takes to load kernels, and the ten that it takes to compile them
+)
 
 
 @dataclass
 class Workload:
     """How many more nanoseconds NumPy may take within one check, before kernels would have been faster."""
 
-    allowance: float = _LOADING_NUMBA
+    allowance: float = _ALLOWANCE
 
     @property
     def repays_kernels(self) -> bool:
@@ -77,17 +79,18 @@ class Equations:
     def array_work(self, calls: int, copies: int) -> float:
         """Nanoseconds for NumPy to take the forces on so many copies of the particles, beside so many other calls."""
         calls += len(self.system.evaluator.operations)
-        pairs = 0 if self._has_many_pairs(copies) else copies * self._pairs
+        pairs = 0 if self._has_many_pairs else copies * self._pairs
         return calls * (_CALL + _NUMBER * copies * len(self)) + _PAIR * pairs
 
-    def _has_many_pairs(self, copies: int) -> bool:
+    @property
+    def _has_many_pairs(self) -> bool:
         """Of 1/r or its kin: as many as make `PairLaw` itself call a kernel, which is quick to compile."""
-        return bool(self.system.pair and self.system.pair.falloff and copies * self._pairs >= KERNEL_FROM**2)
+        return bool(self.system.pair and self.system.pair.falloff and self._pairs >= KERNEL_FROM**2)
 
     @property
     def _has_threaded_pairs(self) -> bool:
-        """Whether `PairLaw` takes them on all cores, beside which the rest of a step does not count."""
-        return bool(self.system.pair and self.system.pair.has_threaded_kernel and self._has_many_pairs(1))
+        """Whether it takes them on all cores, beside which the rest of a step does not count."""
+        return bool(self.system.pair and self.system.pair.has_threaded_kernel and self._has_many_pairs)
 
     @property
     def go_to_kernels(self) -> bool:
@@ -98,5 +101,5 @@ class Equations:
         """Whether the pair force is, in a step that NumPy takes."""
         if self._has_threaded_pairs or not isinstance(self.system.domain, OpenSpace):
             return False
-        is_most_work = _PAIR * copies * self._pairs > 100 * _CALL
-        return self._has_many_pairs(copies) or (self.workload.repays_kernels and is_most_work)
+        is_most_work = _PAIR * copies * self._pairs > 50 * _CALL
+        return self._has_many_pairs or (self.workload.repays_kernels and is_most_work)

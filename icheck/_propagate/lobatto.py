@@ -1,7 +1,6 @@
 """The polynomial through values at the eight Lobatto nodes of a step, and its integrals."""
 
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -12,46 +11,34 @@ from icheck._numerics.vectorising import IN_ORDER
 
 NODES = 8
 
+# On [−1, 1], the nodes are the ends and the extrema of the highest Legendre polynomial, polished by Newton's method.
+_SLOPE = legendre.Legendre.basis(NODES - 1).deriv()
+_ROOTS = _SLOPE.roots().real  # complex from NumPy 2.6 on
+_X = np.concatenate([[-1.0], _ROOTS - _SLOPE(_ROOTS) / _SLOPE.deriv()(_ROOTS), [1.0]])
+_X = (_X - _X[::-1]) / 2
+_LEGENDRE = legendre.legvander(_X, NODES - 1)
+_W = 2 / (NODES * (NODES - 1) * _LEGENDRE[:, -1] ** 2)
 
-class LobattoRule(NamedTuple):
-    """For a step from 0 to 1. The first four have an entry for each node.
-
-    Attributes:
-        places, weights: Of the quadrature.
-        last, before_last: Each node's share of the polynomial's two highest Legendre terms.
-        integrals: (k, j): node k's share of the integral from 0 to node j.
-        basis: (8, k): the polynomial that is 1 at node k and 0 at the others, in 2τ − 1, from the highest power down.
-    """
-
-    places: Floats
-    weights: Floats
-    last: Floats
-    before_last: Floats
-    integrals: Floats
-    basis: Floats
+# For a step τ from 0 to 1: the nodes' places, and their weights in the quadrature.
+PLACES = (_X + 1) / 2
+WEIGHTS = _W / _W.sum()
+# (n, k): node k's share of Legendre term n. By the rule's orthogonality, which keeps more digits than an inverse.
+SERIES = np.ascontiguousarray((_LEGENDRE * _W[:, None] / (_W @ _LEGENDRE**2)).T)
+# (k, j): node k's share of the integral from 0 to node j.
+INTEGRALS = np.ascontiguousarray(legendre.legval(_X, legendre.legint(SERIES, lbnd=-1)) / 2 * (PLACES > 0))
+# (8, k): the polynomial that is 1 at node k and 0 at the others, in 2τ − 1, from the highest power down.
+BASIS = np.ascontiguousarray(np.linalg.inv(np.vander(_X)))
 
 
-@cache
-def lobatto_rule() -> LobattoRule:
-    inner = legendre.Legendre.basis(NODES - 1).deriv()
-    roots = inner.roots().real  # complex from NumPy 2.6 on
-    nodes = np.concatenate([[-1.0], roots - inner(roots) / inner.deriv()(roots), [1.0]])
-    nodes = (nodes - nodes[::-1]) / 2
-    # By the rule's own orthogonality, which keeps more digits than a matrix inverse.
-    values = legendre.legvander(nodes, NODES - 1)
-    weights = 2 / (NODES * (NODES - 1) * values[:, -1] ** 2)
-    series = (values * weights[:, None] / (weights @ values**2)).T
-    integrals = legendre.legval(nodes, legendre.legint(series, lbnd=-1)) / 2
-    integrals[:, 0] = 0.0
-    parts = (
-        (nodes + 1) / 2,
-        weights / weights.sum(),
-        series[-1],
-        series[-2],
-        integrals,
-        np.linalg.inv(np.vander(nodes)),
-    )
-    return LobattoRule(*map(np.ascontiguousarray, parts))
+def place_of(node: Any) -> Any:
+    """In a shape that broadcasts against the lanes."""
+    return PLACES[node, None]
+
+
+def extrapolation(matrix: Floats, start: Any, ratio: Any) -> None:
+    """Fill the `matrix` by which `combine` continues a polynomial over a step that begins at τ = `start`."""
+    powers = np.vander((2 * (start + ratio * PLACES[:, None]) - 1).ravel(), NODES)
+    matrix[...] = (BASIS.T @ powers.T).reshape(matrix.shape)
 
 
 def weighted(weights: Floats, values: Floats, axis: Any, i: Any) -> Any:
@@ -63,6 +50,21 @@ def combine(result: Floats, base: Floats, factor: Any, matrix: Floats, values: F
     """At each node j, base + factor × Σₖ matrix[k, j] × the value at node k. Each lane may have its own matrix."""
     sums = matrix.T @ values if matrix.ndim == 2 else np.einsum("kjl,aikl->aijl", matrix, values)
     np.add(base[:, :, None], factor * sums, out=result)
+
+
+@in_kernels(place_of, **IN_ORDER)
+def _place_of(node: int) -> Any:
+    return PLACES[node]
+
+
+@in_kernels(extrapolation, **IN_ORDER)
+def _extrapolation(matrix: Floats, start: float, ratio: float) -> None:
+    for k in range(NODES):
+        for j in range(len(matrix)):
+            place, value = 2 * (start + ratio * PLACES[j]) - 1, 0.0
+            for power in range(NODES):
+                value = value * place + BASIS[power, k]
+            matrix[k, j] = value
 
 
 @in_kernels(weighted, **IN_ORDER)
@@ -77,7 +79,7 @@ def _weighted(weights: Floats, values: Floats, axis: int, i: int) -> float:
 def _combine(result: Floats, base: Floats, factor: float, matrix: Floats, values: Floats) -> None:
     for axis in range(3):
         for i in range(base.shape[1]):
-            for j in range(NODES):
+            for j in range(result.shape[2]):  # LLVM would unroll a constant count, and not vectorise it
                 own = 0.0
                 for k in range(NODES):
                     own += matrix[k, j] * values[axis, i, k]

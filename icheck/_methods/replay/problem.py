@@ -74,9 +74,9 @@ class ReplayProblem:
         cost = evaluation_cost(len(self.bodies), self.bodies.sources, self.bodies.pairs)
         return cost + (_WORK_IN_PYTHON + _WORK_PER_PARTICLE * len(self.bodies)) * bool(self.model.forces)
 
-    def for_a_task(self) -> "ReplayProblem":
-        """With a workload of its own, so that a task's last digits do not depend on which others ran before it."""
-        return replace(self, workload=replace(self.workload))
+    def for_a_task(self, tasks: int = 1) -> "ReplayProblem":
+        """With its own share of the workload, so that a task's last digits do not depend on which ran before it."""
+        return replace(self, workload=Workload(self.workload.allowance / tasks))
 
     def system(self, deviation: Deviation) -> System:
         """Without the deviations that `equations` and `Replayer` apply."""

@@ -5,6 +5,7 @@ in their first row, and whatever else the law needs in the others. No result dep
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,19 @@ Terms = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]  # giv
 Separation = Callable[[Floats, Floats], Floats]  # as in laws.py, with the axes first
 
 _PAIRS_AT_ONCE = 2**14  # so that the arrays stay in the processor's cache
+_FEWEST_IN_A_RING = 16  # particles. With fewer, its further calls cost more than half of the pairs
 
 
 def field_function(
     slope: Slope, properties: Floats, targets: Ints, separation: Separation = separation
 ) -> Callable[[Floats], Floats]:
     """A function from G clouds' positions (D, N, G) to the force per unit strength (D, n, G) on the `targets`."""
+    if (
+        len(targets) >= _FEWEST_IN_A_RING
+        and np.array_equal(targets, np.flatnonzero(properties[0]))
+        and properties[0].all()
+    ):
+        return partial(_mutual_fields, slope, properties, separation)
     sources, own = np.flatnonzero(properties[0]), properties[:, None, targets, None]
     each = max(_PAIRS_AT_ONCE // max(len(targets), 1), 1)
     blocks = [
@@ -46,6 +54,41 @@ def field_function(
         return result
 
     return fields
+
+
+def _mutual_fields(slope: Slope, properties: Floats, separation: Separation, x: Floats) -> Floats:
+    """Where all particles act on all, each pair is taken once, round the ring of `tallies`."""
+    (size, count, clouds), turns = x.shape, x.shape[1] // 2
+    at_once = min(max(_PAIRS_AT_ONCE // count, 1), turns)
+    each = max(_PAIRS_AT_ONCE // (count * at_once), 1)
+    result = np.zeros((size, 2 * count, clouds))  # twice round the ring
+    for first in range(0, clouds, each):
+        some, fields = x[..., first : first + each], result[..., first : first + each]
+        ring = np.empty((size + len(properties), 2 * count, some.shape[2]))
+        ring[:size, :count], ring[size:, :count] = some, properties[..., None]
+        ring[:, count:] = ring[:, :count]
+        own = ring[:, None, :count]
+        for turn in range(1, turns + 1, at_once):
+            rows = min(at_once, turns + 1 - turn)
+            others = _staggered(ring, (len(ring), rows, *some.shape[1:]), 0, turn)
+            with np.errstate(all="ignore"):
+                apart = separation(own[:size], others[:size])
+                pushes = slope(_squares(apart), own[size:], others[size:])
+                if 2 * (turn + rows - 1) == count:  # these pairs come twice
+                    pushes[-1] /= 2
+                fields[:, :count] += np.einsum("dtng,tng->dng", apart, pushes * others[size])
+                recoils = np.zeros((size, rows, count + rows, some.shape[2]))
+                np.multiply(
+                    apart, pushes * own[size], out=_staggered(recoils, apart.shape, recoils.strides[1])
+                )
+                fields[:, turn : turn + count + rows] -= recoils.sum(axis=1)
+    return np.asarray(result[:, :count] + result[:, count:])
+
+
+def _staggered(array: Floats, shape: tuple[int, ...], row: int, start: int = 0) -> Floats:
+    """A view (..., turns, N, G) whose rows lie `row` bytes apart, each starting one particle further on."""
+    first, *_, particle, cloud = array.strides
+    return np.ndarray(shape, float, array, start * particle, (first, row + particle, particle, cloud))
 
 
 def tallies(terms: Terms, x: Floats, properties: Floats) -> Floats:

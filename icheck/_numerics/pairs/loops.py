@@ -27,6 +27,7 @@ class Pairs(NamedTuple):
         sources: Only the first so many particles have a strength.
         is_few: Whether all clouds are taken at once.
         room: The rows of one cloud. If `is_few`, it has three flat ones: all clouds, their fields and the recoils.
+            In the place of the strengths, the second has each point's response.
     """
 
     law: Coulomb | None
@@ -44,7 +45,7 @@ def pairs_among(law: Coulomb | PairFormula, properties: Floats, responses: Float
     is_few = isinstance(law, Coulomb) and count <= _FEW and count * clouds <= _ROW - _WHOLE
     if is_few:
         room = aligned_rows(3, FIELD * _ROW)
-        room[0, STRENGTH * _ROW :][: count * clouds] = np.repeat(properties[0], clouds)
+        room[:2, STRENGTH * _ROW :][:, : count * clouds] = np.repeat([properties[0], responses], clouds, 1)
     else:
         room = aligned_rows(FIELD + 3, count + _WHOLE)
         room[STRENGTH, :count] = properties[0]
@@ -74,11 +75,9 @@ def pair_accelerations(
         _fields_of_few(law, room[0], room[1], room[2], count * clouds, clouds)
         for axis in range(3):
             fields, recoils = room[1, axis * _ROW :], room[2, axis * _ROW :]
-            for cloud in range(clouds):
-                for i in range(count):
-                    at = np.uint64(i * clouds + cloud)
-                    out[axis, at] = pairs.responses[i] * (fields[at] - recoils[at])
-                    fields[at] = recoils[at] = 0.0
+            for p in range(count * clouds):
+                out[axis, p] = room[1, STRENGTH * _ROW + p] * (fields[p] - recoils[p])
+                fields[p] = recoils[p] = 0.0
         return
     for cloud in range(clouds):
         for axis in range(3):
