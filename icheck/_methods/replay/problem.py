@@ -74,7 +74,7 @@ class ReplayProblem:
         cost = evaluation_cost(len(self.bodies), self.bodies.sources, self.bodies.pairs)
         return cost + (_WORK_IN_PYTHON + _WORK_PER_PARTICLE * len(self.bodies)) * bool(self.model.forces)
 
-    def for_a_task(self, tasks: int = 1) -> "ReplayProblem":
+    def for_a_task(self, tasks: int) -> "ReplayProblem":
         """With its own share of the workload, so that a task's last digits do not depend on which ran before it."""
         return replace(self, workload=Workload(self.workload.allowance / tasks))
 

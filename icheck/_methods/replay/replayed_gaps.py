@@ -86,7 +86,7 @@ class _Trace:
 
 def replay(task: GapTask) -> tuple[ReplayedGaps | None, int]:
     """Those of the task's gaps that could be followed, and the force evaluations that they took."""
-    replayer = Replayer(task.problem.for_a_task(), task.hypothesis, task.gaps.times)
+    replayer = Replayer(task.problem, task.hypothesis, task.gaps.times)
     with np.errstate(all="ignore"):
         gaps, replayed = replayer.ends_of(task.gaps), None
         while len(gaps) and replayed is None:

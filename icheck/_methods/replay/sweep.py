@@ -159,7 +159,7 @@ def _tasks(session: ReplaySession, found: SchemeFit, plan: SweepPlan) -> tuple[i
     def task(own: Ints) -> GapTask:
         share = np.ceil(np.searchsorted(rows, [own[0], own[-1] + 1]) * kept_states / len(rows))
         return GapTask(
-            session.problem,
+            session.problem.for_a_task(len(groups)),
             plan.hypothesis,
             session.frame_sums,
             session.dumps.gaps(own, found.has_exact_times),
