@@ -18,7 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LOCK = threading.Lock()
 _UNREGISTERED: list[tuple[Callable[..., Any], Callable[..., Any], dict[str, Any]]] = []
-_AS_NUMPY = {"error_model": "numpy"}  # a division by zero gives infinity, and does not raise
+# A division by zero gives infinity, as in NumPy. No C code calls a kernel, so it needs no entry for that.
+_DEFAULTS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def shared(**options: Any) -> Callable[[Function], Function]:
@@ -34,7 +35,7 @@ def in_kernels(original: Callable[..., Any], **options: Any) -> Callable[[Functi
     """Let kernels call `original`, and run this function in its place: loops, where that one takes whole arrays."""
 
     def marked(function: Function) -> Function:
-        _UNREGISTERED.append((original, function, _AS_NUMPY | options))
+        _UNREGISTERED.append((original, function, _DEFAULTS | options))
         return function
 
     return marked
@@ -49,7 +50,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     def marked(function: Function) -> Function:
         @cache
         def compiled() -> Callable[..., Any]:
-            return _dispatcher(function, _AS_NUMPY | options)
+            return _dispatcher(function, _DEFAULTS | options)
 
         def call(*arguments: Any) -> Any:
             with _LOCK:

@@ -10,7 +10,8 @@ from support.command import SAMPLES
 VALIDATE_ALL = """
 import sys, icheck
 for path in sys.argv[1:]:
-    print(icheck.validate(path).verdict, "numba" in sys.modules)
+    tolerance = 4e-3 if path.endswith("impactx-channel") else None  # for its mesh, as the samples' page has it
+    print(icheck.validate(path, tolerance=tolerance).verdict, "numba" in sys.modules)
 """
 KERNEL = """
 from icheck._numerics.compiled import kernel, shared
