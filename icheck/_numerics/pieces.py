@@ -12,6 +12,10 @@ from icheck._arrays import Floats
 _NUMBERS = 100_000
 WIDE_COLUMNS = 2500  # of arrays with hundreds of rows. BLAS also leaves products of this size to one thread
 
+# glibc hands each freed block of over 128 kB back to the system, unless it has seen a larger one freed. Faulting
+# NumPy's temporaries in again and again took a seventh of a small check, so let it see one.
+np.empty(16 << 20, dtype=np.uint8)
+
 
 def pieces(count: int, length: int) -> list[slice]:
     """Slices of at most this `length` that cover `range(count)`."""
