@@ -10,8 +10,7 @@ from support.command import SAMPLES
 VALIDATE_ALL = """
 import sys, icheck
 for path in sys.argv[1:]:
-    tolerance = 4e-3 if path.endswith("impactx-channel") else None  # for its mesh, as the samples' page has it
-    print(icheck.validate(path, tolerance=tolerance).verdict, "numba" in sys.modules)
+    print(icheck.validate(path).verdict, "numba" in sys.modules)
 """
 KERNEL = """
 from icheck._numerics.compiled import kernel, shared
@@ -28,8 +27,13 @@ print(twice(3.0, 2.0), twice(1, 0))
 """
 
 
-def test_no_sample_loads_numba():
-    samples = [path for path in sorted(SAMPLES.iterdir()) if path.name not in ("README.md", "tutorial")]
+def test_no_small_sample_loads_numba():
+    """The channel is not small: its mesh is diagnosed by dozens of replays of 250 particles."""
+    samples = [
+        path
+        for path in sorted(SAMPLES.iterdir())
+        if path.name not in ("README.md", "tutorial", "impactx-channel")
+    ]
     printed = subprocess.check_output([sys.executable, "-c", VALIDATE_ALL, *samples], text=True).splitlines()
     loaded = [path.name for path, line in zip(samples, printed, strict=True) if line.endswith("True")]
     assert loaded == [] and {"pass False", "fail False"} <= set(printed)
