@@ -24,7 +24,7 @@ from icheck._propagate.step_plan import StepPlan, Stops
 FULL = Accuracy(1e-8, 1e-16)  # to round-off
 _CALLS = 90  # of NumPy's, for a sweep and its share of the step
 _SWEEPS = 4  # of a usual step
-_PASSES = 3  # a watched replay is a pilot, and one forward and one backward follow it
+_PASSES = 3  # a replay whose marks are wanted is a pilot, which one forward and one backward follow
 _Given = tuple[Floats, Stops, Floats, float, Floats]  # those arguments of `_follow` that serve both ways
 
 
@@ -61,7 +61,7 @@ class LobattoCollocation:
         )
         for done, lanes in enumerate(groups):
             log = _ArrayLog(
-                self.equations, len(lanes), (len(groups) - done) * (_PASSES if self.watched else 1)
+                self.equations, len(lanes), (len(groups) - done) * (_PASSES if self.watched > 1 else 1)
             )
             if not log.foresee(_SWEEPS):
                 return None
@@ -83,7 +83,7 @@ class LobattoCollocation:
 
 
 class _ArrayLog:
-    """The steps of one batch of lanes in NumPy, from which it foresees the work of all `batches` that are left."""
+    """The steps of one batch of lanes in NumPy, from which it foresees the work of all `batches` that are to come."""
 
     def __init__(self, equations: Equations, lanes: int, batches: int) -> None:
         self._equations, self._batches = equations, batches
@@ -100,7 +100,7 @@ class _ArrayLog:
         self._longest = np.maximum(self._longest, np.abs(h))
         self._equations.workload.spend(self._sweep_work * sweeps.max())
         # By the longest step so far, so that one close encounter does not make a short replay seem long.
-        steps = np.where(self._longest > 0, way_left / (2 * self._longest), 0.0)
+        steps = np.where(self._longest > 0, way_left / self._longest, 0.0)
         return not way_left.any() or self.foresee(np.minimum(_SWEEPS * steps, sweeps_left).max())
 
     def marks(self) -> Floats:
