@@ -12,6 +12,7 @@ from support.command import ROOT
 from support.exact import cloud, moment_table, pair_acceleration, trajectory
 
 import icheck
+from icheck import _plugins
 from icheck._model import decks, forces
 from icheck._simulate.run import frames
 from icheck._simulate.setup import make_setup
@@ -88,8 +89,10 @@ def installed(tmp_path_factory):
     (info / "entry_points.txt").write_text(POINTS)
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)
+        _plugins._all_entry_points.cache_clear()
         decks.installed.cache_clear()
         yield str(folder)
+    _plugins._all_entry_points.cache_clear()
     decks.installed.cache_clear()
     forces.force_class.cache_clear()
     for name in files:
