@@ -37,11 +37,9 @@ def reduce_to_file(inputs: Inputs, output: Path, tolerance: float | None, effort
 
 def _say_the_same(first: Report, second: Report) -> bool:
     def words(report: Report) -> list[object]:
-        return [
-            report.verdict,
-            report.step,
-            *((each.cause, each.name, each.message) for each in report.diagnosis),
-        ]
+        # Along a lattice the particles are followed for their figure alone, and that counts as replay too.
+        replayed = None if report.beamline else report.replayed
+        return [report.verdict, report.step, replayed, *(each.message for each in report.diagnosis)]
 
     def figures(report: Report) -> list[float]:
         return [

@@ -187,7 +187,7 @@ class BlockScorer:
             surely = (
                 np.abs(of_proven) / self._bound.overstatement - band - np.abs(figures.deviations - curves)
             )
-            surely -= REPLAY_ROUND_OFF
+            surely -= 10 * REPLAY_ROUND_OFF  # it reaches this on very eccentric orbits
             unseen = self._hidden(figures, intervals, curves)
         lows = np.maximum(_running(surely), 0.0)
         highs = unseen + _running(approximate + FACTORS.replay.hidden_rounding * bands["precision"])

@@ -95,7 +95,7 @@ def _listed(probe: Probe) -> list[Parameter[Deviation]]:
         listed.append(stale_pair_force(lag))
     listed += species_faults(problem.model, problem.bodies.properties)
     if probe.has_edges:  # on an edge, a lag sees one side and a lead the other
-        listed += [replace(each, step=-each.step) for each in listed if each.cause == "velocity_lag"]
+        listed += [replace(each, step=-each.step) for each in listed if each.cause.endswith("_lag")]
     return listed
 
 
