@@ -72,7 +72,13 @@ def fault_fits(
     """The likeliest faults, each fitted. `twins` are the pilots without a fault, at the run's `step` if it is known."""
     starts = [each for each in unfitted(probe, exact, _listed(probe)) if _effect(each) > 0]
     best: Trial | None = None
-    for start in _promising(exact, twins, starts):
+    promising = _promising(exact, twins, starts)
+    if exact.miss > linear_miss() and len(probe.gaps) > 1:
+        # Slopes rank gross faults badly, and each wrong one may use up the budget. One gap is cheap to try.
+        promising.sort(
+            key=lambda each: not (each.parameter.shifts_phase and _in_first_gap(probe, each).leftover < 1e-3)
+        )
+    for start in promising:
         if best and probe.is_met(best):  # the twin is known, and other faults may fit as well
             yield _refitted(probe, start, like=best.hypothesis)
             continue
@@ -135,12 +141,16 @@ def _refitted(probe: Probe, found: Fit[Hypothesis], like: Hypothesis) -> Fit[Hyp
     return _fitted(probe, parameter, found.value, base, found.slope)
 
 
+def _in_first_gap(probe: Probe, start: Fit[Hypothesis]) -> Fit[Hypothesis]:
+    with probe.first_gap() as early:
+        return _fitted(early, start.parameter, start.value, start.residuals[:1], start.slope[:1])
+
+
 def _in_phase(probe: Probe, start: Fit[Hypothesis]) -> Fit[Hypothesis]:
     """Fit a fault. If it puts the drive out of phase, begin in the earliest gap, where that is still a small error."""
     parameter, stated, trial = start.parameter, start.value, trial_of(start)
     if parameter.shifts_phase and len(probe.gaps) > 1 and trial.misses.max() > linear_miss():
-        with probe.first_gap() as early:
-            guess = _fitted(early, parameter, stated, start.residuals[:1], start.slope[:1])
+        guess = _in_first_gap(probe, start)
         if probe.trial(guess.corrected).miss < trial.miss:
             return _fitted_from(probe, start, guess.value)
     return _fitted(probe, parameter, stated, start.residuals, start.slope)
